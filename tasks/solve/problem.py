@@ -1,0 +1,84 @@
+"""A mixed-integer bilinear program as arrays."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+
+OBJECTIVE = -1
+"""The `row` of a term that stands in the objective."""
+
+
+def _no_indices() -> Indices:
+    return np.zeros(0, dtype=np.int64)
+
+
+@dataclass(frozen=True)
+class Terms:
+    """Products `coefficient × x[left] × x[right]`, each in one row. `left == right` is a square."""
+
+    row: Indices = field(default_factory=_no_indices)
+    left: Indices = field(default_factory=_no_indices)
+    right: Indices = field(default_factory=_no_indices)
+    coefficient: Floats = field(default_factory=lambda: np.zeros(0))
+
+    def __len__(self) -> int:
+        return len(self.row)
+
+    def at(self, point: Floats) -> Floats:
+        return self.coefficient * point[self.left] * point[self.right]
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Minimise `offset + cost·x + terms` subject to `row_lower ≤ matrix·x + terms ≤ row_upper`.
+
+    A maximisation is stored negated, with `maximise` set so that results are reported in its own sense.
+    """
+
+    cost: Floats
+    offset: float
+    lower: Floats
+    upper: Floats
+    integer: Flags
+    matrix: csr_array
+    row_lower: Floats
+    row_upper: Floats
+    terms: Terms = field(default_factory=Terms)
+    maximise: bool = False
+    names: Sequence[str] = ()
+    row_names: Sequence[str] = ()
+
+    @property
+    def sign(self) -> float:
+        """Turns a minimised value into the user's sense, and back."""
+        return -1.0 if self.maximise else 1.0
+
+    def value(self, point: Floats) -> float:
+        """The true minimised objective."""
+        products = self.terms.at(point)[self.terms.row == OBJECTIVE]
+        return float(self.offset + self.cost @ point + products.sum())
+
+    def activity(self, point: Floats) -> Floats:
+        activity = np.asarray(self.matrix @ point, dtype=np.float64)
+        in_rows = self.terms.row != OBJECTIVE
+        np.add.at(activity, self.terms.row[in_rows], self.terms.at(point)[in_rows])
+        return activity
+
+    def violation(self, point: Floats) -> float:
+        """The most by which the point breaks a bound, a row or integrality."""
+        activity = self.activity(point)
+        breaches = (
+            self.lower - point,
+            point - self.upper,
+            self.row_lower - activity,
+            activity - self.row_upper,
+            np.abs(point - np.round(point))[self.integer],
+        )
+        return max(float(breach.max(initial=0.0)) for breach in breaches)

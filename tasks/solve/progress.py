@@ -1,0 +1,56 @@
+"""When a solve must end, and what it reports on the way.
+
+Every method is a generator `(problem, limits, start) -> Iterator[Iteration]`. The caller decides what runs
+around each step, so a flow can make it a task. The last iteration is the answer.
+"""
+
+import math
+import threading
+import time
+from dataclasses import dataclass, field
+from typing import Literal
+
+from .problem import Floats
+
+Status = Literal["optimal", "feasible", "infeasible", "unbounded", "no_plan"]
+
+
+@dataclass(frozen=True)
+class Limits:
+    """The clock starts when this is made. Setting `stop` ends the solve with the best point so far."""
+
+    seconds: float = 300.0
+    gap: float = 1e-3
+    stop: threading.Event = field(default_factory=threading.Event)
+    started: float = field(default_factory=time.monotonic)
+
+    @property
+    def elapsed(self) -> float:
+        return time.monotonic() - self.started
+
+    @property
+    def remaining(self) -> float:
+        return 0.0 if self.stop.is_set() else max(0.0, self.seconds - self.elapsed)
+
+
+@dataclass(frozen=True)
+class Iteration:
+    """The state after one step, in the user's sense: the best point so far and the best proven bound."""
+
+    kind: str
+    status: Status
+    objective: float | None
+    bound: float | None
+    seconds: float
+    point: Floats | None = field(default=None, repr=False)
+
+    @property
+    def gap(self) -> float | None:
+        return relative_gap(self.objective, self.bound)
+
+
+def relative_gap(objective: float | None, bound: float | None) -> float | None:
+    if objective is None or bound is None or not math.isfinite(objective - bound):
+        return None
+    size = max(abs(objective), abs(bound))
+    return abs(bound - objective) / size if size else 0.0
