@@ -15,6 +15,17 @@ OBJECTIVE = -1
 """The `row` of a term that stands in the objective."""
 
 
+class InvalidProblem(ValueError):
+    """The input cannot be solved as written. `line` is set for a file; `column` names a variable or a row."""
+
+    def __init__(
+        self, reason: str, *, line: int | None = None, column: str | None = None, value: str | None = None
+    ) -> None:
+        place = [f"line {line}"] * (line is not None) + [column] * (column is not None)
+        super().__init__(": ".join([*map(str, place), reason]) + (f" (found {value!r})" if value else ""))
+        self.reason, self.line, self.column, self.value = reason, line, column, value
+
+
 def _no_indices() -> Indices:
     return np.zeros(0, dtype=np.int64)
 
