@@ -149,7 +149,7 @@ class _RowReader:
         constant = 0.0
         for part in body.args:
             if part.__class__ is MonomialTermExpression:
-                factor, variable = part._args_
+                factor, variable = part.args
                 add_column(column_of[id(variable)])
                 add_value(factor if factor.__class__ in _NUMBERS else _number(factor))
             elif part.__class__ in _VARIABLES or isinstance(part, VarData):
