@@ -1,0 +1,85 @@
+"""What is under way at the plan's start, and what has been promised."""
+
+from .declare import (
+    LANE,
+    MACHINE,
+    MODE,
+    PRODUCT,
+    SITE,
+    VEHICLE,
+    Column,
+    amount,
+    count,
+    duration,
+    identifier,
+    keyword,
+    moment,
+    required,
+    table,
+)  # fmt: skip
+
+SERVES = identifier("serves", "At a market: the demand that it meets. Empty: the product's own.", "products")
+DEPARTS = required(moment("departs_at", "Any time in the period in which it, or its vehicle, leaves."))
+SHIPMENT = (required(LANE), required(PRODUCT), SERVES, DEPARTS, required(amount("quantity", "Units.")))
+BATCH = (
+    required(MACHINE),
+    required(MODE),
+    required(PRODUCT),
+    required(moment("start", "Any time in the machine's period.")),
+    required(amount("quantity", "Units.")),
+)
+PHASES = ("setup", "run", "cleanup", "idle")
+
+TABLES = (
+    table(
+        "receipts",
+        "Goods in transit and open purchase orders. They are paid for already.",
+        required(identifier("node", "The site or market that gets them.", "nodes")),
+        required(PRODUCT),
+        SERVES,
+        required(moment("arrives_at", "When they arrive. What is overdue counts as there at the start.")),
+        moment("arrives_until", "If given, they arrive evenly until then, as from a pipe."),
+        required(amount("quantity", "Units.")),
+        Column("reference", "text", "Free text, such as an order number."),
+    ),
+    table(
+        "vehicle_arrivals",
+        "Vehicles on the road at the plan's start. Their loads go in `receipts`.",
+        required(VEHICLE),
+        required(SITE),
+        required(moment("arrives_at", "When they are free at the site.")),
+        required(count("Vehicles.")),
+    ),
+    table(
+        "machine_state",
+        "What a machine is doing at the plan's start. One without a row is idle and clean.",
+        MACHINE,
+        required(identifier("mode", "The mode that it is in or, if idle, was last in.")),
+        required(keyword("phase", "What it is doing.", *PHASES)),
+        duration("elapsed", "How long the phase has lasted. For a setup or cleanup, in open time."),
+        amount("made", "In a run: what the campaign has made so far."),
+        identifier("previous_mode", "In a setup: the mode of the campaign before."),
+        key=1,
+    ),
+    table("firm_shipments", "Shipments that the plan must make, exactly.", *SHIPMENT),
+    table(
+        "firm_trips",
+        "Vehicle trips that the plan must make, exactly.",
+        required(LANE),
+        required(identifier("mode", "The vehicle's mode.")),
+        DEPARTS,
+        required(count("Vehicles.")),
+    ),
+    table("firm_batches", "Batches that the plan must make, exactly.", *BATCH),
+    table(
+        "firm_schedule",
+        "What a machine must be doing in each period that starts between two times.",
+        required(MACHINE),
+        identifier("mode", "The mode. Empty when idle."),
+        required(keyword("phase", "What it must be doing.", *PHASES)),
+        required(moment("start", "From this time.")),
+        required(moment("end", "Until just before this time.")),
+    ),
+    table("previous_shipments", "An earlier plan's shipments, for `change_cost`.", *SHIPMENT),
+    table("previous_batches", "An earlier plan's batches, for `change_cost`.", *BATCH),
+)

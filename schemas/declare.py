@@ -1,0 +1,138 @@
+"""The vocabulary in which tables are declared."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import polars as pl
+
+Kind = Literal[
+    "id", "text", "keyword", "number", "integer", "flag", "timestamp", "wall_time", "date", "clock",
+    "weekdays", "duration", "step", "zone",
+]  # fmt: skip
+
+INSTANT = pl.Datetime("us", "UTC")
+
+DTYPES: dict[Kind, Any] = {
+    "id": pl.String,
+    "text": pl.String,
+    "keyword": pl.String,
+    "number": pl.Float64,
+    "integer": pl.Int64,
+    "flag": pl.Boolean,
+    "timestamp": INSTANT,
+    "wall_time": pl.Datetime("us"),  # local time in the zone of its own row
+    "date": pl.Date,
+    "clock": pl.String,  # "06:00" to "24:00"
+    "weekdays": pl.String,  # "mon,tue,fri"
+    "duration": pl.String,  # as `Duration` prints it
+    "step": pl.String,  # a duration in one unit, or months: "8h", "7d", "1mo"
+    "zone": pl.String,
+}
+
+
+@dataclass(frozen=True)
+class Column:
+    """`default` fills an empty cell. A `steady` column must agree in all dated rows of one key."""
+
+    name: str
+    kind: Kind
+    description: str
+    required: bool = False
+    default: Any = None
+    minimum: float | None = None
+    positive: bool = False
+    maximum: float | None = None
+    choices: tuple[str, ...] = ()
+    references: str | None = None
+    steady: bool = False
+
+    @property
+    def dtype(self) -> Any:
+        return DTYPES[self.kind]
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows of a table without a `key` add up. `references` of a column names a table with a one-column key."""
+
+    name: str
+    description: str
+    key: tuple[str, ...]
+    columns: tuple[Column, ...]
+
+    @property
+    def dated(self) -> bool:
+        return any(column.name == "valid_from" for column in self.columns)
+
+    def column(self, name: str) -> Column:
+        return next(column for column in self.columns if column.name == name)
+
+    def empty(self) -> pl.DataFrame:
+        return pl.DataFrame(schema={"row": pl.Int64} | {column.name: column.dtype for column in self.columns})
+
+
+def table(name: str, description: str, *columns: Column, key: int = 0, dated: bool = False) -> Table:
+    """The first `key` columns are the key."""
+    validity = (
+        Column("valid_from", "timestamp", "The row is in force from this time. Empty: always has been."),
+        Column("valid_to", "timestamp", "The row is in force until just before this time. Empty: for ever."),
+    )
+    keys = tuple(replace(column, required=True) for column in columns[:key])
+    return Table(name, description, tuple(column.name for column in keys), keys + columns[key:] + validity * dated)
+
+
+def required(column: Column) -> Column:
+    return replace(column, required=True, default=None)
+
+
+def steady(column: Column) -> Column:
+    return replace(column, steady=True)
+
+
+def identifier(name: str, description: str, references: str | None = None) -> Column:
+    return Column(name, "id", description, references=references)
+
+
+def keyword(name: str, description: str, *choices: str) -> Column:
+    """The first choice is the default."""
+    return Column(name, "keyword", description, default=choices[0], choices=choices)
+
+
+def amount(name: str, description: str) -> Column:
+    return Column(name, "number", description, default=0.0, minimum=0)
+
+
+def positive(name: str, description: str, default: float | None = None) -> Column:
+    return Column(name, "number", description, default=default, minimum=0, positive=True)
+
+
+def limit(name: str, description: str) -> Column:
+    return Column(name, "number", description, default=math.inf, minimum=0)
+
+
+def flag(name: str, description: str) -> Column:
+    return Column(name, "flag", description, default=False)
+
+
+def duration(name: str, description: str, default: str | None = "0m") -> Column:
+    return Column(name, "duration", description, default=default)
+
+
+def moment(name: str, description: str) -> Column:
+    return Column(name, "timestamp", description)
+
+
+def count(description: str) -> Column:
+    return Column("count", "integer", description, default=0, minimum=0)
+
+
+PRODUCT = identifier("product", "The product.", "products")
+SITE = identifier("node", "The site.", "nodes")
+LANE = identifier("lane", "The lane.", "lanes")
+VEHICLE = identifier("vehicle", "The vehicle type.")
+MACHINE = identifier("machine", "The machine.", "machines")
+MODE = identifier("mode", "The machine's mode.")
+MARKET = identifier("market", "The market.", "nodes")
+SCALE = steady(identifier("scale", "Its time scale. Empty: the plan's `default_scale`.", "time_scales"))
+CALENDAR = steady(identifier("calendar", "When it is open. Empty: always.", "calendars"))

@@ -1,0 +1,66 @@
+"""The keys of `plan.toml`."""
+
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Any
+
+from .declare import Column, Kind
+
+MAXIMISED = ("profit", "revenue", "fill_rate")
+OBJECTIVES = ("profit", "revenue", "cost", "fill_rate", "average_stock", "target_distance")
+
+
+def _key(kind: Kind, description: str, **rules: Any) -> dict[str, Column]:
+    return {"column": Column("", kind, description, **rules)}
+
+
+def _setting(default: Any, kind: Kind, description: str, **rules: Any) -> Any:
+    return field(default=default, metadata=_key(kind, description, default=default, **rules))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """Times are UTC. Each field's metadata holds its declaration."""
+
+    name: str = field(metadata=_key("id", "The plan's name. Its runs share it."))
+    start: datetime = field(metadata=_key("timestamp", "The horizon's start.", required=True))
+    end: datetime = field(metadata=_key("timestamp", "The horizon's end.", required=True))
+    timezone: str = _setting("UTC", "zone", "The zone of every time that has no offset.")
+    default_scale: str | None = _setting(None, "id", "The scale of rows that name none.")
+    objective: str = _setting("profit", "keyword", "What the plan optimises.", choices=OBJECTIVES)
+    then_by: tuple[str, ...] = _setting((), "keyword", "Further objectives, in rank order.", choices=OBJECTIVES)
+    rank_tolerance: float = _setting(
+        0.0, "number", "The share of an objective that lower ranks may give up.", minimum=0, maximum=1
+    )
+    min_profit: float | None = _setting(None, "number", "A floor on profit.")
+    min_revenue: float | None = _setting(None, "number", "A floor on revenue.")
+    max_cost: float | None = _setting(None, "number", "A ceiling on cost.")
+    min_fill_rate: float | None = _setting(None, "number", "A floor on the fill rate.", minimum=0, maximum=1)
+    max_average_stock: float | None = _setting(None, "number", "A ceiling on average stock.", minimum=0)
+    max_target_distance: float | None = _setting(
+        None, "number", "A ceiling on the distance from target stock.", minimum=0
+    )
+    vehicle_scales: str = _setting(
+        "per_site",
+        "keyword",
+        "Where vehicles get their scales: the `fleet` rows, the stocks that a type visits, or all stocks.",
+        choices=("per_site", "per_vehicle", "all_stocks"),
+    )
+    common_scale: bool = _setting(False, "flag", "Puts everything on one scale with every boundary in use.")
+    open_ended_campaigns: bool = _setting(False, "flag", "A campaign may run on past the horizon's end.")
+    frozen_zone: str = _setting("0m", "duration", "For so long, only firm shipments, trips and batches start.")
+    change_cost: float = _setting(
+        0.0, "number", "Per unit by which a shipment or batch differs from the previous plan's.", minimum=0
+    )
+    previous_end: datetime | None = _setting(
+        None, "timestamp", "The end of the previous plan. Without it no change is charged."
+    )
+    time_limit: float = _setting(300.0, "number", "Seconds for building and solving.", minimum=0)
+    gap: float = _setting(1e-3, "number", "The gap at which a plan counts as optimal.", minimum=0, maximum=1)
+    method: str = _setting("adaptive", "keyword", "The solver's method.", choices=("adaptive", "thesis"))
+
+    @property
+    def floors(self) -> dict[str, float]:
+        """The worst value allowed for each objective that has one."""
+        named = {name: getattr(self, f"{'min' if name in MAXIMISED else 'max'}_{name}") for name in OBJECTIVES}
+        return {name: value for name, value in named.items() if value is not None}
