@@ -1,0 +1,75 @@
+"""The tables that say why a plan is as it is, or why there is none."""
+
+from .declare import Column, Table, table
+from .plan import _of
+
+CAUSES = {
+    "lead_time": "Nothing can get there in time.",
+    "machine_capacity": "A machine has no time left, or is setting up, cleaning or closed.",
+    "resource_capacity": "A shared resource has no hours left.",
+    "supplier_limit": "A supplier can load no more.",
+    "material": "The product or a component has no source beyond the stock on hand.",
+    "fleet": "No vehicle is free.",
+    "lane_capacity": "A carrier or a pipe is full or closed.",
+    "storage": "There is no room to hold the goods.",
+    "lot_size": "A minimum or a multiple cannot be met.",
+    "commitment": "A firm decision, the frozen zone, a closing stock or a floor stands in the way.",
+    "not_worth_it": "It could be served, but the objective would be no better.",
+    "search_limit": "A better plan serves it: the search ended at its gap or its time limit.",
+    "unknown": "The time ran out, or the evidence is unclear.",
+}
+
+SOURCES = ("shipment", "batch", "purchase", "receipt", "opening_stock")
+
+_TABLES = (
+    table(
+        "shortages",
+        "Each market period with lost or late demand, and its cause.",
+        *_of("id", market="The market.", product="The demanded product."),
+        *_of("timestamp", start="The period's start.", end="The period's end."),
+        *_of("number", lost="Demand turned away.", late="Orders open at the period's end."),
+        Column("cause", "keyword", "What stands in the way.", choices=tuple(CAUSES)),
+        *_of("id", entity="The machine, resource, supplier, vehicle type, lane, site or component, if one is known."),
+        *_of("text", message="The cause and its evidence, as a sentence."),
+    ),
+    table(
+        "bottlenecks",
+        "The use of every machine, resource, fleet and supply over the horizon, and what more of it is worth.",
+        Column("kind", "keyword", "What it is.", choices=("machine", "resource", "fleet", "supplier")),
+        *_of("id", entity="The machine, resource, vehicle type or supplier.", product="Suppliers: the product."),
+        *_of("text", unit="`hour`, `vehicle hour` or `unit`."),
+        *_of("number", used="Units used.", available="Units on hand. Empty: no limit."),
+        *_of("number", utilisation="`used` ÷ `available`. Above 1 with overtime."),
+        *_of("number", worth="What the objective gains from one more unit, in the period where that is most."),
+        *_of("timestamp", worth_at="The start of that period. Empty when more is worth nothing."),
+        *_of("text", basis="How `worth` was found, or why it is empty."),
+    ),
+    table(
+        "pegging",
+        "Which source feeds which use, first in, first out. A `source` is the `use` of the rows one step upstream.",
+        *_of("integer", use="The number of the delivery, shipment or batch that takes the goods."),
+        Column("use_kind", "keyword", "What takes them.", choices=("delivery", "shipment", "batch")),
+        *_of("id", use_entity="Its market, lane or machine.", use_product="What it sells, carries or makes."),
+        *_of("timestamp", use_at="The start of its period, or its departure."),
+        *_of("number", use_quantity="Its whole quantity."),
+        *_of("id", node="Where the goods change hands.", product="What changes hands."),
+        *_of("number", quantity="Units of `product` that this source gives to this use."),
+        *_of("integer", source="The number of what brings the goods."),
+        Column("source_kind", "keyword", "What brings them.", choices=SOURCES),
+        *_of("id", source_entity="Its lane, machine, supplier or site, or a receipt's reference."),
+        *_of("timestamp", source_at="When the goods are there."),
+    ),
+    table(
+        "conflicts",
+        "The input rows that make a case infeasible.",
+        *_of("integer", conflict="Rows with the same number contradict each other."),
+        *_of("text", table="The input table, or `plan.toml`."),
+        *_of("integer", row="Its row, as the user sees it."),
+        *_of("text", column="The column or setting."),
+        *_of("timestamp", at="The start of the first period concerned."),
+        *_of("number", move="How far it must move to end the conflict: up if positive. Empty: not measured."),
+        *_of("text", message="The whole conflict as a sentence, the same in each of its rows."),
+    ),
+)
+
+EXPLANATION_TABLES: dict[str, Table] = {table.name: table for table in _TABLES}
