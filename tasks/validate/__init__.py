@@ -1,0 +1,5 @@
+"""Checks a case against the declarations and across tables."""
+
+from .check import validate
+
+__all__ = ["validate"]
