@@ -1,0 +1,31 @@
+"""The public Python API. Its names load on first use, so commands that need no Prefect start fast."""
+
+import os
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from ..schemas.case import InvalidCase
+    from ..tasks.publish import Lake, LakeError
+    from .api import plan
+    from .result import PlanResult
+
+__all__ = ["InvalidCase", "Lake", "LakeError", "PlanResult", "plan"]
+
+_HOMES = {
+    "InvalidCase": "..schemas.case",
+    "Lake": "..tasks.publish",
+    "LakeError": "..tasks.publish",
+    "PlanResult": ".result",
+    "plan": ".api",
+}
+
+# Prefect reports usage unless these are set before it is imported.
+os.environ.setdefault("DO_NOT_TRACK", "1")
+os.environ.setdefault("PREFECT_SERVER_ANALYTICS_ENABLED", "false")
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name], __name__), name)

@@ -1,0 +1,66 @@
+"""The command line. Each module registers its commands, and imports what is heavy inside their handlers."""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from importlib.metadata import version
+
+from ...schemas.problems import UsageError
+from .options import EXIT_CODES, INTERRUPTED, print_json
+from .printing import plain
+
+MODULES = [
+    # One a line, in the order of `chainplan --help`.
+]
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    args = _parser().parse_args(arguments)
+    try:
+        return args.handler(args)
+    except KeyboardInterrupt:
+        return _report(args, "failed", "interrupted", code=INTERRUPTED)
+    except BrokenPipeError:
+        # The reader has seen enough, as `head` does. Python would complain again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except UsageError as error:
+        return _report(args, "invalid", str(error))
+    except OSError as error:
+        return _report(args, "failed", str(error))
+    except ValueError as error:
+        from ...schemas.case import InvalidCase
+
+        if not isinstance(error, InvalidCase):
+            raise
+        return _report(args, "invalid", "the input is not valid", errors=error.errors, warnings=error.warnings)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="chainplan", description="Plan what to buy, make, store, ship and charge.")
+    parser.add_argument("--version", action="version", version=f"chainplan {version('chainplan')}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for module in MODULES:
+        import_module(f".{module}", __name__).register(commands)
+    return parser
+
+
+def _report(
+    args: argparse.Namespace,
+    status: str,
+    message: str,
+    *,
+    errors: Sequence[object] = (),
+    warnings: Sequence[object] = (),
+    code: int | None = None,
+) -> int:
+    for line in (*(f"warning: {found}" for found in warnings), *(f"error: {found}" for found in errors or [message])):
+        print(plain(line), file=sys.stderr)
+    if getattr(args, "json", False):
+        unplaced = dict.fromkeys(("table", "row", "column", "value")) | {"reason": message}
+        figures = dict.fromkeys(("objective", "bound", "gap")) | {"seconds": 0.0}
+        found = {"errors": errors or [unplaced], "warnings": warnings}
+        print_json({"status": status, **figures, "message": message, **found})
+    return code or EXIT_CODES[status]
