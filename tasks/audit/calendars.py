@@ -1,0 +1,71 @@
+"""How long something is open in each of its periods."""
+
+from collections.abc import Iterator
+from datetime import date, datetime, timedelta
+from itertools import pairwise
+
+from ...schemas.case import Case
+from .clock import Scale, from_wall_time, wall_time
+from .records import grouped, rows_of
+
+_WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
+_CLOSABLE = ("calendar", "machine", "resource", "lane", "supplier")
+
+Span = tuple[int, int]
+
+
+def _at(day: date, clock: str, zone: str) -> int:
+    hours, minutes = map(int, clock.split(":"))
+    return from_wall_time(datetime(day.year, day.month, day.day) + timedelta(hours=hours, minutes=minutes), zone)
+
+
+class Calendars:
+    def __init__(self, case: Case) -> None:
+        self._zones = {row.calendar: row.timezone for row in rows_of(case["calendars"])}
+        self._shifts = grouped(rows_of(case["shifts"]), "calendar")
+        self._holidays = grouped(rows_of(case["holidays"]), "calendar")
+        downtime = rows_of(case["downtime"])
+        self._downtime = {
+            (kind, name): tuple((row.start, row.end) for row in rows)
+            for kind in _CLOSABLE
+            for name, rows in grouped(downtime, kind).items()
+            if name is not None
+        }
+        self._known: dict[tuple[str | None, tuple[Span, ...], Scale], list[int]] = {}
+
+    def open_time(self, kind: str, name: str, calendar: str | None, scale: Scale) -> list[int]:
+        """Microseconds in each period. `kind` is the column of `downtime` that would hold `name`."""
+        key = (calendar, self._downtime.get((kind, name), ()), scale)
+        if key not in self._known:
+            self._known[key] = self._sweep(*key)
+        return self._known[key]
+
+    def _sweep(self, calendar: str | None, downtime: tuple[Span, ...], scale: Scale) -> list[int]:
+        horizon = (scale.bounds[0], scale.bounds[-1])
+        shifts = self._shift_spans(calendar, horizon) if calendar in self._shifts and calendar else [horizon]
+        closures = [*downtime, *(self._closures(calendar) if calendar else ())]
+        events = [(time, 0, 0) for time in scale.bounds]
+        events += [event for start, end in shifts if start < end for event in ((start, 1, 0), (end, -1, 0))]
+        events += [event for start, end in closures if start < end for event in ((start, 0, 1), (end, 0, -1))]
+        open_time, staffed, closed = [0] * len(scale), 0, 0
+        for (time, shift, closure), (until, _, _) in pairwise(sorted(events)):
+            staffed, closed = staffed + shift, closed + closure
+            if staffed and not closed and (period := scale.holding(time)) is not None:
+                open_time[period] += until - time
+        return open_time
+
+    def _shift_spans(self, calendar: str, horizon: Span) -> Iterator[Span]:
+        zone = self._zones[calendar]
+        first, last = (wall_time(time, zone).date() for time in horizon)
+        for offset in range(-1, (last - first).days + 1):
+            day = first + timedelta(days=offset)
+            for shift in self._shifts[calendar]:
+                if _WEEKDAYS[day.weekday()] in shift.days.split(","):
+                    closing_day = day if shift.closes > shift.opens else day + timedelta(days=1)
+                    yield _at(day, shift.opens, zone), _at(closing_day, shift.closes, zone)
+
+    def _closures(self, calendar: str) -> Iterator[Span]:
+        zone = self._zones[calendar]
+        yield from self._downtime.get(("calendar", calendar), ())
+        for holiday in self._holidays.get(calendar, ()):
+            yield _at(holiday.date, "00:00", zone), _at(holiday.date, "24:00", zone)

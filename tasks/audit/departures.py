@@ -1,0 +1,48 @@
+"""When a lane can send something, and when that leaves and arrives."""
+
+from typing import NamedTuple
+
+from .clock import HOUR, after
+from .records import Row
+from .replay import Replay
+
+
+class Departure(NamedTuple):
+    """One period of a lane, with the row in force."""
+
+    lane: Row
+    open_hours: float
+    dispatched_at: int
+    departs_at: int
+    arrives_at: int
+    departs_until: int | None = None
+    arrives_until: int | None = None
+
+
+def departure(replay: Replay, lane_id: str, time: int) -> Departure | str:
+    """What is sent at `time`, or the reason why nothing can be."""
+    scale = replay.scales["lanes"].get(lane_id)
+    if scale is None:
+        return "there is no such lane"
+    period = scale.position.get(time)
+    if period is None or time == replay.end:
+        return "no period of the lane starts then"
+    lane = replay.dated["lanes"].at(lane_id, time)
+    if lane is None:
+        return "the lane has no row in force"
+    open_hours = replay.calendars.open_time("lane", lane_id, lane.calendar, scale)[period] / HOUR
+    if not open_hours:
+        return "the lane is closed"
+    fetched = lane.kind == "vehicle" and replay.kinds[lane.origin] == "supplier"
+    departs = after(time, lane.return_time, scale.zone) if fetched else time
+    arrives = after(departs, lane.lead_time, scale.zone)
+    if lane.kind == "pipe":
+        until = scale.bounds[period + 1]
+        last = after(until, lane.lead_time, scale.zone)
+        if last <= arrives:  # a clock change folded the shifted interval up
+            last = arrives + until - time
+        found, late = Departure(lane, open_hours, time, departs, arrives, until, last), last > replay.end
+    else:
+        found = Departure(lane, open_hours, time, departs, arrives)
+        late = arrives >= replay.end if replay.kinds[lane.destination] == "market" else arrives > replay.end
+    return "it would not arrive inside the horizon" if late or departs >= replay.end else found

@@ -1,0 +1,82 @@
+"""Deliveries, lost demand, backlogs and revenue."""
+
+from itertools import accumulate
+
+from .clock import Scale, after
+from .records import Key, Row
+from .replay import Replay
+
+
+def check_markets(replay: Replay, sales: dict[Key, list[Row]]) -> dict[str, float]:
+    """`sales` holds the plan's rows by market and product. Returns the fill rate."""
+    asked = served = 0.0
+    for key, rows in sales.items():
+        market, scale = replay.dated["markets"].steady[key], replay.scales["markets"][key]
+        in_force = replay.dated["markets"].over(key, scale)
+        opening = in_force[0].opening_backlog if in_force[0] and market.backorders else 0.0
+        _check_deliveries(replay, key, rows, in_force)
+        _check_orders(replay, market, rows, opening)
+        _bill(replay, market, rows, in_force, scale)
+        if market.backorders and market.max_lateness is not None:
+            _check_lateness(replay, market, rows, opening, scale)
+        asked += sum(row.demand for row in rows if row.price >= 0) + (opening if rows[0].price >= 0 else 0)
+        served += sum(row.delivered for row in rows if row.price >= 0)
+    return {"fill_rate": served / asked if asked > 0 else 1.0}
+
+
+def _billed_on_delivery(market: Row) -> bool:
+    return market.backorders and market.billing == "delivery"
+
+
+def _check_deliveries(replay: Replay, key: Key, rows: list[Row], in_force: list[Row | None]) -> None:
+    for row, terms, came, committed in zip(rows, in_force, replay.at_market[key], replay.committed[key], strict=True):
+        replay.equal("market.delivered", key, row.start, row.delivered, came - row.surplus, came)
+        replay.at_least("market.delivered", key, row.start, row.delivered, 0, came)
+        replay.at_least("market.surplus", key, row.start, row.surplus, 0, came)
+        replay.at_most("market.surplus", key, row.start, row.surplus, committed if row.price >= 0 else 0, came)
+        if terms is None:
+            replay.at_most("market.closed", key, row.start, row.delivered, 0, came)
+
+
+def _check_orders(replay: Replay, market: Row, rows: list[Row], backlog: float) -> None:
+    key, size = (market.market, market.product), 0.0
+    may_lose = not (market.must_serve or _billed_on_delivery(market))
+    for row in rows:
+        time, size = row.start, max(backlog, row.demand)
+        replay.equal("market.balance", key, time, row.backlog, backlog + row.demand - row.lost - row.delivered, size)
+        replay.at_least("market.lost", key, time, row.lost, 0, size)
+        replay.at_most("market.lost", key, time, row.lost, row.demand if may_lose else 0, size)
+        replay.at_least("market.backlog", key, time, row.backlog, 0, size)
+        if not market.backorders:
+            replay.at_most("market.backlog", key, time, row.backlog, 0, size)
+        backlog = row.backlog
+    if market.backorders and (market.must_serve or market.billing == "order"):
+        replay.at_most("market.final_backlog", key, replay.end, backlog, 0, size)
+
+
+def _bill(replay: Replay, market: Row, rows: list[Row], in_force: list[Row | None], scale: Scale) -> None:
+    key, on_delivery = (market.market, market.product), _billed_on_delivery(market)
+    for row, terms, days in zip(rows, in_force, scale.days, strict=True):
+        billed = row.delivered if on_delivery else row.demand - row.lost
+        size = abs(row.price) * max(row.demand, row.delivered, 1)
+        replay.equal("market.revenue", key, row.start, row.revenue, row.price * billed, size)
+        replay.pay("revenue", market.market, -row.revenue)
+        if terms:
+            replay.pay("lost_sale", market.market, row.lost * terms.lost_sale_cost)
+            replay.pay("backorder", market.market, row.backlog * days * terms.backorder_cost_per_day)
+    if on_delivery and (last := in_force[-1]):
+        replay.pay("lost_sale", market.market, rows[-1].backlog * last.lost_sale_cost)
+
+
+def _check_lateness(replay: Replay, market: Row, rows: list[Row], opening: float, scale: Scale) -> None:
+    """The oldest orders are served first, so a backlog consists of the newest."""
+    accepted = [row.demand - row.lost for row in rows]
+    accepted[0] += opening
+    accepted_before = [0.0, *accumulate(accepted)]
+    oldest = 0
+    for period, row in enumerate(rows):
+        while oldest <= period and after(scale.starts[oldest], market.max_lateness, scale.zone) < row.end:
+            oldest += 1
+        may_wait = accepted_before[period + 1] - accepted_before[oldest]
+        key = (market.market, market.product)
+        replay.at_most("market.max_lateness", key, row.start, row.backlog, may_wait, accepted_before[period + 1])

@@ -1,0 +1,120 @@
+"""What the families of rules share while a plan is replayed."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from datetime import datetime
+
+from ...schemas.case import Case
+from ...schemas.plan import PLAN_TABLES, Plan
+from ...schemas.tables import TABLES
+from .calendars import Calendars
+from .clock import Shares, instant, to_datetime
+from .records import Dated, Key, Row, grouped, rows_of
+from .scales import cut_all_scales
+
+ABSOLUTE_TOLERANCE = 1e-5
+RELATIVE_TOLERANCE = 1e-6
+
+
+@dataclass(frozen=True)
+class Violation:
+    """A rule that a plan breaks. `rule` is `family.check`, such as `stock.capacity`."""
+
+    rule: str
+    entity: str
+    time: datetime | None
+    message: str
+
+    def __str__(self) -> str:
+        when = "" if self.time is None else f" at {self.time:%Y-%m-%d %H:%M} UTC"
+        return f"{self.rule}: {self.entity}{when}: {self.message}"
+
+
+def tolerance(size: float) -> float:
+    return ABSOLUTE_TOLERANCE + RELATIVE_TOLERANCE * abs(size)
+
+
+def add(totals: list[float], shares: Shares, quantity: float) -> None:
+    for period, share in shares:
+        totals[period] += quantity * share
+
+
+class Replay:
+    """A case and a plan as rows, the flows counted so far, and the violations found."""
+
+    def __init__(self, case: Case, plan: Plan) -> None:
+        self.case, self.settings = case, case.settings
+        self.start, self.end = instant(case.settings.start), instant(case.settings.end)
+        self.inputs = {name: rows_of(frame) for name, frame in case.tables.items()}
+        self.dated = {name: Dated(self.inputs[name], table.key) for name, table in TABLES.items() if table.dated}
+        self.plan = {name: rows_of(plan[name].select(table.empty().columns[1:])) for name, table in PLAN_TABLES.items()}
+        self.kinds = {row.node: row.kind for row in self.inputs["nodes"]}
+        self.scales = cut_all_scales(case)
+        self.calendars = Calendars(case)
+        self.violations: list[Violation] = []
+
+        self.stock_in, self.stock_out = self.zeros("stocks"), self.zeros("stocks")
+        self.loaded = self.zeros("supplies")
+        self.vehicles_in, self.vehicles_out = self.zeros("fleet"), self.zeros("fleet")
+        self.hours_used = self.zeros("resources")
+        self.at_market = self.zeros("markets")
+        self.committed = self.zeros("markets")  # the part of `at_market` that could not be called back
+        self.overdue: dict[Key, float] = defaultdict(float)  # receipts that add to a stock's opening level
+
+        self.ledger: dict[tuple[str, str], float] = defaultdict(float)
+        self.turnover: dict[tuple[str, str], float] = defaultdict(float)  # the same without signs, for tolerances
+
+    def zeros(self, table: str) -> dict[Key, list[float]]:
+        """A total for each period of each key of `table`."""
+        return {key: [0.0] * len(scale) for key, scale in self.scales[table].items()}
+
+    def pay(self, category: str, entity: str, cost: float) -> None:
+        if cost:
+            self.ledger[category, entity] -= cost
+            self.turnover[category, entity] += abs(cost)
+
+    def fail(self, rule: str, entity: Key, time: int | None, message: str) -> None:
+        name = " / ".join(str(part) for part in entity if part is not None) if isinstance(entity, tuple) else entity
+        self.violations.append(Violation(rule, name, None if time is None else to_datetime(time), message))
+
+    def equal(self, rule: str, entity: Key, time: int | None, found: float, due: float, size: float = 0) -> None:
+        """`size` is that of the quantities from which the two were worked out."""
+        if found != due and not abs(found - due) <= tolerance(max(min(abs(found), abs(due)), size)):
+            self.fail(rule, entity, time, f"the plan has {found:.10g}, and it should be {due:.10g}")
+
+    def at_most(self, rule: str, entity: Key, time: int | None, found: float, most: float, size: float = 0) -> None:
+        if found > most and found - most > tolerance(max(abs(found), size)):
+            self.fail(rule, entity, time, f"the plan has {found:.10g}, and the most allowed is {most:.10g}")
+
+    def at_least(self, rule: str, entity: Key, time: int | None, found: float, least: float, size: float = 0) -> None:
+        if found < least and least - found > tolerance(max(abs(found), size)):
+            self.fail(rule, entity, time, f"the plan has {found:.10g}, and the least allowed is {least:.10g}")
+
+    def fits(self, rule: str, entity: Key, time: int, loads: list[tuple[float, float]], room: float) -> None:
+        """Each load is a quantity, and how much of it alone would fill one unit of `room`."""
+        needed = room_needed(loads)
+        if needed > room:
+            self.fail(rule, entity, time, f"the quantities take {needed:.10g} times the capacity, and {room:g} fit")
+
+    def by_period(self, table: str, holder: str) -> dict[Key, list[Row]]:
+        """The rows of a plan table that lists each period of each key of `holder`. Keys that do not are left out."""
+        scales, whole = self.scales[holder], {}
+        listed = grouped(self.plan[table], *TABLES[holder].key)
+        for key in sorted(listed.keys() - scales.keys()):
+            self.fail(f"{table}.rows", key, None, f"`{holder}` has no such row")
+        for key, scale in scales.items():
+            rows = sorted(listed.get(key, ()), key=lambda row: row.start)
+            if [(row.start, row.end) for row in rows] == scale.periods:
+                whole[key] = rows
+            else:
+                self.fail(f"{table}.rows", key, None, f"its {len(rows)} rows are not its {len(scale)} periods")
+        return whole
+
+
+def room_needed(loads: list[tuple[float, float]]) -> float:
+    """The sum of quantity ÷ capacity, with each quantity given the benefit of its tolerance."""
+    needed = 0.0
+    for quantity, capacity in loads:
+        if (certain := quantity - tolerance(quantity)) > 0:
+            needed += certain / capacity if capacity else float("inf")
+    return needed

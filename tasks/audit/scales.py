@@ -1,0 +1,72 @@
+"""The periods of every stock, supply, lane, fleet, machine, resource and market."""
+
+from collections.abc import Iterable, Mapping
+
+from ...schemas.case import Case
+from ...schemas.tables import TABLES
+from .clock import Scale, after, boundaries, instant, wall_time
+from .records import Key, Row, grouped, rows_of
+
+Scales = dict[str, dict[Key, Scale]]
+"""By table, then by the key of its row."""
+
+_HOLDERS = ("stocks", "supplies", "lanes", "fleet", "machines", "resources", "markets")
+
+
+def cut_scale(case: Case, name: str) -> Scale:
+    """A scale of `time_scales`, with those that take over from it."""
+    return _cut(case, {row.scale: row for row in rows_of(case["time_scales"])}, name)
+
+
+def _cut(case: Case, declared: Mapping[str, Row], name: str) -> Scale:
+    row, settings = declared[name], case.settings
+    start, end = instant(settings.start), instant(settings.end)
+    anchor = row.anchor or wall_time(start, settings.timezone)
+    own = boundaries(row.step, anchor, row.timezone, start, end)
+    if row.then is None:
+        return Scale(own, row.timezone)
+    earliest = min(after(start, row.until or "0m", row.timezone), end)
+    later = [time for time in _cut(case, declared, row.then).bounds if time >= earliest]
+    return Scale([time for time in own if time < later[0]] + later, row.timezone)
+
+
+def every_boundary(scales: Iterable[Scale]) -> frozenset[int]:
+    return frozenset(time for scale in set(scales) for time in scale.bounds)
+
+
+def _recut(scales: Mapping[Key, Scale], bounds: frozenset[int]) -> dict[Key, Scale]:
+    if not bounds:
+        return dict(scales)
+    by_zone = {zone: Scale(bounds, zone) for zone in {scale.zone for scale in scales.values()}}
+    return {key: by_zone[scale.zone] for key, scale in scales.items()}
+
+
+def _generate_vehicle_scales(case: Case, scales: Scales) -> None:
+    fleet, stocks = scales["fleet"], scales["stocks"]
+    if case.settings.vehicle_scales == "all_stocks":
+        fleet |= _recut(fleet, every_boundary(stocks.values()))
+    elif case.settings.vehicle_scales == "per_vehicle":
+        stocked = grouped(rows_of(case["stocks"]), "node")
+        for vehicle, bases in grouped(rows_of(case["fleet"]), "vehicle").items():
+            visited = (stocks[row.node, row.product] for base in bases for row in stocked.get(base.node, ()))
+            own = {(vehicle, base.node): fleet[vehicle, base.node] for base in bases}
+            fleet |= _recut(own, every_boundary(visited))
+
+
+def cut_all_scales(case: Case) -> Scales:
+    """A vehicle lane gets the periods of the fleet that it leaves from."""
+    declared = {row.scale: row for row in rows_of(case["time_scales"])}
+    holders = {table: grouped(rows_of(case[table]), *TABLES[table].key) for table in _HOLDERS}
+    driven = {lane: rows[0] for lane, rows in holders["lanes"].items() if rows[0].kind == "vehicle"}
+    holders["lanes"] = {lane: rows for lane, rows in holders["lanes"].items() if lane not in driven}
+    used = {rows[0].scale for holder in holders.values() for rows in holder.values()}
+    named = {name: _cut(case, declared, name) for name in used}
+    scales = {table: {key: named[rows[0].scale] for key, rows in holders[table].items()} for table in _HOLDERS}
+    _generate_vehicle_scales(case, scales)
+    if case.settings.common_scale:
+        bounds = every_boundary(scale for holder in scales.values() for scale in holder.values())
+        scales = {table: _recut(holder, bounds) for table, holder in scales.items()}
+    suppliers = {row.node for row in rows_of(case["nodes"]) if row.kind == "supplier"}
+    for lane, row in driven.items():
+        scales["lanes"][lane] = scales["fleet"][row.vehicle, row.destination if row.origin in suppliers else row.origin]
+    return scales

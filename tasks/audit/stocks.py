@@ -1,0 +1,48 @@
+"""Stock balances, limits and costs."""
+
+from .records import Key, Row
+from .replay import Replay
+
+
+def check_stocks(replay: Replay, stocks: dict[Key, list[Row]]) -> dict[str, float]:
+    """`stocks` holds the plan's `inventory` rows. Returns the objectives that measure them."""
+    unit_days = off_target_days = 0.0
+    for key, rows in stocks.items():
+        scale = replay.scales["stocks"][key]
+        in_force = replay.dated["stocks"].over(key, scale)
+        _check_levels(replay, key, rows, in_force)
+        holding = short = off_target = 0.0
+        for row, terms, days in zip(rows, in_force, scale.days, strict=True):
+            unit_days += row.closing * days
+            if terms is None:
+                continue
+            holding += row.closing * days * terms.holding_cost_per_day
+            if row.closing < terms.safety_stock:
+                short += (terms.safety_stock - row.closing) * days * terms.safety_penalty_per_day
+            if terms.target_stock is not None:
+                distance_days = abs(row.closing - terms.target_stock) * days
+                off_target_days += distance_days
+                off_target += distance_days * terms.target_penalty_per_day
+        replay.pay("holding", key[0], holding)
+        replay.pay("safety_stock", key[0], short)
+        replay.pay("target_stock", key[0], off_target)
+    horizon_days = (replay.settings.end - replay.settings.start).total_seconds() / 86_400
+    return {"average_stock": unit_days / horizon_days, "target_distance": off_target_days / horizon_days}
+
+
+def _check_levels(replay: Replay, key: Key, rows: list[Row], in_force: list[Row | None]) -> None:
+    level = (in_force[0].initial if in_force[0] else 0.0) + replay.overdue[key]
+    size = 0.0
+    for row, terms, came, left in zip(rows, in_force, replay.stock_in[key], replay.stock_out[key], strict=True):
+        time, size = row.start, max(level, came, left)
+        replay.equal("stock.opening", key, time, row.opening, level)
+        replay.equal("stock.inflow", key, time, row.inflow, came)
+        replay.equal("stock.outflow", key, time, row.outflow, left)
+        replay.equal("stock.balance", key, time, row.closing, level - left + came, size)
+        if not (terms and terms.same_period_use):
+            replay.at_most("stock.on_hand", key, time, left, level, size)
+        level = row.closing
+        replay.at_least("stock.negative", key, time, level, 0, size)
+        replay.at_most("stock.capacity", key, time, level, terms.capacity if terms else 0, size)
+    if last := in_force[-1]:
+        replay.at_least("stock.final_min", key, replay.end, level, last.final_min, size)
