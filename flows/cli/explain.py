@@ -1,0 +1,176 @@
+"""`chainplan explain`: why demand went short, what is tight, where deliveries came from, or why there is no plan."""
+
+import argparse
+from datetime import date
+from typing import TYPE_CHECKING, Any
+
+from ...schemas.problems import UsageError
+from .options import _day, add_json, add_lake, add_run, print_json
+from .printing import plain, print_table
+
+if TYPE_CHECKING:
+    import polars as pl
+
+_PARTS = ("shortages", "bottlenecks", "pegging")
+_LIMIT = 30
+
+
+def register(commands: Any) -> None:
+    parser = commands.add_parser("explain", help="say why a run's plan is as it is, or why there is none")
+    add_run(parser)
+    add_lake(parser)
+    parser.add_argument("--only", choices=_PARTS, help="show this part alone")
+    parser.add_argument("--market", help="only this market's shortages and deliveries")
+    parser.add_argument("--product", help="only this product's shortages and deliveries")
+    parser.add_argument("--day", type=_day, metavar="YYYY-MM-DD", help="only market periods that touch this local day")
+    parser.add_argument("--limit", type=_count, metavar="N", help=f"lines in each part (default {_LIMIT}; all in JSON)")
+    add_json(parser)
+    parser.set_defaults(handler=_explain)
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal() or not int(text):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number above 0")
+    return int(text)
+
+
+def _explain(args: argparse.Namespace) -> int:
+    from ...schemas.lake import PLANNED
+    from ...tasks.publish import Lake
+
+    lake = Lake(args.lake)
+    run = lake.find(args.run, args.name)
+    if run["status"] in PLANNED:
+        names = [args.only] if args.only else _PARTS
+        periods = _chosen_periods(lake.table("sales", run["run_id"]), args, run["timezone"])
+        parts = {name: _select(name, lake.table(name, run["run_id"]), periods, args) for name in names}
+    else:
+        parts = {"conflicts": lake.table("conflicts", run["run_id"])}
+    if args.json:
+        heading = {key: run[key] for key in ("run_id", "name", "status", "objective", "bound", "gap", "seconds")}
+        print_json(heading | {name: _as_json(part, args.limit) for name, part in parts.items()})
+        return 0
+    print(plain(f"Run {run['run_id']} of {run['name']}: {run['status']}. Times are in {run['timezone']}."))
+    for name, part in parts.items():
+        print()
+        _PRINTERS[name](part, run, args.limit or _LIMIT)
+    return 0
+
+
+def _chosen_periods(sales: "pl.DataFrame", args: argparse.Namespace, zone: str) -> "pl.DataFrame":
+    import polars as pl
+
+    for column in ("market", "product"):
+        if (wanted := getattr(args, column)) is not None:
+            known = sales[column].unique().sort()
+            if wanted not in known:
+                listed = ", ".join(known.head(10)) + ", …" * (len(known) > 10)
+                raise UsageError(f"nothing is sold with --{column} {wanted!r}; there is: {listed or 'none'}")
+            sales = sales.filter(pl.col(column) == wanted)
+    if isinstance(args.day, date):
+        moments = (pl.col("start"), pl.col("end") - pl.duration(microseconds=1))
+        sales = sales.filter(pl.lit(args.day).is_between(*(at.dt.convert_time_zone(zone).dt.date() for at in moments)))
+        if sales.is_empty():
+            raise UsageError(f"--day {args.day} lies outside the plan's horizon")
+    return sales.select("market", "product", "start")
+
+
+def _select(name: str, table: "pl.DataFrame", periods: "pl.DataFrame", args: argparse.Namespace) -> Any:
+    from ...tasks.explain.tracing import trace
+
+    if name == "bottlenecks":
+        return table.sort("worth", "utilisation", descending=True, nulls_last=True, maintain_order=True)
+    if name == "shortages":
+        return table.join(periods, periods.columns, "semi", maintain_order="left")
+    return trace(table, periods, args.limit or (None if args.json else _LIMIT))
+
+
+def _as_json(part: Any, limit: int | None) -> Any:
+    if isinstance(part, dict):
+        return {name: _as_json(inner, limit) if name == "origins" else inner for name, inner in part.items()}
+    return part.head(limit or len(part)).to_dicts()
+
+
+def _show(frame: "pl.DataFrame", title: str, run: dict[str, Any], limit: int) -> None:
+    import polars as pl
+
+    print_table(frame.head(limit).with_columns(pl.col(pl.Datetime).dt.convert_time_zone(run["timezone"])), title)
+    _say_left_out(len(frame) - limit)
+
+
+def _say_left_out(count: int) -> None:
+    if count > 0:
+        print(f"… and {count:,} more: raise --limit, or choose with --market, --product and --day.")
+
+
+def _when(moment: Any, run: dict[str, Any]) -> str:
+    from zoneinfo import ZoneInfo
+
+    return f"{moment.astimezone(ZoneInfo(run['timezone'])):%Y-%m-%d %H:%M}"
+
+
+def _print_shortages(shortages: "pl.DataFrame", run: dict[str, Any], limit: int) -> None:
+    import polars as pl
+
+    from ...tasks.explain.wording import amount
+
+    if shortages.is_empty():
+        print("No demand is lost or late.")
+        return
+    totals = shortages.group_by("cause").agg(pl.col("lost", "late").sum(), periods=pl.len())
+    print_table(totals.sort("lost", "late", "cause", descending=[True, True, False]), "Shortages by cause")
+    print()
+    for row in shortages.head(limit).iter_rows(named=True):
+        short = " and ".join(f"{amount(row[kind])} {kind}" for kind in ("lost", "late") if row[kind])
+        print(plain(f"{_when(row['start'], run)}  {row['product']} at {row['market']}: {short} ({row['cause']})"))
+        print(plain(f"    {row['message']}"))
+    _say_left_out(len(shortages) - limit)
+
+
+def _print_bottlenecks(bottlenecks: "pl.DataFrame", run: dict[str, Any], limit: int) -> None:
+    import polars as pl
+
+    if bottlenecks.is_empty():
+        print("The plan has no machine, resource, fleet or supplier.")
+        return
+    shown = bottlenecks.drop("basis").with_columns(pl.format("{}%", (100 * pl.col("utilisation")).round(1)))
+    _show(shown, "Bottlenecks", run, limit)
+    for basis in bottlenecks.head(limit)["basis"].unique(maintain_order=True):
+        print(plain(f"worth: {basis}"))
+
+
+def _print_pegging(traced: dict[str, Any], run: dict[str, Any], limit: int) -> None:
+    from ...tasks.explain.wording import amount
+
+    if not traced["deliveries"]:
+        print("Nothing is delivered.")
+        return
+    _show(traced["origins"], "What went into the deliveries", run, limit)
+    print()
+    for delivery in traced["deliveries"]:
+        delivered = f"{amount(delivery['quantity'])} {delivery['product']} delivered to {delivery['market']}"
+        print(plain(f"{_when(delivery['start'], run)}  {delivered}"))
+        for link in delivery["links"]:
+            source = f"{link['source_kind'].replace('_', ' ')} {link['source_entity'] or ''}".rstrip()
+            there = f"at {link['node']} on {_when(link['source_at'], run)}"
+            print(plain(f"{'  ' * link['depth']}{amount(link['quantity'])} {link['product']} from {source}, {there}"))
+    if not traced["complete"]:
+        print("… and more: raise --limit, or choose with --market, --product and --day.")
+
+
+def _print_conflicts(conflicts: "pl.DataFrame", run: dict[str, Any], limit: int) -> None:
+    if conflicts.is_empty():
+        print(plain(f"There is no plan to explain. {run['message'] or ''}".rstrip()))
+    for rows in conflicts.partition_by("conflict"):
+        print(plain(rows["message"][0]))
+        if len(named := rows.drop_nulls("table")):
+            _show(named.drop("conflict", "message"), "", run, limit)
+        print()
+
+
+_PRINTERS = {
+    "shortages": _print_shortages,
+    "bottlenecks": _print_bottlenecks,
+    "pegging": _print_pegging,
+    "conflicts": _print_conflicts,
+}
