@@ -4,6 +4,7 @@ import gc
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any, overload
 
 import numpy as np
@@ -51,8 +52,7 @@ def compile_model(model: Any) -> tuple[Problem, list[VarData]]:
         matrix.eliminate_zeros()
 
         lower, upper, integer = _domains(variables)
-        terms = np.array(reader.terms, dtype=np.float64).reshape(-1, 4)
-        rows, left, right = terms[:, :3].T.astype(np.int64)
+        terms = Terms.of(reader.terms)
         problem = Problem(
             cost=sign * cost,
             offset=sign * offset,
@@ -62,7 +62,7 @@ def compile_model(model: Any) -> tuple[Problem, list[VarData]]:
             matrix=matrix,
             row_lower=np.array(row_lower, dtype=np.float64),
             row_upper=np.array(row_upper, dtype=np.float64),
-            terms=Terms(rows, left, right, terms[:, 3] * np.where(rows == OBJECTIVE, sign, 1.0)),
+            terms=replace(terms, coefficient=terms.coefficient * np.where(terms.row == OBJECTIVE, sign, 1)),
             maximise=maximise,
             names=_Names(variables),
             row_names=_Names(constraints),
@@ -172,7 +172,6 @@ class _RowReader:
         self.terms.extend(
             (row, self.column_of[id(left)], self.column_of[id(right)], coefficient)
             for (left, right), coefficient in zip(form.quadratic_vars, form.quadratic_coefs, strict=True)
-            if coefficient
         )
         return float(form.constant)
 

@@ -39,8 +39,18 @@ class Terms:
     right: Indices = field(default_factory=_no_indices)
     coefficient: Floats = field(default_factory=lambda: np.zeros(0))
 
+    @staticmethod
+    def of(products: Sequence[tuple[int, int, int, float]]) -> "Terms":
+        """From `(row, left, right, coefficient)` tuples."""
+        table = np.array([product for product in products if product[3]], dtype=np.float64).reshape(-1, 4)
+        row, left, right = table[:, :3].T.astype(np.int64)
+        return Terms(row, left, right, table[:, 3])
+
     def __len__(self) -> int:
         return len(self.row)
+
+    def where(self, chosen: Flags) -> "Terms":
+        return Terms(self.row[chosen], self.left[chosen], self.right[chosen], self.coefficient[chosen])
 
     def at(self, point: Floats) -> Floats:
         return self.coefficient * point[self.left] * point[self.right]
@@ -70,6 +80,14 @@ class Problem:
     def sign(self) -> float:
         """Turns a minimised value into the user's sense, and back."""
         return -1.0 if self.maximise else 1.0
+
+    def name(self, column: int) -> str:
+        return self.names[column] if self.names else f"x{column}"
+
+    def has_empty_range(self) -> bool:
+        """Whether the limits of one variable or one row leave no value."""
+        ranges = ((self.lower, self.upper), (self.row_lower, self.row_upper))
+        return any(((low > high + 1e-9) | (low == np.inf) | (high == -np.inf)).any() for low, high in ranges)
 
     def value(self, point: Floats) -> float:
         """The true minimised objective."""

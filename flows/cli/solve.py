@@ -1,0 +1,111 @@
+"""`chainplan solve`: the solver alone, on an LP file."""
+
+import argparse
+import signal
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+from .options import EXIT_CODES, add_json, add_limits, limits, print_json
+from .printing import plain
+
+if TYPE_CHECKING:
+    from ...tasks.solve.api import Solution
+    from ...tasks.solve.problem import InvalidProblem
+    from ...tasks.solve.progress import Iteration
+
+_VALUES_SHOWN = 40
+
+
+def register(commands: Any) -> None:
+    parser = commands.add_parser(
+        "solve",
+        help="solve a mixed-integer bilinear program in an LP file",
+        description="Solve a mixed-integer bilinear program to global optimality. Ctrl-C keeps the best point so far.",
+    )
+    parser.add_argument("file", metavar="FILE.lp")
+    parser.add_argument("--method", choices=("adaptive", "thesis"), default="adaptive", help="(default adaptive)")
+    parser.add_argument(
+        "--error",
+        choices=("ratio", "number"),
+        default="ratio",
+        help="how the thesis method measures its estimators' error (default ratio)",
+    )
+    add_limits(parser)
+    add_json(parser)
+    parser.set_defaults(handler=_solve)
+
+
+def _solve(args: argparse.Namespace) -> int:
+    from ...tasks.solve.api import Solution
+    from ...tasks.solve.lp import read_lp
+    from ...tasks.solve.methods import iterate
+    from ...tasks.solve.problem import InvalidProblem
+    from ...tasks.solve.progress import Limits
+
+    given = {"seconds" if name == "time_limit" else name: value for name, value in limits(args).items()}
+    budget = Limits(**given)  # pyright: ignore[reportArgumentType]
+    try:
+        problem = read_lp(args.file)
+        with _stopping_on_signals(budget.stop):
+            *_, last = map(_logged, iterate(problem, budget, args.method, error=args.error))
+    except InvalidProblem as error:
+        _print_invalid(error, args, budget.elapsed)
+        return EXIT_CODES["invalid"]
+    solution = Solution.of(problem, last)
+    if args.json:
+        print_json(solution)
+    else:
+        _print_solution(solution)
+    return EXIT_CODES[solution.status]
+
+
+@contextmanager
+def _stopping_on_signals(stop: threading.Event) -> Iterator[None]:
+    numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
+    previous = {number: signal.signal(number, lambda *_: stop.set()) for number in numbers}
+    try:
+        yield
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, handler)
+
+
+def _logged(step: "Iteration") -> "Iteration":
+    figures = f"objective {_figure(step.objective):>16}  bound {_figure(step.bound):>16}  gap {_percent(step.gap)}"
+    print(f"{step.seconds:7.2f} s  {step.kind:8} {figures}", file=sys.stderr)
+    return step
+
+
+def _print_solution(solution: "Solution") -> None:
+    print(f"status     {solution.status}")
+    print(f"objective  {_figure(solution.objective)}")
+    print(f"bound      {_figure(solution.bound)}")
+    print(f"gap        {_percent(solution.gap)}")
+    print(f"seconds    {solution.seconds:.2f}")
+    nonzero = [(plain(name), value) for name, value in solution.values.items() if abs(value) > 1e-9]
+    if nonzero:
+        print()
+    for name, value in nonzero[:_VALUES_SHOWN]:
+        print(f"{name} = {_figure(value)}")
+    if len(nonzero) > _VALUES_SHOWN:
+        print(f"and {len(nonzero) - _VALUES_SHOWN} more that are not 0; --json lists every value")
+
+
+def _print_invalid(error: "InvalidProblem", args: argparse.Namespace, seconds: float) -> None:
+    print(plain(f"error: {args.file}: {error}"), file=sys.stderr)
+    if args.json:
+        place = {"table": args.file, "row": error.line, "line": error.line, "column": error.column}
+        figures = dict.fromkeys(("objective", "bound", "gap")) | {"seconds": seconds}
+        errors = [{**place, "value": error.value, "reason": error.reason}]
+        print_json({"status": "invalid", **figures, "message": str(error), "errors": errors})
+
+
+def _figure(value: float | None) -> str:
+    return "-" if value is None else f"{value:.10g}"
+
+
+def _percent(gap: float | None) -> str:
+    return "-" if gap is None else f"{gap:.4%}"

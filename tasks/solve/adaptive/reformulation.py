@@ -1,0 +1,94 @@
+"""Rewrites a problem so that its relaxation is tighter. Columns and rows are only ever appended."""
+
+from collections import defaultdict
+from dataclasses import replace
+
+import numpy as np
+
+from ..builder import Builder
+from ..problem import OBJECTIVE, Flags, Indices, Problem, Terms
+from ..relax.lifted import distinct_pairs
+
+_LARGEST_BLOCK = 600
+
+
+def simplified(problem: Problem) -> Problem:
+    """Sums repeated terms. A product with a fixed factor, and the square of a binary, become linear."""
+    terms, builder = problem.terms, Builder(problem)
+    lefts, rights, pair = distinct_pairs(terms, len(problem.cost))
+    keys, position = np.unique((terms.row + 1) * len(lefts) + pair, return_inverse=True)
+    row, left, right = keys // len(lefts) - 1, lefts[keys % len(lefts)], rights[keys % len(lefts)]
+    coefficient = np.bincount(position, terms.coefficient)
+
+    fixed = problem.lower == problem.upper
+    left, right = np.where(fixed[right], right, left), np.where(fixed[right], left, right)
+    linear = fixed[left] | ((left == right) & _binary(problem)[left])
+    factor = np.where(fixed[left], problem.lower[left], 1.0)
+    builder.add(row[linear], right[linear], (coefficient * factor)[linear])
+    kept = Terms(row, left, right, coefficient).where(~linear & (coefficient != 0))
+    return replace(builder.problem(), terms=kept)
+
+
+def with_convex_blocks_as_squares(problem: Problem) -> Problem:
+    """A convex quadratic form is a sum of squares along its eigenvectors, and tangents bound squares."""
+    terms, builder, binary = problem.terms, Builder(problem), _binary(problem)
+    kept, squares = np.ones(len(terms), dtype=np.bool_), []
+    for block in _blocks(terms):
+        row, left, right = int(terms.row[block[0]]), terms.left[block], terms.right[block]
+        capped = row == OBJECTIVE or np.isfinite(problem.row_upper[row])
+        floored = row != OBJECTIVE and np.isfinite(problem.row_lower[row])
+        variables = np.union1d(left, right)
+        # Products with a binary are exact as they stand.
+        exact = (binary[left] | binary[right] | (left == right)).all()
+        if exact or capped == floored or not (left == right).sum() == len(variables) <= _LARGEST_BLOCK:
+            continue
+        sign = 1.0 if capped else -1.0
+        form = np.zeros((len(variables), len(variables)))
+        form[np.searchsorted(variables, left), np.searchsorted(variables, right)] = sign * terms.coefficient[block]
+        form = (form + form.T) / 2
+        if (form.diagonal() <= 0).any():
+            continue
+        # With a unit diagonal, the test for convexity does not depend on the variables' units.
+        units = np.sqrt(form.diagonal())
+        weights, directions = np.linalg.eigh(form / np.outer(units, units))
+        noise = 1e-14 * len(variables)
+        if weights[0] < -noise:
+            continue
+        weights, directions = weights[weights > noise], directions[:, weights > noise].T
+        directions = np.where(np.abs(directions) > 1e-14, directions, 0.0) * units
+        sizes = np.abs(directions).max(axis=1)
+        sums, rows = builder.columns(len(weights)), builder.rows(len(weights), 0.0, 0.0)
+        builder.add(rows, sums, -1.0)
+        builder.add(rows[:, None], variables, directions / sizes[:, None])
+        kept[block] = False
+        squares += [(row, at, at, sign * weight) for at, weight in zip(sums, weights * sizes**2, strict=True)]
+    if kept.all():
+        return problem
+    return replace(builder.problem(), terms=joined(terms.where(kept), Terms.of(squares)))
+
+
+def joined(first: Terms, second: Terms) -> Terms:
+    return Terms(*(np.concatenate(pair) for pair in zip(vars(first).values(), vars(second).values(), strict=True)))
+
+
+def _binary(problem: Problem) -> Flags:
+    return problem.integer & (problem.lower == 0) & (problem.upper == 1)
+
+
+def _blocks(terms: Terms) -> list[Indices]:
+    """Groups of several terms of one row that are linked by their variables."""
+    leader: dict[tuple[int, int], tuple[int, int]] = {}
+
+    def find(key: tuple[int, int]) -> tuple[int, int]:
+        while (above := leader.get(key, key)) != key:
+            leader[key] = leader.get(above, above)
+            key = above
+        return key
+
+    rows, lefts, rights = terms.row.tolist(), terms.left.tolist(), terms.right.tolist()
+    for row, left, right in zip(rows, lefts, rights, strict=True):
+        leader[find((row, left))] = find((row, right))
+    blocks = defaultdict(list)
+    for term, key in enumerate(zip(rows, lefts, strict=True)):
+        blocks[find(key)].append(term)
+    return [np.array(block) for block in blocks.values() if len(block) > 1]

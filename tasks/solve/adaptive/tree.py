@@ -1,0 +1,186 @@
+"""Branch and bound on the warm LP, splitting the ranges of integers and of the factors of products."""
+
+import heapq
+import itertools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..problem import Floats
+from ..relax.propagation import Box
+from ..relax.relaxation import Relaxed
+from ..relax.root import Root
+
+_NARROWEST = 1e-8
+# Open nodes may hold this many numbers. Past that the search goes depth first, which needs no more.
+_MEMORY = 1e8
+
+
+@dataclass(frozen=True)
+class _Node:
+    """`origin` is the column that was split, the side taken, and the error that the split removed."""
+
+    bound: float
+    box: Box
+    depth: int
+    origin: tuple[int, int, float] | None = None
+
+
+class Tree:
+    def __init__(self, root: Root) -> None:
+        self.root, self.lifted, self.record = root, root.lifted, root.record
+        self.integers = np.flatnonzero(self.lifted.linear.integer)
+        self.width = np.maximum(root.box[1] - root.box[0], _NARROWEST)
+        self.nodes = 0
+        self._order = itertools.count()
+        self._open: list[tuple[float, int, _Node]] = []
+        self._next = [_Node(self.record.bound, root.box, 0)]
+        self._lowest_closed = math.inf
+        self._gains, self._trials = np.zeros((2, 2, len(self.width)))
+        self._search_at, self._search_pause = 1, 4.0
+
+    @property
+    def exhausted(self) -> bool:
+        return not (self._open or self._next)
+
+    def grow(self, nodes: float) -> None:
+        last = self.nodes + nodes
+        while self.nodes < last and not self.exhausted:
+            node = self._next.pop() if self._next else heapq.heappop(self._open)[2]
+            children = self._visit(node)
+            lowest = self._open[0][0] if self._open else node.bound
+            if 2 * len(self.width) * len(self._open) > _MEMORY:
+                self._next += reversed(children)
+                children = []
+            elif children and (
+                self.record.point is None or children[0].bound - lowest <= 0.3 * (self.record.target - lowest)
+            ):
+                self._next.append(children.pop(0))
+            for child in children:
+                heapq.heappush(self._open, (child.bound, -next(self._order), child))
+            waiting = [node.bound for node in self._next] + [entry[0] for entry in self._open[:1]]
+            self.record.prove(min([self._lowest_closed, *waiting]))
+
+    def _visit(self, node: _Node) -> list[_Node]:
+        """Returns the node's children, the more promising first."""
+        record, relaxation = self.record, self.root.relaxation
+        if node.bound >= record.target:
+            return self._close(node.bound)
+        self.nodes += 1
+        lower, upper = np.maximum(node.box[0], self.root.box[0]), np.minimum(node.box[1], self.root.box[1])
+        box = self.root.propagator.narrowed(lower, upper, record.value, passes=2)
+        if box is None:
+            return []
+        relaxation.restrict(*box)
+        tolerance = 0.1 * record.allowance(node.bound) if math.isfinite(node.bound) else 0.0
+        relaxed = relaxation.solve(3, tolerance)
+        self._learn(node, relaxed.bound)
+        bound = max(node.bound, relaxed.bound)
+        if bound >= record.target:
+            return self._close(bound)
+        if relaxed.outcome != "optimal":
+            return self._split_blindly(node, box)
+
+        point = relaxed.point
+        fractional = self.integers[np.abs(point[self.integers] - np.round(point[self.integers])) > 1e-6]
+        if not len(fractional):
+            record.offer(point)
+        if self.nodes >= self._search_at and (not len(fractional) or self.nodes >= 2 * self._search_at):
+            self._search_near(point)
+        if bound >= record.target:
+            return self._close(bound)
+        box = self._within_reduced_costs(relaxed, box)
+        choice = self._integer_choice(point, fractional) if len(fractional) else self._factor_choice(relaxed, box)
+        relaxation.drop_idle_tangents(relaxed)
+        if choice is not None:
+            return self._split(_Node(bound, box, node.depth), point, *choice)
+        if relaxation.cut_off(point, 0.0) and node.depth < 400:
+            return [_Node(bound, box, node.depth + 1)]
+        self.root.local.improve(point)
+        return self._close(bound) if bound >= record.target else self._split_blindly(node, box, bound)
+
+    def _close(self, bound: float) -> list[_Node]:
+        self._lowest_closed = min(self._lowest_closed, bound)
+        return []
+
+    def _search_near(self, point: Floats) -> None:
+        before = self.record.target
+        self.root.local.improve(point)
+        self._search_pause = 4.0 if self.record.value < before else min(400.0, 1.5 * self._search_pause)
+        self._search_at = self.nodes + self._search_pause
+
+    def _within_reduced_costs(self, relaxed: Relaxed, box: Box) -> Box:
+        if self.record.point is None:
+            return box
+        costs, whole = relaxed.reduced_costs, self.lifted.linear.integer
+        reach = (self.record.value - relaxed.bound) / np.maximum(np.abs(costs), 1e-300) + 1e-6
+        reach = np.where(np.abs(costs) > 1e-6, np.where(whole, np.floor(reach), reach), np.inf)
+        at = np.where(whole, np.round(relaxed.point), relaxed.point)
+        lower = np.where(costs < 0, np.maximum(box[0], at - reach), box[0])
+        return lower, np.where(costs > 0, np.minimum(box[1], at + reach), box[1])
+
+    def _learn(self, node: _Node, bound: float) -> None:
+        if node.origin and math.isfinite(node.bound) and math.isfinite(bound := min(bound, self.record.value)):
+            column, side, error = node.origin
+            self._gains[side, column] += max(bound - node.bound, 0.0) / error
+            self._trials[side, column] += 1
+
+    def _expected_gains(self, columns: np.ndarray) -> Floats:
+        """Per unit of error, down and up: the mean so far, drawn towards the mean of the other candidates."""
+        gains, trials = self._gains[:, columns], self._trials[:, columns]
+        usual = (gains.sum() + 1e-9) / (trials.sum() + 1e-9)
+        return (gains + 0.5 * usual) / (trials + 0.5) + 1e-3 * usual
+
+    def _integer_choice(self, point: Floats, fractional: np.ndarray) -> tuple[int, float, float]:
+        part = point[fractional] % 1
+        down, up = self._expected_gains(fractional)
+        best = int(np.argmax(down * part * up * (1 - part)))
+        return int(fractional[best]), part[best], 1 - part[best]
+
+    def _factor_choice(self, relaxed: Relaxed, box: Box) -> tuple[int, float, float] | None:
+        lifted, point = self.lifted, relaxed.point
+        errors = lifted.nonconvex_errors(point)
+        convex_error = lifted.errors(point).sum() - errors.sum()
+        if errors.max(initial=0.0) < 1e-8 or convex_error > 10 * errors.sum():
+            return None
+        prices = self.root.relaxation.product_prices(relaxed)
+        weights = errors * (prices + 0.05 * prices.mean() + 1e-9)
+        size, factors = len(point), lifted.factors
+        error = (np.bincount(lifted.left, weights, size) + np.bincount(lifted.right, weights, size))[factors]
+        width = (box[1] - box[0])[factors]
+        down, up = self._expected_gains(factors)
+        score = error * np.sqrt(down * up * width / self.width[factors])
+        score[width <= _NARROWEST * (1 + np.abs(point[factors]))] = 0.0
+        best = int(np.argmax(score))
+        return (int(factors[best]), error[best], error[best]) if score[best] > 0 else None
+
+    def _split(self, node: _Node, point: Floats, column: int, *errors: float) -> list[_Node]:
+        lower, upper = node.box
+        low, high, value = lower[column], upper[column], point[column]
+        if self.lifted.linear.integer[column]:
+            below = min(max(math.floor(value + 1e-9), low), high - 1)
+            above, rather_up = below + 1, value - below > 0.4
+        else:
+            below = above = 0.75 * min(max(value, low), high) + 0.125 * (low + high)
+            rather_up = value > above
+        capped, raised = upper.copy(), lower.copy()
+        capped[column], raised[column] = below, above
+        children = [
+            _Node(node.bound, box, node.depth + 1, (column, side, errors[side]) if errors else None)
+            for side, box in enumerate(((lower, capped), (raised, upper)))
+        ]
+        return children[::-1] if rather_up else children
+
+    def _split_blindly(self, node: _Node, box: Box, bound: float = -math.inf) -> list[_Node]:
+        """When the LP gives no lead, halve the widest range. A box too small for that keeps its bound."""
+        columns = np.union1d(self.lifted.factors, self.integers)
+        width = (box[1] - box[0])[columns]
+        bound = max(bound, node.bound)
+        width[~np.isfinite(width) | (width <= 1e-6 * (1 + np.abs(box[0][columns])))] = 0.0
+        if not width.any():
+            return self._close(bound)
+        column = int(columns[np.argmax(width)])
+        middle = box[0].copy()
+        middle[column] += width.max() / 2
+        return self._split(_Node(bound, box, node.depth), middle, column)

@@ -1,0 +1,150 @@
+"""Every call that makes HiGHS solve something."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import highspy
+import numpy as np
+
+from .problem import Floats, Indices, Problem
+from .record import Finished, Record
+
+Outcome = Literal["optimal", "infeasible", "unbounded", "unknown"]
+
+# Its subclass `highspy.Highs` prints a banner on standard output before it can be silenced.
+Highs = highspy._Highs
+_CALLBACK = highspy.cb.HighsCallbackType
+_STATUS = highspy.HighsModelStatus
+_OUTCOMES: dict[Any, Outcome] = {
+    _STATUS.kOptimal: "optimal",
+    _STATUS.kInfeasible: "infeasible",
+    _STATUS.kUnbounded: "unbounded",
+    _STATUS.kUnboundedOrInfeasible: "unbounded",
+}
+# Below this many entries an LP is over before a callback could pay for itself.
+_INTERRUPTIBLE_ENTRIES = 20_000
+
+
+def load(problem: Problem, record: Record, *, integers: bool = False) -> Highs:
+    """The linear part of the problem."""
+    highs, matrix = Highs(), problem.matrix
+    highs.setOptionValue("output_flag", False)
+    highs.setOptionValue("threads", 1)
+    highs.setOptionValue("small_matrix_value", 1e-12)
+    status = highs.passModel(
+        *(len(problem.cost), matrix.shape[0], matrix.nnz, 2, 1, problem.offset),
+        *(problem.cost, problem.lower, problem.upper, problem.row_lower, problem.row_upper),
+        *(matrix.indptr, matrix.indices, matrix.data, (problem.integer & integers).astype(np.int32)),
+    )
+    if status == highspy.HighsStatus.kError:
+        # A relaxation whose numbers are out of HiGHS's range proves nothing. What is known so far stands.
+        raise Finished
+    if not integers and matrix.nnz > _INTERRUPTIBLE_ENTRIES:
+        _watch(highs, lambda _: record.finished, _CALLBACK.kCallbackSimplexInterrupt, _CALLBACK.kCallbackIpmInterrupt)
+    return highs
+
+
+def _watch(highs: Highs, should_stop: Callable[[Any], bool], *moments: Any, on_point: Any = None) -> None:
+    def called(moment: int, _message: str, state: Any, reply: Any, _data: None) -> None:
+        if moment == int(_CALLBACK.kCallbackMipImprovingSolution):
+            on_point(np.array(state.mip_solution))
+        else:
+            reply.user_interrupt = should_stop(state)
+
+    highs.setCallback(called, None)  # pyright: ignore[reportArgumentType]
+    for moment in moments:
+        highs.startCallback(moment)
+
+
+def solve_lp(highs: Highs, record: Record) -> Outcome:
+    """Starts from the last basis, and afresh if that fails."""
+    for _ in range(2):
+        record.check()
+        # The clock of an LP runs on from one solve to the next.
+        highs.setOptionValue("time_limit", highs.getRunTime() + record.limits.remaining)
+        highs.run()
+        if outcome := _OUTCOMES.get(highs.getModelStatus()):
+            return outcome
+        highs.clearSolver()
+    record.check()
+    return "unknown"
+
+
+def point_of(highs: Highs) -> Floats:
+    return np.array(highs.getSolution().col_value)
+
+
+@dataclass(frozen=True)
+class Milp:
+    """`bound` holds whatever the outcome. `unbounded` may also mean infeasible."""
+
+    outcome: Outcome
+    bound: float
+    point: Floats | None
+    lp_iterations: int
+
+
+def solve_milp(
+    problem: Problem,
+    record: Record,
+    *,
+    gap: float,
+    cutoff: float = math.inf,
+    start: tuple[Indices, Floats] | None = None,
+    on_point: Callable[[Floats], object] = lambda _: None,
+    on_bound: Callable[[float], object] = lambda _: None,
+    enough: Callable[[float, float], bool] = lambda value, bound: False,
+    options: dict[str, Any] | None = None,
+) -> Milp:
+    """Only points below `cutoff` are sought.
+
+    `start` is columns and their values. It must cover every integer: HiGHS would complete it in a MILP of its
+    own, and report that one's bounds.
+    """
+    record.check()
+    highs = load(problem, record, integers=True)
+    if not problem.integer.any():
+        return _solve_as_lp(highs, record, on_point)
+    failures: list[BaseException] = []
+
+    def found(point: Floats) -> None:
+        try:
+            on_point(point)
+        except BaseException as failure:
+            failures.append(failure)
+
+    def should_stop(state: Any) -> bool:
+        bound = min(state.mip_dual_bound, cutoff)
+        if bound < state.mip_primal_bound:
+            on_bound(bound)
+        return bool(failures or record.finished or enough(state.mip_primal_bound, bound))
+
+    _watch(highs, should_stop, _CALLBACK.kCallbackMipInterrupt, _CALLBACK.kCallbackMipImprovingSolution, on_point=found)
+    settings = {"mip_rel_gap": gap, "mip_abs_gap": 5e-7, "objective_bound": cutoff, **(options or {})}
+    for name, value in {**settings, "time_limit": record.limits.remaining}.items():
+        highs.setOptionValue(name, value)
+    if start is not None:
+        highs.setSolution(len(start[0]), start[0].astype(np.int32), start[1])
+    highs.run()
+    for failure in failures:
+        if not isinstance(failure, Finished):
+            raise failure
+
+    status, info = highs.getModelStatus(), highs.getInfo()
+    outcome = _OUTCOMES.get(status, "unknown")
+    point = point_of(highs) if info.primal_solution_status == 2 and outcome != "unbounded" else None
+    bound = math.inf if outcome == "infeasible" else -math.inf
+    if status in (_STATUS.kOptimal, _STATUS.kTimeLimit, _STATUS.kInterrupt, _STATUS.kSolutionLimit):
+        bound = info.mip_dual_bound if info.mip_node_count >= 0 else -math.inf
+    return Milp(outcome, min(bound, cutoff), point, info.simplex_iteration_count)
+
+
+def _solve_as_lp(highs: Highs, record: Record, on_point: Callable[[Floats], object]) -> Milp:
+    outcome = solve_lp(highs, record)
+    if outcome != "optimal":
+        return Milp(outcome, math.inf if outcome == "infeasible" else -math.inf, None, 0)
+    point = point_of(highs)
+    on_point(point)
+    return Milp(outcome, highs.getObjectiveValue(), point, 0)

@@ -1,0 +1,74 @@
+"""Problems without products go to HiGHS as they are."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from .highs import load, point_of, solve_lp, solve_milp
+from .problem import Floats, Problem
+from .record import EndlessRay, Record
+
+
+def solve_linear(record: Record) -> None:
+    problem = record.problem
+    record.kind = "milp" if problem.integer.any() else "lp"
+    if not len(problem.cost):
+        record.offer(np.zeros(0))
+        record.prove(math.inf)
+        return
+
+    def accept(point: Floats) -> None:
+        if not record.offer(point, tolerance=1e-9):
+            # Rounding a binary that HiGHS left at 1e-6 can break the row that it switches.
+            try:
+                _repair(point, record)
+            finally:
+                record.offer(point)
+
+    # Should HiGHS lean on its tolerances, so that its answer does not survive rounding, tighten them.
+    for options in ({}, {"mip_feasibility_tolerance": 1e-9, "presolve": "off"}):
+        start = None if record.point is None else (np.arange(len(record.point)), record.point)
+        # HiGHS divides its gap by the objective, which is never looser than ours.
+        milp = solve_milp(
+            problem,
+            record,
+            gap=0.99 * record.limits.gap,
+            start=start,
+            on_point=accept,
+            on_bound=record.prove,
+            options=options,
+        )
+        if milp.outcome == "unbounded":
+            check_for_ray(problem, record)
+        if milp.outcome != "infeasible" or record.point is None:
+            if milp.point is not None and problem.value(milp.point) < record.value - 1e-9:
+                accept(milp.point)
+            record.prove(milp.bound)
+
+
+def _repair(point: Floats, record: Record) -> None:
+    problem, whole = record.problem, np.round(point)
+    lower, upper = (np.where(problem.integer, whole, side) for side in (problem.lower, problem.upper))
+    highs = load(replace(problem, lower=lower, upper=upper), record)
+    if solve_lp(highs, record) == "optimal":
+        record.offer(point_of(highs))
+
+
+def check_for_ray(problem: Problem, record: Record) -> None:
+    """Raises `EndlessRay` if some direction lowers the cost and never meets a limit."""
+
+    def cone(limits: Floats, open_end: float) -> Floats:
+        return np.where(np.isfinite(limits), 0.0, open_end)
+
+    directions = replace(
+        problem,
+        offset=0.0,
+        lower=cone(problem.lower, -np.inf),
+        upper=cone(problem.upper, np.inf),
+        row_lower=cone(problem.row_lower, -np.inf),
+        row_upper=cone(problem.row_upper, np.inf),
+    )
+    # Standing still is feasible here, so HiGHS's "unbounded or infeasible" has one meaning.
+    if solve_lp(load(directions, record), record) == "unbounded":
+        raise EndlessRay

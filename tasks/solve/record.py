@@ -1,0 +1,129 @@
+"""The best point and the best bound of one solve. Every method reports here, and nothing gets in unchecked."""
+
+import math
+import threading
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from .problem import OBJECTIVE, Floats, Problem
+from .progress import Iteration, Limits, Status, relative_gap
+
+FEASIBILITY = 1e-6
+# An objective and a bound this close are the same number to HiGHS.
+_SAME_ABSOLUTE, _SAME_RELATIVE = 1e-6, 1e-8
+
+
+class Finished(Exception):
+    """Unwinds a method once the gap is closed or a limit has come."""
+
+
+class EndlessRay(Exception):
+    """The objective falls without end from any feasible point, if there is one."""
+
+
+class Record:
+    """Values are those of `problem`: minimised, and scaled up if all costs are small."""
+
+    def __init__(self, problem: Problem, limits: Limits, on_round: Callable[[], None] = lambda: None) -> None:
+        costs = np.concatenate([problem.cost, problem.terms.coefficient[problem.terms.row == OBJECTIVE]])
+        largest = float(np.abs(costs).max(initial=0.0))
+        self._scale = 2.0 ** min(60, -math.floor(math.log2(largest))) if 0 < largest < 1 else 1.0
+        self.problem = _with_objective_times(problem, self._scale)
+        self.limits = limits
+        self.point: Floats | None = None
+        self.value, self.bound = math.inf, -math.inf
+        self.cancelled = False
+        self.kind = "relax"
+        self._on_round = on_round
+        self._has_ray = False
+        self._polish_until: float | None = None
+        self._lock = threading.Lock()
+        self._magnitudes = abs(problem.matrix)
+
+    def offer(self, point: Floats, tolerance: float = FEASIBILITY) -> bool:
+        """Keeps the point if it is the best so far. Returns whether it is feasible. Extra columns are cut."""
+        problem = self.problem
+        point = point[: len(problem.cost)]
+        point = np.clip(np.where(problem.integer, np.round(point), point), problem.lower, problem.upper) + 0.0
+        activity = problem.activity(point)
+        breach = np.maximum(problem.row_lower - activity, activity - problem.row_upper)
+        # The second part is the rounding error of a row with very large entries.
+        if not (breach <= tolerance + 1e-13 * (self._magnitudes @ np.abs(point))).all():
+            return False
+        value = problem.value(point)
+        if value < self.value:
+            with self._lock:
+                self.point, self.value = point, value
+        return math.isfinite(value)
+
+    def prove(self, bound: float) -> None:
+        """No point better than the best so far lies below `bound`. Infinity means that there is none."""
+        self.bound = max(self.bound, float(min(bound, self.value)))
+
+    def seek_any_point(self) -> None:
+        """After an `EndlessRay`, all that is left to decide is whether the problem is feasible."""
+        with self._lock:
+            self._has_ray = True
+            self.problem = _with_objective_times(self.problem, 0.0)
+            self.value, self.bound = math.inf if self.point is None else 0.0, 0.0
+
+    def allowance(self, value: float) -> float:
+        """How far below `value` a bound may lie and close the gap."""
+        gap = min(self.limits.gap, 1.0) if self._polish_until is None else 0.0
+        return 0.999 * max(gap * abs(value), _same_within(value))
+
+    @property
+    def target(self) -> float:
+        """The bound that would close the gap."""
+        return math.inf if self.point is None else self.value - self.allowance(self.value)
+
+    @property
+    def finished(self) -> bool:
+        if self.cancelled or not self.limits.remaining or not threading.main_thread().is_alive():
+            return True
+        return self.bound >= self.target if self._polish_until is None else self.limits.elapsed > self._polish_until
+
+    def begin_polish(self, seconds: float) -> None:
+        """Allows a little more work on the best point, to full precision, although the gap is closed."""
+        self._polish_until = self.limits.elapsed + seconds
+
+    def check(self) -> None:
+        if self.finished:
+            raise Finished
+
+    def end_round(self, kind: str) -> None:
+        self.check()
+        self.kind = kind
+        self._on_round()
+
+    def iteration(self) -> Iteration:
+        with self._lock:
+            point, value, bound = self.point, self.value, min(self.bound, self.value)
+        status: Status
+        if point is None:
+            status = "infeasible" if bound == math.inf else "no_plan"
+        elif self._has_ray:
+            status, point = "unbounded", None
+        else:
+            gap = relative_gap(value, bound)
+            if gap is not None and gap > self.limits.gap and value - bound <= _same_within(value):
+                bound, gap = value, 0.0
+            status = "optimal" if gap is not None and gap <= self.limits.gap else "feasible"
+        objective, proven = (
+            self.problem.sign * number / self._scale + 0.0 if math.isfinite(number) and not self._has_ray else None
+            for number in (value, bound)
+        )
+        return Iteration(self.kind, status, objective, proven, self.limits.elapsed, point)
+
+
+def _same_within(value: float) -> float:
+    return _SAME_ABSOLUTE + _SAME_RELATIVE * abs(value)
+
+
+def _with_objective_times(problem: Problem, factor: float) -> Problem:
+    terms = problem.terms
+    terms = replace(terms, coefficient=terms.coefficient * np.where(terms.row == OBJECTIVE, factor, 1.0))
+    terms = terms.where(terms.coefficient != 0)
+    return replace(problem, cost=problem.cost * factor, offset=problem.offset * factor, terms=terms)

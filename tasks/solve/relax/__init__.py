@@ -1,0 +1,1 @@
+"""The linear relaxation that both methods start from, and what can be learnt from it."""

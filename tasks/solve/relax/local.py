@@ -1,0 +1,111 @@
+"""Turns a point of a relaxation into a feasible one, and improves it, with the integers fixed."""
+
+import math
+from collections import defaultdict
+
+import numpy as np
+
+from ..problem import OBJECTIVE, Flags, Floats, Indices
+from ..record import Record
+from .lifted import Lifted
+from .propagation import HUGE, Box
+from .relaxation import Relaxation, Relaxed
+
+_STEPS = 50
+
+
+class LocalSearch:
+    def __init__(self, lifted: Lifted, box: Box, record: Record) -> None:
+        self.lifted, self.record, self.box = lifted, record, box
+        self.relaxation = Relaxation(lifted, box, record)
+        self.constrained = bool((record.problem.terms.row != OBJECTIVE).any())
+        if self.constrained:
+            self.relaxation.highs.setOptionValue("primal_feasibility_tolerance", 1e-8)
+        whole = lifted.linear.integer
+        open_products = lifted.nonconvex & ~whole[lifted.left] & ~whole[lifted.right]
+        self.moving = np.union1d(lifted.left[open_products], lifted.right[open_products])
+        one_side = _cover(lifted, open_products, np.zeros(0, dtype=np.int64))
+        self.sides = (one_side, _cover(lifted, open_products, one_side))
+
+    def improve(self, point: Floats) -> Floats | None:
+        """Offers what it finds to the record. Returns its last point, with the products' columns."""
+        size = len(self.box[0])
+        point = np.append(point, np.zeros(size))[:size]
+        whole = self.lifted.linear.integer
+        lower, upper = (np.where(whole, np.round(point), side) for side in self.box)
+        if not len(self.moving):
+            found = self._solve(lower, upper)
+            return None if found is None else found.point
+        point = np.clip(point, lower, upper)
+        before = self.record.value
+        self._alternate(point, lower, upper)
+        if self.record.value < before and self.record.point is not None:
+            point[: len(self.record.point)] = self.record.point
+        return self._close_in(point, lower, upper)
+
+    def _alternate(self, point: Floats, lower: Floats, upper: Floats) -> None:
+        """With one factor of every product fixed, the relaxation is exact."""
+        for side in self.sides:
+            low, high = lower.copy(), upper.copy()
+            low[side] = high[side] = np.clip(point[side], lower[side], upper[side])
+            if (found := self._solve(low, high)) is not None:
+                point = found.point
+
+    def _close_in(self, point: Floats, lower: Floats, upper: Floats) -> Floats | None:
+        """A relaxation's error falls with the square of its box's size: follow it through shrinking boxes."""
+        moving, last = self.moving, None
+        width = upper[moving] - lower[moving]
+        radius = 0.25 * np.where(width < HUGE, width, 8 * (1 + np.abs(point[moving])))
+        retries, merit = 2, math.inf
+        for _ in range(_STEPS):
+            low, high = lower.copy(), upper.copy()
+            centre = np.clip(point[moving], lower[moving], upper[moving])
+            low[moving] = np.maximum(lower[moving], centre - radius)
+            high[moving] = np.minimum(upper[moving], centre + radius)
+            found = self._solve(low, high)
+            if found is None:
+                if not retries:
+                    break
+                radius, retries = radius * 2.5, retries - 1
+                continue
+            point = last = found.point
+            errors, tolerance = self.lifted.nonconvex_errors(point), self._tolerance(found.bound)
+            # The objective once the errors are paid for. While it falls at the edge of the box, walk on.
+            earlier, merit = merit, found.bound + self.relaxation.product_prices(found) @ errors
+            at_edge = (np.abs(point[moving] - centre) > 0.99 * radius).any()
+            if at_edge and merit < earlier - 0.1 * self.record.allowance(merit):
+                continue
+            if found.bound >= self.record.value or errors.sum() <= tolerance:
+                break
+            radius = radius * 0.35
+        if last is not None and self.constrained and not self.record.offer(last):
+            self._alternate(last, lower, upper)
+        return last
+
+    def _tolerance(self, value: float) -> float:
+        return 1e-7 if self.constrained else 0.01 * self.record.allowance(value)
+
+    def _solve(self, lower: Floats, upper: Floats) -> Relaxed | None:
+        first, record = self.lifted.first, self.record
+        lower[first:], upper[first:] = self.lifted.product_range(lower, upper)
+        self.relaxation.restrict(lower, upper)
+        known = [abs(value) for value in (record.value, record.bound) if np.isfinite(value)]
+        relaxed = self.relaxation.solve(40, self._tolerance(min(known, default=0.0)))
+        if relaxed.outcome != "optimal":
+            return None
+        record.offer(relaxed.point)
+        self.relaxation.drop_idle_tangents(relaxed)
+        return relaxed
+
+
+def _cover(lifted: Lifted, products: Flags, avoided: Indices) -> Indices:
+    """Few variables that between them touch every product, if possible outside `avoided`."""
+    partners: dict[int, set[int]] = defaultdict(set)
+    for left, right in zip(lifted.left[products].tolist(), lifted.right[products].tolist(), strict=True):
+        partners[left].add(right)
+        partners[right].add(left)
+    last, free = set(avoided.tolist()), set()
+    for variable in sorted(partners, key=lambda variable: (variable not in last, len(partners[variable]))):
+        if variable not in partners[variable] and not partners[variable] & free:
+            free.add(variable)
+    return np.array(sorted(partners.keys() - free), dtype=np.int64)

@@ -1,0 +1,158 @@
+"""The relaxation as one LP that stays warm while its box, its tangents and its objective change."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..builder import Builder
+from ..highs import Outcome, load, solve_lp
+from ..problem import Floats, Indices
+from ..record import Record
+from .envelope import Envelope
+from .lifted import Lifted
+from .propagation import Box
+
+_PRIMAL_SIMPLEX, _DUAL_SIMPLEX = 4, 1
+_FARTHEST_TANGENT = 1e13
+
+
+@dataclass(frozen=True)
+class Relaxed:
+    """`bound` holds whatever the outcome. The arrays are empty unless it is `optimal`."""
+
+    outcome: Outcome
+    bound: float
+    point: Floats
+    reduced_costs: Floats
+    row_prices: Floats
+
+
+class Relaxation:
+    def __init__(self, lifted: Lifted, box: Box, record: Record) -> None:
+        self.lifted, self.record, self.envelope = lifted, record, Envelope(lifted)
+        self.lower, self.upper = box
+        builder = Builder(replace(lifted.linear, lower=self.lower, upper=self.upper))
+        self._plane_rows = self.envelope.add_to(builder, *box)
+        self._planes = self.envelope.planes(*box)
+        self._fixed_rows = builder.height
+        self.highs = load(builder.problem(), record)
+        self._columns = np.arange(len(self.lower), dtype=np.int32)
+        self.convex = np.flatnonzero(lifted.square & (lifted.under | lifted.tied))
+        self._tangent_count = 0
+        x = lifted.left[self.convex]
+        with np.errstate(invalid="ignore"):
+            for at in (self.lower[x], self.upper[x], (self.lower[x] + self.upper[x]) / 2):
+                self.add_tangents(self.convex, at)
+
+    def restrict(self, lower: Floats, upper: Floats) -> None:
+        self.lower, self.upper, highs, envelope = lower, upper, self.highs, self.envelope
+        highs.changeColsBounds(len(lower), self._columns, lower, upper)
+        old, new = self._planes, envelope.planes(lower, upper)
+        self._planes = new
+        for columns, before, after in zip((envelope.left, envelope.right), old, new, strict=False):
+            at = np.flatnonzero(before != after)
+            for entry in zip(self._plane_rows[at].tolist(), columns[at].tolist(), after[at].tolist(), strict=True):
+                highs.changeCoeff(*entry)
+        at = np.flatnonzero(old[2] != new[2])
+        for row, floor in zip(self._plane_rows[at].tolist(), new[2][at].tolist(), strict=True):
+            highs.changeRowBounds(row, floor, math.inf)
+
+    def solve(self, rounds: int = 1, tolerance: float = 0.0) -> Relaxed:
+        """Adds tangents between `rounds` solves, until the squares' errors sum to `tolerance`."""
+        for remaining in reversed(range(rounds)):
+            outcome = solve_lp(self.highs, self.record)
+            if outcome != "optimal":
+                nothing = np.zeros(0)
+                return Relaxed(outcome, math.inf if outcome == "infeasible" else -math.inf, *[nothing] * 3)
+            solution, value = self.highs.getSolution(), self.highs.getObjectiveValue()
+            point = np.array(solution.col_value)
+            if not remaining or value >= self.record.value or not self.cut_off(point, tolerance):
+                reduced = np.array(solution.col_dual)
+                bound = value - self._dual_error(point, reduced)
+                return Relaxed(outcome, bound, point, reduced, np.array(solution.row_dual))
+        raise ValueError("rounds must be at least 1")
+
+    def _dual_error(self, point: Floats, reduced: Floats) -> float:
+        """A reduced cost of the wrong sign passes HiGHS's tolerance, yet counts over a wide range."""
+        room = point - np.where(reduced > 0, self.lower, self.upper)
+        room[np.abs(room) > 1e10] = 0.0
+        return float(np.maximum(reduced * room, 0.0).sum())
+
+    def cut_off(self, point: Floats, tolerance: float) -> bool:
+        """Adds tangents where squares lie too low. Returns whether there were any."""
+        lifted, convex = self.lifted, self.convex
+        if not len(convex):
+            return False
+        x = point[lifted.left[convex]]
+        true = lifted.scale[convex] * x * x
+        shortfall = np.maximum(true - point[lifted.first + convex], 0.0)
+        chosen = shortfall > np.maximum(tolerance / len(convex), 2e-8 + 1e-12 * true)
+        if shortfall.sum() <= tolerance or not chosen.any():
+            return False
+        return self.add_tangents(convex[chosen], x[chosen])
+
+    def add_tangents(self, squares: Indices, at: Floats) -> bool:
+        lifted = self.lifted
+        usable = lifted.scale[squares] * at * at < _FARTHEST_TANGENT
+        squares, at, count = squares[usable], at[usable], int(usable.sum())
+        x, scale = lifted.left[squares], lifted.scale[squares]
+        # Between two whole numbers, the chord is valid for an integer and lies above the tangent.
+        whole = lifted.linear.integer[x]
+        at = np.where(whole, np.floor(at) + 0.5, at)
+        columns = np.column_stack([x, lifted.first + squares]).ravel().astype(np.int32)
+        values = np.column_stack([-2 * scale * at, np.ones(count)]).ravel()
+        floors, starts = scale * (whole / 4 - at * at), np.arange(0, 2 * count, 2, dtype=np.int32)
+        self.highs.addRows(count, floors, np.full(count, np.inf), 2 * count, starts, columns, values)
+        self._tangent_count += count
+        return count > 0
+
+    def drop_idle_tangents(self, relaxed: Relaxed) -> None:
+        """Keeps the LP small. The first tangents stay, as they may be what keeps it bounded."""
+        kept = self._fixed_rows + 6 * len(self.convex)
+        if self._tangent_count > 16 * len(self.convex) + 60 and len(relaxed.row_prices) > kept:
+            idle = kept + np.flatnonzero(relaxed.row_prices[kept:] == 0)
+            idle = idle[: len(idle) * 3 // 4].astype(np.int32)
+            self.highs.deleteRows(len(idle), idle)
+            self._tangent_count -= len(idle)
+
+    def product_prices(self, relaxed: Relaxed) -> Floats:
+        """What the objective gains from each unit of error in each product."""
+        prices = np.abs(relaxed.row_prices[self._plane_rows])
+        held = np.abs(relaxed.reduced_costs[self.lifted.first :])
+        return held + np.bincount(self.envelope.product, prices, len(held))
+
+    def extremes(self, columns: Indices, cutoff: float) -> Box | None:
+        """The box with each of `columns` minimised and maximised, among points no worse than `cutoff`."""
+        highs, linear = self.highs, self.lifted.linear
+        ends = np.array([self.lower, self.upper])
+        priced, cutoff_row = np.flatnonzero(linear.cost).astype(np.int32), highs.getNumRow()
+        limit = cutoff - linear.offset + 1e-7 * (1 + abs(cutoff))
+        highs.addRow(-math.inf, limit, len(priced), priced, linear.cost[priced])
+        highs.changeColsCost(len(priced), priced, np.zeros(len(priced)))
+        highs.setOptionValue("simplex_strategy", _PRIMAL_SIMPLEX)
+        wanted = np.zeros(ends.shape, dtype=np.bool_)
+        wanted[:, columns] = True
+        outcome = "optimal"
+        for side, column in np.argwhere(wanted).tolist():
+            if not wanted[side, column] or outcome == "infeasible":
+                continue
+            direction = -1.0 if side else 1.0
+            highs.changeColCost(column, direction)
+            if (outcome := solve_lp(highs, self.record)) == "optimal":
+                solution = highs.getSolution()
+                point = np.array(solution.col_value)
+                # A bound that some point reaches cannot be improved.
+                wanted &= np.abs(ends - point) > 1e-7
+                margin = 1e-7 * (1 + abs(point[column])) + self._dual_error(point, np.array(solution.col_dual))
+                if direction * (point[column] - ends[side, column]) > 10 * margin:
+                    ends[side, column] = point[column] - direction * margin
+            highs.changeColCost(column, 0.0)
+        highs.deleteRows(1, np.array([cutoff_row], dtype=np.int32))
+        highs.changeColsCost(len(priced), priced, linear.cost[priced])
+        highs.setOptionValue("simplex_strategy", _DUAL_SIMPLEX)
+        # The primal simplex is quick to call a thin region empty, so that verdict needs a second opinion.
+        if outcome == "infeasible":
+            return None if self.solve().bound >= cutoff else (self.lower, self.upper)
+        whole = linear.integer
+        return np.where(whole, np.ceil(ends[0] - 1e-5), ends[0]), np.where(whole, np.floor(ends[1] + 1e-5), ends[1])

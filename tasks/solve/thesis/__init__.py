@@ -1,0 +1,5 @@
+"""The algorithm of chapter 4 of the thesis."""
+
+from .algorithm import solve_thesis
+
+__all__ = ["solve_thesis"]
