@@ -18,6 +18,11 @@ from .declare import (
     table,
 )  # fmt: skip
 
+REFERENCE_CURVES = ("reference", "logarithmic", "cubic")
+"""Linear demand, with a response to the price's distance from a reference price."""
+
+CURVES = ("fixed", "linear", "elasticity", "points", *REFERENCE_CURVES)
+
 TABLES = (
     table(
         "markets",
@@ -25,7 +30,7 @@ TABLES = (
         MARKET,
         PRODUCT,
         SCALE,
-        steady(keyword("curve", "How demand depends on price.", "fixed", "linear")),
+        steady(keyword("curve", "How demand depends on price.", *CURVES)),
         Column("price", "number", "Fixed curve: the price. Negative for a dumping market.", default=0.0),
         amount("price_min", "The lowest price that the plan may set."),
         limit("price_max", "The highest price that the plan may set."),
@@ -36,6 +41,16 @@ TABLES = (
         steady(keyword("billing", "Which period's price a backorder pays.", "order", "delivery")),
         amount("opening_backlog", "With backorders: orders that are open at the plan's start."),
         steady(duration("max_lateness", "With backorders: the longest wait. Empty: no limit.", None)),
+        positive("elasticity", "Elasticity curve: the percentage of demand lost for each percent of price."),
+        positive(
+            "reference_price",
+            "Elasticity curve: the price at which `quantity` is demanded. "
+            "Reference curves: what customers compare the price with. Empty: the last price.",
+        ),
+        steady(Column("previous_price", "number", "The last price before the plan's start.", minimum=0)),
+        limit("max_price_change", "The most that the price may differ from the last one."),
+        limit("max_price_change_ratio", "The same as a share of the last price: 0.05 is 5%."),
+        steady(identifier("price_scale", "One price is held through each period of this scale.", "time_scales")),
         key=2,
         dated=True,
     ),
@@ -47,7 +62,18 @@ TABLES = (
         required(moment("start", "When it is due.")),
         moment("end", "If given, the row is spread evenly from `start` to here."),
         required(amount("quantity", "Units. On a linear curve: units at a price of 0.")),
-        amount("slope", "Linear curve: units lost for each unit of price."),
+        amount("slope", "Linear and reference curves: units lost for each unit of price."),
+        amount("slope_above", "Reference curves: units lost for each unit of response above the reference price."),
+        amount("slope_below", "Reference curves: units won for each unit of response below it."),
+    ),
+    table(
+        "demand_points",
+        "The corners of a `points` curve, which is straight between them.",
+        MARKET,
+        PRODUCT,
+        Column("price", "number", "The corner's price.", minimum=0),
+        required(amount("factor", "Demand at this price is `quantity` × this.")),
+        key=3,
     ),
     table(
         "substitutes",

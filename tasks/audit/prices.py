@@ -1,34 +1,107 @@
-"""The prices that a plan may set, and the demand that they bring."""
+"""The prices that a plan may set, and the demand that they bring on the true curves."""
 
 import math
+from itertools import pairwise
+from typing import NamedTuple
 
-from .records import Key, Row
+from .records import Key, Row, grouped
 from .replay import Replay, add
+from .scales import cut_scale
+
+_RESPONSES = {
+    "reference": lambda price, reference: price - reference,
+    "logarithmic": lambda price, reference: math.log(price / reference),
+    "cubic": lambda price, reference: (price - reference) ** 3,
+}
+
+
+class _Ordered(NamedTuple):
+    """The `demand` columns, summed in one period."""
+
+    quantity: float
+    slope: float
+    slope_above: float
+    slope_below: float
 
 
 def check_prices(replay: Replay, sales: dict[Key, list[Row]]) -> None:
     """Checks `price` and `demand` in the plan's `sales` rows."""
-    quantities, slopes = replay.zeros("markets"), replay.zeros("markets")
-    for row in replay.inputs["demand"]:
-        key = (row.market, row.product)
-        shares = replay.scales["markets"][key].shares(row.start, row.end)
-        add(quantities[key], shares, row.quantity)
-        add(slopes[key], shares, row.slope)
+    ordered, corners = _ordered(replay), grouped(replay.inputs["demand_points"], "market", "product")
     for key, rows in sales.items():
         in_force = replay.dated["markets"].over(key, replay.scales["markets"][key])
-        for row, terms, quantity, slope in zip(rows, in_force, quantities[key], slopes[key], strict=True):
+        market = replay.dated["markets"].steady[key]
+        points = sorted((corner.price, corner.factor) for corner in corners.get(key, ()))
+        last_price, priced = market.previous_price, []
+        for row, terms, period in zip(rows, in_force, ordered[key], strict=True):
             if terms is None:
                 lowest = highest = demand = 0.0
             elif terms.curve == "fixed":
-                lowest, highest, demand = terms.price, terms.price, quantity
+                lowest, highest, demand = terms.price, terms.price, period.quantity
             else:
-                lowest, highest = _linear_limits(terms, quantity, slope)
-                demand = quantity - slope * row.price
+                lowest, highest = _limits(terms, period, points)
+                demand = _demand(terms, period, points, row.price, last_price) if period.quantity > 0 else 0.0
+                # Where nothing can be billed, the price is only shown, and the rules pass over it.
+                if period.quantity > 0 or (market.backorders and market.billing == "delivery"):
+                    _check_change(replay, key, row, terms, last_price)
+                    last_price = row.price
+                    priced.append(row)
+            size = max(period.quantity, row.demand)
             replay.at_least("price.min", key, row.start, row.price, lowest)
             replay.at_most("price.max", key, row.start, row.price, highest)
-            replay.equal("price.demand", key, row.start, row.demand, demand, quantity)
+            replay.equal("price.demand", key, row.start, row.demand, demand, size)
+            replay.at_least("price.demand", key, row.start, row.demand, 0, size)
+        if market.price_scale is not None:
+            _check_held(replay, key, priced, market.price_scale)
 
 
-def _linear_limits(terms: Row, quantity: float, slope: float) -> tuple[float, float]:
-    highest = min(terms.price_max, quantity / slope if slope else math.inf)
-    return min(terms.price_min, highest), highest
+def _ordered(replay: Replay) -> dict[Key, list[_Ordered]]:
+    totals = {column: replay.zeros("markets") for column in _Ordered._fields}
+    for row in replay.inputs["demand"]:
+        key = (row.market, row.product)
+        shares = replay.scales["markets"][key].shares(row.start, row.end)
+        for column, total in totals.items():
+            if amount := getattr(row, column):
+                add(total[key], shares, amount)
+    return {key: list(map(_Ordered, *(total[key] for total in totals.values()))) for key in totals["quantity"]}
+
+
+def _limits(terms: Row, period: _Ordered, points: list[tuple[float, float]]) -> tuple[float, float]:
+    if terms.curve == "linear":
+        highest = min(terms.price_max, period.quantity / period.slope if period.slope else math.inf)
+        return min(terms.price_min, highest), highest
+    if terms.curve == "points":
+        return max(terms.price_min, points[0][0]), min(terms.price_max, points[-1][0])
+    return terms.price_min, terms.price_max
+
+
+def _demand(terms: Row, period: _Ordered, points: list[tuple[float, float]], price: float, last_price: float) -> float:
+    """Not a number where the curve has no value."""
+    if terms.curve == "linear":
+        return period.quantity - period.slope * price
+    if terms.curve == "points":
+        pieces = list(pairwise(points))
+        (left, at_left), (right, at_right) = next((piece for piece in pieces if price <= piece[1][0]), pieces[-1])
+        return period.quantity * (at_left + (at_right - at_left) * (price - left) / (right - left))
+    reference = terms.reference_price or last_price
+    if terms.curve in ("elasticity", "logarithmic") and min(price, reference) <= 0:
+        return math.nan
+    if terms.curve == "elasticity":
+        return period.quantity * (reference / price) ** terms.elasticity
+    weight = period.slope_above if price > reference else period.slope_below
+    return period.quantity - period.slope * price - weight * _RESPONSES[terms.curve](price, reference)
+
+
+def _check_change(replay: Replay, key: Key, row: Row, terms: Row, last_price: float | None) -> None:
+    if last_price is None:
+        return
+    most = terms.max_price_change
+    if math.isfinite(terms.max_price_change_ratio):
+        most = min(most, terms.max_price_change_ratio * last_price)
+    replay.at_most("price.change", key, row.start, abs(row.price - last_price), most, row.price)
+
+
+def _check_held(replay: Replay, key: Key, priced: list[Row], price_scale: str) -> None:
+    scale = cut_scale(replay.case, price_scale)
+    for earlier, row in pairwise(priced):
+        if scale.holding(earlier.start) == scale.holding(row.start):
+            replay.equal("price.held", key, row.start, row.price, earlier.price)
