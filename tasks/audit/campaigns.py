@@ -34,14 +34,16 @@ def check_schedules(replay: Replay) -> dict[str, Phases]:
     for name in sorted(schedules.keys() - replay.scales["machines"].keys()):
         replay.fail("schedule.rows", name, None, "there is no such machine")
     return {
-        row.machine: _Machine(replay, row, batches.get(row.machine, [])).check(
+        row.machine: MachineReplay(replay, row, batches.get(row.machine, [])).check(
             schedules.get(row.machine, []), states.get(row.machine)
         )
         for row in replay.inputs["machines"]
     }
 
 
-class _Machine:
+class MachineReplay:
+    """After `check`, `due` holds the setups and cleanups that the campaigns need."""
+
     def __init__(self, replay: Replay, machine: Row, batches: list[Row]) -> None:
         self.replay, self.name = replay, machine.machine
         self.scale = replay.scales["machines"][self.name]

@@ -14,6 +14,7 @@ SECOND = 1_000_000
 HOUR = 3600 * SECOND
 DAY = 24 * HOUR
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_FOR_EVER_DAYS = 366_000  # past every horizon, yet inside Python's calendar
 _TICK = timedelta(microseconds=1)
 
 Shares = list[tuple[int, float]]
@@ -43,7 +44,7 @@ def from_wall_time(wall: datetime, zone: str) -> int:
 def after(time: int, duration: str, zone: str) -> int:
     length = parse_duration(duration)
     if length.days:
-        time = from_wall_time(wall_time(time, zone) + timedelta(days=length.days), zone)
+        time = from_wall_time(wall_time(time, zone) + timedelta(days=min(length.days, _FOR_EVER_DAYS)), zone)
     return time + length.seconds * SECOND
 
 
