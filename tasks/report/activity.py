@@ -1,0 +1,55 @@
+"""What moves and what is made: the network's flows, and the bars of the two Gantt charts."""
+
+import polars as pl
+
+from .packing import LIMITS, NOISE, Budget, Json, pack
+from .places import capacity_places
+from .view import RunView
+
+
+def _lanes(view: RunView) -> pl.DataFrame:
+    return view.input("lanes").select("lane", "origin", "destination", "kind").unique("lane")
+
+
+def flows(view: RunView, budget: Budget) -> Json:
+    totals = (
+        view.table("shipments")
+        .filter(pl.col("quantity") > NOISE)
+        .group_by("lane", "origin", "destination", "product")
+        .agg(pl.col("quantity").sum(), departures=pl.col("departs_at").n_unique())
+        .join(_lanes(view).select("lane", "kind"), on="lane", how="left")
+        .sort(-pl.col("quantity"), "lane", "product")
+    )
+    return pack(budget.head(totals, LIMITS.rows, "network", "flows: the largest", "shipments"))
+
+
+def machines(view: RunView, budget: Budget) -> Json:
+    """A bar for each phase, and for each batch in a run. Machines with the most setups come first."""
+    phases = view.table("schedule")
+    batches = view.table("production").filter(pl.col("quantity") > NOISE).with_columns(phase=pl.lit("batch"))
+    bars = pl.concat([phases, batches.sort("product")], how="diagonal")
+    activity = bars.group_by("machine").agg(campaigns=(pl.col("phase") == "run").sum(), made=pl.col("quantity").sum())
+    places = capacity_places(view).filter(kind="machine").select("sites", "products", machine="entity")
+    heads = places.join(activity, on="machine", how="full", coalesce=True).sort(
+        -pl.col("campaigns").cast(pl.Int64), -pl.col("made"), "machine", nulls_last=True
+    )
+    return pack(budget.series(heads, bars, ["machine"], "machines", "machines: the busiest", "schedule and production"))
+
+
+def trips(view: RunView, budget: Budget) -> Json:
+    """A bar for each product on board of each trip, or one for an empty trip."""
+    loads = (
+        view.table("shipments")
+        .filter(pl.col("quantity") > NOISE)
+        .group_by("lane", "mode", "product", start="dispatched_at")
+        .agg(pl.col("quantity").sum(), loaded_at=pl.col("departs_at").min())
+    )
+    moves = view.table("trips").filter(pl.col("count") > 0).rename({"departs_at": "start"})
+    bars = moves.join(loads, on=["lane", "mode", "start"], how="left").sort("mode", "product")
+    heads = (
+        moves.group_by("lane", "vehicle")
+        .agg(trips=pl.col("count").sum())
+        .join(_lanes(view).drop("kind"), on="lane", how="left")
+        .sort(-pl.col("trips"), "lane")
+    )
+    return pack(budget.series(heads, bars.drop("vehicle"), ["lane"], "trips", "vehicle lanes: the busiest", "trips"))

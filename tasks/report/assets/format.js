@@ -1,0 +1,110 @@
+// The page's data, and how numbers and times are written. All scripts share one scope, in the order of page.py.
+
+const DATA = JSON.parse(document.getElementById("data").textContent, (_, value) =>
+  value?.columns && value.rows
+    ? value.rows.map((row) => Object.fromEntries(value.columns.map((name, at) => [name, row[at]])))
+    : value,
+);
+const RUN = DATA.runs[0];
+const NOISE = 1e-6;
+const NOTHING = "–";
+
+const sum = (items, value = (item) => item) => items.reduce((total, item) => total + (value(item) ?? 0), 0);
+const largest = (values) => values.reduce((most, value) => Math.max(most, value ?? 0), 0);
+const distinct = (values) => [...new Set(values)];
+const byName = new Intl.Collator("en", { numeric: true }).compare;
+
+function groups(items, key) {
+  const found = new Map();
+  for (const item of items) {
+    if (!found.has(key(item))) found.set(key(item), []);
+    found.get(key(item)).push(item);
+  }
+  return [...found.values()];
+}
+
+function numberFormat(options) {
+  const { format } = new Intl.NumberFormat("en-US", options);
+  return (value) => (value == null ? NOTHING : format(Math.abs(value) < NOISE ? 0 : value).replace("-", "−"));
+}
+
+const whole = numberFormat({ maximumFractionDigits: 0 });
+const twoDecimals = numberFormat({ maximumFractionDigits: 2 });
+const threeDigits = numberFormat({ maximumSignificantDigits: 3 });
+const compact = numberFormat({ notation: "compact", maximumSignificantDigits: 4 });
+const number = (value) => (Math.abs(value) >= 1000 ? whole : Math.abs(value) >= 1 ? twoDecimals : threeDigits)(value);
+const price = (value) => (Math.abs(value) >= 1 ? twoDecimals : threeDigits)(value);
+const headline = (value) => (Math.abs(value) >= 1e8 ? compact : number)(value);
+const signed = (value, format = number) => (value > NOISE ? "+" : "") + format(value);
+const counted = (count, noun) => `${whole(count)} ${noun}${count === 1 ? "" : "s"}`;
+const words = (keyword) => (keyword ? keyword[0].toUpperCase() + keyword.slice(1).replaceAll("_", " ") : NOTHING);
+
+// Rounding never turns "almost all" into 100%, or "a little" into 0%.
+function percent(share) {
+  if (share == null) return NOTHING;
+  if (share > NOISE && share < 0.0001) return "<0.01%";
+  if (share > 0.999 && share < 1 - NOISE) return ">99.9%";
+  return `${twoDecimals(Number((share * 100).toFixed(Math.abs(share) < 0.01 ? 2 : 1)))}%`;
+}
+
+const UNITS = new Map(DATA.units.map((row) => [row.product, row.unit]));
+const amountOf = (value, product) => `${number(value)} ${UNITS.get(product) ?? ""}`.trim();
+
+// An instant is an epoch second. A wall time is a Date whose UTC fields read as the plan's clock.
+const HOUR = 3600;
+const DAY = 24 * HOUR;
+const WEEKDAYS = "Sun Mon Tue Wed Thu Fri Sat".split(" ");
+const MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split(" ");
+
+const clockAt = (instant) => DATA.clock.findLast(([from]) => from <= instant) ?? DATA.clock[0];
+const wallTime = (instant) => new Date((instant + clockAt(instant)[1]) * 1000);
+
+// None where the clocks skip this reading, and two where they repeat it.
+function instantsAt(wallSecond) {
+  const offsets = distinct([wallSecond - 2 * DAY, wallSecond + 2 * DAY].map((near) => clockAt(near)[1]));
+  return offsets.map((offset) => wallSecond - offset).filter((instant) => +wallTime(instant) === wallSecond * 1000);
+}
+
+function timeOfDay(instant) {
+  const wall = wallTime(instant);
+  const repeated = instantsAt(wall / 1000).length > 1;
+  return wall.toISOString().slice(11, 16) + (repeated ? ` ${clockAt(instant)[2]}` : "");
+}
+
+const dayAndMonth = (wall) => `${wall.getUTCDate()} ${MONTHS[wall.getUTCMonth()]}`;
+
+function localTime(instant) {
+  if (instant == null) return NOTHING;
+  const wall = wallTime(instant);
+  return `${WEEKDAYS[wall.getUTCDay()]} ${dayAndMonth(wall)} ${wall.getUTCFullYear()} ${timeOfDay(instant)}`;
+}
+
+const localSpan = (start, end) => `${localTime(start)} to ${localTime(end)}`;
+
+const TICK_HOURS = [1 / 12, 0.25, 0.5, 1, 2, 3, 6, 12, 24, 48, 168, 336];
+const TICK_MONTHS = [1, 2, 3, 6, 12, 24, 60, 120, 600];
+
+// Axes run in elapsed time, so a 25-hour day is drawn 25 hours wide. Their ticks stand on the local clock.
+function timeTicks(from, to, most) {
+  const step = TICK_HOURS.map((hours) => Math.round(hours * HOUR)).find((seconds) => (to - from) / seconds <= most);
+  const walls = [];
+  if (step) {
+    const monday = 4 * DAY;
+    const first = Math.floor((wallTime(from) / 1000 - HOUR - monday) / step) * step + monday;
+    for (let wall = first; wall <= wallTime(to) / 1000 + HOUR; wall += step) walls.push(wall);
+  } else {
+    const months = TICK_MONTHS.find((count) => (to - from) / (count * 30 * DAY) <= most) ?? 12000;
+    const year = wallTime(from).getUTCFullYear();
+    for (let month = 0; Date.UTC(year, month) <= wallTime(to); month += months) walls.push(Date.UTC(year, month) / 1000);
+  }
+  const tickvals = walls.flatMap(instantsAt).filter((at) => at >= from && at <= to);
+  const label = (instant) => {
+    const wall = wallTime(instant);
+    if (!step) return `${MONTHS[wall.getUTCMonth()]} ${wall.getUTCFullYear()}`;
+    if (step >= 7 * DAY) return dayAndMonth(wall);
+    if (step >= DAY) return `${WEEKDAYS[wall.getUTCDay()]} ${dayAndMonth(wall)}`;
+    const dated = wall % (DAY * 1000) === 0 || instant === Math.min(...tickvals);
+    return timeOfDay(instant) + (dated ? `<br>${dayAndMonth(wall)}` : "");
+  };
+  return { tickvals, ticktext: tickvals.map(label) };
+}

@@ -1,0 +1,123 @@
+// The network with what flows through it over the horizon.
+
+const NODE_STYLES = {
+  supplier: { color: COLOR.amber, symbol: "diamond", size: 17 },
+  site: { color: "#14263f", symbol: "square", size: 15 },
+  market: { color: COLOR.green, symbol: "circle", size: 17 },
+};
+const LANE_COLORS = { vehicle: COLOR.blue, carrier: "#8493a8", pipe: "#2aa3b5" };
+const MOST_NODES = 36;
+const MOST_LINKS = 80;
+
+function linksOf(flows) {
+  return groups(flows, (flow) => JSON.stringify([flow.origin, flow.destination]))
+    .map((parts) => ({ ...parts[0], parts, quantity: sum(parts, (part) => part.quantity) }))
+    .sort((a, b) => b.quantity - a.quantity);
+}
+
+// A large network is drawn as whole chains: each heavy link, with the heaviest way to it and on from it.
+function mainChains(seeds, links) {
+  const [chosen, nodes] = [new Set(), new Set()];
+  const follow = (link, from, to) => {
+    const fresh = !nodes.has(link[to]) && nodes.size < MOST_NODES + 8;
+    nodes.add(link[to]);
+    chosen.add(link);
+    const next = fresh && links.find((other) => other[from] === link[to] && !chosen.has(other));
+    if (next) follow(next, from, to);
+  };
+  for (const seed of seeds) {
+    const known = nodes.has(seed.origin) && nodes.has(seed.destination);
+    if (chosen.size >= MOST_LINKS || (nodes.size >= MOST_NODES && !known)) continue;
+    follow(seed, "origin", "destination");
+    follow(seed, "destination", "origin");
+  }
+  return links.filter((link) => chosen.has(link));
+}
+
+function curve(route) {
+  const backwards = route.at(-1).x <= route[0].x;
+  const points = route.slice(1).flatMap((to, at) =>
+    Array.from({ length: 17 }, (_, step) => {
+      const [from, along] = [route[at], step / 16];
+      // The bow keeps a flow back apart from the flow out.
+      const bow = backwards ? 0.22 * Math.sin(Math.PI * along) : 0;
+      const eased = along * along * (3 - 2 * along);
+      return [from.x + (to.x - from.x) * along + (from.x === to.x ? bow : 0), from.y + (to.y - from.y) * eased + bow];
+    }),
+  );
+  return { x: points.map(([x]) => x), y: points.map(([, y]) => y) };
+}
+
+function linkTraces(link, route, heaviest) {
+  const { x, y } = curve(route);
+  const color = LANE_COLORS[link.kind] ?? COLOR.grey;
+  const width = 1.2 + (11 * link.quantity) / heaviest;
+  const parts = link.parts.map((part) => `${part.product}: ${amountOf(part.quantity, part.product)} on ${part.lane}`);
+  const hovertext = tooltip(`${link.origin} → ${link.destination}`, parts);
+  const arrow = { symbol: "arrow", angleref: "previous", color, size: [0, 8 + width * 0.7], line: { width: 0 }, opacity: 1 };
+  return [
+    { mode: "lines", x, y, opacity: 0.45, line: { color, width } },
+    { mode: "markers", x: x.slice(3, -3), y: y.slice(3, -3), marker: { opacity: 0, size: 4 }, hovertext },
+    { mode: "markers", x: x.slice(-7, -5), y: y.slice(-7, -5), marker: arrow },
+  ];
+}
+
+function nodeTrace(spots, links, columns) {
+  const nodes = [...spots.keys()];
+  const style = (key) => nodes.map((node) => NODE_STYLES[kindOf(node)][key]);
+  const moved = (node, end) => number(sum(links.filter((link) => link[end] === node), (link) => link.quantity));
+  const outline = { color: nodes.map((node) => (node === FILTER.site ? COLOR.red : "#fff")), width: 2 };
+  return {
+    mode: "markers+text",
+    x: nodes.map((node) => spots.get(node).x),
+    y: nodes.map((node) => spots.get(node).y),
+    text: nodes.map((node) => label(node, Math.max(10, Math.min(30, Math.floor(170 / columns))))),
+    textposition: "top center",
+    textfont: { color: COLOR.ink, shadow: "auto" },
+    cliponaxis: false,
+    customdata: nodes,
+    marker: { color: style("color"), symbol: style("symbol"), size: style("size"), line: outline, opacity: 1 },
+    hovertext: nodes.map((node) => tooltip(node, `In: ${moved(node, "destination")}`, `Out: ${moved(node, "origin")}`)),
+  };
+}
+
+function networkChart(drawn, links) {
+  const { spots, routes, height, width } = layOut(drawn);
+  const traces = drawn.flatMap((link, at) => linkTraces(link, routes[at], drawn[0].quantity));
+  const hidden = (range) => axis({ range, visible: false });
+  const layout = { xaxis: hidden([-0.3, width + 0.3]), yaxis: hidden([height, -0.2]) };
+  const pixels = Math.max(180, height * (height > 8 ? 42 : 58) + 30);
+  return chart("The network and its flows", pixels, [...traces, nodeTrace(spots, links, width + 1)], layout, (plot) =>
+    plot.on("plotly_click", ({ points: [{ customdata: node }] }) => {
+      const select = document.getElementById("site-filter");
+      if (node == null) return;
+      select.value = node === FILTER.site ? "" : node;
+      select.onchange();
+    }),
+  );
+}
+
+function network() {
+  return ifAny(DATA.flows, "This plan ships nothing.", (flows) => {
+    const links = linksOf(DATA.flows.filter(ofProduct));
+    const seeds = links.filter(atSite);
+    const drawn = mainChains(seeds, links);
+    const missing = seeds.filter((link) => !drawn.includes(link)).length;
+    const caption = missing > 0 && `The heaviest chains are drawn, and ${counted(missing, "lighter link")} left out. Filter to see those.`;
+    const key = legend([
+      ...Object.entries(NODE_STYLES).map(([kind, { color }]) => [words(kind), color]),
+      ...distinct(drawn.map((link) => link.kind)).map((kind) => [words(kind), LANE_COLORS[kind], "line"]),
+    ]);
+    const columns = [
+      textColumn("From", "origin"),
+      textColumn("To", "destination"),
+      textColumn("Product", "product"),
+      textColumn("Lane", "lane"),
+      textColumn("Kind", "kind", words),
+      numberColumn("Departures", "departures"),
+      numberColumn("Quantity", "quantity", (value, row) => amountOf(value, row.product)),
+    ];
+    const list = element("details", element("summary", `List ${counted(flows.length, "flow")}`), table(flows, columns));
+    return card(null, caption, key, networkChart(drawn, links), list);
+  });
+}

@@ -1,0 +1,73 @@
+// The plan at a glance: key figures, and revenue against costs. These always cover the whole plan.
+
+const STATUSES = {
+  optimal: ["Optimal", "good", "No plan is better by more than the gap."],
+  feasible: ["Feasible", "warn", "The plan keeps every rule. The search ended before it reached the wanted gap."],
+  infeasible: ["Infeasible", "bad", "No plan can keep every rule of this case."],
+  unbounded: ["Unbounded", "bad", "The objective can grow without end: a limit is missing from this case."],
+  no_plan: ["No plan", "bad", "The search ended before it found a plan. Try a longer time limit."],
+  invalid: ["Invalid", "bad", "The input has errors."],
+  failed: ["Failed", "bad", "The run failed, and published no plan."],
+  killed: ["Killed", "bad", "The run was killed before it published a plan."],
+};
+const statusOf = (run) => STATUSES[run.status] ?? [words(run.status), "bad", "This run has no plan."];
+const statusBadge = (run) => badge(...statusOf(run));
+
+const COST_NAMES = {
+  purchase: "Purchases",
+  dispatch: "Shipments and trips",
+  transport: "Transport per unit",
+  batch: "Batches",
+  setup: "Setups",
+  changeover: "Changeovers",
+  backorder: "Backorders",
+  lost_sale: "Lost sales",
+  safety_stock: "Below safety stock",
+  target_stock: "Off target stock",
+};
+const categoryName = (category) => COST_NAMES[category] ?? words(category);
+
+const objectiveName = (run) => words(run.objective_name ?? "objective");
+const objectiveFormat = (run) => (run.objective_name === "fill_rate" ? percent : number);
+
+function keyFigures() {
+  const tile = (name, value, note) => element("div.tile", element("span", name), element("strong", value), element("small", note));
+  const share = (amount, text) => (RUN.revenue > NOISE ? `${percent(amount / RUN.revenue)} ${text}` : "");
+  const open = RUN.open > NOISE ? `and ${number(RUN.open)} open at the end` : `of ${headline(RUN.wanted)} demanded`;
+  const tiles = new Map([
+    ["profit", tile("Profit", headline(RUN.profit), share(RUN.profit, "margin"))],
+    ["revenue", tile("Revenue", headline(RUN.revenue), "billed in the horizon")],
+    ["cost", tile("Costs", headline(RUN.cost), share(RUN.cost, "of revenue"))],
+    ["fill_rate", tile("Fill rate", percent(RUN.fill_rate), `${headline(RUN.lost)} lost ${open}`)],
+    ["average_stock", tile("Average stock", headline(RUN.average_stock), "units of all products")],
+  ]);
+  const chosen = RUN.objective_name ?? "profit";
+  const first = tiles.get(chosen) ?? tile(objectiveName(RUN), headline(RUN.objective), "the objective");
+  tiles.delete(chosen);
+  const proof = RUN.bound == null ? "no bound is proven" : `no plan beats ${objectiveFormat(RUN)(RUN.bound)}`;
+  return element("div.tiles", first, [...tiles.values()], tile("Gap", percent(RUN.gap), proof));
+}
+
+function waterfall() {
+  const step = (name, value, color, base) => ({ name, value, color, base, text: number(value) });
+  if (Math.abs(RUN.revenue) < NOISE) {
+    const costs = RUN.costs.map(([category, cost]) => step(categoryName(category), cost, COLOR.red));
+    return costs.length ? barChart("Costs", [...costs, step("All costs", RUN.cost, COLOR.blue)]) : empty("No revenue or cost.");
+  }
+  let left = RUN.revenue;
+  const costs = RUN.costs.map(([category, cost]) => step(categoryName(category), -cost, COLOR.red, (left -= cost) + cost));
+  const bars = [step("Revenue", RUN.revenue, COLOR.green), ...costs, step("Profit", RUN.profit, COLOR.blue)];
+  return barChart("Revenue, costs and profit", bars, Math.max(24, Math.min(40, 290 / bars.length)));
+}
+
+function overview() {
+  const columns = [textColumn("Category", (row) => categoryName(row.category)), textColumn("Where", "entity"), numberColumn("Amount", "amount")];
+  return [
+    keyFigures(),
+    element(
+      "div.columns",
+      card("Revenue against costs", null, waterfall()),
+      DATA.ledger.length > 0 && card("Largest ledger entries", null, table(DATA.ledger, columns, 7)),
+    ),
+  ];
+}

@@ -1,0 +1,98 @@
+"""Puts the data, the style and the scripts into one file."""
+
+import base64
+import hashlib
+import html
+import json
+from collections.abc import Sequence
+from datetime import UTC, datetime
+from importlib.resources import files
+from pathlib import Path
+from string import Template
+from uuid import uuid4
+
+from ...schemas.explanations import CAUSES
+from . import activity, comparison, figures, reasons, series
+from .clock import clock_changes
+from .packing import LIMITS, Budget, Json, pack
+from .view import RunView
+
+_SCRIPTS = (
+    "format", "dom", "filters", "charts", "overview", "layers", "network", "gantt", "series", "reasons",
+    "comparison", "main",
+)  # fmt: skip
+
+
+def render(runs: Sequence[RunView]) -> str:
+    """One run gives its plan, and several give a comparison with the first. Write the text as UTF-8."""
+    if not runs:
+        raise ValueError("a report needs at least one run")
+    scripts = {
+        "library": files("plotly").joinpath("package_data/plotly.min.js").read_text(encoding="utf-8"),
+        "script": '"use strict";\n' + "\n".join(_asset(f"{name}.js") for name in _SCRIPTS),
+    }
+    return Template(_asset("page.html")).substitute(
+        scripts,
+        hashes=" ".join(map(_policy_hash, scripts.values())),
+        title=html.escape(f"{runs[0].run.get('name')}: {'plan' if len(runs) == 1 else 'comparison'}"),
+        style=_asset("page.css"),
+        # Without "<" no name can close the script element.
+        data=json.dumps(_data(runs), separators=(",", ":"), allow_nan=False).replace("<", "\\u003c"),
+    )
+
+
+def write_report(runs: Sequence[RunView], path: Path) -> None:
+    """An earlier page at `path` stays whole until the new one is."""
+    page = render(runs)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_name(f".{uuid4().hex}.tmp")
+    try:
+        draft.write_text(page, encoding="utf-8")
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _data(runs: Sequence[RunView]) -> Json:
+    budget = Budget()
+    content = _plan(runs[0], budget) if len(runs) == 1 else comparison.compare(runs, budget)
+    zone = runs[0].run.get("timezone") or "UTC"
+    # An invalid case may have no horizon.
+    times = [time for view in runs for time in (view.run.get("start"), view.run.get("end")) if time]
+    times = times or [datetime.now(UTC)]
+    nodes = {node: kind for view in runs for node, kind in view.input("nodes").select("node", "kind").rows()}
+    return content | {
+        "zone": zone,
+        "clock": clock_changes(zone, min(times), max(times)),
+        "horizon": [int(min(times).timestamp()), int(max(times).timestamp())],
+        "grids": list(budget.grids),
+        "nodes": [(node, kind) for node, kind in nodes.items() if kind != "site"][: LIMITS.points],
+        "units": pack(runs[0].input("products").select("product", "unit").drop_nulls().head(LIMITS.rows)),
+        "left_out": budget.notes,
+    }
+
+
+def _plan(view: RunView, budget: Budget) -> Json:
+    return {
+        "runs": [figures.key_figures(view)],
+        "ledger": figures.ledger(view, budget),
+        "flows": activity.flows(view, budget),
+        "machines": activity.machines(view, budget),
+        "trips": activity.trips(view, budget),
+        "stocks": series.stocks(view, budget),
+        "markets": series.markets(view, budget),
+        "shortages": reasons.shortages(view, budget),
+        "causes": CAUSES,
+        "bottlenecks": reasons.bottlenecks(view, budget),
+        "conflicts": reasons.conflicts(view, budget),
+        "iterations": reasons.iterations(view, budget),
+        "findings": reasons.findings(view, budget),
+    }
+
+
+def _asset(name: str) -> str:
+    return files("chainplan.tasks.report").joinpath("assets", name).read_text(encoding="utf-8")
+
+
+def _policy_hash(script: str) -> str:
+    return f"'sha256-{base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()}'"

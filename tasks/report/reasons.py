@@ -1,0 +1,53 @@
+"""Why the plan is as it is: shortages, bottlenecks, conflicts, the search's progress and the data's faults."""
+
+import polars as pl
+
+from .packing import LIMITS, Budget, Json, clipped, pack
+from .places import capacity_places, market_sites
+from .view import RunView
+
+
+def shortages(view: RunView, budget: Budget) -> Json:
+    """`causes` sums every shortage, so the chart stays right when the list of `periods` is cut."""
+    keys = ["market", "product"]
+    short = view.table("shortages").join(market_sites(view), on=keys, how="left")
+    largest = -(pl.col("lost").fill_null(0) + pl.col("late").fill_null(0))
+    causes = (
+        short.group_by(*keys, "cause")
+        .agg(pl.col("lost", "late").sum(), pl.col("sites").first(), periods=pl.len())
+        .sort(largest, *keys, "cause")
+    )
+    periods = short.sort(largest, *keys, "start").drop("end").with_columns(clipped("message"))
+    return {
+        "causes": pack(budget.head(causes, LIMITS.rows, "shortages", "totals by cause: the largest", "shortages")),
+        "periods": pack(budget.head(periods, LIMITS.rows, "shortages", "short periods: the largest", "shortages")),
+    }
+
+
+def bottlenecks(view: RunView, budget: Budget) -> Json:
+    ranked = (
+        view.table("bottlenecks")
+        .join(capacity_places(view), on=["kind", "entity"], how="left")
+        .with_columns(
+            clipped("basis"),
+            sites=pl.when(kind="supplier").then(pl.concat_list("entity")).otherwise("sites"),
+        )
+        .sort(-pl.col("worth").fill_null(0).abs(), -pl.col("utilisation"), "entity", "product", nulls_last=True)
+    )
+    return pack(budget.head(ranked, LIMITS.rows, "bottlenecks", "capacities: the most valuable", "bottlenecks"))
+
+
+def conflicts(view: RunView, budget: Budget) -> Json:
+    rows = view.table("conflicts").with_columns(clipped("message"))
+    return pack(budget.head(rows, LIMITS.messages, "conflicts", "conflicting rows", "conflicts"))
+
+
+def iterations(view: RunView, budget: Budget) -> Json:
+    latest = view.table("iterations").sort("iteration", descending=True)
+    return pack(budget.head(latest, LIMITS.messages, "search", "steps: the last", "iterations").reverse())
+
+
+def findings(view: RunView, budget: Budget) -> Json:
+    listed = view.table("findings").with_columns(clipped("table", "column", "value", "reason"))
+    errors_first = listed.sort(pl.col("level") != "error", "table", "row", maintain_order=True)
+    return pack(budget.head(errors_first, LIMITS.messages, "warnings", "messages", "findings"))

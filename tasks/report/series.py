@@ -1,0 +1,68 @@
+"""Stocks and markets, period by period. Those that need a planner's eye come first."""
+
+from datetime import UTC, datetime
+
+import polars as pl
+
+from .figures import average_stock, market_totals
+from .packing import NOISE, Budget, Json, pack
+from .places import market_sites
+from .view import RunView
+
+STOCK, MARKET = ["node", "product"], ["market", "product"]
+
+
+def stocks(view: RunView, budget: Budget) -> Json:
+    levels = _with_limits(view)
+    closing, capacity, safety = pl.col("closing"), pl.col("capacity"), pl.col("safety_stock")
+    heads = (
+        levels.group_by(STOCK)
+        .agg(
+            initial=pl.col("opening").first(),
+            below_safety=(closing < safety * (1 - NOISE) - NOISE).sum(),
+            full=((capacity > 0) & (closing >= capacity * (1 - NOISE))).sum(),
+        )
+        .join(average_stock(view), on=STOCK)
+        .sort(pl.col("below_safety") == 0, pl.col("full") == 0, -pl.col("average"), *STOCK)
+    )
+    points = levels.select(*STOCK, "start", "end", "closing", "capacity", "safety_stock", "target_stock")
+    what = "stocks: those at a limit, then the largest"
+    series = budget.on_grids(budget.series(heads, points, STOCK, "stock", what, "inventory"))
+    return pack(_steady_once(series, "capacity", "safety_stock", "target_stock"))
+
+
+def _with_limits(view: RunView) -> pl.DataFrame:
+    """Each period with the `stocks` row in force at its start. With none in force, the capacity is 0."""
+    rows = (
+        view.input("stocks")
+        .select(*STOCK, "capacity", "safety_stock", "target_stock", "valid_from", "valid_to")
+        .with_columns(pl.col("valid_from").fill_null(datetime(1, 1, 2, tzinfo=UTC)))
+        .sort("valid_from")
+    )
+    levels = view.table("inventory").sort("start")
+    joined = levels.join_asof(rows, left_on="start", right_on="valid_from", by=STOCK, check_sortedness=False)
+    in_force = pl.col("valid_from").is_not_null() & (pl.col("start") < pl.col("valid_to")).fill_null(True)
+    return joined.with_columns(
+        pl.when(in_force).then(pl.col("capacity", "safety_stock")).otherwise(None if rows.is_empty() else 0.0),
+        pl.when(in_force).then("target_stock"),
+    )
+
+
+def markets(view: RunView, budget: Budget) -> Json:
+    heads = (
+        market_totals(view)
+        .join(market_sites(view), on=MARKET, how="left")
+        .sort(-(pl.col("lost") + pl.col("peak_backlog")).round(6), -pl.col("revenue"), *MARKET)
+        .rename({"lost": "total_lost"})
+        .drop("delivered", "peak_backlog")
+    )
+    points = view.table("sales").select(*MARKET, "start", "end", "price", "demand", "delivered", "lost", "backlog")
+    what = "markets: those with the largest shortage, then revenue"
+    series = budget.on_grids(budget.series(heads, points, MARKET, "markets", what, "sales"))
+    return pack(_steady_once(series, "price", "lost", "backlog"))
+
+
+def _steady_once(series: pl.DataFrame, *columns: str) -> pl.DataFrame:
+    """A list that never changes keeps only its first value."""
+    values = pl.col(columns)
+    return series.with_columns(pl.when(values.list.n_unique() == 1).then(values.list.head(1)).otherwise(values))
