@@ -1,0 +1,129 @@
+"""Deliveries, backlogs and lost sales."""
+
+from dataclasses import dataclass
+
+import polars as pl
+
+from ...schemas.tables import TABLES
+from ..timescales import Timeline, in_force
+from .builder import Builder
+from .linear import constant, exact_sum, next_period, plus, term, times
+from .movement import mapped, received
+from .pricing import BY_DELIVERY, MARKET, Orders, add_orders, with_price_range
+
+_HOLDER = ["market", "product"]
+_STAND_IN = [*_HOLDER, "substitute", "period"]
+
+
+@dataclass(frozen=True)
+class Markets:
+    """All but `periods` are terms by `MARKET`. The `backlog` of period −1 is the opening one."""
+
+    periods: pl.DataFrame
+    orders: Orders
+    delivered: pl.DataFrame
+    backlog: pl.DataFrame
+    surplus: pl.DataFrame
+
+
+def list_market_periods(timeline: Timeline) -> pl.DataFrame:
+    """Each market period with its demand, its price range, and the `most_delivered` that it can take."""
+    markets = timeline.case["markets"]
+    steady = markets.select(*_HOLDER, *(column.name for column in TABLES["markets"].columns if column.steady)).unique()
+    periods = in_force(timeline.over_periods(steady), markets, _HOLDER, keep=True)
+    demand = timeline.case["demand"].join(steady.select(*_HOLDER, "scale"), on=_HOLDER)
+    spread = (pl.col("end") > pl.col("start")).fill_null(False)
+    shares = [timeline.spread(demand.filter(spread), "start", "end"), timeline.locate(demand.filter(~spread), "start")]
+    totals = (
+        pl.concat(shares, how="diagonal")
+        .group_by(MARKET)
+        .agg(exact_sum(pl.col(name) * pl.col("share").fill_null(1)).alias(name) for name in ("quantity", "slope"))
+    )
+    periods = periods.join(totals, on=MARKET, how="left").sort(MARKET)
+    amounts = "quantity", "slope", "price", "price_min", "price_max", "backorder_cost_per_day", "lost_sale_cost"
+    periods = periods.with_columns(
+        pl.when(pl.col("row").is_not_null()).then(pl.col(*amounts)).fill_null(0),
+        opening_backlog=pl.when("backorders", period=0).then("opening_backlog").fill_null(0),
+    )
+    so_far = (pl.col("most_demand") + pl.col("opening_backlog")).cum_sum().over(_HOLDER)
+    return with_price_range(periods).with_columns(
+        most_delivered=pl.when("backorders").then(so_far).otherwise("most_demand")
+    )
+
+
+def add_markets(
+    builder: Builder,
+    timeline: Timeline,
+    periods: pl.DataFrame,
+    unloaded: pl.DataFrame,
+    firm: pl.DataFrame,
+    *,
+    plain: bool,
+) -> Markets:
+    """backlog[k] = backlog[k−1] + accepted[k] − delivered[k], with no backlog where orders cannot wait."""
+    may_wait = pl.col("backorders") & (~pl.col("last") | (BY_DELIVERY & ~pl.col("must_serve")))
+    periods = builder.variables("backlog", periods, MARKET, where=may_wait, upper="most_delivered")
+    opening = constant(periods.with_columns(pl.col("period") - 1), "opening_backlog")
+    backlog = plus(MARKET, term(periods, "backlog"), opening)
+    orders = add_orders(builder, periods, backlog, plain=plain)
+    delivered, surplus = _add_deliveries(builder, timeline, periods, unloaded, firm)
+    balance = [backlog, delivered, times(plus(MARKET, next_period(backlog), orders.accepted), -1)]
+    builder.constrain("market_balance", periods, MARKET, balance, equals=0)
+    _add_lateness(builder, timeline, periods, backlog, plus(MARKET, orders.accepted, next_period(opening)))
+
+    lost = plus(MARKET, orders.demand, times(orders.accepted, -1), term(periods.filter("last"), "backlog"))
+    builder.pay(
+        "lost_sale", "market", times(lost.join(periods.select(*MARKET, "lost_sale_cost"), on=MARKET), "lost_sale_cost")
+    )
+    builder.pay(
+        "backorder", "market", term(periods, "backlog", pl.col("backorder_cost_per_day") * pl.col("hours") / 24)
+    )
+    return Markets(periods, orders, delivered, backlog, surplus)
+
+
+def _add_deliveries(
+    builder: Builder, timeline: Timeline, periods: pl.DataFrame, unloaded: pl.DataFrame, firm: pl.DataFrame
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """delivered = Σ arrivals / ratio − surplus, where only what cannot be called back may be surplus."""
+    case, names = timeline.case, {"node": "market", "serves": "product", "product": "substitute"}
+    shipped, promised = (mapped(timeline, [part.rename(names)], periods, _HOLDER) for part in (unloaded, firm))
+    receipts = case["receipts"].with_columns(pl.col("serves").fill_null(pl.col("product"))).rename(names)
+    receipts = received(timeline, receipts.join(periods.select(*_HOLDER, "scale").unique(), on=_HOLDER), at_market=True)
+
+    open_periods = periods.drop_nulls("row").select(*MARKET, "start")
+    stand_ins = open_periods.join(case["substitutes"].select(_STAND_IN[:3]).unique(), on=_HOLDER)
+    takes = pl.concat(
+        [
+            open_periods.select(*_HOLDER, substitute="product", period="period", ratio=1.0, penalty=0.0),
+            in_force(stand_ins, case["substitutes"], _STAND_IN[:3]).select(*_STAND_IN, "ratio", "penalty"),
+        ]
+    )
+    refused = shipped.join(takes, on=_STAND_IN, how="anti")
+    builder.constrain("market_closed", refused.select(MARKET).unique(), MARKET, [refused], upper=0)
+    shipped, promised, receipts = (
+        times(part.select(*_STAND_IN, "variable", "coefficient").join(takes, on=_STAND_IN), 1 / pl.col("ratio"))
+        for part in (shipped, promised, receipts)
+    )
+    builder.pay("substitution", "market", times(shipped, "penalty"))
+
+    committed = plus(MARKET, promised, receipts).group_by(MARKET).agg(committed=exact_sum("coefficient"))
+    spare = periods.filter(pl.col("highest_price") >= 0).select(*MARKET, "start").join(committed, on=MARKET)
+    surplus = term(builder.variables("surplus", spare, MARKET, upper="committed"), "surplus")
+    return plus(MARKET, shipped, receipts, times(surplus, -1)), surplus
+
+
+def _add_lateness(
+    builder: Builder, timeline: Timeline, periods: pl.DataFrame, backlog: pl.DataFrame, ordered: pl.DataFrame
+) -> None:
+    """backlog[k] ≤ Σ orders that may still be open at the end of k."""
+    limited = periods.drop_nulls(["max_lateness", "backlog"])
+    if limited.is_empty():
+        return
+    waits = pl.concat(
+        timeline.open_until(scale, lateness).with_columns(scale=pl.lit(scale), max_lateness=pl.lit(lateness))
+        for scale, lateness in limited.select("scale", "max_lateness").unique().iter_rows()
+    )
+    young = ordered.join(limited.select(*_HOLDER, "scale", "max_lateness").unique(), on=_HOLDER)
+    young = young.join(waits, on=["scale", "max_lateness", "period"])
+    young = young.with_columns(period=pl.int_ranges("period", "due_period")).explode("period").drop_nulls("period")
+    builder.constrain("lateness", limited, MARKET, [backlog, times(young, -1)], upper=0)

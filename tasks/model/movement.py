@@ -1,0 +1,50 @@
+"""Goods that leave or reach a holder, and the holder's periods in which they count."""
+
+from collections.abc import Iterable, Sequence
+
+import polars as pl
+
+from ..timescales import Timeline
+from .linear import constant, times
+
+_RULES = ["dm", "cm", "dml", "cml", "arrival"]
+
+
+def movement(terms: pl.DataFrame, rule: pl.Expr, delay: pl.Expr | str, **holder: pl.Expr | str) -> pl.DataFrame:
+    """Terms on their own `scale`. `rule` names the mapping column that applies, and `holder` its key."""
+    return terms.select(
+        "variable", "coefficient", other_scale="scale", other_period="period", delay=delay, rule=rule, **holder
+    )
+
+
+def by_rule(even: pl.Expr, if_even: str, otherwise: str | pl.Expr) -> pl.Expr:
+    return pl.when(even).then(pl.lit(if_even)).otherwise(pl.lit(otherwise) if isinstance(otherwise, str) else otherwise)
+
+
+def mapped(
+    timeline: Timeline, movements: Iterable[pl.DataFrame], holders: pl.DataFrame, key: Sequence[str]
+) -> pl.DataFrame:
+    """The movements that touch `holders`, as terms of each holder's `period`."""
+    link = ["scale", "other_scale", "other_period", "delay"]
+    shares = timeline.all_mappings.unpivot(_RULES, index=[*link, "period"], variable_name="rule", value_name="share")
+    touching = pl.concat(movements).join(holders.select(*key, "scale").unique(), on=key)
+    terms = touching.join(shares.filter(pl.col("share") > 0), on=[*link, "rule"])
+    return times(terms, "share").drop(*link, "rule", "share")
+
+
+def received(timeline: Timeline, receipts: pl.DataFrame, *, at_market: bool) -> pl.DataFrame:
+    """Rows with a holder's `scale`, as constants of its periods. What is due by the start has `period` −1."""
+    start = timeline.case.settings.start
+    even = (pl.col("arrives_until") > pl.max_horizontal("arrives_at", pl.lit(start))).fill_null(False)
+    spread, lumps = receipts.filter(even), receipts.filter(~even)
+    overdue = (pl.lit(start) - pl.col("arrives_at")) / (pl.col("arrives_until") - pl.col("arrives_at"))
+    early, whole = pl.lit(0 if at_market else -1, pl.Int64), pl.lit(1.0)
+    parts = (
+        timeline.spread(spread, "arrives_at", "arrives_until"),
+        spread.filter(pl.col("arrives_at") < start).with_columns(period=early, share=overdue),
+        timeline.locate(lumps.filter(pl.col("arrives_at") > start), "arrives_at", arriving=not at_market).with_columns(
+            share=whole
+        ),
+        lumps.filter(pl.col("arrives_at") <= start).with_columns(period=early, share=whole),
+    )
+    return constant(pl.concat(parts, how="diagonal"), pl.col("quantity") * pl.col("share"))

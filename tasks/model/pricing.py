@@ -1,0 +1,126 @@
+"""How much each market period orders and what it pays, on fixed and linear demand curves."""
+
+import math
+from dataclasses import dataclass
+
+import polars as pl
+
+from ...schemas.case import Finding, InvalidCase
+from ..solve.problem import Floats
+from .builder import Builder
+from .linear import constant, next_period, plus, term, times
+
+MARKET = ["market", "product", "period"]
+BY_DELIVERY = pl.col("backorders") & (pl.col("billing") == "delivery")
+_LINEAR = pl.col("curve") == "linear"
+
+
+@dataclass(frozen=True)
+class Orders:
+    """Terms by `MARKET`. `accepted` is demand less what is lost."""
+
+    price: pl.DataFrame
+    demand: pl.DataFrame
+    accepted: pl.DataFrame
+
+
+def with_price_range(periods: pl.DataFrame) -> pl.DataFrame:
+    """Adds `highest_price` and `lowest_price`, with the `least_demand` and `most_demand` that they bring."""
+    quantity, slope = pl.col("quantity"), pl.col("slope") * _LINEAR
+    ceiling = pl.min_horizontal("price_max", pl.when(slope > 0).then(quantity / slope))
+    unbounded = _LINEAR & (ceiling == math.inf)
+    faults = (
+        periods.filter(unbounded & ((quantity > 0) | BY_DELIVERY)).sort("start").unique("row", keep="first").sort("row")
+    )
+    if faults.height:
+        reason = "is needed, because the period from {:%Y-%m-%d %H:%M} UTC can be billed and its demand has no slope"
+        raise InvalidCase(
+            [
+                Finding("markets", row, "price_max", "", reason.format(start))
+                for row, start in faults.select("row", "start").iter_rows()
+            ]
+        )
+    highest = pl.when(~_LINEAR).then("price").when(unbounded).then("price_min").otherwise(ceiling)
+    lowest = pl.when(slope > 0).then(pl.min_horizontal("price_min", highest)).otherwise(highest)
+    return periods.with_columns(
+        slope=slope,
+        highest_price=highest,
+        lowest_price=lowest,
+        least_demand=(quantity - slope * highest).clip(0),
+        most_demand=(quantity - slope * lowest).clip(0),
+    )
+
+
+def add_orders(builder: Builder, periods: pl.DataFrame, backlog: pl.DataFrame, *, plain: bool) -> Orders:
+    """`backlog` holds the closing backlogs, with the opening one as period −1."""
+    open_price = (pl.col("lowest_price") < pl.col("highest_price")) & plain
+    parts = (
+        _add_concave(builder, periods.filter(~open_price), backlog),
+        _add_plain(builder, periods.filter(open_price), backlog),
+    )
+    return Orders(*(plus(MARKET, *(getattr(part, name) for part in parts)) for name in ("price", "demand", "accepted")))
+
+
+def _add_concave(builder: Builder, periods: pl.DataFrame, backlog: pl.DataFrame) -> Orders:
+    """The price is the highest that brings the accepted orders, so revenue is concave in them.
+
+    accepted = taken + stimulated, where `taken` ≤ least_demand pays the highest price P and `stimulated` lowers it:
+    price = P − stimulated / slope, revenue = P × taken + (P − least_demand / slope) × stimulated − stimulated² / slope.
+    """
+    may_lose = ~pl.col("must_serve") & ~BY_DELIVERY & (pl.col("least_demand") > 0)
+    extra = pl.col("most_demand") - pl.col("least_demand")
+    periods = builder.variables("taken", periods, MARKET, where=may_lose, upper="least_demand")
+    periods = builder.variables("stimulated", periods, MARKET, where=extra > 0, upper=extra)
+    taken = plus(MARKET, term(periods, "taken"), constant(periods.filter(~may_lose), "least_demand"))
+    stimulated, discount = term(periods, "stimulated"), -1 / pl.col("slope")
+    prices = periods.select(*MARKET, "highest_price", "slope", "stimulated")
+    released = _released(periods, backlog).join(prices, on=MARKET)
+    for revenue in (
+        times(taken.join(prices, on=MARKET), "highest_price"),
+        times(stimulated, pl.col("highest_price") + pl.col("least_demand") * discount),
+        times(stimulated, discount).with_columns(other="stimulated"),
+        times(released, "highest_price"),
+        _by(times(released.drop_nulls("stimulated"), discount), "stimulated"),
+    ):
+        builder.earn("revenue", "market", revenue)
+
+    both = periods.drop_nulls(["taken", "stimulated"])
+    low, high, room = (both[name].to_numpy() for name in ("taken", "stimulated", "least_demand"))
+
+    def take_dearest_first(point: Floats) -> None:
+        shift = (room - point[low]).clip(0, point[high])
+        point[low] += shift
+        point[high] -= shift
+
+    builder.tidiers.append(take_dearest_first)
+    return Orders(
+        plus(MARKET, constant(periods, "highest_price"), times(stimulated, discount)),
+        plus(MARKET, constant(periods, "least_demand"), stimulated),
+        plus(MARKET, taken, stimulated),
+    )
+
+
+def _add_plain(builder: Builder, periods: pl.DataFrame, backlog: pl.DataFrame) -> Orders:
+    """As the thesis states it (3.47): revenue = price × billed, and accepted ≤ quantity − slope × price."""
+    most = pl.when(BY_DELIVERY).then("most_delivered").otherwise("most_demand")
+    periods = builder.variables("price", periods.drop("price"), MARKET, lower="lowest_price", upper="highest_price")
+    periods = builder.variables("billed", periods, MARKET, upper=most)
+    demand = plus(MARKET, constant(periods, "quantity"), term(periods, "price", -pl.col("slope")))
+    accepted = plus(MARKET, term(periods, "billed"), times(_released(periods, backlog), -1))
+    least = pl.when(pl.col("must_serve") | BY_DELIVERY).then(0.0).otherwise(-math.inf)
+    builder.constrain("demand_curve", periods, MARKET, [accepted, times(demand, -1)], lower=least, upper=0)
+    builder.earn("revenue", "market", term(periods, "billed").with_columns(other="price"))
+    return Orders(term(periods, "price"), demand, accepted)
+
+
+def _released(periods: pl.DataFrame, backlog: pl.DataFrame) -> pl.DataFrame:
+    """Under billing on delivery, a period also bills what it takes off the backlog."""
+    change = plus(MARKET, next_period(backlog), times(backlog, -1))
+    return change.join(periods.filter(BY_DELIVERY), on=MARKET, how="semi")
+
+
+def _by(terms: pl.DataFrame, variable: str) -> pl.DataFrame:
+    """Each term times that variable. A constant's −1 sorts last."""
+    return terms.with_columns(
+        variable=pl.max_horizontal("variable", variable), other=pl.min_horizontal("variable", variable)
+    )

@@ -1,0 +1,118 @@
+"""Batches, what they consume, and the resources that they share."""
+
+from dataclasses import dataclass
+
+import polars as pl
+
+from ..timescales import Timeline, in_force
+from ..timescales.mappings import NO_DELAY
+from .builder import Builder
+from .campaign import MODE
+from .linear import term
+from .movement import by_rule, mapped, movement
+
+OUTPUT = ["machine", "mode", "product"]
+BATCH = [*OUTPUT, "period"]
+RESOURCE = ["resource", "period"]
+_CONTINUOUS = pl.col("flow") == "continuous"
+
+
+@dataclass(frozen=True)
+class Production:
+    batches: pl.DataFrame
+    made: pl.DataFrame
+    consumed: pl.DataFrame
+    resources: pl.DataFrame
+    hours_used: pl.DataFrame
+
+
+def list_batches(timeline: Timeline, mode_periods: pl.DataFrame) -> pl.DataFrame:
+    """Each batch that may be made, with its `largest` size."""
+    outputs = timeline.case["outputs"]
+    columns = [*MODE, "node", "scale", "flow", "start", "end", "open_hours", "shared_capacity"]
+    batches = mode_periods.select(columns).join(outputs.select(OUTPUT).unique(), on=["machine", "mode"])
+    full, multiple = pl.col("rate_per_hour") * pl.col("open_hours"), pl.col("batch_multiple")
+    largest = pl.when(multiple > 0).then((full / multiple + 1e-9).floor() * multiple).otherwise(full)
+    batches = in_force(batches, outputs, OUTPUT).with_columns(full_batch=full, largest=largest)
+    return batches.filter(pl.col("largest") > 0, pl.col("largest") >= pl.col("min_batch") - 1e-9)
+
+
+def of_batches(batches: pl.DataFrame, table: pl.DataFrame, column: str) -> pl.DataFrame:
+    """Each batch with each of its rows in force in `inputs` or `resource_use`."""
+    return in_force(batches.join(table.select(*OUTPUT, column).unique(), on=OUTPUT), table, [*OUTPUT, column])
+
+
+def add_production(builder: Builder, timeline: Timeline, batches: pl.DataFrame, runs: pl.DataFrame) -> Production:
+    """min_batch × making ≤ batch ≤ most × making, making ≤ run, and batch = batch_multiple × lots."""
+    case = timeline.case
+    timed = of_batches(batches.select(*BATCH, "start"), case["resource_use"], "resource").filter(
+        pl.col("hours_per_batch") > 0
+    )
+    batches = batches.join(timed.select(BATCH).unique().with_columns(timed=True), on=BATCH, how="left")
+    batches = batches.join(runs.select(*MODE, "run"), on=MODE, how="left")
+    switched = (pl.col("min_batch") > pl.col("batch_multiple")) | (pl.col("batch_cost") > 0) | pl.col("timed")
+    batches = builder.variables("batch", batches, BATCH, upper="largest")
+    batches = builder.variables("making", batches, BATCH, where=switched, upper=1.0, integer=True, slack=True)
+    in_lots, most_lots = pl.col("batch_multiple") > 0, (pl.col("largest") / pl.col("batch_multiple")).round()
+    batches = builder.variables("lots", batches, BATCH, where=in_lots, upper=most_lots, integer=True)
+    batches = batches.with_columns(switch=pl.coalesce("making", "run"))
+    builder.gate(batches, "batch", "switch")
+    builder.gate(batches, "batch", "lots")
+
+    size = term(batches, "batch")
+    allowed = [size, term(batches, "switch", -pl.min_horizontal("largest", "most"))]
+    builder.constrain("batch_maximum", batches.drop_nulls("switch"), BATCH, allowed, upper=0)
+    least = [size, term(batches, "making", -pl.col("min_batch"))]
+    builder.constrain(
+        "batch_minimum", batches.drop_nulls("making").filter(pl.col("min_batch") > 0), BATCH, least, lower=0
+    )
+    whole = [size, term(batches, "lots", -pl.col("batch_multiple"))]
+    builder.constrain("batch_lots", batches.filter(in_lots), BATCH, whole, equals=0)
+    in_mode = [term(batches, "making"), term(batches, "run", -1)]
+    builder.constrain("batch_in_mode", batches.drop_nulls(["making", "run"]), BATCH, in_mode, upper=0)
+    _add_shared_capacity(builder, batches)
+    builder.pay("production", "machine", term(batches, "batch", "unit_cost"))
+    builder.pay("batch", "machine", term(batches, "making", "batch_cost"))
+
+    recipes = of_batches(batches.select(*BATCH, "start", "scale", "flow", "node", "batch"), case["inputs"], "component")
+    now = pl.lit(NO_DELAY)
+    return Production(
+        batches,
+        movement(size, by_rule(_CONTINUOUS, "cm", "dm"), now, node="node", product="product"),
+        movement(
+            term(recipes, "batch", "quantity"),
+            by_rule(_CONTINUOUS, "cml", "dml"),
+            now,
+            node="node",
+            product="component",
+        ),
+        *_add_resources(builder, timeline, batches),
+    )
+
+
+def _add_shared_capacity(builder: Builder, batches: pl.DataFrame) -> None:
+    """Σ batch / (rate × open hours) ≤ run, stated in units of the largest full batch."""
+    shared = batches.filter("shared_capacity", pl.len().over(MODE) > 1)
+    shared = shared.with_columns(capacity=pl.col("full_batch").max().over(MODE))
+    rows = shared.group_by(MODE).agg(pl.first("start", "run", "capacity"))
+    use = [term(shared, "batch", pl.col("capacity") / pl.col("full_batch")), term(rows, "run", -pl.col("capacity"))]
+    builder.constrain("shared_period", rows, MODE, use, upper=pl.col("capacity") * pl.col("run").is_null())
+
+
+def _add_resources(builder: Builder, timeline: Timeline, batches: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Σ (hours_per_unit × batch + hours_per_batch × making) ≤ available + overtime."""
+    resources = timeline.case["resources"]
+    periods = timeline.over_periods(resources.select("resource", "scale", "calendar").unique())
+    periods = in_force(timeline.with_open_hours(periods, "resource"), resources, ["resource"], keep=True)
+    periods = periods.with_columns(available=pl.col("hours_per_day").fill_null(0) * pl.col("open_hours") / 24)
+    for_sale = pl.col("overtime_cost").is_not_null() & (pl.col("open_hours") > 0)
+    periods = builder.variables("overtime", periods, RESOURCE, where=for_sale, slack=True)
+    uses = of_batches(
+        batches.select(*BATCH, "start", "scale", "batch", "making"), timeline.case["resource_use"], "resource"
+    )
+    hours = (term(uses, "batch", "hours_per_unit"), term(uses, "making", "hours_per_batch"))
+    spread = [movement(part, pl.lit("cm"), pl.lit(NO_DELAY), resource="resource") for part in hours]
+    used = mapped(timeline, spread, periods, ["resource"])
+    builder.constrain("resource_hours", periods, RESOURCE, [used, term(periods, "overtime", -1)], upper="available")
+    builder.pay("overtime", "resource", term(periods, "overtime", "overtime_cost"))
+    return periods, used

@@ -1,0 +1,101 @@
+"""A point of the model as the tables of a plan."""
+
+from dataclasses import dataclass
+
+import polars as pl
+
+from ...schemas.plan import PLAN_TABLES, Plan
+from ..solve.problem import Floats
+from ..timescales import Timeline
+from .campaign import MODE, Campaigns
+from .fleet import PARKING, Fleets
+from .linear import next_period, values_of, with_sums
+from .market import Markets
+from .pricing import BY_DELIVERY, MARKET
+from .production import RESOURCE, Production
+from .stock import STOCK, Stocks
+from .supply import SUPPLY, Supplies
+from .transport import Shipments
+
+
+@dataclass(frozen=True)
+class Families:
+    """The index frames and expressions of each family of constraints."""
+
+    timeline: Timeline
+    shipments: Shipments
+    fleets: Fleets
+    supplies: Supplies
+    campaigns: Campaigns
+    production: Production
+    stocks: Stocks
+    dock_loads: pl.DataFrame
+    markets: Markets
+    ledger: pl.DataFrame
+
+
+def read_tables(parts: Families, point: Floats) -> Plan:
+    stocks, fleets, production = parts.stocks, parts.fleets, parts.production
+    until = pl.when(pl.col("kind") == "pipe").then(pl.col("departs_until", "arrives_until"))
+    batches = _chosen(production.batches, "batch", point)
+    flows = {"inflow": stocks.inflow, "outflow": stocks.outflow}
+    moves = {"departures": fleets.departures, "arrivals": fleets.arrivals}
+    vehicles = with_sums(
+        fleets.periods, PARKING, point, opening=next_period(fleets.closing), closing=fleets.closing, **moves
+    )
+    resources = production.resources.with_columns(values_of(production.resources, "overtime", point))
+    purchases = parts.supplies.periods.with_columns(pl.when(pl.col("capacity").is_finite()).then("capacity"))
+    tables = {
+        "shipments": _chosen(parts.shipments.options, "shipment", point).with_columns(until, dispatched_at="start"),
+        "trips": _chosen(fleets.trips, "trips", point).with_columns(departs_at="start", count="quantity"),
+        "production": batches,
+        "schedule": _schedule(parts, batches, point),
+        "inventory": with_sums(
+            stocks.periods, STOCK, point, opening=next_period(stocks.closing), closing=stocks.closing, **flows
+        ),
+        "sales": _sales(parts.markets, point),
+        "purchases": with_sums(purchases, SUPPLY, point, quantity=parts.supplies.bought),
+        "vehicles": vehicles.with_columns(pl.col("opening", "closing", *moves).round()),
+        "resource_load": with_sums(resources, RESOURCE, point, used=production.hours_used),
+        "dock_loads": _chosen(parts.dock_loads, "on_board", point),
+        "ledger": _ledger(parts.ledger, point),
+    }
+    return {name: _declared(name, frame) for name, frame in tables.items()}
+
+
+def _declared(name: str, frame: pl.DataFrame) -> pl.DataFrame:
+    columns = PLAN_TABLES[name].columns
+    order = ["machine", "start"] if name == "schedule" else [c.name for c in columns if c.kind in ("id", "timestamp")]
+    return frame.select(pl.col(column.name).cast(column.dtype) for column in columns).sort(order)
+
+
+def _chosen(frame: pl.DataFrame, variable: str, point: Floats) -> pl.DataFrame:
+    return frame.with_columns(quantity=values_of(frame, variable, point)).filter(pl.col("quantity") > 0)
+
+
+def _schedule(parts: Families, batches: pl.DataFrame, point: Floats) -> pl.DataFrame:
+    """Neighbouring periods in one mode and phase are one row."""
+    phases = parts.campaigns.phases()
+    phases = phases.filter(values_of(phases, "variable", point) > 0.5).select(*MODE, "phase")
+    unscheduled = batches.filter(pl.col("run").is_null()).select(*MODE, phase=pl.lit("run")).unique()
+    periods = parts.timeline.over_periods(parts.timeline.case["machines"].select("machine", "scale"))
+    busy = pl.concat([phases, unscheduled]).join(periods, on=["machine", "period"]).sort("machine", "period")
+    stretch = pl.struct("machine", "mode", "phase", gaps=pl.col("period") - pl.int_range(pl.len())).rle_id()
+    return busy.group_by(stretch=stretch).agg(pl.first("machine", "mode", "phase"), pl.min("start"), pl.max("end"))
+
+
+def _sales(markets: Markets, point: Floats) -> pl.DataFrame:
+    orders = markets.orders
+    sums = {"price": orders.price, "demand": orders.demand, "accepted": orders.accepted, "surplus": markets.surplus}
+    sales = with_sums(markets.periods, MARKET, point, delivered=markets.delivered, backlog=markets.backlog, **sums)
+    lost = pl.col("demand") - pl.col("accepted")
+    return sales.with_columns(
+        lost=pl.when(lost > 1e-7).then(lost).otherwise(0.0),
+        revenue=pl.col("price") * pl.when(BY_DELIVERY).then("delivered").otherwise("accepted"),
+    )
+
+
+def _ledger(terms: pl.DataFrame, point: Floats) -> pl.DataFrame:
+    amount = pl.col("coefficient") * values_of(terms, "variable", point) * values_of(terms, "other", point)
+    totals = terms.with_columns(amount=amount).group_by("category", "entity").agg(pl.sum("amount"))
+    return totals.filter(pl.col("amount").abs() > 1e-9)

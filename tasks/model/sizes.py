@@ -1,0 +1,85 @@
+"""Big-M from the data: sizes that no shipment or batch of some best plan passes.
+
+No cost is negative, so a best plan exists in which every unit that is bought or made is either *pulled* by a
+market or a recipe, or *pushed* into the network by an opening stock, a minimum or a promise.
+"""
+
+import math
+
+import polars as pl
+
+from ..timescales import Timeline
+from .linear import exact_sum
+
+_RECIPE_DEPTH = 30
+
+
+def product_totals(
+    timeline: Timeline, markets: pl.DataFrame, supplies: pl.DataFrame, options: pl.DataFrame, batches: pl.DataFrame
+) -> pl.DataFrame:
+    """For each product, the `most` that is ever in the network."""
+    case = timeline.case
+    demand = markets.group_by("market", "product").agg(
+        wanted=exact_sum(pl.col("most_demand") + pl.col("opening_backlog"))
+    )
+    stand_ins = case["substitutes"].join(demand, on=["market", "product"]).with_columns(product="substitute")
+    pulled = _totals((demand, pl.col("wanted")), (stand_ins, pl.col("wanted") * pl.col("ratio")))
+    promises = ("receipts", "firm_shipments", "firm_batches", "previous_shipments", "previous_batches")
+    given = _totals((case["stocks"], pl.col("initial")), (case["receipts"], pl.col("quantity")))
+    campaigns = case["modes"].group_by("machine", "mode").agg(pl.max("min_campaign_quantity"))
+    forced = _totals(
+        (case["stocks"], pl.sum_horizontal("initial", "final_min", "safety_stock", "target_stock")),
+        (options.filter(kind="carrier"), pl.col("min_quantity")),
+        (
+            batches.join(campaigns, on=["machine", "mode"]),
+            pl.sum_horizontal("min_batch", "batch_multiple", "min_campaign_quantity"),
+        ),
+        *((case[table], pl.col("quantity")) for table in promises),
+    )
+    capacity, supply = _totals((batches, pl.col("largest"))), _totals((supplies, pl.col("capacity")))
+    recipes = (
+        case["inputs"].filter(pl.col("quantity") > 0).group_by("product", "component")
+        .agg(least=pl.min("quantity"), most=pl.max("quantity")).sort("product", "component").rows()
+    )  # fmt: skip
+    products = case["products"]["product"].to_list()
+
+    # Each pass starts from valid limits and tightens them, so cyclic recipes need no special care.
+    pushed = {name: forced.get(name, 0.0) + capacity.get(name, 0.0) for name in products}
+    total = dict.fromkeys(products, math.inf)
+    for _ in range(_RECIPE_DEPTH):
+        converted, consumed = dict.fromkeys(products, 0.0), dict.fromkeys(products, 0.0)
+        for product, component, least, most in recipes:
+            converted[product] += pushed[component] / least
+            consumed[component] += most * min(capacity.get(product, 0.0), total[product])
+        before = pushed, total
+        pushed = {name: forced.get(name, 0.0) + min(capacity.get(name, 0.0), converted[name]) for name in products}
+        total = {name: pulled.get(name, 0.0) + pushed[name] + consumed[name] for name in products}
+        if before == (pushed, total):
+            break
+    # Goods may go round a loop of lanes within one period to meet its minima, so these stay in the limit.
+    exists = {name: sum(part.get(name, 0.0) for part in (given, capacity, supply, forced)) for name in products}
+    most = [min(total[name], exists[name]) for name in products]
+    return pl.DataFrame({"product": products, "most": most}, schema={"product": pl.String, "most": pl.Float64})
+
+
+def with_market_limits(timeline: Timeline, options: pl.DataFrame, markets: pl.DataFrame) -> pl.DataFrame:
+    """Lowers `most` to what the market can take in the period of arrival, unless a firm row sends more."""
+    case, holder = timeline.case, ["destination", "serves"]
+    lumps = (
+        pl.col("to_market")
+        & (pl.col("kind") != "pipe")
+        & ~pl.col("lane").is_in(case["firm_shipments"]["lane"].to_list())
+    )
+    markets = markets.select("scale", "period", "most_delivered", destination="market", serves="product")
+    arrivals = options.filter(lumps).select(*holder, "arrives_at").unique()
+    arrivals = timeline.locate(arrivals.join(markets.select(*holder, "scale").unique(), on=holder), "arrives_at")
+    arrivals = arrivals.join(markets, on=[*holder, "scale", "period"]).select(*holder, "arrives_at", "most_delivered")
+    ratios = case["substitutes"].group_by(destination="market", serves="product").agg(pl.max("ratio").clip(1))
+    options = options.join(arrivals.join(ratios, on=holder, how="left"), on=[*holder, "arrives_at"], how="left")
+    taken = pl.when(lumps).then(pl.col("most_delivered") * pl.col("ratio").fill_null(1))
+    return options.with_columns(most=pl.min_horizontal("most", taken)).drop("most_delivered", "ratio")
+
+
+def _totals(*parts: tuple[pl.DataFrame, pl.Expr]) -> dict[str, float]:
+    amounts = pl.concat(frame.select("product", amount=amount.cast(pl.Float64)) for frame, amount in parts)
+    return dict(amounts.group_by("product").agg(exact_sum("amount")).iter_rows())

@@ -1,0 +1,95 @@
+"""Stock balances, their limits and their costs."""
+
+import math
+from dataclasses import dataclass
+
+import polars as pl
+
+from ..timescales import Timeline, in_force
+from .builder import Builder
+from .linear import constant, next_period, plus, term, times
+from .movement import mapped, received
+
+STOCK = ["node", "product", "period"]
+
+
+@dataclass(frozen=True)
+class Stocks:
+    """All but `periods` are terms by `STOCK`. The `closing` level of period −1 is the opening stock."""
+
+    periods: pl.DataFrame
+    inflow: pl.DataFrame
+    outflow: pl.DataFrame
+    closing: pl.DataFrame
+    off_target: pl.DataFrame
+
+    def closing_with(self, *columns: str) -> pl.DataFrame:
+        return self.closing.join(self.periods.select(*STOCK, *columns), on=STOCK)
+
+
+def list_stock_periods(timeline: Timeline) -> pl.DataFrame:
+    stocks = timeline.case["stocks"]
+    periods = timeline.over_periods(stocks.select("node", "product", "scale").unique())
+    periods = in_force(periods, stocks, ["node", "product"], keep=True)
+    amounts = pl.col(pl.Float64).exclude("target_stock")
+    return periods.with_columns(
+        amounts.fill_null(0), pl.col("same_period_use").fill_null(False), days=pl.col("hours") / 24
+    )
+
+
+def add_stocks(
+    builder: Builder,
+    timeline: Timeline,
+    periods: pl.DataFrame,
+    arriving: list[pl.DataFrame],
+    leaving: list[pl.DataFrame],
+) -> Stocks:
+    """kept[k] = closing[k−1] + usable inflow[k] − outflow[k] ≥ 0, and closing[k] = kept[k] + the other inflow.
+
+    Inflow is usable with `same_period_use`. So one row holds both the balance (3.54) and its limit (3.57).
+    """
+    holder = ["node", "product"]
+    periods = builder.variables("kept", periods, STOCK)
+    receipts = timeline.case["receipts"].join(periods.select(*holder, "scale").unique(), on=holder)
+    inflow = plus(STOCK, mapped(timeline, arriving, periods, holder), received(timeline, receipts, at_market=False))
+    outflow = plus(STOCK, mapped(timeline, leaving, periods, holder))
+    at_once = periods.filter("same_period_use").select(STOCK)
+    initial = constant(periods.filter(period=0).with_columns(pl.col("period") - 1), "initial")
+    kept = plus(STOCK, term(periods, "kept"))
+    closing = plus(STOCK, kept, inflow.join(at_once, on=STOCK, how="anti"), initial)
+    sources = plus(STOCK, next_period(closing), inflow.join(at_once, on=STOCK, how="semi"))
+    builder.constrain("stock_balance", periods, STOCK, [kept, outflow, times(sources, -1)], equals=0)
+    builder.constrain(
+        "stock_capacity", periods.filter(pl.col("capacity") < math.inf), STOCK, [closing], upper="capacity"
+    )
+    builder.constrain(
+        "final_stock", periods.filter("last", pl.col("final_min") > 0), STOCK, [closing], lower="final_min"
+    )
+    _add_safety_stock(builder, periods, closing)
+    stocks = Stocks(periods, inflow, outflow, closing, _add_targets(builder, timeline, periods, closing))
+    held = stocks.closing_with("holding_cost_per_day", "days")
+    builder.pay("holding", "node", times(held, pl.col("holding_cost_per_day") * pl.col("days")))
+    return stocks
+
+
+def _add_safety_stock(builder: Builder, periods: pl.DataFrame, closing: pl.DataFrame) -> None:
+    """closing + below_safety ≥ safety_stock."""
+    guarded = periods.filter(pl.col("safety_stock") > 0, pl.col("safety_penalty_per_day") > 0)
+    guarded = builder.variables("below_safety", guarded, STOCK, slack=True)
+    builder.constrain("safety_level", guarded, STOCK, [closing, term(guarded, "below_safety")], lower="safety_stock")
+    builder.pay(
+        "safety_stock", "node", term(guarded, "below_safety", pl.col("safety_penalty_per_day") * pl.col("days"))
+    )
+
+
+def _add_targets(builder: Builder, timeline: Timeline, periods: pl.DataFrame, closing: pl.DataFrame) -> pl.DataFrame:
+    """off_target ≥ |closing − target_stock|."""
+    settings = timeline.case.settings
+    measured = "target_distance" in (settings.objective, *settings.then_by, *settings.floors)
+    aimed = periods.drop_nulls("target_stock").filter((pl.col("target_penalty_per_day") > 0) | measured)
+    aimed = builder.variables("off_target", aimed, STOCK, slack=True)
+    distance = term(aimed, "off_target")
+    builder.constrain("below_target", aimed, STOCK, [closing, distance], lower="target_stock")
+    builder.constrain("above_target", aimed, STOCK, [closing, times(distance, -1)], upper="target_stock")
+    builder.pay("target_stock", "node", times(distance, pl.col("target_penalty_per_day") * pl.col("days")))
+    return distance

@@ -1,0 +1,126 @@
+"""Linear stand-ins for curves: bands that contain them, and chords that come close."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..model.curve import Curve
+from ..solve.builder import Builder
+from ..solve.problem import Floats, Indices, Problem
+
+_FIRST_PIECES = 12
+_SAMPLES = 16
+_NARROWEST = 1e-6  # of the argument's range
+
+
+def first_grid(curve: Curve) -> Floats:
+    """Powers and logarithms bend most at low prices, so a positive range is cut into equal ratios."""
+    low, high = curve.corners[[0, -1]]
+    if low == high:
+        return np.array([low, high])
+    spaced = np.geomspace if low > 0 and len(curve.corners) == 2 else np.linspace
+    return _with_breakpoints(curve.corners, spaced(low, high, _FIRST_PIECES + 1), (high - low) * _NARROWEST)
+
+
+def refined(grid: Floats, at: float) -> Floats:
+    """Cuts the neighbourhood of `at` into pieces a quarter as wide as the widest that touches it."""
+    step = width_at(grid, at) / 4
+    if step <= (grid[-1] - grid[0]) * _NARROWEST:
+        return grid
+    return _with_breakpoints(grid, at + step * np.arange(-4, 5), step / 2)
+
+
+def width_at(grid: Floats, at: float) -> float:
+    margin = (grid[-1] - grid[0]) * _NARROWEST / 10
+    return float(np.diff(grid)[[_piece(grid, at - margin), _piece(grid, at + margin)]].max())
+
+
+def _with_breakpoints(grid: Floats, added: Floats, margin: float) -> Floats:
+    apart = np.abs(added[:, None] - grid).min(axis=1) > margin
+    return np.union1d(grid, added[apart & (added > grid[0]) & (added < grid[-1])])
+
+
+def _piece(grid: Floats, at: float) -> int:
+    return int(np.clip(np.searchsorted(grid, at) - 1, 0, len(grid) - 2))
+
+
+def bands(curve: Curve, grid: Floats) -> tuple[Floats, Floats]:
+    """For each value and piece, how far the curve can lie below its chord (negative), and how far above.
+
+    The distance is concave and 0 at both ends, so among n + 1 even samples one reaches 1 − 2/n of its peak.
+    """
+    shares = np.linspace(0.0, 1.0, _SAMPLES + 1)
+    arguments = grid[:-1, None] + np.diff(grid)[:, None] * shares
+    values = curve.at(arguments.ravel()).reshape(-1, *arguments.shape)
+    chords = values[..., :1] + (values[..., -1:] - values[..., :1]) * shares
+    distances = (values - chords) / (1 - 2 / _SAMPLES)
+    return distances.min(axis=2), distances.max(axis=2)
+
+
+@dataclass(frozen=True)
+class Enclosure:
+    """A relaxation: one piece of each curve is `chosen`, and the values lie in its band, `along` it."""
+
+    problem: Problem
+    curves: Sequence[Curve]
+    grids: Sequence[Floats]
+    chosen: Sequence[Indices]
+    along: Sequence[Indices]
+
+    def extended(self, point: Floats) -> Floats:
+        """A point on the curves, with the enclosure's columns."""
+        extended = np.zeros(len(self.problem.cost))
+        extended[: len(point)] = point
+        for curve, grid, chosen, along in zip(self.curves, self.grids, self.chosen, self.along, strict=True):
+            at = point[curve.argument]
+            piece = _piece(grid, at)
+            width = grid[piece + 1] - grid[piece]
+            extended[chosen[piece]], extended[along[piece]] = 1.0, (at - grid[piece]) / width if width else 0.0
+        return extended
+
+
+def enclose(problem: Problem, curves: Sequence[Curve], grids: Sequence[Floats]) -> Enclosure:
+    builder, all_chosen, all_along = Builder(problem), [], []
+    for curve, grid in zip(curves, grids, strict=True):
+        pieces = len(grid) - 1
+        chosen, along = builder.columns(pieces, 0.0, 1.0, integer=True), builder.columns(pieces, 0.0, 1.0)
+        builder.add(builder.rows(1, 1.0, 1.0), chosen, 1.0)
+        builder.add(builder.rows(pieces, upper=0.0), [along, chosen], [[1.0], [-1.0]])
+        sides = [(curve.argument, grid, np.zeros(pieces), 0.0, 0.0)]
+        for column, values, below, above in zip(curve.values, curve.at(grid), *bands(curve, grid), strict=True):
+            sides += [(column, values, below, 0.0, np.inf), (column, values, above, -np.inf, 0.0)]
+        for column, values, shift, lower, upper in sides:
+            row = builder.rows(1, lower, upper)
+            builder.add(row, column, 1.0)
+            builder.add(row, [chosen, along], [-values[:-1] - shift, -np.diff(values)])
+        all_chosen.append(chosen)
+        all_along.append(along)
+    return Enclosure(
+        replace(builder.problem(), terms=problem.terms, maximise=problem.maximise), curves, grids, all_chosen, all_along
+    )
+
+
+def near(problem: Problem, curves: Sequence[Curve], point: Floats, radii: Floats) -> Problem:
+    """The point's integers, and each curve as its chord within a radius of the point. The columns stay the same."""
+    lower, upper = (np.where(problem.integer, np.round(point), side) for side in (problem.lower, problem.upper))
+    builder = Builder(problem)
+    for curve, radius in zip(curves, radii, strict=True):
+        at, piece = point[curve.argument], _piece(curve.corners, point[curve.argument])
+        ends = np.clip([at - radius, at + radius], *curve.corners[piece : piece + 2])
+        values, columns = curve.at(ends), list(curve.values)
+        slopes = np.diff(values)[:, 0] / ((ends[1] - ends[0]) or 1.0)
+        intercepts = values[:, 0] - slopes * ends[0]
+        rows = builder.rows(len(columns), intercepts, intercepts)
+        builder.add(rows, columns, 1.0)
+        builder.add(rows, curve.argument, -slopes)
+        lower[curve.argument] = max(lower[curve.argument], ends[0])
+        upper[curve.argument] = min(upper[curve.argument], ends[1])
+    return replace(
+        builder.problem(),
+        lower=lower,
+        upper=upper,
+        integer=np.zeros_like(problem.integer),
+        terms=problem.terms,
+        maximise=problem.maximise,
+    )

@@ -1,0 +1,23 @@
+"""Optimises one objective."""
+
+from collections.abc import Generator
+from contextlib import closing
+
+from ...schemas.case import Case
+from ...schemas.plan import Plan
+from ..model import Model
+from ..solve.methods import iterate
+from ..solve.problem import Floats
+from ..solve.progress import Limits
+from .step import Step
+
+
+def optimise_one(
+    case: Case, model: Model, limits: Limits, earlier: Plan | None, start: Floats | None
+) -> Generator[Step, None, None]:
+    problem = model.problem
+    with closing(iterate(problem, limits, case.settings.method, start)) as iterations:
+        for found in iterations:
+            point = None if found.point is None else model.tidy(found.point)
+            objective = None if point is None else problem.sign * problem.value(point)
+            yield Step(found.kind, found.status, objective, found.bound, found.seconds, point, model)

@@ -1,0 +1,63 @@
+"""How much of each period a machine, resource, lane or supplier is open."""
+
+from collections import defaultdict
+from datetime import datetime, time, timedelta
+
+import numpy as np
+
+from ...schemas.case import Case
+from .clock import Instants, from_wall, instant, to_wall
+
+HOLDERS = ("machine", "resource", "lane", "supplier")
+_WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
+
+Span = tuple[int, int]
+
+
+class OpeningHours:
+    def __init__(self, case: Case) -> None:
+        self._horizon = instant(case.settings.start), instant(case.settings.end)
+        self._closed: dict[tuple[str, str | None], list[Span]] = defaultdict(list)
+        self._shifts: dict[str | None, list[Span]] = defaultdict(list)
+        zones = dict(case["calendars"].select("calendar", "timezone").iter_rows())
+        for row in case["downtime"].iter_rows(named=True):
+            kind = next(kind for kind in ("calendar", *HOLDERS) if row[kind] is not None)
+            self._closed[kind, row[kind]].append((instant(row["start"]), instant(row["end"])))
+        for calendar, day in case["holidays"].select("calendar", "date").iter_rows():
+            self._closed["calendar", calendar].append(
+                _span(datetime.combine(day, time()), "00:00", "24:00", zones[calendar])
+            )
+        for calendar, days, opens, closes in case["shifts"].select("calendar", "days", "opens", "closes").iter_rows():
+            first, last = (to_wall(at, zones[calendar]).date() for at in self._horizon)
+            midnights = (
+                datetime.combine(first, time()) + timedelta(days=n) for n in range(-1, (last - first).days + 1)
+            )
+            self._shifts[calendar] += [
+                _span(midnight, opens, closes, zones[calendar])
+                for midnight in midnights
+                if _WEEKDAYS[midnight.weekday()] in days
+            ]
+
+    def with_downtime(self, kind: str) -> list[str]:
+        return [name for (closed_kind, name), spans in self._closed.items() if closed_kind == kind and name and spans]
+
+    def open_by(self, boundaries: Instants, kind: str, name: str | None, calendar: str | None) -> Instants:
+        """The open time that has passed at each boundary."""
+        shifts = self._shifts.get(calendar, [self._horizon])
+        closed = self._closed.get((kind, name), []) + self._closed.get(("calendar", calendar), [])
+        edges = np.unique(
+            np.concatenate([boundaries, np.array(shifts + closed, np.int64).ravel()]).clip(*self._horizon)
+        )
+        is_open = _covered(edges[:-1], shifts) & ~_covered(edges[:-1], closed)
+        passed = np.concatenate([[0], np.cumsum(np.diff(edges) * is_open)])
+        return passed[np.searchsorted(edges, boundaries)]
+
+
+def _span(midnight: datetime, opens: str, closes: str, zone: str) -> Span:
+    begins, ends = (midnight + timedelta(hours=int(clock[:2]), minutes=int(clock[3:5])) for clock in (opens, closes))
+    return from_wall(begins, zone), from_wall(ends + timedelta(days=ends <= begins), zone)
+
+
+def _covered(instants: Instants, spans: list[Span]) -> np.ndarray:
+    starts, ends = np.array([span for span in spans if span[0] < span[1]], np.int64).reshape(-1, 2).T
+    return np.searchsorted(np.sort(starts), instants, "right") > np.searchsorted(np.sort(ends), instants, "right")

@@ -1,0 +1,189 @@
+"""Everything about time that the model joins, so that it does no date arithmetic itself."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import polars as pl
+
+from ...schemas.case import Case
+from ...schemas.declare import INSTANT
+from ...schemas.duration import Duration
+from .clock import HOUR, as_times, hours_between, later
+from .mappings import DELAYED_PERIODS, NO_DELAY, map_periods
+from .opening import OpeningHours
+from .scales import Scale, scales_in_use
+
+_PERIODS = {"scale": pl.String, "period": pl.Int64, "start": INSTANT, "end": INSTANT}
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """`case` has generated scales in place, and its lanes have a `base` site and the three delays of a trip."""
+
+    case: Case
+    scales: Mapping[str, Scale]
+    periods: pl.DataFrame
+    delayed: pl.DataFrame
+    all_mappings: pl.DataFrame
+    opening: OpeningHours
+
+    @property
+    def mappings(self) -> pl.DataFrame:
+        return self.all_mappings.filter(delay=NO_DELAY).drop("delay", "arrival")
+
+    @property
+    def lead_time_mappings(self) -> pl.DataFrame:
+        return self.all_mappings.filter(pl.col("delay") != NO_DELAY)
+
+    def over_periods(self, holders: pl.DataFrame) -> pl.DataFrame:
+        """Each row once for each period of its `scale`, with `hours` and whether it is the `last`."""
+        return holders.join(self.periods, on="scale").with_columns(
+            hours=hours_between(pl.col("start"), pl.col("end")), last=pl.col("end") == self.case.settings.end
+        )
+
+    def locate(self, events: pl.DataFrame, at: str, *, arriving: bool = False) -> pl.DataFrame:
+        """Adds the `period` of each row's `scale` that holds its time, and drops rows outside the horizon."""
+        moment = pl.col(at) - pl.duration(microseconds=int(arriving))
+        settings = self.case.settings
+        events = events.with_columns(_at=moment).filter(pl.col("_at").is_between(settings.start, settings.end, "left"))
+        starts = self.periods.select("scale", "period", _at="start").sort("_at")
+        return events.sort("_at").join_asof(starts, on="_at", by="scale", check_sortedness=False).drop("_at")
+
+    def spread(self, flows: pl.DataFrame, since: str, until: str) -> pl.DataFrame:
+        """One row for each `period` that a flow overlaps, with the `share` of the flow that lies in it."""
+        settings = self.case.settings
+        flows = flows.with_columns(
+            _from=pl.col(since).clip(lower_bound=settings.start), _to=pl.col(until).clip(upper_bound=settings.end)
+        ).filter(pl.col("_from") < pl.col("_to"))
+        flows = self.locate(self.locate(flows, "_from").rename({"period": "_first"}), "_to", arriving=True)
+        flows = flows.with_columns(period=pl.int_ranges("_first", pl.col("period") + 1)).explode("period")
+        flows = flows.join(self.periods.rename({"start": "_start", "end": "_end"}), on=["scale", "period"])
+        overlap = hours_between(pl.max_horizontal("_from", "_start"), pl.min_horizontal("_to", "_end"))
+        share = overlap / hours_between(pl.col(since), pl.col(until))
+        return flows.with_columns(share=share).drop("_from", "_to", "_first", "_start", "_end")
+
+    def with_open_hours(self, periods: pl.DataFrame, kind: str) -> pl.DataFrame:
+        """`periods` has a column named `kind`, and a `calendar`."""
+        own = pl.when(pl.col(kind).is_in(self.opening.with_downtime(kind))).then(kind)
+        periods, keys = periods.with_columns(_own=own), ["scale", "_own", "calendar"]
+        patterns = periods.select(keys).unique().filter(pl.any_horizontal(pl.col("_own", "calendar").is_not_null()))
+        if patterns.is_empty():
+            return periods.drop("_own").with_columns(open_hours=pl.col("hours"))
+        hours = [
+            np.diff(self.opening.open_by(self.scales[scale].boundaries, kind, name, calendar)) / HOUR
+            for scale, name, calendar in patterns.iter_rows()
+        ]
+        table = patterns.with_columns(open_hours=pl.Series([each.tolist() for each in hours]))
+        table = table.with_columns(period=pl.int_ranges(pl.col("open_hours").list.len())).explode(
+            "open_hours", "period"
+        )
+        periods = periods.join(table, on=[*keys, "period"], how="left", nulls_equal=True)
+        return periods.drop("_own").with_columns(pl.col("open_hours").fill_null(pl.col("hours")))
+
+    def open_until(self, scale: str, wait: str) -> pl.DataFrame:
+        """For an order of each `period`, the first period at whose end it has waited too long."""
+        boundaries = self.scales[scale].boundaries
+        due = np.searchsorted(boundaries[1:], self.scales[scale].after(wait)[:-1], "right")
+        return pl.DataFrame({"period": np.arange(len(due)), "due_period": due})
+
+    def after_start(self, duration: str) -> pl.Expr:
+        settings = self.case.settings
+        start = pl.Series([settings.start], dtype=INSTANT).to_physical().to_numpy()
+        return pl.lit(as_times(later(start, Duration.parse(duration), settings.timezone))[0], dtype=INSTANT)
+
+
+def in_force(periods: pl.DataFrame, table: pl.DataFrame, key: Sequence[str], *, keep: bool = False) -> pl.DataFrame:
+    """Joins the row in force at each period's `start`. With `keep`, a period without one stays, with a null `row`."""
+    columns = [*key, *(name for name in table.columns if name not in periods.columns or name == "row")]
+    table, periods = table.select(columns), periods.drop("row", strict=False)
+    if table["valid_from"].null_count() == table["valid_to"].null_count() == table.height:
+        return periods.join(table.drop("valid_from", "valid_to"), on=key, how="left" if keep else "inner")
+    table = table.with_columns(pl.col("valid_from").fill_null(pl.lit(-(2**62)).cast(INSTANT))).sort("valid_from")
+    joined = periods.sort("start").join_asof(
+        table, left_on="start", right_on="valid_from", by=key, check_sortedness=False
+    )
+    valid = pl.col("row").is_not_null() & (pl.col("start") < pl.col("valid_to")).fill_null(True)
+    if keep:
+        joined = joined.with_columns(pl.when(valid).then(pl.col(name)) for name in columns if name not in key)
+    return (joined if keep else joined.filter(valid)).drop("valid_from", "valid_to")
+
+
+def build_timeline(case: Case) -> Timeline:
+    case, scales = scales_in_use(case)
+    case = replace(case, tables={**case.tables, "lanes": _with_delays(case)})
+    periods = pl.concat(
+        [pl.DataFrame(schema=_PERIODS)]
+        + [
+            _periods(scale, NO_DELAY, list(_PERIODS)[1:]).select(pl.lit(name).alias("scale"), pl.all())
+            for name, scale in scales.items()
+        ]
+    )
+    links = _links(case)
+    delays = pl.concat(
+        [links.select("other_scale", "delay")]
+        + [
+            case["lanes"].select(other_scale="scale", delay=delay)
+            for delay in ("load_delay", "arrival_delay", "free_delay")
+        ]
+    )
+    delayed = pl.concat(
+        [pl.DataFrame(schema=DELAYED_PERIODS)]
+        + [
+            _periods(scales[name], delay, list(DELAYED_PERIODS)[2:]).select(
+                pl.lit(name).alias("other_scale"), pl.lit(delay).alias("delay"), pl.all()
+            )
+            for name, delay in delays.unique().iter_rows()
+        ]
+    )
+    return Timeline(case, scales, periods, delayed, map_periods(periods, delayed, links), OpeningHours(case))
+
+
+def _periods(scale: Scale, delay: str, names: Sequence[str]) -> pl.DataFrame:
+    boundaries = scale.boundaries
+    for duration in filter(None, delay.split("+")):
+        boundaries = later(boundaries, Duration.parse(duration), scale.zone)
+    starts, ends = boundaries[:-1], boundaries[1:]
+    # A clock change can fold a period that is moved by whole days to nothing. It then keeps its length.
+    ends = np.where(ends > starts, ends, starts + np.diff(scale.boundaries))
+    return pl.DataFrame(dict(zip(names, (np.arange(len(starts)), as_times(starts), as_times(ends)), strict=True)))
+
+
+def _with_delays(case: Case) -> pl.DataFrame:
+    """From the start of a lane's period until goods are loaded, until they arrive, and until the vehicle is free."""
+    lead, back = (pl.when(pl.col(name) != "0m").then(name) for name in ("lead_time", "return_time"))
+    by_vehicle = pl.col("kind") == "vehicle"
+    fetch = pl.when(by_vehicle & (pl.col("base") != pl.col("origin"))).then(back)
+    to_market = pl.col("destination").is_in(case["nodes"].filter(kind="market")["node"].to_list())
+
+    def in_turn(*legs: pl.Expr) -> pl.Expr:
+        return pl.concat_str(legs, separator="+", ignore_nulls=True).fill_null(NO_DELAY)
+
+    return case["lanes"].with_columns(
+        to_market=to_market,
+        load_delay=fetch.fill_null(NO_DELAY),
+        arrival_delay=in_turn(fetch, lead),
+        free_delay=in_turn(fetch, lead, pl.when(by_vehicle & to_market).then(back)),
+        home=pl.when(to_market).then("origin").otherwise("destination"),
+    )
+
+
+def _links(case: Case) -> pl.DataFrame:
+    """Each holder's scale, with the scale and delay of each flow that may touch it."""
+    places = {"stocks": "node", "supplies": "supplier", "markets": "market"}
+    holders = pl.concat(case[table].select("scale", node=place) for table, place in places.items()).unique()
+    lanes, machines = case["lanes"].rename({"scale": "other_scale"}), case["machines"].rename({"scale": "other_scale"})
+    machines = machines.with_columns(delay=pl.lit(NO_DELAY))
+    uses = machines.join(case["resource_use"].select("machine", "resource").unique(), on="machine")
+    touches = (
+        lanes.select("other_scale", node="origin", delay="load_delay").unique().join(holders, on="node"),
+        lanes.select("other_scale", node="destination", delay="arrival_delay").unique().join(holders, on="node"),
+        lanes.select("other_scale", "vehicle", node="home", delay="free_delay").join(
+            case["fleet"], on=["vehicle", "node"]
+        ),
+        machines.join(holders, on="node"),
+        uses.join(case["resources"].select("resource", "scale"), on="resource"),
+    )
+    links = pl.concat(touch.select("scale", "other_scale", "delay") for touch in touches).unique()
+    plain = links.with_columns(delay=pl.lit(NO_DELAY))
+    return pl.concat([links, plain, plain.select(scale="other_scale", other_scale="scale", delay="delay")]).unique()
