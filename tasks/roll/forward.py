@@ -1,0 +1,96 @@
+"""A fresh case and the last plan become the case that is planned tonight."""
+
+from collections.abc import Collection
+from dataclasses import replace
+
+import polars as pl
+
+from ...schemas.case import Case, Finding, InvalidCase
+from ...schemas.duration import Duration
+from ..audit.clock import SECOND, after, instant, wall_time
+from ..ingest import RawCase, as_inputs, read_case
+from ..validate import validate
+from .capacity import close_begun_periods, finish_batches, reserve_capacity
+from .frozen import drop_fulfilled, freeze, freeze_schedule, remember
+from .handover import Handover, LastPlan
+from .machines import carry_machines
+from .markets import carry_markets, carry_prices
+from .receipts import carry_receipts
+from .stocks import carry_stocks
+from .vehicles import carry_vehicles
+
+
+def roll_forward(
+    raw: RawCase, case: Case, last: LastPlan | None, carry: Collection[str] = ()
+) -> tuple[Case, list[Finding]]:
+    """`raw` is `case` as it was read, and shows which cells are empty. `last` starts no later than the case.
+
+    `carry` names the kinds of opening state that come from the last plan even where the case gives them.
+    """
+    if last is None:
+        return _first_night(case)
+    handover = Handover(raw, _with_anchors(case, last.case), last, carry)
+    carry_receipts(handover, carry_stocks(handover), carry_markets(handover))
+    carry_prices(handover)
+    carry_vehicles(handover)
+    carry_machines(handover)
+    drop_fulfilled(handover)
+    busy = close_begun_periods(handover)
+    reserve_capacity(handover)
+    finish_batches(handover)
+
+    settings = replace(case.settings, frozen_zone=_frozen_zone(handover))
+    thaw = after(handover.now, settings.frozen_zone, settings.timezone)
+    freeze(handover, thaw)
+    freeze_schedule(handover, thaw, busy)
+    if settings.change_cost and settings.previous_end is None and handover.old.end > handover.now:
+        settings = replace(settings, previous_end=last.case.settings.end)
+        remember(handover)
+    return _checked(Case(settings, handover.tables)), handover.warnings
+
+
+def _first_night(case: Case) -> tuple[Case, list[Finding]]:
+    if not Duration.parse(zone := case.settings.frozen_zone).nominal_seconds:
+        return case, []
+    warning = Finding("plan.toml", None, "frozen_zone", zone, "there is no earlier plan, so nothing is frozen")
+    return Case(replace(case.settings, frozen_zone="0m"), case.tables), [warning]
+
+
+def _with_anchors(case: Case, last: Case) -> Case:
+    """An empty anchor means the plan's start, which would move weekly periods on by a day each night."""
+    began = wall_time(instant(last.settings.start), last.settings.timezone)
+    same = ("scale", "step", "timezone")
+    earlier = last["time_scales"].select(*same, pinned=pl.col("anchor").fill_null(began))
+    scales = case["time_scales"].join(earlier, on=same, how="left", maintain_order="left")
+    scales = scales.with_columns(pl.col("anchor").fill_null(pl.col("pinned"))).drop("pinned")
+    return Case(case.settings, {**case.tables, "time_scales": scales})
+
+
+def _frozen_zone(handover: Handover) -> str:
+    """No further than the last plan reaches, since a frozen period without decisions would have to stay empty."""
+    settings, reach = handover.new.settings, handover.old.end - handover.now
+    if reach < 0:
+        handover.warn(
+            "plan.toml", None, "start", "the last plan ended earlier; nothing is taken to have happened since"
+        )
+    if after(handover.now, settings.frozen_zone, settings.timezone) - handover.now <= max(reach, 0):
+        return settings.frozen_zone
+    shorter = str(Duration(0, max(reach, 0) // SECOND))
+    handover.warn("plan.toml", None, "frozen_zone", f"the last plan covers only {shorter} of it, and no more is frozen")
+    return shorter
+
+
+def _checked(case: Case) -> Case:
+    """The fresh case may have lost a lane or a mode that a frozen decision needs."""
+    tables, settings = as_inputs(case)
+    try:
+        return validate(read_case(tables, settings=settings), expectations=False)[0]
+    except InvalidCase as invalid:
+        raise InvalidCase(
+            [
+                replace(error, reason=f"{error.reason} (this row comes from the last plan)")
+                if error.row and error.row < 0
+                else error
+                for error in invalid.errors
+            ]
+        ) from None

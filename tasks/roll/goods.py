@@ -1,0 +1,77 @@
+"""The goods that the last plan has set in motion by now."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+from ..audit.records import Row, grouped
+from .handover import Handover
+
+
+@dataclass(frozen=True)
+class Movement:
+    """Goods that reach or leave a node at `time`, or evenly from then. `sent` is None for a receipt."""
+
+    node: str
+    product: str
+    quantity: float
+    time: int
+    until: int | None = None
+    sent: int | None = None
+    serves: str | None = None
+    reference: str | None = None
+
+    def between(self, start: int, end: int) -> float:
+        """Of a movement that takes time."""
+        assert self.until is not None
+        return self.quantity * max(min(self.until, end) - max(self.time, start), 0) / (self.until - self.time)
+
+    def first_part(self, share: float) -> "Movement":
+        if self.until is None:
+            return self
+        until = self.time + max(round(share * (self.until - self.time)), 1)
+        return replace(self, quantity=self.quantity * share, until=until)
+
+
+def receipt(row: Row) -> Movement:
+    until = row.arrives_until if row.arrives_until and row.arrives_until > row.arrives_at else None
+    return Movement(row.node, row.product, row.quantity, row.arrives_at, until, None, row.serves, row.reference)
+
+
+def _shipped(handover: Handover) -> Iterator[tuple[Row, float]]:
+    """Each with the share that can no longer be held back."""
+    for row in handover.decided["shipments"]:
+        if row.dispatched_at < handover.now:
+            yield row, handover.passed(row.departs_at, row.departs_until) if row.departs_until else 1.0
+
+
+def begun_batches(handover: Handover) -> Iterator[tuple[Row, Row, int | None, float]]:
+    """Each with its machine, the end of its flow if that is continuous, and the share that is past changing."""
+    for row in handover.decided["production"]:
+        if row.start < handover.now:
+            machine = handover.old.machines[row.machine]
+            flows = machine.flow == "continuous"
+            yield row, machine, row.end if flows else None, handover.passed(row.start, row.end) if flows else 1.0
+
+
+def arrivals(handover: Handover) -> Iterator[Movement]:
+    """Shipments and batches, wherever they arrive and however late."""
+    for row, share in _shipped(handover):
+        when = (row.arrives_at, row.arrives_until, row.dispatched_at)
+        yield Movement(row.destination, row.product, row.quantity, *when, row.serves, row.lane).first_part(share)
+    for row, machine, until, share in begun_batches(handover):
+        when = (row.start if until else row.end, until, row.start)
+        yield Movement(machine.node, row.product, row.quantity, *when, reference=row.machine).first_part(share)
+
+
+def departures(handover: Handover) -> Iterator[Movement]:
+    """Loads, also those that a vehicle is on its way to fetch, and components."""
+    for row, share in _shipped(handover):
+        yield Movement(row.origin, row.product, row.quantity, row.departs_at, row.departs_until).first_part(share)
+    inputs = handover.old.dated["inputs"]
+    recipes = grouped(inputs.steady.values(), "machine", "mode", "product")
+    for row, machine, until, share in begun_batches(handover):
+        output = (row.machine, row.mode, row.product)
+        for line in recipes.get(output, ()):
+            if terms := inputs.at((*output, line.component), row.start):
+                used = row.quantity * terms.quantity
+                yield Movement(machine.node, line.component, used, row.start, until).first_part(share)

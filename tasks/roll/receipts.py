@@ -1,0 +1,118 @@
+"""Goods under way at the new start."""
+
+from collections import defaultdict
+from dataclasses import replace
+
+from ...schemas.case import Finding, InvalidCase
+from ..audit.records import Key, Row
+from .goods import Movement, arrivals, receipt
+from .handover import NOISE, Handover, is_carried
+
+_ROUNDING = 1e-5
+
+
+def carry_receipts(handover: Handover, levels: dict[Key, float], markets: dict[Key, int]) -> None:
+    """`levels` and `markets` hold the stocks and markets whose state was carried."""
+    known = {_identity(row) for row in handover.old.rows["receipts"] if not is_carried(row)}
+    news = [row for row in handover.new.rows["receipts"] if _identity(row) not in known]
+    _drop_past(handover, levels.keys() | markets.keys(), {row.row for row in news})
+    # A row that the last run had not seen shows that the case keeps track of what goes to that stock or market.
+    tracked = {_holder(receipt(row)): row for row in news if _rest(handover, receipt(row))}
+    if "receipts" in handover.carry:
+        tracked = {}
+
+    # With a table of its own, the case says which of its earlier orders still stand.
+    earlier = [row for row in handover.old.rows["receipts"] if is_carried(row) or "receipts" not in handover.raw.tables]
+    under_way, replaced = [], defaultdict(float)
+    for movement in (*arrivals(handover), *map(receipt, earlier)):
+        if (rest := _rest(handover, movement)) is None:
+            continue
+        if (key := _holder(rest)) in tracked:
+            replaced[key] += rest.quantity
+        elif key in handover.new.scales["stocks"] or key in handover.new.scales["markets"]:
+            under_way.append(rest)
+        else:
+            reason = f"{rest.quantity:.10g} of {key[1]!r} are on their way to {key[0]!r}, which no longer takes it"
+            handover.warn("receipts", None, None, reason)
+    for key, quantity in replaced.items():
+        reason = f"the case's receipts of {key[1]!r} at {key[0]!r} replace the last plan's {quantity:.10g} under way"
+        handover.warn("receipts", tracked[key].row, None, f"{reason}; --carry receipts keeps both")
+    movements = _repay(handover, levels, under_way) + _delivered_so_far(handover, markets)
+    handover.add("receipts", (_as_row(movement) for movement in movements if movement.quantity > NOISE))
+
+
+def _identity(row: Row) -> Key:
+    """What stays the same while a receipt is flowing in."""
+    return row.node, row.product, row.serves, row.reference, row.arrives_until or (row.arrives_at, row.quantity)
+
+
+def _holder(movement: Movement) -> Key:
+    return movement.node, movement.serves or movement.product
+
+
+def _as_row(movement: Movement) -> dict[str, object]:
+    return vars(movement) | {"arrives_at": movement.time, "arrives_until": movement.until}
+
+
+def _rest(handover: Handover, movement: Movement) -> Movement | None:
+    """The part that is still to come. What arrives at this instant is in a stock already, but not at a market."""
+    now = handover.now
+    if movement.until is None:
+        to_market = _holder(movement) in handover.new.scales["markets"]
+        return movement if movement.time > now or (movement.time == now and to_market) else None
+    if movement.until <= now:
+        return None
+    return replace(movement, time=max(movement.time, now), quantity=movement.between(now, movement.until))
+
+
+def _drop_past(handover: Handover, carried: set[Key], news: set[int]) -> None:
+    """A carried level or backlog has counted the receipts that were due, so they must not count again."""
+    due = [(row, receipt(row)) for row in handover.new.rows["receipts"]]
+    due = [(row, whole, _rest(handover, whole)) for row, whole in due if _holder(whole) in carried]
+    due = [(row, whole, rest) for row, whole, rest in due if rest is None or rest.time != whole.time]
+    handover.drop("receipts", (row for row, _, _ in due))
+    handover.add("receipts", (_as_row(rest) | {"row": row.row} for row, _, rest in due if rest))
+    for row, whole, _ in due:
+        if row.row in news and whole.time > handover.old.start:
+            reason = "what was due by the start is left out, because the opening state comes from the last plan"
+            handover.warn("receipts", row.row, "arrives_at", reason)
+
+
+def _delivered_so_far(handover: Handover, markets: dict[Key, int]) -> list[Movement]:
+    """In the market periods that have begun. Overdue receipts count in a plan's first period."""
+    now, delivered = handover.now, []
+    for movement in (*arrivals(handover), *map(receipt, handover.old.rows["receipts"])):
+        if (since := markets.get(_holder(movement))) is None:
+            continue
+        since = min(since, movement.time) if since == handover.old.start else since
+        at_once = movement.quantity * (since <= movement.time < now)
+        quantity = at_once if movement.until is None else movement.between(since, now)
+        delivered.append(replace(movement, time=now, until=None, quantity=quantity))
+    return delivered
+
+
+def _repay(handover: Handover, levels: dict[Key, float], under_way: list[Movement]) -> list[Movement]:
+    """With `same_period_use`, a plan may have spent goods that arrive later in the period. They arrive no more."""
+    debts = {key: -level for key, level in levels.items() if level < -_ROUNDING}
+    left = []
+    for movement in sorted(under_way, key=lambda movement: movement.time):
+        key = _holder(movement)
+        repaid = min(debts.get(key, 0.0), movement.quantity)
+        if repaid:
+            debts[key] -= repaid
+        left.append(replace(movement, quantity=movement.quantity - repaid))
+    errors = [
+        Finding(
+            "stocks",
+            row.row,
+            "initial",
+            None,
+            f"the last plan has used {debt:.10g} units that come later in the period; "
+            "give the level, or start on a boundary of this stock's scale",
+        )
+        for key, debt in debts.items()
+        if debt > _ROUNDING and (row := handover.new.dated["stocks"].at(key, handover.now))
+    ]
+    if errors:
+        raise InvalidCase(errors)
+    return left
