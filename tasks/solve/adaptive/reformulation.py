@@ -1,4 +1,4 @@
-"""Rewrites a problem so that its relaxation is tighter. Columns and rows are only ever appended."""
+"""Rewrites a problem so that its relaxation is tighter. Columns and rows keep their numbers; new ones are appended."""
 
 from collections import defaultdict
 from dataclasses import replace
@@ -12,8 +12,14 @@ from ..relax.lifted import distinct_pairs
 _LARGEST_BLOCK = 600
 
 
-def simplified(problem: Problem) -> Problem:
-    """Sums repeated terms. A product with a fixed factor, and the square of a binary, become linear."""
+def reformulated(problem: Problem) -> Problem:
+    problem = _with_convex_blocks_as_squares(_with_sides_apart(_simplified(problem)))
+    # Squares of binaries go last, since a block may be convex only with them.
+    return _with_linear_binary_squares(problem)
+
+
+def _simplified(problem: Problem) -> Problem:
+    """Sums repeated terms. A product with a fixed factor becomes linear."""
     terms, builder = problem.terms, Builder(problem)
     lefts, rights, pair = distinct_pairs(terms, len(problem.cost))
     keys, position = np.unique((terms.row + 1) * len(lefts) + pair, return_inverse=True)
@@ -22,14 +28,40 @@ def simplified(problem: Problem) -> Problem:
 
     fixed = problem.lower == problem.upper
     left, right = np.where(fixed[right], right, left), np.where(fixed[right], left, right)
-    linear = fixed[left] | ((left == right) & _binary(problem)[left])
-    factor = np.where(fixed[left], problem.lower[left], 1.0)
-    builder.add(row[linear], right[linear], (coefficient * factor)[linear])
+    linear = fixed[left]
+    builder.add(row[linear], right[linear], coefficient[linear] * problem.lower[left[linear]])
     kept = Terms(row, left, right, coefficient).where(~linear & (coefficient != 0))
     return replace(builder.problem(), terms=kept)
 
 
-def with_convex_blocks_as_squares(problem: Problem) -> Problem:
+def _with_sides_apart(problem: Problem) -> Problem:
+    """An equation or a range that may hold a convex block becomes two rows: one of them is then convex."""
+    terms, square = problem.terms, problem.terms.left == problem.terms.right
+    two_sided = np.flatnonzero(np.isfinite(problem.row_lower) & np.isfinite(problem.row_upper))
+    rows = two_sided[np.isin(two_sided, terms.row[square]) & np.isin(two_sided, terms.row[~square])]
+    if not len(rows):
+        return problem
+    row_lower = problem.row_lower.copy()
+    row_lower[rows] = -np.inf
+    builder = Builder(replace(problem, row_lower=row_lower))
+    floors, entries = builder.rows(len(rows), problem.row_lower[rows]), problem.matrix[rows].tocoo()
+    builder.add(floors[entries.row], entries.col, entries.data)
+    copied = terms.where(np.isin(terms.row, rows))
+    copied = replace(copied, row=floors[np.searchsorted(rows, copied.row)])
+    return replace(builder.problem(), terms=joined(terms, copied))
+
+
+def _with_linear_binary_squares(problem: Problem) -> Problem:
+    terms = problem.terms
+    linear = (terms.left == terms.right) & _binary(problem)[terms.left]
+    if not linear.any():
+        return problem
+    builder = Builder(problem)
+    builder.add(terms.row[linear], terms.left[linear], terms.coefficient[linear])
+    return replace(builder.problem(), terms=terms.where(~linear))
+
+
+def _with_convex_blocks_as_squares(problem: Problem) -> Problem:
     """A convex quadratic form is a sum of squares along its eigenvectors, and tangents bound squares."""
     terms, builder, binary = problem.terms, Builder(problem), _binary(problem)
     kept, squares = np.ones(len(terms), dtype=np.bool_), []

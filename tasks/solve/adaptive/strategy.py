@@ -9,7 +9,7 @@ from ..record import Finished, Record
 from ..relax.lifted import lift
 from ..relax.relaxation import Relaxed
 from ..relax.root import Root
-from .reformulation import simplified, with_convex_blocks_as_squares
+from .reformulation import reformulated
 from .rlt import with_implied_rows
 from .rounds import Rounds, T
 from .tree import Tree
@@ -20,7 +20,7 @@ _TIGHTENING_EFFORT = 2e7
 
 def solve_adaptive(record: Record) -> None:
     began = record.limits.elapsed
-    problem = with_convex_blocks_as_squares(simplified(record.problem))
+    problem = reformulated(record.problem)
     lifted = lift(problem)
     if lifted.nonconvex.any() and T("RLT", 1):
         lifted = lift(with_implied_rows(problem, len(record.problem.row_lower)), len(problem.row_lower))
@@ -30,7 +30,8 @@ def solve_adaptive(record: Record) -> None:
     if record.point is not None and record.value > record.bound and len(lifted.left):
         # A point within the gap can still have visibly wrong values, since an optimum is flat.
         record.begin_polish(0.5 + 0.1 * (record.limits.elapsed - began))
-        root.local.improve(record.point)
+        for reach in (1e-2, 1e-3) if len(root.local.moving) else (0.0,):
+            root.local.improve(record.point, reach)
 
 
 def _close_gap(root: Root) -> None:

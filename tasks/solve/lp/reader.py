@@ -118,8 +118,10 @@ class _Parser:
         """Tells the range `1 <= x <= 2` from a row without variables, `0 <= 2`."""
         senses = 0
         for at in range(self.position, len(self.tokens)):
-            senses += self.tokens[at].kind == "sense"
-            if senses == 2 or self.tokens[at].kind in (*_SECTIONS, "label"):
+            token = self.tokens[at]
+            senses += token.kind == "sense"
+            ends_row = senses == 1 and token.kind == "number" and self.tokens[at + 1].line > token.line
+            if senses == 2 or ends_row or token.kind in (*_SECTIONS, "label"):
                 break
         return senses == 2
 

@@ -44,12 +44,13 @@ class Token(NamedTuple):
 
 def tokenise(text: str) -> list[Token]:
     tokens: list[Token] = []
+    names: set[str] = set()
     section, number = "", 1
     for number, line in _lines(text):
         position = 0
         keyword = KEYWORD.match(line.lstrip())
         # Writers indent the lists of integer variables, where `bin` or `end` may be a name.
-        listed = section in ("binaries", "integers") and keyword and _is_listed_name(line, keyword, tokens)
+        listed = section in ("binaries", "integers") and line[0].isspace() and keyword and keyword.group() in names
         line = line.lstrip()
         if keyword and not listed and not _USED_AS_NAME.match(line, keyword.end()):
             section, position = str(keyword.lastgroup), keyword.end()
@@ -67,13 +68,9 @@ def tokenise(text: str) -> list[Token]:
                 tokens[-1] = tokens[-1]._replace(kind="label")
             else:
                 tokens.append(Token(word if kind == "mark" else kind, word, number))
+                names.add(word)
     tokens.append(Token("eof", "", number))
     return tokens
-
-
-def _is_listed_name(line: str, keyword: re.Match[str], earlier: list[Token]) -> bool:
-    word = keyword.group()
-    return line[0].isspace() and any(token.kind == "name" and token.text == word for token in earlier)
 
 
 def _lines(text: str) -> Iterator[tuple[int, str]]:

@@ -61,8 +61,9 @@ class Lifted:
         with np.errstate(invalid="ignore"):
             corners = (x[:, None] * y).reshape(4, -1)
         corners[np.isnan(corners)] = 0.0
-        least = corners.min(axis=0)
-        return self.scale * np.where(self.square, np.maximum(least, 0.0), least), self.scale * corners.max(axis=0)
+        least, most = self.scale * corners.min(axis=0), self.scale * corners.max(axis=0)
+        # HiGHS refuses a lower bound that it takes for infinity.
+        return np.clip(least, np.where(self.square, 0.0, -np.inf), 1e18), np.maximum(most, -1e18)
 
 
 def lift(problem: Problem, stated_rows: int | None = None) -> Lifted:

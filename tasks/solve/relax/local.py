@@ -27,8 +27,11 @@ class LocalSearch:
         one_side = _cover(lifted, open_products, np.zeros(0, dtype=np.int64))
         self.sides = (one_side, _cover(lifted, open_products, one_side))
 
-    def improve(self, point: Floats) -> Floats | None:
-        """Offers what it finds to the record. Returns its last point, with the products' columns."""
+    def improve(self, point: Floats, reach: float = 0.25) -> Floats | None:
+        """Offers what it finds to the record. Returns its last point, with the products' columns.
+
+        `reach` is the first step, as a share of each factor's range.
+        """
         size = len(self.box[0])
         point = np.append(point, np.zeros(size))[:size]
         whole = self.lifted.linear.integer
@@ -41,7 +44,7 @@ class LocalSearch:
         self._alternate(point, lower, upper)
         if self.record.value < before and self.record.point is not None:
             point[: len(self.record.point)] = self.record.point
-        return self._close_in(point, lower, upper)
+        return self._close_in(point, lower, upper, reach)
 
     def _alternate(self, point: Floats, lower: Floats, upper: Floats) -> None:
         """With one factor of every product fixed, the relaxation is exact."""
@@ -51,11 +54,11 @@ class LocalSearch:
             if (found := self._solve(low, high)) is not None:
                 point = found.point
 
-    def _close_in(self, point: Floats, lower: Floats, upper: Floats) -> Floats | None:
+    def _close_in(self, point: Floats, lower: Floats, upper: Floats, reach: float) -> Floats | None:
         """A relaxation's error falls with the square of its box's size: follow it through shrinking boxes."""
         moving, last = self.moving, None
         width = upper[moving] - lower[moving]
-        radius = 0.25 * np.where(width < HUGE, width, 8 * (1 + np.abs(point[moving])))
+        radius = reach * np.where(width < HUGE, width, 8 * (1 + np.abs(point[moving])))
         retries, merit = 2, math.inf
         for _ in range(_STEPS):
             low, high = lower.copy(), upper.copy()

@@ -55,6 +55,8 @@ class Propagator:
                 step = np.minimum(1e-2 * np.abs(width), 1 + np.abs(implied[size:]) * 1e-2)
                 step[~np.isfinite(step)] = 1e-2
                 better = (implied < ends - np.concatenate([step, step]) * ~self.whole) & (np.abs(implied) < HUGE)
+                # Rows that contradict each other can push a bound towards an open end without limit.
+                better &= (implied > -1e5) | np.isfinite(np.concatenate([width, width]))
                 if not better.any():
                     break
                 ends[better] = implied[better]
