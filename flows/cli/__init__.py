@@ -15,6 +15,7 @@ MODULES = [
     # One a line, in the order of `chainplan --help`.
     "report",
     "solve",
+    "export_model",
 ]
 
 
