@@ -1,6 +1,6 @@
 """The keys of `plan.toml`."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields, replace
 from datetime import datetime
 from typing import Any
 
@@ -22,9 +22,13 @@ def _setting(default: Any, kind: Kind, description: str, **rules: Any) -> Any:
 class Settings:
     """Times are UTC. Each field's metadata holds its declaration."""
 
-    name: str = field(metadata=_key("id", "The plan's name. Its runs share it."))
-    start: datetime = field(metadata=_key("timestamp", "The horizon's start.", required=True))
-    end: datetime = field(metadata=_key("timestamp", "The horizon's end.", required=True))
+    name: str = field(metadata=_key("id", "The plan's name, which its runs share. Empty: the folder's or workbook's."))
+    start: datetime = field(
+        metadata=_key("timestamp", "The horizon's start: a time, or a day such as `today`.", required=True)
+    )
+    end: datetime = field(
+        metadata=_key("timestamp", "The horizon's end: a time, or its length, such as `30d`.", required=True)
+    )
     timezone: str = _setting("UTC", "zone", "The zone of every time that has no offset.")
     default_scale: str | None = _setting(None, "id", "The scale of rows that name none.")
     objective: str = _setting("profit", "keyword", "What the plan optimises.", choices=OBJECTIVES)
@@ -58,9 +62,19 @@ class Settings:
     time_limit: float = _setting(300.0, "number", "Seconds for building and solving.", minimum=0)
     gap: float = _setting(1e-3, "number", "The gap at which a plan counts as optimal.", minimum=0, maximum=1)
     method: str = _setting("adaptive", "keyword", "The solver's method.", choices=("adaptive", "thesis"))
+    decimal_mark: str = _setting(
+        "auto", "keyword", "Decides `1,234` and `1.234` where their file does not.", choices=("auto", "point", "comma")
+    )
+    date_order: str = _setting(
+        "auto", "keyword", "Decides `03/04/2027` where its file does not.", choices=("auto", "day_first", "month_first")
+    )
+    encoding: str | None = _setting(None, "text", "The code page of text files that are not Unicode, such as `cp1250`.")
 
     @property
     def floors(self) -> dict[str, float]:
         """The worst value allowed for each objective that has one."""
         named = {name: getattr(self, f"{'min' if name in MAXIMISED else 'max'}_{name}") for name in OBJECTIVES}
         return {name: value for name, value in named.items() if value is not None}
+
+
+SETTINGS: dict[str, Column] = {key.name: replace(key.metadata["column"], name=key.name) for key in fields(Settings)}

@@ -1,77 +1,115 @@
 """Reads a whole case."""
 
-import tomllib
-from collections.abc import Mapping
-from datetime import UTC, date, datetime
-from pathlib import Path
+import os
+from collections.abc import Iterable, Mapping
+from datetime import date
+from pathlib import PurePosixPath
 from typing import Any
-from zoneinfo import ZoneInfo
 
 import polars as pl
 
-from ...schemas.declare import Column
-from ...schemas.duration import Duration
-from ...schemas.settings import Settings
+from ...schemas.case import Finding, InvalidCase
+from ...schemas.settings import SETTINGS, Settings
 from ...schemas.tables import TABLES
-from .raw import RawCase
+from .cells import Style
+from .columns import typed_frame
+from .delimited import decode, read_grid
+from .raw import SETTINGS_FILE, BadFile, Notes, RawCase
+from .settings import Given, from_grid, from_toml, read_settings
+from .sheet import Grid, below_header
+from .sources import PLAN, Source, in_files, in_memory
+from .storage import locate
 
-_DAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
+
+def read_case(
+    source: str | os.PathLike[str] | Mapping[str, Any],
+    *,
+    settings: Mapping[str, Any] | None = None,
+    as_of: date | None = None,
+) -> RawCase:
+    """Reads a folder, a workbook, an `s3://` address or a mapping of tables.
+
+    `settings` override those of the files, and `as_of` is the day that `today` stands for. Errors are carried in the
+    result, so that `validate` can give them all at once. `InvalidCase` is raised only if there is nothing to read.
+    """
+    notes = Notes()
+    name, found = _find(source, notes)
+    sources = _one_each(found, notes)
+    plan = sources.pop(PLAN, None)
+    settings_from = "settings" if plan is None else SETTINGS_FILE if plan.is_toml else PLAN
+    written = _written_settings(plan, settings_from, notes)
+    if plan is None and not settings and not isinstance(source, Mapping):
+        reason = "is missing; it holds the settings, such as start and end. In a workbook they go in a sheet `plan`"
+        notes.errors.append(Finding(settings_from := SETTINGS_FILE, None, None, None, reason))
+        written = None
+    # Where the settings could not be read at all, it does not help to say that each of them is missing.
+    chosen = read_settings(
+        written or [], settings or {}, name, as_of, settings_from, Notes() if written is None else notes
+    )
+    frames = {table: _read_table(source, chosen, notes) for table, source in sources.items()}
+    if not frames and not notes.errors:
+        notes.errors.append(Finding(None, None, None, None, "the case has no tables"))
+    return RawCase(
+        chosen,
+        {table: frame for table, frame in frames.items() if frame is not None},
+        tuple(notes.errors),
+        tuple(notes.warnings),
+        frozenset(table for table, frame in frames.items() if frame is None),
+        settings_from,
+    )
 
 
-def read_case(source: Any, *, settings: Mapping[str, Any] = {}, as_of: date | None = None) -> RawCase:
+def _find(source: str | os.PathLike[str] | Mapping[str, Any], notes: Notes) -> tuple[str, list[Source]]:
+    """The plan's default name, and where its tables are."""
     if isinstance(source, Mapping):
-        given, frames = dict(settings), {name: pl.DataFrame(frame) for name, frame in source.items()}
-    else:
-        folder = Path(source)
-        given = tomllib.loads((folder / "plan.toml").read_text()) | dict(settings)
-        frames = {path.stem: pl.read_csv(path, infer_schema=False) for path in folder.glob("*.csv")}
-        frames = {name: frame.with_row_index("row", 2) for name, frame in frames.items()}
-        frames |= {path.stem: pl.read_parquet(path) for path in folder.glob("*.parquet")}
-    zone = ZoneInfo(given.get("timezone", "UTC"))
-    given |= {key: _instant(given[key], zone) for key in ("start", "end", "previous_end") if given.get(key)}
-    given |= {"then_by": tuple(given.get("then_by", ())), "frozen_zone": _duration(given.get("frozen_zone", "0m"))}
-    tables = {}
-    for name, frame in frames.items():
-        numbered = frame if "row" in frame.columns else frame.with_row_index("row", 1)
-        columns = [
-            _typed(frame[column], TABLES[name].column(column), zone) for column in frame.columns if column != "row"
-        ]
-        tables[name] = pl.DataFrame([numbered["row"].cast(pl.Int64), *columns])
-    return RawCase(Settings(**given), tables)
+        return PLAN, list(in_memory(source, notes))
+    try:
+        entry = locate(source)
+        sources = in_files(entry, notes)
+        if not sources and not notes.errors:
+            raise BadFile(
+                "holds no case: it has neither settings nor tables. `chainplan init` writes one to start from"
+            )
+    except BadFile as error:
+        raise InvalidCase([Finding(None, None, None, None, f"{os.fspath(source)} {error}")]) from None
+    if entry.name.lower() == SETTINGS_FILE:
+        entry = entry.parent()
+    return (entry.name if entry.is_folder else PurePosixPath(entry.name).stem) or PLAN, sources
 
 
-def _instant(value: Any, zone: ZoneInfo) -> datetime:
-    moment = datetime.fromisoformat(str(value))
-    return (moment if moment.tzinfo else moment.replace(tzinfo=zone)).astimezone(UTC)
+def _one_each(sources: Iterable[Source], notes: Notes) -> dict[str, Source]:
+    first: dict[str, Source] = {}
+    for source in sources:
+        if (other := first.setdefault(source.table, source)) is not source:
+            reason = f"is given twice, in {other.place} and in {source.place}; keep one"
+            notes.errors.append(Finding(source.table, None, None, None, reason))
+    return first
 
 
-def _duration(text: str) -> str:
-    if text.endswith("w"):
-        return f"{int(text[:-1]) * 7}d"
-    if "." in text:
-        return str(Duration(0, round(float(text[:-1]) * {"h": 3600, "m": 60}[text[-1]])))
-    return text if text.endswith("mo") else str(Duration.parse("0m" if text == "0" else text))
+def _written_settings(source: Source | None, table: str, notes: Notes) -> list[Given] | None:
+    if source is None:
+        return []
+    try:
+        content = source.open()
+        if isinstance(content, Grid):
+            return from_grid(content)
+        assert isinstance(content, bytes)
+        text = decode(content, None, table, notes)
+        return from_toml(text) if source.is_toml else from_grid(read_grid(text, SETTINGS))
+    except BadFile as error:
+        notes.errors.append(Finding(table, error.row, None, None, str(error)))
+        return None
 
 
-def _weekdays(text: str) -> str:
-    spans = [part.split("-") for part in text.split(",")]
-    return ",".join(day for span in spans for day in _DAYS[_DAYS.index(span[0]) : _DAYS.index(span[-1]) + 1])
-
-
-def _typed(cells: pl.Series, column: Column, zone: ZoneInfo) -> pl.Series:
-    parse = {
-        "number": float,
-        "integer": int,
-        "flag": lambda text: text == "true",
-        "timestamp": lambda text: _instant(text, zone),
-        "wall_time": datetime.fromisoformat,
-        "date": date.fromisoformat,
-        "duration": _duration,
-        "step": lambda text: text if text.endswith("h") else _duration(text),
-        "weekdays": _weekdays,
-    }.get(column.kind, str)
-    if cells.dtype == column.dtype != pl.String:
-        return cells
-    texts = cells.cast(pl.String).to_list()
-    values = {text: parse(text) if text else None for text in set(texts)}
-    return pl.Series(column.name, [values[text] for text in texts], column.dtype)
+def _read_table(source: Source, settings: Settings, notes: Notes) -> pl.DataFrame | None:
+    try:
+        content = source.open()
+        table = TABLES[source.table]
+        names = [column.name for column in table.columns]
+        if isinstance(content, bytes):
+            content = read_grid(decode(content, settings.encoding, table.name, notes), names)
+        sheet = below_header(content, names) if isinstance(content, Grid) else content
+    except BadFile as error:
+        notes.errors.append(Finding(source.table, error.row, None, None, f"{source.place} {error}"))
+        return None
+    return typed_frame(table, sheet, Style.of(settings), notes)

@@ -1,0 +1,142 @@
+"""Finds the settings and the tables of a case in a folder, a workbook or a mapping."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from ...schemas.case import Finding
+from ...schemas.tables import TABLES
+from . import columnar
+from .names import closest, did_you_mean, is_aside, spellings, squeezed
+from .raw import BadFile, Notes
+from .sheet import Grid, Sheet, filled_records
+from .storage import Entry
+from .workbook import Workbook
+
+PLAN = "plan"
+WORKBOOKS = ("xlsx", "xlsm")
+_TEXT = ("csv", "tsv", "tab", "txt")
+_PARQUET = ("parquet", "parq", "pq")
+_OTHER_DATA = ("xls", "xlsb", "ods", "numbers", "json", "jsonl", "xml", "arrow", "feather", "orc", "avro", "gz", "zip")
+_PROSE = ("readme", "help", "notes", "license", "licence", "about", "instructions", "contents", "cover", "changelog")
+_NAMES = spellings([PLAN, *TABLES]) | {"settings": PLAN, "plantoml": PLAN}
+_SET_ASIDE = "; start its name with _ to keep it beside the case"
+
+
+@dataclass(frozen=True)
+class Source:
+    """A table, or the settings under the name `plan`. A text file is opened as bytes: a setting may decode it."""
+
+    table: str
+    place: str
+    open: Callable[[], Sheet | Grid | bytes]
+
+    @property
+    def is_toml(self) -> bool:
+        return self.place.lower().endswith(".toml")
+
+
+def in_memory(tables: Mapping[str, Any], notes: Notes) -> Iterator[Source]:
+    for name, given in tables.items():
+        if (table := _NAMES.get(squeezed(name))) in TABLES:
+            yield Source(str(table), str(name), lambda given=given: columnar.read_memory(given))
+        else:
+            notes.errors.append(Finding(str(name), None, None, None, f"unknown table{did_you_mean(name, TABLES)}"))
+
+
+def in_files(entry: Entry, notes: Notes) -> list[Source]:
+    if entry.is_folder:
+        return [source for child in entry.children() for source in _in_entry(child, notes)]
+    if entry.name.lower() == "plan.toml":
+        return in_files(entry.parent(), notes)
+    if _suffix(entry) not in WORKBOOKS:
+        raise BadFile("is not a case: give a folder with plan.toml and a file for each table, or an .xlsx workbook")
+    sources = list(_in_workbook(entry, notes))
+    if all(source.table != PLAN for source in sources):
+        beside = (child for child in entry.parent().children() if child.name.lower() == "plan.toml")
+        sources += (Source(PLAN, child.name, child.read) for child in beside)
+    return sources
+
+
+def _suffix(entry: Entry) -> str:
+    return entry.name.rpartition(".")[2].strip().lower() if "." in entry.name else ""
+
+
+def _stem(entry: Entry) -> str:
+    """Windows hides suffixes, which breeds `stocks.csv.csv`, and Spark writes `stocks.snappy.parquet`."""
+    inner = (*_TEXT, *_PARQUET, *WORKBOOKS, "snappy", "zstd", "gz")
+    first, *rest = entry.name.split(".")[:-1] or [entry.name]
+    return ".".join([first, *(piece for piece in rest if piece.lower() not in inner)])
+
+
+def _in_entry(entry: Entry, notes: Notes) -> list[Source]:
+    stem, suffix = _stem(entry), _suffix(entry)
+    table = _NAMES.get(squeezed(stem))
+    if is_aside(entry.name) or squeezed(stem) in _PROSE:
+        return []
+    if entry.is_folder:
+        return _in_subfolder(entry, table, notes)
+    if suffix in WORKBOOKS:
+        try:
+            return list(_in_workbook(entry, notes))
+        except BadFile as error:
+            return [Source(table or entry.name, entry.name, _failing(error))]
+    if table == PLAN and (suffix == "toml" or suffix in _TEXT):
+        return [Source(PLAN, entry.name.removesuffix(".txt"), entry.read)]
+    if table in TABLES and suffix in (*_TEXT, *_PARQUET):
+        return [Source(str(table), entry.name, entry.read if suffix in _TEXT else lambda: columnar.read_parquet(entry))]
+    if table in TABLES and (suffix in _OTHER_DATA or not suffix):
+        error = BadFile("is in a format that is not read; save it as .csv, .xlsx or .parquet")
+        return [Source(str(table), entry.name, _failing(error))]
+    if (suffix in (*_TEXT, *_PARQUET) and suffix != "txt") or (suffix == "txt" and closest(stem, TABLES, 0.8)):
+        _unknown(entry.name, stem, "file", notes)
+    elif table in TABLES or suffix in ("xls", "xlsb", "ods", "numbers"):
+        notes.warnings.append(Finding(entry.name, None, None, None, f"this kind of file is not read{_SET_ASIDE}"))
+    return []
+
+
+def _in_subfolder(entry: Entry, table: str | None, notes: Notes) -> list[Source]:
+    if table in TABLES:
+        is_delta = any(child.name == "_delta_log" for child in entry.children())
+        read = columnar.read_delta if is_delta else columnar.read_parquet
+        return [Source(str(table), entry.name, lambda: read(entry))]
+    try:
+        children = entry.children()
+    except BadFile:
+        return []
+    # A lake holds tables and a report holds pages. Neither is a table itself.
+    if any(child.name == "_delta_log" or _suffix(child) in _PARQUET or "=" in child.name for child in children):
+        if _suffix(entry) in _PARQUET or closest(_stem(entry), TABLES, 0.75):
+            _unknown(entry.name, _stem(entry), "folder", notes)
+        else:
+            notes.warnings.append(Finding(entry.name, None, None, None, f"is not a table of a case{_SET_ASIDE}"))
+    return []
+
+
+def _in_workbook(entry: Entry, notes: Notes) -> Iterator[Source]:
+    book = Workbook(entry.read())
+    titles = [title for title in book.titles if not is_aside(title) and squeezed(title) not in _PROSE]
+    tables = {title: _NAMES.get(squeezed(title)) for title in titles}
+    named_after = _NAMES.get(squeezed(_stem(entry)))
+    for title, table in tables.items():
+        grid = book.grid(title)
+        records = list(filled_records(grid.records))
+        if table is None and named_after in TABLES and not any(tables.values()):
+            table = named_after
+        if table and records:
+            grid = Grid(records, epoch=grid.epoch)
+            yield Source(table, f"sheet {title!r} of {entry.name}", lambda grid=grid: grid)
+        elif records:
+            _unknown(title, title if any(tables.values()) else _stem(entry), f"sheet of {entry.name}", notes)
+
+
+def _unknown(name: str, meant: str, what: str, notes: Notes) -> None:
+    reason = f"unknown table: this {what} is not named after one{did_you_mean(meant, TABLES, _SET_ASIDE)}"
+    notes.errors.append(Finding(name, None, None, None, reason))
+
+
+def _failing(error: BadFile) -> Callable[[], bytes]:
+    def fail() -> bytes:
+        raise error
+
+    return fail
