@@ -39,6 +39,7 @@ const axis = (settings) => ({
   automargin: true,
   fixedrange: true,
   separatethousands: true,
+  ticklabelstandoff: 4,
   ...settings,
 });
 
@@ -50,7 +51,7 @@ const rowAxis = (labels, positions = labels.map((_, at) => at), size = labels.le
     range: [size - 0.5, -0.5],
     showgrid: false,
     zeroline: false,
-    ticklabelstandoff: 6,
+    ticklabelstandoff: 8,
     tickfont: { color: COLOR.ink },
   });
 
@@ -60,7 +61,8 @@ function chart(description, height, traces, layout, afterDrawing) {
   Object.assign(plot, { role: "figure", ariaLabel: description });
   const base = {
     height,
-    margin: { l: 8, r: 12, t: 8, b: 8 },
+    margin: { l: 40, r: 22, t: 8, b: 26 },
+    minreducedheight: 10,
     font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: COLOR.muted },
     paper_bgcolor: "#fff",
     plot_bgcolor: "#fff",
@@ -78,7 +80,7 @@ function chart(description, height, traces, layout, afterDrawing) {
 }
 
 function timeChart(description, height, traces, layout) {
-  const ticks = (plot, range) => timeTicks(...range, Math.max(3, plot.clientWidth / 90));
+  const ticks = (plot, range) => timeTicks(...range, Math.max(3, plot.clientWidth / 75));
   const sized = (plot) => ({
     ...layout,
     xaxis: axis({

@@ -97,14 +97,15 @@ function timeTicks(from, to, most) {
     const year = wallTime(from).getUTCFullYear();
     for (let month = 0; Date.UTC(year, month) <= wallTime(to); month += months) walls.push(Date.UTC(year, month) / 1000);
   }
-  const tickvals = walls.flatMap(instantsAt).filter((at) => at >= from && at <= to);
+  const tickvals = walls.flatMap(instantsAt).filter((at) => at >= from && at <= to).sort((a, b) => a - b);
+  const isMidnight = (instant) => wallTime(instant) % (DAY * 1000) === 0;
   const label = (instant) => {
     const wall = wallTime(instant);
     if (!step) return `${MONTHS[wall.getUTCMonth()]} ${wall.getUTCFullYear()}`;
-    if (step >= 7 * DAY) return dayAndMonth(wall);
-    if (step >= DAY) return `${WEEKDAYS[wall.getUTCDay()]} ${dayAndMonth(wall)}`;
-    const dated = wall % (DAY * 1000) === 0 || instant === Math.min(...tickvals);
-    return timeOfDay(instant) + (dated ? `<br>${dayAndMonth(wall)}` : "");
+    if (step >= DAY) return dayAndMonth(wall);
+    if (isMidnight(instant)) return `<b>${dayAndMonth(wall)}</b>`;
+    const undated = instant === tickvals[0] && !tickvals.some(isMidnight);
+    return (undated ? `<b>${dayAndMonth(wall)}</b> ` : "") + timeOfDay(instant);
   };
   return { tickvals, ticktext: tickvals.map(label) };
 }

@@ -28,9 +28,9 @@ function gantt(description, rows, trackHeight) {
     line: { color: COLOR.grid, width: 1 },
   }); // prettier-ignore
   const middles = rows.map((row, at) => tops[at] + (row.tracks - 1) / 2);
-  return timeChart(description, size * trackHeight + 50, [trace], {
+  return timeChart(description, size * trackHeight + 32, [trace], {
     barmode: "overlay",
-    margin: { l: 8, r: 34, t: 8, b: 8 },
+    margin: { l: 8, r: 34, t: 28, b: 4 },
     xaxis: { side: "top" },
     yaxis: rowAxis(rows.map((row) => label(row.name, 40)), middles, size),
     shapes: tops.map(rule),

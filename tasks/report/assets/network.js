@@ -85,8 +85,8 @@ function networkChart(drawn, links) {
   const { spots, routes, height, width } = layOut(drawn);
   const traces = drawn.flatMap((link, at) => linkTraces(link, routes[at], drawn[0].quantity));
   const hidden = (range) => axis({ range, visible: false });
-  const layout = { xaxis: hidden([-0.3, width + 0.3]), yaxis: hidden([height, -0.2]) };
-  const pixels = Math.max(180, height * (height > 8 ? 42 : 58) + 30);
+  const layout = { margin: { l: 8, r: 8, t: 8, b: 0 }, xaxis: hidden([-0.3, width + 0.3]), yaxis: hidden([height, -0.2]) };
+  const pixels = Math.max(120, height * (height > 8 ? 42 : 58) + 30);
   return chart("The network and its flows", pixels, [...traces, nodeTrace(spots, links, width + 1)], layout, (plot) =>
     plot.on("plotly_click", ({ points: [{ customdata: node }] }) => {
       const select = document.getElementById("site-filter");

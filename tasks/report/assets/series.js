@@ -7,7 +7,7 @@ const STOCK_LIMITS = [
   ["target_stock", "Target", COLOR.green],
 ];
 
-const cards = (rows, draw) => paged(rows, CARDS, (page) => element("div.cards", page.map(draw)));
+const cards = (rows, draw) => paged(rows, CARDS, (page) => element(rows.length > 2 ? "div.cards" : "div.columns", page.map(draw)));
 const periodsOf = (edges) => edges.slice(1).map((end, at) => ({ at, start: edges[at], end }));
 const quantityAxis = (more) => axis({ rangemode: "tozero", nticks: 5, ...more });
 
@@ -31,11 +31,11 @@ function stockCard(stock) {
   const caption = [
     `Average ${amountOf(stock.average, stock.product)}`,
     largest(stock.capacity) > top && ` · capacity ${number(largest(stock.capacity))}, off the chart`,
-    stock.below_safety > 0 && element("span.bad", ` · below safety stock in ${counted(stock.below_safety, "period")}`),
-    stock.full > 0 && element("span.warn", ` · full in ${counted(stock.full, "period")}`),
+    stock.below_safety > 0 && element("span.bad", ` · ${whole(stock.below_safety)}× below safety stock`),
+    stock.full > 0 && element("span.warn", ` · ${whole(stock.full)}× full`),
   ];
   const title = `${stock.product} at ${stock.node}`;
-  const layout = { hovermode: "x", xaxis: { showticklabels: true }, yaxis: quantityAxis({ range: [0, (top || 1) * 1.08] }) };
+  const layout = { hovermode: "x", yaxis: quantityAxis({ range: [0, (top || 1) * 1.08] }) };
   return card(title, caption, timeChart(`Stock of ${title}`, 170, traces, layout));
 }
 
