@@ -1,12 +1,89 @@
 """Runs every check on a case."""
 
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
 from ...schemas.case import Case, Finding, InvalidCase
+from ...schemas.tables import TABLES
 from ..ingest import RawCase
+from ..ingest.raw import SETTINGS_FILE
 from .complete import complete
+from .consistency import DATED_ROWS, WITHIN_ROWS
+from .doubts import DOUBTS
+from .expectations import check_expectations
+from .findings import Rule, shortened
+from .references import LINKS, REFERENCES
+from .size import check_periods, check_variables
+from .unused import UNUSED
+
+# These rules relate a row to other rows, so they pass over rows whose own ids or times are wrong.
+ERRORS: tuple[Rule, ...] = (*LINKS, *DATED_ROWS)
+# These see only a case that has no error.
+WARNINGS: tuple[Rule, ...] = (*UNUSED, *DOUBTS)
+
+ERRORS_PER_COLUMN = 200
+WARNINGS_PER_COLUMN = 5
 
 
 def validate(raw: RawCase, *, expectations: bool = True) -> tuple[Case, list[Finding]]:
-    """The completed case and its warnings. Raises `InvalidCase` with all errors."""
-    if raw.errors or raw.settings is None:
-        raise InvalidCase(raw.errors, raw.warnings)
-    return Case(raw.settings, complete(raw.tables, raw.settings)), list(raw.warnings)
+    """The completed case and its warnings. Raises `InvalidCase` with all errors.
+
+    `expectations=False` skips the Great Expectations suites (empty required cells, ranges, repeated keys), for
+    tables that have passed them before.
+    """
+    tables = complete(raw.tables, raw.settings)
+    case = Case(raw.settings, {name: frame for name, frame in tables.items() if name not in raw.unreadable})
+    errors = [*raw.errors, *(check_expectations(case, raw.tables) if expectations else ())]
+    errors += _run((*REFERENCES, *WITHIN_ROWS), case, raw)
+    errors += _run(ERRORS, case, raw, flawed=_flawed_rows(errors))
+    if all(error.table != raw.settings_from for error in raw.errors):
+        errors += _run([check_periods], case, raw)
+    errors = errors or _run([check_variables], case, raw)
+    warnings = shortened(raw.warnings, WARNINGS_PER_COLUMN)
+    if errors:
+        raise InvalidCase(_in_order(shortened(_in_order(_one_per_cell(errors)), ERRORS_PER_COLUMN)), warnings)
+    for rule in WARNINGS:
+        warnings += _in_order(shortened(_run([rule], case, raw), WARNINGS_PER_COLUMN))
+    return case, warnings
+
+
+def _run(rules: Iterable[Rule], case: Case, raw: RawCase, flawed: set[tuple[str, int]] | None = None) -> list[Finding]:
+    found: list[Finding] = []
+    for rule in rules:
+        try:
+            found.extend(rule(case))
+        except KeyError as error:
+            if error.args[0] not in raw.unreadable:  # that table has its error, and the rule must wait for it
+                raise
+    return [
+        replace(finding, table=raw.settings_from) if finding.table == SETTINGS_FILE else finding
+        for finding in found
+        if (finding.table, finding.row) not in (flawed or ())
+    ]
+
+
+def _flawed_rows(errors: Sequence[Finding]) -> set[tuple[str, int]]:
+    naming = {
+        (table.name, column.name)
+        for table in TABLES.values()
+        for column in table.columns
+        if column.references or column.steady or column.name in (*table.key, "valid_from", "valid_to")
+    }
+    return {
+        (error.table, error.row)
+        for error in errors
+        if error.table and error.row and (error.table, error.column) in naming
+    }
+
+
+def _one_per_cell(errors: Iterable[Finding]) -> list[Finding]:
+    """A cell that could not be read is empty to the later checks, which would then report it again."""
+    first: dict[object, Finding] = {}
+    for error in errors:
+        first.setdefault((error.table, error.row, error.column) if error.row and error.column else error, error)
+    return list(first.values())
+
+
+def _in_order(findings: Iterable[Finding]) -> list[Finding]:
+    order = {name: position for position, name in enumerate(TABLES)}
+    return sorted(findings, key=lambda found: (order.get(found.table or "", -1), found.row is None, found.row or 0))

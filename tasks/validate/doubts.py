@@ -1,0 +1,80 @@
+"""Warnings of cases that can be planned, but probably not as they were meant."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import polars as pl
+
+from ...schemas.case import Case, Finding
+from .findings import Rule, flagged, where
+from .network import carried, reachable
+
+
+def _dead_ends(case: Case) -> Iterator[Finding]:
+    loads = carried(case)
+    reached = reachable(case, loads).rename({"node": "market"})
+    stand_ins = case["substitutes"].join(reached, left_on=["market", "substitute"], right_on=["market", "product"])
+    key = ["market", "product"]
+    cut_off = case["markets"].join(reached, on=key, how="anti").join(stand_ins, on=key, how="anti")
+    reason = "nothing can bring {product!r} there: no lanes lead to it from a supply, a machine or an opening stock"
+    yield from flagged(case, "markets", cut_off.unique(key, keep="first"), "market", reason)
+    empty = case["lanes"].filter(pl.col("kind") != "vehicle").join(loads, on="lane", how="anti")
+    reason = "carries nothing: {origin!r} has no product that the lane allows and {destination!r} takes"
+    yield from flagged(case, "lanes", empty.unique("lane", keep="first"), "lane", reason)
+    listed = case["lane_products"].join(loads, on=["lane", "product"], how="anti").join(empty, on="lane", how="anti")
+    reason = "cannot go on lane {lane!r}: its origin must have it, its destination take it, and its vehicle hold it"
+    yield from flagged(case, "lane_products", listed, "product", reason)
+
+
+def _free_shortage(case: Case) -> Iterator[Finding]:
+    settings = case.settings
+    if settings.objective != "cost" or settings.floors.keys() & {"fill_rate", "revenue", "profit"}:
+        return
+    # An order that is billed on delivery cannot be turned away, so waiting has its cost.
+    pays_to_wait = pl.col("backorders") & (pl.col("billing") == "delivery") & (pl.col("backorder_cost_per_day") > 0)
+    free = ~pl.col("must_serve") & (pl.col("lost_sale_cost") == 0) & ~pays_to_wait & (pl.col("price") >= 0)
+    reason = (
+        "under objective = cost, unmet demand for {product!r} at {market!r} is free; set lost_sale_cost or must_serve"
+    )
+    yield from where(case, "markets", free, "lost_sale_cost", reason)
+
+
+def _stranded_vehicles(case: Case) -> Iterator[Finding]:
+    sites = case["nodes"].filter(kind="site")["node"].implode()
+    lanes = case["lanes"].filter(
+        pl.col("kind") == "vehicle", pl.all_horizontal(pl.col("origin", "destination").is_in(sites))
+    )
+    if lanes.is_empty():
+        return
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    lanes = lanes.unique("lane", keep="first")
+    stops = pl.concat(lanes.select("vehicle", node=end) for end in ("origin", "destination"))
+    origins, destinations = stops.select(pl.struct(pl.all()).rank("dense")).to_numpy().reshape(2, -1)
+    graph = coo_array((np.ones(lanes.height), (origins, destinations)), shape=(stops.height + 1,) * 2)
+    _, circuit = connected_components(graph, connection="strong")
+    reason = "vehicle {vehicle!r} has no way back from {destination!r} to {origin!r}, so it stays there"
+    yield from flagged(case, "lanes", lanes.filter(circuit[origins] != circuit[destinations]), "lane", reason)
+
+
+def _missing_parts(case: Case) -> Iterator[Finding]:
+    present = pl.concat(
+        case[table].filter(pl.col("count") > 0).select("vehicle") for table in ("fleet", "vehicle_arrivals")
+    )
+    absent = case["fleet"].join(present, on="vehicle", how="anti").unique("vehicle", keep="first")
+    yield from flagged(case, "fleet", absent, "count", "there is no vehicle {vehicle!r} at any site or on the road")
+    idle = case["machines"].join(case["outputs"], on="machine", how="anti")
+    yield from flagged(case, "machines", idle, "machine", "has no row in outputs, so it makes nothing")
+    docks = case["nodes"].filter("cross_dock", kind="site").join(case["fleet"], on="node", how="anti")
+    yield from flagged(case, "nodes", docks, "cross_dock", "{node!r} has no row in fleet, so no goods can wait there")
+    if case["markets"].height and case["demand"].is_empty() and not case["markets"]["opening_backlog"].sum():
+        yield Finding("demand", None, None, None, "is missing or empty, so nothing can be sold")
+
+
+def _stock_levels(case: Case) -> Iterator[Finding]:
+    for column in ("final_min", "safety_stock", "target_stock"):
+        yield from where(case, "stocks", pl.col(column) > pl.col("capacity"), column, "is above capacity, {capacity}")
+
+
+DOUBTS: tuple[Rule, ...] = (_dead_ends, _free_shortage, _stranded_vehicles, _missing_parts, _stock_levels)

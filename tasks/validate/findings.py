@@ -1,0 +1,73 @@
+"""Turns the rows that break a rule into findings."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
+from datetime import datetime
+from functools import cache
+from typing import Any
+from zoneinfo import ZoneInfo
+
+import polars as pl
+
+from ...schemas.case import Case, Finding
+from ..ingest.names import did_you_mean
+from ..ingest.settings import local_text
+
+Rule = Callable[[Case], Iterable[Finding]]
+
+_SUGGESTIONS = 20  # each one compares a value with every known one
+
+
+def shown(value: Any, case: Case) -> str | None:
+    """A value as the user would write it."""
+    if isinstance(value, datetime) and value.tzinfo:
+        return local_text(value, ZoneInfo(case.settings.timezone))
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, float):
+        return f"{value:.15g}"
+    return None if value is None else str(value)
+
+
+def flagged(case: Case, table: str, rows: pl.DataFrame, column: str, reason: str) -> Iterator[Finding]:
+    """One finding for each of `rows`, whose columns fill the `{fields}` of `reason`."""
+    for row in rows.sort("row").iter_rows(named=True):
+        texts = {name: shown(value, case) for name, value in row.items() if name == column or "{" + name in reason}
+        yield Finding(table, row["row"], column, texts[column], reason.format_map(texts))
+
+
+def where(case: Case, table: str, condition: pl.Expr, column: str, reason: str) -> Iterator[Finding]:
+    return flagged(case, table, case[table].filter(condition), column, reason)
+
+
+def unmatched(
+    case: Case, table: str, rows: pl.DataFrame, key: Sequence[str], known: pl.DataFrame, reason: str
+) -> Iterator[Finding]:
+    """Rows whose `key` is not in `known`, which has the same columns. The last of them takes the blame."""
+    *scope, column = key
+    missing = rows.drop_nulls(list(key)).join(known, on=list(key), how="anti").sort("row")
+
+    @cache
+    def hint(values: tuple[str, ...]) -> str:
+        if hint.cache_info().currsize >= _SUGGESTIONS:
+            return ""
+        near = known.filter(pl.lit(True), **dict(zip(scope, values, strict=False)))
+        return did_you_mean(values[-1], near[column].drop_nulls().unique().sort())
+
+    for finding, values in zip(flagged(case, table, missing, column, reason), missing[key].iter_rows(), strict=True):
+        yield replace(finding, reason=finding.reason + hint(values))
+
+
+def shortened(findings: Iterable[Finding], keep: int) -> list[Finding]:
+    """The first `keep` of each column, and then how many more it has."""
+    counts: Counter[tuple[str | None, str | None]] = Counter()
+    kept = []
+    for finding in findings:
+        counts[finding.table, finding.column] += 1
+        if counts[finding.table, finding.column] <= keep:
+            kept.append(finding)
+    more = ((place, count - keep) for place, count in counts.items() if count > keep)
+    return kept + [
+        Finding(table, None, column, None, f"and {count:,} more like this") for (table, column), count in more
+    ]

@@ -1,0 +1,158 @@
+"""Warnings of values and rows that have no effect."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import polars as pl
+
+from ...schemas.case import Case, Finding
+from ...schemas.tables import TABLES
+from ..ingest.raw import SETTINGS_FILE
+from .findings import Rule, flagged, shown, where
+
+_KIND, _PHASE, _CURVE = pl.col("kind"), pl.col("phase"), pl.col("curve")
+
+# The table, its columns, the rows that they do not apply to, and why.
+_INAPPLICABLE = (
+    ("lanes", ("min_quantity", "max_quantity"), _KIND != "carrier", "it is for carriers"),
+    ("lanes", ("capacity_per_hour",), _KIND != "pipe", "it is for pipes"),
+    ("lanes", ("fixed_cost",), _KIND == "pipe", "a pipe has no shipments to pay for"),
+    ("lanes", ("vehicle",), _KIND != "vehicle", "it is for lanes of kind vehicle"),
+    ("lanes", ("scale",), _KIND == "vehicle", "vehicles leave on the scale of their fleet row"),
+    (
+        "lanes",
+        ("return_time",),
+        (_KIND != "vehicle") | (pl.col("origin_kind") == pl.col("destination_kind")),
+        "it is for vehicles to a market or from a supplier",
+    ),
+    ("lane_products", ("capacity_per_hour", "compartment"), _KIND != "pipe", "it is for pipes"),
+    ("nodes", ("cross_dock",), _KIND != "site", "it is for sites"),
+    ("stocks", ("safety_penalty_per_day",), pl.col("safety_stock") == 0, "there is no safety_stock"),
+    ("stocks", ("safety_stock",), pl.col("safety_penalty_per_day") == 0, "there is no safety_penalty_per_day"),
+    ("stocks", ("target_penalty_per_day",), pl.col("target_stock").is_null(), "there is no target_stock"),
+    (
+        "stocks",
+        ("target_stock",),
+        (pl.col("target_penalty_per_day") == 0) & ~pl.col("distance_counts"),
+        "there is no target_penalty_per_day, and no objective or ceiling on target_distance",
+    ),
+    ("stocks", ("space_per_unit",), ~pl.col("has_storage"), "the site has no row in storage"),
+    ("markets", ("price",), _CURVE == "linear", "on a linear curve the plan sets the price"),
+    ("markets", ("price_min", "price_max"), _CURVE == "fixed", "the curve is fixed"),
+    (
+        "markets",
+        ("backorder_cost_per_day", "billing", "opening_backlog", "max_lateness"),
+        ~pl.col("backorders"),
+        "the market takes no backorders",
+    ),
+    ("markets", ("lost_sale_cost",), pl.col("must_serve"), "with must_serve no demand is lost"),
+    ("demand", ("slope",), _CURVE == "fixed", "the market's curve is fixed"),
+    ("receipts", ("serves",), (_KIND == "site") & (pl.col("serves") != pl.col("product")), "it is for markets"),
+    (
+        "firm_shipments",
+        ("serves",),
+        (pl.col("destination_kind") == "site") & (pl.col("serves") != pl.col("product")),
+        "it is for markets",
+    ),
+    ("machine_state", ("made",), _PHASE != "run", "it is for a run"),
+    ("machine_state", ("previous_mode",), _PHASE != "setup", "it is for a setup"),
+    ("firm_schedule", ("mode",), _PHASE == "idle", "an idle machine has no mode"),
+)
+
+
+def _in_context(case: Case, table: str) -> pl.DataFrame:
+    """The table, with what the conditions need from other tables."""
+    rows, settings = case[table], case.settings
+    if table in ("lane_products", "firm_shipments"):
+        rows = rows.join(case["lanes"].select("lane", "kind", "origin", "destination").unique(), on="lane")
+    if table in ("lanes", "firm_shipments"):
+        for end in ("origin", "destination"):
+            rows = rows.join(case["nodes"].select(**{end: "node", f"{end}_kind": "kind"}), on=end)
+    if table == "receipts":
+        rows = rows.join(case["nodes"].select("node", "kind"), on="node")
+    if table == "demand":
+        rows = rows.join(case["markets"].select("market", "product", "curve").unique(), on=["market", "product"])
+    if table == "stocks":
+        rows = rows.with_columns(
+            has_storage=pl.col("node").is_in(case["storage"]["node"].implode()),
+            distance_counts="target_distance" in (settings.objective, *settings.then_by, *settings.floors),
+        )
+    return rows
+
+
+def _inapplicable(table: str, columns: tuple[str, ...], condition: pl.Expr, why: str, case: Case) -> Iterator[Finding]:
+    if case[table].is_empty():
+        return
+    rows = _in_context(case, table).filter(condition)
+    resolved = {"scale": pl.lit(case.settings.default_scale), "return_time": pl.col("lead_time")}
+    for name in columns:
+        given = pl.col(name).ne_missing(resolved.get(name, pl.lit(TABLES[table].column(name).default)))
+        yield from flagged(case, table, rows.filter(given), name, f"has no effect: {why}")
+
+
+def _outside(table: str, since: str, until: str | None, case: Case) -> Iterator[Finding]:
+    start, end = case.settings.start, case.settings.end
+    horizon = f"the horizon, {shown(start, case)} to {shown(end, case)}"
+    early, late = pl.col(since) < start, pl.col(since) >= end
+    if until is None:
+        yield from where(case, table, early | late, since, f"lies outside {horizon}, and is left out")
+        return
+    wholly = late | (early & (pl.col(until) <= start).fill_null(True))
+    yield from where(case, table, wholly, since, f"lies outside {horizon}, and is left out")
+    reason = f"lies partly outside {horizon}, and that part is left out"
+    yield from where(case, table, ~wholly & early, since, reason)
+    yield from where(case, table, ~wholly & ~early & (pl.col(until) > end), until, reason)
+
+
+def _arrivals(table: str, case: Case) -> Iterator[Finding]:
+    at, start, end = pl.col("arrives_at"), case.settings.start, case.settings.end
+    yield from where(case, table, at < start, "arrives_at", "is overdue: what was due counts as there at the start")
+    rows, late = case[table], at > end
+    if table == "receipts":
+        rows = _in_context(case, table)
+        late |= (at == end) & ((_KIND == "market") | pl.col("arrives_until").is_not_null())
+        reason = "lies past the horizon's end, and what comes after that is left out"
+        yield from flagged(case, table, rows.filter(~late & (pl.col("arrives_until") > end)), "arrives_until", reason)
+    yield from flagged(case, table, rows.filter(late), "arrives_at", "lies past the horizon's end, and is left out")
+
+
+def _demand_without_market(case: Case) -> Iterator[Finding]:
+    key = ["market", "product"]
+    markets = case["markets"].select(*key, "valid_from", "valid_to")
+    is_dated = pl.any_horizontal(pl.col("valid_from", "valid_to").is_not_null())
+    demand = case["demand"].join(markets.filter(is_dated), on=key, how="semi")
+    since = pl.col("start").clip(lower_bound=case.settings.start)
+    until = pl.coalesce("end", pl.col("start") + pl.duration(microseconds=1)).clip(upper_bound=case.settings.end)
+    demand = demand.with_columns(since=since, until=until).filter(pl.col("since") < pl.col("until")).with_row_index()
+    overlap = pl.min_horizontal("until", "valid_to") - pl.max_horizontal("since", "valid_from")
+    covered = (
+        demand.lazy().join(markets.lazy(), on=key).group_by("index").agg(covered=overlap.to_physical().clip(0).sum())
+    )
+    length = (pl.col("until") - pl.col("since")).to_physical()
+    rows = demand.join(covered.collect(), on="index").filter(pl.col("covered") < length)
+    return flagged(case, "demand", rows, "start", "falls where no row of markets is in force, and is left out there")
+
+
+def _settings(case: Case) -> Iterator[Finding]:
+    settings = case.settings
+    if settings.rank_tolerance and not settings.then_by:
+        value = shown(settings.rank_tolerance, case)
+        yield Finding(SETTINGS_FILE, None, "rank_tolerance", value, "has no effect: there is no then_by")
+    has_previous = case["previous_shipments"].height or case["previous_batches"].height
+    if has_previous and settings.change_cost and settings.previous_end is None:
+        value = shown(settings.change_cost, case)
+        yield Finding(SETTINGS_FILE, None, "change_cost", value, "has no effect: there is no previous_end")
+
+
+UNUSED: tuple[Rule, ...] = (
+    _settings,
+    *(partial(_inapplicable, *rule) for rule in _INAPPLICABLE),
+    partial(_outside, "demand", "start", "end"),
+    partial(_outside, "firm_schedule", "start", "end"),
+    partial(_outside, "firm_shipments", "departs_at", None),
+    partial(_outside, "firm_trips", "departs_at", None),
+    partial(_outside, "firm_batches", "start", None),
+    partial(_arrivals, "receipts"),
+    partial(_arrivals, "vehicle_arrivals"),
+    _demand_without_market,
+)
