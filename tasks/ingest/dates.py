@@ -23,6 +23,8 @@ _MOMENT = re.compile(
     r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?(?P<day>.+?)"
     rf"(?:(?:t|,? | at ){CLOCK} ?(?P<offset>z|utc|gmt|(?:utc|gmt)?[-+]\d\d?(?::?\d\d)?)?)?"
 )
+# Stricter than `fromisoformat`, which reads 06.30 as a fraction of a second past six.
+_ISO = re.compile(r"\d{4}-?(\d\d-?\d\d|W\d\d-?\d)([T ]\d\d(:?\d\d(:?\d\d([.,]\d+)?)?)?(Z|[-+][\d:]+)?)?")
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.年] ?(\d\d?)[-/.月] ?(\d\d?)[.日]?")
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)")
 _NAMED = (
@@ -49,8 +51,7 @@ def to_datetime(cell: Any, order: str | None, epoch: datetime) -> datetime:
     text = str(cell)
     if _SERIAL.fullmatch(text):
         return epoch + timedelta(seconds=round(float(text.replace(",", ".")) * 86_400))
-    # Python would take any character for the T, and `2027-W01` or 1700000000 for a day.
-    if re.match(r"\d{4}-?(\d\d-?\d\d|W\d\d-?\d)([T ]|$)", text):
+    if _ISO.fullmatch(text):
         with suppress(ValueError):
             return datetime.fromisoformat(text)
     match = _split(text)

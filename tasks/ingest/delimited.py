@@ -10,7 +10,7 @@ from itertools import islice
 
 from ...schemas.case import Finding
 from .raw import BadFile, Notes
-from .sheet import TITLE_ROWS, Grid, Record, check_rows, count_known
+from .sheet import TITLE_ROWS, Grid, Record, check_columns, check_rows, count_known
 
 # The first stands for none at all: a one-column file from a semicolon locale does not quote its commas.
 _SEPARATORS = ("\x1f", ",", ";", "\t", "|")
@@ -80,6 +80,9 @@ def _records(text: str, separator: str) -> Iterator[Record]:
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True, strict=True)
     try:
         for row, cells in enumerate(reader, 1):
+            while cells and not cells[-1]:
+                cells.pop()
+            check_columns(len(cells), row)
             yield row, [sys.intern(cell) for cell in cells]  # equal cells share their memory
     except csv.Error as error:
         raise BadFile(

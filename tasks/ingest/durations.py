@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from ...schemas.duration import Duration
 from ...schemas.limits import MAX_HORIZON_YEARS
-from .numbers import from_text, readings
+from .numbers import readings
 from .raw import BadCell
 
 
@@ -89,5 +89,16 @@ def _from_text(written: str, mark: str | None) -> Span:
     terms = _TERM.findall(text) if len(text) < 100 else []
     if not terms or _TERM.sub("", text) or any(unit not in _UNITS for _, unit in terms):
         raise BadCell(_NOT_A_DURATION)
-    parts = [[from_text(size, mark, localised=False) * part for part in _UNITS[unit]] for size, unit in terms]
+    parts = [[_size(size, mark) * part for part in _UNITS[unit]] for size, unit in terms]
     return Span(*map(sum, zip(*parts, strict=True)))
+
+
+def _size(text: str, mark: str | None) -> float:
+    """Durations are typed by hand, so a lone mark is never taken for a thousands separator."""
+    found = readings(text)
+    if not found:
+        raise BadCell(_NOT_A_DURATION)
+    own = "comma" if "," in text else "point"
+    if len(set(found.values())) > 1 and own != (mark or "point"):
+        raise BadCell(f'is ambiguous: leave out the thousands separator, or set decimal_mark = "{own}"')
+    return min(found.values())

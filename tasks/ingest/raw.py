@@ -29,10 +29,11 @@ class RawCase:
 
 @dataclass
 class Notes:
-    """Collects findings while a case is read."""
+    """Collects findings while a case is read, and the tables that seem to be there under a wrong name."""
 
     errors: list[Finding] = field(default_factory=list)
     warnings: list[Finding] = field(default_factory=list)
+    misnamed: set[str | None] = field(default_factory=set)
 
 
 class BadCell(ValueError):

@@ -46,17 +46,11 @@ def read_case(
     chosen = read_settings(
         written or [], settings or {}, name, as_of, settings_from, Notes() if written is None else notes
     )
-    frames = {table: _read_table(source, chosen, notes) for table, source in sources.items()}
-    if not frames and not notes.errors:
+    if not sources and not notes.errors:
         notes.errors.append(Finding(None, None, None, None, "the case has no tables"))
-    return RawCase(
-        chosen,
-        {table: frame for table, frame in frames.items() if frame is not None},
-        tuple(notes.errors),
-        tuple(notes.warnings),
-        frozenset(table for table, frame in frames.items() if frame is None),
-        settings_from,
-    )
+    tables, unreadable = _read_tables(sources.values(), chosen, notes)
+    unreadable |= {table for table in notes.misnamed if table and table not in sources}
+    return RawCase(chosen, tables, tuple(notes.errors), tuple(notes.warnings), frozenset(unreadable), settings_from)
 
 
 def _find(source: str | os.PathLike[str] | Mapping[str, Any], notes: Notes) -> tuple[str, list[Source]]:
@@ -101,15 +95,27 @@ def _written_settings(source: Source | None, table: str, notes: Notes) -> list[G
         return None
 
 
-def _read_table(source: Source, settings: Settings, notes: Notes) -> pl.DataFrame | None:
-    try:
-        content = source.open()
-        table = TABLES[source.table]
-        names = [column.name for column in table.columns]
-        if isinstance(content, bytes):
-            content = read_grid(decode(content, settings.encoding, table.name, notes), names)
-        sheet = below_header(content, names) if isinstance(content, Grid) else content
-    except BadFile as error:
-        notes.errors.append(Finding(source.table, error.row, None, None, f"{source.place} {error}"))
-        return None
-    return typed_frame(table, sheet, Style.of(settings), notes)
+def _read_tables(
+    sources: Iterable[Source], settings: Settings, notes: Notes
+) -> tuple[dict[str, pl.DataFrame], set[str]]:
+    """The tables, and the names of those that are unreadable."""
+    tables, unreadable = {}, set()
+    for source in sources:
+        try:
+            content = source.open()
+            table = TABLES[source.table]
+            names = [column.name for column in table.columns]
+            if isinstance(content, bytes):
+                content = read_grid(decode(content, settings.encoding, table.name, notes), names)
+            sheet = below_header(content, names) if isinstance(content, Grid) else content
+        except BadFile as error:
+            notes.errors.append(Finding(source.table, error.row, None, None, f"{source.place} {error}"))
+            unreadable.add(source.table)
+            continue
+        frame = typed_frame(table, sheet, Style.of(settings), notes)
+        if frame is None:
+            unreadable.add(table.name)
+        # The template has a sheet for every table, so a blank one does not say that there is nothing.
+        elif frame.height or not (isinstance(content, Grid) and content.in_workbook):
+            tables[table.name] = frame
+    return tables, unreadable

@@ -6,7 +6,7 @@ from datetime import datetime
 from itertools import chain, islice
 from typing import Any
 
-from ...schemas.limits import MAX_ROWS
+from ...schemas.limits import MAX_COLUMNS, MAX_ROWS
 from .names import spellings, squeezed
 from .raw import BadFile
 
@@ -35,6 +35,7 @@ class Grid:
     records: Iterable[Record]
     localised: bool = True
     epoch: datetime = EXCEL_EPOCH
+    in_workbook: bool = False
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,11 @@ def trimmed(text: str) -> str:
 def check_rows(count: int) -> None:
     if count > MAX_ROWS:
         raise BadFile(f"has more than {MAX_ROWS:,} rows, the limit for a table; add rows up, or split the case")
+
+
+def check_columns(count: int, row: int) -> None:
+    if count > MAX_COLUMNS:
+        raise BadFile(f"has a value beyond column {MAX_COLUMNS}, the limit for a table", row)
 
 
 def filled_records(records: Iterable[Record]) -> Iterator[Record]:

@@ -9,7 +9,7 @@ from ...schemas.tables import TABLES
 from . import columnar
 from .names import closest, did_you_mean, is_aside, spellings, squeezed
 from .raw import BadFile, Notes
-from .sheet import Grid, Sheet, filled_records
+from .sheet import Grid, Sheet
 from .storage import Entry
 from .workbook import Workbook
 
@@ -42,6 +42,7 @@ def in_memory(tables: Mapping[str, Any], notes: Notes) -> Iterator[Source]:
             yield Source(str(table), str(name), lambda given=given: columnar.read_memory(given))
         else:
             notes.errors.append(Finding(str(name), None, None, None, f"unknown table{did_you_mean(name, TABLES)}"))
+            notes.misnamed.add(closest(name, TABLES))
 
 
 def in_files(entry: Entry, notes: Notes) -> list[Source]:
@@ -120,19 +121,18 @@ def _in_workbook(entry: Entry, notes: Notes) -> Iterator[Source]:
     named_after = _NAMES.get(squeezed(_stem(entry)))
     for title, table in tables.items():
         grid = book.grid(title)
-        records = list(filled_records(grid.records))
         if table is None and named_after in TABLES and not any(tables.values()):
             table = named_after
-        if table and records:
-            grid = Grid(records, epoch=grid.epoch)
+        if table and grid.records:
             yield Source(table, f"sheet {title!r} of {entry.name}", lambda grid=grid: grid)
-        elif records:
+        elif grid.records:
             _unknown(title, title if any(tables.values()) else _stem(entry), f"sheet of {entry.name}", notes)
 
 
 def _unknown(name: str, meant: str, what: str, notes: Notes) -> None:
     reason = f"unknown table: this {what} is not named after one{did_you_mean(meant, TABLES, _SET_ASIDE)}"
     notes.errors.append(Finding(name, None, None, None, reason))
+    notes.misnamed.add(closest(meant, TABLES))
 
 
 def _failing(error: BadFile) -> Callable[[], bytes]:

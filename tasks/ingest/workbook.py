@@ -12,7 +12,7 @@ from typing import Any
 
 from ...schemas.limits import MAX_FILE_BYTES
 from .raw import BadFile
-from .sheet import Grid, Record, Unusable
+from .sheet import Grid, Record, Unusable, check_columns, filled_records
 
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
 _MERGED = re.compile(rb'<(?:\w+:)?mergeCell\s+ref="([A-Z]+\d+:[A-Z]+\d+)"')
@@ -33,7 +33,7 @@ class Workbook:
         self.titles: list[str] = [sheet.title for sheet in self._values.worksheets]
 
     def grid(self, title: str) -> Grid:
-        return Grid(self._records(title), epoch=self._values.epoch)
+        return Grid(list(filled_records(self._records(title))), epoch=self._values.epoch, in_workbook=True)
 
     @cached_property
     def _formulas(self) -> Any:
@@ -53,7 +53,7 @@ class Workbook:
                 self._mark_uncalculated(title, rows)
             for area in _MERGED.findall(xml):
                 _fill_down(rows, area.decode())
-        yield from rows.items()
+        yield from sorted(rows.items())
 
     def _mark_uncalculated(self, title: str, rows: dict[int, list[Any]]) -> None:
         for number, cells in _rows(self._formulas[title]):
@@ -82,6 +82,7 @@ def _rows(sheet: Any) -> Iterator[tuple[int, Any]]:
     for number, cells in enumerate(sheet.iter_rows(), 1):
         filled = [at for at, cell in enumerate(cells) if cell.value is not None or cell.data_type == "str"]
         if filled:
+            check_columns(filled[-1] + 1, number)
             yield number, cells[: filled[-1] + 1]
 
 

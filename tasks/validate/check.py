@@ -9,17 +9,18 @@ from ..ingest import RawCase
 from ..ingest.raw import SETTINGS_FILE
 from .complete import complete
 from .consistency import DATED_ROWS, WITHIN_ROWS
+from .curves import CURVE_ERRORS, CURVE_WARNINGS
 from .doubts import DOUBTS
 from .expectations import check_expectations
 from .findings import Rule, shortened
 from .references import LINKS, REFERENCES
-from .size import check_periods, check_variables
+from .size import check_model_size, check_periods
 from .unused import UNUSED
 
 # These rules relate a row to other rows, so they pass over rows whose own ids or times are wrong.
-ERRORS: tuple[Rule, ...] = (*LINKS, *DATED_ROWS)
+ERRORS: tuple[Rule, ...] = (*LINKS, *DATED_ROWS, *CURVE_ERRORS)
 # These see only a case that has no error.
-WARNINGS: tuple[Rule, ...] = (*UNUSED, *DOUBTS)
+WARNINGS: tuple[Rule, ...] = (*UNUSED, *CURVE_WARNINGS, *DOUBTS)
 
 ERRORS_PER_COLUMN = 200
 WARNINGS_PER_COLUMN = 5
@@ -38,7 +39,7 @@ def validate(raw: RawCase, *, expectations: bool = True) -> tuple[Case, list[Fin
     errors += _run(ERRORS, case, raw, flawed=_flawed_rows(errors))
     if all(error.table != raw.settings_from for error in raw.errors):
         errors += _run([check_periods], case, raw)
-    errors = errors or _run([check_variables], case, raw)
+    errors = errors or _run([check_model_size], case, raw)
     warnings = shortened(raw.warnings, WARNINGS_PER_COLUMN)
     if errors:
         raise InvalidCase(_in_order(shortened(_in_order(_one_per_cell(errors)), ERRORS_PER_COLUMN)), warnings)

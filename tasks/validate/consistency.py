@@ -9,7 +9,7 @@ from ...schemas.case import Case, Finding
 from ...schemas.declare import Table
 from ...schemas.duration import Duration
 from ...schemas.tables import TABLES
-from .findings import Rule, flagged, where
+from .findings import Rule, flagged, on, where
 
 _INTERVALS = (
     *((table.name, "valid_from", "valid_to") for table in TABLES.values() if table.dated),
@@ -22,7 +22,7 @@ _CLOSABLE = [column.name for column in TABLES["downtime"].columns if column.refe
 
 
 def _rule(table: str, broken: pl.Expr, column: str, reason: str) -> Rule:
-    return lambda case: where(case, table, broken, column, reason)
+    return on(table, lambda case: where(case, table, broken, column, reason))
 
 
 def _seconds(column: str) -> pl.Expr:
@@ -74,7 +74,9 @@ def _downtime_subjects(case: Case) -> Iterator[Finding]:
         yield Finding("downtime", row, None, None, f"must name exactly one of {', '.join(_CLOSABLE)}, not {count}")
 
 
-DATED_ROWS: tuple[Rule, ...] = tuple(partial(_dated_rows, table) for table in TABLES.values() if table.dated)
+DATED_ROWS: tuple[Rule, ...] = tuple(
+    on(table.name, partial(_dated_rows, table)) for table in TABLES.values() if table.dated
+)
 
 WITHIN_ROWS: tuple[Rule, ...] = (
     *(
@@ -106,5 +108,5 @@ WITHIN_ROWS: tuple[Rule, ...] = (
     _rule("shifts", pl.col("opens") == "24:00", "opens", "must be before 24:00; write 00:00 on the next day"),
     _rule("firm_schedule", (pl.col("phase") != "idle") & pl.col("mode").is_null(), "mode", "is needed unless idle"),
     _telescoping_cycles,
-    _downtime_subjects,
+    on("downtime", _downtime_subjects),
 )

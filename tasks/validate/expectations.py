@@ -31,22 +31,21 @@ def check_expectations(case: Case, given: Mapping[str, pl.DataFrame]) -> list[Fi
             analytics_enabled=False,
         )
         source = gx.get_context(project_config=config, mode="ephemeral").data_sources.add_pandas("case")
+        batches = source.add_dataframe_asset("table").add_batch_definition_whole_dataframe("all rows")
         for name, frame in given.items():
             suite = gx.ExpectationSuite(name, list(_expectations(TABLES[name], frame)))
             if not suite.expectations:
                 continue
-            batches = source.add_dataframe_asset(name).add_batch_definition_whole_dataframe("all")
-            checked = frame.select(pl.col(pl.String, pl.Float64, pl.Int64), pl.selectors.temporal().to_physical())
-            for result in (
-                batches.get_batch({"dataframe": checked.to_pandas()}).validate(suite, result_format=_RESULT).results
-            ):
+            # As numbers, times are safe from the limits of pandas's own types.
+            batch = batches.get_batch({"dataframe": frame.select(pl.all().to_physical()).to_pandas()})
+            for result in batch.validate(suite, result_format=_RESULT).results:
                 if not result.success:
                     findings += _failures(case, TABLES[name], frame, result)
     return findings
 
 
 def _expectations(table: Table, frame: pl.DataFrame) -> Iterator[Any]:
-    """Only for columns that hold something: each expectation costs about 10 ms."""
+    """Only for columns that hold something: each expectation costs about 20 ms."""
     from great_expectations import expectations as expect
 
     if frame.is_empty():

@@ -19,6 +19,11 @@ Rule = Callable[[Case], Iterable[Finding]]
 _SUGGESTIONS = 20  # each one compares a value with every known one
 
 
+def on(table: str, rule: Rule) -> Rule:
+    """Skips the rule when the table that it is about has no rows, as most tables of most cases."""
+    return lambda case: rule(case) if case[table].height else ()
+
+
 def shown(value: Any, case: Case) -> str | None:
     """A value as the user would write it."""
     if isinstance(value, datetime) and value.tzinfo:
@@ -32,7 +37,9 @@ def shown(value: Any, case: Case) -> str | None:
 
 def flagged(case: Case, table: str, rows: pl.DataFrame, column: str, reason: str) -> Iterator[Finding]:
     """One finding for each of `rows`, whose columns fill the `{fields}` of `reason`."""
-    for row in rows.sort("row").iter_rows(named=True):
+    if rows.is_empty():
+        return
+    for row in rows.sort("row", maintain_order=True).iter_rows(named=True):
         texts = {name: shown(value, case) for name, value in row.items() if name == column or "{" + name in reason}
         yield Finding(table, row["row"], column, texts[column], reason.format_map(texts))
 
@@ -46,7 +53,10 @@ def unmatched(
 ) -> Iterator[Finding]:
     """Rows whose `key` is not in `known`, which has the same columns. The last of them takes the blame."""
     *scope, column = key
-    missing = rows.drop_nulls(list(key)).join(known, on=list(key), how="anti").sort("row")
+    missing = rows.drop_nulls(list(key)).join(known, on=list(key), how="anti")
+    if missing.is_empty():
+        return
+    missing = missing.sort("row", maintain_order=True)
 
     @cache
     def hint(values: tuple[str, ...]) -> str:

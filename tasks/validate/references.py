@@ -10,7 +10,7 @@ from ...schemas.case import Case, Finding
 from ...schemas.declare import SCALE, Column, Table
 from ...schemas.tables import TABLES
 from ..ingest.raw import SETTINGS_FILE
-from .findings import Rule, flagged, unmatched, where
+from .findings import Rule, flagged, on, unmatched, where
 from .network import carried
 
 # An earlier plan may name things that are gone.
@@ -107,6 +107,8 @@ def _stocks_at_machines(table: str, column: str, case: Case) -> Iterator[Finding
 
 def _vehicle_lanes(case: Case) -> Iterator[Finding]:
     lanes = case["lanes"].filter(kind="vehicle")
+    if lanes.is_empty():
+        return
     yield from flagged(case, "lanes", lanes.filter(pl.col("vehicle").is_null()), "vehicle", "a vehicle lane needs one")
     yield from unmatched(case, "lanes", lanes, ["vehicle"], case["fleet"], "this vehicle has no row in fleet")
     sites = case["nodes"].filter(kind="site")["node"].implode()
@@ -129,8 +131,6 @@ def _receipts(case: Case) -> Iterator[Finding]:
 
 def _firm_shipments(case: Case) -> Iterator[Finding]:
     rows = case["firm_shipments"].drop_nulls(["lane", "product"])
-    if rows.is_empty():
-        return
     lacking = rows.join(carried(case, rows["lane"]), on=["lane", "product"], how="anti")
     reason = (
         "lane {lane!r} cannot carry it: the origin must have it, the destination must take it, "
@@ -165,15 +165,20 @@ def _firm_trips(case: Case) -> Iterator[Finding]:
 
 REFERENCES: tuple[Rule, ...] = (
     _default_scale,
-    *(partial(_exists, table, column) for table in _CHECKED for column in table.columns if column.references),
+    *(
+        on(table.name, partial(_exists, table, column))
+        for table in _CHECKED
+        for column in table.columns
+        if column.references
+    ),
 )
 
 LINKS: tuple[Rule, ...] = (
-    *(partial(_linked, table, link) for link in _LINKS for table in link.tables),
-    partial(_stocks_at_machines, "outputs", "product"),
-    partial(_stocks_at_machines, "inputs", "component"),
-    _vehicle_lanes,
-    _receipts,
-    _firm_shipments,
-    _firm_trips,
+    *(on(table, partial(_linked, table, link)) for link in _LINKS for table in link.tables),
+    on("outputs", partial(_stocks_at_machines, "outputs", "product")),
+    on("inputs", partial(_stocks_at_machines, "inputs", "component")),
+    on("lanes", _vehicle_lanes),
+    on("receipts", _receipts),
+    on("firm_shipments", _firm_shipments),
+    on("firm_trips", _firm_trips),
 )

@@ -9,7 +9,7 @@ import polars as pl
 from ...schemas.case import Case, Finding
 from ...schemas.declare import SCALE
 from ...schemas.duration import Duration
-from ...schemas.limits import MAX_PERIODS, MAX_VARIABLES
+from ...schemas.limits import MAX_PERIODS, MAX_TERMS, MAX_VARIABLES
 from ...schemas.tables import TABLES
 from .network import lanes_with_counts
 
@@ -28,50 +28,67 @@ def check_periods(case: Case) -> Iterator[Finding]:
             yield Finding("time_scales", rows[scale], "step", steps[scale], reason)
 
 
-def check_variables(case: Case) -> Iterator[Finding]:
-    sizes = variable_counts(case)
-    if (total := sum(sizes.values())) > MAX_VARIABLES:
-        table = max(sizes, key=lambda table: sizes[table])
-        reason = (
-            f"the model would have about {total:,} variables, {sizes[table]:,} of them for this table, and the limit "
-            f"is {MAX_VARIABLES:,}; take coarser scales, a shorter horizon or fewer products"
-        )
-        yield Finding(table, None, None, None, reason)
+def check_model_size(case: Case) -> Iterator[Finding]:
+    for sizes, what, most in (
+        (variable_counts(case), "variables", MAX_VARIABLES),
+        (_term_counts(case), "terms", MAX_TERMS),
+    ):
+        if (total := sum(sizes.values())) > most:
+            table = max(sizes, key=sizes.__getitem__)
+            reason = (
+                f"the model would have about {total:,} {what}, {sizes[table]:,} of them for this table, and the "
+                f"limit is {most:,}; take coarser scales, a shorter horizon or fewer products"
+            )
+            yield Finding(table, None, None, None, reason)
+            return
 
 
 def variable_counts(case: Case) -> dict[str, int]:
     """An estimate for each table: its rows times their periods times the variables that one of them needs."""
-    settings, periods = case.settings, _periods(case)
-    own = pl.col("scale").replace_strict(periods, default=0, return_dtype=pl.Float64)
-    if settings.common_scale:
-        own = pl.lit(float(_all_boundaries(periods, list(periods))))
-    by_fleet = own
-    if settings.vehicle_scales != "per_site" and not settings.common_scale:
-        by_fleet = pl.lit(float(_all_boundaries(periods, case["stocks"]["scale"].unique().to_list())))
+    own, by_fleet = _period_counts(case)
     fleets = case["fleet"].with_columns(trips=by_fleet).group_by("vehicle").agg(pl.col("trips").max())
     modes = case["vehicle_modes"].group_by("vehicle").agg(modes=pl.col("mode").n_unique(), loads=pl.len())
     lanes = lanes_with_counts(case).join(fleets, on="vehicle", how="left").join(modes, on="vehicle", how="left")
     products = pl.min_horizontal("offers", "takes", "lists").cast(pl.Float64)
     by_vehicle = pl.col("trips") * (pl.min_horizontal(products * pl.col("modes"), "loads") + pl.col("modes"))
-
-    def total(table: str, each: pl.Expr) -> int:
-        rows = case[table].unique(TABLES[table].key)
-        if "machine" in rows.columns:
-            rows = rows.join(case["machines"].select("machine", "scale"), on="machine")
-        return int(rows.select(each.alias("each"), "row")["each"].sum())
-
     return {
         "lanes": int(lanes.select(pl.when(kind="vehicle").then(by_vehicle).otherwise(own * products).sum()).item()),
-        "fleet": total("fleet", by_fleet),
-        "markets": total("markets", 2 * own),
-        "modes": total("modes", 3 * own),
-        **{table: total(table, own) for table in ("stocks", "supplies", "resources", "outputs", "changeovers")},
+        "fleet": _total(case, "fleet", by_fleet),
+        "markets": _total(case, "markets", 2 * own),
+        "modes": _total(case, "modes", 3 * own),
+        **{table: _total(case, table, own) for table in ("stocks", "supplies", "resources", "outputs", "changeovers")},
     }
 
 
-def _all_boundaries(periods: dict[str, int], scales: list[str]) -> int:
-    # Most boundaries of a coarse scale are those of a finer one too.
-    return max((periods.get(scale, 0) for scale in scales), default=0)
+def _term_counts(case: Case) -> dict[str, int]:
+    """Rows that add no variable, but stand in the model once for each period that they cover."""
+    own, _ = _period_counts(case)
+    start, end = case.settings.start, case.settings.end
+    scales = case["markets"].select("market", "product", "scale").unique()
+    spread = case["demand"].drop_nulls("end").join(scales, on=["market", "product"])
+    share = (pl.col("end").clip(start, end) - pl.col("start").clip(start, end)) / (end - start)
+    demand = int(spread.select((share * own).sum()).item())
+    return {"demand": demand} | {table: _total(case, table, own) for table in ("inputs", "resource_use")}
+
+
+def _total(case: Case, table: str, each: pl.Expr) -> int:
+    if case[table].is_empty():
+        return 0
+    rows = case[table].unique(TABLES[table].key)
+    if "machine" in rows.columns:
+        rows = rows.join(case["machines"].select("machine", "scale"), on="machine")
+    return int(rows.with_columns(each=each)["each"].sum())
+
+
+def _period_counts(case: Case) -> tuple[pl.Expr, pl.Expr]:
+    """Those of a row's scale, and of a fleet's. A generated scale has at most the periods of all its members."""
+    periods = _periods(case)
+    if case.settings.common_scale:
+        return (pl.lit(float(sum(periods.values()))),) * 2
+    own = pl.col("scale").replace_strict(periods, default=0, return_dtype=pl.Float64)
+    if case.settings.vehicle_scales == "per_site":
+        return own, own
+    return own, pl.lit(float(sum(periods[scale] for scale in case["stocks"]["scale"].unique())))
 
 
 def _periods(case: Case) -> dict[str, int]:

@@ -8,7 +8,7 @@ import polars as pl
 from ...schemas.case import Case, Finding
 from ...schemas.tables import TABLES
 from ..ingest.raw import SETTINGS_FILE
-from .findings import Rule, flagged, shown, where
+from .findings import Rule, flagged, on, shown, where
 
 _KIND, _PHASE, _CURVE = pl.col("kind"), pl.col("phase"), pl.col("curve")
 
@@ -37,7 +37,7 @@ _INAPPLICABLE = (
         "there is no target_penalty_per_day, and no objective or ceiling on target_distance",
     ),
     ("stocks", ("space_per_unit",), ~pl.col("has_storage"), "the site has no row in storage"),
-    ("markets", ("price",), _CURVE == "linear", "on a linear curve the plan sets the price"),
+    ("markets", ("price",), _CURVE != "fixed", "on the {curve} curve the plan sets the price"),
     ("markets", ("price_min", "price_max"), _CURVE == "fixed", "the curve is fixed"),
     (
         "markets",
@@ -81,13 +81,16 @@ def _in_context(case: Case, table: str) -> pl.DataFrame:
 
 
 def _inapplicable(table: str, columns: tuple[str, ...], condition: pl.Expr, why: str, case: Case) -> Iterator[Finding]:
-    if case[table].is_empty():
+    resolved = {"scale": pl.lit(case.settings.default_scale), "return_time": pl.col("lead_time")}
+    given = {
+        name: pl.col(name).ne_missing(resolved.get(name, pl.lit(TABLES[table].column(name).default)))
+        for name in columns
+    }
+    if case[table].filter(pl.any_horizontal(given.values())).is_empty():
         return
     rows = _in_context(case, table).filter(condition)
-    resolved = {"scale": pl.lit(case.settings.default_scale), "return_time": pl.col("lead_time")}
     for name in columns:
-        given = pl.col(name).ne_missing(resolved.get(name, pl.lit(TABLES[table].column(name).default)))
-        yield from flagged(case, table, rows.filter(given), name, f"has no effect: {why}")
+        yield from flagged(case, table, rows.filter(given[name]), name, f"has no effect: {why}")
 
 
 def _outside(table: str, since: str, until: str | None, case: Case) -> Iterator[Finding]:
@@ -121,6 +124,8 @@ def _demand_without_market(case: Case) -> Iterator[Finding]:
     markets = case["markets"].select(*key, "valid_from", "valid_to")
     is_dated = pl.any_horizontal(pl.col("valid_from", "valid_to").is_not_null())
     demand = case["demand"].join(markets.filter(is_dated), on=key, how="semi")
+    if demand.is_empty():
+        return iter(())
     since = pl.col("start").clip(lower_bound=case.settings.start)
     until = pl.coalesce("end", pl.col("start") + pl.duration(microseconds=1)).clip(upper_bound=case.settings.end)
     demand = demand.with_columns(since=since, until=until).filter(pl.col("since") < pl.col("until")).with_row_index()
@@ -131,6 +136,14 @@ def _demand_without_market(case: Case) -> Iterator[Finding]:
     length = (pl.col("until") - pl.col("since")).to_physical()
     rows = demand.join(covered.collect(), on="index").filter(pl.col("covered") < length)
     return flagged(case, "demand", rows, "start", "falls where no row of markets is in force, and is left out there")
+
+
+def _opening_values(table: str, column: str, case: Case) -> Iterator[Finding]:
+    key, start = TABLES[table].key, case.settings.start
+    given = case[table].filter(pl.col(column) > 0)
+    at_start = (pl.col("valid_from") <= start).fill_null(True) & (pl.col("valid_to") > start).fill_null(True)
+    lost = given.join(given.filter(at_start), on=[*key, column], how="anti")
+    return flagged(case, table, lost, column, "has no effect: only the row in force at the plan's start gives it")
 
 
 def _settings(case: Case) -> Iterator[Finding]:
@@ -144,15 +157,20 @@ def _settings(case: Case) -> Iterator[Finding]:
         yield Finding(SETTINGS_FILE, None, "change_cost", value, "has no effect: there is no previous_end")
 
 
+_TIMED = (
+    ("demand", "start", "end"),
+    ("firm_schedule", "start", "end"),
+    ("firm_shipments", "departs_at", None),
+    ("firm_trips", "departs_at", None),
+    ("firm_batches", "start", None),
+)
+
 UNUSED: tuple[Rule, ...] = (
     _settings,
-    *(partial(_inapplicable, *rule) for rule in _INAPPLICABLE),
-    partial(_outside, "demand", "start", "end"),
-    partial(_outside, "firm_schedule", "start", "end"),
-    partial(_outside, "firm_shipments", "departs_at", None),
-    partial(_outside, "firm_trips", "departs_at", None),
-    partial(_outside, "firm_batches", "start", None),
-    partial(_arrivals, "receipts"),
-    partial(_arrivals, "vehicle_arrivals"),
-    _demand_without_market,
+    *(on(rule[0], partial(_inapplicable, *rule)) for rule in _INAPPLICABLE),
+    *(on(rule[0], partial(_outside, *rule)) for rule in _TIMED),
+    *(on(table, partial(_arrivals, table)) for table in ("receipts", "vehicle_arrivals")),
+    on("stocks", partial(_opening_values, "stocks", "initial")),
+    on("markets", partial(_opening_values, "markets", "opening_backlog")),
+    on("demand", _demand_without_market),
 )
