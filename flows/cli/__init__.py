@@ -13,6 +13,7 @@ from .printing import plain
 
 MODULES = [
     # One a line, in the order of `chainplan --help`.
+    "init",
     "report",
     "solve",
     "export_model",
