@@ -23,6 +23,8 @@ _OUTCOMES: dict[Any, Outcome] = {
     _STATUS.kUnbounded: "unbounded",
     _STATUS.kUnboundedOrInfeasible: "unbounded",
 }
+STRICT_SETTINGS = {"mip_feasibility_tolerance": 1e-9, "presolve": "off"}
+"""For a second attempt, when HiGHS's answer leant on its tolerances and did not survive rounding."""
 # Below this many entries an LP is over before a callback could pay for itself.
 _INTERRUPTIBLE_ENTRIES = 20_000
 
@@ -83,7 +85,7 @@ class Milp:
     outcome: Outcome
     bound: float
     point: Floats | None
-    lp_iterations: int
+    nodes: int
 
 
 def solve_milp(
@@ -138,7 +140,7 @@ def solve_milp(
     bound = math.inf if outcome == "infeasible" else -math.inf
     if status in (_STATUS.kOptimal, _STATUS.kTimeLimit, _STATUS.kInterrupt, _STATUS.kSolutionLimit):
         bound = info.mip_dual_bound if info.mip_node_count >= 0 else -math.inf
-    return Milp(outcome, min(bound, cutoff), point, info.simplex_iteration_count)
+    return Milp(outcome, min(bound, cutoff), point, info.mip_node_count)
 
 
 def _solve_as_lp(highs: Highs, record: Record, on_point: Callable[[Floats], object]) -> Milp:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .highs import load, point_of, solve_lp, solve_milp
+from .highs import STRICT_SETTINGS, load, point_of, solve_lp, solve_milp
 from .problem import Floats, Problem
 from .record import EndlessRay, Record
 
@@ -26,8 +26,7 @@ def solve_linear(record: Record) -> None:
             finally:
                 record.offer(point)
 
-    # Should HiGHS lean on its tolerances, so that its answer does not survive rounding, tighten them.
-    for options in ({}, {"mip_feasibility_tolerance": 1e-9, "presolve": "off"}):
+    for options in ({}, STRICT_SETTINGS):
         start = None if record.point is None else (np.arange(len(record.point)), record.point)
         # HiGHS divides its gap by the objective, which is never looser than ours.
         milp = solve_milp(

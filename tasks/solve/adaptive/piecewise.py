@@ -48,6 +48,7 @@ class PiecewiseRelaxation:
 
     def start(self, point: Floats) -> tuple[Indices, Floats]:
         """The integer columns, and their values at a point of the original problem."""
+        point = np.append(point, np.zeros(self._lifted.first - len(point)))
         whole = np.flatnonzero(self._lifted.linear.integer)
         columns = [whole, *(axis.passed for axis in self._axes.values())]
         values = [point[whole], *(point[column] > axis.points[1:-1] for column, axis in self._axes.items())]

@@ -10,6 +10,8 @@ from ..problem import OBJECTIVE, Flags, Indices, Problem, Terms
 from ..relax.lifted import distinct_pairs
 
 _LARGEST_BLOCK = 600
+# A block with this few concave directions is searched faster along them than along all its variables.
+_CONCAVE_SHARE = 0.2
 
 
 def reformulated(problem: Problem) -> Problem:
@@ -84,9 +86,9 @@ def _with_convex_blocks_as_squares(problem: Problem) -> Problem:
         units = np.sqrt(form.diagonal())
         weights, directions = np.linalg.eigh(form / np.outer(units, units))
         noise = 1e-14 * len(variables)
-        if weights[0] < -noise:
+        if (weights < -noise).sum() > _CONCAVE_SHARE * len(variables):
             continue
-        weights, directions = weights[weights > noise], directions[:, weights > noise].T
+        weights, directions = weights[abs(weights) > noise], directions[:, abs(weights) > noise].T
         directions = np.where(np.abs(directions) > 1e-14, directions, 0.0) * units
         sizes = np.abs(directions).max(axis=1)
         sums, rows = builder.columns(len(weights)), builder.rows(len(weights), 0.0, 0.0)

@@ -1,75 +1,96 @@
 """Rounds of MILPs, each on a grid refined where the last one was wrong."""
 
 import math
+import time
+from dataclasses import dataclass
 
 import numpy as np
 
-from ..highs import solve_milp
+from ..highs import STRICT_SETTINGS, solve_milp
 from ..problem import Floats
 from ..relax.root import Root
 from .piecewise import Grid, PiecewiseRelaxation
 
-import os
-T = lambda k, d: type(d)(os.environ.get(k, d))
-
 _FEW_VALUES = 12
 _TANGENT_BUDGET = 3000
+_SMALL_MILP = 1500
+# On a small MILP, restarts, sub-MILPs and cuts in the tree cost more than they save. One that outlasts the node
+# limit is not easy after all, and gets HiGHS's defaults.
+_LIGHT_SETTINGS = {
+    "mip_allow_restart": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_pscost_minreliable": 2,
+    "mip_pool_soft_limit": 10,
+    "mip_max_nodes": 3000,
+}
+
+
+@dataclass(frozen=True)
+class _Sighting:
+    """A MILP's point, its value there, and the feasible point that the local search made of it."""
+
+    value: float
+    point: Floats
+    polished: Floats | None
 
 
 class Rounds:
     def __init__(self, root: Root, relaxed_point: Floats) -> None:
         self.root, self.lifted, self.record = root, root.lifted, root.record
         self.grid = Grid()
-        self.stalled = False
-        self._options: dict[str, object] = eval(T("OPT", "{}"))
+        self.bound, self.stalled = -math.inf, False
+        self._light, self._strict = self.lifted.first <= _SMALL_MILP, False
         self._spread_tangents(relaxed_point)
         self._list_small_integers()
 
-    def run(self) -> int:
-        """One round. Returns its effort in simplex iterations."""
-        record, lifted = self.record, self.lifted
-        relaxation = PiecewiseRelaxation(lifted, self.root.plain_box(), self.grid)
-        seen: list[tuple[float, Floats, Floats | None]] = []
+    def run(self, until: float = math.inf) -> None:
+        """One round. `until` is a reading of this thread's CPU clock."""
+        record = self.record
+        record.kind = "refine"
+        relaxation = PiecewiseRelaxation(self.lifted, self.root.plain_box(), self.grid)
+        seen: list[_Sighting] = []
 
         def polish(point: Floats) -> None:
-            value = relaxation.problem.value(point)
-            if seen and seen[-1][0] <= value:
+            value, polished = relaxation.problem.value(point), None
+            if seen and seen[-1].value <= value:
                 return
-            polished = None
             try:
                 if value < record.value:
                     polished = self.root.local.improve(point)
             finally:
                 record.offer(point)
-                seen.append((value, point, polished))
+                seen.append(_Sighting(value, point, polished))
 
-        def grid_is_the_obstacle(value: float, bound: float) -> bool:
-            if not value < record.target or not math.isfinite(record.value):
-                return False
-            return value - bound < T("OBST", 1.0) * (record.value - value)
+        def enough(value: float, bound: float) -> bool:
+            """Once the grid's error exceeds the MILP's own gap, refining gains more than searching on."""
+            too_coarse = value < record.target < math.inf and value - bound < record.value - value
+            return too_coarse or time.thread_time() > until
 
         milp = solve_milp(
             relaxation.problem,
             record,
             gap=0.7 * record.limits.gap,
-            cutoff=record.target if T("CUT", 1) else math.inf,
-            start=None if record.point is None or not T("START", 1) else relaxation.start(record.point),
+            cutoff=record.target,
+            start=None if record.point is None else relaxation.start(record.point),
             on_point=polish,
             on_bound=record.prove,
-            enough=grid_is_the_obstacle,
-            options=self._options,
+            enough=enough,
+            options=(_LIGHT_SETTINGS if self._light else {}) | (STRICT_SETTINGS if self._strict else {}),
         )
+        self.bound = max(self.bound, milp.bound)
         record.prove(milp.bound)
         if milp.point is not None:
             polish(milp.point)
-        if T("V", 0): print("round", relaxation.problem.matrix.shape, milp.outcome, milp.bound, [round(s[0],2) for s in seen], record.value, milp.lp_iterations, round(record.limits.elapsed,2), {k: len(v) for k, v in self.grid.breakpoints.items()})
         record.end_round("refine")
-        wrong = [entry for entry in seen if entry[0] < record.value][-T("LAST", 3):]
-        refined = [self._refine(point, polished) for _, point, polished in wrong]
-        if not any(refined) and not (seen and seen[-1][0] >= record.target):
-            self.stalled = "mip_feasibility_tolerance" in self._options
-            self._options = {**self._options, "mip_feasibility_tolerance": 1e-9}
-        return milp.lp_iterations
+        refined = [self._refine(sighting) for sighting in seen[-3:] if sighting.value < record.value]
+        if self._light and milp.nodes >= _LIGHT_SETTINGS["mip_max_nodes"]:
+            self._light = False
+        elif not any(refined) and time.thread_time() < until and not (seen and seen[-1].value >= record.target):
+            self.stalled, self._strict = self._strict, True
 
     def _tolerance(self) -> float:
         """The error that each product may keep."""
@@ -80,7 +101,7 @@ class Rounds:
     def _spread_tangents(self, point: Floats) -> None:
         """Tangents so close that one MILP is usually enough, and closest around the LP's optimum."""
         lifted, (lower, upper), convex = self.lifted, self.root.box, self.root.relaxation.convex
-        most = int(np.clip(_TANGENT_BUDGET / max(1, len(convex)), 6, T("MOST", 64)))
+        most = int(np.clip(_TANGENT_BUDGET / max(1, len(convex)), 6, 32))
         for square in convex.tolist():
             column = lifted.left[square]
             low, high, at = lower[column], upper[column], point[column]
@@ -95,7 +116,7 @@ class Rounds:
 
     def _add_tangents(self, square: int, at: float) -> bool:
         known, spacing = self.grid.tangents[square], self._spacing(square)
-        steps = spacing * 2.0 ** np.arange(T("STEPS", 8))
+        steps = spacing * 2.0 ** np.arange(8)
         added = [at] if np.abs(known - at).min() > 1e-9 * (1 + abs(at)) else []
         for step in (*steps, *-steps):
             if np.abs(known - at - step).min() > abs(step) / 3:
@@ -112,15 +133,15 @@ class Rounds:
             if values[column] <= _FEW_VALUES and not {left, right} & self.grid.breakpoints.keys():
                 self.grid.breakpoints[column] = np.arange(lower[column], upper[column])
 
-    def _refine(self, point: Floats, polished: Floats | None) -> bool:
-        lifted, refined = self.lifted, False
+    def _refine(self, sighting: _Sighting) -> bool:
+        lifted, point, refined = self.lifted, sighting.point, False
         errors, nonconvex = lifted.errors(point), lifted.nonconvex_errors(point)
         floor = max(1e-9, min(self._tolerance(), 0.1 * errors.max(initial=0.0)))
         for square in np.flatnonzero(errors - nonconvex > floor).tolist():
-            for near in (point, polished):
+            for near in (point, sighting.polished):
                 if near is not None:
                     refined |= self._add_tangents(square, near[lifted.left[square]])
-        wrong = nonconvex > max(floor, T("FRAC", 0.05) * nonconvex.max(initial=0.0))
+        wrong = nonconvex > max(floor, 0.05 * nonconvex.max(initial=0.0))
         for column in np.union1d(lifted.left[wrong], lifted.right[wrong]).tolist():
             refined |= self._add_breakpoints(column, point[column])
         return refined
@@ -133,8 +154,8 @@ class Rounds:
             return False
         piece = int(np.clip(np.searchsorted(known, at), 1, len(known) - 1))
         start, end = known[piece - 1 : piece + 1]
-        radius = (end - start) / T("RAD", 8.0)
-        added = at + radius * np.array(eval(T("PAT", "[-1,1]")))
+        radius = (end - start) / 8
+        added = np.array([at - radius, at + radius])
         if self.lifted.linear.integer[column]:
             added, radius = np.round([at - radius, at, at + radius]), 1.0
         margin = max(radius / 2, 1e-6 * (high - low))

@@ -1,6 +1,6 @@
 """What the adaptive method does, in what order."""
 
-import math
+import time
 from contextlib import suppress
 
 import numpy as np
@@ -11,18 +11,20 @@ from ..relax.relaxation import Relaxed
 from ..relax.root import Root
 from .reformulation import reformulated
 from .rlt import with_implied_rows
-from .rounds import Rounds, T
+from .rounds import Rounds
 from .tree import Tree
 
 # Tightening solves two LPs for each factor. This caps factors × matrix entries.
 _TIGHTENING_EFFORT = 2e7
+# With fewer products for each variable than this, or more variables, HiGHS's cuts beat the tree's quick nodes.
+_NONLINEAR_SHARE, _SMALL_TREE = 0.15, 1000
 
 
 def solve_adaptive(record: Record) -> None:
     began = record.limits.elapsed
     problem = reformulated(record.problem)
     lifted = lift(problem)
-    if lifted.nonconvex.any() and T("RLT", 1):
+    if lifted.nonconvex.any():
         lifted = lift(with_implied_rows(problem, len(record.problem.row_lower)), len(problem.row_lower))
     root = Root(lifted, record)
     with suppress(Finished):
@@ -44,18 +46,26 @@ def _close_gap(root: Root) -> None:
     relaxed = _tighten(root, relaxed)
 
     tree = Tree(root)
-    if T("V", 0): print("root", record.bound, record.value, record.limits.elapsed, lifted.linear.matrix.shape)
     if lifted.linear.integer.any() and len(relaxed.point):
-        rounds, nodes = Rounds(root, relaxed.point), T("NODES", 100)
+        rounds = Rounds(root, relaxed.point)
+        if len(lifted.left) > _NONLINEAR_SHARE * lifted.first and lifted.first <= _SMALL_TREE:
+            _race(tree, rounds)
         while not rounds.stalled:
-            record.kind = "branch"
-            tree.grow(nodes)
-            if T("V", 0): print("tree", tree.nodes, record.bound, record.value, record.limits.elapsed)
-            record.kind = "refine"
-            nodes = rounds.run() / T("RATIO", 30)
+            rounds.run()
             _tighten(root, relaxed)
-    record.kind = "branch"
-    tree.grow(math.inf)
+    tree.grow()
+
+
+def _race(tree: Tree, rounds: Rounds) -> None:
+    """Either can be the faster by far. They take ever longer turns, most going to the better bound."""
+    seconds = 1.5
+    while not rounds.stalled and not tree.exhausted:
+        tree_leads = tree.bound >= rounds.bound
+        tree.grow(time.thread_time() + seconds * (1.0 if tree_leads else 0.2))
+        until = time.thread_time() + seconds * (0.3 if tree_leads else 2.0)
+        while not rounds.stalled and time.thread_time() < until:
+            rounds.run(until)
+        seconds *= 2
 
 
 def _tighten(root: Root, relaxed: Relaxed) -> Relaxed:

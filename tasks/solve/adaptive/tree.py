@@ -3,6 +3,7 @@
 import heapq
 import itertools
 import math
+import time
 from dataclasses import dataclass
 
 import numpy as np
@@ -32,7 +33,7 @@ class Tree:
         self.root, self.lifted, self.record = root, root.lifted, root.record
         self.integers = np.flatnonzero(self.lifted.linear.integer)
         self.width = np.maximum(root.box[1] - root.box[0], _NARROWEST)
-        self.nodes = 0
+        self.nodes, self.bound = 0, -math.inf
         self._order = itertools.count()
         self._open: list[tuple[float, int, _Node]] = []
         self._next = [_Node(self.record.bound, root.box, 0)]
@@ -44,9 +45,10 @@ class Tree:
     def exhausted(self) -> bool:
         return not (self._open or self._next)
 
-    def grow(self, nodes: float) -> None:
-        last = self.nodes + nodes
-        while self.nodes < last and not self.exhausted:
+    def grow(self, until: float = math.inf) -> None:
+        """`until` is a reading of this thread's CPU clock."""
+        self.record.kind = "branch"
+        while not self.exhausted and time.thread_time() < until:
             node = self._next.pop() if self._next else heapq.heappop(self._open)[2]
             children = self._visit(node)
             lowest = self._open[0][0] if self._open else node.bound
@@ -60,7 +62,8 @@ class Tree:
             for child in children:
                 heapq.heappush(self._open, (child.bound, -next(self._order), child))
             waiting = [node.bound for node in self._next] + [entry[0] for entry in self._open[:1]]
-            self.record.prove(min([self._lowest_closed, *waiting]))
+            self.bound = min([self._lowest_closed, *waiting])
+            self.record.prove(self.bound)
 
     def _visit(self, node: _Node) -> list[_Node]:
         """Returns the node's children, the more promising first."""

@@ -34,9 +34,7 @@ def estimating_milp(lifted: Lifted, box: Box, shift: Floats, errors: Floats, *, 
     return builder.problem()
 
 
-def _add_estimator(
-    builder: Builder, lifted: Lifted, product: int, shift: Floats, areas: Regions, over: bool
-) -> None:
+def _add_estimator(builder: Builder, lifted: Lifted, product: int, shift: Floats, areas: Regions, over: bool) -> None:
     left, right, scale = lifted.left[product], lifted.right[product], lifted.scale[product]
     count = len(areas.x0)
     chosen = builder.columns(count, 0, 1, integer=True)
