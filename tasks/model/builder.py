@@ -12,6 +12,7 @@ from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpressio
 
 from ...schemas.case import Finding
 from ..solve.problem import Floats
+from .curve import Curve
 from .linear import CONSTANT, Number, as_expression, exact_sum
 
 _CHARGES = {
@@ -44,6 +45,7 @@ class Builder:
     slacks: list[str] = field(default_factory=list)
     gates: list[pl.DataFrame] = field(default_factory=list)
     tidiers: list[Callable[[Floats], None]] = field(default_factory=list)
+    curves: list[Curve] = field(default_factory=list)
     _charges: list[pl.DataFrame] = field(default_factory=lambda: [pl.DataFrame(schema=_CHARGES)])
     _columns: list[Any] = field(default_factory=list)
     _rows: int = 0

@@ -7,12 +7,14 @@ import polars as pl
 from ...schemas.tables import TABLES
 from ..timescales import Timeline, in_force
 from .builder import Builder
+from .demand_curves import add_free_orders, with_demand_range
 from .linear import constant, exact_sum, next_period, plus, term, times
 from .movement import mapped, received
-from .pricing import BY_DELIVERY, MARKET, Orders, add_orders, with_price_range
+from .price_rules import FREELY_PRICED
+from .pricing import BY_DELIVERY, HOLDER, MARKET, Orders, add_orders, check_ceilings, with_price_range
 
-_HOLDER = ["market", "product"]
-_STAND_IN = [*_HOLDER, "substitute", "period"]
+_DEMAND = ("quantity", "slope", "slope_above", "slope_below")
+_STAND_IN = [*HOLDER, "substitute", "period"]
 
 
 @dataclass(frozen=True)
@@ -29,26 +31,29 @@ class Markets:
 def list_market_periods(timeline: Timeline) -> pl.DataFrame:
     """Each market period with its demand, its price range, and the `most_delivered` that it can take."""
     markets = timeline.case["markets"]
-    steady = markets.select(*_HOLDER, *(column.name for column in TABLES["markets"].columns if column.steady)).unique()
-    periods = in_force(timeline.over_periods(steady), markets, _HOLDER, keep=True)
-    demand = timeline.case["demand"].join(steady.select(*_HOLDER, "scale"), on=_HOLDER)
+    steady = markets.select(*HOLDER, *(column.name for column in TABLES["markets"].columns if column.steady)).unique()
+    periods = in_force(timeline.over_periods(steady), markets, HOLDER, keep=True)
+    demand = timeline.case["demand"].join(steady.select(*HOLDER, "scale"), on=HOLDER)
     spread = (pl.col("end") > pl.col("start")).fill_null(False)
     shares = [timeline.spread(demand.filter(spread), "start", "end"), timeline.locate(demand.filter(~spread), "start")]
     totals = (
         pl.concat(shares, how="diagonal")
         .group_by(MARKET)
-        .agg(exact_sum(pl.col(name) * pl.col("share").fill_null(1)).alias(name) for name in ("quantity", "slope"))
+        .agg(exact_sum(pl.col(name) * pl.col("share").fill_null(1)).alias(name) for name in _DEMAND)
     )
     periods = periods.join(totals, on=MARKET, how="left").sort(MARKET)
-    amounts = "quantity", "slope", "price", "price_min", "price_max", "backorder_cost_per_day", "lost_sale_cost"
+    amounts = *_DEMAND, "price", "price_min", "price_max", "backorder_cost_per_day", "lost_sale_cost"
     periods = periods.with_columns(
         pl.when(pl.col("row").is_not_null()).then(pl.col(*amounts)).fill_null(0),
         opening_backlog=pl.when("backorders", period=0).then("opening_backlog").fill_null(0),
+        freely_priced=FREELY_PRICED,
     )
-    so_far = (pl.col("most_demand") + pl.col("opening_backlog")).cum_sum().over(_HOLDER)
-    return with_price_range(periods).with_columns(
-        most_delivered=pl.when("backorders").then(so_far).otherwise("most_demand")
-    )
+    check_ceilings(periods)
+    free, periods = periods.filter("freely_priced"), with_price_range(periods.filter(~pl.col("freely_priced")))
+    if free.height:
+        periods = pl.concat([periods, with_demand_range(timeline, free)], how="diagonal").sort(MARKET)
+    so_far = (pl.col("most_demand") + pl.col("opening_backlog")).cum_sum().over(HOLDER)
+    return periods.with_columns(most_delivered=pl.when("backorders").then(so_far).otherwise("most_demand"))
 
 
 def add_markets(
@@ -65,7 +70,9 @@ def add_markets(
     periods = builder.variables("backlog", periods, MARKET, where=may_wait, upper="most_delivered")
     opening = constant(periods.with_columns(pl.col("period") - 1), "opening_backlog")
     backlog = plus(MARKET, term(periods, "backlog"), opening)
-    orders = add_orders(builder, periods, backlog, plain=plain)
+    orders = add_orders(builder, periods.filter(~pl.col("freely_priced")), backlog, plain=plain)
+    if periods["freely_priced"].any():
+        orders += add_free_orders(builder, timeline, periods.filter("freely_priced"), backlog)
     delivered, surplus = _add_deliveries(builder, timeline, periods, unloaded, firm)
     balance = [backlog, delivered, times(plus(MARKET, next_period(backlog), orders.accepted), -1)]
     builder.constrain("market_balance", periods, MARKET, balance, equals=0)
@@ -86,15 +93,15 @@ def _add_deliveries(
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """delivered = Σ arrivals / ratio − surplus, where only what cannot be called back may be surplus."""
     case, names = timeline.case, {"node": "market", "serves": "product", "product": "substitute"}
-    shipped, promised = (mapped(timeline, [part.rename(names)], periods, _HOLDER) for part in (unloaded, firm))
+    shipped, promised = (mapped(timeline, [part.rename(names)], periods, HOLDER) for part in (unloaded, firm))
     receipts = case["receipts"].with_columns(pl.col("serves").fill_null(pl.col("product"))).rename(names)
-    receipts = received(timeline, receipts.join(periods.select(*_HOLDER, "scale").unique(), on=_HOLDER), at_market=True)
+    receipts = received(timeline, receipts.join(periods.select(*HOLDER, "scale").unique(), on=HOLDER), at_market=True)
 
     open_periods = periods.drop_nulls("row").select(*MARKET, "start")
-    stand_ins = open_periods.join(case["substitutes"].select(_STAND_IN[:3]).unique(), on=_HOLDER)
+    stand_ins = open_periods.join(case["substitutes"].select(_STAND_IN[:3]).unique(), on=HOLDER)
     takes = pl.concat(
         [
-            open_periods.select(*_HOLDER, substitute="product", period="period", ratio=1.0, penalty=0.0),
+            open_periods.select(*HOLDER, substitute="product", period="period", ratio=1.0, penalty=0.0),
             in_force(stand_ins, case["substitutes"], _STAND_IN[:3]).select(*_STAND_IN, "ratio", "penalty"),
         ]
     )
@@ -123,7 +130,7 @@ def _add_lateness(
         timeline.open_until(scale, lateness).with_columns(scale=pl.lit(scale), max_lateness=pl.lit(lateness))
         for scale, lateness in limited.select("scale", "max_lateness").unique().iter_rows()
     )
-    young = ordered.join(limited.select(*_HOLDER, "scale", "max_lateness").unique(), on=_HOLDER)
+    young = ordered.join(limited.select(*HOLDER, "scale", "max_lateness").unique(), on=HOLDER)
     young = young.join(waits, on=["scale", "max_lateness", "period"])
     young = young.with_columns(period=pl.int_ranges("period", "due_period")).explode("period").drop_nulls("period")
     builder.constrain("lateness", limited, MARKET, [backlog, times(young, -1)], upper=0)

@@ -1,4 +1,4 @@
-"""How much each market period orders and what it pays, on fixed and linear demand curves."""
+"""How much each market period orders and what it pays, on fixed and linear demand curves without price rules."""
 
 import math
 from dataclasses import dataclass
@@ -10,9 +10,11 @@ from ..solve.problem import Floats
 from .builder import Builder
 from .linear import constant, next_period, plus, term, times
 
-MARKET = ["market", "product", "period"]
+HOLDER = ["market", "product"]
+MARKET = [*HOLDER, "period"]
 BY_DELIVERY = pl.col("backorders") & (pl.col("billing") == "delivery")
 _LINEAR = pl.col("curve") == "linear"
+_UNBOUNDED = _LINEAR & (pl.col("slope") == 0) & (pl.col("price_max") == math.inf)
 
 
 @dataclass(frozen=True)
@@ -23,15 +25,14 @@ class Orders:
     demand: pl.DataFrame
     accepted: pl.DataFrame
 
+    def __add__(self, other: "Orders") -> "Orders":
+        return Orders(*(plus(MARKET, mine, vars(other)[name]) for name, mine in vars(self).items()))
 
-def with_price_range(periods: pl.DataFrame) -> pl.DataFrame:
-    """Adds `highest_price` and `lowest_price`, with the `least_demand` and `most_demand` that they bring."""
-    quantity, slope = pl.col("quantity"), pl.col("slope") * _LINEAR
-    ceiling = pl.min_horizontal("price_max", pl.when(slope > 0).then(quantity / slope))
-    unbounded = _LINEAR & (ceiling == math.inf)
-    faults = (
-        periods.filter(unbounded & ((quantity > 0) | BY_DELIVERY)).sort("start").unique("row", keep="first").sort("row")
-    )
+
+def check_ceilings(periods: pl.DataFrame) -> None:
+    """A linear curve with no slope leaves nothing but `price_max` to limit the price."""
+    billed = (pl.col("quantity") > 0) | BY_DELIVERY
+    faults = periods.filter(_UNBOUNDED & billed).sort("start").unique("row", keep="first").sort("row")
     if faults.height:
         reason = "is needed, because the period from {:%Y-%m-%d %H:%M} UTC can be billed and its demand has no slope"
         raise InvalidCase(
@@ -40,7 +41,13 @@ def with_price_range(periods: pl.DataFrame) -> pl.DataFrame:
                 for row, start in faults.select("row", "start").iter_rows()
             ]
         )
-    highest = pl.when(~_LINEAR).then("price").when(unbounded).then("price_min").otherwise(ceiling)
+
+
+def with_price_range(periods: pl.DataFrame) -> pl.DataFrame:
+    """Adds `highest_price` and `lowest_price`, with the `least_demand` and `most_demand` that they bring."""
+    quantity, slope = pl.col("quantity"), pl.col("slope") * _LINEAR
+    ceiling = pl.min_horizontal("price_max", pl.when(slope > 0).then(quantity / slope))
+    highest = pl.when(~_LINEAR).then("price").when(_UNBOUNDED).then("price_min").otherwise(ceiling)
     lowest = pl.when(slope > 0).then(pl.min_horizontal("price_min", highest)).otherwise(highest)
     return periods.with_columns(
         slope=slope,
@@ -54,11 +61,8 @@ def with_price_range(periods: pl.DataFrame) -> pl.DataFrame:
 def add_orders(builder: Builder, periods: pl.DataFrame, backlog: pl.DataFrame, *, plain: bool) -> Orders:
     """`backlog` holds the closing backlogs, with the opening one as period −1."""
     open_price = (pl.col("lowest_price") < pl.col("highest_price")) & plain
-    parts = (
-        _add_concave(builder, periods.filter(~open_price), backlog),
-        _add_plain(builder, periods.filter(open_price), backlog),
-    )
-    return Orders(*(plus(MARKET, *(getattr(part, name) for part in parts)) for name in ("price", "demand", "accepted")))
+    concave = _add_concave(builder, periods.filter(~open_price), backlog)
+    return concave + _add_plain(builder, periods.filter(open_price), backlog)
 
 
 def _add_concave(builder: Builder, periods: pl.DataFrame, backlog: pl.DataFrame) -> Orders:
@@ -74,13 +78,13 @@ def _add_concave(builder: Builder, periods: pl.DataFrame, backlog: pl.DataFrame)
     taken = plus(MARKET, term(periods, "taken"), constant(periods.filter(~may_lose), "least_demand"))
     stimulated, discount = term(periods, "stimulated"), -1 / pl.col("slope")
     prices = periods.select(*MARKET, "highest_price", "slope", "stimulated")
-    released = _released(periods, backlog).join(prices, on=MARKET)
+    from_backlog = released(periods, backlog).join(prices, on=MARKET)
     for revenue in (
         times(taken.join(prices, on=MARKET), "highest_price"),
         times(stimulated, pl.col("highest_price") + pl.col("least_demand") * discount),
         times(stimulated, discount).with_columns(other="stimulated"),
-        times(released, "highest_price"),
-        _by(times(released.drop_nulls("stimulated"), discount), "stimulated"),
+        times(from_backlog, "highest_price"),
+        by(times(from_backlog.drop_nulls("stimulated"), discount), "stimulated"),
     ):
         builder.earn("revenue", "market", revenue)
 
@@ -106,20 +110,20 @@ def _add_plain(builder: Builder, periods: pl.DataFrame, backlog: pl.DataFrame) -
     periods = builder.variables("price", periods.drop("price"), MARKET, lower="lowest_price", upper="highest_price")
     periods = builder.variables("billed", periods, MARKET, upper=most)
     demand = plus(MARKET, constant(periods, "quantity"), term(periods, "price", -pl.col("slope")))
-    accepted = plus(MARKET, term(periods, "billed"), times(_released(periods, backlog), -1))
+    accepted = plus(MARKET, term(periods, "billed"), times(released(periods, backlog), -1))
     least = pl.when(pl.col("must_serve") | BY_DELIVERY).then(0.0).otherwise(-math.inf)
     builder.constrain("demand_curve", periods, MARKET, [accepted, times(demand, -1)], lower=least, upper=0)
     builder.earn("revenue", "market", term(periods, "billed").with_columns(other="price"))
     return Orders(term(periods, "price"), demand, accepted)
 
 
-def _released(periods: pl.DataFrame, backlog: pl.DataFrame) -> pl.DataFrame:
+def released(periods: pl.DataFrame, backlog: pl.DataFrame) -> pl.DataFrame:
     """Under billing on delivery, a period also bills what it takes off the backlog."""
     change = plus(MARKET, next_period(backlog), times(backlog, -1))
     return change.join(periods.filter(BY_DELIVERY), on=MARKET, how="semi")
 
 
-def _by(terms: pl.DataFrame, variable: str) -> pl.DataFrame:
+def by(terms: pl.DataFrame, variable: str) -> pl.DataFrame:
     """Each term times that variable. A constant's −1 sorts last."""
     return terms.with_columns(
         variable=pl.max_horizontal("variable", variable), other=pl.min_horizontal("variable", variable)

@@ -7,16 +7,22 @@ from ...schemas.case import Case
 from ...schemas.plan import Plan
 from ..model import Model
 from ..solve.methods import iterate
-from ..solve.problem import Floats
-from ..solve.progress import Limits
+from ..solve.problem import Floats, Problem
+from ..solve.progress import Iteration, Limits
+from .curved import solve_on_curves
 from .step import Step
 
 
 def optimise_one(
     case: Case, model: Model, limits: Limits, earlier: Plan | None, start: Floats | None
 ) -> Generator[Step, None, None]:
-    problem = model.problem
-    with closing(iterate(problem, limits, case.settings.method, start)) as iterations:
+    problem, curves = model.problem, model.builder.curves
+
+    def solve(problem: Problem, limits: Limits, start: Floats | None) -> Generator[Iteration, None, None]:
+        yield from iterate(problem, limits, case.settings.method, start)
+
+    rounds = solve_on_curves(problem, curves, limits, start, solve) if curves else solve(problem, limits, start)
+    with closing(rounds) as iterations:
         for found in iterations:
             point = None if found.point is None else model.tidy(found.point)
             objective = None if point is None else problem.sign * problem.value(point)

@@ -1,0 +1,124 @@
+"""Orders and revenue where the price is a variable of its own."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+import polars as pl
+
+from ..solve.problem import Floats
+from ..timescales import Timeline
+from .builder import Builder
+from .curve import Curve
+from .linear import constant, plus, term, times
+from .price_rules import HAS_RULE, add_prices, shared_variables, shown_prices, with_ruled_range
+from .pricing import BY_DELIVERY, HOLDER, MARKET, Orders, by, released
+from .reference_price import add_responses, with_response_range
+
+_SCALED = pl.col("curve").is_in(["elasticity", "points"])
+"""Demand is `quantity` × a factor that falls with the price."""
+
+_ORDERS = pl.col("priced") & (pl.col("quantity") > 0)
+
+Shape = Callable[[Floats], Floats]
+
+
+def with_demand_range(timeline: Timeline, periods: pl.DataFrame) -> pl.DataFrame:
+    """Adds the range of the price, with the `least_demand` and `most_demand` that it can bring."""
+    periods = with_response_range(with_ruled_range(timeline, periods))
+    scaled = periods.filter(_SCALED & _ORDERS)
+    ends = scaled.select("lowest_price", "highest_price").to_numpy()
+    factors = np.array([shape(prices) for (shape, _), prices in zip(_shapes(timeline, scaled), ends, strict=True)])
+    most, least = (pl.Series(side, dtype=pl.Float64) for side in factors.reshape(-1, 2).T)
+    periods = periods.join(scaled.select(*MARKET, most_factor=most, least_factor=least), on=MARKET, how="left")
+
+    def demand(factor: str, price: str, response: str) -> pl.Expr:
+        straight = pl.col("quantity") - pl.col("slope") * pl.col(price) - pl.col(response)
+        return pl.when(_ORDERS).then(pl.coalesce(pl.col("quantity") * pl.col(factor), straight)).fill_null(0).clip(0)
+
+    return periods.with_columns(
+        least_demand=demand("least_factor", "highest_price", "most_response"),
+        most_demand=demand("most_factor", "lowest_price", "least_response"),
+    )
+
+
+def _shapes(timeline: Timeline, periods: pl.DataFrame) -> list[tuple[Shape, Floats]]:
+    """Each period's factor as a function of price, and the prices at which that has a kink."""
+    corners = timeline.case["demand_points"].sort("price").partition_by(HOLDER, as_dict=True)
+    shapes: list[tuple[Shape, Floats]] = []
+    for *key, curve, elasticity, reference in periods.select(*HOLDER, "curve", "elasticity", "reference_price").rows():
+        if curve == "points":
+            prices, factors = (corners[tuple(key)][name].to_numpy() for name in ("price", "factor"))
+            shapes.append((partial(np.interp, xp=prices, fp=factors), prices))
+        else:
+            shapes.append((partial(_power, reference, elasticity), np.zeros(0)))
+    return shapes
+
+
+def _power(reference: float, elasticity: float, prices: Floats) -> Floats:
+    return (reference / prices) ** elasticity
+
+
+def _with_revenue(shape: Shape, prices: Floats) -> Floats:
+    factors = shape(prices)
+    return np.array([factors, prices * factors])
+
+
+def add_free_orders(builder: Builder, timeline: Timeline, periods: pl.DataFrame, backlog: pl.DataFrame) -> Orders:
+    """revenue = price × demand − price × lost, and under billing on delivery + price × the fall of the backlog."""
+    priced = add_prices(builder, periods.with_columns(has_rule=HAS_RULE).filter("priced"))
+    ordering = priced.filter(_ORDERS)
+    demand = plus(
+        MARKET,
+        _add_scaled(builder, timeline, ordering.filter(_SCALED)),
+        _add_straight(builder, ordering.filter(~_SCALED)),
+        times(add_responses(builder, priced), -1),
+    )
+    accepted = plus(MARKET, demand, times(_add_lost(builder, ordering), -1))
+    builder.constrain("accepted_orders", ordering, MARKET, [accepted], lower=0)
+    from_backlog = released(priced, backlog).join(priced.select(*MARKET, "set_price"), on=MARKET)
+    builder.earn("revenue", "market", by(from_backlog, "set_price"))
+    return Orders(shown_prices(periods, priced), demand, accepted)
+
+
+def _add_straight(builder: Builder, periods: pl.DataFrame) -> pl.DataFrame:
+    """demand = quantity − slope × price."""
+    deterred = term(periods, "set_price", -pl.col("slope"))
+    builder.earn("revenue", "market", term(periods, "set_price", "quantity"))
+    builder.earn("revenue", "market", by(deterred, "set_price"))
+    return plus(MARKET, constant(periods, "quantity"), deterred)
+
+
+def _add_scaled(builder: Builder, timeline: Timeline, periods: pl.DataFrame) -> pl.DataFrame:
+    """demand = quantity × factor(price). Revenue is a curve of its own, which is tighter than a product."""
+    same = ["set_price", "elasticity", "reference_price"]
+    least, most = pl.col("least_factor"), pl.col("most_factor")
+    periods = shared_variables(builder, "demand_factor", periods, same, _SCALED, least, most)
+    least, most = least * pl.col("lowest_price"), most * pl.col("highest_price")
+    periods = shared_variables(builder, "revenue_factor", periods, same, _SCALED, least, most)
+    distinct = periods.unique("demand_factor", keep="first", maintain_order=True)
+    numbers = distinct.select("set_price", "demand_factor", "revenue_factor", "lowest_price", "highest_price").rows()
+    for (price, factor, revenue, low, high), (shape, kinks) in zip(numbers, _shapes(timeline, distinct), strict=True):
+        corners = np.array([low, *kinks[(low < kinks) & (kinks < high)], high])
+        builder.curves.append(Curve(price, (factor, revenue), partial(_with_revenue, shape), corners))
+    builder.earn("revenue", "market", term(periods, "revenue_factor", "quantity"))
+    return term(periods, "demand_factor", "quantity")
+
+
+def _add_lost(builder: Builder, periods: pl.DataFrame) -> pl.DataFrame:
+    """Without a rule, a period would raise its price before it turned orders away: so they go at the ceiling."""
+    at_ceiling, low, high = _SCALED & ~pl.col("has_rule"), pl.col("lowest_price"), pl.col("highest_price")
+    most = pl.when(at_ceiling).then("least_demand").otherwise("most_demand")
+    may_lose = ~pl.col("must_serve") & ~BY_DELIVERY & (most > 0)
+    periods = builder.variables("lost", periods, MARKET, where=may_lose, upper=most)
+    builder.pay("revenue", "market", term(periods.filter(at_ceiling), "lost", high))
+    builder.pay("revenue", "market", by(term(periods.filter(~at_ceiling), "lost"), "set_price"))
+
+    capped = periods.filter(at_ceiling & may_lose & (low < high))
+    capped = builder.variables("at_ceiling", capped, MARKET, upper=1.0, integer=True)
+    raised = [term(capped, "set_price"), term(capped, "at_ceiling", low - high)]
+    builder.constrain("ceiling_price", capped, MARKET, raised, lower=low)
+    builder.constrain(
+        "lost_at_ceiling", capped, MARKET, [term(capped, "lost"), term(capped, "at_ceiling", -most)], upper=0
+    )
+    return term(periods, "lost")

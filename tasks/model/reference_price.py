@@ -1,0 +1,156 @@
+"""Customers who compare the price with a reference: a given one, or the last price (thesis table 3.3).
+
+gap = price − reference, or the difference of their logarithms, and gap = rise − cut with one of the two at 0.
+The response, which is taken off demand, is slope_above × rise − slope_below × cut, both cubed on a cubic curve.
+"""
+
+from functools import partial
+
+import numpy as np
+import polars as pl
+
+from ...schemas.markets import REFERENCE_CURVES
+from ..solve.problem import Floats
+from .builder import Builder
+from .curve import Curve
+from .linear import plus, term, times
+from .pricing import HOLDER, MARKET, by
+
+_STRAIGHT, _LOGARITHMIC, _CUBIC = (pl.col("curve") == name for name in REFERENCE_CURVES)
+_ABOVE, _BELOW = pl.col("slope_above"), pl.col("slope_below")
+_LEAST_GAP, _MOST_GAP = pl.col("least_gap"), pl.col("most_gap")
+_RESPONDS = _LEAST_GAP.is_not_null()
+
+
+def with_response_range(periods: pl.DataFrame) -> pl.DataFrame:
+    """Adds the ranges of the reference, the gap and the response. Where there is no response, there is no gap."""
+    priced = periods.filter(pl.col("priced") & pl.col("curve").is_in(REFERENCE_CURVES)).sort(MARKET)
+    follows = pl.col("reference_price").is_null()
+    low, high = pl.col("lowest_price"), pl.col("highest_price")
+    least, most = (pl.coalesce("reference_price", side.shift().over(HOLDER), "previous_price") for side in (low, high))
+    ratio = pl.col("max_price_change_ratio")
+    step = pl.when(follows).then(pl.min_horizontal("max_price_change", pl.when(ratio.is_finite()).then(ratio * most)))
+    priced = priced.with_columns(
+        lowest_reference=least,
+        highest_reference=most,
+        least_gap=pl.when(_LOGARITHMIC).then((low / most).log()).otherwise(pl.max_horizontal(low - most, -step)),
+        most_gap=pl.when(_LOGARITHMIC).then((high / least).log()).otherwise(pl.min_horizontal(high - least, step)),
+    )
+    still_held = follows & (pl.col("held_from") < pl.col("period"))
+    priced = priced.filter(~still_held & (pl.col("quantity") > 0) & (_ABOVE + _BELOW > 0))
+
+    def response(gap: pl.Expr) -> pl.Expr:
+        return pl.when(gap > 0).then(_ABOVE).otherwise(_BELOW) * pl.when(_CUBIC).then(gap**3).otherwise(gap)
+
+    ranges = priced.select(
+        *MARKET,
+        "lowest_reference",
+        "highest_reference",
+        _LEAST_GAP,
+        _MOST_GAP,
+        least_response=response(_LEAST_GAP),
+        most_response=response(_MOST_GAP),
+    )
+    return periods.join(ranges, on=MARKET, how="left").with_columns(
+        pl.col("least_response", "most_response").fill_null(0)
+    )
+
+
+def add_responses(builder: Builder, priced: pl.DataFrame) -> pl.DataFrame:
+    """Returns the responses, and takes price × response off the revenue."""
+    periods = _add_gaps(builder, priced.filter(pl.col("curve").is_in(REFERENCE_CURVES)))
+    even = pl.when(_STRAIGHT).then(pl.min_horizontal(_ABOVE, _BELOW)).otherwise(0.0)
+    shared = times(term(periods, "price_gap"), even)
+    # price × gap = (gap² + price² − reference²) / 2, and the last two cancel along the horizon, which leaves it concave.
+    for variable, sign in (("price_gap", 0.5), ("set_price", 0.5), ("reference", -0.5)):
+        builder.pay("revenue", "market", by(term(periods, variable, sign * even), variable))
+
+    periods = _add_sides(builder, periods.filter(_ABOVE + _BELOW > 2 * even))
+    above, below = (
+        _add_side(builder, periods.with_columns(weight=slope - even, most=most.clip(0)), side, sign)
+        for side, sign, slope, most in (("price_rise", 1, _ABOVE, _MOST_GAP), ("price_cut", -1, _BELOW, -_LEAST_GAP))
+    )
+    return plus(MARKET, shared, above, below)
+
+
+def _add_gaps(builder: Builder, periods: pl.DataFrame) -> pl.DataFrame:
+    """The periods that respond, with their `reference` and `price_gap`. A given reference is a fixed variable."""
+    last_price = pl.when(pl.col("reference_price").is_null()).then(pl.col("set_price").shift().over(HOLDER))
+    periods = periods.with_columns(last_price=last_price).filter(_RESPONDS)
+    given = pl.col("last_price").is_null()
+    periods = builder.variables(
+        "given_reference", periods, MARKET, where=given, lower="lowest_reference", upper="highest_reference"
+    )
+    periods = periods.with_columns(reference=pl.coalesce("last_price", "given_reference"))
+    periods = builder.variables("price_gap", periods, MARKET, lower=_LEAST_GAP, upper=_MOST_GAP)
+    plain = periods.filter(~_LOGARITHMIC)
+    sides = [
+        term(plain, "set_price"),
+        term(plain, "reference", -1),
+        _add_logarithms(builder, periods.filter(_LOGARITHMIC)),
+    ]
+    builder.constrain("reference_gap", periods, MARKET, [*sides, term(periods, "price_gap", -1)], equals=0)
+    return periods
+
+
+def _add_logarithms(builder: Builder, periods: pl.DataFrame) -> pl.DataFrame:
+    """ln(price) − ln(reference), with one logarithm for each price variable."""
+    prices = pl.concat(
+        periods.select(*MARKET, of=variable, low=f"lowest_{role}", high=f"highest_{role}", role=pl.lit(role), sign=sign)
+        for variable, role, sign in (("set_price", "price", 1.0), ("reference", "reference", -1.0))
+    )
+    distinct = prices.sort(*MARKET, "role").unique("of", keep="first")
+    low, high = pl.col("low"), pl.col("high")
+    distinct = builder.variables("log_price", distinct, [*MARKET, "role"], lower=low.log(), upper=high.log())
+    for price, logarithm, *ends in distinct.filter(low < high).select("of", "log_price", low, high).rows():
+        builder.curves.append(Curve(price, (logarithm,), _logarithm, np.array(ends)))
+    return term(prices.join(distinct.select("of", "log_price"), on="of"), "log_price", "sign")
+
+
+def _logarithm(prices: Floats) -> Floats:
+    return np.log(prices)[None]
+
+
+def _add_sides(builder: Builder, periods: pl.DataFrame) -> pl.DataFrame:
+    """gap = rise − cut, where a rise needs `price_rises` and a cut needs its opposite."""
+    periods = builder.variables("price_rise", periods, MARKET, where=_MOST_GAP > 0, upper=_MOST_GAP)
+    periods = builder.variables("price_cut", periods, MARKET, where=_LEAST_GAP < 0, upper=-_LEAST_GAP)
+    parts = [term(periods, "price_rise"), term(periods, "price_cut", -1), term(periods, "price_gap", -1)]
+    builder.constrain("gap_sides", periods, MARKET, parts, equals=0)
+    both = builder.variables(
+        "price_rises", periods.drop_nulls(["price_rise", "price_cut"]), MARKET, upper=1.0, integer=True
+    )
+    builder.constrain(
+        "rise_only", both, MARKET, [term(both, "price_rise"), term(both, "price_rises", -_MOST_GAP)], upper=0
+    )
+    cut = [term(both, "price_cut"), term(both, "price_rises", -_LEAST_GAP)]
+    builder.constrain("cut_only", both, MARKET, cut, upper=-_LEAST_GAP)
+    return periods
+
+
+def _add_side(builder: Builder, periods: pl.DataFrame, side: str, sign: int) -> pl.DataFrame:
+    """As price = reference ± side, price × side^n = reference × side^n ± side^(n+1), whose last part is no product."""
+    periods = periods.filter(pl.col("weight") > 0).drop_nulls(side)
+    weight, most = sign * pl.col("weight"), pl.col("most")
+    logarithmic, straight = (term(periods.filter(curve), side, weight) for curve in (_LOGARITHMIC, _STRAIGHT))
+
+    # The powers are those of side ÷ most, which keeps them between 0 and 1.
+    cubic, third, fourth = periods.filter(_CUBIC), f"{side}_cubed", f"{side}_fourth"
+    cubic = builder.variables(fourth, builder.variables(third, cubic, MARKET, upper=1.0), MARKET, upper=1.0)
+    for argument, cube, fourth_power, span in cubic.select(side, third, fourth, most).rows():
+        builder.curves.append(Curve(argument, (cube, fourth_power), partial(_powers, span), np.array([0.0, span])))
+    cubed = term(cubic, third, weight * most**3)
+
+    for revenue in (
+        by(logarithmic, "set_price"),
+        by(straight, "reference"),
+        by(times(straight, sign), side),
+        by(cubed, "reference"),
+        term(cubic, fourth, sign * weight * most**4),
+    ):
+        builder.pay("revenue", "market", revenue)
+    return plus(MARKET, logarithmic, straight, cubed)
+
+
+def _powers(span: float, sides: Floats) -> Floats:
+    return np.array([(sides / span) ** 3, (sides / span) ** 4])
