@@ -28,10 +28,10 @@ def machines(view: RunView, budget: Budget) -> Json:
     phases = view.table("schedule")
     batches = view.table("production").filter(pl.col("quantity") > NOISE).with_columns(phase=pl.lit("batch"))
     bars = pl.concat([phases, batches.sort("product")], how="diagonal")
-    activity = bars.group_by("machine").agg(campaigns=(pl.col("phase") == "run").sum(), made=pl.col("quantity").sum())
+    activity = bars.group_by("machine").agg(setups=(pl.col("phase") == "setup").sum(), made=pl.col("quantity").sum())
     places = capacity_places(view).filter(kind="machine").select("sites", "products", machine="entity")
     heads = places.join(activity, on="machine", how="full", coalesce=True).sort(
-        -pl.col("campaigns").cast(pl.Int64), -pl.col("made"), "machine", nulls_last=True
+        -pl.col("setups").cast(pl.Int64), -pl.col("made"), "machine", nulls_last=True
     )
     return pack(budget.series(heads, bars, ["machine"], "machines", "machines: the busiest", "schedule and production"))
 

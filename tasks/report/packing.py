@@ -69,12 +69,17 @@ class Budget:
     def series(
         self, heads: pl.DataFrame, points: pl.DataFrame, keys: list[str], section: str, what: str, tables: str
     ) -> pl.DataFrame:
-        """The first `heads` that fit, each with its `points` as lists in the order of their `start`."""
+        """The first `heads` that fit, each with its `points` as lists in the order of their `start`.
+
+        Series that differ only in their `run` are kept or left out together.
+        """
         listed = plain(points.sort("start", maintain_order=True)).group_by(keys).agg(pl.all(), size=pl.len())
         joined = heads.join(listed, on=keys, how="left", maintain_order="left")
         sizes = joined["size"].fill_null(0)
-        fitting = int((sizes.clip(upper_bound=LIMITS.periods).cum_sum() <= LIMITS.points).sum())
-        kept = self.head(joined, min(fitting, LIMITS.rows), section, what, tables)
+        so_far = pl.col("size").fill_null(0).clip(upper_bound=LIMITS.periods).cum_sum()
+        marked = joined.with_columns(fits=(so_far <= LIMITS.points) & (pl.int_range(pl.len()) < LIMITS.rows))
+        fitting = marked.select(pl.col("fits").all().over(key for key in keys if key != "run").sum()).item()
+        kept = self.head(joined, fitting, section, what, tables)
         if cut := int((sizes.head(kept.height) > LIMITS.periods).sum()):
             self.note(section, f"{cut:,} series here stop after {LIMITS.periods:,} entries. The rest is in {tables}.")
         lists = pl.col(name for name in points.columns if name not in keys)

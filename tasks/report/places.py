@@ -17,7 +17,8 @@ def market_sites(view: RunView) -> pl.DataFrame:
             view.input("supplies").select("product", origin="supplier"),
         ]
     ).unique()
-    possible = view.input("lanes").select("origin", market="destination").unique().join(held, on="origin")
+    lanes = view.input("lanes").select("origin", market="destination").unique()
+    possible = lanes.join(view.input("markets"), on="market", how="semi").join(held, on="origin")
     actual = view.table("shipments").select("origin", market="destination", product="serves").drop_nulls()
     return pl.concat([possible, actual]).group_by("market", "product").agg(sites=_listed("origin"))
 

@@ -6,7 +6,6 @@ from functools import cache
 
 import polars as pl
 from cases import make_case
-
 from chainplan.schemas.lake import SCHEMAS
 from chainplan.tasks.report import RunView
 

@@ -1,7 +1,6 @@
 import shutil
 
 import pytest
-
 from chainplan.tasks.report import write_report
 
 QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]

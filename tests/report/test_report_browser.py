@@ -1,9 +1,8 @@
 """The page in headless Chromium. The `show` fixture fails each test on a console error or a request."""
 
 import polars as pl
-from report.bakery import PUBLISHED, bakery, bakery_with_more_bread, renamed
-
 from chainplan.tasks.report import RunView, packing
+from report.bakery import PUBLISHED, bakery, bakery_with_more_bread, renamed
 
 HOSTILE = {
     "bread": "<b>x</b></script><img src=//127.0.0.1:9/a onerror=alert(1)>",
@@ -23,7 +22,13 @@ def texts(page, selector):
 
 
 def rows(page, section):
-    return page.eval_on_selector_all(f"#{section} tbody tr", "rows => rows.map(r => [...r.cells].map(c => c.textContent))")
+    return page.eval_on_selector_all(
+        f"#{section} tbody tr", "rows => rows.map(r => [...r.cells].map(c => c.textContent))"
+    )
+
+
+def node_names(page):
+    return sorted(page.locator("#network .trace").last.locator(".textpoint").all_text_contents())
 
 
 def choose(page, **filters):
@@ -32,12 +37,16 @@ def choose(page, **filters):
         page.wait_for_selector("body[aria-busy=false]")
 
 
-def hover(page, mark):
-    """The lines of the tooltip that the mouse calls up."""
+def mouse_to(page, mark):
     mark.evaluate("mark => mark.scrollIntoView({block: 'center'})")
     box = mark.bounding_box()
     page.wait_for_function("!document.querySelector('.hovertext')")
     page.mouse.move(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
+
+
+def hover(page, mark):
+    """The lines of the tooltip that the mouse calls up."""
+    mouse_to(page, mark)
     page.wait_for_selector(".hovertext")
     lines = texts(page, ".hovertext .line")
     page.mouse.move(0, 0)
@@ -47,20 +56,29 @@ def hover(page, mark):
 def test_every_section_shows_the_plan(show):
     page = show(bakery())
     # 28 of 40 units are delivered. The stocks average (150×24 + 140×49 + 30×24 + 10×49 + 30×49) ÷ 73 = 180.
-    assert texts(page, ".tile strong") == ["1,800", "2,400", "600", "70%", "180", "10%"]
-    assert texts(page, "#overview .annotation-text") == ["2,400", "−300", "−200", "−100", "1,800"]
-    assert sorted(texts(page, "#network .textpoint")) == ["depot", "mill", "plant", "town"]
+    assert texts(page, ".tile strong") == ["1,800.00", "2,400.00", "600.00", "70%", "180", "10%"]
+    assert texts(page, "#overview .annotation-text") == ["2,400.00", "−300.00", "−200.00", "−100.00", "1,800.00"]
+    assert node_names(page) == ["depot", "mill", "plant", "town"]
     assert ["mill", "plant", "flour", "buy", "Carrier", "1", "50 kg"] in rows(page, "network")
     assert texts(page, "#trips .ytick") == ["truck: depot → plant", "truck: plant → depot"]
-    assert texts(page, "#stock .card > p")[0] == "Average 20.14 · 1× below safety stock · 1× full"
-    assert texts(page, "#markets .card > p")[0] == "Revenue 2,000 · 62.5% filled · 12 lost"
+    assert texts(page, "#stock .card > p")[0] == "Average 20.1 · below safety in 1 period · full in 1 period"
+    assert texts(page, "#markets .card > p")[0] == "Revenue 2,000.00 · 62.5% filled · 12 lost"
     assert rows(page, "shortages")[0][3:] == ["12", "–", "Lead time", "No bread can reach town in time."]
-    assert rows(page, "bottlenecks")[0][:7] == ["truck", "Fleet", "49", "73", "vehicle hour", "67.1%", "4"]
+    assert rows(page, "bottlenecks")[0][:7] == ["truck", "Fleet", "49", "73", "vehicle hour", "67.1%", "4.00"]
     assert rows(page, "warnings") == [["Warning", "demand", "1204", "product", "bread", "lies outside the horizon"]]
     drawn = page.eval_on_selector_all(
         ".chart", "charts => charts.filter(c => c.querySelector('.trace path')).map(c => c.closest('section').id)"
     )
-    assert drawn == ["overview", "network", "machines", "trips", *["stock"] * 4, *["markets"] * 2, "shortages", "search"]
+    assert drawn == [
+        "overview",
+        "network",
+        "machines",
+        "trips",
+        *["stock"] * 4,
+        *["markets"] * 2,
+        "shortages",
+        "search",
+    ]
     assert set(page.eval_on_selector_all(".modebar-btn", "buttons => buttons.map(b => b.dataset.title)")) == {
         "Download plot as a PNG"
     }
@@ -71,9 +89,9 @@ def test_times_are_local_across_the_clock_change(show):
     assert "Sat 30 Oct 2027 00:00 to Tue 2 Nov 2027 00:00" in page.text_content("#title")
     bars = page.locator("#machines .point path")
     assert hover(page, bars.nth(0))[-1] == "Sun 31 Oct 2027 02:00 CEST to Sun 31 Oct 2027 02:00 CET"
-    assert hover(page, bars.nth(3))[-2:] == ["Sun 31 Oct 2027 02:00 CET to Sun 31 Oct 2027 03:00", "bread: 10"]
-    widths = [round(bars.nth(at).bounding_box()["width"]) for at in range(3)]
-    assert widths[0] == widths[1] == widths[2] > 5
+    assert hover(page, bars.nth(2))[-2:] == ["Sun 31 Oct 2027 02:00 CET to Sun 31 Oct 2027 03:00", "bread: 10"]
+    widths = [round(bars.nth(at).bounding_box()["width"]) for at in range(4)]
+    assert min(widths) == max(widths) > 5
 
     # Zoom to the ten hours around the change.
     night = 1824940800  # 2027-10-31 00:00 UTC
@@ -92,11 +110,18 @@ def test_filters_narrow_the_sections(show):
     assert [row[0] for row in rows(page, "bottlenecks")] == ["truck", "oven"]
     choose(page, site="depot", product="cake")
     assert texts(page, "#stock h3, #markets h3") == ["cake at depot", "cake in town"]
-    assert sorted(texts(page, "#network .textpoint")) == ["depot", "town"]
+    assert node_names(page) == ["depot", "town"]
     assert texts(page, "#machines .empty, #trips .empty, #shortages .empty") == ["Nothing here for depot and cake."] * 3
     choose(page, site="All", product="bread")
     assert texts(page, "#stock h3") == ["bread at depot", "bread at plant"]
-    assert texts(page, ".tile strong")[0] == "1,800"
+    assert texts(page, ".tile strong")[0] == "1,800.00"
+
+    mouse_to(page, page.locator("#network .trace").last.locator(".point").last)
+    page.wait_for_selector(".hovertext")
+    page.mouse.down()
+    page.mouse.up()
+    page.wait_for_selector("#site-filter.set")
+    assert page.input_value("#site-filter") == "town"
 
 
 def test_hostile_names_stay_text(show):
@@ -104,9 +129,9 @@ def test_hostile_names_stay_text(show):
     assert page.title() == f"{HOSTILE['bakery']}: plan"
     assert page.text_content("h1") == HOSTILE["bakery"]
     assert f"{HOSTILE['bread']} at {HOSTILE['depot']}" in texts(page, "#stock h3")
-    assert sorted(texts(page, "#network .textpoint")) == sorted(["plant", *map(HOSTILE.get, ["mill", "depot", "town"])])
+    assert node_names(page) == sorted(["plant", *map(HOSTILE.get, ["mill", "depot", "town"])])
     assert texts(page, "#machines .ytick") == [HOSTILE["oven"]]
-    lines = hover(page, page.locator("#machines .point path").nth(3))
+    lines = hover(page, page.locator("#machines .point path").nth(2))
     assert (lines[0], lines[-1]) == (f"{HOSTILE['oven']}: batch", f"{HOSTILE['bread']}: 10")
     assert hover(page, page.locator("#trips .point path").last)[0] == f"1 × {HOSTILE['truck']} on haul"
     assert page.locator("main img, main a, main b, main u, main sup, main br").count() == 0
@@ -116,16 +141,19 @@ def test_hostile_names_stay_text(show):
 
 def test_comparison_shows_what_changed(show):
     no_plan = RunView({**bakery().run, "run_id": "run-3", "scenario": "fire", "status": "infeasible"}, {}, {})
-    page = show(*(renamed(view, {"more bread": HOSTILE["more bread"]}) for view in (bakery(), bakery_with_more_bread())), no_plan)
+    page = show(
+        *(renamed(view, {"more bread": HOSTILE["more bread"]}) for view in (bakery(), bakery_with_more_bread())),
+        no_plan,
+    )
     baseline, more, fire = rows(page, "runs")
-    assert baseline[:3] == ["bakerybaseline", "Feasible", "1,800"]
-    assert more[2:7] == ["3,000+1,200", "3,600+1,200", "600same", "100%+30 pt", "0−12"]
+    assert baseline[:3] == ["bakerybaseline", "Feasible", "1,800.00"]
+    assert more[2:7] == ["3,000.00+1,200.00", "3,600.00+1,200.00", "600.00same", "100%+30 pt", "0−12"]
     assert fire[:3] == ["fire", "Infeasible", "–"]
     assert texts(page, "#runs .ytick") == ["bakery", HOSTILE["more bread"], "Revenue"]
     assert rows(page, "inputs") == [[HOSTILE["more bread"], "stocks", "initial", "2 rows changed"]]
     assert rows(page, "differences") == [["town", "bread", "20", "32+12"]]
     page.select_option("#measure", label="Revenue (1)")
-    assert rows(page, "differences") == [["town", "bread", "2,000", "3,200+1,200"]]
+    assert rows(page, "differences") == [["town", "bread", "2,000.00", "3,200.00+1,200.00"]]
     assert texts(page, "#markets h3, #stock h3") == ["bread in town", "bread at depot"]
     choose(page, site="town")
     assert texts(page, "#stock .empty") == ["Nothing here for town."]

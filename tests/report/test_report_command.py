@@ -5,12 +5,11 @@ from datetime import timedelta
 from pathlib import Path
 
 import pytest
-from report.bakery import bakery, bakery_case
-
 from chainplan.flows.cli import main
 from chainplan.schemas.lake import FORMAT_VERSION, SCHEMAS
 from chainplan.tasks.ingest import as_inputs
 from chainplan.tasks.publish import Lake, lake_tables
+from report.bakery import bakery, bakery_case
 
 
 @pytest.fixture(scope="module")
@@ -30,7 +29,9 @@ def lake(tmp_path_factory):
         stored = {"started_at": started, "settings": json.dumps(settings), "format_version": FORMAT_VERSION}
         row = dict.fromkeys(SCHEMAS["runs"]) | view.run | stored | run
         valid = row["status"] != "invalid"
-        tables = lake_tables(row, view.tables if valid else {"findings": view.tables["findings"]}, inputs if valid else {})
+        tables = lake_tables(
+            row, view.tables if valid else {"findings": view.tables["findings"]}, inputs if valid else {}
+        )
         lake.publish({name: table for name, table in tables.items() if table.num_rows})
     return lake.uri
 

@@ -7,12 +7,11 @@ from zoneinfo import ZoneInfo
 
 import polars as pl
 import pytest
+from chainplan.tasks.report import RunView, packing, render
+from chainplan.tasks.report.clock import clock_changes
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from report.bakery import PUBLISHED, bakery, bakery_with_more_bread, renamed
-
-from chainplan.tasks.report import RunView, packing, render
-from chainplan.tasks.report.clock import clock_changes
 
 SALES_HEADER = PUBLISHED["sales"].splitlines()[0]
 
@@ -114,7 +113,9 @@ def test_a_report_needs_a_run():
 
 
 @settings(derandomize=True, deadline=None, max_examples=8)
-@given(st.lists(st.sampled_from(["</ScRiPt>", "<!--<script>", "\u2028", "\\", '"', "${data}", "日本", "😀"]), min_size=1))
+@given(
+    st.lists(st.sampled_from(["</ScRiPt>", "<!--<script>", "\u2028", "\\", '"', "${data}", "日本", "😀"]), min_size=1)
+)
 def test_any_name_reaches_the_page_unchanged(pieces):
     name = "".join(pieces)
     assert name in {row["product"] for row in data(renamed(bakery(), {"cake": name}))["stocks"]}

@@ -1,10 +1,29 @@
 // What all charts share. Plotly reads tags, links and entities in any text, so every name goes through `literal`.
 
 const COLOR = {
-  ink: "#17212f", muted: "#5d6b7e", grid: "#edf0f4", grey: "#a9b4c2",
-  blue: "#2f6fbd", paleBlue: "#a9c6e8", green: "#2b9168", red: "#d0574e", amber: "#e19a20", violet: "#7b5cc0",
-}; // prettier-ignore
-const PALETTE = ["#2f6fbd", "#e0822b", "#2b9168", "#7b5cc0", "#c94f7c", "#2aa3b5", "#8c6d46", "#8a9a22", "#d0574e", "#44546a"];
+  ink: "#17212f",
+  muted: "#5d6b7e",
+  grid: "#edf0f4",
+  grey: "#a9b4c2",
+  blue: "#2f6fbd",
+  paleBlue: "#a9c6e8",
+  green: "#2b9168",
+  red: "#d0574e",
+  amber: "#e19a20",
+  violet: "#7b5cc0",
+};
+const PALETTE = [
+  "#2f6fbd",
+  "#d3701a",
+  "#2b9168",
+  "#7b5cc0",
+  "#c94f7c",
+  "#2aa3b5",
+  "#8c6d46",
+  "#8a9a22",
+  "#d0574e",
+  "#44546a",
+];
 const paletteColor = (index) => PALETTE[index % PALETTE.length];
 
 const literal = (text) => String(text).replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
@@ -12,7 +31,9 @@ const literal = (text) => String(text).replaceAll("&", "&amp;").replaceAll("<", 
 function label(text, most = 28) {
   const letters = [...String(text)];
   const half = Math.floor(most / 2);
-  return literal(letters.length > most ? `${letters.slice(0, half).join("")}…${letters.slice(1 - half).join("")}` : text);
+  return literal(
+    letters.length > most ? `${letters.slice(0, half).join("")}…${letters.slice(1 - half).join("")}` : text,
+  );
 }
 
 function tooltip(title, ...lines) {
@@ -118,9 +139,15 @@ function barChart(description, bars, rowHeight = 30) {
     hovertext: bars.map((bar) => tooltip(bar.name, bar.text, bar.hover)),
   };
   const figure = (bar, at) => ({
-    text: literal(bar.text), y: at, x: 1, xref: "paper", xanchor: "right", xshift: 104, showarrow: false,
+    text: literal(bar.text),
+    y: at,
+    x: 1,
+    xref: "paper",
+    xanchor: "right",
+    xshift: 104,
+    showarrow: false,
     font: { color: COLOR.ink },
-  }); // prettier-ignore
+  });
   return chart(description, bars.length * rowHeight + 16, [trace], {
     margin: { l: 8, r: 104, t: 8, b: 8 },
     xaxis: axis({ range: [low, high > low ? high : 1], showticklabels: false, showgrid: false }),

@@ -2,7 +2,8 @@
 
 const PLANNED = DATA.runs.filter((run) => run.objective != null);
 const runColor = (run) => (run === PLANNED[0] ? "#44546a" : paletteColor(PLANNED.indexOf(run) - 1));
-const runLegend = () => legend(PLANNED.map((run) => [run.label, runColor(run), run === PLANNED[0] ? "line.dash" : "line"]));
+const runLegend = () =>
+  legend(PLANNED.map((run) => [run.label, runColor(run), run === PLANNED[0] ? "line.dash" : "line"]));
 
 // `better` is 1 where more is better, −1 where less is, and 0 where it is neither.
 function withChange(value, baseline, better, format = number, formatChange = format) {
@@ -16,18 +17,24 @@ function withChange(value, baseline, better, format = number, formatChange = for
 function runsCompared() {
   const points = (share) => `${threeDigits(share * 100)} pt`;
   const measure = (title, key, better, ...formats) =>
-    numberColumn(title, key, (value, run) => withChange(value, run === PLANNED[0] ? null : PLANNED[0]?.[key], better, ...formats));
+    numberColumn(title, key, (value, run) =>
+      withChange(value, run === PLANNED[0] ? null : PLANNED[0]?.[key], better, ...formats),
+    );
   const columns = [
     textColumn("Run", "label", (text, run) => withNote(element("b", text), run === PLANNED[0] && "baseline")),
     textColumn("Status", "status", (_, run) => statusBadge(run)),
-    measure("Profit", "profit", 1),
-    measure("Revenue", "revenue", 1),
-    measure("Costs", "cost", -1),
+    measure("Profit", "profit", 1, money),
+    measure("Revenue", "revenue", 1, money),
+    measure("Costs", "cost", -1, money),
     measure("Fill rate", "fill_rate", 1, percent, points),
     measure("Lost demand", "lost", -1),
     measure("Average stock", "average_stock", 0),
-    numberColumn("Objective", "objective", (value, run) => withNote(objectiveFormat(run)(value), value != null && objectiveName(run))),
-    numberColumn("Bound", "bound", (value, run) => withNote(objectiveFormat(run)(value), run.gap != null && `gap ${percent(run.gap)}`)),
+    numberColumn("Objective", "objective", (value, run) =>
+      withNote(objectiveFormat(run)(value), value != null && objectiveName(run)),
+    ),
+    numberColumn("Bound", "bound", (value, run) =>
+      withNote(objectiveFormat(run)(value), run.gap != null && `gap ${percent(run.gap)}`),
+    ),
   ];
   return [card(null, caveats().join(" "), table(DATA.runs, columns, 20)), PLANNED.length > 1 && moneyCompared()];
 }
@@ -35,7 +42,8 @@ function runsCompared() {
 function caveats() {
   const [baseline, ...others] = PLANNED;
   const differ = (...keys) => others.some((run) => keys.some((key) => run[key] !== baseline[key]));
-  const interval = (run) => (run.bound == null ? [-Infinity, Infinity] : [run.objective, run.bound].sort((a, b) => a - b));
+  const interval = (run) =>
+    run.bound == null ? [-Infinity, Infinity] : [run.objective, run.bound].sort((a, b) => a - b);
   const undecided = others.filter((run) => {
     const [[low, high], [baseLow, baseHigh]] = [interval(run), interval(baseline)];
     const apart = Math.abs(run.objective - baseline.objective) > NOISE * (1 + Math.abs(run.objective));
@@ -51,7 +59,12 @@ function caveats() {
 
 function moneyCompared() {
   const key = PLANNED.every((run) => Math.abs(run.revenue) < NOISE) ? "cost" : "profit";
-  const bars = PLANNED.map((run) => ({ name: run.label, value: run[key], color: runColor(run), text: number(run[key]) }));
+  const bars = PLANNED.map((run) => ({
+    name: run.label,
+    value: run[key],
+    color: runColor(run),
+    text: money(run[key]),
+  }));
   const amount = (run, category) => (category === "revenue" ? run.revenue : -(new Map(run.costs).get(category) ?? 0));
   const categories = ["revenue", ...distinct(PLANNED.flatMap((run) => run.costs.map(([category]) => category)))];
   const others = PLANNED.slice(1);
@@ -63,16 +76,21 @@ function moneyCompared() {
     y: changed.map((_, at) => at),
     x: changed.map((category) => change(run, category)),
     marker: { color: runColor(run) },
-    hovertext: changed.map((category) => tooltip(run.label, `${categoryName(category)}: ${signed(change(run, category))}`)),
+    hovertext: changed.map((category) =>
+      tooltip(run.label, `${categoryName(category)}: ${signed(change(run, category), money)}`),
+    ),
   }));
   const layout = { xaxis: axis(), yaxis: rowAxis(changed.map((category) => label(categoryName(category)))) };
   const height = changed.length * Math.max(26, 8 + 7 * others.length) + 40;
   const changes = changed.length
-    ? [legend(others.map((run) => [run.label, runColor(run)])), chart("Change in profit by category", height, traces, layout)]
+    ? [
+        legend(others.map((run) => [run.label, runColor(run)])),
+        chart("Change in profit by category", height, traces, layout),
+      ]
     : empty("Revenue and every cost are the same in all runs.");
   return element(
     "div.columns",
-    card(words(key), null, barChart(`${words(key)} of each run`, bars, 38)),
+    card(words(key), null, barChart(`${words(key)} of each run`, bars, Math.max(26, Math.min(64, 260 / bars.length)))),
     card("Effect on profit, against the baseline", null, changes),
   );
 }
@@ -81,10 +99,17 @@ function inputsCompared() {
   const edit = (row) =>
     row.old === row.new
       ? `${counted(row.new, "row")} changed`
-      : [row.old > 0 && `${counted(row.old, "row")} gone`, row.new > 0 && `${counted(row.new, "row")} new`].filter(Boolean).join(", ");
+      : [row.old > 0 && `${counted(row.old, "row")} gone`, row.new > 0 && `${counted(row.new, "row")} new`]
+          .filter(Boolean)
+          .join(", ");
   const rows = DATA.runs.flatMap(({ label }, at) => [
     ...DATA.input_changes[at].map((change) => [label, change.table, change.columns.join(", ") || null, edit(change)]),
-    ...DATA.setting_changes[at].map(({ key, before, after }) => [label, "plan.toml", key, `${before ?? "default"} → ${after ?? "default"}`]),
+    ...DATA.setting_changes[at].map(({ key, before, after }) => [
+      label,
+      "plan.toml",
+      key,
+      `${before ?? "default"} → ${after ?? "default"}`,
+    ]),
   ]);
   const columns = ["Run", "Table", "Columns", "Change"].map((title, at) => textColumn(title, at));
   return rows.length ? card(null, null, table(rows, columns)) : empty("The runs that have a plan have the same input.");
@@ -93,22 +118,37 @@ function inputsCompared() {
 const MEASURES = [
   ["delivered", "Units delivered", 1],
   ["unmet", "Demand lost or left open", -1],
-  ["revenue", "Revenue", 1],
+  ["revenue", "Revenue", 1, money],
   ["made", "Units made", 0],
   ["bought", "Units bought", 0],
   ["shipped", "Units shipped", 0],
   ["stocked", "Average stock", 0],
 ];
-const KEY_TITLES = { market: "Market", machine: "Machine", supplier: "Supplier", node: "Site", origin: "From", destination: "To", product: "Product" };
+const KEY_TITLES = {
+  market: "Market",
+  machine: "Machine",
+  supplier: "Supplier",
+  node: "Site",
+  origin: "From",
+  destination: "To",
+  product: "Product",
+};
 let chosenMeasure = 0;
 
 function differences() {
   const holder = element("div");
-  const select = element("select", MEASURES.map(([key, title]) => new Option(`${title} (${whole(filtered(DATA.differences[key]).length)})`)));
+  const select = element(
+    "select",
+    MEASURES.map(([key, title]) => new Option(`${title} (${whole(filtered(DATA.differences[key]).length)})`)),
+  );
   const show = () => {
-    const [key, , better] = MEASURES[(chosenMeasure = select.selectedIndex)];
+    const [key, , better, format] = MEASURES[(chosenMeasure = select.selectedIndex)];
     const total = (run, at) =>
-      numberColumn(run.label, (row) => row.totals[at], (value, row) => withChange(value, at ? row.totals[0] : null, better));
+      numberColumn(
+        run.label,
+        (row) => row.totals[at],
+        (value, row) => withChange(value, at ? row.totals[0] : null, better, format),
+      );
     const draw = (rows) => {
       const keys = Object.entries(KEY_TITLES).filter(([name]) => name in rows[0]);
       return table(rows, [...keys.map(([name, title]) => textColumn(title, name)), ...PLANNED.map(total)], 8);
@@ -120,17 +160,26 @@ function differences() {
   return card(null, select, holder);
 }
 
-const runLine = (series) => ({ color: runColor(PLANNED[series.run]), width: 2, dash: series.run ? "solid" : "4px,3px" });
+const runLine = (series) => ({
+  color: runColor(PLANNED[series.run]),
+  width: 2,
+  dash: series.run ? "solid" : "4px,3px",
+});
 const overlaidCards = (rows, place, draw) => [
   runLegend(),
   // The baseline is drawn last, so that its dashes show where the lines coincide.
-  cards(groups(rows, (row) => JSON.stringify([row[place], row.product])), (lines) => draw([...lines].reverse())),
+  cards(
+    groups(rows, (row) => JSON.stringify([row[place], row.product])),
+    (lines) => draw([...lines].reverse()),
+  ),
 ];
 
 function stockCompared() {
   const trace = (series) => {
     const [x, y] = [DATA.grids[series.grid], [series.opening[0], ...series.closing]];
-    const hovertext = y.map((level, at) => tooltip(PLANNED[series.run].label, localTime(x[at]), amountOf(level, series.product)));
+    const hovertext = y.map((level, at) =>
+      tooltip(PLANNED[series.run].label, localTime(x[at]), amountOf(level, series.product)),
+    );
     return { mode: "lines", x, y, line: runLine(series), hovertext };
   };
   const draw = (lines) => {
@@ -144,15 +193,23 @@ function marketsCompared() {
   const traces = (series) => {
     const edges = DATA.grids[series.grid];
     const hovertext = periodsOf(edges).flatMap(({ at, start, end }) => {
-      const figures = [`Delivered: ${amountOf(series.delivered[at], series.product)}`, `Price: ${price(series.price[at])}`];
+      const figures = [
+        `Delivered: ${amountOf(series.delivered[at], series.product)}`,
+        `Price: ${price(series.price[at])}`,
+      ];
       return Array(2).fill(tooltip(PLANNED[series.run].label, localSpan(start, end), figures));
     });
-    return [steps(edges, series.delivered, runLine(series), { hovertext }), steps(edges, series.price, runLine(series), { hovertext, yaxis: "y2" })];
+    return [
+      steps(edges, series.delivered, runLine(series), { hovertext }),
+      steps(edges, series.price, runLine(series), { hovertext, yaxis: "y2" }),
+    ];
   };
   const draw = (lines) => {
     const title = `${lines[0].product} in ${lines[0].market}`;
     const layout = withPriceStrip(lines.flatMap((series) => series.price));
     return card(title, null, timeChart(`Sales of ${title}`, 230, lines.flatMap(traces), layout));
   };
-  return ifAny(DATA.markets, "Deliveries and prices are the same in all runs.", (rows) => overlaidCards(rows, "market", draw));
+  return ifAny(DATA.markets, "Deliveries and prices are the same in all runs.", (rows) =>
+    overlaidCards(rows, "market", draw),
+  );
 }

@@ -20,12 +20,13 @@ const withNote = (text, note) => element("span", text, note && element("small", 
 const card = (title, caption, ...content) =>
   element("div.card", title && element("h3", title), caption && element("p", caption), ...content);
 
-// Each entry is [text, colour, shape], the shape being "box", "line" or "line.dash".
+// Each entry is [text, colour, shape], the shape being the classes of `.legend i` in the style sheet.
 function legend(entries) {
-  const swatch = (color, shape) => styled(element(`i.${shape}`), shape === "box" ? { background: color } : { color });
+  const swatch = (color, shape) =>
+    styled(element(`i.${shape}`), shape.startsWith("line") ? { color } : { backgroundColor: color });
   return element(
     "div.legend",
-    entries.map(([text, color, shape = "box"]) => element("span", swatch(color, shape), text)),
+    entries.map(([text, color, shape = "square"]) => element("span", swatch(color, shape), text)),
   );
 }
 
@@ -38,7 +39,11 @@ function paged(items, size, draw) {
   const holder = element("div");
   const show = (first, pressed) => {
     const last = Math.min(first + size, items.length);
-    const turn = (text, to, disabled) => Object.assign(button(text, () => show(to, text)), { disabled });
+    const turn = (text, to, disabled) =>
+      Object.assign(
+        button(text, () => show(to, text)),
+        { disabled },
+      );
     const buttons = [turn("Previous", first - size, first === 0), turn("Next", last, last === items.length)];
     const pager = element("div.pager", `${whole(first + 1)}–${whole(last)} of ${whole(items.length)}`, buttons);
     replaceContent(holder, draw(items.slice(first, last)), items.length > size && pager);
@@ -50,7 +55,9 @@ function paged(items, size, draw) {
 
 // A column is {title, value, show, kind}: `value` is what it sorts by, and `show` what it prints.
 const field = (key) => (typeof key === "function" ? key : (row) => row[key]);
-const column = (kind, fallback) => (title, key, show = fallback) => ({ title, kind, value: field(key), show });
+const column =
+  (kind, fallback) =>
+  (title, key, show = fallback) => ({ title, kind, value: field(key), show });
 const textColumn = column("text", (value) => value ?? NOTHING);
 const numberColumn = column("number", number);
 const timeColumn = column("time", localTime);
@@ -64,9 +71,16 @@ function table(rows, columns, size = 10) {
       if (one === sortedBy) cell.ariaSort = descending ? "descending" : "ascending";
       return cell;
     };
-    const line = (row) => element("tr", columns.map((one) => element(`td.${one.kind}`, one.show(one.value(row), row))));
+    const line = (row) =>
+      element(
+        "tr",
+        columns.map((one) => element(`td.${one.kind}`, one.show(one.value(row), row))),
+      );
     const draw = (page) =>
-      element("div.scroll", element("table", element("thead", element("tr", columns.map(heading))), element("tbody", page.map(line))));
+      element(
+        "div.scroll",
+        element("table", element("thead", element("tr", columns.map(heading))), element("tbody", page.map(line))),
+      );
     replaceContent(holder, paged(sortedBy ? sorted(rows, sortedBy, descending) : rows, size, draw));
   };
   show();

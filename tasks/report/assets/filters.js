@@ -21,8 +21,13 @@ function ifAny(rows, otherwise, draw) {
 
 function filterControls(onChange) {
   const lists = [DATA.flows, DATA.machines, DATA.trips, DATA.stocks, DATA.markets, DATA.bottlenecks];
-  const rows = [...lists, DATA.shortages?.causes, ...Object.values(DATA.differences ?? {})].flatMap((list) => list ?? []);
-  const named = (namesOf) => distinct(rows.flatMap(namesOf)).filter((name) => name != null).sort(byName);
+  const rows = [...lists, DATA.shortages?.causes, ...Object.values(DATA.differences ?? {})].flatMap(
+    (list) => list ?? [],
+  );
+  const named = (namesOf) =>
+    distinct(rows.flatMap(namesOf))
+      .filter((name) => name != null)
+      .sort(byName);
   const options = (names) => names.map((name) => new Option(name, name));
   const places = groups(named(sitesOf), kindOf)
     .map((names) => Object.assign(element("optgroup", options(names)), { label: `${words(kindOf(names[0]))}s` }))

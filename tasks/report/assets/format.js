@@ -24,7 +24,7 @@ function groups(items, key) {
 }
 
 function numberFormat(options) {
-  const { format } = new Intl.NumberFormat("en-US", options);
+  const { format } = new Intl.NumberFormat("en-US", { signDisplay: "negative", ...options });
   return (value) => (value == null ? NOTHING : format(Math.abs(value) < NOISE ? 0 : value).replace("-", "−"));
 }
 
@@ -32,9 +32,13 @@ const whole = numberFormat({ maximumFractionDigits: 0 });
 const twoDecimals = numberFormat({ maximumFractionDigits: 2 });
 const threeDigits = numberFormat({ maximumSignificantDigits: 3 });
 const compact = numberFormat({ notation: "compact", maximumSignificantDigits: 4 });
-const number = (value) => (Math.abs(value) >= 1000 ? whole : Math.abs(value) >= 1 ? twoDecimals : threeDigits)(value);
-const price = (value) => (Math.abs(value) >= 1 ? twoDecimals : threeDigits)(value);
-const headline = (value) => (Math.abs(value) >= 1e8 ? compact : number)(value);
+const cents = numberFormat({ minimumFractionDigits: 2, maximumFractionDigits: 2 });
+const oneDecimal = numberFormat({ maximumFractionDigits: 1 });
+const number = (value) => (Math.abs(value) >= 1000 ? whole : Math.abs(value) >= 10 ? oneDecimal : threeDigits)(value);
+// All amounts of a page have the same decimals, so that they line up.
+const money = DATA.runs.some((run) => Math.max(Math.abs(run.revenue), run.cost) >= 10_000) ? whole : cents;
+const price = (value) => (Math.abs(value) >= 1 ? cents : threeDigits)(value);
+const headline = (value, format = number) => (Math.abs(value) >= 1e8 ? compact : format)(value);
 const signed = (value, format = number) => (value > NOISE ? "+" : "") + format(value);
 const counted = (count, noun) => `${whole(count)} ${noun}${count === 1 ? "" : "s"}`;
 const words = (keyword) => (keyword ? keyword[0].toUpperCase() + keyword.slice(1).replaceAll("_", " ") : NOTHING);
@@ -95,9 +99,13 @@ function timeTicks(from, to, most) {
   } else {
     const months = TICK_MONTHS.find((count) => (to - from) / (count * 30 * DAY) <= most) ?? 12000;
     const year = wallTime(from).getUTCFullYear();
-    for (let month = 0; Date.UTC(year, month) <= wallTime(to); month += months) walls.push(Date.UTC(year, month) / 1000);
+    for (let month = 0; Date.UTC(year, month) <= wallTime(to); month += months)
+      walls.push(Date.UTC(year, month) / 1000);
   }
-  const tickvals = walls.flatMap(instantsAt).filter((at) => at >= from && at <= to).sort((a, b) => a - b);
+  const tickvals = walls
+    .flatMap(instantsAt)
+    .filter((at) => at >= from && at <= to)
+    .sort((a, b) => a - b);
   const isMidnight = (instant) => wallTime(instant) % (DAY * 1000) === 0;
   const label = (instant) => {
     const wall = wallTime(instant);

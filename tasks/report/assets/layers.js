@@ -4,7 +4,8 @@
 function forwardLinks(links) {
   const next = new Map();
   const reaches = (from, to, seen) =>
-    from === to || (!seen.has(from) && seen.add(from) && (next.get(from) ?? []).some((node) => reaches(node, to, seen)));
+    from === to ||
+    (!seen.has(from) && seen.add(from) && (next.get(from) ?? []).some((node) => reaches(node, to, seen)));
   return links.filter(({ origin, destination }) => {
     if (reaches(destination, origin, new Set())) return false;
     next.set(origin, [...(next.get(origin) ?? []), destination]);
@@ -55,7 +56,10 @@ function layOut(links) {
         const pulling = spot.beside.filter((other) => other.x === spot.x + side);
         spot.wish = pulling.length ? sum(pulling, (other) => other.y) / pulling.length : spot.y;
       }
-      spread(stack.sort((a, b) => a.wish - b.wish), height);
+      spread(
+        stack.sort((a, b) => a.wish - b.wish),
+        height,
+      );
     }
   }
   return { spots, routes, height, width: largest([...columns.values()]) };

@@ -1,63 +1,145 @@
 // The page's table of contents. A `filtered` section is drawn again when a filter changes.
 
-const SEARCH = { id: "search", title: "Search", draw: search, about: [statusOf(RUN)[2], RUN.message].join(" ") };
+const SEARCH = {
+  id: "search",
+  title: "Best plan and bound against time",
+  link: "Solver",
+  draw: search,
+  about: [statusOf(RUN)[2], RUN.message].join(" "),
+};
 const WARNINGS = { id: "warnings", title: "Data warnings", link: "Warnings", draw: warnings };
 
 const PLAN_SECTIONS = [
   { id: "overview", link: "Overview", draw: overview },
-  { id: "network", title: "Network", draw: network, filtered: true,
-    about: "A line's width is the quantity shipped over the horizon. Click a node to filter by it." },
-  { id: "machines", title: "Machines", draw: machines, filtered: true,
-    about: "Solid bars are batches, and pale ones a campaign that makes nothing. Drag to zoom, and double-click to zoom out." },
+  {
+    id: "network",
+    title: "Network",
+    draw: network,
+    filtered: true,
+    about: "A line's width is the quantity shipped over the horizon. Click a node to filter by it.",
+  },
+  {
+    id: "machines",
+    title: "Machines",
+    draw: machines,
+    filtered: true,
+    about:
+      "Solid bars are batches with their quantity. In a pale one the campaign makes nothing. Drag to zoom, and double-click to zoom out.",
+  },
   { id: "trips", title: "Vehicle trips", link: "Trips", draw: trips, filtered: true },
-  { id: "stock", title: "Stock", draw: stock, filtered: true,
-    about: "Stocks that fall below safety stock or fill up come first, then the largest." },
-  { id: "markets", title: "Markets", draw: markets, filtered: true,
-    about: "Quantities per period, with the price below. The largest shortages come first." },
+  {
+    id: "stock",
+    title: "Stock",
+    draw: stock,
+    filtered: true,
+    about: "Stocks that fall below safety stock or fill up come first, then the largest.",
+  },
+  {
+    id: "markets",
+    title: "Markets",
+    draw: markets,
+    filtered: true,
+    about: "Quantities per period, with the price below. The largest shortages come first.",
+  },
   { id: "shortages", title: "Shortages", draw: shortages, filtered: true },
-  { id: "bottlenecks", title: "Bottlenecks", draw: bottlenecks, filtered: true,
-    about: "How much of each capacity the plan uses, and what the objective would gain from one more unit." },
+  {
+    id: "bottlenecks",
+    title: "Bottlenecks",
+    draw: bottlenecks,
+    filtered: true,
+    about: "How much of each capacity the plan uses, and what the objective would gain from one more unit.",
+  },
   SEARCH,
   WARNINGS,
-]; // prettier-ignore
+];
 
-const NO_PLAN_SECTIONS = [{ id: "conflicts", title: "Why there is no plan", draw: conflicts }, { ...SEARCH, about: null }, WARNINGS];
+const NO_PLAN_SECTIONS = [
+  { id: "conflicts", title: "Why there is no plan", draw: conflicts },
+  { ...SEARCH, about: null },
+  WARNINGS,
+];
 
 const COMPARISON_SECTIONS = [
   { id: "runs", link: "Overview", draw: runsCompared },
-  { id: "inputs", title: "Changes to the input", link: "Input", draw: inputsCompared, about: `Against ${(PLANNED[0] ?? RUN).label}.` },
-  ...(DATA.differences ? [
-    { id: "differences", title: "Differences", draw: differences, filtered: true,
-      about: "Totals over the horizon that are not the same in all runs, the largest difference first." },
-    { id: "markets", title: "Markets", draw: marketsCompared, filtered: true,
-      about: "Deliveries per period, with the price below. Those that differ most come first." },
-    { id: "stock", title: "Stock", draw: stockCompared, filtered: true, about: "Those that differ most come first." },
-  ] : []),
-]; // prettier-ignore
+  {
+    id: "inputs",
+    title: "Changes to the input",
+    link: "Input",
+    draw: inputsCompared,
+    about: `Against ${(PLANNED[0] ?? RUN).label}.`,
+  },
+  ...(DATA.differences
+    ? [
+        {
+          id: "differences",
+          title: "Differences",
+          draw: differences,
+          filtered: true,
+          about: "Totals over the horizon that are not the same in all runs, the largest difference first.",
+        },
+        {
+          id: "markets",
+          title: "Markets",
+          draw: marketsCompared,
+          filtered: true,
+          about: "Deliveries per period, with the price below. Those that differ most come first.",
+        },
+        {
+          id: "stock",
+          title: "Stock",
+          draw: stockCompared,
+          filtered: true,
+          about: "Those that differ most come first.",
+        },
+      ]
+    : []),
+];
 
 const COMPARING = "input_changes" in DATA;
 const SECTIONS = COMPARING ? COMPARISON_SECTIONS : RUN.objective == null ? NO_PLAN_SECTIONS : PLAN_SECTIONS;
 
 function frame() {
-  const name = COMPARING ? distinct(DATA.runs.map((run) => run.name)).slice(0, 3).join(", ") : RUN.name;
+  const name = COMPARING
+    ? distinct(DATA.runs.map((run) => run.name))
+        .slice(0, 3)
+        .join(", ")
+    : RUN.name;
   const tags = COMPARING ? [`${DATA.runs.length} runs compared`] : [RUN.scenario].filter(Boolean);
   const horizon = RUN.start == null ? "" : `${localSpan(...DATA.horizon)} · all times in ${DATA.zone}`;
-  const heading = element("div", element("h1", name), !COMPARING && statusBadge(RUN), tags.map((tag) => styled(badge(tag, "plain"), { color: COLOR.ink })));
+  const heading = element(
+    "div",
+    element("h1", name),
+    !COMPARING && statusBadge(RUN),
+    tags.map((tag) => styled(badge(tag, "plain"), { color: COLOR.ink })),
+  );
   document.getElementById("title").append(heading, element("p", horizon));
 
   for (const section of SECTIONS) {
     const { id, title, link = title, about } = section;
     const notes = DATA.left_out.filter((note) => note.section === id).map((note) => element("p.left-out", note.text));
     section.body = element("div.body");
-    const content = element("section", title && element("h2", title), about && element("p", about), notes, section.body);
+    const content = element(
+      "section",
+      title && element("h2", title),
+      about && element("p", about),
+      notes,
+      section.body,
+    );
     document.querySelector("main").append(Object.assign(content, { id }));
+    content.classList.toggle("unfiltered", !section.filtered);
     const count = id === "warnings" && DATA.findings.length > 0 && [" ", badge(whole(DATA.findings.length), "warn")];
     document.querySelector("nav").append(Object.assign(element("a", link, count), { href: `#${id}` }));
   }
 
   const utc = (instant) => `${new Date(instant * 1000).toISOString().slice(0, 16).replace("T", " ")} UTC`;
-  const origin = (run) => [`Run ${run.run_id}`, run.started_at && `started ${utc(run.started_at)}`, run.version && `chainplan ${run.version}`];
-  document.querySelector("footer").append(...DATA.runs.map((run) => element("p", origin(run).filter(Boolean).join(" · "))));
+  const origin = (run) => [
+    `Run ${run.run_id}`,
+    run.started_at && `started ${utc(run.started_at)}`,
+    run.version && `chainplan ${run.version}`,
+  ];
+  document
+    .querySelector("footer")
+    .append(...DATA.runs.map((run) => element("p", origin(run).filter(Boolean).join(" · "))));
 }
 
 // Sections are drawn one by one, so the top of the page shows and responds at once.
@@ -70,17 +152,23 @@ async function draw(sections) {
   document.body.ariaBusy = "true";
   for (const section of stale) {
     stale.delete(section);
+    // Sections above change their height, and the one being read should stay where it is.
+    const reading = [...document.querySelectorAll("section")].find((one) => one.getBoundingClientRect().bottom > 150);
+    const top = reading?.getBoundingClientRect().top;
     try {
       replaceContent(section.body, section.draw());
     } catch (error) {
       replaceContent(section.body, empty(`This section could not be drawn: ${error.message}`));
       console.error(error);
     }
+    if (reading) scrollBy(0, reading.getBoundingClientRect().top - top);
     await new Promise((resume) => setTimeout(resume));
   }
   document.body.ariaBusy = "false";
 }
 
 frame();
-document.getElementById("filters").append(...filterControls(() => draw(SECTIONS.filter((section) => section.filtered))));
+document
+  .getElementById("filters")
+  .append(...filterControls(() => draw(SECTIONS.filter((section) => section.filtered))));
 draw(SECTIONS);

@@ -27,18 +27,24 @@ const COST_NAMES = {
 };
 const categoryName = (category) => COST_NAMES[category] ?? words(category);
 
+const MONEY_OBJECTIVES = ["profit", "revenue", "cost"];
 const objectiveName = (run) => words(run.objective_name ?? "objective");
-const objectiveFormat = (run) => (run.objective_name === "fill_rate" ? percent : number);
+const objectiveFormat = (run) =>
+  run.objective_name === "fill_rate" ? percent : MONEY_OBJECTIVES.includes(run.objective_name) ? money : number;
 
 function keyFigures() {
-  const tile = (name, value, note) => element("div.tile", element("span", name), element("strong", value), element("small", note));
+  const tile = (name, value, note) =>
+    element("div.tile", element("span", name), element("strong", value), element("small", note));
   const share = (amount, text) => (RUN.revenue > NOISE ? `${percent(amount / RUN.revenue)} ${text}` : "");
-  const open = RUN.open > NOISE ? `and ${number(RUN.open)} open at the end` : `of ${headline(RUN.wanted)} demanded`;
+  const unmet = [
+    RUN.lost > NOISE && `${headline(RUN.lost)} lost`,
+    RUN.open > NOISE && `${headline(RUN.open)} left open`,
+  ];
   const tiles = new Map([
-    ["profit", tile("Profit", headline(RUN.profit), share(RUN.profit, "margin"))],
-    ["revenue", tile("Revenue", headline(RUN.revenue), "billed in the horizon")],
-    ["cost", tile("Costs", headline(RUN.cost), share(RUN.cost, "of revenue"))],
-    ["fill_rate", tile("Fill rate", percent(RUN.fill_rate), `${headline(RUN.lost)} lost ${open}`)],
+    ["profit", tile("Profit", headline(RUN.profit, money), share(RUN.profit, "margin"))],
+    ["revenue", tile("Revenue", headline(RUN.revenue, money), "billed in the horizon")],
+    ["cost", tile("Costs", headline(RUN.cost, money), share(RUN.cost, "of revenue"))],
+    ["fill_rate", tile("Fill rate", percent(RUN.fill_rate), unmet.filter(Boolean).join(", ") || "no demand is lost")],
     ["average_stock", tile("Average stock", headline(RUN.average_stock), "units of all products")],
   ]);
   const chosen = RUN.objective_name ?? "profit";
@@ -49,19 +55,27 @@ function keyFigures() {
 }
 
 function waterfall() {
-  const step = (name, value, color, base) => ({ name, value, color, base, text: number(value) });
+  const step = (name, value, color, base) => ({ name, value, color, base, text: money(value) });
   if (Math.abs(RUN.revenue) < NOISE) {
     const costs = RUN.costs.map(([category, cost]) => step(categoryName(category), cost, COLOR.red));
-    return costs.length ? barChart("Costs", [...costs, step("All costs", RUN.cost, COLOR.blue)]) : empty("No revenue or cost.");
+    return costs.length
+      ? barChart("Costs", [...costs, step("All costs", RUN.cost, COLOR.blue)])
+      : empty("No revenue or cost.");
   }
   let left = RUN.revenue;
-  const costs = RUN.costs.map(([category, cost]) => step(categoryName(category), -cost, COLOR.red, (left -= cost) + cost));
+  const costs = RUN.costs.map(([category, cost]) =>
+    step(categoryName(category), -cost, COLOR.red, (left -= cost) + cost),
+  );
   const bars = [step("Revenue", RUN.revenue, COLOR.green), ...costs, step("Profit", RUN.profit, COLOR.blue)];
-  return barChart("Revenue, costs and profit", bars, Math.max(24, Math.min(40, 290 / bars.length)));
+  return barChart("Revenue, costs and profit", bars, Math.max(24, Math.min(56, 290 / bars.length)));
 }
 
 function overview() {
-  const columns = [textColumn("Category", (row) => categoryName(row.category)), textColumn("Where", "entity"), numberColumn("Amount", "amount")];
+  const columns = [
+    textColumn("Category", (row) => categoryName(row.category)),
+    textColumn("Where", "entity"),
+    numberColumn("Amount", "amount", money),
+  ];
   return [
     keyFigures(),
     element(

@@ -2,7 +2,12 @@
 
 function causeChart(causes, key, title, caption, color) {
   const bars = groups(causes, (row) => row.cause)
-    .map((rows) => ({ name: words(rows[0].cause), value: sum(rows, (row) => row[key]), color, hover: DATA.causes[rows[0].cause] }))
+    .map((rows) => ({
+      name: words(rows[0].cause),
+      value: sum(rows, (row) => row[key]),
+      color,
+      hover: DATA.causes[rows[0].cause],
+    }))
     .filter((bar) => bar.value > NOISE)
     .sort((a, b) => b.value - a.value)
     .map((bar) => ({ ...bar, text: number(bar.value) }));
@@ -10,8 +15,11 @@ function causeChart(causes, key, title, caption, color) {
 }
 
 function shortages() {
-  const short = RUN.lost > NOISE || DATA.markets.some((market) => market.wanted > NOISE && largest(market.backlog) > NOISE);
-  const otherwise = short ? "Some demand is lost or late, but this run published no causes." : "All demand is met on time.";
+  const short =
+    RUN.lost > NOISE || DATA.markets.some((market) => market.wanted > NOISE && largest(market.backlog) > NOISE);
+  const otherwise = short
+    ? "Some demand is lost or late, but this run published no causes."
+    : "All demand is met on time.";
   const amount = (value, row) => (value > NOISE ? amountOf(value, row.product) : NOTHING);
   const columns = [
     textColumn("Market", "market"),
@@ -28,7 +36,13 @@ function shortages() {
       element(
         "div.columns",
         causeChart(causes, "lost", "Lost demand by cause", "Units turned away.", COLOR.red),
-        causeChart(causes, "late", "Late demand by cause", "Open orders, counted in each period that they wait.", COLOR.amber),
+        causeChart(
+          causes,
+          "late",
+          "Late demand by cause",
+          "Open orders, counted in each period that they wait.",
+          COLOR.amber,
+        ),
       ),
       periods.length > 0 && card(null, null, table(periods, columns, 8)),
     ];
@@ -37,7 +51,10 @@ function shortages() {
 
 function meter(share) {
   if (share == null) return "no limit";
-  const fill = { width: `${Math.min(1, share) * 100}%`, background: share >= 0.95 ? COLOR.red : share >= 0.8 ? COLOR.amber : COLOR.blue };
+  const fill = {
+    width: `${Math.min(1, share) * 100}%`,
+    background: share >= 0.95 ? COLOR.red : share >= 0.8 ? COLOR.amber : COLOR.blue,
+  };
   return element("span", percent(share), element("span.meter", styled(element("i"), fill)));
 }
 
@@ -52,20 +69,34 @@ function bottlenecks() {
       numberColumn("Available", "available"),
       textColumn("Unit", "unit"),
       numberColumn("Utilisation", "utilisation", meter),
-      numberColumn("One more is worth", "worth", (worth, row) => number(worth) + mark(row)),
+      numberColumn("One more is worth", "worth", (worth, row) => price(worth) + mark(row)),
       timeColumn("Most in the period from", "worth_at"),
     ];
-    const notes = bases.slice(0, 20).map((basis, at) => element("p", `${bases.length > 1 ? `[${at + 1}]` : "Worth:"} ${basis}`));
+    const notes = bases
+      .slice(0, 20)
+      .map((basis, at) => element("p", `${bases.length > 1 ? `[${at + 1}]` : "Worth:"} ${basis}`));
     return card(null, null, table(rows, columns), notes);
   });
 }
 
-const INPUT_CELL = [textColumn("Table", "table"), numberColumn("Row", "row", (row) => `${row ?? NOTHING}`), textColumn("Column", "column")];
+const INPUT_CELL = [
+  textColumn("Table", "table"),
+  numberColumn("Row", "row", (row) => `${row ?? NOTHING}`),
+  textColumn("Column", "column"),
+];
 
 function conflicts() {
-  const columns = [...INPUT_CELL, timeColumn("First period", "at"), numberColumn("Must move by", "move", (move) => signed(move))];
+  const columns = [
+    ...INPUT_CELL,
+    timeColumn("First period", "at"),
+    numberColumn("Must move by", "move", (move) => signed(move)),
+  ];
   const found = groups(DATA.conflicts, (row) => row.conflict);
-  const draw = (page) => element("div.body", page.map((rows) => card(rows[0].message, null, table(rows, columns))));
+  const draw = (page) =>
+    element(
+      "div.body",
+      page.map((rows) => card(rows[0].message, null, table(rows, columns))),
+    );
   return [card(statusOf(RUN)[2], !found.length && RUN.message), found.length > 0 && paged(found, 5, draw)];
 }
 
@@ -91,15 +122,26 @@ function search() {
   });
   const traces = [trace("bound", COLOR.amber, "circle-open", 11), trace("objective", COLOR.blue, "circle", 7)];
   const layout = {
-    xaxis: axis({ title: { text: "Seconds" }, range: [0, largest(known.map((step) => step.seconds)) * 1.04 || 1], fixedrange: false }),
+    xaxis: axis({
+      title: { text: "Seconds" },
+      range: [0, largest(known.map((step) => step.seconds)) * 1.04 || 1],
+      fixedrange: false,
+    }),
     yaxis: axis({ fixedrange: false, exponentformat: "none" }),
   };
-  const key = legend([[`${objectiveName(RUN)} of the best plan`, COLOR.blue, "line"], ["Proven bound", COLOR.amber, "line"]]);
+  const key = legend([
+    [`${objectiveName(RUN)} of the best plan`, COLOR.blue, "line"],
+    ["Proven bound", COLOR.amber, "line"],
+  ]);
   return card(null, null, key, chart("The objective and its bound against time", 260, traces, layout));
 }
 
 function warnings() {
   if (!DATA.findings.length) return empty("The input gave no warnings.");
   const level = textColumn("Level", "level", (text) => badge(words(text), text === "error" ? "bad" : "warn"));
-  return card(null, null, table(DATA.findings, [level, ...INPUT_CELL, textColumn("Value", "value"), textColumn("Reason", "reason")]));
+  return card(
+    null,
+    null,
+    table(DATA.findings, [level, ...INPUT_CELL, textColumn("Value", "value"), textColumn("Reason", "reason")]),
+  );
 }

@@ -7,14 +7,17 @@ const STOCK_LIMITS = [
   ["target_stock", "Target", COLOR.green],
 ];
 
-const cards = (rows, draw) => paged(rows, CARDS, (page) => element(rows.length > 2 ? "div.cards" : "div.columns", page.map(draw)));
+const cards = (rows, draw) =>
+  paged(rows, CARDS, (page) => element(rows.length > 2 ? "div.cards" : "div.columns", page.map(draw)));
 const periodsOf = (edges) => edges.slice(1).map((end, at) => ({ at, start: edges[at], end }));
 const quantityAxis = (more) => axis({ rangemode: "tozero", nticks: 5, ...more });
 
 function stockCard(stock) {
   const edges = DATA.grids[stock.grid];
   const levels = [stock.initial, ...stock.closing];
-  const limits = STOCK_LIMITS.filter(([key]) => stock[key].some((value) => value > 0 || (value === 0 && key !== "safety_stock")));
+  const limits = STOCK_LIMITS.filter(([key]) =>
+    stock[key].some((value) => value > 0 || (value === 0 && key !== "safety_stock")),
+  );
   const peak = largest([...levels, ...stock.safety_stock, ...stock.target_stock]);
   // A capacity far above the levels would flatten them.
   const top = largest([peak, ...stock.capacity.filter((value) => value <= 5 * peak || peak === 0)]);
@@ -25,14 +28,22 @@ function stockCard(stock) {
       limits.map(([key, name]) => `${name}: ${number(valueAt(stock[key], Math.max(0, at - 1)))}`),
     );
   const traces = [
-    { mode: "lines", x: edges, y: levels, fill: "tozeroy", fillcolor: "#2f6fbd22", line: { color: COLOR.blue, width: 2 }, hovertext: levels.map(describe) },
+    {
+      mode: "lines",
+      x: edges,
+      y: levels,
+      fill: "tozeroy",
+      fillcolor: "#2f6fbd22",
+      line: { color: COLOR.blue, width: 2 },
+      hovertext: levels.map(describe),
+    },
     ...limits.map(([key, , color]) => steps(edges, stock[key], { color, dash: "4px,3px" })),
   ];
   const caption = [
     `Average ${amountOf(stock.average, stock.product)}`,
     largest(stock.capacity) > top && ` · capacity ${number(largest(stock.capacity))}, off the chart`,
-    stock.below_safety > 0 && element("span.bad", ` · ${whole(stock.below_safety)}× below safety stock`),
-    stock.full > 0 && element("span.warn", ` · ${whole(stock.full)}× full`),
+    stock.below_safety > 0 && element("span.bad", ` · below safety in ${counted(stock.below_safety, "period")}`),
+    stock.full > 0 && element("span.warn", ` · full in ${counted(stock.full, "period")}`),
   ];
   const title = `${stock.product} at ${stock.node}`;
   const layout = { hovermode: "x", yaxis: quantityAxis({ range: [0, (top || 1) * 1.08] }) };
@@ -40,20 +51,33 @@ function stockCard(stock) {
 }
 
 function stock() {
-  const key = legend([["Level", COLOR.blue, "line"], ...STOCK_LIMITS.map(([, name, color]) => [name, color, "line.dash"])]);
+  const key = legend([
+    ["Level", COLOR.blue, "line"],
+    ...STOCK_LIMITS.map(([, name, color]) => [name, color, "line.dash"]),
+  ]);
   return ifAny(DATA.stocks, "This case has no stocks.", (stocks) => [key, cards(stocks, stockCard)]);
 }
 
 // Quantities above, and the price in a strip below on the same time axis.
 function withPriceStrip(prices) {
   const known = prices.filter((value) => value != null);
-  const [low, high] = [known.reduce((a, b) => Math.min(a, b), Infinity), known.reduce((a, b) => Math.max(a, b), -Infinity)];
+  const [low, high] = [
+    known.reduce((a, b) => Math.min(a, b), Infinity),
+    known.reduce((a, b) => Math.max(a, b), -Infinity),
+  ];
   const margin = (high - low) * 0.25 || 1;
   const ends = distinct([low, high]);
   return {
     xaxis: { anchor: "y2" },
     yaxis: quantityAxis({ domain: [0.3, 1] }),
-    yaxis2: axis({ domain: [0, 0.22], range: [low - margin, high + margin], tickvals: ends, ticktext: ends.map(price), zeroline: false, tickfont: { color: COLOR.violet } }),
+    yaxis2: axis({
+      domain: [0, 0.22],
+      range: [low - margin, high + margin],
+      tickvals: ends,
+      ticktext: ends.map(price),
+      zeroline: false,
+      tickfont: { color: COLOR.violet },
+    }),
   };
 }
 
@@ -74,17 +98,22 @@ function marketCard(market) {
       localTime(start),
       `until ${localTime(end)}`,
       `Price: ${price(valueAt(market.price, at))}`,
-      ["demand", "delivered", "lost", "backlog"].map((key) => `${words(key)}: ${amountOf(valueAt(market[key], at), market.product)}`),
+      ["demand", "delivered", "lost", "backlog"].map(
+        (key) => `${words(key)}: ${amountOf(valueAt(market[key], at), market.product)}`,
+      ),
     );
   const traces = [
     bars(market.delivered, COLOR.paleBlue, { hovertext: periods.map(describe) }),
-    bars(periods.map(({ at }) => (dumping(at) ? 0 : valueAt(market.lost, at))), COLOR.red),
+    bars(
+      periods.map(({ at }) => (dumping(at) ? 0 : valueAt(market.lost, at))),
+      COLOR.red,
+    ),
     steps(edges, market.demand, { color: COLOR.ink, width: 1.2 }),
     largest(market.backlog) > NOISE && steps(edges, market.backlog, { color: COLOR.amber, width: 2 }),
     steps(edges, market.price, { color: COLOR.violet }, { yaxis: "y2" }),
   ];
   const caption = [
-    `Revenue ${number(market.revenue)}`,
+    `Revenue ${money(market.revenue)}`,
     market.wanted > NOISE && ` · ${percent(market.served / market.wanted)} filled`,
     dumping(0) && " · dumping market",
     market.total_lost > NOISE && element("span.bad", ` · ${amountOf(market.total_lost, market.product)} lost`),
