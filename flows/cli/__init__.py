@@ -13,6 +13,8 @@ from .printing import plain
 
 MODULES = [
     # One a line, in the order of `chainplan --help`.
+    "run",
+    "validate",
     "init",
     "report",
     "solve",

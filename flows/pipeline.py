@@ -1,0 +1,156 @@
+"""The pipeline from a case to a published plan. Each stage is a Prefect task."""
+
+from contextlib import ExitStack, suppress
+from dataclasses import replace
+
+import polars as pl
+
+from ..schemas.case import Case
+from ..schemas.lake import PLANNED, RESULT_TABLES
+from ..schemas.plan import Plan
+from ..tasks.audit.task import audit
+from ..tasks.ingest import RawCase
+from ..tasks.ingest.task import ingest
+from ..tasks.model.task import build_model
+from ..tasks.publish import Lake
+from ..tasks.publish.journal import Journal, take_turn
+from ..tasks.publish.task import open_lake, publish
+from ..tasks.solve.progress import Limits
+from ..tasks.timescales.task import map_time
+from ..tasks.validate.task import validate
+from .artifacts import leave_artifacts
+from .progress import Progress
+from .record import Record
+from .request import Request
+from .result import PlanResult
+from .search import Search
+from .signals import stopping_on_signals
+
+_EXPLAIN_SECONDS = (3.0, 10.0)
+_EXPLAIN_SHARE = 0.2
+_CONFLICT_SECONDS = (10.0, 60.0)
+
+
+def plan_and_publish(request: Request, progress: Progress) -> PlanResult:
+    with ExitStack() as held:
+        run = _Pipeline(request, progress, held)
+        with run.record.ending_at_faults():
+            raw, case = run.read()
+            journal = run.wait_for_turn(case)
+            case, earlier = run.prepare(raw, case)
+            run.solve(case, earlier, journal)
+        result = run.publish()
+    return run.present(result)
+
+
+class _Pipeline:
+    """`held` keeps the plan's lock and the signal handlers until the run is published."""
+
+    def __init__(self, request: Request, progress: Progress, held: ExitStack) -> None:
+        self.request, self.progress, self.held = request, progress, held
+        self.record = Record(request, progress)
+        self.lake = None if request.out is None else Lake(request.out)
+        self.case: Case | None = None
+        self.journal: Journal | None = None
+        if self.lake:
+            self.lake.keep_apart_from(request.source)
+            open_lake(self.lake)
+
+    def read(self) -> tuple[RawCase | None, Case]:
+        request, raw = self.request, self.request.case
+        self.record.warn(request.warnings)
+        if isinstance(raw, Case):
+            return None, raw
+        self.progress.stage("Reading and validating")
+        if not isinstance(raw, RawCase):
+            raw = ingest(raw, settings=request.settings, as_of=request.as_of)
+        self.record.run["name"] = raw.settings.name
+        case, warnings = validate(raw, expectations=request.expectations)
+        self.record.warn(warnings)
+        return raw, case
+
+    def wait_for_turn(self, case: Case) -> Journal | None:
+        if self.lake is None:
+            return None
+        name = case.settings.name
+        waiting = f"Waiting for another run of {name}"
+        return self.held.enter_context(
+            take_turn(self.lake, name, self.request.scenario, lambda: self.progress.stage(waiting))
+        )
+
+    def prepare(self, raw: RawCase | None, case: Case) -> tuple[Case, Plan | None]:
+        if self.request.prepare is None or self.lake is None:
+            return case, self.request.earlier
+        prepared = self.request.prepare(raw, case, self.lake)
+        self.record.warn(prepared.warnings)
+        self.record.run["parent_run_id"] = prepared.parent_run_id or self.request.parent_run_id
+        return prepared.case, prepared.earlier or self.request.earlier
+
+    def solve(self, case: Case, earlier: Plan | None, journal: Journal | None) -> None:
+        record, stop = self.record, self.request.stop
+        record.begin(case)
+        search = Search(record, journal, self.progress)
+        self.case, self.journal = case, journal
+
+        self.progress.stage("Building the model")
+        limits = Limits(case.settings.time_limit, case.settings.gap, stop)
+        timeline = map_time(case)
+        record.add({"time_mappings": timeline.mappings, "lead_time_mappings": timeline.lead_time_mappings})
+        model = build_model(case, timeline)
+        record.warn(model.warnings)
+
+        self.held.enter_context(stopping_on_signals(stop))
+        step = search.run(case, timeline, model, limits, earlier)
+        plan = None if step.objective is None else step.plan()
+        if plan is None:
+            record.end_without_plan(step)
+        else:
+            self.progress.stage("Auditing the plan")
+            record.end_with(step, plan, audit(case, plan, step.objective))
+
+        if self.request.explain and not stop.is_set():
+            with record.surviving("explaining the result"):
+                from ..tasks.explain.task import explain_infeasibility, explain_plan
+
+                if plan and step.point is not None and record.run["status"] in PLANNED:
+                    self.progress.stage("Explaining the plan")
+                    seconds = _within(_EXPLAIN_SHARE * step.seconds, *_EXPLAIN_SECONDS)
+                    record.add(explain_plan(case, timeline, model, plan, step.point, seconds))
+                elif step.status == "infeasible":
+                    self.progress.stage("Looking for the rows that conflict")
+                    seconds = _within(limits.remaining, *_CONFLICT_SECONDS)
+                    record.add({"conflicts": explain_infeasibility(case, timeline, model, seconds)})
+
+    def publish(self) -> PlanResult:
+        result = self.record.result()
+        if self.lake is None:
+            return result
+        self.progress.stage("Publishing")
+        try:
+            publish(self.lake, result.tables)
+        except OSError as fault:
+            # The journal stays, so the next run has this plan to start from.
+            with suppress(OSError):
+                self.lake.abandon(result.run, "failed", str(fault))
+            raise
+        if self.journal:
+            self.journal.clear()
+        return replace(result, lake=self.lake.uri)
+
+    def present(self, result: PlanResult) -> PlanResult:
+        if self.request.report and self.lake and self.case and result.status != "invalid":
+            with self.record.surviving("writing the report"):
+                from ..tasks.report import RunView
+                from ..tasks.report.task import report
+
+                self.progress.stage("Writing the report")
+                tables = {name: pl.DataFrame(result[name]).drop("run_id") for name in RESULT_TABLES}
+                report([RunView(result.run, tables, self.case.tables)], path := self.lake.report_path(result.run_id))
+                result = replace(result, report=path)
+        with self.record.surviving("leaving Prefect artifacts"):
+            leave_artifacts(result)
+        return replace(result, warnings=tuple(self.record.warnings))
+
+
+def _within(value: float, least: float, most: float) -> float:
+    return min(max(value, least), most)

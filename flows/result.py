@@ -1,0 +1,58 @@
+"""What a run returns."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import pyarrow as pa
+
+from ..schemas.case import Finding
+from ..schemas.lake import PLANNED, Run
+
+
+@dataclass(frozen=True)
+class PlanResult:
+    """`tables` are the lake's tables with this run's rows, and `run` is its row of `runs`."""
+
+    run: Run
+    tables: dict[str, pa.Table] = field(repr=False)
+    errors: tuple[Finding, ...] = ()
+    warnings: tuple[Finding, ...] = ()
+    lake: str | None = None
+    report: Path | None = None
+
+    def __getitem__(self, table: str) -> pa.Table:
+        return self.tables[table]
+
+    @property
+    def run_id(self) -> str:
+        return self.run["run_id"]
+
+    @property
+    def status(self) -> str:
+        return self.run["status"]
+
+    @property
+    def has_plan(self) -> bool:
+        return self.status in PLANNED
+
+    @property
+    def objective(self) -> float | None:
+        return self.run["objective"]
+
+    @property
+    def bound(self) -> float | None:
+        return self.run["bound"]
+
+    @property
+    def gap(self) -> float | None:
+        return self.run["gap"]
+
+    @property
+    def seconds(self) -> float:
+        return self.run["seconds"]
+
+    def summary(self) -> str:
+        """A few lines for a planner: profit, service, the main costs, and where the results are."""
+        from .summary import summarise
+
+        return summarise(self.run, self.tables, self.lake, self.report)

@@ -1,0 +1,98 @@
+"""Runs the solver's iterations as tasks, keeps a checkpoint after each, and resumes from a killed run's."""
+
+from contextlib import closing
+from dataclasses import replace
+
+from ..schemas.case import Case
+from ..schemas.plan import Plan
+from ..tasks.model import Model
+from ..tasks.optimise import Step, optimise
+from ..tasks.optimise.task import iterate
+from ..tasks.publish.journal import Checkpoint, Journal
+from ..tasks.solve.problem import Floats
+from ..tasks.solve.progress import Limits
+from ..tasks.timescales import Timeline
+from .progress import Progress
+from .record import Record
+
+
+class Search:
+    def __init__(self, record: Record, journal: Journal | None, progress: Progress) -> None:
+        self._record, self._journal, self._progress = record, journal, progress
+        killed = journal.recover() if journal else None
+        same = killed and all(killed.run[key] == record.run[key] for key in ("input_hash", "version"))
+        self._killed = killed if same else None
+        self._seconds_before = 0.0
+        if journal:
+            journal.save(replace(self._killed, run=record.run) if self._killed else Checkpoint(record.run, [], None))
+
+    def run(self, case: Case, timeline: Timeline, model: Model, limits: Limits, earlier: Plan | None) -> Step:
+        """The last step, which is the answer."""
+        rows, columns = model.problem.matrix.shape
+        integers = int(model.problem.integer.sum())
+        self._progress.stage(f"Solving {columns:,} variables ({integers:,} whole) and {rows:,} constraints")
+        # With further objectives to come, a closed gap does not end the search.
+        enough = -1.0 if case.settings.then_by else limits.gap
+        best = resumed = self._resumed(model, limits, enough)
+        if resumed is None or resumed.status != "optimal":
+            start = None if resumed is None else resumed.point
+            with closing(optimise(case, timeline, model, limits, earlier=earlier, start=start)) as steps:
+                try:
+                    while step := iterate(steps, len(self._record.iterations) + 1):
+                        best = step if resumed is None else _no_worse(step, resumed, model, enough)
+                        self._keep(best)
+                        if resumed and best.status == "optimal" and not case.settings.then_by:
+                            break
+                except Exception:
+                    if best is None or best.point is None:
+                        raise
+                    with self._record.surviving("the search, whose best plan is kept,"):
+                        raise
+        if self._record.iterations:
+            self._progress.iteration(self._record.iterations[-1], last=True)
+        best = best or Step("none", "no_plan", None, None, limits.elapsed)
+        self._record.run |= {"seconds": limits.elapsed, "stopped": limits.stop.is_set() and best.status != "optimal"}
+        return best
+
+    def _resumed(self, model: Model, limits: Limits, enough: float) -> Step | None:
+        killed, record = self._killed, self._record
+        if killed is None or killed.point is None or killed.point.shape != model.problem.cost.shape:
+            return None
+        last = killed.iterations[-1]
+        self._progress.say(f"Resuming run {killed.run['run_id']} after its iteration {last['iteration']}")
+        record.run["parent_run_id"] = record.run["parent_run_id"] or killed.run["run_id"]
+        record.iterations, self._seconds_before = list(killed.iterations), last["seconds"]
+        step = Step("resume", "feasible", last["objective"], last["bound"], limits.elapsed, killed.point, model)
+        self._keep(step := _judged(step, enough))
+        return step
+
+    def _keep(self, step: Step) -> None:
+        row = {key: getattr(step, key) for key in ("kind", "objective", "bound", "gap")}
+        row |= {"iteration": len(self._record.iterations) + 1, "seconds": self._seconds_before + step.seconds}
+        self._record.iterations.append(row)
+        self._checkpoint(step.point)
+        self._progress.iteration(row)
+
+    def _checkpoint(self, point: Floats | None) -> None:
+        # Put back only if it worked: one warning about a full disk is enough.
+        journal, self._journal = self._journal, None
+        if journal:
+            with self._record.surviving("saving a checkpoint"):
+                journal.save(Checkpoint(self._record.run, self._record.iterations, point))
+                self._journal = journal
+
+
+def _no_worse(step: Step, resumed: Step, model: Model, enough: float) -> Step:
+    """What the killed run had found and proven still holds."""
+    sign = model.problem.sign
+    bounds = [bound for bound in (step.bound, resumed.bound) if bound is not None]
+    assert resumed.objective is not None
+    # A lower rank may rightly give up some of the first objective.
+    if step.objective is None or (enough >= 0 and sign * step.objective > sign * resumed.objective):
+        status = "optimal" if step.status == "optimal" else "feasible"
+        step = replace(step, status=status, objective=resumed.objective, point=resumed.point, model=model)
+    return _judged(replace(step, bound=max(bounds, key=lambda bound: sign * bound, default=None)), enough)
+
+
+def _judged(step: Step, enough: float) -> Step:
+    return replace(step, status="optimal") if step.gap is not None and step.gap <= enough else step

@@ -1,0 +1,146 @@
+"""The Prefect server that a run reports to: the configured one, or a child process for as long as it is needed."""
+
+import logging
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable, Generator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from typing import Any
+from urllib.request import getproxies
+
+from .signals import unwinding_on_sigterm
+
+HOST = "127.0.0.1"
+
+_SECONDS_TO_DRAIN = 10
+_SECONDS_TO_EXIT = 60
+
+
+@contextmanager
+def prefect_server(meanwhile: Callable[[], object] = lambda: None) -> Generator[str]:
+    """The API's address. `meanwhile` is called while a server of our own starts, which takes seconds."""
+    bypass_proxies()
+    with ExitStack() as stack:
+        stack.enter_context(unwinding_on_sigterm())
+        # Importing Prefect to read its profile takes long too, so the child starts before we know that we need it.
+        known = _configured() if "prefect" in sys.modules else os.environ.get("PREFECT_API_URL")
+        address = None if known else stack.enter_context(child_server({}))
+        meanwhile()
+        if (url := _configured()) or address is None:
+            yield _reachable(url or "")
+            return
+        from prefect.settings import PREFECT_API_URL, temporary_settings
+
+        try:
+            url = address()
+        except ConnectionError as fault:
+            print(f"warning: {fault}; this run's history is not kept", file=sys.stderr)
+            home = stack.enter_context(tempfile.TemporaryDirectory(prefix="chainplan-", ignore_cleanup_errors=True))
+            url = stack.enter_context(child_server(_scratch_settings(home)))()
+        stack.enter_context(temporary_settings({PREFECT_API_URL: url}))
+        stack.callback(drain)
+        yield url
+
+
+def bypass_proxies() -> None:
+    """A proxy cannot reach this machine's loopback address."""
+    if getproxies().keys() - {"no"}:
+        listed = (os.environ.get("no_proxy") or os.environ.get("NO_PROXY") or "").split(",")
+        if "*" not in listed:
+            hosts = dict.fromkeys(filter(None, [*listed, HOST, "localhost"]))
+            os.environ["no_proxy"] = os.environ["NO_PROXY"] = ",".join(hosts)
+
+
+def migration_lock() -> AbstractContextManager[Any]:
+    """Two servers that create Prefect's database at once both fail."""
+    from filelock import FileLock
+    from prefect.settings import get_current_settings
+
+    return FileLock(get_current_settings().home / "chainplan-migration.lock")
+
+
+@contextmanager
+def quiet_console() -> Generator[None]:
+    """Prefect's log still goes to its server. It reaches the terminal only if the user has chosen a level."""
+    import prefect.main  # noqa: F401  (sets up the handlers)
+
+    def keep(record: logging.LogRecord) -> bool:
+        return "PREFECT_LOGGING_LEVEL" in os.environ or not record.name.startswith("prefect")
+
+    handlers = [handler for handler in logging.getLogger().handlers if handler.name == "console"]
+    for handler in handlers:
+        handler.addFilter(keep)
+    try:
+        yield
+    finally:
+        for handler in handlers:
+            handler.removeFilter(keep)
+
+
+def _configured() -> str | None:
+    from prefect.settings import get_current_settings
+
+    return get_current_settings().api.url
+
+
+def _reachable(url: str) -> str:
+    from prefect import get_client
+
+    with get_client(sync_client=True) as client:
+        if fault := client.api_healthcheck():
+            raise ConnectionError(f"the Prefect server at {url} does not answer ({fault}); check PREFECT_API_URL")
+    return url
+
+
+def _scratch_settings(home: str) -> dict[str, str]:
+    database = f"sqlite+aiosqlite:///{home}/prefect.db"
+    return {"PREFECT_HOME": home, "PREFECT_SERVER_DATABASE_CONNECTION_URL": database}
+
+
+@contextmanager
+def child_server(settings: Mapping[str, str]) -> Generator[Callable[[], str]]:
+    """The child ends when its standard input closes, as it does when this process is killed."""
+    with (
+        tempfile.TemporaryFile("w+", errors="replace") as log,
+        subprocess.Popen(
+            [sys.executable, "-P", "-m", f"{__package__}.server_process"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=log,
+            env={**os.environ, **settings},
+            text=True,
+            start_new_session=True,  # Ctrl-C is for the run, which still needs its server
+        ) as child,
+    ):
+        assert child.stdin and child.stdout
+        lines = child.stdout
+
+        def address() -> str:
+            if url := next((line.strip() for line in lines if line.startswith(f"http://{HOST}:")), None):
+                return url
+            log.seek(0)
+            reason = log.read().strip().rpartition("\n")[2]
+            raise ConnectionError(f"Prefect's server did not start ({reason})")
+
+        try:
+            yield address
+        finally:
+            child.stdin.close()
+            try:
+                child.wait(_SECONDS_TO_EXIT)
+            except subprocess.TimeoutExpired:
+                child.kill()
+
+
+def drain() -> None:
+    """Task records and logs are sent in the background, and must arrive before the server goes."""
+    from prefect.events.worker import EventsWorker
+    from prefect.logging.handlers import APILogWorker
+
+    # In a thread, because under a notebook's event loop `drain_all` would only return something to await.
+    with ThreadPoolExecutor(1) as pool:
+        for worker in (EventsWorker, APILogWorker):
+            pool.submit(worker.drain_all, _SECONDS_TO_DRAIN).result()

@@ -1,0 +1,72 @@
+"""Prefect's API alone, as a child process: it prints its address, and ends when its standard input closes."""
+
+import asyncio
+import gc
+import os
+import sys
+import threading
+from contextlib import suppress
+from typing import Any
+
+from .server import HOST, migration_lock
+
+_SECONDS_TO_FINISH = 4.0
+_PAUSE = 0.05
+
+
+def main() -> None:
+    in_use, dismissed = threading.Event(), threading.Event()
+    threading.Thread(target=_watch_parent, args=(in_use, dismissed), daemon=True).start()
+    os.environ.setdefault("PREFECT_SERVER_REGISTER_BLOCKS_ON_START", "false")
+    gc.disable()  # starting up makes millions of objects and little garbage
+    from prefect.server.api.server import create_app
+    from prefect.settings import get_current_settings
+
+    if not get_current_settings().api.url:
+        asyncio.run(_serve(create_app(ephemeral=True), in_use, dismissed))
+
+
+def _watch_parent(in_use: threading.Event, dismissed: threading.Event) -> None:
+    while os.read(sys.stdin.fileno(), 1024):
+        pass
+    dismissed.set()
+    if not in_use.is_set():
+        os._exit(0)
+
+
+async def _serve(app: Any, in_use: threading.Event, dismissed: threading.Event) -> None:
+    import uvicorn
+
+    server = uvicorn.Server(uvicorn.Config(app, host=HOST, port=0, log_level="error", lifespan="on"))
+    with migration_lock():
+        in_use.set()  # a migration that has begun must finish, whatever becomes of the parent
+        serving = asyncio.create_task(server.serve())
+        while not server.started:
+            if serving.done():
+                raise SystemExit("its database cannot be used")
+            await asyncio.sleep(_PAUSE)
+    gc.freeze()
+    gc.enable()
+    with suppress(BrokenPipeError):
+        print(f"http://{HOST}:{server.servers[0].sockets[0].getsockname()[1]}/api", flush=True)
+    while not dismissed.is_set() and not serving.done():
+        await asyncio.sleep(_PAUSE)
+
+    # Prefect's own shutdown sometimes never ends.
+    threading.Timer(_SECONDS_TO_FINISH, os._exit, [0]).start()
+    await _events_recorded()
+    server.should_exit = True
+    await serving
+    os._exit(0)
+
+
+async def _events_recorded() -> None:
+    from prefect.server.utilities.messaging.memory import Topic
+
+    while any(not reader._queue.empty() for reader in Topic.by_name("events")._subscriptions):
+        await asyncio.sleep(_PAUSE)
+    await asyncio.sleep(2 * _PAUSE)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,77 @@
+"""A run in a few lines, for a planner."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+from zoneinfo import ZoneInfo
+
+import polars as pl
+
+from ..schemas.lake import PLANNED, Run
+
+SUMMARY_TABLES = ("ledger", "sales", "shortages", "conflicts")
+
+_MAIN_COSTS = 4
+_MAIN_CAUSES = 3
+_CONFLICTS = 5
+
+Line = tuple[str, str]
+
+
+def summarise(run: Run, tables: Mapping[str, Any], lake: str | None, report: Path | None) -> str:
+    """`tables` holds at least `SUMMARY_TABLES`, as Arrow or Polars."""
+    ledger, sales, shortages, conflicts = (pl.DataFrame(tables[name]) for name in SUMMARY_TABLES)
+    lines = list(_horizon(run))
+    if run["status"] in PLANNED:
+        lines += [*_quality(run), *_money(run, ledger), *_service(run, sales, shortages)]
+    messages = conflicts["message"].unique(maintain_order=True)
+    lines += [("Conflict", message) for message in messages.head(_CONFLICTS)]
+    lines += [("Note" if run["status"] in PLANNED else "Reason", run["message"])]
+    lines += [("Run", run["run_id"]), ("Lake", lake), ("Report", report)]
+    scenario = "" if run["scenario"] is None else f", scenario {run['scenario']}"
+    heading = f"{run['name']}{scenario}: {run['status'].replace('_', ' ')}"
+    return "\n".join([heading, *(f"  {label:<11}{text}" for label, text in lines if text)])
+
+
+def figure(value: float | None) -> str:
+    if value is None:
+        return "-"
+    return f"{value:z,.2f}" if abs(value) >= 1 or abs(value) < 1e-9 else f"{value:.4g}"
+
+
+def percent(share: float | None) -> str:
+    return "-" if share is None else f"{share:z.2%}"
+
+
+def _horizon(run: Run) -> Iterator[Line]:
+    if run["start"] is not None:
+        start, end = (run[edge].astimezone(ZoneInfo(run["timezone"])) for edge in ("start", "end"))
+        yield "Horizon", f"{start:%Y-%m-%d %H:%M} to {end:%Y-%m-%d %H:%M} ({run['timezone']})"
+
+
+def _quality(run: Run) -> Iterator[Line]:
+    proof = "no bound was proven"
+    if run["gap"] is not None:
+        proof = f"no plan is better than {figure(run['bound'])}, a gap of {percent(run['gap'])}"
+    goal = run["objective_name"].replace("_", " ")
+    yield "Objective", f"{goal} {figure(run['objective'])}; {proof} ({run['seconds']:.1f} s)"
+
+
+def _money(run: Run, ledger: pl.DataFrame) -> Iterator[Line]:
+    yield "Profit", f"{figure(run['profit'])} = revenue {figure(run['revenue'])} - cost {figure(run['cost'])}"
+    costs = ledger.filter(pl.col("category") != "revenue").group_by("category").agg(-pl.col("amount").sum())
+    main = costs.filter(pl.col("amount") > 0).sort("amount", "category", descending=True).head(_MAIN_COSTS)
+    yield "Main costs", "; ".join(f"{category.replace('_', ' ')} {figure(cost)}" for category, cost in main.iter_rows())
+
+
+def _service(run: Run, sales: pl.DataFrame, shortages: pl.DataFrame) -> Iterator[Line]:
+    demand, delivered, lost = sales.select(pl.col("demand", "delivered", "lost").sum()).row(0)
+    amounts = f"demand {figure(demand)}, delivered {figure(delivered)}, lost {figure(lost)}"
+    yield "Service", f"fill rate {percent(run['fill_rate'])}; {amounts}"
+    causes = shortages.group_by("cause").agg(pl.col("lost", "late").sum(), periods=pl.len())
+    main = causes.sort("lost", "late", "cause", descending=True).head(_MAIN_CAUSES)
+    named = (
+        f"{cause.replace('_', ' ')} ({f'{figure(lost)} lost' if lost else 'late'} in {count} period{'s' * (count > 1)})"
+        for cause, lost, _, count in main.iter_rows()
+    )
+    yield "Shortages", "; ".join(named)

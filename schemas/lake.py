@@ -1,0 +1,111 @@
+"""The tables of the lake. Each also has a `run_id` column, by which it is partitioned."""
+
+from typing import Any
+
+import polars as pl
+
+from .declare import Column, Table, table
+from .explanations import EXPLANATION_TABLES
+from .plan import PLAN_TABLES, _of
+
+FORMAT_VERSION = 1
+"""Raised only when an older release would misread the lake. A new table or column does not raise it."""
+
+PLANNED = ("optimal", "feasible")
+"""The statuses of a run that has a plan."""
+
+Run = dict[str, Any]
+"""A row of `runs`, with its `run_id`."""
+
+_OUTCOME = (
+    *_of("keyword", status="How it ended. Only `optimal` and `feasible` runs have a plan."),
+    *_of("keyword", objective_name="What was optimised."),
+    *_of("number", objective="The plan's value.", bound="No plan is better than this."),
+    *_of("number", gap="The relative distance between the two."),
+    *_of("number", profit="Revenue less cost.", revenue="All revenue.", cost="All costs, as a positive number."),
+    *_of("number", fill_rate="The share of demand that is met."),
+)
+
+_MAPPING = (
+    *_of("id", scale="The scale of the stock, fleet or market that holds the goods."),
+    *_of("integer", period="One of its periods, counted from 0."),
+    *_of("id", other_scale="The scale of the flow."),
+    *_of("integer", other_period="One of that scale's periods."),
+    *_of("number", dm="For what arrives at its end.", cm="For what arrives evenly."),
+    *_of("number", dml="For what leaves at its start.", cml="For what leaves evenly."),
+)
+
+RUNS = table(
+    "runs",
+    "One row for each attempt. It is written last, so a run that is listed here is whole.",
+    *_of("id", name="The plan's name.", scenario="The scenario. Empty: the plan itself."),
+    *_of("timestamp", started_at="When the attempt began.", finished_at="When it ended."),
+    *_of("timestamp", start="The horizon's start.", end="The horizon's end."),
+    *_of("zone", timezone="The plan's time zone."),
+    *_of("date", as_of="The date given for `today`, if any."),
+    *_OUTCOME,
+    *_of("number", seconds="Time for building and solving."),
+    *_of("text", message="Why there is no plan, or why the search ended early."),
+    *_of("flag", stopped="A signal or the caller ended the search."),
+    *_of("id", parent_run_id="The run that this one repeats, resumes or rolls forward."),
+    *_of("text", settings="The settings as JSON.", input_hash="Equal for equal inputs, whatever the solver's limits."),
+    *_of("text", version="The release of chainplan."),
+    *_of("integer", format_version="The version of the lake's format."),
+)
+
+_RECORDS = (
+    table(
+        "iterations",
+        "The solver's progress.",
+        *_of("integer", iteration="Its number, from 1."),
+        Column("kind", "text", "What the solver did."),
+        *_of("number", objective="The best plan so far.", bound="The best bound so far."),
+        *_of("number", gap="The relative distance between the two.", seconds="Time since building began."),
+    ),
+    table("time_mappings", "The share of a flow in one scale's period that counts in another's.", *_MAPPING),
+    table(
+        "lead_time_mappings",
+        "The same for flows that a lead time moves.",
+        *_MAPPING,
+        *_of("duration", delay="The lead time."),
+        *_of("number", arrival="1 if what leaves at the start of `other_period` reaches a stock in `period`."),
+    ),
+    table(
+        "comparison",
+        "The scenarios that were run together. It belongs to the run of their scenario `base`.",
+        *_of("id", scenario="The scenario.", scenario_run_id="Its run."),
+        *_OUTCOME,
+        *_of("number", change="The objective less that of `base`."),
+        *_of("flag", proven="The bounds prove the sign of `change`: it does not come from the solver's gaps."),
+    ),
+    table(
+        "findings",
+        "Errors and warnings about the input, the audit's objections, and faults.",
+        *_of("keyword", level="`error` or `warning`."),
+        *_of("text", table="The input table."),
+        *_of("integer", row="Its row, as the user sees it."),
+        *_of("text", column="The column or setting.", value="What stands there.", reason="What is wrong."),
+    ),
+)
+
+RESULT_TABLES: dict[str, Table] = PLAN_TABLES | {table.name: table for table in _RECORDS} | EXPLANATION_TABLES
+
+STORED_INPUTS = "stored_inputs"
+
+SCHEMAS: dict[str, dict[str, Any]] = {
+    **{table.name: {column.name: column.dtype for column in table.columns} for table in RESULT_TABLES.values()},
+    STORED_INPUTS: {"table": pl.String, "rows": pl.Int64, "parquet": pl.Binary},
+    "runs": {column.name: column.dtype for column in RUNS.columns},
+}
+
+
+def conform(name: str, frame: pl.DataFrame | None = None) -> pl.DataFrame:
+    """The declared columns in their order, with sorted rows: a Delta table keeps no order of its own.
+
+    A column that the frame lacks is empty, so a run stays readable when a later release adds one.
+    """
+    schema = SCHEMAS[name]
+    if frame is None or frame.is_empty():
+        return pl.DataFrame(schema=schema)
+    whole = frame.with_columns(pl.lit(None).alias(column) for column in schema if column not in frame.columns)
+    return whole.select(pl.col(column).cast(dtype) for column, dtype in schema.items()).sort(list(schema))

@@ -1,0 +1,188 @@
+"""The lake: a Delta table for each kind of result. A run counts once its row is in `runs`."""
+
+import hashlib
+import json
+import os
+import re
+from collections.abc import Collection, Iterable, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+from urllib.request import url2pathname
+
+import polars as pl
+import pyarrow as pa
+
+from ...schemas.case import Case
+from ...schemas.lake import FORMAT_VERSION, PLANNED, RESULT_TABLES, SCHEMAS, STORED_INPUTS, Run, conform
+from ...schemas.plan import PLAN_TABLES, Plan
+from .delta import LakeError, RunTable
+from .tables import lake_tables, restore_inputs
+
+_PARALLEL_TABLES = 8
+_BACK = {"latest": 0, "previous": 1}
+# The Delta library panics at these, or reads them back as something else than it wrote.
+_UNSAFE_IN_A_PATH = re.compile(r"%[0-9a-fA-F]{2}|[][|\\\x00-\x1f]")
+
+
+class Lake:
+    """The runs in a folder, or under an `s3://` URL. Frames are Polars frames."""
+
+    def __init__(self, uri: str | os.PathLike[str]) -> None:
+        self.uri = _location(os.fspath(uri))
+
+    def __repr__(self) -> str:
+        return f"Lake({self.uri!r})"
+
+    def runs(self, name: str | None = None) -> pl.DataFrame:
+        """Every attempt, the newest first."""
+        schema = {"run_id": pl.String} | SCHEMAS["runs"]
+        rows = self.delta("runs").read()
+        if rows is None:
+            return pl.DataFrame(schema=schema)
+        if not {"run_id", "format_version"} <= set(rows.columns):
+            raise LakeError(f"{self.uri} has a table `runs` that chainplan did not write")
+        if (newest := rows.select(pl.max("format_version")).item() or 0) > FORMAT_VERSION:
+            raise LakeError(
+                f"{self.uri} has format version {newest}, and this release knows only {FORMAT_VERSION}: "
+                "upgrade chainplan"
+            )
+        rows = pl.concat([pl.DataFrame(schema=schema), rows], how="diagonal_relaxed").select(list(schema))
+        return (rows if name is None else rows.filter(name=name)).sort("started_at", "run_id", descending=True)
+
+    def latest(self, name: str | None = None, scenario: str | None = None) -> Run | None:
+        """The newest run that has a plan. Scenarios count only when one is named."""
+        plans = _plans(self.runs(name), scenario)
+        return plans.row(0, named=True) if plans.height else None
+
+    def find(self, reference: str = "latest", name: str | None = None) -> Run:
+        """The run meant by an id, the start of one, a plan's name, `latest` or `previous`."""
+        runs = self.runs(name)
+        whose = "" if name is None else f" of {name!r}"
+        if runs.is_empty():
+            raise LakeError(f"the lake {self.uri} has no runs{whose}")
+        if reference in _BACK:
+            plans = _plans(runs)
+            plans = plans.filter(pl.col("name") == pl.col("name").first())
+            if plans.height <= _BACK[reference]:
+                raise LakeError(f"the lake {self.uri} has no {reference} plan{whose}; see `chainplan runs`")
+            return plans.row(_BACK[reference], named=True)
+        if reference in runs["name"] and reference not in runs["run_id"]:
+            return self.find("latest", reference)
+        matches = runs.filter(pl.col("run_id").str.starts_with(reference))
+        if matches.is_empty() or not reference:
+            raise LakeError(f"the lake {self.uri} has no run {reference!r}{whose}; see `chainplan runs`")
+        if matches.height > 1:
+            raise LakeError(f"{reference!r} is the start of several runs: {', '.join(matches['run_id'][:5])}")
+        return matches.row(0, named=True)
+
+    def table(self, table: str, run_id: str) -> pl.DataFrame:
+        """One run's rows, without the `run_id` column."""
+        if table not in SCHEMAS:
+            raise LakeError(f"a lake has no table {table!r}; it has {', '.join(sorted(SCHEMAS))}")
+        return self._read([table], run_id)[table]
+
+    def tables(self, run_id: str) -> dict[str, pl.DataFrame]:
+        """The plan, its explanations, `iterations`, `time_mappings` and `findings`."""
+        return self._read(RESULT_TABLES, run_id)
+
+    def plan(self, run_id: str) -> Plan:
+        return self._read(PLAN_TABLES, run_id)
+
+    def inputs(self, run_id: str) -> tuple[dict[str, pl.DataFrame], dict[str, Any]]:
+        """The tables and settings that the run planned from, as `plan` takes them."""
+        found = self._read([STORED_INPUTS, "runs"], run_id)
+        if found[STORED_INPUTS].is_empty():
+            raise LakeError(f"run {run_id} is {found['runs']['status'].item()}, and has no stored inputs")
+        return restore_inputs(found[STORED_INPUTS]), json.loads(found["runs"]["settings"].item())
+
+    def case(self, run_id: str) -> Case:
+        from ..ingest import read_case
+        from ..validate import validate
+
+        tables, settings = self.inputs(run_id)
+        return validate(read_case(tables, settings=settings), expectations=False)[0]
+
+    def keep_apart_from(self, case: str | None) -> None:
+        """The lake's tables would be read as part of the case."""
+        if case and self.uri == (case.rstrip("/") if "://" in case else str(Path(case).expanduser().resolve())):
+            raise LakeError(f"the lake needs a folder of its own, and {self.uri} holds the case")
+
+    def create(self) -> None:
+        """Fail now, and not after the solve, if the lake cannot be used."""
+        self.runs()
+        self.delta("runs").add(pl.DataFrame(schema={"run_id": pl.String} | SCHEMAS["runs"]).to_arrow())
+
+    def publish(self, tables: Mapping[str, pa.Table]) -> None:
+        """Write one run's tables, `runs` last. After a fault, a second call adds only what is missing."""
+        self.runs()
+        with ThreadPoolExecutor(_PARALLEL_TABLES) as pool:
+            list(pool.map(lambda name: self.delta(name).add(tables[name]), tables.keys() - {"runs"}))
+        self.delta("runs").add(tables["runs"])
+
+    def abandon(self, run: Run, status: str, message: str) -> None:
+        """List a run that never finished, without whatever part of its plan it had written."""
+        no_plan = dict.fromkeys(("objective", "gap", "profit", "revenue", "cost", "fill_rate"))
+        if run["run_id"] not in self.runs()["run_id"]:
+            self.remove([run["run_id"]])
+            self.delta("runs").add(lake_tables(run | no_plan | {"status": status, "message": message}, {}, {})["runs"])
+
+    def remove(self, run_ids: Collection[str]) -> None:
+        """`runs` goes first, so no reader takes what remains for a whole run."""
+        self.delta("runs").remove(run_ids)
+        with ThreadPoolExecutor(_PARALLEL_TABLES) as pool:
+            list(pool.map(lambda name: self.delta(name).remove(run_ids), SCHEMAS.keys() - {"runs"}))
+        for run_id in run_ids:
+            self.report_path(run_id).unlink(missing_ok=True)
+
+    def delta(self, table: str) -> RunTable:
+        return RunTable(f"{self.uri}/{table}", _s3_options() if self.uri.startswith("s3://") else {})
+
+    @property
+    def local_folder(self) -> Path:
+        """Where locks, checkpoints and reports go: into the lake itself, unless it is remote."""
+        if not self.uri.startswith("s3://"):
+            return Path(self.uri)
+        state = Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local" / "state")
+        return state / "chainplan" / hashlib.sha256(self.uri.encode()).hexdigest()[:16]
+
+    def report_path(self, run_id: str) -> Path:
+        return self.local_folder / "_reports" / f"{run_id}.html"
+
+    def _read(self, names: Iterable[str], run_id: str) -> dict[str, pl.DataFrame]:
+        names = list(names)
+        with ThreadPoolExecutor(_PARALLEL_TABLES) as pool:
+            frames = list(pool.map(lambda name: conform(name, self.delta(name).read(run_id)), names))
+        # Checked afterwards, because pruning unlists a run before it removes any of its rows.
+        if run_id not in self.runs()["run_id"]:
+            raise LakeError(f"the lake {self.uri} has no run {run_id!r}")
+        return dict(zip(names, frames, strict=True))
+
+
+def _plans(runs: pl.DataFrame, scenario: str | None = None) -> pl.DataFrame:
+    return runs.filter(pl.col("status").is_in(PLANNED), pl.col("scenario").eq_missing(scenario))
+
+
+def _s3_options() -> dict[str, str]:
+    from ..ingest.storage import _endpoint
+
+    url = _endpoint()
+    return {"AWS_ENDPOINT_URL": url, "AWS_ALLOW_HTTP": str(url.startswith("http://")).lower()} if url else {}
+
+
+def _location(uri: str) -> str:
+    if uri.startswith("file://"):
+        uri = url2pathname(urlsplit(uri).path)
+    elif "://" in uri:
+        if not re.match(r"s3://[^/]", uri):
+            raise LakeError(f"a lake is a folder or an s3://bucket/prefix URL, not {uri!r}")
+        return uri.rstrip("/")
+    if not uri:
+        raise LakeError("the lake's folder has no name")
+    folder = Path(uri).expanduser().resolve()
+    if found := _UNSAFE_IN_A_PATH.search(folder.as_posix()):
+        raise LakeError(f"Delta tables cannot stand in a path that holds {found[0]!r}: {folder}")
+    if folder.exists() and not folder.is_dir():
+        raise LakeError(f"the lake must be a folder, and {folder} is a file")
+    return str(folder)

@@ -1,0 +1,6 @@
+"""Validation as a Prefect task."""
+
+from ..stage import stage
+from . import check
+
+validate = stage("validate", check.validate)

@@ -1,0 +1,33 @@
+"""The command line, in this process or in one of its own."""
+
+import io
+import json
+import subprocess
+import sys
+from contextlib import redirect_stderr, redirect_stdout
+
+from chainplan.flows.cli import main
+
+COMMAND = [sys.executable, "-m", "chainplan.flows.cli"]
+
+
+def chainplan(*arguments):
+    """The exit code, standard output and standard error."""
+    with redirect_stdout(io.StringIO()) as out, redirect_stderr(io.StringIO()) as err:
+        try:
+            code = main([str(argument) for argument in arguments])
+        except SystemExit as leaving:
+            code = leaving.code
+    return code, out.getvalue(), err.getvalue()
+
+
+def answer(*arguments, code=0):
+    """The JSON of a command that must end with `code`."""
+    found, out, err = chainplan(*arguments, "--json")
+    assert found == code, err
+    return json.loads(out)
+
+
+def spawn(*arguments, command=COMMAND, **options):
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    return subprocess.Popen([*command, *map(str, arguments)], **pipes | options)
