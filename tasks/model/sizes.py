@@ -1,7 +1,8 @@
 """Big-M from the data: sizes that no shipment or batch of some best plan passes.
 
 No cost is negative, so a best plan exists in which every unit that is bought or made is either *pulled* by a
-market or a recipe, or *pushed* into the network by an opening stock, a minimum or a promise.
+market or a recipe, or *pushed* into the network by an opening stock, a minimum or a promise. An even flow
+pushes too: to bring 1 unit in the first hour of its day, a pipe or a continuous machine must bring 24 in all.
 """
 
 import math
@@ -9,9 +10,11 @@ import math
 import polars as pl
 
 from ..timescales import Timeline
+from ..timescales.mappings import NO_DELAY
 from .linear import exact_sum
 
 _RECIPE_DEPTH = 30
+_MOST_STRETCH = 1e5  # beyond this, a switch that is off within the solver's tolerance would let goods through
 
 
 def product_totals(
@@ -42,10 +45,10 @@ def product_totals(
         .agg(least=pl.min("quantity"), most=pl.max("quantity")).sort("product", "component").rows()
     )  # fmt: skip
     products = case["products"]["product"].to_list()
+    even = _even_flows(timeline, options, batches)
 
     # Each pass starts from valid limits and tightens them, so cyclic recipes need no special care.
-    pushed = {name: forced.get(name, 0.0) + capacity.get(name, 0.0) for name in products}
-    total = dict.fromkeys(products, math.inf)
+    pushed, total = dict.fromkeys(products, math.inf), dict.fromkeys(products, math.inf)
     for _ in range(_RECIPE_DEPTH):
         converted, consumed = dict.fromkeys(products, 0.0), dict.fromkeys(products, 0.0)
         for product, component, least, most in recipes:
@@ -53,6 +56,8 @@ def product_totals(
             consumed[component] += most * min(capacity.get(product, 0.0), total[product])
         before = pushed, total
         pushed = {name: forced.get(name, 0.0) + min(capacity.get(name, 0.0), converted[name]) for name in products}
+        for name, stretch, most in even:
+            pushed[name] += min(most, (stretch - 1) * (pulled.get(name, 0.0) + pushed[name] + consumed[name]))
         total = {name: pulled.get(name, 0.0) + pushed[name] + consumed[name] for name in products}
         if before == (pushed, total):
             break
@@ -60,6 +65,37 @@ def product_totals(
     exists = {name: sum(part.get(name, 0.0) for part in (given, capacity, supply, forced)) for name in products}
     most = [min(total[name], exists[name]) for name in products]
     return pl.DataFrame({"product": products, "most": most}, schema={"product": pl.String, "most": pl.Float64})
+
+
+def _even_flows(timeline: Timeline, options: pl.DataFrame, batches: pl.DataFrame) -> list[tuple[str, float, float]]:
+    """Each product with even flows that a stock's periods cut up.
+
+    With it come how many times a part their whole can be, along a chain of such flows, and their capacity.
+    """
+    case, pipes, runs = timeline.case, options.filter(kind="pipe"), batches.filter(flow="continuous")
+    if pipes.is_empty() and runs.is_empty():
+        return []
+    pipes = pipes.group_by("lane", "product", "origin", "destination", "scale", "arrival_delay")
+    pipes = pipes.agg(most=exact_sum("full_load")).with_columns(to="destination", kind=pl.lit("pipe"))
+    runs = runs.group_by("machine", "mode", "product", "node", "scale").agg(most=exact_sum("largest"))
+    runs = runs.with_columns(to="node", kind=pl.lit("machine"))
+    recipes = case["inputs"].select("machine", "mode", "product", "component").unique()
+    flow, now = ["product", "kind", "to", "most", "scale"], pl.lit(NO_DELAY)
+    ends = pl.concat(
+        [
+            pipes.select(*flow, node="origin", held="product", delay=now),
+            pipes.select(*flow, node="destination", held="product", delay="arrival_delay"),
+            runs.select(*flow, "node", held="product", delay=now),
+            runs.join(recipes, on=["machine", "mode", "product"]).select(*flow, "node", held="component", delay=now),
+        ]
+    ).rename({"scale": "other_scale"})
+    link = ["scale", "other_scale", "delay"]
+    shares = timeline.all_mappings.filter(pl.col("cm") > 0).group_by(link).agg(stretch=1 / pl.min("cm"))
+    ends = ends.join(case["stocks"].select("node", "scale", held="product").unique(), on=["node", "held"])
+    ends = ends.join(shares.filter(pl.col("stretch") > 1), on=link)
+    steps = ends.group_by("product", "kind", "to").agg(pl.max("stretch"), most=exact_sum("most"))
+    chained = pl.col("stretch").sort().product().clip(upper_bound=_MOST_STRETCH)
+    return steps.group_by("product").agg(chained, exact_sum("most")).rows()
 
 
 def with_market_limits(timeline: Timeline, options: pl.DataFrame, markets: pl.DataFrame) -> pl.DataFrame:
