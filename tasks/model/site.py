@@ -47,8 +47,8 @@ def add_cross_docks(builder: Builder, timeline: Timeline, stocks: Stocks, fleets
 
 
 def _slices(*periods: pl.DataFrame) -> pl.DataFrame:
-    spans = pl.concat(each.select(*SLICE, "end") for each in periods)
-    return spans.group_by(SLICE).agg(pl.col("end").min())
+    spans = pl.concat(each.select(*SLICE, "end") for each in periods).group_by(SLICE).agg(pl.max("end")).sort(SLICE)
+    return spans.with_columns(end=pl.col("start").shift(-1).over("node").fill_null(pl.col("end")))
 
 
 def _around(timeline: Timeline, slices: pl.DataFrame, periods: pl.DataFrame, holder: str) -> pl.DataFrame:
