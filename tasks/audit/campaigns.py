@@ -88,6 +88,8 @@ class MachineReplay:
             stretch = Stretch(first, stop, row.phase, row.mode)
             if listed and first < listed[-1].stop:
                 self._fail("schedule.overlap", stretch, "the machine is doing something else")
+            if row.phase == "run" and first and phases[first - 1] == ("run", row.mode):
+                self._fail("campaign.unbroken", stretch, "neighbouring periods in one mode are one campaign")
             if row.phase == "run" and not all(self._terms(row.mode, period) for period in range(first, stop)):
                 self._fail("campaign.mode", stretch, "`modes` has no row in force")
             phases[first:stop] = [(row.phase, row.mode)] * (stop - first)
@@ -106,6 +108,8 @@ class MachineReplay:
     def _finish_opening_phase(self, state: Row, runs: list[Stretch]) -> list[Stretch]:
         """Returns the campaigns that are not part of it."""
         terms, periods = self._terms(state.mode, 0), len(self.scale)
+        if terms is None and state.phase == "setup":
+            self._fail("campaign.opening_setup", Stretch(0, 0, "setup", state.mode), "`modes` has no row in force")
         if terms is None or state.phase == "idle":
             return runs
         elapsed = parse_duration(state.elapsed).nominal_seconds * SECOND

@@ -35,7 +35,7 @@ def _check_deliveries(replay: Replay, key: Key, rows: list[Row], in_force: list[
         replay.at_least("market.surplus", key, row.start, row.surplus, 0, came)
         replay.at_most("market.surplus", key, row.start, row.surplus, committed if row.price >= 0 else 0, came)
         if terms is None:
-            replay.at_most("market.closed", key, row.start, row.delivered, 0, came)
+            replay.at_most("market.closed", key, row.start, came, 0)
 
 
 def _check_orders(replay: Replay, market: Row, rows: list[Row], backlog: float) -> None:

@@ -44,6 +44,8 @@ def count_receipts(replay: Replay) -> None:
 def _count_at_market(replay: Replay, row: Row, scale: Scale, shares: Shares) -> None:
     key = (row.node, row.serves or row.product)
     for period, share in shares:
+        if replay.dated["markets"].at(key, scale.starts[period]) is None:
+            continue
         met = row.quantity * share
         if key[1] != row.product:
             terms = replay.dated["substitutes"].at((*key, row.product), scale.starts[period])
