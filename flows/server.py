@@ -26,11 +26,11 @@ def prefect_server(meanwhile: Callable[[], object] = lambda: None) -> Generator[
     with ExitStack() as stack:
         stack.enter_context(unwinding_on_sigterm())
         # Importing Prefect to read its profile takes long too, so the child starts before we know that we need it.
-        known = _configured() if "prefect" in sys.modules else os.environ.get("PREFECT_API_URL")
+        known = configured_url() if "prefect" in sys.modules else os.environ.get("PREFECT_API_URL")
         address = None if known else stack.enter_context(child_server({}))
         meanwhile()
-        if (url := _configured()) or address is None:
-            yield _reachable(url or "")
+        if (url := configured_url()) or address is None:
+            yield reachable(url or "")
             return
         from prefect.settings import PREFECT_API_URL, temporary_settings
 
@@ -80,13 +80,13 @@ def quiet_console() -> Generator[None]:
             handler.removeFilter(keep)
 
 
-def _configured() -> str | None:
+def configured_url() -> str | None:
     from prefect.settings import get_current_settings
 
     return get_current_settings().api.url
 
 
-def _reachable(url: str) -> str:
+def reachable(url: str) -> str:
     from prefect import get_client
 
     with get_client(sync_client=True) as client:
@@ -101,12 +101,15 @@ def _scratch_settings(home: str) -> dict[str, str]:
 
 
 @contextmanager
-def child_server(settings: Mapping[str, str]) -> Generator[Callable[[], str]]:
-    """The child ends when its standard input closes, as it does when this process is killed."""
+def child_server(settings: Mapping[str, str], port: int | None = None) -> Generator[Callable[[], str]]:
+    """The child ends when its standard input closes, as it does when this process is killed.
+
+    With a port (0: any free one) it is a full server, with the scheduler and the UI. Otherwise it is the API alone.
+    """
     with (
         tempfile.TemporaryFile("w+", errors="replace") as log,
         subprocess.Popen(
-            [sys.executable, "-P", "-m", f"{__package__}.server_process"],
+            [sys.executable, "-P", "-m", f"{__package__}.server_process", *([] if port is None else [str(port)])],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=log,

@@ -1,4 +1,4 @@
-"""Prefect's API alone, as a child process: it prints its address, and ends when its standard input closes."""
+"""Prefect's server as a child process: it prints its address, and ends when its standard input closes."""
 
 import asyncio
 import gc
@@ -14,16 +14,16 @@ _SECONDS_TO_FINISH = 4.0
 _PAUSE = 0.05
 
 
-def main() -> None:
+def main(port: int | None = None) -> None:
     in_use, dismissed = threading.Event(), threading.Event()
     threading.Thread(target=_watch_parent, args=(in_use, dismissed), daemon=True).start()
-    os.environ.setdefault("PREFECT_SERVER_REGISTER_BLOCKS_ON_START", "false")
+    os.environ.setdefault("PREFECT_SERVER_REGISTER_BLOCKS_ON_START", str(port is not None))
     gc.disable()  # starting up makes millions of objects and little garbage
     from prefect.server.api.server import create_app
     from prefect.settings import get_current_settings
 
-    if not get_current_settings().api.url:
-        asyncio.run(_serve(create_app(ephemeral=True), in_use, dismissed))
+    if port is not None or not get_current_settings().api.url:
+        asyncio.run(_serve(create_app(ephemeral=port is None), port or 0, in_use, dismissed))
 
 
 def _watch_parent(in_use: threading.Event, dismissed: threading.Event) -> None:
@@ -34,10 +34,10 @@ def _watch_parent(in_use: threading.Event, dismissed: threading.Event) -> None:
         os._exit(0)
 
 
-async def _serve(app: Any, in_use: threading.Event, dismissed: threading.Event) -> None:
+async def _serve(app: Any, port: int, in_use: threading.Event, dismissed: threading.Event) -> None:
     import uvicorn
 
-    server = uvicorn.Server(uvicorn.Config(app, host=HOST, port=0, log_level="error", lifespan="on"))
+    server = uvicorn.Server(uvicorn.Config(app, host=HOST, port=port, log_level="error", lifespan="on"))
     with migration_lock():
         in_use.set()  # a migration that has begun must finish, whatever becomes of the parent
         serving = asyncio.create_task(server.serve())
@@ -69,4 +69,4 @@ async def _events_recorded() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    main(*map(int, sys.argv[1:]))

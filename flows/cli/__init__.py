@@ -15,6 +15,7 @@ MODULES = [
     # One a line, in the order of `chainplan --help`.
     "run",
     "validate",
+    "lake",
     "init",
     "report",
     "solve",

@@ -12,6 +12,7 @@ from typing import Any
 
 EXIT_CODES = {"optimal": 0, "feasible": 0, "failed": 1, "invalid": 2, "infeasible": 3, "unbounded": 3, "no_plan": 4}
 INTERRUPTED = 130
+RUN_HELP = "a run's id or its first letters, a plan's name, `latest` or `previous`"
 
 
 def add_lake(parser: argparse.ArgumentParser) -> None:
@@ -45,7 +46,7 @@ def add_run(parser: argparse.ArgumentParser) -> None:
         metavar="RUN",
         nargs="?",
         default="latest",
-        help="a run's id or its first letters, a plan's name, `latest` (default) or `previous`",
+        help=f"{RUN_HELP} (default: latest)",
     )
     add_name(parser)
 
@@ -77,6 +78,12 @@ def _jsonable(value: Any) -> Any:
         case PurePath():
             return str(value)
     return value
+
+
+def whole_number(text: str) -> int:
+    if not (text.isascii() and text.isdecimal() and len(text) < 10):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from 0 to 999999999")
+    return int(text)
 
 
 def _number(text: str, most: float, expected: str) -> float:

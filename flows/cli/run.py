@@ -85,7 +85,7 @@ def _setting(text: str) -> tuple[str, Any]:
         return key, value
 
 
-def _overrides(args: argparse.Namespace) -> dict[str, Any]:
+def overrides(args: argparse.Namespace) -> dict[str, Any]:
     return dict(args.settings) | limits(args)
 
 
@@ -96,7 +96,7 @@ def _plan(args: argparse.Namespace, case: Any, **options: Any) -> int:
     if args.scenario is not None and not args.scenario.strip():
         raise UsageError("--scenario needs a name")
     shown = {"explain": not args.no_explain, "report": not args.no_report, "progress": True}
-    options = {"settings": _overrides(args), "scenario": args.scenario} | shown | options
+    options = {"settings": overrides(args), "scenario": args.scenario} | shown | options
     return finish(attempt(Request(case, args.lake, **options)), args)
 
 
@@ -116,7 +116,7 @@ def _rerun(args: argparse.Namespace) -> int:
     lake = Lake(args.lake)
     run = lake.find(args.run, args.name)
     tables, settings = lake.inputs(run["run_id"])
-    raw = read_case(tables, settings=settings | _overrides(args), as_of=run["as_of"])
+    raw = read_case(tables, settings=settings | overrides(args), as_of=run["as_of"])
     if args.changes:
         raw = apply_changes(raw, read_changes(args.changes))
     return _plan(

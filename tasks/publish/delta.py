@@ -27,6 +27,10 @@ class RunTable:
     uri: str
     options: dict[str, str]
 
+    def exists(self) -> bool:
+        with self._faults("read"):
+            return self._open() is not None
+
     def read(self, run_id: str | None = None) -> pl.DataFrame | None:
         """None when the table does not exist."""
         with self._faults("read"):

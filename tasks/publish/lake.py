@@ -35,6 +35,9 @@ class Lake:
     def __repr__(self) -> str:
         return f"Lake({self.uri!r})"
 
+    def exists(self) -> bool:
+        return self.delta("runs").exists()
+
     def runs(self, name: str | None = None) -> pl.DataFrame:
         """Every attempt, the newest first."""
         schema = {"run_id": pl.String} | SCHEMAS["runs"]

@@ -1,0 +1,207 @@
+"""The commands that look after a lake: `runs`, `show`, `diff`, `export` and `prune`."""
+
+import argparse
+import json
+import re
+from datetime import timedelta
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ...schemas.problems import UsageError
+from .options import RUN_HELP, add_json, add_lake, add_name, add_run, print_json, whole_number
+from .printing import plain, print_table
+
+if TYPE_CHECKING:
+    import polars as pl
+
+    from ...tasks.publish import Lake
+
+_LISTED = ("run_id", "name", "scenario", "started_at", "status", "objective", "gap", "seconds")
+_LINES, _CHANGES, _KEPT = 30, 10, 30
+_CENTURY = 36_500
+
+
+def register(commands: Any) -> None:
+    runs = commands.add_parser("runs", help="list a lake's runs, the newest first")
+    runs.set_defaults(handler=_runs)
+
+    show = commands.add_parser("show", help="show a run's summary, or one of its tables")
+    add_run(show)
+    show.add_argument("--table", help="show this table")
+    show.set_defaults(handler=_show)
+
+    diff = commands.add_parser("diff", help="compare two runs' figures, inputs and plans")
+    diff.add_argument("before", metavar="RUN", nargs="?", default="previous", help=f"{RUN_HELP} (default: previous)")
+    diff.add_argument("after", metavar="RUN", nargs="?", default="latest", help="(default: latest)")
+    diff.set_defaults(handler=_diff)
+
+    export = commands.add_parser("export", help="write a run's tables as files")
+    add_run(export)
+    export.add_argument("--format", choices=("parquet", "arrow", "csv", "xlsx"), default="parquet")
+    export.add_argument("--to", type=Path, metavar="PATH", help="the folder or workbook (default: ./run-ID)")
+    export.add_argument("--table", action="append", help="only this table; may be repeated")
+    export.add_argument("--local-time", action="store_true", help="give times in the plan's zone, not in UTC")
+    export.set_defaults(handler=_export)
+
+    prune = commands.add_parser("prune", help="remove old runs, but never a plan's latest")
+    prune.add_argument("--keep", type=whole_number, metavar="N", help=f"of each plan (default {_KEPT})")
+    prune.add_argument("--older-than", type=whole_number, metavar="DAYS", help="remove only runs older than this")
+    prune.add_argument("--dry-run", action="store_true", help="only list what would go")
+    prune.set_defaults(handler=_prune)
+
+    for parser in (runs, diff, prune):
+        add_name(parser)
+    for parser, lines in ((runs, _LINES), (show, _LINES), (diff, _CHANGES)):
+        parser.add_argument("--limit", type=whole_number, metavar="N", help=f"lines (default {lines}; all in JSON)")
+    for parser in (runs, show, diff, export, prune):
+        add_lake(parser)
+        add_json(parser)
+
+
+def _lake(args: argparse.Namespace) -> "Lake":
+    from ...tasks.publish import Lake
+
+    lake = Lake(args.lake)
+    if not lake.exists():
+        raise UsageError(f"there is no lake at {lake.uri}; name one with --lake")
+    return lake
+
+
+def _rows(frame: "pl.DataFrame", args: argparse.Namespace) -> list[dict[str, Any]]:
+    return (frame if args.limit is None else frame.head(args.limit)).to_dicts()
+
+
+def _print_some(frame: "pl.DataFrame", title: str, args: argparse.Namespace, usual: int, zone: str | None) -> None:
+    limit = usual if args.limit is None else args.limit
+    print_table(_in_zone(frame.head(limit), zone), title)
+    if frame.height > limit:
+        print(f"… and {frame.height - limit:,} more: raise --limit.")
+
+
+def _in_zone(frame: "pl.DataFrame", zone: str | None) -> "pl.DataFrame":
+    import polars as pl
+
+    return frame.with_columns(pl.selectors.datetime().dt.convert_time_zone(zone or "UTC"))
+
+
+def _table(lake: "Lake", name: str, run_id: str) -> "pl.DataFrame":
+    """Without the stored inputs' Parquet, which is no text."""
+    return lake.table(name, run_id).drop("parquet", strict=False)
+
+
+def _runs(args: argparse.Namespace) -> int:
+    runs = _lake(args).runs(args.name)
+    if args.json:
+        print_json({"runs": _rows(runs.drop("settings"), args)})
+    else:
+        _print_some(runs.select(_LISTED), "Times are in UTC.", args, _LINES, None)
+    return 0
+
+
+def _show(args: argparse.Namespace) -> int:
+    from ...schemas.case import Finding
+    from ..summary import SUMMARY_TABLES, summarise
+
+    lake = _lake(args)
+    run = lake.find(args.run, args.name)
+    run_id, zone = run["run_id"], run["timezone"] or "UTC"
+    table = _table(lake, args.table, run_id) if args.table else None
+    findings = lake.table("findings", run_id).to_dicts()
+    report = path if (path := lake.report_path(run_id)).exists() else None
+    if args.json:
+        rows = {} if table is None else {"table": args.table, "rows": _rows(table, args)}
+        settings = json.loads(run["settings"] or "null")
+        print_json(run | {"settings": settings, "findings": findings, "report": report} | rows)
+    elif table is not None:
+        _print_some(table, f"{args.table} of run {run_id}. Times are in {zone}.", args, _LINES, zone)
+    else:
+        print(plain(summarise(run, {name: lake.table(name, run_id) for name in SUMMARY_TABLES}, lake.uri, report)))
+        for found in findings:
+            print(plain(f"{found.pop('level')}: {Finding(**found)}"))
+    return 0
+
+
+def _diff(args: argparse.Namespace) -> int:
+    from ...tasks.publish.diff import difference
+
+    lake = _lake(args)
+    after = lake.find(args.after, args.name)
+    before = lake.find(args.before, after["name"] if args.before == "previous" else args.name)
+    found = difference(lake, before, after)
+    if args.json:
+        print_json(
+            {
+                "before": before["run_id"],
+                "after": after["run_id"],
+                "figures": found.figures.to_dicts(),
+                "settings": {key: {"before": old, "after": new} for key, (old, new) in found.settings.items()},
+                "inputs": found.inputs.to_dicts(),
+                "changes": {name: _rows(changes, args) for name, changes in found.changes.items()},
+            }
+        )
+        return 0
+    print_table(found.figures, f"From run {before['run_id']} to {after['run_id']}. Times are in {after['timezone']}.")
+    print()
+    for key, (old, new) in found.settings.items():
+        print(plain(f"Setting {key}: {old} -> {new}"))
+    for table, removed, added in found.inputs.iter_rows():
+        print(f"Input {table}: {removed:,} rows removed, {added:,} added")
+    if not found.settings and found.inputs.is_empty():
+        print("The inputs and settings are the same.")
+    if {"start", "end"} & found.settings.keys():
+        print("The horizons differ. But for the ledger, only the time that they share is compared.")
+    changed = {name: changes for name, changes in found.changes.items() if changes.height}
+    for name, changes in changed.items():
+        _print_some(changes, f"\n{name}", args, _CHANGES, after["timezone"])
+    if not changed:
+        print("The plans are the same.")
+    return 0
+
+
+def _export(args: argparse.Namespace) -> int:
+    import polars as pl
+
+    from ...tasks.publish.export import export
+
+    lake = _lake(args)
+    run = lake.find(args.run, args.name)
+    run_id = run["run_id"]
+    if args.table:
+        tables = {name: _table(lake, name, run_id) for name in args.table}
+    else:
+        tables = {"runs": lake.table("runs", run_id), **lake.tables(run_id)}
+    zone, own_id = run["timezone"] if args.local_time else None, pl.repeat(run_id, pl.len()).alias("run_id")
+    tables = {name: _in_zone(frame, zone).select(own_id, pl.all()) for name, frame in tables.items()}
+
+    path = args.to or Path(f"run-{run_id}")
+    if re.match(r"\w\w+:/", path.as_posix()):
+        raise UsageError("--to takes a path on this machine, not a URL")
+    if args.format == "xlsx" and path.suffix.lower() != ".xlsx":
+        path = path / f"run-{run_id}.xlsx" if path.is_dir() else path.with_name(f"{path.name}.xlsx")
+    files = export(tables, args.format, path)
+    if args.json:
+        print_json({"run_id": run_id, "status": run["status"], "files": files})
+    else:
+        print(plain(f"Wrote {len(tables)} table{'s' * (len(tables) > 1)} of run {run_id} ({run['status']}) to {path}"))
+    return 0
+
+
+def _prune(args: argparse.Namespace) -> int:
+    from ...tasks.publish.prune import abandoned, expired
+
+    lake = _lake(args)
+    runs = lake.runs(args.name)
+    keep = args.keep if args.keep is not None else _KEPT if args.older_than is None else 1
+    old = expired(runs, keep, timedelta(days=min(args.older_than or 0, _CENTURY)))
+    unlisted = sorted(abandoned(lake)) if args.name is None else []
+    if not args.dry_run:
+        lake.remove([*old["run_id"], *unlisted])
+    if args.json:
+        found = {"removed": old["run_id"].to_list(), "unlisted": unlisted, "kept": runs.height - old.height}
+        print_json(found | {"dry_run": args.dry_run})
+        return 0
+    if old.height:
+        print_table(old.select(_LISTED))
+    remains = f", and the remains of {len(unlisted)} that never finished" if unlisted else ""
+    print(f"{'Would remove' if args.dry_run else 'Removed'} {old.height} of {runs.height} runs{remains}.")
+    return 0
