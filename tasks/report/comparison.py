@@ -36,7 +36,7 @@ _MEASURES = (
     _Measure("made", ["machine", "product"], "quantity", "production"),
     _Measure("bought", ["supplier", "product"], "quantity", "purchases"),
     _Measure("shipped", ["origin", "destination", "product"], "quantity", "shipments"),
-    _Measure("stocked", STOCK, "average", "inventory", average_stock),
+    _Measure("stock", STOCK, "average", "inventory", average_stock),
 )
 
 
@@ -101,7 +101,7 @@ def _differences(views: Sequence[RunView], measure: _Measure, budget: Budget) ->
         .sort(-spread, *measure.keys)
         .with_columns(pl.col("totals").list.eval(pl.element().round(6)))
     )
-    what = f"differences in what is {measure.name}: the largest".replace("what is revenue", "revenue")
+    what = f"differences ({measure.name}): the largest"
     return pack(_with_sites(budget.head(changed, LIMITS.messages, "differences", what, measure.table), views))
 
 

@@ -72,4 +72,4 @@ def average_stock(view: RunView) -> pl.DataFrame:
 def ledger(view: RunView, budget: Budget) -> Json:
     size = pl.col("amount").abs()
     entries = view.table("ledger").filter(size > NOISE).sort(-size, "category", "entity")
-    return pack(budget.head(entries, LIMITS.messages, "overview", "ledger entries: the largest", "ledger"))
+    return pack(budget.head(entries, LIMITS.messages, "ledger", "ledger entries: the largest", "ledger"))

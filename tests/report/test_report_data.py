@@ -7,11 +7,13 @@ from zoneinfo import ZoneInfo
 
 import polars as pl
 import pytest
+from chainplan.tasks.audit import audit
 from chainplan.tasks.report import RunView, packing, render
 from chainplan.tasks.report.clock import clock_changes
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from report.bakery import PUBLISHED, bakery, bakery_with_more_bread, renamed
+from planning import solve_case
+from report.bakery import PUBLISHED, bakery, bakery_case, bakery_with_more_bread, renamed
 
 SALES_HEADER = PUBLISHED["sales"].splitlines()[0]
 
@@ -47,6 +49,15 @@ def test_the_fill_rate_counts_the_opening_backlog_and_leaves_out_dumping():
         bin,cake,D1,D4,-1,900,1,899,0,-1"""
     run = data(bakery(sales=sales))["runs"][0]
     assert (run["fill_rate"], run["lost"], run["open"]) == (0.6, 0, 8)
+
+
+def test_the_key_figures_of_a_solved_plan_agree_with_the_audit():
+    case = bakery_case()
+    solved = solve_case(case)
+    run = data(RunView(bakery().run, solved.plan, case.tables))["runs"][0]
+    measures = audit(case, solved.plan).measures
+    for name in ("profit", "revenue", "cost", "fill_rate", "average_stock"):
+        assert run[name] == pytest.approx(measures[name]), name
 
 
 def test_a_bound_that_is_not_finite_is_no_bound():
@@ -88,6 +99,17 @@ def test_a_long_series_is_cut_and_says_so():
     page = data(levels(1, packing.LIMITS.periods + 1))
     assert len(page["stocks"][0]["closing"]) == len(page["grids"][0]) - 1 == packing.LIMITS.periods
     assert "stop after 9,000" in page["left_out"][0]["text"]
+
+
+def test_a_large_comparison_never_shows_a_stock_for_only_some_runs():
+    periods = packing.LIMITS.points // 7
+    view = levels(4, periods)
+    doubled = {"inventory": view.tables["inventory"].with_columns(pl.col("closing") * 2)}
+    page = data(view, RunView(bakery_with_more_bread().run, doubled, {}))
+    assert [(row["node"], row["run"]) for row in page["stocks"]] == [
+        (f"site {n}", run) for n in (3, 2, 1) for run in (0, 1)
+    ]
+    assert "6 of 8 lines" in page["left_out"][0]["text"]
 
 
 def test_runs_with_the_same_name_are_told_apart_and_their_settings_compared():

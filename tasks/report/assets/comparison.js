@@ -58,7 +58,7 @@ function caveats() {
 }
 
 function moneyCompared() {
-  const key = PLANNED.every((run) => Math.abs(run.revenue) < NOISE) ? "cost" : "profit";
+  const key = PLANNED.some(hasRevenue) ? "profit" : "cost";
   const bars = PLANNED.map((run) => ({
     name: run.label,
     value: run[key],
@@ -122,7 +122,7 @@ const MEASURES = [
   ["made", "Units made", 0],
   ["bought", "Units bought", 0],
   ["shipped", "Units shipped", 0],
-  ["stocked", "Average stock", 0],
+  ["stock", "Average stock", 0],
 ];
 const KEY_TITLES = {
   market: "Market",

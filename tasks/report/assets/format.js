@@ -51,6 +51,8 @@ function percent(share) {
   return `${twoDecimals(Number((share * 100).toFixed(Math.abs(share) < 0.01 ? 2 : 1)))}%`;
 }
 
+const leftOut = (part) => DATA.left_out.filter((note) => note.section === part).map((note) => note.text);
+
 const UNITS = new Map(DATA.units.map((row) => [row.product, row.unit]));
 const amountOf = (value, product) => `${number(value)} ${UNITS.get(product) ?? ""}`.trim();
 

@@ -116,12 +116,12 @@ function frame() {
 
   for (const section of SECTIONS) {
     const { id, title, link = title, about } = section;
-    const notes = DATA.left_out.filter((note) => note.section === id).map((note) => element("p.left-out", note.text));
+    const notes = leftOut(id).map((note) => element("p.left-out", note));
     section.body = element("div.body");
     const content = element(
       "section",
       title && element("h2", title),
-      about && element("p", about),
+      about && element("p.about", about),
       notes,
       section.body,
     );

@@ -147,14 +147,20 @@ function networkChart(drawn, links) {
     yaxis: hidden([height, -0.2]),
   };
   const pixels = Math.max(120, height * (height > 8 ? 38 : 58) + 30);
-  return chart("The network and its flows", pixels, [...traces, nodeTrace(spots, links, width + 1)], layout, (plot) =>
-    plot.on("plotly_click", ({ points: [{ customdata: node }] }) => {
-      const select = document.getElementById("site-filter");
-      if (node == null) return;
-      select.value = node === FILTER.site ? "" : node;
-      select.onchange();
-    }),
+  const diagram = chart(
+    "The network and its flows",
+    pixels,
+    [...traces, nodeTrace(spots, links, width + 1)],
+    layout,
+    (plot) =>
+      plot.on("plotly_click", ({ points: [{ customdata: node }] }) => {
+        const select = document.getElementById("site-filter");
+        if (node == null) return;
+        select.value = node === FILTER.site ? "" : node;
+        select.onchange();
+      }),
   );
+  return element("div.scroll", styled(diagram, { minWidth: `${(width + 1) * 90}px` }));
 }
 
 function network() {

@@ -32,6 +32,8 @@ const objectiveName = (run) => words(run.objective_name ?? "objective");
 const objectiveFormat = (run) =>
   run.objective_name === "fill_rate" ? percent : MONEY_OBJECTIVES.includes(run.objective_name) ? money : number;
 
+const hasRevenue = (run) => Math.abs(run.revenue) > NOISE;
+
 function keyFigures() {
   const tile = (name, value, note) =>
     element("div.tile", element("span", name), element("strong", value), element("small", note));
@@ -49,14 +51,14 @@ function keyFigures() {
   ]);
   const chosen = RUN.objective_name ?? "profit";
   const first = tiles.get(chosen) ?? tile(objectiveName(RUN), headline(RUN.objective), "the objective");
-  tiles.delete(chosen);
-  const proof = RUN.bound == null ? "no bound is proven" : `no plan beats ${objectiveFormat(RUN)(RUN.bound)}`;
+  for (const name of [chosen, ...(hasRevenue(RUN) ? [] : ["profit", "revenue"])]) tiles.delete(name);
+  const proof = RUN.bound == null ? "no bound is proven" : `no plan beats ${headline(RUN.bound, objectiveFormat(RUN))}`;
   return element("div.tiles", first, [...tiles.values()], tile("Gap", percent(RUN.gap), proof));
 }
 
 function waterfall() {
   const step = (name, value, color, base) => ({ name, value, color, base, text: money(value) });
-  if (Math.abs(RUN.revenue) < NOISE) {
+  if (!hasRevenue(RUN)) {
     const costs = RUN.costs.map(([category, cost]) => step(categoryName(category), cost, COLOR.red));
     return costs.length
       ? barChart("Costs", [...costs, step("All costs", RUN.cost, COLOR.blue)])
@@ -80,8 +82,8 @@ function overview() {
     keyFigures(),
     element(
       "div.columns",
-      card("Revenue against costs", null, waterfall()),
-      DATA.ledger.length > 0 && card("Largest ledger entries", null, table(DATA.ledger, columns, 7)),
+      card(hasRevenue(RUN) ? "Revenue against costs" : "Costs", null, waterfall()),
+      DATA.ledger.length > 0 && card("Largest ledger entries", leftOut("ledger")[0], table(DATA.ledger, columns, 7)),
     ),
   ];
 }
