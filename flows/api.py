@@ -3,11 +3,12 @@
 import gc
 import os
 import signal
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from datetime import date
 from typing import TYPE_CHECKING, Any
 
+from .nightly_roll import rolling
 from .progress import Progress
 from .request import Request
 from .server import prefect_server, quiet_console
@@ -26,21 +27,24 @@ def plan(
     gap: float | None = None,
     as_of: date | None = None,
     scenario: str | None = None,
+    roll_forward: bool = False,
+    carry: Sequence[str] = (),
 ) -> "PlanResult":
     """Plan a case, publish the run to the lake `out` if one is given, and return its tables.
 
     `case` is a folder, a workbook, an `s3://` URL, or a mapping from table names to Arrow, Polars or pandas tables.
     `settings` are keys of `plan.toml`, and override the file's. Inside a Prefect flow, this is a subflow.
+    With `roll_forward` the run starts from the last plan in `out`, which also gives the kinds of state in `carry`.
 
     Raises `InvalidCase` for bad input. Any other run returns: check `has_plan` or `status`.
     """
     from ..schemas.case import InvalidCase
 
     limits = {key: value for key, value in {"time_limit": time_limit, "gap": gap}.items() if value is not None}
-    stop = Stop()
-    result = attempt(
-        Request(case, out, settings={**(settings or {}), **limits}, as_of=as_of, scenario=scenario, stop=stop)
-    )
+    if roll_forward and out is None:
+        raise ValueError("roll_forward needs the lake `out`, which holds the last plan")
+    stop, prepare, settings = Stop(), rolling(roll_forward, carry), {**(settings or {}), **limits}
+    result = attempt(Request(case, out, settings=settings, as_of=as_of, scenario=scenario, prepare=prepare, stop=stop))
     if stop.signal == signal.SIGTERM:
         signal.raise_signal(signal.SIGTERM)  # the plan is safe, and whoever sent it wants the whole program to end
     if result.status == "invalid":

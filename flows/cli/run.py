@@ -7,6 +7,7 @@ from importlib.resources import files
 from typing import TYPE_CHECKING, Any
 
 from ...schemas.problems import UsageError
+from ..nightly_roll import CARRIED, rolling
 from .options import EXIT_CODES, add_as_of, add_json, add_lake, add_limits, add_run, limits, print_json
 from .printing import plain
 
@@ -24,6 +25,7 @@ def register(commands: Any) -> None:
     run = commands.add_parser("run", help="plan a case and publish the plan")
     add_case(run)
     add_as_of(run)
+    add_roll_forward(run)
     run.set_defaults(handler=_run)
 
     rerun = commands.add_parser("rerun", help="plan again from the inputs and settings that a run stored")
@@ -54,6 +56,23 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
         type=_setting,
         metavar="KEY=VALUE",
         help="override a key of plan.toml; may be repeated",
+    )
+
+
+def add_roll_forward(parser: argparse.ArgumentParser, default: bool = False) -> None:
+    parser.add_argument(
+        "--roll-forward",
+        action=argparse.BooleanOptionalAction,
+        default=default,
+        help=f"start from the last published plan (default: {'yes' if default else 'no'})",
+    )
+    parser.add_argument(
+        "--carry",
+        action="extend",
+        default=[],
+        type=lambda text: [kind.strip() for kind in text.split(",")],
+        metavar="KINDS",
+        help=f"opening state to take from that plan even where the case gives it: {','.join(CARRIED)} or all",
     )
 
 
@@ -105,7 +124,7 @@ def _demo(args: argparse.Namespace) -> int:
 
 
 def _run(args: argparse.Namespace) -> int:
-    return _plan(args, args.case, as_of=args.as_of)
+    return _plan(args, args.case, as_of=args.as_of, prepare=rolling(args.roll_forward, args.carry))
 
 
 def _rerun(args: argparse.Namespace) -> int:

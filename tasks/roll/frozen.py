@@ -89,7 +89,8 @@ def _check_periods(handover: Handover, kind: _Kind, frozen: list[Decision]) -> N
     for row in frozen:
         name, start, end = row[kind.key[0]], row[kind.time], row.get("end")
         period = handover.new.period(kind.holder, name, start)
-        if period and (period[0] != start or end not in (None, period[1], handover.old.end)):
+        # The last plan's final period may have been cut short.
+        if period and (period[0] != start or end not in (None, period[1], min(period[1], handover.old.end))):
             reason = (
                 f"the last plan cut the period of {kind.key[0]} {name!r} at {to_datetime(start):%Y-%m-%d %H:%M} UTC "
                 "differently, so its decision cannot be kept; the frozen zone must stay within periods that both share"
