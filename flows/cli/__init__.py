@@ -15,6 +15,8 @@ MODULES = [
     # One a line, in the order of `chainplan --help`.
     "run",
     "validate",
+    "scenarios",
+    "nightly",
     "lake",
     "init",
     "report",

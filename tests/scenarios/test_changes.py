@@ -6,7 +6,6 @@ from datetime import UTC, datetime
 
 import pytest
 from cases import write_case
-
 from chainplan.schemas.case import InvalidCase
 from chainplan.tasks.ingest import read_case
 from chainplan.tasks.scenarios import apply_changes, read_changes, read_scenarios
@@ -14,7 +13,9 @@ from chainplan.tasks.validate import validate
 
 TABLES = {
     "stocks": "node,product,initial,capacity\nplant,tea,10,\nplant,007,20,50",
-    "lanes": "lane,origin,destination,kind,vehicle,lead_time\nroad,plant,shop,vehicle,van,2h\npost,plant,shop,carrier,,1d",
+    "lanes": """lane,origin,destination,kind,vehicle,lead_time
+        road,plant,shop,vehicle,van,2h
+        post,plant,shop,carrier,,1d""",
     "fleet": "vehicle,node,count\nvan,plant,3",
     "vehicle_modes": "vehicle,mode,product,capacity\nvan,dry,tea,10",
     "markets": "market,product,price\nshop,tea,5\nshop,007,4",

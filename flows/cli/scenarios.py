@@ -1,0 +1,130 @@
+"""`chainplan scenarios`"""
+
+import argparse
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..nightly_roll import rolling
+from .options import EXIT_CODES, add_as_of, add_json, add_lake, add_limits, print_json
+from .printing import plain, print_table
+from .run import add_case, add_roll_forward, add_settings, overrides
+
+if TYPE_CHECKING:
+    import polars as pl
+
+    from ...tasks.publish import Lake
+    from ..result import PlanResult
+    from ..scenarios import Variant
+
+_FAULTS = ("failed", "invalid")
+
+
+def register(commands: Any) -> None:
+    parser = commands.add_parser("scenarios", help="plan a case with each set of changes in a file, and compare")
+    add_case(parser)
+    parser.add_argument("changes", metavar="FILE.toml", help="the scenarios")
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument("--workers", type=_count, metavar="N", help="runs at once on this machine (default: its cores)")
+    where.add_argument("--dask", metavar="ADDRESS", help="run on the Dask cluster with this scheduler")
+    for add in (add_lake, add_limits, add_settings, add_as_of, add_roll_forward, add_json):
+        add(parser)
+    parser.add_argument("--no-explain", action="store_true", help="skip the explanations")
+    parser.add_argument("--no-report", action="store_true", help="skip the HTML comparison")
+    parser.set_defaults(handler=_scenarios)
+
+
+def _count(text: str) -> int:
+    if not (text.isdecimal() and int(text)):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number above 0")
+    return int(text)
+
+
+def _scenarios(args: argparse.Namespace) -> int:
+    import polars as pl
+
+    from ...tasks.ingest import read_case
+    from ...tasks.publish import Lake
+    from ...tasks.scenarios import BASE, read_scenarios
+    from ..scenarios import checked_variants, plan_scenarios
+    from ..scenarios_workers import Cluster, Processes
+
+    prepare, lake = rolling(args.roll_forward, args.carry), Lake(args.lake)
+    lake.keep_apart_from(args.case)
+    scenarios = read_scenarios(args.changes)
+    variants = checked_variants(read_case(args.case, settings=overrides(args), as_of=args.as_of), scenarios)
+    workers = Processes(args.workers) if args.dask is None else Cluster(args.dask)
+    _say(f"Planning {', '.join(variants)}")
+    results = plan_scenarios(
+        variants, lake, workers, prepare=prepare, explain=not args.no_explain, finished=_Announcer().announce
+    )
+
+    base = results[BASE]
+    comparison = pl.DataFrame(base["comparison"]).drop("run_id")
+    comparison = comparison.sort(pl.col("scenario").replace_strict({name: at for at, name in enumerate(results)}))
+    report = None if args.no_report else _report(lake, variants, results)
+    if args.json:
+        figures = {key: base.run[key] for key in ("run_id", "status", "objective", "bound", "gap", "seconds")}
+        print_json(figures | {"scenarios": comparison.to_dicts(), "lake": lake.uri, "report": report})
+    else:
+        _print(comparison)
+        print(plain(f"Lake: {lake.uri}" + (f"\nReport: {report}" if report else "")))
+    # That a scenario is infeasible is an answer, not a fault.
+    faults = [result.status for result in results.values() if result.status in _FAULTS]
+    return EXIT_CODES[faults[0] if faults else base.status]
+
+
+def _say(text: str) -> None:
+    print(plain(text), file=sys.stderr)
+
+
+class _Announcer:
+    """Scenarios share most of their warnings, and each is shown once."""
+
+    def __init__(self) -> None:
+        self.shown: set[str] = set()
+
+    def announce(self, result: "PlanResult") -> None:
+        _say(f"{result.run['scenario']}: {result.status}")
+        for warning in map(str, result.warnings):
+            if warning not in self.shown:
+                self.shown.add(warning)
+                _say(f"  warning: {warning}")
+        for reason in (*result.errors, *dict.fromkeys(result["conflicts"]["message"].to_pylist())):
+            _say(f"  {reason}")
+
+
+def _print(comparison: "pl.DataFrame") -> None:
+    import polars as pl
+
+    def percent(column: str) -> pl.Expr:
+        return pl.col(column).map_elements(lambda share: f"{share:.1%}", pl.String)
+
+    doubtful = comparison.filter(pl.col("proven").not_(), pl.col("change").abs() > 0.005)["scenario"]
+    columns = ("scenario", "status", "objective", "change", percent("gap"), "revenue", "cost", percent("fill_rate"))
+    print_table(comparison.select(*columns, run=pl.col("scenario_run_id").str.head(8)))
+    if len(doubtful):
+        print(plain(f"Within the solver's gap of base, so the order is not proven: {', '.join(doubtful)}"))
+
+
+def _report(lake: "Lake", variants: "dict[str, Variant]", results: "dict[str, PlanResult]") -> Path | None:
+    import polars as pl
+
+    from ...schemas.lake import RESULT_TABLES
+    from ...tasks.report import RunView, write_report
+
+    views = [
+        RunView(
+            result.run,
+            {table: pl.DataFrame(result[table]).drop("run_id") for table in RESULT_TABLES},
+            variants[name].case.tables,
+        )
+        for name, result in results.items()
+    ]
+    path = lake.report_path(views[0].run["run_id"])
+    try:
+        write_report(views, path)
+    except Exception as fault:  # the runs are published, and the comparison is still to be printed
+        _say(f"warning: writing the report failed: {fault}")
+        return None
+    return path

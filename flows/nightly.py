@@ -1,0 +1,60 @@
+"""The flow that a deployment runs."""
+
+import math
+from datetime import date
+from typing import Any
+
+from prefect import flow, get_client
+from prefect.runtime import flow_run
+from prefect.states import Completed, Failed
+
+from .api import attempt
+from .nightly_roll import rolling
+from .request import Request
+from .result import PlanResult
+
+FLOW = "chainplan"
+LABEL = "chainplan."
+"""The start of the labels that tell whoever waits for a flow run how its plan ended."""
+
+_LABELLED = ("run_id", "status", "objective", "bound", "gap", "seconds")
+_NOT_IN_JSON = (None, math.inf, -math.inf)
+_REASONS_SHOWN = 10
+
+
+@flow(name=FLOW, persist_result=False, retries=0)
+def nightly(
+    case: str,
+    out: str,
+    as_of: date | None = None,
+    roll_forward: bool = True,
+    carry: list[str] | None = None,
+    time_limit: float | None = None,
+    gap: float | None = None,
+    settings: dict[str, Any] | None = None,
+) -> Any:
+    """Plan a case and publish the plan. The flow run fails if there is none.
+
+    Args:
+        case: A case folder, a workbook or an s3:// URL. It is read anew in each run.
+        out: The lake.
+        as_of: The date that `today` means in plan.toml.
+        roll_forward: Start from the last published plan.
+        carry: The kinds of opening state that come from the last plan even where the case gives them.
+        time_limit: Seconds for building and solving.
+        gap: The gap at which a plan counts as optimal.
+        settings: Keys of plan.toml, which override the file's.
+    """
+    limits = {key: value for key, value in (("time_limit", time_limit), ("gap", gap)) if value is not None}
+    prepare = rolling(roll_forward, (carry or ()) if roll_forward else ())
+    result = attempt(Request(case, out, settings=(settings or {}) | limits, as_of=as_of, prepare=prepare, report=True))
+    labels = {LABEL + key: result.run[key] for key in _LABELLED if result.run[key] not in _NOT_IN_JSON}
+    with get_client(sync_client=True) as client:
+        client.update_flow_run_labels(flow_run.id, labels)
+    return (Completed if result.has_plan else Failed)(message=_verdict(result))
+
+
+def _verdict(result: PlanResult) -> str:
+    reasons = [*map(str, result.errors), *dict.fromkeys(result["conflicts"]["message"].to_pylist())]
+    headline = f"run {result.run_id} is {result.status}" + (f": {why}" if (why := result.run["message"]) else "")
+    return "\n".join([headline, *reasons[:_REASONS_SHOWN]])

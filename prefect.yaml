@@ -1,0 +1,27 @@
+# For teams that run Prefect workers. Copy this file into your own project, change the work pool, the schedule and
+# the parameters, and run `prefect deploy --all`. The workers need chainplan installed. See docs/nightly.md.
+name: chainplan
+
+# The flow comes with the installed package, so there is no code to fetch.
+pull: []
+
+deployments:
+  - name: nightly
+    entrypoint: chainplan.flows.nightly.nightly
+    parameters:
+      case: s3://my-bucket/case
+      out: s3://my-bucket/lake
+      roll_forward: true
+    schedules:
+      - cron: "0 2 * * *"
+        timezone: UTC
+    triggers:
+      - type: event
+        expect: [data.landed]
+    # A plan's own lock covers one machine. This makes runs queue across all workers.
+    concurrency_limit: 1
+    work_pool:
+      name: default
+      job_variables:
+        env:
+          DO_NOT_TRACK: "1"

@@ -1,0 +1,152 @@
+"""`chainplan serve` with the Prefect server that it starts itself, and the three ways to start a run."""
+
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+import urllib.request
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+import psutil
+import pytest
+from cases import write_case
+from chainplan.flows import Lake
+from commands import answer, chainplan, spawn
+from nightly.nights import at, rows
+
+PATIENCE = 300
+SHOP = {
+    "stocks": "node,product,holding_cost_per_day\nplant,tea,0.01",
+    "supplies": "supplier,product,unit_cost\nfarm,tea,1",
+    "lanes": "lane,origin,destination,kind,lead_time\nbuy,farm,plant,carrier,2d\nsell,plant,shop,carrier,",
+    "markets": "market,product,price\nshop,tea,5",
+    "demand": "market,product,start,end,quantity\nshop,tea,2027-01-04,2027-01-14,100",
+}
+RELATIVE = {"name": "tea/shop", "start": "today", "end": "5d", "frozen_zone": "1d"}
+
+
+def wait_until(condition, server):
+    deadline = time.monotonic() + PATIENCE
+    while not (found := condition()):
+        assert server.poll() is None, "`serve` has ended"
+        assert time.monotonic() < deadline
+        time.sleep(1)
+    return found
+
+
+def python(code, api):
+    subprocess.run(
+        [sys.executable, "-c", code], env=os.environ | {"PREFECT_API_URL": api}, check=True, timeout=PATIENCE
+    )
+
+
+def test_scheduled_triggered_and_event_runs_publish_and_nothing_is_left_behind(tmp_path, monkeypatch):
+    from prefect.settings import PREFECT_HOME, temporary_settings
+
+    home, lake = tmp_path / "home", Lake(tmp_path / "lake")
+    home.mkdir()
+    monkeypatch.setenv("PREFECT_HOME", str(home))
+    monkeypatch.setenv("PREFECT_SERVER_SERVICES_SCHEDULER_RECENT_DEPLOYMENTS_LOOP_SECONDS", "1")
+    case = write_case(tmp_path / "case", RELATIVE, **SHOP)
+    arguments = ("serve", case, "--out", lake.uri, "--port", 0, "--on-event", "data.landed")
+    with (
+        temporary_settings({PREFECT_HOME: home}),
+        (tmp_path / "log").open("w+") as log,
+        spawn(*arguments, "--cron", "* * * * * */5", "--timezone", "Asia/Kolkata", stderr=log) as server,
+    ):
+        try:
+            ui = next(line for line in server.stdout if "UI" in line).split()[-1]
+            assert ui.startswith("http://127.0.0.1:")
+            with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(ui) as page:
+                assert b"<html" in page.read().lower()
+            check_the_schedule(f"{ui}/api", lake, server)
+            check_triggers(lake)
+            check_an_event(f"{ui}/api", case, lake, server)
+            family = psutil.Process(server.pid).children(recursive=True)
+            server.send_signal(signal.SIGTERM)
+            assert server.wait(PATIENCE) == 0
+        finally:
+            server.terminate()
+        assert family and psutil.wait_procs(family, timeout=30)[1] == []
+        assert "Traceback" not in (tmp_path / "log").read_text()
+        code, _, err = chainplan("trigger")
+        assert (code, "start `chainplan serve`" in err) == (2, True)
+
+
+def check_the_schedule(api, lake, server):
+    from prefect.client.orchestration import SyncPrefectClient
+
+    with SyncPrefectClient(api) as client:
+        deployment = client.read_deployment_by_name("chainplan/tea-shop")
+        assert deployment.schedules[0].schedule.timezone == "Asia/Kolkata"
+        begun = wait_until(lambda: [run for run in client.read_flow_runs() if not run.state.is_scheduled()], server)
+        assert begun[0].auto_scheduled
+        client.delete_deployment_schedule(deployment.id, deployment.schedules[0].id)
+    run = wait_until(lake.latest, server)
+    assert (run["name"], run["status"], run["end"] - run["start"]) == ("tea/shop", "optimal", timedelta(days=5))
+    assert abs(datetime.now(UTC) - run["start"]) < timedelta(days=2)
+
+
+def check_triggers(lake):
+    """Two nights: 10 a day are bought two days ahead, so the first night's first order is under way on the second."""
+    night = ("--set", "name=january", "--wait")
+    first = answer("trigger", "--as-of", "2027-01-04", "--key", "monday", *night)
+    assert (first["status"], first["objective"]) == ("optimal", pytest.approx(3 * 10 * (5 - 1 - 0.01)))
+    assert answer("trigger", "--as-of", "2027-01-04", "--key", "monday", *night) == first
+
+    second = answer("trigger", "tea/shop", "--as-of", "2027-01-05", *night)
+    assert (lake.latest()["run_id"], lake.latest()["parent_run_id"]) == (second["run_id"], first["run_id"])
+    stored = lake.case(second["run_id"])
+    assert rows(stored["receipts"], "arrives_at", "quantity") == [(at(6), 10)]
+    assert rows(stored["firm_shipments"], "lane", "departs_at", "quantity") == [("buy", at(5), 10)]
+
+    assert "the server has tea-shop" in answer("trigger", "coffee", code=2)["message"]
+
+
+def check_an_event(api, case, lake, server):
+    """The data that has landed is bad, so this also shows that a run reads the case anew and records its failure."""
+    good = lake.latest()
+    (case / "markets.csv").write_text("market,product,price\nshop,tea,dear\n")
+    python("from prefect.events import emit_event as emit; emit('data.landed', {'prefect.resource.id': 'erp'})", api)
+    failed = wait_until(lambda: lake.runs().filter(status="invalid").to_dicts(), server)[0]
+    assert rows(lake.table("findings", failed["run_id"]), "table", "row", "value") == [("markets", 2, "dear")]
+    assert lake.latest() == good
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        (("--cron", "at night"), "no cron schedule"),
+        (("--cron", "0 2 * * *", "--timezone", "Mars/Olympus"), "no IANA time zone"),
+        (("--timezone", "UTC"), "needs --cron"),
+        (("--carry", "trucks"), "cannot carry 'trucks'"),
+        (("--carry", "stock", "--no-roll-forward"), "add --roll-forward"),
+        (("--set", "objective=fame"), "'fame'"),
+    ],
+)
+def test_a_mistake_is_refused_before_anything_starts(tmp_path, options, words):
+    code, _, err = chainplan(
+        "serve", write_case(tmp_path / "case", RELATIVE, **SHOP), "--out", tmp_path / "lake", *options
+    )
+    assert (code, words in err) == (2, True), err
+    assert not (tmp_path / "lake").exists()
+
+
+def test_a_port_that_is_taken_is_refused(tmp_path):
+    case = write_case(tmp_path / "case", RELATIVE, **SHOP)
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        code, _, err = chainplan("serve", case, "--out", tmp_path / "lake", "--port", taken.getsockname()[1])
+    assert (code, "choose another with --port" in err) == (2, True), err
+
+
+def test_prefect_yaml_names_the_flow_and_its_parameters():
+    import yaml
+    from prefect.flows import load_flow_from_entrypoint
+
+    (deployment,) = yaml.safe_load((Path(__file__).parents[2] / "prefect.yaml").read_text())["deployments"]
+    flow = load_flow_from_entrypoint(deployment["entrypoint"])
+    assert flow.name == "chainplan"
+    assert flow.validate_parameters(deployment["parameters"])["out"] == deployment["parameters"]["out"]
