@@ -1,7 +1,6 @@
 """A plan that was made without a rule is sound in every other way. The audit must name that rule."""
 
 import pytest
-
 from audit.variants import with_cells, without
 from chainplan.tasks.audit import audit
 from planning import solve_case

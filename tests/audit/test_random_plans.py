@@ -6,7 +6,6 @@ from random import Random
 
 import polars as pl
 import pytest
-
 from audit.random_cases import RandomCase
 from audit.variants import generous_sizes, with_cells, with_firm_decisions, without
 from chainplan.schemas.plan import PLAN_TABLES

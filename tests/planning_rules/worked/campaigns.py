@@ -41,6 +41,10 @@ EXAMPLES = {
     "minimum time": Example(42, TWO, settings=EIGHT, modes="machine,mode,min_campaign_time | press,A,6h | press,B,0h"),
     # Setup, 2 hours, setup, 2 hours, and a setup too late for any more: 4 × 10.
     "maximum time": Example(40, ONE, settings=EIGHT, modes="machine,mode,setup_time,max_campaign_time | press,A,1h,2h"),
+    # Without a setup, an idle hour parts the campaigns: (2 + 2 + 1) × 10.
+    "two campaigns in one mode do not touch": Example(
+        50, ONE, settings=EIGHT, modes="machine,mode,max_campaign_time | press,A,2h"
+    ),
     # B then A loses an hour: 3 × 10 + 3 × 6 − 2. A then B would lose three.
     "changeovers depend on the sequence": Example(
         46, TWO, settings=EIGHT, changeovers=f"{CHANGEOVER} | press,A,B,3h,1 | press,B,A,1h,2"

@@ -85,6 +85,22 @@ EXAMPLES = {
         previous_batches=f"{BATCH} | press,A,a,{MON},2",
         demand=daily(0, 5),
     ),
+    # 2 more than before: 12 × (10 − 1) − 2 × 2.
+    "a larger shipment": Example(
+        104,
+        BUY,
+        settings={"change_cost": 2, "previous_end": TUE},
+        previous_shipments=f"{SHIPMENT} | buy,a,{MON},10",
+        demand=daily(0, 12),
+    ),
+    # Making 3 fewer saves 3 × 1 and is charged 3 × 0.5: 5 × (10 − 1) − 1.5.
+    "a smaller batch": Example(
+        43.5,
+        COSTLY,
+        settings={"change_cost": 0.5, "previous_end": TUE},
+        previous_batches=f"{BATCH} | press,A,a,{MON},8",
+        demand=daily(0, 5),
+    ),
     # The lane is shut on Monday, and its 4 are charged all the same: 4 × 2.
     "a previous shipment that is no longer possible": Example(
         -8,

@@ -21,6 +21,10 @@ EXAMPLES = {
     "minimum batch": Example(41, MAKE, outputs=f"{OUTPUT},unit_cost,min_batch | press,A,a,1,1,9", demand=daily(0, 5)),
     # 3 × 7 fit in 24: 21 × 10.
     "batch multiple": Example(210, MAKE, outputs=f"{OUTPUT},batch_multiple | press,A,a,1,7", demand=daily(0, 30)),
+    # 2 × 7 are made to sell 10: 100 − 14.
+    "a batch is rounded up to its multiple": Example(
+        86, MAKE, outputs=f"{OUTPUT},unit_cost,batch_multiple | press,A,a,1,1,7", demand=daily(0, 10)
+    ),
     # Two batches make 30: 300 − 2 × 7.
     "batch cost": Example(286, MAKE, outputs=f"{OUTPUT},batch_cost | press,A,a,1,7", demand=daily(0, 0, 30)),
     # 24 on Monday and 12 on Tuesday: 36 × 10.
@@ -36,6 +40,10 @@ EXAMPLES = {
     "shared capacity": Example(260, BOTH, modes="machine,mode,shared_capacity | press,A,true"),
     # Monday goes to a: 5 × 10.
     "one mode in a period": Example(50, MAKE_TWO, demand=daily(0, 5, b=(0, 5))),
+    # The same when each batch has a cost: 50 − 1.
+    "one mode in a period, with batch costs": Example(
+        49, MAKE_TWO, outputs=f"{OUTPUT},batch_cost | press,A,a,1,1 | press,B,b,1,1", demand=daily(0, 5, b=(0, 5))
+    ),
     # 14 of ore make 7: 7 × 10.
     "a recipe": Example(70, MAKE | ORE, stocks="node,product,initial | plant,a,0 | plant,ore,14", demand=daily(0, 30)),
     # Monday's 7 use up the ore, and Tuesday's 24 need none: 31 × 10.

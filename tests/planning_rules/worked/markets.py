@@ -80,6 +80,14 @@ EXAMPLES = {
         substitutes=f"market,product,substitute,valid_from | shop,a,b,{TUE}",
         demand=daily(5, 5),
     ),
+    # b cannot be got rid of on Monday, when it is no substitute: 5 × 10 − (10 + 5 + 5) × 1.
+    "a market refuses what it does not take": Example(
+        30,
+        SELL,
+        stocks="node,product,initial,holding_cost_per_day | plant,b,10,1",
+        substitutes=f"market,product,substitute,valid_from | shop,a,b,{TUE}",
+        demand=daily(5, 5),
+    ),
     # Dumping a unit costs 2 and saves 3 days of holding: 6 × 2 + 4 × 3.
     "dumping": Example(
         -24,
@@ -100,6 +108,8 @@ EXAMPLES = {
     "a linear curve": Example(50, LINEAR),
     # 4 units fetch (20 − 4) ÷ 2 each: 4 × 8.
     "scarce goods raise the price": Example(32, LINEAR, stocks=FEW["stocks"]),
+    # The same, with revenue stated as price × quantity.
+    "the thesis's form of a linear curve": Example(32, LINEAR, settings={"method": "thesis"}, stocks=FEW["stocks"]),
     # 3 × (20 − 6)
     "a price ceiling": Example(42, LINEAR, markets="market,product,curve,price_max | shop,a,linear,3"),
     # 8 × (20 − 16)

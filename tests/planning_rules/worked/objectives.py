@@ -1,4 +1,4 @@
-from .example import BUY, INFEASIBLE, SELL, Example, daily
+from .example import BUY, INFEASIBLE, MON, SELL, Example, daily
 
 # 10 of a and 10 of b are wanted on Tuesday. Each a earns 10 − 1, and each b loses 8 − 6.
 MIXED = BUY | {
@@ -23,6 +23,15 @@ EXAMPLES = {
     ),
     # Monday's 5 cannot be met: 15 ÷ 20.
     "fill rate": Example(0.75, BUY, settings={"objective": "fill_rate"}, demand=daily(5, 15)),
+    # The highest price leaves a demand of 20 − 2 × 6, and there are 4: 4 ÷ 8.
+    "fill rate on a demand curve": Example(
+        0.5,
+        SELL,
+        settings={"objective": "fill_rate"},
+        stocks="node,product,initial | plant,a,4",
+        markets="market,product,curve,price_max | shop,a,linear,6",
+        demand=f"market,product,start,quantity,slope | shop,a,{MON},20,2",
+    ),
     # (100 + 70 + 70) ÷ 3
     "average stock": Example(80, SELL, settings={"objective": "average_stock"}, demand=daily(0, 30)),
     # (6 + 0 + 0) ÷ 3

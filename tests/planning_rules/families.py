@@ -1,0 +1,80 @@
+"""Every family of constraints, with the worked example that tests it."""
+
+import ast
+from pathlib import Path
+
+from chainplan.tasks import model
+
+# Without the family's rows, the example has another optimum.
+DECIDES = {
+    "stock_balance": "stocks: holding is charged on closing levels",
+    "stock_capacity": "stocks: capacity",
+    "final_stock": "stocks: final minimum",
+    "safety_level": "stocks: safety stock is kept",
+    "below_target": "stocks: target stock counts both ways",
+    "above_target": "stocks: target stock counts both ways",
+    "storage_capacity": "stocks: shared storage",
+    "dock_stock": "stocks: a cross-dock holds what its vehicles hold",
+    "dock_capacity": "stocks: a cross-dock holds what its vehicles hold",
+    "dock_vehicles": "stocks: a cross-dock holds what its vehicles hold",
+    "supply_capacity": "lanes: a supply's capacity holds over all lanes",
+    "carrier_dispatch": "lanes: a carrier's fixed cost",
+    "carrier_minimum": "lanes: a carrier's minimum",
+    "carrier_maximum": "lanes: a carrier's maximum is over all products",
+    "pipe_capacity": "lanes: products share a pipe",
+    "vehicle_capacity": "lanes: vehicles are whole",
+    "vehicle_balance": "lanes: a vehicle comes home from a market",
+    "batch_maximum": "machines: minimum batch",
+    "batch_minimum": "machines: minimum batch",
+    "batch_lots": "machines: a batch is rounded up to its multiple",
+    "batch_in_mode": "machines: one mode in a period, with batch costs",
+    "shared_period": "machines: shared capacity",
+    "one_mode": "machines: one mode in a period",
+    "resource_hours": "machines: a resource's hours",
+    "campaign_flow": "campaigns: setup time and cost",
+    "machine_flow": "campaigns: minimum time",
+    "new_campaign": "campaigns: two campaigns in one mode do not touch",
+    "campaign_minimum": "campaigns: minimum time",
+    "campaign_maximum": "campaigns: maximum time",
+    "campaign_quantity": "campaigns: minimum quantity",
+    "campaign_settled": "campaigns: minimum quantity",
+    "market_balance": "markets: lost sales",
+    "market_closed": "markets: a market refuses what it does not take",
+    "lateness": "markets: maximum lateness",
+    "demand_curve": "markets: the thesis's form of a linear curve",
+    "firm_schedule": "campaigns: a firm idle time",
+    "firm_shipments": "commitments: firm shipments add up and are exact",
+    "firm_trips": "commitments: firm trips",
+    "firm_batches": "commitments: a firm batch",
+    "shipment_decrease": "commitments: a change must be worth its cost",
+    "shipment_increase": "commitments: a larger shipment",
+    "batch_decrease": "commitments: a smaller batch",
+    "batch_increase": "commitments: a changed batch",
+    "all_demand": "objectives: fill rate on a demand curve",
+    "share_delivered": "objectives: fill rate on a demand curve",
+    "profit_floor": "objectives: a floor on profit",
+    "revenue_floor": "objectives: a floor on revenue",
+    "cost_floor": "objectives: a ceiling on cost",
+    "fill_rate_floor": "objectives: a floor on the fill rate",
+    "average_stock_floor": "objectives: a ceiling on average stock",
+    "target_distance_floor": "objectives: a ceiling on the distance from target",
+}
+# These only tighten the relaxation. The example has their rows, and keeps its optimum.
+TIGHTENS = {
+    "vehicle_dispatch": "commitments: firm trips",
+    "opening_quantity": "campaigns: the start in a campaign",
+}
+# The families of these modules are tested in tests/demand.
+PRICING_MODULES = ("demand_curves", "price_rules", "reference_price")
+
+
+def named_in_source():
+    """Each family whose name is spelled out in a call of `constrain`, with its module."""
+    return {
+        node.args[0].value: path.stem
+        for path in Path(model.__file__).parent.rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        if isinstance(node, ast.Call)
+        and getattr(node.func, "attr", None) == "constrain"
+        and isinstance(node.args[0], ast.Constant)
+    }

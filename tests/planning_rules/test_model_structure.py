@@ -1,0 +1,113 @@
+import hashlib
+import os
+import subprocess
+import sys
+from pathlib import Path
+from random import Random
+
+import pytest
+from audit.random_cases import RandomCase
+from cases import checked
+from chainplan.tasks.model import formulate
+from chainplan.tasks.timescales import build_timeline
+from planning_rules.families import DECIDES, PRICING_MODULES, TIGHTENS, named_in_source
+from planning_rules.worked import EXAMPLES
+from planning_rules.worked.example import BUY, MAKE, MON, TUE, Example, daily
+
+ROOT = Path(__file__).parents[2]
+PLAIN = MAKE | BUY | {"demand": daily(0, 5)}
+
+
+def model_of(case):
+    return formulate(case, build_timeline(case))
+
+
+def fingerprint(case):
+    problem = model_of(case).problem
+    matrix, terms = problem.matrix, problem.terms
+    arrays = (problem.cost, problem.lower, problem.upper, problem.integer, problem.row_lower, problem.row_upper)
+    arrays += (matrix.data, matrix.indices, matrix.indptr, terms.row, terms.left, terms.right, terms.coefficient)
+    texts = repr((problem.offset, list(problem.names), list(problem.row_names)))
+    return hashlib.sha256(b"".join(array.tobytes() for array in arrays) + texts.encode()).hexdigest()
+
+
+def test_every_constraint_family_has_a_worked_example():
+    tested = DECIDES | TIGHTENS
+    assert {name for name, module in named_in_source().items() if module not in PRICING_MODULES} <= tested.keys()
+    assert all(EXAMPLES[name].value is not None for name in tested.values())
+
+
+def test_every_constraint_family_is_on_the_model_page():
+    page = (ROOT / "docs" / "model.md").read_text(encoding="utf-8")
+    assert [name for name in DECIDES | TIGHTENS | named_in_source() if f"| `{name}` |" not in page] == []
+
+
+def test_a_plain_case_is_a_linear_program_of_flows_and_levels():
+    model = model_of(Example(0, PLAIN).case())
+    assert model.variables.keys() == {"zero", "shipment", "batch", "kept", "taken"}
+    assert not model.problem.integer.any()
+
+
+@pytest.mark.parametrize(
+    ("feature", "variables"),
+    [
+        ({"outputs": "machine,mode,product,rate_per_hour,batch_cost | press,A,a,1,5"}, {"making"}),
+        ({"markets": "market,product,price,backorders | shop,a,10,true"}, {"backlog"}),
+        ({"stocks": "node,product,safety_stock,safety_penalty_per_day | plant,a,1,1"}, {"below_safety"}),
+        (
+            {
+                "storage": "node,capacity | plant,9",
+                "firm_shipments": f"lane,product,departs_at,quantity | buy,a,{MON},1",
+            },
+            set(),
+        ),
+        (
+            {
+                "receipts": f"node,product,arrives_at,quantity | plant,a,{TUE},1",
+                "resources": "resource,hours_per_day | crew,8",
+            },
+            set(),
+        ),
+    ],
+)
+def test_a_feature_adds_only_its_own_variables(feature, variables):
+    model = model_of(Example(0, PLAIN, **feature).case())
+    assert model.variables.keys() - {"zero", "shipment", "batch", "kept", "taken"} == variables
+
+
+def test_a_calendar_that_is_always_open_changes_nothing():
+    always = Example(
+        0,
+        PLAIN,
+        calendars="calendar,timezone | always,Asia/Kolkata",
+        shifts="calendar,days,opens,closes | always,mon-sun,06:00,18:00 | always,mon-sun,18:00,06:00",
+        machines="machine,node,calendar | press,plant,always",
+    )
+    assert fingerprint(always.case()) == fingerprint(Example(0, PLAIN).case())
+
+
+def test_the_model_does_not_depend_on_row_order_hash_seed_or_host_zone():
+    seeds = (0, 3, 14)
+    shuffled = [RandomCase(seed) for seed in seeds]
+    for rows in (rows for generated in shuffled for rows in generated.tables.values()):
+        Random(1).shuffle(rows)
+    script = (
+        "from planning_rules.test_model_structure import RandomCase, fingerprint\n"
+        f"print(*(fingerprint(RandomCase(seed).case()) for seed in {seeds}))"
+    )
+    environment = os.environ | {"PYTHONHASHSEED": "7", "TZ": "Pacific/Chatham"}
+    elsewhere = subprocess.run(
+        [sys.executable, "-c", script], cwd=ROOT / "tests", env=environment, capture_output=True, text=True, check=True
+    )
+    assert elsewhere.stdout.split() == [fingerprint(generated.case()) for generated in shuffled]
+
+
+def test_a_rounded_setup_is_warned_of():
+    (warning,) = model_of(EXAMPLES["situations: a setup shorter than a period"].case()).warnings
+    assert (warning.table, warning.row, warning.column) == ("modes", 2, "setup_time")
+    assert "40m" in warning.reason
+
+
+def test_an_overdue_receipt_is_warned_of():
+    _, (warning,) = checked(**EXAMPLES["situations: a receipt that was due yesterday"].tables)
+    assert (warning.table, warning.row, warning.column) == ("receipts", 2, "arrives_at")
