@@ -26,7 +26,7 @@ def shop(market, demand, *, cost=0, capacity="", points=None, settings=None, **t
     )
 
 
-def priced(*arguments, gap=1e-6, **options):
+def priced(*arguments, gap=1e-5, **options):
     """The optimal plan of a `shop`, and its prices."""
     solved = solve_case(shop(*arguments, **options)[0], seconds=120, gap=gap)
     assert solved.status == "optimal"

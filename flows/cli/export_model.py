@@ -5,6 +5,8 @@ import sys
 from pathlib import Path
 from typing import Any
 
+from ...schemas.problems import UsageError
+
 
 def register(commands: Any) -> None:
     parser = commands.add_parser("export-model", help="write a case's model as an LP file")
@@ -25,6 +27,10 @@ def _export(arguments: argparse.Namespace) -> int:
 
     case, warnings = validate(read_case(arguments.case))
     model = formulate(case, build_timeline(case), plain_revenue=not arguments.concave)
+    if model.builder.curves:
+        raise UsageError(
+            "an LP file holds products of two variables, but no elasticity, points, logarithmic or cubic curve"
+        )
     for warning in (*warnings, *model.warnings):
         print(f"warning: {warning}", file=sys.stderr)
     problem = model.problem

@@ -61,11 +61,11 @@ def add_responses(builder: Builder, priced: pl.DataFrame) -> pl.DataFrame:
     periods = _add_gaps(builder, priced.filter(pl.col("curve").is_in(REFERENCE_CURVES)))
     even = pl.when(_STRAIGHT).then(pl.min_horizontal(_ABOVE, _BELOW)).otherwise(0.0)
     shared = times(term(periods, "price_gap"), even)
-    # price × gap = (gap² + price² − reference²) / 2, and the last two cancel along the horizon, which leaves it concave.
+    # price × gap = (gap² + price² − reference²) / 2, which is concave where the last two cancel over time.
     for variable, sign in (("price_gap", 0.5), ("set_price", 0.5), ("reference", -0.5)):
         builder.pay("revenue", "market", by(term(periods, variable, sign * even), variable))
 
-    periods = _add_sides(builder, periods.filter(_ABOVE + _BELOW > 2 * even))
+    periods = _add_sides(builder, periods.filter(_ABOVE + _BELOW - 2 * even > 0))
     above, below = (
         _add_side(builder, periods.with_columns(weight=slope - even, most=most.clip(0)), side, sign)
         for side, sign, slope, most in (("price_rise", 1, _ABOVE, _MOST_GAP), ("price_cut", -1, _BELOW, -_LEAST_GAP))

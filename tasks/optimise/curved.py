@@ -1,58 +1,114 @@
-"""Solves a problem with curves: bounds come from enclosures, and every plan lies on the true curves."""
+"""Solves a problem with free prices: bounds come from enclosures of its curves, and plans lie on the true ones."""
 
 import math
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator
 from contextlib import closing
 from dataclasses import dataclass, replace
 
-import numpy as np
-
-from ..model.curve import Curve
-from ..solve.methods import iterate
 from ..solve.problem import Floats, Problem
 from ..solve.progress import Iteration, Limits, Status, relative_gap
-from .enclosure import enclose, first_grid, near, refined, width_at
+from .descent import Pricing
+from .enclosure import enclose, first_grid, refined
 
-Solver = Callable[[Problem, Limits, Floats | None], Generator[Iteration, None, None]]
+Rounds = Generator[Iteration, None, None]
+Solver = Callable[[Problem, Limits, Floats | None], Rounds]
 
-_ON_CURVE = 1e-9
 _SAME_VALUE = 1e-6
-_SHRINK, _SHRINKS = 32, 6
-_RESERVE = 0.1  # the share of the time that is kept for settling the last point
+_FEASIBLE = 1e-5
+_WINDOW = 0.05  # the share of its range by which a price may move from a plan's
+_FIRST_PLAN, _LAST_DESCENT = 0.4, 0.1  # shares of the time
 
 
-def solve_on_curves(
-    problem: Problem, curves: Sequence[Curve], limits: Limits, start: Floats | None, solve: Solver
-) -> Generator[Iteration, None, None]:
-    """Each round solves an enclosure, moves its points onto the curves, and refines it where its best point lay."""
-    best, grids = _Best(problem, limits), [first_grid(curve) for curve in curves]
-    inner = replace(limits, seconds=limits.seconds - _RESERVE * limits.remaining, gap=limits.gap / 2)
+def solve_on_curves(pricing: Pricing, limits: Limits, start: Floats | None, solve: Solver) -> Rounds:
+    best = _Best(pricing, limits)
+    if start is not None and pricing.problem.violation(start) <= _FEASIBLE:
+        best.offer(start)
+    if best.point is None:
+        yield from _first_plan(best, start, solve)
+    yield from _refine(best, solve)
+
+
+@dataclass
+class _Best:
+    """Values are minimised, as in the problem."""
+
+    pricing: Pricing
+    limits: Limits
+    point: Floats | None = None
+    value: float = math.inf
+    bound: float = -math.inf
+
+    def offer(self, point: Floats | None) -> None:
+        """Of a feasible point, it remains to be seen whether it lies on the curves."""
+        if point is not None and self.pricing.problem.value(point) < self.value and self.pricing.on_curves(point):
+            self.point, self.value = point, self.pricing.problem.value(point)
+
+    def follow(self, point: Floats, share: float) -> None:
+        """Looks for a plan near the point of an approximation, if that promises better than the best."""
+        if self.pricing.problem.value(point) < self.value - _SAME_VALUE:
+            self.offer(point)
+            self.offer(self.pricing.descend(point, share, self.limits))
+
+    def iteration(self, kind: str) -> Iteration:
+        objective, bound = (
+            self.pricing.problem.sign * number if math.isfinite(number) else None
+            for number in (self.value, self.value if self.value - self.bound <= _SAME_VALUE else self.bound)
+        )
+        gap = relative_gap(objective, bound)
+        status: Status = "optimal" if gap is not None and gap <= self.limits.gap else "feasible"
+        return Iteration(
+            kind, status if objective is not None else "no_plan", objective, bound, self.limits.elapsed, self.point
+        )
+
+
+def _first_plan(best: _Best, start: Floats | None, solve: Solver) -> Rounds:
+    """Prices first, with fractional trips and setups. Then whole ones, near those prices."""
+    pricing, limits = best.pricing, best.limits
+    brief = replace(limits, seconds=limits.elapsed + _FIRST_PLAN * limits.remaining, gap=max(limits.gap, 0.01))
+    prices = pricing.descend(pricing.middle(), 1.0, replace(brief, gap=limits.gap), relaxed=True)
+    if prices is None:
+        return
+    if not pricing.decisions.any():
+        best.offer(prices)
+        yield best.iteration("prices")
+        return
+    with closing(solve(pricing.around(prices, _WINDOW), brief, start)) as rounds:
+        for found in rounds:
+            if found.point is not None:
+                best.follow(found.point, 2 * _WINDOW)
+            yield best.iteration("prices")
+
+
+def _refine(best: _Best, solve: Solver) -> Rounds:
+    """Each round solves an enclosure, and cuts it finer where its best point lay."""
+    problem, curves, limits = best.pricing.problem, best.pricing.curves, best.limits
+    reserve = _LAST_DESCENT * limits.remaining if curves else 0.0
+    inner = replace(limits, seconds=limits.seconds - reserve, gap=limits.gap / 2 if curves else limits.gap)
+    grids = [first_grid(curve) for curve in curves]
     while True:
-        enclosure, relaxed, shown = enclose(problem, curves, grids), None, None
-        begin = best.point if best.point is not None else start
-        with closing(solve(enclosure.problem, inner, None if begin is None else enclosure.extended(begin))) as rounds:
+        enclosure, relaxed, value = enclose(problem, curves, grids), None, None
+        start = None if best.point is None else enclosure.extended(best.point)
+        with closing(solve(enclosure.problem, inner, start)) as rounds:
             for found in rounds:
-                if found.status in ("infeasible", "unbounded") and best.point is None:
+                if found.status == "unbounded" or (found.status == "infeasible" and best.point is None):
                     yield found
                     return
-                best.prove(found.bound)
-                if found.point is not None and found.objective != shown:
-                    relaxed, shown = found.point[: len(problem.cost)], found.objective
-                    best.offer(_settled(problem, curves, grids, relaxed, limits))
-                step = best.iteration(found.kind)
-                yield step
+                if found.bound is not None:
+                    best.bound = max(best.bound, problem.sign * found.bound)
+                if found.point is not None and found.objective != value and best.iteration("").status != "optimal":
+                    relaxed, value = found.point[: len(problem.cost)], found.objective
+                    best.follow(relaxed, _WINDOW)
+                yield (step := best.iteration(found.kind))
                 if step.status == "optimal":
                     return
-                if _grid_is_the_obstacle(found, step):
+                if curves and _grid_is_the_obstacle(found, step):
                     break
         if relaxed is None or not inner.remaining:
             return
-        coarser, grids = (
-            grids,
-            [refined(grid, relaxed[curve.argument]) for curve, grid in zip(curves, grids, strict=True)],
-        )
-        if sum(map(len, coarser)) == sum(map(len, grids)):
+        finer = [refined(grid, relaxed[curve.argument]) for curve, grid in zip(curves, grids, strict=True)]
+        if sum(map(len, finer)) == sum(map(len, grids)):
             return
+        grids = finer
 
 
 def _grid_is_the_obstacle(relaxed: Iteration, true: Iteration) -> bool:
@@ -60,67 +116,3 @@ def _grid_is_the_obstacle(relaxed: Iteration, true: Iteration) -> bool:
     if relaxed.objective is None or relaxed.bound is None or true.objective is None:
         return False
     return abs(true.objective - relaxed.bound) > 3 * abs(relaxed.objective - relaxed.bound)
-
-
-@dataclass
-class _Best:
-    """Values are minimised, as in `problem`."""
-
-    problem: Problem
-    limits: Limits
-    point: Floats | None = None
-    value: float = math.inf
-    bound: float = -math.inf
-
-    def offer(self, point: Floats | None) -> None:
-        if point is not None and (value := self.problem.value(point)) < self.value:
-            self.point, self.value = point, value
-
-    def prove(self, bound: float | None) -> None:
-        if bound is not None:
-            self.bound = max(self.bound, self.problem.sign * bound)
-
-    def iteration(self, kind: str) -> Iteration:
-        closed = self.value - self.bound <= _SAME_VALUE
-        objective, bound = (
-            self.problem.sign * number if math.isfinite(number) else None
-            for number in (self.value, self.value if closed else self.bound)
-        )
-        gap = relative_gap(objective, bound)
-        status: Status = "optimal" if gap is not None and gap <= self.limits.gap else "feasible"
-        return Iteration(
-            kind, "no_plan" if objective is None else status, objective, bound, self.limits.elapsed, self.point
-        )
-
-
-def _settled(
-    problem: Problem, curves: Sequence[Curve], grids: Sequence[Floats], point: Floats, limits: Limits
-) -> Floats | None:
-    """A feasible point on the curves, close to this one.
-
-    Fixing the prices would often leave a little more demand than can be served. So they may move, along ever
-    shorter chords, whose error falls with the square of their length.
-    """
-    widths = np.array([width_at(grid, point[curve.argument]) for curve, grid in zip(curves, grids, strict=True)])
-    radii = widths / 8
-    for _ in range(_SHRINKS):
-        if max(curve.error(point) for curve in curves) <= _ON_CURVE:
-            return point
-        found = _quick_point(near(problem, curves, point, radii), limits)
-        if found is None:
-            radii = radii * 8
-            found = _quick_point(near(problem, curves, point, radii), limits)
-        if found is None:
-            return None
-        point, radii = found, radii / _SHRINK
-    return None
-
-
-def _quick_point(problem: Problem, limits: Limits) -> Floats | None:
-    """No bound is wanted here, so a solve that has a point ends after a moment."""
-    found, patience = None, limits.elapsed + 0.02 * limits.remaining
-    with closing(iterate(problem, replace(limits, gap=limits.gap / 10))) as rounds:
-        for found in rounds:
-            if found.point is not None and found.seconds > patience:
-                break
-    return None if found is None else found.point

@@ -1,4 +1,4 @@
-"""Linear stand-ins for curves: bands that contain them, and chords that come close."""
+"""Bands of straight pieces that contain the curves, so that a bound on them holds for the curves too."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -25,15 +25,15 @@ def first_grid(curve: Curve) -> Floats:
 
 def refined(grid: Floats, at: float) -> Floats:
     """Cuts the neighbourhood of `at` into pieces a quarter as wide as the widest that touches it."""
-    step = width_at(grid, at) / 4
+    step = _width_at(grid, at) / 4
     if step <= (grid[-1] - grid[0]) * _NARROWEST:
         return grid
     return _with_breakpoints(grid, at + step * np.arange(-4, 5), step / 2)
 
 
-def width_at(grid: Floats, at: float) -> float:
+def _width_at(grid: Floats, at: float) -> float:
     margin = (grid[-1] - grid[0]) * _NARROWEST / 10
-    return float(np.diff(grid)[[_piece(grid, at - margin), _piece(grid, at + margin)]].max())
+    return float(np.diff(grid)[[piece_at(grid, at - margin), piece_at(grid, at + margin)]].max())
 
 
 def _with_breakpoints(grid: Floats, added: Floats, margin: float) -> Floats:
@@ -41,7 +41,7 @@ def _with_breakpoints(grid: Floats, added: Floats, margin: float) -> Floats:
     return np.union1d(grid, added[apart & (added > grid[0]) & (added < grid[-1])])
 
 
-def _piece(grid: Floats, at: float) -> int:
+def piece_at(grid: Floats, at: float) -> int:
     return int(np.clip(np.searchsorted(grid, at) - 1, 0, len(grid) - 2))
 
 
@@ -74,7 +74,7 @@ class Enclosure:
         extended[: len(point)] = point
         for curve, grid, chosen, along in zip(self.curves, self.grids, self.chosen, self.along, strict=True):
             at = point[curve.argument]
-            piece = _piece(grid, at)
+            piece = piece_at(grid, at)
             width = grid[piece + 1] - grid[piece]
             extended[chosen[piece]], extended[along[piece]] = 1.0, (at - grid[piece]) / width if width else 0.0
         return extended
@@ -98,29 +98,4 @@ def enclose(problem: Problem, curves: Sequence[Curve], grids: Sequence[Floats]) 
         all_along.append(along)
     return Enclosure(
         replace(builder.problem(), terms=problem.terms, maximise=problem.maximise), curves, grids, all_chosen, all_along
-    )
-
-
-def near(problem: Problem, curves: Sequence[Curve], point: Floats, radii: Floats) -> Problem:
-    """The point's integers, and each curve as its chord within a radius of the point. The columns stay the same."""
-    lower, upper = (np.where(problem.integer, np.round(point), side) for side in (problem.lower, problem.upper))
-    builder = Builder(problem)
-    for curve, radius in zip(curves, radii, strict=True):
-        at, piece = point[curve.argument], _piece(curve.corners, point[curve.argument])
-        ends = np.clip([at - radius, at + radius], *curve.corners[piece : piece + 2])
-        values, columns = curve.at(ends), list(curve.values)
-        slopes = np.diff(values)[:, 0] / ((ends[1] - ends[0]) or 1.0)
-        intercepts = values[:, 0] - slopes * ends[0]
-        rows = builder.rows(len(columns), intercepts, intercepts)
-        builder.add(rows, columns, 1.0)
-        builder.add(rows, curve.argument, -slopes)
-        lower[curve.argument] = max(lower[curve.argument], ends[0])
-        upper[curve.argument] = min(upper[curve.argument], ends[1])
-    return replace(
-        builder.problem(),
-        lower=lower,
-        upper=upper,
-        integer=np.zeros_like(problem.integer),
-        terms=problem.terms,
-        maximise=problem.maximise,
     )

@@ -10,18 +10,19 @@ from ..solve.methods import iterate
 from ..solve.problem import Floats, Problem
 from ..solve.progress import Iteration, Limits
 from .curved import solve_on_curves
+from .descent import Pricing
 from .step import Step
 
 
 def optimise_one(
     case: Case, model: Model, limits: Limits, earlier: Plan | None, start: Floats | None
 ) -> Generator[Step, None, None]:
-    problem, curves = model.problem, model.builder.curves
+    problem, pricing = model.problem, Pricing.of(model)
 
     def solve(problem: Problem, limits: Limits, start: Floats | None) -> Generator[Iteration, None, None]:
         yield from iterate(problem, limits, case.settings.method, start)
 
-    rounds = solve_on_curves(problem, curves, limits, start, solve) if curves else solve(problem, limits, start)
+    rounds = solve_on_curves(pricing, limits, start, solve) if len(pricing.prices) else solve(problem, limits, start)
     with closing(rounds) as iterations:
         for found in iterations:
             point = None if found.point is None else model.tidy(found.point)

@@ -7,7 +7,7 @@ import polars as pl
 from ...schemas.case import Case, Finding
 from ...schemas.markets import REFERENCE_CURVES
 from ...schemas.tables import TABLES
-from .findings import Rule, flagged, where
+from .findings import Rule, flagged, on, where
 
 _KEY = ["market", "product"]
 _CURVE = pl.col("curve")
@@ -108,5 +108,5 @@ def _ignored(case: Case) -> Iterator[Finding]:
     yield from flagged(case, "demand_points", points, "product", "has no effect: the market's curve is {curve}")
 
 
-CURVE_ERRORS: tuple[Rule, ...] = (_faults, _points)
-CURVE_WARNINGS: tuple[Rule, ...] = (_ignored,)
+CURVE_ERRORS: tuple[Rule, ...] = (on("markets", _faults), _points)
+CURVE_WARNINGS: tuple[Rule, ...] = (on("markets", _ignored),)
