@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from .raw import BadFile
 from .sheet import Sheet, Unusable, check_rows, is_empty
-from .storage import Entry
+from .storage import Entry, s3_options
 
 _FAULTS = (pa.ArrowException, pl.exceptions.PolarsError, pl.exceptions.PanicException, ValueError, OverflowError)
 
@@ -44,7 +44,7 @@ def read_delta(entry: Entry) -> Sheet:
     batches: list[pa.RecordBatch] = []
     height = 0
     try:
-        table = DeltaTable(entry.uri, storage_options=entry.delta_options())
+        table = DeltaTable(entry.uri, storage_options=s3_options() if entry.uri.startswith("s3://") else None)
         stream = pa.RecordBatchReader.from_stream(QueryBuilder().register("t", table).execute("select * from t"))
         for batch in stream:
             batches.append(batch)

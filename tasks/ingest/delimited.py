@@ -9,6 +9,7 @@ from collections.abc import Collection, Iterator
 from itertools import islice
 
 from ...schemas.case import Finding
+from ...schemas.limits import MAX_ROWS
 from .raw import BadFile, Notes
 from .sheet import TITLE_ROWS, Grid, Record, check_columns, check_rows, count_known
 
@@ -30,9 +31,11 @@ def decode(data: bytes, encoding: str | None, table: str, notes: Notes) -> str:
         raise BadFile("is not a text file, though its name says so")
     unicode = _unicode_encoding(data)
     chosen = unicode or encoding or _USUAL_CODE_PAGE
+    if not unicode and not encoding:
+        _check_one_encoding(data)
     try:
         text = data.decode(chosen)
-    except UnicodeError:
+    except (ValueError, LookupError):
         advice = "" if unicode else ', or name its code page, as in encoding = "cp1250"'
         raise BadFile(f"is not valid {chosen} text; save it as UTF-8{advice}") from None
     if "\0" in text:
@@ -45,7 +48,8 @@ def decode(data: bytes, encoding: str | None, table: str, notes: Notes) -> str:
 
 def read_grid(text: str, names: Collection[str]) -> Grid:
     """The separator is the one that splits a top row into the most of `names`."""
-    check_rows(len(re.findall(r"[\r\n][^\r\n]", text)) - TITLE_ROWS)
+    lines = islice(re.finditer(r"[\r\n][^\r\n]", text), TITLE_ROWS, 2 * MAX_ROWS)
+    check_rows(sum(1 for _ in lines))  # before they take any memory
     if stated := re.match(r'"?sep=([^"\r\n])"?[^\w\r\n]*(?=[\r\n])', text, re.IGNORECASE):
         text, separator = text[stated.end() :], stated[1]
     else:
@@ -65,6 +69,13 @@ def _unicode_encoding(data: bytes) -> str | None:
     except UnicodeDecodeError:
         return None
     return "utf-8"
+
+
+def _check_one_encoding(data: bytes) -> None:
+    text = data.decode("utf-8", "replace")
+    if len(re.findall(r"[^\x00-\x7f\ufffd]", text)) > 2 * text.count("\ufffd"):
+        row = text.count("\n", 0, text.index("\ufffd")) + 1
+        raise BadFile("is UTF-8, but has a letter in another encoding here; type it again, or set encoding", row)
 
 
 def _fit(text: str, separator: str, names: Collection[str]) -> tuple[int, int]:

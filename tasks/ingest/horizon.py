@@ -13,7 +13,7 @@ from .raw import BadCell
 
 _DAYS = {"yesterday": -1, "today": 0, "tomorrow": 1}
 _RELATIVE = re.compile(rf"(?P<day>{'|'.join([*_DAYS, *WEEKDAYS])})(?: {CLOCK})?(?: ?(?P<sign>[-+]) ?(?P<shift>.+))?")
-_LENGTH = re.compile(r"\+? ?[\d.,]+ ?[a-z]+(?: ?\d+ ?[a-z]+)*|p[\dt].*", re.IGNORECASE)
+_LENGTH = re.compile(r"\+? ?[\d.,]{1,7} ?[a-z]+(?: ?\d+ ?[a-z]+)*|p[\dt].*", re.IGNORECASE)
 
 
 def run_day(as_of: date | None, zone: ZoneInfo) -> date:

@@ -19,7 +19,7 @@ def is_aside(name: str) -> bool:
     return name.strip().startswith(("_", "#", ".", "~"))
 
 
-def closest(name: object, known: Iterable[str], cutoff: float = 0.6) -> str | None:
+def closest(name: object, known: Iterable[str], cutoff: float = 0.65) -> str | None:
     options = spellings(known)
     matches = difflib.get_close_matches(squeezed(name)[:100], options, n=1, cutoff=cutoff)
     return options[matches[0]] if matches else None
@@ -28,4 +28,8 @@ def closest(name: object, known: Iterable[str], cutoff: float = 0.6) -> str | No
 def did_you_mean(name: object, known: Iterable[str], otherwise: str = "") -> str:
     """The end of a reason."""
     match = closest(name, known)
-    return otherwise if match is None else f"; did you mean {match!r}?"
+    if match is None:
+        return otherwise
+    if match != name and unicodedata.normalize("NFKC", match) == unicodedata.normalize("NFKC", str(name)):
+        return f"; did you mean {match!r}? It looks the same, but is {match!a} where this is {name!a}"
+    return f"; did you mean {match!r}?"

@@ -14,7 +14,8 @@ from .raw import BadCell
 
 _CURRENCY = re.compile(r"^([-+]?) ?[$€£¥₹] ?| ?[$€£¥₹]$")
 _NO_LIMIT = ("inf", "infinity", "unlimited", "nolimit")
-_PLAIN = str.maketrans({"−": "-", "’": "'", "\u00a0": " ", "\u202f": " ", "\u2009": " "})
+_FULL_WIDTH = {chr(code + 0xFEE0): chr(code) for code in b"0123456789.,+-"}
+_PLAIN = str.maketrans({"−": "-", "’": "'", "\u00a0": " ", "\u202f": " ", "\u2009": " "} | _FULL_WIDTH)
 
 
 def _pattern(decimal: str, group: str) -> re.Pattern[str]:

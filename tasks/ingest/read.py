@@ -1,6 +1,7 @@
 """Reads a whole case."""
 
 import os
+import re
 from collections.abc import Iterable, Mapping
 from datetime import date
 from pathlib import PurePosixPath
@@ -88,7 +89,8 @@ def _written_settings(source: Source | None, table: str, notes: Notes) -> list[G
         if isinstance(content, Grid):
             return from_grid(content)
         assert isinstance(content, bytes)
-        text = decode(content, None, table, notes)
+        stated = re.search(rb"(?m)^encoding\W+([\w-]+)", content)
+        text = decode(content, stated[1].decode() if stated else None, table, notes)
         return from_toml(text) if source.is_toml else from_grid(read_grid(text, SETTINGS))
     except BadFile as error:
         notes.errors.append(Finding(table, error.row, None, None, str(error)))

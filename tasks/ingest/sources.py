@@ -120,11 +120,16 @@ def _in_workbook(entry: Entry, notes: Notes) -> Iterator[Source]:
     tables = {title: _NAMES.get(squeezed(title)) for title in titles}
     named_after = _NAMES.get(squeezed(_stem(entry)))
     for title, table in tables.items():
-        grid = book.grid(title)
+        place = f"sheet {title!r} of {entry.name}"
+        try:
+            grid = book.grid(title)
+        except BadFile as error:
+            yield Source(table or title, place, _failing(error))
+            continue
         if table is None and named_after in TABLES and not any(tables.values()):
             table = named_after
         if table and grid.records:
-            yield Source(table, f"sheet {title!r} of {entry.name}", lambda grid=grid: grid)
+            yield Source(table, place, lambda grid=grid: grid)
         elif grid.records:
             _unknown(title, title if any(tables.values()) else _stem(entry), f"sheet of {entry.name}", notes)
 

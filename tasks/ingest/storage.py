@@ -56,11 +56,13 @@ class Entry:
         with _access(), self.system.open_input_stream(self.path, compression=None) as stream:
             return stream.read()
 
-    def delta_options(self) -> dict[str, str]:
-        endpoint = _endpoint()
-        if self.system.type_name != "s3" or endpoint is None:
-            return {}
-        return {"AWS_ENDPOINT_URL": endpoint, "AWS_ALLOW_HTTP": str(endpoint.startswith("http://")).lower()}
+
+def s3_options() -> dict[str, str]:
+    """What the Delta library needs to reach the same endpoint as Arrow."""
+    endpoint = _endpoint()
+    if endpoint is None:
+        return {}
+    return {"AWS_ENDPOINT_URL": endpoint, "AWS_ALLOW_HTTP": str(endpoint.startswith("http://")).lower()}
 
 
 def locate(source: str | os.PathLike[str]) -> Entry:

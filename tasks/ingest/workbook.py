@@ -16,6 +16,7 @@ from .sheet import Grid, Record, Unusable, check_columns, filled_records
 
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
 _MERGED = re.compile(rb'<(?:\w+:)?mergeCell\s+ref="([A-Z]+\d+:[A-Z]+\d+)"')
+_STALE = re.compile(rb'fullCalcOnLoad="(?:1|true)"')
 _NOT_CALCULATED = "is a formula with no saved result; open the workbook in a spreadsheet and save it"
 
 
@@ -27,9 +28,13 @@ class Workbook:
             raise BadFile("has a password or is in the old .xls format; save it as a plain .xlsx workbook")
         self._data = data
         with _reading():
-            if sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist()) > MAX_FILE_BYTES:
+            archive = zipfile.ZipFile(io.BytesIO(data))
+            if sum(part.file_size for part in archive.infolist()) > MAX_FILE_BYTES:
                 raise BadFile(f"unpacks to more than {MAX_FILE_BYTES // 10**6} MB, the limit for a file; use Parquet")
             self._values = self._open(data_only=True)
+            # Libraries save 0 for every formula, and ask the spreadsheet to calculate when it opens the file.
+            heads = (archive.read(name) for name in archive.namelist() if name.endswith("/workbook.xml"))
+            self._no_result = (None, 0) if any(map(_STALE.search, heads)) else (None,)
         self.titles: list[str] = [sheet.title for sheet in self._values.worksheets]
 
     def grid(self, title: str) -> Grid:
@@ -60,7 +65,7 @@ class Workbook:
             values = rows.setdefault(number, [])
             values += [None] * (len(cells) - len(values))
             for position, cell in enumerate(cells):
-                if cell.data_type == "f" and values[position] is None:
+                if cell.data_type == "f" and values[position] in self._no_result:
                     values[position] = Unusable(str(getattr(cell.value, "text", cell.value)), _NOT_CALCULATED)
 
 

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from ...schemas.case import Case, Finding, InvalidCase
+from ...schemas.settings import SETTINGS
 from ...schemas.tables import TABLES
 from ..ingest import RawCase
 from ..ingest.raw import SETTINGS_FILE
@@ -13,7 +14,7 @@ from .curves import CURVE_ERRORS, CURVE_WARNINGS
 from .doubts import DOUBTS
 from .expectations import check_expectations
 from .findings import Rule, shortened
-from .references import LINKS, REFERENCES
+from .references import LINKS, REFERENCES, check_scales_given
 from .size import check_model_size, check_periods
 from .unused import UNUSED
 
@@ -21,6 +22,9 @@ from .unused import UNUSED
 ERRORS: tuple[Rule, ...] = (*LINKS, *DATED_ROWS, *CURVE_ERRORS)
 # These see only a case that has no error.
 WARNINGS: tuple[Rule, ...] = (*UNUSED, *CURVE_WARNINGS, *DOUBTS)
+
+# No check builds on these settings, so a wrong one holds none up.
+_INDEPENDENT = SETTINGS.keys() - {"start", "end", "default_scale"}
 
 ERRORS_PER_COLUMN = 200
 WARNINGS_PER_COLUMN = 5
@@ -37,8 +41,8 @@ def validate(raw: RawCase, *, expectations: bool = True) -> tuple[Case, list[Fin
     errors = [*raw.errors, *(check_expectations(case, raw.tables) if expectations else ())]
     errors += _run((*REFERENCES, *WITHIN_ROWS), case, raw)
     errors += _run(ERRORS, case, raw, flawed=_flawed_rows(errors))
-    if all(error.table != raw.settings_from for error in raw.errors):
-        errors += _run([check_periods], case, raw)
+    if not any(error.table == raw.settings_from and error.column not in _INDEPENDENT for error in raw.errors):
+        errors += _run([check_scales_given, check_periods], case, raw)
     errors = errors or _run([check_model_size], case, raw)
     warnings = shortened(raw.warnings, WARNINGS_PER_COLUMN)
     if errors:

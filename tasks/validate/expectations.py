@@ -3,6 +3,7 @@
 import os
 import threading
 from collections.abc import Iterator, Mapping
+from importlib import import_module
 from typing import Any
 
 import polars as pl
@@ -46,8 +47,7 @@ def check_expectations(case: Case, given: Mapping[str, pl.DataFrame]) -> list[Fi
 
 def _expectations(table: Table, frame: pl.DataFrame) -> Iterator[Any]:
     """Only for columns that hold something: each expectation costs about 20 ms."""
-    from great_expectations import expectations as expect
-
+    expect = import_module("great_expectations.expectations")
     if frame.is_empty():
         return
     for column in (column for column in table.columns if column.name in frame.columns):

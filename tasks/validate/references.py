@@ -86,11 +86,13 @@ def _linked(table: str, link: Link, case: Case) -> Iterator[Finding]:
 
 
 def _default_scale(case: Case) -> Iterator[Finding]:
-    default = case.settings.default_scale
-    if default is not None:
-        setting = pl.DataFrame({"row": [None], "default_scale": [default]})
-        known = case["time_scales"].select(default_scale="scale")
-        yield from unmatched(case, SETTINGS_FILE, setting, ["default_scale"], known, "is not in time_scales")
+    setting = pl.DataFrame({"row": [None], "default_scale": pl.Series([case.settings.default_scale], dtype=pl.String)})
+    known = case["time_scales"].select(default_scale="scale")
+    return unmatched(case, SETTINGS_FILE, setting, ["default_scale"], known, "is not in time_scales")
+
+
+def check_scales_given(case: Case) -> Iterator[Finding]:
+    if case.settings.default_scale is not None:
         return
     for table in (table for table in _CHECKED if SCALE in table.columns and table.name in case.tables):
         needs_one = pl.col("kind") != "vehicle" if table.name == "lanes" else pl.lit(True)
@@ -113,7 +115,7 @@ def _vehicle_lanes(case: Case) -> Iterator[Finding]:
     yield from unmatched(case, "lanes", lanes, ["vehicle"], case["fleet"], "this vehicle has no row in fleet")
     sites = case["nodes"].filter(kind="site")["node"].implode()
     for end in ("origin", "destination"):
-        visits = lanes.drop_nulls("vehicle").filter(pl.col(end).is_in(sites))
+        visits = lanes.join(case["fleet"], on="vehicle", how="semi").filter(pl.col(end).is_in(sites))
         lacking = visits.join(case["fleet"], left_on=["vehicle", end], right_on=["vehicle", "node"], how="anti")
         yield from flagged(case, "lanes", lacking, end, "vehicle {vehicle!r} has no row for this site in fleet")
     suppliers, markets = (case["nodes"].filter(kind=kind)["node"].implode() for kind in ("supplier", "market"))

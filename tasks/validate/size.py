@@ -67,7 +67,7 @@ def _term_counts(case: Case) -> dict[str, int]:
     scales = case["markets"].select("market", "product", "scale").unique()
     spread = case["demand"].drop_nulls("end").join(scales, on=["market", "product"])
     share = (pl.col("end").clip(start, end) - pl.col("start").clip(start, end)) / (end - start)
-    demand = int(spread.select((share * own).sum()).item())
+    demand = round(spread.select((share * own).sum()).item())
     return {"demand": demand} | {table: _total(case, table, own) for table in ("inputs", "resource_use")}
 
 
@@ -84,7 +84,8 @@ def _period_counts(case: Case) -> tuple[pl.Expr, pl.Expr]:
     """Those of a row's scale, and of a fleet's. A generated scale has at most the periods of all its members."""
     periods = _periods(case)
     if case.settings.common_scale:
-        return (pl.lit(float(sum(periods.values()))),) * 2
+        common = pl.lit(float(sum(periods.values())))
+        return common, common
     own = pl.col("scale").replace_strict(periods, default=0, return_dtype=pl.Float64)
     if case.settings.vehicle_scales == "per_site":
         return own, own
