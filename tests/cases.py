@@ -7,6 +7,8 @@ import tempfile
 from datetime import date, timedelta
 from pathlib import Path
 
+import pytest
+from chainplan.schemas.case import InvalidCase
 from chainplan.tasks.ingest import read_case
 from chainplan.tasks.validate import validate
 
@@ -74,3 +76,19 @@ def _scales(given):
     scales = given + [row for row in usual if row["scale"] not in named]
     header = list(dict.fromkeys(column for row in scales for column in row))
     return _csv(header, ([row.get(column) for column in header] for row in scales))
+
+
+def errors_of(settings=None, *, expectations=False, **tables):
+    """The errors of a case that must be invalid."""
+    with pytest.raises(InvalidCase) as refusal:
+        checked(settings, expectations=expectations, **tables)
+    return refusal.value.errors
+
+
+def places(findings):
+    return [(finding.table, finding.row, finding.column) for finding in findings]
+
+
+def content(case):
+    """All that a plan depends on: the tables without their row numbers, and the settings."""
+    return case.settings, {name: frame.drop("row").rows() for name, frame in case.tables.items() if frame.height}
