@@ -5,8 +5,8 @@ import sys
 from collections.abc import Iterable, Iterator, Sequence
 
 from .declare import Column, Kind, Table
-from .explanations import EXPLANATION_TABLES
-from .plan import LEDGER_CATEGORIES, PLAN_TABLES
+from .lake import RESULT_TABLES, RUNS
+from .plan import LEDGER_CATEGORIES
 from .settings import SETTINGS
 from .tables import TABLES
 
@@ -74,7 +74,7 @@ def _blocks() -> Iterator[str]:
         yield f"### {table.name}\n\n{table.description}{' Dated.' * table.dated}\n"
         yield _inputs("Column", (column for column in table.columns if column not in validity), table)
     yield "## Result tables\n\nTimes are in UTC. In the lake, every row also has its `run_id`.\n"
-    for table in (PLAN_TABLES | EXPLANATION_TABLES).values():
+    for table in (RUNS, *RESULT_TABLES.values()):
         yield f"### {table.name}\n\n{table.description}\n"
         rows = ((f"`{column.name}`", accepted_values(column), column.description) for column in table.columns)
         yield _markdown(("Column", "Values", "Meaning"), rows)
