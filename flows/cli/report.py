@@ -20,11 +20,10 @@ def register(commands: Any) -> None:
         "runs",
         metavar="RUN",
         nargs="*",
-        default=["latest"],
         help="a run's id or its first letters, a plan's name, `latest` (default) or `previous`; "
         "several are compared with the first",
     )
-    parser.add_argument("--scenarios", action="store_true", help="compare with the newest run of each of its scenarios")
+    parser.add_argument("--scenarios", action="store_true", help="compare the newest set of scenarios, or RUN's")
     parser.add_argument("-o", "--file", type=Path, help="the page to write (default: in the lake's _reports folder)")
     add_name(parser)
     add_lake(parser)
@@ -41,9 +40,10 @@ def _report(args: argparse.Namespace) -> int:
     if args.file and args.file.is_dir():
         raise UsageError(f"--file needs a file's name, and {args.file} is a folder")
     lake = Lake(args.lake)
-    runs = [lake.find(reference, args.name) for reference in args.runs]
     if args.scenarios:
-        runs += _scenarios(lake, runs[0])
+        runs = _scenarios(lake, args.runs, args.name)
+    else:
+        runs = [lake.find(reference, args.name) for reference in args.runs or ["latest"]]
     runs = list({run["run_id"]: run for run in runs}.values())
     if len(runs) == 1 and len(args.runs) > 1:
         raise UsageError(f"there is nothing to compare: {' and '.join(args.runs)} are the same run")
@@ -57,11 +57,20 @@ def _report(args: argparse.Namespace) -> int:
     return 0
 
 
-def _scenarios(lake: "Lake", baseline: "Run") -> list["Run"]:
-    newest = lake.runs(baseline["name"]).drop_nulls("scenario").unique("scenario", keep="first").sort("scenario")
-    if newest.is_empty():
-        raise UsageError(f"the plan {baseline['name']!r} has no scenarios in {lake.uri}; see `chainplan scenarios`")
-    return newest.to_dicts()
+def _scenarios(lake: "Lake", references: list[str], name: str | None) -> list["Run"]:
+    """The runs that one `chainplan scenarios` made, their base first."""
+    from ...tasks.scenarios import BASE
+
+    if len(references) > 1:
+        raise UsageError(f"--scenarios takes one RUN at most: that of the scenario {BASE!r}")
+    runs = lake.runs(name)
+    bases = [lake.find(references[0], name)["run_id"]] if references else runs.filter(scenario=BASE)["run_id"]
+    for base in bases:
+        if together := lake.table("comparison", base)["scenario_run_id"].to_list():
+            kept = runs.filter(runs["run_id"].is_in(together)).sort("scenario").to_dicts()
+            return sorted(kept, key=lambda run: run["run_id"] != base)
+    where = f"run {references[0]!r} is the base of" if references else f"the lake {lake.uri} has"
+    raise UsageError(f"{where} no scenarios; see `chainplan scenarios`")
 
 
 def _view(lake: "Lake", run: "Run") -> "RunView":

@@ -4,6 +4,7 @@ import json
 from datetime import timedelta
 from pathlib import Path
 
+import polars as pl
 import pytest
 from chainplan.flows.cli import main
 from chainplan.schemas.lake import FORMAT_VERSION, SCHEMAS
@@ -21,6 +22,7 @@ def lake(tmp_path_factory):
         {"run_id": "monday"},
         {"run_id": "tuesday"},
         {"run_id": "old-rush", "scenario": "rush"},
+        {"run_id": "new-base", "scenario": "base"},
         {"run_id": "new-rush", "scenario": "rush"},
         {"run_id": "broken", "name": "other", "status": "invalid", "objective": None, "start": None, "end": None},
     ]
@@ -29,9 +31,10 @@ def lake(tmp_path_factory):
         stored = {"started_at": started, "settings": json.dumps(settings), "format_version": FORMAT_VERSION}
         row = dict.fromkeys(SCHEMAS["runs"]) | view.run | stored | run
         valid = row["status"] != "invalid"
-        tables = lake_tables(
-            row, view.tables if valid else {"findings": view.tables["findings"]}, inputs if valid else {}
-        )
+        results = dict(view.tables) if valid else {"findings": view.tables["findings"]}
+        if row["scenario"] == "base":
+            results["comparison"] = pl.DataFrame({"scenario_run_id": ["new-rush", "new-base"]})
+        tables = lake_tables(row, results, inputs if valid else {})
         lake.publish({name: table for name, table in tables.items() if table.num_rows})
     return lake.uri
 
@@ -49,7 +52,7 @@ def test_the_latest_plan_is_written_into_the_lake(lake, capsys):
     ("arguments", "run_ids", "title"),
     [
         (["previous", "tue"], ["monday", "tuesday"], "bakery: comparison"),
-        (["--scenarios"], ["tuesday", "new-rush"], "bakery: comparison"),
+        (["--scenarios"], ["new-base", "new-rush"], "bakery: comparison"),
         (["broken"], ["broken"], "other: plan"),
     ],
 )
@@ -66,7 +69,8 @@ def test_runs_are_chosen(lake, tmp_path, capsys, arguments, run_ids, title):
     [
         (["friday"], "no run 'friday'"),
         (["latest", "tuesday"], "the same run"),
-        (["broken", "--scenarios"], "no scenarios"),
+        (["tuesday", "--scenarios"], "no scenarios"),
+        (["--name", "other", "--scenarios"], "no scenarios"),
         (["--out", "page.html"], "use --file page.html"),
         (["--file", "."], "is a folder"),
     ],
