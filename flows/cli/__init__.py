@@ -22,6 +22,7 @@ MODULES = [
     "report",
     "solve",
     "export_model",
+    "fit_demand",
 ]
 
 

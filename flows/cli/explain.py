@@ -5,11 +5,13 @@ from datetime import date
 from typing import TYPE_CHECKING, Any
 
 from ...schemas.problems import UsageError
-from .options import _day, add_json, add_lake, add_run, print_json
+from .options import add_json, add_lake, add_run, day, print_json
 from .printing import plain, print_table
 
 if TYPE_CHECKING:
     import polars as pl
+
+    from ...tasks.publish import Lake
 
 _PARTS = ("shortages", "bottlenecks", "pegging")
 _LIMIT = 30
@@ -22,7 +24,7 @@ def register(commands: Any) -> None:
     parser.add_argument("--only", choices=_PARTS, help="show this part alone")
     parser.add_argument("--market", help="only this market's shortages and deliveries")
     parser.add_argument("--product", help="only this product's shortages and deliveries")
-    parser.add_argument("--day", type=_day, metavar="YYYY-MM-DD", help="only market periods that touch this local day")
+    parser.add_argument("--day", type=day, metavar="YYYY-MM-DD", help="only market periods that touch this local day")
     parser.add_argument("--limit", type=_count, metavar="N", help=f"lines in each part (default {_LIMIT}; all in JSON)")
     add_json(parser)
     parser.set_defaults(handler=_explain)
@@ -39,7 +41,7 @@ def _explain(args: argparse.Namespace) -> int:
     from ...tasks.publish import Lake
 
     lake = Lake(args.lake)
-    run = lake.find(args.run, args.name)
+    run = _find(lake, args)
     if run["status"] in PLANNED:
         names = [args.only] if args.only else _PARTS
         periods = _chosen_periods(lake.table("sales", run["run_id"]), args, run["timezone"])
@@ -55,6 +57,15 @@ def _explain(args: argparse.Namespace) -> int:
         print()
         _PRINTERS[name](part, run, args.limit or _LIMIT)
     return 0
+
+
+def _find(lake: "Lake", args: argparse.Namespace) -> dict[str, Any]:
+    """Elsewhere `latest` is the last run with a plan. Here a newer, infeasible one is what needs explaining."""
+    runs = lake.runs(args.name)
+    if args.run != "latest":
+        runs = runs.filter(name=args.run)
+    newest = runs.filter(runs["scenario"].is_null()).head(1).filter(status="infeasible")
+    return newest.row(0, named=True) if len(newest) else lake.find(args.run, args.name)
 
 
 def _chosen_periods(sales: "pl.DataFrame", args: argparse.Namespace, zone: str) -> "pl.DataFrame":

@@ -56,7 +56,7 @@ def add_name(parser: argparse.ArgumentParser) -> None:
 
 
 def add_as_of(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--as-of", type=_day, metavar="YYYY-MM-DD", help="the date that `today` means in plan.toml")
+    parser.add_argument("--as-of", type=day, metavar="YYYY-MM-DD", help="the date that `today` means in plan.toml")
 
 
 def print_json(value: Any) -> None:
@@ -104,7 +104,7 @@ def _ratio(text: str) -> float:
     return _number(text, 1, "a ratio from 0 to 1 (0.01 is 1%)")
 
 
-def _day(text: str) -> date:
+def day(text: str) -> date:
     try:
         return date.fromisoformat(text)
     except ValueError:

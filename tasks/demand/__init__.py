@@ -1,0 +1,1 @@
+"""Demand curves from a history of prices and sales."""

@@ -1,0 +1,149 @@
+"""Turns a history into `demand` and `markets` rows."""
+
+from dataclasses import dataclass
+from datetime import date
+from itertools import count, takewhile
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from ...schemas.case import Finding
+from ...schemas.limits import MAX_ROWS
+from ...schemas.problems import UsageError
+from .fit import FEWEST_PERIODS, Baseline, Fit, Floats, fit_baseline, fit_slope, weekday
+from .history import HISTORY, SERIES
+from .periods import Step, middles_and_lengths
+
+USUAL_PERIODS = 13
+_FORTNIGHT = 14
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """`fits` has one row for each market and product. Its `slope` is per `step` of the history."""
+
+    demand: pl.DataFrame
+    markets: pl.DataFrame
+    fits: pl.DataFrame
+    step: Step
+    warnings: list[Finding]
+
+
+def forecast(history: pl.DataFrame, curve: str, start: date | None = None, end: date | None = None) -> Forecast:
+    """Without a `start`, the rows follow on from the history."""
+    history = history.with_columns(gap=pl.col("date").diff().over(SERIES).dt.total_days())
+    if history["gap"].null_count() == history.height:
+        raise UsageError("the history has one date for each market and product, so its periods have no known length")
+    step = Step.of(history["gap"].drop_nulls())
+    first = start or step.after(step.start_of(history.select(pl.max("date")).item()))
+    last = end or step.after(first, USUAL_PERIODS)
+    if last <= first:
+        raise UsageError(f"the end, {last}, must be after the start, {first}")
+    all_series = history.partition_by(SERIES)
+    if (last - first).days / step.nominal_days * len(all_series) > MAX_ROWS:
+        raise UsageError(f"{first} to {last} would give more than {MAX_ROWS:,} rows, the limit for a table")
+    starts = list(takewhile(lambda day: day < last, (step.after(first, times) for times in count())))
+    periods = pl.DataFrame({"start": starts, "end": [*starts[1:], last]})
+    series = [_Series(rows, step, curve) for rows in all_series]
+    markets, fits = (
+        pl.DataFrame(rows, infer_schema_length=None)
+        for rows in zip(*((one.market(), one.quality()) for one in series), strict=True)
+    )
+    markets = markets.with_columns(pl.col(pl.Float64).round_sig_figs(7))
+    markets = markets.select(column for column in markets if column.null_count() < markets.height)
+    warnings = [Finding(HISTORY, None, None, None, doubt) for one in series for doubt in one.doubts()]
+    return Forecast(pl.concat(one.demand(periods) for one in series), markets, fits, step, warnings)
+
+
+class _Series:
+    """One market and product. An elasticity is the slope between logarithms."""
+
+    def __init__(self, rows: pl.DataFrame, step: Step, curve: str) -> None:
+        self.key, self.step, self.gaps = {name: rows[name][0] for name in SERIES}, step, rows["gap"].drop_nulls()
+        starts = [step.start_of(day) for day in rows["date"]]
+        self.days, lengths = middles_and_lengths(starts, [step.after(day) for day in starts], step)
+        self.prices, self.sales = rows["price"].to_numpy(), rows["quantity"].to_numpy() / lengths
+        self.last_price, self.mean_price = float(self.prices[-1]), float(self.prices.mean())
+        self.elastic = curve == "elasticity" and bool(self.sales.any())
+        self.used = self.sales > 0 if self.elastic else np.ones(len(self.days), dtype=np.bool_)
+        days = self.days[self.used]
+        self.fit = fit_slope(Baseline.of(days, step.days == 1), days, *self._scaled())
+        self.curve = curve if self.fit.slope is not None and self.fit.slope > 0 else "fixed"
+
+    def _scaled(self) -> tuple[Floats, Floats]:
+        prices, sales = self.prices[self.used], self.sales[self.used]
+        return (np.log(prices / self.mean_price), np.log(sales)) if self.elastic else (prices, sales)
+
+    def demand(self, periods: pl.DataFrame) -> pl.DataFrame:
+        days, lengths = middles_and_lengths(periods["start"].to_list(), periods["end"].to_list(), self.step)
+        slope = self.fit.slope if self.curve == "linear" else 0.0
+        rows = periods.select(
+            *(pl.lit(value).alias(name) for name, value in self.key.items()),
+            "start",
+            "end",
+            quantity=pl.Series(self._level(days) * lengths).clip(0).round_sig_figs(7),
+            slope=pl.Series(slope * lengths).round_sig_figs(7),
+        )
+        # A weekday that a daily history never has is a day on which nothing is sold.
+        knows_the_week = self.step.days == 1 and len(self.days) >= _FORTNIGHT
+        return rows.filter(np.isin(weekday(days), weekday(self.days))) if knows_the_week else rows
+
+    def _level(self, days: Floats) -> Floats:
+        if self.curve == "fixed":
+            return fit_baseline(Baseline.of(self.days, self.step.days == 1), self.days, self.sales).level(days)
+        if self.curve == "linear":
+            return self.fit.level(days)
+        # Logarithms fit the typical period, so the level is set again to match the total that was sold.
+        fitted = self.fit.level(self.days) - self.fit.slope * np.log(self.prices / self.mean_price)
+        return np.exp(self.fit.level(days)) * self.sales.sum() / np.exp(fitted).sum()
+
+    def market(self) -> dict[str, Any]:
+        """The plan may set the prices that the history has seen, and no others."""
+        fixed, elastic = self.curve == "fixed", self.curve == "elasticity"
+        return self.key | {
+            "curve": self.curve,
+            "price": self.last_price if fixed else None,
+            "price_min": None if fixed else float(self.prices.min()),
+            "price_max": None if fixed else float(self.prices.max()),
+            "elasticity": self.fit.slope if elastic else None,
+            "reference_price": self.mean_price if elastic else None,
+        }
+
+    def quality(self) -> dict[str, Any]:
+        """Both measures of the slope hold at the mean price and the mean sales."""
+        fit, ratio = self.fit, float(self.sales.mean()) / self.mean_price
+        to_slope = ratio if self.elastic else 1.0
+        slope, error = (None if value is None else value * to_slope for value in (fit.slope, fit.standard_error))
+        return self.key | {
+            "periods": int(self.used.sum()),
+            "slope": slope,
+            "standard_error": error,
+            "elasticity": None if slope is None or not ratio else slope / ratio,
+            "r_squared": fit.r_squared,
+            "allows_for": str(fit.baseline),
+            "verdict": _verdict(fit),
+        }
+
+    def doubts(self) -> list[str]:
+        instead = f"its rows are a forecast with no slope, for curve = fixed at about {self.last_price:.4g}"
+        doubts = {
+            "wrong sign": [f"the slope has the wrong sign, as sales rose with the price; {instead}"],
+            "no slope": [
+                f"a slope needs {FEWEST_PERIODS} periods, and a price that moves by more than a trend; {instead}"
+            ],
+            "weak": ["the slope is less than twice its standard error, and may be chance"],
+        }.get(_verdict(self.fit), [])
+        if len(self.gaps) and (own := Step.of(self.gaps)) != self.step:
+            doubts.append(f"its dates are mostly {own} apart, but each row counts as the sales of {self.step}")
+        if not self.used.all():
+            doubts.append(f"{(~self.used).sum()} periods without sales say nothing about its elasticity")
+        return [f"{' / '.join(self.key.values())}: {doubt}" for doubt in doubts]
+
+
+def _verdict(fit: Fit) -> str:
+    if fit.slope is None or fit.standard_error is None:
+        return "no slope"
+    if fit.slope <= 0:
+        return "wrong sign"
+    return "weak" if fit.slope < 2 * fit.standard_error else "clear"
