@@ -81,9 +81,11 @@ def fit_slope(baseline: Baseline, days: Floats, prices: Floats, sales: Floats) -
     """The slope comes from the part of the price that the baseline does not explain."""
     columns = baseline.columns(days)
     moves = prices - columns @ np.linalg.lstsq(columns, prices)[0]
-    if len(days) < FEWEST_PERIODS or moves.std() <= 1e-6 * np.abs(prices).max():
+    if len(days) < FEWEST_PERIODS or moves.std() <= 1e-6 * max(np.abs(prices).max(), 1e-6):
         return fit_baseline(baseline, days, sales)
     slope = -float(moves @ sales / (moves @ moves))
+    if abs(slope) * moves.std() <= 1e-9 * np.abs(sales).max():
+        slope = 0.0  # rounding noise has no sign
     levels = np.linalg.lstsq(columns, sales + slope * prices)[0]
     residuals = sales + slope * prices - columns @ levels
     # In a short history the robust estimate can be far too small, so the plain one is its floor.

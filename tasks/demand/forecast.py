@@ -36,6 +36,8 @@ def forecast(history: pl.DataFrame, curve: str, start: date | None = None, end: 
     if history["gap"].null_count() == history.height:
         raise UsageError("the history has one date for each market and product, so its periods have no known length")
     step = Step.of(history["gap"].drop_nulls())
+    if any(day and not 1900 <= day.year <= 2200 for day in (start, end)):
+        raise UsageError("the start and the end must lie between the years 1900 and 2200")
     first = start or step.after(step.start_of(history.select(pl.max("date")).item()))
     last = end or step.after(first, USUAL_PERIODS)
     if last <= first:
@@ -128,7 +130,7 @@ class _Series:
     def doubts(self) -> list[str]:
         instead = f"its rows are a forecast with no slope, for curve = fixed at about {self.last_price:.4g}"
         doubts = {
-            "wrong sign": [f"the slope has the wrong sign, as sales rose with the price; {instead}"],
+            "wrong sign": [f"the slope has the wrong sign, as sales did not fall when the price rose; {instead}"],
             "no slope": [
                 f"a slope needs {FEWEST_PERIODS} periods, and a price that moves by more than a trend; {instead}"
             ],

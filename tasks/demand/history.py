@@ -1,5 +1,6 @@
 """Reads a history of prices and sales, with the readers that cases use."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import PurePosixPath
@@ -19,9 +20,12 @@ from ..ingest.sheet import Sheet, below_header
 from ..ingest.sources import WORKBOOKS
 from ..ingest.storage import locate
 from ..ingest.workbook import Workbook
+from ..validate.findings import shortened
 
 HISTORY = "history"
 SERIES = ["market", "product"]
+_SHOWN = 20
+_SETTING = re.compile(r'(decimal_mark|date_order|encoding) = "(\w+)"')
 
 HEADERS = {
     "date": ("date", "start", "day", "week", "week_start", "period", "month"),
@@ -66,9 +70,16 @@ def read_history(path: str, layout: Layout) -> tuple[pl.DataFrame, list[Finding]
         rows = _summed(_usable(rows, notes), notes)
     if not notes.errors and rows.is_empty():
         notes.errors.append(Finding(HISTORY, None, None, None, "has no row with a price and a quantity"))
-    if notes.errors:
-        raise InvalidCase(notes.errors, notes.warnings)
-    return rows, notes.warnings
+    errors, warnings = (shortened(map(_with_options, found), _SHOWN) for found in (notes.errors, notes.warnings))
+    if errors:
+        raise InvalidCase(errors, warnings)
+    return rows, warnings
+
+
+def _with_options(finding: Finding) -> Finding:
+    """The readers advise a setting of a case, and here an option takes its place."""
+    reason = _SETTING.sub(lambda found: f"--{found[1].replace('_', '-')} {found[2]}", finding.reason)
+    return replace(finding, reason=reason)
 
 
 def _open(path: str, layout: Layout, notes: Notes) -> Sheet:
