@@ -20,6 +20,7 @@ MODULES = [
     "lake",
     "init",
     "report",
+    "explain",
     "solve",
     "export_model",
     "fit_demand",

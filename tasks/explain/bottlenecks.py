@@ -1,0 +1,177 @@
+"""How much of each machine, resource, fleet and supply is used, and what one more unit would be worth."""
+
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+from scipy.sparse import csr_array
+
+from ...schemas.declare import INSTANT
+from ...schemas.plan import Plan
+from ..model import Model
+from ..model.campaign import MODE
+from ..model.fleet import PARKING, TRIP
+from ..model.linear import values_of
+from ..solve.problem import Floats, Problem
+from ..solve.progress import Limits
+from ..timescales.clock import hours_between
+from .elastic import fixed, linearised, loosened, sparse, with_tangents
+from .frames import declared
+from .resolver import Resolver, within_reach
+
+DUAL = "A dual with the integers fixed: campaigns, trips and lots stay as planned."
+DUAL_AT_MOST = "At most this. A dual with the integers fixed, which may count a gain that another limit blocks."
+NO_TIME = "Not computed: the time for explaining ran out."
+
+_KEY = ["kind", "entity", "product"]
+_UNITS = {"machine": "hour", "resource": "hour", "fleet": "vehicle hour", "supplier": "unit"}
+_STEPS = {
+    **dict.fromkeys(_KEY, pl.String),
+    "start": INSTANT,
+    "choice": pl.String,
+    "constraint": pl.Int64,
+    "variable": pl.Int64,
+    "size": pl.Float64,
+    "price": pl.Float64,
+}
+_NUDGE, _NOTHING = 1e-4, 1e-7
+_MOST_CHECKS = 200
+
+
+def find_bottlenecks(model: Model, plan: Plan, point: Floats, clock: Limits) -> pl.DataFrame:
+    """The `bottlenecks` table."""
+    use = _use(model, plan, point)
+    worth = _worth(model, point, clock) if len(use) and within_reach(model.problem, clock) else None
+    if worth is None:
+        table = use.with_columns(worth=None, worth_at=None, basis=pl.lit(NO_TIME))
+    else:
+        table = use.join(worth, _KEY, "left", nulls_equal=True)
+        basis = pl.when(pl.col("checked").fill_null(True)).then(pl.lit(DUAL)).otherwise(pl.lit(DUAL_AT_MOST))
+        table = table.with_columns(pl.col("worth").fill_null(0.0), worth_at="start", basis=basis)
+    utilisation = pl.when(pl.col("available") > 0).then(pl.col("used") / pl.col("available"))
+    table = table.with_columns(utilisation=utilisation, unit=pl.col("kind").replace(_UNITS))
+    return declared("bottlenecks", table.sort(_KEY))
+
+
+def _use(model: Model, plan: Plan, point: Floats) -> pl.DataFrame:
+    parts, timeline = model.families, model.families.timeline
+    periods = timeline.with_open_hours(timeline.over_periods(timeline.case["machines"]), "machine")
+    batches, phases = parts.production.batches, parts.campaigns.phases()
+    share = pl.lit(values_of(batches, "batch", point)) / pl.col("full_batch")
+    running = (
+        batches.with_columns(share=share)
+        .group_by(MODE)
+        .agg(share=pl.when(pl.first("shared_capacity")).then(pl.sum("share")).otherwise(pl.max("share")))
+    )
+    changing = phases.filter(values_of(phases, "variable", point) > 0.5, pl.col("phase") != "run")
+    shares = pl.concat([running, changing.select(*MODE, share=1.0)]).group_by("machine", "period").agg(pl.sum("share"))
+    machines = periods.join(shares, ["machine", "period"], "left")
+
+    case, hours = timeline.case, hours_between(pl.col("start"), pl.col("end"))
+    horizon = (case.settings.end - case.settings.start).total_seconds() / 3600
+    owned = pl.concat(case[table].select("vehicle", "count") for table in ("fleet", "vehicle_arrivals"))
+    standing = (pl.col("departures") - pl.col("opening")) * hours
+    sides = (
+        ("machine", machines, "machine", pl.col("share") * pl.col("open_hours"), pl.col("open_hours")),
+        ("resource", plan["resource_load"], "resource", pl.col("used"), pl.col("available")),
+        ("fleet", owned, "vehicle", pl.col("count") * horizon, pl.col("count") * horizon),
+        ("fleet", plan["vehicles"], "vehicle", standing, pl.lit(0.0)),
+        ("supplier", plan["purchases"], "supplier", pl.col("quantity"), pl.col("capacity").fill_null(np.inf)),
+    )
+    totals = pl.concat(
+        frame.with_columns(_named(kind, entity), used=used, available=available).select(*_KEY, "used", "available")
+        for kind, frame, entity, used, available in sides
+    )
+    totals = totals.group_by(_KEY).agg(pl.col("used", "available").sum().round(9))
+    return totals.with_columns(pl.when(pl.col("available").is_finite()).then("available"))
+
+
+def _named(kind: str, entity: str) -> list[pl.Expr]:
+    product = pl.col("product") if kind == "supplier" else pl.lit(None, pl.String)
+    return [pl.lit(kind).alias("kind"), pl.col(entity).alias("entity"), product.alias("product")]
+
+
+def _steps(model: Model, point: Floats) -> pl.DataFrame:
+    """The bounds that rise, each by `size`, with one more unit in a period. Using that unit has a `price`."""
+    rows, batches, fleets = model.constraints, model.families.production.batches, model.families.fleets
+    parts = [("machine", "machine", batches.with_columns(variable="batch", size="rate_per_hour"))]
+    if "shared_period" in rows:
+        shared = rows["shared_period"].join(batches.group_by(MODE).agg(pl.first("open_hours")), MODE)
+        shared = shared.filter(pl.col("run").is_null() | (values_of(shared, "run", point) > 0.5))
+        parts.append(("machine", "machine", shared.with_columns(size=pl.col("capacity") / pl.col("open_hours"))))
+    for kind, constraint in (("resource", "resource_hours"), ("supplier", "supply_capacity")):
+        if constraint in rows:
+            on_offer = rows[constraint].filter(pl.col("open_hours") > 0, pl.col("row").is_not_null())
+            parts.append((kind, kind, on_offer.with_columns(size=1.0)))
+    if "vehicle_capacity" in rows:
+        # With the trips fixed, another vehicle would only stand. So it is valued by one more trip where none is left.
+        trips = fleets.trips.with_columns(node="base").join(fleets.periods.select(*PARKING, "standing"), PARKING)
+        trips = trips.filter(values_of(trips, "standing", point) < 0.5)
+        loads = rows["vehicle_capacity"].select(*TRIP, "constraint", "capacity").join(trips, TRIP)
+        hours = hours_between(pl.col("start"), pl.max_horizontal("end", "free_at"))
+        price = pl.lit(pl.Series(model.problem.cost[loads["trips"].to_numpy()])) / hours
+        choice = pl.col("trips").cast(pl.String)
+        parts.append(
+            ("fleet", "vehicle", loads.with_columns(size=pl.col("capacity") / hours, price=price, choice=choice))
+        )
+    named = [frame.with_columns(_named(kind, entity)) for kind, entity, frame in parts]
+    kept = [
+        frame.select(name for name in _STEPS if name in frame.columns and (name != "price" or "choice" in frame))
+        for frame in named
+    ]
+    return pl.concat([pl.DataFrame(schema=_STEPS), *kept], how="diagonal")
+
+
+def _worth(model: Model, point: Floats, clock: Limits) -> pl.DataFrame | None:
+    """The best period of each entity that is worth something."""
+    problem = with_tangents(linearised(loosened(model), point), model.builder.curves, point)
+    problem = fixed(problem, np.flatnonzero(problem.integer), point)
+    key, (height, width) = [*_KEY, "start", "choice"], problem.matrix.shape
+    steps = _steps(model, point).with_columns(bound=pl.coalesce("constraint", pl.col("variable") + height))
+    ceilings = np.append(problem.row_upper, problem.upper)
+    reached = ceilings - np.append(problem.matrix @ point, point) <= 1e-6 * np.maximum(1, np.abs(ceilings))
+    steps = steps.with_columns(reached=reached[steps["bound"].to_numpy()]).filter(pl.col("reached").any().over(key))
+    units = steps.group_by(key).agg(pl.first("price").fill_null(0)).sort(key).with_row_index("unit")
+    if units.is_empty():
+        return units.with_columns(worth=0.0, checked=True)
+    directions = sparse(steps.join(units, key, nulls_equal=True), "unit", "bound", "size", (len(units), height + width))
+    owners = units.select(pl.struct(_KEY).rle_id()).to_series().to_numpy()
+    if (found := _slopes(problem, directions, units["price"].to_numpy(), owners, Resolver(clock))) is None:
+        return None
+    units = units.with_columns(worth=found[0], checked=found[1]).filter(pl.col("worth") > _NOTHING)
+    best = units.sort(pl.col("worth").round_sig_figs(7), "checked", descending=True, maintain_order=True)
+    return best.unique(_KEY, keep="first").with_columns(pl.col("worth").round_sig_figs(10))
+
+
+def _slopes(
+    problem: Problem, directions: csr_array, prices: Floats, owners: np.ndarray, resolver: Resolver
+) -> tuple[Floats, np.ndarray] | None:
+    """What the objective gains along each direction, and whether that figure is exact.
+
+    Where two limits bind at once, a dual may promise more than either gives. Every optimal dual is an upper bound,
+    and the one that is left after a nudge along a direction is exact for it.
+    """
+    height = problem.matrix.shape[0]
+
+    def gains(rise: Floats) -> Floats | None:
+        moved = replace(problem, row_upper=problem.row_upper + rise[:height], upper=problem.upper + rise[height:])
+        if resolver.solve(moved).point is None:
+            return None
+        duals = resolver.row_duals(moved)
+        return directions @ (-np.append(duals, problem.cost - duals @ problem.matrix)).clip(0) - prices
+
+    worth, checked = gains(np.zeros(directions.shape[1])), np.zeros(len(prices), dtype=bool)
+    if worth is None:
+        return None
+    for _ in range(_MOST_CHECKS):
+        proven = np.zeros(owners.max() + 1)
+        np.maximum.at(proven, owners[checked], worth[checked])
+        doubtful = np.flatnonzero(~checked & (worth > proven[owners] * (1 + _NOTHING) + _NOTHING))
+        if not len(doubtful):
+            break
+        unit = doubtful[worth[doubtful].round(6).argmax()]
+        rise = directions[[unit]].toarray()[0]
+        if (nudged := gains(rise * _NUDGE / rise.max())) is None:
+            break
+        worth, checked[unit] = np.minimum(worth, nudged), True
+    return worth, checked

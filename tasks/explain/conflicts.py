@@ -1,0 +1,171 @@
+"""The input cells that make a case infeasible, and how far each must move.
+
+A conflict is a set of cells that cannot all hold, though any one less could.
+"""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import polars as pl
+from scipy.sparse import csr_array, hstack
+
+from ...schemas.case import Case
+from ..model import Model
+from ..optimise.enclosure import enclose, first_grid
+from ..solve.methods import iterate
+from ..solve.problem import OBJECTIVE, Problem, Terms
+from ..solve.progress import Limits
+from ..timescales import Timeline
+from .elastic import lifted, loosened, sparse, with_columns, with_give, with_rows
+from .frames import declared
+from .limits import SETTINGS, list_limits
+from .remedies import conflict_message
+from .resolver import Answer, Resolver, within_reach
+
+_CELL = ["table", "row", "column"]
+_MOST_CONFLICTS = 10
+_SHARE = 0.25
+"""Of the time that is left, for one solve."""
+_NO_TIME = "No plan exists, but the rows that conflict were not found in the time for explaining."
+_NO_CELL = (
+    "No plan exists even with every capacity and promise lifted. "
+    "Check that each campaign in machine_state can be finished and cleaned up inside the horizon."
+)
+
+
+def find_conflicts(case: Case, timeline: Timeline, model: Model, seconds: float) -> pl.DataFrame:
+    """The `conflicts` table of an infeasible case. It always has a row with a message."""
+    clock, rows = Limits(seconds), []
+    search = _Search(model, clock) if within_reach(model.problem, clock) else None
+    conflicts = search.conflicts() if search else []
+    for number, (cells, minimal) in enumerate(conflicts, start=1):
+        assert search is not None
+        others = {other[0] for other, _ in conflicts if other and other != cells}
+        # Limits are fewer than promises, and their moves matter more if the time runs out.
+        members = [search.measure(cell, set(cells), others) for cell in reversed(cells)][::-1]
+        message = conflict_message(timeline.case, members, minimal=minimal) if cells else _NO_CELL
+        rows += [{**member, "conflict": number, "message": message} for member in members or [{}]]
+    schema = declared("conflicts").schema
+    return pl.DataFrame(rows or [{"conflict": 1, "message": _NO_TIME}], schema=schema)
+
+
+class _Search:
+    """Cells are numbered with promises first."""
+
+    def __init__(self, model: Model, clock: Limits) -> None:
+        limits = list_limits(model, np.zeros(len(model.problem.cost))).filter("exact", pl.col("per_unit").ne_missing(0))
+        cells = limits.select(_CELL).unique(maintain_order=True).with_row_index("cell")
+        self._limits = limits.join(cells, _CELL, nulls_equal=True, maintain_order="left")
+        self._cells, self._resolver, self._clock = set(range(len(cells))), Resolver(clock), clock
+        problem, curves = loosened(model), model.builder.curves
+        if curves:
+            problem = enclose(problem, curves, [first_grid(curve) for curve in curves]).problem
+        problem = with_give(problem, self._limits)
+        terms = problem.terms.where(problem.terms.row != OBJECTIVE)
+        self._exact = replace(
+            problem, cost=np.zeros_like(problem.cost), offset=0.0, terms=terms, maximise=False, names=(), row_names=()
+        )
+        # Only floors have products. Without those rows the problem is linear, and what it proves holds.
+        curved = np.isin(np.arange(len(problem.row_lower)), terms.row)
+        sides = {
+            "row_lower": np.where(curved, -math.inf, problem.row_lower),
+            "row_upper": np.where(curved, math.inf, problem.row_upper),
+        }
+        self._linear = replace(self._exact, terms=Terms(), **sides)
+        self._relaxed = replace(self._linear, integer=np.zeros_like(problem.integer))
+
+    def conflicts(self) -> list[tuple[list[int], bool]]:
+        """Each with whether it is proven minimal. The next is sought without the first cell of each one before."""
+        found, holding = [], set(self._cells)
+        levels = (
+            [self._relaxed]
+            + [self._linear] * bool(self._linear.integer.any())
+            + [self._exact] * bool(len(self._exact.terms))
+        )
+        while len(found) < _MOST_CONFLICTS:
+            first = next((at for at, level in enumerate(levels) if self._holding(level, holding).infeasible), None)
+            if first is None:
+                break
+            cells, minimal = self._in_proof(holding) if first == 0 else holding, True
+            for level in levels[first:]:
+                cells, minimal = self._shrunk(level, cells)
+            found.append((sorted(cells), minimal))
+            if not cells:
+                break
+            holding.remove(min(cells))
+        return found
+
+    def _holding(self, problem: Problem, cells: set[int]) -> Answer:
+        return self._solve(lifted(problem, self._limits, ~pl.col("cell").is_in(sorted(cells))))
+
+    def _solve(self, problem: Problem) -> Answer:
+        if not len(problem.terms):
+            return self._resolver.solve(problem, share=_SHARE if problem.integer.any() else 1.0)
+        *_, last = iterate(problem, Limits(_SHARE * self._clock.remaining, 1e-6), "adaptive")
+        return Answer(last.status in ("optimal", "infeasible"), last.point)
+
+    def _in_proof(self, cells: set[int]) -> set[int]:
+        """Those that the LP's proof of infeasibility leans on, which saves testing the rest."""
+        if (weights := self._resolver.proof()) is None:
+            return cells
+        leaning = np.abs(weights @ self._relaxed.matrix)[len(self._relaxed.cost) - len(self._limits) :]
+        used = cells & set(self._limits["cell"].filter(leaning > 1e-9 * np.abs(weights).max()))
+        return used if self._holding(self._relaxed, used).infeasible else cells
+
+    def _shrunk(self, problem: Problem, cells: set[int]) -> tuple[set[int], bool]:
+        """Drops every run of cells without which it is still infeasible, limits first, halving the other runs."""
+        waiting, minimal = [sorted(cells)] * bool(cells), True
+        while waiting:
+            run = waiting.pop()
+            answer = self._holding(problem, cells.difference(run))
+            if answer.infeasible:
+                cells = cells.difference(run)
+            elif not self._clock.remaining:
+                return cells, False
+            elif len(run) > 1:
+                waiting += [run[: len(run) // 2], run[len(run) // 2 :]]
+            else:
+                minimal &= answer.point is not None
+        return cells, minimal
+
+    def measure(self, cell: int, conflict: set[int], others: set[int]) -> dict[str, Any]:
+        """The least move of this cell alone: one that mends the whole case if there is any, or else its conflict."""
+        own = self._limits.with_row_index("limit").filter(cell=cell)
+        member = own.select(_CELL).row(0, named=True) | {"at": None, "move": None}
+        if not self._clock.remaining:
+            return member
+        first, answer = len(self._exact.cost) - len(self._limits), Answer()
+        for given_up in dict.fromkeys(map(frozenset, (set(), others - conflict, self._cells - conflict))):
+            problem = lifted(self._exact, self._limits, pl.col("cell").is_in([cell, *given_up]))
+            if not (answer := self._solve(_least_move(problem, own, first))).infeasible:
+                break
+        if answer.point is None or not answer.settled:
+            return member
+        own = own.with_columns(give=answer.point[first + own["limit"].to_numpy()])
+        moves = own.filter(pl.col("give") > 1e-6 * pl.max("give")).with_columns(
+            move=pl.col("give") / pl.col("per_unit")
+        )
+        if moves.is_empty():
+            return member
+        sizes = moves["move"].drop_nulls().to_list()
+        move = (sum(sizes) if own["summed"][0] else max(sizes, key=abs)) if sizes else None
+        if move is not None and member["column"] == "count":
+            move = math.copysign(math.ceil(abs(move) - 1e-6), move)
+        dated = member["table"] not in (SETTINGS, "fleet")
+        return member | {"at": moves["start"].min() if dated else None, "move": move and float(f"{move:.7g}")}
+
+
+def _least_move(problem: Problem, own: pl.DataFrame, first: int) -> Problem:
+    """Minimises the cell's give over all its periods, or else the largest, with a little of the sum to break ties."""
+    height, width = problem.matrix.shape
+    size = own["per_unit"].abs().fill_null(1.0).to_numpy()
+    cost = np.zeros(width)
+    cost[first + own["limit"].to_numpy()] = 1 / size
+    if own["summed"][0] or own["per_unit"].has_nulls() or len(own) == 1:
+        return replace(problem, cost=cost)
+    own = own.with_row_index("number").with_columns(column=pl.col("limit") + first, one=1.0)
+    rows = hstack([sparse(own, "number", "column", "one", (len(own), width)), csr_array(-size[:, None])])
+    problem = with_columns(replace(problem, cost=cost * 1e-3 / len(own)), csr_array((height, 1)), np.ones(1), math.inf)
+    return with_rows(problem, csr_array(rows), np.zeros(len(own)))

@@ -1,0 +1,146 @@
+"""The model as a linear problem in which limits can give way."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+from scipy.sparse import coo_array, csr_array, hstack, vstack
+
+from ..model import Model
+from ..model.curve import Curve
+from ..model.sizes import product_totals
+from ..solve.problem import OBJECTIVE, Floats, Indices, Problem, Terms
+
+_STEP = 1e-6
+_HEADROOM = 1000.0
+"""Times today's sizes, where a cyclic recipe leaves no other bound."""
+
+
+def numbers(model: Model, variable: str) -> Indices:
+    frame = model.variables.get(variable)
+    return np.zeros(0, dtype=np.int64) if frame is None else frame[variable].to_numpy()
+
+
+def sparse(entries: pl.DataFrame, row: str, column: str, value: str, shape: tuple[int, int]) -> csr_array:
+    entries = entries.drop_nulls([row, column])
+    values, rows, columns = (entries[name].to_numpy() for name in (value, row, column))
+    return csr_array(coo_array((values, (rows, columns)), shape=shape))
+
+
+def loosened(model: Model) -> Problem:
+    """The same plans, without the bounds that the model derived from limits which may now be lifted."""
+    problem, rows = model.problem, model.constraints
+    upper = problem.upper.copy()
+    for variable in ("lots", "trips"):
+        upper[numbers(model, variable)] = math.inf
+    if (batches := model.variables.get("batch")) is not None:
+        upper[batches["batch"].to_numpy()] = batches["full_batch"].to_numpy()
+    switches = {"batch_maximum": "switch", "carrier_dispatch": "dispatch", "vehicle_dispatch": "trips"}
+    if not (switched := [name for name in switches if name in rows]):
+        return replace(problem, upper=upper)
+    matrix, ample = problem.matrix, _ample_sizes(model)
+    for name in switched:
+        frame, size = rows[name].join(ample, "product"), pl.col("ample")
+        if name == "carrier_dispatch":
+            # Without a row for the lane's maximum, this one has to keep it.
+            capped = rows.get("carrier_maximum", frame.clear()).select("lane", "period", capped=True)
+            frame = frame.join(capped, ["lane", "period"], "left")
+            size = pl.when("capped").then(size).otherwise(pl.min_horizontal(size, "max_quantity"))
+        frame = frame.with_columns(now=problem.matrix[frame["constraint"].to_numpy(), frame[switches[name]].to_numpy()])
+        frame = frame.with_columns(change=(-size - pl.col("now")).clip(upper_bound=0))
+        matrix = matrix + sparse(frame, "constraint", switches[name], "change", matrix.shape)
+    return replace(problem, upper=upper, matrix=csr_array(matrix))
+
+
+def _ample_sizes(model: Model) -> pl.DataFrame:
+    parts, batches = model.families, model.families.production.batches
+    totals = product_totals(
+        parts.timeline,
+        parts.markets.periods,
+        parts.supplies.periods.with_columns(capacity=math.inf),
+        parts.shipments.options,
+        batches.with_columns(largest=math.inf),
+    )
+    today = np.concatenate([frame["most"].to_numpy() for frame in (batches, parts.shipments.options)])
+    fallback = _HEADROOM * today.max(initial=1.0)
+    return totals.select("product", ample=pl.when(pl.col("most").is_finite()).then("most").otherwise(fallback))
+
+
+def linearised(problem: Problem, point: Floats) -> Problem:
+    """Each product as its tangent at the point, which is exact while one of its factors stays there."""
+    terms, (height, width) = problem.terms, problem.matrix.shape
+    if not len(terms):
+        return problem
+    rows = np.where(terms.row == OBJECTIVE, height, terms.row)
+    slopes = np.concatenate([terms.coefficient * point[terms.right], terms.coefficient * point[terms.left]])
+    places = np.tile(rows, 2), np.concatenate([terms.left, terms.right])
+    tangents = csr_array(coo_array((slopes, places), shape=(height + 1, width)))
+    values = np.bincount(rows, terms.at(point), height + 1)
+    return replace(
+        problem,
+        cost=problem.cost + tangents[[height]].toarray()[0],
+        offset=problem.offset - values[height],
+        matrix=csr_array(problem.matrix + tangents[:height]),
+        row_lower=problem.row_lower + values[:height],
+        row_upper=problem.row_upper + values[:height],
+        terms=Terms(),
+    )
+
+
+def with_tangents(problem: Problem, curves: Sequence[Curve], point: Floats) -> Problem:
+    """Ties the values of each demand curve to its argument by the slope at the point."""
+    entries = []
+    for curve in curves:
+        low, high = curve.corners[[0, -1]]
+        ends = (point[curve.argument] + _STEP * (high - low) * np.array([-1, 1])).clip(low, high)
+        slopes = np.diff(curve.at(ends))[:, 0] / (ends[1] - ends[0] or 1.0)
+        entries += [((value, curve.argument), (1.0, -slope)) for value, slope in zip(curve.values, slopes, strict=True)]
+    if not entries:
+        return problem
+    columns, values = (np.ravel(part) for part in zip(*entries, strict=True))
+    rows = csr_array((values, columns, np.arange(0, len(values) + 1, 2)), shape=(len(entries), len(point)))
+    return replace(with_rows(problem, rows, rows @ point), row_lower=np.append(problem.row_lower, rows @ point))
+
+
+def with_give(problem: Problem, limits: pl.DataFrame) -> Problem:
+    """One more column for each limit, held at 0. It costs what the variable that it acts as does."""
+    (height, width), count = problem.matrix.shape, len(limits)
+    limits = limits.with_row_index("limit")
+    acts_as = sparse(limits, "variable", "limit", "as_variable", (width, count))
+    columns = problem.matrix @ acts_as + sparse(limits, "constraint", "limit", "on_constraint", (height, count))
+    return with_columns(problem, csr_array(columns), problem.cost @ acts_as, upper=0.0)
+
+
+def with_columns(problem: Problem, columns: csr_array, cost: Floats, upper: float) -> Problem:
+    return replace(
+        problem,
+        cost=np.append(problem.cost, cost),
+        lower=np.append(problem.lower, np.zeros(len(cost))),
+        upper=np.append(problem.upper, np.full(len(cost), upper)),
+        integer=np.append(problem.integer, np.zeros(len(cost), dtype=bool)),
+        matrix=csr_array(hstack([problem.matrix, columns], format="csr")),
+    )
+
+
+def with_rows(problem: Problem, rows: csr_array, upper: Floats) -> Problem:
+    return replace(
+        problem,
+        matrix=csr_array(vstack([problem.matrix, rows], format="csr")),
+        row_lower=np.append(problem.row_lower, np.full(len(upper), -math.inf)),
+        row_upper=np.append(problem.row_upper, upper),
+    )
+
+
+def lifted(problem: Problem, limits: pl.DataFrame, chosen: pl.Expr) -> Problem:
+    """`problem` ends in the columns of `limits`. Only the chosen ones may give way."""
+    give = limits.select(pl.when(chosen).then("most").otherwise(pl.col("most").clip(0, 0))).to_series().to_numpy()
+    return replace(problem, upper=np.append(problem.upper[: len(problem.upper) - len(give)], give))
+
+
+def fixed(problem: Problem, columns: Indices, point: Floats) -> Problem:
+    lower, upper, integer = problem.lower.copy(), problem.upper.copy(), problem.integer.copy()
+    lower[columns] = upper[columns] = point[columns]
+    integer[columns] = False
+    return replace(problem, lower=lower, upper=upper, integer=integer)

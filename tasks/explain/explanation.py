@@ -1,0 +1,29 @@
+"""All that is said about a plan, inside one time limit."""
+
+import polars as pl
+
+from ...schemas.case import Case
+from ...schemas.plan import Plan
+from ..model import Model
+from ..solve.problem import Floats
+from ..solve.progress import Limits
+from ..timescales import Timeline
+from .bottlenecks import find_bottlenecks
+from .pegging import peg
+from .shortages import find_shortages
+
+_BOTTLENECK_SHARE = 0.4
+
+
+def explain(
+    case: Case, timeline: Timeline, model: Model, plan: Plan, point: Floats, seconds: float, *, optimal: bool = False
+) -> dict[str, pl.DataFrame]:
+    """`shortages`, `bottlenecks` and `pegging`. What there was no time for is marked so in its row.
+
+    `optimal` says that the plan is proven to be within its gap, which is then not proven again.
+    """
+    clock, point = Limits(seconds), model.tidy(point)
+    pegging = peg(timeline.case, plan)
+    bottlenecks = find_bottlenecks(model, plan, point, Limits(_BOTTLENECK_SHARE * clock.remaining))
+    shortages = find_shortages(case, model, plan, point, clock, optimal=optimal)
+    return {"shortages": shortages, "bottlenecks": bottlenecks, "pegging": pegging}

@@ -1,0 +1,69 @@
+"""A conflict as a sentence."""
+
+from typing import Any
+from zoneinfo import ZoneInfo
+
+import polars as pl
+
+from ...schemas.case import Case
+from ...schemas.tables import TABLES
+from .limits import SETTINGS
+from .wording import amount, listed
+
+_MOST_NAMED = 6
+_REMEDIES = {
+    "must_serve": "let {} of its demand go unserved",
+    "shared_capacity": "give the mode {} more hours in a period",
+}
+_UNMEASURED = {
+    "machine": "free the machine, which is in one mode at a time and needs its setups and cleanups",
+    "cross_dock": "give the site a store",
+    "frozen_zone": "shorten frozen_zone",
+    "max_lateness": "lengthen max_lateness",
+    "min_campaign_time": "shorten min_campaign_time",
+    "max_campaign_time": "lengthen max_campaign_time",
+    "must_serve": "let some of its demand go unserved",
+    "shared_capacity": "give the mode more hours",
+}
+
+
+def conflict_message(case: Case, members: list[dict[str, Any]], *, minimal: bool) -> str:
+    """`members` are the rows of one conflict, promises first."""
+    named = members if len(members) <= _MOST_NAMED else members[: _MOST_NAMED // 2] + members[-_MOST_NAMED // 2 :]
+    places = [_place(case, member) for member in named]
+    if len(members) == 1:
+        text = f"{places[0]} cannot be met whatever the capacities: lead times, opening times or the stock on hand rule it out."
+    else:
+        rest = [f"{len(members) - len(named)} more in the conflicts table"] * (len(named) < len(members))
+        text = f"{listed(places + rest, _MOST_NAMED)} cannot {'both' if len(members) == 2 else 'all'} hold."
+    text += f" To end this, {'; or '.join(_remedy(case, member) for member in named)}."
+    return text + " The time ran out, so some of these rows may play no part." * (not minimal)
+
+
+def _place(case: Case, member: dict[str, Any]) -> str:
+    table, column = member["table"], member["column"]
+    if table == SETTINGS:
+        return f"{table} ({column} {_shown(getattr(case.settings, column))})"
+    row = case[table].filter(pl.col("row") == member["row"]).row(0, named=True)
+    ids = TABLES[table].key or [each.name for each in TABLES[table].columns if each.kind == "id" and each.required]
+    value = "" if column in ids else f": {column}" + f" {_shown(row[column])}" * (row[column] is not True)
+    return f"{table} row {member['row']} ({', '.join(row[name] for name in ids)}{value})"
+
+
+def _shown(value: object) -> str:
+    return amount(value) if isinstance(value, float) else str(value)
+
+
+def _remedy(case: Case, member: dict[str, Any]) -> str:
+    column, move = member["column"], member["move"]
+    if move is None:
+        action = _UNMEASURED.get(column, f"change {column}")
+    else:
+        action = _REMEDIES.get(column, f"{'raise' if move > 0 else 'lower'} {column} by {{}}").format(amount(abs(move)))
+    where = "" if member["row"] is None else f" row {member['row']}"
+    when = (
+        ""
+        if member["at"] is None
+        else f" (from {member['at'].astimezone(ZoneInfo(case.settings.timezone)):%Y-%m-%d %H:%M})"
+    )
+    return f"in {member['table']}{where} {action}{when}"

@@ -1,0 +1,102 @@
+"""Solves one linear problem again and again, with other costs and bounds, inside one time limit."""
+
+from dataclasses import dataclass, replace
+
+import highspy
+import numpy as np
+
+from ..solve.highs import Highs
+from ..solve.problem import Floats, Problem
+from ..solve.progress import Limits
+
+_STATUS = highspy.HighsModelStatus
+_ENTRIES_PER_SECOND = 100_000
+"""HiGHS does not look at the clock while it takes in a problem, so a larger one is not even tried."""
+_OPTIONS = {
+    "output_flag": False,
+    "threads": 1,
+    "small_matrix_value": 1e-12,
+    # The loosened big-Ms would let goods through a switch that is left at 1e-6.
+    "mip_feasibility_tolerance": 1e-8,
+    "mip_rel_gap": 1e-6,
+}
+
+
+@dataclass(frozen=True)
+class Answer:
+    """A `settled` answer is optimal or, without a point, infeasible. Otherwise the point is the best found."""
+
+    settled: bool = False
+    point: Floats | None = None
+
+    @property
+    def infeasible(self) -> bool:
+        return self.settled and self.point is None
+
+
+def within_reach(problem: Problem, clock: Limits, times: float = 1.0) -> bool:
+    return times * problem.matrix.nnz < _ENTRIES_PER_SECOND * clock.remaining
+
+
+class Resolver:
+    """An LP starts from the basis of the last one with the same matrix."""
+
+    def __init__(self, clock: Limits) -> None:
+        self.clock = clock
+        self._last: tuple[Problem, Highs] | None = None
+
+    def solve(self, problem: Problem, start: Floats | None = None, share: float = 1.0) -> Answer:
+        """Takes at most that share of the time that is left. The objective must be bounded."""
+        if not self.clock.remaining:
+            return Answer()
+        if (largest := float(np.abs(problem.cost).max(initial=0.0))) < 1:
+            problem = replace(problem, cost=problem.cost / (largest or 1.0))
+        highs = _load(problem, start) if problem.integer.any() else self._warm(problem, start)
+        highs.setOptionValue("time_limit", highs.getRunTime() + share * self.clock.remaining)
+        highs.run()
+        status = highs.getModelStatus()
+        if status in (_STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible):
+            return Answer(settled=True)
+        if status == _STATUS.kOptimal or (problem.integer.any() and highs.getInfo().primal_solution_status == 2):
+            return Answer(status == _STATUS.kOptimal, np.array(highs.getSolution().col_value))
+        return Answer()
+
+    def row_duals(self, problem: Problem) -> Floats:
+        """Of the last LP, which was `problem`."""
+        assert self._last is not None
+        scale = min(1.0, float(np.abs(problem.cost).max(initial=0.0)))
+        return np.array(self._last[1].getSolution().row_dual) * scale
+
+    def proof(self) -> Floats | None:
+        """Weights of the rows that contradict each other, in the last LP, which was infeasible."""
+        assert self._last is not None
+        _, found, ray = self._last[1].getDualRay()
+        return np.asarray(ray) if found else None
+
+    def _warm(self, problem: Problem, start: Floats | None) -> Highs:
+        if self._last is None or self._last[0].matrix is not problem.matrix:
+            highs = _load(problem, start)
+        else:
+            last, highs = self._last
+            columns = np.flatnonzero(last.cost != problem.cost).astype(np.int32)
+            highs.changeColsCost(len(columns), columns, problem.cost[columns])
+            columns = np.flatnonzero((last.lower != problem.lower) | (last.upper != problem.upper)).astype(np.int32)
+            highs.changeColsBounds(len(columns), columns, problem.lower[columns], problem.upper[columns])
+            rows = np.flatnonzero((last.row_lower != problem.row_lower) | (last.row_upper != problem.row_upper))
+            highs.changeRowsBounds(len(rows), rows.astype(np.int32), problem.row_lower[rows], problem.row_upper[rows])
+        self._last = problem, highs
+        return highs
+
+
+def _load(problem: Problem, start: Floats | None) -> Highs:
+    highs, rows = Highs(), problem.matrix
+    for name, value in _OPTIONS.items():
+        highs.setOptionValue(name, value)
+    sizes = len(problem.cost), rows.shape[0], rows.nnz
+    bounds = problem.lower, problem.upper, problem.row_lower, problem.row_upper
+    entries = rows.indptr, rows.indices, rows.data
+    by_rows, minimise = 2, 1
+    highs.passModel(*sizes, by_rows, minimise, 0.0, problem.cost, *bounds, *entries, problem.integer.astype(np.int32))
+    if start is not None and problem.integer.any():
+        highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
+    return highs

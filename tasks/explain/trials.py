@@ -1,0 +1,193 @@
+"""Tests what stands in the way of each shortage, by planning again with one kind of limit lifted.
+
+In no trial may another demand fare worse than in the plan, and prices stay where the plan set them.
+"""
+
+from dataclasses import dataclass, replace
+from enum import Enum, auto
+
+import numpy as np
+import polars as pl
+from scipy.sparse import csr_array, vstack
+
+from ..model import Model
+from ..model.linear import CONSTANT, plus, times
+from ..model.market import Markets
+from ..model.pricing import MARKET
+from ..solve.problem import Flags, Floats, Problem
+from ..solve.progress import Limits
+from .elastic import fixed, lifted, linearised, loosened, numbers, sparse, with_give, with_rows
+from .limits import list_limits
+from .resolver import Answer, Resolver
+from .routes import Routes
+
+_LIFTS = (
+    "storage", "lot_size", "supplier_limit", "resource_capacity", "machine_capacity", "fleet", "lane_capacity",
+    "commitment",
+)  # fmt: skip
+"""Where two would each do, the first is named: room to build ahead before more capacity."""
+_FEW_INTEGERS = 150
+"""Up to so many, a trial is quick with the integers free. Above, they are first left as planned."""
+_SHARE = 0.2
+"""Of the time that is left, for one trial with free integers."""
+_ROUNDS = 5
+
+
+class Proof(Enum):
+    BETTER_PLAN = auto()
+    NO_GAIN = auto()
+    SERVABLE = auto()
+    LIFTED = auto()
+    NO_GAIN_IF_LIFTED = auto()
+    OUT_OF_REACH = auto()
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """`relief` is the part of the shortage that the trial served. `limits` are the (cause, entity) that gave way."""
+
+    proof: Proof
+    relief: float = 0.0
+    integers_fixed: bool = False
+    limits: tuple[tuple[str, str | None], ...] = ()
+
+
+class Trials:
+    """Arrays by market period are in the order of `markets.periods`."""
+
+    def __init__(self, routes: Routes, point: Floats, clock: Limits, *, optimal: bool) -> None:
+        model = self._model = routes.model
+        self._routes, self._optimal, self._resolver = routes, optimal, Resolver(clock)
+        self._limits = list_limits(model, point).drop_nulls("cause")
+        problem = linearised(loosened(model), point)
+        prices = [numbers(model, name) for name in ("stimulated", "price", "set_price")]
+        curves = [np.array([curve.argument, *curve.values]) for curve in model.builder.curves]
+        problem = fixed(problem, np.concatenate(prices + curves), point)
+        self._plan, markets = np.append(point, np.zeros(len(self._limits))), model.families.markets
+        lost = plus(MARKET, markets.orders.demand, times(markets.orders.accepted, -1))
+        self._unmet, constant = _by_period(markets, plus(MARKET, lost, markets.backlog), len(self._plan))
+        # Turning a late order away does not serve it, so what is lost is held by itself too.
+        no_worse = csr_array(vstack([_by_period(markets, lost, len(self._plan))[0], self._unmet]))
+        self._problem = with_rows(with_give(problem, self._limits), no_worse, no_worse @ self._plan)
+        self._short = self._unmet @ self._plan + constant
+        self._noise = np.maximum(1e-3 * self._short, np.minimum(1e-5, self._short / 2))
+        self._explained = np.zeros(len(self._short))
+        self.evidence: dict[int, Evidence] = {}
+
+    def run(self, wanted: Flags, worth_a_search: Flags) -> None:
+        """Gathers `evidence` on the wanted shortages, until it is complete or the time is up."""
+        integers = np.flatnonzero(self._problem.integer)
+        if len(integers) > _FEW_INTEGERS:
+            self._stage(fixed(self._problem, integers, self._plan), wanted, held=True)
+            wanted = wanted & worth_a_search & (self._explained == 0)
+        self._stage(self._problem, wanted, held=False)
+
+    def _stage(self, problem: Problem, wanted: Flags, *, held: bool) -> None:
+        if not (wanted.any() and self._without_lifting(problem, wanted, held)):
+            return
+        usable = pl.col("exact") | (pl.col("stand_in") & held)
+        for cause in _LIFTS:
+            chosen = usable & pl.col("exhausted") & (pl.col("cause") == cause)
+            self._lift(problem, chosen, wanted & (self._explained < self._short - self._noise), held)
+        # A machine that stands idle is no limit if a campaign could start there, which only free integers rule out.
+        everything = usable & pl.col("exhausted") if held else usable
+        if not self._lift(problem, everything, wanted & (self._explained == 0), held):
+            return
+        if self._serve(lifted(problem, self._limits, everything), wanted, Proof.NO_GAIN_IF_LIFTED, held) and not held:
+            self.evidence |= dict.fromkeys(
+                np.flatnonzero(wanted & (self._explained == 0)).tolist(), Evidence(Proof.OUT_OF_REACH)
+            )
+
+    def _without_lifting(self, problem: Problem, wanted: Flags, held: bool) -> bool:
+        """Whether it is now certain that the other shortages cannot be served as things are."""
+        before = set(self.evidence)
+        certain = self._serve(problem, wanted, Proof.SERVABLE, held)
+        if servable := self.evidence.keys() - before:
+            best = self._solve(problem)
+            better = best.point is not None and self._gains(best.point)
+            relief = self._relief(best)
+            for period in servable:
+                if better and relief[period]:
+                    self.evidence[period] = Evidence(Proof.BETTER_PLAN, relief[period], held)
+                elif best.settled or self._optimal:
+                    self.evidence[period] = replace(self.evidence[period], proof=Proof.NO_GAIN)
+        return certain
+
+    def _serve(self, problem: Problem, wanted: Flags, proof: Proof, held: bool) -> bool:
+        """Serves what can be, at any cost. Shortages may compete for the same room, so those left try again."""
+        for _ in range(_ROUNDS):
+            left = wanted & (self._explained == 0)
+            if not left.any():
+                return True
+            answer = self._solve(replace(problem, cost=left.astype(np.float64) @ self._unmet))
+            relief = self._relief(answer) * left
+            if not relief.any():
+                return answer.settled and answer.point is not None
+            for period in np.flatnonzero(relief).tolist():
+                self._note(period, Evidence(proof, relief[period], held))
+        return not (wanted & (self._explained == 0)).any()
+
+    def _lift(self, problem: Problem, chosen: pl.Expr, wanted: Flags, held: bool) -> bool:
+        """Whether the best plan with those limits lifted was found."""
+        if not wanted.any() or self._limits.filter(chosen).is_empty():
+            return True
+        problem = lifted(problem, self._limits, chosen)
+        best = self._solve(problem)
+        relief = self._relief(best)
+        helped = wanted & (relief > self._explained + self._noise)
+        if best.point is not None and helped.any():
+            # A lifted limit is also passed just to save costs. Only what the relief needs is named.
+            unmet = np.where(helped, self._unmet @ best.point + self._noise / 100, self._unmet @ self._plan)
+            give = np.append(np.zeros(len(self._plan) - len(self._limits)), np.ones(len(self._limits)))
+            needs = replace(problem, cost=give, row_upper=np.append(problem.row_upper[: -len(unmet)], unmet))
+            least = self._resolver.solve(needs, best.point, self._share(problem)).point
+            for period, limits in self._behind(helped, least).items():
+                self._note(period, Evidence(Proof.LIFTED, relief[period], held, limits))
+        return best.settled and best.point is not None
+
+    def _behind(self, helped: Flags, point: Floats | None) -> dict[int, tuple[tuple[str, str | None], ...]]:
+        """The limits that gave way upstream of each helped shortage or, if it was helped by a detour, all that did."""
+        if point is None:
+            return {}
+        limits = self._limits.with_columns(give=point[len(point) - len(self._limits) :]).filter(pl.col("give") > 1e-7)
+        moved = point[: len(point) - len(self._limits)].copy()
+        acting = limits.drop_nulls("variable")
+        np.add.at(moved, acting["variable"].to_numpy(), acting["give"].to_numpy())
+        groups = limits.sort("give", descending=True, maintain_order=True).partition_by("cause", "entity", as_dict=True)
+        reach = {key: self._routes.downstream(self._moves(group), moved) for key, group in groups.items()}
+        return {
+            period: tuple(key for key in groups if reach[key][period]) or tuple(groups)
+            for period in np.flatnonzero(helped & bool(groups)).tolist()
+        }
+
+    def _moves(self, limits: pl.DataFrame) -> np.ndarray:
+        """The variables that these limits hold back."""
+        if limits["cause"][0] == "fleet":
+            return self._model.families.shipments.options.filter(vehicle=limits["entity"][0])["shipment"].to_numpy()
+        rows = self._model.problem.matrix[limits["constraint"].drop_nulls().to_numpy()]
+        return np.union1d(rows.indices, limits["variable"].drop_nulls().to_numpy())
+
+    def _solve(self, problem: Problem) -> Answer:
+        return self._resolver.solve(problem, self._plan, self._share(problem))
+
+    def _share(self, problem: Problem) -> float:
+        return _SHARE if problem.integer.any() else 1.0
+
+    def _relief(self, answer: Answer) -> Floats:
+        relief = self._unmet @ (self._plan - (self._plan if answer.point is None else answer.point))
+        return np.where(relief > self._noise, np.minimum(relief, self._short), 0.0)
+
+    def _gains(self, point: Floats) -> bool:
+        gain = self._problem.value(self._plan) - self._problem.value(point)
+        return gain > 1e-9 + 1e-7 * float(np.abs(self._problem.cost) @ np.abs(self._plan))
+
+    def _note(self, period: int, evidence: Evidence) -> None:
+        self.evidence[period], self._explained[period] = evidence, evidence.relief
+
+
+def _by_period(markets: Markets, terms: pl.DataFrame, width: int) -> tuple[csr_array, Floats]:
+    """The terms of each market period as a matrix and a constant."""
+    terms = terms.join(markets.periods.select(MARKET).with_row_index("number"), MARKET)
+    constants, count = terms.filter(variable=CONSTANT), len(markets.periods)
+    matrix = sparse(terms.filter(pl.col("variable") != CONSTANT), "number", "variable", "coefficient", (count, width))
+    return matrix, np.bincount(constants["number"].to_numpy(), constants["coefficient"].to_numpy(), count)

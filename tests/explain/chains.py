@@ -1,0 +1,29 @@
+"""A small chain whose every limit is ample, for tests that tighten one."""
+
+from cases import make_case
+from planning import solve_case
+
+from chainplan.tasks.explain import explain
+
+# Ore costs 1 and a bar takes two, so a bar earns 10 − 2 = 8. Ore that is bought on the 4th is smelted on the 5th,
+# and the bars are sold on the 6th.
+CHAIN = {
+    "supplies": "supplier,product,unit_cost\nmine,ore,1",
+    "lanes": "lane,origin,destination,kind\nin,mine,plant,carrier\nout,plant,shop,carrier",
+    "stocks": "node,product\nplant,ore\nplant,bar",
+    "machines": "machine,node\noven,plant",
+    "modes": "machine,mode\noven,smelt",
+    "outputs": "machine,mode,product,rate_per_hour\noven,smelt,bar,100",
+    "inputs": "machine,mode,product,component,quantity\noven,smelt,bar,ore,2",
+    "markets": "market,product,price\nshop,bar,10",
+    "demand": "market,product,start,quantity\nshop,bar,2027-01-06,100",
+}
+
+
+def chain(settings=None, **tables):
+    return make_case(settings, **{name: text for name, text in (CHAIN | tables).items() if text})
+
+
+def explained(case, seconds=60):
+    solved = solve_case(case)
+    return explain(case, solved.timeline, solved.model, solved.plan, solved.point, seconds)
