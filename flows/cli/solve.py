@@ -1,13 +1,10 @@
 """`chainplan solve`: the solver alone, on an LP file."""
 
 import argparse
-import signal
 import sys
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
+from ..signals import stopping_on_signals
 from .options import EXIT_CODES, add_json, add_limits, limits, print_json
 from .printing import plain
 
@@ -49,7 +46,7 @@ def _solve(args: argparse.Namespace) -> int:
     budget = Limits(**given)  # pyright: ignore[reportArgumentType]
     try:
         problem = read_lp(args.file)
-        with _stopping_on_signals(budget.stop):
+        with stopping_on_signals(budget.stop):
             *_, last = map(_logged, iterate(problem, budget, args.method, error=args.error))
     except InvalidProblem as error:
         _print_invalid(error, args, budget.elapsed)
@@ -60,17 +57,6 @@ def _solve(args: argparse.Namespace) -> int:
     else:
         _print_solution(solution)
     return EXIT_CODES[solution.status]
-
-
-@contextmanager
-def _stopping_on_signals(stop: threading.Event) -> Iterator[None]:
-    numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
-    previous = {number: signal.signal(number, lambda *_: stop.set()) for number in numbers}
-    try:
-        yield
-    finally:
-        for number, handler in previous.items():
-            signal.signal(number, handler)
 
 
 def _logged(step: "Iteration") -> "Iteration":

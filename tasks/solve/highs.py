@@ -23,6 +23,19 @@ _OUTCOMES: dict[Any, Outcome] = {
     _STATUS.kUnbounded: "unbounded",
     _STATUS.kUnboundedOrInfeasible: "unbounded",
 }
+LIGHT_SETTINGS = {
+    "mip_allow_restart": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_pscost_minreliable": 2,
+    "mip_pool_soft_limit": 10,
+}
+"""On an easy MILP, restarts, sub-MILPs and cuts in the tree cost more than they save."""
+SMALL_MILP = 700
+"""A problem with at most this many variables is taken to be easy."""
 STRICT_SETTINGS = {"mip_feasibility_tolerance": 1e-9, "presolve": "off"}
 """For a second attempt, when HiGHS's answer leant on its tolerances and did not survive rounding."""
 # Below this many entries an LP is over before a callback could pay for itself.
@@ -36,7 +49,7 @@ def load(problem: Problem, record: Record, *, integers: bool = False) -> Highs:
     highs.setOptionValue("threads", 1)
     highs.setOptionValue("small_matrix_value", 1e-12)
     status = highs.passModel(
-        *(len(problem.cost), matrix.shape[0], matrix.nnz, 2, 1, problem.offset),
+        *(len(problem.cost), len(problem.row_lower), matrix.nnz, 2, 1, problem.offset),
         *(problem.cost, problem.lower, problem.upper, problem.row_lower, problem.row_upper),
         *(matrix.indptr, matrix.indices, matrix.data, (problem.integer & integers).astype(np.int32)),
     )

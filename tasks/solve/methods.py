@@ -7,7 +7,7 @@ caller still gets progress during a long MILP, and its answer within a second of
 import math
 import queue
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import suppress
 from functools import partial
 
@@ -33,7 +33,7 @@ def iterate(
     start: Floats | None = None,
     *,
     error: str = "ratio",
-) -> Iterator[Iteration]:
+) -> Generator[Iteration, None, None]:
     """Yields at least once; the last iteration is the answer. A `start` that is not feasible is ignored."""
     for name, value, choices in (("method", method, METHODS), ("error", error, ERRORS)):
         if value not in choices:

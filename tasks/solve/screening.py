@@ -20,7 +20,10 @@ def screened(problem: Problem) -> Problem:
     matrix, terms = problem.matrix, problem.terms
     _check_sizes(np.array([problem.offset]), lambda _: "objective", np.inf)
     _check_sizes(problem.cost, problem.name)
-    _check_sizes(matrix.data, lambda at: row_name(int(np.searchsorted(matrix.indptr, at, side="right")) - 1))
+    _check_sizes(
+        np.asarray(matrix.data, np.float64),
+        lambda at: row_name(int(np.searchsorted(matrix.indptr, at, side="right")) - 1),
+    )
     _check_sizes(terms.coefficient, lambda at: row_name(int(terms.row[at])))
     lower, upper = (_limits(side, problem.name) for side in (problem.lower, problem.upper))
     row_lower, row_upper = (_limits(side, row_name) for side in (problem.row_lower, problem.row_upper))

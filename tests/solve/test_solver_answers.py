@@ -158,3 +158,17 @@ def test_a_number_that_is_not_one_is_refused_by_name(field):
     with pytest.raises(InvalidProblem) as caught:
         solved(problem)
     assert (caught.value.column, caught.value.value) == ("b" if field == "row_upper" else "y", "nan")
+
+
+@pytest.mark.parametrize("method", ["adaptive", "thesis"])
+def test_rows_that_pin_their_variables_are_not_taken_for_infeasible(method):
+    """A frozen plan does this. Propagation leaves ranges of 1e-7, which HiGHS's presolve once called empty."""
+    text = lp(
+        "Maximize [ 2 x * y ] / 2",
+        "- 60 x9 + x10 + 2.5 x12 <= 0; x1 + x3 + x4 + 0.8125 x7 + x16 = 24.098947368421044; "
+        "- x0 + x2 + x5 + x6 + 0.1875 x7 + 0.8478260869565217 x8 - x12 - x14 - x16 + x17 = 0.7326315789473637; "
+        "x10 + x11 + 1.5 x12 + 1.5 x13 + 1.5 x14 + 1.5 x15 + x18 = 96; x0 = 0; x1 = 24.098947368421044; "
+        "x2 = 0.7326315789473637; x8 = 0; x10 = 60; x13 = 24; x14 = 0",
+        "Bounds; x9 <= 1; x10 <= 60; x11 <= 60; x12 <= 24; x13 <= 24; x14 <= 60; x15 <= 60; x <= 2; y <= 3",
+    )
+    assert_optimum(solved(text, method), 6, 1e-5)

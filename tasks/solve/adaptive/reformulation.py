@@ -26,7 +26,7 @@ def _simplified(problem: Problem) -> Problem:
     lefts, rights, pair = distinct_pairs(terms, len(problem.cost))
     keys, position = np.unique((terms.row + 1) * len(lefts) + pair, return_inverse=True)
     row, left, right = keys // len(lefts) - 1, lefts[keys % len(lefts)], rights[keys % len(lefts)]
-    coefficient = np.bincount(position, terms.coefficient)
+    coefficient = np.bincount(position, terms.coefficient).astype(np.float64)
 
     fixed = problem.lower == problem.upper
     left, right = np.where(fixed[right], right, left), np.where(fixed[right], left, right)

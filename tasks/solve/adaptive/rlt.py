@@ -20,7 +20,8 @@ def with_implied_rows(problem: Problem, row_count: int) -> Problem:
     left, right, _ = distinct_pairs(terms, size)
     fixed = problem.lower == problem.upper
     both_ways = (np.concatenate([left, right]), np.concatenate([right, left]))
-    partners = csr_array((np.ones(2 * len(left)), both_ways), shape=(size, size)).sign()
+    partners = csr_array((np.ones(2 * len(left)), both_ways), shape=(size, size))
+    partners.data[:] = 1.0  # a square came in twice
     pattern = csr_array((1.0 * ~fixed[matrix.indices], matrix.indices, matrix.indptr), shape=matrix.shape)
     known = (pattern @ partners).tocoo()
     rows, variables = known.coords

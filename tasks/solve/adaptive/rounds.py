@@ -3,30 +3,19 @@
 import math
 import time
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from ..highs import STRICT_SETTINGS, solve_milp
+from ..highs import LIGHT_SETTINGS, SMALL_MILP, STRICT_SETTINGS, solve_milp
 from ..problem import Floats
 from ..relax.root import Root
 from .piecewise import Grid, PiecewiseRelaxation
 
 _FEW_VALUES = 12
 _TANGENT_BUDGET = 3000
-_SMALL_MILP = 1500
-# On a small MILP, restarts, sub-MILPs and cuts in the tree cost more than they save. One that outlasts the node
-# limit is not easy after all, and gets HiGHS's defaults.
-_LIGHT_SETTINGS = {
-    "mip_allow_restart": False,
-    "mip_heuristic_run_rins": False,
-    "mip_heuristic_run_rens": False,
-    "mip_heuristic_run_root_reduced_cost": False,
-    "mip_heuristic_run_feasibility_jump": False,
-    "mip_allow_cut_separation_at_nodes": False,
-    "mip_pscost_minreliable": 2,
-    "mip_pool_soft_limit": 10,
-    "mip_max_nodes": 3000,
-}
+# A MILP that outlasts this many nodes is not easy after all, and gets HiGHS's defaults.
+_LIGHT_NODES = 3000
 
 
 @dataclass(frozen=True)
@@ -43,14 +32,14 @@ class Rounds:
         self.root, self.lifted, self.record = root, root.lifted, root.record
         self.grid = Grid()
         self.bound, self.stalled = -math.inf, False
-        self._light, self._strict = self.lifted.first <= _SMALL_MILP, False
+        self._light, self._strict = self.lifted.first <= SMALL_MILP, False
         self._spread_tangents(relaxed_point)
         self._list_small_integers()
 
     def run(self, until: float = math.inf) -> None:
         """One round. `until` is a reading of this thread's CPU clock."""
         record = self.record
-        record.kind = "refine"
+        record.kind, before = "refine", (record.value, record.bound)
         relaxation = PiecewiseRelaxation(self.lifted, self.root.plain_box(), self.grid)
         seen: list[_Sighting] = []
 
@@ -79,7 +68,7 @@ class Rounds:
             on_point=polish,
             on_bound=record.prove,
             enough=enough,
-            options=(_LIGHT_SETTINGS if self._light else {}) | (STRICT_SETTINGS if self._strict else {}),
+            options=self._settings(),
         )
         self.bound = max(self.bound, milp.bound)
         record.prove(milp.bound)
@@ -87,10 +76,14 @@ class Rounds:
             polish(milp.point)
         record.end_round("refine")
         refined = [self._refine(sighting) for sighting in seen[-3:] if sighting.value < record.value]
-        if self._light and milp.nodes >= _LIGHT_SETTINGS["mip_max_nodes"]:
+        if self._light and milp.nodes >= _LIGHT_NODES:
             self._light = False
-        elif not any(refined) and time.thread_time() < until and not (seen and seen[-1].value >= record.target):
+        elif not any(refined) and time.thread_time() < until and (record.value, record.bound) == before:
             self.stalled, self._strict = self._strict, True
+
+    def _settings(self) -> dict[str, Any]:
+        light = {**LIGHT_SETTINGS, "mip_max_nodes": _LIGHT_NODES} if self._light else {}
+        return light | (STRICT_SETTINGS if self._strict else {})
 
     def _tolerance(self) -> float:
         """The error that each product may keep."""
@@ -103,13 +96,13 @@ class Rounds:
         lifted, (lower, upper), convex = self.lifted, self.root.box, self.root.relaxation.convex
         most = int(np.clip(_TANGENT_BUDGET / max(1, len(convex)), 6, 32))
         for square in convex.tolist():
-            column = lifted.left[square]
+            column = int(lifted.left[square])
             low, high, at = lower[column], upper[column], point[column]
             reach = 1e3 * (1 + abs(at))
             low, high = max(low, at - reach), min(high, at + reach)
             count = min(most, 2 + int((high - low) / self._spacing(square)))
             self.grid.tangents[square] = np.linspace(low, high, count)
-            self._add_tangents(square, at)
+            self._add_tangents(square, float(at))
 
     def _spacing(self, square: int) -> float:
         return 2 * math.sqrt(self._tolerance() / self.lifted.scale[square])
@@ -140,10 +133,10 @@ class Rounds:
         for square in np.flatnonzero(errors - nonconvex > floor).tolist():
             for near in (point, sighting.polished):
                 if near is not None:
-                    refined |= self._add_tangents(square, near[lifted.left[square]])
+                    refined |= self._add_tangents(square, float(near[lifted.left[square]]))
         wrong = nonconvex > max(floor, 0.05 * nonconvex.max(initial=0.0))
         for column in np.union1d(lifted.left[wrong], lifted.right[wrong]).tolist():
-            refined |= self._add_breakpoints(column, point[column])
+            refined |= self._add_breakpoints(column, float(point[column]))
         return refined
 
     def _add_breakpoints(self, column: int, at: float) -> bool:

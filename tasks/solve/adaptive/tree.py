@@ -16,6 +16,8 @@ from ..relax.root import Root
 _NARROWEST = 1e-8
 # Open nodes may hold this many numbers. Past that the search goes depth first, which needs no more.
 _MEMORY = 1e8
+# The share of nodes spent on diving to a leaf whatever its bound, since that is where good points are.
+_DEEP_SHARE = 0.1
 
 
 @dataclass(frozen=True)
@@ -34,11 +36,13 @@ class Tree:
         self.integers = np.flatnonzero(self.lifted.linear.integer)
         self.width = np.maximum(root.box[1] - root.box[0], _NARROWEST)
         self.nodes, self.bound = 0, -math.inf
+        self._is_factor = np.isin(np.arange(len(self.width)), self.lifted.factors)
         self._order = itertools.count()
         self._open: list[tuple[float, int, _Node]] = []
         self._next = [_Node(self.record.bound, root.box, 0)]
         self._lowest_closed = math.inf
         self._gains, self._trials = np.zeros((2, 2, len(self.width)))
+        self._to_the_bottom, self._deep_nodes = False, 0
         self._search_at, self._search_pause = 1, 4.0
 
     @property
@@ -49,21 +53,26 @@ class Tree:
         """`until` is a reading of this thread's CPU clock."""
         self.record.kind = "branch"
         while not self.exhausted and time.thread_time() < until:
-            node = self._next.pop() if self._next else heapq.heappop(self._open)[2]
-            children = self._visit(node)
-            lowest = self._open[0][0] if self._open else node.bound
-            if 2 * len(self.width) * len(self._open) > _MEMORY:
-                self._next += reversed(children)
-                children = []
-            elif children and (
-                self.record.point is None or children[0].bound - lowest <= 0.3 * (self.record.target - lowest)
-            ):
-                self._next.append(children.pop(0))
-            for child in children:
-                heapq.heappush(self._open, (child.bound, -next(self._order), child))
+            if not self._next:
+                self._next.append(heapq.heappop(self._open)[2])
+                self._to_the_bottom = self._deep_nodes < _DEEP_SHARE * self.nodes
+            self._deep_nodes += self._to_the_bottom
+            self._queue(self._visit(self._next.pop()))
             waiting = [node.bound for node in self._next] + [entry[0] for entry in self._open[:1]]
             self.bound = min([self._lowest_closed, *waiting])
             self.record.prove(self.bound)
+
+    def _queue(self, children: list[_Node]) -> None:
+        """Lowest bound first, but stay with a child while its bound is nearly as low: its LP is warm."""
+        if 2 * len(self.width) * len(self._open) > _MEMORY:
+            self._next += reversed(children)
+            return
+        if children:
+            lowest = self._open[0][0] if self._open else children[0].bound
+            if self._to_the_bottom or not children[0].bound - lowest > 0.3 * (self.record.target - lowest):
+                self._next.append(children.pop(0))
+        for child in children:
+            heapq.heappush(self._open, (child.bound, -next(self._order), child))
 
     def _visit(self, node: _Node) -> list[_Node]:
         """Returns the node's children, the more promising first."""
@@ -94,7 +103,11 @@ class Tree:
         if bound >= record.target:
             return self._close(bound)
         box = self._within_reduced_costs(relaxed, box)
-        choice = self._integer_choice(point, fractional) if len(fractional) else self._factor_choice(relaxed, box)
+        # A wide integer in a product is split like any factor: its fraction is the least of its errors.
+        narrow = fractional[~self._is_factor[fractional] | ((box[1] - box[0])[fractional] <= 3)]
+        choice = None if len(narrow) else self._factor_choice(relaxed, box)
+        if choice is None and len(fractional):
+            choice = self._integer_choice(point, fractional)
         relaxation.drop_idle_tangents(relaxed)
         if choice is not None:
             return self._split(_Node(bound, box, node.depth), point, *choice)

@@ -50,7 +50,7 @@ def _lines(problem: Problem) -> Iterator[str]:
     yield "Subject To"
     sides = list(_sides(problem))
     starts, columns, values = (
-        array.tolist() for array in (problem.matrix.indptr, problem.matrix.indices, problem.matrix.data)
+        np.ravel(getattr(problem.matrix, part)).tolist() for part in ("indptr", "indices", "data")
     )
     labels = _legal(["objective", *(side[1] for side in sides)])[1:]
     for label, (row, _, limit) in zip(labels, sides, strict=True):

@@ -21,7 +21,7 @@ class Envelope:
         corners.append((over & ~lifted.square, True, False))
         self.product = np.concatenate([np.flatnonzero(chosen) for chosen, _, _ in corners])
         counts = [int(chosen.sum()) for chosen, _, _ in corners]
-        self._left_high, self._right_high = (np.repeat([c[at] for c in corners], counts) for at in (1, 2))
+        self._left_high, self._right_high = (np.repeat(np.array([c[at] for c in corners]), counts) for at in (1, 2))
         self.side = np.where(self._left_high == self._right_high, 1.0, -1.0)
         self.left, self.right = lifted.left[self.product], lifted.right[self.product]
         self.column = lifted.first + self.product

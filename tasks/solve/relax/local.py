@@ -74,9 +74,10 @@ class LocalSearch:
             point = last = found.point
             errors, tolerance = self.lifted.nonconvex_errors(point), self._tolerance(found.bound)
             # The objective once the errors are paid for. While it falls at the edge of the box, walk on.
-            earlier, merit = merit, found.bound + self.relaxation.product_prices(found) @ errors
+            earlier, merit = merit, found.bound + float(self.relaxation.product_prices(found) @ errors)
             at_edge = (np.abs(point[moving] - centre) > 0.99 * radius).any()
             if at_edge and merit < earlier - 0.1 * self.record.allowance(merit):
+                radius = radius * (1.3 if math.isfinite(earlier) else 1.0)
                 continue
             if found.bound >= self.record.value or errors.sum() <= tolerance:
                 break

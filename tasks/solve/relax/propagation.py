@@ -23,7 +23,7 @@ class Propagator:
         kept = np.isfinite(self.limits[row])
         self.row = row[kept]
         self.column = np.concatenate([matrix.indices, matrix.indices, priced])[kept].astype(np.int64)
-        self.value = np.concatenate([matrix.data, -matrix.data, linear.cost[priced]])[kept]
+        self.value = np.concatenate([matrix.data, -1.0 * matrix.data, linear.cost[priced]])[kept]
         # In one array, the lower bounds negated and then the upper bounds: tighter is always smaller.
         size, positive = len(linear.cost), self.value > 0
         self.source = self.column + size * ~positive

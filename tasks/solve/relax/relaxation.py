@@ -15,6 +15,7 @@ from .propagation import Box
 
 _PRIMAL_SIMPLEX, _DUAL_SIMPLEX = 4, 1
 _FARTHEST_TANGENT = 1e13
+_WORTH_PRESOLVING = 5000  # matrix entries
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,9 @@ class Relaxation:
         self._planes = self.envelope.planes(*box)
         self._fixed_rows = builder.height
         self.highs = load(builder.problem(), record)
+        self._presolves = True
+        if lifted.linear.matrix.nnz < _WORTH_PRESOLVING:
+            self._stop_presolving()
         self._columns = np.arange(len(self.lower), dtype=np.int32)
         self.convex = np.flatnonzero(lifted.square & (lifted.under | lifted.tied))
         self._tangent_count = 0
@@ -44,6 +48,10 @@ class Relaxation:
         with np.errstate(invalid="ignore"):
             for at in (self.lower[x], self.upper[x], (self.lower[x] + self.upper[x]) / 2):
                 self.add_tangents(self.convex, at)
+
+    def _stop_presolving(self) -> None:
+        self._presolves = False
+        self.highs.setOptionValue("presolve", "off")
 
     def restrict(self, lower: Floats, upper: Floats) -> None:
         self.lower, self.upper, highs, envelope = lower, upper, self.highs, self.envelope
@@ -62,6 +70,10 @@ class Relaxation:
         """Adds tangents between `rounds` solves, until the squares' errors sum to `tolerance`."""
         for remaining in reversed(range(rounds)):
             outcome = solve_lp(self.highs, self.record)
+            if outcome == "infeasible" and self._presolves:
+                # HiGHS's presolve calls a box empty when some of its ranges are as thin as its tolerances.
+                self._stop_presolving()
+                outcome = solve_lp(self.highs, self.record)
             if outcome != "optimal":
                 nothing = np.zeros(0)
                 return Relaxed(outcome, math.inf if outcome == "infeasible" else -math.inf, *[nothing] * 3)
@@ -120,7 +132,7 @@ class Relaxation:
         """What the objective gains from each unit of error in each product."""
         prices = np.abs(relaxed.row_prices[self._plane_rows])
         held = np.abs(relaxed.reduced_costs[self.lifted.first :])
-        return held + np.bincount(self.envelope.product, prices, len(held))
+        return held + np.bincount(self.envelope.product, prices, len(held)).astype(np.float64)
 
     def extremes(self, columns: Indices, cutoff: float) -> Box | None:
         """The box with each of `columns` minimised and maximised, among points no worse than `cutoff`."""

@@ -8,12 +8,22 @@ from typing import NoReturn
 import numpy as np
 
 from ..linear import check_for_ray
-from ..problem import Indices, InvalidProblem
+from ..problem import Indices, InvalidProblem, Problem
 from ..record import Finished, Record
 from .lifted import Lifted
 from .local import LocalSearch
 from .propagation import HUGE, Box, Propagator
 from .relaxation import Relaxation, Relaxed
+
+_THINNEST = 1e-4
+
+
+def not_too_thin(box: Box, problem: Problem) -> Box:
+    """Widens ranges near HiGHS's tolerances, in which its presolve loses feasible points."""
+    lower, upper = box
+    width = upper - lower
+    room = np.where((width > 0) & (width < _THINNEST), _THINNEST, 0.0)
+    return np.maximum(lower - room, problem.lower), np.minimum(upper + room, problem.upper)
 
 
 class Root:
@@ -32,7 +42,8 @@ class Root:
         lifted, linear = self.lifted, self.lifted.linear
         shaping = linear.integer.copy()
         shaping[lifted.left], shaping[lifted.right] = True, True
-        return np.where(shaping, self.box[0], linear.lower), np.where(shaping, self.box[1], linear.upper)
+        box = np.where(shaping, self.box[0], linear.lower), np.where(shaping, self.box[1], linear.upper)
+        return not_too_thin(box, linear)
 
     def shrink(self, box: Box | None) -> None:
         self.box = self._narrowed(box, self.record.value)

@@ -2,15 +2,20 @@
 
 import numpy as np
 
-from ..highs import solve_milp
-from ..problem import OBJECTIVE, Floats
+from ..highs import LIGHT_SETTINGS, SMALL_MILP, solve_milp
+from ..problem import OBJECTIVE, Floats, Indices, Problem
 from ..record import Record
 from ..relax.lifted import Lifted, lift
-from ..relax.root import Root
+from ..relax.propagation import Box
+from ..relax.root import Root, not_too_thin
 from .formulation import estimating_milp, range_under_cutoff, zero_shifts
 
-_FIRST_ERROR = 0.03
+_FIRST_ERROR = 0.2
 _REFINEMENT = 4.0
+# Step 7 must refine the worst product and may refine others. These shares of its error are refined too.
+_NEARLY_WORST = 0.3
+# Step 8 costs four more MILPs. It pays while they are easy, and again once the gap is small.
+_FEW_NODES, _SMALL_GAP = 50, 0.005
 _SMALLEST_ERROR = 1e-12
 
 
@@ -28,10 +33,11 @@ def solve_thesis(record: Record, error: str = "ratio") -> None:
         errors *= lifted.scale * (upper - lower)[lifted.left] * (upper - lower)[lifted.right]
 
     record.kind = "refine"
+    options = LIGHT_SETTINGS if lifted.first <= SMALL_MILP else {}
     while True:
-        milp = estimating_milp(lifted, (lower, upper), shift, errors, ratio=ratio)
+        milp = estimating_milp(lifted, not_too_thin((lower, upper), lifted.linear), shift, errors, ratio=ratio)
         gap = record.limits.gap / 2
-        solved = solve_milp(milp, record, gap=gap, on_point=record.offer, on_bound=record.prove)
+        solved = solve_milp(milp, record, gap=gap, on_point=record.offer, on_bound=record.prove, options=options)
         if solved.outcome != "infeasible" or record.point is None:
             record.prove(solved.bound)
         if solved.point is None:
@@ -41,23 +47,31 @@ def solve_thesis(record: Record, error: str = "ratio") -> None:
             root.local.improve(solved.point)
         record.end_round("refine")
 
-        worst = _worst_product(lifted, solved.point, shift, ratio)
+        misses = _misses(lifted, solved.point, shift, ratio)
+        worst = int(np.argmax(misses))
         if errors[worst] < _SMALLEST_ERROR:
             return
-        errors[worst] /= _REFINEMENT
-        if record.point is not None:
-            cutoff = record.value + 1e-7 * (1 + abs(record.value))
-            for column in {int(lifted.left[worst]), int(lifted.right[worst])}:
-                low, high = range_under_cutoff(milp, column, cutoff, record)
-                # The best point meets the cutoff, whatever HiGHS's tolerances make of it.
-                lower[column], upper[column] = min(low, record.point[column]), max(high, record.point[column])
+        errors[misses >= _NEARLY_WORST * misses[worst]] /= _REFINEMENT
+        pays = solved.nodes <= _FEW_NODES or record.value - record.bound <= _SMALL_GAP * abs(record.value)
+        if record.point is not None and pays:
+            _tighten(milp, np.unique([lifted.left[worst], lifted.right[worst]]), (lower, upper), record.point, record)
 
 
-def _worst_product(lifted: Lifted, point: Floats, shift: Floats, ratio: bool) -> int:
-    """Eq. 4.27 and 4.28."""
+def _tighten(milp: Problem, columns: Indices, box: Box, best: Floats, record: Record) -> None:
+    """Step 8, in place."""
+    lower, upper = box
+    cutoff = record.value + 1e-7 * (1 + abs(record.value))
+    for column in columns.tolist():
+        low, high = range_under_cutoff(milp, column, cutoff, record)
+        # The best point meets the cutoff, whatever HiGHS's tolerances make of it.
+        lower[column], upper[column] = min(low, best[column]), max(high, best[column])
+
+
+def _misses(lifted: Lifted, point: Floats, shift: Floats, ratio: bool) -> Floats:
+    """Each estimator's error at the point, as in eq. 4.27 and 4.28."""
     errors = lifted.errors(point)
-    if ratio:
-        point = point[: len(shift)]
-        estimates = lifted.products(point + shift) - lifted.products(point) + point[lifted.first :]
-        errors = errors / np.maximum(np.abs(estimates), 1e-12)
-    return int(np.argmax(errors))
+    if not ratio:
+        return errors
+    point = point[: len(shift)]
+    estimates = lifted.products(point + shift) - lifted.products(point) + point[lifted.first :]
+    return errors / np.maximum(np.abs(estimates), 1e-12)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..builder import Builder
-from ..highs import solve_milp
+from ..highs import LIGHT_SETTINGS, solve_milp
 from ..problem import Floats, Problem
 from ..record import Record
 from ..relax.lifted import Lifted
@@ -25,7 +25,7 @@ def estimating_milp(lifted: Lifted, box: Box, shift: Floats, errors: Floats, *, 
     """Each product gets the estimators that its sign and its rows call for, within its own error."""
     builder = Builder(replace(lifted.linear, lower=box[0], upper=box[1]))
     for product, (left, right) in enumerate(zip(lifted.left, lifted.right, strict=True)):
-        x, y = ((box[0][at] + shift[at], box[1][at] + shift[at]) for at in (left, right))
+        x, y = ((float(box[0][at] + shift[at]), float(box[1][at] + shift[at])) for at in (left, right))
         error = errors[product] if ratio else errors[product] / lifted.scale[product]
         for over, needed in ((False, lifted.under), (True, lifted.over)):
             if needed[product]:
@@ -64,7 +64,7 @@ def range_under_cutoff(milp: Problem, column: int, cutoff: float, record: Record
     limited, ends = builder.problem(), []
     for direction, known in ((1.0, milp.lower[column]), (-1.0, -milp.upper[column])):
         cost = direction * (np.arange(len(milp.cost)) == column)
-        options = {"mip_max_nodes": _NODES_FOR_A_BOUND}
+        options = {**LIGHT_SETTINGS, "mip_max_nodes": _NODES_FOR_A_BOUND}
         bound = solve_milp(replace(limited, cost=cost, offset=0.0), record, gap=1e-6, options=options).bound
         bound = bound - 1e-6 * (1 + abs(bound)) if np.isfinite(bound) else known
         ends.append(direction * max(known, np.ceil(bound) if milp.integer[column] else bound))
