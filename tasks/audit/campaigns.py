@@ -115,7 +115,7 @@ class MachineReplay:
         elapsed = parse_duration(state.elapsed).nominal_seconds * SECOND
         if state.phase == "run":
             began = self.replay.start - elapsed
-            overdue = terms.max_campaign_time is not None and self._limit(began, terms) <= self.replay.start
+            overdue = terms.max_campaign_time is not None and self._limit(began, terms) < self.scale.bounds[1]
             goes_on = bool(runs) and (runs[0].first, runs[0].mode) == (0, state.mode)
             run = runs[0] if goes_on else Stretch(0, 0, "run", state.mode)
             if goes_on or not overdue:

@@ -137,8 +137,10 @@ class _Machine:
         opening, row = opening._replace(mode=mode, phase=phase, state=self._state_after(mode)), self._at_start(mode)
         if phase == "run":
             earliest, latest = self._ends(row, 0, elapsed)
+            if latest <= 0:  # its maximum leaves it no period, so its minima cannot be asked of it
+                return opening._replace(latest_end=0), []
             owed = max(0.0, row["min_campaign_quantity"] - state["made"])
-            return opening._replace(earliest_end=earliest, latest_end=max(latest, 0), owed=owed), []
+            return opening._replace(earliest_end=earliest, latest_end=latest, owed=owed), []
         if phase == "cleanup":
             return opening._replace(free_from=self.clock.rest_done_at(_parse(row["cleanup_time"]), elapsed)), []
         if phase == "setup":

@@ -111,6 +111,14 @@ EXAMPLES = {
         modes="machine,mode,setup_time,cleanup_time,max_campaign_time | press,A,1h,1h,3h",
         machine_state=f"{STATE} | press,A,run,5h,,",
     ),
+    # It ends at once although it is short of its quantity. Idle, 3 hours, idle, 2 hours: 5 × 10.
+    "the start in a campaign that can no longer reach its minimum": Example(
+        50,
+        ONE,
+        settings=EIGHT,
+        modes="machine,mode,min_campaign_quantity,max_campaign_time | press,A,2,3h",
+        machine_state=f"{STATE} | press,A,run,150m,1,",
+    ),
     # 2 hours of cleanup are left, and the next takes the last 3: 3 × 10.
     "the start in a cleanup": Example(
         30,
