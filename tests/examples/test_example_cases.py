@@ -1,0 +1,44 @@
+"""The cases in `data/` are clean, and their plans show what their READMEs promise."""
+
+from datetime import date
+from importlib.resources import files
+
+import pytest
+from planning import solve_case
+
+from chainplan.tasks.ingest import read_case
+from chainplan.tasks.validate import validate
+
+
+def planned(name, gap):
+    case, _ = validate(read_case(str(files("chainplan.data") / name)), expectations=False)
+    solved = solve_case(case, seconds=240, gap=gap)
+    assert (solved.status, solved.model.warnings) == ("optimal", [])
+    return case, solved.plan
+
+
+@pytest.mark.parametrize("name", ["demo", "mixed-scale-plant", "three-regions", "weekly-plan"])
+def test_an_example_has_no_warnings(name):
+    assert validate(read_case(str(files("chainplan.data") / name)))[1] == []
+
+
+def test_the_demo_uses_every_kind_of_lane_and_sets_prices():
+    case, plan = planned("demo", gap=0.03)
+    used = case["lanes"].join(plan["shipments"], on="lane", how="semi")
+    assert set(used["kind"]) == {"carrier", "pipe", "vehicle"}
+    # Revenue alone peaks at 60, and scarce goods cost something.
+    assert plan["sales"].filter(market="M1")["price"].min() > 60
+
+
+def test_the_mixed_scale_plant_fills_its_buffer_from_all_three_sources():
+    _, plan = planned("mixed-scale-plant", gap=0.02)
+    assert {"collect", "to-line"} <= set(plan["shipments"]["lane"])
+    assert set(plan["production"]["product"]) == {"part", "standard", "premium"}
+
+
+def test_the_weekly_plan_serves_its_customers_and_rests_on_good_friday():
+    _, plan = planned("weekly-plan", gap=0.05)
+    assert plan["sales"]["delivered"].sum() >= 0.97 * plan["sales"]["demand"].sum()
+    days = plan["production"].filter(machine="bottling")["start"].dt.convert_time_zone("Europe/Berlin")
+    assert days.dt.weekday().max() <= 5
+    assert date(2027, 3, 26) not in days.dt.date()
