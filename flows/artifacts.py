@@ -20,18 +20,18 @@ _MARKUP = re.compile(r"[<>\[\]`*|\\&]")
 
 def leave_artifacts(result: PlanResult) -> None:
     """Runs of one plan share their keys, so the UI shows each artifact's history."""
-    prefix = _key(result.run["name"], result.run["scenario"])
+    prefix = artifact_key(result.run["name"], result.run["scenario"])
     findings = result["findings"].drop_columns("run_id").slice(0, _MOST_ROWS).to_pylist()
     verdict = f"{len(result.errors)} errors and {len(result.warnings)} warnings"
-    _leave(f"{prefix}-validation", verdict, findings or [{"level": "ok", "reason": "the input is valid"}])
+    leave_table(f"{prefix}-validation", verdict, findings or [{"level": "ok", "reason": "the input is valid"}])
     figures = [{"figure": key, "value": result.run[key]} for key in _KEY_FIGURES if result.run[key] is not None]
-    _leave(f"{prefix}-key-figures", f"The run is {result.status}", figures)
+    leave_table(f"{prefix}-key-figures", f"The run is {result.status}", figures)
     if iterations := result["iterations"].drop_columns("run_id").to_pylist():
         every = math.ceil(len(iterations) / _MOST_ROWS)
-        _leave(f"{prefix}-convergence", "The best plan and the bound over time", iterations[::-every][::-1])
+        leave_table(f"{prefix}-convergence", "The best plan and the bound over time", iterations[::-every][::-1])
 
 
-def _leave(key: str, description: str, rows: Iterable[Mapping[str, Any]]) -> None:
+def leave_table(key: str, description: str, rows: Iterable[Mapping[str, Any]]) -> None:
     table = [{column: _cell(value) for column, value in row.items()} for row in rows]
     create_table_artifact(table, key=key, description=description)
 
@@ -43,7 +43,7 @@ def _cell(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def _key(name: str, scenario: str | None) -> str:
+def artifact_key(name: str, scenario: str | None) -> str:
     """Keys take only lower-case letters, digits and dashes. Names that lose more than their case get a hash."""
     whole = name if scenario is None else f"{name}--{scenario}"
     key = re.sub(r"[^a-z0-9-]+", "-", whole.lower()).strip("-")[:100]

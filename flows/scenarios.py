@@ -2,13 +2,10 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
-import polars as pl
 from prefect import flow, task
 from prefect.cache_policies import NO_CACHE
-from prefect.futures import as_completed
-from prefect.utilities.annotations import quote
+from prefect.futures import PrefectFuture, as_completed
 
 from ..schemas.case import Case, Finding, InvalidCase
 from ..tasks.ingest import RawCase
@@ -17,6 +14,7 @@ from ..tasks.publish.task import publish
 from ..tasks.scenarios import BASE, Change, apply_changes, compare
 from ..tasks.validate import validate
 from .api import attempt
+from .artifacts import artifact_key, leave_table
 from .nightly_roll import Prepare
 from .progress import Progress
 from .record import Record
@@ -66,18 +64,15 @@ def plan_scenarios(
     results: dict[str, PlanResult] = {}
 
     def scenarios(name: str, names: list[str], out: str) -> None:
-        ready = {
-            scenario: prepare(variant.raw, variant.case, lake) if prepare else Prepared(variant.case)
-            for scenario, variant in variants.items()
-        }
+        jobs = [
+            _Job(scenario, each, prepare(each.raw, each.case, lake) if prepare else Prepared(each.case), explain)
+            for scenario, each in variants.items()
+        ]
         with workers.ending_early():
-            futures = {
-                plan_scenario.submit(scenario, quote(_with_warnings(ready[scenario], variant)), explain): scenario
-                for scenario, variant in variants.items()
-            }
+            futures = {_plan_scenario.submit(job): job for job in jobs}
             for future in as_completed(list(futures)):
-                scenario = futures[future]
-                results[scenario] = replace(_result(future, scenario, ready[scenario].case), lake=lake.uri)
+                scenario = futures[future].scenario
+                results[scenario] = replace(futures[future].result(future), lake=lake.uri)
                 if scenario != BASE:
                     publish(lake, results[scenario].tables)
                 finished(results[scenario])
@@ -85,7 +80,7 @@ def plan_scenarios(
         tables = base.tables | {"comparison": lake_tables(base.run, {"comparison": comparison}, {})["comparison"]}
         results[BASE] = replace(base, tables=tables)
         publish(lake, tables)
-        leave_comparison(name, comparison)
+        leave_table(f"{artifact_key(name, None)}-comparison", "The scenarios side by side", comparison.to_dicts())
 
     lake.create()
     with prefect_server() as api, quiet_console():
@@ -96,27 +91,35 @@ def plan_scenarios(
     return {scenario: results[scenario] for scenario in variants}
 
 
-def _with_warnings(prepared: Prepared, variant: Variant) -> Prepared:
-    return replace(prepared, warnings=(*variant.warnings, *prepared.warnings))
+class _Job:
+    """No dataclass, so that Prefect hands it to a worker without walking through its tables."""
+
+    def __init__(self, scenario: str, variant: Variant, prepared: Prepared, explain: bool) -> None:
+        self.scenario, self.prepared, self.explain = scenario, prepared, explain
+        self.warnings = (*variant.warnings, *prepared.warnings)
+
+    def request(self) -> Request:
+        """It has no lake, so running it again after a worker is lost publishes nothing twice."""
+        return Request(
+            self.prepared.case,
+            scenario=self.scenario,
+            earlier=self.prepared.earlier,
+            parent_run_id=self.prepared.parent_run_id,
+            warnings=self.warnings,
+            explain=self.explain,
+        )
+
+    def result(self, future: PrefectFuture[PlanResult]) -> PlanResult:
+        """A scenario whose workers all die is a failed run, and the others still count."""
+        record = Record(self.request(), Progress(False))
+        record.begin(self.prepared.case)
+        with record.ending_at_faults():
+            return future.result()
+        return record.result()
 
 
-@task(name="plan-scenario", task_run_name="{scenario}", cache_policy=NO_CACHE, persist_result=False, retries=0)
-def plan_scenario(scenario: str, ready: Any, explain: bool) -> Any:
-    """On a worker. It has no lake, so running it again after the worker is lost publishes nothing twice."""
-    passed = {"earlier": ready.earlier, "warnings": ready.warnings, "parent_run_id": ready.parent_run_id}
-    return quote(attempt(Request(ready.case, scenario=scenario, explain=explain, **passed)))
+def _plan_on_a_worker(job: _Job) -> PlanResult:
+    return attempt(job.request())
 
 
-def _result(future: Any, scenario: str, case: Case) -> PlanResult:
-    """A scenario whose workers all die is a failed run, and the others still count."""
-    record = Record(Request(case, scenario=scenario), Progress(False))
-    with record.ending_at_faults():
-        return future.result().unquote()
-    record.begin(case)
-    return record.result()
-
-
-def leave_comparison(name: str, comparison: pl.DataFrame) -> None:
-    from .artifacts import _key, _leave
-
-    _leave(f"{_key(name, None)}-comparison", "The scenarios side by side", comparison.to_dicts())
+_plan_scenario = task(_plan_on_a_worker, name="plan-scenario", cache_policy=NO_CACHE, persist_result=False, retries=0)
