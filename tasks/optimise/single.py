@@ -2,6 +2,9 @@
 
 from collections.abc import Generator
 from contextlib import closing
+from functools import cache
+
+import numpy as np
 
 from ...schemas.case import Case
 from ...schemas.plan import Plan
@@ -9,8 +12,11 @@ from ..model import Model
 from ..solve.methods import iterate
 from ..solve.problem import Floats, Problem
 from ..solve.progress import Iteration, Limits
+from ..solve.search import polished, search
 from .curved import solve_on_curves
 from .descent import Pricing
+from .earlier import hint_from
+from .layout import describe
 from .step import Step
 
 
@@ -18,9 +24,15 @@ def optimise_one(
     case: Case, model: Model, limits: Limits, earlier: Plan | None, start: Floats | None
 ) -> Generator[Step, None, None]:
     problem, pricing = model.problem, Pricing.of(model)
+    layout, hint = cache(lambda: describe(model)), None if earlier is None else hint_from(model, earlier)
 
     def solve(problem: Problem, limits: Limits, start: Floats | None) -> Generator[Iteration, None, None]:
-        yield from iterate(problem, limits, case.settings.method, start)
+        if case.settings.method == "thesis":
+            return polished(problem, iterate(problem, limits, "thesis", start))
+        if problem is model.problem:
+            return polished(problem, search(problem, layout, limits, start, hint))
+        wide = None if hint is None else np.append(hint, np.full(len(problem.cost) - len(hint), np.nan))
+        return search(problem, lambda: layout().widened(problem), limits, start, wide)
 
     rounds = solve_on_curves(pricing, limits, start, solve) if len(pricing.prices) else solve(problem, limits, start)
     with closing(rounds) as iterations:

@@ -8,13 +8,14 @@ from typing import Any, Literal
 import highspy
 import numpy as np
 
+# Its subclass `highspy.Highs` prints a banner on standard output before it can be silenced.
+from highspy._core import _Highs as Highs
+
 from .problem import Floats, Indices, Problem
 from .record import Finished, Record
 
 Outcome = Literal["optimal", "infeasible", "unbounded", "unknown"]
 
-# Its subclass `highspy.Highs` prints a banner on standard output before it can be silenced.
-Highs = highspy._Highs
 _CALLBACK = highspy.cb.HighsCallbackType
 _STATUS = highspy.HighsModelStatus
 _OUTCOMES: dict[Any, Outcome] = {
@@ -48,10 +49,11 @@ def load(problem: Problem, record: Record, *, integers: bool = False) -> Highs:
     highs.setOptionValue("output_flag", False)
     highs.setOptionValue("threads", 1)
     highs.setOptionValue("small_matrix_value", 1e-12)
+    entries: tuple[Any, Any, Any] = matrix.indptr, matrix.indices, matrix.data
     status = highs.passModel(
         *(len(problem.cost), len(problem.row_lower), matrix.nnz, 2, 1, problem.offset),
         *(problem.cost, problem.lower, problem.upper, problem.row_lower, problem.row_upper),
-        *(matrix.indptr, matrix.indices, matrix.data, (problem.integer & integers).astype(np.int32)),
+        *(*entries, (problem.integer & integers).astype(np.int32)),
     )
     if status == highspy.HighsStatus.kError:
         # A relaxation whose numbers are out of HiGHS's range proves nothing. What is known so far stands.
@@ -61,10 +63,15 @@ def load(problem: Problem, record: Record, *, integers: bool = False) -> Highs:
     return highs
 
 
-def _watch(highs: Highs, should_stop: Callable[[Any], bool], *moments: Any, on_point: Any = None) -> None:
+def _watch(
+    highs: Highs, should_stop: Callable[[Any], bool], *moments: Any, on_point: Any = None, better: Any = None
+) -> None:
     def called(moment: int, _message: str, state: Any, reply: Any, _data: None) -> None:
         if moment == int(_CALLBACK.kCallbackMipImprovingSolution):
             on_point(np.array(state.mip_solution))
+        elif moment == int(_CALLBACK.kCallbackMipUserSolution):
+            if (point := better()) is not None:
+                reply.setSolution(point)
         else:
             reply.user_interrupt = should_stop(state)
 
@@ -111,9 +118,10 @@ def solve_milp(
     on_point: Callable[[Floats], object] = lambda _: None,
     on_bound: Callable[[float], object] = lambda _: None,
     enough: Callable[[float, float], bool] = lambda value, bound: False,
+    better: Callable[[], Floats | None] | None = None,
     options: dict[str, Any] | None = None,
 ) -> Milp:
-    """Only points below `cutoff` are sought.
+    """Only points below `cutoff` are sought. `better` is asked now and then for a point found elsewhere.
 
     `start` is columns and their values. It must cover every integer: HiGHS would complete it in a MILP of its
     own, and report that one's bounds.
@@ -136,7 +144,9 @@ def solve_milp(
             on_bound(bound)
         return bool(failures or record.finished or enough(state.mip_primal_bound, bound))
 
-    _watch(highs, should_stop, _CALLBACK.kCallbackMipInterrupt, _CALLBACK.kCallbackMipImprovingSolution, on_point=found)
+    moments = [_CALLBACK.kCallbackMipInterrupt, _CALLBACK.kCallbackMipImprovingSolution]
+    moments += [_CALLBACK.kCallbackMipUserSolution] * (better is not None)
+    _watch(highs, should_stop, *moments, on_point=found, better=better)
     settings = {"mip_rel_gap": gap, "mip_abs_gap": 5e-7, "objective_bound": cutoff, **(options or {})}
     for name, value in {**settings, "time_limit": record.limits.remaining}.items():
         highs.setOptionValue(name, value)

@@ -53,14 +53,26 @@ class Record:
         if not (breach <= tolerance + 1e-13 * (self._magnitudes @ np.abs(point))).all():
             return False
         value = problem.value(point)
-        if value < self.value:
-            with self._lock:
+        with self._lock:
+            if value < self.value:
                 self.point, self.value = point, value
         return math.isfinite(value)
 
     def prove(self, bound: float) -> None:
         """No point better than the best so far lies below `bound`. Infinity means that there is none."""
         self.bound = max(self.bound, float(min(bound, self.value)))
+
+    def adopt(self, found: Iteration) -> None:
+        """Takes over the result of another solve of the same problem."""
+        self.kind = found.kind
+        if found.point is not None:
+            self.offer(found.point)
+        if found.bound is not None:
+            self.prove(self.problem.sign * found.bound * self._scale)
+
+    def scaled(self, other: Problem) -> Problem:
+        """A related problem, in the units of this one's values."""
+        return _with_objective_times(other, self._scale)
 
     def seek_any_point(self) -> None:
         """After an `EndlessRay`, all that is left to decide is whether the problem is feasible."""

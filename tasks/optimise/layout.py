@@ -1,0 +1,180 @@
+"""Tells the search what the model's columns mean, without naming any table."""
+
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+from scipy.sparse import csr_array
+
+from ..model import Model
+from ..model.builder import Block
+from ..model.pricing import BY_DELIVERY
+from ..solve.problem import OBJECTIVE, Flags, Floats, Problem
+from ..solve.search.approximate import convex_squares
+from ..solve.search.layout import NONE, Layout, Machine, Series
+from ..timescales.clock import instant
+from .reservoirs import list_reservoirs
+
+_PATHS = ("set_up", "clean_up", "idle")
+_PATH_ROWS = ("campaign_flow", "machine_flow", "campaign_minimum", "campaign_maximum", "new_campaign")
+_DECISIONS = ("shipment", "dispatch", "trips", "run", "batch", "making", "lots", "on_board", "parked")
+_COARSE_PERIODS = 15
+
+
+def describe(model: Model) -> Layout:
+    blocks, size = model.builder.variable_blocks, len(model.problem.cost)
+    owner, owners = np.full(size, NONE), _owners(model)
+    for block in blocks.values():
+        index = block.index
+        if name := _owner_name(block):
+            named = index.select(name=name[0]).join(owners.unique("name"), on="name", how="left", maintain_order="left")
+            owner[_span(block)] = named["owner"].fill_null(NONE).to_numpy()
+    machines = _machines(model, dict(owners.select("name", "owner").iter_rows()))
+    paths = _marked(blocks, _PATHS, size)
+    for machine in machines:
+        paths[machine.runs[machine.runs != NONE]] = True
+    path_rows = _marked(model.builder.constraint_blocks, _PATH_ROWS, len(model.problem.row_lower))
+    level = ~_marked(blocks, _DECISIONS, size) & ~paths & ~model.problem.integer
+    times = (
+        _series(model, blocks, paths),
+        _series(model, model.builder.constraint_blocks, path_rows),
+        _coarse_step(model),
+    )
+    return Layout(
+        *times, owner, _places(owners), level, paths, path_rows, machines, list_reservoirs(model), _relaxation(model)
+    )
+
+
+def _relaxation(model: Model) -> Problem | None:
+    """Billing on delivery at the highest price: the discount, stimulated × delivered / slope, is never negative."""
+    problem, terms = model.problem, model.problem.terms
+    if "stimulated" not in model.variables or model.families.timeline.case.settings.objective not in (
+        "profit",
+        "revenue",
+    ):
+        return None
+    late = model.variables["stimulated"].filter(BY_DELIVERY)
+    columns, cost = late["stimulated"].to_numpy(), problem.cost.copy()
+    cost[columns] -= (late["least_demand"] / late["slope"]).to_numpy()
+    cost[columns] -= (late["opening_backlog"] / late["slope"]).to_numpy()
+    rest = terms.where(~((np.isin(terms.left, columns) | np.isin(terms.right, columns)) & (terms.row == OBJECTIVE)))
+    relaxed = replace(problem, cost=cost, terms=rest, names=(), row_names=())
+    return relaxed if len(columns) and convex_squares(relaxed).all() else None
+
+
+def _span(block: Block) -> slice:
+    return slice(block.first, block.first + block.index.height)
+
+
+def _marked(blocks: dict[str, Block], names: tuple[str, ...], size: int) -> Flags:
+    marks = np.zeros(size, bool)
+    for name in set(names) & set(blocks):
+        marks[_span(blocks[name])] = True
+    return marks
+
+
+def _shares(model: Model, times: pl.Series) -> Floats:
+    settings = model.families.timeline.case.settings
+    start, end = instant(settings.start), instant(settings.end)
+    return (times.to_physical().cast(pl.Float64).to_numpy() - start) / (end - start)
+
+
+def _owner_name(block: Block) -> list[pl.Expr]:
+    """Lanes of one vehicle type have one owner."""
+    kinds = [kind for kind in ("machine", "vehicle", "lane") if kind in block.index.columns]
+    return [pl.coalesce(pl.lit(f"{kind} ") + pl.col(kind) for kind in kinds)] if kinds else []
+
+
+def _owners(model: Model) -> pl.DataFrame:
+    """Each owner with each `place` that it touches."""
+    case = model.families.timeline.case
+    lane, machine = (
+        pl.coalesce("vehicle " + pl.col("vehicle"), "lane " + pl.col("lane")),
+        "machine " + pl.col("machine"),
+    )
+    lanes = case["lanes"].with_columns(vehicle=pl.when(kind="vehicle").then("vehicle"))
+    places = [lanes.select(name=lane, place="node " + pl.col(end)) for end in ("origin", "destination")]
+    places.append(case["machines"].select(name=machine, place="node " + pl.col("node")))
+    for table, column in (("resource_use", "resource"), ("outputs", "product"), ("inputs", "component")):
+        places.append(case[table].select(name=machine, place=column))
+    return (
+        pl.concat(places)
+        .unique()
+        .with_columns(
+            owner=pl.col("name").rank("dense").cast(pl.Int64) - 1,
+            place=pl.col("place").rank("dense").cast(pl.Int64) - 1,
+        )
+    )
+
+
+def _places(owners: pl.DataFrame) -> csr_array:
+    shape = tuple(owners[name].n_unique() for name in ("owner", "place"))
+    return csr_array((np.ones(owners.height), (owners["owner"].to_numpy(), owners["place"].to_numpy())), shape=shape)
+
+
+def _machines(model: Model, owners: dict[str, int]) -> tuple[Machine, ...]:
+    campaigns, timeline = model.families.campaigns, model.families.timeline
+    frames = campaigns.runs, campaigns.starts, campaigns.stops, model.families.production.batches
+    by_machine = [
+        frame.join(campaigns.openings, on="machine", how="semi").partition_by("machine", as_dict=True)
+        for frame in frames
+    ]
+    scales, machines = dict(timeline.case["machines"].select("machine", "scale").iter_rows()), []
+    for opening in campaigns.openings.iter_rows(named=True):
+        name = opening["machine"]
+        runs, starts, stops, batches = (
+            parts.get((name,), frame.clear()) for parts, frame in zip(by_machine, frames, strict=True)
+        )
+        modes = {mode: number for number, mode in enumerate(sorted({*runs["mode"], *stops["mode"], *starts["mode"]}))}
+        states = {
+            state: number
+            for number, state in enumerate(sorted({*starts["state"].drop_nulls(), *stops["state"], opening["state"]}))
+        }
+        boundaries = _shares(model, pl.Series(timeline.scales[scales[name]].boundaries))
+        table = np.full((len(modes), len(boundaries) - 1), NONE)
+        table[[modes[mode] for mode in runs["mode"]], runs["period"].to_numpy()] = runs["run"].to_numpy()
+        setups = {
+            (states[state], modes[mode]): rows.sort("period")
+            .select("period", "begins", "earliest_end", "latest_end", "set_up")
+            .to_numpy()
+            for (state, mode), rows in starts.drop_nulls("state").group_by("state", "mode")
+        }
+        endings = {
+            modes[mode]: rows.sort("period").select("period", "ends", "clean_up").to_numpy()
+            for (mode,), rows in stops.group_by("mode")
+        }
+        after = dict(stops.select("mode", "state").iter_rows())
+        under_way = None
+        if opening["phase"] == "run" and opening["mode"] in modes:
+            under_way = (modes[opening["mode"]], 0, opening["earliest_end"], opening["latest_end"], NONE)
+        for row in starts.filter(pl.col("state").is_null()).iter_rows(named=True):
+            earliest = max(row["earliest_end"], row["period"] + 1)
+            under_way = (modes[row["mode"]], row["period"], earliest, row["latest_end"], row["set_up"])
+        made = tuple(batches.filter(mode=mode)["batch"].to_numpy() for mode in modes)
+        state_after = tuple(states[after.get(mode, opening["state"])] for mode in modes)
+        first = states[opening["state"]], opening["free_from"]
+        machines.append(
+            Machine(owners[f"machine {name}"], boundaries, table, made, setups, endings, state_after, *first, under_way)
+        )
+    return tuple(machines)
+
+
+def _series(model: Model, blocks: dict[str, Block], alone: Flags) -> Series:
+    """Paths and markets keep their own scales."""
+    number, time = np.arange(len(alone)), np.zeros(len(alone))
+    for block in blocks.values():
+        if "start" not in block.index.columns:
+            continue
+        time[_span(block)] = np.nan_to_num(_shares(model, block.index["start"]))
+        if "market" not in block.key:
+            first = pl.col("number").min().over([name for name in block.key if name not in ("period", "start")])
+            number[_span(block)] = block.index.with_row_index("number", block.first).select(first).to_series()
+    return Series(np.where(alone, np.arange(len(alone)), number), time)
+
+
+def _coarse_step(model: Model) -> float:
+    """Whole days, or an even part of one, keep the coarse periods in step with the fine ones."""
+    settings = model.families.timeline.case.settings
+    days = (settings.end - settings.start).total_seconds() / 86_400
+    step = days / _COARSE_PERIODS
+    return (round(step) if step > 0.75 else 2.0 ** round(np.log2(step))) / days

@@ -1,0 +1,114 @@
+"""Finds the stocks that lot-sizing cuts apply to: filled by switched sources, and drained by markets."""
+
+import polars as pl
+from scipy.sparse import csr_array
+
+from ..model import Model
+from ..model.linear import CONSTANT, constant, next_period, term
+from ..model.pricing import MARKET
+from ..solve.search.layout import Reservoir
+
+_HOLDER = ["node", "product"]
+_MOST_PERIODS = 400
+
+
+def list_reservoirs(model: Model) -> tuple[Reservoir, ...]:
+    stocks, reservoirs = model.families.stocks, []
+    outlets, limits = _outlets(model)
+    usable = stocks.periods.select(*_HOLDER, "period", usable=pl.col("period") + ~pl.col("same_period_use"))
+    inflow = stocks.inflow.join(outlets, on=_HOLDER, how="semi").join(usable, on=[*_HOLDER, "period"], how="left")
+    inflow = inflow.with_columns(period=pl.col("usable").fill_null(0))
+    for switches, restarts in _switches(model):
+        sources = inflow.join(switches, on="variable", how="left")
+        sources = sources.filter(pl.col("switch").is_not_null().any().over(_HOLDER))
+        parts = [
+            frame.join(sources, on=_HOLDER, how="semi").partition_by(_HOLDER, as_dict=True)
+            for frame in (stocks.periods, sources, outlets)
+        ]
+        for holder in sorted(parts[0]):
+            if parts[0][holder].height <= _MOST_PERIODS:
+                reservoirs.append(
+                    _reservoir(len(model.problem.cost), *(part[holder] for part in parts), limits, restarts)
+                )
+    return tuple(reservoirs)
+
+
+def _outlets(model: Model) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Shipments that leave a stock for one market period, and terms whose sum that period's deliveries cannot pass."""
+    families = model.families
+    timeline, markets = families.timeline, families.markets
+    prompt = markets.periods.filter(~pl.col("backorders")).join(markets.surplus, on=MARKET, how="anti")
+    sent = families.shipments.options.filter(pl.col("product") == pl.col("serves"), pl.col("kind") != "pipe")
+    sent = sent.select("product", "arrives_at", node="origin", market="destination", variable="shipment")
+    sent = timeline.locate(
+        sent.join(prompt.select("market", "product", "scale").unique(), on=["market", "product"]), "arrives_at"
+    )
+    sent = sent.join(prompt, on=MARKET, how="semi").select("market", "variable", due="period")
+    outlets = families.stocks.outflow.join(sent, on="variable")
+    accepted = markets.orders.accepted.join(prompt, on=MARKET, how="semi")
+    lower, upper = (
+        pl.Series(side).append(pl.Series([0.0])).gather(accepted["variable"])
+        for side in (model.problem.lower, model.problem.upper)
+    )
+    odd = accepted.filter((pl.col("coefficient") < 0) | (lower != 0) | upper.is_infinite())
+    whole = constant(prompt.join(odd, on=MARKET, how="semi"), "most_delivered").select(accepted.columns)
+    return outlets, pl.concat([accepted.join(odd, on=MARKET, how="anti"), whole]).rename({"period": "due"})
+
+
+def _switches(model: Model) -> list[tuple[pl.DataFrame, pl.DataFrame]]:
+    """Each amount's switch, by itself; and once more by campaigns, with the setups that can turn a run on."""
+    families = model.families
+    batches, options = families.production.batches, families.shipments.options
+    own = pl.concat(gate.rename({"amount": "variable"}) for gate in model.builder.gates).unique(
+        "variable", keep="first"
+    )
+    own = own.with_columns(series="switch", step=pl.lit(0, pl.Int64))
+    starts = families.campaigns.starts
+    runs = batches.join(starts, on=["machine", "mode"], how="semi").drop_nulls("run")
+    runs = runs.with_columns(series=pl.col("run").min().over("machine", "mode"))
+    restarts = starts.join(runs.select("machine", "mode", "series").unique(), on=["machine", "mode"])
+    restarts = restarts.select("series", "set_up", step="period")
+    by_campaign = runs.select(variable="batch", switch="run", series="series", step="period")
+    apart = own.join(by_campaign, on=["variable", "switch"], how="anti")
+    found = [(own, restarts.clear())] if apart.height and options.height else []
+    if by_campaign.height:
+        found.append((pl.concat([by_campaign, own.join(by_campaign, on="variable", how="anti")]), restarts))
+    return found
+
+
+def _reservoir(
+    size: int,
+    periods: pl.DataFrame,
+    inflow: pl.DataFrame,
+    outflow: pl.DataFrame,
+    limits: pl.DataFrame,
+    restarts: pl.DataFrame,
+) -> Reservoir:
+    def matrix(terms: pl.DataFrame, row: str, rows: int) -> csr_array:
+        terms = terms.filter(pl.col(row) < rows)
+        columns = terms["variable"].replace(CONSTANT, size).to_numpy()
+        return csr_array((terms["coefficient"].to_numpy(), (terms[row].to_numpy(), columns)), shape=(rows, size + 1))
+
+    count, keys = periods.height, ["period", "variable", "coefficient"]
+    kept = pl.concat(
+        [next_period(term(periods, "kept")).select(keys), constant(periods.filter(period=0), "initial").select(keys)]
+    )
+    sources = inflow.drop_nulls("switch").select("series", "step", "period", "switch").unique()
+    sources = sources.sort("series", "step", "period").with_row_index("source")
+    # A batch that is spread over two periods is a source in both, with no setup in between.
+    before = sources.with_columns(after=pl.col("step").shift().over("series"))
+    again = before.join(restarts.rename({"step": "begun"}), on="series").filter(
+        pl.col("begun").is_between("after", "step", "right")
+    )
+    outlets = outflow.group_by("market", "product", "due").agg(since=pl.min("period"), to=pl.max("period"))
+    outlets = outlets.sort("to", "market", "due").with_row_index("outlet")
+    drained, taken = (frame.join(outlets, on=["market", "product", "due"]) for frame in (outflow, limits))
+    return Reservoir(
+        matrix(kept, "period", count),
+        matrix(inflow.filter(pl.col("switch").is_null()), "period", count),
+        matrix(term(sources, "switch"), "source", sources.height),
+        matrix(term(again, "set_up"), "source", sources.height),
+        *(sources[name].to_numpy() for name in ("period", "series")),
+        *(matrix(terms, "outlet", outlets.height) for terms in (drained, taken)),
+        *(outlets[name].to_numpy() for name in ("since", "to")),
+    )

@@ -1,0 +1,173 @@
+"""Chooses the machines' campaigns by local search, valuing each schedule with an LP on a coarse scale.
+
+A relaxation lets a machine sit half in each mode, so it says little about order and timing. Whole schedules do.
+"""
+
+import math
+import time
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from ..highs import load, point_of, solve_lp
+from ..problem import Floats, Indices, Problem
+from ..record import Record
+from .approximate import breakpoints, coarsened, in_pieces, merged, restricted, softened
+from .layout import NONE, Layout
+from .paths import Path, moved
+
+_REMEMBERED_CUTS = 400
+
+
+class Campaigns:
+    def __init__(self, problem: Problem, layout: Layout, record: Record, seed: int) -> None:
+        self.record, self.layout, self.random = record, layout, np.random.default_rng(seed)
+        self.ticks = int(np.clip(max(len(machine.boundaries) - 1 for machine in layout.machines), 12, 720))
+        self.paths = [Path(machine, self.ticks) for machine in layout.machines]
+        edges = np.arange(0, 1, layout.step)
+        self._groups, rows = merged(layout.columns, edges), merged(layout.rows, edges)
+        coarse = coarsened(problem, self._groups, rows)
+        self.coarse = in_pieces(coarse, breakpoints(coarse))[0]
+        self._place = np.cumsum(layout.paths) - 1
+        self._values = _Valuation(self.coarse, self._groups[layout.paths], rows[layout.path_rows], record)
+        places = layout.places[[machine.owner for machine in layout.machines]]
+        self._near = csr_array(places @ places.T)
+        self.best: tuple[float, Indices] = math.inf, np.full((len(self.paths), self.ticks), NONE)
+        self.tries = 0
+
+    def seed_from_plan(self, point: Floats) -> None:
+        self._try(np.array([path.labels(point) for path in self.paths]))
+
+    def seed_from_relaxation(self, deadline: float) -> None:
+        """Cycles of several lengths, in which each mode gets the share of the time that the relaxation gives it."""
+        highs = load(self.coarse, self.record)
+        highs.setOptionValue("solver", "ipx")
+        highs.setOptionValue("run_crossover", "off")
+        if solve_lp(highs, self.record) != "optimal":
+            return
+        point = point_of(highs)[self._groups]
+        use = point / np.maximum(self.record.problem.upper, 1e-9)
+        for attempt in range(30):
+            if attempt > 2 and time.monotonic() > deadline:
+                break
+            cycles = (1, 2, 3, 1, 2, 4, 1, 2, 3, 6, 10)[attempt % 11]
+            self._try(np.array([self._cyclic(path, use, cycles) for path in self.paths]))
+
+    def _cyclic(self, path: Path, use: Floats, cycles: int) -> Indices:
+        labels, order = np.full(self.ticks, NONE), self.random.permutation(path.modes)
+        for ticks in np.array_split(np.arange(self.ticks), min(cycles, self.ticks)):
+            span = ticks[0] / self.ticks, (ticks[-1] + 1) / self.ticks
+            shares = np.array(
+                [use[made] @ _within(self.layout.columns.time[made], *span) for made in path.machine.batches]
+            )
+            order = order[::-1]
+            if shares.sum() > 1e-3:
+                ends = np.cumsum(shares[order]) / shares.sum() * len(ticks)
+                labels[ticks] = order[np.searchsorted(ends, np.arange(len(ticks)) + 0.5)]
+        return labels
+
+    def improve(self, deadline: float, heat: float = 1e-3) -> None:
+        """Simulated annealing. `heat` is the share of the value that a step may lose at first."""
+        began, (value, labels) = time.monotonic(), self.best
+        chosen, seen, idle = self._chosen(labels), set(), 0
+        while (now := time.monotonic()) < deadline and idle < 3000 and value < math.inf:
+            group = self._group()
+            candidate = moved(labels, group, self.paths[group[0]].modes, self.random)
+            columns = [self._columns(n, candidate) if n in group else own for n, own in enumerate(chosen)]
+            ones, idle = np.concatenate(columns), idle + 1
+            cutoff = (
+                value
+                - 1e-7 * abs(value)
+                + heat * abs(value) * (deadline - now) / (deadline - began) * self.random.exponential()
+            )
+            if (key := ones.tobytes()) in seen or self._values.least(ones) >= cutoff:
+                continue
+            seen.add(key)
+            idle, self.tries = 0, self.tries + 1
+            if (found := self._values.value(ones, cutoff)) < cutoff:
+                value, labels, chosen = found, candidate, columns
+                self.best = min(self.best, (value, labels), key=lambda pair: pair[0])
+
+    def point(self) -> Floats:
+        """The best schedule, with the coarse flows that go with it."""
+        ones = np.concatenate(self._chosen(self.best[1]))
+        return self._values.point(ones)[self._groups]
+
+    def _try(self, labels: Indices) -> None:
+        value = self._values.value(np.concatenate(self._chosen(labels)), self.best[0])
+        if value < self.best[0]:
+            self.best = value, labels
+
+    def _chosen(self, labels: Indices) -> list[Indices]:
+        return [self._columns(number, labels) for number in range(len(self.paths))]
+
+    def _columns(self, number: int, labels: Indices) -> Indices:
+        return self._place[np.array(self.paths[number].columns(labels[number]), np.int64)]
+
+    def _group(self) -> list[int]:
+        group = [int(self.random.integers(len(self.paths)))]
+        for _ in range(self.random.choice([0, 0, 1, 2, 3, 6])):
+            last = group[self.random.integers(len(group))]
+            near = self._near.indices[self._near.indptr[last] : self._near.indptr[last + 1]]
+            if others := [int(other) for other in near if other not in group]:
+                group.append(others[self.random.integers(len(others))])
+        return group
+
+
+def _within(times: Floats, start: float, end: float) -> Floats:
+    return ((times >= start) & (times < end)).astype(float)
+
+
+class _Valuation:
+    """The LP that is left once the paths are given. Each solve leaves a Benders cut, which spares hopeless ones."""
+
+    def __init__(self, problem: Problem, paths: Indices, path_rows: Indices, record: Record) -> None:
+        self.record, self._paths, self._free = record, paths, np.ones(len(problem.cost), bool)
+        self._free[paths] = False
+        mixed = np.diff(problem.matrix[:, self._free].indptr) > 0
+        # Rows on the paths alone that a path need not satisfy by itself, such as a firm schedule.
+        extra = ~mixed
+        extra[path_rows] = False
+        self._extra = problem.matrix[extra][:, paths], problem.row_lower[extra], problem.row_upper[extra]
+        self._effect, self._cost = problem.matrix[mixed][:, paths], problem.cost[paths]
+        self._rest = softened(restricted(problem, self._free, np.zeros(len(problem.cost))))
+        self._highs = load(self._rest, record)
+        self._highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)
+        self._used = np.zeros(int(mixed.sum()))
+        self._slopes, self._levels = (
+            np.zeros((len(paths), _REMEMBERED_CUTS), np.float32),
+            np.full(_REMEMBERED_CUTS, -np.inf),
+        )
+        self._cuts = 0
+
+    def least(self, ones: Indices) -> float:
+        return float((self._levels + self._slopes[ones].sum(axis=0)).max())
+
+    def value(self, ones: Indices, cutoff: float) -> float:
+        """Anything from `cutoff` up is only a lower limit."""
+        chosen = np.bincount(ones, minlength=len(self._cost)).astype(float)
+        matrix, lower, upper = self._extra
+        if (np.maximum(lower - matrix @ chosen, matrix @ chosen - upper) > 1e-6).any():
+            return math.inf
+        highs, used, own = self._highs, self._effect @ chosen, float(self._cost @ chosen)
+        rows = np.flatnonzero(used != self._used).astype(np.int32)
+        highs.changeRowsBounds(
+            len(rows), rows, (self._rest.row_lower - used)[rows], (self._rest.row_upper - used)[rows]
+        )
+        self._used = used
+        self.record.check()
+        highs.setOptionValue("objective_bound", cutoff - own)
+        highs.run()
+        status = highs.getModelStatus().name
+        if status not in ("kOptimal", "kObjectiveBound"):
+            return math.inf
+        value, slot = highs.getObjectiveValue() + own, self._cuts % _REMEMBERED_CUTS
+        slopes = self._cost - np.array(highs.getSolution().row_dual) @ self._effect
+        self._slopes[:, slot], self._levels[slot], self._cuts = slopes, value - slopes @ chosen, self._cuts + 1
+        return value if status == "kOptimal" else max(value, cutoff)
+
+    def point(self, ones: Indices) -> Floats:
+        self.value(ones, math.inf)
+        point = np.zeros(len(self._free))
+        point[self._free], point[self._paths[ones]] = point_of(self._highs)[: self._free.sum()], 1.0
+        return point

@@ -1,0 +1,123 @@
+"""Chooses between a plain solve, solving parts apart, and a search on two cores."""
+
+import math
+import os
+import threading
+from collections.abc import Callable, Generator
+from contextlib import closing, suppress
+from dataclasses import replace
+from functools import cache, partial
+
+from ..methods import iterate
+from ..problem import Floats, Problem
+from ..progress import Iteration, Limits
+from ..record import EndlessRay, Finished, Record
+from ..screening import screened
+from .crew import run_jobs
+from .jobs import SMALL, jobs_for, start_from_hint
+from .layout import Layout
+from .parts import independent_parts, solve_apart
+from .subproblem import settle
+
+Rounds = Generator[Iteration, None, None]
+
+_PLAIN_SECONDS = 2.5
+_PLAIN_LP = 200_000
+
+
+def search(
+    problem: Problem,
+    describe: Callable[[], Layout],
+    limits: Limits,
+    start: Floats | None = None,
+    hint: Floats | None = None,
+) -> Rounds:
+    """`start` is a feasible point. `hint` has the integers of a related plan, and NaN where it says nothing.
+
+    Once the gap is closed, the search goes on briefly towards a tenth of it, which is often nearly free.
+    """
+    stop = _Stop(limits)
+    with closing(
+        _solve(screened(problem), cache(describe), replace(limits, gap=limits.gap / 10, stop=stop), start, hint)
+    ) as rounds:
+        for found in rounds:
+            if found.gap is not None and found.gap <= limits.gap:
+                stop.at = min(stop.at, limits.elapsed + min(max(_PLAIN_SECONDS, limits.elapsed / 2), 15.0))
+                found = replace(found, status="optimal")
+            yield found
+
+
+def polished(problem: Problem, rounds: Rounds) -> Rounds:
+    """A MILP's point may break rows by 1e-6. One more LP mends that, so that the plan can later be made firm."""
+    found = None
+    with closing(rounds):
+        for found in rounds:
+            yield found
+    if found is None or found.point is None or not problem.integer.any() or problem.violation(found.point) < 1e-9:
+        return
+    record = Record(problem, Limits(2.0, 0.0))
+    with suppress(Finished):
+        settle(record.problem, found.point, record)
+    exact = record.iteration()
+    if (
+        exact.objective is not None
+        and found.objective is not None
+        and math.isclose(exact.objective, found.objective, rel_tol=1e-6, abs_tol=1e-4)
+    ):
+        proven = found.bound is not None and (
+            found.bound == found.objective or problem.sign * (found.bound - exact.objective) > 0
+        )
+        yield replace(
+            found, objective=exact.objective, point=exact.point, bound=exact.objective if proven else found.bound
+        )
+
+
+class _Stop(threading.Event):
+    def __init__(self, limits: Limits) -> None:
+        super().__init__()
+        self._limits, self.at = limits, math.inf
+
+    def is_set(self) -> bool:
+        return self._limits.stop.is_set() or self._limits.elapsed > self.at
+
+
+def _solve(
+    problem: Problem, describe: Callable[[], Layout], limits: Limits, start: Floats | None, hint: Floats | None
+) -> Rounds:
+    size, record = len(problem.cost), Record(problem, limits)
+    is_lp = not problem.integer.any() and not len(problem.terms)
+    if is_lp and size <= _PLAIN_LP:
+        yield from iterate(problem, limits, start=start)
+        return
+    if start is not None:
+        record.offer(start)
+    if size <= SMALL:
+        if hint is not None and start is None:
+            with suppress(Finished):
+                start_from_hint(record, describe(), hint, min(_PLAIN_SECONDS, limits.remaining / 4))
+                yield record.iteration()
+        # Starting two processes would take longer than most small problems do.
+        brief = (
+            limits
+            if limits.remaining < 2 * _PLAIN_SECONDS
+            else replace(limits, seconds=limits.elapsed + _PLAIN_SECONDS)
+        )
+        found, hint = None, None
+        with closing(iterate(problem, brief, start=record.point)) as rounds:
+            for found in rounds:
+                yield found
+        if found is None or found.status not in ("feasible", "no_plan") or not limits.remaining:
+            return
+        record.adopt(found)
+    parts = [] if is_lp else independent_parts(problem)
+    try:
+        if len(parts) > 1:
+            yield from solve_apart(problem, parts, describe(), record, hint, _solve)
+        else:
+            cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+            jobs = [partial(job, hint=hint) for job in jobs_for(problem, describe, cores)]
+            yield from run_jobs(problem, record, jobs)
+    except EndlessRay:
+        yield from iterate(problem, limits, start=record.point)
+        return
+    yield record.iteration()

@@ -1,0 +1,160 @@
+"""Runs jobs in processes of their own, which share the best plan and bound.
+
+Processes, because HiGHS can go a minute without looking at the clock, and only a process can be ended at once.
+"""
+
+import math
+import os
+import pickle
+import queue
+import signal
+import subprocess
+import sys
+import threading
+import traceback
+from collections.abc import Callable, Generator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import IO, Any
+
+from ..problem import Floats, Problem
+from ..progress import Iteration, Limits
+from ..record import FEASIBILITY, EndlessRay, Finished, Record
+
+Job = Callable[[Record], None]
+
+_PAUSE_SECONDS = 0.5
+
+
+def run_jobs(problem: Problem, record: Record, jobs: Sequence[Job]) -> Generator[Iteration, None, None]:
+    """Until the gap is closed, a limit comes, or all jobs have ended. Raises `EndlessRay` as a method does."""
+    limits, inbox = record.limits, queue.SimpleQueue[tuple[_Worker, Any]]()
+    workers: list[_Worker] = []
+    try:
+        for job in jobs:
+            workers.append(_Worker(inbox))
+            workers[-1].send(
+                (replace(problem, names=(), row_names=()), limits.remaining, limits.gap, record.point, job)
+            )
+        working, shown, shown_at, failure = len(workers), (record.value, record.bound), -math.inf, None
+        while working and not record.finished:
+            with suppress(queue.Empty):
+                sender, message = inbox.get(timeout=0.1)
+                if message is None:
+                    working -= 1
+                elif isinstance(message, EndlessRay):
+                    raise message
+                elif isinstance(message, str):
+                    failure = message
+                else:
+                    _apply(record, *message)
+                    for other in workers:
+                        if other is not sender:
+                            other.send(message)
+            if (record.value, record.bound) != shown and limits.elapsed > shown_at + _PAUSE_SECONDS:
+                yield record.iteration()
+                shown, shown_at = (record.value, record.bound), limits.elapsed
+            if failure is not None:
+                raise RuntimeError(f"a search process failed:\n{failure}")
+    finally:
+        for worker in workers:
+            worker.end()
+
+
+def _apply(record: Record, kind: str, point: Floats | None, bound: float) -> None:
+    record.kind = kind
+    if point is not None:
+        Record.offer(record, point)
+    Record.prove(record, bound)
+
+
+class _Worker:
+    def __init__(self, inbox: "queue.SimpleQueue[tuple[_Worker, Any]]") -> None:
+        one_thread = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=os.environ | one_thread,
+            # Ctrl-C is for the parent, which then keeps the best plan.
+            start_new_session=True,
+        )
+        self._outbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        threading.Thread(target=self._write, daemon=True).start()
+        threading.Thread(target=self._read, args=(inbox,), daemon=True).start()
+
+    def send(self, message: Any) -> None:
+        self._outbox.put(message)
+
+    def end(self) -> None:
+        self._process.kill()
+        self._process.wait()
+        self._outbox.put(None)
+
+    def _write(self) -> None:
+        assert self._process.stdin is not None
+        with suppress(OSError), self._process.stdin as pipe:
+            while (message := self._outbox.get()) is not None:
+                _put(message, pipe)
+
+    def _read(self, inbox: "queue.SimpleQueue[tuple[_Worker, Any]]") -> None:
+        assert self._process.stdout is not None
+        with suppress(EOFError, pickle.UnpicklingError), self._process.stdout as pipe:
+            while True:
+                inbox.put((self, pickle.load(pipe)))
+        inbox.put((self, None))
+
+
+class _Shared(Record):
+    """A worker's record, which tells the parent of each gain."""
+
+    def __init__(self, problem: Problem, limits: Limits, pipe: IO[bytes]) -> None:
+        super().__init__(problem, limits)
+        self._pipe = pipe
+
+    def offer(self, point: Floats, tolerance: float = FEASIBILITY) -> bool:
+        before = self.value
+        feasible = super().offer(point, tolerance)
+        if self.value < before:
+            _put((self.kind, self.point, self.bound), self._pipe)
+        return feasible
+
+    def prove(self, bound: float) -> None:
+        before = self.bound
+        super().prove(bound)
+        if self.bound > before:
+            _put(("bound", None, self.bound), self._pipe)
+
+
+def _put(message: Any, pipe: IO[bytes]) -> None:
+    pickle.dump(message, pipe, pickle.HIGHEST_PROTOCOL)
+    pipe.flush()
+
+
+def serve() -> None:
+    """A worker's life. It ends with its parent, however that ends, because its input then closes."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    pipe = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
+    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
+
+    def listen(record: Record) -> None:
+        with suppress(EOFError, pickle.UnpicklingError):
+            while True:
+                kind = record.kind
+                _apply(record, kind, *pickle.load(sys.stdin.buffer)[1:])
+        os._exit(0)
+
+    try:
+        problem, seconds, gap, start, job = pickle.load(sys.stdin.buffer)
+        record = _Shared(problem, Limits(seconds, gap), pipe)
+        if start is not None:
+            Record.offer(record, start)
+        threading.Thread(target=listen, args=(record,), daemon=True).start()
+        job(record)
+    except (Finished, EOFError, BrokenPipeError, pickle.UnpicklingError):
+        pass
+    except EndlessRay as ray:
+        _put(ray, pipe)
+    except Exception:
+        _put(traceback.format_exc(), pipe)
+    os._exit(0)

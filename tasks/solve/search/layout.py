@@ -1,0 +1,136 @@
+"""What the search is told about a problem beyond its matrix. All numbers are columns of that problem."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from ..problem import Flags, Floats, Indices, Problem
+
+NONE = -1
+
+
+@dataclass(frozen=True)
+class Machine:
+    """A path through modes and periods. Times are shares of the horizon; boundary b starts period b.
+
+    runs     [mode, period] -> column
+    batches  [mode] -> the columns of what it makes
+    setups   [state, mode] -> rows of (first period, boundary where it begins, earliest end, latest end, column)
+    stops    [mode] -> rows of (boundary where the campaign ends, boundary where it is clean, column)
+    opening  (mode, first period, earliest end, latest end, column) of a campaign that is under way or being set up
+    """
+
+    owner: int
+    boundaries: Floats
+    runs: Indices
+    batches: tuple[Indices, ...]
+    setups: dict[tuple[int, int], Indices]
+    stops: dict[int, Indices]
+    state_after: tuple[int, ...]
+    first_state: int
+    free_from: int
+    opening: tuple[int, int, int, int, int] | None
+
+    def renumbered(self, number: Indices) -> "Machine":
+        def rows(table: Indices) -> Indices:
+            return np.column_stack([table[:, :-1], number[table[:, -1]]])
+
+        return replace(
+            self,
+            runs=number[self.runs],
+            batches=tuple(number[made] for made in self.batches),
+            setups={key: rows(table) for key, table in self.setups.items()},
+            stops={key: rows(table) for key, table in self.stops.items()},
+            opening=self.opening and (*self.opening[:-1], int(number[self.opening[-1]])),
+        )
+
+
+@dataclass(frozen=True)
+class Series:
+    """For each column, or each row: the run through time that it belongs to, and its own share of the horizon.
+
+    Members of a series may be merged into coarser periods. What may not is a series of its own.
+    """
+
+    number: Indices
+    time: Floats
+
+    def part(self, chosen: Flags) -> "Series":
+        return Series(np.unique(self.number[chosen], return_inverse=True)[1], self.time[chosen])
+
+    def widened(self, size: int) -> "Series":
+        return Series(np.append(self.number, np.arange(len(self.number), size)), _padded(self.time, size, 0.0))
+
+
+@dataclass(frozen=True)
+class Reservoir:
+    """A stock that switched sources fill and limited outlets drain. Matrices have a last column for constants.
+
+    kept      [period] -> what is left of earlier periods' supply when that period's own arrives
+    inflows   [period] -> supply without a switch
+    first     [source] -> its switch; `again`: what shows that it is on, if its series was off the time before
+    outflows  [outlet] -> what leaves for it; `limits`: the parts, each between 0 and a bound, that it can take
+    """
+
+    kept: csr_array
+    inflows: csr_array
+    first: csr_array
+    again: csr_array
+    source_period: Indices
+    source_series: Indices
+    outflows: csr_array
+    limits: csr_array
+    outlet_from: Indices
+    outlet_to: Indices
+
+    def part(self, chosen: Flags) -> "Reservoir":
+        columns = np.flatnonzero(np.append(chosen[: self.kept.shape[1] - 1], True))  # pyright: ignore
+        matrices = {name: value[:, columns] for name, value in vars(self).items() if isinstance(value, csr_array)}
+        return replace(self, **matrices)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """`owner` is each column's machine, fleet or lane. `places` has an entry for each place that an owner touches.
+
+    A `level` column follows from the others, or belongs to a market, and stays free in every neighbourhood.
+    `paths` marks the columns of the machines' paths, and `path_rows` the rows that any such path satisfies.
+    Coarse periods are `step` long, or a multiple of it. `relaxation` is the problem with convex squares as its
+    only terms, and an objective that is nowhere higher.
+    """
+
+    columns: Series
+    rows: Series
+    step: float
+    owner: Indices
+    places: csr_array
+    level: Flags
+    paths: Flags
+    path_rows: Flags
+    machines: tuple[Machine, ...] = ()
+    reservoirs: tuple[Reservoir, ...] = ()
+    relaxation: Problem | None = None
+
+    def part(self, columns: Flags, rows: Flags) -> "Layout":
+        """For columns and rows that share nothing with the others."""
+        number = np.append(np.cumsum(columns) - 1, NONE)
+        return Layout(
+            *(self.columns.part(columns), self.rows.part(rows), self.step, self.owner[columns], self.places),
+            *(self.level[columns], self.paths[columns], self.path_rows[rows]),
+            tuple(each.renumbered(number) for each in self.machines if columns[each.runs[each.runs != NONE]].any()),
+            tuple(each.part(columns) for each in self.reservoirs if columns[each.first.indices[0]]),
+        )
+
+    def widened(self, problem: Problem) -> "Layout":
+        """For a problem with further columns and rows at the end, about which nothing is known."""
+        width, height = len(problem.cost), len(problem.row_lower)
+        return Layout(
+            *(self.columns.widened(width), self.rows.widened(height), self.step, _padded(self.owner, width, NONE)),
+            *(self.places, _padded(self.level, width, True) & ~problem.integer, _padded(self.paths, width, False)),
+            *(_padded(self.path_rows, height, False), self.machines, self.reservoirs),
+        )
+
+
+def _padded(values: np.ndarray, size: int, filler: float) -> np.ndarray:
+    return np.append(values, np.full(size - len(values), filler, values.dtype))

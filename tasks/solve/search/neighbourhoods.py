@@ -1,0 +1,148 @@
+"""Improves the best plan by re-solving neighbourhoods, and spends the time on the kinds that pay."""
+
+import time
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..problem import Flags, Floats
+from ..record import Record
+from .approximate import convex_squares, tangent
+from .layout import NONE, Layout
+from .subproblem import resolve, settle, without_products
+
+_SMALL = 6000
+"""Up to so many columns, all continuous ones stay free."""
+
+
+@dataclass
+class _Kind:
+    """`owners` is how many machines, fleets or lanes move; None is all. `size` counts the integers set free."""
+
+    name: str
+    owners: int | None
+    paths: bool
+    size: float = 120.0
+    gain: float = 0.0
+    seconds: float = 0.0
+    tries: int = 0
+
+
+class Neighbourhoods:
+    def __init__(self, record: Record, layout: Layout, seed: int) -> None:
+        self.record, self.layout, self.random = record, layout, np.random.default_rng(seed)
+        problem = record.problem
+        self._open = problem.lower < problem.upper
+        self._integer = problem.integer & self._open
+        self._times = layout.columns.time
+        self._owners = np.unique(layout.owner[self._integer])
+        self._kinds = [_Kind("window", None, False), _Kind("fleet", 1, False), _Kind("neighbours", 3, False)]
+        if layout.machines:
+            self._kinds += [_Kind("campaigns", None, True), _Kind("machine", 3, True)]
+        self._kinds.append(_Kind("items", 0, True))
+        self.seconds = 1.5
+        self.fruitless = 0
+        self._products, self._failed_slides = not convex_squares(problem).all(), 0
+
+    def improve(self, deadline: float, patience: int | None = None) -> None:
+        self.fruitless = 0
+        while time.monotonic() < deadline and (patience is None or self.fruitless < patience):
+            self.step()
+
+    def step(self) -> None:
+        record, problem, began = self.record, self.record.problem, time.monotonic()
+        base, value, kind = record.point, record.value, self._choose()
+        if base is None:
+            return
+        record.kind = kind.name
+        hold_left = bool(self.random.integers(2))
+        if self._products and self.random.random() < 1 / (1 + self._failed_slides):
+            self._slide(base)
+            return
+        if self.random.random() < 0.04:
+            settle(problem, base, record, hold_left=hold_left)
+            return
+        seen = tangent(problem, base) if self._products and self.random.random() < 0.5 else problem
+        free = without_products(seen, self._free(kind, base), hold_left)
+        part = resolve(seen, free, base, record, self.seconds)
+        if seen is not problem and part.point is not None:
+            part = replace(part, point=settle(problem, part.point, record, within=free))
+        gain = 0.0 if part.point is None else max(0.0, value - problem.value(part.point))
+        if part.point is not None and gain > 1e-9 * abs(value):
+            self._keep(base, part.point, free, hold_left)
+        spent = time.monotonic() - began
+        self.fruitless = 0 if gain > 1e-6 * abs(value) else self.fruitless + 1
+        kind.size *= 0.8 if not part.finished else 1.2 if spent < self.seconds / 2 else 1.0
+        kind.size = float(np.clip(kind.size, 8, max(8, self._integer.sum())))
+        kind.gain, kind.seconds, kind.tries = 0.8 * kind.gain + gain, 0.8 * kind.seconds + spent, kind.tries + 1
+        if self.fruitless and self.fruitless % 12 == 0:
+            self.seconds = min(self.seconds * 1.4, 20.0)
+        if DEBUG:
+            print(
+                f"{kind.name:10} n={kind.size:5.0f} free={free.sum()} {spent:.1f}s fin={part.finished} gain={gain:.0f} {record.value:.0f}",
+                flush=True,
+            )
+
+    def _slide(self, point: Floats | None) -> None:
+        """A few full steps along tangent planes. They leave a saddle, where holding one side of each product cannot."""
+        record, problem, before = self.record, self.record.problem, self.record.value
+        record.kind = "prices"
+        for _ in range(4):
+            if point is not None:
+                at = point * self.random.uniform(0.5, 1.5, len(point)) if self._failed_slides else point
+                flat = tangent(problem, at)
+                point = resolve(flat, without_products(flat, ~problem.integer, True), point, record, 30.0).point
+            if point is not None:
+                point = settle(problem, point, record, hold_left=bool(self.random.integers(2)))
+        self._failed_slides = 1 if record.value < before - 1e-4 * abs(before) else 2 * self._failed_slides + 4
+
+    def _keep(self, base: Floats, found: Floats, free: Flags, hold_left: bool) -> None:
+        """If the other worker moved the plan meanwhile, both changes are tried together."""
+        record, latest = self.record, self.record.point
+        if not record.offer(found, tolerance=1e-7):
+            settle(record.problem, found, record, hold_left=hold_left, within=free)
+        if latest is not None and latest is not base:
+            changed = (np.abs(latest - base) > 1e-9) | self.layout.level
+            joint = np.where(found != base, found, latest)
+            settle(record.problem, joint, record, hold_left=hold_left, within=free | changed)
+
+    def _choose(self) -> _Kind:
+        if fresh := [kind for kind in self._kinds if not kind.tries]:
+            return fresh[self.random.integers(len(fresh))]
+        rates = np.array([kind.gain / kind.seconds for kind in self._kinds])
+        weights = rates + 0.15 * rates.max() + 1e-300
+        return self._kinds[self.random.choice(len(rates), p=weights / weights.sum())]
+
+    def _free(self, kind: _Kind, point: Floats) -> Flags:
+        layout, times = self.layout, self._times
+        movable = self._integer & (~layout.paths | kind.paths)
+        chosen = movable & self._owned(kind, movable if movable.any() else self._integer)
+        when = np.sort(times[chosen])
+        start, end, size = 0.0, 1.0, int(kind.size)
+        if len(when) > size:
+            first = int(np.clip(self.random.integers(-size // 2, len(when) - size // 2), 0, len(when) - size))
+            start, end = when[first], when[first + size - 1]
+        free = chosen & (times >= start) & (times <= end)
+        margin = 1.0 if self._open.sum() <= _SMALL else MARGIN * self.random.uniform(0.3, 1.5)
+        near = (times >= start - margin) & (times <= end + 1.5 * margin)
+        flows = ~self._integer & (near | layout.level) & (~layout.paths | kind.paths)
+        return (free | flows) & self._open
+
+    def _owned(self, kind: _Kind, movable: Flags) -> Flags:
+        """Grows a group of owners through the places that they share."""
+        owner, places = self.layout.owner, self.layout.places
+        if kind.owners is None or not movable.any():
+            return np.ones(len(owner), bool)
+        weights = np.bincount(owner[movable & (owner != NONE)], minlength=places.shape[0]).astype(float)
+        near, group = np.sqrt(weights), []
+        if kind.name == "machine":
+            near *= np.isin(np.arange(len(near)), [machine.owner for machine in self.layout.machines])
+        while near.sum() and (len(group) < kind.owners or weights[group].sum() < kind.size):
+            group.append(int(self.random.choice(len(near), p=near / near.sum())))
+            near = (places @ places[group].sum(axis=0) + 0.01) * (weights > 0)
+            near[group] = 0
+        return np.isin(owner, [*group, NONE])
+
+
+DEBUG = False
+MARGIN = 0.08

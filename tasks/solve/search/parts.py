@@ -1,0 +1,103 @@
+"""Parts of a problem that share nothing are solved apart: their search trees add instead of multiplying."""
+
+import math
+from collections.abc import Callable, Generator
+from contextlib import closing, suppress
+from dataclasses import replace
+from functools import cache, partial
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from ..problem import OBJECTIVE, Flags, Floats, Indices, Problem
+from ..progress import Iteration, Limits
+from ..record import EndlessRay, Finished, Record
+from .approximate import restricted
+from .jobs import start_idle
+from .layout import Layout
+
+Rounds = Generator[Iteration, None, None]
+Solver = Callable[[Problem, Callable[[], Layout], Limits, Floats | None, Floats | None], Rounds]
+
+_FIRST_PASS = 0.25
+_MOST_PARTS = 200
+
+
+def independent_parts(problem: Problem) -> list[Indices]:
+    """The columns of each, smallest first. What is merely linear joins the smallest part that is not."""
+    entries, terms, size = problem.matrix.tocoo(), problem.terms, len(problem.cost)
+    in_rows = terms.where(terms.row != OBJECTIVE)
+    ends = (
+        np.concatenate([entries.col, terms.left, in_rows.left]),
+        np.concatenate([entries.row + size, terms.right, in_rows.row + size]),
+    )
+    nodes = size + len(problem.row_lower)
+    labels = connected_components(coo_array((np.ones(len(ends[0])), ends), shape=(nodes, nodes)), directed=False)[1][
+        :size
+    ]
+    hard = np.unique(np.concatenate([labels[problem.integer], labels[terms.left]]))
+    hard = hard[np.argsort(np.bincount(labels)[hard], kind="stable")]
+    part = np.zeros(nodes, np.int64)
+    part[hard] = np.arange(len(hard)) * min(len(hard), _MOST_PARTS) // len(hard)
+    return [np.flatnonzero(part[labels] == number) for number in range(min(len(hard), _MOST_PARTS))]
+
+
+def solve_apart(
+    problem: Problem, parts: list[Indices], layout: Layout, record: Record, hint: Floats | None, solve: Solver
+) -> Rounds:
+    """Each pass shares the time by size among the parts that are still open. The first is short, to reach them all."""
+    limits, size = record.limits, len(problem.cost)
+    with suppress(Finished):
+        start_idle(record, layout)
+    point = np.zeros(size) if record.point is None else record.point.copy()
+    known = np.full(len(parts), record.point is not None)
+    values, bounds = np.full(len(parts), math.inf), np.full(len(parts), -math.inf)
+    share, gap, shown = _FIRST_PASS, limits.gap, -math.inf
+    while not record.finished and gap >= limits.gap / 1000:
+        waiting = [n for n in range(len(parts)) if not values[n] - bounds[n] <= gap * abs(values[n]) + 1e-9 < math.inf]
+        deadline = limits.elapsed + share * limits.remaining
+        for turn, number in enumerate(waiting):
+            columns, inside = parts[number], np.zeros(size, bool)
+            inside[columns] = True
+            part = replace(restricted(problem, inside, np.zeros(size)), offset=0.0, maximise=False)
+            # The constant is shared out, so that each part's gap is on the scale of the whole.
+            part = replace(part, offset=problem.offset * len(columns) / size)
+            seconds = (deadline - limits.elapsed) * len(columns) / sum(len(parts[n]) for n in waiting[turn:])
+            own = replace(limits, seconds=min(limits.seconds, limits.elapsed + max(seconds, 0.5)), gap=gap)
+            start = point[columns] if known[number] else None
+            describe = cache(partial(layout.part, inside, _rows_of(problem, inside)))
+            with closing(solve(part, describe, own, start, None if hint is None else hint[columns])) as rounds:
+                for found in rounds:
+                    if found.status == "unbounded":
+                        raise EndlessRay
+                    bounds[number] = max(
+                        bounds[number], math.inf if found.status == "infeasible" else _or(found.bound, -math.inf)
+                    )
+                    if found.point is not None:
+                        point[columns], values[number], known[number] = (
+                            found.point,
+                            _or(found.objective, math.inf),
+                            True,
+                        )
+                    if known.all():
+                        record.offer(point)
+                    total = math.inf if math.inf in bounds else float(bounds.sum())
+                    record.adopt(Iteration(found.kind, "no_plan", None, problem.sign * total, 0.0))
+                    if limits.elapsed > shown + 0.5:
+                        shown = limits.elapsed
+                        yield record.iteration()
+            if record.finished:
+                return
+        share, gap, hint = 1.0, gap if waiting else gap / 10 or -1.0, None
+
+
+def _or(number: float | None, otherwise: float) -> float:
+    return otherwise if number is None else number
+
+
+def _rows_of(problem: Problem, columns: Flags) -> Flags:
+    rows = abs(problem.matrix) @ columns > 0
+    terms = problem.terms
+    rows[terms.row[columns[terms.left] & (terms.row != OBJECTIVE)]] = True
+    return rows

@@ -1,0 +1,87 @@
+"""Re-solves a part of a plan."""
+
+import math
+import time
+from dataclasses import dataclass
+from typing import Any
+
+import highspy
+import numpy as np
+
+from ..highs import load, point_of
+from ..problem import Flags, Floats, Problem
+from ..record import Record
+from .approximate import breakpoints, convex_squares, filled, in_pieces, restricted
+
+# A part is solved for its plan, not for its proof.
+_QUICK = {
+    "mip_allow_restart": False,
+    "mip_pscost_minreliable": 0,
+    "mip_detect_symmetry": False,
+    "mip_heuristic_run_feasibility_jump": False,
+}
+
+
+@dataclass(frozen=True)
+class Resolved:
+    point: Floats | None
+    finished: bool
+
+
+def without_products(problem: Problem, free: Flags, hold_left: bool) -> Flags:
+    """Holds one side of each product, so that what is left is linear but for convex squares."""
+    products, free = problem.terms.where(~convex_squares(problem)), free.copy()
+    both = free[products.left] & free[products.right]
+    free[(products.left if hold_left else products.right)[both]] = False
+    return free
+
+
+def resolve(
+    problem: Problem, free: Flags, point: Floats, record: Record, seconds: float, *, feasible: bool = True
+) -> Resolved:
+    """The best values for the `free` columns. Chords lie above the squares, so every gain that it sees is real."""
+    began = time.monotonic()
+    part = restricted(problem, free, point)
+    if not len(part.cost):
+        return Resolved(point, True)
+    own, points = point[free], breakpoints(part, point[free])
+    linear, _ = in_pieces(part, points)
+    highs = load(linear, record, integers=bool(part.integer.any()))
+    allowance = (1e-6 if feasible else 2e-4) * abs(problem.value(point))
+    for name, value in {**_QUICK, "mip_rel_gap": 0.0, "mip_abs_gap": max(allowance, 1e-6), **OPTIONS}.items():
+        highs.setOptionValue(name, value)
+    if feasible and part.integer.any():
+        start = filled(part, points, own)
+        highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
+    record.check()
+    deadline = began + seconds
+    # Without a plan to fall back on, the deadline only counts once there is one.
+    highs.setOptionValue(
+        "time_limit", max(min(seconds if feasible else 10 * seconds + 10, record.limits.remaining), 0.05)
+    )
+
+    def interrupt(_kind: int, _message: str, state: Any, reply: Any, _data: None) -> None:
+        reply.user_interrupt = state.mip_primal_bound < math.inf and time.monotonic() > deadline
+
+    highs.setCallback(interrupt, None)  # pyright: ignore[reportArgumentType]
+    highs.startCallback(highspy.cb.HighsCallbackType.kCallbackMipInterrupt)
+    highs.run()
+    finished = highs.getModelStatus().name in ("kOptimal", "kInfeasible")
+    if highs.getInfo().primal_solution_status != 2:
+        return Resolved(None, finished)
+    found = point.copy()
+    found[free] = point_of(highs)[: len(own)]
+    return Resolved(np.where(problem.integer, found.round(), found), finished)
+
+
+OPTIONS = {}
+
+
+def settle(
+    problem: Problem, point: Floats, record: Record, *, hold_left: bool = True, within: Flags | None = None
+) -> Floats | None:
+    """The best continuous values for the point's integers."""
+    free = ~problem.integer if within is None else within & ~problem.integer
+    free = without_products(problem, free, hold_left)
+    found = resolve(problem, free, point, record, record.limits.remaining).point
+    return found if found is not None and record.offer(found) else None
