@@ -1,7 +1,7 @@
 """The flow that a deployment runs."""
 
 import math
-from datetime import date
+from datetime import date, datetime
 from typing import Any
 
 from prefect import flow, get_client
@@ -9,6 +9,7 @@ from prefect.runtime import flow_run
 from prefect.states import Completed, Failed
 
 from .api import attempt
+from .cli.printing import plain
 from .nightly_roll import rolling
 from .request import Request
 from .result import PlanResult
@@ -51,7 +52,9 @@ def nightly(
     labels = {LABEL + key: result.run[key] for key in _LABELLED if result.run[key] not in _NOT_IN_JSON}
     with get_client(sync_client=True) as client:
         client.update_flow_run_labels(flow_run.id, labels)
-    return (Completed if result.has_plan else Failed)(message=_verdict(result))
+    verdict = _verdict(result)
+    print(plain(f"{datetime.now():%Y-%m-%d %H:%M} {verdict}"), flush=True)
+    return (Completed if result.has_plan else Failed)(message=verdict)
 
 
 def _verdict(result: PlanResult) -> str:

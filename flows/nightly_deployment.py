@@ -1,12 +1,16 @@
 """Registers the nightly flow as a deployment, runs it, and starts runs of it."""
 
 import asyncio
+import logging
+import os
 import re
 import signal
 import time
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, cast
+from zoneinfo import available_timezones
 
+import httpx
 from prefect import get_client
 from prefect.client.schemas.filters import FlowFilter, FlowFilterName
 from prefect.client.schemas.objects import FlowRun
@@ -26,8 +30,6 @@ _NOT_IN_A_NAME = re.compile(r"[/%&><]")
 
 
 def schedule_of(cron: str, timezone: str) -> Schedule:
-    from zoneinfo import available_timezones
-
     if timezone not in available_timezones():
         raise UsageError(f"{timezone!r} is no IANA time zone, such as Europe/Berlin")
     try:
@@ -48,6 +50,10 @@ def serve(
     ready: Callable[[], None],
 ) -> None:
     """Until Ctrl-C or SIGTERM, which end a run in progress and pause the schedule."""
+    if "PREFECT_LOGGING_LEVEL" not in os.environ:
+        # Each run prints its verdict. The rest of its log, with a traceback for mere bad data, is in the UI.
+        os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
+        logging.getLogger("prefect.runner").setLevel(logging.WARNING)
     runner = Runner(name=name, query_seconds=_POLL_SECONDS, prefetch_seconds=0, limit=1)
     deployment = RunnerDeployment.from_flow(
         nightly,
@@ -92,8 +98,6 @@ def trigger(plan_name: str | None, parameters: Mapping[str, Any], key: str | Non
 
 def wait_for(run: FlowRun, seconds: float | None) -> FlowRun:
     """The run as it is when it has ended, or when the time is up."""
-    import httpx
-
     began = time.monotonic()
     with get_client(sync_client=True) as client:
         while not (run.state and run.state.is_final()) and (seconds is None or time.monotonic() - began < seconds):

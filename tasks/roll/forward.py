@@ -14,7 +14,8 @@ from .capacity import close_begun_periods, finish_batches, reserve_capacity
 from .frozen import drop_fulfilled, freeze, freeze_schedule, remember
 from .handover import Handover, LastPlan
 from .machines import carry_machines
-from .markets import carry_markets, carry_prices
+from .markets import carry_markets
+from .prices import carry_prices
 from .receipts import carry_receipts
 from .stocks import carry_stocks
 from .vehicles import carry_vehicles

@@ -5,15 +5,13 @@ at the new start, and its deliveries so far as receipts. So what is still due in
 delivered twice.
 """
 
-import math
 from collections import defaultdict
 
 import polars as pl
 
-from ...schemas.markets import REFERENCE_CURVES
 from ...schemas.tables import TABLES
 from ..audit.clock import to_datetime
-from ..audit.records import Key, Row, grouped, rows_of
+from ..audit.records import Key, rows_of
 from .handover import NOISE, Handover, is_carried
 
 _ADDING_UP = [column.name for column in TABLES["demand"].columns if column.kind == "number"]
@@ -60,23 +58,3 @@ def _carry_demand(handover: Handover, since: dict[Key, int]) -> None:
         for column in _ADDING_UP if share else ():
             totals[key][column] += share * getattr(row, column)
     handover.add("demand", ({"market": key[0], "product": key[1], "start": now} | row for key, row in totals.items()))
-
-
-def carry_prices(handover: Handover) -> None:
-    """The last price that was asked, from which price changes and reference curves are measured."""
-    markets, given = handover.old.dated["markets"].steady, handover.given("prices", "markets", "previous_price")
-    prices = {key: row.previous_price for key, row in markets.items()}
-    for row in rows_of(handover.last.plan["sales"].filter(pl.col("start") < to_datetime(handover.now)).sort("start")):
-        market = markets[row.market, row.product]
-        if market.curve != "fixed" and (row.demand > NOISE or row.delivered > NOISE):
-            prices[row.market, row.product] = row.price
-    carried = {}
-    for key, rows in grouped(handover.new.rows["markets"], "market", "product").items():
-        if prices.get(key) is not None and any(map(_looks_back, rows)) and not any(row.row in given for row in rows):
-            carried |= {row.row: prices[key] for row in rows}
-    handover.fill("markets", "previous_price", carried)
-
-
-def _looks_back(market: Row) -> bool:
-    limited = math.isfinite(min(market.max_price_change, market.max_price_change_ratio))
-    return market.curve != "fixed" and (limited or market.curve in REFERENCE_CURVES)

@@ -172,6 +172,22 @@ def test_the_last_price_limits_the_next_nights_first():
     assert case["markets"]["previous_price"].item() == pytest.approx(20, abs=1e-3)
 
 
+def test_a_weekly_price_stands_for_the_rest_of_its_week():
+    """Demand is 100 − price a day, so the best price is 50. Once it is 160 − price, the best is 80."""
+    priced = {
+        "time_scales": "scale,step\nweek,7d",
+        "stocks": "node,product,initial\nplant,tea,1000",
+        "lanes": "lane,origin,destination,kind\nsell,plant,shop,carrier",
+        "markets": "market,product,curve,price_scale\nshop,tea,linear,week",
+        "demand": "market,product,start,end,quantity,slope\nshop,tea,2027-01-04,2027-01-14,1000,10",
+    }
+    last = night(None, at(4), at(12), priced)
+    for day in (9, 9, 10):
+        last = night(last, at(day), at(12), priced | {"demand": priced["demand"].replace("1000", "1600")})
+        prices = last.plan["sales"].sort("start")["price"].to_list()
+        assert prices == pytest.approx([50] * (11 - day) + [80], abs=0.1)
+
+
 def test_after_the_last_plans_end_its_closing_state_stands(road):
     case, warnings = rolled(road, at(12), at(15), ROAD | EMPTY, {"frozen_zone": "1d"})
     assert (levels(case), case.settings.frozen_zone) == ({"plant": 30, "depot": 0}, "0m")

@@ -15,15 +15,15 @@ import pytest
 from cases import write_case
 from chainplan.flows import Lake
 from commands import answer, chainplan, spawn
-from nightly.nights import at, rows
+from nightly.nights import rows
 
-PATIENCE = 300
+PATIENCE, DAY = 300, timedelta(days=1)
 SHOP = {
     "stocks": "node,product,holding_cost_per_day\nplant,tea,0.01",
     "supplies": "supplier,product,unit_cost\nfarm,tea,1",
     "lanes": "lane,origin,destination,kind,lead_time\nbuy,farm,plant,carrier,2d\nsell,plant,shop,carrier,",
     "markets": "market,product,price\nshop,tea,5",
-    "demand": "market,product,start,end,quantity\nshop,tea,2027-01-04,2027-01-14,100",
+    "demand": "market,product,start,end,quantity\nshop,tea,2020-01-01,2119-12-08,365000",
 }
 RELATIVE = {"name": "tea/shop", "start": "today", "end": "5d", "frozen_zone": "1d"}
 
@@ -55,7 +55,7 @@ def test_scheduled_triggered_and_event_runs_publish_and_nothing_is_left_behind(t
     with (
         temporary_settings({PREFECT_HOME: home}),
         (tmp_path / "log").open("w+") as log,
-        spawn(*arguments, "--cron", "* * * * * */5", "--timezone", "Asia/Kolkata", stderr=log) as server,
+        spawn(*arguments, "--cron", "* * * * *", "--timezone", "Asia/Kolkata", stderr=log) as server,
     ):
         try:
             ui = next(line for line in server.stdout if "UI" in line).split()[-1]
@@ -63,7 +63,7 @@ def test_scheduled_triggered_and_event_runs_publish_and_nothing_is_left_behind(t
             with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(ui) as page:
                 assert b"<html" in page.read().lower()
             check_the_schedule(f"{ui}/api", lake, server)
-            check_triggers(lake)
+            check_a_trigger(lake)
             check_an_event(f"{ui}/api", case, lake, server)
             family = psutil.Process(server.pid).children(recursive=True)
             server.send_signal(signal.SIGTERM)
@@ -72,6 +72,7 @@ def test_scheduled_triggered_and_event_runs_publish_and_nothing_is_left_behind(t
             server.terminate()
         assert family and psutil.wait_procs(family, timeout=30)[1] == []
         assert "Traceback" not in (tmp_path / "log").read_text()
+        assert "markets, row 2, column price, value 'dear'" in server.stdout.read()
         code, _, err = chainplan("trigger")
         assert (code, "start `chainplan serve`" in err) == (2, True)
 
@@ -90,19 +91,18 @@ def check_the_schedule(api, lake, server):
     assert abs(datetime.now(UTC) - run["start"]) < timedelta(days=2)
 
 
-def check_triggers(lake):
-    """Two nights: 10 a day are bought two days ahead, so the first night's first order is under way on the second."""
-    night = ("--set", "name=january", "--wait")
-    first = answer("trigger", "--as-of", "2027-01-04", "--key", "monday", *night)
-    assert (first["status"], first["objective"]) == ("optimal", pytest.approx(3 * 10 * (5 - 1 - 0.01)))
-    assert answer("trigger", "--as-of", "2027-01-04", "--key", "monday", *night) == first
-
-    second = answer("trigger", "tea/shop", "--as-of", "2027-01-05", *night)
-    assert (lake.latest()["run_id"], lake.latest()["parent_run_id"]) == (second["run_id"], first["run_id"])
+def check_a_trigger(lake):
+    """The second night. 10 a day are bought two days ahead, so the first night's first order is under way."""
+    start = lake.latest()["start"] + DAY
+    arguments = ("trigger", "tea/shop", "--as-of", start.date(), "--key", "second-night", "--wait")
+    second = answer(*arguments)
+    assert answer(*arguments) == second
+    assert (second["status"], second["objective"]) == ("optimal", pytest.approx(4 * 10 * (5 - 0.01) - 3 * 10))
+    assert lake.latest()["run_id"] == second["run_id"]
+    assert lake.find(lake.latest()["parent_run_id"])["start"] == start - DAY
     stored = lake.case(second["run_id"])
-    assert rows(stored["receipts"], "arrives_at", "quantity") == [(at(6), 10)]
-    assert rows(stored["firm_shipments"], "lane", "departs_at", "quantity") == [("buy", at(5), 10)]
-
+    assert rows(stored["receipts"], "arrives_at", "quantity") == [(start + DAY, 10)]
+    assert rows(stored["firm_shipments"], "lane", "departs_at", "quantity") == [("buy", start, 10)]
     assert "the server has tea-shop" in answer("trigger", "coffee", code=2)["message"]
 
 
@@ -114,6 +114,7 @@ def check_an_event(api, case, lake, server):
     failed = wait_until(lambda: lake.runs().filter(status="invalid").to_dicts(), server)[0]
     assert rows(lake.table("findings", failed["run_id"]), "table", "row", "value") == [("markets", 2, "dear")]
     assert lake.latest() == good
+    assert "is invalid" in next(line for line in server.stdout if failed["run_id"] in line)
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,58 @@
+"""The prices that customers have seen by the new start."""
+
+import math
+
+import polars as pl
+
+from ...schemas.markets import REFERENCE_CURVES
+from ...schemas.tables import TABLES
+from ..audit.clock import to_datetime
+from ..audit.records import Dated, Key, Row, grouped, rows_of
+from ..audit.scales import cut_scale
+from .handover import NOISE, Handover, is_carried
+
+
+def carry_prices(handover: Handover) -> None:
+    begun = handover.last.plan["sales"].filter(pl.col("start") < to_datetime(handover.now)).sort("start")
+    sold = {(row.market, row.product): row for row in rows_of(begun) if max(row.demand, row.delivered) > NOISE}
+    _remember(handover, sold)
+    _hold(handover, sold)
+
+
+def _remember(handover: Handover, sold: dict[Key, Row]) -> None:
+    """Price changes and reference curves are measured from the last price."""
+    given, carried = handover.given("prices", "markets", "previous_price"), {}
+    for key, rows in grouped(handover.new.rows["markets"], "market", "product").items():
+        before = handover.old.dated["markets"].steady.get(key)
+        if before and any(map(_looks_back, rows)) and not any(row.row in given for row in rows):
+            price = sold[key].price if key in sold else before.previous_price
+            carried |= {row.row: price for row in rows if price is not None}
+    handover.fill("markets", "previous_price", carried)
+
+
+def _looks_back(market: Row) -> bool:
+    limited = math.isfinite(min(market.max_price_change, market.max_price_change_ratio))
+    return market.curve != "fixed" and (limited or market.curve in REFERENCE_CURVES)
+
+
+def _hold(handover: Handover, sold: dict[Key, Row]) -> None:
+    """A price that has been asked in a period of `price_scale` stands until that period ends."""
+    old, now, amendments = handover.old, handover.now, []
+    markets = Dated(rows_of(handover.tables["markets"]), TABLES["markets"].key)
+    held = {key: row.price_scale for key, row in markets.steady.items() if row.price_scale and row.curve != "fixed"}
+    scales = {name: cut_scale(old.case, name) for name in set(held.values()) & set(old.case["time_scales"]["scale"])}
+    for key, name in held.items():
+        before = old.dated["markets"].at(key, old.start)
+        if name not in scales or (period := scales[name].holding(now)) is None:
+            continue
+        began, ends = scales[name].periods[period]
+        if key in sold and sold[key].start >= began:
+            price = sold[key].price
+        elif period == 0 and before and is_carried(before):
+            price = before.price_min
+        else:
+            continue
+        for start in handover.new.scales["markets"][key].starts:
+            if start < ends and (terms := markets.at(key, start)):
+                amendments.append((terms, start, {"price_min": price, "price_max": price}))
+    handover.amend("markets", amendments)
