@@ -74,9 +74,8 @@ def _scenarios(lake: "Lake", references: list[str], name: str | None) -> list["R
 
 
 def _view(lake: "Lake", run: "Run") -> "RunView":
-    from ...schemas.lake import PLANNED
     from ...tasks.report import RunView
 
-    # A run without a plan may have stored no input, or one that is not valid.
-    inputs = lake.case(run["run_id"]).tables if run["status"] in PLANNED else {}
+    # These may have stored no input, or one that is not valid.
+    inputs = {} if run["status"] in ("invalid", "failed", "killed") else lake.case(run["run_id"]).tables
     return RunView(run, lake.tables(run["run_id"]), inputs)

@@ -8,7 +8,7 @@ import polars as pl
 
 from ...schemas.tables import TABLES
 from .figures import average_stock, key_figures, market_totals
-from .packing import LIMITS, NOISE, Budget, Json, pack
+from .packing import LIMITS, NOISE, Budget, Json, clipped, pack
 from .places import market_sites
 from .series import MARKET, STOCK
 from .view import RunView
@@ -45,11 +45,15 @@ def compare(views: Sequence[RunView], budget: Budget) -> Json:
         budget.note("runs", f"This page holds the first {LIMITS.runs} of {len(views):,} runs.")
         views = views[: LIMITS.runs]
     planned = [view for view in views if view.has_plan]
-    runs = [key_figures(view) | {"label": label} for view, label in zip(views, _labels(views), strict=True)]
+    runs = [
+        key_figures(view)
+        | {"label": label, "conflict": view.table("conflicts").select(clipped("message")).to_series().first()}
+        for view, label in zip(views, _labels(views), strict=True)
+    ]
     baseline = planned[0] if planned else views[0]
     data = {
         "runs": runs,
-        "input_changes": [_input_changes(baseline, view) if view.inputs else [] for view in views],
+        "input_changes": [_input_changes(baseline, view) if view.inputs and baseline.inputs else [] for view in views],
         "setting_changes": [_setting_changes(baseline, view) for view in views],
     }
     if len(planned) < 2:

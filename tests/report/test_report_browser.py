@@ -2,7 +2,7 @@
 
 import polars as pl
 from chainplan.tasks.report import RunView, packing
-from report.bakery import PUBLISHED, bakery, bakery_with_more_bread, renamed
+from report.bakery import PUBLISHED, bakery, bakery_with_more_bread, published, renamed
 
 HOSTILE = {
     "bread": "<b>x</b></script><img src=//127.0.0.1:9/a onerror=alert(1)>",
@@ -140,7 +140,11 @@ def test_hostile_names_stay_text(show):
 
 
 def test_comparison_shows_what_changed(show):
-    no_plan = RunView({**bakery().run, "run_id": "run-3", "scenario": "fire", "status": "infeasible"}, {}, {})
+    no_plan = RunView(
+        {**bakery().run, "run_id": "run-3", "scenario": "fire", "status": "infeasible"},
+        {"conflicts": published("conflicts", "message\nNo oven is left.")},
+        {},
+    )
     page = show(
         *(renamed(view, {"more bread": HOSTILE["more bread"]}) for view in (bakery(), bakery_with_more_bread())),
         no_plan,
@@ -149,6 +153,7 @@ def test_comparison_shows_what_changed(show):
     assert baseline[:3] == ["bakerybaseline", "Feasible", "1,800.00"]
     assert more[2:7] == ["3,000.00+1,200.00", "3,600.00+1,200.00", "600.00same", "100%+30 pt", "0−12"]
     assert fire[:3] == ["fire", "Infeasible", "–"]
+    assert "fire: No oven is left." in texts(page, "#runs p")
     assert texts(page, "#runs .ytick") == ["bakery", HOSTILE["more bread"], "Revenue"]
     assert rows(page, "inputs") == [[HOSTILE["more bread"], "stocks", "initial", "2 rows changed"]]
     assert rows(page, "differences") == [["town", "bread", "20", "32+12"]]

@@ -36,7 +36,13 @@ function runsCompared() {
       withNote(objectiveFormat(run)(value), run.gap != null && `gap ${percent(run.gap)}`),
     ),
   ];
-  return [card(null, caveats().join(" "), table(DATA.runs, columns, 20)), PLANNED.length > 1 && moneyCompared()];
+  const reasons = DATA.runs
+    .filter((run) => run.objective == null)
+    .map((run) => element("p", `${run.label}: ${run.conflict ?? run.message ?? statusOf(run)[2]}`));
+  return [
+    card(null, caveats().join(" "), table(DATA.runs, columns, 20), reasons),
+    PLANNED.length > 1 && moneyCompared(),
+  ];
 }
 
 function caveats() {
@@ -112,7 +118,7 @@ function inputsCompared() {
     ]),
   ]);
   const columns = ["Run", "Table", "Columns", "Change"].map((title, at) => textColumn(title, at));
-  return rows.length ? card(null, null, table(rows, columns)) : empty("The runs that have a plan have the same input.");
+  return rows.length ? card(null, null, table(rows, columns)) : empty("No difference in the stored inputs.");
 }
 
 const MEASURES = [

@@ -133,6 +133,7 @@ function frame() {
 
   const utc = (instant) => `${new Date(instant * 1000).toISOString().slice(0, 16).replace("T", " ")} UTC`;
   const origin = (run) => [
+    run.label,
     `Run ${run.run_id}`,
     run.started_at && `started ${utc(run.started_at)}`,
     run.version && `chainplan ${run.version}`,

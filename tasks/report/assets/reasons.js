@@ -117,17 +117,24 @@ function search() {
     y: known.map((step) => step[key]),
     line: { color, shape: "hv", width: 2 },
     marker: { symbol, size },
-    cliponaxis: true,
     hovertext: known.map(describe),
   });
   const traces = [trace("bound", COLOR.amber, "circle-open", 11), trace("objective", COLOR.blue, "circle", 7)];
+  // An axis fitted to one value would magnify its last digits.
+  const flat =
+    distinct(
+      known
+        .flatMap((step) => [step.objective, step.bound])
+        .filter((value) => value != null)
+        .map(compact),
+    ).length === 1;
   const layout = {
     xaxis: axis({
       title: { text: "Seconds" },
       range: [0, largest(known.map((step) => step.seconds)) * 1.04 || 1],
       fixedrange: false,
     }),
-    yaxis: axis({ fixedrange: false, exponentformat: "none" }),
+    yaxis: axis({ fixedrange: false, exponentformat: "none", rangemode: flat ? "tozero" : "normal" }),
   };
   const key = legend([
     [`${objectiveName(RUN)} of the best plan`, COLOR.blue, "line"],
