@@ -3,8 +3,9 @@
     python benchmarks/bilinear.py --instances FOLDER --cases FOLDER --results results.jsonl
 
 `--instances` holds NAME.lp files and optima.csv (name, class, optimum). `--cases` holds pairs of files for
-planning cases: NAME.plain.lp, with price × quantity terms, for the thesis method and SCIP, and NAME.lp, the
-planner's own form, for the adaptive method. A run that is already in the results file is not repeated.
+planning cases: NAME.plain.lp, with price × quantity terms, and NAME.lp, with concave revenue. The solver `planner`
+is the adaptive method on the second form, as `chainplan run` uses it; the others get the first.
+A run that is already in the results file is not repeated.
 """
 
 import argparse
@@ -22,7 +23,7 @@ from chainplan.tasks.solve.lp import read_lp
 from chainplan.tasks.solve.methods import iterate
 from chainplan.tasks.solve.progress import Limits, relative_gap
 
-SOLVERS = ("adaptive", "thesis", "scip")
+SOLVERS = ("adaptive", "planner", "scip", "thesis")
 LINEAR, BILINEAR, PLANNING = "Linear constraints", "Bilinear constraints", "Planning cases"
 REACHED = 1e-4
 # The published optima have ten digits, and solvers' points may break a row by 1e-6.
@@ -33,7 +34,7 @@ TOLERANCE = 1e-6
 class Instance:
     name: str
     group: str
-    tight: Path
+    concave: Path
     plain: Path
     optimum: float | None = None
 
@@ -65,7 +66,7 @@ def find_instances(published: Path | None, cases: Path | None) -> Iterator[Insta
 
 def run(instance: Instance, solver: str, seconds: float, gap: float) -> Run:
     """Times leave out start-up and reading the file."""
-    path = instance.tight if solver == "adaptive" else instance.plain
+    path = instance.concave if solver == "planner" else instance.plain
     problem, violation = read_lp(path), None
     if solver == "scip":
         from scip import solve_with_scip
@@ -74,7 +75,7 @@ def run(instance: Instance, solver: str, seconds: float, gap: float) -> Run:
         cpu_seconds = last.cpu_seconds
     else:
         started = time.process_time()
-        *_, last = iterate(problem, Limits(seconds, gap), solver)
+        *_, last = iterate(problem, Limits(seconds, gap), "thesis" if solver == "thesis" else "adaptive")
         cpu_seconds = time.process_time() - started
         violation = None if last.point is None else problem.violation(last.point)
     answer = (last.status, last.objective, last.bound, violation, problem.sign)
@@ -148,7 +149,7 @@ def main() -> None:
     known = {(one.name, one.solver, one.time_limit, one.gap_limit): one for one in earlier}
     runs = []
     for solver in args.solvers:
-        for instance in instances:
+        for instance in (one for one in instances if solver != "planner" or one.group == PLANNING):
             result = known.get((instance.name, solver, args.time_limit, args.gap))
             if result is None:
                 result = run(instance, solver, args.time_limit, args.gap)

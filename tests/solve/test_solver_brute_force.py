@@ -1,12 +1,14 @@
 """Both methods against enumeration, on small random programs."""
 
 import math
+from contextlib import suppress
 
 import numpy as np
 import pytest
 from chainplan.tasks.solve.adaptive.reformulation import reformulated
 from chainplan.tasks.solve.adaptive.rlt import with_implied_rows
 from chainplan.tasks.solve.adaptive.rounds import Rounds
+from chainplan.tasks.solve.lp import parse_lp
 from chainplan.tasks.solve.progress import Limits
 from chainplan.tasks.solve.record import Finished, Record
 from chainplan.tasks.solve.relax.lifted import lift
@@ -72,3 +74,12 @@ def test_implied_rows_and_propagation_cut_off_no_feasible_point():
                 lower, upper = Propagator(lifted).narrowed(*box, problem.value(point), passes=20)
                 assert (lower <= whole + 1e-9).all() and (whole <= upper + 1e-9).all()
     assert implied_rows > 20 and feasible_points > 50
+
+
+def test_price_times_quantity_on_a_demand_curve_is_seen_to_be_concave():
+    """sold ≤ 100 − 2·price gives a revenue of at most 1250. McCormick's planes alone would allow 2500."""
+    problem = parse_lp("Maximize [ 2 price * sold ] / 2\nSubject To\n sold + 2 price <= 100\nEnd")
+    record = Record(problem, Limits(120, 1e-6))
+    with suppress(Finished):
+        Root(lift(with_implied_rows(problem, 1), 1), record).solve()
+    assert record.bound == pytest.approx(-1250, rel=1e-5)

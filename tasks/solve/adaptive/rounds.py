@@ -20,11 +20,12 @@ _LIGHT_NODES = 3000
 
 @dataclass(frozen=True)
 class _Sighting:
-    """A MILP's point, its value there, and the feasible point that the local search made of it."""
+    """A MILP's point, its value there, and the feasible point that the local search made of it at a `loss`."""
 
     value: float
     point: Floats
     polished: Floats | None
+    loss: float
 
 
 class Rounds:
@@ -38,7 +39,7 @@ class Rounds:
 
     def run(self, until: float = math.inf) -> None:
         """One round. `until` is a reading of this thread's CPU clock."""
-        record = self.record
+        record, size = self.record, len(self.record.problem.cost)
         record.kind, before = "refine", (record.value, record.bound)
         relaxation = PiecewiseRelaxation(self.lifted, self.root.plain_box(), self.grid)
         seen: list[_Sighting] = []
@@ -52,7 +53,9 @@ class Rounds:
                     polished = self.root.local.improve(point)
             finally:
                 record.offer(point)
-                seen.append(_Sighting(value, point, polished))
+                feasible = polished is not None and record.offer(polished)
+                loss = record.problem.value(polished[:size]) - value if polished is not None and feasible else math.inf
+                seen.append(_Sighting(value, point, polished, loss))
 
         def enough(value: float, bound: float) -> bool:
             """Once the grid's error exceeds the MILP's own gap, refining gains more than searching on."""
@@ -127,13 +130,19 @@ class Rounds:
                 self.grid.breakpoints[column] = np.arange(lower[column], upper[column])
 
     def _refine(self, sighting: _Sighting) -> bool:
-        lifted, point, refined = self.lifted, sighting.point, False
-        errors, nonconvex = lifted.errors(point), lifted.nonconvex_errors(point)
-        floor = max(1e-9, min(self._tolerance(), 0.1 * errors.max(initial=0.0)))
-        for square in np.flatnonzero(errors - nonconvex > floor).tolist():
-            for near in (point, sighting.polished):
+        lifted, point, polished = self.lifted, sighting.point, sighting.polished
+        convex, nonconvex = self.root.relaxation.convex, lifted.nonconvex_errors(point)
+        shortfall = np.maximum(lifted.products(point)[convex] - point[lifted.first + convex], 0.0)
+        floor = max(1e-9, min(self._tolerance(), 0.1 * shortfall.max(initial=0.0)))
+        refined = False
+        for square in convex[shortfall > floor].tolist():
+            for near in (point, polished):
                 if near is not None:
                     refined |= self._add_tangents(square, float(near[lifted.left[square]]))
+        # Breakpoints cost binaries. Do without if the tangents' errors explain what the point lost in polishing.
+        if refined and sighting.loss <= 1.5 * shortfall.sum():
+            return True
+        floor = max(1e-9, min(self._tolerance(), 0.1 * nonconvex.max(initial=0.0)))
         wrong = nonconvex > max(floor, 0.05 * nonconvex.max(initial=0.0))
         for column in np.union1d(lifted.left[wrong], lifted.right[wrong]).tolist():
             refined |= self._add_breakpoints(column, float(point[column]))
