@@ -4,12 +4,15 @@ import multiprocessing
 import os
 import signal
 import threading
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from importlib.metadata import version
 from typing import Any
 from urllib.parse import urlsplit
 
+from prefect.context import SettingsContext, get_settings_context
+from prefect.settings import PREFECT_API_URL
 from prefect.task_runners import ProcessPoolTaskRunner
 
 from ..schemas.problems import UsageError
@@ -25,8 +28,8 @@ class Processes:
     def __init__(self, count: int | None = None) -> None:
         self.count = count or os.cpu_count() or 1
 
-    def task_runner(self, _api: str, scenarios: int) -> Any:
-        return ProcessPoolTaskRunner(min(self.count, scenarios), initializer=_start_worker)
+    def task_runner(self, api: str, scenarios: int) -> Any:
+        return ProcessPoolTaskRunner(min(self.count, scenarios), [partial(_forward_to, api)], initializer=_start_worker)
 
     @contextmanager
     def ending_early(self) -> Generator[None]:
@@ -38,6 +41,13 @@ class Processes:
             for worker in set(multiprocessing.active_children()) - others:
                 worker.kill()
             raise
+
+
+def _forward_to(api: str) -> Callable[[str, Any], tuple[str, Any]]:
+    """Runs in the thread that passes on the workers' logs. It inherits no settings, and would start its own server."""
+    usual = get_settings_context()
+    SettingsContext(profile=usual.profile, settings=usual.settings.copy_with_update({PREFECT_API_URL: api})).__enter__()
+    return lambda kind, message: (kind, message)
 
 
 def _start_worker() -> None:

@@ -71,6 +71,21 @@ def test_scenarios_run_in_parallel_and_are_compared(arguments, tmp_path, prefect
     assert ["road", "[closed]", "optimal", "90.00", "-40.00"] in [line[:5] for line in lines]
     assert "impossible: infeasible" in err
     assert len(list((tmp_path / "lake" / "_reports").glob("*.html"))) == 1
+    assert wait_for_scenario_tasks(prefect_api) == {"Completed"}
+
+
+def wait_for_scenario_tasks(api):
+    """The workers' records must reach this server, and not one that Prefect starts for them."""
+    from prefect.client.orchestration import SyncPrefectClient
+    from prefect.client.schemas.filters import TaskRunFilter
+
+    deadline = time.monotonic() + 60
+    with SyncPrefectClient(api) as client:
+        while True:
+            tasks = client.read_task_runs(task_run_filter=TaskRunFilter(name={"like_": "plan-scenario"}))
+            if (states := {task.state_name for task in tasks}) == {"Completed"} or time.monotonic() > deadline:
+                return states
+            time.sleep(0.5)
 
 
 def test_one_mistaken_scenario_stops_all_before_any_run(arguments, tmp_path):
