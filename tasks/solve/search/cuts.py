@@ -18,7 +18,7 @@ from ..record import Record
 from .layout import Reservoir
 
 
-def strengthened(
+def with_cuts(
     problem: Problem, parts: csr_array, reservoirs: tuple[Reservoir, ...], record: Record, deadline: float
 ) -> Problem:
     """`problem` is a linear relaxation. `parts` maps each original column to those that sum to it here."""

@@ -41,7 +41,7 @@ def prove(record: Record, layout: Layout, hint: Floats | None) -> None:
         deadline = time.monotonic() + (
             seconds if seconds < _SECONDS_BEFORE_PROOF else max(0.4 * seconds, _SECONDS_BEFORE_PROOF / 2)
         )
-        _construct(record, layout, 0)
+        construct(record, layout, 0)
         if record.point is not None:
             Neighbourhoods(record, layout, 0).improve(deadline, patience=40)
     proof.branch(for_plans=small or record.point is None)
@@ -51,7 +51,7 @@ def plan(record: Record, layout: Layout, seed: int, hint: Floats | None) -> None
     if hint is not None:
         start_from_hint(record, layout, hint, record.limits.remaining / 5)
     start_idle(record, layout)
-    _construct(record, layout, seed)
+    construct(record, layout, seed)
     while record.point is None:
         record.check()
         time.sleep(0.1)
@@ -80,7 +80,7 @@ def start_from_hint(record: Record, layout: Layout, hint: Floats, seconds: float
             return
 
 
-def _construct(record: Record, layout: Layout, seed: int) -> None:
+def construct(record: Record, layout: Layout, seed: int) -> None:
     """Coarse to fine: campaigns, then the dearest trips, then all else window by window."""
     problem, seconds = record.problem, record.limits.remaining
     guide, given = np.clip(0.0, problem.lower, problem.upper), np.zeros(len(problem.cost), bool)

@@ -12,7 +12,7 @@ from ..linear import solve_linear
 from ..problem import Floats, Indices, Problem
 from ..record import Record
 from .approximate import breakpoints, convex_squares, filled, in_pieces
-from .cuts import strengthened
+from .cuts import with_cuts
 from .layout import Layout
 from .subproblem import settle
 
@@ -45,33 +45,43 @@ class Proof:
             around = breakpoints(self._convex, point_of(highs))[:, [1, 2, 3, 6, 9, 10, 11]]
             self._points = np.sort(np.hstack([self._points, around]))
 
+    def strengthened(self) -> Problem | None:
+        """The linear relaxation with its lot-sizing cuts."""
+        record, convex, reservoirs = self.record, self._convex, self.layout.reservoirs
+        if convex is None:
+            return None
+        linear, pieces = in_pieces(convex, self._points, below=True)
+        if not reservoirs:
+            return linear
+        parts = _parts(convex, pieces, reservoirs[0].kept.shape[1], len(linear.cost))  # pyright: ignore
+        return with_cuts(linear, parts, reservoirs, record, time.monotonic() + record.limits.remaining / 4)
+
+    def lifted(self, point: Floats) -> Floats:
+        """A plan as a point of that relaxation."""
+        return filled(self._convex or self.record.problem, self._points, point, below=True)
+
     def branch(self, *, for_plans: bool) -> None:
-        """Cuts, then branch and bound, which takes over each better plan that the other jobs find."""
-        record, convex = self.record, self._convex
-        if convex is not None and (self._exact or not for_plans):
-            linear, pieces = in_pieces(convex, self._points, below=True)
-            if self.layout.reservoirs:
-                parts = _parts(convex, pieces, self.layout.reservoirs[0].kept.shape[1], len(linear.cost))  # pyright: ignore
-                deadline = time.monotonic() + record.limits.remaining / 4
-                linear = strengthened(linear, parts, self.layout.reservoirs, record, deadline)
-            self._search(convex, linear, for_plans)
+        """Branch and bound, which takes over each better plan that the other jobs find."""
+        record = self.record
+        if (self._exact or not for_plans) and (linear := self.strengthened()) is not None:
+            self._search(linear, for_plans)
         record.check()
         (solve_adaptive if len(record.problem.terms) else solve_linear)(record)
 
-    def _search(self, convex: Problem, linear: Problem, for_plans: bool) -> None:
-        record, passed = self.record, math.inf
+    def _search(self, linear: Problem, for_plans: bool) -> None:
+        record, problem, passed = self.record, self.record.problem, math.inf
 
         def better() -> Floats | None:
             nonlocal passed
             if record.point is None or record.value >= passed:
                 return None
             passed = record.value
-            return filled(convex, self._points, record.point, below=True)
+            return self.lifted(record.point)
 
         def accept(point: Floats) -> None:
-            point = point[: len(convex.cost)]
-            if not record.offer(point) or len(convex.terms):
-                settle(record.problem, np.where(convex.integer, point.round(), point), record)
+            point = point[: len(problem.cost)]
+            if not record.offer(point) or len(problem.terms):
+                settle(problem, np.where(problem.integer, point.round(), point), record)
 
         options = {} if for_plans else _ONLY_BOUNDS
         if len(linear.row_lower) > _INTERIOR_POINT_ROWS:

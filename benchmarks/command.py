@@ -1,0 +1,69 @@
+"""Runs `chainplan run` as a user would, and watches its time and memory."""
+
+import json
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import polars as pl
+import psutil
+
+CHAINPLAN = [sys.executable, "-m", "chainplan.flows.cli"]
+
+
+@dataclass(frozen=True)
+class Run:
+    """`trace` holds (seconds, objective, bound). `gigabytes` is the peak over all of the command's processes."""
+
+    status: str
+    objective: float | None
+    bound: float | None
+    seconds: float
+    command_seconds: float = 0.0
+    gigabytes: float = 0.0
+    trace: tuple[tuple[float, float | None, float | None], ...] = ()
+
+    @property
+    def gap(self) -> str:
+        if self.objective is None or self.bound is None:
+            return "–"
+        return f"{abs(self.bound - self.objective) / max(abs(self.bound), abs(self.objective), 1e-12):.2%}"
+
+
+def run_case(case: Path, seconds: float, *flags: str) -> Run:
+    with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile("w+") as output:
+        lake, began, peak = Path(folder, "lake"), time.monotonic(), 0
+        arguments = ["run", str(case), "--out", str(lake), "--time-limit", str(seconds), "--json", *flags]
+        process = psutil.Popen([*CHAINPLAN, *arguments], stdout=output, stderr=subprocess.DEVNULL)
+        while process.poll() is None:
+            with suppress(psutil.Error):
+                peak = max(peak, sum(each.memory_info().rss for each in (process, *process.children(recursive=True))))
+            time.sleep(0.25)
+        whole = time.monotonic() - began
+        output.seek(0)
+        answer = json.load(output)
+        trace = []
+        if (lake / "iterations").exists():
+            trace = (
+                pl.read_delta(str(lake / "iterations")).sort("iteration").select("seconds", "objective", "bound").rows()
+            )
+    return Run(
+        answer["status"], answer["objective"], answer["bound"], answer["seconds"], whole, peak / 1e9, tuple(trace)
+    )
+
+
+def number(value: float | None) -> str:
+    return "–" if value is None else f"{value:,.0f}" if abs(value) >= 1e5 else f"{value:,.2f}"
+
+
+def print_row(*cells: object) -> None:
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def print_header(*names: str) -> None:
+    print_row(*names)
+    print("|" + "---|" * len(names))

@@ -1,0 +1,61 @@
+"""Runs chainplan from this checkout, in a virtual environment that it sets up on first use.
+
+python3 run.py demo    any chainplan command
+python3 run.py test    the tests; further arguments go to pytest
+python3 run.py ruff    or another development tool
+"""
+
+import hashlib
+import os
+import subprocess
+import sys
+import venv
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent
+ENVIRONMENT = ROOT / ".venv"
+PROGRAMS = ENVIRONMENT / ("Scripts" if os.name == "nt" else "bin")
+TOOLS = {
+    "test": "test",
+    "ruff": "test,lint",
+    "basedpyright": "test,lint",
+    "lint-imports": "test,lint",
+    "python": "benchmarks",
+}
+
+
+def install(extras: str) -> None:
+    """Once for each set of extras, and again when the dependencies change."""
+    state = hashlib.sha256(b"".join((ROOT / name).read_bytes() for name in ("pyproject.toml", "constraints.txt")))
+    stamps = [ENVIRONMENT / f"installed-{state.hexdigest()[:12]}-{extra}" for extra in {"", *extras.split(",")}]
+    if all(stamp.exists() for stamp in stamps):
+        return
+    print("Installing into .venv. This takes a few minutes, once.", file=sys.stderr)
+    if not PROGRAMS.exists():
+        venv.create(ENVIRONMENT, with_pip=True)
+    pip = [str(PROGRAMS / "python"), "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
+    wanted = ["--constraint", "constraints.txt", "--editable", f".[{extras}]" if extras else "."]
+    if subprocess.run(pip + wanted, cwd=ROOT, stdout=sys.stderr).returncode:
+        sys.exit("The installation failed; pip's message is above.")
+    for stamp in stamps:
+        stamp.touch()
+
+
+def main(arguments: list[str]) -> None:
+    if sys.version_info < (3, 11):  # noqa: UP036
+        sys.exit("chainplan needs Python 3.11 or later.")
+    name = arguments[0] if arguments else ""
+    install(TOOLS.get(name, ""))
+    command = arguments if name in TOOLS else ["chainplan", *arguments]
+    if name == "test":
+        os.chdir(ROOT)
+        command = ["pytest", "--numprocesses", "2", "--dist", "loadfile", *arguments[1:]]
+    os.environ["PATH"] = f"{PROGRAMS}{os.pathsep}{os.environ.get('PATH', '')}"
+    command[0] = str(PROGRAMS / command[0])
+    if os.name == "nt":
+        sys.exit(subprocess.run(command).returncode)
+    os.execv(command[0], command)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

@@ -1,0 +1,182 @@
+"""The search, on cases whose optimum is known by hand or from a plain solve of the same model."""
+
+import random
+import threading
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from cases import make_case
+from chainplan.tasks.audit import audit
+from chainplan.tasks.model import formulate
+from chainplan.tasks.optimise import optimise
+from chainplan.tasks.optimise.earlier import hint_from
+from chainplan.tasks.optimise.layout import describe
+from chainplan.tasks.solve.methods import iterate
+from chainplan.tasks.solve.progress import Limits
+from chainplan.tasks.solve.record import Record
+from chainplan.tasks.solve.search import control, jobs
+from chainplan.tasks.solve.search.approximate import restricted
+from chainplan.tasks.solve.search.parts import independent_parts
+from chainplan.tasks.solve.search.paths import Path, moved
+from chainplan.tasks.solve.search.proof import Proof
+from chainplan.tasks.timescales import build_timeline
+from planning import solve_case
+
+
+def modelled(case):
+    return formulate(case, build_timeline(case))
+
+
+def plain_optimum(problem):
+    *_, last = iterate(problem, Limits(120, 1e-6))
+    assert last.status == "optimal"
+    return last
+
+
+def line(seed, days=6, **settings):
+    """One line with two products, a truck to a depot, and a market for each product, with random rules."""
+    dice = random.Random(seed)
+    pick = dice.choice
+    spu = pick(["true", "false"])
+    return make_case(
+        {"end": f"2027-01-{4 + days:02}T00:00:00", **settings},
+        time_scales="scale,step\nhalf,12h",
+        stocks=f"""node,product,initial,holding_cost_per_day,same_period_use,scale
+            plant,a,{pick([0, 30])},{pick([0.2, 2])},{spu},{pick(["day", "half"])}
+            plant,b,10,1,{spu},day
+            depot,b,{pick([0, 25])},0.5,false,day""",
+        machines=f"machine,node,scale,flow\nline,plant,half,{pick(['discrete', 'continuous'])}",
+        modes=f"""machine,mode,setup_time,cleanup_time,setup_cost,max_campaign_time
+            line,a,{pick(["", "12h"])},,40,{pick(["", "2d"])}
+            line,b,12h,{pick(["", "12h"])},{pick([0, 90])},""",
+        changeovers=f"machine,from_mode,to_mode,time,cost\nline,a,b,{pick(['', '12h'])},25",
+        machine_state="machine,mode,phase,elapsed\nline," + pick(["a,idle,", "a,run,6h", "b,setup,3h", "b,cleanup,"]),
+        outputs=f"machine,mode,product,rate_per_hour,batch_cost\nline,a,a,6,{pick([0, 15])}\nline,b,b,5,",
+        lanes=f"""lane,origin,destination,kind,lead_time,fixed_cost
+            out,plant,depot,carrier,{pick(["", "1d"])},60
+            shop,plant,town,carrier,,
+            counter,depot,city,carrier,,""",
+        markets="market,product,curve,price\ntown,a,fixed,9\ncity,b,linear,",
+        substitutes="market,product,substitute,penalty\n" + pick(["", "town,a,b,2"]),
+        demand=f"""market,product,start,end,quantity,slope
+            town,a,2027-01-04,2027-01-{4 + days:02},{dice.randint(20, 40) * days},
+            city,b,2027-01-04,2027-01-{4 + days:02},{60 * days},{3 * days}""",
+    )
+
+
+def items(count):
+    """Each needs 10 on three days. One batch costs 50 + (20 + 10) × 1 = 80; two cost 110 and three 150."""
+    names = [f"item{number}" for number in range(count)]
+
+    def rows(header, row):
+        return "\n".join([header, *(row.format(name) for name in names)])
+
+    return make_case(
+        {"objective": "cost"},
+        stocks=rows("node,product,holding_cost_per_day,same_period_use", "plant,{0},1,true"),
+        machines=rows("machine,node", "{0},plant"),
+        modes=rows("machine,mode", "{0},on"),
+        outputs=rows("machine,mode,product,rate_per_hour,batch_cost", "{0},on,{0},1000,50"),
+        lanes="lane,origin,destination,kind\nshop,plant,town,carrier",
+        markets=rows("market,product,must_serve", "town,{0},true"),
+        demand=rows("market,product,start,end,quantity", "town,{0},2027-01-04,2027-01-07,30"),
+    )
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_cuts_and_tangents_never_pass_the_optimum(seed):
+    model = modelled(line(seed, days=5))
+    best, layout = plain_optimum(model.problem), describe(model)
+    record = Record(model.problem, Limits(120, 1e-6))
+    proof = Proof(record, layout)
+    proof.relax()
+    relaxation = proof.strengthened()
+    assert layout.reservoirs
+    assert -record.bound >= best.objective - 1e-6
+    assert relaxation.violation(proof.lifted(best.point)) < 1e-5
+
+
+def test_cuts_close_the_gap_of_uncapacitated_lot_sizing():
+    model = modelled(items(1))
+    record = Record(model.problem, Limits(60, 0))
+    proof = Proof(record, describe(model))
+    proof.relax()
+    assert record.bound == pytest.approx(50)
+    proof.strengthened()
+    assert record.bound == pytest.approx(80)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_any_labels_make_a_path_that_the_machine_can_follow(seed):
+    model, dice = modelled(line(seed)), np.random.default_rng(seed)
+    problem, layout = model.problem, describe(model)
+    path, labels = Path(layout.machines[0], 12), np.zeros((1, 12), int)
+    for _ in range(15):
+        labels, point = moved(labels, [0], 2, dice), np.zeros(len(problem.cost))
+        point[path.columns(labels[0])] = 1
+        decided = layout.paths.copy()
+        decided[model.variables["idle"]["idle"].to_numpy()] = False
+        lower, upper = (np.where(decided, point, side) for side in (problem.lower, problem.upper))
+        fixed = replace(
+            problem, lower=lower, upper=upper, cost=0 * point, terms=problem.terms.where(problem.terms.row > -1)
+        )
+        assert plain_optimum(fixed).point is not None
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_coarse_to_fine_finds_a_plan_near_the_optimum(seed, monkeypatch):
+    monkeypatch.setattr(jobs, "SMALL", 0)
+    case = line(seed, days=8)
+    model = modelled(case)
+    record = Record(model.problem, Limits(300, 0))
+    jobs.construct(record, describe(model), seed)
+    assert audit(case, model.read_plan(record.point)).violations == []
+    assert -record.value >= 0.9 * plain_optimum(model.problem).objective
+
+
+def test_worker_processes_prove_the_same_optimum_as_a_plain_solve(monkeypatch):
+    case = line(1)
+    expected = plain_optimum(modelled(case).problem).objective
+    monkeypatch.setattr(control, "SMALL", 0)
+    solved = solve_case(case, seconds=120, gap=1e-4)
+    assert solved.status == "optimal"
+    assert solved.objective == pytest.approx(expected, rel=1e-4)
+    assert solved.bound >= expected - 1e-6
+
+
+def test_parts_that_share_nothing_are_solved_apart(monkeypatch):
+    case = items(3)
+    assert len(independent_parts(modelled(case).problem)) == 3
+    monkeypatch.setattr(control, "SMALL", 30)
+    solved = solve_case(case)
+    assert (solved.status, solved.objective, solved.bound) == ("optimal", pytest.approx(240), pytest.approx(240))
+
+
+def test_a_stop_ends_the_workers_and_keeps_the_plan(monkeypatch):
+    monkeypatch.setattr(control, "SMALL", 0)
+    case, limits = line(2, days=25), Limits(600, 0, threading.Event())
+    timeline = build_timeline(case)
+    for step in optimise(case, timeline, formulate(case, timeline), limits):
+        if step.objective is not None:
+            limits.stop.set()
+    assert step.status == "feasible"
+    assert audit(case, step.plan(), step.objective).violations == []
+
+
+def test_an_earlier_plan_is_the_first_plan():
+    case = line(4)
+    earlier = solve_case(case)
+    model = modelled(case)
+    record = Record(model.problem, Limits(60, 0))
+    jobs.start_from_hint(record, describe(model), hint_from(model, earlier.plan), 30)
+    assert -record.value == pytest.approx(earlier.objective, rel=5e-3)
+
+
+def test_a_restriction_keeps_the_value_and_the_rows_of_a_point():
+    problem = modelled(line(5)).problem
+    point = plain_optimum(problem).point
+    free = np.random.default_rng(0).random(len(point)) < 0.5
+    part = restricted(problem, free, point)
+    assert part.value(point[free]) == pytest.approx(problem.value(point))
+    assert part.violation(point[free]) < 1e-5
