@@ -26,9 +26,9 @@ from .result import PlanResult
 from .search import Search
 from .signals import stopping_on_signals
 
-_EXPLAIN_SECONDS = (3.0, 10.0)
+_EXPLAIN_SECONDS = (5.0, 15.0)
 _EXPLAIN_SHARE = 0.2
-_CONFLICT_SECONDS = (10.0, 60.0)
+_CONFLICT_SECONDS = (30.0, 60.0)
 
 
 def plan_and_publish(request: Request, progress: Progress) -> PlanResult:
@@ -115,7 +115,9 @@ class _Pipeline:
                 if plan and step.point is not None and record.run["status"] in PLANNED:
                     self.progress.stage("Explaining the plan")
                     seconds = _within(_EXPLAIN_SHARE * step.seconds, *_EXPLAIN_SECONDS)
-                    record.add(explain_plan(case, timeline, model, plan, step.point, seconds))
+                    record.add(
+                        explain_plan(case, timeline, model, plan, step.point, seconds, optimal=step.status == "optimal")
+                    )
                 elif step.status == "infeasible":
                     self.progress.stage("Looking for the rows that conflict")
                     seconds = _within(limits.remaining, *_CONFLICT_SECONDS)

@@ -34,7 +34,7 @@ class Record:
     def __init__(self, request: Request, progress: Progress) -> None:
         self.run: Run = dict.fromkeys(["run_id", *SCHEMAS["runs"]]) | {
             "run_id": uuid.uuid4().hex[:16],
-            "name": request.settings.get("name") or PurePath(request.source or "plan").stem,
+            "name": str(request.settings.get("name") or PurePath(request.source or "plan").stem),
             "scenario": request.scenario,
             "started_at": datetime.now(UTC),
             "as_of": request.as_of,

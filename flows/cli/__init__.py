@@ -6,6 +6,7 @@ import sys
 from collections.abc import Sequence
 from importlib import import_module
 from importlib.metadata import version
+from typing import NoReturn
 
 from ...schemas.problems import UsageError
 from .options import EXIT_CODES, INTERRUPTED, print_json
@@ -27,8 +28,19 @@ MODULES = [
 ]
 
 
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        """Leaves the message to `main`, so that `--json` is honoured."""
+        self.print_usage(sys.stderr)
+        raise UsageError(message)
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
-    args = _parser().parse_args(arguments)
+    arguments = sys.argv[1:] if arguments is None else arguments
+    try:
+        args = _parser().parse_args(arguments)
+    except UsageError as error:
+        sys.exit(_report(argparse.Namespace(json="--json" in arguments), "invalid", str(error)))
     try:
         return args.handler(args)
     except KeyboardInterrupt:
@@ -50,7 +62,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(prog="chainplan", description="Plan what to buy, make, store, ship and charge.")
+    parser = _Parser(prog="chainplan", description="Plan what to buy, make, store, ship and charge.")
     parser.add_argument("--version", action="version", version=f"chainplan {version('chainplan')}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for module in MODULES:

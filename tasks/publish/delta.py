@@ -37,7 +37,9 @@ class RunTable:
             table = self._open()
             if table is None:
                 return None
-            return pl.DataFrame(table.scan(predicate=None if run_id is None else _among([run_id])).read_all())
+            batches = table.scan(predicate=None if run_id is None else _among([run_id]))
+            # PyArrow lets other threads run while it waits for the store; the library's own reader does not.
+            return pl.DataFrame(pa.RecordBatchReader.from_stream(batches).read_all())
 
     def add(self, rows: pa.Table) -> None:
         """Commit one run's rows, unless an earlier try already has. Without rows, only make sure the table exists."""
@@ -97,7 +99,7 @@ class RunTable:
             yield
         except (DeltaProtocolError, SchemaMismatchError) as error:
             raise LakeError(f"{self.uri} is not a table that this release of chainplan can use: {error}") from error
-        except (DeltaError, OSError) as error:
+        except (DeltaError, OSError, pa.ArrowException) as error:
             reason = " ".join(_COLOURS.sub("", str(error)).split())
             raise OSError(f"cannot {action} {self.uri}: {reason}") from error
 

@@ -17,6 +17,8 @@ import pyarrow as pa
 from ...schemas.case import Case
 from ...schemas.lake import FORMAT_VERSION, PLANNED, RESULT_TABLES, SCHEMAS, STORED_INPUTS, Run, conform
 from ...schemas.plan import PLAN_TABLES, Plan
+from ..ingest import read_case
+from ..ingest.storage import s3_options
 from .delta import LakeError, RunTable
 from .tables import lake_tables, restore_inputs
 
@@ -101,7 +103,6 @@ class Lake:
         return restore_inputs(found[STORED_INPUTS]), json.loads(found["runs"]["settings"].item())
 
     def case(self, run_id: str) -> Case:
-        from ..ingest import read_case
         from ..validate import validate
 
         tables, settings = self.inputs(run_id)
@@ -140,7 +141,7 @@ class Lake:
             self.report_path(run_id).unlink(missing_ok=True)
 
     def delta(self, table: str) -> RunTable:
-        return RunTable(f"{self.uri}/{table}", _s3_options() if self.uri.startswith("s3://") else {})
+        return RunTable(f"{self.uri}/{table}", s3_options() if self.uri.startswith("s3://") else {})
 
     @property
     def local_folder(self) -> Path:
@@ -165,13 +166,6 @@ class Lake:
 
 def _plans(runs: pl.DataFrame, scenario: str | None = None) -> pl.DataFrame:
     return runs.filter(pl.col("status").is_in(PLANNED), pl.col("scenario").eq_missing(scenario))
-
-
-def _s3_options() -> dict[str, str]:
-    from ..ingest.storage import _endpoint
-
-    url = _endpoint()
-    return {"AWS_ENDPOINT_URL": url, "AWS_ALLOW_HTTP": str(url.startswith("http://")).lower()} if url else {}
 
 
 def _location(uri: str) -> str:
