@@ -171,7 +171,7 @@ function network() {
     const missing = seeds.filter((link) => !drawn.includes(link)).length;
     const caption =
       missing > 0 &&
-      `The heaviest chains are drawn, and ${counted(missing, "lighter link")} left out. Filter to see those.`;
+      `The heaviest chains are drawn, and ${counted(missing, "other link")} left out. Filter to see those.`;
     const key = legend([
       ...Object.entries(NODE_STYLES).map(([kind, { color, symbol }]) => [words(kind), color, symbol]),
       ...distinct(drawn.map((link) => link.kind)).map((kind) => [words(kind), LANE_COLORS[kind], "line"]),
