@@ -35,7 +35,7 @@ _STEPS = {
     "price": pl.Float64,
 }
 _NUDGE, _NOTHING = 1e-4, 1e-7
-_MOST_CHECKS = 200
+_MOST_CHECKS = 40
 
 
 def find_bottlenecks(model: Model, plan: Plan, point: Floats, clock: Limits) -> pl.DataFrame:
@@ -136,7 +136,7 @@ def _worth(model: Model, point: Floats, clock: Limits) -> pl.DataFrame | None:
         return units.with_columns(worth=0.0, checked=True)
     directions = sparse(steps.join(units, key, nulls_equal=True), "unit", "bound", "size", (len(units), height + width))
     owners = units.select(pl.struct(_KEY).rle_id()).to_series().to_numpy()
-    if (found := _slopes(problem, directions, units["price"].to_numpy(), owners, Resolver(clock))) is None:
+    if (found := _slopes(problem, point, directions, units["price"].to_numpy(), owners, Resolver(clock))) is None:
         return None
     units = units.with_columns(worth=found[0], checked=found[1]).filter(pl.col("worth") > _NOTHING)
     best = units.sort(pl.col("worth").round_sig_figs(7), "checked", descending=True, maintain_order=True)
@@ -144,7 +144,7 @@ def _worth(model: Model, point: Floats, clock: Limits) -> pl.DataFrame | None:
 
 
 def _slopes(
-    problem: Problem, directions: csr_array, prices: Floats, owners: np.ndarray, resolver: Resolver
+    problem: Problem, point: Floats, directions: csr_array, prices: Floats, owners: np.ndarray, resolver: Resolver
 ) -> tuple[Floats, np.ndarray] | None:
     """What the objective gains along each direction, and whether that figure is exact.
 
@@ -155,7 +155,7 @@ def _slopes(
 
     def gains(rise: Floats) -> Floats | None:
         moved = replace(problem, row_upper=problem.row_upper + rise[:height], upper=problem.upper + rise[height:])
-        if resolver.solve(moved).point is None:
+        if resolver.solve(moved, point).point is None:
             return None
         duals = resolver.row_duals(moved)
         return directions @ (-np.append(duals, problem.cost - duals @ problem.matrix)).clip(0) - prices

@@ -16,6 +16,8 @@ from ..model.transport import DEPARTURE
 from ..solve.problem import Floats
 
 SETTINGS = "plan.toml"
+BLOCKER = ["cause", "entity", "product"]
+Blocker = tuple[str, str | None, str | None]
 
 _COLUMNS = {
     # The input cell.
@@ -26,6 +28,7 @@ _COLUMNS = {
     # The shortages' cause that it stands for, and whether the plan has none of it to spare.
     "cause": (pl.String, None),
     "entity": (pl.String, None),
+    "product": (pl.String, None),
     "exhausted": (pl.Boolean, True),
     # `exact` gives way as a change of the input would. `stand_in` does so roughly, with the integers fixed.
     "exact": (pl.Boolean, True),
@@ -60,6 +63,8 @@ def _limits(
     table, column = cell.rsplit(".", 1)
     values = {name: default for name, (_, default) in _COLUMNS.items()}
     values |= {name: pl.col(name) for name in ("row", "start", "constraint") if name in frame.columns}
+    if cause in ("supplier_limit", "storage") and "product" in frame.columns:
+        values["product"] = pl.col("product")
     values |= {"table": table, "column": column, "cause": cause, "entity": entity and pl.col(entity)} | given
     return frame.with_columns(
         (value if isinstance(value, pl.Expr) else pl.lit(value)).cast(_COLUMNS[name][0]).alias(name)

@@ -32,7 +32,7 @@ def conflict_message(case: Case, members: list[dict[str, Any]], *, minimal: bool
     named = members if len(members) <= _MOST_NAMED else members[: _MOST_NAMED // 2] + members[-_MOST_NAMED // 2 :]
     places = [_place(case, member) for member in named]
     if len(members) == 1:
-        text = f"{places[0]} cannot be met whatever the capacities: lead times, opening times or the stock on hand rule it out."
+        text = f"{places[0]} cannot be met at any capacity, given the lead times, opening times and opening state."
     else:
         rest = [f"{len(members) - len(named)} more in the conflicts table"] * (len(named) < len(members))
         text = f"{listed(places + rest, _MOST_NAMED)} cannot {'both' if len(members) == 2 else 'all'} hold."

@@ -15,6 +15,7 @@ _ENTRIES_PER_SECOND = 100_000
 _OPTIONS = {
     "output_flag": False,
     "threads": 1,
+    "simplex_strategy": 0,  # primal where the last basis is still feasible
     "small_matrix_value": 1e-12,
     # The loosened big-Ms would let goods through a switch that is left at 1e-6.
     "mip_feasibility_tolerance": 1e-8,
@@ -97,6 +98,8 @@ def _load(problem: Problem, start: Floats | None) -> Highs:
     entries = rows.indptr, rows.indices, rows.data
     by_rows, minimise = 2, 1
     highs.passModel(*sizes, by_rows, minimise, 0.0, problem.cost, *bounds, *entries, problem.integer.astype(np.int32))
-    if start is not None and problem.integer.any():
-        highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
+    if start is not None:
+        solution = highspy.HighsSolution()
+        solution.col_value = start
+        highs.setSolution(solution)
     return highs

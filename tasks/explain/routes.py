@@ -37,13 +37,13 @@ class Routes:
         side[self._stock_rows], side[_rows(model, "market_balance")] = -1.0, 1.0
         moves = np.zeros(width)
         moves[np.concatenate([numbers(model, name) for name in ("shipment", "kept")] + [_runnable(model)])] = 1.0
-        effects = csr_array(problem.matrix * side[:, None] * moves)
+        effects = self.effects = csr_array(problem.matrix * side[:, None] * moves)
         self._draws, self._feeds = csr_array(effects < 0), csr_array((effects > 0).T)
         self._needs = np.bincount(self._draws.indices, minlength=width)
         self._sources = np.flatnonzero((moves > 0) & (self._needs == 0))
         balances = model.constraints.get("market_balance", model.families.markets.periods.with_columns(constraint=0))
         periods = model.families.markets.periods.select(*MARKET, "backorders")
-        self._markets = periods.join(balances.select(*MARKET, "constraint"), MARKET, "left", maintain_order="left")
+        self.markets = periods.join(balances.select(*MARKET, "constraint"), MARKET, "left", maintain_order="left")
 
     def by_new_goods(self) -> Flags:
         """From suppliers, and from machines that need no component."""
@@ -52,13 +52,6 @@ class Routes:
     def by_any_goods(self) -> Flags:
         """Also from opening stocks and receipts."""
         return self._reach(self._stock_rows[self.model.problem.row_upper[self._stock_rows] > 0])
-
-    def by_idle_goods(self, point: Floats) -> Flags:
-        """Also from goods that stand still for a period in the plan."""
-        stocks = self.model.constraints.get("stock_balance")
-        return self._reach(
-            self._stock_rows if stocks is None else self._stock_rows[point[stocks["kept"].to_numpy()] > 1e-6]
-        )
 
     def downstream(self, columns: np.ndarray, point: Floats) -> Flags:
         """Where the goods go that these variables move at the point."""
@@ -76,7 +69,7 @@ class Routes:
             moves, found = np.unique(self._draws[places].indices, return_counts=True)
             missing[moves] -= found
             moves = moves[missing[moves] <= 0]
-        markets = self._markets.with_columns(fed=fed[self._markets["constraint"].fill_null(-1).to_numpy()])
+        markets = self.markets.with_columns(fed=fed[self.markets["constraint"].fill_null(-1).to_numpy()])
         # An earlier delivery shortens today's backlog too.
         so_far = pl.col("fed").cum_max().over("market", "product")
         return markets.select(pl.when("backorders").then(so_far).otherwise("fed")).to_series().to_numpy()

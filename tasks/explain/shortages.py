@@ -4,16 +4,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
+from scipy.sparse import csr_array
 
 from ...schemas.case import Case
 from ...schemas.plan import Plan
 from ..model import Model
 from ..solve.problem import Flags, Floats
 from ..solve.progress import Limits
+from .blockades import find_ways
+from .elastic import linearised
 from .frames import declared
+from .limits import SETTINGS, list_limits
 from .resolver import within_reach
 from .routes import CLOSURES, Routes, always_open, is_ever_closed, without_source
-from .trials import Evidence, Proof, Trials
+from .trials import Evidence, Proof, Trials, by_period, lost_demand
 from .wording import amount, listed
 
 _LIFTS = {
@@ -35,7 +39,10 @@ class Reason(NamedTuple):
     message: str
 
 
-_UNKNOWN = Reason("unknown", None, "No cause was established in the time for explaining.")
+_NO_TIME = Reason("unknown", None, "No cause was established in the time for explaining.")
+_UNCLEAR = Reason("unknown", None, "Lifting every limit does not help, and the cause is unclear.")
+_TRIALS = 20
+"""A round of trials takes about as long as so many first solves."""
 
 
 def find_shortages(
@@ -49,66 +56,80 @@ def find_shortages(
     if not short.any():
         return declared("shortages")
     routes = Routes(model)
-    by_any, by_new, by_idle = routes.by_any_goods(), routes.by_new_goods(), routes.by_idle_goods(point)
+    by_any, by_new = routes.by_any_goods(), routes.by_new_goods()
     supply = _Supply(case, model, short & ~by_new, by_any, clock)
-    evidence: dict[int, Evidence] = {}
-    if (short & by_any).any() and within_reach(model.problem, clock):
-        trials = Trials(routes, point, clock, optimal=optimal)
-        trials.run(short & by_any, by_idle)
-        evidence = trials.evidence
+    evidence, by_spare = _gather(routes, short & by_any, by_new, sales["lost"].to_numpy(), point, clock, optimal)
 
     def reason(period: int, row: dict[str, Any]) -> Reason:
         found, size = evidence.get(period), row["lost"] + row["late"]
-        if found and found.relief and (by_new[period] or found.relief >= size / 2):
-            return _tried(found, size, case)
-        if not by_new[period] and (found or not by_idle[period]):
-            return supply.reason(period, (row["market"], row["product"]))
-        return (
-            _UNKNOWN._replace(message="Lifting every limit does not help. The cause is unclear.") if found else _UNKNOWN
-        )
+        no_goods = not by_new[period] and not by_spare[period]
+        if found and found.proof == Proof.OUT_OF_REACH:
+            return _UNCLEAR if by_new[period] else supply.reason(period, row)
+        if found and not (no_goods and found.relief < size / 2):
+            return _worded(found, size, case)
+        return supply.reason(period, row) if no_goods else _NO_TIME
 
     rows = sales.filter(short)
     reasons = [reason(*each) for each in zip(np.flatnonzero(short).tolist(), rows.iter_rows(named=True), strict=True)]
-    return declared(
-        "shortages",
-        rows.hstack(pl.DataFrame(reasons, dict.fromkeys(Reason._fields, pl.String), orient="row")).sort(key),
-    )
+    causes = pl.DataFrame(reasons, dict.fromkeys(Reason._fields, pl.String), orient="row")
+    return declared("shortages", rows.hstack(causes).sort(key))
 
 
-def _tried(found: Evidence, size: float, case: Case) -> Reason:
+def _gather(
+    routes: Routes, wanted: Flags, by_new: Flags, lost: Floats, point: Floats, clock: Limits, optimal: bool
+) -> tuple[dict[int, Evidence], Flags]:
+    """The evidence on the wanted shortages, and which of them enough goods, new or spare, may reach."""
+    model = routes.model
+    if not wanted.any() or not clock.remaining:
+        return {}, wanted
+    limits = list_limits(model, point).drop_nulls("cause")
+    if (ways := find_ways(routes, limits, point, clock)) is None:
+        return {}, wanted
+    terms, _ = by_period(model.families.markets, lost_demand(model.families.markets), len(point))
+    gain = csr_array(terms * linearised(model.problem, point).cost).max(axis=1).toarray()
+    evidence = {}
+    for period in np.flatnonzero(wanted & ways.found).tolist():
+        if ways.last[period] < 0:
+            # With integers, the room may be too small for a setup or a lot.
+            if optimal and not model.problem.integer.any():
+                evidence[period] = Evidence(Proof.ROOM_LEFT)
+        elif lost[period] <= _NOISE or ways.cost[period] < gain[period]:
+            passed = dict.fromkeys(ways.blockers[number] for number in (ways.last[period], ways.first[period]))
+            evidence[period] = Evidence(Proof.BLOCKED, limits=tuple(passed))
+    if not within_reach(model.problem, clock, times=_TRIALS):
+        return evidence, wanted & ways.found
+    trials = Trials(routes, limits, point, clock, optimal=optimal)
+    by_spare = wanted & ways.found & ~trials.mostly_out_of_reach(wanted & ways.found & ~by_new)
+    trials.run(wanted, by_spare)
+    return evidence | trials.evidence, by_spare
+
+
+def _worded(found: Evidence, size: float, case: Case) -> Reason:
     part = "all of it" if found.relief >= size * (1 - 2e-3) else f"{amount(found.relief)} of it"
     held = " Campaigns, trips and lots were left as planned." * found.integers_fixed
-    objective = case.settings.objective.replace("_", " ")
-    match found.proof:
-        case Proof.LIFTED:
-            (cause, entity), kinds = found.limits[0], dict.fromkeys(cause for cause, _ in found.limits)
-            lifts = [
-                _LIFTS[kind].format(listed([name or "plan.toml" for of, name in found.limits if of == kind]))
-                for kind in kinds
-            ]
-            alone = sum(of == cause for of, _ in found.limits) == 1
-            return Reason(
-                cause, entity if alone else None, f"With {listed(lifts, 8)}, the plan would serve {part}.{held}"
-            )
-        case Proof.BETTER_PLAN if case.settings.then_by and case.settings.rank_tolerance:
-            return Reason(
-                "unknown", None, f"A plan with better {objective} serves {part}, but may do worse on `then_by`."
-            )
-        case Proof.BETTER_PLAN:
-            return Reason(
-                "search_limit", None, f"A plan with better {objective} serves {part}. Lower the gap or allow more time."
-            )
-        case Proof.NO_GAIN:
-            return Reason(
-                "not_worth_it", None, f"There is room to serve {part}, but the {objective} would be no better.{held}"
-            )
-        case Proof.NO_GAIN_IF_LIFTED:
-            return Reason(
-                "not_worth_it",
-                None,
-                f"Even with every limit lifted, serving it would not better the {objective}.{held}",
-            )
-    return Reason("unknown", None, f"There is room to serve {part}. Whether that pays was not settled in time.")
+    goal, kinds = case.settings.objective.replace("_", " "), dict.fromkeys(cause for cause, *_ in found.limits)
+    names = {kind: [_name(*limit) for of, *limit in found.limits if of == kind] for kind in kinds}
+    lifts = listed([_LIFTS[kind].format(listed(names[kind])) for kind in kinds], len(_LIFTS))
+    limit = found.limits[0][:2] if found.limits else ("unknown", None)
+    traded = ("unknown", None) if case.settings.then_by and case.settings.rank_tolerance else ("search_limit", None)
+    unpaid = ("not_worth_it", None)
+    (cause, entity), message = {
+        Proof.LIFTED: (limit, f"With {lifts}, the plan would serve {part}.{held}"),
+        Proof.BLOCKED: (
+            limit,
+            f"Every way to bring more in time meets a full limit. One would need {lifts}, at least.",
+        ),
+        Proof.BETTER_PLAN: (traded, f"A plan with better {goal} serves {part}. It was not found, or not preferred."),
+        Proof.NO_GAIN: (unpaid, f"There is room to serve {part}, but the {goal} would be no better.{held}"),
+        Proof.ROOM_LEFT: (unpaid, f"There is room to serve more, but the {goal} would be no better."),
+        Proof.NO_GAIN_IF_LIFTED: (unpaid, f"Even with every limit lifted, it would not better the {goal}.{held}"),
+        Proof.SERVABLE: (("unknown", None), f"There is room to serve {part}. Time ran out on whether that pays."),
+    }[found.proof]
+    return Reason(cause, entity, message)
+
+
+def _name(entity: str | None, product: str | None) -> str:
+    return f"{entity} ({product})" if product else entity or SETTINGS
 
 
 class _Supply:
@@ -131,8 +152,9 @@ class _Supply:
                 self._if_open[closing[1]] = reached(closing[1:])
             self._if_open[closing[0]] = all_open
 
-    def reason(self, period: int, sold: tuple[str, str]) -> Reason:
-        stock = " The stock on hand is used up." * bool(self._on_hand[period])
+    def reason(self, period: int, row: dict[str, Any]) -> Reason:
+        sold = row["market"], row["product"]
+        stock = " The stock on hand is used up or needed elsewhere." * bool(self._on_hand[period])
         for cause, reached in self._if_open.items():
             if reached[period]:
                 what = (

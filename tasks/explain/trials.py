@@ -5,19 +5,19 @@ In no trial may another demand fare worse than in the plan, and prices stay wher
 
 from dataclasses import dataclass, replace
 from enum import Enum, auto
+from typing import Any
 
 import numpy as np
 import polars as pl
 from scipy.sparse import csr_array, vstack
 
-from ..model import Model
 from ..model.linear import CONSTANT, plus, times
 from ..model.market import Markets
 from ..model.pricing import MARKET
 from ..solve.problem import Flags, Floats, Problem
 from ..solve.progress import Limits
 from .elastic import fixed, lifted, linearised, loosened, numbers, sparse, with_give, with_rows
-from .limits import list_limits
+from .limits import BLOCKER, Blocker
 from .resolver import Answer, Resolver
 from .routes import Routes
 
@@ -27,7 +27,7 @@ _LIFTS = (
 )  # fmt: skip
 """Where two would each do, the first is named: room to build ahead before more capacity."""
 _FEW_INTEGERS = 150
-"""Up to so many, a trial is quick with the integers free. Above, they are first left as planned."""
+"""Up to so many, a trial with free integers is quick enough to confirm rough evidence."""
 _SHARE = 0.2
 """Of the time that is left, for one trial with free integers."""
 _ROUNDS = 5
@@ -40,34 +40,40 @@ class Proof(Enum):
     LIFTED = auto()
     NO_GAIN_IF_LIFTED = auto()
     OUT_OF_REACH = auto()
+    BLOCKED = auto()
+    ROOM_LEFT = auto()
 
 
 @dataclass(frozen=True)
 class Evidence:
-    """`relief` is the part of the shortage that the trial served. `limits` are the (cause, entity) that gave way."""
+    """`relief` is the part of the shortage that the trial served. `limits` are those that gave way.
+
+    `rough` evidence may rest on a campaign or a trip that was neither paid for nor tried.
+    """
 
     proof: Proof
     relief: float = 0.0
     integers_fixed: bool = False
-    limits: tuple[tuple[str, str | None], ...] = ()
+    limits: tuple[Blocker, ...] = ()
+    rough: bool = False
 
 
 class Trials:
     """Arrays by market period are in the order of `markets.periods`."""
 
-    def __init__(self, routes: Routes, point: Floats, clock: Limits, *, optimal: bool) -> None:
+    def __init__(self, routes: Routes, limits: pl.DataFrame, point: Floats, clock: Limits, *, optimal: bool) -> None:
         model = self._model = routes.model
         self._routes, self._optimal, self._resolver = routes, optimal, Resolver(clock)
-        self._limits = list_limits(model, point).drop_nulls("cause")
+        self._limits = limits
         problem = linearised(loosened(model), point)
         prices = [numbers(model, name) for name in ("stimulated", "price", "set_price")]
         curves = [np.array([curve.argument, *curve.values]) for curve in model.builder.curves]
         problem = fixed(problem, np.concatenate(prices + curves), point)
         self._plan, markets = np.append(point, np.zeros(len(self._limits))), model.families.markets
-        lost = plus(MARKET, markets.orders.demand, times(markets.orders.accepted, -1))
-        self._unmet, constant = _by_period(markets, plus(MARKET, lost, markets.backlog), len(self._plan))
+        lost = lost_demand(markets)
+        self._unmet, constant = by_period(markets, plus(MARKET, lost, markets.backlog), len(self._plan))
         # Turning a late order away does not serve it, so what is lost is held by itself too.
-        no_worse = csr_array(vstack([_by_period(markets, lost, len(self._plan))[0], self._unmet]))
+        no_worse = csr_array(vstack([by_period(markets, lost, len(self._plan))[0], self._unmet]))
         self._problem = with_rows(with_give(problem, self._limits), no_worse, no_worse @ self._plan)
         self._short = self._unmet @ self._plan + constant
         self._noise = np.maximum(1e-3 * self._short, np.minimum(1e-5, self._short / 2))
@@ -77,10 +83,21 @@ class Trials:
     def run(self, wanted: Flags, worth_a_search: Flags) -> None:
         """Gathers `evidence` on the wanted shortages, until it is complete or the time is up."""
         integers = np.flatnonzero(self._problem.integer)
-        if len(integers) > _FEW_INTEGERS:
+        if len(integers):
             self._stage(fixed(self._problem, integers, self._plan), wanted, held=True)
+            if len(integers) <= _FEW_INTEGERS:
+                self._explained[[period for period, found in self.evidence.items() if found.rough]] = 0
             wanted = wanted & worth_a_search & (self._explained == 0)
         self._stage(self._problem, wanted, held=False)
+
+    def mostly_out_of_reach(self, wanted: Flags) -> Flags:
+        """Those of which less than half can be served, with every limit lifted and at any cost."""
+        if not wanted.any():
+            return wanted
+        problem = lifted(self._problem, self._limits, pl.col("exact"))
+        cost, integer = wanted.astype(np.float64) @ self._unmet, np.zeros_like(problem.integer)
+        answer = self._solve(replace(problem, cost=cost, integer=integer))
+        return wanted & (answer.point is not None) & (self._relief(answer) < self._short / 2)
 
     def _stage(self, problem: Problem, wanted: Flags, *, held: bool) -> None:
         if not (wanted.any() and self._without_lifting(problem, wanted, held)):
@@ -100,9 +117,9 @@ class Trials:
 
     def _without_lifting(self, problem: Problem, wanted: Flags, held: bool) -> bool:
         """Whether it is now certain that the other shortages cannot be served as things are."""
-        before = set(self.evidence)
+        before = self._explained > 0
         certain = self._serve(problem, wanted, Proof.SERVABLE, held)
-        if servable := self.evidence.keys() - before:
+        if servable := np.flatnonzero((self._explained > 0) & ~before).tolist():
             best = self._solve(problem)
             better = best.point is not None and self._gains(best.point)
             relief = self._relief(best)
@@ -124,7 +141,7 @@ class Trials:
             if not relief.any():
                 return answer.settled and answer.point is not None
             for period in np.flatnonzero(relief).tolist():
-                self._note(period, Evidence(proof, relief[period], held))
+                self._note(period, Evidence(proof, relief[period], held, rough=proof == Proof.NO_GAIN_IF_LIFTED))
         return not (wanted & (self._explained == 0)).any()
 
     def _lift(self, problem: Problem, chosen: pl.Expr, wanted: Flags, held: bool) -> bool:
@@ -141,19 +158,20 @@ class Trials:
             give = np.append(np.zeros(len(self._plan) - len(self._limits)), np.ones(len(self._limits)))
             needs = replace(problem, cost=give, row_upper=np.append(problem.row_upper[: -len(unmet)], unmet))
             least = self._resolver.solve(needs, best.point, self._share(problem)).point
-            for period, limits in self._behind(helped, least).items():
-                self._note(period, Evidence(Proof.LIFTED, relief[period], held, limits))
+            if least is None:
+                return False
+            passed = self._limits.with_columns(give=least[-len(self._limits) :]).filter(pl.col("give") > 1e-7)
+            rough = not passed.filter(pl.col("stand_in") | (pl.col("table") == "machines")).is_empty()
+            for period, limits in self._behind(helped, passed, least[: -len(self._limits)]).items():
+                self._note(period, Evidence(Proof.LIFTED, relief[period], held, limits, rough))
         return best.settled and best.point is not None
 
-    def _behind(self, helped: Flags, point: Floats | None) -> dict[int, tuple[tuple[str, str | None], ...]]:
+    def _behind(self, helped: Flags, limits: pl.DataFrame, point: Floats) -> dict[int, tuple[Any, ...]]:
         """The limits that gave way upstream of each helped shortage or, if it was helped by a detour, all that did."""
-        if point is None:
-            return {}
-        limits = self._limits.with_columns(give=point[len(point) - len(self._limits) :]).filter(pl.col("give") > 1e-7)
-        moved = point[: len(point) - len(self._limits)].copy()
+        moved = point.copy()
         acting = limits.drop_nulls("variable")
         np.add.at(moved, acting["variable"].to_numpy(), acting["give"].to_numpy())
-        groups = limits.sort("give", descending=True, maintain_order=True).partition_by("cause", "entity", as_dict=True)
+        groups = limits.sort("give", descending=True, maintain_order=True).partition_by(BLOCKER, as_dict=True)
         reach = {key: self._routes.downstream(self._moves(group), moved) for key, group in groups.items()}
         return {
             period: tuple(key for key in groups if reach[key][period]) or tuple(groups)
@@ -185,7 +203,11 @@ class Trials:
         self.evidence[period], self._explained[period] = evidence, evidence.relief
 
 
-def _by_period(markets: Markets, terms: pl.DataFrame, width: int) -> tuple[csr_array, Floats]:
+def lost_demand(markets: Markets) -> pl.DataFrame:
+    return plus(MARKET, markets.orders.demand, times(markets.orders.accepted, -1))
+
+
+def by_period(markets: Markets, terms: pl.DataFrame, width: int) -> tuple[csr_array, Floats]:
     """The terms of each market period as a matrix and a constant."""
     terms = terms.join(markets.periods.select(MARKET).with_row_index("number"), MARKET)
     constants, count = terms.filter(variable=CONSTANT), len(markets.periods)

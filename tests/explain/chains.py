@@ -1,9 +1,8 @@
 """A small chain whose every limit is ample, for tests that tighten one."""
 
 from cases import make_case
-from planning import solve_case
-
 from chainplan.tasks.explain import explain
+from planning import solve_case
 
 # Ore costs 1 and a bar takes two, so a bar earns 10 − 2 = 8. Ore that is bought on the 4th is smelted on the 5th,
 # and the bars are sold on the 6th.

@@ -2,12 +2,11 @@
 
 import pytest
 from cases import make_case
-from explain.chains import CHAIN, chain
-from planning import solve_case
-
 from chainplan.tasks.explain import find_conflicts
 from chainplan.tasks.model import formulate
 from chainplan.tasks.timescales import build_timeline
+from explain.chains import CHAIN, chain
+from planning import solve_case
 
 MUST = {"markets": "market,product,price,must_serve\nshop,bar,10,true"}
 FIRM = "machine,mode,product,start,quantity\noven,smelt,bar,2027-01-05,{}"
@@ -35,7 +34,9 @@ CASES = {
         {SERVE: -60, ("fleet", 2, "count"): 2},
     ),
     "a pipe": (
-        MUST | {"lanes": "lane,origin,destination,kind,capacity_per_hour\nin,mine,plant,pipe,5\nout,plant,shop,carrier,"},
+        MUST | {
+            "lanes": "lane,origin,destination,kind,capacity_per_hour\nin,mine,plant,pipe,5\nout,plant,shop,carrier,",
+        },
         {SERVE: -40, ("lanes", 2, "capacity_per_hour"): 80 / 24},
     ),
     "a receipt that overflows": (
@@ -54,7 +55,10 @@ CASES = {
         {("stocks", 3, "final_min"): -60, ("resources", 2, "hours_per_day"): 15},
     ),
     "only integers: a minimum batch": (
-        {"outputs": "machine,mode,product,rate_per_hour,min_batch\noven,smelt,bar,100,80", "firm_batches": FIRM.format(70)},
+        {
+            "outputs": "machine,mode,product,rate_per_hour,min_batch\noven,smelt,bar,100,80",
+            "firm_batches": FIRM.format(70),
+        },
         {("firm_batches", 2, "quantity"): 10, ("outputs", 2, "min_batch"): -10},
     ),
     "only integers: two modes at once": (

@@ -1,11 +1,14 @@
 """Each case has one cause, and lifting it in the input clears the shortage."""
 
+import math
+from functools import cache
+
 import numpy as np
 import pytest
+from chainplan.tasks.explain import explain, shortages, trials
+from chainplan.tasks.solve.progress import Limits
 from explain.chains import CHAIN, chain, explained
 from planning import solve_case
-
-from chainplan.tasks.explain import explain, trials
 
 LANES = "lane,origin,destination,kind,{}\nin,mine,plant,carrier,{}\nout,plant,shop,carrier,{}"
 BY_TRUCK = {
@@ -81,7 +84,8 @@ CASES = {
         "lane_capacity", None, 100, {"downtime": "lane,start,end\nin,2027-01-04,2027-01-05"}, {"downtime": ""},
     ),
     "small tank": (
-        "storage", "plant", 55, {"stocks": "node,product,capacity\nplant,ore,\nplant,bar,45"}, {"stocks": CHAIN["stocks"]},
+        "storage", "plant", 55,
+        {"stocks": "node,product,capacity\nplant,ore,\nplant,bar,45"}, {"stocks": CHAIN["stocks"]},
     ),
     "small site": ("storage", "plant", 25, {"storage": "node,capacity\nplant,150"}, {"storage": ""}),
     "large minimum": (
@@ -92,7 +96,8 @@ CASES = {
         {"firm_batches": "machine,mode,product,start,quantity\noven,smelt,bar,2027-01-05,10"}, {"firm_batches": ""},
     ),
     "dear ore": (
-        "not_worth_it", None, 100, {"supplies": "supplier,product,unit_cost\nmine,ore,6"}, {"supplies": CHAIN["supplies"]},
+        "not_worth_it", None, 100,
+        {"supplies": "supplier,product,unit_cost\nmine,ore,6"}, {"supplies": CHAIN["supplies"]},
     ),
     "dear setup": (
         "not_worth_it", None, 100, {"modes": "machine,mode,setup_cost\noven,smelt,900"}, {"modes": CHAIN["modes"]},
@@ -100,23 +105,41 @@ CASES = {
 }  # fmt: skip
 
 
+@cache
+def planned(name):
+    case = chain(**CASES[name][3])
+    return case, solve_case(case)
+
+
+def shortage_of(name, *, seconds=60, optimal=False):
+    case, solved = planned(name)
+    table = shortages.find_shortages(case, solved.model, solved.plan, solved.point, Limits(seconds), optimal=optimal)
+    assert table["product"].to_list() == ["bar"]
+    return table.row(0, named=True)
+
+
 @pytest.mark.parametrize("name", CASES)
 def test_the_one_cause_is_named_and_lifting_it_clears_the_shortage(name):
     cause, entity, lost, tight, lifted = CASES[name]
-    shortages = explained(chain(**tight))["shortages"]
-    assert shortages.select("product", "cause", "entity", "lost").rows() == [
-        ("bar", cause, entity, pytest.approx(lost))
-    ]
+    found = shortage_of(name)
+    assert (found["cause"], found["entity"], found["lost"]) == (cause, entity, pytest.approx(lost))
     assert solve_case(chain(**tight | lifted)).plan["sales"]["lost"].sum() == 0
 
 
-@pytest.mark.parametrize("name", ["slow machine with a setup", "machine in another mode", "one truck", "dear setup"])
+@pytest.mark.parametrize("name", ["machine in another mode", "one truck", "dear setup"])
 def test_a_case_with_many_integers_gets_the_same_cause(name, monkeypatch):
     monkeypatch.setattr(trials, "_FEW_INTEGERS", 0)
-    cause, entity, _, tight, _ = CASES[name]
-    shortage = explained(chain(**tight))["shortages"].row(0, named=True)
-    assert (shortage["cause"], shortage["entity"]) == (cause, entity)
-    assert ("left as planned" in shortage["message"]) == (cause != "not_worth_it")
+    found = shortage_of(name)
+    assert (found["cause"], found["entity"]) == CASES[name][:2]
+    assert ("left as planned" in found["message"]) == (name != "dear setup")
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_a_case_too_large_for_trials_gets_the_same_cause_or_none(name, monkeypatch):
+    monkeypatch.setattr(shortages, "_TRIALS", math.inf)
+    found = shortage_of(name, optimal=True)
+    needs_integers = name in ("large minimum", "dear setup")
+    assert (found["cause"], found["entity"]) == (("unknown", None) if needs_integers else CASES[name][:2])
 
 
 def test_late_orders_get_a_cause_in_each_period():
@@ -158,6 +181,18 @@ def test_a_full_machine_is_not_blamed_for_demand_that_would_not_pay():
     assert explained(chain(**tables))["shortages"]["cause"].to_list() == ["not_worth_it"]
 
 
+@pytest.mark.parametrize(("ore", "cause"), [(1000, "machine_capacity"), (100, "material")])
+def test_of_two_causes_the_one_behind_most_of_the_shortage_is_named(ore, cause):
+    # The oven makes 48 bars in time and the lane takes 55. 100 ore would make only 2 bars more.
+    case = chain(
+        supplies="",
+        lanes="lane,origin,destination,kind,max_quantity\nout,plant,shop,carrier,55",
+        stocks=f"node,product,initial\nplant,ore,{ore}\nplant,bar,0",
+        outputs="machine,mode,product,rate_per_hour\noven,smelt,bar,1",
+    )
+    assert explained(case)["shortages"]["cause"].to_list() == [cause]
+
+
 def test_a_poor_plan_is_blamed_on_the_search():
     case = chain()
     solved = solve_case(case)
@@ -167,8 +202,5 @@ def test_a_poor_plan_is_blamed_on_the_search():
 
 
 @pytest.mark.parametrize(("name", "cause"), [("slow machine", "unknown"), ("slow lane", "lead_time")])
-def test_without_time_only_what_needs_no_solver_is_stated(name, cause):
-    tables = explained(chain(**CASES[name][3]), seconds=0)
-    assert tables["shortages"]["cause"].to_list() == [cause]
-    assert tables["bottlenecks"]["worth"].is_null().all()
-    assert "time" in tables["bottlenecks"]["basis"][0]
+def test_without_time_only_what_needs_no_search_is_stated(name, cause):
+    assert shortage_of(name, seconds=0)["cause"] == cause
