@@ -19,10 +19,9 @@ def shop(market, demand, *, cost=0, capacity="", points=None, settings=None, **t
     return checked(
         {"end": f"{days[-1]}T00:00:00", **(settings or {})},
         supplies=_csv(supplies),
-        lanes="lane,origin,destination,kind\nvan,farm,shop,carrier",
         markets=_csv([key | row for row in (market if isinstance(market, list) else [market])]),
         demand=_csv([key | {"start": day} | row for day, row in zip(days, demand, strict=False) if row]),
-        **tables,
+        **{"lanes": "lane,origin,destination,kind\nvan,farm,shop,carrier"} | tables,
     )
 
 

@@ -73,25 +73,29 @@ class Fit:
 
 def fit_baseline(baseline: Baseline, days: Floats, sales: Floats) -> Fit:
     columns = baseline.columns(days)
-    levels = np.linalg.lstsq(columns, sales)[0]
+    levels = _least_squares(columns, sales)
     return Fit(baseline, levels, None, None, _explained(sales, sales - columns @ levels))
 
 
 def fit_slope(baseline: Baseline, days: Floats, prices: Floats, sales: Floats) -> Fit:
     """The slope comes from the part of the price that the baseline does not explain."""
     columns = baseline.columns(days)
-    moves = prices - columns @ np.linalg.lstsq(columns, prices)[0]
+    moves = prices - columns @ _least_squares(columns, prices)
     if len(days) < FEWEST_PERIODS or moves.std() <= 1e-6 * max(np.abs(prices).max(), 1e-6):
         return fit_baseline(baseline, days, sales)
     slope = -float(moves @ sales / (moves @ moves))
     if abs(slope) * moves.std() <= 1e-9 * np.abs(sales).max():
         slope = 0.0  # rounding noise has no sign
-    levels = np.linalg.lstsq(columns, sales + slope * prices)[0]
+    levels = _least_squares(columns, sales + slope * prices)
     residuals = sales + slope * prices - columns @ levels
     # In a short history the robust estimate can be far too small, so the plain one is its floor.
     variance = max(_long_run_variance(moves * residuals), residuals.var() * (moves @ moves))
     variance *= len(days) / (len(days) - columns.shape[1] - 1)
     return Fit(baseline, levels, slope, float(np.sqrt(variance) / (moves @ moves)), _explained(sales, residuals))
+
+
+def _least_squares(columns: Floats, values: Floats) -> Floats:
+    return np.asarray(np.linalg.lstsq(columns, values)[0], dtype=np.float64)
 
 
 def _long_run_variance(scores: Floats) -> float:

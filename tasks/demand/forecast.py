@@ -71,7 +71,8 @@ class _Series:
         self.used = self.sales > 0 if self.elastic else np.ones(len(self.days), dtype=np.bool_)
         days = self.days[self.used]
         self.fit = fit_slope(Baseline.of(days, step.days == 1), days, *self._scaled())
-        self.curve = curve if self.fit.slope is not None and self.fit.slope > 0 else "fixed"
+        self.slope = self.fit.slope or 0.0
+        self.curve = curve if self.slope > 0 else "fixed"
 
     def _scaled(self) -> tuple[Floats, Floats]:
         prices, sales = self.prices[self.used], self.sales[self.used]
@@ -79,7 +80,7 @@ class _Series:
 
     def demand(self, periods: pl.DataFrame) -> pl.DataFrame:
         days, lengths = middles_and_lengths(periods["start"].to_list(), periods["end"].to_list(), self.step)
-        slope = self.fit.slope if self.curve == "linear" else 0.0
+        slope = self.slope if self.curve == "linear" else 0.0
         rows = periods.select(
             *(pl.lit(value).alias(name) for name, value in self.key.items()),
             "start",
@@ -97,7 +98,7 @@ class _Series:
         if self.curve == "linear":
             return self.fit.level(days)
         # Logarithms fit the typical period, so the level is set again to match the total that was sold.
-        fitted = self.fit.level(self.days) - self.fit.slope * np.log(self.prices / self.mean_price)
+        fitted = self.fit.level(self.days) - self.slope * np.log(self.prices / self.mean_price)
         return np.exp(self.fit.level(days)) * self.sales.sum() / np.exp(fitted).sum()
 
     def market(self) -> dict[str, Any]:
@@ -108,7 +109,7 @@ class _Series:
             "price": self.last_price if fixed else None,
             "price_min": None if fixed else float(self.prices.min()),
             "price_max": None if fixed else float(self.prices.max()),
-            "elasticity": self.fit.slope if elastic else None,
+            "elasticity": self.slope if elastic else None,
             "reference_price": self.mean_price if elastic else None,
         }
 

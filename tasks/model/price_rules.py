@@ -63,6 +63,7 @@ def _reachable(prices: pl.DataFrame) -> tuple[list[tuple[float, float]], Finding
     """The ranges of one market's prices, up to the first that is empty."""
     ranges: list[tuple[float, float]] = []
     before = prices["previous_price"][0]
+    last = None if before is None else (before, before)
     for price in prices.iter_rows(named=True):
         low, high, when = price["lowest_price"], price["highest_price"], f"{price['start']:%Y-%m-%d %H:%M} UTC"
         if low > high * (1 + 1e-9):
@@ -70,8 +71,8 @@ def _reachable(prices: pl.DataFrame) -> tuple[list[tuple[float, float]], Finding
                 f"no one price fits all its periods from {when}: one needs {low:g} or more, and one {high:g} or less"
             )
             return ranges, Finding("markets", price["row"], "price_scale", None, reason)
-        if ranges or before is not None:
-            last_low, last_high = ranges[-1] if ranges else (before, before)
+        if last is not None:
+            last_low, last_high = last
             least, most = last_low - _largest_change(price, last_low), last_high + _largest_change(price, last_high)
             if least > high * (1 + 1e-9) or most < low * (1 - 1e-9):
                 column = "max_price_change" if math.isfinite(price["max_price_change"]) else "max_price_change_ratio"
@@ -81,7 +82,7 @@ def _reachable(prices: pl.DataFrame) -> tuple[list[tuple[float, float]], Finding
                 )
                 return ranges, Finding("markets", price["row"], column, f"{price[column]:g}", reason)
             low, high = max(low, min(least, high)), min(high, max(most, low))
-        ranges.append((min(low, high), high))
+        ranges.append(last := (min(low, high), high))
     return ranges, None
 
 

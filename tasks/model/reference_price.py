@@ -59,12 +59,8 @@ def with_response_range(periods: pl.DataFrame) -> pl.DataFrame:
 def add_responses(builder: Builder, priced: pl.DataFrame) -> pl.DataFrame:
     """Returns the responses, and takes price × response off the revenue."""
     periods = _add_gaps(builder, priced.filter(pl.col("curve").is_in(REFERENCE_CURVES)))
-    even = pl.when(_STRAIGHT).then(pl.min_horizontal(_ABOVE, _BELOW)).otherwise(0.0)
-    shared = times(term(periods, "price_gap"), even)
-    # price × gap = (gap² + price² − reference²) / 2, which is concave where the last two cancel over time.
-    for variable, sign in (("price_gap", 0.5), ("set_price", 0.5), ("reference", -0.5)):
-        builder.pay("revenue", "market", by(term(periods, variable, sign * even), variable))
-
+    even = pl.when(~_CUBIC).then(pl.min_horizontal(_ABOVE, _BELOW)).otherwise(0.0)
+    shared = _add_even_part(builder, periods.with_columns(weight=even).filter(pl.col("weight") > 0))
     periods = _add_sides(builder, periods.filter(_ABOVE + _BELOW - 2 * even > 0))
     above, below = (
         _add_side(builder, periods.with_columns(weight=slope - even, most=most.clip(0)), side, sign)
@@ -109,6 +105,32 @@ def _add_logarithms(builder: Builder, periods: pl.DataFrame) -> pl.DataFrame:
 
 def _logarithm(prices: Floats) -> Floats:
     return np.log(prices)[None]
+
+
+def _add_even_part(builder: Builder, periods: pl.DataFrame) -> pl.DataFrame:
+    """The slope that both sides have. Its price × gap is split into a part that cancels over time and a penalty.
+
+    price × gap = (price² − reference²) / 2 + gap² / 2
+    price × ln(price / reference) = (price − reference) + price × excess, with excess = gap − 1 + exp(−gap) ≥ 0
+    """
+    straight, logarithmic, weight = periods.filter(_STRAIGHT), periods.filter(_LOGARITHMIC), pl.col("weight")
+    for variable, sign in (("set_price", 0.5), ("reference", -0.5), ("price_gap", 0.5)):
+        builder.pay("revenue", "market", by(term(straight, variable, sign * weight), variable))
+    most = pl.max_horizontal(gap - 1 + (-gap).exp() for gap in (_LEAST_GAP, _MOST_GAP)).clip(0)
+    logarithmic = builder.variables("gap_excess", logarithmic, MARKET, upper=most)
+    for gap, excess, *ends in logarithmic.select("price_gap", "gap_excess", _LEAST_GAP, _MOST_GAP).rows():
+        builder.curves.append(Curve(gap, (excess,), _excess, np.array(ends)))
+    for revenue in (
+        term(logarithmic, "set_price", weight),
+        term(logarithmic, "reference", -weight),
+        by(term(logarithmic, "gap_excess", weight), "set_price"),
+    ):
+        builder.pay("revenue", "market", revenue)
+    return term(periods, "price_gap", weight)
+
+
+def _excess(gaps: Floats) -> Floats:
+    return (gaps + np.expm1(-gaps))[None]
 
 
 def _add_sides(builder: Builder, periods: pl.DataFrame) -> pl.DataFrame:

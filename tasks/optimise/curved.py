@@ -5,6 +5,9 @@ from collections.abc import Callable, Generator
 from contextlib import closing
 from dataclasses import dataclass, replace
 
+import numpy as np
+
+from ..solve.methods import iterate
 from ..solve.problem import Floats, Problem
 from ..solve.progress import Iteration, Limits, Status, relative_gap
 from .descent import Pricing
@@ -16,7 +19,7 @@ Solver = Callable[[Problem, Limits, Floats | None], Rounds]
 _SAME_VALUE = 1e-6
 _FEASIBLE = 1e-5
 _WINDOW = 0.05  # the share of its range by which a price may move from a plan's
-_FIRST_PLAN, _LAST_DESCENT = 0.4, 0.1  # shares of the time
+_FIRST_PLAN, _FIRST_BOUND, _LAST_DESCENT = 0.4, 0.25, 0.1  # shares of the time
 
 
 def solve_on_curves(pricing: Pricing, limits: Limits, start: Floats | None, solve: Solver) -> Rounds:
@@ -25,6 +28,8 @@ def solve_on_curves(pricing: Pricing, limits: Limits, start: Floats | None, solv
         best.offer(start)
     if best.point is None:
         yield from _first_plan(best, start, solve)
+    if pricing.decisions.any():
+        yield from _first_bound(best)
     yield from _refine(best, solve)
 
 
@@ -42,6 +47,10 @@ class _Best:
         """Of a feasible point, it remains to be seen whether it lies on the curves."""
         if point is not None and self.pricing.problem.value(point) < self.value and self.pricing.on_curves(point):
             self.point, self.value = point, self.pricing.problem.value(point)
+
+    def prove(self, bound: float | None) -> None:
+        if bound is not None:
+            self.bound = max(self.bound, self.pricing.problem.sign * bound)
 
     def follow(self, point: Floats, share: float) -> None:
         """Looks for a plan near the point of an approximation, if that promises better than the best."""
@@ -79,6 +88,16 @@ def _first_plan(best: _Best, start: Floats | None, solve: Solver) -> Rounds:
             yield best.iteration("prices")
 
 
+def _first_bound(best: _Best) -> Rounds:
+    """From fractions alone. The search for whole numbers may go on for long before it proves anything."""
+    pricing, limits = best.pricing, best.limits
+    problem = enclose(pricing.problem, pricing.curves, [first_grid(curve) for curve in pricing.curves]).problem
+    brief = replace(limits, seconds=limits.elapsed + _FIRST_BOUND * limits.remaining)
+    with closing(iterate(replace(problem, integer=np.zeros_like(problem.integer)), brief)) as rounds:
+        best.prove(next((found.bound for found in rounds if found.bound is not None), None))
+    yield best.iteration("relax")
+
+
 def _refine(best: _Best, solve: Solver) -> Rounds:
     """Each round solves an enclosure, and cuts it finer where its best point lay."""
     problem, curves, limits = best.pricing.problem, best.pricing.curves, best.limits
@@ -93,8 +112,7 @@ def _refine(best: _Best, solve: Solver) -> Rounds:
                 if found.status == "unbounded" or (found.status == "infeasible" and best.point is None):
                     yield found
                     return
-                if found.bound is not None:
-                    best.bound = max(best.bound, problem.sign * found.bound)
+                best.prove(found.bound)
                 if found.point is not None and found.objective != value and best.iteration("").status != "optimal":
                     relaxed, value = found.point[: len(problem.cost)], found.objective
                     best.follow(relaxed, _WINDOW)

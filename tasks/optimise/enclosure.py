@@ -28,7 +28,7 @@ def refined(grid: Floats, at: float) -> Floats:
     step = _width_at(grid, at) / 4
     if step <= (grid[-1] - grid[0]) * _NARROWEST:
         return grid
-    return _with_breakpoints(grid, at + step * np.arange(-4, 5), step / 2)
+    return _with_breakpoints(grid, np.linspace(at - 4 * step, at + 4 * step, 9), step / 2)
 
 
 def _width_at(grid: Floats, at: float) -> float:

@@ -31,6 +31,8 @@ def optimise_one(
             return polished(problem, iterate(problem, limits, "thesis", start))
         if problem is model.problem:
             return polished(problem, search(problem, layout, limits, start, hint))
+        if not pricing.decisions.any():  # only prices are hard, and the search knows nothing of those
+            return polished(problem, iterate(problem, limits, start=start))
         wide = None if hint is None else np.append(hint, np.full(len(problem.cost) - len(hint), np.nan))
         return search(problem, lambda: layout().widened(problem), limits, start, wide)
 

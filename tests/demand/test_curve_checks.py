@@ -3,13 +3,12 @@
 import polars as pl
 import pytest
 from cases import write_case
-from pricing import priced, shop
-
 from chainplan.flows.cli import main
 from chainplan.schemas.case import InvalidCase
 from chainplan.tasks.audit import audit
 from chainplan.tasks.model import formulate
 from chainplan.tasks.timescales import build_timeline
+from pricing import priced, shop
 
 RANGE = {"price_min": 2, "price_max": 20}
 ELASTIC = RANGE | {"curve": "elasticity", "elasticity": 2, "reference_price": 10}

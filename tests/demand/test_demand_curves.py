@@ -145,3 +145,9 @@ def test_profit_is_ranked_after_the_fill_rate_on_an_elastic_curve():
 def test_a_case_without_these_features_gets_none_of_their_variables():
     solved, _ = priced({"curve": "linear", "price_max": 15}, [LINE])
     assert set(solved.model.variables) == {"zero", "shipment", "taken", "stimulated"}
+
+
+def test_prices_and_whole_shipments_are_chosen_together():
+    # A day earns 600 or 60 at the price of 12, and a shipment costs 100. The small day turns its 0.9 orders away at 40.
+    lanes = "lane,origin,destination,kind,fixed_cost\nvan,farm,shop,carrier,100"
+    check(priced(ELASTIC, [{"quantity": 144}, {"quantity": 14.4}], cost=6, lanes=lanes), 500, [12, 40])

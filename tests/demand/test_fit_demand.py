@@ -8,10 +8,9 @@ from datetime import date, timedelta
 import polars as pl
 import pytest
 from cases import checked
+from chainplan.flows.cli import main
 from openpyxl import Workbook
 from planning import solve_case
-
-from chainplan.flows.cli import main
 
 HEADER = "market,product,date,price,quantity"
 PRICES = (8, 12, 9, 11.5, 10)

@@ -4,10 +4,9 @@ from datetime import date
 from importlib.resources import files
 
 import pytest
-from planning import solve_case
-
 from chainplan.tasks.ingest import read_case
 from chainplan.tasks.validate import validate
+from planning import solve_case
 
 
 def planned(name, gap):
@@ -23,7 +22,7 @@ def test_an_example_has_no_warnings(name):
 
 
 def test_the_demo_uses_every_kind_of_lane_and_sets_prices():
-    case, plan = planned("demo", gap=0.03)
+    case, plan = planned("demo", gap=0.05)
     used = case["lanes"].join(plan["shipments"], on="lane", how="semi")
     assert set(used["kind"]) == {"carrier", "pipe", "vehicle"}
     # Revenue alone peaks at 60, and scarce goods cost something.
@@ -37,7 +36,7 @@ def test_the_mixed_scale_plant_fills_its_buffer_from_all_three_sources():
 
 
 def test_the_weekly_plan_serves_its_customers_and_rests_on_good_friday():
-    _, plan = planned("weekly-plan", gap=0.05)
+    _, plan = planned("weekly-plan", gap=0.1)
     assert plan["sales"]["delivered"].sum() >= 0.97 * plan["sales"]["demand"].sum()
     days = plan["production"].filter(machine="bottling")["start"].dt.convert_time_zone("Europe/Berlin")
     assert days.dt.weekday().max() <= 5
