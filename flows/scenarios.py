@@ -84,9 +84,8 @@ def plan_scenarios(
 
     lake.create()
     with prefect_server() as api, quiet_console():
-        run = flow(
-            scenarios, name="scenarios", task_runner=workers.task_runner(api, len(variants)), persist_result=False
-        )
+        runner = workers.task_runner(api, len(variants))
+        run = flow(name="scenarios", task_runner=runner, persist_result=False)(scenarios)
         run(variants[BASE].case.settings.name, list(variants), lake.uri)
     return {scenario: results[scenario] for scenario in variants}
 
@@ -122,4 +121,4 @@ def _plan_on_a_worker(job: _Job) -> PlanResult:
     return attempt(job.request())
 
 
-_plan_scenario = task(_plan_on_a_worker, name="plan-scenario", cache_policy=NO_CACHE, persist_result=False, retries=0)
+_plan_scenario = task(name="plan-scenario", cache_policy=NO_CACHE, persist_result=False, retries=0)(_plan_on_a_worker)

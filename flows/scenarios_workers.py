@@ -43,7 +43,7 @@ class Processes:
             raise
 
 
-def _forward_to(api: str) -> Callable[[str, Any], tuple[str, Any]]:
+def _forward_to(api: str) -> Callable[..., tuple[str, Any]]:
     """Runs in the thread that passes on the workers' logs. It inherits no settings, and would start its own server."""
     usual = get_settings_context()
     SettingsContext(profile=usual.profile, settings=usual.settings.copy_with_update({PREFECT_API_URL: api})).__enter__()
@@ -83,7 +83,7 @@ class Cluster:
                 raise UsageError(f"each Dask worker needs chainplan {version('chainplan')}, and {worker} {has}")
 
     def task_runner(self, api: str, _scenarios: int) -> Any:
-        from prefect_dask import DaskTaskRunner
+        from prefect_dask.task_runners import DaskTaskRunner
 
         if _is_here(api) and not all(map(_is_here, [self.address, *self.releases])):
             raise UsageError(
