@@ -16,8 +16,10 @@ def list_reservoirs(model: Model) -> tuple[Reservoir, ...]:
     stocks, reservoirs = model.families.stocks, []
     outlets, limits = _outlets(model)
     usable = stocks.periods.select(*_HOLDER, "period", usable=pl.col("period") + ~pl.col("same_period_use"))
+    final = stocks.periods.group_by(_HOLDER).agg(final=pl.max("period"))
     inflow = stocks.inflow.join(outlets, on=_HOLDER, how="semi").join(usable, on=[*_HOLDER, "period"], how="left")
-    inflow = inflow.with_columns(period=pl.col("usable").fill_null(0))
+    inflow = inflow.with_columns(period=pl.col("usable").fill_null(0)).join(final, on=_HOLDER)
+    inflow = inflow.filter(pl.col("period") <= pl.col("final"))
     for switches, restarts in _switches(model):
         sources = inflow.join(switches, on="variable", how="left")
         sources = sources.filter(pl.col("switch").is_not_null().any().over(_HOLDER))
