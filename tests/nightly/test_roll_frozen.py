@@ -2,6 +2,7 @@
 
 import pytest
 from chainplan.schemas.case import InvalidCase
+from chainplan.tasks.explain import find_conflicts
 from chainplan.tasks.ingest import as_inputs, read_case
 from chainplan.tasks.scenarios import apply_changes, read_changes
 from chainplan.tasks.validate import validate
@@ -63,7 +64,10 @@ def test_frozen_decisions_that_no_longer_fit_make_the_night_infeasible(first):
         "stocks": "node,product,initial\nplant,tea,20",
     }
     assert night(first, at(5), at(31), closed).status == "optimal"
-    assert night(first, at(5), at(31), closed, FROZEN).status == "infeasible"
+    case, _ = rolled(first, at(5), at(31), closed, FROZEN)
+    solved = solve_case(case)
+    assert solved.status == "infeasible"
+    assert "firm_shipments" in find_conflicts(case, solved.timeline, solved.model, 30)["table"]
 
 
 def test_a_frozen_shipment_on_a_lane_that_is_gone_is_an_error(first):
