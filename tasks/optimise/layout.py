@@ -40,9 +40,25 @@ def describe(model: Model) -> Layout:
         _series(model, model.builder.constraint_blocks, path_rows),
         _coarse_step(model),
     )
-    return Layout(
-        *times, owner, _places(owners), level, paths, path_rows, machines, list_reservoirs(model), _relaxation(model)
-    )
+    layout = Layout(*times, owner, _places(owners), level, paths, path_rows, machines)
+    if model.problem.integer.any() or len(model.problem.terms):
+        return replace(layout, reservoirs=list_reservoirs(model), relaxation=_relaxation(model))
+    return _with_feeders(model, layout)
+
+
+def _with_feeders(model: Model, layout: Layout) -> Layout:
+    stocks, stock, size = model.families.stocks, ["node", "product"], len(model.problem.cost)
+    entries = pl.Series(np.bincount(model.problem.matrix.indices, minlength=size))
+    sent = model.families.shipments.options.select("lane", variable="shipment")
+    free = sent.filter(entries.gather(sent["variable"]) <= 2).join(stocks.outflow, on="variable", how="semi")
+    inflow = stocks.inflow.filter(pl.col("variable") >= 0).join(free, on="variable", how="left")
+    inflow = inflow.filter((pl.col("lane").is_not_null().all() & (pl.col("lane").n_unique() == 1)).over(stock))
+    feeders, fed = np.zeros(size, bool), np.zeros(size, bool)
+    feeders[inflow["variable"].to_numpy()] = True
+    # What arrives in the last period is in no balance there, and running backwards would come from nowhere.
+    feeders &= entries.to_numpy() == 2
+    fed[stocks.periods.join(inflow, on=stock, how="semi")["kept"].to_numpy()] = True
+    return replace(layout, feeders=feeders, fed=fed) if feeders.any() else layout
 
 
 def _relaxation(model: Model) -> Problem | None:

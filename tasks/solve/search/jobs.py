@@ -9,25 +9,26 @@ import numpy as np
 from ..problem import OBJECTIVE, Floats, Problem
 from ..record import Record
 from .campaigns import Campaigns
-from .large_lp import solve_large_lp
+from .large_lp import bound_from_below, plan_from_above
 from .layout import NONE, Layout
 from .neighbourhoods import Neighbourhoods
 from .paths import Path
 from .proof import Proof
-from .rolling import lumpy_first, roll
+from .rolling import LUMPY_WINDOW, WINDOW, Rolling, lumpy
 from .subproblem import resolve, settle, without_products
 
 SMALL = 3000
 """Up to so many columns, branch and bound finds good plans by itself."""
 
 _MOST_PROCESSES = 4
+_SECONDS_FOR_LUMPY = 90.0
 _SECONDS_BEFORE_PROOF = 150.0
 
 
 def jobs_for(problem: Problem, describe: Callable[[], Layout], cores: int) -> list[Callable[..., None]]:
-    if not problem.integer.any() and not len(problem.terms):
-        return [solve_large_lp]
     layout = describe()
+    if not problem.integer.any() and not len(problem.terms):
+        return [partial(job, layout=layout) for job in (bound_from_below, plan_from_above)]
     planners = [partial(plan, layout=layout, seed=seed) for seed in range(1, max(2, min(cores, _MOST_PROCESSES)))]
     return [partial(prove, layout=layout), *planners]
 
@@ -96,11 +97,13 @@ def construct(record: Record, layout: Layout, seed: int) -> None:
         if np.isfinite(campaigns.best[0]):
             guide, given = campaigns.point(), layout.paths
     record.kind = "windows"
-    guide, lumpy = lumpy_first(problem, layout, guide, given, record, min(0.1 * seconds, 25.0))
-    choices = [lumpy, given, np.zeros_like(given)]
-    for number, chosen in enumerate(choices):
-        repeated = number and (chosen == choices[number - 1]).all()
-        if not repeated and _complete(record, layout, guide, chosen, 0.45 * record.limits.remaining):
+    choices, dear = [given, np.zeros_like(given)][: 1 + given.any()], lumpy(problem, layout)
+    if dear.any() and seconds > _SECONDS_FOR_LUMPY:
+        decided = Rolling(problem, layout, given, record).complete(guide, dear, LUMPY_WINDOW, min(0.15 * seconds, 45))
+        if decided is not None:
+            guide, choices = decided, [given | dear, *choices]
+    for chosen in choices:
+        if _complete(record, layout, guide, chosen, 0.55 * record.limits.remaining):
             return
 
 
@@ -109,5 +112,5 @@ def _complete(record: Record, layout: Layout, guide: Floats, given: np.ndarray, 
     if len(problem.cost) <= SMALL or (problem.terms.row != OBJECTIVE).any():
         point = resolve(problem, without_products(problem, ~given, True), guide, record, seconds, feasible=False).point
     else:
-        point = roll(problem, layout, guide, given, record, seconds)
+        point = Rolling(problem, layout, given, record).complete(guide, problem.integer, WINDOW, seconds)
     return point is not None and (record.offer(point) | (settle(problem, point, record) is not None))

@@ -97,7 +97,8 @@ class Layout:
     A `level` column follows from the others, or belongs to a market, and stays free in every neighbourhood.
     `paths` marks the columns of the machines' paths, and `path_rows` the rows that any such path satisfies.
     Coarse periods are `step` long, or a multiple of it. `relaxation` is the problem with convex squares as its
-    only terms, and an objective that is nowhere higher.
+    only terms, and an objective that is nowhere higher. In an LP, `feeders` marks shipments without a limit that are
+    their stock's only supply, and `fed` the levels of those stocks.
     """
 
     columns: Series
@@ -111,6 +112,8 @@ class Layout:
     machines: tuple[Machine, ...] = ()
     reservoirs: tuple[Reservoir, ...] = ()
     relaxation: Problem | None = None
+    feeders: Flags | None = None
+    fed: Flags | None = None
 
     def part(self, columns: Flags, rows: Flags) -> "Layout":
         """For columns and rows that share nothing with the others."""

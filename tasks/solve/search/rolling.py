@@ -4,7 +4,7 @@ Each window sees the past as fixed, the near future relaxed, and the far future 
 """
 
 import time
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,101 +14,66 @@ from .approximate import coarsened, convex_squares, merged
 from .layout import NONE, Layout
 from .subproblem import resolve
 
-WINDOW_INTEGERS = 150
-AHEAD = 1.0
-DEBUG = False
+WINDOW = 150
+LUMPY_WINDOW = 55
+"""The integers of one window."""
+
+_MOST_LUMPY = 500
+_TAIL = np.cumsum([0, 0.5, 1, 1, 1.5, 2, 2, 3, 3, 4, 4, 6])
 
 
-def roll(
-    problem: Problem, layout: Layout, guide: Floats, given: Flags, record: Record, seconds: float
-) -> Floats | None:
-    """The `given` columns keep their values in `guide`. Products are left out, so they must be in no row."""
-    problem = replace(problem, terms=problem.terms.where(convex_squares(problem)))
-    deadline, times, point = time.monotonic() + seconds, layout.columns.time, guide.copy()
-    when = np.sort(times[problem.integer & ~given & (problem.lower < problem.upper)])
-    edges = [0.0, *np.unique(when[WINDOW_INTEGERS::WINDOW_INTEGERS]).tolist(), 2.0]
-    edges = sorted(set(edges))
-    window, back = 0, 0
-    while window < len(edges) - 1:
-        start, end = edges[max(window - back, 0)], edges[window + 1]
-        share = (deadline - time.monotonic()) / (len(edges) - 1 - window)
-        found = _window(
-            problem,
-            layout,
-            point,
-            given,
-            (start, end, end + AHEAD * min(end - edges[window], 1)),
-            record,
-            share * (1 + back),
+@dataclass(frozen=True)
+class Rolling:
+    """The `given` columns keep their values. Products are left out of the objective, and must be in no row."""
+
+    problem: Problem
+    layout: Layout
+    given: Flags
+    record: Record
+
+    def complete(self, guide: Floats, wanted: Flags, window: int, seconds: float) -> Floats | None:
+        """Makes the `wanted` columns whole. A window without a solution takes more and more of the past along."""
+        problem, deadline, point = self.problem, time.monotonic() + seconds, guide
+        when = np.sort(self.layout.columns.time[wanted & ~self.given & (problem.lower < problem.upper)])
+        edges = sorted({0.0, *when[window::window].tolist(), 1.0})
+        at, back = 0, 0
+        while at < len(edges) - 1:
+            share = (deadline - time.monotonic()) / (len(edges) - 1 - at)
+            span = edges[max(at - back, 0)], edges[at + 1], edges[at + 1] - edges[at]
+            if (found := self._solve(point, wanted, span, share * (1 + back))) is not None:
+                point, at, back = found, at + 1, 0
+            elif back >= at:
+                return None
+            else:
+                back = 2 * back + 1
+        return point
+
+    def _solve(self, point: Floats, wanted: Flags, span: tuple[float, float, float], seconds: float) -> Floats | None:
+        (start, end, length), layout, times = span, self.layout, self.layout.columns.time
+        edges = end + min(length, 1.5 * layout.step) + layout.step * _TAIL
+        apart = replace(
+            layout.columns, number=np.where(self.given, np.arange(len(times)), layout.columns.number + len(times))
         )
-        if found is not None:
-            point, window, back = found, window + 1, 0
-        elif back >= window and back > 1:
-            return None
-        else:
-            back = 2 * back + 1
-    return point
+        columns, rows = merged(apart, edges), merged(layout.rows, edges)
+        convex = replace(self.problem, terms=self.problem.terms.where(convex_squares(self.problem)))
+        # Recent flows may still change, since they were chosen for a future that was only relaxed.
+        recent = times >= start - min(length, layout.step)
+        free = np.bincount(columns, ~self.given & np.where(wanted, times >= start, recent | layout.level)) > 0
+        coarse = replace(coarsened(convex, columns, rows), integer=np.bincount(columns, wanted & (times < end)) > 0)
+        values = np.bincount(columns, point) / np.bincount(columns)
+        found = resolve(coarse, free, values, self.record, seconds, feasible=False).point
+        return None if found is None else found[columns]
 
 
-def _window(
-    problem: Problem,
-    layout: Layout,
-    point: Floats,
-    given: Flags,
-    span: tuple[float, float, float],
-    record: Record,
-    seconds: float,
-) -> Floats | None:
-    start, end, fine_until = span
-    times = layout.columns.time
-    edges = fine_until + layout.step * np.cumsum([0, 0.5, 1, 1, 1.5, 2, 2, 3, 3, 4, 4, 6])
-    columns, rows = merged(layout.columns, edges), merged(layout.rows, edges)
-    coarse, values = coarsened(problem, columns, rows), np.bincount(columns, point) / np.bincount(columns)
-    integer, free = np.zeros(len(values), bool), np.zeros(len(values), bool)
-    integer[columns[problem.integer & (times < end)]] = True
-    # Recent flows may still change, since they were chosen for a future that was only relaxed.
-    recent = times >= start - (fine_until - end) / 2
-    free[columns[~given & np.where(problem.integer, times >= start, recent | layout.level)]] = True
-    t = time.process_time()
-    found = resolve(replace(coarse, integer=integer), free, values, record, seconds, feasible=False).point
-    if DEBUG:
-        print(
-            f"{start:.2f} {seconds:.1f} {time.process_time() - t:.1f}",
-            free.sum(),
-            None if found is None else coarse.value(found),
-        )
-    return None if found is None else found[columns]
+def lumpy(problem: Problem, layout: Layout) -> Flags:
+    """The few dear decisions, such as a ship's sailings, if they stand out from many cheap ones.
 
-
-def lumpy_first(
-    problem: Problem, layout: Layout, guide: Floats, given: Flags, record: Record, seconds: float
-) -> tuple[Floats, Flags]:
-    """Fixes the few dear decisions, such as a ship's sailings, over the whole horizon, with all else coarse.
-
-    Windows would put each of them off, in favour of a future in which half a ship can sail every day.
+    Short windows would put each of them off, in favour of a future in which half a ship can sail every day.
     """
-    open_ = problem.integer & ~given & ~layout.paths & (problem.lower < problem.upper) & (layout.owner != NONE)
-    counts = np.bincount(layout.owner[open_], minlength=layout.places.shape[0])
-    prices = np.bincount(layout.owner[open_], problem.cost[open_], len(counts)) / np.maximum(counts, 1)
+    undecided = problem.integer & ~layout.paths & (problem.lower < problem.upper) & (layout.owner != NONE)
+    counts = np.bincount(layout.owner[undecided], minlength=len(layout.places.indptr) - 1)
+    prices = np.bincount(layout.owner[undecided], problem.cost[undecided], len(counts)) / np.maximum(counts, 1)
     dearest = np.argsort(-prices, kind="stable")
-    dearest = dearest[
-        (np.cumsum(counts[dearest]) <= _MOST_LUMPY) & (prices[dearest] > 0) & (prices[dearest] >= prices.max() / 3)
-    ]
-    own = np.isin(layout.owner, dearest)
-    if not (own & open_).any() or (own & open_).sum() > open_.sum() / 3:
-        return guide, given
-    edges, each = np.arange(0, 1, layout.step * LS), np.arange(len(own))
-    own_rows = abs(problem.matrix) @ (own & open_) > 0
-    columns = merged(replace(layout.columns, number=np.where(own, each, layout.columns.number)), edges)
-    rows = merged(replace(layout.rows, number=np.where(own_rows, np.arange(len(own_rows)), layout.rows.number)), edges)
-    coarse, values = coarsened(problem, columns, rows), np.bincount(columns, guide) / np.bincount(columns)
-    integer, free = np.bincount(columns, own & open_) > 0, np.bincount(columns, ~given) > 0
-    t = time.process_time()
-    found = resolve(replace(coarse, integer=integer), free, values, record, seconds, feasible=False).point
-    if DEBUG:
-        print("lumpy", integer.sum(), coarse.value(found), time.process_time() - t)
-    return (guide, given) if found is None else (found[columns], given | (own & open_))
-
-
-_MOST_LUMPY = 400
-LS = 0.5
+    dear = (np.cumsum(counts[dearest]) <= _MOST_LUMPY) & (prices[dearest] > prices.max(initial=0) / 3)
+    chosen = undecided & np.isin(layout.owner, dearest[dear])
+    return chosen & (chosen.sum() <= undecided.sum() / 3)
