@@ -7,11 +7,12 @@ from random import Random
 import polars as pl
 import pytest
 from audit.random_cases import RandomCase
-from audit.variants import generous_sizes, with_cells, with_firm_decisions, without
+from audit.variants import generous_sizes, in_other_units, with_cells, with_firm_decisions, without
 from chainplan.schemas.plan import PLAN_TABLES
 from chainplan.schemas.settings import MAXIMISED
 from chainplan.tasks.audit import audit
 from planning import solve_case
+from planning_rules.worked import EXAMPLES
 
 SEEDS = range(10)
 LIMITS = [
@@ -59,7 +60,10 @@ def test_lifting_limits_never_makes_the_optimum_worse(seed):
 def test_making_the_plan_firm_keeps_its_value(seed):
     case, result = planned(seed)
     again = solve_case(with_firm_decisions(case, result.plan))
-    assert again.objective == pytest.approx(result.objective, abs=slack(result.objective))
+    gain = (again.objective - result.objective) * (1 if case.settings.objective in MAXIMISED else -1)
+    assert gain >= -slack(result.objective)
+    # A firm shipment may be surplus, which a free one may not. Nothing else can gain.
+    assert gain <= slack(result.objective) or again.plan["sales"]["surplus"].sum() > 0
 
 
 @pytest.mark.parametrize("seed", SEEDS[::3])
@@ -67,6 +71,12 @@ def test_the_big_m_from_the_data_cuts_off_no_better_plan(seed):
     case, result = planned(seed)
     with generous_sizes():
         assert solve_case(case).objective == pytest.approx(result.objective, abs=slack(result.objective))
+
+
+@pytest.mark.parametrize(("seed", "factor"), [(0, 1e4), (1, 1e-2)])
+def test_the_unit_of_quantity_does_not_matter(seed, factor):
+    case, result = planned(seed)
+    assert solve_case(in_other_units(case, factor)).objective == pytest.approx(result.objective, rel=1e-4, abs=1e-3)
 
 
 def tampered_cell(frame, column, row):
@@ -83,6 +93,9 @@ def tampered_cell(frame, column, row):
 @pytest.mark.parametrize("table", PLAN_TABLES)
 def test_a_change_to_any_cell_or_row_is_rejected(table):
     plans = [(case, result.plan) for case, result in map(planned, SEEDS) if result.plan[table].height]
+    if table == "dock_loads":  # random plans seldom leave goods at a cross-dock
+        case = EXAMPLES["stocks: a cross-dock across scales"].case()
+        plans.append((case, solve_case(case).plan))
     assert plans
     dice = Random(table)
     for case, plan in plans[:2]:

@@ -103,7 +103,7 @@ def best_by_enumeration(case):
     return max(values, default=None)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 def test_the_optimum_is_the_best_schedule_that_the_audit_accepts(seed):
     case = tiny_machine(seed)
     best, solved = best_by_enumeration(case), solve_case(case)

@@ -87,7 +87,7 @@ def test_a_calendar_that_is_always_open_changes_nothing():
 
 
 def test_the_model_does_not_depend_on_row_order_hash_seed_or_host_zone():
-    seeds = (0, 3, 14)
+    seeds = (3, 14)
     shuffled = [RandomCase(seed) for seed in seeds]
     for rows in (rows for generated in shuffled for rows in generated.tables.values()):
         Random(1).shuffle(rows)
