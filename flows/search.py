@@ -28,7 +28,7 @@ class Search:
 
     def run(self, case: Case, timeline: Timeline, model: Model, limits: Limits, earlier: Plan | None) -> Step:
         """The last step, which is the answer."""
-        rows, columns = model.problem.matrix.shape
+        rows, columns = len(model.problem.row_lower), len(model.problem.cost)
         integers = int(model.problem.integer.sum())
         self._progress.stage(f"Solving {columns:,} variables ({integers:,} whole) and {rows:,} constraints")
         # With further objectives to come, a closed gap does not end the search.

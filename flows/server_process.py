@@ -9,6 +9,7 @@ from contextlib import suppress
 from typing import Any
 
 from .server import HOST, migration_lock
+from .server_database import create_if_missing
 
 _SECONDS_TO_FINISH = 4.0
 _PAUSE = 0.05
@@ -40,6 +41,8 @@ async def _serve(app: Any, port: int, in_use: threading.Event, dismissed: thread
     server = uvicorn.Server(uvicorn.Config(app, host=HOST, port=port, log_level="error", lifespan="on"))
     with migration_lock():
         in_use.set()  # a migration that has begun must finish, whatever becomes of the parent
+        with suppress(Exception):  # the server then migrates for itself, and says what is wrong
+            create_if_missing()
         serving = asyncio.create_task(server.serve())
         while not server.started:
             if serving.done():

@@ -4,11 +4,12 @@ import re
 from collections.abc import Callable
 from typing import Any, ParamSpec, TypeVar
 
-from prefect import task
+from prefect import Task
 from prefect.cache_policies import NO_CACHE
 from prefect.utilities.annotations import quote
 
-P, R = ParamSpec("P"), TypeVar("R")
+P = ParamSpec("P")
+R = TypeVar("R")
 
 RETRY_DELAYS = [1.0, 4.0, 15.0]
 
@@ -24,13 +25,11 @@ _LASTING_WORDS = re.compile(
 def stage(name: str, function: Callable[P, R], *, retry: bool = False) -> Callable[P, R]:
     """With `retry`, a passing I/O fault is tried again. Bad data and bugs never are."""
     retrying: dict[str, Any] = {
-        "retries": len(RETRY_DELAYS),
+        "retries": len(RETRY_DELAYS) if retry else 0,
         "retry_delay_seconds": RETRY_DELAYS,
         "retry_condition_fn": lambda _task, _run, state: is_passing(state.data),
     }
-    as_task: Any = task(
-        function, name=name, cache_policy=NO_CACHE, persist_result=False, **(retrying if retry else {"retries": 0})
-    )
+    as_task: Any = Task(function, name=name, cache_policy=NO_CACHE, persist_result=False, **retrying)
 
     def call(*args: P.args, **kwargs: P.kwargs) -> R:
         # Prefect would walk through every unquoted argument, which takes seconds for a large case.

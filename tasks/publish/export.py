@@ -2,7 +2,7 @@
 
 import tempfile
 from collections.abc import Mapping
-from datetime import date, datetime
+from datetime import date, datetime, time
 from pathlib import Path
 
 import polars as pl
@@ -63,6 +63,6 @@ def _write_workbook(tables: Mapping[str, pl.DataFrame], path: Path) -> None:
                             case datetime():
                                 sheet.write_datetime(row, column, value, moments[value.tzname() == "UTC"])
                             case date():
-                                sheet.write_datetime(row, column, value, day)
+                                sheet.write_datetime(row, column, datetime.combine(value, time.min), day)
                             case _:
                                 sheet.write(row, column, value)

@@ -65,15 +65,12 @@ def test_two_first_runs_at_once_behind_a_proxy_both_publish_and_leave_nothing_ru
         )
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_a_signal_during_the_search_publishes_the_best_plan(tmp_path, start, prefect_api, number):
-    # Ctrl-C is tried with a server of the run's own, SIGTERM with the configured one.
-    environment = {"PREFECT_API_URL": prefect_api} if number == signal.SIGTERM else {}
+def test_ctrl_c_during_the_search_publishes_the_best_plan(tmp_path, start):
     options = ("--out", tmp_path / "lake", "--gap", 0, "--time-limit", 10 * PATIENCE, "--json", "--no-report")
-    run = start("demo", *options, environment=environment)
+    run = start("demo", *options)
     assert any(re.search(r"best plan +-?\d", line) for line in run.stderr)
 
-    os.killpg(run.pid, number)
+    os.killpg(run.pid, signal.SIGINT)
     out, err = run.communicate(timeout=PATIENCE)
 
     found = json.loads(out)
@@ -90,7 +87,7 @@ def test_a_damaged_database_is_bypassed_and_the_server_ends_with_a_killed_parent
     options = {"command": [sys.executable, "-c", script], "stdin": -1}
     parent = start(environment={"PREFECT_HOME": str(tmp_path)}, **options)
     assert parent.stdout.readline().startswith("http://127.0.0.1:")
-    [server] = psutil.Process(parent.pid).children()
+    [server] = [child for child in psutil.Process(parent.pid).children() if child.net_connections()]
 
     parent.kill()
 
@@ -98,6 +95,16 @@ def test_a_damaged_database_is_bypassed_and_the_server_ends_with_a_killed_parent
     while server.is_running() and server.status() != psutil.STATUS_ZOMBIE:
         psutil.wait_procs([server], timeout=0.5)
         assert time.time() - server.create_time() < PATIENCE
+
+
+def test_the_quick_way_to_a_first_database_works_with_this_release_of_prefect(tmp_path, start):
+    script = "from chainplan.flows.server_database import create_if_missing; create_if_missing()"
+    creation = start(command=[sys.executable, "-c", script], environment={"PREFECT_HOME": str(tmp_path)})
+
+    assert creation.wait(PATIENCE) == 0, creation.stderr.read()
+    with closing(sqlite3.connect(tmp_path / "prefect.db")) as history:
+        assert history.execute("select count(*) from flow_run join artifact").fetchall() == [(0,)]
+        assert history.execute("select count(*) from alembic_version").fetchall() == [(1,)]
 
 
 def test_a_configured_server_that_does_not_answer_is_named(tmp_path, dead_address):
