@@ -144,7 +144,7 @@ def _print_bottlenecks(bottlenecks: "pl.DataFrame", run: dict[str, Any], limit: 
     if bottlenecks.is_empty():
         print("The plan has no machine, resource, fleet or supplier.")
         return
-    shown = bottlenecks.drop("basis").with_columns(pl.format("{}%", (100 * pl.col("utilisation")).round(1)))
+    shown = bottlenecks.drop("basis").with_columns(utilisation=pl.format("{}%", (100 * pl.col("utilisation")).round(1)))
     _show(shown, "Bottlenecks", run, limit)
     for basis in bottlenecks.head(limit)["basis"].unique(maintain_order=True):
         print(plain(f"worth: {basis}"))

@@ -8,13 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
-from scipy.sparse import csr_array, hstack
+from scipy.sparse import coo_array, csr_array, hstack
 from scipy.sparse.csgraph import connected_components
 
 from ..model import Model
 from ..solve.problem import Flags, Floats, Indices, Problem
 from ..solve.progress import Limits
-from .elastic import linearised, numbers, sparse
+from .elastic import linearised, numbers, shape_of, sparse
 from .limits import BLOCKER, Blocker
 from .routes import Routes
 
@@ -45,7 +45,7 @@ def find_ways(routes: Routes, limits: pl.DataFrame, point: Floats, clock: Limits
     own_cost, takers = np.append(problem.cost, -problem.cost[standing]), csr_array(draws.T)
     blockers, own_first, own_last = _blocks(problem, limits, point, standing)
 
-    places = effects.shape[1] + 1
+    places = len(problem.row_lower) + 1
     fed, cost = np.zeros(places, dtype=bool), np.zeros(places)
     first, last = np.full(places, len(blockers)), np.full(places, -1)
     missing = np.diff(draws.indptr)
@@ -91,7 +91,7 @@ def _blocks(
     activity = problem.matrix @ point
     rooms = np.concatenate([problem.row_upper - activity, activity - problem.row_lower, problem.upper - point])
     sizes = np.maximum(1, np.concatenate([abs(problem.matrix) @ point] * 2 + [point]))
-    height, width = problem.matrix.shape
+    height, width = shape_of(problem)
     side = pl.coalesce(pl.col("constraint") + height * (pl.col("on_constraint") > 0), pl.col("variable") + 2 * height)
     limits = limits.filter("exhausted", pl.col("cause") != "lot_size").with_columns(side=side)
     limits = limits.filter((rooms <= _TIGHT * sizes)[limits["side"].to_numpy()])
@@ -100,8 +100,8 @@ def _blocks(
     limits = limits.with_columns(towards=-pl.col("on_constraint"))
     presses = sparse(limits, "limit", "constraint", "towards", (len(limits), height)) @ problem.matrix
     presses = presses + sparse(limits, "limit", "variable", "as_variable", (len(limits), width))
-    passes = (hstack([presses, -presses[:, standing]]) > 0).tocoo()
-    first, last = np.full(passes.shape[1], len(blockers)), np.full(passes.shape[1], -1)
+    passes = coo_array(hstack([presses, -presses[:, standing]]) > 0)
+    first, last = np.full(width + len(standing), len(blockers)), np.full(width + len(standing), -1)
     np.minimum.at(first, passes.col, limits["blocker"].to_numpy()[passes.row])
     np.maximum.at(last, passes.col, limits["blocker"].to_numpy()[passes.row])
     return blockers.select(BLOCKER).rows(), first, last
@@ -112,7 +112,7 @@ def _on_cycles(model: Model) -> Indices:
     case = model.families.timeline.case
     products = case["products"]["product"]
     recipes = case["inputs"].select(pl.col("product", "component").cast(pl.Enum(products)).to_physical(), "quantity")
-    uses = sparse(recipes, "product", "component", "quantity", (len(products), len(products))) > 0
+    uses = csr_array(sparse(recipes, "product", "component", "quantity", (len(products), len(products))) > 0)
     _, groups = connected_components(uses, connection="strong")
     cyclic = products.filter((np.bincount(groups)[groups] > 1) | uses.diagonal())
     if cyclic.is_empty() or (stocks := model.constraints.get("stock_balance")) is None:

@@ -15,7 +15,7 @@ from ..model.linear import values_of
 from ..solve.problem import Floats, Problem
 from ..solve.progress import Limits
 from ..timescales.clock import hours_between
-from .elastic import fixed, linearised, loosened, sparse, with_tangents
+from .elastic import fixed, linearised, loosened, shape_of, sparse, with_tangents
 from .frames import declared
 from .resolver import Resolver, within_reach
 
@@ -126,7 +126,7 @@ def _worth(model: Model, point: Floats, clock: Limits) -> pl.DataFrame | None:
     """The best period of each entity that is worth something."""
     problem = with_tangents(linearised(loosened(model), point), model.builder.curves, point)
     problem = fixed(problem, np.flatnonzero(problem.integer), point)
-    key, (height, width) = [*_KEY, "start", "choice"], problem.matrix.shape
+    key, (height, width) = [*_KEY, "start", "choice"], shape_of(problem)
     steps = _steps(model, point).with_columns(bound=pl.coalesce("constraint", pl.col("variable") + height))
     ceilings = np.append(problem.row_upper, problem.upper)
     reached = ceilings - np.append(problem.matrix @ point, point) <= 1e-6 * np.maximum(1, np.abs(ceilings))
@@ -151,7 +151,7 @@ def _slopes(
     Where two limits bind at once, a dual may promise more than either gives. Every optimal dual is an upper bound,
     and the one that is left after a nudge along a direction is exact for it.
     """
-    height = problem.matrix.shape[0]
+    height = len(problem.row_lower)
 
     def gains(rise: Floats) -> Floats | None:
         moved = replace(problem, row_upper=problem.row_upper + rise[:height], upper=problem.upper + rise[height:])
@@ -160,7 +160,7 @@ def _slopes(
         duals = resolver.row_duals(moved)
         return directions @ (-np.append(duals, problem.cost - duals @ problem.matrix)).clip(0) - prices
 
-    worth, checked = gains(np.zeros(directions.shape[1])), np.zeros(len(prices), dtype=bool)
+    worth, checked = gains(np.zeros(sum(shape_of(problem)))), np.zeros(len(prices), dtype=bool)
     if worth is None:
         return None
     for _ in range(_MOST_CHECKS):

@@ -4,6 +4,7 @@ A conflict is a set of cells that cannot all hold, though any one less could.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -18,11 +19,11 @@ from ..solve.methods import iterate
 from ..solve.problem import OBJECTIVE, Problem, Terms
 from ..solve.progress import Limits
 from ..timescales import Timeline
-from .elastic import lifted, loosened, sparse, with_columns, with_give, with_rows
+from .elastic import lifted, loosened, shape_of, sparse, with_columns, with_give, with_rows
 from .frames import declared
 from .limits import SETTINGS, list_limits
 from .remedies import conflict_message
-from .resolver import Answer, Resolver, within_reach
+from .resolver import FEW_INTEGERS, Answer, Resolver, within_reach
 
 _CELL = ["table", "row", "column"]
 _MOST_CONFLICTS = 10
@@ -38,14 +39,9 @@ _NO_CELL = (
 def find_conflicts(case: Case, timeline: Timeline, model: Model, seconds: float) -> pl.DataFrame:
     """The `conflicts` table of an infeasible case. It always has a row with a message."""
     clock, rows = Limits(seconds), []
-    search = _Search(model, clock) if within_reach(model.problem, clock) else None
-    conflicts = search.conflicts() if search else []
-    for number, (cells, minimal) in enumerate(conflicts, start=1):
-        assert search is not None
-        others = {other[0] for other, _ in conflicts if other and other != cells}
-        # Limits are fewer than promises, and their moves matter more if the time runs out.
-        members = [search.measure(cell, set(cells), others) for cell in reversed(cells)][::-1]
-        message = conflict_message(timeline.case, members, minimal=minimal) if cells else _NO_CELL
+    conflicts = _Search(model, clock).conflicts() if within_reach(model.problem, clock) else ()
+    for number, (members, minimal) in enumerate(conflicts, start=1):
+        message = conflict_message(timeline.case, members, minimal=minimal) if members else _NO_CELL
         rows += [{**member, "conflict": number, "message": message} for member in members or [{}]]
     schema = declared("conflicts").schema
     return pl.DataFrame(rows or [{"conflict": 1, "message": _NO_TIME}], schema=schema)
@@ -55,7 +51,9 @@ class _Search:
     """Cells are numbered with promises first."""
 
     def __init__(self, model: Model, clock: Limits) -> None:
-        limits = list_limits(model, np.zeros(len(model.problem.cost))).filter("exact", pl.col("per_unit").ne_missing(0))
+        limits = list_limits(model, np.zeros(len(model.problem.cost))).filter("exact")
+        # No value of a cell helps in a period that is closed or has no row, so those form a cell of their own.
+        limits = limits.with_columns(pl.when(pl.col("per_unit").ne_missing(0)).then(pl.col("row", "per_unit")))
         cells = limits.select(_CELL).unique(maintain_order=True).with_row_index("cell")
         self._limits = limits.join(cells, _CELL, nulls_equal=True, maintain_order="left")
         self._cells, self._resolver, self._clock = set(range(len(cells))), Resolver(clock), clock
@@ -76,34 +74,32 @@ class _Search:
         self._linear = replace(self._exact, terms=Terms(), **sides)
         self._relaxed = replace(self._linear, integer=np.zeros_like(problem.integer))
 
-    def conflicts(self) -> list[tuple[list[int], bool]]:
-        """Each with whether it is proven minimal. The next is sought without the first cell of each one before."""
-        found, holding = [], set(self._cells)
-        levels = (
-            [self._relaxed]
-            + [self._linear] * bool(self._linear.integer.any())
-            + [self._exact] * bool(len(self._exact.terms))
-        )
-        while len(found) < _MOST_CONFLICTS:
+    def conflicts(self) -> Iterator[tuple[list[dict[str, Any]], bool]]:
+        """Each with whether it is proven minimal. The next is sought without the last cell of each one before."""
+        holding, integers = set(self._cells), int(self._linear.integer.sum())
+        levels = [self._relaxed, *[self._linear] * bool(integers), *[self._exact] * bool(len(self._exact.terms))]
+        for _ in range(_MOST_CONFLICTS):
             first = next((at for at, level in enumerate(levels) if self._holding(level, holding).infeasible), None)
             if first is None:
-                break
+                return
+            if integers > FEW_INTEGERS:
+                levels = levels[: first + 1]
             cells, minimal = self._in_proof(holding) if first == 0 else holding, True
             for level in levels[first:]:
                 cells, minimal = self._shrunk(level, cells)
-            found.append((sorted(cells), minimal))
-            if not cells:
-                break
-            holding.remove(min(cells))
-        return found
+            # Limits are fewer than promises, so they go first in case the time runs out.
+            yield [self._measure(cell, cells) for cell in sorted(cells, reverse=True)][::-1], minimal
+            if not cells or self._clock.elapsed > self._clock.seconds / 2:
+                return
+            holding.remove(max(cells))
 
     def _holding(self, problem: Problem, cells: set[int]) -> Answer:
         return self._solve(lifted(problem, self._limits, ~pl.col("cell").is_in(sorted(cells))))
 
-    def _solve(self, problem: Problem) -> Answer:
+    def _solve(self, problem: Problem, share: float = _SHARE) -> Answer:
         if not len(problem.terms):
-            return self._resolver.solve(problem, share=_SHARE if problem.integer.any() else 1.0)
-        *_, last = iterate(problem, Limits(_SHARE * self._clock.remaining, 1e-6), "adaptive")
+            return self._resolver.solve(problem, share=share if problem.integer.any() else 1.0)
+        *_, last = iterate(problem, Limits(share * self._clock.remaining, 1e-6), "adaptive")
         return Answer(last.status in ("optimal", "infeasible"), last.point)
 
     def _in_proof(self, cells: set[int]) -> set[int]:
@@ -130,16 +126,20 @@ class _Search:
                 minimal &= answer.point is not None
         return cells, minimal
 
-    def measure(self, cell: int, conflict: set[int], others: set[int]) -> dict[str, Any]:
+    def _measure(self, cell: int, conflict: set[int]) -> dict[str, Any]:
         """The least move of this cell alone: one that mends the whole case if there is any, or else its conflict."""
         own = self._limits.with_row_index("limit").filter(cell=cell)
-        member = own.select(_CELL).row(0, named=True) | {"at": None, "move": None}
-        if not self._clock.remaining:
-            return member
+        member = own.select(_CELL).row(0, named=True) | {"at": None, "move": None, "at_least": False}
         first, answer = len(self._exact.cost) - len(self._limits), Answer()
-        for given_up in dict.fromkeys(map(frozenset, (set(), others - conflict, self._cells - conflict))):
-            problem = lifted(self._exact, self._limits, pl.col("cell").is_in([cell, *given_up]))
-            if not (answer := self._solve(_least_move(problem, own, first))).infeasible:
+        for given_up in (set(), self._cells - conflict) if self._clock.remaining else ():
+            problem = _least_move(
+                lifted(self._exact, self._limits, pl.col("cell").is_in([cell, *given_up])), own, first
+            )
+            answer = self._solve(problem, _SHARE / max(2, len(conflict)))
+            member["at_least"] = not answer.settled
+            if not answer.settled:
+                answer = self._solve(replace(problem, integer=np.zeros_like(problem.integer)))
+            if not answer.infeasible:
                 break
         if answer.point is None or not answer.settled:
             return member
@@ -159,7 +159,7 @@ class _Search:
 
 def _least_move(problem: Problem, own: pl.DataFrame, first: int) -> Problem:
     """Minimises the cell's give over all its periods, or else the largest, with a little of the sum to break ties."""
-    height, width = problem.matrix.shape
+    height, width = shape_of(problem)
     size = own["per_unit"].abs().fill_null(1.0).to_numpy()
     cost = np.zeros(width)
     cost[first + own["limit"].to_numpy()] = 1 / size

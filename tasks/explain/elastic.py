@@ -23,6 +23,10 @@ def numbers(model: Model, variable: str) -> Indices:
     return np.zeros(0, dtype=np.int64) if frame is None else frame[variable].to_numpy()
 
 
+def shape_of(problem: Problem) -> tuple[int, int]:
+    return len(problem.row_lower), len(problem.cost)
+
+
 def sparse(entries: pl.DataFrame, row: str, column: str, value: str, shape: tuple[int, int]) -> csr_array:
     entries = entries.drop_nulls([row, column])
     values, rows, columns = (entries[name].to_numpy() for name in (value, row, column))
@@ -50,7 +54,7 @@ def loosened(model: Model) -> Problem:
             size = pl.when("capped").then(size).otherwise(pl.min_horizontal(size, "max_quantity"))
         frame = frame.with_columns(now=problem.matrix[frame["constraint"].to_numpy(), frame[switches[name]].to_numpy()])
         frame = frame.with_columns(change=(-size - pl.col("now")).clip(upper_bound=0))
-        matrix = matrix + sparse(frame, "constraint", switches[name], "change", matrix.shape)
+        matrix = matrix + sparse(frame, "constraint", switches[name], "change", shape_of(problem))
     return replace(problem, upper=upper, matrix=csr_array(matrix))
 
 
@@ -70,7 +74,7 @@ def _ample_sizes(model: Model) -> pl.DataFrame:
 
 def linearised(problem: Problem, point: Floats) -> Problem:
     """Each product as its tangent at the point, which is exact while one of its factors stays there."""
-    terms, (height, width) = problem.terms, problem.matrix.shape
+    terms, (height, width) = problem.terms, shape_of(problem)
     if not len(terms):
         return problem
     rows = np.where(terms.row == OBJECTIVE, height, terms.row)
@@ -106,7 +110,7 @@ def with_tangents(problem: Problem, curves: Sequence[Curve], point: Floats) -> P
 
 def with_give(problem: Problem, limits: pl.DataFrame) -> Problem:
     """One more column for each limit, held at 0. It costs what the variable that it acts as does."""
-    (height, width), count = problem.matrix.shape, len(limits)
+    (height, width), count = shape_of(problem), len(limits)
     limits = limits.with_row_index("limit")
     acts_as = sparse(limits, "variable", "limit", "as_variable", (width, count))
     columns = problem.matrix @ acts_as + sparse(limits, "constraint", "limit", "on_constraint", (height, count))

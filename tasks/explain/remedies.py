@@ -44,6 +44,8 @@ def _place(case: Case, member: dict[str, Any]) -> str:
     table, column = member["table"], member["column"]
     if table == SETTINGS:
         return f"{table} ({column} {_shown(getattr(case.settings, column))})"
+    if member["row"] is None:
+        return f"{table} (a time that is closed or has no row)"
     row = case[table].filter(pl.col("row") == member["row"]).row(0, named=True)
     ids = TABLES[table].key or [each.name for each in TABLES[table].columns if each.kind == "id" and each.required]
     value = "" if column in ids else f": {column}" + f" {_shown(row[column])}" * (row[column] is not True)
@@ -56,10 +58,13 @@ def _shown(value: object) -> str:
 
 def _remedy(case: Case, member: dict[str, Any]) -> str:
     column, move = member["column"], member["move"]
-    if move is None:
+    if member["row"] is None and member["table"] != SETTINGS:
+        action = f"provide {column} at that time"
+    elif move is None:
         action = _UNMEASURED.get(column, f"change {column}")
     else:
-        action = _REMEDIES.get(column, f"{'raise' if move > 0 else 'lower'} {column} by {{}}").format(amount(abs(move)))
+        size = "at least " * member["at_least"] + amount(abs(move))
+        action = _REMEDIES.get(column, f"{'raise' if move > 0 else 'lower'} {column} by {{}}").format(size)
     where = "" if member["row"] is None else f" row {member['row']}"
     when = (
         ""

@@ -9,6 +9,9 @@ from ..solve.highs import Highs
 from ..solve.problem import Floats, Problem
 from ..solve.progress import Limits
 
+FEW_INTEGERS = 150
+"""Up to so many, solves with free integers are quick enough to spend on confirming what an LP has shown."""
+
 _STATUS = highspy.HighsModelStatus
 _ENTRIES_PER_SECOND = 100_000
 """HiGHS does not look at the clock while it takes in a problem, so a larger one is not even tried."""
@@ -93,7 +96,7 @@ def _load(problem: Problem, start: Floats | None) -> Highs:
     highs, rows = Highs(), problem.matrix
     for name, value in _OPTIONS.items():
         highs.setOptionValue(name, value)
-    sizes = len(problem.cost), rows.shape[0], rows.nnz
+    sizes = len(problem.cost), len(problem.row_lower), rows.nnz
     bounds = problem.lower, problem.upper, problem.row_lower, problem.row_upper
     entries = rows.indptr, rows.indices, rows.data
     by_rows, minimise = 2, 1

@@ -1,27 +1,13 @@
 """Where goods can get to in time, whatever the capacities."""
 
-from collections.abc import Sequence
-from dataclasses import replace
-
 import numpy as np
 import polars as pl
 from scipy.sparse import csr_array
 
-from ...schemas.case import Case
-from ...schemas.tables import TABLES
-from ..model import Model, formulate
+from ..model import Model
 from ..model.pricing import MARKET
-from ..model.production import OUTPUT
-from ..model.transport import list_cargo
 from ..solve.problem import Flags, Floats
-from ..timescales import build_timeline
-from .elastic import numbers
-
-CLOSURES = {
-    "machine_capacity": ("machine", ("machines", "modes", "outputs")),
-    "lane_capacity": ("lane", ("lanes", "lane_products", "vehicle_modes")),
-}
-"""What has no variable at all while it is closed, and the tables that can close it."""
+from .elastic import numbers, shape_of
 
 
 class Routes:
@@ -32,13 +18,13 @@ class Routes:
 
     def __init__(self, model: Model) -> None:
         self.model, problem = model, model.problem
-        height, width = problem.matrix.shape
+        height, width = shape_of(problem)
         side, self._stock_rows = np.zeros(height), _rows(model, "stock_balance")
         side[self._stock_rows], side[_rows(model, "market_balance")] = -1.0, 1.0
         moves = np.zeros(width)
         moves[np.concatenate([numbers(model, name) for name in ("shipment", "kept")] + [_runnable(model)])] = 1.0
         effects = self.effects = csr_array(problem.matrix * side[:, None] * moves)
-        self._draws, self._feeds = csr_array(effects < 0), csr_array((effects > 0).T)
+        self._draws, self._feeds = csr_array(effects < 0), csr_array(effects.T > 0)
         self._needs = np.bincount(self._draws.indices, minlength=width)
         self._sources = np.flatnonzero((moves > 0) & (self._needs == 0))
         balances = model.constraints.get("market_balance", model.families.markets.periods.with_columns(constraint=0))
@@ -53,6 +39,12 @@ class Routes:
         """Also from opening stocks and receipts."""
         return self._reach(self._stock_rows[self.model.problem.row_upper[self._stock_rows] > 0])
 
+    def by_goods_in(self, periods: pl.DataFrame) -> Flags:
+        """Also from these (node, product, start) periods of stocks."""
+        if (stocks := self.model.constraints.get("stock_balance")) is None:
+            return self.by_new_goods()
+        return self._reach(stocks.join(periods, periods.columns, "semi")["constraint"].to_numpy())
+
     def downstream(self, columns: np.ndarray, point: Floats) -> Flags:
         """Where the goods go that these variables move at the point."""
         used = point[: len(self._needs)] > 1e-7
@@ -63,7 +55,7 @@ class Routes:
 
     def _spread(self, places: np.ndarray, moves: np.ndarray, missing: Floats) -> Flags:
         """A move opens once `missing` of the places that it draws on have goods."""
-        fed = np.zeros(self._draws.shape[0] + 1, dtype=bool)
+        fed = np.zeros(len(self.model.problem.row_lower) + 1, dtype=bool)
         while len(places := np.union1d(places, self._feeds[moves].indices)) and len(places := places[~fed[places]]):
             fed[places] = True
             moves, found = np.unique(self._draws[places].indices, return_counts=True)
@@ -89,69 +81,3 @@ def _runnable(model: Model) -> np.ndarray:
     batches = batches.join(campaigns.stops.group_by(mode).agg(until=pl.max("period")), mode, "left")
     free = ~pl.col("machine").is_in(campaigns.openings["machine"].to_list())
     return batches.filter(free | pl.col("period").is_between("first", "until", "left"))["batch"].to_numpy()
-
-
-def is_ever_closed(model: Model, cause: str) -> bool:
-    timeline = model.families.timeline
-    if cause == "lane_capacity":
-        return any(not rows.equals(timeline.case[name]) for name, rows in _open_tables(timeline.case, [cause]).items())
-    outputs = timeline.case["outputs"].select(OUTPUT).unique().join(timeline.case["machines"], "machine")
-    return len(model.families.production.batches) < len(timeline.over_periods(outputs))
-
-
-def always_open(case: Case, causes: Sequence[str]) -> Routes:
-    """The routes if those machines or lanes had no calendar, downtime, gap in their dates or rate too low to use."""
-    opened = replace(case, tables={**case.tables, **_open_tables(case, causes)})
-    return Routes(formulate(opened, build_timeline(opened)))
-
-
-def _open_tables(case: Case, causes: Sequence[str]) -> dict[str, pl.DataFrame]:
-    downtime = case["downtime"].filter(pl.col(CLOSURES[cause][0]).is_null() for cause in causes)
-    return {"downtime": downtime} | {
-        name: _reopened(name, case[name]) for cause in causes for name in CLOSURES[cause][1]
-    }
-
-
-def _reopened(name: str, rows: pl.DataFrame) -> pl.DataFrame:
-    key = list(TABLES[name].key)
-    changes = {
-        "calendar": pl.lit(None, pl.String),
-        "valid_from": pl.when(pl.int_range(pl.len()) > 0).then("valid_from").over(key, order_by="valid_from"),
-        "valid_to": pl.col("valid_from").shift(-1).over(key, order_by="valid_from"),
-        "capacity_per_hour": pl.col("capacity_per_hour").replace(0.0, 1.0),
-        "rate_per_hour": pl.col("rate_per_hour").replace(0.0, 1.0),
-        "min_batch": pl.lit(0.0),
-        "batch_multiple": pl.lit(0.0),
-    }
-    return rows.with_columns(**{column: change for column, change in changes.items() if column in rows.columns})
-
-
-def without_source(model: Model) -> dict[tuple[str, str], tuple[str, str]]:
-    """Each (market, product) that no purchase ever leads to, with the (node, product) upstream that has no source."""
-    case, ways = model.families.timeline.case, {}
-    cargo = list_cargo(model.families.timeline).join(
-        case["lanes"].select("lane", "origin", "destination").unique(), "lane"
-    )
-    for product, serves, origin, destination in (
-        cargo.select("product", "serves", "origin", "destination").sort(pl.all()).rows()
-    ):
-        ways.setdefault((destination, serves or product), []).append([(origin, product)])
-    recipes = case["inputs"].filter(pl.col("quantity") > 0).rows_by_key(["machine", "mode", "product"], named=True)
-    outputs = case["outputs"].join(case["machines"].select("machine", "node"), "machine", maintain_order="left")
-    for machine, mode, product, node in outputs.select("machine", "mode", "product", "node").rows():
-        # A starter that the recipe itself gives back does not run out.
-        components = {row["component"] for row in recipes.get((machine, mode, product), [])} - {product}
-        ways.setdefault((node, product), []).append([(node, component) for component in sorted(components)])
-    supplied = set(case["supplies"].select("supplier", "product").rows())
-    while more := [to for to in ways.keys() - supplied if any(supplied.issuperset(way) for way in ways[to])]:
-        supplied.update(more)
-
-    def root(place: tuple[str, str]) -> tuple[str, str]:
-        seen = {place}
-        while missing := [
-            need for way in ways.get(place, []) for need in way if need not in supplied and need not in seen
-        ]:
-            seen.add(place := missing[0])
-        return place
-
-    return {sold: root(sold) for sold in case["markets"].select("market", "product").rows() if sold not in supplied}

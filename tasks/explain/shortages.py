@@ -1,6 +1,6 @@
 """Gives each lost or late demand its cause, and says on what evidence."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -16,9 +16,10 @@ from .elastic import linearised
 from .frames import declared
 from .limits import SETTINGS, list_limits
 from .resolver import within_reach
-from .routes import CLOSURES, Routes, always_open, is_ever_closed, without_source
+from .routes import Routes
+from .shortfalls import Shortfalls
 from .trials import Evidence, Proof, Trials, by_period, lost_demand
-from .wording import amount, listed
+from .wording import Reason, amount, listed
 
 _LIFTS = {
     "machine_capacity": "more time on machine {}",
@@ -31,12 +32,6 @@ _LIFTS = {
     "commitment": "looser commitments at {}",
 }
 _NOISE = 1e-6
-
-
-class Reason(NamedTuple):
-    cause: str
-    entity: str | None
-    message: str
 
 
 _NO_TIME = Reason("unknown", None, "No cause was established in the time for explaining.")
@@ -57,17 +52,16 @@ def find_shortages(
         return declared("shortages")
     routes = Routes(model)
     by_any, by_new = routes.by_any_goods(), routes.by_new_goods()
-    supply = _Supply(case, model, short & ~by_new, by_any, clock)
+    shortfalls = Shortfalls(case, routes, point, short & ~by_new, by_any, clock) if (short & ~by_new).any() else None
     evidence, by_spare = _gather(routes, short & by_any, by_new, sales["lost"].to_numpy(), point, clock, optimal)
 
     def reason(period: int, row: dict[str, Any]) -> Reason:
         found, size = evidence.get(period), row["lost"] + row["late"]
-        no_goods = not by_new[period] and not by_spare[period]
-        if found and found.proof == Proof.OUT_OF_REACH:
-            return _UNCLEAR if by_new[period] else supply.reason(period, row)
-        if found and not (no_goods and found.relief < size / 2):
-            return _worded(found, size, case)
-        return supply.reason(period, row) if no_goods else _NO_TIME
+        beyond_help = found is not None and found.proof == Proof.OUT_OF_REACH
+        too_few = not by_spare[period] and (found is None or found.relief < size / 2)
+        if shortfalls and not by_new[period] and (beyond_help or too_few):
+            return shortfalls.reason(period, (row["market"], row["product"]))
+        return _NO_TIME if found is None else _UNCLEAR if beyond_help else _worded(found, size, case)
 
     rows = sales.filter(short)
     reasons = [reason(*each) for each in zip(np.flatnonzero(short).tolist(), rows.iter_rows(named=True), strict=True)]
@@ -130,43 +124,3 @@ def _worded(found: Evidence, size: float, case: Case) -> Reason:
 
 def _name(entity: str | None, product: str | None) -> str:
     return f"{entity} ({product})" if product else entity or SETTINGS
-
-
-class _Supply:
-    """Why new goods cannot reach a market period: they have no source, no time, or find a machine or lane closed."""
-
-    def __init__(self, case: Case, model: Model, unreached: Flags, on_hand: Flags, clock: Limits) -> None:
-        self._on_hand, self._roots = on_hand, without_source(model) if unreached.any() else {}
-        self._if_open: dict[str, Flags] = {}
-        closing = [cause for cause in CLOSURES if unreached.any() and is_ever_closed(model, cause)]
-        # Building the model again takes far longer than handing it to a solver.
-        self._certain = not closing or within_reach(model.problem, clock, times=4)
-
-        def reached(causes: list[str]) -> Flags:
-            routes = always_open(case, causes)
-            return routes.by_new_goods() | (routes.by_any_goods() & ~on_hand)
-
-        if closing and self._certain:
-            all_open = reached(closing)
-            if len(closing) > 1 and (all_open & unreached).any():
-                self._if_open[closing[1]] = reached(closing[1:])
-            self._if_open[closing[0]] = all_open
-
-    def reason(self, period: int, row: dict[str, Any]) -> Reason:
-        sold = row["market"], row["product"]
-        stock = " The stock on hand is used up or needed elsewhere." * bool(self._on_hand[period])
-        for cause, reached in self._if_open.items():
-            if reached[period]:
-                what = (
-                    "A lane on the way is closed"
-                    if cause == "lane_capacity"
-                    else "A machine is closed, or too slow for its smallest batch,"
-                )
-                return Reason(cause, None, f"{what} whenever goods could still get here in time.{stock}")
-        if sold in self._roots:
-            node, product = self._roots[sold]
-            return Reason("material", product, f"Nothing buys, makes or brings {product} for {node}.{stock}")
-        closures = "" if self._certain else " and opening times"
-        return Reason(
-            "lead_time", None, f"Lead, setup and production times{closures} let no new goods arrive by then.{stock}"
-        )

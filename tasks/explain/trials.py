@@ -18,7 +18,7 @@ from ..solve.problem import Flags, Floats, Problem
 from ..solve.progress import Limits
 from .elastic import fixed, lifted, linearised, loosened, numbers, sparse, with_give, with_rows
 from .limits import BLOCKER, Blocker
-from .resolver import Answer, Resolver
+from .resolver import FEW_INTEGERS, Answer, Resolver
 from .routes import Routes
 
 _LIFTS = (
@@ -26,8 +26,6 @@ _LIFTS = (
     "commitment",
 )  # fmt: skip
 """Where two would each do, the first is named: room to build ahead before more capacity."""
-_FEW_INTEGERS = 150
-"""Up to so many, a trial with free integers is quick enough to confirm rough evidence."""
 _SHARE = 0.2
 """Of the time that is left, for one trial with free integers."""
 _ROUNDS = 5
@@ -85,7 +83,7 @@ class Trials:
         integers = np.flatnonzero(self._problem.integer)
         if len(integers):
             self._stage(fixed(self._problem, integers, self._plan), wanted, held=True)
-            if len(integers) <= _FEW_INTEGERS:
+            if len(integers) <= FEW_INTEGERS:
                 self._explained[[period for period, found in self.evidence.items() if found.rough]] = 0
             wanted = wanted & worth_a_search & (self._explained == 0)
         self._stage(self._problem, wanted, held=False)
@@ -212,4 +210,4 @@ def by_period(markets: Markets, terms: pl.DataFrame, width: int) -> tuple[csr_ar
     terms = terms.join(markets.periods.select(MARKET).with_row_index("number"), MARKET)
     constants, count = terms.filter(variable=CONSTANT), len(markets.periods)
     matrix = sparse(terms.filter(pl.col("variable") != CONSTANT), "number", "variable", "coefficient", (count, width))
-    return matrix, np.bincount(constants["number"].to_numpy(), constants["coefficient"].to_numpy(), count)
+    return matrix, np.bincount(constants["number"].to_numpy(), constants["coefficient"].to_numpy(), count).astype(float)

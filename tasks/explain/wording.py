@@ -1,6 +1,13 @@
-"""Numbers and lists as they stand in sentences."""
+"""The parts of sentences."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
+
+
+class Reason(NamedTuple):
+    cause: str
+    entity: str | None
+    message: str
 
 
 def amount(value: float) -> str:

@@ -46,6 +46,10 @@ CASES = {
         },
         {("receipts", 2, "quantity"): -30, ("stocks", 3, "capacity"): 30},
     ),
+    "a supplier who starts too late": (
+        MUST | {"supplies": "supplier,product,valid_from\nmine,ore,2027-01-05"},
+        {SERVE: -100, ("supplies", None, "capacity_per_day"): None},
+    ),
     "a closing stock": (
         {
             "stocks": "node,product,final_min\nplant,ore,\nplant,bar,100",

@@ -41,12 +41,11 @@ def test_the_text_has_causes_worth_and_pegging_in_local_time(lake):
     for line in (
         f"2027-01-06 00:00  {BAR} at shop: 52 lost (machine_capacity)",
         "With more time on machine oven, the plan would serve all of it.",
-        "33.3%",
-        "16.00",
         "A dual with the integers fixed",
         "        96 ore from purchase mine, at mine on 2027-01-04 00:00",
     ):
         assert line in out
+    assert "machine oven hour 24.00 72.00 33.3% 16.00 2027-01-05 00:00 supplier" in " ".join(out.split())
 
 
 def test_json_and_filters(lake):

@@ -32,6 +32,15 @@ CASES = {
         {"lanes": LANES.format("lead_time", "2d", ""), "stocks": "node,product,initial\nplant,ore,0\nplant,bar,30"},
         {"lanes": CHAIN["lanes"]},
     ),
+    "stock that is too far away": (
+        "lead_time", None, 100,
+        {
+            "supplies": "",
+            "lanes": "lane,origin,destination,kind,lead_time\nout,plant,shop,carrier,3d",
+            "stocks": "node,product,initial\nplant,ore,0\nplant,bar,100",
+        },
+        {"lanes": "lane,origin,destination,kind\nout,plant,shop,carrier"},
+    ),
     "long setup": (
         "lead_time", None, 100, {"modes": "machine,mode,setup_time\noven,smelt,2d"}, {"modes": CHAIN["modes"]},
     ),
@@ -52,6 +61,16 @@ CASES = {
     ),
     "machine down": (
         "machine_capacity", None, 100, {"downtime": "machine,start,end\noven,2027-01-05,2027-01-06"}, {"downtime": ""},
+    ),
+    "machine down, with stock only": (
+        "machine_capacity", None, 70,
+        {
+            "supplies": "",
+            "lanes": "lane,origin,destination,kind\nout,plant,shop,carrier",
+            "stocks": "node,product,initial\nplant,ore,500\nplant,bar,30",
+            "downtime": "machine,start,end\noven,2027-01-04,2027-01-06",
+        },
+        {"downtime": ""},
     ),
     "few hours": (
         "resource_capacity", "crew", 60,
@@ -128,7 +147,7 @@ def test_the_one_cause_is_named_and_lifting_it_clears_the_shortage(name):
 
 @pytest.mark.parametrize("name", ["machine in another mode", "one truck", "dear setup"])
 def test_a_case_with_many_integers_gets_the_same_cause(name, monkeypatch):
-    monkeypatch.setattr(trials, "_FEW_INTEGERS", 0)
+    monkeypatch.setattr(trials, "FEW_INTEGERS", 0)
     found = shortage_of(name)
     assert (found["cause"], found["entity"]) == CASES[name][:2]
     assert ("left as planned" in found["message"]) == (name != "dear setup")

@@ -1,0 +1,155 @@
+"""Why too few goods reach a market period at any capacity: no source, no time, or a closed machine or lane."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import polars as pl
+
+from ...schemas.case import Case
+from ...schemas.tables import TABLES
+from ..model import Model, formulate
+from ..model.linear import values_of
+from ..model.production import OUTPUT
+from ..model.transport import list_cargo
+from ..solve.problem import Flags, Floats
+from ..solve.progress import Limits
+from ..timescales import build_timeline
+from .resolver import within_reach
+from .routes import Routes
+from .wording import Reason
+
+Place = tuple[str, str]
+"""A node and a product."""
+
+_PLACE = ["node", "product"]
+_CLOSURES = {
+    "machine_capacity": ("machine", ("machines", "modes", "outputs")),
+    "lane_capacity": ("lane", ("lanes", "lane_products", "vehicle_modes")),
+}
+"""What has no variable at all while it is closed, and the tables that can close it."""
+_CLOSED = {
+    "machine_capacity": "A machine is closed, or too slow for its smallest batch,",
+    "lane_capacity": "A lane on the way is closed",
+}
+
+
+class Shortfalls:
+    """`unreached` are the shortages that no new goods can reach, and `on_hand` those that some goods can."""
+
+    def __init__(
+        self, case: Case, routes: Routes, point: Floats, unreached: Flags, on_hand: Flags, clock: Limits
+    ) -> None:
+        model, stocks = routes.model, routes.model.families.stocks.periods
+        never_used = pl.col("kept").cum_min(reverse=True).over(_PLACE, order_by="start")
+        stocks = stocks.with_columns(values_of(stocks, "kept", point))
+        standing, spare = (
+            stocks.filter(level > 1e-6).select(*_PLACE, "start") for level in (pl.col("kept"), never_used)
+        )
+        self._on_hand, self._by_spare = on_hand, routes.by_goods_in(spare)
+        at_sites = case["receipts"].join(case["stocks"], _PLACE, "semi")
+        stocked = pl.concat([case["stocks"].filter(pl.col("initial") > 0).select(_PLACE), at_sites.select(_PLACE)])
+        ways, supplies = _ways_into(model), set(case["supplies"].select("supplier", "product").rows())
+        self._roots = [
+            _without_source(case, ways, supplies | set(goods.select(_PLACE).unique().rows()))
+            for goods in (stocked, spare, spare.clear())
+        ]
+
+        def reached_if_open(causes: list[str]) -> Flags:
+            opened = _always_open(case, causes)
+            held_up = [opened.by_goods_in(goods) & ~routes.by_goods_in(goods) for goods in (standing, spare)]
+            return held_up[0] | held_up[1] | (opened.by_any_goods() & ~on_hand)
+
+        self._if_open: dict[str, Flags] = {}
+        closing = [cause for cause in _CLOSURES if _is_ever_closed(model, cause)]
+        # Building the model again takes far longer than handing it to a solver.
+        self._closures_tested = not closing or within_reach(model.problem, clock, times=4)
+        if closing and self._closures_tested:
+            all_open = reached_if_open(closing)
+            if len(closing) > 1 and (all_open & unreached).any():
+                self._if_open[closing[1]] = reached_if_open(closing[1:])
+            self._if_open[closing[0]] = all_open
+
+    def reason(self, period: int, sold: Place) -> Reason:
+        some = bool(self._on_hand[period])
+        stock = " The stock within reach is used up or needed elsewhere." * some
+        for cause, reached in self._if_open.items():
+            if reached[period]:
+                return Reason(cause, None, f"{_CLOSED[cause]} whenever goods could still get here in time.{stock}")
+        # Goods that cannot get here in time are far away rather than missing. Those that can have proved too few.
+        if root := self._roots[some + bool(some and self._by_spare[period])].get(sold):
+            node, product = root
+            return Reason("material", product, f"Nothing buys, makes or brings more {product} for {node}.{stock}")
+        times = (
+            "Lead, setup and production times" if self._closures_tested else "Lead, setup, production and opening times"
+        )
+        return Reason("lead_time", None, f"{times} let no further goods arrive by then.{stock}")
+
+
+def _is_ever_closed(model: Model, cause: str) -> bool:
+    timeline = model.families.timeline
+    if cause == "lane_capacity":
+        return any(not rows.equals(timeline.case[name]) for name, rows in _open_tables(timeline.case, [cause]).items())
+    outputs = timeline.case["outputs"].select(OUTPUT).unique().join(timeline.case["machines"], "machine")
+    return len(model.families.production.batches) < len(timeline.over_periods(outputs))
+
+
+def _always_open(case: Case, causes: Sequence[str]) -> Routes:
+    """The routes if those machines or lanes had no calendar, downtime, gap in their dates or rate too low to use."""
+    opened = replace(case, tables={**case.tables, **_open_tables(case, causes)})
+    return Routes(formulate(opened, build_timeline(opened)))
+
+
+def _open_tables(case: Case, causes: Sequence[str]) -> dict[str, pl.DataFrame]:
+    downtime = case["downtime"].filter(pl.col(_CLOSURES[cause][0]).is_null() for cause in causes)
+    return {"downtime": downtime} | {
+        name: _reopened(name, case[name]) for cause in causes for name in _CLOSURES[cause][1]
+    }
+
+
+def _reopened(name: str, rows: pl.DataFrame) -> pl.DataFrame:
+    key = list(TABLES[name].key)
+    changes = {
+        "calendar": pl.lit(None, pl.String),
+        "valid_from": pl.when(pl.int_range(pl.len()) > 0).then("valid_from").over(key, order_by="valid_from"),
+        "valid_to": pl.col("valid_from").shift(-1).over(key, order_by="valid_from"),
+        "capacity_per_hour": pl.col("capacity_per_hour").replace(0.0, 1.0),
+        "rate_per_hour": pl.col("rate_per_hour").replace(0.0, 1.0),
+        "min_batch": pl.lit(0.0),
+        "batch_multiple": pl.lit(0.0),
+    }
+    return rows.with_columns(**{column: change for column, change in changes.items() if column in rows.columns})
+
+
+def _ways_into(model: Model) -> dict[Place, list[list[Place]]]:
+    """For each place, the lanes and recipes that feed it, each as the places that it draws on."""
+    case, ways = model.families.timeline.case, {}
+    ends = case["lanes"].select("lane", "origin", "destination").unique()
+    # A substitute that is not taken at all times cannot be counted on.
+    dated = case["substitutes"].filter(pl.any_horizontal(pl.col("valid_from", "valid_to").is_not_null()))
+    dated = dated.select(destination="market", serves="product", product="substitute")
+    cargo = list_cargo(model.families.timeline).join(ends, "lane").join(dated, dated.columns, "anti")
+    for row in cargo.sort("lane", "product", "serves").iter_rows(named=True):
+        to = row["destination"], row["serves"] or row["product"]
+        ways.setdefault(to, []).append([(row["origin"], row["product"])])
+    recipes = case["inputs"].filter(pl.col("quantity") > 0).rows_by_key(OUTPUT, named=True)
+    outputs = case["outputs"].join(case["machines"].select("machine", "node"), "machine", maintain_order="left")
+    for machine, mode, product, node in outputs.select(*OUTPUT, "node").rows():
+        # A starter that the recipe itself gives back does not run out.
+        components = {row["component"] for row in recipes.get((machine, mode, product), [])} - {product}
+        ways.setdefault((node, product), []).append([(node, component) for component in sorted(components)])
+    return ways
+
+
+def _without_source(case: Case, ways: dict[Place, list[list[Place]]], sources: set[Place]) -> dict[Place, Place]:
+    """Each market's product that the sources never lead to, with the place upstream that nothing feeds."""
+    fed = set(sources)
+    while more := [to for to in ways.keys() - fed if any(fed.issuperset(way) for way in ways[to])]:
+        fed.update(more)
+
+    def root(place: Place) -> Place:
+        seen = {place}
+        while gaps := [need for way in ways.get(place, []) for need in way if need not in fed and need not in seen]:
+            seen.add(place := gaps[0])
+        return place
+
+    return {sold: root(sold) for sold in case["markets"].select("market", "product").rows() if sold not in fed}
