@@ -1,10 +1,14 @@
 """Finds the stocks that lot-sizing cuts apply to: filled by switched sources, and drained by markets."""
 
+from collections.abc import Iterator
+from typing import NamedTuple
+
 import polars as pl
 from scipy.sparse import csr_array
 
 from ..model import Model
-from ..model.linear import CONSTANT, constant, next_period, term
+from ..model.campaign import MODE
+from ..model.linear import CONSTANT, constant, next_period, plus, term
 from ..model.pricing import MARKET
 from ..solve.search.layout import Reservoir
 
@@ -20,8 +24,8 @@ def list_reservoirs(model: Model) -> tuple[Reservoir, ...]:
     inflow = stocks.inflow.join(outlets, on=_HOLDER, how="semi").join(usable, on=[*_HOLDER, "period"], how="left")
     inflow = inflow.with_columns(period=pl.col("usable").fill_null(0)).join(final, on=_HOLDER)
     inflow = inflow.filter(pl.col("period") <= pl.col("final"))
-    for switches, restarts in _switches(model):
-        sources = inflow.join(switches, on="variable", how="left")
+    for switching in _switchings(model):
+        sources = inflow.join(switching.switches, on="variable", how="left")
         sources = sources.filter(pl.col("switch").is_not_null().any().over(_HOLDER))
         parts = [
             frame.join(sources, on=_HOLDER, how="semi").partition_by(_HOLDER, as_dict=True)
@@ -30,7 +34,7 @@ def list_reservoirs(model: Model) -> tuple[Reservoir, ...]:
         for holder in sorted(parts[0]):
             if parts[0][holder].height <= _MOST_PERIODS:
                 reservoirs.append(
-                    _reservoir(len(model.problem.cost), *(part[holder] for part in parts), limits, restarts)
+                    _reservoir(len(model.problem.cost), *(part[holder] for part in parts), limits, switching)
                 )
     return tuple(reservoirs)
 
@@ -57,25 +61,40 @@ def _outlets(model: Model) -> tuple[pl.DataFrame, pl.DataFrame]:
     return outlets, pl.concat([accepted.join(odd, on=MARKET, how="anti"), whole]).rename({"period": "due"})
 
 
-def _switches(model: Model) -> list[tuple[pl.DataFrame, pl.DataFrame]]:
-    """Each amount's switch, by itself; and once more by campaigns, with the setups that can turn a run on."""
-    families = model.families
-    batches, options = families.production.batches, families.shipments.options
-    own = pl.concat(gate.rename({"amount": "variable"}) for gate in model.builder.gates).unique(
-        "variable", keep="first"
-    )
+class _Switching(NamedTuple):
+    """`switches` has each amount's switch, and its `step` in a `series`. The others are terms.
+
+    `on` is at least 1 at a switch, or else one of the series' `restarts` comes before its next amount.
+    """
+
+    switches: pl.DataFrame
+    on: pl.DataFrame
+    restarts: pl.DataFrame
+
+
+def _switchings(model: Model) -> Iterator[_Switching]:
+    """Each amount's own switch; campaigns with their setups; and changeover states with the changes into them."""
+    campaigns, mode = model.families.campaigns, ["machine", "mode"]
+    own = pl.concat(gate.rename({"amount": "variable"}) for gate in model.builder.gates).unique("variable", keep="first")
     own = own.with_columns(series="switch", step=pl.lit(0, pl.Int64))
-    starts = families.campaigns.starts
-    runs = batches.join(starts, on=["machine", "mode"], how="semi").drop_nulls("run")
-    runs = runs.with_columns(series=pl.col("run").min().over("machine", "mode"))
-    restarts = starts.join(runs.select("machine", "mode", "series").unique(), on=["machine", "mode"])
-    restarts = restarts.select("series", "set_up", step="period")
+    runs = model.families.production.batches.join(campaigns.starts, on=mode, how="semi").drop_nulls("run")
+    runs = runs.with_columns(series=pl.col("run").min().over(mode))
     by_campaign = runs.select(variable="batch", switch="run", series="series", step="period")
-    apart = own.join(by_campaign, on=["variable", "switch"], how="anti")
-    found = [(own, restarts.clear())] if apart.height and options.height else []
+    switches = pl.concat([by_campaign, own.join(by_campaign, on="variable", how="anti")])
+    on = term(pl.concat([own, by_campaign]).select("switch").unique(), "switch")
+    starts = campaigns.starts.join(runs.select(*mode, "series").unique(), on=mode).rename({"period": "begun"})
+    if own.join(by_campaign, on=["variable", "switch"], how="anti").height:
+        yield _Switching(own, on, starts.clear())
     if by_campaign.height:
-        found.append((pl.concat([by_campaign, own.join(by_campaign, on="variable", how="anti")]), restarts))
-    return found
+        yield _Switching(switches, on, starts)
+    # Starting a mode again is no changeover, so a relaxation does it for nothing.
+    again = starts.filter(pl.col("state") == pl.col("mode"))
+    if again.height:
+        waiting = term(model.variables["idle"], "idle").with_columns(mode="state")
+        setting_up = term(again, "set_up").with_columns(period=pl.int_ranges("begins", "begun")).explode("period")
+        held = plus(MODE, waiting, setting_up, campaigns.phases().filter(phase="cleanup")).join(again, on=mode, how="semi")
+        held = held.join(runs.select(*MODE, switch="run").unique(), on=MODE).select(on.columns)
+        yield _Switching(switches, pl.concat([on, held]), starts.join(again, on="set_up", how="anti"))
 
 
 def _reservoir(
@@ -84,7 +103,7 @@ def _reservoir(
     inflow: pl.DataFrame,
     outflow: pl.DataFrame,
     limits: pl.DataFrame,
-    restarts: pl.DataFrame,
+    switching: _Switching,
 ) -> Reservoir:
     def matrix(terms: pl.DataFrame, row: str, rows: int) -> csr_array:
         terms = terms.filter(pl.col(row) < rows)
@@ -99,7 +118,7 @@ def _reservoir(
     sources = sources.sort("series", "step", "period").with_row_index("source")
     # A batch that is spread over two periods is a source in both, with no setup in between.
     before = sources.with_columns(after=pl.col("step").shift().over("series"))
-    again = before.join(restarts.rename({"step": "begun"}), on="series").filter(
+    again = before.join(switching.restarts.select("series", "set_up", "begun"), on="series").filter(
         pl.col("begun").is_between("after", "step", "right")
     )
     outlets = outflow.group_by("market", "product", "due").agg(since=pl.min("period"), to=pl.max("period"))
@@ -108,7 +127,7 @@ def _reservoir(
     return Reservoir(
         matrix(kept, "period", count),
         matrix(inflow.filter(pl.col("switch").is_null()), "period", count),
-        matrix(term(sources, "switch"), "source", sources.height),
+        matrix(sources.join(switching.on, on="switch"), "source", sources.height),
         matrix(term(again, "set_up"), "source", sources.height),
         *(sources[name].to_numpy() for name in ("period", "series")),
         *(matrix(terms, "outlet", outlets.height) for terms in (drained, taken)),

@@ -1,5 +1,6 @@
 """What each process does, and for how long."""
 
+import math
 import time
 from collections.abc import Callable
 from functools import partial
@@ -37,7 +38,7 @@ def prove(record: Record, layout: Layout, hint: Floats | None) -> None:
     """On a large problem the tree gains little, so this job helps with the plan first."""
     proof, small = Proof(record, layout), len(record.problem.cost) <= SMALL
     proof.relax()
-    if not small:
+    if not small and math.isfinite(record.bound):
         seconds = record.limits.remaining
         deadline = time.monotonic() + (
             seconds if seconds < _SECONDS_BEFORE_PROOF else max(0.4 * seconds, _SECONDS_BEFORE_PROOF / 2)

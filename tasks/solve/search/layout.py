@@ -122,7 +122,7 @@ class Layout:
             *(self.columns.part(columns), self.rows.part(rows), self.step, self.owner[columns], self.places),
             *(self.level[columns], self.paths[columns], self.path_rows[rows]),
             tuple(each.renumbered(number) for each in self.machines if columns[each.runs[each.runs != NONE]].any()),
-            tuple(each.part(columns) for each in self.reservoirs if columns[each.first.indices[0]]),
+            tuple(each.part(columns) for each in self.reservoirs if columns[each.first.indices.min()]),
         )
 
     def widened(self, problem: Problem) -> "Layout":
