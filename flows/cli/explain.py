@@ -80,7 +80,8 @@ def _chosen_periods(sales: "pl.DataFrame", args: argparse.Namespace, zone: str) 
             sales = sales.filter(pl.col(column) == wanted)
     if isinstance(args.day, date):
         moments = (pl.col("start"), pl.col("end") - pl.duration(microseconds=1))
-        sales = sales.filter(pl.lit(args.day).is_between(*(at.dt.convert_time_zone(zone).dt.date() for at in moments)))
+        first, last = (moment.dt.convert_time_zone(zone).dt.date() for moment in moments)
+        sales = sales.filter(first <= args.day, last >= args.day)
         if sales.is_empty():
             raise UsageError(f"--day {args.day} lies outside the plan's horizon")
     return sales.select("market", "product", "start")

@@ -114,7 +114,7 @@ def _on_cycles(model: Model) -> Indices:
     recipes = case["inputs"].select(pl.col("product", "component").cast(pl.Enum(products)).to_physical(), "quantity")
     uses = csr_array(sparse(recipes, "product", "component", "quantity", (len(products), len(products))) > 0)
     _, groups = connected_components(uses, connection="strong")
-    cyclic = products.filter((np.bincount(groups)[groups] > 1) | uses.diagonal())
+    cyclic = products.filter((np.bincount(groups)[groups] > 1) | (uses.diagonal() > 0))
     if cyclic.is_empty() or (stocks := model.constraints.get("stock_balance")) is None:
         return np.zeros(0, dtype=np.int64)
     return stocks.filter(pl.col("product").is_in(cyclic.to_list()))["constraint"].to_numpy()

@@ -1,6 +1,7 @@
 """Solves one linear problem again and again, with other costs and bounds, inside one time limit."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import highspy
 import numpy as np
@@ -47,7 +48,7 @@ class Resolver:
 
     def __init__(self, clock: Limits) -> None:
         self.clock = clock
-        self._last: tuple[Problem, Highs] | None = None
+        self._last: tuple[Problem, Any] | None = None  # highspy's stubs lack some methods
 
     def solve(self, problem: Problem, start: Floats | None = None, share: float = 1.0) -> Answer:
         """Takes at most that share of the time that is left. The objective must be bounded."""
@@ -98,7 +99,7 @@ def _load(problem: Problem, start: Floats | None) -> Highs:
         highs.setOptionValue(name, value)
     sizes = len(problem.cost), len(problem.row_lower), rows.nnz
     bounds = problem.lower, problem.upper, problem.row_lower, problem.row_upper
-    entries = rows.indptr, rows.indices, rows.data
+    entries = rows.indptr.astype(np.int32), rows.indices.astype(np.int32), rows.data.astype(np.float64)
     by_rows, minimise = 2, 1
     highs.passModel(*sizes, by_rows, minimise, 0.0, problem.cost, *bounds, *entries, problem.integer.astype(np.int32))
     if start is not None:

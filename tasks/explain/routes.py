@@ -43,7 +43,7 @@ class Routes:
         """Also from these (node, product, start) periods of stocks."""
         if (stocks := self.model.constraints.get("stock_balance")) is None:
             return self.by_new_goods()
-        return self._reach(stocks.join(periods, periods.columns, "semi")["constraint"].to_numpy())
+        return self._reach(stocks.join(periods, ["node", "product", "start"], "semi")["constraint"].to_numpy())
 
     def downstream(self, columns: np.ndarray, point: Floats) -> Flags:
         """Where the goods go that these variables move at the point."""

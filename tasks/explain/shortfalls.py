@@ -42,9 +42,9 @@ class Shortfalls:
         model, stocks = routes.model, routes.model.families.stocks.periods
         never_used = pl.col("kept").cum_min(reverse=True).over(_PLACE, order_by="start")
         stocks = stocks.with_columns(values_of(stocks, "kept", point))
-        standing, spare = (
-            stocks.filter(level > 1e-6).select(*_PLACE, "start") for level in (pl.col("kept"), never_used)
-        )
+        spare = stocks.filter(never_used > 1e-6)
+        # Components that wait for a closed machine may well be used up once it opens.
+        waiting = stocks.filter(pl.col("kept") > 1e-6, pl.col("product").is_in(case["inputs"]["component"].to_list()))
         self._on_hand, self._by_spare = on_hand, routes.by_goods_in(spare)
         at_sites = case["receipts"].join(case["stocks"], _PLACE, "semi")
         stocked = pl.concat([case["stocks"].filter(pl.col("initial") > 0).select(_PLACE), at_sites.select(_PLACE)])
@@ -56,7 +56,7 @@ class Shortfalls:
 
         def reached_if_open(causes: list[str]) -> Flags:
             opened = _always_open(case, causes)
-            held_up = [opened.by_goods_in(goods) & ~routes.by_goods_in(goods) for goods in (standing, spare)]
+            held_up = [opened.by_goods_in(goods) & ~routes.by_goods_in(goods) for goods in (waiting, spare)]
             return held_up[0] | held_up[1] | (opened.by_any_goods() & ~on_hand)
 
         self._if_open: dict[str, Flags] = {}

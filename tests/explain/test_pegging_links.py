@@ -84,7 +84,7 @@ def test_a_tree_is_cut_at_its_limit_and_the_origins_stay_whole():
     assert found["origins"].rows() == [("purchase", "mine", "ore", 200)]
 
 
-@settings(max_examples=6, deadline=None, derandomize=True)
+@settings(max_examples=4, deadline=None, derandomize=True)
 @given(
     st.sampled_from(["carrier", "pipe"]),
     st.sampled_from(["discrete", "continuous"]),

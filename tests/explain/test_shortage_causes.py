@@ -5,6 +5,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+from cases import make_case
 from chainplan.tasks.explain import explain, shortages, trials
 from chainplan.tasks.solve.progress import Limits
 from explain.chains import CHAIN, chain, explained
@@ -130,6 +131,12 @@ def planned(name):
     return case, solve_case(case)
 
 
+@cache
+def lost_with(**tables):
+    """Most cases are the same plain chain once they are lifted."""
+    return solve_case(make_case(**tables)).plan["sales"]["lost"].sum()
+
+
 def shortage_of(name, *, seconds=60, optimal=False):
     case, solved = planned(name)
     table = shortages.find_shortages(case, solved.model, solved.plan, solved.point, Limits(seconds), optimal=optimal)
@@ -142,7 +149,7 @@ def test_the_one_cause_is_named_and_lifting_it_clears_the_shortage(name):
     cause, entity, lost, tight, lifted = CASES[name]
     found = shortage_of(name)
     assert (found["cause"], found["entity"], found["lost"]) == (cause, entity, pytest.approx(lost))
-    assert solve_case(chain(**tight | lifted)).plan["sales"]["lost"].sum() == 0
+    assert lost_with(**dict(sorted((name, text) for name, text in (CHAIN | tight | lifted).items() if text))) == 0
 
 
 @pytest.mark.parametrize("name", ["machine in another mode", "one truck", "dear setup"])
