@@ -114,4 +114,9 @@ def _complete(record: Record, layout: Layout, guide: Floats, given: np.ndarray, 
         point = resolve(problem, without_products(problem, ~given, True), guide, record, seconds, feasible=False).point
     else:
         point = Rolling(problem, layout, given, record).complete(guide, problem.integer, WINDOW, seconds)
-    return point is not None and (record.offer(point) | (settle(problem, point, record) is not None))
+    feasible = point is not None and record.offer(point)
+    # Each pass lays its chords closer around the best prices.
+    for _ in range(3 if len(problem.terms) else 1):
+        point = None if point is None else settle(problem, point, record)
+        feasible |= point is not None
+    return feasible

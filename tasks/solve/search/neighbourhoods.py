@@ -77,11 +77,6 @@ class Neighbourhoods:
         kind.gain, kind.seconds, kind.tries = 0.8 * kind.gain + gain, 0.8 * kind.seconds + spent, kind.tries + 1
         if self.fruitless and self.fruitless % 12 == 0:
             self.seconds = min(self.seconds * 1.4, 20.0)
-        if DEBUG:
-            print(
-                f"{kind.name:10} n={kind.size:5.0f} free={free.sum()} {spent:.1f}s fin={part.finished} gain={gain:.0f} {record.value:.0f}",
-                flush=True,
-            )
 
     def _slide(self, point: Floats | None) -> None:
         """A few full steps along tangent planes. They leave a saddle, where holding one side of each product cannot."""
@@ -123,7 +118,7 @@ class Neighbourhoods:
             first = int(np.clip(self.random.integers(-size // 2, len(when) - size // 2), 0, len(when) - size))
             start, end = when[first], when[first + size - 1]
         free = chosen & (times >= start) & (times <= end)
-        margin = 1.0 if self._open.sum() <= _SMALL else MARGIN * self.random.uniform(0.3, 1.5)
+        margin = 1.0 if self._open.sum() <= _SMALL else layout.step * self.random.uniform(0.5, 3.0)
         near = (times >= start - margin) & (times <= end + 1.5 * margin)
         flows = ~self._integer & (near | layout.level) & (~layout.paths | kind.paths)
         return (free | flows) & self._open
@@ -142,7 +137,3 @@ class Neighbourhoods:
             near = (places @ places[group].sum(axis=0) + 0.01) * (weights > 0)
             near[group] = 0
         return np.isin(owner, [*group, NONE])
-
-
-DEBUG = False
-MARGIN = 0.08

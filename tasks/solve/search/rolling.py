@@ -19,7 +19,8 @@ LUMPY_WINDOW = 55
 """The integers of one window."""
 
 _MOST_LUMPY = 500
-_TAIL = np.cumsum([0, 0.5, 1, 1, 1.5, 2, 2, 3, 3, 4, 4, 6])
+# In coarse steps after the window. The fine stretch before the first must outlast the lead times.
+_TAIL = np.cumsum([2, 1, 1, 1.5, 2, 2, 3, 3, 4, 4, 6])
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,7 @@ class Rolling:
 
     def _solve(self, point: Floats, wanted: Flags, span: tuple[float, float, float], seconds: float) -> Floats | None:
         (start, end, length), layout, times = span, self.layout, self.layout.columns.time
-        edges = end + min(length, 1.5 * layout.step) + layout.step * _TAIL
+        edges = end + layout.step * _TAIL
         apart = replace(
             layout.columns, number=np.where(self.given, np.arange(len(times)), layout.columns.number + len(times))
         )

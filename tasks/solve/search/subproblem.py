@@ -48,7 +48,7 @@ def resolve(
     linear, _ = in_pieces(part, points)
     highs = load(linear, record, integers=bool(part.integer.any()))
     allowance = (1e-6 if feasible else 2e-4) * abs(problem.value(point))
-    for name, value in {**_QUICK, "mip_rel_gap": 0.0, "mip_abs_gap": max(allowance, 1e-6), **OPTIONS}.items():
+    for name, value in {**_QUICK, "mip_rel_gap": 0.0, "mip_abs_gap": max(allowance, 1e-6)}.items():
         highs.setOptionValue(name, value)
     if feasible and part.integer.any():
         start = filled(part, points, own)
@@ -72,9 +72,6 @@ def resolve(
     found = point.copy()
     found[free] = point_of(highs)[: len(own)]
     return Resolved(np.where(problem.integer, found.round(), found), finished)
-
-
-OPTIONS = {}
 
 
 def settle(
