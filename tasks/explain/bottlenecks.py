@@ -35,7 +35,8 @@ _STEPS = {
     "price": pl.Float64,
 }
 _NUDGE, _NOTHING = 1e-4, 1e-7
-_MOST_CHECKS = 40
+_CHECKED_ENTRIES = 2_500_000
+"""A check takes time in step with the matrix's entries. All checks together get so many, and at least 10 are made."""
 
 
 def find_bottlenecks(model: Model, plan: Plan, point: Floats, clock: Limits) -> pl.DataFrame:
@@ -163,7 +164,7 @@ def _slopes(
     worth, checked = gains(np.zeros(sum(shape_of(problem)))), np.zeros(len(prices), dtype=bool)
     if worth is None:
         return None
-    for _ in range(_MOST_CHECKS):
+    for _ in range(max(10, _CHECKED_ENTRIES // max(1, problem.matrix.nnz))):
         proven = np.zeros(owners.max() + 1)
         np.maximum.at(proven, owners[checked], worth[checked])
         doubtful = np.flatnonzero(~checked & (worth > proven[owners] * (1 + _NOTHING) + _NOTHING))

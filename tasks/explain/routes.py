@@ -56,11 +56,13 @@ class Routes:
     def _spread(self, places: np.ndarray, moves: np.ndarray, missing: Floats) -> Flags:
         """A move opens once `missing` of the places that it draws on have goods."""
         fed = np.zeros(len(self.model.problem.row_lower) + 1, dtype=bool)
-        while len(places := np.union1d(places, self._feeds[moves].indices)) and len(places := places[~fed[places]]):
+        while len(places := np.append(places, self._feeds[moves].indices)):
+            # With counts NumPy sorts, which is several times faster here than its hashing.
+            places, _ = np.unique(places[~fed[places]], return_counts=True)
             fed[places] = True
             moves, found = np.unique(self._draws[places].indices, return_counts=True)
             missing[moves] -= found
-            moves = moves[missing[moves] <= 0]
+            places, moves = places[:0], moves[missing[moves] <= 0]
         markets = self.markets.with_columns(fed=fed[self.markets["constraint"].fill_null(-1).to_numpy()])
         # An earlier delivery shortens today's backlog too.
         so_far = pl.col("fed").cum_max().over("market", "product")

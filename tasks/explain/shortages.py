@@ -85,8 +85,8 @@ def _gather(
     for period in np.flatnonzero(wanted & ways.found).tolist():
         if ways.last[period] < 0:
             # With integers, the room may be too small for a setup or a lot.
-            if optimal and not model.problem.integer.any():
-                evidence[period] = Evidence(Proof.ROOM_LEFT)
+            if not model.problem.integer.any():
+                evidence[period] = Evidence(Proof.NO_GAIN if optimal else Proof.SERVABLE)
         elif lost[period] <= _NOISE or ways.cost[period] < gain[period]:
             passed = dict.fromkeys(ways.blockers[number] for number in (ways.last[period], ways.first[period]))
             evidence[period] = Evidence(Proof.BLOCKED, limits=tuple(passed))
@@ -100,6 +100,7 @@ def _gather(
 
 def _worded(found: Evidence, size: float, case: Case) -> Reason:
     part = "all of it" if found.relief >= size * (1 - 2e-3) else f"{amount(found.relief)} of it"
+    part = part if found.relief else "more"
     held = " Campaigns, trips and lots were left as planned." * found.integers_fixed
     goal, kinds = case.settings.objective.replace("_", " "), dict.fromkeys(cause for cause, *_ in found.limits)
     names = {kind: [_name(*limit) for of, *limit in found.limits if of == kind] for kind in kinds}
@@ -115,7 +116,6 @@ def _worded(found: Evidence, size: float, case: Case) -> Reason:
         ),
         Proof.BETTER_PLAN: (traded, f"A plan with better {goal} serves {part}. It was not found, or not preferred."),
         Proof.NO_GAIN: (unpaid, f"There is room to serve {part}, but the {goal} would be no better.{held}"),
-        Proof.ROOM_LEFT: (unpaid, f"There is room to serve more, but the {goal} would be no better."),
         Proof.NO_GAIN_IF_LIFTED: (unpaid, f"Even with every limit lifted, it would not better the {goal}.{held}"),
         Proof.SERVABLE: (("unknown", None), f"There is room to serve {part}. Time ran out on whether that pays."),
     }[found.proof]

@@ -39,7 +39,6 @@ class Proof(Enum):
     NO_GAIN_IF_LIFTED = auto()
     OUT_OF_REACH = auto()
     BLOCKED = auto()
-    ROOM_LEFT = auto()
 
 
 @dataclass(frozen=True)
