@@ -82,6 +82,10 @@ def table(name: str, description: str, *columns: Column, key: int = 0, dated: bo
     return Table(name, description, tuple(column.name for column in keys), keys + columns[key:] + validity * dated)
 
 
+def columns_of(kind: Kind, **descriptions: str) -> tuple[Column, ...]:
+    return tuple(Column(name, kind, description) for name, description in descriptions.items())
+
+
 def required(column: Column) -> Column:
     return replace(column, required=True, default=None)
 

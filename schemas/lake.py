@@ -4,9 +4,9 @@ from typing import Any
 
 import polars as pl
 
-from .declare import Column, Table, table
+from .declare import Column, Table, columns_of, table
 from .explanations import EXPLANATION_TABLES
-from .plan import PLAN_TABLES, _of
+from .plan import PLAN_TABLES
 
 FORMAT_VERSION = 1
 """Raised only when an older release would misread the lake. A new table or column does not raise it."""
@@ -18,73 +18,75 @@ Run = dict[str, Any]
 """A row of `runs`, with its `run_id`."""
 
 _OUTCOME = (
-    *_of("keyword", status="How it ended. Only `optimal` and `feasible` runs have a plan."),
-    *_of("keyword", objective_name="What was optimised."),
-    *_of("number", objective="The plan's value.", bound="No plan is better than this."),
-    *_of("number", gap="The relative distance between the two."),
-    *_of("number", profit="Revenue less cost.", revenue="All revenue.", cost="All costs, as a positive number."),
-    *_of("number", fill_rate="The share of demand that is met."),
+    *columns_of("keyword", status="How it ended. Only `optimal` and `feasible` runs have a plan."),
+    *columns_of("keyword", objective_name="What was optimised."),
+    *columns_of("number", objective="The plan's value.", bound="No plan is better than this."),
+    *columns_of("number", gap="The relative distance between the two."),
+    *columns_of("number", profit="Revenue less cost.", revenue="All revenue.", cost="All costs, as a positive number."),
+    *columns_of("number", fill_rate="The share of demand that is met."),
 )
 
 _MAPPING = (
-    *_of("id", scale="The scale of the stock, fleet or market that holds the goods."),
-    *_of("integer", period="One of its periods, counted from 0."),
-    *_of("id", other_scale="The scale of the flow."),
-    *_of("integer", other_period="One of that scale's periods."),
-    *_of("number", dm="For what arrives at its end.", cm="For what arrives evenly."),
-    *_of("number", dml="For what leaves at its start.", cml="For what leaves evenly."),
+    *columns_of("id", scale="The scale of the stock, fleet or market that holds the goods."),
+    *columns_of("integer", period="One of its periods, counted from 0."),
+    *columns_of("id", other_scale="The scale of the flow."),
+    *columns_of("integer", other_period="One of that scale's periods."),
+    *columns_of("number", dm="For what arrives at its end.", cm="For what arrives evenly."),
+    *columns_of("number", dml="For what leaves at its start.", cml="For what leaves evenly."),
 )
 
 RUNS = table(
     "runs",
     "One row for each attempt. It is written last, so a run that is listed here is whole.",
-    *_of("id", name="The plan's name.", scenario="The scenario. Empty: the plan itself."),
-    *_of("timestamp", started_at="When the attempt began.", finished_at="When it ended."),
-    *_of("timestamp", start="The horizon's start.", end="The horizon's end."),
-    *_of("zone", timezone="The plan's time zone."),
-    *_of("date", as_of="The date given for `today`, if any."),
+    *columns_of("id", name="The plan's name.", scenario="The scenario. Empty: the plan itself."),
+    *columns_of("timestamp", started_at="When the attempt began.", finished_at="When it ended."),
+    *columns_of("timestamp", start="The horizon's start.", end="The horizon's end."),
+    *columns_of("zone", timezone="The plan's time zone."),
+    *columns_of("date", as_of="The date given for `today`, if any."),
     *_OUTCOME,
-    *_of("number", seconds="Time for building and solving."),
-    *_of("text", message="Why there is no plan, or why the search ended early."),
-    *_of("flag", stopped="A signal or the caller ended the search."),
-    *_of("id", parent_run_id="The run that this one repeats, resumes or rolls forward."),
-    *_of("text", settings="The settings as JSON.", input_hash="Equal for equal inputs, whatever the solver's limits."),
-    *_of("text", version="The release of chainplan."),
-    *_of("integer", format_version="The version of the lake's format."),
+    *columns_of("number", seconds="Time for building and solving."),
+    *columns_of("text", message="Why there is no plan, or why the search ended early."),
+    *columns_of("flag", stopped="A signal or the caller ended the search."),
+    *columns_of("id", parent_run_id="The run that this one repeats, resumes or rolls forward."),
+    *columns_of(
+        "text", settings="The settings as JSON.", input_hash="Equal for equal inputs, whatever the solver's limits."
+    ),
+    *columns_of("text", version="The release of chainplan."),
+    *columns_of("integer", format_version="The version of the lake's format."),
 )
 
 _RECORDS = (
     table(
         "iterations",
         "The solver's progress.",
-        *_of("integer", iteration="Its number, from 1."),
+        *columns_of("integer", iteration="Its number, from 1."),
         Column("kind", "text", "What the solver did."),
-        *_of("number", objective="The best plan so far.", bound="The best bound so far."),
-        *_of("number", gap="The relative distance between the two.", seconds="Time since building began."),
+        *columns_of("number", objective="The best plan so far.", bound="The best bound so far."),
+        *columns_of("number", gap="The relative distance between the two.", seconds="Time since building began."),
     ),
     table("time_mappings", "The share of a flow in one scale's period that counts in another's.", *_MAPPING),
     table(
         "lead_time_mappings",
         "The same for flows that a lead time moves.",
         *_MAPPING,
-        *_of("duration", delay="The lead time."),
-        *_of("number", arrival="1 if what leaves at the start of `other_period` reaches a stock in `period`."),
+        *columns_of("duration", delay="The lead time."),
+        *columns_of("number", arrival="1 if what leaves at the start of `other_period` reaches a stock in `period`."),
     ),
     table(
         "comparison",
         "The scenarios that were run together. It belongs to the run of their scenario `base`.",
-        *_of("id", scenario="The scenario.", scenario_run_id="Its run."),
+        *columns_of("id", scenario="The scenario.", scenario_run_id="Its run."),
         *_OUTCOME,
-        *_of("number", change="The objective less that of `base`."),
-        *_of("flag", proven="The bounds prove the sign of `change`: it does not come from the solver's gaps."),
+        *columns_of("number", change="The objective less that of `base`."),
+        *columns_of("flag", proven="The bounds prove the sign of `change`: it does not come from the solver's gaps."),
     ),
     table(
         "findings",
         "Errors and warnings about the input, the audit's objections, and faults.",
-        *_of("keyword", level="`error` or `warning`."),
-        *_of("text", table="The input table."),
-        *_of("integer", row="Its row, as the user sees it."),
-        *_of("text", column="The column or setting.", value="What stands there.", reason="What is wrong."),
+        *columns_of("keyword", level="`error` or `warning`."),
+        *columns_of("text", table="The input table."),
+        *columns_of("integer", row="Its row, as the user sees it."),
+        *columns_of("text", column="The column or setting.", value="What stands there.", reason="What is wrong."),
     ),
 )
 

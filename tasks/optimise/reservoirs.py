@@ -75,7 +75,9 @@ class _Switching(NamedTuple):
 def _switchings(model: Model) -> Iterator[_Switching]:
     """Each amount's own switch; campaigns with their setups; and changeover states with the changes into them."""
     campaigns, mode = model.families.campaigns, ["machine", "mode"]
-    own = pl.concat(gate.rename({"amount": "variable"}) for gate in model.builder.gates).unique("variable", keep="first")
+    own = pl.concat(gate.rename({"amount": "variable"}) for gate in model.builder.gates).unique(
+        "variable", keep="first"
+    )
     own = own.with_columns(series="switch", step=pl.lit(0, pl.Int64))
     runs = model.families.production.batches.join(campaigns.starts, on=mode, how="semi").drop_nulls("run")
     runs = runs.with_columns(series=pl.col("run").min().over(mode))
@@ -92,7 +94,9 @@ def _switchings(model: Model) -> Iterator[_Switching]:
     if again.height:
         waiting = term(model.variables["idle"], "idle").with_columns(mode="state")
         setting_up = term(again, "set_up").with_columns(period=pl.int_ranges("begins", "begun")).explode("period")
-        held = plus(MODE, waiting, setting_up, campaigns.phases().filter(phase="cleanup")).join(again, on=mode, how="semi")
+        held = plus(MODE, waiting, setting_up, campaigns.phases().filter(phase="cleanup")).join(
+            again, on=mode, how="semi"
+        )
         held = held.join(runs.select(*MODE, switch="run").unique(), on=MODE).select(on.columns)
         yield _Switching(switches, pl.concat([on, held]), starts.join(again, on="set_up", how="anti"))
 

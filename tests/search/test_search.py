@@ -130,7 +130,7 @@ def test_coarse_to_fine_finds_a_plan_near_the_optimum(seed, monkeypatch):
     case = line(seed, days=8)
     model = modelled(case)
     record = Record(model.problem, Limits(300, 0))
-    jobs.construct(record, describe(model), seed)
+    jobs.construct(record, describe(model), seed, 15)
     assert audit(case, model.read_plan(record.point)).violations == []
     assert -record.value >= 0.9 * plain_optimum(model.problem).objective
 

@@ -47,7 +47,8 @@ def run_jobs(problem: Problem, record: Record, jobs: Sequence[Job]) -> Generator
                 elif isinstance(message, str):
                     failure = message
                 else:
-                    _apply(record, *message)
+                    record.kind = message[0]
+                    _apply(record, *message[1:])
                     for other in workers:
                         if other is not sender:
                             other.send(message)
@@ -61,8 +62,8 @@ def run_jobs(problem: Problem, record: Record, jobs: Sequence[Job]) -> Generator
             worker.end()
 
 
-def _apply(record: Record, kind: str, point: Floats | None, bound: float) -> None:
-    record.kind = kind
+def _apply(record: Record, point: Floats | None, bound: float) -> None:
+    """Without passing it on again."""
     if point is not None:
         Record.offer(record, point)
     Record.prove(record, bound)
@@ -140,8 +141,7 @@ def serve() -> None:
     def listen(record: Record) -> None:
         with suppress(EOFError, pickle.UnpicklingError):
             while True:
-                kind = record.kind
-                _apply(record, kind, *pickle.load(sys.stdin.buffer)[1:])
+                _apply(record, *pickle.load(sys.stdin.buffer)[1:])
         os._exit(0)
 
     try:

@@ -22,8 +22,9 @@ SMALL = 3000
 """Up to so many columns, branch and bound finds good plans by itself."""
 
 _MOST_PROCESSES = 4
+_SECONDS_FOR_A_DRAFT = 20.0
 _SECONDS_FOR_LUMPY = 90.0
-_SECONDS_BEFORE_PROOF = 150.0
+_ROOT_SECONDS_PER_COLUMN = 0.004
 
 
 def jobs_for(problem: Problem, describe: Callable[[], Layout], cores: int) -> list[Callable[..., None]]:
@@ -39,11 +40,10 @@ def prove(record: Record, layout: Layout, hint: Floats | None) -> None:
     proof, small = Proof(record, layout), len(record.problem.cost) <= SMALL
     proof.relax()
     if not small and math.isfinite(record.bound):
-        seconds = record.limits.remaining
-        deadline = time.monotonic() + (
-            seconds if seconds < _SECONDS_BEFORE_PROOF else max(0.4 * seconds, _SECONDS_BEFORE_PROOF / 2)
-        )
-        construct(record, layout, 0)
+        seconds, root = record.limits.remaining, len(record.problem.cost) * _ROOT_SECONDS_PER_COLUMN
+        # The tree gets its turn only if its root's cuts can be done in it.
+        deadline = time.monotonic() + (seconds if root > 0.55 * seconds else seconds - max(root, 0.4 * seconds))
+        construct(record, layout, 0, max(deadline - time.monotonic(), 0.6 * seconds))
         if record.point is not None:
             Neighbourhoods(record, layout, 0).improve(deadline, patience=40)
     proof.branch(for_plans=small or record.point is None)
@@ -53,7 +53,9 @@ def plan(record: Record, layout: Layout, seed: int, hint: Floats | None) -> None
     if hint is not None:
         start_from_hint(record, layout, hint, record.limits.remaining / 5)
     start_idle(record, layout)
-    construct(record, layout, seed)
+    if record.limits.remaining > 4 * _SECONDS_FOR_A_DRAFT and hint is None:
+        construct(record, layout, seed, _SECONDS_FOR_A_DRAFT)
+    construct(record, layout, seed + _MOST_PROCESSES, record.limits.remaining)
     while record.point is None:
         record.check()
         time.sleep(0.1)
@@ -82,15 +84,15 @@ def start_from_hint(record: Record, layout: Layout, hint: Floats, seconds: float
             return
 
 
-def construct(record: Record, layout: Layout, seed: int) -> None:
+def construct(record: Record, layout: Layout, seed: int, seconds: float) -> None:
     """Coarse to fine: campaigns, then the dearest trips, then all else window by window."""
-    problem, seconds = record.problem, record.limits.remaining
+    problem, deadline = record.problem, time.monotonic() + seconds
     guide, given = np.clip(0.0, problem.lower, problem.upper), np.zeros(len(problem.cost), bool)
     if (problem.terms.row != OBJECTIVE).any() or not problem.integer.any():
         return
     if layout.machines:
         campaigns, began = Campaigns(problem, layout, record, seed), time.monotonic()
-        budget = min(0.2 * seconds, 10.0 * len(layout.machines))
+        budget = min(0.17 * seconds, 15.0 * len(layout.machines))
         if record.point is not None:
             campaigns.seed_from_plan(record.point)
         campaigns.seed_from_relaxation(began + budget / 4)
@@ -100,11 +102,11 @@ def construct(record: Record, layout: Layout, seed: int) -> None:
     record.kind = "windows"
     choices, dear = [given, np.zeros_like(given)][: 1 + given.any()], lumpy(problem, layout)
     if dear.any() and seconds > _SECONDS_FOR_LUMPY:
-        decided = Rolling(problem, layout, given, record).complete(guide, dear, LUMPY_WINDOW, min(0.15 * seconds, 45))
+        decided = Rolling(problem, layout, given, record).complete(guide, dear, LUMPY_WINDOW, 0.15 * seconds)
         if decided is not None:
             guide, choices = decided, [given | dear, *choices]
     for chosen in choices:
-        if _complete(record, layout, guide, chosen, 0.55 * record.limits.remaining):
+        if _complete(record, layout, guide, chosen, 0.6 * max(deadline - time.monotonic(), 1.0)):
             return
 
 
