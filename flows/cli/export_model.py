@@ -35,6 +35,6 @@ def _export(arguments: argparse.Namespace) -> int:
         print(f"warning: {warning}", file=sys.stderr)
     problem = model.problem
     write_lp(problem, arguments.file)
-    rows, columns = problem.matrix.shape
+    rows, columns = len(problem.row_lower), len(problem.cost)
     print(f"{arguments.file}: {columns:,} variables, {rows:,} rows, {len(problem.terms):,} products")
     return 0

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 import polars as pl
-from pyomo.core import ConcreteModel, Constraint, Integers, Objective, Reals, Var, maximize, minimize
+from pyomo.core import ConcreteModel, Constraint, Objective, Var, maximize, minimize
+from pyomo.core.base.set import Integers, Reals  # pyright: ignore[reportAttributeAccessIssue]
 from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression
 
 from ...schemas.case import Finding
@@ -77,7 +78,7 @@ class Builder:
         own = index.drop_nulls(name)
         if own.is_empty():
             return index
-        block = Var(range(own.height), domain=Integers if integer else Reals)
+        block: Any = Var(range(own.height), domain=Integers if integer else Reals)
         self.pyomo.add_component(name, block)
         bounds = own.with_columns(_lower=as_expression(lower), _upper=as_expression(upper))
         for variable, low, high in zip(

@@ -33,9 +33,8 @@ def list_reservoirs(model: Model) -> tuple[Reservoir, ...]:
         ]
         for holder in sorted(parts[0]):
             if parts[0][holder].height <= _MOST_PERIODS:
-                reservoirs.append(
-                    _reservoir(len(model.problem.cost), *(part[holder] for part in parts), limits, switching)
-                )
+                periods, supply, drain = (part[holder] for part in parts)
+                reservoirs.append(_reservoir(len(model.problem.cost), periods, supply, drain, limits, switching))
     return tuple(reservoirs)
 
 
@@ -133,7 +132,10 @@ def _reservoir(
         matrix(inflow.filter(pl.col("switch").is_null()), "period", count),
         matrix(sources.join(switching.on, on="switch"), "source", sources.height),
         matrix(term(again, "set_up"), "source", sources.height),
-        *(sources[name].to_numpy() for name in ("period", "series")),
-        *(matrix(terms, "outlet", outlets.height) for terms in (drained, taken)),
-        *(outlets[name].to_numpy() for name in ("since", "to")),
+        sources["period"].to_numpy(),
+        sources["series"].to_numpy(),
+        matrix(drained, "outlet", outlets.height),
+        matrix(taken, "outlet", outlets.height),
+        outlets["since"].to_numpy(),
+        outlets["to"].to_numpy(),
     )

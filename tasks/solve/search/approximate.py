@@ -29,7 +29,8 @@ def restricted(problem: Problem, free: Flags, point: Floats) -> Problem:
         column = np.where(free[halved.left], halved.left, halved.right)
         slope, in_rows = halved.coefficient * (held[halved.left] + held[halved.right]), halved.row != OBJECTIVE
         np.add.at(cost, column[~in_rows], slope[~in_rows])
-        matrix = matrix + csr_array((slope[in_rows], (halved.row[in_rows], column[in_rows])), shape=matrix.shape)
+        added = csr_array((slope[in_rows], (halved.row[in_rows], column[in_rows])), shape=matrix.shape)
+        matrix = csr_array(matrix + added)
     matrix, used = matrix[:, np.flatnonzero(free)], outside.activity(held)
     needed = np.diff(matrix.indptr) > 0
     needed[stays.row[stays.row != OBJECTIVE]] = True

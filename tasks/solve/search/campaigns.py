@@ -151,7 +151,7 @@ class _Valuation:
             return math.inf
         highs, used, own = self._highs, self._effect @ chosen, float(self._cost @ chosen)
         rows = np.flatnonzero(used != self._used).astype(np.int32)
-        highs.changeRowsBounds(
+        highs.changeRowsBounds(  # pyright: ignore[reportAttributeAccessIssue]
             len(rows), rows, (self._rest.row_lower - used)[rows], (self._rest.row_upper - used)[rows]
         )
         self._used = used

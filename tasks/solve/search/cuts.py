@@ -58,7 +58,7 @@ class _Family:
         own = csr_array((limits.data, (np.arange(count), limits.col)), shape=(count, len(upper)))
         blocks = reservoir.kept, reservoir.inflows, reservoir.first, reservoir.again, reservoir.outflows
         blocks = [_widened(block, len(upper)) for block in blocks] + [own]
-        self._terms, self._ends = csr_array(vstack(blocks)), np.cumsum([block.shape[0] for block in blocks])[:-1]
+        self._terms, self._ends = csr_array(vstack(blocks)), np.cumsum([len(block.indptr) - 1 for block in blocks])[:-1]
 
     def violated(self, point: Floats) -> list[csr_array]:
         """Each is a row whose product with a point, ending in 1, must not be negative."""
@@ -87,5 +87,6 @@ class _Family:
 
 def _widened(terms: csr_array, width: int) -> csr_array:
     """Keeps the column of constants last."""
-    columns = np.where(terms.indices == terms.shape[1] - 1, width - 1, terms.indices)
-    return csr_array((terms.data, columns, terms.indptr), shape=(terms.shape[0], width))
+    height, own_width = np.shape(terms)
+    columns = np.where(terms.indices == own_width - 1, width - 1, terms.indices)
+    return csr_array((terms.data, columns, terms.indptr), shape=(height, width))

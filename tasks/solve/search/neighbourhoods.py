@@ -128,7 +128,7 @@ class Neighbourhoods:
         owner, places = self.layout.owner, self.layout.places
         if kind.owners is None or not movable.any():
             return np.ones(len(owner), bool)
-        weights = np.bincount(owner[movable & (owner != NONE)], minlength=places.shape[0]).astype(float)
+        weights = np.bincount(owner[movable & (owner != NONE)], minlength=len(places.indptr) - 1).astype(float)
         near, group = np.sqrt(weights), []
         if kind.name == "machine":
             near *= np.isin(np.arange(len(near)), [machine.owner for machine in self.layout.machines])

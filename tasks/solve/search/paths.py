@@ -62,7 +62,7 @@ class Path:
         ]
         labels = np.full(self.ticks, NONE if machine.opening is None else machine.opening[0])
         for boundary, mode in sorted(begun):
-            labels[round(machine.boundaries[boundary] * self.ticks) :] = mode
+            labels[round(float(machine.boundaries[boundary]) * self.ticks) :] = mode
         return labels
 
     def _stop(self, mode: int, earliest: int, latest: int, clean_by: int) -> list[int] | None:
