@@ -55,8 +55,10 @@ def run_jobs(problem: Problem, record: Record, jobs: Sequence[Job]) -> Generator
             if (record.value, record.bound) != shown and limits.elapsed > shown_at + _PAUSE_SECONDS:
                 yield record.iteration()
                 shown, shown_at = (record.value, record.bound), limits.elapsed
-            if failure is not None:
-                raise RuntimeError(f"a search process failed:\n{failure}")
+        # The other jobs went on, so the fault costs no plan.
+        if failure is not None:
+            yield record.iteration()
+            raise RuntimeError(f"a search process failed:\n{failure}")
     finally:
         for worker in workers:
             worker.end()

@@ -87,6 +87,6 @@ class _Family:
 
 def _widened(terms: csr_array, width: int) -> csr_array:
     """Keeps the column of constants last."""
-    height, own_width = np.shape(terms)
+    height, own_width = terms.shape  # pyright: ignore[reportGeneralTypeIssues]
     columns = np.where(terms.indices == own_width - 1, width - 1, terms.indices)
     return csr_array((terms.data, columns, terms.indptr), shape=(height, width))
