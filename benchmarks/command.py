@@ -27,6 +27,11 @@ class Run:
     gigabytes: float = 0.0
     trace: tuple[tuple[float, float | None, float | None], ...] = ()
 
+    def at(self, seconds: float) -> "Run":
+        """As it stood then."""
+        _, objective, bound = max((row for row in self.trace if row[0] <= seconds), default=(0.0, None, None))
+        return Run("running", objective, bound, seconds)
+
     @property
     def gap(self) -> str:
         if self.objective is None or self.bound is None:

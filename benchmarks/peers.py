@@ -87,6 +87,7 @@ def main() -> None:
     parser.add_argument("cases", nargs="+", metavar="CASE:SECONDS")
     parser.add_argument("--plot", type=Path, help="plan and bound against time, for the first case")
     parser.add_argument("--peer-limit", type=float, default=math.inf, help="0 leaves the peers out")
+    parser.add_argument("--at", type=float, nargs="*", default=[], help="also shows the longest run at these times")
     arguments = parser.parse_args()
     print_header("Case", "Solver", "Limit, s", "Plan", "Bound", "Gap", "Solve, s", "Command, s", "Peak GB")
     for position, wanted in enumerate(arguments.cases):
@@ -95,6 +96,8 @@ def main() -> None:
         for seconds in limits:
             runs["chainplan"] = run = run_case(case, seconds)
             _show(case, "chainplan", seconds, run, f"{run.command_seconds:.0f}", f"{run.gigabytes:.1f}")
+        for moment in (moment for moment in arguments.at if moment < limits[-1]):
+            _show(case, "chainplan, on the way", limits[-1], runs["chainplan"].at(moment), "", "")
         if seconds := min(limits[-1], arguments.peer_limit):
             runs |= (peers := peers_on(case, seconds))
             for solver, run in peers.items():
