@@ -49,7 +49,7 @@ def main(arguments: list[str]) -> None:
     command = arguments if name in TOOLS else ["chainplan", *arguments]
     if name == "test":
         os.chdir(ROOT)
-        command = ["pytest", "--numprocesses", "2", "--dist", "loadfile", *arguments[1:]]
+        command = ["pytest", "--numprocesses", "2", "--dist", "loadfile", "--no-loadscope-reorder", *arguments[1:]]
     os.environ["PATH"] = f"{PROGRAMS}{os.pathsep}{os.environ.get('PATH', '')}"
     command[0] = str(PROGRAMS / command[0])
     if os.name == "nt":
