@@ -92,7 +92,7 @@ WITHIN_ROWS: tuple[Rule, ...] = (
     ),
     _rule(
         "markets",
-        (pl.col("curve") != "fixed") & (pl.col("price_min") > pl.col("price_max")),
+        ~pl.col("curve").is_in(["fixed", "linear"]) & (pl.col("price_min") > pl.col("price_max")),
         "price_min",
         "is above price_max, {price_max}",
     ),

@@ -77,4 +77,16 @@ def _stock_levels(case: Case) -> Iterator[Finding]:
         yield from where(case, "stocks", pl.col(column) > pl.col("capacity"), column, "is above capacity, {capacity}")
 
 
-DOUBTS: tuple[Rule, ...] = (_dead_ends, _free_shortage, _stranded_vehicles, _missing_parts, _stock_levels)
+def _price_limits(case: Case) -> Iterator[Finding]:
+    crossed = (pl.col("curve") == "linear") & (pl.col("price_min") > pl.col("price_max"))
+    yield from where(case, "markets", crossed, "price_min", "is above price_max, {price_max}, which wins")
+
+
+DOUBTS: tuple[Rule, ...] = (
+    _dead_ends,
+    _free_shortage,
+    _stranded_vehicles,
+    _missing_parts,
+    _stock_levels,
+    _price_limits,
+)

@@ -70,7 +70,12 @@ ERRORS = [
     ("inputs", f"{MILL} product=raw component=good quantity=1", "product", "no row for this product in outputs"),
     ("changeovers", "machine=mill from_mode=grind to_mode=x", "to_mode", "no such mode"),
     ("resource_use", f"{MILL} product=good resource=crew", "resource", "is not in resources"),
-    ("markets", "market=M product=raw curve=linear price_min=3 price_max=2", "price_min", "above price_max"),
+    (
+        "markets",
+        "market=M product=raw curve=cubic reference_price=2 price_min=3 price_max=2",
+        "price_min",
+        "above price_max",
+    ),
     ("demand", f"market=M product=raw start={T1} quantity=1", "product", "no row for this product in markets"),
     ("demand", f"{GOOD} start={T1} end={T0} quantity=1", "end", "must be after start, 2027-01-05 00:00"),
     ("substitutes", f"{GOOD} substitute=good", "substitute", "must differ"),

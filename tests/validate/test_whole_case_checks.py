@@ -11,6 +11,7 @@ from chainplan.schemas.tables import TABLES
 from chainplan.tasks.ingest import as_inputs, read_case
 from chainplan.tasks.validate import validate
 from chainplan.tasks.validate.size import variable_counts
+from planning import solve_case
 
 
 def starter():
@@ -152,3 +153,14 @@ def test_a_large_sparse_network_is_admitted():
 def test_a_misspelt_default_scale_key_is_not_an_error_in_every_row():
     errors = errors_of({"default_scale": None, "defualt_scale": "day"}, stocks="node,product\nA,x")
     assert places(errors) == [("plan.toml", 3, "defualt_scale")]
+
+
+def test_on_a_linear_curve_a_minimum_price_gives_way_to_the_maximum():
+    case, warnings = checked(
+        stocks="node,product,initial\nshop,tea,100",
+        lanes="lane,origin,destination,kind\ncounter,shop,town,carrier",
+        markets="market,product,curve,price_min,price_max\ntown,tea,linear,3,2",
+        demand="market,product,start,quantity,slope\ntown,tea,2027-01-04,20,1",
+    )
+    assert places(warnings) == [("markets", 2, "price_min")]
+    assert solve_case(case).objective == pytest.approx(2 * (20 - 2))
