@@ -42,7 +42,7 @@ def search(
     ) as rounds:
         for found in rounds:
             if found.gap is not None and found.gap <= limits.gap:
-                stop.at = min(stop.at, limits.elapsed + min(max(_PLAIN_SECONDS, limits.elapsed / 2), 15.0))
+                stop.at = min(stop.at, limits.elapsed + min(max(_PLAIN_SECONDS, 2 * limits.elapsed - 5), 20.0))
                 found = replace(found, status="optimal")
             yield found
 
