@@ -180,3 +180,34 @@ def test_a_restriction_keeps_the_value_and_the_rows_of_a_point():
     part = restricted(problem, free, point)
     assert part.value(point[free]) == pytest.approx(problem.value(point))
     assert part.violation(point[free]) < 1e-5
+
+
+def test_a_large_linear_program_is_bracketed_to_its_optimum(monkeypatch):
+    # 10 a day from day 3 on, at 5 each. The depot's 25 go first, and 55 more are bought at 2: 400 − 110.
+    case = make_case(
+        {"end": "2027-01-14T00:00:00"},
+        supplies="supplier,product,unit_cost\nmine,ore,2",
+        stocks="node,product,initial\nplant,ore,0\ndepot,ore,25",
+        lanes="lane,origin,destination,kind\nbuy,mine,plant,carrier\nfeed,plant,depot,carrier\nsell,depot,town,carrier",
+        markets="market,product,price\ntown,ore,5",
+        demand="market,product,start,end,quantity\ntown,ore,2027-01-06,2027-01-14,80",
+    )
+    assert describe(modelled(case)).feeders.sum() == 9
+    monkeypatch.setattr(control, "_PLAIN_LP", 0)
+    monkeypatch.setattr(control, "SMALL", 0)
+    solved = solve_case(case, seconds=120)
+    assert (solved.status, solved.objective, solved.bound) == ("optimal", pytest.approx(290), pytest.approx(290))
+
+
+def test_discounts_on_delivery_are_bounded_by_billing_at_the_highest_price():
+    # 30 units, and a ceiling of 20 / 2 = 10 on each of three days.
+    case = make_case(
+        stocks="node,product,initial\nshop,tea,30",
+        lanes="lane,origin,destination,kind\ncounter,shop,town,carrier",
+        markets="market,product,curve,backorders,billing\ntown,tea,linear,true,delivery",
+        demand="market,product,start,end,quantity,slope\ntown,tea,2027-01-04,2027-01-07,60,6",
+    )
+    model = modelled(case)
+    record = Record(model.problem, Limits(60, 0))
+    Proof(record, describe(model)).relax()
+    assert -record.bound == pytest.approx(300)

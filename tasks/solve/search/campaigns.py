@@ -33,7 +33,6 @@ class Campaigns:
         places = layout.places[[machine.owner for machine in layout.machines]]
         self._near = csr_array(places @ places.T)
         self.best: tuple[float, Indices] = math.inf, np.full((len(self.paths), self.ticks), NONE)
-        self.tries = 0
 
     def seed_from_plan(self, point: Floats) -> None:
         self._try(np.array([path.labels(point) for path in self.paths]))
@@ -83,7 +82,7 @@ class Campaigns:
             if (key := ones.tobytes()) in seen or self._values.least(ones) >= cutoff:
                 continue
             seen.add(key)
-            idle, self.tries = 0, self.tries + 1
+            idle = 0
             if (found := self._values.value(ones, cutoff)) < cutoff:
                 value, labels, chosen = found, candidate, columns
                 self.best = min(self.best, (value, labels), key=lambda pair: pair[0])

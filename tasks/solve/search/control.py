@@ -59,17 +59,13 @@ def polished(problem: Problem, rounds: Rounds) -> Rounds:
     with suppress(Finished):
         settle(record.problem, found.point, record)
     exact = record.iteration()
-    if (
-        exact.objective is not None
-        and found.objective is not None
-        and math.isclose(exact.objective, found.objective, rel_tol=1e-6, abs_tol=1e-4)
-    ):
-        proven = found.bound is not None and (
-            found.bound == found.objective or problem.sign * (found.bound - exact.objective) > 0
-        )
-        yield replace(
-            found, objective=exact.objective, point=exact.point, bound=exact.objective if proven else found.bound
-        )
+    if exact.objective is None or found.objective is None:
+        return
+    if problem.sign * (exact.objective - found.objective) <= 1e-4 + 1e-6 * abs(found.objective):
+        bound = found.bound
+        if bound is not None and (bound == found.objective or problem.sign * (bound - exact.objective) > 0):
+            bound = exact.objective
+        yield replace(found, objective=exact.objective, point=exact.point, bound=bound)
 
 
 class _Stop(threading.Event):
@@ -109,6 +105,9 @@ def _solve(
         if found is None or found.status not in ("feasible", "no_plan") or not limits.remaining:
             return
         record.adopt(found)
+    if not limits.remaining:
+        yield record.iteration()
+        return
     parts = [] if is_lp else independent_parts(problem)
     try:
         if len(parts) > 1:

@@ -35,7 +35,6 @@ class Neighbourhoods:
         self._open = problem.lower < problem.upper
         self._integer = problem.integer & self._open
         self._times = layout.columns.time
-        self._owners = np.unique(layout.owner[self._integer])
         self._kinds = [_Kind("window", None, False), _Kind("fleet", 1, False), _Kind("neighbours", 3, False)]
         if layout.machines:
             self._kinds += [_Kind("campaigns", None, True), _Kind("machine", 3, True)]
@@ -63,7 +62,7 @@ class Neighbourhoods:
             settle(problem, base, record, hold_left=hold_left)
             return
         seen = tangent(problem, base) if self._products and self.random.random() < 0.5 else problem
-        free = without_products(seen, self._free(kind, base), hold_left)
+        free = without_products(seen, self._free(kind), hold_left)
         part = resolve(seen, free, base, record, self.seconds)
         if seen is not problem and part.point is not None:
             part = replace(part, point=settle(problem, part.point, record, within=free))
@@ -108,7 +107,7 @@ class Neighbourhoods:
         weights = rates + 0.15 * rates.max() + 1e-300
         return self._kinds[self.random.choice(len(rates), p=weights / weights.sum())]
 
-    def _free(self, kind: _Kind, point: Floats) -> Flags:
+    def _free(self, kind: _Kind) -> Flags:
         layout, times = self.layout, self._times
         movable = self._integer & (~layout.paths | kind.paths)
         chosen = movable & self._owned(kind, movable if movable.any() else self._integer)
