@@ -1,7 +1,7 @@
 """Solves a problem with free prices: bounds come from enclosures of its curves, and plans lie on the true ones."""
 
 import math
-from collections.abc import Callable, Generator
+from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass, replace
 
@@ -9,11 +9,10 @@ import numpy as np
 
 from ..solve.methods import iterate
 from ..solve.problem import Floats, Problem
-from ..solve.progress import Iteration, Limits, Status, relative_gap
+from ..solve.progress import Iteration, Limits, Rounds, Status, relative_gap
 from .descent import Pricing
 from .enclosure import enclose, first_grid, refined
 
-Rounds = Generator[Iteration, None, None]
 Solver = Callable[[Problem, Limits, Floats | None], Rounds]
 
 _SAME_VALUE = 1e-6

@@ -11,7 +11,7 @@ from ...schemas.plan import Plan
 from ..model import Model
 from ..solve.methods import iterate
 from ..solve.problem import Floats, Problem
-from ..solve.progress import Iteration, Limits
+from ..solve.progress import Limits, Rounds
 from ..solve.search import polished, search
 from .curved import solve_on_curves
 from .descent import Pricing
@@ -26,7 +26,7 @@ def optimise_one(
     problem, pricing = model.problem, Pricing.of(model)
     layout, hint = cache(lambda: describe(model)), None if earlier is None else hint_from(model, earlier)
 
-    def solve(problem: Problem, limits: Limits, start: Floats | None) -> Generator[Iteration, None, None]:
+    def solve(problem: Problem, limits: Limits, start: Floats | None) -> Rounds:
         if case.settings.method == "thesis":
             return polished(problem, iterate(problem, limits, "thesis", start))
         if problem is model.problem:

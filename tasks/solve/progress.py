@@ -7,6 +7,7 @@ around each step, so a flow can make it a task. The last iteration is the answer
 import math
 import threading
 import time
+from collections.abc import Generator
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -47,6 +48,9 @@ class Iteration:
     @property
     def gap(self) -> float | None:
         return relative_gap(self.objective, self.bound)
+
+
+Rounds = Generator[Iteration, None, None]
 
 
 def relative_gap(objective: float | None, bound: float | None) -> float | None:

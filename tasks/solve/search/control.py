@@ -3,14 +3,14 @@
 import math
 import os
 import threading
-from collections.abc import Callable, Generator
+from collections.abc import Callable
 from contextlib import closing, suppress
 from dataclasses import replace
 from functools import cache, partial
 
 from ..methods import iterate
 from ..problem import Floats, Problem
-from ..progress import Iteration, Limits
+from ..progress import Limits, Rounds
 from ..record import EndlessRay, Finished, Record
 from ..screening import screened
 from .crew import run_jobs
@@ -18,8 +18,6 @@ from .jobs import SMALL, jobs_for, start_from_hint
 from .layout import Layout
 from .parts import independent_parts, solve_apart
 from .subproblem import settle
-
-Rounds = Generator[Iteration, None, None]
 
 _PLAIN_SECONDS = 2.5
 _PLAIN_LP = 200_000

@@ -1,7 +1,7 @@
 """Parts of a problem that share nothing are solved apart: their search trees add instead of multiplying."""
 
 import math
-from collections.abc import Callable, Generator
+from collections.abc import Callable
 from contextlib import closing, suppress
 from dataclasses import replace
 from functools import cache, partial
@@ -11,13 +11,12 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from ..problem import OBJECTIVE, Flags, Floats, Indices, Problem
-from ..progress import Iteration, Limits
+from ..progress import Iteration, Limits, Rounds
 from ..record import EndlessRay, Finished, Record
 from .approximate import restricted
 from .jobs import start_idle
 from .layout import Layout
 
-Rounds = Generator[Iteration, None, None]
 Solver = Callable[[Problem, Callable[[], Layout], Limits, Floats | None, Floats | None], Rounds]
 
 _FIRST_PASS = 0.25
@@ -60,9 +59,8 @@ def solve_apart(
         for turn, number in enumerate(waiting):
             columns, inside = parts[number], np.zeros(size, bool)
             inside[columns] = True
-            part = replace(restricted(problem, inside, np.zeros(size)), offset=0.0, maximise=False)
             # The constant is shared out, so that each part's gap is on the scale of the whole.
-            part = replace(part, offset=problem.offset * len(columns) / size)
+            part = replace(restricted(problem, inside, np.zeros(size)), offset=problem.offset * len(columns) / size)
             seconds = (deadline - limits.elapsed) * len(columns) / sum(len(parts[n]) for n in waiting[turn:])
             own = replace(limits, seconds=min(limits.seconds, limits.elapsed + max(seconds, 0.5)), gap=gap)
             start = point[columns] if known[number] else None
