@@ -25,6 +25,7 @@ def plan(
     settings: Mapping[str, Any] | None = None,
     time_limit: float | None = None,
     gap: float | None = None,
+    max_gap: float | None = None,
     as_of: date | None = None,
     scenario: str | None = None,
     roll_forward: bool = False,
@@ -35,12 +36,14 @@ def plan(
     `case` is a folder, a workbook, an `s3://` URL, or a mapping from table names to Arrow, Polars or pandas tables.
     `settings` are keys of `plan.toml`, and override the file's. Inside a Prefect flow, this is a subflow.
     With `roll_forward` the run starts from the last plan in `out`, which also gives the kinds of state in `carry`.
+    A plan whose gap is above `max_gap` has the status `refused`: its tables are stored, but it is never the latest.
 
     Raises `InvalidCase` for bad input. Any other run returns: check `has_plan` or `status`.
     """
     from ..schemas.case import InvalidCase
 
-    limits = {key: value for key, value in {"time_limit": time_limit, "gap": gap}.items() if value is not None}
+    given = {"time_limit": time_limit, "gap": gap, "max_gap": max_gap}
+    limits = {key: value for key, value in given.items() if value is not None}
     if roll_forward and out is None:
         raise ValueError("roll_forward needs the lake `out`, which holds the last plan")
     stop, prepare, settings = Stop(), rolling(roll_forward, carry), {**(settings or {}), **limits}

@@ -13,7 +13,7 @@ from .result import PlanResult
 _MOST_ROWS = 200
 _KEY_FIGURES = (
     *("run_id", "name", "scenario", "status", "objective_name", "objective", "bound", "gap", "seconds"),
-    *("profit", "revenue", "cost", "fill_rate", "message"),
+    *("profit", "revenue", "cost", "fill_rate", "message", "caution"),
 )
 _MARKUP = re.compile(r"[<>\[\]`*|\\&]")
 

@@ -18,7 +18,7 @@ FLOW = "chainplan"
 LABEL = "chainplan."
 """The start of the labels that tell whoever waits for a flow run how its plan ended."""
 
-_LABELLED = ("run_id", "status", "objective", "bound", "gap", "seconds")
+_LABELLED = ("run_id", "status", "objective", "bound", "gap", "seconds", "caution")
 _NOT_IN_JSON = (None, math.inf, -math.inf)
 _REASONS_SHOWN = 10
 
@@ -33,8 +33,9 @@ def nightly(
     time_limit: float | None = None,
     gap: float | None = None,
     settings: dict[str, Any] | None = None,
+    max_gap: float | None = None,
 ) -> Any:
-    """Plan a case and publish the plan. The flow run fails if there is none.
+    """Plan a case and publish the plan. The flow run fails if there is none, or if it is refused.
 
     Args:
         case: A case folder, a workbook or an s3:// URL. It is read anew in each run.
@@ -45,8 +46,10 @@ def nightly(
         time_limit: Seconds for building and solving.
         gap: The gap at which a plan counts as optimal.
         settings: Keys of plan.toml, which override the file's.
+        max_gap: A plan with a larger gap is refused: it is stored, but never becomes the latest.
     """
-    limits = {key: value for key, value in (("time_limit", time_limit), ("gap", gap)) if value is not None}
+    given = {"time_limit": time_limit, "gap": gap, "max_gap": max_gap}
+    limits = {key: value for key, value in given.items() if value is not None}
     prepare = rolling(roll_forward, (carry or ()) if roll_forward else ())
     result = attempt(Request(case, out, settings=(settings or {}) | limits, as_of=as_of, prepare=prepare, report=True))
     labels = {LABEL + key: result.run[key] for key in _LABELLED if result.run[key] not in _NOT_IN_JSON}
@@ -60,4 +63,5 @@ def nightly(
 def _verdict(result: PlanResult) -> str:
     reasons = [*map(str, result.errors), *dict.fromkeys(result["conflicts"]["message"].to_pylist())]
     headline = f"run {result.run_id} is {result.status}" + (f": {why}" if (why := result.run["message"]) else "")
-    return "\n".join([headline, *reasons[:_REASONS_SHOWN]])
+    warning = [f"warning: {caution}"] if (caution := result.run["caution"]) else []
+    return "\n".join([headline, *warning, *reasons[:_REASONS_SHOWN]])

@@ -112,7 +112,7 @@ def wait_for(run: FlowRun, seconds: float | None) -> FlowRun:
 def outcome(run: FlowRun) -> dict[str, Any]:
     """The status is the plan's, or `pending` before the flow run has ended, or `failed` if it ended without one."""
     ended = run.state is not None and run.state.is_final()
-    found = dict.fromkeys(("run_id", "objective", "bound", "gap", "seconds")) | {
+    found = dict.fromkeys(("run_id", "objective", "bound", "gap", "seconds", "caution")) | {
         "status": "failed" if ended else "pending",
         "flow_run_id": str(run.id),
         "message": run.state.message if run.state and ended else None,

@@ -6,7 +6,7 @@ from dataclasses import replace
 import polars as pl
 
 from ..schemas.case import Case
-from ..schemas.lake import PLANNED, RESULT_TABLES
+from ..schemas.lake import RESULT_TABLES, holds_plan
 from ..schemas.plan import Plan
 from ..tasks.audit.task import audit
 from ..tasks.ingest import RawCase
@@ -20,6 +20,7 @@ from ..tasks.timescales.task import map_time
 from ..tasks.validate.task import validate
 from .artifacts import leave_artifacts
 from .progress import Progress
+from .quality import target_gap
 from .record import Record
 from .request import Request
 from .result import PlanResult
@@ -93,7 +94,7 @@ class _Pipeline:
         self.case, self.journal = case, journal
 
         self.progress.stage("Building the model")
-        limits = Limits(case.settings.time_limit, case.settings.gap, stop)
+        limits = Limits(case.settings.time_limit, target_gap(case.settings.gap, case.settings.max_gap), stop)
         timeline = map_time(case)
         record.add({"time_mappings": timeline.mappings, "lead_time_mappings": timeline.lead_time_mappings})
         model = build_model(case, timeline)
@@ -107,12 +108,13 @@ class _Pipeline:
         else:
             self.progress.stage("Auditing the plan")
             record.end_with(step, plan, audit(case, plan, step.objective))
+            record.judge(case, plan)
 
         if self.request.explain and not stop.is_set():
             with record.surviving("explaining the result"):
                 from ..tasks.explain.task import explain_infeasibility, explain_plan
 
-                if plan and step.point is not None and record.run["status"] in PLANNED:
+                if plan and step.point is not None and holds_plan(record.run):
                     self.progress.stage("Explaining the plan")
                     seconds = _within(_EXPLAIN_SHARE * step.seconds, *_EXPLAIN_SECONDS)
                     record.add(

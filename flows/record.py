@@ -19,6 +19,7 @@ from ..tasks.ingest import as_inputs
 from ..tasks.publish import input_hash, lake_tables
 from ..tasks.solve.progress import Iteration
 from .progress import Progress
+from .quality import caution, refusal
 from .request import Request
 from .result import PlanResult
 
@@ -84,6 +85,15 @@ class Record:
         self.run |= {key: audit.measures[key] for key in ("profit", "revenue", "cost", "fill_rate")}
         if self.run["stopped"]:
             self.run["message"] = "the search was stopped, and this is its best plan"
+
+    def judge(self, case: Case, plan: Plan) -> None:
+        """Warns of a poor plan, and refuses one beyond `max_gap`."""
+        if doubt := caution(self.run, case, plan):
+            self.run["caution"] = doubt
+            self.warn([_note(doubt)])
+        if reason := refusal(self.run["status"], self.run["gap"], case.settings.max_gap):
+            self.run["status"] = "refused"
+            self.run["message"] = f"{reason}, so the plan is for inspection only. Allow more time, or raise max_gap"
 
     @contextmanager
     def ending_at_faults(self) -> Generator[None]:

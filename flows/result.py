@@ -33,6 +33,7 @@ class PlanResult:
 
     @property
     def has_plan(self) -> bool:
+        """A plan to act on. That of a refused or cancelled run is in `tables`, but does not count."""
         return self.status in PLANNED
 
     @property

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 
 import polars as pl
 
-from ..schemas.lake import PLANNED, Run
+from ..schemas.lake import PLANNED, Run, holds_plan
 
 SUMMARY_TABLES = ("ledger", "sales", "shortages", "conflicts")
 
@@ -21,8 +21,8 @@ Line = tuple[str, str]
 def summarise(run: Run, tables: Mapping[str, Any], lake: str | None, report: Path | None) -> str:
     """`tables` holds at least `SUMMARY_TABLES`, as Arrow or Polars."""
     ledger, sales, shortages, conflicts = (pl.DataFrame(tables[name]) for name in SUMMARY_TABLES)
-    lines = list(_horizon(run))
-    if run["status"] in PLANNED:
+    lines = [("WARNING", run["caution"]), *_horizon(run)]
+    if holds_plan(run):
         lines += [*_quality(run), *_money(run, ledger), *_service(run, sales, shortages)]
     messages = conflicts["message"].unique(maintain_order=True)
     lines += [("Conflict", message) for message in messages.head(_CONFLICTS)]

@@ -1,5 +1,6 @@
 """The tables of the lake. Each also has a `run_id` column, by which it is partitioned."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import polars as pl
@@ -12,13 +13,22 @@ FORMAT_VERSION = 1
 """Raised only when an older release would misread the lake. A new table or column does not raise it."""
 
 PLANNED = ("optimal", "feasible")
-"""The statuses of a run that has a plan."""
+"""The statuses of a run that has a plan to act on. Only such a run can be the latest, or be rolled forward from."""
+
+WITHHELD = ("refused", "cancelled")
+"""The statuses of a run whose plan, if it found one, is stored for inspection only."""
 
 Run = dict[str, Any]
 """A row of `runs`, with its `run_id`."""
 
+
+def holds_plan(run: Mapping[str, Any]) -> bool:
+    """Whether the run has an audited plan to look at, withheld or not."""
+    return run["status"] in PLANNED or (run["status"] in WITHHELD and run["objective"] is not None)
+
+
 _OUTCOME = (
-    *columns_of("keyword", status="How it ended. Only `optimal` and `feasible` runs have a plan."),
+    *columns_of("keyword", status="How it ended. Only `optimal` and `feasible` runs have a plan to act on."),
     *columns_of("keyword", objective_name="What was optimised."),
     *columns_of("number", objective="The plan's value.", bound="No plan is better than this."),
     *columns_of("number", gap="The relative distance between the two."),
@@ -45,7 +55,8 @@ RUNS = table(
     *columns_of("date", as_of="The date given for `today`, if any."),
     *_OUTCOME,
     *columns_of("number", seconds="Time for building and solving."),
-    *columns_of("text", message="Why there is no plan, or why the search ended early."),
+    *columns_of("text", message="Why there is no plan, why it is withheld, or why the search ended early."),
+    *columns_of("text", caution="Why the plan may be poor, and what to do. Empty: no such doubt."),
     *columns_of("flag", stopped="A signal or the caller ended the search."),
     *columns_of("id", parent_run_id="The run that this one repeats, resumes or rolls forward."),
     *columns_of(

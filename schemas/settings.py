@@ -61,6 +61,9 @@ class Settings:
     )
     time_limit: float = _setting(300.0, "number", "Seconds for building and solving.", minimum=0)
     gap: float = _setting(1e-3, "number", "The gap at which a plan counts as optimal.", minimum=0, maximum=1)
+    max_gap: float | None = _setting(
+        None, "number", "A plan with a larger gap, or no bound, is `refused`: never the latest.", minimum=0, maximum=1
+    )
     method: str = _setting("adaptive", "keyword", "The solver's method.", choices=("adaptive", "thesis"))
     decimal_mark: str = _setting(
         "auto", "keyword", "Decides `1,234` and `1.234` where their file does not.", choices=("auto", "point", "comma")

@@ -37,12 +37,12 @@ def _count(text: str) -> int:
 
 
 def _explain(args: argparse.Namespace) -> int:
-    from ...schemas.lake import PLANNED
+    from ...schemas.lake import holds_plan
     from ...tasks.publish import Lake
 
     lake = Lake(args.lake)
     run = _find(lake, args)
-    if run["status"] in PLANNED:
+    if holds_plan(run):
         names = [args.only] if args.only else _PARTS
         periods = _chosen_periods(lake.table("sales", run["run_id"]), args, run["timezone"])
         parts = {name: _select(name, lake.table(name, run["run_id"]), periods, args) for name in names}

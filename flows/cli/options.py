@@ -10,7 +10,17 @@ from datetime import date
 from pathlib import PurePath
 from typing import Any
 
-EXIT_CODES = {"optimal": 0, "feasible": 0, "failed": 1, "invalid": 2, "infeasible": 3, "unbounded": 3, "no_plan": 4}
+EXIT_CODES = {
+    "optimal": 0,
+    "feasible": 0,
+    "failed": 1,
+    "invalid": 2,
+    "infeasible": 3,
+    "unbounded": 3,
+    "no_plan": 4,
+    "refused": 5,
+    "cancelled": 6,
+}
 INTERRUPTED = 130
 RUN_HELP = "a run's id or its first letters, a plan's name, `latest` or `previous`"
 
@@ -29,11 +39,12 @@ def add_lake(parser: argparse.ArgumentParser) -> None:
 def add_limits(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--time-limit", type=_seconds, metavar="SECONDS", help="for building and solving (default 300)")
     parser.add_argument("--gap", type=_ratio, metavar="RATIO", help="at which a plan counts as optimal (default 0.001)")
+    parser.add_argument("--max-gap", type=_ratio, metavar="RATIO", help="refuse a plan with a larger gap (exit code 5)")
 
 
 def limits(args: argparse.Namespace) -> dict[str, float]:
     """The settings that `add_limits`' options override."""
-    return {key: value for key in ("time_limit", "gap") if (value := getattr(args, key)) is not None}
+    return {key: value for key in ("time_limit", "gap", "max_gap") if (value := getattr(args, key)) is not None}
 
 
 def add_json(parser: argparse.ArgumentParser) -> None:

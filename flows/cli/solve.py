@@ -2,8 +2,10 @@
 
 import argparse
 import sys
+from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
+from ..quality import refusal, target_gap
 from ..signals import stopping_on_signals
 from .options import EXIT_CODES, add_json, add_limits, limits, print_json
 from .printing import plain
@@ -43,6 +45,8 @@ def _solve(args: argparse.Namespace) -> int:
     from ...tasks.solve.progress import Limits
 
     given = {"seconds" if name == "time_limit" else name: value for name, value in limits(args).items()}
+    max_gap = given.pop("max_gap", None)
+    given["gap"] = target_gap(given.get("gap", Limits.gap), max_gap)
     budget = Limits(**given)  # pyright: ignore[reportArgumentType]
     try:
         problem = read_lp(args.file)
@@ -52,11 +56,15 @@ def _solve(args: argparse.Namespace) -> int:
         _print_invalid(error, args, budget.elapsed)
         return EXIT_CODES["invalid"]
     solution = Solution.of(problem, last)
+    status = solution.status
+    if reason := refusal(status, solution.gap, max_gap):
+        status = "refused"
+        print(f"error: {reason}", file=sys.stderr)
     if args.json:
-        print_json(solution)
+        print_json(asdict(solution) | {"status": status})
     else:
-        _print_solution(solution)
-    return EXIT_CODES[solution.status]
+        _print_solution(solution, status)
+    return EXIT_CODES[status]
 
 
 def _logged(step: "Iteration") -> "Iteration":
@@ -65,8 +73,8 @@ def _logged(step: "Iteration") -> "Iteration":
     return step
 
 
-def _print_solution(solution: "Solution") -> None:
-    print(f"status     {solution.status}")
+def _print_solution(solution: "Solution", status: str) -> None:
+    print(f"status     {status}")
     print(f"objective  {_figure(solution.objective)}")
     print(f"bound      {_figure(solution.bound)}")
     print(f"gap        {_percent(solution.gap)}")

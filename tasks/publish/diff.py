@@ -7,7 +7,7 @@ from typing import Any
 
 import polars as pl
 
-from ...schemas.lake import PLANNED, Run
+from ...schemas.lake import Run, holds_plan
 from .delta import LakeError
 from .lake import Lake
 
@@ -37,7 +37,7 @@ class Difference:
 def difference(lake: Lake, before: Run, after: Run) -> Difference:
     runs = (before, after)
     for run in runs:
-        if run["status"] not in PLANNED:
+        if not holds_plan(run):
             raise LakeError(f"run {run['run_id']} is {run['status']}, and has no plan to compare")
     figures = pl.DataFrame(
         [(name, before[name], after[name]) for name in _FIGURES],

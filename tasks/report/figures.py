@@ -9,7 +9,7 @@ from .view import RunView
 
 _FROM_THE_RUN = (
     "run_id", "name", "scenario", "started_at", "start", "end", "timezone", "status",
-    "objective_name", "objective", "bound", "gap", "message", "version",
+    "objective_name", "objective", "bound", "gap", "message", "caution", "version",
 )  # fmt: skip
 
 

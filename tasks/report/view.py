@@ -7,7 +7,7 @@ from typing import Any
 import polars as pl
 
 from ...schemas.declare import Table
-from ...schemas.lake import PLANNED, RESULT_TABLES
+from ...schemas.lake import RESULT_TABLES, holds_plan
 from ...schemas.tables import TABLES
 
 
@@ -21,7 +21,7 @@ class RunView:
 
     @property
     def has_plan(self) -> bool:
-        return self.run["status"] in PLANNED
+        return holds_plan(self.run)
 
     def table(self, name: str) -> pl.DataFrame:
         return _shaped(self.tables.get(name), RESULT_TABLES[name])

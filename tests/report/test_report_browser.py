@@ -53,8 +53,19 @@ def hover(page, mark):
     return lines
 
 
+def test_a_poor_or_refused_plan_says_so_before_its_figures(show):
+    poor = {"status": "refused", "message": "the gap is too wide", "caution": "time ran out. Allow more."}
+    page = show(bakery(poor))
+    assert texts(page, "#overview .alert:has(~ .tiles)") == [
+        "Refused: this is not the plan in force. The gap is too wide.",
+        "This plan may be poor. Time ran out. Allow more.",
+    ]
+    assert texts(page, ".tile strong")[0] == "1,800.00"
+
+
 def test_every_section_shows_the_plan(show):
     page = show(bakery())
+    assert texts(page, ".alert") == []
     # 28 of 40 units are delivered. The stocks average (150×24 + 140×49 + 30×24 + 10×49 + 30×49) ÷ 73 = 180.
     assert texts(page, ".tile strong") == ["1,800.00", "2,400.00", "600.00", "70%", "180", "10%"]
     assert texts(page, "#overview .annotation-text") == ["2,400.00", "−300.00", "−200.00", "−100.00", "1,800.00"]

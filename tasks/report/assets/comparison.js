@@ -40,6 +40,7 @@ function runsCompared() {
     .filter((run) => run.objective == null)
     .map((run) => element("p", `${run.label}: ${run.conflict ?? run.message ?? statusOf(run)[2]}`));
   return [
+    ...PLANNED.flatMap(alerts),
     card(null, caveats().join(" "), table(DATA.runs, columns, 20), reasons),
     PLANNED.length > 1 && moneyCompared(),
   ];

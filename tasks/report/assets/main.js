@@ -5,7 +5,7 @@ const SEARCH = {
   title: "Best plan and bound against time",
   link: "Solver",
   draw: search,
-  about: [statusOf(RUN)[2], RUN.message].join(" "),
+  about: [statusOf(RUN)[2], RUN.message && sentence(RUN.message)].join(" "),
 };
 const WARNINGS = { id: "warnings", title: "Data warnings", link: "Warnings", draw: warnings };
 

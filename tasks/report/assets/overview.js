@@ -3,6 +3,8 @@
 const STATUSES = {
   optimal: ["Optimal", "good", "No plan is better by more than the gap."],
   feasible: ["Feasible", "warn", "The plan keeps every rule. The search ended before it reached the wanted gap."],
+  refused: ["Refused", "bad", "The plan keeps every rule, but its gap is not within max_gap."],
+  cancelled: ["Cancelled", "bad", "The run was cancelled."],
   infeasible: ["Infeasible", "bad", "No plan can keep every rule of this case."],
   unbounded: ["Unbounded", "bad", "The objective can grow without end: a limit is missing from this case."],
   no_plan: ["No plan", "bad", "The search ended before it found a plan. Try a longer time limit."],
@@ -12,6 +14,19 @@ const STATUSES = {
 };
 const statusOf = (run) => STATUSES[run.status] ?? [words(run.status), "bad", "This run has no plan."];
 const statusBadge = (run) => badge(...statusOf(run));
+const sentence = (text) => text[0].toUpperCase() + text.slice(1) + (text.endsWith(".") ? "" : ".");
+
+// What a reader must know before looking at any figure of a plan.
+function alerts(run) {
+  const alert = (tone, title, text) =>
+    element(`p.alert.${tone}`, element("b", run.label ? `${run.label}: ${title} ` : `${title} `), sentence(text));
+  const [name, tone, meaning] = statusOf(run);
+  const withheld = run.objective != null && tone === "bad";
+  return [
+    withheld && alert("bad", `${name}: this is not the plan in force.`, run.message ?? meaning),
+    run.caution && alert("warn", "This plan may be poor.", run.caution),
+  ].filter(Boolean);
+}
 
 const COST_NAMES = {
   purchase: "Purchases",
@@ -79,6 +94,7 @@ function overview() {
     numberColumn("Amount", "amount", money),
   ];
   return [
+    ...alerts(RUN),
     keyFigures(),
     element(
       "div.columns",
