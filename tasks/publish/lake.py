@@ -4,7 +4,7 @@ import hashlib
 import json
 import os
 import re
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
@@ -118,12 +118,15 @@ class Lake:
         self.runs()
         self.delta("runs").add(pl.DataFrame(schema={"run_id": pl.String} | SCHEMAS["runs"]).to_arrow())
 
-    def publish(self, tables: Mapping[str, pa.Table]) -> None:
-        """Write one run's tables, `runs` last. After a fault, a second call adds only what is missing."""
+    def publish(self, tables: Mapping[str, pa.Table], last_row: Callable[[], pa.Table] | None = None) -> None:
+        """Write one run's tables, `runs` last. After a fault, a second call adds only what is missing.
+
+        `last_row` gives the row of `runs` when its turn has come, for a status that may change until then.
+        """
         self.runs()
         with ThreadPoolExecutor(_PARALLEL_TABLES) as pool:
             list(pool.map(lambda name: self.delta(name).add(tables[name]), tables.keys() - {"runs"}))
-        self.delta("runs").add(tables["runs"])
+        self.delta("runs").add(last_row() if last_row else tables["runs"])
 
     def abandon(self, run: Run, status: str, message: str) -> None:
         """List a run that never finished, without whatever part of its plan it had written."""
