@@ -6,7 +6,7 @@ from typing import Any
 import highspy
 import numpy as np
 
-from ..solve.highs import Highs
+from ..solve.highs import Highs, run
 from ..solve.problem import Floats, Problem
 from ..solve.progress import Limits
 
@@ -58,7 +58,7 @@ class Resolver:
             problem = replace(problem, cost=problem.cost / (largest or 1.0))
         highs = _load(problem, start) if problem.integer.any() else self._warm(problem, start)
         highs.setOptionValue("time_limit", highs.getRunTime() + share * self.clock.remaining)
-        highs.run()
+        run(highs)
         status = highs.getModelStatus()
         if status in (_STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible):
             return Answer(settled=True)

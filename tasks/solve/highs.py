@@ -1,6 +1,7 @@
 """Every call that makes HiGHS solve something."""
 
 import math
+import threading
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -41,6 +42,24 @@ STRICT_SETTINGS = {"mip_feasibility_tolerance": 1e-9, "presolve": "off"}
 """For a second attempt, when HiGHS's answer leant on its tolerances and did not survive rounding."""
 # Below this many entries an LP is over before a callback could pay for itself.
 _INTERRUPTIBLE_ENTRIES = 20_000
+_this_thread = threading.local()
+
+
+def run(highs: Highs) -> highspy.HighsStatus:
+    """Use this in place of `highs.run()`.
+
+    HiGHS keeps a pool of workers for each calling thread, and refuses to run with another `threads` than the pool
+    has. So the pool is dropped before and after: neither our caller's solves nor ours can break the other's.
+    """
+    if getattr(_this_thread, "solving", False):  # in a callback, whose pool is ours and in use
+        return highs.run()
+    _this_thread.solving = True
+    Highs.resetGlobalScheduler(True)
+    try:
+        return highs.run()
+    finally:
+        Highs.resetGlobalScheduler(True)
+        _this_thread.solving = False
 
 
 def load(problem: Problem, record: Record, *, integers: bool = False) -> Highs:
@@ -86,7 +105,7 @@ def solve_lp(highs: Highs, record: Record) -> Outcome:
         record.check()
         # The clock of an LP runs on from one solve to the next.
         highs.setOptionValue("time_limit", highs.getRunTime() + record.limits.remaining)
-        highs.run()
+        run(highs)
         if outcome := _OUTCOMES.get(highs.getModelStatus()):
             return outcome
         highs.clearSolver()
@@ -152,7 +171,7 @@ def solve_milp(
         highs.setOptionValue(name, value)
     if start is not None:
         highs.setSolution(len(start[0]), start[0].astype(np.int32), start[1])
-    highs.run()
+    run(highs)
     for failure in failures:
         if not isinstance(failure, Finished):
             raise failure

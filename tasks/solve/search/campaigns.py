@@ -9,7 +9,7 @@ import time
 import numpy as np
 from scipy.sparse import csr_array
 
-from ..highs import load, point_of, solve_lp
+from ..highs import load, point_of, run, solve_lp
 from ..problem import Floats, Indices, Problem
 from ..record import Record
 from .approximate import breakpoints, coarsened, in_pieces, merged, restricted, softened
@@ -156,7 +156,7 @@ class _Valuation:
         self._used = used
         self.record.check()
         highs.setOptionValue("objective_bound", cutoff - own)
-        highs.run()
+        run(highs)
         status = highs.getModelStatus().name
         if status not in ("kOptimal", "kObjectiveBound"):
             return math.inf

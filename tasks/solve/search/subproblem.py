@@ -8,7 +8,7 @@ from typing import Any
 import highspy
 import numpy as np
 
-from ..highs import load, point_of
+from ..highs import load, point_of, run
 from ..problem import Flags, Floats, Problem
 from ..record import Record
 from .approximate import breakpoints, convex_squares, filled, in_pieces, restricted
@@ -65,7 +65,7 @@ def resolve(
 
     highs.setCallback(interrupt, None)  # pyright: ignore[reportArgumentType]
     highs.startCallback(highspy.cb.HighsCallbackType.kCallbackMipInterrupt)
-    highs.run()
+    run(highs)
     finished = highs.getModelStatus().name in ("kOptimal", "kInfeasible")
     if highs.getInfo().primal_solution_status != 2:
         return Resolved(None, finished)
