@@ -18,6 +18,13 @@ TABLES = (
         key=1,
     ),
     table(
+        "kept_periods",
+        "Periods that stand as they are given, in place of what their scale has there.",
+        required(identifier("scale", "The scale.", "time_scales")),
+        required(moment("start", "The period's start.")),
+        required(moment("end", "The period's end.")),
+    ),
+    table(
         "calendars",
         "A pattern of opening hours. One without shifts is open all week.",
         identifier("calendar", "The calendar's id."),
@@ -48,5 +55,13 @@ TABLES = (
         identifier("supplier", "Closes a supplier.", "nodes"),
         required(moment("start", "When it closes.")),
         required(moment("end", "When it opens again.")),
+    ),
+    table(
+        "extra_shifts",
+        "A one-off opening, whatever calendars and downtime say. Each row names exactly one resource or supplier.",
+        identifier("resource", "Opens a resource.", "resources"),
+        identifier("supplier", "Opens a supplier.", "nodes"),
+        required(moment("start", "When it opens.")),
+        required(moment("end", "When it closes again.")),
     ),
 )

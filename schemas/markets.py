@@ -51,6 +51,7 @@ TABLES = (
         limit("max_price_change", "The most that the price may differ from the last one."),
         limit("max_price_change_ratio", "The same as a share of the last price: 0.05 is 5%."),
         steady(identifier("price_scale", "One price is held through each period of this scale.", "time_scales")),
+        moment("period_began", "If the first period began before the plan: when. Its `max_lateness` counts from then."),
         key=2,
         dated=True,
     ),

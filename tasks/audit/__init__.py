@@ -1,6 +1,29 @@
-"""Replays a plan against its inputs, with neither the model nor the mapping tables."""
+"""Replays a plan against its inputs, with neither the model nor the mapping tables.
 
+Other stages that replay a plan use `CaseView`, and the rows and instants that it is made of.
+"""
+
+from .clock import DAY, HOUR, SECOND, after, instant, to_datetime, wall_time
+from .records import Dated, Key, Row, grouped, rows_of
 from .replay import Violation
 from .verdict import Audit, audit
+from .view import CaseView
 
-__all__ = ["Audit", "Violation", "audit"]
+__all__ = [
+    "DAY",
+    "HOUR",
+    "SECOND",
+    "Audit",
+    "CaseView",
+    "Dated",
+    "Key",
+    "Row",
+    "Violation",
+    "after",
+    "audit",
+    "grouped",
+    "instant",
+    "rows_of",
+    "to_datetime",
+    "wall_time",
+]

@@ -1,5 +1,6 @@
 """How long something is open in each of its periods."""
 
+from collections import Counter
 from collections.abc import Iterator
 from datetime import date, datetime, timedelta
 from itertools import pairwise
@@ -31,26 +32,35 @@ class Calendars:
             for name, rows in grouped(downtime, kind).items()
             if name is not None
         }
-        self._known: dict[tuple[str | None, tuple[Span, ...], Scale], list[int]] = {}
+        self._extra = {
+            (kind, name): tuple((row.start, row.end) for row in rows)
+            for kind in ("resource", "supplier")
+            for name, rows in grouped(rows_of(case["extra_shifts"]), kind).items()
+        }
+        self._known: dict[tuple[str | None, tuple[Span, ...], tuple[Span, ...], Scale], list[int]] = {}
 
     def open_time(self, kind: str, name: str, calendar: str | None, scale: Scale) -> list[int]:
         """Microseconds in each period. `kind` is the column of `downtime` that would hold `name`."""
-        key = (calendar, self._downtime.get((kind, name), ()), scale)
+        key = (calendar, self._downtime.get((kind, name), ()), self._extra.get((kind, name), ()), scale)
         if key not in self._known:
             self._known[key] = self._sweep(*key)
         return self._known[key]
 
-    def _sweep(self, calendar: str | None, downtime: tuple[Span, ...], scale: Scale) -> list[int]:
+    def _sweep(
+        self, calendar: str | None, downtime: tuple[Span, ...], extra: tuple[Span, ...], scale: Scale
+    ) -> list[int]:
         horizon = (scale.bounds[0], scale.bounds[-1])
         shifts = self._shift_spans(calendar, horizon) if calendar in self._shifts and calendar else [horizon]
         closures = [*downtime, *(self._closures(calendar) if calendar else ())]
-        events = [(time, 0, 0) for time in scale.bounds]
-        events += [event for start, end in shifts if start < end for event in ((start, 1, 0), (end, -1, 0))]
-        events += [event for start, end in closures if start < end for event in ((start, 0, 1), (end, 0, -1))]
-        open_time, staffed, closed = [0] * len(scale), 0, 0
-        for (time, shift, closure), (until, _, _) in pairwise(sorted(events)):
-            staffed, closed = staffed + shift, closed + closure
-            if staffed and not closed and (period := scale.holding(time)) is not None:
+        events = [(time, "boundary", 0) for time in scale.bounds]
+        for kind, spans in (("shift", shifts), ("closure", closures), ("extra", extra)):
+            events += [event for start, end in spans if start < end for event in ((start, kind, 1), (end, kind, -1))]
+        open_time = [0] * len(scale)
+        going_on = Counter()
+        for (time, kind, change), (until, _, _) in pairwise(sorted(events)):
+            going_on[kind] += change
+            is_open = going_on["extra"] or (going_on["shift"] and not going_on["closure"])
+            if is_open and (period := scale.holding(time)) is not None:
                 open_time[period] += until - time
         return open_time
 

@@ -110,6 +110,8 @@ class MachineReplay:
         terms, periods = self._terms(state.mode, 0), len(self.scale)
         if terms is None and state.phase == "setup":
             self._fail("campaign.opening_setup", Stretch(0, 0, "setup", state.mode), "`modes` has no row in force")
+        if terms is None and state.phase == "cleanup" and state.ends_at is not None:
+            self.due.append(Stretch(0, bisect_left(self.scale.starts, state.ends_at), "cleanup", state.mode))
         if terms is None or state.phase == "idle":
             return runs
         elapsed = parse_duration(state.elapsed).nominal_seconds * SECOND
@@ -124,7 +126,11 @@ class MachineReplay:
             return runs[goes_on:]
         changeover = self._changeover(state.previous_mode, state.mode, 0)
         duration = terms.cleanup_time if state.phase == "cleanup" else _setup_time(terms, changeover)
-        rest = Stretch(0, min(self._covered_at(0, duration, elapsed), periods), state.phase, state.mode)
+        if state.ends_at is None:
+            stop = self._covered_at(0, duration, elapsed)
+        else:
+            stop = bisect_left(self.scale.bounds, state.ends_at)
+        rest = Stretch(0, min(stop, periods), state.phase, state.mode)
         self.due.append(rest)
         if state.phase == "cleanup" or rest.stop == periods:
             return runs

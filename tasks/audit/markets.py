@@ -3,22 +3,25 @@
 from itertools import accumulate
 
 from .clock import Scale, after
-from .records import Key, Row
+from .records import Key, Row, grouped
 from .replay import Replay
 
 
 def check_markets(replay: Replay, sales: dict[Key, list[Row]]) -> dict[str, float]:
     """`sales` holds the plan's rows by market and product. Returns the fill rate."""
     asked = served = 0.0
+    open_orders = grouped(replay.inputs["open_orders"], "market", "product")
     for key, rows in sales.items():
         market, scale = replay.dated["markets"].steady[key], replay.scales["markets"][key]
         in_force = replay.dated["markets"].over(key, scale)
         opening = in_force[0].opening_backlog if in_force[0] and market.backorders else 0.0
+        listed = open_orders.get(key, []) if market.backorders else []
+        opening = max(opening, sum(order.quantity for order in listed))
         _check_deliveries(replay, key, rows, in_force)
         _check_orders(replay, market, rows, opening)
         _bill(replay, market, rows, in_force, scale)
         if market.backorders and market.max_lateness is not None:
-            _check_lateness(replay, market, rows, opening, scale)
+            _check_lateness(replay, market, rows, opening, listed, scale)
         asked += sum(row.demand for row in rows if row.price >= 0) + (opening if rows[0].price >= 0 else 0)
         served += sum(row.delivered for row in rows if row.price >= 0)
     return {"fill_rate": served / asked if asked > 0 else 1.0}
@@ -68,15 +71,23 @@ def _bill(replay: Replay, market: Row, rows: list[Row], in_force: list[Row | Non
         replay.pay("lost_sale", market.market, rows[-1].backlog * last.lost_sale_cost)
 
 
-def _check_lateness(replay: Replay, market: Row, rows: list[Row], opening: float, scale: Scale) -> None:
+def _check_lateness(
+    replay: Replay, market: Row, rows: list[Row], opening: float, listed: list[Row], scale: Scale
+) -> None:
     """The oldest orders are served first, so a backlog consists of the newest."""
-    accepted = [row.demand - row.lost for row in rows]
-    accepted[0] += opening
-    accepted_before = [0.0, *accumulate(accepted)]
+    key = (market.market, market.product)
+    first = replay.dated["markets"].at(key, replay.start)
+    began = min(first.period_began, replay.start) if first and first.period_began is not None else replay.start
+    orders = [(min(order.ordered_at, replay.start), order.quantity) for order in listed]
+    orders.append((began, opening - sum(order.quantity for order in listed)))
+    orders += [(began if row.start == replay.start else row.start, row.demand - row.lost) for row in rows]
+    orders.sort()
+    known = len(listed) + 2  # so many are placed by the first period, and one more in each after it
+    deadlines = [after(time, market.max_lateness, scale.zone) for time, _ in orders]
+    ordered_before = [0.0, *accumulate(quantity for _, quantity in orders)]
     oldest = 0
-    for period, row in enumerate(rows):
-        while oldest <= period and after(scale.starts[oldest], market.max_lateness, scale.zone) < row.end:
+    for placed, row in enumerate(rows, known):
+        while oldest < placed and deadlines[oldest] < row.end:
             oldest += 1
-        may_wait = accepted_before[period + 1] - accepted_before[oldest]
-        key = (market.market, market.product)
-        replay.at_most("market.max_lateness", key, row.start, row.backlog, may_wait, accepted_before[period + 1])
+        may_wait = ordered_before[placed] - ordered_before[oldest]
+        replay.at_most("market.max_lateness", key, row.start, row.backlog, may_wait, ordered_before[placed])

@@ -7,10 +7,9 @@ from datetime import datetime
 from ...schemas.case import Case
 from ...schemas.plan import PLAN_TABLES, Plan
 from ...schemas.tables import TABLES
-from .calendars import Calendars
-from .clock import Shares, instant, to_datetime
-from .records import Dated, Key, Row, grouped, rows_of
-from .scales import cut_all_scales
+from .clock import Shares, to_datetime
+from .records import Key, Row, grouped, rows_of
+from .view import CaseView
 
 ABSOLUTE_TOLERANCE = 1e-5
 RELATIVE_TOLERANCE = 1e-6
@@ -39,18 +38,13 @@ def add(totals: list[float], shares: Shares, quantity: float) -> None:
         totals[period] += quantity * share
 
 
-class Replay:
+class Replay(CaseView):
     """A case and a plan as rows, the flows counted so far, and the violations found."""
 
     def __init__(self, case: Case, plan: Plan) -> None:
-        self.case, self.settings = case, case.settings
-        self.start, self.end = instant(case.settings.start), instant(case.settings.end)
-        self.inputs = {name: rows_of(frame) for name, frame in case.tables.items()}
-        self.dated = {name: Dated(self.inputs[name], table.key) for name, table in TABLES.items() if table.dated}
+        super().__init__(case)
         self.plan = {name: rows_of(plan[name].select(table.empty().columns[1:])) for name, table in PLAN_TABLES.items()}
         self.kinds = {row.node: row.kind for row in self.inputs["nodes"]}
-        self.scales = cut_all_scales(case)
-        self.calendars = Calendars(case)
         self.violations: list[Violation] = []
 
         self.stock_in, self.stock_out = self.zeros("stocks"), self.zeros("stocks")

@@ -14,8 +14,14 @@ _HOLDERS = ("stocks", "supplies", "lanes", "fleet", "machines", "resources", "ma
 
 
 def cut_scale(case: Case, name: str) -> Scale:
-    """A scale of `time_scales`, with those that take over from it."""
-    return _cut(case, {row.scale: row for row in rows_of(case["time_scales"])}, name)
+    """A scale of `time_scales`, with those that take over from it, and with its `kept_periods`."""
+    usual = _cut(case, {row.scale: row for row in rows_of(case["time_scales"])}, name)
+    kept = rows_of(case["kept_periods"].filter(scale=name))
+    start = usual.bounds[0]
+    end = usual.bounds[-1]
+    times = [time for time in usual.bounds if not any(row.start < time < row.end for row in kept)]
+    times += [time for row in kept for time in (row.start, row.end) if start < time < end]
+    return Scale([start, *times, end], usual.zone)
 
 
 def _cut(case: Case, declared: Mapping[str, Row], name: str) -> Scale:
@@ -55,12 +61,11 @@ def _generate_vehicle_scales(case: Case, scales: Scales) -> None:
 
 def cut_all_scales(case: Case) -> Scales:
     """A vehicle lane gets the periods of the fleet that it leaves from."""
-    declared = {row.scale: row for row in rows_of(case["time_scales"])}
     holders = {table: grouped(rows_of(case[table]), *TABLES[table].key) for table in _HOLDERS}
     driven = {lane: rows[0] for lane, rows in holders["lanes"].items() if rows[0].kind == "vehicle"}
     holders["lanes"] = {lane: rows for lane, rows in holders["lanes"].items() if lane not in driven}
     used = {rows[0].scale for holder in holders.values() for rows in holder.values()}
-    named = {name: _cut(case, declared, name) for name in used}
+    named = {name: cut_scale(case, name) for name in used}
     scales = {table: {key: named[rows[0].scale] for key, rows in holders[table].items()} for table in _HOLDERS}
     _generate_vehicle_scales(case, scales)
     if case.settings.common_scale:

@@ -41,6 +41,12 @@ def count_receipts(replay: Replay) -> None:
                 add(replay.stock_in[key], shares, row.quantity)
 
 
+def count_withdrawals(replay: Replay) -> None:
+    for row in replay.inputs["withdrawals"]:
+        key = (row.node, row.product)
+        add(replay.stock_out[key], replay.scales["stocks"][key].shares(row.departs_at, row.departs_until), row.quantity)
+
+
 def _count_at_market(replay: Replay, row: Row, scale: Scale, shares: Shares) -> None:
     key = (row.node, row.serves or row.product)
     for period, share in shares:

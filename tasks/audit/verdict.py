@@ -16,7 +16,7 @@ from .shape import malformed
 from .shipments import replay_shipments
 from .sites import check_cross_docks, check_storage
 from .stocks import check_stocks
-from .supplies import check_supplies, count_receipts
+from .supplies import check_supplies, count_receipts, count_withdrawals
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,7 @@ def audit(case: Case, plan: Plan, objective: float | None = None) -> Audit:
 
     # The decisions, which move goods, vehicles and hours.
     count_receipts(replay)
+    count_withdrawals(replay)
     replay_shipments(replay)
     replay_trips(replay)
     phases = check_schedules(replay)

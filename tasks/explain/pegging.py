@@ -30,10 +30,14 @@ def peg(case: Case, plan: Plan) -> pl.DataFrame:
     stocks = plan["inventory"].select(*_PLACE, "start", "end")
     arrivals = _arrivals(shipments, batches, receipts, opening, case.settings.start)
     loads = _loads(shipments)
+    # These take their turn at a stock, but are no step of this plan, so they get no link.
+    withdrawn = case["withdrawals"].select(*_PLACE, "quantity", at="departs_at", until="departs_until")
+    withdrawn = withdrawn.filter(pl.coalesce("until", "at") >= case.settings.start)
+    uses = pl.concat([loads, _components(batches, case["inputs"]), withdrawn], how="diagonal")
     links = pl.concat(
         [
             _into_markets(arrivals, sales, deliveries, case.settings.end),
-            _through_stocks(arrivals, pl.concat([loads, _components(batches, case["inputs"])]), stocks),
+            _through_stocks(arrivals, uses, stocks),
             _from_suppliers(
                 loads, case["nodes"], first=sum(map(len, (deliveries, shipments, batches, receipts, opening)))
             ),

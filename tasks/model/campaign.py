@@ -50,9 +50,8 @@ def add_campaigns(builder: Builder, timeline: Timeline, mode_periods: pl.DataFra
         | pl.any_horizontal(pl.col("setup_cost", "min_campaign_quantity") > 0)
         | pl.col("max_campaign_time").is_not_null()
     )
-    named = pl.concat(
-        t.select("machine") for t in (demanding, case["changeovers"], case["machine_state"].filter(phase="setup"))
-    )
+    held_up = case["machine_state"].filter((pl.col("phase") == "setup") | pl.col("ends_at").is_not_null())
+    named = pl.concat(t.select("machine") for t in (demanding, case["changeovers"], held_up))
     sequenced = case["machines"].join(named, on="machine", how="semi")
     chooses = pl.col("machine").is_in([*sequenced["machine"], *case["firm_schedule"]["machine"]])
     runs = mode_periods.filter(chooses | (pl.col("mode").n_unique().over("machine") > 1))

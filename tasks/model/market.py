@@ -41,11 +41,14 @@ def list_market_periods(timeline: Timeline) -> pl.DataFrame:
         .group_by(MARKET)
         .agg(exact_sum(pl.col(name) * pl.col("share").fill_null(1)).alias(name) for name in _DEMAND)
     )
-    periods = periods.join(totals, on=MARKET, how="left").sort(MARKET)
+    listed = timeline.case["open_orders"].group_by(HOLDER).agg(listed=exact_sum("quantity"))
+    periods = periods.join(totals, on=MARKET, how="left").join(listed, on=HOLDER, how="left").sort(MARKET)
     amounts = *_DEMAND, "price", "price_min", "price_max", "backorder_cost_per_day", "lost_sale_cost"
     periods = periods.with_columns(
         pl.when(pl.col("row").is_not_null()).then(pl.col(*amounts)).fill_null(0),
-        opening_backlog=pl.when("backorders", period=0).then("opening_backlog").fill_null(0),
+        opening_backlog=pl.when("backorders", period=0)
+        .then(pl.max_horizontal("opening_backlog", "listed"))
+        .fill_null(0),
         freely_priced=FREELY_PRICED,
     )
     check_ceilings(periods)
@@ -76,7 +79,7 @@ def add_markets(
     delivered, surplus = _add_deliveries(builder, timeline, periods, unloaded, firm)
     balance = [backlog, delivered, times(plus(MARKET, next_period(backlog), orders.accepted), -1)]
     builder.constrain("market_balance", periods, MARKET, balance, equals=0)
-    _add_lateness(builder, timeline, periods, backlog, plus(MARKET, orders.accepted, next_period(opening)))
+    _add_lateness(builder, timeline, periods, backlog, orders.accepted)
 
     lost = plus(MARKET, orders.demand, times(orders.accepted, -1), term(periods.filter("last"), "backlog"))
     builder.pay(
@@ -120,17 +123,23 @@ def _add_deliveries(
 
 
 def _add_lateness(
-    builder: Builder, timeline: Timeline, periods: pl.DataFrame, backlog: pl.DataFrame, ordered: pl.DataFrame
+    builder: Builder, timeline: Timeline, periods: pl.DataFrame, backlog: pl.DataFrame, accepted: pl.DataFrame
 ) -> None:
     """backlog[k] ≤ Σ orders that may still be open at the end of k."""
     limited = periods.drop_nulls(["max_lateness", "backlog"])
     if limited.is_empty():
         return
-    waits = pl.concat(
-        timeline.open_until(scale, lateness).with_columns(scale=pl.lit(scale), max_lateness=pl.lit(lateness))
-        for scale, lateness in limited.select("scale", "max_lateness").unique().iter_rows()
+    unlisted = constant(periods.filter(period=0), pl.col("opening_backlog") - pl.col("listed").fill_null(0))
+    began = pl.min_horizontal("start", pl.when(period=0).then("period_began"))
+    ordered = plus(MARKET, accepted, unlisted).join(periods.select(*MARKET, ordered_at=began), on=MARKET)
+    listed = constant(timeline.case["open_orders"], "quantity").with_columns(
+        pl.col("ordered_at").clip(upper_bound=timeline.case.settings.start), period=pl.lit(0, pl.Int64)
     )
-    young = ordered.join(limited.select(*HOLDER, "scale", "max_lateness").unique(), on=HOLDER)
-    young = young.join(waits, on=["scale", "max_lateness", "period"])
-    young = young.with_columns(period=pl.int_ranges("period", "due_period")).explode("period").drop_nulls("period")
+    ordered = pl.concat([ordered, listed.select(ordered.columns)])
+    waits = []
+    for (scale, lateness), markets in limited.group_by("scale", "max_lateness"):
+        orders = ordered.join(markets, on=HOLDER, how="semi")
+        waits.append(orders.with_columns(due_period=timeline.open_until(scale, lateness, orders["ordered_at"])))
+    young = pl.concat(waits).filter(pl.col("period") < pl.col("due_period"))
+    young = young.with_columns(period=pl.int_ranges("period", "due_period")).explode("period")
     builder.constrain("lateness", limited, MARKET, [backlog, times(young, -1)], upper=0)

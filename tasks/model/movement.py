@@ -32,6 +32,16 @@ def mapped(
     return times(terms, "share").drop(*link, "rule", "share")
 
 
+def withdrawn(timeline: Timeline, withdrawals: pl.DataFrame) -> pl.DataFrame:
+    """Rows with a stock's `scale`, as constants of its periods."""
+    even = pl.col("departs_until").is_not_null()
+    parts = (
+        timeline.spread(withdrawals.filter(even), "departs_at", "departs_until"),
+        timeline.locate(withdrawals.filter(~even), "departs_at").with_columns(share=1.0),
+    )
+    return constant(pl.concat(parts, how="diagonal"), pl.col("quantity") * pl.col("share"))
+
+
 def received(timeline: Timeline, receipts: pl.DataFrame, *, at_market: bool) -> pl.DataFrame:
     """Rows with a holder's `scale`, as constants of its periods. What is due by the start has `period` −1."""
     start = timeline.case.settings.start

@@ -26,7 +26,11 @@ def product_totals(
         wanted=exact_sum(pl.col("most_demand") + pl.col("opening_backlog"))
     )
     stand_ins = case["substitutes"].join(demand, on=["market", "product"]).with_columns(product="substitute")
-    pulled = _totals((demand, pl.col("wanted")), (stand_ins, pl.col("wanted") * pl.col("ratio")))
+    pulled = _totals(
+        (demand, pl.col("wanted")),
+        (stand_ins, pl.col("wanted") * pl.col("ratio")),
+        (case["withdrawals"], pl.col("quantity")),
+    )
     promises = ("receipts", "firm_shipments", "firm_batches", "previous_shipments", "previous_batches")
     given = _totals((case["stocks"], pl.col("initial")), (case["receipts"], pl.col("quantity")))
     campaigns = case["modes"].group_by("machine", "mode").agg(pl.max("min_campaign_quantity"))

@@ -8,7 +8,7 @@ import polars as pl
 from ..timescales import Timeline, in_force
 from .builder import Builder
 from .linear import constant, next_period, plus, term, times
-from .movement import mapped, received
+from .movement import mapped, received, withdrawn
 
 STOCK = ["node", "product", "period"]
 
@@ -52,7 +52,8 @@ def add_stocks(
     periods = builder.variables("kept", periods, STOCK)
     receipts = timeline.case["receipts"].join(periods.select(*holder, "scale").unique(), on=holder)
     inflow = plus(STOCK, mapped(timeline, arriving, periods, holder), received(timeline, receipts, at_market=False))
-    outflow = plus(STOCK, mapped(timeline, leaving, periods, holder))
+    withdrawals = timeline.case["withdrawals"].join(periods.select(*holder, "scale").unique(), on=holder)
+    outflow = plus(STOCK, mapped(timeline, leaving, periods, holder), withdrawn(timeline, withdrawals))
     at_once = periods.filter("same_period_use").select(STOCK)
     initial = constant(periods.filter(period=0).with_columns(pl.col("period") - 1), "initial")
     kept = plus(STOCK, term(periods, "kept"))

@@ -1,5 +1,6 @@
 """The ways in which a machine can begin and end campaigns, as arcs between period boundaries."""
 
+from bisect import bisect_left
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
@@ -10,6 +11,7 @@ import polars as pl
 from ...schemas.case import Finding
 from ...schemas.duration import Duration
 from ..timescales import Timeline, in_force
+from ..timescales.clock import instant
 from ..timescales.phases import NO_TIME, MachineClock
 
 CLEAN = ""
@@ -142,10 +144,10 @@ class _Machine:
             owed = max(0.0, row["min_campaign_quantity"] - state["made"])
             return opening._replace(earliest_end=earliest, latest_end=latest, owed=owed), []
         if phase == "cleanup":
-            return opening._replace(free_from=self.clock.rest_done_at(_parse(row["cleanup_time"]), elapsed)), []
+            return opening._replace(free_from=self._phase_end(state, _parse(row["cleanup_time"]))), []
         if phase == "setup":
             change = self.changes.get((state["previous_mode"], mode, 0), {}).get("time") or "0m"
-            ready = self.clock.rest_done_at(_parse(row["setup_time"]) + _parse(change), elapsed)
+            ready = self._phase_end(state, _parse(row["setup_time"]) + _parse(change))
             ends, owed = self._ends(row, ready, NO_TIME), row["min_campaign_quantity"]
             return opening, [Start(self.name, mode, None, ready, 0, *ends, owed, 0.0, 0.0)]
         return opening, []
@@ -161,6 +163,11 @@ class _Machine:
             if spare and (usual := round(spare[len(spare) // 2])) > 0:
                 reason = f"is rounded up by {Duration(0, usual)} to whole periods of machine {self.name!r}"
                 yield Finding("modes", row["row"], column, row[column], reason)
+
+    def _phase_end(self, state: Row, work: Duration) -> int:
+        if state["ends_at"] is None:
+            return self.clock.rest_done_at(work, _parse(state["elapsed"]))
+        return min(bisect_left(self.clock.scale.boundaries, instant(state["ends_at"])), self.clock.periods)
 
     def _ends(self, row: Row, period: int, elapsed: Duration) -> tuple[int, int]:
         last, longest = self.clock.periods, row["max_campaign_time"]

@@ -23,6 +23,10 @@ class OpeningHours:
         for row in case["downtime"].iter_rows(named=True):
             kind = next(kind for kind in ("calendar", *HOLDERS) if row[kind] is not None)
             self._closed[kind, row[kind]].append((instant(row["start"]), instant(row["end"])))
+        self._extra: dict[tuple[str, str | None], list[Span]] = defaultdict(list)
+        for row in case["extra_shifts"].iter_rows(named=True):
+            kind = "supplier" if row["resource"] is None else "resource"
+            self._extra[kind, row[kind]].append((instant(row["start"]), instant(row["end"])))
         for calendar, day in case["holidays"].select("calendar", "date").iter_rows():
             self._closed["calendar", calendar].append(
                 _span(datetime.combine(day, time()), "00:00", "24:00", zones[calendar])
@@ -38,17 +42,19 @@ class OpeningHours:
                 if _WEEKDAYS[midnight.weekday()] in days
             ]
 
-    def with_downtime(self, kind: str) -> list[str]:
-        return [name for (closed_kind, name), spans in self._closed.items() if closed_kind == kind and name and spans]
+    def with_own_hours(self, kind: str) -> list[str]:
+        """Those of a kind that have downtime or extra shifts."""
+        return [name for own_kind, name in self._closed | self._extra if own_kind == kind and name]
 
     def open_by(self, boundaries: Instants, kind: str, name: str | None, calendar: str | None) -> Instants:
         """The open time that has passed at each boundary."""
         shifts = self._shifts.get(calendar, [self._horizon])
         closed = self._closed.get((kind, name), []) + self._closed.get(("calendar", calendar), [])
+        extra = self._extra.get((kind, name), [])
         edges = np.unique(
-            np.concatenate([boundaries, np.array(shifts + closed, np.int64).ravel()]).clip(*self._horizon)
+            np.concatenate([boundaries, np.array(shifts + closed + extra, np.int64).ravel()]).clip(*self._horizon)
         )
-        is_open = _covered(edges[:-1], shifts) & ~_covered(edges[:-1], closed)
+        is_open = (_covered(edges[:-1], shifts) & ~_covered(edges[:-1], closed)) | _covered(edges[:-1], extra)
         passed = np.concatenate([[0], np.cumsum(np.diff(edges) * is_open)])
         return passed[np.searchsorted(edges, boundaries)]
 

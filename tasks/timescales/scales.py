@@ -33,7 +33,10 @@ def scales_in_use(case: Case) -> tuple[Case, dict[str, Scale]]:
     declared = {row["scale"]: row for row in case["time_scales"].iter_rows(named=True)}
     case = _with_vehicle_lanes_on_fleet_scales(case)
     names = _names(case, *SCALED_TABLES) | set(_price_scales(case))
-    scales = {name: Scale(_boundaries(case, declared, name), declared[name]["timezone"]) for name in sorted(names)}
+    scales = {
+        name: Scale(_with_kept_periods(case, name, _boundaries(case, declared, name)), declared[name]["timezone"])
+        for name in sorted(names)
+    }
     settings, tables = case.settings, dict(case.tables)
 
     def merged(table: pl.DataFrame, label: str, members: set[str]) -> pl.DataFrame:
@@ -97,6 +100,13 @@ def _boundaries(case: Case, declared: dict[str, dict[str, Any]], name: str, sinc
         coarser = coarser[coarser >= min(earliest, end)]
     own = _steps(scale["step"], anchor, scale["timezone"], since, int(coarser[0]))
     return np.unique(np.concatenate([[since], own[(own > since) & (own < coarser[0])], coarser]))
+
+
+def _with_kept_periods(case: Case, name: str, boundaries: Instants) -> Instants:
+    kept = case["kept_periods"].filter(scale=name).select(pl.col("start", "end").dt.epoch("us")).to_numpy()
+    inside = ((kept[:, :1] < boundaries) & (boundaries < kept[:, 1:])).any(axis=0)
+    ends = boundaries[[0, -1]]
+    return np.unique(np.concatenate([ends, boundaries[~inside], kept.ravel().clip(*ends)]))
 
 
 def _steps(step: str, anchor: datetime, zone: str, start: int, end: int) -> Instants:

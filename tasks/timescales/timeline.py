@@ -65,7 +65,7 @@ class Timeline:
 
     def with_open_hours(self, periods: pl.DataFrame, kind: str) -> pl.DataFrame:
         """`periods` has a column named `kind`, and a `calendar`."""
-        own = pl.when(pl.col(kind).is_in(self.opening.with_downtime(kind))).then(kind)
+        own = pl.when(pl.col(kind).is_in(self.opening.with_own_hours(kind))).then(kind)
         periods, keys = periods.with_columns(_own=own), ["scale", "_own", "calendar"]
         patterns = periods.select(keys).unique().filter(pl.any_horizontal(pl.col("_own", "calendar").is_not_null()))
         if patterns.is_empty():
@@ -81,11 +81,10 @@ class Timeline:
         periods = periods.join(table, on=[*keys, "period"], how="left", nulls_equal=True)
         return periods.drop("_own").with_columns(pl.col("open_hours").fill_null(pl.col("hours")))
 
-    def open_until(self, scale: str, wait: str) -> pl.DataFrame:
-        """For an order of each `period`, the first period at whose end it has waited too long."""
-        boundaries = self.scales[scale].boundaries
-        due = np.searchsorted(boundaries[1:], self.scales[scale].after(wait)[:-1], "right")
-        return pl.DataFrame({"period": np.arange(len(due)), "due_period": due})
+    def open_until(self, scale: str, wait: str, ordered_at: pl.Series) -> pl.Series:
+        """For each order, the first period at whose end it has waited too long."""
+        deadlines = later(ordered_at.to_physical().to_numpy(), Duration.parse(wait), self.scales[scale].zone)
+        return pl.Series(np.searchsorted(self.scales[scale].boundaries[1:], deadlines, "right"))
 
     def after_start(self, duration: str) -> pl.Expr:
         settings = self.case.settings

@@ -15,10 +15,12 @@ _INTERVALS = (
     *((table.name, "valid_from", "valid_to") for table in TABLES.values() if table.dated),
     ("demand", "start", "end"),
     ("downtime", "start", "end"),
+    ("extra_shifts", "start", "end"),
     ("firm_schedule", "start", "end"),
+    ("kept_periods", "start", "end"),
+    ("withdrawals", "departs_at", "departs_until"),
     ("receipts", "arrives_at", "arrives_until"),
 )
-_CLOSABLE = [column.name for column in TABLES["downtime"].columns if column.references]
 
 
 def _rule(table: str, broken: pl.Expr, column: str, reason: str) -> Rule:
@@ -68,10 +70,11 @@ def _telescoping_cycles(case: Case) -> Iterator[Finding]:
     return where(case, "time_scales", pl.col("scale").is_in(list(looping)), "then", reason)
 
 
-def _downtime_subjects(case: Case) -> Iterator[Finding]:
-    named = pl.sum_horizontal(pl.col(_CLOSABLE).is_not_null())
-    for row, count in case["downtime"].select("row", named.alias("named")).filter(pl.col("named") != 1).iter_rows():
-        yield Finding("downtime", row, None, None, f"must name exactly one of {', '.join(_CLOSABLE)}, not {count}")
+def _one_subject(table: str, case: Case) -> Iterator[Finding]:
+    subjects = [column.name for column in TABLES[table].columns if column.references]
+    named = pl.sum_horizontal(pl.col(subjects).is_not_null())
+    for row, count in case[table].select("row", named.alias("named")).filter(pl.col("named") != 1).iter_rows():
+        yield Finding(table, row, None, None, f"must name exactly one of {', '.join(subjects)}, not {count}")
 
 
 DATED_ROWS: tuple[Rule, ...] = tuple(
@@ -108,5 +111,5 @@ WITHIN_ROWS: tuple[Rule, ...] = (
     _rule("shifts", pl.col("opens") == "24:00", "opens", "must be before 24:00; write 00:00 on the next day"),
     _rule("firm_schedule", (pl.col("phase") != "idle") & pl.col("mode").is_null(), "mode", "is needed unless idle"),
     _telescoping_cycles,
-    on("downtime", _downtime_subjects),
+    *(on(table, partial(_one_subject, table)) for table in ("downtime", "extra_shifts")),
 )

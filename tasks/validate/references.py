@@ -53,11 +53,12 @@ _LINKS = (
         "mode {mode!r} of machine {machine!r} has no row for this product in outputs",
     ),
     Link(
-        ("demand", "substitutes"),
+        ("demand", "substitutes", "open_orders"),
         ("market", "product"),
         "markets",
         "market {market!r} has no row for this product in markets",
     ),
+    Link(("withdrawals",), ("node", "product"), "stocks", "has no row in stocks at {node!r}"),
     Link(("fleet",), ("vehicle",), "vehicle_modes", "this vehicle has no row in vehicle_modes"),
     Link(("vehicle_arrivals",), ("vehicle", "node"), "fleet", "vehicle {vehicle!r} has no row for this site in fleet"),
 )

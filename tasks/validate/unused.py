@@ -163,6 +163,7 @@ _TIMED = (
     ("firm_shipments", "departs_at", None),
     ("firm_trips", "departs_at", None),
     ("firm_batches", "start", None),
+    ("withdrawals", "departs_at", "departs_until"),
 )
 
 UNUSED: tuple[Rule, ...] = (
