@@ -12,6 +12,7 @@ deployments:
       case: s3://my-bucket/case
       out: s3://my-bucket/lake
       roll_forward: true
+      max_gap: 0.25
     schedules:
       - cron: "0 2 * * *"
         timezone: UTC

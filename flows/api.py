@@ -46,10 +46,12 @@ def plan(
     limits = {key: value for key, value in given.items() if value is not None}
     if roll_forward and out is None:
         raise ValueError("roll_forward needs the lake `out`, which holds the last plan")
-    stop, prepare, settings = Stop(), rolling(roll_forward, carry), {**(settings or {}), **limits}
+    stop = Stop()
+    prepare = rolling(roll_forward, carry)
+    settings = {**(settings or {}), **limits}
     result = attempt(Request(case, out, settings=settings, as_of=as_of, scenario=scenario, prepare=prepare, stop=stop))
     if stop.signal == signal.SIGTERM:
-        signal.raise_signal(signal.SIGTERM)  # the plan is safe, and whoever sent it wants the whole program to end
+        signal.raise_signal(signal.SIGTERM)  # the run is stored, and whoever sent it wants the whole program to end
     if result.status == "invalid":
         raise InvalidCase(result.errors, result.warnings)
     return result
@@ -83,8 +85,8 @@ def _import_stages(request: Request) -> None:
 
 def _as_flow(request: Request, progress: Progress) -> "PlanResult":
     from prefect import flow
-    from prefect.states import Completed, Failed
 
+    from .cancellation import final_state
     from .pipeline import plan_and_publish
 
     results: list[PlanResult] = []
@@ -94,8 +96,7 @@ def _as_flow(request: Request, progress: Progress) -> "PlanResult":
     @flow(name="plan", persist_result=False, retries=0)
     def plan_flow(case: str | None, out: str | None, scenario: str | None) -> Any:
         results.append(result := plan_and_publish(request, progress))
-        ending = Completed if result.has_plan else Failed
-        return ending(message=f"run {result.run_id} is {result.status}. {result.run['message'] or ''}".strip())
+        return final_state(result, f"run {result.run_id} is {result.status}. {result.run['message'] or ''}".strip())
 
     try:
         state = plan_flow(request.source, request.out and os.fspath(request.out), request.scenario, return_state=True)

@@ -6,13 +6,14 @@ from typing import Any
 
 from prefect import flow, get_client
 from prefect.runtime import flow_run
-from prefect.states import Completed, Failed
 
 from .api import attempt
+from .cancellation import final_state
 from .cli.printing import plain
 from .nightly_roll import rolling
 from .request import Request
 from .result import PlanResult
+from .signals import Stop
 
 FLOW = "chainplan"
 LABEL = "chainplan."
@@ -51,13 +52,14 @@ def nightly(
     given = {"time_limit": time_limit, "gap": gap, "max_gap": max_gap}
     limits = {key: value for key, value in given.items() if value is not None}
     prepare = rolling(roll_forward, (carry or ()) if roll_forward else ())
-    result = attempt(Request(case, out, settings=(settings or {}) | limits, as_of=as_of, prepare=prepare, report=True))
+    settings = (settings or {}) | limits
+    result = attempt(Request(case, out, settings=settings, as_of=as_of, prepare=prepare, report=True, stop=Stop()))
     labels = {LABEL + key: result.run[key] for key in _LABELLED if result.run[key] not in _NOT_IN_JSON}
     with get_client(sync_client=True) as client:
         client.update_flow_run_labels(flow_run.id, labels)
     verdict = _verdict(result)
     print(plain(f"{datetime.now():%Y-%m-%d %H:%M} {verdict}"), flush=True)
-    return (Completed if result.has_plan else Failed)(message=verdict)
+    return final_state(result, verdict)
 
 
 def _verdict(result: PlanResult) -> str:

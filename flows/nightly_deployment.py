@@ -26,6 +26,7 @@ from ..schemas.problems import UsageError
 from .nightly import FLOW, LABEL, nightly
 
 _POLL_SECONDS = 2
+_LIMITS = {"time_limit", "gap", "max_gap"}
 _NOT_IN_A_NAME = re.compile(r"[/%&><]")
 
 
@@ -75,7 +76,7 @@ def serve(
 
 
 def trigger(plan_name: str | None, parameters: Mapping[str, Any], key: str | None) -> FlowRun:
-    """A second call with the same `key` returns the first one's run."""
+    """A second call with the same plan and `key` returns the first one's run."""
     with get_client(sync_client=True) as client:
         deployments = client.read_deployments(flow_filter=FlowFilter(name=FlowFilterName(any_=[FLOW])))
     names = ", ".join(sorted(deployment.name for deployment in deployments))
@@ -88,8 +89,12 @@ def trigger(plan_name: str | None, parameters: Mapping[str, Any], key: str | Non
     if meant[0].paused and not meant[0].work_pool_name:
         raise UsageError(f"the deployment {meant[0].name!r} is paused; start `chainplan serve`, or resume it in the UI")
     parameters = dict(parameters)
-    if "settings" in parameters:
-        parameters["settings"] = (meant[0].parameters.get("settings") or {}) | parameters["settings"]
+    if settings := parameters.get("settings"):
+        # A limit that was served as a parameter of its own would otherwise override this run's setting.
+        parameters = dict.fromkeys(settings.keys() & _LIMITS) | parameters
+        parameters["settings"] = (meant[0].parameters.get("settings") or {}) | settings
+    # Prefect keeps keys unique for each flow, and all plans share one flow.
+    key = f"{meant[0].id}:{key}" if key else None
     try:
         return cast(FlowRun, run_deployment(meant[0].id, parameters=parameters, timeout=0, idempotency_key=key))
     except PrefectHTTPStatusError as refusal:
@@ -110,10 +115,11 @@ def wait_for(run: FlowRun, seconds: float | None) -> FlowRun:
 
 
 def outcome(run: FlowRun) -> dict[str, Any]:
-    """The status is the plan's, or `pending` before the flow run has ended, or `failed` if it ended without one."""
+    """The status is the plan's, if the run came so far. Otherwise it is `pending`, `cancelled` or `failed`."""
     ended = run.state is not None and run.state.is_final()
+    ending = "cancelled" if run.state and run.state.is_cancelled() else "failed"
     found = dict.fromkeys(("run_id", "objective", "bound", "gap", "seconds", "caution")) | {
-        "status": "failed" if ended else "pending",
+        "status": ending if ended else "pending",
         "flow_run_id": str(run.id),
         "message": run.state.message if run.state and ended else None,
     }

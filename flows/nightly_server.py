@@ -39,6 +39,7 @@ def lasting_server(port: int | None) -> Generator[str]:
         url = stack.enter_context(child_server(settings, port))()
         ui = url.removesuffix("/api")
         stack.enter_context(temporary_settings({PREFECT_API_URL: url, PREFECT_UI_URL: ui}))
+        reachable(url)
         stack.callback(drain)
         stack.callback(_note().unlink, missing_ok=True)
         _note().write_text(url)

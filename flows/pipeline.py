@@ -4,6 +4,7 @@ from contextlib import ExitStack, suppress
 from dataclasses import replace
 
 import polars as pl
+import pyarrow as pa
 
 from ..schemas.case import Case
 from ..schemas.lake import RESULT_TABLES, holds_plan
@@ -12,13 +13,14 @@ from ..tasks.audit.task import audit
 from ..tasks.ingest import RawCase
 from ..tasks.ingest.task import ingest
 from ..tasks.model.task import build_model
-from ..tasks.publish import Lake
+from ..tasks.publish import Lake, lake_tables
 from ..tasks.publish.journal import Journal, take_turn
 from ..tasks.publish.task import open_lake, publish
 from ..tasks.solve.progress import Limits
 from ..tasks.timescales.task import map_time
 from ..tasks.validate.task import validate
 from .artifacts import leave_artifacts
+from .cancellation import is_cancelled
 from .progress import Progress
 from .quality import target_gap
 from .record import Record
@@ -33,22 +35,27 @@ _CONFLICT_SECONDS = (30.0, 60.0)
 
 
 def plan_and_publish(request: Request, progress: Progress) -> PlanResult:
-    with ExitStack() as held:
-        run = _Pipeline(request, progress, held)
-        with run.record.ending_at_faults():
-            raw, case = run.read()
-            journal = run.wait_for_turn(case)
-            case, earlier = run.prepare(raw, case)
-            run.solve(case, earlier, journal)
-        result = run.publish()
-    return run.present(result)
+    with ExitStack() as handlers:
+        with ExitStack() as held:
+            run = _Pipeline(request, progress, held, handlers)
+            with run.record.ending_at_faults():
+                raw, case = run.read()
+                journal = run.wait_for_turn(case)
+                case, earlier = run.prepare(raw, case)
+                run.solve(case, earlier, journal)
+            result = run.publish()
+        return run.present(result)
 
 
 class _Pipeline:
-    """`held` keeps the plan's lock and the signal handlers until the run is published."""
+    """`held` keeps the plan's lock until the run is published.
 
-    def __init__(self, request: Request, progress: Progress, held: ExitStack) -> None:
+    `handlers` keeps the signal handlers to the end, so that a run that is published always gets to say so.
+    """
+
+    def __init__(self, request: Request, progress: Progress, held: ExitStack, handlers: ExitStack) -> None:
         self.request, self.progress, self.held = request, progress, held
+        self.handlers = handlers
         self.record = Record(request, progress)
         self.lake = None if request.out is None else Lake(request.out)
         self.case: Case | None = None
@@ -100,7 +107,7 @@ class _Pipeline:
         model = build_model(case, timeline)
         record.warn(model.warnings)
 
-        self.held.enter_context(stopping_on_signals(stop))
+        self.handlers.enter_context(stopping_on_signals(stop))
         step = search.run(case, timeline, model, limits, earlier)
         plan = None if step.objective is None else step.plan()
         if plan is None:
@@ -128,10 +135,17 @@ class _Pipeline:
     def publish(self) -> PlanResult:
         result = self.record.result()
         if self.lake is None:
-            return result
+            return self._unless_cancelled(result)
+
+        def last_row() -> pa.Table:
+            # Writing a large plan takes long, and a cancellation counts until the run is listed.
+            nonlocal result
+            result = self._unless_cancelled(result)
+            return result["runs"]
+
         self.progress.stage("Publishing")
         try:
-            publish(self.lake, result.tables)
+            publish(self.lake, result.tables, last_row)
         except OSError as fault:
             # The journal stays, so the next run has this plan to start from.
             with suppress(OSError):
@@ -140,6 +154,13 @@ class _Pipeline:
         if self.journal:
             self.journal.clear()
         return replace(result, lake=self.lake.uri)
+
+    def _unless_cancelled(self, result: PlanResult) -> PlanResult:
+        if not is_cancelled(self.request.stop):
+            return result
+        self.record.cancel()
+        run = dict(self.record.run)
+        return replace(result, run=run, tables=result.tables | {"runs": lake_tables(run, {}, {})["runs"]})
 
     def present(self, result: PlanResult) -> PlanResult:
         if self.request.report and self.lake and self.case and result.status != "invalid":

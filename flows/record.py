@@ -12,7 +12,7 @@ from typing import Any
 import polars as pl
 
 from ..schemas.case import Case, Finding, InvalidCase
-from ..schemas.lake import FORMAT_VERSION, SCHEMAS, Run, conform
+from ..schemas.lake import FORMAT_VERSION, PLANNED, SCHEMAS, Run, conform
 from ..schemas.plan import Plan
 from ..tasks.audit import Audit
 from ..tasks.ingest import as_inputs
@@ -94,6 +94,16 @@ class Record:
         if reason := refusal(self.run["status"], self.run["gap"], case.settings.max_gap):
             self.run["status"] = "refused"
             self.run["message"] = f"{reason}, so the plan is for inspection only. Allow more time, or raise max_gap"
+
+    def cancel(self) -> None:
+        """A verdict on the case, or a fault, says more than the cancellation does, and stays."""
+        if self.run["status"] == "no_plan":
+            self.run["message"] = "the search had not found a plan yet"
+        elif self.run["status"] in (*PLANNED, "refused"):
+            self.run["message"] = "its best plan is for inspection only, and does not become the latest"
+        else:
+            return
+        self.run["status"] = "cancelled"
 
     @contextmanager
     def ending_at_faults(self) -> Generator[None]:

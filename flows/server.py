@@ -1,5 +1,6 @@
 """The Prefect server that a run reports to: the configured one, or a child process for as long as it is needed."""
 
+import json
 import logging
 import os
 import subprocess
@@ -42,7 +43,7 @@ def prefect_server(meanwhile: Callable[[], object] = lambda: None) -> Generator[
             url = stack.enter_context(child_server(_scratch_settings(home)))()
         stack.enter_context(temporary_settings({PREFECT_API_URL: url}))
         stack.callback(drain)
-        yield url
+        yield reachable(url)  # a server of our own asks for a login too, if Prefect's settings say so
 
 
 def bypass_proxies() -> None:
@@ -87,12 +88,30 @@ def configured_url() -> str | None:
 
 
 def reachable(url: str) -> str:
+    """Asks for `hello`, because the health check answers without a login."""
+    import httpx
     from prefect import get_client
 
-    with get_client(sync_client=True) as client:
-        if fault := client.api_healthcheck():
-            raise ConnectionError(f"the Prefect server at {url} does not answer ({fault}); check PREFECT_API_URL")
+    try:
+        with get_client(sync_client=True) as client:
+            client.hello().json()
+    except Exception as fault:
+        code = fault.response.status_code if isinstance(fault, httpx.HTTPStatusError) else None
+        if code in (httpx.codes.UNAUTHORIZED, httpx.codes.FORBIDDEN):
+            raise PermissionError(f"the Prefect server at {url} {_login_fault()}") from None
+        if code == httpx.codes.NOT_FOUND or isinstance(fault, json.JSONDecodeError):
+            raise ConnectionError(f"{url} is not Prefect's API; PREFECT_API_URL usually ends in /api") from None
+        raise ConnectionError(f"the Prefect server at {url} does not answer ({fault}); check PREFECT_API_URL") from None
     return url
+
+
+def _login_fault() -> str:
+    from prefect.settings import get_current_settings
+
+    api = get_current_settings().api
+    if api.auth_string or api.key:
+        return f"refused the login; check {'PREFECT_API_AUTH_STRING' if api.auth_string else 'PREFECT_API_KEY'}"
+    return "needs a login; set PREFECT_API_AUTH_STRING to user:password, or PREFECT_API_KEY for Prefect Cloud"
 
 
 def _scratch_settings(home: str) -> dict[str, str]:

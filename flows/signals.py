@@ -12,7 +12,7 @@ _ECHO_SECONDS = 1.0
 
 
 class Stop(threading.Event):
-    """A request to stop that remembers the signal behind it."""
+    """A request to stop that remembers the signal behind it. SIGTERM outranks Ctrl-C."""
 
     signal: int | None = None
 
@@ -25,7 +25,7 @@ def stopping_on_signals(stop: threading.Event) -> AbstractContextManager[None]:
         times.append(time.monotonic())
         if number == signal.SIGINT and times[-1] - times[0] > _ECHO_SECONDS:
             raise KeyboardInterrupt
-        if isinstance(stop, Stop):
+        if isinstance(stop, Stop) and stop.signal != signal.SIGTERM:
             stop.signal = number
         stop.set()
 

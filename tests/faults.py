@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import signal
+import sys
 from importlib import import_module
 from itertools import count
 
@@ -44,6 +45,16 @@ def killed_run(case, lake, place, calls, settings):
 
     signal_at(place, calls, signal.SIGKILL)
     attempt(Request(case, lake, settings=settings, expectations=False, report=True))
+
+
+def terminated_night(case, lake, place):
+    """Exits with 1 if the flow run fails."""
+    from chainplan.flows import nightly
+    from chainplan.flows.request import Request
+
+    nightly.Request = lambda *args, **kwargs: Request(*args, **kwargs, expectations=False, explain=False)
+    signal_at(place, 1, signal.SIGTERM)
+    sys.exit(nightly.nightly(str(case), lake, roll_forward=False, return_state=True).is_failed())
 
 
 def terminated_plan(case, lake):

@@ -11,8 +11,11 @@ from chainplan.flows.progress import Progress
 from chainplan.flows.request import Prepared, Request
 from chainplan.tasks import stage
 from chainplan.tasks.publish import delta
-from faults import PATIENCE, in_a_process, killed_run, terminated_plan
-from prefect import flow
+from chainplan.tasks.roll.last_plan import read_last_plan
+from faults import PATIENCE, in_a_process, killed_run, terminated_night, terminated_plan
+from prefect import flow, get_client
+from prefect.runtime import flow_run
+from prefect.states import Cancelling
 from shop import PROFIT, as_run, listed_profits, shop_case, shop_tables, write_shop
 
 pytestmark = pytest.mark.usefixtures("prefect_api")
@@ -127,6 +130,38 @@ def test_a_killed_run_of_other_inputs_is_not_resumed(tmp_path, lake):
 def test_sigterm_ends_a_users_program_once_the_plan_is_published(tmp_path, lake):
     assert in_a_process(terminated_plan, write_shop(tmp_path / "case"), lake.uri) == -signal.SIGTERM
     assert list(listed_profits(lake.uri).values()) == [PROFIT, PROFIT]
+
+
+@pytest.mark.parametrize(
+    ("place", "status", "code"),
+    [
+        (f"{PIPELINE}:publish", "cancelled", 1),
+        ("chainplan.tasks.report.task:report", "optimal", 0),
+    ],
+)
+def test_sigterm_cancels_a_nightly_run_until_it_is_listed(tmp_path, lake, place, status, code):
+    assert in_a_process(terminated_night, write_shop(tmp_path / "case"), lake.uri, place) == code
+
+    assert lake.runs().select("status", "objective").rows() == [(status, PROFIT), ("optimal", PROFIT)]
+    in_force = "yesterday" if status == "cancelled" else lake.runs()["run_id"][0]
+    assert lake.latest()["run_id"] == read_last_plan(lake, shop_case().settings)[0] == in_force
+
+
+@pytest.mark.parametrize("which", ["id", "root_flow_run_id"])
+def test_a_cancellation_that_sends_no_signal_counts_too(lake, which):
+    results = []
+
+    def cancel(raw, case, lake):
+        with get_client(sync_client=True) as client:
+            client.set_flow_run_state(getattr(flow_run, which), Cancelling(), force=True)
+        return Prepared(case)
+
+    flow(lambda: results.append(run(lake, prepare=cancel)), name="caller")(return_state=True)
+
+    assert (results[0].status, results[0].has_plan) == ("cancelled", False)
+    assert results[0]["runs"]["status"].to_pylist() == ["cancelled"]
+    assert lake.table("ledger", results[0].run_id)["amount"].sum() == pytest.approx(PROFIT)
+    assert lake.latest()["run_id"] == "yesterday"
 
 
 @pytest.mark.parametrize("table", ["sales", "runs"])

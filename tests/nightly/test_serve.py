@@ -1,4 +1,4 @@
-"""`chainplan serve` with the Prefect server that it starts itself, and the three ways to start a run."""
+"""`chainplan serve` with the Prefect server that it starts itself, the three ways to start a run, and a worker."""
 
 import os
 import signal
@@ -16,8 +16,10 @@ from cases import write_case
 from chainplan.flows import Lake
 from commands import answer, chainplan, spawn
 from nightly.nights import rows
+from shop import PROFIT, write_shop
 
 PATIENCE, DAY = 300, timedelta(days=1)
+LOGIN = "planner:secret"
 SHOP = {
     "stocks": "node,product,holding_cost_per_day\nplant,tea,0.01",
     "supplies": "supplier,product,unit_cost\nfarm,tea,1",
@@ -44,16 +46,18 @@ def python(code, api):
 
 
 def test_scheduled_triggered_and_event_runs_publish_and_nothing_is_left_behind(tmp_path, monkeypatch):
-    from prefect.settings import PREFECT_HOME, temporary_settings
+    from prefect.settings import PREFECT_API_AUTH_STRING, PREFECT_HOME, temporary_settings
 
     home, lake = tmp_path / "home", Lake(tmp_path / "lake")
     home.mkdir()
     monkeypatch.setenv("PREFECT_HOME", str(home))
+    monkeypatch.setenv("PREFECT_SERVER_API_AUTH_STRING", LOGIN)
+    monkeypatch.setenv("PREFECT_API_AUTH_STRING", LOGIN)
     monkeypatch.setenv("PREFECT_SERVER_SERVICES_SCHEDULER_RECENT_DEPLOYMENTS_LOOP_SECONDS", "1")
     case = write_case(tmp_path / "case", RELATIVE, **SHOP)
     arguments = ("serve", case, "--out", lake.uri, "--port", 0, "--on-event", "data.landed")
     with (
-        temporary_settings({PREFECT_HOME: home}),
+        temporary_settings({PREFECT_HOME: home, PREFECT_API_AUTH_STRING: LOGIN}),
         (tmp_path / "log").open("w+") as log,
         spawn(*arguments, "--cron", "* * * * *", "--timezone", "Asia/Kolkata", stderr=log) as server,
     ):
@@ -65,6 +69,8 @@ def test_scheduled_triggered_and_event_runs_publish_and_nothing_is_left_behind(t
             check_the_schedule(f"{ui}/api", lake, server)
             check_a_trigger(lake)
             check_an_event(f"{ui}/api", case, lake, server)
+            check_logins(ui, case, tmp_path / "unused")
+            check_a_worker(f"{ui}/api", tmp_path / "project")
             family = psutil.Process(server.pid).children(recursive=True)
             server.send_signal(signal.SIGTERM)
             assert server.wait(PATIENCE) == 0
@@ -80,7 +86,7 @@ def test_scheduled_triggered_and_event_runs_publish_and_nothing_is_left_behind(t
 def check_the_schedule(api, lake, server):
     from prefect.client.orchestration import SyncPrefectClient
 
-    with SyncPrefectClient(api) as client:
+    with SyncPrefectClient(api, auth_string=LOGIN) as client:
         deployment = client.read_deployment_by_name("chainplan/tea-shop")
         assert deployment.schedules[0].schedule.timezone == "Asia/Kolkata"
         begun = wait_until(lambda: [run for run in client.read_flow_runs() if not run.state.is_scheduled()], server)
@@ -117,6 +123,51 @@ def check_an_event(api, case, lake, server):
     assert "is invalid" in next(line for line in server.stdout if failed["run_id"] in line)
 
 
+def check_logins(ui, case, lake):
+    from prefect.settings import PREFECT_API_AUTH_STRING, PREFECT_API_URL, temporary_settings
+
+    mistakes = [
+        (f"{ui}/api", None, "needs a login; set PREFECT_API_AUTH_STRING"),
+        (f"{ui}/api", "planner:guess", "refused the login; check PREFECT_API_AUTH_STRING"),
+        (ui, LOGIN, "usually ends in /api"),
+    ]
+    for url, login, words in mistakes:
+        with temporary_settings({PREFECT_API_URL: url, PREFECT_API_AUTH_STRING: login or ""}):
+            for command in (("run", case, "--out", lake), ("trigger",)):
+                found = answer(*command, code=1)
+                assert (found["status"], words in found["message"]) == ("failed", True), found
+    assert not lake.exists()
+
+
+def check_a_worker(api, project):
+    """The shipped `prefect.yaml`, with only its case and lake changed and its schedule paused."""
+    import yaml
+    from prefect.client.orchestration import SyncPrefectClient
+
+    lake = Lake(project / "lake")
+    case = write_shop(project / "case")
+    config = yaml.safe_load((Path(__file__).parents[2] / "prefect.yaml").read_text())
+    (deployment,) = config["deployments"]
+    deployment["parameters"] |= {"case": str(case), "out": lake.uri}
+    deployment["schedules"][0]["active"] = False
+    (project / "prefect.yaml").write_text(yaml.safe_dump(config))
+
+    def prefect(*arguments):
+        command = [sys.executable, "-m", "prefect", "--no-prompt", *arguments]
+        subprocess.run(command, cwd=project, env=os.environ | {"PREFECT_API_URL": api}, check=True, timeout=PATIENCE)
+
+    prefect("work-pool", "create", "default", "--type", "process")
+    prefect("deploy", "--all")
+    started = answer("trigger", "nightly", "--key", "first")
+    prefect("worker", "start", "--pool", "default", "--run-once", "--install-policy", "never")
+
+    found = answer("trigger", "nightly", "--key", "first", "--timeout", 0)
+    assert (found["status"], found["objective"], found["run_id"]) == ("optimal", PROFIT, lake.latest()["run_id"])
+    with SyncPrefectClient(api, auth_string=LOGIN) as client:
+        run = client.read_flow_run(started["flow_run_id"])
+    assert (run.state.is_completed(), run.work_pool_name) == (True, "default")
+
+
 @pytest.mark.parametrize(
     ("options", "words"),
     [
@@ -143,11 +194,18 @@ def test_a_port_that_is_taken_is_refused(tmp_path):
     assert (code, "choose another with --port" in err) == (2, True), err
 
 
-def test_prefect_yaml_names_the_flow_and_its_parameters():
-    import yaml
-    from prefect.flows import load_flow_from_entrypoint
+def test_a_key_starts_one_run_of_each_plan(prefect_api):
+    from chainplan.flows.nightly_deployment import outcome, trigger
+    from prefect import get_client
+    from prefect.states import Cancelled
 
-    (deployment,) = yaml.safe_load((Path(__file__).parents[2] / "prefect.yaml").read_text())["deployments"]
-    flow = load_flow_from_entrypoint(deployment["entrypoint"])
-    assert flow.name == "chainplan"
-    assert flow.validate_parameters(deployment["parameters"])["out"] == deployment["parameters"]["out"]
+    with get_client(sync_client=True) as client:
+        flow = client.create_flow_from_name("chainplan")
+        plans = [client.create_deployment(flow, name, parameters={"max_gap": 0.1}) for name in ("north", "south")]
+        runs = [trigger(name, {"settings": {"max_gap": 0.5}}, "monday") for name in ("north", "south", "north")]
+
+        assert [run.deployment_id for run in runs] == [*plans, plans[0]]
+        assert runs[0].id == runs[2].id
+        assert runs[0].parameters == {"max_gap": None, "settings": {"max_gap": 0.5}}
+        client.set_flow_run_state(runs[1].id, Cancelled(), force=True)
+        assert outcome(client.read_flow_run(runs[1].id))["status"] == "cancelled"
