@@ -103,6 +103,7 @@ class _Pipeline:
         self.progress.stage("Building the model")
         limits = Limits(case.settings.time_limit, target_gap(case.settings.gap, case.settings.max_gap), stop)
         timeline = map_time(case)
+        record.add({"periods": timeline.periods})
         record.add({"time_mappings": timeline.mappings, "lead_time_mappings": timeline.lead_time_mappings})
         model = build_model(case, timeline)
         record.warn(model.warnings)

@@ -75,6 +75,13 @@ _RECORDS = (
         *columns_of("number", objective="The best plan so far.", bound="The best bound so far."),
         *columns_of("number", gap="The relative distance between the two.", seconds="Time since building began."),
     ),
+    table(
+        "periods",
+        "The dates behind the period numbers of `time_mappings` and `lead_time_mappings`.",
+        *columns_of("id", scale="A scale that the plan uses."),
+        *columns_of("integer", period="One of its periods, counted from 0."),
+        *columns_of("timestamp", start="When it starts.", end="When it ends, and the next one starts."),
+    ),
     table("time_mappings", "The share of a flow in one scale's period that counts in another's.", *_MAPPING),
     table(
         "lead_time_mappings",
