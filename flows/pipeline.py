@@ -146,6 +146,8 @@ class _Pipeline:
 
         self.progress.stage("Publishing")
         try:
+            if self.journal:
+                self.journal.confirm_turn()
             publish(self.lake, result.tables, last_row)
         except OSError as fault:
             # The journal stays, so the next run has this plan to start from.

@@ -1,7 +1,6 @@
 """Keeps tests away from the user's Prefect profile and cloud accounts, and offers real servers on 127.0.0.1."""
 
 import atexit
-import logging
 import os
 import shutil
 import tempfile
@@ -47,26 +46,27 @@ def prefect_api(_prefect_server, monkeypatch):
 @pytest.fixture(scope="session")
 def _s3_server():
     from chainplan.flows import server
-    from moto.server import ThreadedMotoServer
+    from s3_mock import S3Mock
 
     server.bypass_proxies()
-    logging.getLogger("werkzeug").setLevel(logging.ERROR)
-    moto = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
-    moto.start()
-    yield f"http://127.0.0.1:{moto.get_host_and_port()[1]}"
-    moto.stop()
+    with S3Mock() as mock:
+        yield mock
 
 
 @pytest.fixture
-def s3_bucket(_s3_server, monkeypatch):
-    """The `s3://` URL of a new bucket, with the environment set to reach it."""
+def s3_mock(_s3_server, monkeypatch):
+    """The session's S3, with the environment set to reach it."""
+    for name, value in _s3_server.environment().items():
+        monkeypatch.setenv(name, value)
+    yield _s3_server
+    _s3_server.refuse = lambda _: None
+
+
+@pytest.fixture
+def s3_bucket(s3_mock):
+    """The `s3://` URL of a new bucket."""
     import boto3
 
-    keys = {"AWS_ACCESS_KEY_ID": "test", "AWS_SECRET_ACCESS_KEY": "test"}
-    places = {"AWS_ENDPOINT_URL": _s3_server, "AWS_REGION": "us-east-1", "AWS_DEFAULT_REGION": "us-east-1"}
-    files = {"AWS_CONFIG_FILE": os.devnull, "AWS_SHARED_CREDENTIALS_FILE": os.devnull}
-    for name, value in (keys | places | files).items():
-        monkeypatch.setenv(name, value)
     bucket = f"bucket-{uuid.uuid4().hex[:8]}"
-    boto3.Session().client("s3", endpoint_url=_s3_server).create_bucket(Bucket=bucket)
+    boto3.Session().client("s3", endpoint_url=s3_mock.url).create_bucket(Bucket=bucket)
     return f"s3://{bucket}"

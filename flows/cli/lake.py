@@ -3,7 +3,6 @@
 import argparse
 import json
 import re
-from datetime import timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -18,7 +17,7 @@ if TYPE_CHECKING:
 
 _LISTED = ("run_id", "name", "scenario", "started_at", "status", "objective", "gap", "seconds")
 _LINES, _CHANGES, _KEPT = 30, 10, 30
-_CENTURY = 36_500
+_LONGEST_GRACE = 7 * 24  # after a week, Delta forgets when a file was removed
 
 
 def register(commands: Any) -> None:
@@ -46,6 +45,9 @@ def register(commands: Any) -> None:
     prune = commands.add_parser("prune", help="remove old runs, but never a plan's latest")
     prune.add_argument("--keep", type=whole_number, metavar="N", help=f"of each plan (default {_KEPT})")
     prune.add_argument("--older-than", type=whole_number, metavar="DAYS", help="remove only runs older than this")
+    prune.add_argument(
+        "--grace", type=whole_number, metavar="HOURS", help="keep removed runs' files for readers (default 24)"
+    )
     prune.add_argument("--dry-run", action="store_true", help="only list what would go")
     prune.set_defaults(handler=_prune)
 
@@ -187,21 +189,22 @@ def _export(args: argparse.Namespace) -> int:
 
 
 def _prune(args: argparse.Namespace) -> int:
-    from ...tasks.publish.prune import abandoned, expired
+    from ...tasks.publish.prune import GRACE_HOURS, prune
 
-    lake = _lake(args)
-    runs = lake.runs(args.name)
-    keep = args.keep if args.keep is not None else _KEPT if args.older_than is None else 1
-    old = expired(runs, keep, timedelta(days=min(args.older_than or 0, _CENTURY)))
-    unlisted = sorted(abandoned(lake)) if args.name is None else []
-    if not args.dry_run:
-        lake.remove([*old["run_id"], *unlisted])
+    grace = GRACE_HOURS if args.grace is None else args.grace
+    if grace > _LONGEST_GRACE:
+        raise UsageError(f"--grace is at most {_LONGEST_GRACE} hours, not {grace}")
+    keep = _KEPT if args.keep is None and args.older_than is None else args.keep
+    pruned = prune(_lake(args), args.name, keep, args.older_than, grace_hours=grace, dry_run=args.dry_run)
+    old = pruned.removed
     if args.json:
-        found = {"removed": old["run_id"].to_list(), "unlisted": unlisted, "kept": runs.height - old.height}
+        found = {"removed": old["run_id"].to_list(), "unlisted": pruned.unlisted, "kept": pruned.kept}
         print_json(found | {"dry_run": args.dry_run})
         return 0
     if old.height:
         print_table(old.select(_LISTED))
-    remains = f", and the remains of {len(unlisted)} that never finished" if unlisted else ""
-    print(f"{'Would remove' if args.dry_run else 'Removed'} {old.height} of {runs.height} runs{remains}.")
+    remains = f", and the remains of {len(pruned.unlisted)} that never finished" if pruned.unlisted else ""
+    print(f"{'Would remove' if args.dry_run else 'Removed'} {old.height} of {old.height + pruned.kept} runs{remains}.")
+    if grace and (old.height or pruned.unlisted) and not args.dry_run:
+        print(f"Their files stay for readers at work. A prune after {grace} h frees the space; --grace 0 does so now.")
     return 0

@@ -1,6 +1,7 @@
 """Tables that come with types: Parquet files, Delta tables and frames in memory."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from datetime import UTC, datetime
 from itertools import count
 from typing import Any
@@ -9,9 +10,10 @@ from urllib.parse import unquote
 import polars as pl
 import pyarrow as pa
 
+from .delta_library import in_one_line, may_pass, storage_options, unsafe_part
 from .raw import BadFile
 from .sheet import Sheet, Unusable, check_rows, is_empty
-from .storage import Entry, s3_options
+from .storage import Entry
 
 _FAULTS = (pa.ArrowException, pl.exceptions.PolarsError, pl.exceptions.PanicException, ValueError, OverflowError)
 
@@ -33,27 +35,34 @@ def read_parquet(entry: Entry) -> Sheet:
         for name in columns | cells:
             columns.setdefault(name, [None] * height).extend(cells.get(name, [None] * added))
         height += added
-    return _sheet(columns.items())
+    return replace(_sheet(columns.items()), in_parts=len(parts) > 1)
 
 
 def read_delta(entry: Entry) -> Sheet:
-    """The table's latest version."""
+    """The table's latest version. It has no order of its own, so its rows are sorted before they are numbered."""
     from deltalake import DeltaTable, QueryBuilder
     from deltalake.exceptions import DeltaError
 
+    if found := unsafe_part(entry.uri):
+        raise BadFile(f"is a Delta table, which cannot be read from a path that holds {found!r}: {entry.uri}")
     batches: list[pa.RecordBatch] = []
     height = 0
     try:
-        table = DeltaTable(entry.uri, storage_options=s3_options() if entry.uri.startswith("s3://") else None)
+        table = DeltaTable(entry.uri, storage_options=storage_options(entry.uri))
         stream = pa.RecordBatchReader.from_stream(QueryBuilder().register("t", table).execute("select * from t"))
         for batch in stream:
             batches.append(batch)
             check_rows(height := height + batch.num_rows)
-        return _sheet(_arrow_columns(pa.Table.from_batches(batches, stream.schema)))
+        rows = pl.DataFrame(pa.Table.from_batches(batches, stream.schema))
+        order = [pl.nth(at) for at, dtype in enumerate(rows.dtypes) if not dtype.is_nested()]
+        rows = rows.sort(order, nulls_last=True) if order else rows
+        return replace(_sheet((column.name, _cells(column)) for column in rows), in_parts=True)
     except BadFile:
         raise
-    except (DeltaError, FileNotFoundError, *_FAULTS) as error:
-        raise BadFile(f"is not a readable Delta table ({error})") from None
+    except (DeltaError, OSError, *_FAULTS) as error:
+        if may_pass(error):
+            raise OSError(f"cannot read {entry.uri}: {in_one_line(error)}") from error
+        raise BadFile(f"is not a readable Delta table ({in_one_line(error)})") from None
 
 
 def read_memory(table: Any) -> Sheet:

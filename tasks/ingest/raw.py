@@ -1,7 +1,7 @@
 """A case as it was read, before any rule has been checked."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
 
 import polars as pl
 
@@ -17,6 +17,7 @@ class RawCase:
 
     A cell that could not be read is null too, and a setting has a stand-in: each has its entry in `errors`.
     `unreadable` names the tables that are there but of no use, and `settings_from` is where the settings stand.
+    `row_names` describes a row by its values, for the tables in which a user cannot find it by its number.
     """
 
     settings: Settings
@@ -25,6 +26,15 @@ class RawCase:
     warnings: tuple[Finding, ...] = ()
     unreadable: frozenset[str] = frozenset()
     settings_from: str = SETTINGS_FILE
+    row_names: Mapping[str, Callable[[int], str]] = field(default_factory=dict)
+
+    def with_row_names(self, findings: Iterable[Finding]) -> list[Finding]:
+        def named(finding: Finding) -> Finding:
+            name_of = self.row_names.get(finding.table or "")
+            name = name_of(finding.row) if name_of and finding.row else ""
+            return replace(finding, reason=f"{finding.reason} (the row with {name})") if name else finding
+
+        return [named(finding) for finding in findings]
 
 
 @dataclass
@@ -34,6 +44,7 @@ class Notes:
     errors: list[Finding] = field(default_factory=list)
     warnings: list[Finding] = field(default_factory=list)
     misnamed: set[str | None] = field(default_factory=set)
+    row_names: dict[str, Callable[[int], str]] = field(default_factory=dict)
 
 
 class BadCell(ValueError):

@@ -16,6 +16,7 @@ from .cells import Style
 from .columns import typed_frame
 from .delimited import decode, read_grid
 from .raw import SETTINGS_FILE, BadFile, Notes, RawCase
+from .row_names import RowNames
 from .settings import Given, from_grid, from_toml, read_settings
 from .sheet import Grid, below_header
 from .sources import PLAN, Source, in_files, in_memory
@@ -51,7 +52,15 @@ def read_case(
         notes.errors.append(Finding(None, None, None, None, "the case has no tables"))
     tables, unreadable = _read_tables(sources.values(), chosen, notes)
     unreadable |= {table for table in notes.misnamed if table and table not in sources}
-    return RawCase(chosen, tables, tuple(notes.errors), tuple(notes.warnings), frozenset(unreadable), settings_from)
+    return RawCase(
+        chosen,
+        tables,
+        tuple(notes.errors),
+        tuple(notes.warnings),
+        frozenset(unreadable),
+        settings_from,
+        notes.row_names,
+    )
 
 
 def _find(source: str | os.PathLike[str] | Mapping[str, Any], notes: Notes) -> tuple[str, list[Source]]:
@@ -114,6 +123,8 @@ def _read_tables(
             notes.errors.append(Finding(source.table, error.row, None, None, f"{source.place} {error}"))
             unreadable.add(source.table)
             continue
+        if sheet.in_parts:
+            notes.row_names[table.name] = RowNames(table, sheet)
         frame = typed_frame(table, sheet, Style.of(settings), notes)
         if frame is None:
             unreadable.add(table.name)

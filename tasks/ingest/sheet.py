@@ -40,7 +40,10 @@ class Grid:
 
 @dataclass(frozen=True)
 class Sheet:
-    """Headers are as they were written. `skipped` are the rows above the header that are as wide as it is."""
+    """Headers are as they were written. `skipped` are the rows above the header that are as wide as it is.
+
+    A table `in_parts` is spread over files, so a user cannot find a row by its number.
+    """
 
     columns: list[tuple[str, list[Any]]]
     rows: Sequence[int]
@@ -48,6 +51,7 @@ class Sheet:
     localised: bool = False
     epoch: datetime = EXCEL_EPOCH
     skipped: Sequence[int] = ()
+    in_parts: bool = False
 
 
 def is_empty(cell: Any) -> bool:

@@ -15,6 +15,7 @@ from pyarrow import fs
 from ...schemas.limits import MAX_FILE_BYTES
 from .names import is_aside
 from .raw import BadFile
+from .s3 import configured_store
 
 
 @dataclass(frozen=True)
@@ -57,19 +58,12 @@ class Entry:
             return stream.read()
 
 
-def s3_options() -> dict[str, str]:
-    """What the Delta library needs to reach the same endpoint as Arrow."""
-    endpoint = _endpoint()
-    if endpoint is None:
-        return {}
-    return {"AWS_ENDPOINT_URL": endpoint, "AWS_ALLOW_HTTP": str(endpoint.startswith("http://")).lower()}
-
-
 def locate(source: str | os.PathLike[str]) -> Entry:
     text = os.fspath(source)
     if text.startswith("s3://"):
-        region = os.environ.get("AWS_REGION") or os.environ.get("AWS_DEFAULT_REGION")
-        system, path = fs.S3FileSystem(endpoint_override=_endpoint(), region=region), text[5:].strip("/")
+        with _access():
+            system = configured_store().file_system()
+        path = text[5:].strip("/")
     elif re.match(r"\w\w+://", text):
         raise BadFile("is not a place that can be read: give a folder, a workbook or an s3:// address")
     else:
@@ -79,10 +73,6 @@ def locate(source: str | os.PathLike[str]) -> Entry:
     if info.type == fs.FileType.NotFound:
         raise BadFile("does not exist")
     return _entry(system, info)
-
-
-def _endpoint() -> str | None:
-    return os.environ.get("AWS_ENDPOINT_URL_S3") or os.environ.get("AWS_ENDPOINT_URL") or None
 
 
 def _entry(system: fs.FileSystem, info: fs.FileInfo) -> Entry:

@@ -3,10 +3,11 @@
 import hashlib
 import json
 from collections.abc import Callable, Generator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import numpy.typing as npt
@@ -15,6 +16,9 @@ from filelock import FileLock, Timeout
 
 from ...schemas.lake import PLANNED, SCHEMAS, Run
 from .lake import Lake
+
+if TYPE_CHECKING:
+    from .lease import Lease
 
 _SCHEMA = {
     "run": pl.Struct({"run_id": pl.String} | SCHEMAS["runs"]),
@@ -37,6 +41,12 @@ class Journal:
 
     lake: Lake
     path: Path
+    lease: "Lease | None" = None
+
+    def confirm_turn(self) -> None:
+        """A run that has lost its turn must not publish: the run that took it has not seen this plan."""
+        if self.lease and self.lease.is_lost():
+            raise OSError("this run could not renew its lock in time, and another run of the plan has taken over")
 
     def recover(self) -> Checkpoint | None:
         """List the run that left its journal behind as killed, and say how far it had come."""
@@ -65,17 +75,26 @@ class Journal:
 
 @contextmanager
 def take_turn(lake: Lake, name: str, scenario: str | None, on_waiting: Callable[[], None]) -> Generator[Journal]:
-    """Waits for any other run of this plan. The system frees the lock when its holder dies."""
+    """Waits for any other run of this plan.
+
+    The system frees this machine's lock when its holder dies. For a remote lake, a lease holds off other machines.
+    """
     key = hashlib.sha256(json.dumps([name, scenario]).encode()).hexdigest()[:16]
     folder = lake.local_folder / "_running"
     folder.mkdir(parents=True, exist_ok=True)
+    say_once = cache(on_waiting)
     lock = FileLock(folder / f"{key}.lock")
     try:
         lock.acquire(blocking=False)
     except Timeout:
-        on_waiting()
+        say_once()
         lock.acquire(poll_interval=0.2)
-    try:
-        yield Journal(lake, folder / f"{key}.journal")
-    finally:
-        lock.release()
+    with ExitStack() as held:
+        held.callback(lock.release)
+        lease = None
+        if lake.is_remote:
+            from .lease import Lease
+
+            lease = Lease(f"{lake.uri}/_running/{key}.lock", folder / f"{key}.token")
+            held.enter_context(lease.held(say_once))
+        yield Journal(lake, folder / f"{key}.journal", lease)

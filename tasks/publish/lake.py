@@ -18,14 +18,13 @@ from ...schemas.case import Case
 from ...schemas.lake import FORMAT_VERSION, PLANNED, RESULT_TABLES, SCHEMAS, STORED_INPUTS, Run, conform
 from ...schemas.plan import PLAN_TABLES, Plan
 from ..ingest import read_case
-from ..ingest.storage import s3_options
+from ..ingest.delta_library import unsafe_part
+from .compacted import CompactedTable
 from .delta import LakeError, RunTable
 from .tables import lake_tables, restore_inputs
 
-_PARALLEL_TABLES = 8
+PARALLEL_TABLES = 8
 _BACK = {"latest": 0, "previous": 1}
-# The Delta library panics at these, or reads them back as something else than it wrote.
-_UNSAFE_IN_A_PATH = re.compile(r"%[0-9a-fA-F]{2}|[][|\\\x00-\x1f]")
 
 
 class Lake:
@@ -38,12 +37,12 @@ class Lake:
         return f"Lake({self.uri!r})"
 
     def exists(self) -> bool:
-        return self.delta("runs").exists()
+        return self.delta("runs").snapshot() is not None
 
     def runs(self, name: str | None = None) -> pl.DataFrame:
         """Every attempt, the newest first."""
         schema = {"run_id": pl.String} | SCHEMAS["runs"]
-        rows = self.delta("runs").read()
+        rows = self._listing().read()
         if rows is None:
             return pl.DataFrame(schema=schema)
         if not {"run_id", "format_version"} <= set(rows.columns):
@@ -89,7 +88,7 @@ class Lake:
         return self._read([table], run_id)[table]
 
     def tables(self, run_id: str) -> dict[str, pl.DataFrame]:
-        """The plan, its explanations, `iterations`, `time_mappings` and `findings`."""
+        """The plan, its explanations, `iterations`, `periods`, `time_mappings` and `findings`."""
         return self._read(RESULT_TABLES, run_id)
 
     def plan(self, run_id: str) -> Plan:
@@ -124,9 +123,10 @@ class Lake:
         `last_row` gives the row of `runs` when its turn has come, for a status that may change until then.
         """
         self.runs()
-        with ThreadPoolExecutor(_PARALLEL_TABLES) as pool:
+        with ThreadPoolExecutor(PARALLEL_TABLES) as pool:
             list(pool.map(lambda name: self.delta(name).add(tables[name]), tables.keys() - {"runs"}))
         self.delta("runs").add(last_row() if last_row else tables["runs"])
+        self.compact()
 
     def abandon(self, run: Run, status: str, message: str) -> None:
         """List a run that never finished, without whatever part of its plan it had written."""
@@ -136,20 +136,33 @@ class Lake:
             self.delta("runs").add(lake_tables(run | no_plan | {"status": status, "message": message}, {}, {})["runs"])
 
     def remove(self, run_ids: Collection[str]) -> None:
-        """`runs` goes first, so no reader takes what remains for a whole run."""
-        self.delta("runs").remove(run_ids)
-        with ThreadPoolExecutor(_PARALLEL_TABLES) as pool:
-            list(pool.map(lambda name: self.delta(name).remove(run_ids), SCHEMAS.keys() - {"runs"}))
+        """`runs` goes first, so no reader takes what remains for a whole run. Pruning frees the space later."""
+
+        def remove_from(table: str) -> None:
+            if snapshot := self.delta(table).snapshot():
+                snapshot.remove(run_ids)
+
+        remove_from("runs")
+        with ThreadPoolExecutor(PARALLEL_TABLES) as pool:
+            list(pool.map(remove_from, SCHEMAS.keys() - {"runs"}))
         for run_id in run_ids:
             self.report_path(run_id).unlink(missing_ok=True)
 
+    def compact(self) -> None:
+        """Keeps `runs()` quick. A fault here costs only time, and is not raised."""
+        self._listing().compact()
+
     def delta(self, table: str) -> RunTable:
-        return RunTable(f"{self.uri}/{table}", s3_options() if self.uri.startswith("s3://") else {})
+        return RunTable(f"{self.uri}/{table}")
+
+    @property
+    def is_remote(self) -> bool:
+        return self.uri.startswith("s3://")
 
     @property
     def local_folder(self) -> Path:
-        """Where locks, checkpoints and reports go: into the lake itself, unless it is remote."""
-        if not self.uri.startswith("s3://"):
+        """Where local locks, checkpoints and reports go: into the lake itself, unless it is remote."""
+        if not self.is_remote:
             return Path(self.uri)
         state = Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local" / "state")
         return state / "chainplan" / hashlib.sha256(self.uri.encode()).hexdigest()[:16]
@@ -157,9 +170,12 @@ class Lake:
     def report_path(self, run_id: str) -> Path:
         return self.local_folder / "_reports" / f"{run_id}.html"
 
+    def _listing(self) -> CompactedTable:
+        return CompactedTable(self.delta("runs"), f"{self.uri}/_compacted/runs.parquet")
+
     def _read(self, names: Iterable[str], run_id: str) -> dict[str, pl.DataFrame]:
         names = list(names)
-        with ThreadPoolExecutor(_PARALLEL_TABLES) as pool:
+        with ThreadPoolExecutor(PARALLEL_TABLES) as pool:
             frames = list(pool.map(lambda name: conform(name, self.delta(name).read(run_id)), names))
         # Checked afterwards, because pruning unlists a run before it removes any of its rows.
         if run_id not in self.runs()["run_id"]:
@@ -173,16 +189,20 @@ def _plans(runs: pl.DataFrame, scenario: str | None = None) -> pl.DataFrame:
 
 def _location(uri: str) -> str:
     if uri.startswith("file://"):
+        if cut := re.search("[#?]", uri):
+            raise LakeError(f"a file:// URL ends at {cut[0]!r}; give the lake's folder as a path, not {uri!r}")
         uri = url2pathname(urlsplit(uri).path)
     elif "://" in uri:
-        if not re.match(r"s3://[^/]", uri):
+        if not re.match(r"s3://[A-Za-z0-9][A-Za-z0-9._-]*(/|$)", uri):
             raise LakeError(f"a lake is a folder or an s3://bucket/prefix URL, not {uri!r}")
-        return uri.rstrip("/")
+        if found := unsafe_part(uri := uri.rstrip("/")):
+            raise LakeError(f"Delta tables cannot stand at a URL that holds {found!r}: {uri}")
+        return uri
     if not uri:
         raise LakeError("the lake's folder has no name")
     folder = Path(uri).expanduser().resolve()
-    if found := _UNSAFE_IN_A_PATH.search(folder.as_posix()):
-        raise LakeError(f"Delta tables cannot stand in a path that holds {found[0]!r}: {folder}")
+    if found := unsafe_part(folder.as_posix()):
+        raise LakeError(f"Delta tables cannot stand in a path that holds {found!r}: {folder}")
     if folder.exists() and not folder.is_dir():
         raise LakeError(f"the lake must be a folder, and {folder} is a file")
     return str(folder)

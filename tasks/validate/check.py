@@ -46,10 +46,11 @@ def validate(raw: RawCase, *, expectations: bool = True) -> tuple[Case, list[Fin
     errors = errors or _run([check_model_size], case, raw)
     warnings = shortened(raw.warnings, WARNINGS_PER_COLUMN)
     if errors:
-        raise InvalidCase(_in_order(shortened(_in_order(_one_per_cell(errors)), ERRORS_PER_COLUMN)), warnings)
+        errors = _in_order(shortened(_in_order(_one_per_cell(errors)), ERRORS_PER_COLUMN))
+        raise InvalidCase(raw.with_row_names(errors), raw.with_row_names(warnings))
     for rule in WARNINGS:
         warnings += _in_order(shortened(_run([rule], case, raw), WARNINGS_PER_COLUMN))
-    return case, warnings
+    return case, raw.with_row_names(warnings)
 
 
 def _run(rules: Iterable[Rule], case: Case, raw: RawCase, flawed: set[tuple[str, int]] | None = None) -> list[Finding]:

@@ -137,7 +137,7 @@ def test_prune_removes_old_runs_but_never_a_plans_latest(history, tmp_path):
     assert removed("--older-than", 7, "--dry-run") == ["aa1"]
     assert history.runs().height == 7
 
-    assert removed("--keep", 0) == ["bad1", "aa2", "aa1"]
+    assert removed("--keep", 0, "--grace", 0) == ["bad1", "aa2", "aa1"]
     assert listed_profits(history.uri) == dict.fromkeys(["old", "bb3", "what-if"], PROFIT)
     assert not list(tmp_path.rglob("run_id=aa*"))
 
@@ -146,7 +146,7 @@ def test_prune_removes_unlisted_rows_only_when_no_writer_can_still_be_at_work(la
     lake.delta("sales").add(as_run(tables, "dead")["sales"])
 
     assert answer("prune")["unlisted"] == []
-    monkeypatch.setattr(prune, "_ABANDONED_AFTER", timedelta(0))
+    monkeypatch.setattr(prune, "ABANDONED_HOURS", 0)
     assert answer("prune")["unlisted"] == ["dead"]
     assert pl.read_delta(f"{lake.uri}/sales")["run_id"].unique().to_list() == ["aa1"]
 
@@ -159,9 +159,8 @@ def test_prune_removes_unlisted_rows_only_when_no_writer_can_still_be_at_work(la
 def test_each_plan_keeps_its_latest_attempt_and_as_many_plans_as_asked(attempts, keep):
     schema = dict.fromkeys(("name", "scenario", "status"), pl.String)
     runs = pl.DataFrame(attempts, schema=schema, orient="row").with_row_index("run_id")
-    gone = set(
-        prune.expired(runs.with_columns(started_at=datetime(2020, 1, 1, tzinfo=UTC)), keep, timedelta(0))["run_id"]
-    )
+    long_ago = datetime(2020, 1, 1, tzinfo=UTC)
+    gone = set(prune.expired(runs.with_columns(started_at=long_ago, start=long_ago), keep, timedelta(0))["run_id"])
 
     for owner in {attempt[:2] for attempt in attempts}:
         own = [number for number, attempt in enumerate(attempts) if attempt[:2] == owner]

@@ -97,7 +97,9 @@ def test_a_lake_of_format_1_is_read_replanned_and_added_to(tmp_path, prefect_api
 
     assert (old["version"], old["format_version"], old["objective"]) == ("0.1.0", 1, PROFIT)
     assert audit(lake.case(old["run_id"]), lake.plan(old["run_id"]), PROFIT).violations == []
+    assert lake.table("periods", old["run_id"]).is_empty()
     new = answer("rerun", "--lake", tmp_path)
+    assert [lake.table("periods", run["run_id"]).height for run in (old, new)] == [0, 3]
     assert listed_profits(tmp_path) == {old["run_id"]: PROFIT, new["run_id"]: PROFIT}
     assert not any(answer("diff", "--lake", tmp_path)["changes"].values())
 
@@ -133,7 +135,7 @@ def test_a_case_and_a_lake_on_s3(tmp_path, s3_bucket, prefect_api):
 
     assert first["objective"] == second["objective"] == PROFIT
     assert Path(first["report"]).is_file()
-    assert answer("prune", "--keep", 1, *lake)["removed"] == [first["run_id"]]
+    assert answer("prune", "--keep", 1, "--grace", 0, *lake)["removed"] == [first["run_id"]]
     assert [row["delivered"] for row in answer("show", "--table", "sales", *lake)["rows"]] == [8, 10, 5]
     keys = [entry["Key"] for entry in client.list_objects_v2(Bucket=s3_bucket.removeprefix("s3://"))["Contents"]]
     assert not [key for key in keys if first["run_id"] in key]

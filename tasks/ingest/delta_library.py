@@ -1,0 +1,33 @@
+"""What the Delta library needs and what its errors mean, for inputs and for the lake."""
+
+import re
+
+from .s3 import configured_store
+
+# It panics at these, or takes the path for another one. In a URL, `#` and `?` cut off all that follows.
+_UNSAFE_IN_A_PATH = re.compile(r"%[0-9a-fA-F]{2}|[][|\\\x00-\x1f]")
+_UNSAFE_IN_A_URL = re.compile(rf"{_UNSAFE_IN_A_PATH.pattern}|[#?]|//|/\.\.?(?=/|$)")
+_COLOURS = re.compile(r"\x1b\[[0-9;]*m")
+# Whatever its type, an error of the store can be told from one of the data only by its words.
+_FROM_THE_STORE = re.compile(r"Generic (S3|LocalFileSystem) error|Error performing \w+ http", re.IGNORECASE)
+_LASTING = re.compile(r"(status code: |status )(?!408|429)[34]\d\d|Permission denied|credential", re.IGNORECASE)
+
+
+def unsafe_part(uri: str) -> str | None:
+    """What a Delta table's path or `s3://` URL must not hold."""
+    found = _UNSAFE_IN_A_URL.search(uri[5:]) if uri.startswith("s3://") else _UNSAFE_IN_A_PATH.search(uri)
+    return found[0] if found else None
+
+
+def storage_options(uri: str) -> dict[str, str]:
+    return configured_store().delta_options() if uri.startswith("s3://") else {}
+
+
+def in_one_line(error: BaseException) -> str:
+    return " ".join(_COLOURS.sub("", str(error)).split())
+
+
+def may_pass(error: BaseException) -> bool:
+    """Whether the store was busy or out of reach, so that another try may work."""
+    words = in_one_line(error)
+    return bool(_FROM_THE_STORE.search(words)) and not _LASTING.search(words)
