@@ -10,6 +10,7 @@ from prefect.runtime import flow_run
 from .api import attempt
 from .cancellation import final_state
 from .cli.printing import plain
+from .nightly_retention import apply_retention
 from .nightly_roll import rolling
 from .request import Request
 from .result import PlanResult
@@ -35,6 +36,8 @@ def nightly(
     gap: float | None = None,
     settings: dict[str, Any] | None = None,
     max_gap: float | None = None,
+    keep: int | None = None,
+    keep_days: int | None = None,
 ) -> Any:
     """Plan a case and publish the plan. The flow run fails if there is none, or if it is refused.
 
@@ -48,6 +51,8 @@ def nightly(
         gap: The gap at which a plan counts as optimal.
         settings: Keys of plan.toml, which override the file's.
         max_gap: A plan with a larger gap is refused: it is stored, but never becomes the latest.
+        keep: After each new plan, remove all but so many of this plan's runs. Empty: keep all.
+        keep_days: The same for runs older than so many days. With both, a run stays if either keeps it.
     """
     given = {"time_limit": time_limit, "gap": gap, "max_gap": max_gap}
     limits = {key: value for key, value in given.items() if value is not None}
@@ -59,6 +64,7 @@ def nightly(
         client.update_flow_run_labels(flow_run.id, labels)
     verdict = _verdict(result)
     print(plain(f"{datetime.now():%Y-%m-%d %H:%M} {verdict}"), flush=True)
+    apply_retention(result, out, keep, keep_days)
     return final_state(result, verdict)
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from ...schemas.problems import UsageError
 from ..nightly_roll import rolling
-from .options import EXIT_CODES, add_as_of, add_json, add_lake, add_limits, limits, print_json
+from .options import EXIT_CODES, add_as_of, add_json, add_lake, add_limits, limits, print_json, whole_number
 from .printing import plain
 from .run import add_case, add_roll_forward, add_settings
 
@@ -23,6 +23,8 @@ def register(commands: Any) -> None:
         "--on-event", action="append", default=[], metavar="EVENT", help="also run at each Prefect event of this name"
     )
     serve.add_argument("--port", type=_port, help="of the server that starts if none is configured (default 4200)")
+    serve.add_argument("--keep", type=whole_number, metavar="N", help="prune all but the newest N plans each night")
+    serve.add_argument("--keep-days", type=whole_number, metavar="DAYS", help="prune only runs older than this")
     add_roll_forward(serve, default=True)
     serve.set_defaults(handler=_serve)
 
@@ -79,6 +81,7 @@ def _serve(args: argparse.Namespace) -> int:
 
     name = deployment_name(settings.name)
     parameters = {"case": _located(args.case), "out": lake.uri, "roll_forward": args.roll_forward, "carry": args.carry}
+    parameters |= {"keep": args.keep, "keep_days": args.keep_days}
     with unwinding_on_sigterm(), lasting_server(args.port) as ui:
         when = [f"at {args.cron} in {timezone}"] * bool(schedule) + [f"at the event {event}" for event in args.on_event]
         lines = [
