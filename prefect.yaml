@@ -19,7 +19,7 @@ deployments:
     triggers:
       - type: event
         expect: [data.landed]
-    # A plan's own lock covers one machine. This makes runs queue across all workers.
+    # Runs of a plan queue in any case. This makes them wait in Prefect, where they hold no worker.
     concurrency_limit: 1
     work_pool:
       name: default
