@@ -1,16 +1,26 @@
 """Capacity that the last plan has taken from periods that reach past the new start."""
 
 import math
+from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import polars as pl
 
-from ..audit.clock import DAY, HOUR, SECOND, to_datetime
-from ..audit.records import Key, Row, grouped, rows_of
+from ...schemas.tables import TABLES
+from ..audit import (
+    DAY,
+    SECOND,
+    Dated,
+    Key,
+    Row,
+    grouped,
+    rows_of,
+    to_datetime,
+)
 from .goods import begun_batches, departures
-from .handover import Handover, is_carried
+from .handover import NOISE, Amendment, Handover, is_carried
 
 
 class _Use(NamedTuple):
@@ -20,17 +30,33 @@ class _Use(NamedTuple):
     until: int | None
 
 
+class _Period(NamedTuple):
+    """Of a supply or a resource in the last plan. No `capacity` is no limit."""
+
+    key: Key
+    start: int
+    end: int
+    capacity: float | None
+    used: float
+
+
 def close_begun_periods(handover: Handover) -> dict[str, int]:
     """A lane has had its departure, and a discrete machine is busy with its batch. Returns until when each one is."""
-    now, old, new = handover.now, handover.old, handover.new
-    lanes = {row.lane: row.end for row in old.rows["downtime"] if is_carried(row) and row.lane and row.end > now}
-    busy = {row.machine: row.end for row in old.rows["downtime"] if is_carried(row) and row.machine and row.end > now}
+    now = handover.now
+    old = handover.old
+    new = handover.new
+    lanes = {row.lane: row.end for row in old.inputs["downtime"] if is_carried(row) and row.lane and row.end > now}
+    busy = {row.machine: row.end for row in old.inputs["downtime"] if is_carried(row) and row.machine and row.end > now}
     for name, lane in old.dated["lanes"].steady.items():
-        if lane.kind != "pipe" and (period := old.period("lanes", name, now)) and period[0] < now:
+        has_left = lane.kind != "pipe" or ("lanes", name) in handover.unstoppable
+        if has_left and (period := old.period("lanes", name, now)) and period[0] < now:
             lanes[name] = period[1]
     busy |= {
-        batch.machine: batch.end for batch, _, flows, _ in begun_batches(handover) if not flows and batch.end > now
+        batch.machine: batch.end for batch, _, _, share in begun_batches(handover) if share == 1 and batch.end > now
     }
+    for name, end in lanes.items():
+        if end == old.end and (period := new.period("lanes", name, now)):
+            lanes[name] = period[1]  # the last plan's end had cut the period short
     # An extra departure that the user has ordered needs the lane open.
     for row in (*rows_of(handover.tables["firm_shipments"]), *rows_of(handover.tables["firm_trips"])):
         if now <= row.departs_at < lanes.get(row.lane, now):
@@ -43,9 +69,15 @@ def close_begun_periods(handover: Handover) -> dict[str, int]:
 
 def reserve_capacity(handover: Handover) -> None:
     loads = (_Use((load.node, load.product), load.quantity, load.time, load.until) for load in departures(handover))
-    supplies = {((row.supplier, row.product), row.start): row.capacity for row in _unfinished(handover, "purchases")}
+    supplies = [
+        _Period((row.supplier, row.product), row.start, row.end, row.capacity, row.quantity)
+        for row in _unfinished(handover, "purchases")
+    ]
     _reserve(handover, "supplies", "capacity_per_day", supplies, loads)
-    resources = {(row.resource, row.start): row.available for row in _unfinished(handover, "resource_load")}
+    resources = [
+        _Period(row.resource, row.start, row.end, row.available, row.used)
+        for row in _unfinished(handover, "resource_load")
+    ]
     _reserve(handover, "resources", "hours_per_day", resources, _hours(handover))
 
 
@@ -56,57 +88,81 @@ def _unfinished(handover: Handover, table: str) -> list[Row]:
 def _hours(handover: Handover) -> Iterator[_Use]:
     uses = handover.old.dated["resource_use"]
     needs = grouped(uses.steady.values(), "machine", "mode", "product")
-    for batch, _, flows, share in begun_batches(handover):
+    for batch, _, _, share in begun_batches(handover):
         output = (batch.machine, batch.mode, batch.product)
         for need in needs.get(output, ()):
             if terms := uses.at((*output, need.resource), batch.start):
                 hours = share * (batch.quantity * terms.hours_per_unit + terms.hours_per_batch)
-                yield _Use(need.resource, hours, batch.start, min(batch.end, handover.now) if flows else batch.end)
+                yield _Use(need.resource, hours, batch.start, batch.end if share == 1 else handover.now)
 
 
-def _reserve(
-    handover: Handover, table: str, rate: str, capacities: dict[Key, float | None], uses: Iterable[_Use]
-) -> None:
-    """Leaves each period what is left of it. `capacities` are the last plan's, by key and period start."""
-    old, new, taken = handover.old, handover.new, defaultdict(float)
+def _reserve(handover: Handover, table: str, rate: str, periods: list[_Period], uses: Iterable[_Use]) -> None:
+    """Leaves each of the last plan's periods what is left of it."""
+    old = handover.old
+    taken = defaultdict(float)
     for use in uses:
         if scale := old.scales[table].get(use.key):
-            for period, share in scale.shares(use.time, use.until):
-                taken[use.key, scale.starts[period]] += share * use.amount
+            for number, share in scale.shares(use.time, use.until):
+                taken[use.key, scale.starts[number]] += share * use.amount
+    periods = [period for period in periods if period.key in handover.new.scales[table]]
+    needed = [period for period in periods if period.used - taken[period.key, period.start] > NOISE]
+    reopened = _reopen(handover, table, needed)
+
+    terms = handover.current(table)
     amendments = []
-    for (key, began), capacity in capacities.items():
-        start, before = max(began, handover.now), old.dated[table].at(key, began)
-        if capacity is None or before is None or not (began < start or (key, began) in taken or is_carried(before)):
+    for key, start, end, capacity, _ in periods:
+        before = old.dated[table].at(key, start)
+        extra = SECOND if start <= handover.now and _owner(key) in reopened else 0
+        if capacity is None or before is None:
             continue
-        terms = new.dated[table].at(key, start)
-        if terms is None or not (open_time := new.open_time(table, key, terms.calendar).get(start)):
-            continue
-        left = max(capacity - taken[key, began], 0.0) * DAY / open_time
-        usual = old.dated[table].at(key, began + SECOND) or before
-        if getattr(terms, rate) < getattr(usual, rate):
-            left = min(left, getattr(terms, rate))
-        if math.isfinite(getattr(terms, rate)):
-            amendments.append((terms, start, {rate: left}))
+        if start < handover.now or taken[key, start] or is_carried(before) or extra:
+            rest = _Period(key, max(start, handover.now), end, max(capacity - taken[key, start], 0.0), 0.0)
+            amendments += _spread(handover, table, rate, terms, rest, extra)
     handover.amend(table, amendments)
 
 
-def finish_batches(handover: Handover) -> None:
-    """The rest of a continuous batch need not be a whole batch, and the batch has been paid for."""
-    now, new = handover.now, handover.new
-    rests = {
-        (batch.machine, batch.mode, batch.product): (1 - share) * batch.quantity
-        for batch, _, _, share in begun_batches(handover)
-        if share < 1
+def _owner(key: Key) -> str:
+    """The resource, or a supply's supplier."""
+    return key[0] if isinstance(key, tuple) else key
+
+
+def _reopen(handover: Handover, table: str, needed: list[_Period]) -> set[str]:
+    """A period's capacity can be used at any time in it, but only a period that is open for a moment has any."""
+    now = handover.now
+    closed = {
+        _owner(period.key)
+        for period in needed
+        if period.start <= now
+        and not handover.new.open_time(table, period.key, now, period.end)
+        and not handover.old.open_time(table, period.key, now + SECOND, period.end)
     }
-    amendments = []
-    for key in sorted(new.dated["outputs"].steady):
-        before = handover.old.dated["outputs"].at(key, now)
-        if not (key in rests or (before and is_carried(before))) or not (terms := new.dated["outputs"].at(key, now)):
-            continue
-        # The plan spreads a batch over the clock, so its rest may have to fit into fewer open hours.
-        hours = new.open_time("machines", key[0], new.machines[key[0]].calendar)[now] / HOUR
-        unchanged = terms.rate_per_hour >= (handover.old.dated["outputs"].at(key, now + SECOND) or terms).rate_per_hour
-        needed = rests[key] / hours if key in rests and hours else before.rate_per_hour if before else 0.0
-        speed = max(terms.rate_per_hour, needed if unchanged else 0.0)
-        amendments.append((terms, now, {"min_batch": 0, "batch_multiple": 0, "batch_cost": 0, "rate_per_hour": speed}))
-    handover.amend("outputs", amendments)
+    column = TABLES[table].key[0]
+    handover.add("extra_shifts", ({column: name, "start": now, "end": now + SECOND} for name in sorted(closed)))
+    return closed
+
+
+def _spread(handover: Handover, table: str, rate: str, terms: Dated, rest: _Period, extra: int) -> Iterator[Amendment]:
+    """The rates that give the new periods in `rest` its capacity. `extra` is the time for which it was reopened."""
+    new = handover.new
+    key = rest.key
+
+    def open_time(start: int, end: int) -> int:
+        reopened = extra if start == handover.now and not new.open_time(table, key, start, start + SECOND) else 0
+        return new.open_time(table, key, start, end) + reopened
+
+    assert rest.capacity is not None
+    usual = handover.old.dated[table].at(key, rest.start + SECOND)
+    fresh = new.dated[table].at(key, rest.start + SECOND)
+    change = getattr(fresh, rate) - getattr(usual, rate) if fresh and usual else 0.0
+    if change == math.inf or not (whole := open_time(rest.start, rest.end)):
+        return
+    per_day = rest.capacity * DAY / whole
+    if change < 0:
+        per_day = min(per_day, getattr(fresh, rate))
+    scale = new.scales[table][key]
+    for start, end in scale.periods[bisect_left(scale.starts, rest.start) : bisect_left(scale.starts, rest.end)]:
+        if (row := terms.at(key, start)) and (inside := open_time(start, min(end, rest.end))):
+            # The last plan's final period may have been cut short.
+            beyond = open_time(start, end) - inside
+            total = per_day * inside + (getattr(fresh or row, rate) * beyond if beyond else 0.0)
+            yield Amendment(key, start, {rate: total / (inside + beyond)})

@@ -3,21 +3,26 @@
 from collections.abc import Collection
 from dataclasses import replace
 
-import polars as pl
-
 from ...schemas.case import Case, Finding, InvalidCase
 from ...schemas.duration import Duration
-from ..audit.clock import SECOND, after, instant, wall_time
+from ..audit import (
+    SECOND,
+    CaseView,
+    after,
+)
 from ..ingest import RawCase, as_inputs, read_case
 from ..validate import validate
-from .capacity import close_begun_periods, finish_batches, reserve_capacity
-from .frozen import drop_fulfilled, freeze, freeze_schedule, remember
+from .capacity import close_begun_periods, reserve_capacity
+from .even_flows import find_unstoppable, finish_batches
+from .frozen import drop_fulfilled, freeze, freeze_schedule, remember, spare_begun_periods
 from .handover import Handover, LastPlan
 from .machines import carry_machines
 from .markets import carry_markets
+from .periods import is_infeasible, recut_periods, with_anchors, with_kept_periods
 from .prices import carry_prices
 from .receipts import carry_receipts
 from .stocks import carry_stocks
+from .terms import keep_terms
 from .vehicles import carry_vehicles
 
 
@@ -30,22 +35,45 @@ def roll_forward(
     """
     if last is None:
         return _first_night(case)
-    handover = Handover(raw, _with_anchors(case, last.case), last, carry)
+    case = with_anchors(case, last.case)
+    old = CaseView(last.case)
+    new = CaseView(case)
+    recut = list(recut_periods(old, new))
+    thaw = after(new.start, case.settings.frozen_zone, case.settings.timezone)
+    committed = [period for period in recut if period.start < thaw or period.start == old.start]
+    kept = [period for period in committed if not period.longer]
+    rolled, warnings = _hand_over(Handover(raw, with_kept_periods(case, kept), last, carry))
+
+    # Finer periods hide less, so what the last plan has promised may not be possible in them.
+    at_risk = [period for period in recut if period in committed or not period.longer]
+    if at_risk != kept and is_infeasible(rolled):
+        as_before, warned = _hand_over(Handover(raw, with_kept_periods(case, at_risk), last, carry))
+        if not is_infeasible(as_before):
+            names = ", ".join(sorted({repr(period.scale) for period in at_risk}))
+            reason = f"there is no plan in the periods that {names} would have now, so the last plan's are kept"
+            return as_before, [*warned, Finding("time_scales", None, None, None, reason)]
+    return rolled, warnings
+
+
+def _hand_over(handover: Handover) -> tuple[Case, list[Finding]]:
+    keep_terms(handover)
+    find_unstoppable(handover)
     carry_receipts(handover, carry_stocks(handover), carry_markets(handover))
     carry_prices(handover)
     carry_vehicles(handover)
     carry_machines(handover)
     drop_fulfilled(handover)
+    spare_begun_periods(handover)
     busy = close_begun_periods(handover)
     reserve_capacity(handover)
     finish_batches(handover)
 
-    settings = replace(case.settings, frozen_zone=_frozen_zone(handover))
+    settings = replace(handover.new.settings, frozen_zone=_frozen_zone(handover))
     thaw = after(handover.now, settings.frozen_zone, settings.timezone)
     freeze(handover, thaw)
     freeze_schedule(handover, thaw, busy)
     if settings.change_cost and settings.previous_end is None and handover.old.end > handover.now:
-        settings = replace(settings, previous_end=last.case.settings.end)
+        settings = replace(settings, previous_end=handover.old.settings.end)
         remember(handover)
     return _checked(Case(settings, handover.tables)), handover.warnings
 
@@ -57,19 +85,10 @@ def _first_night(case: Case) -> tuple[Case, list[Finding]]:
     return Case(replace(case.settings, frozen_zone="0m"), case.tables), [warning]
 
 
-def _with_anchors(case: Case, last: Case) -> Case:
-    """An empty anchor means the plan's start, which would move weekly periods on by a day each night."""
-    began = wall_time(instant(last.settings.start), last.settings.timezone)
-    same = ("scale", "step", "timezone")
-    earlier = last["time_scales"].select(*same, pinned=pl.col("anchor").fill_null(began))
-    scales = case["time_scales"].join(earlier, on=same, how="left", maintain_order="left")
-    scales = scales.with_columns(pl.col("anchor").fill_null(pl.col("pinned"))).drop("pinned")
-    return Case(case.settings, {**case.tables, "time_scales": scales})
-
-
 def _frozen_zone(handover: Handover) -> str:
     """No further than the last plan reaches, since a frozen period without decisions would have to stay empty."""
-    settings, reach = handover.new.settings, handover.old.end - handover.now
+    settings = handover.new.settings
+    reach = handover.old.end - handover.now
     if reach < 0:
         handover.warn(
             "plan.toml", None, "start", "the last plan ended earlier; nothing is taken to have happened since"

@@ -3,11 +3,17 @@
 from bisect import bisect_right
 from collections.abc import Iterator
 from itertools import groupby
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 from ...schemas.case import Finding, InvalidCase
-from ..audit.clock import to_datetime
-from ..audit.records import Row, grouped
+from ..audit import (
+    SECOND,
+    Row,
+    grouped,
+    rows_of,
+    to_datetime,
+)
 from .handover import NOISE, Handover, fields, is_carried
 
 
@@ -30,20 +36,86 @@ Decision = dict[str, Any]
 
 
 def drop_fulfilled(handover: Handover) -> None:
-    """A firm row may name any time in its period, so one that has been acted on can still lie ahead."""
+    """A firm row may name any time in its period, so one that has been acted on can still lie ahead.
+
+    It is dated back to its period's start. So it has no effect, and a later plan in that period knows it again.
+    """
+    now = handover.now
     for table, kind in _KINDS.items():
-        done = set()
-        for row in handover.old.rows[table]:
-            period = handover.old.period(kind.holder, getattr(row, kind.key[0]), getattr(row, kind.time))
-            if period and period[0] < handover.now:
-                done.add(row[1:])
-        handover.drop(table, (row for row in handover.new.rows[table] if row[1:] in done))
+        fresh = grouped(sorted(handover.new.inputs[table], key=attrgetter(kind.time)), *kind.key)
+        flowing = {}
+        done = []
+        for row, began, end in _acted_on(handover, table):
+            rows = fresh.get(attrgetter(*kind.key)(row), [])
+            same = next((other for other in rows if _is_same(kind, row, other, end)), None)
+            if same is None:
+                continue
+            rows.remove(same)
+            done.append((same, fields(same) | {kind.time: began}))
+            if _goes_on(handover, kind, getattr(row, kind.key[0])):
+                rest = fields(same) | {kind.time: now, "quantity": 0.0}
+                flowing[_place(handover, kind, rest)] = rest
+        for decision in _decisions(handover, table) if flowing else ():
+            if (place := _place(handover, kind, decision)) in flowing:
+                flowing[place]["quantity"] += decision["quantity"]
+        handover.drop(table, (row for row, _ in done))
+        handover.add(table, [*(record for _, record in done), *flowing.values()])
+
+
+def _acted_on(handover: Handover, table: str) -> Iterator[tuple[Row, int, int]]:
+    """The user's firm rows in the periods that have begun, each with that period's start and end."""
+    old = handover.old
+    kind = _KINDS[table]
+    for row in old.inputs[table]:
+        time = getattr(row, kind.time)
+        if (period := old.period(kind.holder, getattr(row, kind.key[0]), handover.now)) is None:
+            continue
+        if is_carried(row) and time < period[0] == old.start:
+            yield row, time, period[1]
+        elif not is_carried(row) and period[0] <= time < period[1] and period[0] < handover.now:
+            yield row, *period
+
+
+def _is_same(kind: _Kind, earlier: Row, fresh: Row, end: int) -> bool:
+    if not is_carried(earlier):
+        return fields(earlier) == fields(fresh)
+    began = getattr(earlier, kind.time)
+    return began <= getattr(fresh, kind.time) < end and fields(earlier) == fields(fresh) | {kind.time: began}
+
+
+def _goes_on(handover: Handover, kind: _Kind, name: str) -> bool:
+    """Whether it is a pipe or a continuous machine whose rest is still to be planned, and so stays firm."""
+    old = handover.old
+    if kind.holder == "machines":
+        flows = old.machines[name].flow == "continuous"
+    else:
+        flows = old.dated["lanes"].steady[name].kind == "pipe"
+    closed = any(
+        is_carried(row) and getattr(row, kind.key[0]) == name and row.end > handover.now
+        for row in old.inputs["downtime"]
+    )
+    return flows and not closed and (kind.holder, name) not in handover.unstoppable
+
+
+def spare_begun_periods(handover: Handover) -> None:
+    """A row of `firm_schedule` that begins inside a period does not reach it, even now that it is the first."""
+    now = handover.now
+    known = {(row.machine, row.mode, row.phase, row.end) for row in handover.old.inputs["firm_schedule"]}
+    planned = grouped(sorted(handover.decided["schedule"], key=attrgetter("start")), "machine")
+    for row in handover.new.inputs["firm_schedule"]:
+        if not row.start <= now < row.end or (row.machine, row.mode, row.phase, row.end) not in known:
+            continue
+        doing = _phase(planned.get(row.machine, []), now)
+        obeyed = doing["phase"] == row.phase and doing.get("mode", row.mode) == row.mode
+        if not obeyed and handover.begun("machines", row.machine) is not None:
+            handover.drop("firm_schedule", [row])
+            handover.add("firm_schedule", [row._asdict() | {"start": now + SECOND}] if now + SECOND < row.end else [])
 
 
 def freeze(handover: Handover, thaw: int) -> None:
     """The case's own firm rows replace the last plan's for the same thing in the same period."""
     for table, kind in _KINDS.items():
-        own = {_place(handover, kind, row) for row in _own_rows(handover, table)}
+        own = {_place(handover, kind, row) for row in map(fields, rows_of(handover.tables[table]))}
         frozen = [row for row in _decisions(handover, table) if row[kind.time] < thaw]
         _check_periods(handover, kind, frozen)
         handover.add(table, (row for row in frozen if _place(handover, kind, row) not in own))
@@ -51,17 +123,12 @@ def freeze(handover: Handover, thaw: int) -> None:
 
 def remember(handover: Handover) -> None:
     """Lists what `change_cost` is measured from."""
-    products = {row.product for row in handover.new.rows["products"]}
+    products = {row.product for row in handover.new.inputs["products"]}
     for table, firm in (("previous_shipments", "firm_shipments"), ("previous_batches", "firm_batches")):
         kind = _KINDS[firm]
         handover.tables[table] = handover.tables[table].clear()
         rows = (row for row in _decisions(handover, firm) if row[kind.key[0]] in handover.new.scales[kind.holder])
         handover.add(table, (row for row in rows if {row["product"], row.get("serves") or row["product"]} <= products))
-
-
-def _own_rows(handover: Handover, table: str) -> list[Decision]:
-    kept = set(handover.tables[table]["row"])
-    return [fields(row) for row in handover.new.rows[table] if row.row in kept and not is_carried(row)]
 
 
 def _place(handover: Handover, kind: _Kind, row: Decision) -> tuple:
@@ -70,7 +137,8 @@ def _place(handover: Handover, kind: _Kind, row: Decision) -> tuple:
 
 
 def _decisions(handover: Handover, table: str) -> Iterator[Decision]:
-    now, decided = handover.now, handover.decided
+    now = handover.now
+    decided = handover.decided
     if table == "firm_trips":
         yield from (row._asdict() for row in decided["trips"] if now <= row.departs_at < handover.new.end)
         return
@@ -79,13 +147,15 @@ def _decisions(handover: Handover, table: str) -> Iterator[Decision]:
             start, end, flows = row.dispatched_at, row.departs_until, row.departs_until is not None
         else:
             start, end, flows = row.start, row.end, handover.old.machines[row.machine].flow == "continuous"
-        quantity = row.quantity * (1 - handover.passed(start, end) if flows else start >= now)
+        kind = _KINDS[table]
+        rest = 1 - handover.settled(kind.holder, getattr(row, kind.key[0]), start, end) if flows else start >= now
+        quantity = row.quantity * rest
         if quantity > NOISE and start < handover.new.end:
-            yield row._asdict() | {_KINDS[table].time: max(start, now), "end": end, "quantity": quantity}
+            yield row._asdict() | {kind.time: max(start, now), "end": end, "quantity": quantity}
 
 
 def _check_periods(handover: Handover, kind: _Kind, frozen: list[Decision]) -> None:
-    """A decision cannot be kept in a period that is cut differently, as when a telescoping scale moves on."""
+    """A decision cannot be kept in a period that is cut differently, as when its scale has been changed."""
     for row in frozen:
         name, start, end = row[kind.key[0]], row[kind.time], row.get("end")
         period = handover.new.period(kind.holder, name, start)
@@ -93,17 +163,15 @@ def _check_periods(handover: Handover, kind: _Kind, frozen: list[Decision]) -> N
         if period and (period[0] != start or end not in (None, period[1], min(period[1], handover.old.end))):
             reason = (
                 f"the last plan cut the period of {kind.key[0]} {name!r} at {to_datetime(start):%Y-%m-%d %H:%M} UTC "
-                "differently, so its decision cannot be kept; the frozen zone must stay within periods that both share"
+                "differently, so its decision cannot be kept; change the scale in a run without a frozen zone"
             )
             raise InvalidCase([Finding("plan.toml", None, "frozen_zone", handover.new.settings.frozen_zone, reason)])
 
 
 def freeze_schedule(handover: Handover, thaw: int, busy: dict[str, int]) -> None:
     """Idle time too. A machine that is `busy` with a batch keeps its phase until then, even with no frozen zone."""
-    planned, own = (
-        grouped(handover.decided["schedule"], "machine"),
-        grouped(handover.new.rows["firm_schedule"], "machine"),
-    )
+    planned = grouped(handover.decided["schedule"], "machine")
+    own = grouped(rows_of(handover.tables["firm_schedule"]), "machine")
     rows = []
     for name in sorted(handover.new.machines.keys() & handover.old.machines.keys()):
         phases = sorted(planned.get(name, ()), key=lambda row: row.start)

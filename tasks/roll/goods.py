@@ -3,8 +3,11 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from ..audit.records import Row, grouped
-from .handover import Handover
+from ..audit import (
+    Row,
+    grouped,
+)
+from .handover import Handover, is_carried
 
 
 @dataclass(frozen=True)
@@ -37,11 +40,18 @@ def receipt(row: Row) -> Movement:
     return Movement(row.node, row.product, row.quantity, row.arrives_at, until, None, row.serves, row.reference)
 
 
+def withdrawal(row: Row) -> Movement:
+    return Movement(row.node, row.product, row.quantity, row.departs_at, row.departs_until)
+
+
 def _shipped(handover: Handover) -> Iterator[tuple[Row, float]]:
     """Each with the share that can no longer be held back."""
     for row in handover.decided["shipments"]:
         if row.dispatched_at < handover.now:
-            yield row, handover.passed(row.departs_at, row.departs_until) if row.departs_until else 1.0
+            yield (
+                row,
+                handover.settled("lanes", row.lane, row.departs_at, row.departs_until) if row.departs_until else 1.0,
+            )
 
 
 def begun_batches(handover: Handover) -> Iterator[tuple[Row, Row, int | None, float]]:
@@ -50,7 +60,8 @@ def begun_batches(handover: Handover) -> Iterator[tuple[Row, Row, int | None, fl
         if row.start < handover.now:
             machine = handover.old.machines[row.machine]
             flows = machine.flow == "continuous"
-            yield row, machine, row.end if flows else None, handover.passed(row.start, row.end) if flows else 1.0
+            share = handover.settled("machines", row.machine, row.start, row.end) if flows else 1.0
+            yield row, machine, row.end if flows else None, share
 
 
 def arrivals(handover: Handover) -> Iterator[Movement]:
@@ -64,7 +75,8 @@ def arrivals(handover: Handover) -> Iterator[Movement]:
 
 
 def departures(handover: Handover) -> Iterator[Movement]:
-    """Loads, also those that a vehicle is on its way to fetch, and components."""
+    """Loads, also those that a vehicle is on its way to fetch, components, and what earlier plans left owing."""
+    yield from (withdrawal(row) for row in handover.old.inputs["withdrawals"] if is_carried(row))
     for row, share in _shipped(handover):
         yield Movement(row.origin, row.product, row.quantity, row.departs_at, row.departs_until).first_part(share)
     inputs = handover.old.dated["inputs"]

@@ -1,23 +1,31 @@
 """The last plan, the fresh case, and the tables that are being built from the two. Times are instants."""
 
 import math
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import polars as pl
 
 from ...schemas.case import Case, Finding
 from ...schemas.plan import Plan
 from ...schemas.tables import TABLES
-from ..audit.calendars import Calendars
-from ..audit.clock import SECOND, instant, to_datetime
-from ..audit.records import Dated, Key, Row, rows_of
-from ..audit.scales import cut_all_scales
+from ..audit import (
+    SECOND,
+    CaseView,
+    Dated,
+    Key,
+    Row,
+    rows_of,
+    to_datetime,
+)
 from ..ingest import RawCase
 
 NOISE = 1e-9
 """A quantity below this is the solver's rounding."""
+
+OPENING_STATE = ("initial", "opening_backlog", "period_began")
+"""The columns of dated tables that only the first period's row gives."""
 
 
 @dataclass(frozen=True)
@@ -26,39 +34,29 @@ class LastPlan:
     plan: Plan
 
 
-class Side:
-    """A case as rows, with its periods."""
+class Amendment(NamedTuple):
+    """Other terms for the period that begins at `start`. With no `values`, no row is in force in it."""
 
-    def __init__(self, case: Case) -> None:
-        self.case, self.settings = case, case.settings
-        self.start, self.end = instant(case.settings.start), instant(case.settings.end)
-        self.rows = {name: rows_of(frame) for name, frame in case.tables.items()}
-        self.dated = {name: Dated(self.rows[name], table.key) for name, table in TABLES.items() if table.dated}
-        self.machines = {row.machine: row for row in self.rows["machines"]}
-        self.scales = cut_all_scales(case)
-        self.calendars = Calendars(case)
-
-    def period(self, table: str, key: Key, time: int) -> tuple[int, int] | None:
-        scale = self.scales[table].get(key)
-        return None if scale is None or (number := scale.holding(time)) is None else scale.periods[number]
-
-    def open_time(self, table: str, key: Key, calendar: str | None) -> dict[int, int]:
-        """By the start of each period."""
-        column, scale = TABLES[table].key[0], self.scales[table][key]
-        name = key[0] if isinstance(key, tuple) else key
-        return dict(zip(scale.starts, self.calendars.open_time(column, name, calendar, scale), strict=True))
+    key: Key
+    start: int
+    values: Mapping[str, Any] | None
 
 
 class Handover:
     """Rows that come from the last plan get negative numbers, so no message takes them for the user's."""
 
     def __init__(self, raw: RawCase, case: Case, last: LastPlan, carry: Collection[str]) -> None:
-        self.raw, self.last, self.carry = raw, last, carry
-        self.old, self.new = Side(last.case), Side(case)
+        self.raw = raw
+        self.last = last
+        self.carry = carry
+        self.old = CaseView(last.case)
+        self.new = CaseView(case)
         self.now = self.new.start
         self.decided = {name: rows_of(last.plan[name]) for name in ("shipments", "trips", "production", "schedule")}
         self.tables = dict(case.tables)
         self.warnings: list[Finding] = []
+        self.unstoppable: set[tuple[str, str]] = set()
+        """The pipes and continuous machines, by table and name, whose begun period runs to its end as planned."""
 
     def given(self, kind: str, table: str, column: str) -> set[int]:
         """The rows in which the user has filled this cell, unless that kind of state is always carried."""
@@ -75,6 +73,26 @@ class Handover:
     def passed(self, start: int, end: int) -> float:
         """The share of a stretch of time that lies before now."""
         return min(max((self.now - start) / (end - start), 0.0), 1.0)
+
+    def settled(self, table: str, name: str, start: int, end: int) -> float:
+        """The share of a pipe's or continuous machine's period that is past changing."""
+        return 1.0 if start < self.now and (table, name) in self.unstoppable else self.passed(start, end)
+
+    def begun(self, table: str, key: Key) -> int | None:
+        """The start of the last plan's period that goes on now. Its first period may have begun before it."""
+        period = self.old.period(table, key, self.now)
+        return period[0] if period and (period[0] < self.now or period[0] == self.old.start) else None
+
+    def unchanged(self, table: str, key: Key, *columns: str) -> bool:
+        """Whether the fresh case has the last one's terms for now, in these columns or in all."""
+        time = self.now + SECOND  # past any amendment
+        return terms_of(table, self.old.dated[table].at(key, time), *columns) == terms_of(
+            table, self.new.dated[table].at(key, time), *columns
+        )
+
+    def current(self, table: str) -> Dated:
+        """A dated table with the amendments so far."""
+        return Dated(rows_of(self.tables[table]), TABLES[table].key)
 
     def add(self, table: str, rows: Iterable[Mapping[str, Any]]) -> None:
         """Keys that are no column of the table are ignored. A row keeps its `row`, if it has one."""
@@ -94,22 +112,27 @@ class Handover:
             filled = pl.col("row").replace_strict(values, default=pl.col(column), return_dtype=frame.schema[column])
             self.tables[table] = frame.with_columns(filled.alias(column))
 
-    def amend(self, table: str, periods: Sequence[tuple[Row, int, Mapping[str, float]]]) -> None:
-        """Gives single periods other terms: each entry is the row in force, the period's start and the new values.
-
-        A period uses the row in force at its start, so the amendment needs to last only a second.
-        """
-        amended = {row.row: row for row, _, _ in periods}
-        since = {number: row.valid_from for number, row in amended.items()}
+    def amend(self, table: str, amendments: Iterable[Amendment]) -> None:
+        """A period uses the row in force at its start, so an amendment needs to last only a second."""
+        if not (amendments := sorted(amendments, key=lambda amendment: amendment.start)):
+            return
+        dated = self.current(table)
+        since: dict[Row, int | None] = {}
         pieces = []
-        for row, start, values in sorted(periods, key=lambda entry: entry[1]):
-            if start > self.now and since[row.row] != start:
-                pieces.append(row._asdict() | {"valid_from": since[row.row], "valid_to": start})
-            pieces.append(fields(row) | dict(values) | {"valid_from": start, "valid_to": start + SECOND})
-            since[row.row] = start + SECOND
-        rest = [row._asdict() | {"valid_from": since[number]} for number, row in amended.items()]
-        self.drop(table, amended.values())
-        self.add(table, pieces + [row for row in rest if row["valid_from"] < (row["valid_to"] or math.inf)])
+        for key, start, values in amendments:
+            row = dated.at(key, start)
+            if row is not None:
+                if start > self.now and since.get(row, row.valid_from) != start:
+                    pieces.append(row._asdict() | {"valid_from": since.get(row, row.valid_from), "valid_to": start})
+                since[row] = start + SECOND
+            if values is not None:
+                second = {"valid_from": start, "valid_to": start + SECOND}
+                pieces.append(fields(row or dated.steady[key]) | dict(values) | second)
+        pieces += [row._asdict() | {"valid_from": time} for row, time in since.items() if time != row.valid_to]
+        # The pieces of a row that was amended before share its number.
+        stays = pl.Series([row not in since for row in rows_of(self.tables[table])], dtype=pl.Boolean)
+        self.tables[table] = self.tables[table].filter(stays)
+        self.add(table, pieces)
 
     def warn(self, table: str | None, row: int | None, column: str | None, reason: str) -> None:
         self.warnings.append(Finding(table, row, column, None, reason))
@@ -132,6 +155,15 @@ class Handover:
 def fields(row: Row) -> dict[str, Any]:
     """A row's cells without its number."""
     return {name: value for name, value in row._asdict().items() if name != "row"}
+
+
+def terms_of(table: str, row: Row | None, *columns: str) -> dict[str, Any] | None:
+    """What may change over time in a dated row, or only these columns."""
+    if row is None:
+        return None
+    apart = (*OPENING_STATE, "valid_from", "valid_to")
+    names = columns or (column.name for column in TABLES[table].columns if not column.steady)
+    return {name: getattr(row, name) for name in names if name not in apart}
 
 
 def is_carried(row: Row) -> bool:

@@ -6,49 +6,110 @@ delivered twice.
 """
 
 from collections import defaultdict
+from collections.abc import Iterator
 
 import polars as pl
 
 from ...schemas.tables import TABLES
-from ..audit.clock import to_datetime
-from ..audit.records import Key, rows_of
-from .handover import NOISE, Handover, is_carried
+from ..audit import (
+    Key,
+    Row,
+    grouped,
+    rows_of,
+    to_datetime,
+)
+from .handover import NOISE, Amendment, Handover, is_carried
 
 _ADDING_UP = [column.name for column in TABLES["demand"].columns if column.kind == "number"]
 
 
 def carry_markets(handover: Handover) -> dict[Key, int]:
     """Returns the markets whose state was carried, each with the time from which its deliveries still count."""
-    backlogs, given = _backlogs(handover), handover.given("backlog", "markets", "opening_backlog")
-    rows = {key: row for key in backlogs if (row := handover.new.dated["markets"].at(key, handover.now))}
-    carried = {key: row for key, row in rows.items() if row.row not in given}
-    waiting = {row: backlogs[key] for key, row in carried.items() if row.backorders}
-    handover.fill("markets", "opening_backlog", {row.row: backlog for row, backlog in waiting.items()})
-    expected = {row: backlogs[key] for key, row in rows.items() if key not in carried}
-    handover.note_surprises("backlog", "markets", "opening_backlog", expected)
-    for row, backlog in waiting.items():
-        if backlog and row.max_lateness is not None:
-            reason = f"the {backlog:.10g} units that the last plan leaves open count as ordered at this plan's start"
-            handover.warn("markets", row.row, "max_lateness", reason)
-    periods = {key: handover.old.period("markets", key, handover.now) for key in carried}
-    since = {key: period[0] if period else handover.now for key, period in periods.items()}
+    now = handover.now
+    fresh = handover.new.dated["markets"]
+    backlogs = {key: backlog for key, backlog in _backlogs(handover).items() if key in fresh.steady}
+    given = handover.given("backlog", "markets", "opening_backlog")
+    counted = {key: row for key in backlogs if (row := fresh.at(key, now)) and row.row in given}
+    handover.note_surprises(
+        "backlog", "markets", "opening_backlog", {row: backlogs[key] for key, row in counted.items()}
+    )
+    listed = handover.given("backlog", "open_orders", "quantity")
+    own = grouped((row for row in handover.new.inputs["open_orders"] if row.row in listed), "market", "product")
+    carried = {key: backlog for key, backlog in backlogs.items() if key not in counted and key not in own}
+
+    periods = {key: handover.old.period("markets", key, now) for key in carried}
+    since = {key: period[0] if period else now for key, period in periods.items()}
+    _carry_backlogs(handover, {key: size for key, size in carried.items() if fresh.steady[key].backorders}, since)
     _carry_demand(handover, since)
     return since
 
 
+def _carry_backlogs(handover: Handover, backlogs: dict[Key, float], since: dict[Key, int]) -> None:
+    now = handover.now
+    markets = handover.current("markets")
+    rows = {key: row for key in backlogs if (row := markets.at(key, now))}
+    handover.fill("markets", "opening_backlog", {row.row: backlogs[key] for key, row in rows.items()})
+    handover.drop(
+        "open_orders", (row for row in handover.new.inputs["open_orders"] if (row.market, row.product) in backlogs)
+    )
+
+    limited = {key for key in backlogs if markets.steady[key].max_lateness is not None}
+    began = {key: _ordering_time(handover, key, since[key]) for key in rows if key in limited}
+    handover.amend(
+        "markets", (Amendment(key, now, {"period_began": time}) for key, time in began.items() if time < now)
+    )
+    # Without a row in force, only `open_orders` can hold a backlog.
+    dated = {key: backlog for key, backlog in backlogs.items() if backlog and (key in limited or key not in rows)}
+    handover.add("open_orders", _open_orders(handover, dated))
+
+
+def _ordering_time(handover: Handover, key: Key, start: int) -> int:
+    """From when the orders of the last plan's period at `start` have been waiting."""
+    row = handover.old.dated["markets"].at(key, start)
+    return min(row.period_began or start, start) if row and start == handover.old.start else start
+
+
+def _open_orders(handover: Handover, backlogs: dict[Key, float]) -> Iterator[dict[str, object]]:
+    """The oldest orders are served first, so a backlog consists of the newest."""
+    old = handover.old
+    over = grouped(_periods_over(handover), "market", "product")
+    listed = grouped(old.inputs["open_orders"], "market", "product")
+    for key, backlog in backlogs.items():
+        orders = [(min(row.ordered_at, old.start), row.quantity) for row in listed.get(key, ())]
+        unlisted = _opening_backlog(handover, key, listed) - sum(quantity for _, quantity in orders)
+        orders.append((_ordering_time(handover, key, old.start), unlisted))
+        orders += [(_ordering_time(handover, key, row.start), row.demand - row.lost) for row in over.get(key, ())]
+        left = backlog
+        for time, quantity in sorted(orders, reverse=True):
+            if (waiting := min(quantity, left)) > NOISE:
+                yield {"market": key[0], "product": key[1], "ordered_at": time, "quantity": waiting}
+                left -= waiting
+
+
+def _opening_backlog(handover: Handover, key: Key, listed: dict[Key, list[Row]]) -> float:
+    """That of the last plan. `listed` holds its `open_orders`."""
+    markets = handover.old.dated["markets"]
+    first = markets.at(key, handover.old.start)
+    backlog = max(first.opening_backlog if first else 0.0, sum(row.quantity for row in listed.get(key, ())))
+    return backlog if markets.steady[key].backorders else 0.0
+
+
+def _periods_over(handover: Handover) -> list[Row]:
+    return rows_of(handover.last.plan["sales"].filter(pl.col("end") <= to_datetime(handover.now)).sort("end"))
+
+
 def _backlogs(handover: Handover) -> dict[Key, float]:
     """At the end of the last period that is over."""
-    markets = handover.old.dated["markets"]
-    first = {key: markets.at(key, handover.old.start) for key in markets.steady}
-    backlogs = {key: row.opening_backlog if row and row.backorders else 0.0 for key, row in first.items()}
-    over = handover.last.plan["sales"].filter(pl.col("end") <= to_datetime(handover.now)).sort("end")
-    backlogs |= {(row.market, row.product): row.backlog for row in rows_of(over)}
+    listed = grouped(handover.old.inputs["open_orders"], "market", "product")
+    backlogs = {key: _opening_backlog(handover, key, listed) for key in handover.old.scales["markets"]}
+    backlogs |= {(row.market, row.product): row.backlog for row in _periods_over(handover)}
     return {key: backlog if backlog > NOISE else 0.0 for key, backlog in backlogs.items()}
 
 
 def _carry_demand(handover: Handover, since: dict[Key, int]) -> None:
-    now, totals = handover.now, defaultdict(lambda: dict.fromkeys(_ADDING_UP, 0.0))
-    for row in handover.old.rows["demand"]:
+    now = handover.now
+    totals = defaultdict(lambda: dict.fromkeys(_ADDING_UP, 0.0))
+    for row in handover.old.inputs["demand"]:
         if (key := (row.market, row.product)) not in since:
             continue
         if row.end is not None and row.end > row.start:

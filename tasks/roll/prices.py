@@ -5,24 +5,33 @@ import math
 import polars as pl
 
 from ...schemas.markets import REFERENCE_CURVES
-from ...schemas.tables import TABLES
-from ..audit.clock import to_datetime
-from ..audit.records import Dated, Key, Row, grouped, rows_of
-from ..audit.scales import cut_scale
-from .handover import NOISE, Handover, is_carried
+from ..audit import (
+    Key,
+    Row,
+    grouped,
+    rows_of,
+    to_datetime,
+)
+from .handover import NOISE, Amendment, Handover, is_carried
 
 
 def carry_prices(handover: Handover) -> None:
-    begun = handover.last.plan["sales"].filter(pl.col("start") < to_datetime(handover.now)).sort("start")
-    sold = {(row.market, row.product): row for row in rows_of(begun) if max(row.demand, row.delivered) > NOISE}
-    _remember(handover, sold)
-    _hold(handover, sold)
+    now = to_datetime(handover.now)
+    # A period that has begun is settled whole, so it still looks back at the one before it.
+    _remember(handover, _last_sales(handover, pl.col("end") <= now))
+    _hold(handover, _last_sales(handover, pl.col("start") < now))
+
+
+def _last_sales(handover: Handover, periods: pl.Expr) -> dict[Key, Row]:
+    rows = rows_of(handover.last.plan["sales"].filter(periods).sort("start"))
+    return {(row.market, row.product): row for row in rows if max(row.demand, row.delivered) > NOISE}
 
 
 def _remember(handover: Handover, sold: dict[Key, Row]) -> None:
     """Price changes and reference curves are measured from the last price."""
-    given, carried = handover.given("prices", "markets", "previous_price"), {}
-    for key, rows in grouped(handover.new.rows["markets"], "market", "product").items():
+    given = handover.given("prices", "markets", "previous_price")
+    carried = {}
+    for key, rows in grouped(rows_of(handover.tables["markets"]), "market", "product").items():
         before = handover.old.dated["markets"].steady.get(key)
         if before and any(map(_looks_back, rows)) and not any(row.row in given for row in rows):
             price = sold[key].price if key in sold else before.previous_price
@@ -37,10 +46,12 @@ def _looks_back(market: Row) -> bool:
 
 def _hold(handover: Handover, sold: dict[Key, Row]) -> None:
     """A price that has been asked in a period of `price_scale` stands until that period ends."""
-    old, now, amendments = handover.old, handover.now, []
-    markets = Dated(rows_of(handover.tables["markets"]), TABLES["markets"].key)
+    old = handover.old
+    now = handover.now
+    amendments = []
+    markets = handover.current("markets")
     held = {key: row.price_scale for key, row in markets.steady.items() if row.price_scale and row.curve != "fixed"}
-    scales = {name: cut_scale(old.case, name) for name in set(held.values()) & set(old.case["time_scales"]["scale"])}
+    scales = {name: old.named_scale(name) for name in set(held.values()) & set(old.case["time_scales"]["scale"])}
     for key, name in held.items():
         before = old.dated["markets"].at(key, old.start)
         if name not in scales or (period := scales[name].holding(now)) is None:
@@ -48,11 +59,11 @@ def _hold(handover: Handover, sold: dict[Key, Row]) -> None:
         began, ends = scales[name].periods[period]
         if key in sold and sold[key].start >= began:
             price = sold[key].price
-        elif period == 0 and before and is_carried(before):
+        elif period == 0 and before and is_carried(before) and before.price_min == before.price_max:
             price = before.price_min
         else:
             continue
         for start in handover.new.scales["markets"][key].starts:
-            if start < ends and (terms := markets.at(key, start)):
-                amendments.append((terms, start, {"price_min": price, "price_max": price}))
+            if start < ends and markets.at(key, start):
+                amendments.append(Amendment(key, start, {"price_min": price, "price_max": price}))
     handover.amend("markets", amendments)

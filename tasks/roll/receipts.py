@@ -3,27 +3,30 @@
 from collections import defaultdict
 from dataclasses import replace
 
-from ...schemas.case import Finding, InvalidCase
-from ..audit.records import Key, Row
+from ..audit import (
+    Key,
+    Row,
+)
 from .goods import Movement, arrivals, receipt
 from .handover import NOISE, Handover, is_carried
 
-_ROUNDING = 1e-5
 
-
-def carry_receipts(handover: Handover, levels: dict[Key, float], markets: dict[Key, int]) -> None:
-    """`levels` and `markets` hold the stocks and markets whose state was carried."""
-    known = {_identity(row) for row in handover.old.rows["receipts"] if not is_carried(row)}
-    news = [row for row in handover.new.rows["receipts"] if _identity(row) not in known]
-    _drop_past(handover, levels.keys() | markets.keys(), {row.row for row in news})
+def carry_receipts(handover: Handover, stocks: set[Key], markets: dict[Key, int]) -> None:
+    """`stocks` and `markets` are those whose state was carried."""
+    known = {_identity(row) for row in handover.old.inputs["receipts"] if not is_carried(row)}
+    news = [row for row in handover.new.inputs["receipts"] if _identity(row) not in known]
+    _drop_past(handover, stocks | markets.keys(), {row.row for row in news})
     # A row that the last run had not seen shows that the case keeps track of what goes to that stock or market.
     tracked = {_holder(receipt(row)): row for row in news if _rest(handover, receipt(row))}
     if "receipts" in handover.carry:
         tracked = {}
 
     # With a table of its own, the case says which of its earlier orders still stand.
-    earlier = [row for row in handover.old.rows["receipts"] if is_carried(row) or "receipts" not in handover.raw.tables]
-    under_way, replaced = [], defaultdict(float)
+    earlier = [
+        row for row in handover.old.inputs["receipts"] if is_carried(row) or "receipts" not in handover.raw.tables
+    ]
+    under_way = []
+    replaced = defaultdict(float)
     for movement in (*arrivals(handover), *map(receipt, earlier)):
         if (rest := _rest(handover, movement)) is None:
             continue
@@ -37,7 +40,7 @@ def carry_receipts(handover: Handover, levels: dict[Key, float], markets: dict[K
     for key, quantity in replaced.items():
         reason = f"the case's receipts of {key[1]!r} at {key[0]!r} replace the last plan's {quantity:.10g} under way"
         handover.warn("receipts", tracked[key].row, None, f"{reason}; --carry receipts keeps both")
-    movements = _repay(handover, levels, under_way) + _delivered_so_far(handover, markets)
+    movements = under_way + _delivered_so_far(handover, markets)
     handover.add("receipts", (_as_row(movement) for movement in movements if movement.quantity > NOISE))
 
 
@@ -67,7 +70,7 @@ def _rest(handover: Handover, movement: Movement) -> Movement | None:
 
 def _drop_past(handover: Handover, carried: set[Key], news: set[int]) -> None:
     """A carried level or backlog has counted the receipts that were due, so they must not count again."""
-    due = [(row, receipt(row)) for row in handover.new.rows["receipts"]]
+    due = [(row, receipt(row)) for row in handover.new.inputs["receipts"]]
     due = [(row, whole, _rest(handover, whole)) for row, whole in due if _holder(whole) in carried]
     due = [(row, whole, rest) for row, whole, rest in due if rest is None or rest.time != whole.time]
     handover.drop("receipts", (row for row, _, _ in due))
@@ -80,8 +83,9 @@ def _drop_past(handover: Handover, carried: set[Key], news: set[int]) -> None:
 
 def _delivered_so_far(handover: Handover, markets: dict[Key, int]) -> list[Movement]:
     """In the market periods that have begun. Overdue receipts count in a plan's first period."""
-    now, delivered = handover.now, []
-    for movement in (*arrivals(handover), *map(receipt, handover.old.rows["receipts"])):
+    now = handover.now
+    delivered = []
+    for movement in (*arrivals(handover), *map(receipt, handover.old.inputs["receipts"])):
         if (since := markets.get(_holder(movement))) is None:
             continue
         since = min(since, movement.time) if since == handover.old.start else since
@@ -89,30 +93,3 @@ def _delivered_so_far(handover: Handover, markets: dict[Key, int]) -> list[Movem
         quantity = at_once if movement.until is None else movement.between(since, now)
         delivered.append(replace(movement, time=now, until=None, quantity=quantity))
     return delivered
-
-
-def _repay(handover: Handover, levels: dict[Key, float], under_way: list[Movement]) -> list[Movement]:
-    """With `same_period_use`, a plan may have spent goods that arrive later in the period. They arrive no more."""
-    debts = {key: -level for key, level in levels.items() if level < -_ROUNDING}
-    left = []
-    for movement in sorted(under_way, key=lambda movement: movement.time):
-        key = _holder(movement)
-        repaid = min(debts.get(key, 0.0), movement.quantity)
-        if repaid:
-            debts[key] -= repaid
-        left.append(replace(movement, quantity=movement.quantity - repaid))
-    errors = [
-        Finding(
-            "stocks",
-            row.row,
-            "initial",
-            None,
-            f"the last plan has used {debt:.10g} units that come later in the period; "
-            "give the level, or start on a boundary of this stock's scale",
-        )
-        for key, debt in debts.items()
-        if debt > _ROUNDING and (row := handover.new.dated["stocks"].at(key, handover.now))
-    ]
-    if errors:
-        raise InvalidCase(errors)
-    return left

@@ -8,17 +8,19 @@ from .handover import Handover
 def carry_vehicles(handover: Handover) -> None:
     """A type is given or carried as a whole: a mixture would count a vehicle on the road twice."""
     standing, coming = _positions(handover)
-    fleet, counted = handover.new.rows["fleet"], handover.given("vehicles", "fleet", "count")
+    fleet, counted = handover.new.inputs["fleet"], handover.given("vehicles", "fleet", "count")
     listed = handover.given("vehicles", "vehicle_arrivals", "count")
     given = {row.vehicle for row in fleet if row.row in counted}
-    given |= {row.vehicle for row in handover.new.rows["vehicle_arrivals"] if row.row in listed}
-    known = {row.vehicle for row in handover.old.rows["fleet"]}
+    given |= {row.vehicle for row in handover.new.inputs["vehicle_arrivals"] if row.row in listed}
+    known = {row.vehicle for row in handover.old.inputs["fleet"]}
     carried = (known - given) & {row.vehicle for row in fleet}
 
     handover.fill(
         "fleet", "count", {row.row: standing[row.vehicle, row.node] for row in fleet if row.vehicle in carried}
     )
-    handover.drop("vehicle_arrivals", (row for row in handover.new.rows["vehicle_arrivals"] if row.vehicle in carried))
+    handover.drop(
+        "vehicle_arrivals", (row for row in handover.new.inputs["vehicle_arrivals"] if row.vehicle in carried)
+    )
     handover.add(
         "vehicle_arrivals",
         (
@@ -34,8 +36,8 @@ def carry_vehicles(handover: Handover) -> None:
 def _positions(handover: Handover) -> tuple[Counter, Counter]:
     """Counts by vehicle and site, and by vehicle, site and time."""
     old = handover.old
-    standing = Counter({(row.vehicle, row.node): row.count for row in old.rows["fleet"]})
-    returns = [(row.vehicle, row.node, row.arrives_at, row.count) for row in old.rows["vehicle_arrivals"]]
+    standing = Counter({(row.vehicle, row.node): row.count for row in old.inputs["fleet"]})
+    returns = [(row.vehicle, row.node, row.arrives_at, row.count) for row in old.inputs["vehicle_arrivals"]]
     for trip in handover.decided["trips"]:
         if trip.departs_at < handover.now:
             lane = old.dated["lanes"].steady[trip.lane]

@@ -79,7 +79,9 @@ def test_the_planners_firm_row_replaces_the_frozen_one(first):
     firm = {"firm_shipments": "lane,product,departs_at,quantity\nbuy,tea,2027-01-05 14:00,25"}
     second = night(first, at(5), at(31), SHOP | firm, FROZEN)
     assert bought(second.plan) == [(at(5), 25)]
-    assert bought(night(second, at(5, 6), at(31), SHOP | firm, FROZEN).plan) == []  # it left at midnight
+    third = night(second, at(5, 6), at(31), SHOP | firm, FROZEN)
+    assert bought(third.plan) == []  # it left at midnight
+    assert bought(night(third, at(5, 8), at(31), SHOP | firm, FROZEN).plan) == []
 
 
 def test_the_frozen_zone_ends_with_the_last_plan():
@@ -89,7 +91,7 @@ def test_the_frozen_zone_ends_with_the_last_plan():
     assert "covers only 72h" in str(warnings[0])
 
 
-def test_a_frozen_zone_that_reaches_into_coarser_periods_is_refused():
+def test_a_frozen_zone_that_reaches_into_coarser_periods_keeps_them():
     telescope = {
         "time_scales": "scale,step,until,then\nnear,1h,1d,day",
         "stocks": "node,product,final_min\nplant,tea,48",
@@ -98,5 +100,8 @@ def test_a_frozen_zone_that_reaches_into_coarser_periods_is_refused():
         "outputs": "machine,mode,product,rate_per_hour\nkiln,dry,tea,1",
     }
     last = night(None, at(4), at(6), telescope)
+    second = night(last, at(5), at(6), telescope, {"frozen_zone": "2h"})
+    assert rows(second.plan["production"], "start", "end", "quantity") == [(at(5), at(6), 24)]
+    hourly = telescope | {"machines": "machine,node,scale\nkiln,plant,hour"}
     with pytest.raises(InvalidCase, match="cut the period of machine 'kiln' at 2027-01-05 00:00 UTC differently"):
-        rolled(last, at(5), at(7), telescope, {"frozen_zone": "2h"})
+        rolled(last, at(5), at(7), hourly, {"frozen_zone": "2h"})

@@ -1,7 +1,6 @@
 """The opening state that a night takes from the one before. All expected values are worked out by hand."""
 
 import pytest
-from chainplan.schemas.case import InvalidCase
 from nightly.nights import at, night, rolled, rows
 
 # All 100 must leave on the 4th to be sold on the 7th: they reach the depot on the 6th at 06:00.
@@ -137,28 +136,6 @@ def test_a_weekly_lane_gets_no_extra_departure():
     assert night(last, at(5), at(12), weekly | order).plan["shipments"].is_empty()
 
 
-def test_goods_that_were_spent_before_they_came():
-    """With `same_period_use`, Monday's sale of 50 is covered by a purchase that arrives on Thursday."""
-    bucket = {
-        "time_scales": "scale,step\nweek,7d",
-        "stocks": "node,product,scale,same_period_use\nplant,tea,week,true",
-        "supplies": "supplier,product,unit_cost\nfarm,tea,1",
-        "lanes": """lane,origin,destination,kind,scale,lead_time
-            buy,farm,plant,carrier,week,3d
-            sell,plant,shop,carrier,,""",
-        "markets": "market,product,price\nshop,tea,5",
-        "demand": "market,product,start,quantity\nshop,tea,2027-01-04,50\nshop,tea,2027-01-09,20",
-    }
-    case, _ = rolled(night(None, at(4), at(11), bucket), at(5), at(12), bucket)
-    assert (levels(case), receipts(case)) == ({"plant": 0}, [("plant", at(7), 20)])
-
-    later = bucket | {"time_scales": "scale,step,anchor\nweek,7d,\nwed,7d,2027-01-06"}
-    later["lanes"] = bucket["lanes"].replace("week", "wed")
-    later["downtime"] = "lane,start,end\nbuy,2027-01-04,2027-01-06"
-    with pytest.raises(InvalidCase, match="has used 50 units that come later"):
-        rolled(night(None, at(4), at(11), later), at(5), at(12), later)
-
-
 def test_the_last_price_limits_the_next_nights_first():
     """The best price is 50, and from 10 it may rise by 5 a day."""
     priced = {
@@ -170,6 +147,8 @@ def test_the_last_price_limits_the_next_nights_first():
     last = night(None, at(4), at(7), priced)
     case, _ = rolled(last, at(6), at(8), priced | {"markets": priced["markets"].replace("10,", ",")})
     assert case["markets"]["previous_price"].item() == pytest.approx(20, abs=1e-3)
+    begun, _ = rolled(last, at(6, 12), at(8), priced, carry=["prices"])
+    assert begun["markets"]["previous_price"].item() == pytest.approx(20, abs=1e-3)  # not the 6th's own 25
 
 
 def test_a_weekly_price_stands_for_the_rest_of_its_week():

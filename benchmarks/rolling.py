@@ -1,0 +1,42 @@
+"""Rolls random cases forward at random instants, three times each, and tallies their goods.
+
+python benchmarks/rolling.py [--cases 200] [--first-seed 0] [--moving-end]
+"""
+
+import argparse
+import sys
+from itertools import count
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+
+from nightly.random_nights import Outcome, roll_at_random  # pyright: ignore[reportMissingImports]
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--cases", type=int, default=200, help="how many cases that have a first plan")
+    parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--moving-end", action="store_true", help="the horizon keeps its length, and so gains new time")
+    options = parser.parse_args()
+    outcomes = []
+    for seed in count(options.first_seed):
+        try:
+            outcome = roll_at_random(seed, options.moving_end)
+        except Exception as error:  # such as a plan that the audit rejects; the other cases still count
+            outcome = Outcome(faults=[repr(error)])
+        if outcome.planned:
+            outcomes.append(outcome)
+            print(
+                f"seed {seed}: {'; '.join(outcome.faults) or 'ok'}, {outcome.beyond_floor} beyond a floor", flush=True
+            )
+        if len(outcomes) == options.cases:
+            break
+    faulty = sum(bool(outcome.faults) for outcome in outcomes)
+    print(f"{len(outcomes)} cases, {sum(outcome.rolls for outcome in outcomes)} rolls, {faulty} cases with a fault")
+    print(f"{sum(outcome.beyond_floor for outcome in outcomes)} rolls had a plan only without their floor")
+    return 1 if faulty else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

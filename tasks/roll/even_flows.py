@@ -1,0 +1,99 @@
+"""Pipes and continuous machines in a period that has begun.
+
+They flow by the clock, and the rest of the period is planned anew. Where the last plan's own rest could not be
+planned again, it runs to its end as receipts and withdrawals.
+"""
+
+from collections import defaultdict
+
+from ..audit import HOUR, Key, Row, after, grouped
+from .handover import Amendment, Handover
+
+_ROUNDING = 1e-9
+
+
+def find_unstoppable(handover: Handover) -> None:
+    now = handover.now
+    decided = handover.decided
+    piped = (row for row in decided["shipments"] if row.departs_until and row.departs_at < now < row.departs_until)
+    for lane, rows in grouped(piped, "lane").items():
+        if _is_overloaded(handover, "lanes", lane, rows[0].departs_until, _pipe_hours(handover, rows)) or (
+            _meets_clock_change(handover, rows[0])
+        ):
+            handover.unstoppable.add(("lanes", lane))
+    for machine, rows in grouped(_flowing_batches(handover), "machine").items():
+        if _is_overloaded(handover, "machines", machine, rows[0].end, _machine_hours(handover, rows)):
+            handover.unstoppable.add(("machines", machine))
+
+
+def _flowing_batches(handover: Handover) -> list[Row]:
+    return [
+        row
+        for row in handover.decided["production"]
+        if row.start < handover.now < row.end and handover.old.machines[row.machine].flow == "continuous"
+    ]
+
+
+def _is_overloaded(handover: Handover, table: str, name: str, end: int, hours: float) -> bool:
+    """Whether the rest needs more open hours than are left. A closure that is news stops the flow all the same."""
+    left = handover.old.open_time(table, name, handover.now, end)
+    if name not in handover.new.scales[table] or handover.new.open_time(table, name, handover.now, end) != left:
+        return False
+    return not left or hours * HOUR > left * (1 + _ROUNDING)
+
+
+def _pipe_hours(handover: Handover, shipments: list[Row]) -> float:
+    dated = handover.old.dated
+    compartments: dict[Key, float] = defaultdict(float)
+    for row in shipments:
+        own = dated["lane_products"].at((row.lane, row.product), row.departs_at)
+        rated = own if own and own.capacity_per_hour is not None else dated["lanes"].at(row.lane, row.departs_at)
+        assert rated is not None
+        rest = row.quantity * (1 - handover.passed(row.departs_at, row.departs_until))
+        compartments[own.compartment if own else ""] += rest / rated.capacity_per_hour
+    return max(compartments.values())
+
+
+def _machine_hours(handover: Handover, batches: list[Row]) -> float:
+    dated = handover.old.dated
+    hours = [
+        row.quantity * (1 - handover.passed(row.start, row.end)) / output.rate_per_hour
+        for row in batches
+        if (output := dated["outputs"].at((row.machine, row.mode, row.product), row.start))
+    ]
+    mode = dated["modes"].at((batches[0].machine, batches[0].mode), batches[0].start)
+    return sum(hours) if mode and mode.shared_capacity else max(hours)
+
+
+def _meets_clock_change(handover: Handover, shipment: Row) -> bool:
+    """Then a lead time in days would bring what leaves from now on at other times than were planned."""
+    lane = handover.old.dated["lanes"].at(shipment.lane, shipment.departs_at)
+    assert lane is not None
+    arrival = after(handover.now, lane.lead_time, handover.old.scales["lanes"][shipment.lane].zone)
+    delays = {
+        shipment.arrives_at - shipment.departs_at,
+        arrival - handover.now,
+        shipment.arrives_until - shipment.departs_until,
+    }
+    return len(delays) > 1
+
+
+def finish_batches(handover: Handover) -> None:
+    """The rest of a continuous batch need not be a whole batch, and has been paid for and partly set up."""
+    now = handover.now
+    rests = {
+        (row.machine, row.mode, row.product): 1 - handover.passed(row.start, row.end)
+        for row in _flowing_batches(handover)
+    }
+    outputs = handover.current("outputs")
+    any_size = {"min_batch": 0, "batch_multiple": 0, "batch_cost": 0}
+    handover.amend("outputs", (Amendment(key, now, any_size) for key in rests if outputs.at(key, now)))
+    uses = handover.current("resource_use")
+    handover.amend(
+        "resource_use",
+        (
+            Amendment(key, now, {"hours_per_batch": use.hours_per_batch * rests[key[:3]]})
+            for key in uses.steady
+            if key[:3] in rests and (use := uses.at(key, now)) and use.hours_per_batch
+        ),
+    )

@@ -1,0 +1,76 @@
+"""How the new plan cuts the time that the last plan has planned."""
+
+from collections.abc import Iterator
+from contextlib import closing
+from typing import NamedTuple
+
+import polars as pl
+
+from ...schemas.case import Case
+from ..audit import CaseView, instant, wall_time
+from ..model import formulate
+from ..optimise import optimise
+from ..solve.progress import Limits
+from ..timescales import build_timeline
+
+_TRIAL_SHARE = 0.1
+"""Of the time limit: the most that is spent on seeing whether another cut leaves a plan."""
+
+
+class RecutPeriod(NamedTuple):
+    """A period of the last plan that its scale now cuts differently. One that only the horizon had cut is `longer`."""
+
+    scale: str
+    start: int
+    end: int
+    longer: bool
+
+
+def with_anchors(case: Case, last: Case) -> Case:
+    """An empty anchor means the plan's start, which would move weekly periods on by a day each night."""
+    same = ("scale", "step", "timezone")
+    earlier = _anchored(last).select(*same, pinned="anchor")
+    scales = case["time_scales"].join(earlier, on=same, how="left", maintain_order="left")
+    scales = scales.with_columns(pl.col("anchor").fill_null(pl.col("pinned"))).drop("pinned")
+    return Case(case.settings, {**case.tables, "time_scales": scales})
+
+
+def _anchored(case: Case) -> pl.DataFrame:
+    began = wall_time(instant(case.settings.start), case.settings.timezone)
+    return case["time_scales"].with_columns(pl.col("anchor").fill_null(began))
+
+
+def recut_periods(old: CaseView, new: CaseView) -> Iterator[RecutPeriod]:
+    """A telescoping scale moves on with the start. A scale that the user has changed is left as they want it."""
+    declared = [_anchored(side.case).drop("row") for side in (old, new)]
+    unchanged = declared[0].join(declared[1], on=declared[0].columns, how="semi", nulls_equal=True)
+    for name in sorted(set(unchanged["scale"]) & _scales_in_use(new.case)):
+        ends = dict(new.named_scale(name).periods)
+        for start, end in old.named_scale(name).periods:
+            if end > new.start and start < new.end:
+                found = ends.get(max(start, new.start))
+                if found != min(end, new.end):
+                    yield RecutPeriod(name, start, end, end == old.end and found is not None and found > end)
+
+
+def _scales_in_use(case: Case) -> set[str]:
+    tables = ("stocks", "supplies", "lanes", "fleet", "machines", "resources", "markets")
+    return {name for table in tables for name in case[table]["scale"]} | set(case["markets"]["price_scale"])
+
+
+def with_kept_periods(case: Case, periods: list[RecutPeriod]) -> Case:
+    kept = case["kept_periods"]
+    rows = [(-number, period.scale, period.start, period.end) for number, period in enumerate(periods, 1)]
+    added = pl.DataFrame(rows, schema=kept.schema, orient="row")
+    return Case(case.settings, {**case.tables, "kept_periods": pl.concat([kept, added])})
+
+
+def is_infeasible(case: Case) -> bool:
+    """Only a proof counts. The search stops at its first plan."""
+    limits = Limits(case.settings.time_limit * _TRIAL_SHARE, gap=1.0)
+    timeline = build_timeline(case)
+    with closing(optimise(case, timeline, formulate(case, timeline), limits)) as steps:
+        for step in steps:
+            if step.point is not None or step.status == "infeasible":
+                return step.point is None
+    return False

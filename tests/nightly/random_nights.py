@@ -1,0 +1,212 @@
+"""Random cases, rolled forward at random instants with no new data, and a tally of their goods.
+
+The tally reads only inputs and plan tables, and shares no code with rolling forward or the audit.
+"""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from datetime import timedelta
+from random import Random
+
+import polars as pl
+from audit.random_cases import RandomCase
+from chainplan.schemas.case import InvalidCase
+from chainplan.tasks.ingest import as_inputs, read_case
+from chainplan.tasks.roll import LastPlan, roll_forward
+from chainplan.tasks.validate import validate
+from planning import solve_case
+
+EVERYTHING = ("stock", "receipts", "vehicles", "machines", "backlog", "prices")
+ROLLS = 3
+
+
+@dataclass
+class Outcome:
+    """`beyond_floor` counts the nights that have a plan only without their floor, such as `min_revenue`."""
+
+    planned: bool = True
+    rolls: int = 0
+    beyond_floor: int = 0
+    faults: list[str] = field(default_factory=list)
+
+
+def roll_at_random(seed, moving_end=False):
+    """A case that has no plan in the first place is not `planned`."""
+    first = RandomCase(seed).case()
+    solved = _solve(first)
+    if solved.plan is None:
+        return Outcome(planned=False)
+    dice = Random(seed)
+    outcome = Outcome()
+    last = LastPlan(first, solved.plan)
+    books = Books(first)
+    for night in range(1, ROLLS + 1):
+        now = _instant(dice, last)
+        changes = {"start": now.isoformat(), "frozen_zone": _frozen_zone(dice, first)}
+        if moving_end:
+            changes["end"] = (now + (first.settings.end - first.settings.start)).isoformat()
+        try:
+            case = _rolled(first, changes, last)
+        except InvalidCase as invalid:
+            outcome.faults.append(f"night {night} is invalid: {invalid}")
+            break
+        solved = _solve(case, last.plan)
+        if solved.status == "infeasible" and case.settings.floors:
+            case = _rolled(first, changes | dict.fromkeys(_FLOORS), last)
+            solved = _solve(case, last.plan)
+            outcome.beyond_floor += solved.plan is not None
+        if solved.plan is None:
+            outcome.faults.append(f"night {night} is {solved.status}")
+            break
+        tonight = LastPlan(case, solved.plan)
+        outcome.faults += [f"night {night}: {fault}" for fault in books.hand_over(last, tonight)]
+        last = tonight
+        outcome.rolls += 1
+    return outcome
+
+
+_FLOORS = ("min_profit", "min_revenue", "max_cost", "min_fill_rate", "max_average_stock", "max_target_distance")
+
+
+def _solve(case, earlier=None):
+    """Any audited plan will do, so the gap is wide."""
+    return solve_case(case, seconds=120, gap=0.2, earlier=earlier)
+
+
+def _instant(dice, last):
+    """Mostly any minute in the first half of the plan, and else a boundary of a period in it, or its start again."""
+    start = last.case.settings.start
+    half = (last.case.settings.end - start) / 2
+    if dice.random() < 0.25:
+        tables = (last.plan[name] for name in ("inventory", "sales", "schedule", "vehicles"))
+        return dice.choice(sorted({time for table in tables for time in table["start"] if time < start + half}))
+    return start + timedelta(minutes=1 + int(dice.random() ** 2 * half / timedelta(minutes=1)))
+
+
+def _frozen_zone(dice, case):
+    hours = (case.settings.end - case.settings.start) / timedelta(hours=1)
+    return f"{round(hours * dice.choice((0, 0, 0, 0.02, 0.2, 1)))}h"
+
+
+def _rolled(first, changes, last):
+    tables, settings = as_inputs(first)
+    raw = read_case(tables, settings={key: value for key, value in (settings | changes).items() if value is not None})
+    return roll_forward(raw, validate(raw, expectations=False)[0], last, EVERYTHING)[0]
+
+
+def _rows(frame):
+    return frame.iter_rows(named=True)
+
+
+def _share(start, end, until):
+    """Of a flow from `start` to `end`, or of one at `start`: what has happened before `until`."""
+    if end is None:
+        return float(start < until)
+    return min(max((until - start) / (end - start), 0.0), 1.0)
+
+
+def _in_force(row, time):
+    return (row["valid_from"] is None or row["valid_from"] <= time) and (
+        row["valid_to"] is None or time < row["valid_to"]
+    )
+
+
+def _flows(night, until, closed=()):
+    """The goods moved by the decisions that are carried out before `until`: (place, quantity, from, to).
+
+    A pipe or a machine that is `closed` at `until` finishes the period that it has begun.
+    """
+    machines = {row["machine"]: row for row in _rows(night.case["machines"])}
+    for row in _rows(night.plan["shipments"]):
+        share = _share(row["dispatched_at"], None if row["lane"] in closed else row["departs_until"], until)
+        arrived = row["arrives_until"] and row["arrives_at"] + share * (row["arrives_until"] - row["arrives_at"])
+        if share:
+            yield (row["origin"], row["product"]), -share * row["quantity"], row["departs_at"], None
+            yield (row["destination"], row["product"]), share * row["quantity"], row["arrives_at"], arrived
+    for row in _rows(night.plan["production"]):
+        machine = machines[row["machine"]]
+        stops = machine["flow"] == "continuous" and row["machine"] not in closed
+        made = row["quantity"] * _share(row["start"], row["end"] if stops else None, until)
+        yield (machine["node"], row["product"]), made, row["start"], None
+        for line in _rows(
+            night.case["inputs"].filter(machine=row["machine"], mode=row["mode"], product=row["product"])
+        ):
+            if _in_force(line, row["start"]):
+                yield (machine["node"], line["component"]), -made * line["quantity"], row["start"], None
+
+
+class Books:
+    """One account over all nights.
+
+    Each stock must end every night's plan at its first level, plus the first case's receipts, plus what the decisions
+    that were carried out moved, plus what that plan moves. What reaches each market, the orders that wait there and
+    the vehicles must add up likewise.
+    """
+
+    def __init__(self, first):
+        self.first = first
+        start = first.settings.start
+        stocks = (row for row in _rows(first["stocks"]) if _in_force(row, start))
+        self.flows = [((row["node"], row["product"]), row["initial"], start, None) for row in stocks]
+        self.flows += [
+            ((row["node"], row["product"]), row["quantity"], row["arrives_at"], row["arrives_until"])
+            for row in _rows(first["receipts"])
+        ]
+        self.settled = []
+
+    def hand_over(self, last, night):
+        """Books what was carried out of the `last` plan, and yields what does not add up in the new one."""
+        now = night.case.settings.start
+        end = night.case.settings.end
+        downtime = night.case["downtime"].filter(pl.col("row") < 0)
+        self.flows += _flows(last, now, {*downtime["lane"], *downtime["machine"]})
+        self.settled += _rows(last.plan["sales"].filter(pl.col("end") <= now))
+        due = Counter()
+        markets = set(self.first["markets"]["market"])
+        for place, quantity, since, until in (*self.flows, *_flows(night, end)):
+            # What comes at the very end is in a stock, but too late for a market.
+            due[place] += quantity * (
+                since <= end if until is None and place[0] not in markets else _share(since, until, end)
+            )
+        for row in _rows(night.plan["inventory"].filter(end=end)):
+            yield from _differs(f"{row['product']} at {row['node']}", row["closing"], due[row["node"], row["product"]])
+        yield from self._check_markets(night, due)
+        yield from self._check_orders(last, night)
+        vehicles = [
+            case["fleet"]["count"].sum() + case["vehicle_arrivals"]["count"].sum() for case in (night.case, self.first)
+        ]
+        yield from _differs("vehicles", *vehicles)
+
+    def _check_markets(self, night, due):
+        """Sales count units of demand and leave out closed periods, so markets with either are not comparable."""
+        dated = self.first["markets"].filter(pl.col("valid_from").is_not_null() != pl.col("valid_to").is_not_null())
+        gaps = dated.filter(pl.len().over("market", "product") == 1)
+        apart = {*gaps["market"], *self.first["substitutes"].filter(pl.col("ratio") != 1)["market"]}
+        apart |= set(self.first["substitutes"].filter(pl.any_horizontal(pl.col("^valid_.*$").is_not_null()))["market"])
+        sales = [*self.settled, *_rows(night.plan["sales"])]
+        for market in sorted(set(self.first["markets"]["market"]) - apart):
+            came = sum(row["delivered"] + row["surplus"] for row in sales if row["market"] == market)
+            yield from _differs(
+                f"goods at {market}", came, sum(size for place, size in due.items() if place[0] == market)
+            )
+
+    def _check_orders(self, last, night):
+        """The first period opens with the last plan's backlog and, at a fixed price, has its demand."""
+        now = night.case.settings.start
+        before = last.plan["sales"].filter(pl.col("start") <= now, pl.col("end") > now)
+        pairs = before.join(night.plan["sales"].filter(start=now), on=["market", "product"], suffix="_new")
+        fixed = set(self.first["markets"].filter(curve="fixed").select("market", "product").rows())
+        for row in _rows(pairs):
+            name = f"{row['product']} at {row['market']}"
+            opening = [
+                row[f"backlog{side}"] + row[f"delivered{side}"] + row[f"lost{side}"] - row[f"demand{side}"]
+                for side in ("_new", "")
+            ]
+            yield from _differs(f"the backlog of {name}", *opening)
+            if (row["market"], row["product"]) in fixed and row["end"] == row["end_new"]:
+                yield from _differs(f"the demand for {name}", row["demand_new"], row["demand"])
+
+
+def _differs(what, found, due):
+    if abs(found - due) > 1e-4:
+        yield f"{what}: {found:.8g}, but {due:.8g} by the tally"
