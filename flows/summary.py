@@ -8,6 +8,8 @@ from zoneinfo import ZoneInfo
 import polars as pl
 
 from ..schemas.lake import PLANNED, Run, holds_plan
+from ..tasks.report.packing import NOISE
+from ..tasks.report.service import market_totals
 
 SUMMARY_TABLES = ("ledger", "sales", "shortages", "conflicts")
 
@@ -23,7 +25,7 @@ def summarise(run: Run, tables: Mapping[str, Any], lake: str | None, report: Pat
     ledger, sales, shortages, conflicts = (pl.DataFrame(tables[name]) for name in SUMMARY_TABLES)
     lines = [("WARNING", run["caution"]), *_horizon(run)]
     if holds_plan(run):
-        lines += [*_quality(run), *_money(run, ledger), *_service(run, sales, shortages)]
+        lines += [*_quality(run), *_money(run, ledger), *_service(run, sales), *_shortages(shortages)]
     messages = conflicts["message"].unique(maintain_order=True)
     lines += [("Conflict", message) for message in messages.head(_CONFLICTS)]
     lines += [("Note" if run["status"] in PLANNED else "Reason", run["message"])]
@@ -64,10 +66,23 @@ def _money(run: Run, ledger: pl.DataFrame) -> Iterator[Line]:
     yield "Main costs", "; ".join(f"{category.replace('_', ' ')} {figure(cost)}" for category, cost in main.iter_rows())
 
 
-def _service(run: Run, sales: pl.DataFrame, shortages: pl.DataFrame) -> Iterator[Line]:
-    demand, delivered, lost = sales.select(pl.col("demand", "delivered", "lost").sum()).row(0)
-    amounts = f"demand {figure(demand)}, delivered {figure(delivered)}, lost {figure(lost)}"
-    yield "Service", f"fill rate {percent(run['fill_rate'])}; {amounts}"
+def _service(run: Run, sales: pl.DataFrame) -> Iterator[Line]:
+    total = market_totals(sales).drop("market", "product").sum().row(0, named=True)
+    wanted = f"demand {figure(total['demand'])}"
+    if total["opening_backlog"] > NOISE:
+        wanted += f" + opening backlog {figure(total['opening_backlog'])}"
+    outcome = f"delivered {figure(total['served'])} + lost {figure(total['lost'])}"
+    if total["open"] > NOISE:
+        outcome += f" + left open {figure(total['open'])}"
+    yield "Service", f"fill rate {percent(run['fill_rate'])}; {wanted} = {outcome}"
+    if total["surplus"] > NOISE:
+        why = "reach markets as receipts or firm shipments, meet no demand and earn nothing"
+        yield "Surplus", f"{figure(total['surplus'])} more {why}"
+    if total["dumped"] > NOISE:
+        yield "Dumped", f"{figure(total['dumped'])} more go to markets with a negative price, which count as no demand"
+
+
+def _shortages(shortages: pl.DataFrame) -> Iterator[Line]:
     causes = shortages.group_by("cause").agg(pl.col("lost", "late").sum(), periods=pl.len())
     main = causes.sort("lost", "late", "cause", descending=True).head(_MAIN_CAUSES)
     named = (

@@ -7,10 +7,11 @@ from dataclasses import dataclass
 import polars as pl
 
 from ...schemas.tables import TABLES
-from .figures import average_stock, key_figures, market_totals
+from .figures import average_stock, key_figures
 from .packing import LIMITS, NOISE, Budget, Json, clipped, pack
 from .places import market_sites
 from .series import MARKET, STOCK
+from .service import market_totals
 from .view import RunView
 
 
@@ -26,7 +27,7 @@ class _Measure:
 
 
 def _unmet(view: RunView) -> pl.DataFrame:
-    return market_totals(view).with_columns(unmet=pl.col("lost") + pl.col("open"))
+    return market_totals(view.table("sales")).with_columns(unmet=pl.col("lost") + pl.col("open"))
 
 
 _MEASURES = (

@@ -5,12 +5,14 @@ from datetime import datetime
 import polars as pl
 
 from .packing import LIMITS, NOISE, Budget, Json, pack
+from .service import market_totals
 from .view import RunView
 
 _FROM_THE_RUN = (
     "run_id", "name", "scenario", "started_at", "start", "end", "timezone", "status",
     "objective_name", "objective", "bound", "gap", "message", "caution", "version",
 )  # fmt: skip
+_SERVICE = ("demand", "opening_backlog", "served", "lost", "open", "surplus", "dumped")
 
 
 def key_figures(view: RunView) -> Json:
@@ -20,7 +22,7 @@ def key_figures(view: RunView) -> Json:
     ledger = view.table("ledger").group_by("category").agg(pl.col("amount").sum()).sort("amount", "category")
     amounts = dict(ledger.filter(pl.col("amount").abs() > NOISE).rows())
     revenue, profit = amounts.get("revenue", 0.0), sum(amounts.values())
-    totals = market_totals(view)
+    totals = market_totals(view.table("sales"))
     wanted, delivered = totals["wanted"].sum(), totals["served"].sum()
     return run | {
         "profit": profit,
@@ -29,8 +31,7 @@ def key_figures(view: RunView) -> Json:
         "costs": [(category, -amount) for category, amount in amounts.items() if category != "revenue"],
         "wanted": wanted,
         "fill_rate": float(delivered) / float(wanted) if float(wanted) > NOISE else 1.0,
-        "lost": totals["lost"].sum(),
-        "open": totals["open"].sum(),
+        **{name: totals[name].sum() for name in _SERVICE},
         "average_stock": average_stock(view)["average"].sum(),
     }
 
@@ -41,26 +42,6 @@ def _plain_value(value: object) -> object:
     if isinstance(value, float) and not abs(value) < float("inf"):
         return None
     return value
-
-
-def market_totals(view: RunView) -> pl.DataFrame:
-    """Over the horizon. Room that a dumping market leaves unused is not lost demand, so it counts in no shortage."""
-    paying = pl.col("price").fill_null(0) >= 0
-    opening_backlog = (pl.col("backlog") + pl.col("delivered") + pl.col("lost") - pl.col("demand")).first()
-    return (
-        view.table("sales")
-        .sort("start")
-        .group_by("market", "product")
-        .agg(
-            pl.col("delivered", "revenue").sum(),
-            wanted=pl.col("demand").filter(paying).sum() + opening_backlog.clip(lower_bound=0) * paying.first(),
-            served=pl.col("delivered").filter(paying).sum(),
-            lost=pl.col("lost").filter(paying).sum(),
-            open=(pl.col("backlog") * paying).last(),
-            peak_backlog=(pl.col("backlog") * paying).max(),
-        )
-        .sort("market", "product")
-    )
 
 
 def average_stock(view: RunView) -> pl.DataFrame:

@@ -4,9 +4,10 @@ from datetime import UTC, datetime
 
 import polars as pl
 
-from .figures import average_stock, market_totals
+from .figures import average_stock
 from .packing import NOISE, Budget, Json, pack
 from .places import market_sites
+from .service import market_totals
 from .view import RunView
 
 STOCK, MARKET = ["node", "product"], ["market", "product"]
@@ -50,11 +51,11 @@ def _with_limits(view: RunView) -> pl.DataFrame:
 
 def markets(view: RunView, budget: Budget) -> Json:
     heads = (
-        market_totals(view)
+        market_totals(view.table("sales"))
         .join(market_sites(view), on=MARKET, how="left")
         .sort(-(pl.col("lost") + pl.col("peak_backlog")).round(6), -pl.col("revenue"), *MARKET)
         .rename({"lost": "total_lost"})
-        .drop("delivered", "peak_backlog")
+        .drop("demand", "delivered", "dumped", "peak_backlog")
     )
     points = view.table("sales").select(*MARKET, "start", "end", "price", "demand", "delivered", "lost", "backlog")
     what = "markets: those with the largest shortage, then revenue"

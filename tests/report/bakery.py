@@ -123,6 +123,16 @@ def bakery(run=None, **tables):
     return RunView(row | (run or {}), frames, bakery_case().tables)
 
 
+def overdelivered():
+    """Bread has 10 old orders and 32 new ones, of which 2 stay open, and a surplus of 3. 8 cakes are dumped."""
+    return bakery(
+        sales="""market,product,start,end,price,demand,delivered,lost,backlog,revenue,surplus
+        town,bread,D1,D2,100,30,40,0,0,3000,3
+        town,bread,D2,D3,100,2,0,0,2,0,0
+        town,cake,D1,D2,-1,500,8,492,0,-8,0"""
+    )
+
+
 def bakery_with_more_bread():
     """A scenario with 12 more loaves at the depot, which the town buys for 1,200."""
     view = bakery(

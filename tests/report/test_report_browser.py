@@ -2,7 +2,7 @@
 
 import polars as pl
 from chainplan.tasks.report import RunView, packing
-from report.bakery import PUBLISHED, bakery, bakery_with_more_bread, published, renamed
+from report.bakery import PUBLISHED, bakery, bakery_with_more_bread, overdelivered, published, renamed
 
 HOSTILE = {
     "bread": "<b>x</b></script><img src=//127.0.0.1:9/a onerror=alert(1)>",
@@ -63,9 +63,18 @@ def test_a_poor_or_refused_plan_says_so_before_its_figures(show):
     assert texts(page, ".tile strong")[0] == "1,800.00"
 
 
+def test_the_page_says_why_more_is_delivered_than_demanded(show):
+    page = show(overdelivered())
+    [note] = texts(page, ".service")
+    assert note.startswith("Demand is 32, and deliveries are 40. Orders for another 10 were open at the start")
+    assert "A surplus of 3 " in note
+    assert "take 8 more" in note
+    assert "95.2% filled · 10 opening backlog · 3 surplus · 2 open" in texts(page, "#markets .card > p")[0]
+
+
 def test_every_section_shows_the_plan(show):
     page = show(bakery())
-    assert texts(page, ".alert") == []
+    assert texts(page, ".alert, .service") == []
     # 28 of 40 units are delivered. The stocks average (150×24 + 140×49 + 30×24 + 10×49 + 30×49) ÷ 73 = 180.
     assert texts(page, ".tile strong") == ["1,800.00", "2,400.00", "600.00", "70%", "180", "10%"]
     assert texts(page, "#overview .annotation-text") == ["2,400.00", "−300.00", "−200.00", "−100.00", "1,800.00"]

@@ -71,6 +71,18 @@ function keyFigures() {
   return element("div.tiles", first, [...tiles.values()], tile("Gap", percent(RUN.gap), proof));
 }
 
+// Said only where deliveries do not follow from the horizon's demand alone.
+function serviceNote() {
+  const some = (key, text) => RUN[key] > NOISE && text.replace("#", headline(RUN[key]));
+  const reasons = [
+    some("opening_backlog", "Orders for another # were open at the start, and count in the fill rate."),
+    some("surplus", "A surplus of # reaches markets as receipts or firm shipments, meets no demand and earns nothing."),
+    some("dumped", "Markets with a negative price take # more, which counts as dumped and not as demand."),
+  ].filter(Boolean);
+  const totals = `Demand is ${headline(RUN.demand)}, and deliveries are ${headline(RUN.served)}.`;
+  return reasons.length ? [element("p.about.service", [totals, ...reasons].join(" "))] : [];
+}
+
 function waterfall() {
   const step = (name, value, color, base) => ({ name, value, color, base, text: money(value) });
   if (!hasRevenue(RUN)) {
@@ -96,6 +108,7 @@ function overview() {
   return [
     ...alerts(RUN),
     keyFigures(),
+    ...serviceNote(),
     element(
       "div.columns",
       card(hasRevenue(RUN) ? "Revenue against costs" : "Costs", null, waterfall()),

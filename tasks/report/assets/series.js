@@ -115,6 +115,8 @@ function marketCard(market) {
   const caption = [
     `Revenue ${money(market.revenue)}`,
     market.wanted > NOISE && ` · ${percent(market.served / market.wanted)} filled`,
+    market.opening_backlog > NOISE && ` · ${amountOf(market.opening_backlog, market.product)} opening backlog`,
+    market.surplus > NOISE && ` · ${amountOf(market.surplus, market.product)} surplus`,
     dumping(0) && " · dumping market",
     market.total_lost > NOISE && element("span.bad", ` · ${amountOf(market.total_lost, market.product)} lost`),
     market.open > NOISE && element("span.warn", ` · ${amountOf(market.open, market.product)} open`),
