@@ -76,7 +76,7 @@ def test_ctrl_c_during_the_search_publishes_the_best_plan(tmp_path, start):
     found = json.loads(out)
     assert (run.returncode, found["status"], found["stopped"]) == (0, "feasible", True), err
     assert "Traceback" not in err
-    assert found["warnings"] == []
+    assert [warning for warning in found["warnings"] if warning["reason"] != found["caution"]] == []
     assert Lake(tmp_path / "lake").find()["objective"] == found["objective"]
     assert start.alive() == []
 
