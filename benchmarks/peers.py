@@ -15,11 +15,11 @@ from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
 
+from chainplan.tasks.search.approximate import breakpoints, convex_squares, in_pieces
 from chainplan.tasks.solve.highs import solve_milp
 from chainplan.tasks.solve.lp import read_lp
 from chainplan.tasks.solve.progress import Limits
-from chainplan.tasks.solve.record import Finished, Record
-from chainplan.tasks.solve.search.approximate import breakpoints, convex_squares, in_pieces
+from chainplan.tasks.solve.state import Finished, SolveState
 from command import CHAINPLAN, Run, number, print_header, print_row, run_case
 from scip import solve_with_scip
 
@@ -33,22 +33,22 @@ def highs_on(path: Path, seconds: float) -> Run:
     problem = read_lp(path)
     if not convex_squares(problem).all():
         return Run("not linear", None, None, 0.0)
-    record, trace, began = Record(problem, Limits(seconds, 1e-3)), [], time.monotonic()
+    state, trace, began = SolveState(problem, Limits(seconds, 1e-3)), [], time.monotonic()
 
     def note(_: object) -> None:
-        now = record.iteration()
+        now = state.iteration()
         trace.append((now.seconds, now.objective, now.bound))
 
-    linear, _ = in_pieces(record.problem, breakpoints(record.problem, pieces=20), below=True)
+    linear, _ = in_pieces(state.problem, breakpoints(state.problem, pieces=20), below=True)
     callbacks = {
-        "on_point": lambda point: note(record.offer(point, 1e-5)),
-        "on_bound": lambda bound: note(record.prove(bound)),
+        "on_point": lambda point: note(state.offer(point, 1e-5)),
+        "on_bound": lambda bound: note(state.prove(bound)),
     }
     try:
-        note(record.prove(solve_milp(linear, record, gap=1e-3, **callbacks).bound))
+        note(state.prove(solve_milp(linear, state, gap=1e-3, **callbacks).bound))
     except Finished:
         note(None)
-    last = record.iteration()
+    last = state.iteration()
     return Run(last.status, last.objective, last.bound, time.monotonic() - began, trace=tuple(trace))
 
 
@@ -64,7 +64,7 @@ def peers_on(case: Path, seconds: float) -> dict[str, Run]:
 def plot(name: str, runs: dict[str, Run], path: Path) -> None:
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(7.5, 3.8), layout="constrained")
+    figure = Figure(figsize=(7.5, 3.8), structure="constrained")
     axes, top = figure.subplots(), min(run.bound or math.inf for run in runs.values())
     for (solver, run), colour in zip(runs.items(), ("#1f5fa8", "#c2570c", "#5a8f4e"), strict=True):
         for column, style, label in ((1, "-", "plan"), (2, "--", "bound")):

@@ -13,7 +13,7 @@ from chainplan.schemas.case import Case
 from chainplan.tasks.audit import audit
 from chainplan.tasks.ingest import read_case
 from chainplan.tasks.model import formulate
-from chainplan.tasks.optimise import optimise
+from chainplan.tasks.search import optimise
 from chainplan.tasks.solve.progress import Limits
 from chainplan.tasks.timescales import build_timeline
 from chainplan.tasks.validate import validate

@@ -25,7 +25,7 @@ def measure(case_folder: Path, seconds: float, settings: dict[str, Any]) -> list
     from chainplan.tasks.audit import audit
     from chainplan.tasks.ingest import read_case
     from chainplan.tasks.model import formulate
-    from chainplan.tasks.optimise import optimise
+    from chainplan.tasks.search import optimise
     from chainplan.tasks.solve.progress import Limits
     from chainplan.tasks.timescales import build_timeline
     from chainplan.tasks.validate import validate

@@ -6,9 +6,9 @@ from dataclasses import replace
 from ..schemas.case import Case
 from ..schemas.plan import Plan
 from ..tasks.model import Model
-from ..tasks.optimise import Step, optimise
-from ..tasks.optimise.task import iterate
 from ..tasks.publish.journal import Checkpoint, Journal
+from ..tasks.search import Step, optimise
+from ..tasks.search.task import iterate
 from ..tasks.solve.problem import Floats
 from ..tasks.solve.progress import Limits
 from ..tasks.timescales import Timeline

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from chainplan.tasks.audit import audit
 from chainplan.tasks.model import formulate
-from chainplan.tasks.optimise import optimise
+from chainplan.tasks.search import optimise
 from chainplan.tasks.solve.progress import Limits
 from chainplan.tasks.timescales import build_timeline
 

@@ -14,7 +14,7 @@ from scipy.sparse import csr_array, hstack
 
 from ...schemas.case import Case
 from ..model import Model
-from ..optimise.enclosure import enclose, first_grid
+from ..search.enclosure import enclose, first_grid
 from ..solve.methods import iterate
 from ..solve.problem import OBJECTIVE, Problem, Terms
 from ..solve.progress import Limits

@@ -9,7 +9,7 @@ import polars as pl
 from ...schemas.case import Case
 from ..audit import CaseView, instant, wall_time
 from ..model import formulate
-from ..optimise import optimise
+from ..search import optimise
 from ..solve.progress import Limits
 from ..timescales import build_timeline
 

@@ -13,7 +13,7 @@ import numpy as np
 from highspy._core import _Highs as Highs
 
 from .problem import Floats, Indices, Problem
-from .record import Finished, Record
+from .state import Finished, SolveState
 
 Outcome = Literal["optimal", "infeasible", "unbounded", "unknown"]
 
@@ -62,7 +62,7 @@ def run(highs: Highs) -> highspy.HighsStatus:
         _this_thread.solving = False
 
 
-def load(problem: Problem, record: Record, *, integers: bool = False) -> Highs:
+def load(problem: Problem, state: SolveState, *, integers: bool = False) -> Highs:
     """The linear part of the problem."""
     highs, matrix = Highs(), problem.matrix
     highs.setOptionValue("output_flag", False)
@@ -78,38 +78,38 @@ def load(problem: Problem, record: Record, *, integers: bool = False) -> Highs:
         # A relaxation whose numbers are out of HiGHS's range proves nothing. What is known so far stands.
         raise Finished
     if not integers and matrix.nnz > _INTERRUPTIBLE_ENTRIES:
-        _watch(highs, lambda _: record.finished, _CALLBACK.kCallbackSimplexInterrupt, _CALLBACK.kCallbackIpmInterrupt)
+        _watch(highs, lambda _: state.finished, _CALLBACK.kCallbackSimplexInterrupt, _CALLBACK.kCallbackIpmInterrupt)
     return highs
 
 
 def _watch(
     highs: Highs, should_stop: Callable[[Any], bool], *moments: Any, on_point: Any = None, better: Any = None
 ) -> None:
-    def called(moment: int, _message: str, state: Any, reply: Any, _data: None) -> None:
+    def called(moment: int, _message: str, progress: Any, reply: Any, _data: None) -> None:
         if moment == int(_CALLBACK.kCallbackMipImprovingSolution):
-            on_point(np.array(state.mip_solution))
+            on_point(np.array(progress.mip_solution))
         elif moment == int(_CALLBACK.kCallbackMipUserSolution):
             if (point := better()) is not None:
                 reply.setSolution(point)
         else:
-            reply.user_interrupt = should_stop(state)
+            reply.user_interrupt = should_stop(progress)
 
     highs.setCallback(called, None)  # pyright: ignore[reportArgumentType]
     for moment in moments:
         highs.startCallback(moment)
 
 
-def solve_lp(highs: Highs, record: Record) -> Outcome:
+def solve_lp(highs: Highs, state: SolveState) -> Outcome:
     """Starts from the last basis, and afresh if that fails."""
     for _ in range(2):
-        record.check()
+        state.check()
         # The clock of an LP runs on from one solve to the next.
-        highs.setOptionValue("time_limit", highs.getRunTime() + record.limits.remaining)
+        highs.setOptionValue("time_limit", highs.getRunTime() + state.limits.remaining)
         run(highs)
         if outcome := _OUTCOMES.get(highs.getModelStatus()):
             return outcome
         highs.clearSolver()
-    record.check()
+    state.check()
     return "unknown"
 
 
@@ -129,7 +129,7 @@ class Milp:
 
 def solve_milp(
     problem: Problem,
-    record: Record,
+    state: SolveState,
     *,
     gap: float,
     cutoff: float = math.inf,
@@ -145,10 +145,10 @@ def solve_milp(
     `start` is columns and their values. It must cover every integer: HiGHS would complete it in a MILP of its
     own, and report that one's bounds.
     """
-    record.check()
-    highs = load(problem, record, integers=True)
+    state.check()
+    highs = load(problem, state, integers=True)
     if not problem.integer.any():
-        return _solve_as_lp(highs, record, on_point)
+        return _solve_as_lp(highs, state, on_point)
     failures: list[BaseException] = []
 
     def found(point: Floats) -> None:
@@ -157,17 +157,17 @@ def solve_milp(
         except BaseException as failure:
             failures.append(failure)
 
-    def should_stop(state: Any) -> bool:
-        bound = min(state.mip_dual_bound, cutoff)
-        if bound < state.mip_primal_bound:
+    def should_stop(progress: Any) -> bool:
+        bound = min(progress.mip_dual_bound, cutoff)
+        if bound < progress.mip_primal_bound:
             on_bound(bound)
-        return bool(failures or record.finished or enough(state.mip_primal_bound, bound))
+        return bool(failures or state.finished or enough(progress.mip_primal_bound, bound))
 
     moments = [_CALLBACK.kCallbackMipInterrupt, _CALLBACK.kCallbackMipImprovingSolution]
     moments += [_CALLBACK.kCallbackMipUserSolution] * (better is not None)
     _watch(highs, should_stop, *moments, on_point=found, better=better)
     settings = {"mip_rel_gap": gap, "mip_abs_gap": 5e-7, "objective_bound": cutoff, **(options or {})}
-    for name, value in {**settings, "time_limit": record.limits.remaining}.items():
+    for name, value in {**settings, "time_limit": state.limits.remaining}.items():
         highs.setOptionValue(name, value)
     if start is not None:
         highs.setSolution(len(start[0]), start[0].astype(np.int32), start[1])
@@ -185,8 +185,8 @@ def solve_milp(
     return Milp(outcome, min(bound, cutoff), point, info.mip_node_count)
 
 
-def _solve_as_lp(highs: Highs, record: Record, on_point: Callable[[Floats], object]) -> Milp:
-    outcome = solve_lp(highs, record)
+def _solve_as_lp(highs: Highs, state: SolveState, on_point: Callable[[Floats], object]) -> Milp:
+    outcome = solve_lp(highs, state)
     if outcome != "optimal":
         return Milp(outcome, math.inf if outcome == "infeasible" else -math.inf, None, 0)
     point = point_of(highs)

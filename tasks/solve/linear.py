@@ -7,54 +7,54 @@ import numpy as np
 
 from .highs import STRICT_SETTINGS, load, point_of, solve_lp, solve_milp
 from .problem import Floats, Problem
-from .record import EndlessRay, Record
+from .state import EndlessRay, SolveState
 
 
-def solve_linear(record: Record) -> None:
-    problem = record.problem
-    record.kind = "milp" if problem.integer.any() else "lp"
+def solve_linear(state: SolveState) -> None:
+    problem = state.problem
+    state.kind = "milp" if problem.integer.any() else "lp"
     if not len(problem.cost):
-        record.offer(np.zeros(0))
-        record.prove(math.inf)
+        state.offer(np.zeros(0))
+        state.prove(math.inf)
         return
 
     def accept(point: Floats) -> None:
-        if not record.offer(point, tolerance=1e-9):
+        if not state.offer(point, tolerance=1e-9):
             # Rounding a binary that HiGHS left at 1e-6 can break the row that it switches.
             try:
-                _repair(point, record)
+                _repair(point, state)
             finally:
-                record.offer(point)
+                state.offer(point)
 
     for options in ({}, STRICT_SETTINGS):
-        start = None if record.point is None else (np.arange(len(record.point)), record.point)
+        start = None if state.point is None else (np.arange(len(state.point)), state.point)
         # HiGHS divides its gap by the objective, which is never looser than ours.
         milp = solve_milp(
             problem,
-            record,
-            gap=0.99 * record.limits.gap,
+            state,
+            gap=0.99 * state.limits.gap,
             start=start,
             on_point=accept,
-            on_bound=record.prove,
+            on_bound=state.prove,
             options=options,
         )
         if milp.outcome == "unbounded":
-            check_for_ray(problem, record)
-        if milp.outcome != "infeasible" or record.point is None:
-            if milp.point is not None and problem.value(milp.point) < record.value - 1e-9:
+            check_for_ray(problem, state)
+        if milp.outcome != "infeasible" or state.point is None:
+            if milp.point is not None and problem.value(milp.point) < state.value - 1e-9:
                 accept(milp.point)
-            record.prove(milp.bound)
+            state.prove(milp.bound)
 
 
-def _repair(point: Floats, record: Record) -> None:
-    problem, whole = record.problem, np.round(point)
+def _repair(point: Floats, state: SolveState) -> None:
+    problem, whole = state.problem, np.round(point)
     lower, upper = (np.where(problem.integer, whole, side) for side in (problem.lower, problem.upper))
-    highs = load(replace(problem, lower=lower, upper=upper), record)
-    if solve_lp(highs, record) == "optimal":
-        record.offer(point_of(highs))
+    highs = load(replace(problem, lower=lower, upper=upper), state)
+    if solve_lp(highs, state) == "optimal":
+        state.offer(point_of(highs))
 
 
-def check_for_ray(problem: Problem, record: Record) -> None:
+def check_for_ray(problem: Problem, state: SolveState) -> None:
     """Raises `EndlessRay` if some direction lowers the cost and never meets a limit."""
 
     def cone(limits: Floats, open_end: float) -> Floats:
@@ -69,5 +69,5 @@ def check_for_ray(problem: Problem, record: Record) -> None:
         row_upper=cone(problem.row_upper, np.inf),
     )
     # Standing still is feasible here, so HiGHS's "unbounded or infeasible" has one meaning.
-    if solve_lp(load(directions, record), record) == "unbounded":
+    if solve_lp(load(directions, state), state) == "unbounded":
         raise EndlessRay

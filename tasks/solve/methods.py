@@ -15,8 +15,8 @@ from .adaptive import solve_adaptive
 from .linear import solve_linear
 from .problem import Floats, InvalidProblem, Problem
 from .progress import Iteration, Limits
-from .record import EndlessRay, Finished, Record
 from .screening import screened
+from .state import EndlessRay, Finished, SolveState
 from .thesis import solve_thesis
 
 METHODS = ("adaptive", "thesis")
@@ -40,18 +40,18 @@ def iterate(
             raise InvalidProblem(f"must be {' or '.join(choices)}", column=name, value=str(value))
     run = _Run(screened(problem), limits)
     if start is not None:
-        run.record.offer(start)
+        run.state.offer(start)
     yield from run.watch(solve_adaptive if method == "adaptive" else partial(solve_thesis, error=error))
 
 
 class _Run:
     def __init__(self, problem: Problem, limits: Limits) -> None:
-        self.record = Record(problem, limits, self._report_round)
+        self.state = SolveState(problem, limits, self._report_round)
         self.messages: queue.SimpleQueue[Iteration | BaseException | None] = queue.SimpleQueue()
         self.rounds = 0
 
-    def watch(self, method: Callable[[Record], None]) -> Iterator[Iteration]:
-        limits, give_up_at = self.record.limits, math.inf
+    def watch(self, method: Callable[[SolveState], None]) -> Iterator[Iteration]:
+        limits, give_up_at = self.state.limits, math.inf
         shown, shown_at = (None, None), limits.elapsed
         began = shown_at
         threading.Thread(target=self._work, args=(method,), name="chainplan-solve").start()
@@ -63,9 +63,9 @@ class _Run:
                     if not limits.remaining:
                         give_up_at = min(give_up_at, limits.elapsed + _GRACE_SECONDS)
                     pause = min(5.0, max(0.5, (shown_at - began) / 4))
-                    if limits.elapsed < shown_at + pause or self.record.finished:
+                    if limits.elapsed < shown_at + pause or self.state.finished:
                         continue
-                    message = self.record.iteration()
+                    message = self.state.iteration()
                 if message is None:
                     break
                 if isinstance(message, BaseException):
@@ -74,29 +74,29 @@ class _Run:
                     shown, shown_at = (message.objective, message.bound), limits.elapsed
                     yield message
         finally:
-            self.record.cancelled = True
-        yield self.record.iteration()
+            self.state.cancelled = True
+        yield self.state.iteration()
 
     def _report_round(self) -> None:
         self.rounds += 1
         if self.rounds <= _ROUNDS_ALWAYS_REPORTED:
-            self.messages.put(self.record.iteration())
+            self.messages.put(self.state.iteration())
 
-    def _work(self, method: Callable[[Record], None]) -> None:
+    def _work(self, method: Callable[[SolveState], None]) -> None:
         try:
             with suppress(Finished):
                 try:
                     self._solve(method)
                 except EndlessRay:
-                    self.record.seek_any_point()
+                    self.state.seek_any_point()
                     self._solve(method)
             self.messages.put(None)
         except BaseException as failure:
             self.messages.put(failure)
 
-    def _solve(self, method: Callable[[Record], None]) -> None:
-        problem = self.record.problem
+    def _solve(self, method: Callable[[SolveState], None]) -> None:
+        problem = self.state.problem
         if problem.has_empty_range():
-            self.record.prove(math.inf)
-        self.record.check()
-        (method if len(problem.terms) else solve_linear)(self.record)
+            self.state.prove(math.inf)
+        self.state.check()
+        (method if len(problem.terms) else solve_linear)(self.state)

@@ -6,7 +6,7 @@ import polars as pl
 import pyarrow as pa
 import pytest
 from chainplan.flows import Lake, pipeline
-from chainplan.tasks.optimise import Step
+from chainplan.tasks.search import Step
 from commands import answer, chainplan
 from deltalake import DeltaTable
 from shop import COST, FILL_RATE, PROFIT, REVENUE, listed_profits, write_shop

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from chainplan.schemas.plan import PLAN_TABLES
-from chainplan.tasks.optimise import optimise
+from chainplan.tasks.search import optimise
 from chainplan.tasks.solve.progress import Limits
 from planning import solve_case
 from planning_rules.families import DECIDES, TIGHTENS

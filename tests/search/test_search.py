@@ -9,17 +9,16 @@ import pytest
 from cases import make_case
 from chainplan.tasks.audit import audit
 from chainplan.tasks.model import formulate
-from chainplan.tasks.optimise import optimise
-from chainplan.tasks.optimise.earlier import hint_from
-from chainplan.tasks.optimise.layout import describe
+from chainplan.tasks.search import control, jobs, optimise
+from chainplan.tasks.search.approximate import restricted
+from chainplan.tasks.search.describe import describe
+from chainplan.tasks.search.dual_bound import DualBound
+from chainplan.tasks.search.earlier import hint_from
+from chainplan.tasks.search.parts import independent_parts
+from chainplan.tasks.search.paths import Path, moved
 from chainplan.tasks.solve.methods import iterate
 from chainplan.tasks.solve.progress import Limits
-from chainplan.tasks.solve.record import Record
-from chainplan.tasks.solve.search import control, jobs
-from chainplan.tasks.solve.search.approximate import restricted
-from chainplan.tasks.solve.search.parts import independent_parts
-from chainplan.tasks.solve.search.paths import Path, moved
-from chainplan.tasks.solve.search.proof import Proof
+from chainplan.tasks.solve.state import SolveState
 from chainplan.tasks.timescales import build_timeline
 from planning import solve_case
 
@@ -87,35 +86,35 @@ def items(count):
 @pytest.mark.parametrize("seed", range(12))
 def test_cuts_and_tangents_never_pass_the_optimum(seed):
     model = modelled(line(seed, days=5))
-    best, layout = plain_optimum(model.problem), describe(model)
-    record = Record(model.problem, Limits(120, 1e-6))
-    proof = Proof(record, layout)
-    proof.relax()
-    relaxation = proof.strengthened()
-    assert layout.reservoirs
-    assert -record.bound >= best.objective - 1e-6
-    assert relaxation.violation(proof.lifted(best.point)) < 1e-5
+    best, structure = plain_optimum(model.problem), describe(model)
+    state = SolveState(model.problem, Limits(120, 1e-6))
+    dual_bound = DualBound(state, structure)
+    dual_bound.relax()
+    relaxation = dual_bound.strengthened()
+    assert structure.lot_sizing_sets
+    assert -state.bound >= best.objective - 1e-6
+    assert relaxation.violation(dual_bound.lifted(best.point)) < 1e-5
 
 
 def test_cuts_close_the_gap_of_uncapacitated_lot_sizing():
     model = modelled(items(1))
-    record = Record(model.problem, Limits(60, 0))
-    proof = Proof(record, describe(model))
-    proof.relax()
-    assert record.bound == pytest.approx(50)
-    proof.strengthened()
-    assert record.bound == pytest.approx(80)
+    state = SolveState(model.problem, Limits(60, 0))
+    dual_bound = DualBound(state, describe(model))
+    dual_bound.relax()
+    assert state.bound == pytest.approx(50)
+    dual_bound.strengthened()
+    assert state.bound == pytest.approx(80)
 
 
 @pytest.mark.parametrize("seed", range(8))
 def test_any_labels_make_a_path_that_the_machine_can_follow(seed):
     model, dice = modelled(line(seed)), np.random.default_rng(seed)
-    problem, layout = model.problem, describe(model)
-    path, labels = Path(layout.machines[0], 12), np.zeros((1, 12), int)
+    problem, structure = model.problem, describe(model)
+    path, labels = Path(structure.machines[0], 12), np.zeros((1, 12), int)
     for _ in range(15):
         labels, point = moved(labels, [0], 2, dice), np.zeros(len(problem.cost))
         point[path.columns(labels[0])] = 1
-        decided = layout.paths.copy()
+        decided = structure.paths.copy()
         decided[model.variables["idle"]["idle"].to_numpy()] = False
         lower, upper = (np.where(decided, point, side) for side in (problem.lower, problem.upper))
         fixed = replace(
@@ -129,10 +128,10 @@ def test_coarse_to_fine_finds_a_plan_near_the_optimum(seed, monkeypatch):
     monkeypatch.setattr(jobs, "SMALL", 0)
     case = line(seed, days=8)
     model = modelled(case)
-    record = Record(model.problem, Limits(300, 0))
-    jobs.construct(record, describe(model), seed, 15)
-    assert audit(case, model.read_plan(record.point)).violations == []
-    assert -record.value >= 0.9 * plain_optimum(model.problem).objective
+    state = SolveState(model.problem, Limits(300, 0))
+    jobs.construct(state, describe(model), seed, 15)
+    assert audit(case, model.read_plan(state.point)).violations == []
+    assert -state.value >= 0.9 * plain_optimum(model.problem).objective
 
 
 def test_worker_processes_prove_the_same_optimum_as_a_plain_solve(monkeypatch):
@@ -168,9 +167,9 @@ def test_an_earlier_plan_is_the_first_plan():
     case = line(4)
     earlier = solve_case(case)
     model = modelled(case)
-    record = Record(model.problem, Limits(60, 0))
-    jobs.start_from_hint(record, describe(model), hint_from(model, earlier.plan), 30)
-    assert -record.value == pytest.approx(earlier.objective, rel=5e-3)
+    state = SolveState(model.problem, Limits(60, 0))
+    jobs.start_from_hint(state, describe(model), hint_from(model, earlier.plan), 30)
+    assert -state.value == pytest.approx(earlier.objective, rel=5e-3)
 
 
 def test_a_restriction_keeps_the_value_and_the_rows_of_a_point():
@@ -208,6 +207,6 @@ def test_discounts_on_delivery_are_bounded_by_billing_at_the_highest_price():
         demand="market,product,start,end,quantity,slope\ntown,tea,2027-01-04,2027-01-07,60,6",
     )
     model = modelled(case)
-    record = Record(model.problem, Limits(60, 0))
-    Proof(record, describe(model)).relax()
-    assert -record.bound == pytest.approx(300)
+    state = SolveState(model.problem, Limits(60, 0))
+    DualBound(state, describe(model)).relax()
+    assert -state.bound == pytest.approx(300)

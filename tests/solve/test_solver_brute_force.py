@@ -10,10 +10,10 @@ from chainplan.tasks.solve.adaptive.rlt import with_implied_rows
 from chainplan.tasks.solve.adaptive.rounds import Rounds
 from chainplan.tasks.solve.lp import parse_lp
 from chainplan.tasks.solve.progress import Limits
-from chainplan.tasks.solve.record import Finished, Record
 from chainplan.tasks.solve.relax.lifted import lift
 from chainplan.tasks.solve.relax.propagation import Propagator
 from chainplan.tasks.solve.relax.root import Root
+from chainplan.tasks.solve.state import Finished, SolveState
 from programs import best_on_grid, random_program, solved
 
 
@@ -48,14 +48,14 @@ def test_the_grid_alone_closes_the_gap(integers, reals):
     rounds_run = 0
     for seed in range(25):
         problem = random_program(seed, integers=integers, reals=reals)
-        record = Record(problem, Limits(120, 1e-3))
+        state = SolveState(problem, Limits(120, 1e-3))
         with pytest.raises(Finished):
-            root = Root(lift(reformulated(record.problem)), record)
+            root = Root(lift(reformulated(state.problem)), state)
             rounds = Rounds(root, root.solve().point)
             while not rounds.stalled:
                 rounds_run += 1
                 rounds.run()
-        assert_no_worse_than(best_on_grid(problem, 25), problem, record.iteration(), 1e-3)
+        assert_no_worse_than(best_on_grid(problem, 25), problem, state.iteration(), 1e-3)
     assert rounds_run >= 10
 
 
@@ -79,7 +79,7 @@ def test_implied_rows_and_propagation_cut_off_no_feasible_point():
 def test_price_times_quantity_on_a_demand_curve_is_seen_to_be_concave():
     """sold ≤ 100 − 2·price gives a revenue of at most 1250. McCormick's planes alone would allow 2500."""
     problem = parse_lp("Maximize [ 2 price * sold ] / 2\nSubject To\n sold + 2 price <= 100\nEnd")
-    record = Record(problem, Limits(120, 1e-6))
+    state = SolveState(problem, Limits(120, 1e-6))
     with suppress(Finished):
-        Root(lift(with_implied_rows(problem, 1), 1), record).solve()
-    assert record.bound == pytest.approx(-1250, rel=1e-5)
+        Root(lift(with_implied_rows(problem, 1), 1), state).solve()
+    assert state.bound == pytest.approx(-1250, rel=1e-5)

@@ -5,9 +5,9 @@ import pytest
 from chainplan.tasks.solve.highs import solve_milp
 from chainplan.tasks.solve.lp import parse_lp
 from chainplan.tasks.solve.progress import Limits
-from chainplan.tasks.solve.record import Record
 from chainplan.tasks.solve.relax.lifted import lift
 from chainplan.tasks.solve.relax.root import Root
+from chainplan.tasks.solve.state import SolveState
 from chainplan.tasks.solve.thesis.formulation import estimating_milp, range_under_cutoff, zero_shifts
 from chainplan.tasks.solve.thesis.partitions import partition_points, regions
 from hypothesis import given, settings
@@ -19,7 +19,7 @@ EXAMPLE = parse_lp(AL_KHAYYAL_FALK)
 
 
 def new_record(problem=EXAMPLE):
-    return Record(problem, Limits(120, 0.0))
+    return SolveState(problem, Limits(120, 0.0))
 
 
 def milp_of(x, y, error, problem=EXAMPLE):

@@ -30,7 +30,7 @@ class _Sighting:
 
 class Rounds:
     def __init__(self, root: Root, relaxed_point: Floats) -> None:
-        self.root, self.lifted, self.record = root, root.lifted, root.record
+        self.root, self.lifted, self.state = root, root.lifted, root.state
         self.grid = Grid()
         self.bound, self.stalled = -math.inf, False
         self._light, self._strict = self.lifted.first <= SMALL_MILP, False
@@ -39,8 +39,8 @@ class Rounds:
 
     def run(self, until: float = math.inf) -> None:
         """One round. `until` is a reading of this thread's CPU clock."""
-        record, size = self.record, len(self.record.problem.cost)
-        record.kind, before = "refine", (record.value, record.bound)
+        state, size = self.state, len(self.state.problem.cost)
+        state.kind, before = "refine", (state.value, state.bound)
         relaxation = PiecewiseRelaxation(self.lifted, self.root.plain_box(), self.grid)
         seen: list[_Sighting] = []
 
@@ -49,39 +49,39 @@ class Rounds:
             if seen and seen[-1].value <= value:
                 return
             try:
-                if value < record.value:
+                if value < state.value:
                     polished = self.root.local.improve(point)
             finally:
-                record.offer(point)
-                feasible = polished is not None and record.offer(polished)
-                loss = record.problem.value(polished[:size]) - value if polished is not None and feasible else math.inf
+                state.offer(point)
+                feasible = polished is not None and state.offer(polished)
+                loss = state.problem.value(polished[:size]) - value if polished is not None and feasible else math.inf
                 seen.append(_Sighting(value, point, polished, loss))
 
         def enough(value: float, bound: float) -> bool:
             """Once the grid's error exceeds the MILP's own gap, refining gains more than searching on."""
-            too_coarse = value < record.target < math.inf and value - bound < record.value - value
+            too_coarse = value < state.target < math.inf and value - bound < state.value - value
             return too_coarse or time.thread_time() > until
 
         milp = solve_milp(
             relaxation.problem,
-            record,
-            gap=0.7 * record.limits.gap,
-            cutoff=record.target,
-            start=None if record.point is None else relaxation.start(record.point),
+            state,
+            gap=0.7 * state.limits.gap,
+            cutoff=state.target,
+            start=None if state.point is None else relaxation.start(state.point),
             on_point=polish,
-            on_bound=record.prove,
+            on_bound=state.prove,
             enough=enough,
             options=self._settings(),
         )
         self.bound = max(self.bound, milp.bound)
-        record.prove(milp.bound)
+        state.prove(milp.bound)
         if milp.point is not None:
             polish(milp.point)
-        record.end_round("refine")
-        refined = [self._refine(sighting) for sighting in seen[-3:] if sighting.value < record.value]
+        state.end_round("refine")
+        refined = [self._refine(sighting) for sighting in seen[-3:] if sighting.value < state.value]
         if self._light and milp.nodes >= _LIGHT_NODES:
             self._light = False
-        elif not any(refined) and time.thread_time() < until and (record.value, record.bound) == before:
+        elif not any(refined) and time.thread_time() < until and (state.value, state.bound) == before:
             self.stalled, self._strict = self._strict, True
 
     def _settings(self) -> dict[str, Any]:
@@ -90,9 +90,9 @@ class Rounds:
 
     def _tolerance(self) -> float:
         """The error that each product may keep."""
-        record = self.record
-        known = [abs(value) for value in (record.value, record.bound) if math.isfinite(value)]
-        return 0.25 * record.allowance(min(known, default=0.0)) / max(1, (self.lifted.under | self.lifted.over).sum())
+        state = self.state
+        known = [abs(value) for value in (state.value, state.bound) if math.isfinite(value)]
+        return 0.25 * state.allowance(min(known, default=0.0)) / max(1, (self.lifted.under | self.lifted.over).sum())
 
     def _spread_tangents(self, point: Floats) -> None:
         """Tangents so close that one MILP is usually enough, and closest around the LP's optimum."""

@@ -5,10 +5,10 @@ from contextlib import suppress
 
 import numpy as np
 
-from ..record import Finished, Record
 from ..relax.lifted import lift
 from ..relax.relaxation import Relaxed
 from ..relax.root import Root
+from ..state import Finished, SolveState
 from .reformulation import reformulated
 from .rlt import with_implied_rows
 from .rounds import Rounds
@@ -20,29 +20,29 @@ _TIGHTENING_EFFORT = 2e7
 _NONLINEAR_SHARE, _SMALL_TREE = 0.15, 1000
 
 
-def solve_adaptive(record: Record) -> None:
-    began = record.limits.elapsed
-    problem = reformulated(record.problem)
+def solve_adaptive(state: SolveState) -> None:
+    began = state.limits.elapsed
+    problem = reformulated(state.problem)
     lifted = lift(problem)
     if lifted.nonconvex.any():
-        lifted = lift(with_implied_rows(problem, len(record.problem.row_lower)), len(problem.row_lower))
-    root = Root(lifted, record)
+        lifted = lift(with_implied_rows(problem, len(state.problem.row_lower)), len(problem.row_lower))
+    root = Root(lifted, state)
     with suppress(Finished):
         _close_gap(root)
-    if record.point is not None and record.value > record.bound and len(lifted.left):
+    if state.point is not None and state.value > state.bound and len(lifted.left):
         # A point within the gap can still have visibly wrong values, since an optimum is flat.
-        record.begin_polish(0.5 + 0.1 * (record.limits.elapsed - began))
+        state.begin_polish(0.5 + 0.1 * (state.limits.elapsed - began))
         for reach in (1e-2, 1e-3) if len(root.local.moving) else (0.0,):
-            root.local.improve(record.point, reach)
+            root.local.improve(state.point, reach)
 
 
 def _close_gap(root: Root) -> None:
-    lifted, record = root.lifted, root.record
+    lifted, state = root.lifted, root.state
     root.bound_variables(lifted.factors)
     relaxed = root.solve()
     if len(relaxed.point):
         root.local.improve(relaxed.point)
-    record.end_round("relax")
+    state.end_round("relax")
     relaxed = _tighten(root, relaxed)
 
     tree = Tree(root)
@@ -70,7 +70,7 @@ def _race(tree: Tree, rounds: Rounds) -> None:
 
 def _tighten(root: Root, relaxed: Relaxed) -> Relaxed:
     """Shrinks the box for as long as that raises the bound quickly."""
-    lifted, record = root.lifted, root.record
+    lifted, state = root.lifted, root.state
     for _ in range(10):
         lower, upper = root.box
         narrow = np.where(lifted.linear.integer, 1.0, 1e-6)
@@ -79,12 +79,12 @@ def _tighten(root: Root, relaxed: Relaxed) -> Relaxed:
         factors = np.union1d(lifted.left[inexact], lifted.right[inexact])
         if not 0 < len(factors) * lifted.linear.matrix.nnz <= _TIGHTENING_EFFORT:
             break
-        before = record.bound
+        before = state.bound
         root.tighten(factors)
         relaxed = root.solve()
         if len(relaxed.point) and not lifted.linear.integer.any():
             root.local.improve(relaxed.point)
-        record.end_round("tighten")
-        if not record.bound - before > 0.2 * (record.value - before):
+        state.end_round("tighten")
+        if not state.bound - before > 0.2 * (state.value - before):
             break
     return relaxed

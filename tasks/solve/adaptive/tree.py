@@ -32,14 +32,14 @@ class _Node:
 
 class Tree:
     def __init__(self, root: Root) -> None:
-        self.root, self.lifted, self.record = root, root.lifted, root.record
+        self.root, self.lifted, self.state = root, root.lifted, root.state
         self.integers = np.flatnonzero(self.lifted.linear.integer)
         self.width = np.maximum(root.box[1] - root.box[0], _NARROWEST)
         self.nodes, self.bound = 0, -math.inf
         self._is_factor = np.isin(np.arange(len(self.width)), self.lifted.factors)
         self._order = itertools.count()
         self._open: list[tuple[float, int, _Node]] = []
-        self._next = [_Node(self.record.bound, root.box, 0)]
+        self._next = [_Node(self.state.bound, root.box, 0)]
         self._lowest_closed = math.inf
         self._gains, self._trials = np.zeros((2, 2, len(self.width)))
         self._to_the_bottom, self._deep_nodes = False, 0
@@ -51,7 +51,7 @@ class Tree:
 
     def grow(self, until: float = math.inf) -> None:
         """`until` is a reading of this thread's CPU clock."""
-        self.record.kind = "branch"
+        self.state.kind = "branch"
         while not self.exhausted and time.thread_time() < until:
             if not self._next:
                 self._next.append(heapq.heappop(self._open)[2])
@@ -60,7 +60,7 @@ class Tree:
             self._queue(self._visit(self._next.pop()))
             waiting = [node.bound for node in self._next] + [entry[0] for entry in self._open[:1]]
             self.bound = min([self._lowest_closed, *waiting])
-            self.record.prove(self.bound)
+            self.state.prove(self.bound)
 
     def _queue(self, children: list[_Node]) -> None:
         """Lowest bound first, but stay with a child while its bound is nearly as low: its LP is warm."""
@@ -69,27 +69,27 @@ class Tree:
             return
         if children:
             lowest = self._open[0][0] if self._open else children[0].bound
-            if self._to_the_bottom or not children[0].bound - lowest > 0.3 * (self.record.target - lowest):
+            if self._to_the_bottom or not children[0].bound - lowest > 0.3 * (self.state.target - lowest):
                 self._next.append(children.pop(0))
         for child in children:
             heapq.heappush(self._open, (child.bound, -next(self._order), child))
 
     def _visit(self, node: _Node) -> list[_Node]:
         """Returns the node's children, the more promising first."""
-        record, relaxation = self.record, self.root.relaxation
-        if node.bound >= record.target:
+        state, relaxation = self.state, self.root.relaxation
+        if node.bound >= state.target:
             return self._close(node.bound)
         self.nodes += 1
         lower, upper = np.maximum(node.box[0], self.root.box[0]), np.minimum(node.box[1], self.root.box[1])
-        box = self.root.propagator.narrowed(lower, upper, record.value, passes=2)
+        box = self.root.propagator.narrowed(lower, upper, state.value, passes=2)
         if box is None:
             return []
         relaxation.restrict(*box)
-        tolerance = 0.1 * record.allowance(node.bound) if math.isfinite(node.bound) else 0.0
+        tolerance = 0.1 * state.allowance(node.bound) if math.isfinite(node.bound) else 0.0
         relaxed = relaxation.solve(3, tolerance)
         self._learn(node, relaxed.bound)
         bound = max(node.bound, relaxed.bound)
-        if bound >= record.target:
+        if bound >= state.target:
             return self._close(bound)
         if relaxed.outcome != "optimal":
             return self._split_blindly(node, box)
@@ -97,10 +97,10 @@ class Tree:
         point = relaxed.point
         fractional = self.integers[np.abs(point[self.integers] - np.round(point[self.integers])) > 1e-6]
         if not len(fractional):
-            record.offer(point)
+            state.offer(point)
         if self.nodes >= self._search_at and (not len(fractional) or self.nodes >= 2 * self._search_at):
             self._search_near(point)
-        if bound >= record.target:
+        if bound >= state.target:
             return self._close(bound)
         box = self._within_reduced_costs(relaxed, box)
         # A wide integer in a product is split like any factor: its fraction is the least of its errors.
@@ -114,30 +114,30 @@ class Tree:
         if relaxation.cut_off(point, 0.0) and node.depth < 400:
             return [_Node(bound, box, node.depth + 1)]
         self.root.local.improve(point)
-        return self._close(bound) if bound >= record.target else self._split_blindly(node, box, bound)
+        return self._close(bound) if bound >= state.target else self._split_blindly(node, box, bound)
 
     def _close(self, bound: float) -> list[_Node]:
         self._lowest_closed = min(self._lowest_closed, bound)
         return []
 
     def _search_near(self, point: Floats) -> None:
-        before = self.record.target
+        before = self.state.target
         self.root.local.improve(point)
-        self._search_pause = 4.0 if self.record.value < before else min(400.0, 1.5 * self._search_pause)
+        self._search_pause = 4.0 if self.state.value < before else min(400.0, 1.5 * self._search_pause)
         self._search_at = self.nodes + self._search_pause
 
     def _within_reduced_costs(self, relaxed: Relaxed, box: Box) -> Box:
-        if self.record.point is None:
+        if self.state.point is None:
             return box
         costs, whole = relaxed.reduced_costs, self.lifted.linear.integer
-        reach = (self.record.value - relaxed.bound) / np.maximum(np.abs(costs), 1e-300) + 1e-6
+        reach = (self.state.value - relaxed.bound) / np.maximum(np.abs(costs), 1e-300) + 1e-6
         reach = np.where(np.abs(costs) > 1e-6, np.where(whole, np.floor(reach), reach), np.inf)
         at = np.where(whole, np.round(relaxed.point), relaxed.point)
         lower = np.where(costs < 0, np.maximum(box[0], at - reach), box[0])
         return lower, np.where(costs > 0, np.minimum(box[1], at + reach), box[1])
 
     def _learn(self, node: _Node, bound: float) -> None:
-        if node.origin and math.isfinite(node.bound) and math.isfinite(bound := min(bound, self.record.value)):
+        if node.origin and math.isfinite(node.bound) and math.isfinite(bound := min(bound, self.state.value)):
             column, side, error = node.origin
             self._gains[side, column] += max(bound - node.bound, 0.0) / error
             self._trials[side, column] += 1

@@ -6,7 +6,7 @@ from collections import defaultdict
 import numpy as np
 
 from ..problem import OBJECTIVE, Flags, Floats, Indices
-from ..record import Record
+from ..state import SolveState
 from .lifted import Lifted
 from .propagation import HUGE, Box
 from .relaxation import Relaxation, Relaxed
@@ -15,10 +15,10 @@ _STEPS = 50
 
 
 class LocalSearch:
-    def __init__(self, lifted: Lifted, box: Box, record: Record) -> None:
-        self.lifted, self.record, self.box = lifted, record, box
-        self.relaxation = Relaxation(lifted, box, record)
-        self.constrained = bool((record.problem.terms.row != OBJECTIVE).any())
+    def __init__(self, lifted: Lifted, box: Box, state: SolveState) -> None:
+        self.lifted, self.state, self.box = lifted, state, box
+        self.relaxation = Relaxation(lifted, box, state)
+        self.constrained = bool((state.problem.terms.row != OBJECTIVE).any())
         if self.constrained:
             self.relaxation.highs.setOptionValue("primal_feasibility_tolerance", 1e-8)
         whole = lifted.linear.integer
@@ -28,7 +28,7 @@ class LocalSearch:
         self.sides = (one_side, _cover(lifted, open_products, one_side))
 
     def improve(self, point: Floats, reach: float = 0.25) -> Floats | None:
-        """Offers what it finds to the record. Returns its last point, with the products' columns.
+        """Offers what it finds to the state. Returns its last point, with the products' columns.
 
         `reach` is the first step, as a share of each factor's range.
         """
@@ -40,10 +40,10 @@ class LocalSearch:
             found = self._solve(lower, upper)
             return None if found is None else found.point
         point = np.clip(point, lower, upper)
-        before = self.record.value
+        before = self.state.value
         self._alternate(point, lower, upper)
-        if self.record.value < before and self.record.point is not None:
-            point[: len(self.record.point)] = self.record.point
+        if self.state.value < before and self.state.point is not None:
+            point[: len(self.state.point)] = self.state.point
         return self._close_in(point, lower, upper, reach)
 
     def _alternate(self, point: Floats, lower: Floats, upper: Floats) -> None:
@@ -76,28 +76,28 @@ class LocalSearch:
             # The objective once the errors are paid for. While it falls at the edge of the box, walk on.
             earlier, merit = merit, found.bound + float(self.relaxation.product_prices(found) @ errors)
             at_edge = (np.abs(point[moving] - centre) > 0.99 * radius).any()
-            if at_edge and merit < earlier - 0.1 * self.record.allowance(merit):
+            if at_edge and merit < earlier - 0.1 * self.state.allowance(merit):
                 radius = radius * (1.3 if math.isfinite(earlier) else 1.0)
                 continue
-            if found.bound >= self.record.value or errors.sum() <= tolerance:
+            if found.bound >= self.state.value or errors.sum() <= tolerance:
                 break
             radius = radius * 0.35
-        if last is not None and self.constrained and not self.record.offer(last):
+        if last is not None and self.constrained and not self.state.offer(last):
             self._alternate(last, lower, upper)
         return last
 
     def _tolerance(self, value: float) -> float:
-        return 1e-7 if self.constrained else 0.01 * self.record.allowance(value)
+        return 1e-7 if self.constrained else 0.01 * self.state.allowance(value)
 
     def _solve(self, lower: Floats, upper: Floats) -> Relaxed | None:
-        first, record = self.lifted.first, self.record
+        first, state = self.lifted.first, self.state
         lower[first:], upper[first:] = self.lifted.product_range(lower, upper)
         self.relaxation.restrict(lower, upper)
-        known = [abs(value) for value in (record.value, record.bound) if np.isfinite(value)]
+        known = [abs(value) for value in (state.value, state.bound) if np.isfinite(value)]
         relaxed = self.relaxation.solve(40, self._tolerance(min(known, default=0.0)))
         if relaxed.outcome != "optimal":
             return None
-        record.offer(relaxed.point)
+        state.offer(relaxed.point)
         self.relaxation.drop_idle_tangents(relaxed)
         return relaxed
 

@@ -8,7 +8,7 @@ import numpy as np
 from ..builder import Builder
 from ..highs import Outcome, load, solve_lp
 from ..problem import Floats, Indices
-from ..record import Record
+from ..state import SolveState
 from .envelope import Envelope
 from .lifted import Lifted
 from .propagation import Box
@@ -30,14 +30,14 @@ class Relaxed:
 
 
 class Relaxation:
-    def __init__(self, lifted: Lifted, box: Box, record: Record) -> None:
-        self.lifted, self.record, self.envelope = lifted, record, Envelope(lifted)
+    def __init__(self, lifted: Lifted, box: Box, state: SolveState) -> None:
+        self.lifted, self.state, self.envelope = lifted, state, Envelope(lifted)
         self.lower, self.upper = box
         builder = Builder(replace(lifted.linear, lower=self.lower, upper=self.upper))
         self._plane_rows = self.envelope.add_to(builder, *box)
         self._planes = self.envelope.planes(*box)
         self._fixed_rows = builder.height
-        self.highs = load(builder.problem(), record)
+        self.highs = load(builder.problem(), state)
         self._presolves = True
         if lifted.linear.matrix.nnz < _WORTH_PRESOLVING:
             self._stop_presolving()
@@ -69,17 +69,17 @@ class Relaxation:
     def solve(self, rounds: int = 1, tolerance: float = 0.0) -> Relaxed:
         """Adds tangents between `rounds` solves, until the squares' errors sum to `tolerance`."""
         for remaining in reversed(range(rounds)):
-            outcome = solve_lp(self.highs, self.record)
+            outcome = solve_lp(self.highs, self.state)
             if outcome == "infeasible" and self._presolves:
                 # HiGHS's presolve calls a box empty when some of its ranges are as thin as its tolerances.
                 self._stop_presolving()
-                outcome = solve_lp(self.highs, self.record)
+                outcome = solve_lp(self.highs, self.state)
             if outcome != "optimal":
                 nothing = np.zeros(0)
                 return Relaxed(outcome, math.inf if outcome == "infeasible" else -math.inf, *[nothing] * 3)
             solution, value = self.highs.getSolution(), self.highs.getObjectiveValue()
             point = np.array(solution.col_value)
-            if not remaining or value >= self.record.value or not self.cut_off(point, tolerance):
+            if not remaining or value >= self.state.value or not self.cut_off(point, tolerance):
                 reduced = np.array(solution.col_dual)
                 bound = value - self._dual_error(point, reduced)
                 return Relaxed(outcome, bound, point, reduced, np.array(solution.row_dual))
@@ -151,7 +151,7 @@ class Relaxation:
                 continue
             direction = -1.0 if side else 1.0
             highs.changeColCost(column, direction)
-            if (outcome := solve_lp(highs, self.record)) == "optimal":
+            if (outcome := solve_lp(highs, self.state)) == "optimal":
                 solution = highs.getSolution()
                 point = np.array(solution.col_value)
                 # A bound that some point reaches cannot be improved.

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..linear import check_for_ray
 from ..problem import Indices, InvalidProblem, Problem
-from ..record import Finished, Record
+from ..state import Finished, SolveState
 from .lifted import Lifted
 from .local import LocalSearch
 from .propagation import HUGE, Box, Propagator
@@ -27,15 +27,15 @@ def not_too_thin(box: Box, problem: Problem) -> Box:
 
 
 class Root:
-    def __init__(self, lifted: Lifted, record: Record) -> None:
-        self.lifted, self.record = lifted, record
+    def __init__(self, lifted: Lifted, state: SolveState) -> None:
+        self.lifted, self.state = lifted, state
         self.propagator = Propagator(lifted)
         self.box = self._narrowed((lifted.linear.lower, lifted.linear.upper), math.inf)
-        self.relaxation = Relaxation(lifted, self.box, record)
+        self.relaxation = Relaxation(lifted, self.box, state)
 
     @cached_property
     def local(self) -> LocalSearch:
-        return LocalSearch(self.lifted, self.plain_box(), self.record)
+        return LocalSearch(self.lifted, self.plain_box(), self.state)
 
     def plain_box(self) -> Box:
         """Derived bounds only where they shape a relaxation: elsewhere they hinder presolve and blur plans."""
@@ -46,30 +46,30 @@ class Root:
         return not_too_thin(box, linear)
 
     def shrink(self, box: Box | None) -> None:
-        self.box = self._narrowed(box, self.record.value)
+        self.box = self._narrowed(box, self.state.value)
         self.relaxation.restrict(*self.box)
 
     def _narrowed(self, box: Box | None, cutoff: float) -> Box:
         box = box and self.propagator.narrowed(*box, cutoff, passes=20)
         if box is None:
-            self.record.prove(math.inf)
+            self.state.prove(math.inf)
             raise Finished
         return box
 
     def tighten(self, columns: Indices) -> None:
         self.relaxation.restrict(*self.box)
-        self.shrink(self.relaxation.extremes(columns, self.record.value))
+        self.shrink(self.relaxation.extremes(columns, self.state.value))
 
     def solve(self) -> Relaxed:
         """The relaxation with its tangents converged. Its bound is recorded."""
         self.relaxation.restrict(*self.box)
         relaxed = self.relaxation.solve()
         if relaxed.outcome == "optimal":
-            relaxed = self.relaxation.solve(30, 0.05 * self.record.allowance(relaxed.bound))
+            relaxed = self.relaxation.solve(30, 0.05 * self.state.allowance(relaxed.bound))
         if relaxed.outcome == "optimal":
-            self.record.offer(relaxed.point)
-        self.record.prove(relaxed.bound)
-        self.record.check()
+            self.state.offer(relaxed.point)
+        self.state.prove(relaxed.bound)
+        self.state.check()
         return relaxed
 
     def bound_variables(self, columns: Indices) -> None:
@@ -103,7 +103,7 @@ class Root:
                 still = np.arange(len(linear.cost)) >= lifted.first
                 still[lifted.left], still[lifted.right] = True, True
                 lower, upper = (np.where(still, 0.0, side) for side in (linear.lower, linear.upper))
-                check_for_ray(replace(linear, lower=lower, upper=upper), self.record)
+                check_for_ray(replace(linear, lower=lower, upper=upper), self.state)
             for sign in (-1, 1):
                 self.relaxation.add_tangents(convex, sign * distance / np.sqrt(lifted.scale[convex]))
         if not len(self._unbounded(lifted.factors)):
@@ -113,7 +113,7 @@ class Root:
         return columns[(self.box[0][columns] <= -HUGE) | (self.box[1][columns] >= HUGE)]
 
     def _ask_for_bound(self, columns: Indices) -> NoReturn:
-        problem = self.record.problem
+        problem = self.state.problem
         missing = self._unbounded(columns)
         if not len(missing):
             raise Finished

@@ -1,13 +1,13 @@
-"""The steps of section 4.3.3.4. The record applies the stopping rule, eq. 4.25."""
+"""The steps of section 4.3.3.4. The state applies the stopping rule, eq. 4.25."""
 
 import numpy as np
 
 from ..highs import LIGHT_SETTINGS, SMALL_MILP, solve_milp
 from ..problem import OBJECTIVE, Floats, Indices, Problem
-from ..record import Record
 from ..relax.lifted import Lifted, lift
 from ..relax.propagation import Box
 from ..relax.root import Root, not_too_thin
+from ..state import SolveState
 from .formulation import estimating_milp, range_under_cutoff, zero_shifts
 
 _FIRST_ERROR = 0.2
@@ -19,11 +19,11 @@ _FEW_NODES, _SMALL_GAP = 50, 0.005
 _SMALLEST_ERROR = 1e-12
 
 
-def solve_thesis(record: Record, error: str = "ratio") -> None:
-    ratio, lifted = error == "ratio", lift(record.problem)
-    constrained = (record.problem.terms.row != OBJECTIVE).any()
+def solve_thesis(state: SolveState, error: str = "ratio") -> None:
+    ratio, lifted = error == "ratio", lift(state.problem)
+    constrained = (state.problem.terms.row != OBJECTIVE).any()
     factors = np.union1d(lifted.left, lifted.right)
-    root = Root(lifted, record)
+    root = Root(lifted, state)
     root.bound_variables(factors)
     root.tighten(factors)  # eq. 4.31
     lower, upper = root.plain_box()
@@ -32,37 +32,37 @@ def solve_thesis(record: Record, error: str = "ratio") -> None:
     if not ratio:
         errors *= lifted.scale * (upper - lower)[lifted.left] * (upper - lower)[lifted.right]
 
-    record.kind = "refine"
+    state.kind = "refine"
     options = LIGHT_SETTINGS if lifted.first <= SMALL_MILP else {}
     while True:
         milp = estimating_milp(lifted, not_too_thin((lower, upper), lifted.linear), shift, errors, ratio=ratio)
-        gap = record.limits.gap / 2
-        solved = solve_milp(milp, record, gap=gap, on_point=record.offer, on_bound=record.prove, options=options)
-        if solved.outcome != "infeasible" or record.point is None:
-            record.prove(solved.bound)
+        gap = state.limits.gap / 2
+        solved = solve_milp(milp, state, gap=gap, on_point=state.offer, on_bound=state.prove, options=options)
+        if solved.outcome != "infeasible" or state.point is None:
+            state.prove(solved.bound)
         if solved.point is None:
             return
-        if not record.offer(solved.point) or constrained:
+        if not state.offer(solved.point) or constrained:
             # With products in rows, which the thesis leaves open, the MILP's point is only nearly feasible.
             root.local.improve(solved.point)
-        record.end_round("refine")
+        state.end_round("refine")
 
         misses = _misses(lifted, solved.point, shift, ratio)
         worst = int(np.argmax(misses))
         if errors[worst] < _SMALLEST_ERROR:
             return
         errors[misses >= _NEARLY_WORST * misses[worst]] /= _REFINEMENT
-        pays = solved.nodes <= _FEW_NODES or record.value - record.bound <= _SMALL_GAP * abs(record.value)
-        if record.point is not None and pays:
-            _tighten(milp, np.unique([lifted.left[worst], lifted.right[worst]]), (lower, upper), record.point, record)
+        pays = solved.nodes <= _FEW_NODES or state.value - state.bound <= _SMALL_GAP * abs(state.value)
+        if state.point is not None and pays:
+            _tighten(milp, np.unique([lifted.left[worst], lifted.right[worst]]), (lower, upper), state.point, state)
 
 
-def _tighten(milp: Problem, columns: Indices, box: Box, best: Floats, record: Record) -> None:
+def _tighten(milp: Problem, columns: Indices, box: Box, best: Floats, state: SolveState) -> None:
     """Step 8, in place."""
     lower, upper = box
-    cutoff = record.value + 1e-7 * (1 + abs(record.value))
+    cutoff = state.value + 1e-7 * (1 + abs(state.value))
     for column in columns.tolist():
-        low, high = range_under_cutoff(milp, column, cutoff, record)
+        low, high = range_under_cutoff(milp, column, cutoff, state)
         # The best point meets the cutoff, whatever HiGHS's tolerances make of it.
         lower[column], upper[column] = min(low, best[column]), max(high, best[column])
 

@@ -7,9 +7,9 @@ import numpy as np
 from ..builder import Builder
 from ..highs import LIGHT_SETTINGS, solve_milp
 from ..problem import Floats, Problem
-from ..record import Record
 from ..relax.lifted import Lifted
 from ..relax.propagation import Box
+from ..state import SolveState
 from .partitions import Regions, partition_points, regions
 
 # Any dual bound will do for a variable, so a hard MILP need not be finished.
@@ -57,7 +57,7 @@ def _add_estimator(builder: Builder, lifted: Lifted, product: int, shift: Floats
         builder.add(row, [x_parts, y_parts, chosen], [-scale * y, -scale * x, scale * x * y])
 
 
-def range_under_cutoff(milp: Problem, column: int, cutoff: float, record: Record) -> tuple[float, float]:
+def range_under_cutoff(milp: Problem, column: int, cutoff: float, state: SolveState) -> tuple[float, float]:
     """The least and the greatest value of a variable among the MILP's points no worse than `cutoff`."""
     builder = Builder(milp)
     builder.add(builder.rows(1, upper=cutoff - milp.offset), np.arange(len(milp.cost)), milp.cost)
@@ -65,7 +65,7 @@ def range_under_cutoff(milp: Problem, column: int, cutoff: float, record: Record
     for direction, known in ((1.0, milp.lower[column]), (-1.0, -milp.upper[column])):
         cost = direction * (np.arange(len(milp.cost)) == column)
         options = {**LIGHT_SETTINGS, "mip_max_nodes": _NODES_FOR_A_BOUND}
-        bound = solve_milp(replace(limited, cost=cost, offset=0.0), record, gap=1e-6, options=options).bound
+        bound = solve_milp(replace(limited, cost=cost, offset=0.0), state, gap=1e-6, options=options).bound
         bound = bound - 1e-6 * (1 + abs(bound)) if np.isfinite(bound) else known
         ends.append(direction * max(known, np.ceil(bound) if milp.integer[column] else bound))
     return ends[0], ends[1]

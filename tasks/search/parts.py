@@ -10,14 +10,14 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from ..problem import OBJECTIVE, Flags, Floats, Indices, Problem
-from ..progress import Iteration, Limits, Rounds
-from ..record import EndlessRay, Finished, Record
+from ..solve.problem import OBJECTIVE, Flags, Floats, Indices, Problem
+from ..solve.progress import Iteration, Limits, Rounds
+from ..solve.state import EndlessRay, Finished, SolveState
 from .approximate import restricted
 from .jobs import start_idle
-from .layout import Layout
+from .structure import ProblemStructure
 
-Solver = Callable[[Problem, Callable[[], Layout], Limits, Floats | None, Floats | None], Rounds]
+Solver = Callable[[Problem, Callable[[], ProblemStructure], Limits, Floats | None, Floats | None], Rounds]
 
 _FIRST_PASS = 0.25
 _MOST_PARTS = 200
@@ -43,17 +43,22 @@ def independent_parts(problem: Problem) -> list[Indices]:
 
 
 def solve_apart(
-    problem: Problem, parts: list[Indices], layout: Layout, record: Record, hint: Floats | None, solve: Solver
+    problem: Problem,
+    parts: list[Indices],
+    structure: ProblemStructure,
+    state: SolveState,
+    hint: Floats | None,
+    solve: Solver,
 ) -> Rounds:
     """Each pass shares the time by size among the parts that are still open. The first is short, to reach them all."""
-    limits, size = record.limits, len(problem.cost)
+    limits, size = state.limits, len(problem.cost)
     with suppress(Finished):
-        start_idle(record, layout)
-    point = np.zeros(size) if record.point is None else record.point.copy()
-    known = np.full(len(parts), record.point is not None)
+        start_idle(state, structure)
+    point = np.zeros(size) if state.point is None else state.point.copy()
+    known = np.full(len(parts), state.point is not None)
     values, bounds = np.full(len(parts), math.inf), np.full(len(parts), -math.inf)
     share, gap, shown = _FIRST_PASS, limits.gap, -math.inf
-    while not record.finished and gap >= limits.gap / 1000:
+    while not state.finished and gap >= limits.gap / 1000:
         waiting = [n for n in range(len(parts)) if not values[n] - bounds[n] <= gap * abs(values[n]) + 1e-9 < math.inf]
         deadline = limits.elapsed + share * limits.remaining
         for turn, number in enumerate(waiting):
@@ -64,7 +69,7 @@ def solve_apart(
             seconds = (deadline - limits.elapsed) * len(columns) / sum(len(parts[n]) for n in waiting[turn:])
             own = replace(limits, seconds=min(limits.seconds, limits.elapsed + max(seconds, 0.5)), gap=gap)
             start = point[columns] if known[number] else None
-            describe = cache(partial(layout.part, inside, _rows_of(problem, inside)))
+            describe = cache(partial(structure.part, inside, _rows_of(problem, inside)))
             with closing(solve(part, describe, own, start, None if hint is None else hint[columns])) as rounds:
                 for found in rounds:
                     if found.status == "unbounded":
@@ -79,13 +84,13 @@ def solve_apart(
                             True,
                         )
                     if known.all():
-                        record.offer(point)
+                        state.offer(point)
                     total = math.inf if math.inf in bounds else float(bounds.sum())
-                    record.adopt(Iteration(found.kind, "no_plan", None, problem.sign * total, 0.0))
+                    state.adopt(Iteration(found.kind, "no_plan", None, problem.sign * total, 0.0))
                     if limits.elapsed > shown + 0.5:
                         shown = limits.elapsed
-                        yield record.iteration()
-            if record.finished:
+                        yield state.iteration()
+            if state.finished:
                 return
         share, gap, hint = 1.0, gap if waiting else gap / 10 or -1.0, None
 

@@ -10,14 +10,14 @@ from ..model import Model
 from ..model.campaign import MODE
 from ..model.linear import CONSTANT, constant, next_period, plus, term
 from ..model.pricing import MARKET
-from ..solve.search.layout import Reservoir
+from .structure import LotSizingSet
 
 _HOLDER = ["node", "product"]
 _MOST_PERIODS = 400
 
 
-def list_reservoirs(model: Model) -> tuple[Reservoir, ...]:
-    stocks, reservoirs = model.families.stocks, []
+def list_lot_sizing_sets(model: Model) -> tuple[LotSizingSet, ...]:
+    stocks, found = model.families.stocks, []
     outlets, limits = _outlets(model)
     usable = stocks.periods.select(*_HOLDER, "period", usable=pl.col("period") + ~pl.col("same_period_use"))
     final = stocks.periods.group_by(_HOLDER).agg(final=pl.max("period"))
@@ -34,8 +34,8 @@ def list_reservoirs(model: Model) -> tuple[Reservoir, ...]:
         for holder in sorted(parts[0]):
             if parts[0][holder].height <= _MOST_PERIODS:
                 periods, supply, drain = (part[holder] for part in parts)
-                reservoirs.append(_reservoir(len(model.problem.cost), periods, supply, drain, limits, switching))
-    return tuple(reservoirs)
+                found.append(_lot_sizing_set(len(model.problem.cost), periods, supply, drain, limits, switching))
+    return tuple(found)
 
 
 def _outlets(model: Model) -> tuple[pl.DataFrame, pl.DataFrame]:
@@ -100,14 +100,14 @@ def _switchings(model: Model) -> Iterator[_Switching]:
         yield _Switching(switches, pl.concat([on, held]), starts.join(again, on="set_up", how="anti"))
 
 
-def _reservoir(
+def _lot_sizing_set(
     size: int,
     periods: pl.DataFrame,
     inflow: pl.DataFrame,
     outflow: pl.DataFrame,
     limits: pl.DataFrame,
     switching: _Switching,
-) -> Reservoir:
+) -> LotSizingSet:
     def matrix(terms: pl.DataFrame, row: str, rows: int) -> csr_array:
         terms = terms.filter(pl.col(row) < rows)
         columns = terms["variable"].replace(CONSTANT, size).to_numpy()
@@ -127,7 +127,7 @@ def _reservoir(
     outlets = outflow.group_by("market", "product", "due").agg(since=pl.min("period"), to=pl.max("period"))
     outlets = outlets.sort("to", "market", "due").with_row_index("outlet")
     drained, taken = (frame.join(outlets, on=["market", "product", "due"]) for frame in (outflow, limits))
-    return Reservoir(
+    return LotSizingSet(
         matrix(kept, "period", count),
         matrix(inflow.filter(pl.col("switch").is_null()), "period", count),
         matrix(sources.join(switching.on, on="switch"), "source", sources.height),

@@ -10,10 +10,10 @@ from ..model import Model
 from ..model.builder import Block
 from ..model.pricing import BY_DELIVERY
 from ..solve.problem import OBJECTIVE, Flags, Floats, Problem
-from ..solve.search.approximate import convex_squares
-from ..solve.search.layout import NONE, Layout, Machine, Series
 from ..timescales.clock import instant
-from .reservoirs import list_reservoirs
+from .approximate import convex_squares
+from .lot_sizing_sets import list_lot_sizing_sets
+from .structure import NONE, Machine, ProblemStructure, Series
 
 _PATHS = ("set_up", "clean_up", "idle")
 _PATH_ROWS = ("campaign_flow", "machine_flow", "campaign_minimum", "campaign_maximum", "new_campaign")
@@ -21,7 +21,7 @@ _DECISIONS = ("shipment", "dispatch", "trips", "run", "batch", "making", "lots",
 _COARSE_PERIODS = 15
 
 
-def describe(model: Model) -> Layout:
+def describe(model: Model) -> ProblemStructure:
     blocks, size = model.builder.variable_blocks, len(model.problem.cost)
     owner, owners = np.full(size, NONE), _owners(model)
     for block in blocks.values():
@@ -40,13 +40,13 @@ def describe(model: Model) -> Layout:
         _series(model, model.builder.constraint_blocks, path_rows),
         _coarse_step(model),
     )
-    layout = Layout(*times, owner, _places(owners), level, paths, path_rows, machines)
+    structure = ProblemStructure(*times, owner, _places(owners), level, paths, path_rows, machines)
     if model.problem.integer.any() or len(model.problem.terms):
-        return replace(layout, reservoirs=list_reservoirs(model), relaxation=_relaxation(model))
-    return _with_feeders(model, layout)
+        return replace(structure, lot_sizing_sets=list_lot_sizing_sets(model), relaxation=_relaxation(model))
+    return _with_feeders(model, structure)
 
 
-def _with_feeders(model: Model, layout: Layout) -> Layout:
+def _with_feeders(model: Model, structure: ProblemStructure) -> ProblemStructure:
     stocks, stock, size = model.families.stocks, ["node", "product"], len(model.problem.cost)
     entries = pl.Series(np.bincount(model.problem.matrix.indices, minlength=size))
     sent = model.families.shipments.options.select("lane", variable="shipment")
@@ -58,7 +58,7 @@ def _with_feeders(model: Model, layout: Layout) -> Layout:
     # What arrives in the last period is in no balance there, and running backwards would come from nowhere.
     feeders &= entries.to_numpy() == 2
     fed[stocks.periods.join(inflow, on=stock, how="semi")["kept"].to_numpy()] = True
-    return replace(layout, feeders=feeders, fed=fed) if feeders.any() else layout
+    return replace(structure, feeders=feeders, fed=fed) if feeders.any() else structure
 
 
 def _relaxation(model: Model) -> Problem | None:

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse import csr_array
 
-from ..builder import Builder
-from ..problem import OBJECTIVE, Flags, Floats, Indices, Problem, Terms
-from .layout import Series
+from ..solve.builder import Builder
+from ..solve.problem import OBJECTIVE, Flags, Floats, Indices, Problem, Terms
+from .structure import Series
 
 _AROUND = np.array([-1, -1 / 4, -1 / 10, -1 / 25, -1 / 64, -1 / 250, 0, 1 / 250, 1 / 64, 1 / 25, 1 / 10, 1 / 4, 1])
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.sparse import csr_array
 
-from ..problem import Flags, Floats, Indices, Problem
+from ..solve.problem import Flags, Floats, Indices, Problem
 
 NONE = -1
 
@@ -64,7 +64,7 @@ class Series:
 
 
 @dataclass(frozen=True)
-class Reservoir:
+class LotSizingSet:
     """A stock that switched sources fill and limited outlets drain. Matrices have a last column for constants.
 
     kept      [period] -> what is left of earlier periods' supply when that period's own arrives
@@ -84,14 +84,14 @@ class Reservoir:
     outlet_from: Indices
     outlet_to: Indices
 
-    def part(self, chosen: Flags) -> "Reservoir":
+    def part(self, chosen: Flags) -> "LotSizingSet":
         columns = np.flatnonzero(np.append(chosen[: self.kept.shape[1] - 1], True))  # pyright: ignore
         matrices = {name: value[:, columns] for name, value in vars(self).items() if isinstance(value, csr_array)}
         return replace(self, **matrices)
 
 
 @dataclass(frozen=True)
-class Layout:
+class ProblemStructure:
     """`owner` is each column's machine, fleet or lane. `places` has an entry for each place that an owner touches.
 
     A `level` column follows from the others, or belongs to a market, and stays free in every neighbourhood.
@@ -110,28 +110,28 @@ class Layout:
     paths: Flags
     path_rows: Flags
     machines: tuple[Machine, ...] = ()
-    reservoirs: tuple[Reservoir, ...] = ()
+    lot_sizing_sets: tuple[LotSizingSet, ...] = ()
     relaxation: Problem | None = None
     feeders: Flags | None = None
     fed: Flags | None = None
 
-    def part(self, columns: Flags, rows: Flags) -> "Layout":
+    def part(self, columns: Flags, rows: Flags) -> "ProblemStructure":
         """For columns and rows that share nothing with the others."""
         number = np.append(np.cumsum(columns) - 1, NONE)
-        return Layout(
+        return ProblemStructure(
             *(self.columns.part(columns), self.rows.part(rows), self.step, self.owner[columns], self.places),
             *(self.level[columns], self.paths[columns], self.path_rows[rows]),
             tuple(each.renumbered(number) for each in self.machines if columns[each.runs[each.runs != NONE]].any()),
-            tuple(each.part(columns) for each in self.reservoirs if columns[each.first.indices.min()]),
+            tuple(each.part(columns) for each in self.lot_sizing_sets if columns[each.first.indices.min()]),
         )
 
-    def widened(self, problem: Problem) -> "Layout":
+    def widened(self, problem: Problem) -> "ProblemStructure":
         """For a problem with further columns and rows at the end, about which nothing is known."""
         width, height = len(problem.cost), len(problem.row_lower)
-        return Layout(
+        return ProblemStructure(
             *(self.columns.widened(width), self.rows.widened(height), self.step, _padded(self.owner, width, NONE)),
             *(self.places, _padded(self.level, width, True) & ~problem.integer, _padded(self.paths, width, False)),
-            *(_padded(self.path_rows, height, False), self.machines, self.reservoirs),
+            *(_padded(self.path_rows, height, False), self.machines, self.lot_sizing_sets),
         )
 
 

@@ -23,7 +23,7 @@ class EndlessRay(Exception):
     """The objective falls without end from any feasible point, if there is one."""
 
 
-class Record:
+class SolveState:
     """Values are those of `problem`: minimised, and scaled up if all costs are small."""
 
     def __init__(self, problem: Problem, limits: Limits, on_round: Callable[[], None] = lambda: None) -> None:

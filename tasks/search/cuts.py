@@ -12,22 +12,22 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
-from ..highs import load, point_of, solve_lp
-from ..problem import Floats, Problem
-from ..record import Record
-from .layout import Reservoir
+from ..solve.highs import load, point_of, solve_lp
+from ..solve.problem import Floats, Problem
+from ..solve.state import SolveState
+from .structure import LotSizingSet
 
 
 def with_cuts(
-    problem: Problem, parts: csr_array, reservoirs: tuple[Reservoir, ...], record: Record, deadline: float
+    problem: Problem, parts: csr_array, lot_sizing_sets: tuple[LotSizingSet, ...], state: SolveState, deadline: float
 ) -> Problem:
     """`problem` is a linear relaxation. `parts` maps each original column to those that sum to it here."""
-    highs, size = load(problem, record), len(problem.cost)
-    families = [_Family(reservoir, parts, np.append(problem.upper, 1.0)) for reservoir in reservoirs]
+    highs, size = load(problem, state), len(problem.cost)
+    families = [_Family(lot_set, parts, np.append(problem.upper, 1.0)) for lot_set in lot_sizing_sets]
     cuts, values = csr_array((0, size + 1)), [-np.inf] * 3
-    while solve_lp(highs, record) == "optimal":
+    while solve_lp(highs, state) == "optimal":
         values.append(highs.getObjectiveValue())
-        record.prove(values[-1])
+        state.prove(values[-1])
         point = np.append(point_of(highs), 1.0)
         found = [cut for family in families if time.monotonic() < deadline for cut in family.violated(point)]
         if not found or values[-1] - values[-4] < 2e-5 * abs(values[-1]):
@@ -50,19 +50,19 @@ def with_cuts(
 
 
 class _Family:
-    def __init__(self, reservoir: Reservoir, parts: csr_array, upper: Floats) -> None:
-        self.reservoir = reservoir
-        limits = csr_array(reservoir.limits @ parts).tocoo()
+    def __init__(self, lot_set: LotSizingSet, parts: csr_array, upper: Floats) -> None:
+        self.lot_set = lot_set
+        limits = csr_array(lot_set.limits @ parts).tocoo()
         self._outlet, self._room = limits.row, limits.data * upper[limits.col]
         count = len(limits.data)
         own = csr_array((limits.data, (np.arange(count), limits.col)), shape=(count, len(upper)))
-        blocks = reservoir.kept, reservoir.inflows, reservoir.first, reservoir.again, reservoir.outflows
+        blocks = lot_set.kept, lot_set.inflows, lot_set.first, lot_set.again, lot_set.outflows
         blocks = [_widened(block, len(upper)) for block in blocks] + [own]
         self._terms, self._ends = csr_array(vstack(blocks)), np.cumsum([len(block.indptr) - 1 for block in blocks])[:-1]
 
     def violated(self, point: Floats) -> list[csr_array]:
         """Each is a row whose product with a point, ending in 1, must not be negative."""
-        stock, weights = self.reservoir, []
+        stock, weights = self.lot_set, []
         kept, inflows, first, again, outflows, parts = np.split(self._terms @ point, self._ends)
         periods, due = np.arange(len(kept)), stock.outlet_to
         for start in periods:

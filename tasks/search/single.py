@@ -12,11 +12,11 @@ from ..model import Model
 from ..solve.methods import iterate
 from ..solve.problem import Floats, Problem
 from ..solve.progress import Limits, Rounds
-from ..solve.search import polished, search
+from .control import polished, search
 from .curved import solve_on_curves
 from .descent import Pricing
+from .describe import describe
 from .earlier import hint_from
-from .layout import describe
 from .step import Step
 
 
@@ -24,17 +24,17 @@ def optimise_one(
     case: Case, model: Model, limits: Limits, earlier: Plan | None, start: Floats | None
 ) -> Generator[Step, None, None]:
     problem, pricing = model.problem, Pricing.of(model)
-    layout, hint = cache(lambda: describe(model)), None if earlier is None else hint_from(model, earlier)
+    structure, hint = cache(lambda: describe(model)), None if earlier is None else hint_from(model, earlier)
 
     def solve(problem: Problem, limits: Limits, start: Floats | None) -> Rounds:
         if case.settings.method == "thesis":
             return polished(problem, iterate(problem, limits, "thesis", start))
         if problem is model.problem:
-            return polished(problem, search(problem, layout, limits, start, hint))
+            return polished(problem, search(problem, structure, limits, start, hint))
         if not pricing.decisions.any():  # only prices are hard, and the search knows nothing of those
             return polished(problem, iterate(problem, limits, start=start))
         wide = None if hint is None else np.append(hint, np.full(len(problem.cost) - len(hint), np.nan))
-        return search(problem, lambda: layout().widened(problem), limits, start, wide)
+        return search(problem, lambda: structure().widened(problem), limits, start, wide)
 
     rounds = solve_on_curves(pricing, limits, start, solve) if len(pricing.prices) else solve(problem, limits, start)
     with closing(rounds) as iterations:

@@ -9,28 +9,28 @@ import time
 import numpy as np
 from scipy.sparse import csr_array
 
-from ..highs import load, point_of, run, solve_lp
-from ..problem import Floats, Indices, Problem
-from ..record import Record
+from ..solve.highs import load, point_of, run, solve_lp
+from ..solve.problem import Floats, Indices, Problem
+from ..solve.state import SolveState
 from .approximate import breakpoints, coarsened, in_pieces, merged, restricted, softened
-from .layout import NONE, Layout
 from .paths import Path, moved
+from .structure import NONE, ProblemStructure
 
 _REMEMBERED_CUTS = 400
 
 
 class Campaigns:
-    def __init__(self, problem: Problem, layout: Layout, record: Record, seed: int) -> None:
-        self.record, self.layout, self.random = record, layout, np.random.default_rng(seed)
-        self.ticks = int(np.clip(max(len(machine.boundaries) - 1 for machine in layout.machines), 12, 720))
-        self.paths = [Path(machine, self.ticks) for machine in layout.machines]
-        edges = np.arange(0, 1, layout.step)
-        self._groups, rows = merged(layout.columns, edges), merged(layout.rows, edges)
+    def __init__(self, problem: Problem, structure: ProblemStructure, state: SolveState, seed: int) -> None:
+        self.state, self.structure, self.random = state, structure, np.random.default_rng(seed)
+        self.ticks = int(np.clip(max(len(machine.boundaries) - 1 for machine in structure.machines), 12, 720))
+        self.paths = [Path(machine, self.ticks) for machine in structure.machines]
+        edges = np.arange(0, 1, structure.step)
+        self._groups, rows = merged(structure.columns, edges), merged(structure.rows, edges)
         coarse = coarsened(problem, self._groups, rows)
         self.coarse = in_pieces(coarse, breakpoints(coarse))[0]
-        self._place = np.cumsum(layout.paths) - 1
-        self._values = _Valuation(self.coarse, self._groups[layout.paths], rows[layout.path_rows], record)
-        places = layout.places[[machine.owner for machine in layout.machines]]
+        self._place = np.cumsum(structure.paths) - 1
+        self._values = _Valuation(self.coarse, self._groups[structure.paths], rows[structure.path_rows], state)
+        places = structure.places[[machine.owner for machine in structure.machines]]
         self._near = csr_array(places @ places.T)
         self.best: tuple[float, Indices] = math.inf, np.full((len(self.paths), self.ticks), NONE)
 
@@ -39,13 +39,13 @@ class Campaigns:
 
     def seed_from_relaxation(self, deadline: float) -> None:
         """Cycles of several lengths, in which each mode gets the share of the time that the relaxation gives it."""
-        highs = load(self.coarse, self.record)
+        highs = load(self.coarse, self.state)
         highs.setOptionValue("solver", "ipx")
         highs.setOptionValue("run_crossover", "off")
-        if solve_lp(highs, self.record) != "optimal":
+        if solve_lp(highs, self.state) != "optimal":
             return
         point = point_of(highs)[self._groups]
-        use = point / np.maximum(self.record.problem.upper, 1e-9)
+        use = point / np.maximum(self.state.problem.upper, 1e-9)
         for attempt in range(30):
             if attempt > 2 and time.monotonic() > deadline:
                 break
@@ -57,7 +57,7 @@ class Campaigns:
         for ticks in np.array_split(np.arange(self.ticks), min(cycles, self.ticks)):
             span = ticks[0] / self.ticks, (ticks[-1] + 1) / self.ticks
             shares = np.array(
-                [use[made] @ _within(self.layout.columns.time[made], *span) for made in path.machine.batches]
+                [use[made] @ _within(self.structure.columns.time[made], *span) for made in path.machine.batches]
             )
             order = order[::-1]
             if shares.sum() > 1e-3:
@@ -120,8 +120,8 @@ def _within(times: Floats, start: float, end: float) -> Floats:
 class _Valuation:
     """The LP that is left once the paths are given. Each solve leaves a Benders cut, which spares hopeless ones."""
 
-    def __init__(self, problem: Problem, paths: Indices, path_rows: Indices, record: Record) -> None:
-        self.record, self._paths, self._free = record, paths, np.ones(len(problem.cost), bool)
+    def __init__(self, problem: Problem, paths: Indices, path_rows: Indices, state: SolveState) -> None:
+        self.state, self._paths, self._free = state, paths, np.ones(len(problem.cost), bool)
         self._free[paths] = False
         mixed = np.diff(problem.matrix[:, self._free].indptr) > 0
         # Rows on the paths alone that a path need not satisfy by itself, such as a firm schedule.
@@ -130,7 +130,7 @@ class _Valuation:
         self._extra = problem.matrix[extra][:, paths], problem.row_lower[extra], problem.row_upper[extra]
         self._effect, self._cost = problem.matrix[mixed][:, paths], problem.cost[paths]
         self._rest = softened(restricted(problem, self._free, np.zeros(len(problem.cost))))
-        self._highs = load(self._rest, record)
+        self._highs = load(self._rest, state)
         self._highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)
         self._used = np.zeros(int(mixed.sum()))
         self._slopes, self._levels = (
@@ -154,7 +154,7 @@ class _Valuation:
             len(rows), rows, (self._rest.row_lower - used)[rows], (self._rest.row_upper - used)[rows]
         )
         self._used = used
-        self.record.check()
+        self.state.check()
         highs.setOptionValue("objective_bound", cutoff - own)
         run(highs)
         status = highs.getModelStatus().name

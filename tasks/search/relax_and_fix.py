@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..problem import Flags, Floats, Problem
-from ..record import Record
+from ..solve.problem import Flags, Floats, Problem
+from ..solve.state import SolveState
 from .approximate import coarsened, convex_squares, merged
-from .layout import NONE, Layout
+from .structure import NONE, ProblemStructure
 from .subproblem import resolve
 
 WINDOW = 150
@@ -24,18 +24,18 @@ _TAIL = np.cumsum([2, 1, 1, 1.5, 2, 2, 3, 3, 4, 4, 6])
 
 
 @dataclass(frozen=True)
-class Rolling:
+class RelaxAndFix:
     """The `given` columns keep their values. Products are left out of the objective, and must be in no row."""
 
     problem: Problem
-    layout: Layout
+    structure: ProblemStructure
     given: Flags
-    record: Record
+    state: SolveState
 
     def complete(self, guide: Floats, wanted: Flags, window: int, seconds: float) -> Floats | None:
         """Makes the `wanted` columns whole. A window without a solution takes more and more of the past along."""
         problem, deadline, point = self.problem, time.monotonic() + seconds, guide
-        when = np.sort(self.layout.columns.time[wanted & ~self.given & (problem.lower < problem.upper)])
+        when = np.sort(self.structure.columns.time[wanted & ~self.given & (problem.lower < problem.upper)])
         edges = sorted({0.0, *when[window::window].tolist(), 1.0})
         at, back = 0, 0
         while at < len(edges) - 1:
@@ -50,31 +50,31 @@ class Rolling:
         return point
 
     def _solve(self, point: Floats, wanted: Flags, span: tuple[float, float, float], seconds: float) -> Floats | None:
-        (start, end, length), layout, times = span, self.layout, self.layout.columns.time
-        edges = end + layout.step * _TAIL
+        (start, end, length), structure, times = span, self.structure, self.structure.columns.time
+        edges = end + structure.step * _TAIL
         apart = replace(
-            layout.columns, number=np.where(self.given, np.arange(len(times)), layout.columns.number + len(times))
+            structure.columns, number=np.where(self.given, np.arange(len(times)), structure.columns.number + len(times))
         )
-        columns, rows = merged(apart, edges), merged(layout.rows, edges)
+        columns, rows = merged(apart, edges), merged(structure.rows, edges)
         convex = replace(self.problem, terms=self.problem.terms.where(convex_squares(self.problem)))
         # Recent flows may still change, since they were chosen for a future that was only relaxed.
-        recent = times >= start - min(length, layout.step)
-        free = np.bincount(columns, ~self.given & np.where(wanted, times >= start, recent | layout.level)) > 0
+        recent = times >= start - min(length, structure.step)
+        free = np.bincount(columns, ~self.given & np.where(wanted, times >= start, recent | structure.level)) > 0
         coarse = replace(coarsened(convex, columns, rows), integer=np.bincount(columns, wanted & (times < end)) > 0)
         values = np.bincount(columns, point) / np.bincount(columns)
-        found = resolve(coarse, free, values, self.record, seconds, feasible=False).point
+        found = resolve(coarse, free, values, self.state, seconds, feasible=False).point
         return None if found is None else found[columns]
 
 
-def lumpy(problem: Problem, layout: Layout) -> Flags:
+def lumpy(problem: Problem, structure: ProblemStructure) -> Flags:
     """The few dear decisions, such as a ship's sailings, if they stand out from many cheap ones.
 
     Short windows would put each of them off, in favour of a future in which half a ship can sail every day.
     """
-    undecided = problem.integer & ~layout.paths & (problem.lower < problem.upper) & (layout.owner != NONE)
-    counts = np.bincount(layout.owner[undecided], minlength=len(layout.places.indptr) - 1)
-    prices = np.bincount(layout.owner[undecided], problem.cost[undecided], len(counts)) / np.maximum(counts, 1)
+    undecided = problem.integer & ~structure.paths & (problem.lower < problem.upper) & (structure.owner != NONE)
+    counts = np.bincount(structure.owner[undecided], minlength=len(structure.places.indptr) - 1)
+    prices = np.bincount(structure.owner[undecided], problem.cost[undecided], len(counts)) / np.maximum(counts, 1)
     dearest = np.argsort(-prices, kind="stable")
     dear = (np.cumsum(counts[dearest]) <= _MOST_LUMPY) & (prices[dearest] > prices.max(initial=0) / 3)
-    chosen = undecided & np.isin(layout.owner, dearest[dear])
+    chosen = undecided & np.isin(structure.owner, dearest[dear])
     return chosen & (chosen.sum() <= undecided.sum() / 3)

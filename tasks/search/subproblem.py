@@ -8,9 +8,9 @@ from typing import Any
 import highspy
 import numpy as np
 
-from ..highs import load, point_of, run
-from ..problem import Flags, Floats, Problem
-from ..record import Record
+from ..solve.highs import load, point_of, run
+from ..solve.problem import Flags, Floats, Problem
+from ..solve.state import SolveState
 from .approximate import breakpoints, convex_squares, filled, in_pieces, restricted
 
 # A part is solved for its plan, not for its proof.
@@ -37,7 +37,7 @@ def without_products(problem: Problem, free: Flags, hold_left: bool) -> Flags:
 
 
 def resolve(
-    problem: Problem, free: Flags, point: Floats, record: Record, seconds: float, *, feasible: bool = True
+    problem: Problem, free: Flags, point: Floats, state: SolveState, seconds: float, *, feasible: bool = True
 ) -> Resolved:
     """The best values for the `free` columns. Chords lie above the squares, so every gain that it sees is real."""
     began = time.monotonic()
@@ -46,22 +46,22 @@ def resolve(
         return Resolved(point, True)
     own, points = point[free], breakpoints(part, point[free])
     linear, _ = in_pieces(part, points)
-    highs = load(linear, record, integers=bool(part.integer.any()))
+    highs = load(linear, state, integers=bool(part.integer.any()))
     allowance = (1e-6 if feasible else 2e-4) * abs(problem.value(point))
     for name, value in {**_QUICK, "mip_rel_gap": 0.0, "mip_abs_gap": max(allowance, 1e-6)}.items():
         highs.setOptionValue(name, value)
     if feasible and part.integer.any():
         start = filled(part, points, own)
         highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
-    record.check()
+    state.check()
     deadline = began + seconds
     # Without a plan to fall back on, the deadline only counts once there is one.
     highs.setOptionValue(
-        "time_limit", max(min(seconds if feasible else 10 * seconds + 10, record.limits.remaining), 0.05)
+        "time_limit", max(min(seconds if feasible else 10 * seconds + 10, state.limits.remaining), 0.05)
     )
 
-    def interrupt(_kind: int, _message: str, state: Any, reply: Any, _data: None) -> None:
-        reply.user_interrupt = state.mip_primal_bound < math.inf and time.monotonic() > deadline
+    def interrupt(_kind: int, _message: str, progress: Any, reply: Any, _data: None) -> None:
+        reply.user_interrupt = progress.mip_primal_bound < math.inf and time.monotonic() > deadline
 
     highs.setCallback(interrupt, None)  # pyright: ignore[reportArgumentType]
     highs.startCallback(highspy.cb.HighsCallbackType.kCallbackMipInterrupt)
@@ -74,11 +74,11 @@ def resolve(
     return Resolved(np.where(problem.integer, found.round(), found), finished)
 
 
-def settle(
-    problem: Problem, point: Floats, record: Record, *, hold_left: bool = True, within: Flags | None = None
+def solve_fixed_integers(
+    problem: Problem, point: Floats, state: SolveState, *, hold_left: bool = True, within: Flags | None = None
 ) -> Floats | None:
     """The best continuous values for the point's integers."""
     free = ~problem.integer if within is None else within & ~problem.integer
     free = without_products(problem, free, hold_left)
-    found = resolve(problem, free, point, record, record.limits.remaining).point
-    return found if found is not None and record.offer(found) else None
+    found = resolve(problem, free, point, state, state.limits.remaining).point
+    return found if found is not None and state.offer(found) else None

@@ -8,16 +8,16 @@ from contextlib import closing, suppress
 from dataclasses import replace
 from functools import cache, partial
 
-from ..methods import iterate
-from ..problem import Floats, Problem
-from ..progress import Limits, Rounds
-from ..record import EndlessRay, Finished, Record
-from ..screening import screened
-from .crew import run_jobs
+from ..solve.methods import iterate
+from ..solve.problem import Floats, Problem
+from ..solve.progress import Limits, Rounds
+from ..solve.screening import screened
+from ..solve.state import EndlessRay, Finished, SolveState
 from .jobs import SMALL, jobs_for, start_from_hint
-from .layout import Layout
 from .parts import independent_parts, solve_apart
-from .subproblem import settle
+from .structure import ProblemStructure
+from .subproblem import solve_fixed_integers
+from .workers import run_jobs
 
 _PLAIN_SECONDS = 2.5
 _PLAIN_LP = 200_000
@@ -25,7 +25,7 @@ _PLAIN_LP = 200_000
 
 def search(
     problem: Problem,
-    describe: Callable[[], Layout],
+    describe: Callable[[], ProblemStructure],
     limits: Limits,
     start: Floats | None = None,
     hint: Floats | None = None,
@@ -53,10 +53,10 @@ def polished(problem: Problem, rounds: Rounds) -> Rounds:
             yield found
     if found is None or found.point is None or not problem.integer.any() or problem.violation(found.point) < 1e-9:
         return
-    record = Record(problem, Limits(2.0, 0.0))
+    state = SolveState(problem, Limits(2.0, 0.0))
     with suppress(Finished):
-        settle(record.problem, found.point, record)
-    exact = record.iteration()
+        solve_fixed_integers(state.problem, found.point, state)
+    exact = state.iteration()
     if exact.objective is None or found.objective is None:
         return
     if problem.sign * (exact.objective - found.objective) <= 1e-4 + 1e-6 * abs(found.objective):
@@ -76,20 +76,24 @@ class _Stop(threading.Event):
 
 
 def _solve(
-    problem: Problem, describe: Callable[[], Layout], limits: Limits, start: Floats | None, hint: Floats | None
+    problem: Problem,
+    describe: Callable[[], ProblemStructure],
+    limits: Limits,
+    start: Floats | None,
+    hint: Floats | None,
 ) -> Rounds:
-    size, record = len(problem.cost), Record(problem, limits)
+    size, state = len(problem.cost), SolveState(problem, limits)
     is_lp = not problem.integer.any() and not len(problem.terms)
     if is_lp and size <= _PLAIN_LP:
         yield from iterate(problem, limits, start=start)
         return
     if start is not None:
-        record.offer(start)
+        state.offer(start)
     if size <= SMALL:
         if hint is not None and start is None:
             with suppress(Finished):
-                start_from_hint(record, describe(), hint, min(_PLAIN_SECONDS, limits.remaining / 4))
-                yield record.iteration()
+                start_from_hint(state, describe(), hint, min(_PLAIN_SECONDS, limits.remaining / 4))
+                yield state.iteration()
         # Starting two processes would take longer than most small problems do.
         brief = (
             limits
@@ -97,24 +101,24 @@ def _solve(
             else replace(limits, seconds=limits.elapsed + _PLAIN_SECONDS)
         )
         found, hint = None, None
-        with closing(iterate(problem, brief, start=record.point)) as rounds:
+        with closing(iterate(problem, brief, start=state.point)) as rounds:
             for found in rounds:
                 yield found
         if found is None or found.status not in ("feasible", "no_plan") or not limits.remaining:
             return
-        record.adopt(found)
+        state.adopt(found)
     if not limits.remaining:
-        yield record.iteration()
+        yield state.iteration()
         return
     parts = [] if is_lp else independent_parts(problem)
     try:
         if len(parts) > 1:
-            yield from solve_apart(problem, parts, describe(), record, hint, _solve)
+            yield from solve_apart(problem, parts, describe(), state, hint, _solve)
         else:
             cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
             jobs = [partial(job, hint=hint) for job in jobs_for(problem, describe, cores)]
-            yield from run_jobs(problem, record, jobs)
+            yield from run_jobs(problem, state, jobs)
     except EndlessRay:
-        yield from iterate(problem, limits, start=record.point)
+        yield from iterate(problem, limits, start=state.point)
         return
-    yield record.iteration()
+    yield state.iteration()

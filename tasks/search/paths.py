@@ -4,8 +4,8 @@ from bisect import bisect_left, bisect_right
 
 import numpy as np
 
-from ..problem import Floats, Indices
-from .layout import NONE, Machine
+from ..solve.problem import Floats, Indices
+from .structure import NONE, Machine
 
 
 class Path:

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..problem import Flags, Floats
-from ..record import Record
+from ..solve.problem import Flags, Floats
+from ..solve.state import SolveState
 from .approximate import convex_squares, tangent
-from .layout import NONE, Layout
-from .subproblem import resolve, settle, without_products
+from .structure import NONE, ProblemStructure
+from .subproblem import resolve, solve_fixed_integers, without_products
 
 _SMALL = 6000
 """Up to so many columns, all continuous ones stay free."""
@@ -29,14 +29,14 @@ class _Kind:
 
 
 class Neighbourhoods:
-    def __init__(self, record: Record, layout: Layout, seed: int) -> None:
-        self.record, self.layout, self.random = record, layout, np.random.default_rng(seed)
-        problem = record.problem
+    def __init__(self, state: SolveState, structure: ProblemStructure, seed: int) -> None:
+        self.state, self.structure, self.random = state, structure, np.random.default_rng(seed)
+        problem = state.problem
         self._open = problem.lower < problem.upper
         self._integer = problem.integer & self._open
-        self._times = layout.columns.time
+        self._times = structure.columns.time
         self._kinds = [_Kind("window", None, False), _Kind("fleet", 1, False), _Kind("neighbours", 3, False)]
-        if layout.machines:
+        if structure.machines:
             self._kinds += [_Kind("campaigns", None, True), _Kind("machine", 3, True)]
         self._kinds.append(_Kind("items", 0, True))
         self.seconds = 1.5
@@ -49,23 +49,23 @@ class Neighbourhoods:
             self.step()
 
     def step(self) -> None:
-        record, problem, began = self.record, self.record.problem, time.monotonic()
-        base, value, kind = record.point, record.value, self._choose()
+        state, problem, began = self.state, self.state.problem, time.monotonic()
+        base, value, kind = state.point, state.value, self._choose()
         if base is None:
             return
-        record.kind = kind.name
+        state.kind = kind.name
         hold_left = bool(self.random.integers(2))
         if self._products and self.random.random() < 1 / (1 + self._failed_slides):
             self._slide(base)
             return
         if self.random.random() < 0.04:
-            settle(problem, base, record, hold_left=hold_left)
+            solve_fixed_integers(problem, base, state, hold_left=hold_left)
             return
         seen = tangent(problem, base) if self._products and self.random.random() < 0.5 else problem
         free = without_products(seen, self._free(kind), hold_left)
-        part = resolve(seen, free, base, record, self.seconds)
+        part = resolve(seen, free, base, state, self.seconds)
         if seen is not problem and part.point is not None:
-            part = replace(part, point=settle(problem, part.point, record, within=free))
+            part = replace(part, point=solve_fixed_integers(problem, part.point, state, within=free))
         gain = 0.0 if part.point is None else max(0.0, value - problem.value(part.point))
         if part.point is not None and gain > 1e-9 * abs(value):
             self._keep(base, part.point, free, hold_left)
@@ -79,26 +79,26 @@ class Neighbourhoods:
 
     def _slide(self, point: Floats | None) -> None:
         """A few full steps along tangent planes. They leave a saddle, where holding one side of each product cannot."""
-        record, problem, before = self.record, self.record.problem, self.record.value
-        record.kind = "prices"
+        state, problem, before = self.state, self.state.problem, self.state.value
+        state.kind = "prices"
         for _ in range(4):
             if point is not None:
                 at = point * self.random.uniform(0.5, 1.5, len(point)) if self._failed_slides else point
                 flat = tangent(problem, at)
-                point = resolve(flat, without_products(flat, ~problem.integer, True), point, record, 30.0).point
+                point = resolve(flat, without_products(flat, ~problem.integer, True), point, state, 30.0).point
             if point is not None:
-                point = settle(problem, point, record, hold_left=bool(self.random.integers(2)))
-        self._failed_slides = 1 if record.value < before - 1e-4 * abs(before) else 2 * self._failed_slides + 4
+                point = solve_fixed_integers(problem, point, state, hold_left=bool(self.random.integers(2)))
+        self._failed_slides = 1 if state.value < before - 1e-4 * abs(before) else 2 * self._failed_slides + 4
 
     def _keep(self, base: Floats, found: Floats, free: Flags, hold_left: bool) -> None:
         """If the other worker moved the plan meanwhile, both changes are tried together."""
-        record, latest = self.record, self.record.point
-        if not record.offer(found, tolerance=1e-7):
-            settle(record.problem, found, record, hold_left=hold_left, within=free)
+        state, latest = self.state, self.state.point
+        if not state.offer(found, tolerance=1e-7):
+            solve_fixed_integers(state.problem, found, state, hold_left=hold_left, within=free)
         if latest is not None and latest is not base:
-            changed = (np.abs(latest - base) > 1e-9) | self.layout.level
+            changed = (np.abs(latest - base) > 1e-9) | self.structure.level
             joint = np.where(found != base, found, latest)
-            settle(record.problem, joint, record, hold_left=hold_left, within=free | changed)
+            solve_fixed_integers(state.problem, joint, state, hold_left=hold_left, within=free | changed)
 
     def _choose(self) -> _Kind:
         if fresh := [kind for kind in self._kinds if not kind.tries]:
@@ -108,8 +108,8 @@ class Neighbourhoods:
         return self._kinds[self.random.choice(len(rates), p=weights / weights.sum())]
 
     def _free(self, kind: _Kind) -> Flags:
-        layout, times = self.layout, self._times
-        movable = self._integer & (~layout.paths | kind.paths)
+        structure, times = self.structure, self._times
+        movable = self._integer & (~structure.paths | kind.paths)
         chosen = movable & self._owned(kind, movable if movable.any() else self._integer)
         when = np.sort(times[chosen])
         start, end, size = 0.0, 1.0, int(kind.size)
@@ -117,20 +117,20 @@ class Neighbourhoods:
             first = int(np.clip(self.random.integers(-size // 2, len(when) - size // 2), 0, len(when) - size))
             start, end = when[first], when[first + size - 1]
         free = chosen & (times >= start) & (times <= end)
-        margin = 1.0 if self._open.sum() <= _SMALL else layout.step * self.random.uniform(0.5, 3.0)
+        margin = 1.0 if self._open.sum() <= _SMALL else structure.step * self.random.uniform(0.5, 3.0)
         near = (times >= start - margin) & (times <= end + 1.5 * margin)
-        flows = ~self._integer & (near | layout.level) & (~layout.paths | kind.paths)
+        flows = ~self._integer & (near | structure.level) & (~structure.paths | kind.paths)
         return (free | flows) & self._open
 
     def _owned(self, kind: _Kind, movable: Flags) -> Flags:
         """Grows a group of owners through the places that they share."""
-        owner, places = self.layout.owner, self.layout.places
+        owner, places = self.structure.owner, self.structure.places
         if kind.owners is None or not movable.any():
             return np.ones(len(owner), bool)
         weights = np.bincount(owner[movable & (owner != NONE)], minlength=len(places.indptr) - 1).astype(float)
         near, group = np.sqrt(weights), []
         if kind.name == "machine":
-            near *= np.isin(np.arange(len(near)), [machine.owner for machine in self.layout.machines])
+            near *= np.isin(np.arange(len(near)), [machine.owner for machine in self.structure.machines])
         while near.sum() and (len(group) < kind.owners or weights[group].sum() < kind.size):
             group.append(int(self.random.choice(len(near), p=near / near.sum())))
             near = (places @ places[group].sum(axis=0) + 0.01) * (weights > 0)

@@ -17,27 +17,25 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import IO, Any
 
-from ..problem import Floats, Problem
-from ..progress import Iteration, Limits
-from ..record import FEASIBILITY, EndlessRay, Finished, Record
+from ..solve.problem import Floats, Problem
+from ..solve.progress import Iteration, Limits
+from ..solve.state import FEASIBILITY, EndlessRay, Finished, SolveState
 
-Job = Callable[[Record], None]
+Job = Callable[[SolveState], None]
 
 _PAUSE_SECONDS = 0.5
 
 
-def run_jobs(problem: Problem, record: Record, jobs: Sequence[Job]) -> Generator[Iteration, None, None]:
+def run_jobs(problem: Problem, state: SolveState, jobs: Sequence[Job]) -> Generator[Iteration, None, None]:
     """Until the gap is closed, a limit comes, or all jobs have ended. Raises `EndlessRay` as a method does."""
-    limits, inbox = record.limits, queue.SimpleQueue[tuple[_Worker, Any]]()
+    limits, inbox = state.limits, queue.SimpleQueue[tuple[_Worker, Any]]()
     workers: list[_Worker] = []
     try:
         for job in jobs:
             workers.append(_Worker(inbox))
-            workers[-1].send(
-                (replace(problem, names=(), row_names=()), limits.remaining, limits.gap, record.point, job)
-            )
-        working, shown, shown_at, failure = len(workers), (record.value, record.bound), -math.inf, None
-        while working and not record.finished:
+            workers[-1].send((replace(problem, names=(), row_names=()), limits.remaining, limits.gap, state.point, job))
+        working, shown, shown_at, failure = len(workers), (state.value, state.bound), -math.inf, None
+        while working and not state.finished:
             with suppress(queue.Empty):
                 sender, message = inbox.get(timeout=0.1)
                 if message is None:
@@ -47,28 +45,28 @@ def run_jobs(problem: Problem, record: Record, jobs: Sequence[Job]) -> Generator
                 elif isinstance(message, str):
                     failure = message
                 else:
-                    record.kind = message[0]
-                    _apply(record, *message[1:])
+                    state.kind = message[0]
+                    _apply(state, *message[1:])
                     for other in workers:
                         if other is not sender:
                             other.send(message)
-            if (record.value, record.bound) != shown and limits.elapsed > shown_at + _PAUSE_SECONDS:
-                yield record.iteration()
-                shown, shown_at = (record.value, record.bound), limits.elapsed
+            if (state.value, state.bound) != shown and limits.elapsed > shown_at + _PAUSE_SECONDS:
+                yield state.iteration()
+                shown, shown_at = (state.value, state.bound), limits.elapsed
         # The other jobs went on, so the fault costs no plan.
         if failure is not None:
-            yield record.iteration()
+            yield state.iteration()
             raise RuntimeError(f"a search process failed:\n{failure}")
     finally:
         for worker in workers:
             worker.end()
 
 
-def _apply(record: Record, point: Floats | None, bound: float) -> None:
+def _apply(state: SolveState, point: Floats | None, bound: float) -> None:
     """Without passing it on again."""
     if point is not None:
-        Record.offer(record, point)
-    Record.prove(record, bound)
+        SolveState.offer(state, point)
+    SolveState.prove(state, bound)
 
 
 class _Worker:
@@ -108,8 +106,8 @@ class _Worker:
         inbox.put((self, None))
 
 
-class _Shared(Record):
-    """A worker's record, which tells the parent of each gain."""
+class _Shared(SolveState):
+    """A worker's state, which tells the parent of each gain."""
 
     def __init__(self, problem: Problem, limits: Limits, pipe: IO[bytes]) -> None:
         super().__init__(problem, limits)
@@ -140,19 +138,19 @@ def serve() -> None:
     pipe = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
 
-    def listen(record: Record) -> None:
+    def listen(state: SolveState) -> None:
         with suppress(EOFError, pickle.UnpicklingError):
             while True:
-                _apply(record, *pickle.load(sys.stdin.buffer)[1:])
+                _apply(state, *pickle.load(sys.stdin.buffer)[1:])
         os._exit(0)
 
     try:
         problem, seconds, gap, start, job = pickle.load(sys.stdin.buffer)
-        record = _Shared(problem, Limits(seconds, gap), pipe)
+        state = _Shared(problem, Limits(seconds, gap), pipe)
         if start is not None:
-            Record.offer(record, start)
-        threading.Thread(target=listen, args=(record,), daemon=True).start()
-        job(record)
+            SolveState.offer(state, start)
+        threading.Thread(target=listen, args=(state,), daemon=True).start()
+        job(state)
     except (Finished, EOFError, BrokenPipeError, pickle.UnpicklingError):
         pass
     except EndlessRay as ray:

@@ -6,26 +6,26 @@ import time
 import numpy as np
 from scipy.sparse import csr_array
 
-from ..adaptive import solve_adaptive
-from ..highs import load, point_of, solve_lp, solve_milp
-from ..linear import solve_linear
-from ..problem import Floats, Indices, Problem
-from ..record import Record
+from ..solve.adaptive import solve_adaptive
+from ..solve.highs import load, point_of, solve_lp, solve_milp
+from ..solve.linear import solve_linear
+from ..solve.problem import Floats, Indices, Problem
+from ..solve.state import SolveState
 from .approximate import breakpoints, convex_squares, filled, in_pieces
 from .cuts import with_cuts
-from .layout import Layout
-from .subproblem import settle
+from .structure import ProblemStructure
+from .subproblem import solve_fixed_integers
 
 _INTERIOR_POINT_ROWS = 8000
 
 
-class Proof:
-    """Tangents stand in for the squares. Products need the layout's relaxation, or else the general method."""
+class DualBound:
+    """Tangents stand in for the squares. Products need the structure's relaxation, or else the general method."""
 
-    def __init__(self, record: Record, layout: Layout) -> None:
-        self.record, self.layout = record, layout
-        convex = convex_squares(record.problem).all()
-        self._convex = record.problem if convex else layout.relaxation and record.scaled(layout.relaxation)
+    def __init__(self, state: SolveState, structure: ProblemStructure) -> None:
+        self.state, self.structure = state, structure
+        convex = convex_squares(state.problem).all()
+        self._convex = state.problem if convex else structure.relaxation and state.scaled(structure.relaxation)
         self._exact = bool(convex)
         self._points = np.zeros((0, 0)) if self._convex is None else breakpoints(self._convex, pieces=8)
 
@@ -34,65 +34,63 @@ class Proof:
         if self._convex is None:
             return
         linear, _ = in_pieces(self._convex, self._points, below=True)
-        highs = load(linear, self.record)
+        highs = load(linear, self.state)
         if len(linear.row_lower) > _INTERIOR_POINT_ROWS:
             highs.setOptionValue("solver", "ipm")
-        outcome = solve_lp(highs, self.record)
+        outcome = solve_lp(highs, self.state)
         if outcome == "infeasible":
-            self.record.prove(math.inf)
+            self.state.prove(math.inf)
         if outcome == "optimal":
-            self.record.prove(highs.getObjectiveValue())
+            self.state.prove(highs.getObjectiveValue())
             around = breakpoints(self._convex, point_of(highs))[:, [1, 2, 3, 6, 9, 10, 11]]
             self._points = np.sort(np.hstack([self._points, around]))
 
     def strengthened(self) -> Problem | None:
         """The linear relaxation with its lot-sizing cuts."""
-        record, convex, reservoirs = self.record, self._convex, self.layout.reservoirs
+        state, convex, lot_sizing_sets = self.state, self._convex, self.structure.lot_sizing_sets
         if convex is None:
             return None
         linear, pieces = in_pieces(convex, self._points, below=True)
-        if not reservoirs:
+        if not lot_sizing_sets:
             return linear
-        parts = _parts(convex, pieces, reservoirs[0].kept.shape[1], len(linear.cost))  # pyright: ignore
-        return with_cuts(linear, parts, reservoirs, record, time.monotonic() + record.limits.remaining / 4)
+        parts = _parts(convex, pieces, lot_sizing_sets[0].kept.shape[1], len(linear.cost))  # pyright: ignore
+        return with_cuts(linear, parts, lot_sizing_sets, state, time.monotonic() + state.limits.remaining / 4)
 
     def lifted(self, point: Floats) -> Floats:
         """A plan as a point of that relaxation."""
-        return filled(self._convex or self.record.problem, self._points, point, below=True)
+        return filled(self._convex or self.state.problem, self._points, point, below=True)
 
     def branch(self, *, for_plans: bool) -> None:
         """Branch and bound, which takes over each better plan that the other jobs find."""
-        record = self.record
+        state = self.state
         if (self._exact or not for_plans) and (linear := self.strengthened()) is not None:
             self._search(linear, for_plans)
-        record.check()
-        (solve_adaptive if len(record.problem.terms) else solve_linear)(record)
+        state.check()
+        (solve_adaptive if len(state.problem.terms) else solve_linear)(state)
 
     def _search(self, linear: Problem, for_plans: bool) -> None:
-        record, problem, passed = self.record, self.record.problem, math.inf
+        state, problem, passed = self.state, self.state.problem, math.inf
 
         def better() -> Floats | None:
             nonlocal passed
-            if record.point is None or record.value >= passed:
+            if state.point is None or state.value >= passed:
                 return None
-            passed = record.value
-            return self.lifted(record.point)
+            passed = state.value
+            return self.lifted(state.point)
 
         def accept(point: Floats) -> None:
             point = point[: len(problem.cost)]
-            if not record.offer(point) or len(problem.terms):
-                settle(problem, np.where(problem.integer, point.round(), point), record)
+            if not state.offer(point) or len(problem.terms):
+                solve_fixed_integers(problem, np.where(problem.integer, point.round(), point), state)
 
         options = {} if for_plans else _ONLY_BOUNDS
         if len(linear.row_lower) > _INTERIOR_POINT_ROWS:
             options = options | {"mip_lp_solver": "ipm"}
-        record.kind = "tree"
-        gap = record.limits.gap / 2
-        milp = solve_milp(
-            linear, record, gap=gap, on_point=accept, on_bound=record.prove, better=better, options=options
-        )
-        if milp.outcome != "infeasible" or record.point is None:
-            record.prove(milp.bound)
+        state.kind = "tree"
+        gap = state.limits.gap / 2
+        milp = solve_milp(linear, state, gap=gap, on_point=accept, on_bound=state.prove, better=better, options=options)
+        if milp.outcome != "infeasible" or state.point is None:
+            state.prove(milp.bound)
 
 
 _ONLY_BOUNDS = {
