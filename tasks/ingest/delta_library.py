@@ -9,8 +9,10 @@ _UNSAFE_IN_A_PATH = re.compile(r"%[0-9a-fA-F]{2}|[][|\\\x00-\x1f]")
 _UNSAFE_IN_A_URL = re.compile(rf"{_UNSAFE_IN_A_PATH.pattern}|[#?]|//|/\.\.?(?=/|$)")
 _COLOURS = re.compile(r"\x1b\[[0-9;]*m")
 # Whatever its type, an error of the store can be told from one of the data only by its words.
-_FROM_THE_STORE = re.compile(r"Generic (S3|LocalFileSystem) error|Error performing \w+ http", re.IGNORECASE)
-_LASTING = re.compile(r"(status code: |status )(?!408|429)[34]\d\d|Permission denied|credential", re.IGNORECASE)
+_FROM_THE_STORE = re.compile(r"Error performing \w+ http|HTTP error|\(os error \d+\)")
+_LASTING = re.compile(
+    r"status code: (?!408|429)[34]\d\d|no such file|permission denied|(is|not) a directory", re.IGNORECASE
+)
 
 
 def unsafe_part(uri: str) -> str | None:

@@ -9,6 +9,7 @@ from collections.abc import Callable, Generator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from email.utils import parsedate_to_datetime
+from http import HTTPStatus
 from pathlib import Path
 
 from botocore.exceptions import BotoCoreError, ClientError
@@ -21,7 +22,8 @@ LEASE_SECONDS = 300.0
 RENEWAL_SECONDS = 30.0
 POLL_SECONDS = 5.0
 
-_SOMEBODY_WAS_FIRST = ("PreconditionFailed", "ConditionalRequestConflict", "NoSuchKey")
+_RENEWAL_TRIES = 3
+_SOMEBODY_WAS_FIRST = (HTTPStatus.PRECONDITION_FAILED, HTTPStatus.CONFLICT, HTTPStatus.NOT_FOUND)
 
 
 @dataclass(frozen=True)
@@ -78,9 +80,8 @@ class Lease:
                 self._note.write_text(self._token)
                 if self._put(holder):
                     return
-            else:
-                on_waiting()
-                time.sleep(POLL_SECONDS)
+            on_waiting()
+            time.sleep(POLL_SECONDS)
 
     def _renew_until(self, done: threading.Event) -> None:
         while not done.wait(RENEWAL_SECONDS) and not self.is_lost():
@@ -89,10 +90,13 @@ class Lease:
     def _renew(self) -> bool:
         with self._renewing:
             # A put that was refused may have been our own, repeated after its answer was lost. So look again.
-            while (holder := self._holder()) and holder.token == self._token:
+            for _ in range(_RENEWAL_TRIES):
+                holder = self._holder()
+                if holder is None or holder.token != self._token:
+                    return False
                 if self._put(holder):
                     return True
-            return False
+            raise OSError(f"cannot use the lock {self._url}: the store refuses to renew it")
 
     def _holder(self) -> _Holder | None:
         with self._faults():
@@ -116,7 +120,7 @@ class Lease:
             try:
                 self._client.put_object(**self._object, Body=body.encode(), **condition)
             except ClientError as error:
-                if error.response["Error"]["Code"] not in _SOMEBODY_WAS_FIRST:
+                if error.response["ResponseMetadata"]["HTTPStatusCode"] not in _SOMEBODY_WAS_FIRST:
                     raise
                 return False
         return True

@@ -48,7 +48,7 @@ def prune(
 
     def prune_table(table: str) -> set[str]:
         snapshot = lake.delta(table).snapshot()
-        if snapshot is None:
+        if snapshot is None or not snapshot.is_partitioned_by_run:  # somebody else's table
             return set()
         unlisted = set() if table == "runs" else snapshot.written_before(dead_since) - set(listed["run_id"])
         if not dry_run:

@@ -61,6 +61,14 @@ def test_a_path_that_delta_would_misread_is_an_error(tmp_path):
     assert "cannot be read from a path that holds '['" in error.reason
 
 
+def test_a_data_file_that_was_cut_short_is_bad_input(tmp_path):
+    write_deltalake(without_stocks(tmp_path) / "stocks", STOCKS)
+    [path] = tmp_path.glob("stocks/*.parquet")
+    path.write_bytes(path.read_bytes()[:100])
+
+    assert places(read_case(tmp_path).errors) == [("stocks", None, None)]
+
+
 @pytest.fixture
 def case_on_s3(tmp_path, s3_bucket, monkeypatch):
     # The library's own retries come first, and would take seconds.

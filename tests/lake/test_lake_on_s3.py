@@ -161,6 +161,13 @@ def test_a_machine_does_not_wait_for_the_lock_that_it_left_behind(machine, s3_mo
         assert not journal.lease.is_lost()
 
 
+def test_a_store_that_refuses_every_renewal_does_not_hang_the_run(machine, s3_mock):
+    s3_mock.refuse = lambda request: 412 if request.headers.get("If-Match") else None
+
+    with turn(machine("north")) as journal:
+        assert not journal.lease.is_lost()
+
+
 def test_a_run_that_lost_its_turn_publishes_no_plan(machine, s3_mock, bucket, prefect_api, monkeypatch):
     honest = pipeline.audit
 

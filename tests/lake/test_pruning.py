@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 from chainplan.flows import Lake
 from chainplan.tasks.publish.prune import expired, prune
-from deltalake import DeltaTable
+from deltalake import DeltaTable, write_deltalake
 from shop import as_run, shop_tables
 
 TWO_DAYS = 2 * 24 * 3600
@@ -60,6 +60,15 @@ def test_the_files_of_a_killed_write_go_once_no_writer_can_still_commit_them(lak
 
     assert [path.exists() for path in (*killed, *at_work)] == [False, False, False, True, True]
     assert lake.table("sales", "new").height == 3
+
+
+def test_somebody_elses_table_of_the_same_name_is_left_alone(lake, tmp_path):
+    write_deltalake(tmp_path / "periods", pl.DataFrame({"month": [1]}))
+    write_deltalake(tmp_path / "periods", pl.DataFrame({"month": [2]}), mode="overwrite")
+
+    prune(lake, None, 1, None, grace_hours=0)
+
+    assert pl.read_delta(str(tmp_path / "periods"), version=0)["month"].to_list() == [1]
 
 
 @pytest.mark.parametrize("status", ["refused", "cancelled", "failed"])
