@@ -1,14 +1,16 @@
-"""The public Python API. Its names load on first use, so commands that need no Prefect start fast."""
+"""The public Python API. Its classes load on first use, so commands that need no Prefect start fast."""
 
 import os
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+# Not on first use: a later import of the module `plan` would take this name from the function.
+from .api import plan
+
 if TYPE_CHECKING:
     from ..schemas.case import InvalidCase
     from ..tasks.publish import Lake, LakeError
-    from .api import plan
-    from .result import PlanResult
+    from .run.result import PlanResult
 
 __all__ = ["InvalidCase", "Lake", "LakeError", "PlanResult", "plan"]
 
@@ -16,8 +18,7 @@ _HOMES = {
     "InvalidCase": "..schemas.case",
     "Lake": "..tasks.publish",
     "LakeError": "..tasks.publish",
-    "PlanResult": ".result",
-    "plan": ".api",
+    "PlanResult": ".run.result",
 }
 
 # Prefect reports usage unless these are set before it is imported.

@@ -1,21 +1,18 @@
-"""Runs the pipeline as a Prefect flow. Nothing heavy is imported until the server is on its way."""
+"""The public functions."""
 
-import gc
 import os
 import signal
 from collections.abc import Mapping, Sequence
-from contextlib import nullcontext
 from datetime import date
 from typing import TYPE_CHECKING, Any
 
-from .nightly_roll import rolling
-from .progress import Progress
-from .request import Request
-from .server import prefect_server, quiet_console
-from .signals import Stop
+from .plan import attempt
+from .run.request import Request
+from .run.rolling import rolling
+from .run.signals import Stop
 
 if TYPE_CHECKING:
-    from .result import PlanResult
+    from .run.result import PlanResult
 
 
 def plan(
@@ -55,56 +52,3 @@ def plan(
     if result.status == "invalid":
         raise InvalidCase(result.errors, result.warnings)
     return result
-
-
-def attempt(request: Request) -> "PlanResult":
-    """One run, whose status says how it ended. Raises only if the lake or the Prefect server cannot be used."""
-    progress = Progress(request.progress)
-    with progress.ticking():
-        progress.stage("Starting")
-        with prefect_server(meanwhile=lambda: _import_stages(request)):
-            from prefect.context import FlowRunContext, TaskRunContext
-
-            with nullcontext() if FlowRunContext.get() or TaskRunContext.get() else quiet_console():
-                return _as_flow(request, progress)
-
-
-def _import_stages(request: Request) -> None:
-    collecting = gc.isenabled()
-    gc.disable()  # imports make millions of objects and little garbage
-    try:
-        from ..schemas.case import Case
-        from . import pipeline  # noqa: F401
-
-        if request.expectations and not isinstance(request.case, Case):
-            import great_expectations  # noqa: F401
-    finally:
-        if collecting:
-            gc.enable()
-
-
-def _as_flow(request: Request, progress: Progress) -> "PlanResult":
-    from prefect import flow
-
-    from .cancellation import final_state
-    from .pipeline import plan_and_publish
-
-    results: list[PlanResult] = []
-
-    # Tables neither enter nor leave through Prefect, which would walk through them and copy them to its server.
-    # The parameters are there for its UI.
-    @flow(name="plan", persist_result=False, retries=0)
-    def plan_flow(case: str | None, out: str | None, scenario: str | None) -> Any:
-        results.append(result := plan_and_publish(request, progress))
-        return final_state(result, f"run {result.run_id} is {result.status}. {result.run['message'] or ''}".strip())
-
-    try:
-        state = plan_flow(request.source, request.out and os.fspath(request.out), request.scenario, return_state=True)
-    except Exception as fault:
-        if not results:
-            raise
-        progress.say(f"warning: Prefect could not record the end of the run: {fault}")
-    else:
-        if not results:
-            state.result()
-    return results[0]

@@ -7,14 +7,13 @@ from typing import Any
 from prefect import flow, get_client
 from prefect.runtime import flow_run
 
-from .api import attempt
-from .cancellation import final_state
 from .cli.printing import plain
-from .nightly_retention import apply_retention
-from .nightly_roll import rolling
-from .request import Request
-from .result import PlanResult
-from .signals import Stop
+from .plan import attempt
+from .run.cancellation import final_state
+from .run.request import Request
+from .run.result import PlanResult
+from .run.rolling import rolling
+from .run.signals import Stop
 
 FLOW = "chainplan"
 LABEL = "chainplan."
@@ -64,8 +63,24 @@ def nightly(
         client.update_flow_run_labels(flow_run.id, labels)
     verdict = _verdict(result)
     print(plain(f"{datetime.now():%Y-%m-%d %H:%M} {verdict}"), flush=True)
-    apply_retention(result, out, keep, keep_days)
+    _apply_retention(result, out, keep, keep_days)
     return final_state(result, verdict)
+
+
+def _apply_retention(result: PlanResult, out: str, keep: int | None, days: int | None) -> None:
+    """A night without a plan removes nothing, and a fault here costs no plan: the next night tries again."""
+    if not result.has_plan or (keep is None and days is None):
+        return
+    if min(keep or 0, days or 0) < 0:
+        print("warning: old runs were not removed: keep and keep_days cannot be negative", flush=True)
+        return
+    from ..tasks.publish import Lake, LakeError
+    from ..tasks.publish.task import prune_lake
+
+    try:
+        prune_lake(Lake(out), result.run["name"], keep, days, scenarios=False)
+    except (OSError, LakeError) as fault:
+        print(plain(f"warning: old runs were not removed: {fault}"), flush=True)
 
 
 def _verdict(result: PlanResult) -> str:

@@ -19,15 +19,15 @@ from ..tasks.publish.task import open_lake, publish
 from ..tasks.solve.progress import Limits
 from ..tasks.timescales.task import map_time
 from ..tasks.validate.task import validate
-from .artifacts import leave_artifacts
-from .cancellation import is_cancelled
-from .progress import Progress
-from .quality import target_gap
-from .record import Record
-from .request import Request
-from .result import PlanResult
+from .run.artifacts import leave_artifacts
+from .run.cancellation import is_cancelled
+from .run.progress import Progress
+from .run.quality import target_gap
+from .run.record import Record
+from .run.request import Request
+from .run.result import PlanResult
+from .run.signals import stopping_on_signals
 from .search import Search
-from .signals import stopping_on_signals
 
 _EXPLAIN_SECONDS = (5.0, 15.0)
 _EXPLAIN_SHARE = 0.2

@@ -13,15 +13,15 @@ from ..tasks.publish import Lake, lake_tables
 from ..tasks.publish.task import publish
 from ..tasks.scenarios import BASE, Change, apply_changes, compare
 from ..tasks.validate import validate
-from .api import attempt
-from .artifacts import artifact_key, leave_table
-from .nightly_roll import Prepare
-from .progress import Progress
-from .record import Record
-from .request import Prepared, Request
-from .result import PlanResult
-from .scenarios_workers import Workers
+from .plan import attempt
+from .run.artifacts import artifact_key, leave_table
+from .run.progress import Progress
+from .run.record import Record
+from .run.request import Prepared, Request
+from .run.result import PlanResult
+from .run.rolling import Prepare
 from .server import prefect_server, quiet_console
+from .server.workers import Workers
 
 
 @dataclass(frozen=True)

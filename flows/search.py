@@ -12,8 +12,8 @@ from ..tasks.search.task import iterate
 from ..tasks.solve.problem import Floats
 from ..tasks.solve.progress import Limits
 from ..tasks.timescales import Timeline
-from .progress import Progress
-from .record import Record
+from .run.progress import Progress
+from .run.record import Record
 
 
 class Search:

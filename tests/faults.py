@@ -40,8 +40,8 @@ def signal_at(place, calls, number):
 
 
 def killed_run(case, lake, place, calls, settings):
-    from chainplan.flows.api import attempt
-    from chainplan.flows.request import Request
+    from chainplan.flows.plan import attempt
+    from chainplan.flows.run.request import Request
 
     signal_at(place, calls, signal.SIGKILL)
     attempt(Request(case, lake, settings=settings, expectations=False, report=True))
@@ -50,7 +50,7 @@ def killed_run(case, lake, place, calls, settings):
 def terminated_night(case, lake, place):
     """Exits with 1 if the flow run fails."""
     from chainplan.flows import nightly
-    from chainplan.flows.request import Request
+    from chainplan.flows.run.request import Request
 
     nightly.Request = lambda *args, **kwargs: Request(*args, **kwargs, expectations=False, explain=False)
     signal_at(place, 1, signal.SIGTERM)
@@ -59,7 +59,7 @@ def terminated_night(case, lake, place):
 
 def terminated_plan(case, lake):
     from chainplan.flows import api, plan
-    from chainplan.flows.request import Request
+    from chainplan.flows.run.request import Request
 
     api.Request = lambda *args, **kwargs: Request(*args, **kwargs, expectations=False)
     signal_at("chainplan.flows.pipeline:audit", 1, signal.SIGTERM)

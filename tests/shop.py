@@ -8,9 +8,9 @@ from datetime import UTC, datetime, timedelta
 
 import polars as pl
 from cases import make_case, write_case
-from chainplan.flows.progress import Progress
-from chainplan.flows.record import Record
-from chainplan.flows.request import Request
+from chainplan.flows.run.progress import Progress
+from chainplan.flows.run.record import Record
+from chainplan.flows.run.request import Request
 from chainplan.tasks.audit import audit
 from chainplan.tasks.solve.progress import Iteration
 from planning import solve_case

@@ -102,7 +102,7 @@ def _runs(args: argparse.Namespace) -> int:
 
 def _show(args: argparse.Namespace) -> int:
     from ...schemas.case import Finding
-    from ..summary import SUMMARY_TABLES, summarise
+    from ..run.summary import SUMMARY_TABLES, summarise
 
     lake = _lake(args)
     run = lake.find(args.run, args.name)

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ...schemas.problems import UsageError
-from ..nightly_roll import rolling
+from ..run.rolling import rolling
 from .options import EXIT_CODES, add_as_of, add_json, add_lake, add_limits, limits, print_json, whole_number
 from .printing import plain
 from .run import add_case, add_roll_forward, add_settings
@@ -64,9 +64,9 @@ def _serve(args: argparse.Namespace) -> int:
     from ...tasks.publish import Lake
     from ...tasks.validate import validate
     from ..nightly import FLOW
-    from ..nightly_deployment import deployment_name, schedule_of, serve
-    from ..nightly_server import lasting_server
-    from ..signals import unwinding_on_sigterm
+    from ..run.signals import unwinding_on_sigterm
+    from ..server.deployment import deployment_name, schedule_of, serve
+    from ..server.lasting import lasting_server
 
     # A mistake shows now, and not in the night.
     rolling(args.roll_forward, args.carry)
@@ -100,8 +100,8 @@ def _serve(args: argparse.Namespace) -> int:
 
 
 def _trigger(args: argparse.Namespace) -> int:
-    from ..nightly_deployment import outcome, trigger, wait_for
-    from ..nightly_server import serving_server
+    from ..server.deployment import outcome, trigger, wait_for
+    from ..server.lasting import serving_server
 
     given = {"case": args.case and _located(args.case), "as_of": args.as_of and args.as_of.isoformat()}
     waits = args.wait or args.timeout is not None

@@ -9,12 +9,12 @@ from importlib.resources import files
 from typing import TYPE_CHECKING, Any
 
 from ...schemas.problems import UsageError
-from ..nightly_roll import CARRIED, rolling
+from ..run.rolling import CARRIED, rolling
 from .options import EXIT_CODES, add_as_of, add_json, add_lake, add_limits, add_run, limits, print_json
 from .printing import plain
 
 if TYPE_CHECKING:
-    from ..result import PlanResult
+    from ..run.result import PlanResult
 
 _EXAMPLES = "chainplan.data"
 
@@ -111,8 +111,8 @@ def overrides(args: argparse.Namespace) -> dict[str, Any]:
 
 
 def _plan(args: argparse.Namespace, case: Any, **options: Any) -> int:
-    from ..api import attempt
-    from ..request import Request
+    from ..plan import attempt
+    from ..run.request import Request
 
     if args.scenario is not None and not args.scenario.strip():
         raise UsageError("--scenario needs a name")

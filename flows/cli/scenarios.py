@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..nightly_roll import rolling
+from ..run.rolling import rolling
 from .options import EXIT_CODES, add_as_of, add_json, add_lake, add_limits, print_json
 from .printing import plain, print_table
 from .run import add_case, add_roll_forward, add_settings, overrides
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     import polars as pl
 
     from ...tasks.publish import Lake
-    from ..result import PlanResult
+    from ..run.result import PlanResult
     from ..scenarios import Variant
 
 _FAULTS = ("failed", "invalid")
@@ -47,7 +47,7 @@ def _scenarios(args: argparse.Namespace) -> int:
     from ...tasks.publish import Lake
     from ...tasks.scenarios import BASE, read_scenarios
     from ..scenarios import checked_variants, plan_scenarios
-    from ..scenarios_workers import Cluster, Processes
+    from ..server.workers import Cluster, Processes
 
     prepare, lake = rolling(args.roll_forward, args.carry), Lake(args.lake)
     lake.keep_apart_from(args.case)

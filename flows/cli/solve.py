@@ -5,8 +5,8 @@ import sys
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
-from ..quality import refusal, target_gap
-from ..signals import stopping_on_signals
+from ..run.quality import refusal, target_gap
+from ..run.signals import stopping_on_signals
 from .options import EXIT_CODES, add_json, add_limits, limits, print_json
 from .printing import plain
 

@@ -98,7 +98,7 @@ def test_a_damaged_database_is_bypassed_and_the_server_ends_with_a_killed_parent
 
 
 def test_the_quick_way_to_a_first_database_works_with_this_release_of_prefect(tmp_path, start):
-    script = "from chainplan.flows.server_database import create_if_missing; create_if_missing()"
+    script = "from chainplan.flows.server.database import create_if_missing; create_if_missing()"
     creation = start(command=[sys.executable, "-c", script], environment={"PREFECT_HOME": str(tmp_path)})
 
     assert creation.wait(PATIENCE) == 0, creation.stderr.read()

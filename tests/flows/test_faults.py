@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import pytest
 from chainplan.flows import Lake, pipeline, search
-from chainplan.flows.api import attempt
-from chainplan.flows.progress import Progress
-from chainplan.flows.request import Prepared, Request
+from chainplan.flows.plan import attempt
+from chainplan.flows.run.progress import Progress
+from chainplan.flows.run.request import Prepared, Request
 from chainplan.tasks import stage
 from chainplan.tasks.publish import delta
 from chainplan.tasks.roll.last_plan import read_last_plan

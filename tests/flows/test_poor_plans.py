@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 import pytest
 from chainplan.flows import Lake, plan, search
-from chainplan.flows.quality import caution, refusal
+from chainplan.flows.run.quality import caution, refusal
 from chainplan.tasks.ingest import as_inputs
 from chainplan.tasks.roll.last_plan import read_last_plan
 from chainplan.tasks.solve.progress import Iteration

@@ -6,8 +6,8 @@ import polars as pl
 import pyarrow as pa
 import pytest
 from chainplan.flows import InvalidCase, Lake, plan
-from chainplan.flows.api import attempt
-from chainplan.flows.request import Request
+from chainplan.flows.plan import attempt
+from chainplan.flows.run.request import Request
 from prefect import flow, get_client
 from prefect.client.schemas.filters import ArtifactFilter, FlowRunFilter
 from prefect.runtime import flow_run
@@ -89,3 +89,9 @@ def test_the_command_line_imports_nothing_heavy_until_it_is_needed():
     loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.split()
 
     assert not {"prefect", "polars", "great_expectations", "pyomo", "deltalake"} & set(loaded)
+
+
+def test_the_public_name_plan_is_the_function_although_a_module_has_that_name_too():
+    import chainplan.flows.plan
+
+    assert chainplan.flows.plan is chainplan.flows.api.plan

@@ -2,8 +2,8 @@ from datetime import UTC, datetime
 
 import polars as pl
 from chainplan.flows import Lake
-from chainplan.flows.api import attempt
-from chainplan.flows.request import Request
+from chainplan.flows.plan import attempt
+from chainplan.flows.run.request import Request
 from shop import shop_case
 
 

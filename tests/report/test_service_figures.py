@@ -1,7 +1,7 @@
 """Every unit that reaches a market is accounted for in the summary."""
 
 import pytest
-from chainplan.flows.summary import SUMMARY_TABLES, summarise
+from chainplan.flows.run.summary import SUMMARY_TABLES, summarise
 from chainplan.schemas.lake import SCHEMAS
 from report.bakery import bakery, overdelivered
 from shop import shop_tables

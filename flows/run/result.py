@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pyarrow as pa
 
-from ..schemas.case import Finding
-from ..schemas.lake import PLANNED, Run
+from ...schemas.case import Finding
+from ...schemas.lake import PLANNED, Run
 
 
 @dataclass(frozen=True)

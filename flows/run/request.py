@@ -8,10 +8,10 @@ from datetime import date
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from ..schemas.case import Case, Finding
-    from ..schemas.plan import Plan
-    from ..tasks.ingest import RawCase
-    from ..tasks.publish import Lake
+    from ...schemas.case import Case, Finding
+    from ...schemas.plan import Plan
+    from ...tasks.ingest import RawCase
+    from ...tasks.publish import Lake
 
 
 @dataclass(frozen=True)

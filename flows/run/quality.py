@@ -3,9 +3,9 @@
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from ..schemas.case import Case
-    from ..schemas.lake import Run
-    from ..schemas.plan import Plan
+    from ...schemas.case import Case
+    from ...schemas.lake import Run
+    from ...schemas.plan import Plan
 
 _POOR_GAP = 0.25
 _NOISE = 1e-6

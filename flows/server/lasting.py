@@ -8,8 +8,8 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 from prefect.settings import PREFECT_API_URL, PREFECT_UI_URL, get_current_settings, temporary_settings
 
-from ..schemas.problems import UsageError
-from .server import HOST, bypass_proxies, child_server, configured_url, drain, reachable
+from ...schemas.problems import UsageError
+from . import HOST, bypass_proxies, child_server, configured_url, drain, reachable
 
 USUAL_PORT = 4200
 

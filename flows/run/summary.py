@@ -7,9 +7,9 @@ from zoneinfo import ZoneInfo
 
 import polars as pl
 
-from ..schemas.lake import PLANNED, Run, holds_plan
-from ..tasks.report.packing import NOISE
-from ..tasks.report.service import market_totals
+from ...schemas.lake import PLANNED, Run, holds_plan
+from ...tasks.report.packing import NOISE
+from ...tasks.report.service import market_totals
 
 SUMMARY_TABLES = ("ledger", "sales", "shortages", "conflicts")
 

@@ -3,13 +3,13 @@
 from collections.abc import Callable, Collection
 from typing import TYPE_CHECKING
 
-from ..schemas.problems import UsageError
+from ...schemas.problems import UsageError
 from .request import Prepared
 
 if TYPE_CHECKING:
-    from ..schemas.case import Case
-    from ..tasks.ingest import RawCase
-    from ..tasks.publish import Lake
+    from ...schemas.case import Case
+    from ...tasks.ingest import RawCase
+    from ...tasks.publish import Lake
 
 CARRIED = ("stock", "receipts", "vehicles", "machines", "backlog", "prices")
 """The kinds of opening state."""
@@ -29,7 +29,7 @@ def rolling(roll_forward: bool, carry: Collection[str] = ()) -> Prepare | None:
 
 
 def _from_last_plan(raw: "RawCase | None", case: "Case", lake: "Lake", carry: Collection[str]) -> Prepared:
-    from ..tasks.roll.task import read_last_plan, roll_forward
+    from ...tasks.roll.task import read_last_plan, roll_forward
 
     assert raw is not None, "only the case as it was read shows which cells are empty"
     run_id, last = read_last_plan(lake, case.settings)

@@ -15,8 +15,8 @@ from prefect.context import SettingsContext, get_settings_context
 from prefect.settings import PREFECT_API_URL
 from prefect.task_runners import ProcessPoolTaskRunner
 
-from ..schemas.problems import UsageError
-from .server import HOST, quiet_console
+from ...schemas.problems import UsageError
+from . import HOST, quiet_console
 
 _SECONDS_TO_CONNECT = 15
 _FOR_THE_WORKERS_LIFE = ExitStack()

@@ -11,13 +11,13 @@ from typing import Any
 
 import polars as pl
 
-from ..schemas.case import Case, Finding, InvalidCase
-from ..schemas.lake import FORMAT_VERSION, PLANNED, SCHEMAS, Run, conform
-from ..schemas.plan import Plan
-from ..tasks.audit import Audit
-from ..tasks.ingest import as_inputs
-from ..tasks.publish import input_hash, lake_tables
-from ..tasks.solve.progress import Iteration
+from ...schemas.case import Case, Finding, InvalidCase
+from ...schemas.lake import FORMAT_VERSION, PLANNED, SCHEMAS, Run, conform
+from ...schemas.plan import Plan
+from ...tasks.audit import Audit
+from ...tasks.ingest import as_inputs
+from ...tasks.publish import input_hash, lake_tables
+from ...tasks.solve.progress import Iteration
 from .progress import Progress
 from .quality import caution, refusal
 from .request import Request

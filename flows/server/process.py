@@ -8,8 +8,8 @@ import threading
 from contextlib import suppress
 from typing import Any
 
-from .server import HOST, migration_lock
-from .server_database import create_if_missing
+from . import HOST, migration_lock
+from .database import create_if_missing
 
 _SECONDS_TO_FINISH = 4.0
 _PAUSE = 0.05

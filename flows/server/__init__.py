@@ -12,7 +12,7 @@ from contextlib import AbstractContextManager, ExitStack, contextmanager
 from typing import Any
 from urllib.request import getproxies
 
-from .signals import unwinding_on_sigterm
+from ..run.signals import unwinding_on_sigterm
 
 HOST = "127.0.0.1"
 
@@ -128,7 +128,7 @@ def child_server(settings: Mapping[str, str], port: int | None = None) -> Genera
     with (
         tempfile.TemporaryFile("w+", errors="replace") as log,
         subprocess.Popen(
-            [sys.executable, "-P", "-m", f"{__package__}.server_process", *([] if port is None else [str(port)])],
+            [sys.executable, "-P", "-m", f"{__package__}.process", *([] if port is None else [str(port)])],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=log,
