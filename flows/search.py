@@ -18,7 +18,9 @@ from .run.record import Record
 
 class Search:
     def __init__(self, record: Record, journal: Journal | None, progress: Progress) -> None:
-        self._record, self._journal, self._progress = record, journal, progress
+        self._record = record
+        self._journal = journal
+        self._progress = progress
         killed = journal.recover() if journal else None
         same = killed and all(killed.run[key] == record.run[key] for key in ("input_hash", "version"))
         self._killed = killed if same else None
@@ -28,7 +30,8 @@ class Search:
 
     def run(self, case: Case, timeline: Timeline, model: Model, limits: Limits, earlier: Plan | None) -> Step:
         """The last step, which is the answer."""
-        rows, columns = len(model.problem.row_lower), len(model.problem.cost)
+        rows = len(model.problem.row_lower)
+        columns = len(model.problem.cost)
         integers = int(model.problem.integer.sum())
         self._progress.stage(f"Solving {columns:,} variables ({integers:,} whole) and {rows:,} constraints")
         # With further objectives to come, a closed gap does not end the search.
@@ -55,13 +58,15 @@ class Search:
         return best
 
     def _resumed(self, model: Model, limits: Limits, enough: float) -> Step | None:
-        killed, record = self._killed, self._record
+        killed = self._killed
+        record = self._record
         if killed is None or killed.point is None or killed.point.shape != model.problem.cost.shape:
             return None
         last = killed.iterations[-1]
         self._progress.say(f"Resuming run {killed.run['run_id']} after its iteration {last['iteration']}")
         record.run["parent_run_id"] = record.run["parent_run_id"] or killed.run["run_id"]
-        record.iterations, self._seconds_before = list(killed.iterations), last["seconds"]
+        record.iterations = list(killed.iterations)
+        self._seconds_before = last["seconds"]
         step = Step("resume", "feasible", last["objective"], last["bound"], limits.elapsed, killed.point, model)
         self._keep(step := _judged(step, enough))
         return step
@@ -75,7 +80,8 @@ class Search:
 
     def _checkpoint(self, point: Floats | None) -> None:
         # Put back only if it worked: one warning about a full disk is enough.
-        journal, self._journal = self._journal, None
+        journal = self._journal
+        self._journal = None
         if journal:
             with self._record.surviving("saving a checkpoint"):
                 journal.save(Checkpoint(self._record.run, self._record.iterations, point))

@@ -20,21 +20,28 @@ def convex_squares(problem: Problem) -> Flags:
 
 def restricted(problem: Problem, free: Flags, point: Floats) -> Problem:
     """Over the `free` columns, with the others held at the point. Rows without a free column are dropped."""
-    held, terms = np.where(free, 0.0, point), problem.terms
-    left, right = free[terms.left], free[terms.right]
-    stays, halved = terms.where(left & right), terms.where(left ^ right)
+    held = np.where(free, 0.0, point)
+    terms = problem.terms
+    left = free[terms.left]
+    right = free[terms.right]
+    stays = terms.where(left & right)
+    halved = terms.where(left ^ right)
     outside = replace(problem, terms=terms.where(~left & ~right))
-    matrix, cost = problem.matrix, problem.cost.copy()
+    matrix = problem.matrix
+    cost = problem.cost.copy()
     if len(halved):
         column = np.where(free[halved.left], halved.left, halved.right)
-        slope, in_rows = halved.coefficient * (held[halved.left] + held[halved.right]), halved.row != OBJECTIVE
+        slope = halved.coefficient * (held[halved.left] + held[halved.right])
+        in_rows = halved.row != OBJECTIVE
         np.add.at(cost, column[~in_rows], slope[~in_rows])
         added = csr_array((slope[in_rows], (halved.row[in_rows], column[in_rows])), shape=matrix.shape)
         matrix = csr_array(matrix + added)
-    matrix, used = matrix[:, np.flatnonzero(free)], outside.activity(held)
+    matrix = matrix[:, np.flatnonzero(free)]
+    used = outside.activity(held)
     needed = np.diff(matrix.indptr) > 0
     needed[stays.row[stays.row != OBJECTIVE]] = True
-    column_at, row_at = np.cumsum(free) - 1, np.append(np.cumsum(needed) - 1, OBJECTIVE)
+    column_at = np.cumsum(free) - 1
+    row_at = np.append(np.cumsum(needed) - 1, OBJECTIVE)
     return Problem(
         *(cost[free], outside.value(held), problem.lower[free], problem.upper[free], problem.integer[free]),
         *(
@@ -49,7 +56,8 @@ def restricted(problem: Problem, free: Flags, point: Floats) -> Problem:
 def breakpoints(problem: Problem, point: Floats | None = None, pieces: int = 10) -> Floats:
     """One row for each convex square: dense around the point or, without one, towards the lower bound."""
     columns = problem.terms.left[convex_squares(problem)]
-    lower, upper = problem.lower[columns, None], problem.upper[columns, None]
+    lower = problem.lower[columns, None]
+    upper = problem.upper[columns, None]
     if point is None:
         return lower + (upper - lower) * np.linspace(0, 1, pieces + 1) ** 1.6
     return np.clip(point[columns, None] + (upper - lower) * _AROUND, lower, upper)
@@ -61,7 +69,8 @@ def in_pieces(problem: Problem, points: Floats, *, below: bool = False) -> tuple
     Also returns the new columns, one row for each square. They sum to its variable less its lower bound.
     """
     squares = problem.terms.where(convex_squares(problem))
-    lower, ends = problem.lower[squares.left], _ends(points, below)
+    lower = problem.lower[squares.left]
+    ends = _ends(points, below)
     slopes = 2 * points if below else points[:, 1:] + points[:, :-1]
     builder = Builder(problem)
     pieces = builder.columns(slopes.size, 0.0, np.diff(ends).ravel()).reshape(slopes.shape)
@@ -74,7 +83,8 @@ def in_pieces(problem: Problem, points: Floats, *, below: bool = False) -> tuple
 
 def filled(problem: Problem, points: Floats, point: Floats, *, below: bool = False) -> Floats:
     """The point, followed by the values of the pieces that `in_pieces` adds."""
-    ends, values = _ends(points, below), point[problem.terms.left[convex_squares(problem)], None]
+    ends = _ends(points, below)
+    values = point[problem.terms.left[convex_squares(problem)], None]
     return np.concatenate([point, (np.clip(values, ends[:, :-1], ends[:, 1:]) - ends[:, :-1]).ravel()])
 
 
@@ -88,7 +98,8 @@ def tangent(problem: Problem, point: Floats) -> Problem:
     terms = problem.terms
     products = terms.where((terms.row == OBJECTIVE) & ~convex_squares(problem))
     flat = (terms.row == OBJECTIVE) & np.isin(terms.left, np.concatenate([products.left, products.right]))
-    gone, cost = terms.where(flat), problem.cost.copy()
+    gone = terms.where(flat)
+    cost = problem.cost.copy()
     np.add.at(cost, gone.left, gone.coefficient * point[gone.right])
     np.add.at(cost, gone.right, gone.coefficient * point[gone.left])
     return replace(problem, cost=cost, offset=problem.offset - float(gone.at(point).sum()), terms=terms.where(~flat))
@@ -96,7 +107,8 @@ def tangent(problem: Problem, point: Floats) -> Problem:
 
 def merged(series: Series, edges: Floats) -> Indices:
     """A group for each series and coarse period. What lies before the first edge stays by itself."""
-    period, each = np.searchsorted(edges, series.time + 1e-9), np.arange(len(series.time))
+    period = np.searchsorted(edges, series.time + 1e-9)
+    each = np.arange(len(series.time))
     key = np.where(period > 0, series.number * (len(edges) + 1) + period, each * (len(edges) + 1))
     return np.unique(key, return_inverse=True)[1]
 
@@ -108,7 +120,9 @@ def coarsened(problem: Problem, columns: Indices, rows: Indices) -> Problem:
     """
     tie = csr_array((np.ones(len(columns)), (np.arange(len(columns)), columns)))
     add = csr_array((np.ones(len(rows)), (rows, np.arange(len(rows)))))
-    matrix, sizes, terms = csr_array(add @ problem.matrix @ tie), np.bincount(columns), problem.terms
+    matrix = csr_array(add @ problem.matrix @ tie)
+    sizes = np.bincount(columns)
+    terms = problem.terms
     matrix.data[np.abs(matrix.data) < 1e-11] = 0
     matrix.eliminate_zeros()
     return Problem(
@@ -120,7 +134,8 @@ def coarsened(problem: Problem, columns: Indices, rows: Indices) -> Problem:
 
 def softened(problem: Problem) -> Problem:
     """Rows that doing nothing would break may be broken at a high price, so that poor plans can be compared."""
-    builder, price = Builder(problem), 20 * max(1.0, float(np.abs(problem.cost).max()))
+    builder = Builder(problem)
+    price = 20 * max(1.0, float(np.abs(problem.cost).max()))
     for rows, side in ((np.flatnonzero(problem.row_lower > 0), 1.0), (np.flatnonzero(problem.row_upper < 0), -1.0)):
         slack = builder.columns(len(rows), 0.0)
         builder.add(rows, slack, side)

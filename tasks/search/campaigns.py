@@ -21,11 +21,14 @@ _REMEMBERED_CUTS = 400
 
 class Campaigns:
     def __init__(self, problem: Problem, structure: ProblemStructure, state: SolveState, seed: int) -> None:
-        self.state, self.structure, self.random = state, structure, np.random.default_rng(seed)
+        self.state = state
+        self.structure = structure
+        self.random = np.random.default_rng(seed)
         self.ticks = int(np.clip(max(len(machine.boundaries) - 1 for machine in structure.machines), 12, 720))
         self.paths = [Path(machine, self.ticks) for machine in structure.machines]
         edges = np.arange(0, 1, structure.step)
-        self._groups, rows = merged(structure.columns, edges), merged(structure.rows, edges)
+        self._groups = merged(structure.columns, edges)
+        rows = merged(structure.rows, edges)
         coarse = coarsened(problem, self._groups, rows)
         self.coarse = in_pieces(coarse, breakpoints(coarse))[0]
         self._place = np.cumsum(structure.paths) - 1
@@ -53,7 +56,8 @@ class Campaigns:
             self._try(np.array([self._cyclic(path, use, cycles) for path in self.paths]))
 
     def _cyclic(self, path: Path, use: Floats, cycles: int) -> Indices:
-        labels, order = np.full(self.ticks, NONE), self.random.permutation(path.modes)
+        labels = np.full(self.ticks, NONE)
+        order = self.random.permutation(path.modes)
         for ticks in np.array_split(np.arange(self.ticks), min(cycles, self.ticks)):
             span = ticks[0] / self.ticks, (ticks[-1] + 1) / self.ticks
             shares = np.array(
@@ -67,13 +71,17 @@ class Campaigns:
 
     def improve(self, deadline: float, heat: float = 1e-3) -> None:
         """Simulated annealing. `heat` is the share of the value that a step may lose at first."""
-        began, (value, labels) = time.monotonic(), self.best
-        chosen, seen, idle = self._chosen(labels), set(), 0
+        began = time.monotonic()
+        value, labels = self.best
+        chosen = self._chosen(labels)
+        seen = set()
+        idle = 0
         while (now := time.monotonic()) < deadline and idle < 3000 and value < math.inf:
             group = self._group()
             candidate = moved(labels, group, self.paths[group[0]].modes, self.random)
             columns = [self._columns(n, candidate) if n in group else own for n, own in enumerate(chosen)]
-            ones, idle = np.concatenate(columns), idle + 1
+            ones = np.concatenate(columns)
+            idle = idle + 1
             cutoff = (
                 value
                 - 1e-7 * abs(value)
@@ -84,7 +92,9 @@ class Campaigns:
             seen.add(key)
             idle = 0
             if (found := self._values.value(ones, cutoff)) < cutoff:
-                value, labels, chosen = found, candidate, columns
+                value = found
+                labels = candidate
+                chosen = columns
                 self.best = min(self.best, (value, labels), key=lambda pair: pair[0])
 
     def point(self) -> Floats:
@@ -121,22 +131,23 @@ class _Valuation:
     """The LP that is left once the paths are given. Each solve leaves a Benders cut, which spares hopeless ones."""
 
     def __init__(self, problem: Problem, paths: Indices, path_rows: Indices, state: SolveState) -> None:
-        self.state, self._paths, self._free = state, paths, np.ones(len(problem.cost), bool)
+        self.state = state
+        self._paths = paths
+        self._free = np.ones(len(problem.cost), bool)
         self._free[paths] = False
         mixed = np.diff(problem.matrix[:, self._free].indptr) > 0
         # Rows on the paths alone that a path need not satisfy by itself, such as a firm schedule.
         extra = ~mixed
         extra[path_rows] = False
         self._extra = problem.matrix[extra][:, paths], problem.row_lower[extra], problem.row_upper[extra]
-        self._effect, self._cost = problem.matrix[mixed][:, paths], problem.cost[paths]
+        self._effect = problem.matrix[mixed][:, paths]
+        self._cost = problem.cost[paths]
         self._rest = softened(restricted(problem, self._free, np.zeros(len(problem.cost))))
         self._highs = load(self._rest, state)
         self._highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)
         self._used = np.zeros(int(mixed.sum()))
-        self._slopes, self._levels = (
-            np.zeros((len(paths), _REMEMBERED_CUTS), np.float32),
-            np.full(_REMEMBERED_CUTS, -np.inf),
-        )
+        self._slopes = np.zeros((len(paths), _REMEMBERED_CUTS), np.float32)
+        self._levels = np.full(_REMEMBERED_CUTS, -np.inf)
         self._cuts = 0
 
     def least(self, ones: Indices) -> float:
@@ -148,7 +159,9 @@ class _Valuation:
         matrix, lower, upper = self._extra
         if (np.maximum(lower - matrix @ chosen, matrix @ chosen - upper) > 1e-6).any():
             return math.inf
-        highs, used, own = self._highs, self._effect @ chosen, float(self._cost @ chosen)
+        highs = self._highs
+        used = self._effect @ chosen
+        own = float(self._cost @ chosen)
         rows = np.flatnonzero(used != self._used).astype(np.int32)
         highs.changeRowsBounds(  # pyright: ignore[reportAttributeAccessIssue]
             len(rows), rows, (self._rest.row_lower - used)[rows], (self._rest.row_upper - used)[rows]
@@ -160,13 +173,17 @@ class _Valuation:
         status = highs.getModelStatus().name
         if status not in ("kOptimal", "kObjectiveBound"):
             return math.inf
-        value, slot = highs.getObjectiveValue() + own, self._cuts % _REMEMBERED_CUTS
+        value = highs.getObjectiveValue() + own
+        slot = self._cuts % _REMEMBERED_CUTS
         slopes = self._cost - np.array(highs.getSolution().row_dual) @ self._effect
-        self._slopes[:, slot], self._levels[slot], self._cuts = slopes, value - slopes @ chosen, self._cuts + 1
+        self._slopes[:, slot] = slopes
+        self._levels[slot] = value - slopes @ chosen
+        self._cuts = self._cuts + 1
         return value if status == "kOptimal" else max(value, cutoff)
 
     def point(self, ones: Indices) -> Floats:
         self.value(ones, math.inf)
         point = np.zeros(len(self._free))
-        point[self._free], point[self._paths[ones]] = point_of(self._highs)[: self._free.sum()], 1.0
+        point[self._free] = point_of(self._highs)[: self._free.sum()]
+        point[self._paths[ones]] = 1.0
         return point

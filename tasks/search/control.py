@@ -69,7 +69,8 @@ def polished(problem: Problem, rounds: Rounds) -> Rounds:
 class _Stop(threading.Event):
     def __init__(self, limits: Limits) -> None:
         super().__init__()
-        self._limits, self.at = limits, math.inf
+        self._limits = limits
+        self.at = math.inf
 
     def is_set(self) -> bool:
         return self._limits.stop.is_set() or self._limits.elapsed > self.at
@@ -82,7 +83,8 @@ def _solve(
     start: Floats | None,
     hint: Floats | None,
 ) -> Rounds:
-    size, state = len(problem.cost), SolveState(problem, limits)
+    size = len(problem.cost)
+    state = SolveState(problem, limits)
     is_lp = not problem.integer.any() and not len(problem.terms)
     if is_lp and size <= _PLAIN_LP:
         yield from iterate(problem, limits, start=start)
@@ -100,7 +102,8 @@ def _solve(
             if limits.remaining < 2 * _PLAIN_SECONDS
             else replace(limits, seconds=limits.elapsed + _PLAIN_SECONDS)
         )
-        found, hint = None, None
+        found = None
+        hint = None
         with closing(iterate(problem, brief, start=state.point)) as rounds:
             for found in rounds:
                 yield found

@@ -18,7 +18,9 @@ Solver = Callable[[Problem, Limits, Floats | None], Rounds]
 _SAME_VALUE = 1e-6
 _FEASIBLE = 1e-5
 _WINDOW = 0.05  # the share of its range by which a price may move from a plan's
-_FIRST_PLAN, _FIRST_BOUND, _LAST_DESCENT = 0.4, 0.25, 0.1  # shares of the time
+_FIRST_PLAN = 0.4
+_FIRST_BOUND = 0.25
+_LAST_DESCENT = 0.1
 
 
 def solve_on_curves(pricing: Pricing, limits: Limits, start: Floats | None, solve: Solver) -> Rounds:
@@ -45,7 +47,8 @@ class _Best:
     def offer(self, point: Floats | None) -> None:
         """Of a feasible point, it remains to be seen whether it lies on the curves."""
         if point is not None and self.pricing.problem.value(point) < self.value and self.pricing.on_curves(point):
-            self.point, self.value = point, self.pricing.problem.value(point)
+            self.point = point
+            self.value = self.pricing.problem.value(point)
 
     def prove(self, bound: float | None) -> None:
         if bound is not None:
@@ -71,7 +74,8 @@ class _Best:
 
 def _first_plan(best: _Best, start: Floats | None, solve: Solver) -> Rounds:
     """Prices first, with fractional trips and setups. Then whole ones, near those prices."""
-    pricing, limits = best.pricing, best.limits
+    pricing = best.pricing
+    limits = best.limits
     brief = replace(limits, seconds=limits.elapsed + _FIRST_PLAN * limits.remaining, gap=max(limits.gap, 0.01))
     prices = pricing.descend(pricing.middle(), 1.0, replace(brief, gap=limits.gap), relaxed=True)
     if prices is None:
@@ -89,7 +93,8 @@ def _first_plan(best: _Best, start: Floats | None, solve: Solver) -> Rounds:
 
 def _first_bound(best: _Best) -> Rounds:
     """From fractions alone. The search for whole numbers may go on for long before it proves anything."""
-    pricing, limits = best.pricing, best.limits
+    pricing = best.pricing
+    limits = best.limits
     problem = enclose(pricing.problem, pricing.curves, [first_grid(curve) for curve in pricing.curves]).problem
     brief = replace(limits, seconds=limits.elapsed + _FIRST_BOUND * limits.remaining)
     with closing(iterate(replace(problem, integer=np.zeros_like(problem.integer)), brief)) as rounds:
@@ -99,12 +104,16 @@ def _first_bound(best: _Best) -> Rounds:
 
 def _refine(best: _Best, solve: Solver) -> Rounds:
     """Each round solves an enclosure, and cuts it finer where its best point lay."""
-    problem, curves, limits = best.pricing.problem, best.pricing.curves, best.limits
+    problem = best.pricing.problem
+    curves = best.pricing.curves
+    limits = best.limits
     reserve = _LAST_DESCENT * limits.remaining if curves else 0.0
     inner = replace(limits, seconds=limits.seconds - reserve, gap=limits.gap / 2 if curves else limits.gap)
     grids = [first_grid(curve) for curve in curves]
     while True:
-        enclosure, relaxed, value = enclose(problem, curves, grids), None, None
+        enclosure = enclose(problem, curves, grids)
+        relaxed = None
+        value = None
         start = None if best.point is None else enclosure.extended(best.point)
         with closing(solve(enclosure.problem, inner, start)) as rounds:
             for found in rounds:
@@ -113,7 +122,8 @@ def _refine(best: _Best, solve: Solver) -> Rounds:
                     return
                 best.prove(found.bound)
                 if found.point is not None and found.objective != value and best.iteration("").status != "optimal":
-                    relaxed, value = found.point[: len(problem.cost)], found.objective
+                    relaxed = found.point[: len(problem.cost)]
+                    value = found.objective
                     best.follow(relaxed, _WINDOW)
                 yield (step := best.iteration(found.kind))
                 if step.status == "optimal":

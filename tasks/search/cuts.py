@@ -22,9 +22,11 @@ def with_cuts(
     problem: Problem, parts: csr_array, lot_sizing_sets: tuple[LotSizingSet, ...], state: SolveState, deadline: float
 ) -> Problem:
     """`problem` is a linear relaxation. `parts` maps each original column to those that sum to it here."""
-    highs, size = load(problem, state), len(problem.cost)
+    highs = load(problem, state)
+    size = len(problem.cost)
     families = [_Family(lot_set, parts, np.append(problem.upper, 1.0)) for lot_set in lot_sizing_sets]
-    cuts, values = csr_array((0, size + 1)), [-np.inf] * 3
+    cuts = csr_array((0, size + 1))
+    values = [-np.inf] * 3
     while solve_lp(highs, state) == "optimal":
         values.append(highs.getObjectiveValue())
         state.prove(values[-1])
@@ -35,7 +37,8 @@ def with_cuts(
             cuts = cuts[np.flatnonzero(cuts @ point < 1e-4)]
             break
         new = csr_array(vstack(found))
-        body, floor = new[:, :size], -new[:, [size]].toarray().ravel()
+        body = new[:, :size]
+        floor = -new[:, [size]].toarray().ravel()
         highs.addRows(
             len(floor), floor, np.full(len(floor), np.inf), body.nnz, body.indptr[:-1], body.indices, body.data
         )
@@ -53,18 +56,22 @@ class _Family:
     def __init__(self, lot_set: LotSizingSet, parts: csr_array, upper: Floats) -> None:
         self.lot_set = lot_set
         limits = csr_array(lot_set.limits @ parts).tocoo()
-        self._outlet, self._room = limits.row, limits.data * upper[limits.col]
+        self._outlet = limits.row
+        self._room = limits.data * upper[limits.col]
         count = len(limits.data)
         own = csr_array((limits.data, (np.arange(count), limits.col)), shape=(count, len(upper)))
         blocks = lot_set.kept, lot_set.inflows, lot_set.first, lot_set.again, lot_set.outflows
         blocks = [_widened(block, len(upper)) for block in blocks] + [own]
-        self._terms, self._ends = csr_array(vstack(blocks)), np.cumsum([len(block.indptr) - 1 for block in blocks])[:-1]
+        self._terms = csr_array(vstack(blocks))
+        self._ends = np.cumsum([len(block.indptr) - 1 for block in blocks])[:-1]
 
     def violated(self, point: Floats) -> list[csr_array]:
         """Each is a row whose product with a point, ending in 1, must not be negative."""
-        stock, weights = self.lot_set, []
+        stock = self.lot_set
+        weights = []
         kept, inflows, first, again, outflows, parts = np.split(self._terms @ point, self._ends)
-        periods, due = np.arange(len(kept)), stock.outlet_to
+        periods = np.arange(len(kept))
+        due = stock.outlet_to
         for start in periods:
             later = stock.source_period >= start
             leads = later & ~np.append(False, later[:-1] & (np.diff(stock.source_series) == 0))

@@ -21,7 +21,8 @@ from ..solve.progress import Limits
 from .enclosure import piece_at
 
 _ON_CURVE = 1e-9
-_SLOW, _FAST = 0.6, 1 / 32
+_SLOW = 0.6
+_FAST = 1 / 32
 _MOST_STEPS = 40
 
 
@@ -40,7 +41,8 @@ class Pricing:
             found = [model.variables[name][name].to_numpy() for name in names if name in model.variables]
             return np.concatenate([np.zeros(0, dtype=np.int64), *found])
 
-        prices, switches = columns("set_price", "given_reference"), columns("price_rises", "at_ceiling")
+        prices = columns("set_price", "given_reference")
+        switches = columns("price_rises", "at_ceiling")
         return Pricing(model.problem, model.builder.curves, prices, switches)
 
     @cached_property
@@ -69,12 +71,16 @@ class Pricing:
 
     def around(self, point: Floats, share: float, *, smooth: bool = False) -> Problem:
         """A linear picture within a share of each range. `smooth` windows end at the kinks of the curves."""
-        problem, moving = self.problem, self.moving
-        lower, upper = problem.lower.copy(), problem.upper.copy()
-        at, reach = point[moving].clip(lower[moving], upper[moving]), upper[moving] - lower[moving]
+        problem = self.problem
+        moving = self.moving
+        lower = problem.lower.copy()
+        upper = problem.upper.copy()
+        at = point[moving].clip(lower[moving], upper[moving])
+        reach = upper[moving] - lower[moving]
         # A price with a wide range takes steps in proportion to itself.
         radius = share * np.where(lower[moving] > 0, np.minimum(reach, 2 * at), reach)
-        lower[moving], upper[moving] = np.maximum(lower[moving], at - radius), np.minimum(upper[moving], at + radius)
+        lower[moving] = np.maximum(lower[moving], at - radius)
+        upper[moving] = np.minimum(upper[moving], at + radius)
         builder = Builder(problem)
         for curve in self.curves:
             ends = np.array([lower[curve.argument], upper[curve.argument]])
@@ -101,9 +107,11 @@ class Pricing:
 
     def descend(self, point: Floats, share: float, limits: Limits, *, relaxed: bool = False) -> Floats | None:
         """A feasible point on the curves with the same `decisions`, or, if `relaxed`, with fractional ones."""
-        fine, retries = math.sqrt(limits.gap) / 8, 2
+        fine = math.sqrt(limits.gap) / 8
+        retries = 2
         for _ in range(_MOST_STEPS):
-            began, settling = limits.elapsed, share <= max(fine, 1e-4)
+            began = limits.elapsed
+            settling = share <= max(fine, 1e-4)
             step = self.around(point, share, smooth=settling)
             fixed = self.decisions & (not relaxed)
             lower, upper = (np.where(fixed, point.round(), side) for side in (step.lower, step.upper))
@@ -113,7 +121,8 @@ class Pricing:
             if found is None:
                 if not retries or not limits.remaining:
                     return None
-                share, retries = share * 4, retries - 1
+                share = share * 4
+                retries = retries - 1
                 continue
             point = found
             if settling and self.on_curves(point):
@@ -126,7 +135,8 @@ class Pricing:
 
 def _quick_point(problem: Problem, limits: Limits) -> Floats | None:
     """No bound is wanted here, so a solve that has a point ends after a moment."""
-    found, patience = None, limits.elapsed + 0.02 * limits.remaining
+    found = None
+    patience = limits.elapsed + 0.02 * limits.remaining
     with closing(iterate(problem, replace(limits, gap=limits.gap / 10))) as rounds:
         for found in rounds:
             if found.point is not None and found.seconds > patience:

@@ -23,7 +23,8 @@ class DualBound:
     """Tangents stand in for the squares. Products need the structure's relaxation, or else the general method."""
 
     def __init__(self, state: SolveState, structure: ProblemStructure) -> None:
-        self.state, self.structure = state, structure
+        self.state = state
+        self.structure = structure
         convex = convex_squares(state.problem).all()
         self._convex = state.problem if convex else structure.relaxation and state.scaled(structure.relaxation)
         self._exact = bool(convex)
@@ -47,7 +48,9 @@ class DualBound:
 
     def strengthened(self) -> Problem | None:
         """The linear relaxation with its lot-sizing cuts."""
-        state, convex, lot_sizing_sets = self.state, self._convex, self.structure.lot_sizing_sets
+        state = self.state
+        convex = self._convex
+        lot_sizing_sets = self.structure.lot_sizing_sets
         if convex is None:
             return None
         linear, pieces = in_pieces(convex, self._points, below=True)
@@ -69,7 +72,9 @@ class DualBound:
         (solve_adaptive if len(state.problem.terms) else solve_linear)(state)
 
     def _search(self, linear: Problem, for_plans: bool) -> None:
-        state, problem, passed = self.state, self.state.problem, math.inf
+        state = self.state
+        problem = self.state.problem
+        passed = math.inf
 
         def better() -> Floats | None:
             nonlocal passed
@@ -103,7 +108,8 @@ def _parts(problem: Problem, pieces: Indices, height: int, width: int) -> csr_ar
     """Each column as itself, or as its pieces. The last row and column are those of constants."""
     split = problem.terms.left[convex_squares(problem)]
     whole = np.setdiff1d(np.arange(height - 1), split[problem.lower[split] == 0])
-    pieces, split = pieces[problem.lower[split] == 0], split[problem.lower[split] == 0]
+    pieces = pieces[problem.lower[split] == 0]
+    split = split[problem.lower[split] == 0]
     rows = np.concatenate([whole, np.repeat(split, pieces.shape[1]), [height - 1]])
     return csr_array(
         (np.ones(len(rows)), (rows, np.concatenate([whole, pieces.ravel(), [width]]))), shape=(height, width + 1)

@@ -76,15 +76,19 @@ class Enclosure:
             at = point[curve.argument]
             piece = piece_at(grid, at)
             width = grid[piece + 1] - grid[piece]
-            extended[chosen[piece]], extended[along[piece]] = 1.0, (at - grid[piece]) / width if width else 0.0
+            extended[chosen[piece]] = 1.0
+            extended[along[piece]] = (at - grid[piece]) / width if width else 0.0
         return extended
 
 
 def enclose(problem: Problem, curves: Sequence[Curve], grids: Sequence[Floats]) -> Enclosure:
-    builder, all_chosen, all_along = Builder(problem), [], []
+    builder = Builder(problem)
+    all_chosen = []
+    all_along = []
     for curve, grid in zip(curves, grids, strict=True):
         pieces = len(grid) - 1
-        chosen, along = builder.columns(pieces, 0.0, 1.0, integer=True), builder.columns(pieces, 0.0, 1.0)
+        chosen = builder.columns(pieces, 0.0, 1.0, integer=True)
+        along = builder.columns(pieces, 0.0, 1.0)
         builder.add(builder.rows(1, 1.0, 1.0), chosen, 1.0)
         builder.add(builder.rows(pieces, upper=0.0), [along, chosen], [[1.0], [-1.0]])
         sides = [(curve.argument, grid, np.zeros(pieces), 0.0, 0.0)]

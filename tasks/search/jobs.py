@@ -37,10 +37,12 @@ def jobs_for(problem: Problem, describe: Callable[[], ProblemStructure], cores: 
 
 def prove(state: SolveState, structure: ProblemStructure, hint: Floats | None) -> None:
     """On a large problem the tree gains little, so this job helps with the plan first."""
-    dual_bound, small = DualBound(state, structure), len(state.problem.cost) <= SMALL
+    dual_bound = DualBound(state, structure)
+    small = len(state.problem.cost) <= SMALL
     dual_bound.relax()
     if not small and math.isfinite(state.bound):
-        seconds, root = state.limits.remaining, len(state.problem.cost) * _ROOT_SECONDS_PER_COLUMN
+        seconds = state.limits.remaining
+        root = len(state.problem.cost) * _ROOT_SECONDS_PER_COLUMN
         # The tree gets its turn only if its root's cuts can be done in it.
         deadline = time.monotonic() + (seconds if root > 0.55 * seconds else seconds - max(root, 0.4 * seconds))
         construct(state, structure, 0, max(deadline - time.monotonic(), 0.6 * seconds))
@@ -76,7 +78,8 @@ def start_idle(state: SolveState, structure: ProblemStructure) -> None:
 
 def start_from_hint(state: SolveState, structure: ProblemStructure, hint: Floats, seconds: float) -> None:
     """Keeps all of the earlier plan's integers that it can, or else its campaigns alone."""
-    problem, state.kind = state.problem, "earlier plan"
+    problem = state.problem
+    state.kind = "earlier plan"
     known = ~np.isnan(hint)
     guide = np.clip(np.nan_to_num(hint), problem.lower, problem.upper)
     for given in (known, known & structure.paths):
@@ -86,25 +89,31 @@ def start_from_hint(state: SolveState, structure: ProblemStructure, hint: Floats
 
 def construct(state: SolveState, structure: ProblemStructure, seed: int, seconds: float) -> None:
     """Coarse to fine: campaigns, then the dearest trips, then all else window by window."""
-    problem, deadline = state.problem, time.monotonic() + seconds
-    guide, given = np.clip(0.0, problem.lower, problem.upper), np.zeros(len(problem.cost), bool)
+    problem = state.problem
+    deadline = time.monotonic() + seconds
+    guide = np.clip(0.0, problem.lower, problem.upper)
+    given = np.zeros(len(problem.cost), bool)
     if (problem.terms.row != OBJECTIVE).any() or not problem.integer.any():
         return
     if structure.machines:
-        campaigns, began = Campaigns(problem, structure, state, seed), time.monotonic()
+        campaigns = Campaigns(problem, structure, state, seed)
+        began = time.monotonic()
         budget = min(0.17 * seconds, 15.0 * len(structure.machines))
         if state.point is not None:
             campaigns.seed_from_plan(state.point)
         campaigns.seed_from_relaxation(began + budget / 4)
         campaigns.improve(began + budget)
         if np.isfinite(campaigns.best[0]):
-            guide, given = campaigns.point(), structure.paths
+            guide = campaigns.point()
+            given = structure.paths
     state.kind = "windows"
-    choices, dear = [given, np.zeros_like(given)][: 1 + given.any()], lumpy(problem, structure)
+    choices = [given, np.zeros_like(given)][: 1 + given.any()]
+    dear = lumpy(problem, structure)
     if dear.any() and seconds > _SECONDS_FOR_LUMPY:
         decided = RelaxAndFix(problem, structure, given, state).complete(guide, dear, LUMPY_WINDOW, 0.15 * seconds)
         if decided is not None:
-            guide, choices = decided, [given | dear, *choices]
+            guide = decided
+            choices = [given | dear, *choices]
     for chosen in choices:
         if _complete(state, structure, guide, chosen, 0.6 * max(deadline - time.monotonic(), 1.0)):
             return

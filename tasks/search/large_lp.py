@@ -22,7 +22,8 @@ _EXACT_SHARES = (0.0, 0.1, 0.2, 0.4)
 
 def bound_from_below(state: SolveState, structure: ProblemStructure, hint: Floats | None) -> None:
     """Ends with the whole LP, should the bracket not close."""
-    problem, feeders = state.problem, structure.feeders
+    problem = state.problem
+    feeders = structure.feeders
     if feeders is not None:
         for exact in _EXACT_SHARES:
             lower = np.where(feeders & (structure.columns.time >= exact), -np.inf, problem.lower)
@@ -36,7 +37,8 @@ def bound_from_below(state: SolveState, structure: ProblemStructure, hint: Float
 def plan_from_above(state: SolveState, structure: ProblemStructure, hint: Floats | None) -> None:
     if structure.fed is None:
         return
-    problem, state.kind = state.problem, "level stocks"
+    problem = state.problem
+    state.kind = "level stocks"
     series = replace(
         structure.columns, number=np.where(structure.fed, structure.columns.number, np.arange(len(problem.cost)))
     )

@@ -30,7 +30,9 @@ class _Kind:
 
 class Neighbourhoods:
     def __init__(self, state: SolveState, structure: ProblemStructure, seed: int) -> None:
-        self.state, self.structure, self.random = state, structure, np.random.default_rng(seed)
+        self.state = state
+        self.structure = structure
+        self.random = np.random.default_rng(seed)
         problem = state.problem
         self._open = problem.lower < problem.upper
         self._integer = problem.integer & self._open
@@ -41,7 +43,8 @@ class Neighbourhoods:
         self._kinds.append(_Kind("items", 0, True))
         self.seconds = 1.5
         self.fruitless = 0
-        self._products, self._failed_slides = not convex_squares(problem).all(), 0
+        self._products = not convex_squares(problem).all()
+        self._failed_slides = 0
 
     def improve(self, deadline: float, patience: int | None = None) -> None:
         self.fruitless = 0
@@ -49,8 +52,12 @@ class Neighbourhoods:
             self.step()
 
     def step(self) -> None:
-        state, problem, began = self.state, self.state.problem, time.monotonic()
-        base, value, kind = state.point, state.value, self._choose()
+        state = self.state
+        problem = self.state.problem
+        began = time.monotonic()
+        base = state.point
+        value = state.value
+        kind = self._choose()
         if base is None:
             return
         state.kind = kind.name
@@ -73,13 +80,17 @@ class Neighbourhoods:
         self.fruitless = 0 if gain > 1e-6 * abs(value) else self.fruitless + 1
         kind.size *= 0.8 if not part.finished else 1.2 if spent < self.seconds / 2 else 1.0
         kind.size = float(np.clip(kind.size, 8, max(8, self._integer.sum())))
-        kind.gain, kind.seconds, kind.tries = 0.8 * kind.gain + gain, 0.8 * kind.seconds + spent, kind.tries + 1
+        kind.gain = 0.8 * kind.gain + gain
+        kind.seconds = 0.8 * kind.seconds + spent
+        kind.tries = kind.tries + 1
         if self.fruitless and self.fruitless % 12 == 0:
             self.seconds = min(self.seconds * 1.4, 20.0)
 
     def _slide(self, point: Floats | None) -> None:
         """A few full steps along tangent planes. They leave a saddle, where holding one side of each product cannot."""
-        state, problem, before = self.state, self.state.problem, self.state.value
+        state = self.state
+        problem = self.state.problem
+        before = self.state.value
         state.kind = "prices"
         for _ in range(4):
             if point is not None:
@@ -92,7 +103,8 @@ class Neighbourhoods:
 
     def _keep(self, base: Floats, found: Floats, free: Flags, hold_left: bool) -> None:
         """If the other worker moved the plan meanwhile, both changes are tried together."""
-        state, latest = self.state, self.state.point
+        state = self.state
+        latest = self.state.point
         if not state.offer(found, tolerance=1e-7):
             solve_fixed_integers(state.problem, found, state, hold_left=hold_left, within=free)
         if latest is not None and latest is not base:
@@ -108,14 +120,18 @@ class Neighbourhoods:
         return self._kinds[self.random.choice(len(rates), p=weights / weights.sum())]
 
     def _free(self, kind: _Kind) -> Flags:
-        structure, times = self.structure, self._times
+        structure = self.structure
+        times = self._times
         movable = self._integer & (~structure.paths | kind.paths)
         chosen = movable & self._owned(kind, movable if movable.any() else self._integer)
         when = np.sort(times[chosen])
-        start, end, size = 0.0, 1.0, int(kind.size)
+        start = 0.0
+        end = 1.0
+        size = int(kind.size)
         if len(when) > size:
             first = int(np.clip(self.random.integers(-size // 2, len(when) - size // 2), 0, len(when) - size))
-            start, end = when[first], when[first + size - 1]
+            start = when[first]
+            end = when[first + size - 1]
         free = chosen & (times >= start) & (times <= end)
         margin = 1.0 if self._open.sum() <= _SMALL else structure.step * self.random.uniform(0.5, 3.0)
         near = (times >= start - margin) & (times <= end + 1.5 * margin)
@@ -124,11 +140,13 @@ class Neighbourhoods:
 
     def _owned(self, kind: _Kind, movable: Flags) -> Flags:
         """Grows a group of owners through the places that they share."""
-        owner, places = self.structure.owner, self.structure.places
+        owner = self.structure.owner
+        places = self.structure.places
         if kind.owners is None or not movable.any():
             return np.ones(len(owner), bool)
         weights = np.bincount(owner[movable & (owner != NONE)], minlength=len(places.indptr) - 1).astype(float)
-        near, group = np.sqrt(weights), []
+        near = np.sqrt(weights)
+        group = []
         if kind.name == "machine":
             near *= np.isin(np.arange(len(near)), [machine.owner for machine in self.structure.machines])
         while near.sum() and (len(group) < kind.owners or weights[group].sum() < kind.size):

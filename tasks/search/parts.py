@@ -25,7 +25,9 @@ _MOST_PARTS = 200
 
 def independent_parts(problem: Problem) -> list[Indices]:
     """The columns of each, smallest first. What is merely linear joins the smallest part that is not."""
-    entries, terms, size = problem.matrix.tocoo(), problem.terms, len(problem.cost)
+    entries = problem.matrix.tocoo()
+    terms = problem.terms
+    size = len(problem.cost)
     in_rows = terms.where(terms.row != OBJECTIVE)
     ends = (
         np.concatenate([entries.col, terms.left, in_rows.left]),
@@ -51,18 +53,23 @@ def solve_apart(
     solve: Solver,
 ) -> Rounds:
     """Each pass shares the time by size among the parts that are still open. The first is short, to reach them all."""
-    limits, size = state.limits, len(problem.cost)
+    limits = state.limits
+    size = len(problem.cost)
     with suppress(Finished):
         start_idle(state, structure)
     point = np.zeros(size) if state.point is None else state.point.copy()
     known = np.full(len(parts), state.point is not None)
-    values, bounds = np.full(len(parts), math.inf), np.full(len(parts), -math.inf)
-    share, gap, shown = _FIRST_PASS, limits.gap, -math.inf
+    values = np.full(len(parts), math.inf)
+    bounds = np.full(len(parts), -math.inf)
+    share = _FIRST_PASS
+    gap = limits.gap
+    shown = -math.inf
     while not state.finished and gap >= limits.gap / 1000:
         waiting = [n for n in range(len(parts)) if not values[n] - bounds[n] <= gap * abs(values[n]) + 1e-9 < math.inf]
         deadline = limits.elapsed + share * limits.remaining
         for turn, number in enumerate(waiting):
-            columns, inside = parts[number], np.zeros(size, bool)
+            columns = parts[number]
+            inside = np.zeros(size, bool)
             inside[columns] = True
             # The constant is shared out, so that each part's gap is on the scale of the whole.
             part = replace(restricted(problem, inside, np.zeros(size)), offset=problem.offset * len(columns) / size)
@@ -78,11 +85,9 @@ def solve_apart(
                         bounds[number], math.inf if found.status == "infeasible" else _or(found.bound, -math.inf)
                     )
                     if found.point is not None:
-                        point[columns], values[number], known[number] = (
-                            found.point,
-                            _or(found.objective, math.inf),
-                            True,
-                        )
+                        point[columns] = found.point
+                        values[number] = _or(found.objective, math.inf)
+                        known[number] = True
                     if known.all():
                         state.offer(point)
                     total = math.inf if math.inf in bounds else float(bounds.sum())
@@ -92,7 +97,9 @@ def solve_apart(
                         yield state.iteration()
             if state.finished:
                 return
-        share, gap, hint = 1.0, gap if waiting else gap / 10 or -1.0, None
+        share = 1.0
+        gap = gap if waiting else gap / 10 or -1.0
+        hint = None
 
 
 def _or(number: float | None, otherwise: float) -> float:

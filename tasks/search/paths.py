@@ -12,7 +12,9 @@ class Path:
     """Turns labels into the columns that are 1: each stretch of a label holds a setup, a campaign and a cleanup."""
 
     def __init__(self, machine: Machine, ticks: int) -> None:
-        self.machine, self.ticks, self.modes = machine, ticks, len(machine.runs)
+        self.machine = machine
+        self.ticks = ticks
+        self.modes = len(machine.runs)
         middles = (machine.boundaries[1:] + machine.boundaries[:-1]) / 2
         self._boundary_at = np.searchsorted(middles, np.arange(ticks + 1) / ticks).tolist()
         self._setups = {key: (rows[:, 1].tolist(), rows.tolist()) for key, rows in machine.setups.items()}
@@ -21,12 +23,14 @@ class Path:
 
     def columns(self, labels: Indices) -> list[int]:
         """A stretch that is too short for a campaign goes to the next one."""
-        machine, chosen = self.machine, []
+        machine = self.machine
+        chosen = []
         changes = (np.flatnonzero(np.diff(labels)) + 1).tolist()
         stretches = [
             (int(labels[a]), self._boundary_at[b]) for a, b in zip([0, *changes], [*changes, self.ticks], strict=True)
         ]
-        free, state = machine.free_from, machine.first_state
+        free = machine.free_from
+        state = machine.first_state
         if machine.opening is not None:
             mode, first, earliest, latest, column = machine.opening
             until = stretches[0][1] if stretches[0][0] == mode else 0
@@ -34,7 +38,8 @@ class Path:
             if stop is None:
                 return [column] * (column != NONE)
             chosen += [column] * (column != NONE) + self._runs[mode][first : stop[0]] + [stop[2]]
-            free, state = stop[1], machine.state_after[mode]
+            free = stop[1]
+            state = machine.state_after[mode]
         for mode, until in stretches:
             if mode == NONE:
                 free = max(free, until)
@@ -47,7 +52,8 @@ class Path:
                 if stop is None or NONE in (run := self._runs[mode][first : stop[0]]):
                     break
                 chosen += [column, *run, stop[2]]
-                free, state = stop[1], machine.state_after[mode]
+                free = stop[1]
+                state = machine.state_after[mode]
                 if stop[0] < latest:
                     break
         return chosen
@@ -80,12 +86,16 @@ class Path:
 
 def moved(labels: Indices, group: list[int], modes: int, random: np.random.Generator) -> Indices:
     """A random change to the first machine of the group. Changes of timing take the others along."""
-    changed, own, ticks = labels.copy(), labels[group[0]], labels.shape[1]
+    changed = labels.copy()
+    own = labels[group[0]]
+    ticks = labels.shape[1]
     edges = [0, *(np.flatnonzero(np.diff(own)) + 1).tolist(), ticks]
     place = int(random.integers(len(edges) - 1))
-    start, end = edges[place], edges[place + 1]
+    start = edges[place]
+    end = edges[place + 1]
     length = max(1, int(ticks * np.exp(random.uniform(np.log(1 / ticks), np.log(0.3)))))
-    kind, way = random.random(), int(random.choice([-1, 1]))
+    kind = random.random()
+    way = int(random.choice([-1, 1]))
     times = np.arange(ticks)
     if kind < 0.45 and place:
         # Moves one switch, or several in a row, with the switches of other machines that lie near them.

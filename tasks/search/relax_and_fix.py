@@ -34,15 +34,20 @@ class RelaxAndFix:
 
     def complete(self, guide: Floats, wanted: Flags, window: int, seconds: float) -> Floats | None:
         """Makes the `wanted` columns whole. A window without a solution takes more and more of the past along."""
-        problem, deadline, point = self.problem, time.monotonic() + seconds, guide
+        problem = self.problem
+        deadline = time.monotonic() + seconds
+        point = guide
         when = np.sort(self.structure.columns.time[wanted & ~self.given & (problem.lower < problem.upper)])
         edges = sorted({0.0, *when[window::window].tolist(), 1.0})
-        at, back = 0, 0
+        at = 0
+        back = 0
         while at < len(edges) - 1:
             share = (deadline - time.monotonic()) / (len(edges) - 1 - at)
             span = edges[max(at - back, 0)], edges[at + 1], edges[at + 1] - edges[at]
             if (found := self._solve(point, wanted, span, share * (1 + back))) is not None:
-                point, at, back = found, at + 1, 0
+                point = found
+                at = at + 1
+                back = 0
             elif back >= at:
                 return None
             else:
@@ -50,12 +55,15 @@ class RelaxAndFix:
         return point
 
     def _solve(self, point: Floats, wanted: Flags, span: tuple[float, float, float], seconds: float) -> Floats | None:
-        (start, end, length), structure, times = span, self.structure, self.structure.columns.time
+        start, end, length = span
+        structure = self.structure
+        times = self.structure.columns.time
         edges = end + structure.step * _TAIL
         apart = replace(
             structure.columns, number=np.where(self.given, np.arange(len(times)), structure.columns.number + len(times))
         )
-        columns, rows = merged(apart, edges), merged(structure.rows, edges)
+        columns = merged(apart, edges)
+        rows = merged(structure.rows, edges)
         convex = replace(self.problem, terms=self.problem.terms.where(convex_squares(self.problem)))
         # Recent flows may still change, since they were chosen for a future that was only relaxed.
         recent = times >= start - min(length, structure.step)

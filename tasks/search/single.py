@@ -23,8 +23,10 @@ from .step import Step
 def optimise_one(
     case: Case, model: Model, limits: Limits, earlier: Plan | None, start: Floats | None
 ) -> Generator[Step, None, None]:
-    problem, pricing = model.problem, Pricing.of(model)
-    structure, hint = cache(lambda: describe(model)), None if earlier is None else hint_from(model, earlier)
+    problem = model.problem
+    pricing = Pricing.of(model)
+    structure = cache(lambda: describe(model))
+    hint = None if earlier is None else hint_from(model, earlier)
 
     def solve(problem: Problem, limits: Limits, start: Floats | None) -> Rounds:
         if case.settings.method == "thesis":

@@ -30,7 +30,8 @@ class Resolved:
 
 def without_products(problem: Problem, free: Flags, hold_left: bool) -> Flags:
     """Holds one side of each product, so that what is left is linear but for convex squares."""
-    products, free = problem.terms.where(~convex_squares(problem)), free.copy()
+    products = problem.terms.where(~convex_squares(problem))
+    free = free.copy()
     both = free[products.left] & free[products.right]
     free[(products.left if hold_left else products.right)[both]] = False
     return free
@@ -44,7 +45,8 @@ def resolve(
     part = restricted(problem, free, point)
     if not len(part.cost):
         return Resolved(point, True)
-    own, points = point[free], breakpoints(part, point[free])
+    own = point[free]
+    points = breakpoints(part, point[free])
     linear, _ = in_pieces(part, points)
     highs = load(linear, state, integers=bool(part.integer.any()))
     allowance = (1e-6 if feasible else 2e-4) * abs(problem.value(point))

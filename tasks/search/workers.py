@@ -28,13 +28,17 @@ _PAUSE_SECONDS = 0.5
 
 def run_jobs(problem: Problem, state: SolveState, jobs: Sequence[Job]) -> Generator[Iteration, None, None]:
     """Until the gap is closed, a limit comes, or all jobs have ended. Raises `EndlessRay` as a method does."""
-    limits, inbox = state.limits, queue.SimpleQueue[tuple[_Worker, Any]]()
+    limits = state.limits
+    inbox = queue.SimpleQueue[tuple[_Worker, Any]]()
     workers: list[_Worker] = []
     try:
         for job in jobs:
             workers.append(_Worker(inbox))
             workers[-1].send((replace(problem, names=(), row_names=()), limits.remaining, limits.gap, state.point, job))
-        working, shown, shown_at, failure = len(workers), (state.value, state.bound), -math.inf, None
+        working = len(workers)
+        shown = (state.value, state.bound)
+        shown_at = -math.inf
+        failure = None
         while working and not state.finished:
             with suppress(queue.Empty):
                 sender, message = inbox.get(timeout=0.1)
@@ -52,7 +56,8 @@ def run_jobs(problem: Problem, state: SolveState, jobs: Sequence[Job]) -> Genera
                             other.send(message)
             if (state.value, state.bound) != shown and limits.elapsed > shown_at + _PAUSE_SECONDS:
                 yield state.iteration()
-                shown, shown_at = (state.value, state.bound), limits.elapsed
+                shown = (state.value, state.bound)
+                shown_at = limits.elapsed
         # The other jobs went on, so the fault costs no plan.
         if failure is not None:
             yield state.iteration()

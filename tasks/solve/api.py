@@ -50,7 +50,8 @@ def solve(
         raise InvalidProblem("must be 0 or more", column="gap", value=str(gap))
     limits = Limits(time_limit, gap)
     if isinstance(model, str | os.PathLike):
-        problem, variables = read_lp(os.fspath(model)), []
+        problem = read_lp(os.fspath(model))
+        variables = []
     else:
         from .compile import compile_model
 

@@ -47,7 +47,8 @@ def solve_linear(state: SolveState) -> None:
 
 
 def _repair(point: Floats, state: SolveState) -> None:
-    problem, whole = state.problem, np.round(point)
+    problem = state.problem
+    whole = np.round(point)
     lower, upper = (np.where(problem.integer, whole, side) for side in (problem.lower, problem.upper))
     highs = load(replace(problem, lower=lower, upper=upper), state)
     if solve_lp(highs, state) == "optimal":

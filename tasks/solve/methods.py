@@ -51,8 +51,10 @@ class _Run:
         self.rounds = 0
 
     def watch(self, method: Callable[[SolveState], None]) -> Iterator[Iteration]:
-        limits, give_up_at = self.state.limits, math.inf
-        shown, shown_at = (None, None), limits.elapsed
+        limits = self.state.limits
+        give_up_at = math.inf
+        shown = (None, None)
+        shown_at = limits.elapsed
         began = shown_at
         threading.Thread(target=self._work, args=(method,), name="chainplan-solve").start()
         try:
@@ -71,7 +73,8 @@ class _Run:
                 if isinstance(message, BaseException):
                     raise message
                 if (message.objective, message.bound) != shown:
-                    shown, shown_at = (message.objective, message.bound), limits.elapsed
+                    shown = (message.objective, message.bound)
+                    shown_at = limits.elapsed
                     yield message
         finally:
             self.state.cancelled = True

@@ -17,7 +17,8 @@ def screened(problem: Problem) -> Problem:
     def row_name(row: int) -> str:
         return "objective" if row == OBJECTIVE else problem.row_names[row] if problem.row_names else f"row{row}"
 
-    matrix, terms = problem.matrix, problem.terms
+    matrix = problem.matrix
+    terms = problem.terms
     _check_sizes(np.array([problem.offset]), lambda _: "objective", np.inf)
     _check_sizes(problem.cost, problem.name)
     _check_sizes(

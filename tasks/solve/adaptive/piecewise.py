@@ -30,8 +30,11 @@ class _Axis:
 
 class PiecewiseRelaxation:
     def __init__(self, lifted: Lifted, box: Box, grid: Grid) -> None:
-        self._lifted, self._box, self._grid = lifted, box, grid
-        lower, upper = box[0].copy(), box[1].copy()
+        self._lifted = lifted
+        self._box = box
+        self._grid = grid
+        lower = box[0].copy()
+        upper = box[1].copy()
         least, _ = lifted.product_range(lower, upper)
         lower[lifted.first :] = np.where(np.abs(least) < 1e12, least, -np.inf)
         self._builder = Builder(replace(lifted.linear, lower=lower, upper=upper))
@@ -55,22 +58,27 @@ class PiecewiseRelaxation:
         return np.concatenate(columns), np.concatenate(values)
 
     def _points(self, column: int) -> Floats:
-        low, high = self._box[0][column], self._box[1][column]
-        inner, margin = self._grid.breakpoints.get(column, np.zeros(0)), 1e-6 * (high - low)
+        low = self._box[0][column]
+        high = self._box[1][column]
+        inner = self._grid.breakpoints.get(column, np.zeros(0))
+        margin = 1e-6 * (high - low)
         return np.concatenate([[low], inner[(inner > low + margin) & (inner < high - margin)], [high]])
 
     def _axis(self, column: int) -> _Axis:
         if column in self._axes:
             return self._axes[column]
-        builder, points = self._builder, self._points(column)
+        builder = self._builder
+        points = self._points(column)
         pieces = len(points) - 1
         # The pieces fill from the left, so that each binary splits the whole range in two.
-        filled, passed = builder.columns(pieces, 0, 1), builder.columns(pieces - 1, 0, 1, integer=True)
+        filled = builder.columns(pieces, 0, 1)
+        passed = builder.columns(pieces - 1, 0, 1, integer=True)
         total = builder.rows(1, points[0], points[0])
         builder.add(total, np.append(filled, column), np.append(-np.diff(points), 1.0))
         for larger, smaller in ((filled[:-1], passed), (passed, filled[1:])):
             builder.add(builder.rows(pieces - 1, 0.0), [larger, smaller], [[1.0], [-1.0]])
-        weights, first = builder.columns(pieces + 1, 0, 1), np.arange(pieces + 1) == 0
+        weights = builder.columns(pieces + 1, 0, 1)
+        first = np.arange(pieces + 1) == 0
         rows = builder.rows(pieces + 1, first, first)
         builder.add(rows, weights, 1.0)
         builder.add([rows[:-1], rows[1:]], filled, [[1.0], [-1.0]])
@@ -79,8 +87,10 @@ class PiecewiseRelaxation:
 
     def _add_product(self, product: int) -> None:
         """Within one cell of the grid, the means of its four corners are the hull of the product."""
-        builder, lifted = self._builder, self._lifted
-        x, y = self._axis(int(lifted.left[product])), self._axis(int(lifted.right[product]))
+        builder = self._builder
+        lifted = self._lifted
+        x = self._axis(int(lifted.left[product]))
+        y = self._axis(int(lifted.right[product]))
         corners = builder.columns(len(x.points) * len(y.points), 0.0).reshape(len(x.points), -1)
         for axis, lines in ((x, corners), (y, corners.T)):
             rows = builder.rows(len(axis.points), 0.0, 0.0)
@@ -92,8 +102,10 @@ class PiecewiseRelaxation:
 
     def _add_square(self, product: int) -> None:
         """A square lies below the chord of its piece, by at most a quarter of the piece's length squared."""
-        builder, lifted = self._builder, self._lifted
-        axis, scale = self._axis(int(lifted.left[product])), lifted.scale[product]
+        builder = self._builder
+        lifted = self._lifted
+        axis = self._axis(int(lifted.left[product]))
+        scale = lifted.scale[product]
         sag = scale * np.diff(axis.points) ** 2 / 4
         below, above = builder.rows(2, [-np.inf, -sag[0]], [0.0, np.inf])
         builder.add([[below], [above]], axis.weights, -scale * axis.points**2)
@@ -102,16 +114,20 @@ class PiecewiseRelaxation:
 
     def _add_tangents(self, square: int, points: Floats) -> None:
         """One column for each tangent's stretch: the simplex handles those faster than one row each."""
-        builder, lifted = self._builder, self._lifted
-        column, scale = int(lifted.left[square]), lifted.scale[square]
-        low, high = self._box[0][column], self._box[1][column]
+        builder = self._builder
+        lifted = self._lifted
+        column = int(lifted.left[square])
+        scale = lifted.scale[square]
+        low = self._box[0][column]
+        high = self._box[1][column]
         whole = lifted.linear.integer[column]
         points = np.clip(points, low, high)
         points = np.unique(np.floor(points) + 0.5 if whole else points)
         # Stretches run outwards from the tangent nearest to zero, which keeps the constants small.
         centre = int(np.argmin(np.abs(points)))
         edges = np.concatenate([[-np.inf], (points[:-1] + points[1:]) / 2, [np.inf]])
-        origin, side = points[centre], np.arange(len(points)) - centre
+        origin = points[centre]
+        side = np.arange(len(points)) - centre
         lower = np.where(side > 0, 0.0, edges[:-1] - np.minimum(edges[1:], origin))
         upper = np.where(side < 0, 0.0, edges[1:] - np.maximum(edges[:-1], origin))
         stretches = builder.columns(len(points), lower, upper)

@@ -22,10 +22,13 @@ def reformulated(problem: Problem) -> Problem:
 
 def _simplified(problem: Problem) -> Problem:
     """Sums repeated terms. A product with a fixed factor becomes linear."""
-    terms, builder = problem.terms, Builder(problem)
+    terms = problem.terms
+    builder = Builder(problem)
     lefts, rights, pair = distinct_pairs(terms, len(problem.cost))
     keys, position = np.unique((terms.row + 1) * len(lefts) + pair, return_inverse=True)
-    row, left, right = keys // len(lefts) - 1, lefts[keys % len(lefts)], rights[keys % len(lefts)]
+    row = keys // len(lefts) - 1
+    left = lefts[keys % len(lefts)]
+    right = rights[keys % len(lefts)]
     coefficient = np.bincount(position, terms.coefficient).astype(np.float64)
 
     fixed = problem.lower == problem.upper
@@ -38,7 +41,8 @@ def _simplified(problem: Problem) -> Problem:
 
 def _with_sides_apart(problem: Problem) -> Problem:
     """An equation or a range that may hold a convex block becomes two rows: one of them is then convex."""
-    terms, square = problem.terms, problem.terms.left == problem.terms.right
+    terms = problem.terms
+    square = problem.terms.left == problem.terms.right
     two_sided = np.flatnonzero(np.isfinite(problem.row_lower) & np.isfinite(problem.row_upper))
     rows = two_sided[np.isin(two_sided, terms.row[square]) & np.isin(two_sided, terms.row[~square])]
     if not len(rows):
@@ -46,7 +50,8 @@ def _with_sides_apart(problem: Problem) -> Problem:
     row_lower = problem.row_lower.copy()
     row_lower[rows] = -np.inf
     builder = Builder(replace(problem, row_lower=row_lower))
-    floors, entries = builder.rows(len(rows), problem.row_lower[rows]), problem.matrix[rows].tocoo()
+    floors = builder.rows(len(rows), problem.row_lower[rows])
+    entries = problem.matrix[rows].tocoo()
     builder.add(floors[entries.row], entries.col, entries.data)
     copied = terms.where(np.isin(terms.row, rows))
     copied = replace(copied, row=floors[np.searchsorted(rows, copied.row)])
@@ -65,10 +70,15 @@ def _with_linear_binary_squares(problem: Problem) -> Problem:
 
 def _with_convex_blocks_as_squares(problem: Problem) -> Problem:
     """A convex quadratic form is a sum of squares along its eigenvectors, and tangents bound squares."""
-    terms, builder, binary = problem.terms, Builder(problem), _binary(problem)
-    kept, squares = np.ones(len(terms), dtype=np.bool_), []
+    terms = problem.terms
+    builder = Builder(problem)
+    binary = _binary(problem)
+    kept = np.ones(len(terms), dtype=np.bool_)
+    squares = []
     for block in _blocks(terms):
-        row, left, right = int(terms.row[block[0]]), terms.left[block], terms.right[block]
+        row = int(terms.row[block[0]])
+        left = terms.left[block]
+        right = terms.right[block]
         capped = row == OBJECTIVE or np.isfinite(problem.row_upper[row])
         floored = row != OBJECTIVE and np.isfinite(problem.row_lower[row])
         variables = np.union1d(left, right)
@@ -91,7 +101,8 @@ def _with_convex_blocks_as_squares(problem: Problem) -> Problem:
         weights, directions = weights[abs(weights) > noise], directions[:, abs(weights) > noise].T
         directions = np.where(np.abs(directions) > 1e-14, directions, 0.0) * units
         sizes = np.abs(directions).max(axis=1)
-        sums, rows = builder.columns(len(weights)), builder.rows(len(weights), 0.0, 0.0)
+        sums = builder.columns(len(weights))
+        rows = builder.rows(len(weights), 0.0, 0.0)
         builder.add(rows, sums, -1.0)
         builder.add(rows[:, None], variables, directions / sizes[:, None])
         kept[block] = False
@@ -119,7 +130,9 @@ def _blocks(terms: Terms) -> list[Indices]:
             key = above
         return key
 
-    rows, lefts, rights = terms.row.tolist(), terms.left.tolist(), terms.right.tolist()
+    rows = terms.row.tolist()
+    lefts = terms.left.tolist()
+    rights = terms.right.tolist()
     for row, left, right in zip(rows, lefts, rights, strict=True):
         leader[find((row, left))] = find((row, right))
     blocks = defaultdict(list)

@@ -16,16 +16,20 @@ _ENTRIES_ALWAYS_ALLOWED = 5000
 
 def with_implied_rows(problem: Problem, row_count: int) -> Problem:
     """Multiplies some of the first `row_count` rows, until the new terms far outnumber the old."""
-    matrix, terms, fixed = problem.matrix, problem.terms, problem.lower == problem.upper
+    matrix = problem.matrix
+    terms = problem.terms
+    fixed = problem.lower == problem.upper
     left, right, pair_of_term = distinct_pairs(terms, len(problem.cost))
     largest = np.zeros(len(left))
     np.maximum.at(largest, pair_of_term, np.abs(terms.coefficient))
     scales = dict(zip(zip(left.tolist(), right.tolist(), strict=True), largest.tolist(), strict=True))
 
-    builder, products = Builder(problem), []
+    builder = Builder(problem)
+    products = []
     for row, variable in _promising(problem, row_count):
         entries = slice(matrix.indptr[row], matrix.indptr[row + 1])
-        columns, values = matrix.indices[entries], matrix.data[entries]
+        columns = matrix.indices[entries]
+        values = matrix.data[entries]
         constant = values[fixed[columns]] @ problem.lower[columns[fixed[columns]]]
         columns, values = columns[~fixed[columns]], values[~fixed[columns]]
         pairs = [(min(column, variable), max(column, variable)) for column in columns.tolist()]
@@ -47,7 +51,9 @@ def with_implied_rows(problem: Problem, row_count: int) -> Problem:
 
 def _promising(problem: Problem, row_count: int) -> list[tuple[int, int]]:
     """Rows with their multipliers, best first: those that bring in few products that the problem lacks."""
-    size, matrix, terms = len(problem.cost), problem.matrix, problem.terms
+    size = len(problem.cost)
+    matrix = problem.matrix
+    terms = problem.terms
     left, right, _ = distinct_pairs(terms, size)
     both_ways = (np.concatenate([left, right]), np.concatenate([right, left]))
     partners = csr_array((np.ones(2 * len(left)), both_ways), shape=(size, size))
@@ -72,7 +78,8 @@ def _promising(problem: Problem, row_count: int) -> list[tuple[int, int]]:
 
 def _factor_pairs(problem: Problem, row: int, variable: int) -> list[tuple[float, float, float, float]]:
     """A limit of the row, an end of the variable's range, and the range of the product of the distances."""
-    low, high = problem.row_lower[row], problem.row_upper[row]
+    low = problem.row_lower[row]
+    high = problem.row_upper[row]
     if low == high:
         return [(low, 0.0, 0.0, 0.0)] if abs(low) < _LARGEST_BOUND else []
     return [

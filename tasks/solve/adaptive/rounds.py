@@ -30,22 +30,29 @@ class _Sighting:
 
 class Rounds:
     def __init__(self, root: Root, relaxed_point: Floats) -> None:
-        self.root, self.lifted, self.state = root, root.lifted, root.state
+        self.root = root
+        self.lifted = root.lifted
+        self.state = root.state
         self.grid = Grid()
-        self.bound, self.stalled = -math.inf, False
-        self._light, self._strict = self.lifted.first <= SMALL_MILP, False
+        self.bound = -math.inf
+        self.stalled = False
+        self._light = self.lifted.first <= SMALL_MILP
+        self._strict = False
         self._spread_tangents(relaxed_point)
         self._list_small_integers()
 
     def run(self, until: float = math.inf) -> None:
         """One round. `until` is a reading of this thread's CPU clock."""
-        state, size = self.state, len(self.state.problem.cost)
-        state.kind, before = "refine", (state.value, state.bound)
+        state = self.state
+        size = len(self.state.problem.cost)
+        state.kind = "refine"
+        before = (state.value, state.bound)
         relaxation = PiecewiseRelaxation(self.lifted, self.root.plain_box(), self.grid)
         seen: list[_Sighting] = []
 
         def polish(point: Floats) -> None:
-            value, polished = relaxation.problem.value(point), None
+            value = relaxation.problem.value(point)
+            polished = None
             if seen and seen[-1].value <= value:
                 return
             try:
@@ -82,7 +89,8 @@ class Rounds:
         if self._light and milp.nodes >= _LIGHT_NODES:
             self._light = False
         elif not any(refined) and time.thread_time() < until and (state.value, state.bound) == before:
-            self.stalled, self._strict = self._strict, True
+            self.stalled = self._strict
+            self._strict = True
 
     def _settings(self) -> dict[str, Any]:
         light = {**LIGHT_SETTINGS, "mip_max_nodes": _LIGHT_NODES} if self._light else {}
@@ -96,13 +104,18 @@ class Rounds:
 
     def _spread_tangents(self, point: Floats) -> None:
         """Tangents so close that one MILP is usually enough, and closest around the LP's optimum."""
-        lifted, (lower, upper), convex = self.lifted, self.root.box, self.root.relaxation.convex
+        lifted = self.lifted
+        lower, upper = self.root.box
+        convex = self.root.relaxation.convex
         most = int(np.clip(_TANGENT_BUDGET / max(1, len(convex)), 6, 32))
         for square in convex.tolist():
             column = int(lifted.left[square])
-            low, high, at = lower[column], upper[column], point[column]
+            low = lower[column]
+            high = upper[column]
+            at = point[column]
             reach = 1e3 * (1 + abs(at))
-            low, high = max(low, at - reach), min(high, at + reach)
+            low = max(low, at - reach)
+            high = min(high, at + reach)
             count = min(most, 2 + int((high - low) / self._spacing(square)))
             self.grid.tangents[square] = np.linspace(low, high, count)
             self._add_tangents(square, float(at))
@@ -111,7 +124,8 @@ class Rounds:
         return 2 * math.sqrt(self._tolerance() / self.lifted.scale[square])
 
     def _add_tangents(self, square: int, at: float) -> bool:
-        known, spacing = self.grid.tangents[square], self._spacing(square)
+        known = self.grid.tangents[square]
+        spacing = self._spacing(square)
         steps = spacing * 2.0 ** np.arange(8)
         added = [at] if np.abs(known - at).min() > 1e-9 * (1 + abs(at)) else []
         for step in (*steps, *-steps):
@@ -122,7 +136,8 @@ class Rounds:
 
     def _list_small_integers(self) -> None:
         """With a breakpoint at each value of an integer factor, its products are exact."""
-        lifted, (lower, upper) = self.lifted, self.root.box
+        lifted = self.lifted
+        lower, upper = self.root.box
         values = np.where(lifted.linear.integer, upper - lower, np.inf)
         for left, right in zip(lifted.left[lifted.nonconvex], lifted.right[lifted.nonconvex], strict=True):
             column = int(min(left, right, key=lambda column: values[column]))
@@ -130,8 +145,11 @@ class Rounds:
                 self.grid.breakpoints[column] = np.arange(lower[column], upper[column])
 
     def _refine(self, sighting: _Sighting) -> bool:
-        lifted, point, polished = self.lifted, sighting.point, sighting.polished
-        convex, nonconvex = self.root.relaxation.convex, lifted.nonconvex_errors(point)
+        lifted = self.lifted
+        point = sighting.point
+        polished = sighting.polished
+        convex = self.root.relaxation.convex
+        nonconvex = lifted.nonconvex_errors(point)
         shortfall = np.maximum(lifted.products(point)[convex] - point[lifted.first + convex], 0.0)
         floor = max(1e-9, min(self._tolerance(), 0.1 * shortfall.max(initial=0.0)))
         refined = False
@@ -150,7 +168,8 @@ class Rounds:
 
     def _add_breakpoints(self, column: int, at: float) -> bool:
         """Cuts a narrow piece around `at` out of the piece that holds it."""
-        low, high = self.root.box[0][column], self.root.box[1][column]
+        low = self.root.box[0][column]
+        high = self.root.box[1][column]
         known = np.union1d(np.clip(self.grid.breakpoints.get(column, []), low, high), [low, high])
         if len(known) < 2:
             return False
@@ -159,7 +178,8 @@ class Rounds:
         radius = (end - start) / 8
         added = np.array([at - radius, at + radius])
         if self.lifted.linear.integer[column]:
-            added, radius = np.round([at - radius, at, at + radius]), 1.0
+            added = np.round([at - radius, at, at + radius])
+            radius = 1.0
         margin = max(radius / 2, 1e-6 * (high - low))
         added = added[(added > start + margin) & (added < end - margin)]
         self.grid.breakpoints[column] = np.union1d(known, added)

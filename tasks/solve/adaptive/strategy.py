@@ -17,7 +17,8 @@ from .tree import Tree
 # Tightening solves two LPs for each factor. This caps factors × matrix entries.
 _TIGHTENING_EFFORT = 2e7
 # With fewer products for each variable than this, or more variables, HiGHS's cuts beat the tree's quick nodes.
-_NONLINEAR_SHARE, _SMALL_TREE = 0.15, 1000
+_NONLINEAR_SHARE = 0.15
+_SMALL_TREE = 1000
 
 
 def solve_adaptive(state: SolveState) -> None:
@@ -37,7 +38,8 @@ def solve_adaptive(state: SolveState) -> None:
 
 
 def _close_gap(root: Root) -> None:
-    lifted, state = root.lifted, root.state
+    lifted = root.lifted
+    state = root.state
     root.bound_variables(lifted.factors)
     relaxed = root.solve()
     if len(relaxed.point):
@@ -70,7 +72,8 @@ def _race(tree: Tree, rounds: Rounds) -> None:
 
 def _tighten(root: Root, relaxed: Relaxed) -> Relaxed:
     """Shrinks the box for as long as that raises the bound quickly."""
-    lifted, state = root.lifted, root.state
+    lifted = root.lifted
+    state = root.state
     for _ in range(10):
         lower, upper = root.box
         narrow = np.where(lifted.linear.integer, 1.0, 1e-6)

@@ -32,18 +32,23 @@ class _Node:
 
 class Tree:
     def __init__(self, root: Root) -> None:
-        self.root, self.lifted, self.state = root, root.lifted, root.state
+        self.root = root
+        self.lifted = root.lifted
+        self.state = root.state
         self.integers = np.flatnonzero(self.lifted.linear.integer)
         self.width = np.maximum(root.box[1] - root.box[0], _NARROWEST)
-        self.nodes, self.bound = 0, -math.inf
+        self.nodes = 0
+        self.bound = -math.inf
         self._is_factor = np.isin(np.arange(len(self.width)), self.lifted.factors)
         self._order = itertools.count()
         self._open: list[tuple[float, int, _Node]] = []
         self._next = [_Node(self.state.bound, root.box, 0)]
         self._lowest_closed = math.inf
         self._gains, self._trials = np.zeros((2, 2, len(self.width)))
-        self._to_the_bottom, self._deep_nodes = False, 0
-        self._search_at, self._search_pause = 1, 4.0
+        self._to_the_bottom = False
+        self._deep_nodes = 0
+        self._search_at = 1
+        self._search_pause = 4.0
 
     @property
     def exhausted(self) -> bool:
@@ -76,11 +81,13 @@ class Tree:
 
     def _visit(self, node: _Node) -> list[_Node]:
         """Returns the node's children, the more promising first."""
-        state, relaxation = self.state, self.root.relaxation
+        state = self.state
+        relaxation = self.root.relaxation
         if node.bound >= state.target:
             return self._close(node.bound)
         self.nodes += 1
-        lower, upper = np.maximum(node.box[0], self.root.box[0]), np.minimum(node.box[1], self.root.box[1])
+        lower = np.maximum(node.box[0], self.root.box[0])
+        upper = np.minimum(node.box[1], self.root.box[1])
         box = self.root.propagator.narrowed(lower, upper, state.value, passes=2)
         if box is None:
             return []
@@ -129,7 +136,8 @@ class Tree:
     def _within_reduced_costs(self, relaxed: Relaxed, box: Box) -> Box:
         if self.state.point is None:
             return box
-        costs, whole = relaxed.reduced_costs, self.lifted.linear.integer
+        costs = relaxed.reduced_costs
+        whole = self.lifted.linear.integer
         reach = (self.state.value - relaxed.bound) / np.maximum(np.abs(costs), 1e-300) + 1e-6
         reach = np.where(np.abs(costs) > 1e-6, np.where(whole, np.floor(reach), reach), np.inf)
         at = np.where(whole, np.round(relaxed.point), relaxed.point)
@@ -144,7 +152,8 @@ class Tree:
 
     def _expected_gains(self, columns: np.ndarray) -> Floats:
         """Per unit of error, down and up: the mean so far, drawn towards the mean of the other candidates."""
-        gains, trials = self._gains[:, columns], self._trials[:, columns]
+        gains = self._gains[:, columns]
+        trials = self._trials[:, columns]
         usual = (gains.sum() + 1e-9) / (trials.sum() + 1e-9)
         return (gains + 0.5 * usual) / (trials + 0.5) + 1e-3 * usual
 
@@ -155,14 +164,16 @@ class Tree:
         return int(fractional[best]), part[best], 1 - part[best]
 
     def _factor_choice(self, relaxed: Relaxed, box: Box) -> tuple[int, float, float] | None:
-        lifted, point = self.lifted, relaxed.point
+        lifted = self.lifted
+        point = relaxed.point
         errors = lifted.nonconvex_errors(point)
         convex_error = lifted.errors(point).sum() - errors.sum()
         if errors.max(initial=0.0) < 1e-8 or convex_error > 10 * errors.sum():
             return None
         prices = self.root.relaxation.product_prices(relaxed)
         weights = errors * (prices + 0.05 * prices.mean() + 1e-9)
-        size, factors = len(point), lifted.factors
+        size = len(point)
+        factors = lifted.factors
         error = (np.bincount(lifted.left, weights, size) + np.bincount(lifted.right, weights, size))[factors]
         width = (box[1] - box[0])[factors]
         down, up = self._expected_gains(factors)
@@ -173,15 +184,20 @@ class Tree:
 
     def _split(self, node: _Node, point: Floats, column: int, *errors: float) -> list[_Node]:
         lower, upper = node.box
-        low, high, value = lower[column], upper[column], point[column]
+        low = lower[column]
+        high = upper[column]
+        value = point[column]
         if self.lifted.linear.integer[column]:
             below = min(max(math.floor(value + 1e-9), low), high - 1)
-            above, rather_up = below + 1, value - below > 0.4
+            above = below + 1
+            rather_up = value - below > 0.4
         else:
             below = above = 0.75 * min(max(value, low), high) + 0.125 * (low + high)
             rather_up = value > above
-        capped, raised = upper.copy(), lower.copy()
-        capped[column], raised[column] = below, above
+        capped = upper.copy()
+        raised = lower.copy()
+        capped[column] = below
+        raised[column] = above
         children = [
             _Node(node.bound, box, node.depth + 1, (column, side, errors[side]) if errors else None)
             for side, box in enumerate(((lower, capped), (raised, upper)))

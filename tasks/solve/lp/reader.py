@@ -41,7 +41,8 @@ class _Sum:
 
 class _Parser:
     def __init__(self, tokens: list[Token]) -> None:
-        self.tokens, self.position = tokens, 0
+        self.tokens = tokens
+        self.position = 0
         self.columns: dict[str, int] = {}
         self.lower: dict[int, float] = {}
         self.upper: dict[int, float] = {}
@@ -91,7 +92,8 @@ class _Parser:
 
     def row(self) -> None:
         label = self.accept("label")
-        lower, upper = -math.inf, math.inf
+        lower = -math.inf
+        upper = math.inf
         ranged = self.number_then_sense() and self.has_second_sense()
         if ranged:
             limit = self.limit()
@@ -149,9 +151,11 @@ class _Parser:
         self.integers.add(self.variable())
 
     def sum(self, in_objective: bool) -> _Sum:
-        total, first = _Sum(), True
+        total = _Sum()
+        first = True
         while self.next.kind in _SIGNS or (first and self.next.kind in ("number", "name", "[")):
-            sign, first = self.sign(), False
+            sign = self.sign()
+            first = False
             if self.accept("["):
                 total.products += self.bracket(sign, in_objective)
                 continue
@@ -232,12 +236,17 @@ class _Parser:
         return sign * (size if size < _INFINITE else math.inf)
 
     def assemble(self, objective: _Sum, maximise: bool) -> Problem:
-        size, sign = len(self.columns), -1.0 if maximise else 1.0
-        cost, lower, upper = np.zeros(size), np.zeros(size), np.full(size, np.inf)
+        size = len(self.columns)
+        sign = -1.0 if maximise else 1.0
+        cost = np.zeros(size)
+        lower = np.zeros(size)
+        upper = np.full(size, np.inf)
         for array, values in ((cost, objective.linear), (lower, self.lower), (upper, self.upper)):
             array[list(values)] = list(values.values())
-        binaries, integer = list(self.binaries), np.zeros(size, dtype=np.bool_)
-        lower[binaries], upper[binaries] = np.maximum(lower[binaries], 0), np.minimum(upper[binaries], 1)
+        binaries = list(self.binaries)
+        integer = np.zeros(size, dtype=np.bool_)
+        lower[binaries] = np.maximum(lower[binaries], 0)
+        upper[binaries] = np.minimum(upper[binaries], 1)
         integer[[*binaries, *self.integers]] = True
 
         bodies = [body for _, body, _, _ in self.rows]

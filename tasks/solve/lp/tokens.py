@@ -45,7 +45,8 @@ class Token(NamedTuple):
 def tokenise(text: str) -> list[Token]:
     tokens: list[Token] = []
     names: set[str] = set()
-    section, number = "", 1
+    section = ""
+    number = 1
     for number, line in _lines(text):
         position = 0
         keyword = KEYWORD.match(line.lstrip())
@@ -53,7 +54,8 @@ def tokenise(text: str) -> list[Token]:
         listed = section in ("binaries", "integers") and line[0].isspace() and keyword and keyword.group() in names
         line = line.lstrip()
         if keyword and not listed and not _USED_AS_NAME.match(line, keyword.end()):
-            section, position = str(keyword.lastgroup), keyword.end()
+            section = str(keyword.lastgroup)
+            position = keyword.end()
             tokens.append(Token(section, keyword.group(), number))
             if section == "end":
                 break
@@ -61,7 +63,8 @@ def tokenise(text: str) -> list[Token]:
             position = label.end()
             tokens.append(Token("name", label.group(), number))
         for match in _TOKEN.finditer(line, position):
-            kind, word = str(match.lastgroup), match.group()
+            kind = str(match.lastgroup)
+            word = match.group()
             if kind == "other":
                 raise InvalidProblem("unexpected character", line=number, value=word)
             if word == ":" and tokens and tokens[-1].kind == "name":

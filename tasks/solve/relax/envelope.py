@@ -7,7 +7,8 @@ from ..problem import Floats, Indices
 from .lifted import Lifted
 
 # A plane with larger numbers than these does HiGHS more harm than good, and is left out.
-_LARGEST_SLOPE, _LARGEST_CONSTANT = 1e9, 1e13
+_LARGEST_SLOPE = 1e9
+_LARGEST_CONSTANT = 1e13
 
 
 class Envelope:
@@ -23,7 +24,8 @@ class Envelope:
         counts = [int(chosen.sum()) for chosen, _, _ in corners]
         self._left_high, self._right_high = (np.repeat(np.array([c[at] for c in corners]), counts) for at in (1, 2))
         self.side = np.where(self._left_high == self._right_high, 1.0, -1.0)
-        self.left, self.right = lifted.left[self.product], lifted.right[self.product]
+        self.left = lifted.left[self.product]
+        self.right = lifted.right[self.product]
         self.column = lifted.first + self.product
         self._factor = -self.side * lifted.scale[self.product]
         self.square = self.left == self.right
@@ -33,7 +35,9 @@ class Envelope:
         x = np.where(self._left_high, upper[self.left], lower[self.left])
         y = np.where(self._right_high, upper[self.right], lower[self.right])
         with np.errstate(invalid="ignore"):
-            left, right, floor = self._factor * y, self._factor * x, self._factor * x * y
+            left = self._factor * y
+            right = self._factor * x
+            floor = self._factor * x * y
             usable = (np.abs(left) + np.abs(right) < _LARGEST_SLOPE) & (np.abs(floor) < _LARGEST_CONSTANT)
             left = np.where(self.square, left + right, left)
         right = np.where(usable & ~self.square, right, 0.0)

@@ -61,14 +61,16 @@ class Lifted:
         with np.errstate(invalid="ignore"):
             corners = (x[:, None] * y).reshape(4, -1)
         corners[np.isnan(corners)] = 0.0
-        least, most = self.scale * corners.min(axis=0), self.scale * corners.max(axis=0)
+        least = self.scale * corners.min(axis=0)
+        most = self.scale * corners.max(axis=0)
         # HiGHS refuses a lower bound that it takes for infinity.
         return np.clip(least, np.where(self.square, 0.0, -np.inf), 1e18), np.maximum(most, -1e18)
 
 
 def lift(problem: Problem, stated_rows: int | None = None) -> Lifted:
     """Rows from `stated_rows` on are implied by the others, so no point is wrong for breaking them."""
-    terms, builder = problem.terms, Builder(problem)
+    terms = problem.terms
+    builder = Builder(problem)
     left, right, product = distinct_pairs(terms, len(problem.cost))
     stated = terms.row < (builder.height if stated_rows is None else stated_rows)
     under, over = sides_needed(problem)

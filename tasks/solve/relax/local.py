@@ -16,7 +16,9 @@ _STEPS = 50
 
 class LocalSearch:
     def __init__(self, lifted: Lifted, box: Box, state: SolveState) -> None:
-        self.lifted, self.state, self.box = lifted, state, box
+        self.lifted = lifted
+        self.state = state
+        self.box = box
         self.relaxation = Relaxation(lifted, box, state)
         self.constrained = bool((state.problem.terms.row != OBJECTIVE).any())
         if self.constrained:
@@ -49,19 +51,23 @@ class LocalSearch:
     def _alternate(self, point: Floats, lower: Floats, upper: Floats) -> None:
         """With one factor of every product fixed, the relaxation is exact."""
         for side in self.sides:
-            low, high = lower.copy(), upper.copy()
+            low = lower.copy()
+            high = upper.copy()
             low[side] = high[side] = np.clip(point[side], lower[side], upper[side])
             if (found := self._solve(low, high)) is not None:
                 point = found.point
 
     def _close_in(self, point: Floats, lower: Floats, upper: Floats, reach: float) -> Floats | None:
         """A relaxation's error falls with the square of its box's size: follow it through shrinking boxes."""
-        moving, last = self.moving, None
+        moving = self.moving
+        last = None
         width = upper[moving] - lower[moving]
         radius = reach * np.where(width < HUGE, width, 8 * (1 + np.abs(point[moving])))
-        retries, merit = 2, math.inf
+        retries = 2
+        merit = math.inf
         for _ in range(_STEPS):
-            low, high = lower.copy(), upper.copy()
+            low = lower.copy()
+            high = upper.copy()
             centre = np.clip(point[moving], lower[moving], upper[moving])
             low[moving] = np.maximum(lower[moving], centre - radius)
             high[moving] = np.minimum(upper[moving], centre + radius)
@@ -69,12 +75,15 @@ class LocalSearch:
             if found is None:
                 if not retries:
                     break
-                radius, retries = radius * 2.5, retries - 1
+                radius = radius * 2.5
+                retries = retries - 1
                 continue
             point = last = found.point
-            errors, tolerance = self.lifted.nonconvex_errors(point), self._tolerance(found.bound)
+            errors = self.lifted.nonconvex_errors(point)
+            tolerance = self._tolerance(found.bound)
             # The objective once the errors are paid for. While it falls at the edge of the box, walk on.
-            earlier, merit = merit, found.bound + float(self.relaxation.product_prices(found) @ errors)
+            earlier = merit
+            merit = found.bound + float(self.relaxation.product_prices(found) @ errors)
             at_edge = (np.abs(point[moving] - centre) > 0.99 * radius).any()
             if at_edge and merit < earlier - 0.1 * self.state.allowance(merit):
                 radius = radius * (1.3 if math.isfinite(earlier) else 1.0)
@@ -90,7 +99,8 @@ class LocalSearch:
         return 1e-7 if self.constrained else 0.01 * self.state.allowance(value)
 
     def _solve(self, lower: Floats, upper: Floats) -> Relaxed | None:
-        first, state = self.lifted.first, self.state
+        first = self.lifted.first
+        state = self.state
         lower[first:], upper[first:] = self.lifted.product_range(lower, upper)
         self.relaxation.restrict(lower, upper)
         known = [abs(value) for value in (state.value, state.bound) if np.isfinite(value)]
@@ -108,7 +118,8 @@ def _cover(lifted: Lifted, products: Flags, avoided: Indices) -> Indices:
     for left, right in zip(lifted.left[products].tolist(), lifted.right[products].tolist(), strict=True):
         partners[left].add(right)
         partners[right].add(left)
-    last, free = set(avoided.tolist()), set()
+    last = set(avoided.tolist())
+    free = set()
     for variable in sorted(partners, key=lambda variable: (variable not in last, len(partners[variable]))):
         if variable not in partners[variable] and not partners[variable] & free:
             free.add(variable)

@@ -14,7 +14,8 @@ Box = tuple[Floats, Floats]
 class Propagator:
     def __init__(self, lifted: Lifted) -> None:
         self.lifted = lifted
-        linear, matrix = lifted.linear, lifted.linear.matrix
+        linear = lifted.linear
+        matrix = lifted.linear.matrix
         rows = np.repeat(np.arange(len(linear.row_lower)), np.diff(matrix.indptr))
         priced = np.flatnonzero(linear.cost)
         # Every row becomes `≤` rows. The objective is the last, with the cutoff as its limit.
@@ -25,7 +26,8 @@ class Propagator:
         self.column = np.concatenate([matrix.indices, matrix.indices, priced])[kept].astype(np.int64)
         self.value = np.concatenate([matrix.data, -1.0 * matrix.data, linear.cost[priced]])[kept]
         # In one array, the lower bounds negated and then the upper bounds: tighter is always smaller.
-        size, positive = len(linear.cost), self.value > 0
+        size = len(linear.cost)
+        positive = self.value > 0
         self.source = self.column + size * ~positive
         self.target = self.column + size * positive
         self.weight = np.abs(self.value)
@@ -33,7 +35,8 @@ class Propagator:
 
     def narrowed(self, lower: Floats, upper: Floats, cutoff: float, passes: int) -> Box | None:
         """None if the box holds no point whose objective is at most `cutoff`."""
-        size, first = len(lower), self.lifted.first
+        size = len(lower)
+        first = self.lifted.first
         self.limits[-1] = cutoff - self.lifted.linear.offset + 1e-9 * (1 + abs(cutoff))
         ends = np.concatenate([-lower, upper])
         with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
@@ -60,7 +63,8 @@ class Propagator:
                 if not better.any():
                     break
                 ends[better] = implied[better]
-        lower, upper = -ends[:size], ends[size:]
+        lower = -ends[:size]
+        upper = ends[size:]
         return np.minimum(lower, upper) + 0.0, np.maximum(lower, upper)
 
     def _through_rows(self, ends: Floats, implied: Floats) -> None:
@@ -73,14 +77,19 @@ class Propagator:
         np.minimum.at(implied, self.target, np.where(usable, (slack[self.row] - relief) / self.weight, np.inf))
 
     def _through_products(self, ends: Floats) -> None:
-        lifted, size = self.lifted, len(ends) // 2
-        least, most = -ends[lifted.first : size] / lifted.scale, ends[size + lifted.first :] / lifted.scale
+        lifted = self.lifted
+        size = len(ends) // 2
+        least = -ends[lifted.first : size] / lifted.scale
+        most = ends[size + lifted.first :] / lifted.scale
         for own, other in ((lifted.left, lifted.right), (lifted.right, lifted.left)):
-            low, high = -ends[other], ends[size + other]
+            low = -ends[other]
+            high = ends[size + other]
             # A factor that is never negative divides as it is; one that is never positive, mirrored.
             mirrored = high <= 0
-            near, far = np.abs(np.where(mirrored, high, low)), np.abs(np.where(mirrored, low, high))
-            top, bottom = np.where(mirrored, -least, most), np.where(mirrored, most, -least)
+            near = np.abs(np.where(mirrored, high, low))
+            far = np.abs(np.where(mirrored, low, high))
+            top = np.where(mirrored, -least, most)
+            bottom = np.where(mirrored, most, -least)
             usable = ((low >= 0) | mirrored) & ~lifted.square & (far > 1e-6)
             for offset, end in ((size, top + 1e-9), (0, bottom + 1e-9)):
                 quotient = end / np.where(end >= 0, near, far)
@@ -89,6 +98,7 @@ class Propagator:
             x = lifted.left[lifted.square]
             outer = np.sqrt(np.maximum(most[lifted.square], 0.0) + 1e-12)
             inner = np.sqrt(np.maximum(least[lifted.square] * (1 - 1e-12) - 1e-9, 0.0))
-            below, above = ends[x], ends[size + x]
+            below = ends[x]
+            above = ends[size + x]
             ends[x] = np.minimum(below, np.where(below < inner - 1e-6, -inner, outer))
             ends[size + x] = np.minimum(above, np.where(above < inner - 1e-6, -inner, outer))

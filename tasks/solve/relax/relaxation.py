@@ -13,7 +13,8 @@ from .envelope import Envelope
 from .lifted import Lifted
 from .propagation import Box
 
-_PRIMAL_SIMPLEX, _DUAL_SIMPLEX = 4, 1
+_PRIMAL_SIMPLEX = 4
+_DUAL_SIMPLEX = 1
 _FARTHEST_TANGENT = 1e13
 _WORTH_PRESOLVING = 5000  # matrix entries
 
@@ -31,7 +32,9 @@ class Relaxed:
 
 class Relaxation:
     def __init__(self, lifted: Lifted, box: Box, state: SolveState) -> None:
-        self.lifted, self.state, self.envelope = lifted, state, Envelope(lifted)
+        self.lifted = lifted
+        self.state = state
+        self.envelope = Envelope(lifted)
         self.lower, self.upper = box
         builder = Builder(replace(lifted.linear, lower=self.lower, upper=self.upper))
         self._plane_rows = self.envelope.add_to(builder, *box)
@@ -54,9 +57,13 @@ class Relaxation:
         self.highs.setOptionValue("presolve", "off")
 
     def restrict(self, lower: Floats, upper: Floats) -> None:
-        self.lower, self.upper, highs, envelope = lower, upper, self.highs, self.envelope
+        self.lower = lower
+        self.upper = upper
+        highs = self.highs
+        envelope = self.envelope
         highs.changeColsBounds(len(lower), self._columns, lower, upper)
-        old, new = self._planes, envelope.planes(lower, upper)
+        old = self._planes
+        new = envelope.planes(lower, upper)
         self._planes = new
         for columns, before, after in zip((envelope.left, envelope.right), old, new, strict=False):
             at = np.flatnonzero(before != after)
@@ -77,7 +84,8 @@ class Relaxation:
             if outcome != "optimal":
                 nothing = np.zeros(0)
                 return Relaxed(outcome, math.inf if outcome == "infeasible" else -math.inf, *[nothing] * 3)
-            solution, value = self.highs.getSolution(), self.highs.getObjectiveValue()
+            solution = self.highs.getSolution()
+            value = self.highs.getObjectiveValue()
             point = np.array(solution.col_value)
             if not remaining or value >= self.state.value or not self.cut_off(point, tolerance):
                 reduced = np.array(solution.col_dual)
@@ -93,7 +101,8 @@ class Relaxation:
 
     def cut_off(self, point: Floats, tolerance: float) -> bool:
         """Adds tangents where squares lie too low. Returns whether there were any."""
-        lifted, convex = self.lifted, self.convex
+        lifted = self.lifted
+        convex = self.convex
         if not len(convex):
             return False
         x = point[lifted.left[convex]]
@@ -107,14 +116,18 @@ class Relaxation:
     def add_tangents(self, squares: Indices, at: Floats) -> bool:
         lifted = self.lifted
         usable = lifted.scale[squares] * at * at < _FARTHEST_TANGENT
-        squares, at, count = squares[usable], at[usable], int(usable.sum())
-        x, scale = lifted.left[squares], lifted.scale[squares]
+        squares = squares[usable]
+        at = at[usable]
+        count = int(usable.sum())
+        x = lifted.left[squares]
+        scale = lifted.scale[squares]
         # Between two whole numbers, the chord is valid for an integer and lies above the tangent.
         whole = lifted.linear.integer[x]
         at = np.where(whole, np.floor(at) + 0.5, at)
         columns = np.column_stack([x, lifted.first + squares]).ravel().astype(np.int32)
         values = np.column_stack([-2 * scale * at, np.ones(count)]).ravel()
-        floors, starts = scale * (whole / 4 - at * at), np.arange(0, 2 * count, 2, dtype=np.int32)
+        floors = scale * (whole / 4 - at * at)
+        starts = np.arange(0, 2 * count, 2, dtype=np.int32)
         self.highs.addRows(count, floors, np.full(count, np.inf), 2 * count, starts, columns, values)
         self._tangent_count += count
         return count > 0
@@ -136,9 +149,11 @@ class Relaxation:
 
     def extremes(self, columns: Indices, cutoff: float) -> Box | None:
         """The box with each of `columns` minimised and maximised, among points no worse than `cutoff`."""
-        highs, linear = self.highs, self.lifted.linear
+        highs = self.highs
+        linear = self.lifted.linear
         ends = np.array([self.lower, self.upper])
-        priced, cutoff_row = np.flatnonzero(linear.cost).astype(np.int32), highs.getNumRow()
+        priced = np.flatnonzero(linear.cost).astype(np.int32)
+        cutoff_row = highs.getNumRow()
         limit = cutoff - linear.offset + 1e-7 * (1 + abs(cutoff))
         highs.addRow(-math.inf, limit, len(priced), priced, linear.cost[priced])
         highs.changeColsCost(len(priced), priced, np.zeros(len(priced)))

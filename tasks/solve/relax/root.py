@@ -28,7 +28,8 @@ def not_too_thin(box: Box, problem: Problem) -> Box:
 
 class Root:
     def __init__(self, lifted: Lifted, state: SolveState) -> None:
-        self.lifted, self.state = lifted, state
+        self.lifted = lifted
+        self.state = state
         self.propagator = Propagator(lifted)
         self.box = self._narrowed((lifted.linear.lower, lifted.linear.upper), math.inf)
         self.relaxation = Relaxation(lifted, self.box, state)
@@ -39,9 +40,11 @@ class Root:
 
     def plain_box(self) -> Box:
         """Derived bounds only where they shape a relaxation: elsewhere they hinder presolve and blur plans."""
-        lifted, linear = self.lifted, self.lifted.linear
+        lifted = self.lifted
+        linear = self.lifted.linear
         shaping = linear.integer.copy()
-        shaping[lifted.left], shaping[lifted.right] = True, True
+        shaping[lifted.left] = True
+        shaping[lifted.right] = True
         box = np.where(shaping, self.box[0], linear.lower), np.where(shaping, self.box[1], linear.upper)
         return not_too_thin(box, linear)
 
@@ -95,13 +98,16 @@ class Root:
 
     def _steepen_tangents(self) -> None:
         """A square of a free variable holds the objective up only once its tangents are steep enough."""
-        lifted, linear, convex = self.lifted, self.lifted.linear, self.relaxation.convex
+        lifted = self.lifted
+        linear = self.lifted.linear
+        convex = self.relaxation.convex
         for distance in 10.0 ** np.arange(8):
             if self.relaxation.solve().outcome != "unbounded":
                 return
             if distance == 1:
                 still = np.arange(len(linear.cost)) >= lifted.first
-                still[lifted.left], still[lifted.right] = True, True
+                still[lifted.left] = True
+                still[lifted.right] = True
                 lower, upper = (np.where(still, 0.0, side) for side in (linear.lower, linear.upper))
                 check_for_ray(replace(linear, lower=lower, upper=upper), self.state)
             for sign in (-1, 1):

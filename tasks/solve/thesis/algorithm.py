@@ -15,12 +15,14 @@ _REFINEMENT = 4.0
 # Step 7 must refine the worst product and may refine others. These shares of its error are refined too.
 _NEARLY_WORST = 0.3
 # Step 8 costs four more MILPs. It pays while they are easy, and again once the gap is small.
-_FEW_NODES, _SMALL_GAP = 50, 0.005
+_FEW_NODES = 50
+_SMALL_GAP = 0.005
 _SMALLEST_ERROR = 1e-12
 
 
 def solve_thesis(state: SolveState, error: str = "ratio") -> None:
-    ratio, lifted = error == "ratio", lift(state.problem)
+    ratio = error == "ratio"
+    lifted = lift(state.problem)
     constrained = (state.problem.terms.row != OBJECTIVE).any()
     factors = np.union1d(lifted.left, lifted.right)
     root = Root(lifted, state)
@@ -64,7 +66,8 @@ def _tighten(milp: Problem, columns: Indices, box: Box, best: Floats, state: Sol
     for column in columns.tolist():
         low, high = range_under_cutoff(milp, column, cutoff, state)
         # The best point meets the cutoff, whatever HiGHS's tolerances make of it.
-        lower[column], upper[column] = min(low, best[column]), max(high, best[column])
+        lower[column] = min(low, best[column])
+        upper[column] = max(high, best[column])
 
 
 def _misses(lifted: Lifted, point: Floats, shift: Floats, ratio: bool) -> Floats:

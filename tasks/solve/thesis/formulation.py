@@ -35,11 +35,14 @@ def estimating_milp(lifted: Lifted, box: Box, shift: Floats, errors: Floats, *, 
 
 
 def _add_estimator(builder: Builder, lifted: Lifted, product: int, shift: Floats, areas: Regions, over: bool) -> None:
-    left, right, scale = lifted.left[product], lifted.right[product], lifted.scale[product]
+    left = lifted.left[product]
+    right = lifted.right[product]
+    scale = lifted.scale[product]
     count = len(areas.x0)
     chosen = builder.columns(count, 0, 1, integer=True)
     builder.add(builder.rows(1, 1.0, 1.0), chosen, 1.0)
-    x_parts, y_parts = builder.columns(count, 0.0), builder.columns(count, 0.0)
+    x_parts = builder.columns(count, 0.0)
+    y_parts = builder.columns(count, 0.0)
     for column, parts, ends in ((left, x_parts, (areas.x0, areas.x1)), (right, y_parts, (areas.y0, areas.y1))):
         total = builder.rows(1, shift[column], shift[column])
         builder.add(total, np.append(parts, column), np.append(np.ones(count), -1.0))
@@ -61,7 +64,8 @@ def range_under_cutoff(milp: Problem, column: int, cutoff: float, state: SolveSt
     """The least and the greatest value of a variable among the MILP's points no worse than `cutoff`."""
     builder = Builder(milp)
     builder.add(builder.rows(1, upper=cutoff - milp.offset), np.arange(len(milp.cost)), milp.cost)
-    limited, ends = builder.problem(), []
+    limited = builder.problem()
+    ends = []
     for direction, known in ((1.0, milp.lower[column]), (-1.0, -milp.upper[column])):
         cost = direction * (np.arange(len(milp.cost)) == column)
         options = {**LIGHT_SETTINGS, "mip_max_nodes": _NODES_FOR_A_BOUND}

@@ -28,7 +28,8 @@ def partition_points(x: Range, y: Range, error: float, *, over: bool, ratio: boo
     The underestimator walks from the lower left corner to the upper right. The overestimator is its mirror
     image: from the lower right to the upper left, with the error negated.
     """
-    (x0, x_end), (y0, y_end) = x[::-1] if over else x, y
+    x0, x_end = x[::-1] if over else x
+    y0, y_end = y
     signed = -error if over else error
     points = [(x0, y0)]
     while len(points) < MOST_PARTITIONS:
@@ -38,7 +39,8 @@ def partition_points(x: Range, y: Range, error: float, *, over: bool, ratio: boo
             break
         area = signed * (1 + signed) * x0 * y0 if ratio else signed
         if ratio:
-            x0, y0 = (1 + signed) * x0, (1 + signed) * y0
+            x0 = (1 + signed) * x0
+            y0 = (1 + signed) * y0
         x0, y0 = x0 + area / (y_end - y0), y0 + area / (x_end - x0)
         points.append((x0, y0))
     xs, ys = np.array([*points, (x_end, y_end)]).T
