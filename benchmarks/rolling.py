@@ -10,7 +10,7 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
-from nightly.random_nights import Outcome, roll_at_random  # pyright: ignore[reportMissingImports]
+from roll.random_nights import Outcome, roll_at_random  # pyright: ignore[reportMissingImports]
 
 
 def main() -> int:

@@ -3,8 +3,8 @@
 import pytest
 from audit.variants import with_cells, without
 from chainplan.tasks.audit import audit
+from model.worked import EXAMPLES
 from planning import solve_case
-from planning_rules.worked import EXAMPLES
 
 # The rule, the worked example, and what the plan ignores: a setting, a table, a column, or a column with a value.
 IGNORED = [

@@ -11,8 +11,8 @@ from audit.variants import generous_sizes, in_other_units, with_cells, with_firm
 from chainplan.schemas.plan import PLAN_TABLES
 from chainplan.schemas.settings import MAXIMISED
 from chainplan.tasks.audit import audit
+from model.worked import EXAMPLES
 from planning import solve_case
-from planning_rules.worked import EXAMPLES
 
 SEEDS = range(10)
 LIMITS = [

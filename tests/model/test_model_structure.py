@@ -10,9 +10,9 @@ from audit.random_cases import RandomCase
 from cases import checked
 from chainplan.tasks.model import formulate
 from chainplan.tasks.timescales import build_timeline
-from planning_rules.families import DECIDES, PRICING_MODULES, TIGHTENS, named_in_source
-from planning_rules.worked import EXAMPLES
-from planning_rules.worked.example import BUY, MAKE, MON, TUE, Example, daily
+from model.families import DECIDES, PRICING_MODULES, TIGHTENS, named_in_source
+from model.worked import EXAMPLES
+from model.worked.example import BUY, MAKE, MON, TUE, Example, daily
 
 ROOT = Path(__file__).parents[2]
 PLAIN = MAKE | BUY | {"demand": daily(0, 5)}
@@ -92,7 +92,7 @@ def test_the_model_does_not_depend_on_row_order_hash_seed_or_host_zone():
     for rows in (rows for generated in shuffled for rows in generated.tables.values()):
         Random(1).shuffle(rows)
     script = (
-        "from planning_rules.test_model_structure import RandomCase, fingerprint\n"
+        "from model.test_model_structure import RandomCase, fingerprint\n"
         f"print(*(fingerprint(RandomCase(seed).case()) for seed in {seeds}))"
     )
     environment = os.environ | {"PYTHONHASHSEED": "7", "TZ": "Pacific/Chatham"}

@@ -7,8 +7,8 @@ import polars as pl
 import pytest
 from cases import make_case
 from chainplan.tasks.audit import audit
-from nightly.nights import at, night, rows
 from planning import solve_case
+from roll.nights import at, night, rows
 
 HORIZON, FROZEN = timedelta(days=7), timedelta(days=2)
 SETTINGS = {"frozen_zone": "2d", "change_cost": 0.01}

@@ -64,7 +64,7 @@ TIGHTENS = {
     "vehicle_dispatch": "commitments: firm trips",
     "opening_quantity": "campaigns: the start in a campaign",
 }
-# The families of these modules are tested in tests/demand.
+# The families of these modules are tested in the files on demand curves.
 PRICING_MODULES = ("demand_curves", "price_rules", "reference_price")
 
 

@@ -5,8 +5,8 @@ from datetime import UTC, datetime
 import pytest
 from cases import errors_of, places
 from chainplan.tasks.explain.pegging import peg
-from nightly.nights import at, night, rolled, rows
-from nightly.random_nights import EVERYTHING, ROLLS, roll_at_random
+from roll.nights import at, night, rolled, rows
+from roll.random_nights import EVERYTHING, ROLLS, roll_at_random
 
 FROZEN = {"frozen_zone": "1d"}
 DAY_SHIFT = {"calendars": "calendar\nwork", "shifts": "calendar,days,opens,closes\nwork,mon-sun,06:00,18:00"}

@@ -5,9 +5,9 @@ import pytest
 from chainplan.schemas.plan import PLAN_TABLES
 from chainplan.tasks.search import optimise
 from chainplan.tasks.solve.progress import Limits
+from model.families import DECIDES, TIGHTENS
+from model.worked import EXAMPLES
 from planning import solve_case
-from planning_rules.families import DECIDES, TIGHTENS
-from planning_rules.worked import EXAMPLES
 
 
 def bound_without(family, case, solved):

@@ -1,6 +1,6 @@
 """Machines across the change of night. All expected values are worked out by hand."""
 
-from nightly.nights import at, night, rolled, rows
+from roll.nights import at, night, rolled, rows
 
 # 240 take 24 hours, so a horizon of 36 holds exactly a setup of 8, the campaign and a cleanup of 4.
 KILN = {

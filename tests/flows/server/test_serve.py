@@ -15,7 +15,7 @@ import pytest
 from cases import write_case
 from chainplan.flows import Lake
 from commands import answer, chainplan, spawn
-from nightly.nights import rows
+from roll.nights import rows
 from shop import PROFIT, write_shop
 
 PATIENCE, DAY = 300, timedelta(days=1)
@@ -146,7 +146,7 @@ def check_a_worker(api, project):
 
     lake = Lake(project / "lake")
     case = write_shop(project / "case")
-    config = yaml.safe_load((Path(__file__).parents[2] / "prefect.yaml").read_text())
+    config = yaml.safe_load((Path(__file__).parents[3] / "prefect.yaml").read_text())
     (deployment,) = config["deployments"]
     deployment["parameters"] |= {"case": str(case), "out": lake.uri}
     deployment["schedules"][0]["active"] = False

@@ -1,7 +1,7 @@
 """The opening state that a night takes from the one before. All expected values are worked out by hand."""
 
 import pytest
-from nightly.nights import at, night, rolled, rows
+from roll.nights import at, night, rolled, rows
 
 # All 100 must leave on the 4th to be sold on the 7th: they reach the depot on the 6th at 06:00.
 ROAD = {

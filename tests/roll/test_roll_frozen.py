@@ -6,8 +6,8 @@ from chainplan.tasks.explain import find_conflicts
 from chainplan.tasks.ingest import as_inputs, read_case
 from chainplan.tasks.scenarios import apply_changes, read_changes
 from chainplan.tasks.validate import validate
-from nightly.nights import at, night, rolled, rows
 from planning import solve_case
+from roll.nights import at, night, rolled, rows
 
 # Each order costs 100, so the four weeks' demand is bought at once, as late as it can be: on the 5th.
 SHOP = {

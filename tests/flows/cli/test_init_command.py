@@ -60,5 +60,5 @@ def test_nothing_is_overwritten_or_half_written(tmp_path, monkeypatch, existing,
 
 
 def test_the_table_reference_is_current():
-    written = (Path(__file__).parents[2] / "docs" / "tables.md").read_text(encoding="utf-8")
+    written = (Path(__file__).parents[3] / "docs" / "tables.md").read_text(encoding="utf-8")
     assert written == page(), "run: python -m chainplan.schemas.reference > docs/tables.md"
