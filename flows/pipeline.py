@@ -125,8 +125,9 @@ class _Pipeline:
                 if plan and step.point is not None and holds_plan(record.run):
                     self.progress.stage("Explaining the plan")
                     seconds = _within(_EXPLAIN_SHARE * step.seconds, *_EXPLAIN_SECONDS)
+                    optimal = step.status == "optimal"
                     record.add(
-                        explain_plan(case, timeline, model, plan, step.point, seconds, optimal=step.status == "optimal")
+                        explain_plan(case, timeline, model, plan, step.point, seconds, optimal=optimal, gap=step.gap)
                     )
                 elif step.status == "infeasible":
                     self.progress.stage("Looking for the rows that conflict")

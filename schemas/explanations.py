@@ -14,8 +14,8 @@ CAUSES = {
     "lot_size": "A minimum or a multiple cannot be met.",
     "commitment": "A firm decision, the frozen zone, a closing stock or a floor stands in the way.",
     "not_worth_it": "It could be served, but the objective would be no better.",
-    "search_limit": "A better plan serves it: the search ended at its gap or its time limit.",
-    "unknown": "The time ran out, or the evidence is unclear.",
+    "search_limit": "The search ended early or at its gap, and there is room to serve it at a gain.",
+    "unknown": "Trials showed that no limit is the cause, and found no other.",
 }
 
 SOURCES = ("shipment", "batch", "purchase", "receipt", "opening_stock")
@@ -32,6 +32,14 @@ _TABLES = (
             "id", entity="The machine, resource, supplier, vehicle type, lane, site or component, if one is known."
         ),
         *columns_of("text", message="The cause and its evidence, as a sentence."),
+    ),
+    table(
+        "surpluses",
+        "Each market period that gets more than it takes, and the input rows that send it.",
+        *columns_of("id", market="The market.", product="The demanded product."),
+        *columns_of("timestamp", start="The period's start.", end="The period's end."),
+        *columns_of("number", surplus="Units that met no demand."),
+        *columns_of("text", message="The receipts and firm shipments behind it, as a sentence."),
     ),
     table(
         "bottlenecks",

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
     from ...tasks.publish import Lake
 
-_PARTS = ("shortages", "bottlenecks", "pegging")
+_PARTS = ("shortages", "surpluses", "bottlenecks", "pegging")
 _LIMIT = 30
 
 
@@ -22,8 +22,8 @@ def register(commands: Any) -> None:
     add_run(parser)
     add_lake(parser)
     parser.add_argument("--only", choices=_PARTS, help="show this part alone")
-    parser.add_argument("--market", help="only this market's shortages and deliveries")
-    parser.add_argument("--product", help="only this product's shortages and deliveries")
+    parser.add_argument("--market", help="only this market's shortages, surpluses and deliveries")
+    parser.add_argument("--product", help="only this product's shortages, surpluses and deliveries")
     parser.add_argument("--day", type=day, metavar="YYYY-MM-DD", help="only market periods that touch this local day")
     parser.add_argument("--limit", type=_count, metavar="N", help=f"lines in each part (default {_LIMIT}; all in JSON)")
     add_json(parser)
@@ -54,6 +54,8 @@ def _explain(args: argparse.Namespace) -> int:
         return 0
     print(plain(f"Run {run['run_id']} of {run['name']}: {run['status']}. Times are in {run['timezone']}."))
     for name, part in parts.items():
+        if name == "surpluses" and part.is_empty() and not args.only:
+            continue
         print()
         _PRINTERS[name](part, run, args.limit or _LIMIT)
     return 0
@@ -92,7 +94,7 @@ def _select(name: str, table: "pl.DataFrame", periods: "pl.DataFrame", args: arg
 
     if name == "bottlenecks":
         return table.sort("worth", "utilisation", descending=True, nulls_last=True, maintain_order=True)
-    if name == "shortages":
+    if name in ("shortages", "surpluses"):
         return table.join(periods, periods.columns, "semi", maintain_order="left")
     return trace(table, periods, args.limit or (None if args.json else _LIMIT))
 
@@ -139,6 +141,18 @@ def _print_shortages(shortages: "pl.DataFrame", run: dict[str, Any], limit: int)
     _say_left_out(len(shortages) - limit)
 
 
+def _print_surpluses(surpluses: "pl.DataFrame", run: dict[str, Any], limit: int) -> None:
+    from ...tasks.explain.wording import amount
+
+    if surpluses.is_empty():
+        print("No surplus is listed.")
+    for row in surpluses.head(limit).iter_rows(named=True):
+        spare = f"{row['product']} at {row['market']}: {amount(row['surplus'])} surplus"
+        print(plain(f"{_when(row['start'], run)}  {spare}"))
+        print(plain(f"    {row['message']}"))
+    _say_left_out(len(surpluses) - limit)
+
+
 def _print_bottlenecks(bottlenecks: "pl.DataFrame", run: dict[str, Any], limit: int) -> None:
     import polars as pl
 
@@ -182,6 +196,7 @@ def _print_conflicts(conflicts: "pl.DataFrame", run: dict[str, Any], limit: int)
 
 _PRINTERS = {
     "shortages": _print_shortages,
+    "surpluses": _print_surpluses,
     "bottlenecks": _print_bottlenecks,
     "pegging": _print_pegging,
     "conflicts": _print_conflicts,

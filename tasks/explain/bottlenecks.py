@@ -21,7 +21,7 @@ from .resolver import Resolver, within_reach
 
 DUAL = "A dual with the integers fixed: campaigns, trips and lots stay as planned."
 DUAL_AT_MOST = "At most this. A dual with the integers fixed, which may count a gain that another limit blocks."
-NO_TIME = "Not computed: the time for explaining ran out."
+NO_TIME = "Not computed: it would not fit in the time for explaining."
 
 _KEY = ["kind", "entity", "product"]
 _UNITS = {"machine": "hour", "resource": "hour", "fleet": "vehicle hour", "supplier": "unit"}
@@ -42,9 +42,11 @@ _CHECKED_ENTRIES = 2_500_000
 def find_bottlenecks(model: Model, plan: Plan, point: Floats, clock: Limits) -> pl.DataFrame:
     """The `bottlenecks` table."""
     use = _use(model, plan, point)
-    worth = _worth(model, point, clock) if len(use) and within_reach(model.problem, clock) else None
+    resolver = Resolver(clock)
+    worth = _worth(model, point, resolver) if len(use) and within_reach(model.problem, clock) else None
     if worth is None:
-        table = use.with_columns(worth=None, worth_at=None, basis=pl.lit(NO_TIME))
+        why = f"Not computed: {resolver.fault}." if resolver.fault else NO_TIME
+        table = use.with_columns(worth=None, worth_at=None, basis=pl.lit(why))
     else:
         table = use.join(worth, _KEY, "left", nulls_equal=True)
         basis = pl.when(pl.col("checked").fill_null(True)).then(pl.lit(DUAL)).otherwise(pl.lit(DUAL_AT_MOST))
@@ -123,7 +125,7 @@ def _steps(model: Model, point: Floats) -> pl.DataFrame:
     return pl.concat([pl.DataFrame(schema=_STEPS), *kept], how="diagonal")
 
 
-def _worth(model: Model, point: Floats, clock: Limits) -> pl.DataFrame | None:
+def _worth(model: Model, point: Floats, resolver: Resolver) -> pl.DataFrame | None:
     """The best period of each entity that is worth something."""
     problem = with_tangents(linearised(loosened(model), point), model.builder.curves, point)
     problem = fixed(problem, np.flatnonzero(problem.integer), point)
@@ -137,7 +139,7 @@ def _worth(model: Model, point: Floats, clock: Limits) -> pl.DataFrame | None:
         return units.with_columns(worth=0.0, checked=True)
     directions = sparse(steps.join(units, key, nulls_equal=True), "unit", "bound", "size", (len(units), height + width))
     owners = units.select(pl.struct(_KEY).rle_id()).to_series().to_numpy()
-    if (found := _slopes(problem, point, directions, units["price"].to_numpy(), owners, Resolver(clock))) is None:
+    if (found := _slopes(problem, point, directions, units["price"].to_numpy(), owners, resolver)) is None:
         return None
     units = units.with_columns(worth=found[0], checked=found[1]).filter(pl.col("worth") > _NOTHING)
     best = units.sort(pl.col("worth").round_sig_figs(7), "checked", descending=True, maintain_order=True)
@@ -156,7 +158,10 @@ def _slopes(
 
     def gains(rise: Floats) -> Floats | None:
         moved = replace(problem, row_upper=problem.row_upper + rise[:height], upper=problem.upper + rise[height:])
-        if resolver.solve(moved, point).point is None:
+        answer = resolver.solve(moved, point)
+        if answer.infeasible:
+            resolver.fault = "with its integers fixed, the plan lies outside the tolerances of HiGHS"
+        if answer.point is None:
             return None
         duals = resolver.row_duals(moved)
         return directions @ (-np.append(duals, problem.cost - duals @ problem.matrix)).clip(0) - prices

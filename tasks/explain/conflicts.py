@@ -29,7 +29,8 @@ _CELL = ["table", "row", "column"]
 _MOST_CONFLICTS = 10
 _SHARE = 0.25
 """Of the time that is left, for one solve."""
-_NO_TIME = "No plan exists, but the rows that conflict were not found in the time for explaining."
+_NOT_FOUND = "No plan exists, but the rows that conflict were not found: {}."
+_NO_TIME = "the time for explaining ran out"
 _NO_CELL = (
     "No plan exists even with every capacity and promise lifted. "
     "Check that each campaign in machine_state can be finished and cleaned up inside the horizon."
@@ -39,24 +40,30 @@ _NO_CELL = (
 def find_conflicts(case: Case, timeline: Timeline, model: Model, seconds: float) -> pl.DataFrame:
     """The `conflicts` table of an infeasible case. It always has a row with a message."""
     clock, rows = Limits(seconds), []
-    conflicts = _Search(model, clock).conflicts() if within_reach(model.problem, clock) else ()
+    resolver = Resolver(clock)
+    conflicts = _Search(model, resolver).conflicts() if within_reach(model.problem, clock) else ()
     for number, (members, minimal) in enumerate(conflicts, start=1):
-        message = conflict_message(timeline.case, members, minimal=minimal) if members else _NO_CELL
+        doubt = None if minimal else resolver.fault or _NO_TIME
+        message = conflict_message(timeline.case, members, doubt) if members else _NO_CELL
         rows += [{**member, "conflict": number, "message": message} for member in members or [{}]]
     schema = declared("conflicts").schema
-    return pl.DataFrame(rows or [{"conflict": 1, "message": _NO_TIME}], schema=schema)
+    return pl.DataFrame(
+        rows or [{"conflict": 1, "message": _NOT_FOUND.format(resolver.fault or _NO_TIME)}], schema=schema
+    )
 
 
 class _Search:
     """Cells are numbered with promises first."""
 
-    def __init__(self, model: Model, clock: Limits) -> None:
+    def __init__(self, model: Model, resolver: Resolver) -> None:
         limits = list_limits(model, np.zeros(len(model.problem.cost))).filter("exact")
         # No value of a cell helps in a period that is closed or has no row, so those form a cell of their own.
         limits = limits.with_columns(pl.when(pl.col("per_unit").ne_missing(0)).then(pl.col("row", "per_unit")))
         cells = limits.select(_CELL).unique(maintain_order=True).with_row_index("cell")
         self._limits = limits.join(cells, _CELL, nulls_equal=True, maintain_order="left")
-        self._cells, self._resolver, self._clock = set(range(len(cells))), Resolver(clock), clock
+        self._cells = set(range(len(cells)))
+        self._resolver = resolver
+        self._clock = resolver.clock
         problem, curves = loosened(model), model.builder.curves
         if curves:
             problem = enclose(problem, curves, [first_grid(curve) for curve in curves]).problem
@@ -79,8 +86,7 @@ class _Search:
         holding, integers = set(self._cells), int(self._linear.integer.sum())
         levels = [self._relaxed, *[self._linear] * bool(integers), *[self._exact] * bool(len(self._exact.terms))]
         for _ in range(_MOST_CONFLICTS):
-            first = next((at for at, level in enumerate(levels) if self._holding(level, holding).infeasible), None)
-            if first is None:
+            if (first := self._first_infeasible(levels, holding)) is None:
                 return
             if integers > FEW_INTEGERS:
                 levels = levels[: first + 1]
@@ -92,6 +98,15 @@ class _Search:
             if not cells or self._clock.elapsed > self._clock.seconds / 2:
                 return
             holding.remove(max(cells))
+
+    def _first_infeasible(self, levels: list[Problem], cells: set[int]) -> int | None:
+        answer = Answer()
+        for number, level in enumerate(levels):
+            if (answer := self._holding(level, cells)).infeasible:
+                return number
+        if answer.point is not None and cells == self._cells:
+            self._resolver.fault = "a looser form of the model, in which they are sought, has a plan"
+        return None
 
     def _holding(self, problem: Problem, cells: set[int]) -> Answer:
         return self._solve(lifted(problem, self._limits, ~pl.col("cell").is_in(sorted(cells))))

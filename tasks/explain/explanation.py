@@ -11,19 +11,30 @@ from ..timescales import Timeline
 from .bottlenecks import find_bottlenecks
 from .pegging import peg
 from .shortages import find_shortages
+from .surpluses import find_surpluses
 
 _BOTTLENECK_SHARE = 0.4
 
 
 def explain(
-    case: Case, timeline: Timeline, model: Model, plan: Plan, point: Floats, seconds: float, *, optimal: bool = False
+    case: Case,
+    timeline: Timeline,
+    model: Model,
+    plan: Plan,
+    point: Floats,
+    seconds: float,
+    *,
+    optimal: bool = False,
+    gap: float | None = None,
 ) -> dict[str, pl.DataFrame]:
-    """`shortages`, `bottlenecks` and `pegging`. What there was no time for is marked so in its row.
+    """`shortages`, `surpluses`, `bottlenecks` and `pegging`. What there was no time for is marked so in its row.
 
-    `optimal` says that the plan is proven to be within its gap, which is then not proven again.
+    `optimal` says that the plan is proven to be within its gap, which is then not proven again. `gap` is the
+    one that the search reached.
     """
     clock, point = Limits(seconds), model.tidy(point)
     pegging = peg(timeline.case, plan)
+    surpluses = find_surpluses(case, timeline, plan)
     bottlenecks = find_bottlenecks(model, plan, point, Limits(_BOTTLENECK_SHARE * clock.remaining))
-    shortages = find_shortages(case, model, plan, point, clock, optimal=optimal)
-    return {"shortages": shortages, "bottlenecks": bottlenecks, "pegging": pegging}
+    shortages = find_shortages(case, model, plan, point, clock, optimal=optimal, gap=gap)
+    return {"shortages": shortages, "surpluses": surpluses, "bottlenecks": bottlenecks, "pegging": pegging}

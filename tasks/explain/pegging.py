@@ -113,7 +113,7 @@ def _components(batches: pl.DataFrame, inputs: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _by_period(flows: pl.DataFrame, periods: pl.DataFrame, place: list[str]) -> pl.DataFrame:
+def by_period(flows: pl.DataFrame, periods: pl.DataFrame, place: list[str]) -> pl.DataFrame:
     """Cuts each even flow at the boundaries of its place's periods, and gives every piece its period's `start`.
 
     What comes before the horizon counts in the first period. Flows at other places are left out.
@@ -144,8 +144,8 @@ def _by_period(flows: pl.DataFrame, periods: pl.DataFrame, place: list[str]) -> 
 def _through_stocks(arrivals: pl.DataFrame, uses: pl.DataFrame, stocks: pl.DataFrame) -> pl.DataFrame:
     """Lays both sides along the stock's running total. Each stretch between two marks has one source and one use."""
     running = pl.col("quantity").cum_sum().over(_PLACE)
-    sources = _by_period(arrivals, stocks, _PLACE).sort("until", "turn", "source").with_columns(mark=running)
-    takers = _by_period(uses, stocks, _PLACE).sort("at", "use").with_columns(mark=running, need="quantity")
+    sources = by_period(arrivals, stocks, _PLACE).sort("until", "turn", "source").with_columns(mark=running)
+    takers = by_period(uses, stocks, _PLACE).sort("at", "use").with_columns(mark=running, need="quantity")
     marks = pl.concat([side.select(*_PLACE, "mark") for side in (sources, takers)]).unique().sort("mark")
     stretches = marks.with_columns(quantity=pl.col("mark") - pl.col("mark").shift(fill_value=0).over(_PLACE))
     for side in (
@@ -171,7 +171,7 @@ def _into_markets(arrivals: pl.DataFrame, sales: pl.DataFrame, deliveries: pl.Da
         "node", "start", serves="product", taken=taken, **_use("delivery", "node", "start", "delivered")
     )
     return (
-        _by_period(served, periods, place)
+        by_period(served, periods, place)
         .join(uses, [*place, "start"])
         .select("^use.*$", *_PLACE, "^source.*$", pl.col("quantity") * pl.col("taken"), source_at="until")
     )

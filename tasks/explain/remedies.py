@@ -27,8 +27,8 @@ _UNMEASURED = {
 }
 
 
-def conflict_message(case: Case, members: list[dict[str, Any]], *, minimal: bool) -> str:
-    """`members` are the rows of one conflict, promises first."""
+def conflict_message(case: Case, members: list[dict[str, Any]], doubt: str | None) -> str:
+    """`members` are the rows of one conflict, promises first. `doubt` says why it is not proven minimal."""
     named = members if len(members) <= _MOST_NAMED else members[: _MOST_NAMED // 2] + members[-_MOST_NAMED // 2 :]
     places = [_place(case, member) for member in named]
     if len(members) == 1:
@@ -37,7 +37,7 @@ def conflict_message(case: Case, members: list[dict[str, Any]], *, minimal: bool
         rest = [f"{len(members) - len(named)} more in the conflicts table"] * (len(named) < len(members))
         text = f"{listed(places + rest, _MOST_NAMED)} cannot {'both' if len(members) == 2 else 'all'} hold."
     text += f" To end this, {'; or '.join(_remedy(case, member) for member in named)}."
-    return text + " The time ran out, so some of these rows may play no part." * (not minimal)
+    return f"{text} Some of these rows may play no part: {doubt}." if doubt else text
 
 
 def _place(case: Case, member: dict[str, Any]) -> str:

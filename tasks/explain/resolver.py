@@ -44,10 +44,14 @@ def within_reach(problem: Problem, clock: Limits, times: float = 1.0) -> bool:
 
 
 class Resolver:
-    """An LP starts from the basis of the last one with the same matrix."""
+    """An LP starts from the basis of the last one with the same matrix.
+
+    `fault` says how HiGHS last failed. A solve that is not settled and leaves none ran out of time.
+    """
 
     def __init__(self, clock: Limits) -> None:
         self.clock = clock
+        self.fault: str | None = None
         self._last: tuple[Problem, Any] | None = None  # highspy's stubs lack some methods
 
     def solve(self, problem: Problem, start: Floats | None = None, share: float = 1.0) -> Answer:
@@ -57,11 +61,18 @@ class Resolver:
         if (largest := float(np.abs(problem.cost).max(initial=0.0))) < 1:
             problem = replace(problem, cost=problem.cost / (largest or 1.0))
         highs = _load(problem, start) if problem.integer.any() else self._warm(problem, start)
+        if highs is None:
+            self.fault = "HiGHS refused the problem"
+            return Answer()
         highs.setOptionValue("time_limit", highs.getRunTime() + share * self.clock.remaining)
         run(highs)
         status = highs.getModelStatus()
         if status in (_STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible):
             return Answer(settled=True)
+        if status not in (_STATUS.kOptimal, _STATUS.kTimeLimit):
+            self.fault = f"HiGHS ended with the status '{highs.modelStatusToString(status)}'"
+            self._last = None
+            return Answer()
         if status == _STATUS.kOptimal or (problem.integer.any() and highs.getInfo().primal_solution_status == 2):
             return Answer(status == _STATUS.kOptimal, np.array(highs.getSolution().col_value))
         return Answer()
@@ -78,22 +89,30 @@ class Resolver:
         _, found, ray = self._last[1].getDualRay()
         return np.asarray(ray) if found else None
 
-    def _warm(self, problem: Problem, start: Floats | None) -> Highs:
+    def _warm(self, problem: Problem, start: Floats | None) -> Highs | None:
         if self._last is None or self._last[0].matrix is not problem.matrix:
             highs = _load(problem, start)
         else:
-            last, highs = self._last
-            columns = np.flatnonzero(last.cost != problem.cost).astype(np.int32)
-            highs.changeColsCost(len(columns), columns, problem.cost[columns])
-            columns = np.flatnonzero((last.lower != problem.lower) | (last.upper != problem.upper)).astype(np.int32)
-            highs.changeColsBounds(len(columns), columns, problem.lower[columns], problem.upper[columns])
-            rows = np.flatnonzero((last.row_lower != problem.row_lower) | (last.row_upper != problem.row_upper))
-            highs.changeRowsBounds(len(rows), rows.astype(np.int32), problem.row_lower[rows], problem.row_upper[rows])
-        self._last = problem, highs
+            highs = _changed(*self._last, problem)
+        self._last = None if highs is None else (problem, highs)
         return highs
 
 
-def _load(problem: Problem, start: Floats | None) -> Highs:
+def _changed(last: Problem, highs: Any, problem: Problem) -> Highs | None:
+    """None if HiGHS refuses a change."""
+    priced = np.flatnonzero(last.cost != problem.cost).astype(np.int32)
+    columns = np.flatnonzero((last.lower != problem.lower) | (last.upper != problem.upper)).astype(np.int32)
+    rows = np.flatnonzero((last.row_lower != problem.row_lower) | (last.row_upper != problem.row_upper))
+    statuses = (
+        highs.changeColsCost(len(priced), priced, problem.cost[priced]),
+        highs.changeColsBounds(len(columns), columns, problem.lower[columns], problem.upper[columns]),
+        highs.changeRowsBounds(len(rows), rows.astype(np.int32), problem.row_lower[rows], problem.row_upper[rows]),
+    )
+    return None if highspy.HighsStatus.kError in statuses else highs
+
+
+def _load(problem: Problem, start: Floats | None) -> Highs | None:
+    """None if HiGHS refuses the problem."""
     highs, rows = Highs(), problem.matrix
     for name, value in _OPTIONS.items():
         highs.setOptionValue(name, value)
@@ -101,7 +120,10 @@ def _load(problem: Problem, start: Floats | None) -> Highs:
     bounds = problem.lower, problem.upper, problem.row_lower, problem.row_upper
     entries = rows.indptr.astype(np.int32), rows.indices.astype(np.int32), rows.data.astype(np.float64)
     by_rows, minimise = 2, 1
-    highs.passModel(*sizes, by_rows, minimise, 0.0, problem.cost, *bounds, *entries, problem.integer.astype(np.int32))
+    whole = problem.integer.astype(np.int32)
+    status = highs.passModel(*sizes, by_rows, minimise, 0.0, problem.cost, *bounds, *entries, whole)
+    if status == highspy.HighsStatus.kError:
+        return None
     if start is not None:
         solution = highspy.HighsSolution()
         solution.col_value = start

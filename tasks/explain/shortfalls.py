@@ -22,6 +22,8 @@ Place = tuple[str, str]
 """A node and a product."""
 
 _PLACE = ["node", "product"]
+_FEW_ENTRIES = 50_000
+"""A model with fewer is built again in about a second, so that is done even with no time left."""
 _CLOSURES = {
     "machine_capacity": ("machine", ("machines", "modes", "outputs")),
     "lane_capacity": ("lane", ("lanes", "lane_products", "vehicle_modes")),
@@ -62,7 +64,8 @@ class Shortfalls:
         self._if_open: dict[str, Flags] = {}
         closing = [cause for cause in _CLOSURES if _is_ever_closed(model, cause)]
         # Building the model again takes far longer than handing it to a solver.
-        self._closures_tested = not closing or within_reach(model.problem, clock, times=4)
+        affordable = model.problem.matrix.nnz < _FEW_ENTRIES or within_reach(model.problem, clock, times=4)
+        self._closures_tested = not closing or affordable
         if closing and self._closures_tested:
             all_open = reached_if_open(closing)
             if len(closing) > 1 and (all_open & unreached).any():

@@ -38,7 +38,6 @@ class Proof(Enum):
     LIFTED = auto()
     NO_GAIN_IF_LIFTED = auto()
     OUT_OF_REACH = auto()
-    BLOCKED = auto()
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,19 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from .limits import SETTINGS, Blocker
+
+_LIFTS = {
+    "machine_capacity": "more time on machine {}",
+    "resource_capacity": "more hours of resource {}",
+    "supplier_limit": "more from supplier {}",
+    "fleet": "more vehicles of type {}",
+    "lane_capacity": "more room on lane {}",
+    "storage": "more storage at {}",
+    "lot_size": "freer lot sizes on {}",
+    "commitment": "looser commitments at {}",
+}
+
 
 class Reason(NamedTuple):
     cause: str
@@ -19,3 +32,11 @@ def amount(value: float) -> str:
 def listed(names: Sequence[str], most: int = 4) -> str:
     shown = [*names[:most], f"{len(names) - most} more"] if len(names) > most + 1 else list(names)
     return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+
+
+def lifts(limits: Sequence[Blocker]) -> str:
+    """What it would take to lift these limits."""
+    names: dict[str, list[str]] = {}
+    for cause, entity, product in limits:
+        names.setdefault(cause, []).append(f"{entity} ({product})" if product else entity or SETTINGS)
+    return listed([_LIFTS[cause].format(listed(named)) for cause, named in names.items()], len(_LIFTS))

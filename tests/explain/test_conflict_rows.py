@@ -148,4 +148,4 @@ def test_a_floor_on_profit_with_a_price_to_set():
 def test_without_time_the_message_says_so():
     conflicts = conflicts_of(chain(**CASES["a lead time"][0]), seconds=0)
     assert conflicts["table"].to_list() == [None]
-    assert "not found in the time" in conflicts["message"].item()
+    assert "not found: the time for explaining ran out" in conflicts["message"].item()

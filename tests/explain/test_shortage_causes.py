@@ -1,6 +1,5 @@
 """Each case has one cause, and lifting it in the input clears the shortage."""
 
-import math
 from functools import cache
 
 import numpy as np
@@ -161,11 +160,9 @@ def test_a_case_with_many_integers_gets_the_same_cause(name, monkeypatch):
 
 
 @pytest.mark.parametrize("name", CASES)
-def test_a_case_too_large_for_trials_gets_the_same_cause_or_none(name, monkeypatch):
-    monkeypatch.setattr(shortages, "_TRIALS", math.inf)
-    found = shortage_of(name, optimal=True)
-    needs_integers = name in ("large minimum", "dear setup")
-    assert (found["cause"], found["entity"]) == (("unknown", None) if needs_integers else CASES[name][:2])
+def test_with_no_time_to_solve_again_the_plan_itself_gives_the_same_cause(name):
+    found = shortage_of(name, seconds=0, optimal=True)
+    assert (found["cause"], found["entity"]) == CASES[name][:2]
 
 
 def test_late_orders_get_a_cause_in_each_period():
@@ -225,8 +222,3 @@ def test_a_poor_plan_is_blamed_on_the_search():
     idle = np.zeros_like(solved.point)
     tables = explain(case, solved.timeline, solved.model, solved.model.read_plan(idle), idle, 60)
     assert tables["shortages"].select("lost", "cause").rows() == [(100, "search_limit")]
-
-
-@pytest.mark.parametrize(("name", "cause"), [("slow machine", "unknown"), ("slow lane", "lead_time")])
-def test_without_time_only_what_needs_no_search_is_stated(name, cause):
-    assert shortage_of(name, seconds=0)["cause"] == cause

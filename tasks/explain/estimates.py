@@ -1,0 +1,203 @@
+"""The cause of each shortage as the plan itself shows it, without solving anything.
+
+It sets what more goods would gain against what they would cost: first by the best way as things are, and then by the
+cheapest way if no limit were in force.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import polars as pl
+from scipy.sparse import csr_array
+
+from ..model.linear import values_of
+from ..model.pricing import HOLDER
+from ..solve.problem import Flags, Floats
+from .elastic import linearised
+from .moves import Moves, list_moves
+from .routes import Routes
+from .trials import by_period, lost_demand
+from .ways import find_ways
+from .wording import Reason, lifts
+
+Row = dict[str, Any]
+
+_POOR_GAP = 0.25
+"""Beyond this gap, a plan's lots say little about what a good plan's would be."""
+_TIE = 1e-6
+
+
+@dataclass(frozen=True)
+class Standing:
+    """How far the search got. `traded` says that later objectives may have cost some of the first."""
+
+    goal: str
+    optimal: bool
+    gap: float | None
+    traded: bool
+
+    @property
+    def poor(self) -> bool:
+        return not self.optimal and (self.gap is None or self.gap > _POOR_GAP)
+
+    def shortcoming(self) -> Reason:
+        """Why the plan can be bettered."""
+        if self.optimal and self.traded:
+            return Reason("not_worth_it", None, f"Some {self.goal} was given up for the objectives in then_by.")
+        if self.optimal:
+            return Reason("search_limit", None, "The search stopped within its gap: lower the gap.")
+        gap = "" if self.gap is None else f", at a gap of {self.gap:.1%}"
+        return Reason("search_limit", None, f"The search ended early{gap}: raise the time limit.")
+
+
+def estimate(
+    routes: Routes, limits: pl.DataFrame, point: Floats, sales: pl.DataFrame, wanted: Flags, standing: Standing
+) -> dict[int, Reason]:
+    """For each wanted market period to which any way leads. `sales` is in the order of `markets.periods`."""
+    model = routes.model
+    problem = linearised(model.problem, point)
+    terms, _ = by_period(model.families.markets, lost_demand(model.families.markets), len(point))
+    periods = sales.select(*HOLDER, "start", "end", "lost", "late").with_columns(
+        wanted=wanted,
+        size=pl.col("lost") + pl.col("late"),
+        sale=csr_array(terms * problem.cost).max(axis=1).toarray(),
+        wait=values_of(model.families.markets.periods, "backlog", problem.cost),
+    )
+    moves = list_moves(routes, problem, limits, point, periods.filter("wanted"))
+    rows = routes.markets["constraint"].fill_null(-1).to_numpy()
+    lifted = find_ways(moves, moves.lifted, rows, avoid_limits=False)
+    as_planned = find_ways(moves, moves.as_planned, rows, avoid_limits=True)
+    periods = _with_stakes(periods.with_columns(saved=lifted.select(pl.when("found").then("unit_cost")).to_series()))
+    ways = (_weighed(periods, each, standing).filter(wanted).iter_rows(named=True) for each in (as_planned, lifted))
+    judge = _Judge(moves, standing, (standing.gap or 0.0) * abs(problem.value(point)))
+    return {
+        period: judge.reason(way, cheapest)
+        for period, way, cheapest in zip(np.flatnonzero(wanted).tolist(), *ways, strict=True)
+        if way["found"]
+    }
+
+
+def _with_stakes(periods: pl.DataFrame) -> pl.DataFrame:
+    """Adds what is at stake for orders that wait, and the `spell` of neighbouring short periods of each product.
+
+    A `queue` runs from a market's first late period to the one that clears its backlog. An order that is delivered
+    sooner saves its wait until then, and its delivery then.
+    """
+    was_late = (pl.col("late") > 0).shift(fill_value=False).over(HOLDER)
+    periods = periods.with_columns(queue=(~was_late).cum_sum())
+    waiting = pl.when(pl.col("late") > 0)
+    cleared = pl.col("late").last().over("queue") == 0
+    periods = periods.with_columns(
+        wait=waiting.then("wait").cum_sum(reverse=True).over("queue"),
+        queued=waiting.then("late").cum_min(reverse=True).over("queue"),
+        saved=pl.when(cleared).then(pl.col("saved").last().over("queue")).otherwise(0.0),
+    )
+    short = periods.with_row_index("number").filter(pl.col("size") > 0).sort("product", "start")
+    apart = (pl.col("start") > pl.col("end").cum_max().shift().over("product")).fill_null(True)
+    spells = short.select("number", spell=apart.cum_sum())
+    return periods.with_row_index("number").join(spells, "number", "left", maintain_order="left")
+
+
+def _weighed(periods: pl.DataFrame, ways: pl.DataFrame, standing: Standing) -> pl.DataFrame:
+    """Adds each period's way, the `units` that it would serve, and what these would `gain` and `cost`.
+
+    `margin` is what is left towards the fixed cost. Where the search did not finish, the shortages of a spell may
+    share one setup, so their margins and units count together.
+    """
+    # A backlog is also shortened by an earlier delivery: take the latest that meets no limit, or else the latest.
+    free, found = (pl.when(kind).then("number") for kind in (pl.col("found") & (pl.col("last") < 0), "found"))
+    latest = pl.coalesce(*(each.forward_fill().over("queue") for each in (free, found)), "number")
+    chosen = periods.hstack(ways).select(latest).to_series()
+    is_lost = pl.col("lost") > 0
+    table = periods.hstack(ways[chosen]).with_columns(
+        gain=pl.when(is_lost).then("sale").otherwise("wait"),
+        cost=pl.col("unit_cost") - pl.when(is_lost).then(0.0).otherwise(pl.coalesce("saved", "unit_cost")),
+        need=pl.when(is_lost).then("lost").otherwise("queued"),
+    )
+    worth = pl.col("gain") - pl.col("cost")
+    pays = pl.col("found") & (worth > _TIE * (pl.col("gain").abs() + pl.col("unit_cost").abs()))
+    table = table.with_columns(units=pl.min_horizontal("need", "room"))
+    table = table.with_columns(margin=pl.when(pays).then(worth * pl.col("units")).otherwise(0.0))
+    if standing.optimal:
+        return table
+
+    def pooled(column: str) -> pl.Expr:
+        """An order that waits through several periods counts once."""
+        late = pl.when(~is_lost).then(pl.col(column).fill_null(0))
+        share = pl.when(is_lost).then(column).otherwise(late.max().over("queue") / late.count().over("queue"))
+        return share.sum().over("spell")
+
+    table = table.with_columns(together=pooled("margin"), need=pl.max_horizontal("need", pooled("need")))
+    return table.with_columns(margin=pl.when(pl.col("margin") > 0).then(pl.max_horizontal("margin", "together")))
+
+
+class _Judge:
+    """No plan is better than this one by more than `slack`."""
+
+    def __init__(self, moves: Moves, standing: Standing, slack: float) -> None:
+        self._blockers = moves.blockers
+        self._standing = standing
+        self._slack = slack
+        self._setups = moves.setups.select("move", "what", "entity").rows_by_key("move", unique=True)
+
+    def reason(self, way: Row, cheapest: Row) -> Reason:
+        """`way` is the best as things are, and `cheapest` the best if no limit were in force."""
+        standing = self._standing
+        has_room = way["last"] < 0
+        too_large = way["least"] > way["need"] * (1 + _TIE) and not standing.poor
+        if _pays(way) and not has_room:
+            return self._blocked(
+                way, "Every way to bring more in time meets a full limit. One would need {}, at least."
+            )
+        if _pays(way) and not too_large and not self._is_refuted(way):
+            cause, _, why = standing.shortcoming()
+            new = f", with a new {self._setup(way['dearest'])}" if way["dearest"] >= 0 else ""
+            return Reason(cause, None, f"The plan leaves room to serve more{new}, and it looks worth it. {why}")
+        if _pays(cheapest) and cheapest["last"] >= 0:
+            return self._blocked(cheapest, "Every way that would pay meets a full limit. One would need {}, at least.")
+        if _pays(way) and too_large:
+            lot = f"The smallest further {self._setup(way['largest'])} is {_times(way['least'] / way['need'])}"
+            return Reason("lot_size", self._setups[way["largest"]][1], f"{lot} what is needed.")
+        if _pays(way):
+            proof = f"the bound shows that it would not better the {standing.goal}"
+            return Reason("not_worth_it", None, f"The plan seems to leave room to serve more, but {proof}.")
+        return self._unpaid(way if has_room else cheapest)
+
+    def _is_refuted(self, way: Row) -> bool:
+        """Whether the estimate promises more than the bound allows. Without a setup, any part of it can be had."""
+        gain = way["margin"] - way["fixed_cost"]
+        at_least = gain if way["fixed_cost"] or way["least"] else 1e-3 * gain
+        return self._standing.optimal and at_least > self._slack
+
+    def _blocked(self, way: Row, sentence: str) -> Reason:
+        passed = list(dict.fromkeys(self._blockers[way[end]] for end in ("last", "first")))
+        return Reason(passed[0][0], passed[0][1], sentence.format(lifts(passed)))
+
+    def _unpaid(self, way: Row) -> Reason:
+        standing = self._standing
+        route = "The cheapest way found to serve more"
+        if way["dearest"] >= 0:
+            route += f" needs a new {self._setup(way['dearest'])}, and"
+        cost = way["cost"] + way["fixed_cost"] / max(way["units"], 1e-9)
+        in_money = standing.goal in ("profit", "cost") and cost > way["gain"] > 0
+        verdict = f"would not better the {standing.goal}"
+        if in_money:
+            verdict = f"would cost {_times(cost / way['gain'])} what it gains"
+        if standing.poor and way["margin"]:
+            cause, _, why = standing.shortcoming()
+            return Reason(cause, None, f"{route} {verdict}. A better plan may share that fixed cost. {why}")
+        return Reason("not_worth_it", None, f"{route} {verdict}.")
+
+    def _setup(self, move: int) -> str:
+        return " ".join(self._setups[move])
+
+
+def _pays(way: Row) -> bool:
+    return (way["margin"] or 0.0) > way["fixed_cost"]
+
+
+def _times(ratio: float) -> str:
+    if ratio < 1.01:
+        return "a little more than"
+    return f"{ratio:.3g} times" if ratio < 100 else f"{ratio:,.0f} times"

@@ -1,0 +1,231 @@
+"""What it takes to ship, make or keep more than the plan does: the cost, the room that is left, and any setup."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+from scipy.sparse import csr_array, hstack
+from scipy.sparse.csgraph import connected_components
+
+from ..model import Model
+from ..solve.problem import Floats, Indices, Problem
+from .elastic import numbers, shape_of, sparse
+from .limits import BLOCKER, Blocker
+from .routes import Routes
+from .setups import list_setups
+
+_TIGHT = 1e-6
+
+
+@dataclass(frozen=True)
+class Charges:
+    """By move: its cost a unit, its fixed cost, and the full limits that it passes.
+
+    `first` and `last` are the extreme numbers in `Moves.blockers` of those limits. `last` is −1 if there is none.
+    """
+
+    unit_cost: Floats
+    fixed_cost: Floats
+    room: Floats
+    first: Indices
+    last: Indices
+
+
+@dataclass(frozen=True)
+class Moves:
+    """A move is one more of a variable of the model or, after those, one less of what is kept or shipped.
+
+    It `draws` on some places and `feeds` others. `usual` is the quantity that it may be wanted for. `as_planned` uses
+    the room that is left, and buys overtime where it must. `lifted` passes every limit that leaves too little room.
+    """
+
+    draws: csr_array
+    feeds: csr_array
+    usual: Floats
+    least: Floats
+    as_planned: Charges
+    lifted: Charges
+    blockers: list[Blocker]
+    setups: pl.DataFrame
+
+
+def list_moves(routes: Routes, problem: Problem, limits: pl.DataFrame, point: Floats, short: pl.DataFrame) -> Moves:
+    """`problem` is the model's, linearised. `short` has the `product` and `size` of each shortage."""
+    model = routes.model
+    undone = _reversible(model, point)
+    count = len(point) + len(undone)
+
+    def by_move(matrix: csr_array) -> csr_array:
+        return csr_array(hstack([matrix, -matrix[:, undone]]))
+
+    effects = csr_array(by_move(routes.effects - _starters(routes)).T)
+    setups = list_setups(model, problem.cost, point)
+    fixed_cost = _filled(count, 0.0, setups, "fixed_cost")
+    least = _filled(count, 0.0, setups, "least")
+    usual = _usual_quantities(model, short, len(point))
+    usual = np.append(usual, usual[undone])
+    room = _filled(count, np.inf, setups, "room")
+    room[len(point) :] = point[undone]
+
+    sides = _sides(model, problem, limits, point)
+    presses = _presses(sides, problem, by_move, setups)
+    moves = presses["move"].to_numpy()
+    left = pl.col("room") - pl.col("once")
+    beyond = (1 - left / (pl.col("press") * usual[moves])).fill_nan(0).clip(0, 1)
+    full = (left < pl.col("press") * least[moves] * (1 - _TIGHT)) | ((left <= 0) & (pl.col("press") > 0))
+    presses = presses.with_columns(
+        passed=pl.when(pl.col("price").is_null()).then(full).otherwise((beyond > 0) | (left < 0)),
+        surcharge=pl.col("price") * pl.col("press") * beyond,
+        once_surcharge=pl.col("price") * (-left).clip(0),
+        fits=left / pl.col("press"),
+    )
+    presses = presses.with_columns(narrow=pl.col("fits") < usual[moves] * (1 - _TIGHT))
+
+    passes = pl.concat(
+        [
+            presses.filter(pl.col("passed") | pl.col("narrow"))
+            .drop_nulls("cause")
+            .select("move", *BLOCKER, "price", "passed"),
+            setups.filter("no_time").select("move", cause=pl.lit("machine_capacity"), entity="entity", passed=True),
+        ],
+        how="diagonal",
+    )
+    blockers = passes.select(BLOCKER).unique(maintain_order=True).with_row_index("blocker")
+    passes = passes.join(blockers, BLOCKER, nulls_equal=True)
+
+    def charges(paid: pl.DataFrame, passed: pl.DataFrame, bounding: pl.DataFrame) -> Charges:
+        fits = room.copy()
+        np.minimum.at(fits, bounding["move"].to_numpy(), bounding["fits"].to_numpy())
+        first = np.full(count, len(blockers))
+        last = np.full(count, -1)
+        np.minimum.at(first, passed["move"].to_numpy(), passed["blocker"].to_numpy())
+        np.maximum.at(last, passed["move"].to_numpy(), passed["blocker"].to_numpy())
+        each, once = (
+            np.bincount(paid["move"].to_numpy(), paid[name].to_numpy(), count)
+            for name in ("surcharge", "once_surcharge")
+        )
+        return Charges(np.append(problem.cost, -problem.cost[undone]) + each, fixed_cost + once, fits, first, last)
+
+    priced = presses.drop_nulls("price")
+    open_limits = presses.filter(pl.col("price").is_null(), ~pl.col("passed"), pl.col("press") > 0)
+    return Moves(
+        draws=csr_array(-effects * (effects < 0)),
+        feeds=csr_array(effects * (effects > 0)),
+        usual=usual,
+        least=least,
+        as_planned=charges(priced, passes.filter("passed", pl.col("price").is_null()), open_limits),
+        lifted=charges(priced.filter(pl.col("cause").is_null()), passes, open_limits.clear()),
+        blockers=blockers.select(BLOCKER).rows(),
+        setups=setups,
+    )
+
+
+def _reversible(model: Model, point: Floats) -> Indices:
+    """Goods that stand or leave a stock can be taken, if they can be replaced or are never needed."""
+    options = model.families.shipments.options
+    stocked = pl.col("origin").is_in(model.families.timeline.case["stocks"]["node"].unique().to_list())
+    diverted = options.filter(stocked, pl.col("kind") != "pipe", pl.col("min_quantity") == 0)
+    columns = np.append(numbers(model, "kept"), diverted["shipment"].to_numpy())
+    return columns[point[columns] > _TIGHT]
+
+
+def _filled(count: int, default: float, moves: pl.DataFrame, column: str) -> Floats:
+    values = np.full(count, default)
+    values[moves["move"].to_numpy()] = moves[column].to_numpy()
+    return values
+
+
+def _sides(model: Model, problem: Problem, limits: pl.DataFrame, point: Floats) -> pl.DataFrame:
+    """The bounds that can hold a move back, each with its `room`. One with a `price` can be passed by paying."""
+    height, _ = shape_of(problem)
+    side = pl.coalesce(pl.col("constraint") + height * (pl.col("on_constraint") > 0), pl.col("variable") + 2 * height)
+    hard = limits.filter("exhausted", pl.col("cause") != "lot_size").select(*BLOCKER, side=side)
+    sides = hard.join(_prices(model, problem), "side", "full", coalesce=True, maintain_order="left_right")
+    activity = problem.matrix @ point
+    volume = abs(problem.matrix) @ point
+    room = np.concatenate([problem.row_upper - activity, activity - problem.row_lower, problem.upper - point])
+    room[room <= _TIGHT * np.maximum(1, np.concatenate([volume, volume, point]))] = 0
+    return sides.with_columns(room=room[sides["side"].to_numpy()]).filter(pl.col("room").is_finite())
+
+
+def _prices(model: Model, problem: Problem) -> pl.DataFrame:
+    """What overtime, a dip below safety stock and the like cost, by the side of the row that they relieve."""
+    slacks = np.concatenate([np.zeros(0, dtype=np.int64), *(numbers(model, name) for name in model.builder.slacks)])
+    slacks = slacks[~problem.integer[slacks]]
+    entries = problem.matrix[:, slacks].tocoo()
+    floors = [rows["constraint"].item() for name, rows in model.constraints.items() if name.endswith("_floor")]
+    prices = pl.DataFrame(
+        {
+            "side": entries.row.astype(np.int64) + len(problem.row_lower) * (entries.data > 0),
+            "price": problem.cost[slacks[entries.col]] / np.abs(entries.data),
+        }
+    )
+    return prices.filter(~np.isin(entries.row, floors))
+
+
+def _presses(
+    sides: pl.DataFrame, problem: Problem, by_move: Callable[[csr_array], csr_array], setups: pl.DataFrame
+) -> pl.DataFrame:
+    """Each side with each move that takes of its room: `press` for each unit, and `once` for the setup."""
+    height, width = shape_of(problem)
+    side = pl.col("side")
+    sides = sides.with_row_index("number").with_columns(
+        constraint=pl.when(side < 2 * height).then(side % max(height, 1)),
+        variable=pl.when(side >= 2 * height).then(side - 2 * height),
+        towards=pl.when(side // max(height, 1) == 1).then(-1.0).otherwise(1.0),
+        one=1.0,
+    )
+    taken = sparse(sides, "number", "constraint", "towards", (len(sides), height)) @ problem.matrix
+    taken = csr_array(taken + sparse(sides, "number", "variable", "one", (len(sides), width)))
+    switches = sparse(setups.with_columns(one=1.0), "switch", "move", "one", (width, width))
+    parts = []
+    for name, matrix in (("press", by_move(taken)), ("once", taken @ switches)):
+        entries = matrix.tocoo()
+        part = pl.DataFrame({"number": entries.row, "move": entries.col, name: entries.data})
+        parts.append(part.cast({"number": pl.UInt32, "move": pl.Int64}).filter(pl.col(name) > 0))
+    presses = parts[0].join(parts[1], ["number", "move"], "full", coalesce=True)
+    presses = presses.with_columns(pl.col("press", "once").fill_null(0.0))
+    return presses.join(sides.select("number", *BLOCKER, "room", "price"), "number").sort("number", "move")
+
+
+def _recipes(model: Model) -> tuple[pl.Enum, csr_array]:
+    """The products, and the most of each component (column) that goes into a product (row)."""
+    case = model.families.timeline.case
+    products = pl.Enum(case["products"]["product"])
+    uses = case["inputs"].group_by(pl.col("product", "component").cast(products).to_physical()).agg(pl.max("quantity"))
+    return products, sparse(uses, "product", "component", "quantity", (len(case["products"]),) * 2)
+
+
+def _usual_quantities(model: Model, short: pl.DataFrame, count: int) -> Floats:
+    """The median shortage of each move's product, or what that needs of it as a component."""
+    products, recipes = _recipes(model)
+    number = pl.col("product").cast(products).to_physical()
+    medians = short.group_by(number).agg(pl.median("size"))
+    sizes = np.zeros(recipes.shape[0])
+    sizes[medians["product"].to_numpy()] = medians["size"].to_numpy()
+    while (needed := (sizes == 0) * (sizes @ recipes)).any():
+        sizes += needed
+    sizes[sizes == 0] = np.median(short["size"].to_numpy())
+    usual = np.ones(count)
+    for variable in ("batch", "shipment", "kept"):
+        if (frame := model.variables.get(variable)) is not None:
+            usual[frame[variable].to_numpy()] = sizes[frame.select(number).to_series().to_numpy()]
+    return usual
+
+
+def _starters(routes: Routes) -> csr_array:
+    """What batches draw of products that go into their own making. These can multiply, so they are never short."""
+    model = routes.model
+    products, recipes = _recipes(model)
+    _, cycles = connected_components(recipes > 0, connection="strong")
+    of_row, of_column = (np.full(size, unlike) for size, unlike in zip(routes.effects.shape, (-1, -2), strict=True))
+    for numbered, frame, column in (
+        (of_row, model.constraints.get("stock_balance"), "constraint"),
+        (of_column, model.variables.get("batch"), "batch"),
+    ):
+        if frame is not None:
+            numbered[frame[column].to_numpy()] = cycles[frame["product"].cast(products).to_physical().to_numpy()]
+    entries = routes.effects.tocoo()
+    own = (entries.data < 0) & (of_row[entries.row] == of_column[entries.col])
+    return csr_array((entries.data[own], (entries.row[own], entries.col[own])), shape=entries.shape)

@@ -1,0 +1,140 @@
+"""Looks for the best way to bring more to each market period, through the room that the plan leaves.
+
+It is a shortest-path search over places, in which a batch needs a way to each of its components. It needs no solver.
+It may divert goods that it can replace, but it moves no batch, campaign or trip aside.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+from scipy.sparse import csr_array
+
+from ..solve.problem import Flags, Floats, Indices
+from .moves import Charges, Moves
+
+_BETTER = 1 - 1e-6
+_REMNANT = 0.1
+_MOST_LOOKS = 3_000_000
+"""After so many moves have been looked at, a place keeps its way unless another passes fewer limits."""
+
+
+def find_ways(moves: Moves, charges: Charges, rows: Indices, *, avoid_limits: bool) -> pl.DataFrame:
+    """The way to each of these places, with the columns of `_Ways`. Where there is none, `found` is false.
+
+    It is the cheapest for a usual quantity. With `avoid_limits` it passes a full limit only if every way does.
+    """
+    search = _Search(moves, charges, avoid_limits)
+    search.run()
+    ways = pl.DataFrame({name: values[rows] for name, values in vars(search.ways).items()})
+    return ways.with_columns(found=np.isfinite(search.length[rows]))
+
+
+@dataclass(frozen=True)
+class _Ways:
+    """By place, and per unit there: the way's costs, the `room` that it has, and the `least` that it can bring.
+
+    `dearest` is a move with a fixed cost and `largest` the one behind `least`, or −1. `first` and `last` are as in
+    `Charges`.
+    """
+
+    unit_cost: Floats
+    fixed_cost: Floats
+    room: Floats
+    least: Floats
+    dearest: Indices
+    largest: Indices
+    first: Indices
+    last: Indices
+
+
+class _Search:
+    """A way is better if it has a smaller `rank`, or else a smaller `length`."""
+
+    def __init__(self, moves: Moves, charges: Charges, avoid_limits: bool) -> None:
+        self.moves = moves
+        self.charges = charges
+        # The extra place, −1, is never fed.
+        places = moves.draws.shape[1] + 1
+        self.rank = np.full(places, np.inf)
+        self.length = np.full(places, np.inf)
+        self.ways = _Ways(*np.zeros((4, places)), *np.full((4, places), -1))
+        self._yield = moves.feeds.sum(axis=1)
+        self._own_rank = ((charges.last >= 0) & avoid_limits).astype(np.float64)
+        # No length is negative, so that no way goes round in a circle.
+        length = charges.unit_cost.clip(0) + charges.fixed_cost / np.minimum(moves.usual, charges.room).clip(1e-9)
+        typical = np.median(length[length > 0]) if length.any() else 1.0
+        # Of two equal ways, one without a limit or a large lot wins. A remnant is used only if nothing else is near.
+        awkward = (charges.last >= 0) | (moves.least > moves.usual)
+        remnant = charges.room < _REMNANT * moves.usual
+        self._own_length = length + typical * (1e-4 * awkward + 10 * remnant)
+
+    def run(self) -> None:
+        takers = csr_array(self.moves.draws.T)
+        missing = np.diff(self.moves.draws.indptr)
+        ready = np.flatnonzero((missing == 0) & (self._yield > 0))
+        looks = 0
+        while len(ready):
+            looks += len(ready)
+            places, is_new = self._improve(ready, shorten=looks < _MOST_LOOKS)
+            np.subtract.at(missing, takers[places[is_new]].indices, 1)
+            # With counts NumPy sorts, which is several times faster here than its hashing.
+            ready, _ = np.unique(takers[places].indices, return_counts=True)
+            ready = ready[(missing[ready] == 0) & (self._yield[ready] > 0)]
+
+    def _improve(self, moves: Indices, *, shorten: bool) -> tuple[Indices, Flags]:
+        """The places to which these moves give a better way, and which of them had none."""
+        drawn = self.moves.draws[moves]
+        fed = self.moves.feeds[moves].tocoo()
+        rank = self._own_rank[moves] + _over_rows(np.maximum, drawn, self.rank[drawn.indices], 0.0)
+        length = (self._own_length[moves] + drawn @ self.length[:-1]) / self._yield[moves]
+        offers, places = fed.row, fed.col
+        shorter = shorten & (rank[offers] == self.rank[places]) & (length[offers] < _BETTER * self.length[places])
+        better = shorter | (rank[offers] < self.rank[places])
+        offers, places = offers[better], places[better]
+        order = np.lexsort((length[offers], rank[offers], places))
+        best = order[np.diff(places[order], prepend=-1) > 0]
+        offers, places = offers[best], places[best]
+        is_new = np.isinf(self.length[places])
+        self.rank[places] = rank[offers]
+        self.length[places] = length[offers]
+        self._extend(moves[offers], places)
+        return places, is_new
+
+    def _extend(self, moves: Indices, places: Indices) -> None:
+        """Each place gets the ways to what its move draws on, and then that move."""
+        ways, charges = self.ways, self.charges
+        drawn = self.moves.draws[moves]
+        sources, made = drawn.indices, self._yield[moves]
+        own_fixed, own_least = charges.fixed_cost[moves], self.moves.least[moves]
+        fixed, dearest = _greatest(drawn, ways.fixed_cost[sources], ways.dearest[sources])
+        least, largest = _greatest(drawn, ways.least[sources] / drawn.data, ways.largest[sources])
+        room = _over_rows(np.minimum, drawn, ways.room[sources] / drawn.data, np.inf)
+        first = _over_rows(np.minimum, drawn, ways.first[sources], len(self.moves.blockers))
+        extended = _Ways(
+            unit_cost=(charges.unit_cost[moves] + drawn @ ways.unit_cost[:-1]) / made,
+            fixed_cost=own_fixed + _over_rows(np.add, drawn, ways.fixed_cost[sources], 0.0),
+            room=np.minimum(charges.room[moves], room) * made,
+            least=np.maximum(own_least, least) * made,
+            dearest=np.where(own_fixed > fixed, moves, dearest),
+            largest=np.where(own_least > least, moves, largest),
+            first=np.minimum(charges.first[moves], first),
+            last=np.maximum(charges.last[moves], _over_rows(np.maximum, drawn, ways.last[sources], -1)),
+        )
+        for name, values in vars(extended).items():
+            getattr(ways, name)[places] = values
+
+
+def _over_rows(operation: np.ufunc, rows: csr_array, values: np.ndarray, otherwise: float) -> np.ndarray:
+    """Reduces the values of each row's entries."""
+    result = np.full(len(rows.indptr) - 1, otherwise, dtype=values.dtype)
+    filled = np.diff(rows.indptr) > 0
+    result[filled] = operation.reduceat(values, rows.indptr[:-1][filled])
+    return result
+
+
+def _greatest(rows: csr_array, values: Floats, labels: Indices) -> tuple[Floats, Indices]:
+    """The greatest value of each row's entries, and its label."""
+    greatest = _over_rows(np.maximum, rows, values, 0.0)
+    is_greatest = values == np.repeat(greatest, np.diff(rows.indptr))
+    return greatest, _over_rows(np.maximum, rows, np.where(is_greatest, labels, -1), -1)
