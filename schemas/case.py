@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from .settings import Settings
+from .units import USERS_UNITS, Units
 
 
 @dataclass(frozen=True)
@@ -14,11 +15,12 @@ class Case:
 
     `row` is the number that the user sees in their file. Rows are sorted by their declared columns, so their
     order in the file has no effect. No limit is `inf`. An empty `scale`, `timezone` or `return_time` has been
-    resolved.
+    resolved. Only the case inside a model may have other `units` than the user's.
     """
 
     settings: Settings
     tables: Mapping[str, pl.DataFrame]
+    units: Units = USERS_UNITS
 
     def __getitem__(self, table: str) -> pl.DataFrame:
         return self.tables[table]

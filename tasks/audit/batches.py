@@ -29,7 +29,7 @@ def replay_batches(replay: Replay, phases: dict[str, Phases]) -> None:
             if output is None:
                 replay.fail("batch.product", (name, mode, batch.product), time, "`outputs` has no row in force")
                 continue
-            loads.append((batch.quantity, output.rate_per_hour * hours))
+            loads.append((batch.product, batch.quantity, output.rate_per_hour * hours))
             _check_size(replay, batch, output, hours)
             _move_goods(replay, machines[name], batch, components)
             _use_resources(replay, batch, resources)
@@ -39,13 +39,14 @@ def replay_batches(replay: Replay, phases: dict[str, Phases]) -> None:
 
 def _check_size(replay: Replay, batch: Row, output: Row, hours: float) -> None:
     key, time, quantity = (batch.machine, batch.mode, batch.product), batch.start, batch.quantity
+    unit = replay.units.product(batch.product)
     if quantity <= 0:
         replay.fail("batch.quantity", key, time, f"{quantity:.10g} is not above 0")
-    replay.at_most("batch.rate", key, time, quantity, output.rate_per_hour * hours)
-    if quantity > tolerance(0):
-        replay.at_least("batch.min_batch", key, time, quantity, output.min_batch)
+    replay.at_most("batch.rate", key, time, quantity, output.rate_per_hour * hours, unit=unit)
+    if quantity > tolerance(0, unit):
+        replay.at_least("batch.min_batch", key, time, quantity, output.min_batch, unit=unit)
     if multiple := output.batch_multiple:
-        replay.equal("batch.multiple", key, time, quantity, round(quantity / multiple) * multiple, multiple)
+        replay.equal("batch.multiple", key, time, quantity, round(quantity / multiple) * multiple, multiple, unit=unit)
     replay.pay("production", batch.machine, quantity * output.unit_cost)
     replay.pay("batch", batch.machine, output.batch_cost)
 

@@ -174,7 +174,7 @@ class MachineReplay:
         if end < after(began, terms.min_campaign_time, self.scale.zone):
             self._fail("campaign.min_time", run, f"it is shorter than {terms.min_campaign_time}")
         made += sum(self.made[run.mode, start] for start in self.scale.starts[run.first : run.stop])
-        if made < terms.min_campaign_quantity - tolerance(made):
+        if made < terms.min_campaign_quantity - tolerance(made, self.replay.units.machines.get(self.name, 1.0)):
             self._fail("campaign.min_quantity", run, f"it makes {made:.10g} of {terms.min_campaign_quantity:.10g}")
 
     def _clean_up(self, run: Stretch) -> None:

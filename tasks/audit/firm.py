@@ -64,19 +64,21 @@ def check_commitments(replay: Replay) -> None:
     made = _batches(replay, plan["production"])
     free_trips = {(key[0], key[-1]) for key in promised} - {(key[0], key[-1]) for key in firm_trips}
     trips = {key: count for key, count in _trips(replay, plan["trips"]).items() if (key[0], key[-1]) not in free_trips}
-    _check_fixed(replay, "shipment", shipped, promised, thaw)
-    _check_fixed(replay, "trip", trips, firm_trips, thaw)
-    _check_fixed(replay, "batch", made, firm_batches, thaw)
+    _check_fixed(replay, "shipment", shipped, promised, thaw, lambda key: replay.units.product(key[1]))
+    _check_fixed(replay, "trip", trips, firm_trips, thaw, lambda _: 1.0)
+    _check_fixed(replay, "batch", made, firm_batches, thaw, lambda key: replay.units.product(key[2]))
     _pay_changes(replay, "shipment_change", shipped, _listed_shipments(replay, "previous_shipments"))
     _pay_changes(replay, "batch_change", made, _batches(replay, inputs["previous_batches"]))
 
 
-def _check_fixed(replay: Replay, kind: str, planned: Totals, firm: Totals, thaw: int) -> None:
+def _check_fixed(
+    replay: Replay, kind: str, planned: Totals, firm: Totals, thaw: int, unit: Callable[[Key], float]
+) -> None:
     for key, quantity in firm.items():
-        replay.equal(f"firm.{kind}", key[:-1], key[-1], planned.get(key, 0), quantity)
+        replay.equal(f"firm.{kind}", key[:-1], key[-1], planned.get(key, 0), quantity, unit=unit(key))
     for key, quantity in planned.items():
         if key[-1] < thaw and key not in firm:
-            replay.at_most(f"frozen.{kind}", key[:-1], key[-1], quantity, 0)
+            replay.at_most(f"frozen.{kind}", key[:-1], key[-1], quantity, 0, unit=unit(key))
 
 
 def _pay_changes(replay: Replay, category: str, planned: Totals, previous: Totals) -> None:

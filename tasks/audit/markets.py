@@ -32,37 +32,43 @@ def _billed_on_delivery(market: Row) -> bool:
 
 
 def _check_deliveries(replay: Replay, key: Key, rows: list[Row], in_force: list[Row | None]) -> None:
+    unit = replay.units.product(key[1])
     for row, terms, came, committed in zip(rows, in_force, replay.at_market[key], replay.committed[key], strict=True):
-        replay.equal("market.delivered", key, row.start, row.delivered, came - row.surplus, came)
-        replay.at_least("market.delivered", key, row.start, row.delivered, 0, came)
-        replay.at_least("market.surplus", key, row.start, row.surplus, 0, came)
-        replay.at_most("market.surplus", key, row.start, row.surplus, committed if row.price >= 0 else 0, came)
+        replay.equal("market.delivered", key, row.start, row.delivered, came - row.surplus, came, unit=unit)
+        replay.at_least("market.delivered", key, row.start, row.delivered, 0, came, unit=unit)
+        replay.at_least("market.surplus", key, row.start, row.surplus, 0, came, unit=unit)
+        replay.at_most(
+            "market.surplus", key, row.start, row.surplus, committed if row.price >= 0 else 0, came, unit=unit
+        )
         if terms is None:
-            replay.at_most("market.closed", key, row.start, came, 0)
+            replay.at_most("market.closed", key, row.start, came, 0, unit=unit)
 
 
 def _check_orders(replay: Replay, market: Row, rows: list[Row], backlog: float) -> None:
     key, size = (market.market, market.product), 0.0
+    unit = replay.units.product(market.product)
     may_lose = not (market.must_serve or _billed_on_delivery(market))
     for row in rows:
         time, size = row.start, max(backlog, row.demand)
-        replay.equal("market.balance", key, time, row.backlog, backlog + row.demand - row.lost - row.delivered, size)
-        replay.at_least("market.lost", key, time, row.lost, 0, size)
-        replay.at_most("market.lost", key, time, row.lost, row.demand if may_lose else 0, size)
-        replay.at_least("market.backlog", key, time, row.backlog, 0, size)
+        replay.equal(
+            "market.balance", key, time, row.backlog, backlog + row.demand - row.lost - row.delivered, size, unit=unit
+        )
+        replay.at_least("market.lost", key, time, row.lost, 0, size, unit=unit)
+        replay.at_most("market.lost", key, time, row.lost, row.demand if may_lose else 0, size, unit=unit)
+        replay.at_least("market.backlog", key, time, row.backlog, 0, size, unit=unit)
         if not market.backorders:
-            replay.at_most("market.backlog", key, time, row.backlog, 0, size)
+            replay.at_most("market.backlog", key, time, row.backlog, 0, size, unit=unit)
         backlog = row.backlog
     if market.backorders and (market.must_serve or market.billing == "order"):
-        replay.at_most("market.final_backlog", key, replay.end, backlog, 0, size)
+        replay.at_most("market.final_backlog", key, replay.end, backlog, 0, size, unit=unit)
 
 
 def _bill(replay: Replay, market: Row, rows: list[Row], in_force: list[Row | None], scale: Scale) -> None:
     key, on_delivery = (market.market, market.product), _billed_on_delivery(market)
     for row, terms, days in zip(rows, in_force, scale.days, strict=True):
         billed = row.delivered if on_delivery else row.demand - row.lost
-        size = abs(row.price) * max(row.demand, row.delivered, 1)
-        replay.equal("market.revenue", key, row.start, row.revenue, row.price * billed, size)
+        size = abs(row.price) * max(row.demand, row.delivered, replay.units.product(market.product))
+        replay.equal("market.revenue", key, row.start, row.revenue, row.price * billed, size, unit=replay.units.money)
         replay.pay("revenue", market.market, -row.revenue)
         if terms:
             replay.pay("lost_sale", market.market, row.lost * terms.lost_sale_cost)
@@ -85,9 +91,10 @@ def _check_lateness(
     known = len(listed) + 2  # so many are placed by the first period, and one more in each after it
     deadlines = [after(time, market.max_lateness, scale.zone) for time, _ in orders]
     ordered_before = [0.0, *accumulate(quantity for _, quantity in orders)]
+    unit = replay.units.product(market.product)
     oldest = 0
     for placed, row in enumerate(rows, known):
         while oldest < placed and deadlines[oldest] < row.end:
             oldest += 1
         may_wait = ordered_before[placed] - ordered_before[oldest]
-        replay.at_most("market.max_lateness", key, row.start, row.backlog, may_wait, ordered_before[placed])
+        replay.at_most("market.max_lateness", key, row.start, row.backlog, may_wait, ordered_before[placed], unit=unit)

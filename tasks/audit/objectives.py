@@ -8,7 +8,15 @@ def check_ledger(replay: Replay) -> dict[str, float]:
     """Returns the objectives that are sums of it."""
     listed = {(row.category, row.entity): row.amount for row in replay.plan["ledger"]}
     for key in sorted(listed.keys() | replay.ledger.keys()):
-        replay.equal("ledger.amount", key, None, listed.get(key, 0.0), replay.ledger[key], replay.turnover[key])
+        replay.equal(
+            "ledger.amount",
+            key,
+            None,
+            listed.get(key, 0.0),
+            replay.ledger[key],
+            replay.turnover[key],
+            unit=replay.units.money,
+        )
     revenue = sum((amount for (category, _), amount in replay.ledger.items() if category == "revenue"), 0.0)
     cost = sum((-amount for (category, _), amount in replay.ledger.items() if category != "revenue"), 0.0)
     return {"profit": revenue - cost, "revenue": revenue, "cost": cost}
@@ -18,7 +26,17 @@ def check_objectives(replay: Replay, measures: dict[str, float], reported: float
     sizes = {"profit": sum(replay.turnover.values())}  # a small profit may be the difference of large sums
     for name, floor in replay.settings.floors.items():
         check = replay.at_least if name in MAXIMISED else replay.at_most
-        check("objective.floor", name, None, measures[name], floor, sizes.get(name, 0))
+        check(
+            "objective.floor", name, None, measures[name], floor, sizes.get(name, 0), unit=replay.units.objective(name)
+        )
     if reported is not None:
         name = replay.settings.objective
-        replay.equal("objective.value", name, None, reported, measures[name], sizes.get(name, 0))
+        replay.equal(
+            "objective.value",
+            name,
+            None,
+            reported,
+            measures[name],
+            sizes.get(name, 0),
+            unit=replay.units.objective(name),
+        )

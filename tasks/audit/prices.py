@@ -46,12 +46,16 @@ def check_prices(replay: Replay, sales: dict[Key, list[Row]]) -> None:
                     last_price = row.price
                     priced.append(row)
             size = max(period.quantity, row.demand)
-            replay.at_least("price.min", key, row.start, row.price, lowest)
-            replay.at_most("price.max", key, row.start, row.price, highest)
-            replay.equal("price.demand", key, row.start, row.demand, demand, size)
-            replay.at_least("price.demand", key, row.start, row.demand, 0, size)
+            replay.at_least("price.min", key, row.start, row.price, lowest, unit=_price_unit(replay, key))
+            replay.at_most("price.max", key, row.start, row.price, highest, unit=_price_unit(replay, key))
+            replay.equal("price.demand", key, row.start, row.demand, demand, size, unit=replay.units.product(key[1]))
+            replay.at_least("price.demand", key, row.start, row.demand, 0, size, unit=replay.units.product(key[1]))
         if market.price_scale is not None:
             _check_held(replay, key, priced, market.price_scale)
+
+
+def _price_unit(replay: Replay, key: Key) -> float:
+    return replay.units.money / replay.units.product(key[1])
 
 
 def _ordered(replay: Replay) -> dict[Key, list[_Ordered]]:
@@ -97,11 +101,13 @@ def _check_change(replay: Replay, key: Key, row: Row, terms: Row, last_price: fl
     most = terms.max_price_change
     if math.isfinite(terms.max_price_change_ratio):
         most = min(most, terms.max_price_change_ratio * last_price)
-    replay.at_most("price.change", key, row.start, abs(row.price - last_price), most, row.price)
+    replay.at_most(
+        "price.change", key, row.start, abs(row.price - last_price), most, row.price, unit=_price_unit(replay, key)
+    )
 
 
 def _check_held(replay: Replay, key: Key, priced: list[Row], price_scale: str) -> None:
     scale = cut_scale(replay.case, price_scale)
     for earlier, row in pairwise(priced):
         if scale.holding(earlier.start) == scale.holding(row.start):
-            replay.equal("price.held", key, row.start, row.price, earlier.price)
+            replay.equal("price.held", key, row.start, row.price, earlier.price, unit=_price_unit(replay, key))

@@ -7,12 +7,16 @@ from datetime import datetime
 from ...schemas.case import Case
 from ...schemas.plan import PLAN_TABLES, Plan
 from ...schemas.tables import TABLES
+from ..units import choose_units
 from .clock import Shares, to_datetime
 from .records import Key, Row, grouped, rows_of
 from .view import CaseView
 
 ABSOLUTE_TOLERANCE = 1e-5
 RELATIVE_TOLERANCE = 1e-6
+
+Load = tuple[str, float, float]
+"""A product, its quantity, and how much of it alone would fill one unit of room."""
 
 
 @dataclass(frozen=True)
@@ -29,8 +33,8 @@ class Violation:
         return f"{self.rule}: {self.entity}{when}: {self.message}"
 
 
-def tolerance(size: float) -> float:
-    return ABSOLUTE_TOLERANCE + RELATIVE_TOLERANCE * abs(size)
+def tolerance(size: float, unit: float) -> float:
+    return ABSOLUTE_TOLERANCE * unit + RELATIVE_TOLERANCE * abs(size)
 
 
 def add(totals: list[float], shares: Shares, quantity: float) -> None:
@@ -46,6 +50,7 @@ class Replay(CaseView):
         self.plan = {name: rows_of(plan[name].select(table.empty().columns[1:])) for name, table in PLAN_TABLES.items()}
         self.kinds = {row.node: row.kind for row in self.inputs["nodes"]}
         self.violations: list[Violation] = []
+        self.units = choose_units(case)  # for tolerances only: the replay is in the user's units
 
         self.stock_in, self.stock_out = self.zeros("stocks"), self.zeros("stocks")
         self.loaded = self.zeros("supplies")
@@ -71,24 +76,37 @@ class Replay(CaseView):
         name = " / ".join(str(part) for part in entity if part is not None) if isinstance(entity, tuple) else entity
         self.violations.append(Violation(rule, name, None if time is None else to_datetime(time), message))
 
-    def equal(self, rule: str, entity: Key, time: int | None, found: float, due: float, size: float = 0) -> None:
-        """`size` is that of the quantities from which the two were worked out."""
-        if found != due and not abs(found - due) <= tolerance(max(min(abs(found), abs(due)), size)):
+    def equal(
+        self, rule: str, entity: Key, time: int | None, found: float, due: float, size: float = 0, *, unit: float = 1
+    ) -> None:
+        """`size` is that of the quantities from which the two were worked out, and `unit` the solver's for them."""
+        if found != due and not abs(found - due) <= tolerance(max(min(abs(found), abs(due)), size), unit):
             self.fail(rule, entity, time, f"the plan has {found:.10g}, and it should be {due:.10g}")
 
-    def at_most(self, rule: str, entity: Key, time: int | None, found: float, most: float, size: float = 0) -> None:
-        if found > most and found - most > tolerance(max(abs(found), size)):
+    def at_most(
+        self, rule: str, entity: Key, time: int | None, found: float, most: float, size: float = 0, *, unit: float = 1
+    ) -> None:
+        if found > most and found - most > tolerance(max(abs(found), size), unit):
             self.fail(rule, entity, time, f"the plan has {found:.10g}, and the most allowed is {most:.10g}")
 
-    def at_least(self, rule: str, entity: Key, time: int | None, found: float, least: float, size: float = 0) -> None:
-        if found < least and least - found > tolerance(max(abs(found), size)):
+    def at_least(
+        self, rule: str, entity: Key, time: int | None, found: float, least: float, size: float = 0, *, unit: float = 1
+    ) -> None:
+        if found < least and least - found > tolerance(max(abs(found), size), unit):
             self.fail(rule, entity, time, f"the plan has {found:.10g}, and the least allowed is {least:.10g}")
 
-    def fits(self, rule: str, entity: Key, time: int, loads: list[tuple[float, float]], room: float) -> None:
-        """Each load is a quantity, and how much of it alone would fill one unit of `room`."""
-        needed = room_needed(loads)
+    def fits(self, rule: str, entity: Key, time: int, loads: list[Load], room: float) -> None:
+        needed = self.room_needed(loads)
         if needed > room:
             self.fail(rule, entity, time, f"the quantities take {needed:.10g} times the capacity, and {room:g} fit")
+
+    def room_needed(self, loads: list[Load]) -> float:
+        """The sum of quantity ÷ capacity, with each quantity given the benefit of its tolerance."""
+        needed = 0.0
+        for product, quantity, capacity in loads:
+            if (certain := quantity - tolerance(quantity, self.units.product(product))) > 0:
+                needed += certain / capacity if capacity else float("inf")
+        return needed
 
     def by_period(self, table: str, holder: str) -> dict[Key, list[Row]]:
         """The rows of a plan table that lists each period of each key of `holder`. Keys that do not are left out."""
@@ -103,12 +121,3 @@ class Replay(CaseView):
             else:
                 self.fail(f"{table}.rows", key, None, f"its {len(rows)} rows are not its {len(scale)} periods")
         return whole
-
-
-def room_needed(loads: list[tuple[float, float]]) -> float:
-    """The sum of quantity ÷ capacity, with each quantity given the benefit of its tolerance."""
-    needed = 0.0
-    for quantity, capacity in loads:
-        if (certain := quantity - tolerance(quantity)) > 0:
-            needed += certain / capacity if capacity else float("inf")
-    return needed

@@ -77,7 +77,14 @@ def _deliver(replay: Replay, sent: Departure, row: Row, is_firm: bool) -> None:
         if row.serves != row.product:
             terms = replay.dated["substitutes"].at((*key, row.product), scale.starts[period])
             if terms is None:
-                replay.at_most("market.substitute", (*key, row.product), scale.starts[period], met, 0)
+                replay.at_most(
+                    "market.substitute",
+                    (*key, row.product),
+                    scale.starts[period],
+                    met,
+                    0,
+                    unit=replay.units.product(row.product),
+                )
                 continue
             met /= terms.ratio
             replay.pay("substitution", key[0], met * terms.penalty)
@@ -88,9 +95,10 @@ def _deliver(replay: Replay, sent: Departure, row: Row, is_firm: bool) -> None:
 
 def _check_carrier(replay: Replay, sent: Departure, total: float) -> None:
     lane = sent.lane
-    if total > tolerance(0):
-        replay.at_least("carrier.min_quantity", lane.lane, sent.dispatched_at, total, lane.min_quantity)
-    replay.at_most("carrier.max_quantity", lane.lane, sent.dispatched_at, total, lane.max_quantity)
+    unit = replay.units.lanes.get(lane.lane, 1.0)
+    if total > tolerance(0, unit):
+        replay.at_least("carrier.min_quantity", lane.lane, sent.dispatched_at, total, lane.min_quantity, unit=unit)
+    replay.at_most("carrier.max_quantity", lane.lane, sent.dispatched_at, total, lane.max_quantity, unit=unit)
     replay.pay("dispatch", lane.lane, lane.fixed_cost)
 
 
@@ -98,7 +106,7 @@ def _check_pipe(replay: Replay, sent: Departure, carried: list[tuple[Row, Row | 
     compartments = defaultdict(list)
     for row, terms in carried:
         rate = (terms if terms and terms.capacity_per_hour is not None else sent.lane).capacity_per_hour
-        compartments[terms.compartment if terms else ""].append((row.quantity, rate * sent.open_hours))
+        compartments[terms.compartment if terms else ""].append((row.product, row.quantity, rate * sent.open_hours))
     for loads in compartments.values():
         replay.fits("pipe.capacity", sent.lane.lane, sent.dispatched_at, loads, 1)
 
@@ -111,6 +119,6 @@ def _check_vehicles(replay: Replay, sent: Departure, rows: list[Row], trips: dic
         if terms is None:
             replay.fail("vehicle.product", (lane.lane, row.mode, row.product), time, "the mode does not carry it")
         else:
-            compartments[row.mode, terms.compartment].append((row.quantity, terms.capacity))
+            compartments[row.mode, terms.compartment].append((row.product, row.quantity, terms.capacity))
     for (mode, _), loads in compartments.items():
         replay.fits("vehicle.capacity", (lane.lane, mode), time, loads, trips.get((lane.lane, mode, time), 0))

@@ -5,7 +5,7 @@ from collections import defaultdict
 
 from .clock import Scale
 from .records import Key, Row, grouped
-from .replay import Replay, room_needed
+from .replay import Replay
 from .scales import every_boundary
 
 Periodic = dict[Key, list[Row]]
@@ -27,7 +27,14 @@ def check_storage(replay: Replay, stocks: Periodic) -> None:
                 if terms := replay.dated["stocks"].at(key, row.start):
                     space += row.closing * terms.space_per_unit
             room = replay.dated["storage"].at(site, time)
-            replay.at_most("storage.capacity", site, time, space, room.capacity if room else 0)
+            replay.at_most(
+                "storage.capacity",
+                site,
+                time,
+                space,
+                room.capacity if room else 0,
+                unit=replay.units.storage.get(site, 1.0),
+            )
 
 
 def check_cross_docks(replay: Replay, stocks: Periodic, fleets: Periodic) -> None:
@@ -57,16 +64,25 @@ def _check_slice(
     for load in loads:
         entity = (dock, load.vehicle, load.mode, load.product)
         terms = replay.dated["vehicle_modes"].at(entity[1:], time)
-        replay.at_least("cross_dock.quantity", entity, time, load.quantity, 0)
+        replay.at_least("cross_dock.quantity", entity, time, load.quantity, 0, unit=replay.units.product(load.product))
         on_board[load.product] = on_board.get(load.product, 0.0) + load.quantity
         if terms is None:
             replay.fail("cross_dock.product", entity, time, "the mode does not carry it")
         else:
-            compartments[load.vehicle, load.mode, terms.compartment].append((load.quantity, terms.capacity))
+            compartments[load.vehicle, load.mode, terms.compartment].append(
+                (load.product, load.quantity, terms.capacity)
+            )
     for product, quantity in on_board.items():
-        replay.equal("cross_dock.on_board", (dock, product), time, quantity, levels.get(product, 0.0))
+        replay.equal(
+            "cross_dock.on_board",
+            (dock, product),
+            time,
+            quantity,
+            levels.get(product, 0.0),
+            unit=replay.units.product(product),
+        )
     needed: dict[str, dict[str, int]] = defaultdict(dict)
     for (vehicle, mode, _), compartment in compartments.items():
-        needed[vehicle][mode] = max(needed[vehicle].get(mode, 0), math.ceil(room_needed(compartment)))
+        needed[vehicle][mode] = max(needed[vehicle].get(mode, 0), math.ceil(replay.room_needed(compartment)))
     for vehicle, by_mode in needed.items():
         replay.at_most("cross_dock.vehicles", (dock, vehicle), time, sum(by_mode.values()), standing.get(vehicle, 0))

@@ -33,16 +33,17 @@ def check_stocks(replay: Replay, stocks: dict[Key, list[Row]]) -> dict[str, floa
 def _check_levels(replay: Replay, key: Key, rows: list[Row], in_force: list[Row | None]) -> None:
     level = (in_force[0].initial if in_force[0] else 0.0) + replay.overdue[key]
     size = 0.0
+    unit = replay.units.product(key[1])
     for row, terms, came, left in zip(rows, in_force, replay.stock_in[key], replay.stock_out[key], strict=True):
         time, size = row.start, max(level, came, left)
-        replay.equal("stock.opening", key, time, row.opening, level)
-        replay.equal("stock.inflow", key, time, row.inflow, came)
-        replay.equal("stock.outflow", key, time, row.outflow, left)
-        replay.equal("stock.balance", key, time, row.closing, level - left + came, size)
+        replay.equal("stock.opening", key, time, row.opening, level, unit=unit)
+        replay.equal("stock.inflow", key, time, row.inflow, came, unit=unit)
+        replay.equal("stock.outflow", key, time, row.outflow, left, unit=unit)
+        replay.equal("stock.balance", key, time, row.closing, level - left + came, size, unit=unit)
         if not (terms and terms.same_period_use):
-            replay.at_most("stock.on_hand", key, time, left, level, size)
+            replay.at_most("stock.on_hand", key, time, left, level, size, unit=unit)
         level = row.closing
-        replay.at_least("stock.negative", key, time, level, 0, size)
-        replay.at_most("stock.capacity", key, time, level, terms.capacity if terms else 0, size)
+        replay.at_least("stock.negative", key, time, level, 0, size, unit=unit)
+        replay.at_most("stock.capacity", key, time, level, terms.capacity if terms else 0, size, unit=unit)
     if last := in_force[-1]:
-        replay.at_least("stock.final_min", key, replay.end, level, last.final_min, size)
+        replay.at_least("stock.final_min", key, replay.end, level, last.final_min, size, unit=unit)

@@ -11,14 +11,15 @@ def check_supplies(replay: Replay) -> None:
     supplies = replay.dated["supplies"]
     for key, rows in replay.by_period("purchases", "supplies").items():
         scale, supplier = replay.scales["supplies"][key], key[0]
+        unit = replay.units.product(key[1])
         open_time = replay.calendars.open_time("supplier", supplier, supplies.steady[key].calendar, scale)
         periods = zip(rows, supplies.over(key, scale), open_time, replay.loaded[key], strict=True)
         for row, terms, time_open, loaded in periods:
             capacity = terms.capacity_per_day * time_open / DAY if terms and time_open else 0.0
-            replay.equal("supply.quantity", key, row.start, row.quantity, loaded)
-            replay.at_most("supply.capacity", key, row.start, loaded, capacity)
+            replay.equal("supply.quantity", key, row.start, row.quantity, loaded, unit=unit)
+            replay.at_most("supply.capacity", key, row.start, loaded, capacity, unit=unit)
             listed = math.inf if row.capacity is None else row.capacity
-            replay.equal("supply.listed_capacity", key, row.start, listed, capacity)
+            replay.equal("supply.listed_capacity", key, row.start, listed, capacity, unit=unit)
             replay.pay("purchase", supplier, loaded * terms.unit_cost if terms else 0)
 
 

@@ -149,7 +149,8 @@ def add_campaign_quantities(builder: Builder, timeline: Timeline, campaigns: Cam
     largest = due.group_by("machine", "mode").agg(most=pl.col("coefficient").max())
     runs = builder.variables("owed", campaigns.runs.join(largest, on=["machine", "mode"]), MODE)
     owed = term(runs, "owed")
-    left = [owed, term(batches, "batch"), times(next_period(owed), -1), times(due, -1)]
+    made = term(batches, "batch", timeline.case.units.of("product/machine"))
+    left = [owed, made, times(next_period(owed), -1), times(due, -1)]
     builder.constrain("campaign_quantity", runs, MODE, left, lower=0)
     ending = campaigns.stops.join(largest, on=["machine", "mode"]).with_columns(pl.col("period") - 1)
     settled = [owed, term(runs, "run", -pl.col("most")), term(ending, "clean_up", "most")]

@@ -85,7 +85,7 @@ def add_change_costs(builder: Builder, timeline: Timeline, shipments: pl.DataFra
         builder.constrain(f"{variable}_decrease", previous, key, [terms, change], lower="quantity")
         builder.constrain(f"{variable}_increase", previous, key, [terms, times(change, -1)], upper="quantity")
         for part in (change, terms.join(previous, on=key, how="anti", nulls_equal=True)):
-            builder.pay(name, key[0], times(part, settings.change_cost))
+            builder.pay(name, key[0], times(part, settings.change_cost * timeline.case.units.of("product")))
 
 
 def _or_nothing(firm: pl.DataFrame, frozen: pl.DataFrame, key: Sequence[str]) -> pl.DataFrame:

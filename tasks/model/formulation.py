@@ -11,9 +11,11 @@ import polars as pl
 
 from ...schemas.case import Case, Finding
 from ...schemas.plan import Plan
+from ...schemas.units import Units
 from ..solve.compile import collector_paused, compile_model
 from ..solve.problem import Floats, Problem
 from ..timescales import Timeline
+from ..units import case_in_units, choose_units, plan_in_users_units
 from .builder import Block, Builder
 from .campaign import add_campaign_quantities, add_campaigns, list_mode_periods
 from .firm import add_change_costs, add_firm_decisions, add_firm_schedule, firm_deliveries
@@ -33,11 +35,26 @@ _DUST = 1e-7
 
 @dataclass(frozen=True)
 class Model:
-    """`variables[name]` has each variable's number in the column `name`; `constraints[name]` in `constraint`."""
+    """`variables[name]` has each variable's number in the column `name`; `constraints[name]` in `constraint`.
+
+    The problem, its points, the frames and `case` are all in `units`. Only `read_plan` gives the user's.
+    """
 
     problem: Problem
     families: Families
     builder: Builder
+
+    @property
+    def case(self) -> Case:
+        return self.families.timeline.case
+
+    @property
+    def units(self) -> Units:
+        return self.case.units
+
+    @property
+    def objective_unit(self) -> float:
+        return self.units.objective(self.case.settings.objective)
 
     @property
     def warnings(self) -> list[Finding]:
@@ -52,7 +69,7 @@ class Model:
         return {name: block.index for name, block in self.builder.constraint_blocks.items()}
 
     def read_plan(self, point: Floats) -> Plan:
-        return read_tables(self.families, self.tidy(point))
+        return plan_in_users_units(read_tables(self.families, self.tidy(point)), self.units)
 
     def tidy(self, point: Floats) -> Floats:
         """The same decisions without solver noise, and paying for nothing that they do not use."""
@@ -81,7 +98,8 @@ class Model:
 
 def formulate(case: Case, timeline: Timeline, *, plain_revenue: bool | None = None) -> Model:
     """`plain_revenue` states revenue as price × quantity, as the thesis's method wants it."""
-    timeline = replace(timeline, case=replace(timeline.case, settings=case.settings))
+    restated = case_in_units(replace(timeline.case, settings=case.settings), choose_units(case))
+    timeline = replace(timeline, case=restated)
     plain = case.settings.method == "thesis" if plain_revenue is None else plain_revenue
     with collector_paused():
         builder = Builder()
@@ -113,7 +131,7 @@ def _add_families(builder: Builder, timeline: Timeline, plain: bool) -> Families
     add_firm_decisions(builder, timeline, shipments.options, fleets.trips, production.batches)
     add_firm_schedule(builder, timeline, campaigns)
     add_change_costs(builder, timeline, shipments.options, production.batches)
-    add_objective(builder, timeline.case.settings, stocks, markets)
+    add_objective(builder, timeline.case, stocks, markets)
     return Families(
         timeline, shipments, fleets, supplies, campaigns, production, stocks, dock_loads, markets, builder.ledger
     )

@@ -5,7 +5,8 @@ import math
 import numpy as np
 import polars as pl
 
-from ...schemas.settings import MAXIMISED, Settings
+from ...schemas.case import Case
+from ...schemas.settings import MAXIMISED
 from ..solve.problem import Floats
 from .builder import Builder
 from .linear import CONSTANT, constant, next_period, plus, term, times, values_of
@@ -16,18 +17,23 @@ from .stock import Stocks
 _ONE_ROW = pl.DataFrame({"period": [0]})
 
 
-def add_objective(builder: Builder, settings: Settings, stocks: Stocks, markets: Markets) -> None:
+def add_objective(builder: Builder, case: Case, stocks: Stocks, markets: Markets) -> None:
+    settings = case.settings
+    share = case.units.share_of_total
     goals = (settings.objective, *settings.then_by)
-    delivered, wanted = _service(markets)
-    fill_rate = _add_fill_rate(builder, markets, delivered, wanted) if "fill_rate" in goals else delivered
+    delivered, wanted = (times(terms, share("fill_rate")) for terms in _service(markets))
+    fill_rate = delivered
+    if "fill_rate" in goals:
+        most = markets.periods.select(pl.col("most_demand", "opening_backlog") * share("fill_rate"))
+        fill_rate = _add_fill_rate(builder, delivered, wanted, sum(map(math.fsum, most.get_columns())))
     over_time = pl.col("hours") * 3600 / (settings.end - settings.start).total_seconds()
     measures = {
         "profit": lambda: builder.ledger,
         "revenue": lambda: builder.ledger.filter(category="revenue"),
         "cost": lambda: times(builder.ledger.filter(pl.col("category") != "revenue"), -1),
         "fill_rate": lambda: fill_rate,
-        "average_stock": lambda: times(stocks.closing_with("hours"), over_time),
-        "target_distance": lambda: times(stocks.off_target, over_time),
+        "average_stock": lambda: times(stocks.closing_with("hours"), over_time * share("average_stock")),
+        "target_distance": lambda: times(stocks.off_target, over_time * share("target_distance")),
     }
     for name, floor in settings.floors.items():
         parts, limit = ([delivered, times(wanted, -floor)], 0.0) if name == "fill_rate" else ([measures[name]()], floor)
@@ -46,12 +52,11 @@ def _service(markets: Markets) -> tuple[pl.DataFrame, pl.DataFrame]:
     return markets.delivered.join(paying, on=MARKET, how="semi"), wanted.join(paying, on=MARKET, how="semi")
 
 
-def _add_fill_rate(builder: Builder, markets: Markets, delivered: pl.DataFrame, wanted: pl.DataFrame) -> pl.DataFrame:
+def _add_fill_rate(builder: Builder, delivered: pl.DataFrame, wanted: pl.DataFrame, most: float) -> pl.DataFrame:
     """fill_rate × wanted ≤ delivered, which is bilinear only where demand depends on price."""
     if (wanted["variable"] == CONSTANT).all():
         total = math.fsum(wanted["coefficient"])
         return times(delivered, 1 / total) if total else constant(_ONE_ROW, 1.0)
-    most = math.fsum(markets.periods["most_demand"]) + math.fsum(markets.periods["opening_backlog"])
     row = builder.variables(
         "wanted", builder.variables("fill_rate", _ONE_ROW, ["period"], upper=1.0), ["period"], upper=most
     )

@@ -5,6 +5,7 @@ import math
 import polars as pl
 
 from ...schemas.case import Finding, InvalidCase
+from ...schemas.units import Units
 from ..timescales import Timeline
 from .builder import Builder
 from .linear import constant, plus, term
@@ -37,11 +38,13 @@ def with_ruled_range(timeline: Timeline, periods: pl.DataFrame) -> pl.DataFrame:
     holds = timeline.locate(priced.select(*HOLDER, "start", scale="price_scale").drop_nulls(), "start")
     priced = priced.join(holds.select(*HOLDER, "start", _hold="period"), on=[*HOLDER, "start"], how="left").sort(MARKET)
     priced = priced.with_columns(held_from=pl.col("period").min().over(*HOLDER, pl.coalesce("_hold", "period")))
-    periods = pl.concat([_narrowed(priced.drop("_hold")), periods.filter(~pl.col("priced"))], how="diagonal")
+    periods = pl.concat(
+        [_narrowed(priced.drop("_hold"), timeline.case.units), periods.filter(~pl.col("priced"))], how="diagonal"
+    )
     return periods.drop("_first", "_last").sort(MARKET)
 
 
-def _narrowed(priced: pl.DataFrame) -> pl.DataFrame:
+def _narrowed(priced: pl.DataFrame, units: Units) -> pl.DataFrame:
     """Each range without the prices that the rules put out of reach."""
     held = [*HOLDER, "held_from"]
     prices = priced.group_by(held, maintain_order=True).agg(
@@ -49,13 +52,17 @@ def _narrowed(priced: pl.DataFrame) -> pl.DataFrame:
         pl.max("lowest_price"),
         pl.min("highest_price"),
     )
-    ranges = [_reachable(market) for market in prices.partition_by(HOLDER)]
+    # In the user's units, since a fault quotes them.
+    unit = units.of("money/product")
+    stated = prices.with_columns(pl.col("previous_price", "max_price_change", "lowest_price", "highest_price") * unit)
+    ranges = [_reachable(market) for market in stated.partition_by(HOLDER)]
     if faults := [fault for _, fault in ranges if fault]:
         raise InvalidCase(faults)
     low, high = ([bounds[side] for found, _ in ranges for bounds in found] for side in (0, 1))
     prices = prices.select(
         *held, lowest_price=pl.Series(low, dtype=pl.Float64), highest_price=pl.Series(high, dtype=pl.Float64)
     )
+    prices = prices.with_columns(pl.col("lowest_price", "highest_price") / unit)
     return priced.drop("lowest_price", "highest_price").join(prices, on=held)
 
 

@@ -36,10 +36,12 @@ def product_totals(
     campaigns = case["modes"].group_by("machine", "mode").agg(pl.max("min_campaign_quantity"))
     forced = _totals(
         (case["stocks"], pl.sum_horizontal("initial", "final_min", "safety_stock", "target_stock")),
-        (options.filter(kind="carrier"), pl.col("min_quantity")),
+        (options.filter(kind="carrier"), pl.col("min_quantity") / pl.col("weight")),
         (
             batches.join(campaigns, on=["machine", "mode"]),
-            pl.sum_horizontal("min_batch", "batch_multiple", "min_campaign_quantity"),
+            pl.sum_horizontal(
+                "min_batch", "batch_multiple", pl.col("min_campaign_quantity") * case.units.of("machine/product")
+            ),
         ),
         *((case[table], pl.col("quantity")) for table in promises),
     )

@@ -67,16 +67,21 @@ def list_cargo(timeline: Timeline) -> pl.DataFrame:
 
 
 def list_options(timeline: Timeline, departures: pl.DataFrame, cargo: pl.DataFrame) -> pl.DataFrame:
-    """Each shipment that may be made. `full_load` is what fills the pipe's period or one vehicle."""
+    """Each shipment that may be made. `full_load` is what fills the pipe's period or one vehicle.
+
+    A unit of the product counts as `weight` in the lane's own limits and cost.
+    """
     case = timeline.case
     listed = case["lane_products"].rename(
         {"unit_cost": "own_cost", "capacity_per_hour": "own_rate", "row": "product_row"}
     )
     options = departures.rename({"row": "lane_row"}).join(cargo, on="lane")
     options = in_force(options, listed.with_columns(row="product_row"), ["lane", "product"], keep=True)
-    options = options.filter(~pl.col("listed") | pl.col("row").is_not_null()).with_columns(
-        unit_cost=pl.col("unit_cost") + pl.col("own_cost").fill_null(0),
-        full_load=pl.when(_PIPE).then(pl.coalesce("own_rate", "capacity_per_hour") * pl.col("open_hours")),
+    options = options.filter(~pl.col("listed") | pl.col("row").is_not_null())
+    rate = pl.coalesce("own_rate", pl.col("capacity_per_hour") / pl.col("weight"))
+    options = options.with_columns(weight=case.units.of("product/lane")).with_columns(
+        unit_cost=pl.col("unit_cost") * pl.col("weight") + pl.col("own_cost").fill_null(0),
+        full_load=pl.when(_PIPE).then(rate * pl.col("open_hours")),
         compartment=pl.col("compartment").fill_null(""),
         mode=pl.lit(None, pl.String),
     )
@@ -108,12 +113,13 @@ def _add_carriers(builder: Builder, options: pl.DataFrame) -> None:
     """min_quantity × dispatch ≤ Σ shipment ≤ max_quantity × dispatch, and shipment ≤ most × dispatch."""
     switched, capped = (pl.col("fixed_cost") > 0) | (pl.col("min_quantity") > 0), pl.col("max_quantity") < math.inf
     options = options.filter(switched | capped)
+    heaviest = pl.col("most") * pl.col("weight")
     calls = options.group_by(DEPARTURE).agg(
-        pl.first("start", "row", "fixed_cost", "min_quantity", "max_quantity"), most=exact_sum("most")
+        pl.first("start", "row", "fixed_cost", "min_quantity", "max_quantity"), most=exact_sum(heaviest)
     )
     calls = builder.variables("dispatch", calls, DEPARTURE, where=switched, upper=1.0, integer=True, slack=True)
     builder.pay("dispatch", "lane", term(calls, "dispatch", "fixed_cost"))
-    load = term(options, "shipment")
+    load = term(options, "shipment", "weight")
     builder.constrain(
         "carrier_maximum",
         calls.filter(capped & (~switched | (pl.col("max_quantity") < pl.col("most")))),
@@ -126,7 +132,7 @@ def _add_carriers(builder: Builder, options: pl.DataFrame) -> None:
 
     options = options.join(calls.select(*DEPARTURE, "dispatch").drop_nulls(), on=DEPARTURE)
     builder.gate(options, "shipment", "dispatch")
-    small = options.filter(pl.col("most") <= pl.col("max_quantity"))
+    small = options.filter(heaviest <= pl.col("max_quantity"))
     needs = [term(small, "shipment"), term(small, "dispatch", -pl.col("most"))]
     builder.constrain("carrier_dispatch", small, SHIPMENT, needs, upper=0)
 

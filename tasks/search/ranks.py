@@ -11,6 +11,7 @@ from ..model import Model, formulate
 from ..solve.problem import Floats
 from ..solve.progress import Limits
 from ..timescales import Timeline
+from ..units import plan_in_units
 from .single import optimise_one
 from .step import Step
 
@@ -31,19 +32,32 @@ def optimise(
     for rank, goal in enumerate(goals):
         share = replace(limits, seconds=limits.elapsed + limits.remaining / (len(goals) - rank))
         last = None
-        with closing(optimise_one(replace(case, settings=settings), ranked, share, earlier, start)) as steps:
+        with closing(_in_users_units(ranked, share, earlier, start)) as steps:
             for last in steps:
                 if rank == 0:
                     bound = last.bound
                     yield last
                 elif last.point is not None:
                     status = last.status if closed else "feasible"
-                    objective = model.problem.sign * model.problem.value(last.point)
+                    objective = model.problem.sign * model.problem.value(last.point) * model.objective_unit
                     yield Step(f"{goal}: {last.kind}", status, objective, bound, last.seconds, last.point, model)
         if last is None or last.objective is None or rank + 1 == len(goals) or limits.stop.is_set():
             return
         settings, closed = _holding(settings, last.objective, goals[rank + 1]), closed and last.status == "optimal"
         ranked, earlier, start = formulate(replace(case, settings=settings), timeline), None, last.point
+
+
+def _in_users_units(
+    model: Model, limits: Limits, earlier: Plan | None, start: Floats | None
+) -> Generator[Step, None, None]:
+    """The solver works in the model's units throughout."""
+    unit = model.objective_unit
+    earlier = earlier and plan_in_units(earlier, model.units)
+    with closing(optimise_one(model.case, model, limits, earlier, start)) as steps:
+        for step in steps:
+            yield replace(
+                step, objective=step.objective and step.objective * unit, bound=step.bound and step.bound * unit
+            )
 
 
 def _holding(settings: Settings, reached: float, then: str) -> Settings:

@@ -1,0 +1,59 @@
+"""Moves a case into other units, and a plan back."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from operator import mul, truediv
+
+import polars as pl
+
+from ...schemas.case import Case
+from ...schemas.plan import Plan
+from ...schemas.settings import MAXIMISED
+from ...schemas.units import INPUT_UNITS, PLAN_UNITS, USERS_UNITS, Units
+
+_RESPONSE_POWERS = {"reference": 1, "cubic": 3}
+"""The power of the price in a curve's response. That of a logarithm has no unit."""
+
+
+def case_in_units(case: Case, units: Units) -> Case:
+    """The same case with other numbers. `case` is in the user's units."""
+    if units == USERS_UNITS:
+        return case
+    tables = dict(case.tables)
+    for table, columns in INPUT_UNITS.items():
+        tables[table] = case[table].with_columns(pl.col(name) / units.of(unit) for name, unit in columns.items())
+    tables["demand"] = _with_responses(tables["demand"], case["markets"], units)
+    floors = {
+        f"{'min' if name in MAXIMISED else 'max'}_{name}": floor / units.objective(name)
+        for name, floor in case.settings.floors.items()
+    }
+    # One `change_cost` serves all products, so it stays per unit of the user's.
+    settings = replace(case.settings, change_cost=case.settings.change_cost / units.money, **floors)
+    return Case(settings, tables, units)
+
+
+def _with_responses(demand: pl.DataFrame, markets: pl.DataFrame, units: Units) -> pl.DataFrame:
+    key = ["market", "product"]
+    curves = markets.select(*key, "curve").unique(key)
+    power = pl.col("curve").replace_strict(_RESPONSE_POWERS, default=0)
+    demand = demand.join(curves, on=key, how="left", maintain_order="left")
+    return demand.with_columns(pl.col("slope_above", "slope_below") * units.of("money/product") ** power).drop("curve")
+
+
+def plan_in_units(plan: Plan, units: Units) -> Plan:
+    """`plan` is in the user's units."""
+    return _converted(plan, units, truediv)
+
+
+def plan_in_users_units(plan: Plan, units: Units) -> Plan:
+    return _converted(plan, units, mul)
+
+
+def _converted(plan: Plan, units: Units, convert: Callable[[pl.Expr, pl.Expr], pl.Expr]) -> Plan:
+    if units == USERS_UNITS:
+        return plan
+    return plan | {
+        table: plan[table].with_columns(convert(pl.col(name), units.of(unit)) for name, unit in columns.items())
+        for table, columns in PLAN_UNITS.items()
+        if table in plan
+    }

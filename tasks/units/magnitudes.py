@@ -1,0 +1,160 @@
+"""How large a case's quantities and amounts of money are, as far as its tables tell.
+
+Small numbers drown in the solver's tolerances, while large ones only cost digits. And a large number often just
+means "no limit". So where the tables disagree, the smaller number counts.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from graphlib import CycleError, TopologicalSorter
+from itertools import pairwise
+
+import polars as pl
+
+from ...schemas.case import Case
+from ...schemas.units import INPUT_UNITS
+from ..validate.network import carried
+
+_MARGIN = 100.0
+"""A product's typical quantity is at most so many times any need or limit of its own."""
+_STOCK_COVER = 1e6
+"""Beyond so many typical quantities, an opening stock would round away what is taken from it."""
+
+_NEEDS = ("demand.quantity", "markets.opening_backlog")
+_HOLDINGS = ("stocks.initial", "receipts.quantity")
+_AIMS = ("stocks.final_min", "stocks.safety_stock", "stocks.target_stock")
+_PROMISES = ("firm_shipments.quantity", "firm_batches.quantity")
+_LIMITS = (
+    "stocks.capacity",
+    "supplies.capacity_per_day",
+    "lane_products.capacity_per_hour",
+    "vehicle_modes.capacity",
+    "outputs.rate_per_hour",
+    "outputs.min_batch",
+    "outputs.batch_multiple",
+)
+_LANE_LIMITS = ("min_quantity", "max_quantity", "capacity_per_hour")
+
+Sizes = dict[str, list[float]]
+Recipes = dict[str, dict[str, float]]
+
+
+def typical_quantities(case: Case) -> dict[str, float]:
+    """What moves of each product at a time. A product of which the case gives no quantity is left out."""
+    needs = _needs(case)
+    holdings = _medians(_cells(case, _HOLDINGS))
+    aims = _medians(_cells(case, (*_AIMS, *_PROMISES)))
+    limits = _limits(case)
+    recipes, order = _recipes(case)
+
+    has_source = {*case["supplies"]["product"], *case["outputs"]["product"]}
+    ceilings: dict[str, float] = {}
+    for product in order:
+        all_there_is = [] if product in has_source or not holdings[product] else [max(holdings[product])]
+        by_components = [ceilings[component] / quantity for component, quantity in recipes[product].items()]
+        ceilings[product] = min([*limits[product], *all_there_is, *by_components], default=float("inf"))
+
+    typical: dict[str, float] = {}
+    for product in reversed(order):
+        if sizes := needs[product] or aims[product] + holdings[product] or limits[product]:
+            size = max([*sizes, *(held / _STOCK_COVER for held in holdings[product])])
+            typical[product] = min(size, _MARGIN * min(*sizes, ceilings[product]))
+            for component, quantity in recipes[product].items():
+                needs[component].append(typical[product] * quantity)
+    return typical
+
+
+def typical_amounts(case: Case, quantities: Mapping[str, float]) -> list[float]:
+    """For each column of prices or costs that is in use, what it comes to with those quantities."""
+    typical = _by_product(quantities)
+    # On a linear curve, this may be all that is known of the price.
+    parts = [case["demand"].lazy().select(product=pl.lit(""), size=pl.col("quantity") / pl.col("slope") * typical)]
+    for table, columns in INPUT_UNITS.items():
+        for column, unit in columns.items():
+            if unit in ("money", "money/product") and column != "max_price_change" and case[table].height:
+                amount = pl.col(column).abs() * (1.0 if unit == "money" else typical)
+                parts.append(case[table].lazy().select(product=pl.lit(""), size=amount))
+    charging = case["lanes"].filter(pl.col("unit_cost") > 0)
+    if charging.height:
+        loads = carried(case, charging["lane"]).join(charging.select("lane", "unit_cost"), on="lane")
+        parts.append(loads.lazy().select(product=pl.lit(""), size=pl.col("unit_cost") * typical))
+    return _medians(parts)[""]
+
+
+def typical_spaces(case: Case, quantities: Mapping[str, float]) -> list[float]:
+    """For each site with shared storage, the most room that one of those quantities takes."""
+    stocks = case["stocks"].join(case["storage"], on="node", how="semi")
+    spaces = stocks.select("node", space=pl.col("space_per_unit") * _by_product(quantities)).filter(pl.col("space") > 0)
+    return spaces.group_by("node").max()["space"].to_list()
+
+
+def dearest_units(case: Case) -> dict[str, float]:
+    """The largest price or cost of one unit of each product."""
+    names = [
+        f"{table}.{column}"
+        for table, columns in INPUT_UNITS.items()
+        for column, unit in columns.items()
+        if unit == "money/product"
+    ]
+    return {product: max(amounts) for product, amounts in _medians(_cells(case, names)).items()}
+
+
+def _by_product(quantities: Mapping[str, float]) -> pl.Expr:
+    if not quantities:
+        return pl.lit(None, pl.Float64)
+    return pl.col("product").replace_strict(quantities, default=None, return_dtype=pl.Float64)
+
+
+def _needs(case: Case) -> Sizes:
+    needs = _medians(_cells(case, _NEEDS))
+    stand_ins = [
+        (substitute, max(needs[product]) * ratio)
+        for product, substitute, ratio in case["substitutes"].select("product", "substitute", "ratio").iter_rows()
+        if needs[product]
+    ]
+    for substitute, need in stand_ins:
+        needs[substitute].append(need)
+    return needs
+
+
+def _limits(case: Case) -> Sizes:
+    parts = _cells(case, _LIMITS)
+    lanes = case["lanes"].filter(pl.any_horizontal(_is_size(pl.col(*_LANE_LIMITS))))
+    if lanes.height:
+        loads = carried(case, lanes["lane"]).join(lanes.select("lane", *_LANE_LIMITS), on="lane")
+        parts += [loads.lazy().select("product", size=column) for column in _LANE_LIMITS]
+    return _medians(parts)
+
+
+def _recipes(case: Case) -> tuple[Recipes, list[str]]:
+    """Each product's components, and all products with components first. Cycles are cut."""
+    recipes: Recipes = {product: {} for product in case["products"]["product"]}
+    rows = case["inputs"].filter(pl.col("quantity") > 0).group_by("product", "component").agg(pl.max("quantity"))
+    for product, component, quantity in rows.sort("product", "component").iter_rows():
+        recipes[product][component] = quantity
+    while True:
+        try:
+            return recipes, list(TopologicalSorter(recipes).static_order())
+        except CycleError as cycle:
+            for component, product in pairwise(cycle.args[1]):
+                del recipes[product][component]
+
+
+def _cells(case: Case, names: Iterable[str]) -> list[pl.LazyFrame]:
+    columns = (name.split(".") for name in names)
+    return [case[table].lazy().select("product", size=column) for table, column in columns if case[table].height]
+
+
+def _is_size(number: pl.Expr) -> pl.Expr:
+    return (number > 0) & number.is_finite()
+
+
+def _medians(parts: list[pl.LazyFrame]) -> Sizes:
+    """For each `product`, the median `size` in each part that has any."""
+    medians: Sizes = defaultdict(list)
+    if parts:
+        cells = pl.concat(part.with_columns(part=number) for number, part in enumerate(parts))
+        groups = cells.filter(_is_size(pl.col("size"))).group_by("product", "part")
+        for product, _, size in groups.agg(pl.col("size").quantile(0.5, "lower")).collect().iter_rows():
+            medians[product].append(size)
+    return medians
