@@ -3,9 +3,12 @@
 import argparse
 import sys
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ...schemas.problems import UsageError
+
+if TYPE_CHECKING:
+    from ...schemas.units import Units
 
 
 def register(commands: Any) -> None:
@@ -33,8 +36,20 @@ def _export(arguments: argparse.Namespace) -> int:
         )
     for warning in (*warnings, *model.warnings):
         print(f"warning: {warning}", file=sys.stderr)
-    problem = model.problem
-    write_lp(problem, arguments.file)
+    problem = model.problem.with_objective_times(model.objective_unit)
+    notes = _unit_notes(model.units)
+    write_lp(problem, arguments.file, notes)
+    if notes:
+        print("warning: the variables are in the solver's units, which the file's first lines give", file=sys.stderr)
     rows, columns = len(problem.row_lower), len(problem.cost)
     print(f"{arguments.file}: {columns:,} variables, {rows:,} rows, {len(problem.terms):,} products")
     return 0
+
+
+def _unit_notes(units: "Units") -> list[str]:
+    if not units.products:
+        return []
+    return [
+        f"The objective is in the case's units. Elsewhere, 1 of money stands for {units.money!r}.",
+        *(f"1 of {product!a} stands for {size!r}." for product, size in sorted(units.products.items())),
+    ]

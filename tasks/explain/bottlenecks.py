@@ -15,6 +15,7 @@ from ..model.linear import values_of
 from ..solve.problem import Floats, Problem
 from ..solve.progress import Limits
 from ..timescales.clock import hours_between
+from ..units import plan_in_units
 from .elastic import fixed, linearised, loosened, shape_of, sparse, with_tangents
 from .frames import declared
 from .resolver import Resolver, within_reach
@@ -41,7 +42,7 @@ _CHECKED_ENTRIES = 2_500_000
 
 def find_bottlenecks(model: Model, plan: Plan, point: Floats, clock: Limits) -> pl.DataFrame:
     """The `bottlenecks` table."""
-    use = _use(model, plan, point)
+    use = _use(model, plan_in_units(plan, model.units), point)
     resolver = Resolver(clock)
     worth = _worth(model, point, resolver) if len(use) and within_reach(model.problem, clock) else None
     if worth is None:
@@ -53,6 +54,9 @@ def find_bottlenecks(model: Model, plan: Plan, point: Floats, clock: Limits) -> 
         table = table.with_columns(pl.col("worth").fill_null(0.0), worth_at="start", basis=basis)
     utilisation = pl.when(pl.col("available") > 0).then(pl.col("used") / pl.col("available"))
     table = table.with_columns(utilisation=utilisation, unit=pl.col("kind").replace(_UNITS))
+    size = model.units.of("product")
+    worth_to_user = (pl.col("worth").cast(pl.Float64) * model.objective_unit / size).round_sig_figs(10)
+    table = table.with_columns(pl.col("used", "available") * size, worth_to_user)
     return declared("bottlenecks", table.sort(_KEY))
 
 
@@ -143,7 +147,7 @@ def _worth(model: Model, point: Floats, resolver: Resolver) -> pl.DataFrame | No
         return None
     units = units.with_columns(worth=found[0], checked=found[1]).filter(pl.col("worth") > _NOTHING)
     best = units.sort(pl.col("worth").round_sig_figs(7), "checked", descending=True, maintain_order=True)
-    return best.unique(_KEY, keep="first").with_columns(pl.col("worth").round_sig_figs(10))
+    return best.unique(_KEY, keep="first")
 
 
 def _slopes(

@@ -13,6 +13,7 @@ import polars as pl
 from scipy.sparse import csr_array, hstack
 
 from ...schemas.case import Case
+from ...schemas.units import INPUT_UNITS
 from ..model import Model
 from ..search.enclosure import enclose, first_grid
 from ..solve.methods import iterate
@@ -61,6 +62,7 @@ class _Search:
         limits = limits.with_columns(pl.when(pl.col("per_unit").ne_missing(0)).then(pl.col("row", "per_unit")))
         cells = limits.select(_CELL).unique(maintain_order=True).with_row_index("cell")
         self._limits = limits.join(cells, _CELL, nulls_equal=True, maintain_order="left")
+        self._case = model.case
         self._cells = set(range(len(cells)))
         self._resolver = resolver
         self._clock = resolver.clock
@@ -168,8 +170,19 @@ class _Search:
         move = (sum(sizes) if own["summed"][0] else max(sizes, key=abs)) if sizes else None
         if move is not None and member["column"] == "count":
             move = math.copysign(math.ceil(abs(move) - 1e-6), move)
+        move = move and move * _unit_of_cell(self._case, member)
         dated = member["table"] not in (SETTINGS, "fleet")
         return member | {"at": moves["start"].min() if dated else None, "move": move and float(f"{move:.7g}")}
+
+
+def _unit_of_cell(case: Case, cell: dict[str, Any]) -> float:
+    """What one of the model's units is in the user's."""
+    table, column = cell["table"], cell["column"]
+    if table == SETTINGS:
+        return case.units.objective(column.partition("_")[2])
+    unit = "product" if column == "must_serve" else INPUT_UNITS.get(table, {}).get(column, "")
+    sizes = case[table].filter(row=cell["row"]).with_columns(size=case.units.of(unit))["size"]
+    return sizes[0] if len(sizes) else 1.0
 
 
 def _least_move(problem: Problem, own: pl.DataFrame, first: int) -> Problem:

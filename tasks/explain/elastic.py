@@ -51,7 +51,11 @@ def loosened(model: Model) -> Problem:
             # Without a row for the lane's maximum, this one has to keep it.
             capped = rows.get("carrier_maximum", frame.clear()).select("lane", "period", capped=True)
             frame = frame.join(capped, ["lane", "period"], "left")
-            size = pl.when("capped").then(size).otherwise(pl.min_horizontal(size, "max_quantity"))
+            size = (
+                pl.when("capped")
+                .then(size)
+                .otherwise(pl.min_horizontal(size, pl.col("max_quantity") / pl.col("weight")))
+            )
         frame = frame.with_columns(now=problem.matrix[frame["constraint"].to_numpy(), frame[switches[name]].to_numpy()])
         frame = frame.with_columns(change=(-size - pl.col("now")).clip(upper_bound=0))
         matrix = matrix + sparse(frame, "constraint", switches[name], "change", shape_of(problem))

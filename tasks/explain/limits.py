@@ -96,7 +96,8 @@ def _promises(model: Model, _: Floats) -> Iterator[pl.DataFrame | None]:
         if name == "fill_rate":
             paying = periods.filter(pl.col("highest_price") >= 0)
             steady = (paying["most_demand"] == paying["least_demand"]).all()
-            size = float((paying["most_demand"] + paying["opening_backlog"]).sum()) if steady else None
+            wanted = (pl.col("most_demand") + pl.col("opening_backlog")) * model.units.share_of_total(name)
+            size = paying.select(wanted.sum()).item() if steady else None
         yield _limits(frame, f"{SETTINGS}.min_{name}", "commitment", None, on_constraint=1.0, per_unit=size and -size)
 
 
@@ -230,12 +231,16 @@ def _pipes(model: Model) -> Iterator[pl.DataFrame | None]:
     """A compartment has the lane's rate, or its products' own. Only one rate for all can be measured."""
     key, lanes = [*DEPARTURE, "compartment"], model.families.timeline.case["lanes"].select("row", "capacity_per_hour")
     options = model.families.shipments.options.filter(kind="pipe").join(lanes, "row")
-    own = pl.col("full_load") != pl.col("capacity_per_hour") * pl.col("open_hours")
+    own = pl.col("full_load") != pl.col("capacity_per_hour") / pl.col("weight") * pl.col("open_hours")
     rates = options.group_by(key).agg(
-        pl.first("start", "row", "open_hours"), own_row=pl.col("product_row").filter(own).min(), products=pl.len()
+        pl.first("start", "row", "open_hours"),
+        pl.min("weight"),
+        own_row=pl.col("product_row").filter(own).min(),
+        products=pl.len(),
     )
     if (pipes := _joined(model, "pipe_capacity", rates, key)) is not None:
         hours, of_lane = pl.col("open_hours"), pl.col("own_row").is_null()
-        yield _limits(pipes.filter(of_lane), "lanes.capacity_per_hour", "lane_capacity", "lane", per_unit=hours)
+        carried = hours / pl.col("weight")
+        yield _limits(pipes.filter(of_lane), "lanes.capacity_per_hour", "lane_capacity", "lane", per_unit=carried)
         alone = {"row": pl.col("own_row"), "per_unit": pl.when(products=1).then(hours)}
         yield _limits(pipes.filter(~of_lane), "lane_products.capacity_per_hour", "lane_capacity", "lane", **alone)

@@ -13,6 +13,7 @@ from ...schemas.plan import Plan
 from ..model import Model
 from ..solve.problem import Flags, Floats
 from ..solve.progress import Limits
+from ..units import plan_in_units
 from .estimates import Standing, estimate
 from .frames import declared
 from .limits import list_limits
@@ -33,7 +34,8 @@ def find_shortages(
 ) -> pl.DataFrame:
     """The `shortages` table."""
     key = ["market", "product", "start"]
-    sales = model.families.markets.periods.select(key).join(plan["sales"], key, maintain_order="left")
+    sales = plan_in_units(plan, model.units)["sales"]
+    sales = model.families.markets.periods.select(key).join(sales, key, maintain_order="left")
     sales = sales.with_columns(
         lost=pl.when(pl.col("lost") > _NOISE).then("lost").otherwise(0.0),
         late=pl.when(pl.col("backlog") > _NOISE).then("backlog").otherwise(0.0),
@@ -70,12 +72,13 @@ def find_shortages(
             return shortfalls.reason(period, (row["market"], row["product"]))
         if found is None or (period in estimates and _says_less(found, estimates[period])):
             return estimates[period]
-        return _UNCLEAR if beyond_help else _worded(found, size, standing)
+        return _UNCLEAR if beyond_help else _worded(found, size, model.units.product(row["product"]), standing)
 
     rows = sales.filter(short)
     amounts = rows.select("market", "product", "lost", "late").iter_rows(named=True)
     reasons = [reason(*each) for each in zip(np.flatnonzero(short).tolist(), amounts, strict=True)]
     causes = pl.DataFrame(reasons, dict.fromkeys(Reason._fields, pl.String), orient="row")
+    rows = rows.with_columns(pl.col("lost", "late") * model.units.of("product"))
     return declared("shortages", rows.hstack(causes).sort(key))
 
 
@@ -94,8 +97,8 @@ def _says_less(found: Evidence, estimated: Reason) -> bool:
     return missed or found.proof == Proof.SERVABLE
 
 
-def _worded(found: Evidence, size: float, standing: Standing) -> Reason:
-    part = "all of it" if found.relief >= size * (1 - 2e-3) else f"{amount(found.relief)} of it"
+def _worded(found: Evidence, size: float, unit: float, standing: Standing) -> Reason:
+    part = "all of it" if found.relief >= size * (1 - 2e-3) else f"{amount(found.relief * unit)} of it"
     held = " Campaigns, trips and lots were left as planned." * found.integers_fixed
     goal = standing.goal
     if found.proof == Proof.LIFTED:

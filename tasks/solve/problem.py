@@ -1,7 +1,7 @@
 """A mixed-integer bilinear program as arrays."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -83,6 +83,12 @@ class Problem:
 
     def name(self, column: int) -> str:
         return self.names[column] if self.names else f"x{column}"
+
+    def with_objective_times(self, factor: float) -> "Problem":
+        terms = self.terms
+        terms = replace(terms, coefficient=terms.coefficient * np.where(terms.row == OBJECTIVE, factor, 1.0))
+        terms = terms.where(terms.coefficient != 0)
+        return replace(self, cost=self.cost * factor, offset=self.offset * factor, terms=terms)
 
     def has_empty_range(self) -> bool:
         """Whether the limits of one variable or one row leave no value."""

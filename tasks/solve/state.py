@@ -3,7 +3,6 @@
 import math
 import threading
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
@@ -30,7 +29,7 @@ class SolveState:
         costs = np.concatenate([problem.cost, problem.terms.coefficient[problem.terms.row == OBJECTIVE]])
         largest = float(np.abs(costs).max(initial=0.0))
         self._scale = 2.0 ** min(60, -math.floor(math.log2(largest))) if 0 < largest < 1 else 1.0
-        self.problem = _with_objective_times(problem, self._scale)
+        self.problem = problem.with_objective_times(self._scale)
         self.limits = limits
         self.point: Floats | None = None
         self.value, self.bound = math.inf, -math.inf
@@ -72,13 +71,13 @@ class SolveState:
 
     def scaled(self, other: Problem) -> Problem:
         """A related problem, in the units of this one's values."""
-        return _with_objective_times(other, self._scale)
+        return other.with_objective_times(self._scale)
 
     def seek_any_point(self) -> None:
         """After an `EndlessRay`, all that is left to decide is whether the problem is feasible."""
         with self._lock:
             self._has_ray = True
-            self.problem = _with_objective_times(self.problem, 0.0)
+            self.problem = self.problem.with_objective_times(0.0)
             self.value, self.bound = math.inf if self.point is None else 0.0, 0.0
 
     def allowance(self, value: float) -> float:
@@ -132,10 +131,3 @@ class SolveState:
 
 def _same_within(value: float) -> float:
     return _SAME_ABSOLUTE + _SAME_RELATIVE * abs(value)
-
-
-def _with_objective_times(problem: Problem, factor: float) -> Problem:
-    terms = problem.terms
-    terms = replace(terms, coefficient=terms.coefficient * np.where(terms.row == OBJECTIVE, factor, 1.0))
-    terms = terms.where(terms.coefficient != 0)
-    return replace(problem, cost=problem.cost * factor, offset=problem.offset * factor, terms=terms)

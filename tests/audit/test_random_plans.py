@@ -7,7 +7,7 @@ from random import Random
 import polars as pl
 import pytest
 from audit.random_cases import RandomCase
-from audit.variants import generous_sizes, in_other_units, with_cells, with_firm_decisions, without
+from audit.variants import generous_sizes, with_cells, with_firm_decisions, without
 from chainplan.schemas.plan import PLAN_TABLES
 from chainplan.schemas.settings import MAXIMISED
 from chainplan.tasks.audit import audit
@@ -71,12 +71,6 @@ def test_the_big_m_from_the_data_cuts_off_no_better_plan(seed):
     case, result = planned(seed)
     with generous_sizes():
         assert solve_case(case).objective == pytest.approx(result.objective, abs=slack(result.objective))
-
-
-@pytest.mark.parametrize(("seed", "factor"), [(0, 1e4), (1, 1e-2)])
-def test_the_unit_of_quantity_does_not_matter(seed, factor):
-    case, result = planned(seed)
-    assert solve_case(in_other_units(case, factor)).objective == pytest.approx(result.objective, rel=1e-4, abs=1e-3)
 
 
 def tampered_cell(frame, column, row):

@@ -60,25 +60,3 @@ def generous_sizes():
 
     with patch.multiple(formulation, product_totals=totals, with_market_limits=lambda _, options, __: options):
         yield
-
-
-def in_other_units(case, factor):
-    """Every quantity is `factor` times as large, and every amount of money stays."""
-    quantities = """initial capacity final_min safety_stock target_stock capacity_per_day capacity_per_hour min_quantity
-        max_quantity min_campaign_quantity rate_per_hour min_batch batch_multiple opening_backlog quantity made"""
-    per_unit = """holding_cost_per_day safety_penalty_per_day target_penalty_per_day unit_cost hours_per_unit price
-        price_min price_max backorder_cost_per_day lost_sale_cost penalty"""
-    factors = dict.fromkeys(quantities.split(), factor) | dict.fromkeys(per_unit.split(), 1 / factor)
-    factors["slope"] = factor**2
-    tables = {
-        name: frame.with_columns(pl.col(column) * factors[column] for column in frame.columns if column in factors)
-        for name, frame in case.tables.items()
-        if name != "inputs"
-    }
-    ceilings = {
-        name: most * factor
-        for name in ("max_average_stock", "max_target_distance")
-        if (most := getattr(case.settings, name))
-    }
-    settings = replace(case.settings, change_cost=case.settings.change_cost / factor, **ceilings)
-    return replace(with_tables(case, **tables), settings=settings)

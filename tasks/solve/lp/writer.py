@@ -19,12 +19,13 @@ _ILLEGAL = re.compile(r"[^A-Za-z0-9_(),.]")
 _MISREAD = re.compile(r"[0-9.,(]|e[0-9]*$|inf|nan|(?:free|subject|such|lazy|user)$", re.IGNORECASE)
 
 
-def write_lp(problem: Problem, path: str | Path) -> None:
+def write_lp(problem: Problem, path: str | Path, comments: Iterable[str] = ()) -> None:
     """A range becomes two rows, `NAME_min` and `NAME_max`. The file appears whole or not at all."""
     target = Path(path)
     partial = target.with_name(f".{target.name}.partial")
     try:
         with partial.open("w", encoding="ascii", newline="\n") as file:
+            file.writelines(f"\\ {comment}\n" for comment in comments)
             file.writelines(f"{line}\n" for line in _lines(problem))
         partial.replace(target)
     finally:
