@@ -43,7 +43,8 @@ INPUT_UNITS: dict[str, dict[str, str]] = {
     "demand_points": {"price": _PER_UNIT},
     "substitutes": {"ratio": "substitute/product", "penalty": _PER_UNIT},
     "machine_state": {"made": "machine"},
-    **dict.fromkeys(("receipts", "firm_shipments", "firm_batches", "previous_shipments", "previous_batches"), _OWN),
+    **dict.fromkeys(("receipts", "withdrawals", "open_orders"), _OWN),
+    **dict.fromkeys(("firm_shipments", "firm_batches", "previous_shipments", "previous_batches"), _OWN),
 }
 """A unit is `factors/divisors`. Each is `money`, or an id column that stands for the unit of what it names."""
 

@@ -20,10 +20,10 @@ _MARGIN = 100.0
 _STOCK_COVER = 1e6
 """Beyond so many typical quantities, an opening stock would round away what is taken from it."""
 
-_NEEDS = ("demand.quantity", "markets.opening_backlog")
+_NEEDS = ("demand.quantity", "markets.opening_backlog", "open_orders.quantity")
 _HOLDINGS = ("stocks.initial", "receipts.quantity")
 _AIMS = ("stocks.final_min", "stocks.safety_stock", "stocks.target_stock")
-_PROMISES = ("firm_shipments.quantity", "firm_batches.quantity")
+_PROMISES = ("firm_shipments.quantity", "firm_batches.quantity", "withdrawals.quantity")
 _LIMITS = (
     "stocks.capacity",
     "supplies.capacity_per_day",
