@@ -9,9 +9,9 @@ from scipy.sparse import csr_array
 from ...schemas.declare import INSTANT
 from ...schemas.plan import Plan
 from ..model import Model
-from ..model.campaign import MODE
-from ..model.fleet import PARKING, TRIP
-from ..model.linear import values_of
+from ..model.algebra import values_of
+from ..model.families.campaign import MODE
+from ..model.families.fleet import PARKING, TRIP
 from ..solve.problem import Floats, Problem
 from ..solve.progress import Limits
 from ..timescales.clock import hours_between

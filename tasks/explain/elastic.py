@@ -9,8 +9,8 @@ import polars as pl
 from scipy.sparse import coo_array, csr_array, hstack, vstack
 
 from ..model import Model
+from ..model.big_m import product_totals
 from ..model.curve import Curve
-from ..model.sizes import product_totals
 from ..solve.problem import OBJECTIVE, Floats, Indices, Problem, Terms
 
 _STEP = 1e-6

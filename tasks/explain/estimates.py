@@ -11,8 +11,8 @@ import numpy as np
 import polars as pl
 from scipy.sparse import csr_array
 
-from ..model.linear import values_of
-from ..model.pricing import HOLDER
+from ..model.algebra import values_of
+from ..model.families.pricing import HOLDER
 from ..solve.problem import Flags, Floats
 from .elastic import linearised
 from .moves import Moves, list_moves

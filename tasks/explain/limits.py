@@ -6,13 +6,13 @@ import polars as pl
 
 from ...schemas.declare import INSTANT
 from ..model import Model
-from ..model.campaign import MODE, list_mode_periods
-from ..model.fleet import PARKING, TRIP
-from ..model.linear import values_of
+from ..model.algebra import values_of
+from ..model.families.campaign import MODE, list_mode_periods
+from ..model.families.fleet import PARKING, TRIP
+from ..model.families.pricing import MARKET
+from ..model.families.stock import STOCK
+from ..model.families.transport import DEPARTURE
 from ..model.movement import received
-from ..model.pricing import MARKET
-from ..model.stock import STOCK
-from ..model.transport import DEPARTURE
 from ..solve.problem import Floats
 
 SETTINGS = "plan.toml"

@@ -5,7 +5,7 @@ import polars as pl
 from scipy.sparse import csr_array
 
 from ..model import Model
-from ..model.pricing import MARKET
+from ..model.families.pricing import MARKET
 from ..solve.problem import Flags, Floats
 from .elastic import numbers, shape_of
 

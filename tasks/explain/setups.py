@@ -5,11 +5,11 @@ import math
 import polars as pl
 
 from ..model import Model
-from ..model.campaign import MODE
-from ..model.fleet import TRIP
-from ..model.linear import values_of
-from ..model.transitions import CLEAN
-from ..model.transport import DEPARTURE
+from ..model.algebra import values_of
+from ..model.families.campaign import MODE
+from ..model.families.fleet import TRIP
+from ..model.families.transitions import CLEAN
+from ..model.families.transport import DEPARTURE
 from ..solve.problem import Floats
 
 _COLUMNS = {

@@ -8,9 +8,9 @@ import polars as pl
 from ...schemas.case import Case
 from ...schemas.tables import TABLES
 from ..model import Model, formulate
-from ..model.linear import values_of
-from ..model.production import OUTPUT
-from ..model.transport import list_cargo
+from ..model.algebra import values_of
+from ..model.families.production import OUTPUT
+from ..model.families.transport import list_cargo
 from ..solve.problem import Flags, Floats
 from ..solve.progress import Limits
 from ..timescales import build_timeline

@@ -4,7 +4,7 @@ import polars as pl
 
 from ...schemas.case import Case
 from ...schemas.plan import Plan
-from ..model.firm import planned
+from ..model.families.firm import planned
 from ..timescales import Timeline
 from .frames import declared
 from .pegging import by_period

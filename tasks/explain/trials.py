@@ -11,9 +11,9 @@ import numpy as np
 import polars as pl
 from scipy.sparse import csr_array, vstack
 
-from ..model.linear import CONSTANT, plus, times
-from ..model.market import Markets
-from ..model.pricing import MARKET
+from ..model.algebra import CONSTANT, plus, times
+from ..model.families.market import Markets
+from ..model.families.pricing import MARKET
 from ..solve.problem import Flags, Floats, Problem
 from ..solve.progress import Limits
 from .elastic import fixed, lifted, linearised, loosened, numbers, sparse, with_give, with_rows

@@ -13,8 +13,8 @@ from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpressio
 
 from ...schemas.case import Finding
 from ..solve.problem import Floats
+from .algebra import CONSTANT, Number, as_expression, exact_sum
 from .curve import Curve
-from .linear import CONSTANT, Number, as_expression, exact_sum
 
 _CHARGES = {
     "category": pl.String,

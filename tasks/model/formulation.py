@@ -16,19 +16,19 @@ from ..solve.compile import collector_paused, compile_model
 from ..solve.problem import Floats, Problem
 from ..timescales import Timeline
 from ..units import case_in_units, choose_units, plan_in_users_units
+from .big_m import product_totals, with_market_limits
 from .builder import Block, Builder
-from .campaign import add_campaign_quantities, add_campaigns, list_mode_periods
-from .firm import add_change_costs, add_firm_decisions, add_firm_schedule, firm_deliveries
-from .fleet import add_fleets
-from .market import add_markets, list_market_periods
-from .objectives import add_objective
-from .production import add_production, list_batches
+from .families.campaign import add_campaign_quantities, add_campaigns, list_mode_periods
+from .families.firm import add_change_costs, add_firm_decisions, add_firm_schedule, firm_deliveries
+from .families.fleet import add_fleets
+from .families.market import add_markets, list_market_periods
+from .families.objectives import add_objective
+from .families.production import add_production, list_batches
+from .families.site import add_cross_docks, add_storage
+from .families.stock import add_stocks, list_stock_periods
+from .families.supply import add_supplies, list_supply_periods
+from .families.transport import add_shipments, list_cargo, list_departures, list_options
 from .results import Families, read_tables
-from .site import add_cross_docks, add_storage
-from .sizes import product_totals, with_market_limits
-from .stock import add_stocks, list_stock_periods
-from .supply import add_supplies, list_supply_periods
-from .transport import add_shipments, list_cargo, list_departures, list_options
 
 _DUST = 1e-7
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 import polars as pl
 
 from ..timescales import Timeline
-from .linear import constant, times
+from .algebra import constant, times
 
 _RULES = ["dm", "cm", "dml", "cml", "arrival"]
 

@@ -7,15 +7,15 @@ import polars as pl
 from ...schemas.plan import PLAN_TABLES, Plan
 from ..solve.problem import Floats
 from ..timescales import Timeline
-from .campaign import MODE, Campaigns
-from .fleet import PARKING, Fleets
-from .linear import next_period, values_of, with_sums
-from .market import Markets
-from .pricing import BY_DELIVERY, MARKET
-from .production import RESOURCE, Production
-from .stock import STOCK, Stocks
-from .supply import SUPPLY, Supplies
-from .transport import Shipments
+from .algebra import next_period, values_of, with_sums
+from .families.campaign import MODE, Campaigns
+from .families.fleet import PARKING, Fleets
+from .families.market import Markets
+from .families.pricing import BY_DELIVERY, MARKET
+from .families.production import RESOURCE, Production
+from .families.stock import STOCK, Stocks
+from .families.supply import SUPPLY, Supplies
+from .families.transport import Shipments
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from scipy.sparse import csr_array
 
 from ..model import Model
 from ..model.builder import Block
-from ..model.pricing import BY_DELIVERY
+from ..model.families.pricing import BY_DELIVERY
 from ..solve.problem import OBJECTIVE, Flags, Floats, Problem
 from ..timescales.clock import instant
 from .approximate import convex_squares

@@ -7,9 +7,9 @@ import polars as pl
 from scipy.sparse import csr_array
 
 from ..model import Model
-from ..model.campaign import MODE
-from ..model.linear import CONSTANT, constant, next_period, plus, term
-from ..model.pricing import MARKET
+from ..model.algebra import CONSTANT, constant, next_period, plus, term
+from ..model.families.campaign import MODE
+from ..model.families.pricing import MARKET
 from .structure import LotSizingSet
 
 _HOLDER = ["node", "product"]

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from ..timescales import Timeline
-from .builder import Builder
+from ...timescales import Timeline
+from ..algebra import constant, exact_sum, term, times
+from ..builder import Builder
+from ..movement import by_rule, movement
 from .campaign import PHASE, Campaigns
 from .fleet import TRIP
-from .linear import constant, exact_sum, term, times
-from .movement import by_rule, movement
 from .production import BATCH
 from .transport import DEPARTURE
 

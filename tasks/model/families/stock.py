@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from ..timescales import Timeline, in_force
-from .builder import Builder
-from .linear import constant, next_period, plus, term, times
-from .movement import mapped, received, withdrawn
+from ...timescales import Timeline, in_force
+from ..algebra import constant, next_period, plus, term, times
+from ..builder import Builder
+from ..movement import mapped, received, withdrawn
 
 STOCK = ["node", "product", "period"]
 

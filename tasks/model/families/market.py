@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from ...schemas.tables import TABLES
-from ..timescales import Timeline, in_force
-from .builder import Builder
+from ....schemas.tables import TABLES
+from ...timescales import Timeline, in_force
+from ..algebra import constant, exact_sum, next_period, plus, term, times
+from ..builder import Builder
+from ..movement import mapped, received
 from .demand_curves import add_free_orders, with_demand_range
-from .linear import constant, exact_sum, next_period, plus, term, times
-from .movement import mapped, received
 from .price_rules import FREELY_PRICED
 from .pricing import BY_DELIVERY, HOLDER, MARKET, Orders, add_orders, check_ceilings, with_price_range
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from ..timescales import Timeline, in_force
-from .builder import Builder
-from .linear import exact_sum, term
-from .movement import by_rule, movement
+from ...timescales import Timeline, in_force
+from ..algebra import exact_sum, term
+from ..builder import Builder
+from ..movement import by_rule, movement
 
 DEPARTURE = ["lane", "period"]
 SHIPMENT = ["lane", "product", "serves", "mode", "period"]

@@ -11,7 +11,7 @@ import polars as pl
 
 from ..timescales import Timeline
 from ..timescales.mappings import NO_DELAY
-from .linear import exact_sum
+from .algebra import exact_sum
 
 _RECIPE_DEPTH = 30
 _MOST_STRETCH = 1e5  # beyond this, a switch that is off within the solver's tolerance would let goods through

@@ -2,10 +2,10 @@
 
 import polars as pl
 
-from ..timescales import Timeline, in_force
-from .builder import Builder
+from ...timescales import Timeline, in_force
+from ..algebra import term, times
+from ..builder import Builder
 from .fleet import PARKING, Fleets
-from .linear import term, times
 from .stock import STOCK, Stocks
 
 SLICE = ["node", "start"]

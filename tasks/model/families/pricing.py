@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from ...schemas.case import Finding, InvalidCase
-from ..solve.problem import Floats
-from .builder import Builder
-from .linear import constant, next_period, plus, term, times
+from ....schemas.case import Finding, InvalidCase
+from ...solve.problem import Floats
+from ..algebra import constant, next_period, plus, term, times
+from ..builder import Builder
 
 HOLDER = ["market", "product"]
 MARKET = [*HOLDER, "period"]

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from ..timescales import Timeline, in_force
-from .builder import Builder
-from .linear import constant, next_period, plus, term, times
+from ...timescales import Timeline, in_force
+from ..algebra import constant, next_period, plus, term, times
+from ..builder import Builder
 from .transitions import Transitions, list_transitions
 
 MODE = ["machine", "mode", "period"]

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from ..timescales import Timeline, in_force
-from .builder import Builder
-from .linear import times
-from .movement import mapped
+from ...timescales import Timeline, in_force
+from ..algebra import times
+from ..builder import Builder
+from ..movement import mapped
 
 SUPPLY = ["supplier", "product", "period"]
 

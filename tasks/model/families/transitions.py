@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
-from ...schemas.case import Finding
-from ...schemas.duration import Duration
-from ..timescales import Timeline, in_force
-from ..timescales.clock import instant
-from ..timescales.phases import NO_TIME, MachineClock
+from ....schemas.case import Finding
+from ....schemas.duration import Duration
+from ...timescales import Timeline, in_force
+from ...timescales.clock import instant
+from ...timescales.phases import NO_TIME, MachineClock
 
 CLEAN = ""
 """The state between campaigns when the last mode does not matter. Otherwise the state is that mode."""

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from ..timescales import Timeline, in_force
-from ..timescales.mappings import NO_DELAY
-from .builder import Builder
+from ...timescales import Timeline, in_force
+from ...timescales.mappings import NO_DELAY
+from ..algebra import term
+from ..builder import Builder
+from ..movement import by_rule, mapped, movement
 from .campaign import MODE
-from .linear import term
-from .movement import by_rule, mapped, movement
 
 OUTPUT = ["machine", "mode", "product"]
 BATCH = [*OUTPUT, "period"]

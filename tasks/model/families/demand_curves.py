@@ -6,11 +6,11 @@ from functools import partial
 import numpy as np
 import polars as pl
 
-from ..solve.problem import Floats
-from ..timescales import Timeline
-from .builder import Builder
-from .curve import Curve
-from .linear import constant, plus, term, times
+from ...solve.problem import Floats
+from ...timescales import Timeline
+from ..algebra import constant, plus, term, times
+from ..builder import Builder
+from ..curve import Curve
 from .price_rules import HAS_RULE, add_prices, shared_variables, shown_prices, with_ruled_range
 from .pricing import BY_DELIVERY, HOLDER, MARKET, Orders, by, released
 from .reference_price import add_responses, with_response_range

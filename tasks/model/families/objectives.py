@@ -5,11 +5,11 @@ import math
 import numpy as np
 import polars as pl
 
-from ...schemas.case import Case
-from ...schemas.settings import MAXIMISED
-from ..solve.problem import Floats
-from .builder import Builder
-from .linear import CONSTANT, constant, next_period, plus, term, times, values_of
+from ....schemas.case import Case
+from ....schemas.settings import MAXIMISED
+from ...solve.problem import Floats
+from ..algebra import CONSTANT, constant, next_period, plus, term, times, values_of
+from ..builder import Builder
 from .market import Markets
 from .pricing import MARKET
 from .stock import Stocks

@@ -4,11 +4,11 @@ import math
 
 import polars as pl
 
-from ...schemas.case import Finding, InvalidCase
-from ...schemas.units import Units
-from ..timescales import Timeline
-from .builder import Builder
-from .linear import constant, plus, term
+from ....schemas.case import Finding, InvalidCase
+from ....schemas.units import Units
+from ...timescales import Timeline
+from ..algebra import constant, plus, term
+from ..builder import Builder
 from .pricing import BY_DELIVERY, HOLDER, MARKET
 
 _CURVE = pl.col("curve")

@@ -9,11 +9,11 @@ from functools import partial
 import numpy as np
 import polars as pl
 
-from ...schemas.markets import REFERENCE_CURVES
-from ..solve.problem import Floats
-from .builder import Builder
-from .curve import Curve
-from .linear import plus, term, times
+from ....schemas.markets import REFERENCE_CURVES
+from ...solve.problem import Floats
+from ..algebra import plus, term, times
+from ..builder import Builder
+from ..curve import Curve
 from .pricing import HOLDER, MARKET, by
 
 _STRAIGHT, _LOGARITHMIC, _CUBIC = (pl.col("curve") == name for name in REFERENCE_CURVES)

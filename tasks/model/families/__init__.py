@@ -1,0 +1,1 @@
+"""One file for each part of the supply chain, with its variables and its constraints."""
