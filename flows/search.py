@@ -1,4 +1,4 @@
-"""Runs the solver's iterations as tasks, keeps a checkpoint after each, and resumes from a killed run's."""
+"""Runs the solver's rounds as tasks, keeps a checkpoint after each gain, and resumes from a killed run's."""
 
 from contextlib import closing
 from dataclasses import replace
@@ -8,7 +8,7 @@ from ..schemas.plan import Plan
 from ..tasks.model import Model
 from ..tasks.publish.journal import Checkpoint, Journal
 from ..tasks.search import Step, optimise
-from ..tasks.search.task import iterate
+from ..tasks.search.task import iteration_tasks
 from ..tasks.solve.problem import Floats
 from ..tasks.solve.progress import Limits
 from ..tasks.timescales import Timeline
@@ -39,9 +39,10 @@ class Search:
         best = resumed = self._resumed(model, limits, enough)
         if resumed is None or resumed.status != "optimal":
             start = None if resumed is None else resumed.point
-            with closing(optimise(case, timeline, model, limits, earlier=earlier, start=start)) as steps:
+            in_tasks = replace(limits, runner=iteration_tasks())
+            with closing(optimise(case, timeline, model, in_tasks, earlier=earlier, start=start)) as steps:
                 try:
-                    while step := iterate(steps, len(self._record.iterations) + 1):
+                    for step in steps:
                         best = step if resumed is None else _no_worse(step, resumed, model, enough)
                         self._keep(best)
                         if resumed and best.status == "optimal" and not case.settings.then_by:

@@ -1,9 +1,11 @@
 """The command line. Each module registers its commands, and imports what is heavy inside their handlers."""
 
 import argparse
+import atexit
 import os
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from importlib import import_module
 from importlib.metadata import version
 from typing import NoReturn
@@ -36,7 +38,8 @@ class _Parser(argparse.ArgumentParser):
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    arguments = sys.argv[1:] if arguments is None else arguments
+    if arguments is None:
+        return _without_waiting_for_highs(main(sys.argv[1:]))
     try:
         args = _parser().parse_args(arguments)
     except UsageError as error:
@@ -59,6 +62,17 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if not isinstance(error, InvalidCase):
             raise
         return _report(args, "invalid", "the input is not valid", errors=error.errors, warnings=error.warnings)
+
+
+def _without_waiting_for_highs(code: int) -> int:
+    """Python waits for its threads before it exits, and HiGHS may stay for a minute in a round that was given up."""
+    rounds = sys.modules.get("chainplan.tasks.solve.rounds")
+    if rounds and rounds.rounds_left_running():
+        atexit._run_exitfuncs()
+        with suppress(OSError):
+            sys.stdout.flush()
+        os._exit(code)
+    return code
 
 
 def _parser() -> argparse.ArgumentParser:

@@ -1,25 +1,25 @@
-"""Chooses between a plain solve, solving parts apart, and a search on two cores."""
+"""Chooses between a plain solve, solving parts apart, and several workers side by side."""
 
 import math
-import os
 import threading
 from collections.abc import Callable
 from contextlib import closing, suppress
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache
 
 from ..solve.methods import iterate
 from ..solve.problem import Floats, Problem
 from ..solve.progress import Limits, Rounds
+from ..solve.rounds import run_methods
 from ..solve.screening import screened
 from ..solve.state import EndlessRay, Finished, SolveState
-from .jobs import SMALL, jobs_for, start_from_hint
-from .parts import independent_parts, solve_apart
+from .parts import Parts, independent_parts
 from .structure import ProblemStructure
 from .subproblem import solve_fixed_integers
-from .workers import run_jobs
+from .workers import SMALL, start_from_hint, workers_for
 
 _PLAIN_SECONDS = 2.5
+_PAUSE_SECONDS = 0.5
 _PLAIN_LP = 200_000
 
 
@@ -96,7 +96,7 @@ def _solve(
             with suppress(Finished):
                 start_from_hint(state, describe(), hint, min(_PLAIN_SECONDS, limits.remaining / 4))
                 yield state.iteration()
-        # Starting two processes would take longer than most small problems do.
+        # Branch and bound alone closes most small problems in this time.
         brief = (
             limits
             if limits.remaining < 2 * _PLAIN_SECONDS
@@ -116,11 +116,9 @@ def _solve(
     parts = [] if is_lp else independent_parts(problem)
     try:
         if len(parts) > 1:
-            yield from solve_apart(problem, parts, describe(), state, hint, _solve)
+            yield from Parts(problem, parts, describe(), state, _solve).solve(hint)
         else:
-            cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-            jobs = [partial(job, hint=hint) for job in jobs_for(problem, describe, cores)]
-            yield from run_jobs(problem, state, jobs)
+            yield from run_methods(state, workers_for(problem, describe(), hint), _PAUSE_SECONDS)
     except EndlessRay:
         yield from iterate(problem, limits, start=state.point)
         return

@@ -8,7 +8,7 @@ import math
 from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from ..model.curve import Curve
 from ..solve.builder import Builder
 from ..solve.methods import iterate
 from ..solve.problem import OBJECTIVE, Flags, Floats, Indices, Problem
-from ..solve.progress import Limits
+from ..solve.progress import Limits, run_directly
 from .enclosure import piece_at
 
 _ON_CURVE = 1e-9
@@ -106,7 +106,14 @@ class Pricing:
         )
 
     def descend(self, point: Floats, share: float, limits: Limits, *, relaxed: bool = False) -> Floats | None:
-        """A feasible point on the curves with the same `decisions`, or, if `relaxed`, with fractional ones."""
+        """A feasible point on the curves with the same `decisions`, or, if `relaxed`, with fractional ones.
+
+        The steps are tiny, so together they are one round.
+        """
+        inner = replace(limits, runner=run_directly)
+        return limits.runner("prices", partial(self._descend, point, share, inner, relaxed))
+
+    def _descend(self, point: Floats, share: float, limits: Limits, relaxed: bool) -> Floats | None:
         fine = math.sqrt(limits.gap) / 8
         retries = 2
         for _ in range(_MOST_STEPS):

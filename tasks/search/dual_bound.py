@@ -10,6 +10,7 @@ from ..solve.adaptive import solve_adaptive
 from ..solve.highs import load, point_of, solve_lp, solve_milp
 from ..solve.linear import solve_linear
 from ..solve.problem import Floats, Indices, Problem
+from ..solve.rounds import run_round
 from ..solve.state import SolveState
 from .approximate import breakpoints, convex_squares, filled, in_pieces
 from .cuts import with_cuts
@@ -64,12 +65,15 @@ class DualBound:
         return filled(self._convex or self.state.problem, self._points, point, below=True)
 
     def branch(self, *, for_plans: bool) -> None:
-        """Branch and bound, which takes over each better plan that the other jobs find."""
+        """Branch and bound, which takes over each better plan that the other workers find."""
         state = self.state
-        if (self._exact or not for_plans) and (linear := self.strengthened()) is not None:
-            self._search(linear, for_plans)
-        state.check()
-        (solve_adaptive if len(state.problem.terms) else solve_linear)(state)
+        if self._convex is not None and (self._exact or not for_plans):
+            linear = run_round(state, "cuts", self.strengthened)
+            run_round(state, "tree", self._search, linear, for_plans)
+        if len(state.problem.terms):
+            solve_adaptive(state, polish=False)
+        else:
+            solve_linear(state)
 
     def _search(self, linear: Problem, for_plans: bool) -> None:
         state = self.state
@@ -91,7 +95,6 @@ class DualBound:
         options = {} if for_plans else _ONLY_BOUNDS
         if len(linear.row_lower) > _INTERIOR_POINT_ROWS:
             options = options | {"mip_lp_solver": "ipm"}
-        state.kind = "tree"
         gap = state.limits.gap / 2
         milp = solve_milp(linear, state, gap=gap, on_point=accept, on_bound=state.prove, better=better, options=options)
         if milp.outcome != "infeasible" or state.point is None:

@@ -12,7 +12,8 @@ import numpy as np
 
 from ..solve.highs import load, point_of, solve_lp
 from ..solve.linear import solve_linear
-from ..solve.problem import Floats, Problem
+from ..solve.problem import Flags, Floats, Indices, Problem
+from ..solve.rounds import run_round
 from ..solve.state import SolveState
 from .approximate import coarsened, merged
 from .structure import ProblemStructure
@@ -20,33 +21,34 @@ from .structure import ProblemStructure
 _EXACT_SHARES = (0.0, 0.1, 0.2, 0.4)
 
 
-def bound_from_below(state: SolveState, structure: ProblemStructure, hint: Floats | None) -> None:
+def bound_from_below(state: SolveState, structure: ProblemStructure) -> None:
     """Ends with the whole LP, should the bracket not close."""
-    problem = state.problem
-    feeders = structure.feeders
-    if feeders is not None:
+    if structure.feeders is not None:
         for exact in _EXACT_SHARES:
-            lower = np.where(feeders & (structure.columns.time >= exact), -np.inf, problem.lower)
-            value, point = _solved(replace(problem, lower=lower), state)
-            state.prove(value)
-            if point is not None:
-                state.offer(point)
+            run_round(state, "relax", _with_free_lanes, state, structure.feeders & (structure.columns.time >= exact))
     solve_linear(state)
 
 
-def plan_from_above(state: SolveState, structure: ProblemStructure, hint: Floats | None) -> None:
+def plan_from_above(state: SolveState, structure: ProblemStructure) -> None:
     if structure.fed is None:
         return
-    problem = state.problem
-    state.kind = "level stocks"
-    series = replace(
-        structure.columns, number=np.where(structure.fed, structure.columns.number, np.arange(len(problem.cost)))
-    )
+    number = np.where(structure.fed, structure.columns.number, np.arange(len(state.problem.cost)))
+    series = replace(structure.columns, number=number)
     for exact in _EXACT_SHARES[1:]:
-        columns = merged(series, np.array([exact]))
-        _, point = _solved(coarsened(problem, columns, np.arange(len(problem.row_lower))), state)
-        if point is not None:
-            state.offer(point[columns])
+        run_round(state, "level stocks", _with_level_stocks, state, merged(series, np.array([exact])))
+
+
+def _with_free_lanes(state: SolveState, lanes: Flags) -> None:
+    value, point = _solved(replace(state.problem, lower=np.where(lanes, -np.inf, state.problem.lower)), state)
+    state.prove(value)
+    if point is not None:
+        state.offer(point)
+
+
+def _with_level_stocks(state: SolveState, groups: Indices) -> None:
+    _, point = _solved(coarsened(state.problem, groups, np.arange(len(state.problem.row_lower))), state)
+    if point is not None:
+        state.offer(point[groups])
 
 
 def _solved(problem: Problem, state: SolveState) -> tuple[float, Floats | None]:

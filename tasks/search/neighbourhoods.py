@@ -1,16 +1,19 @@
 """Improves the best plan by re-solving neighbourhoods, and spends the time on the kinds that pay."""
 
+import math
 import time
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..solve.problem import Flags, Floats
+from ..solve.rounds import run_round
 from ..solve.state import SolveState
 from .approximate import convex_squares, tangent
 from .structure import NONE, ProblemStructure
 from .subproblem import resolve, solve_fixed_integers, without_products
 
+_ROUND_SECONDS = 5.0
 _SMALL = 6000
 """Up to so many columns, all continuous ones stay free."""
 
@@ -46,9 +49,14 @@ class Neighbourhoods:
         self._products = not convex_squares(problem).all()
         self._failed_slides = 0
 
-    def improve(self, deadline: float, patience: int | None = None) -> None:
+    def improve(self, deadline: float, patience: float = math.inf) -> None:
+        """Until the deadline, or until so many neighbourhoods in a row have brought nothing."""
         self.fruitless = 0
-        while time.monotonic() < deadline and (patience is None or self.fruitless < patience):
+        while (now := time.monotonic()) < deadline and self.fruitless < patience:
+            run_round(self.state, "neighbourhoods", self._round, min(deadline, now + _ROUND_SECONDS), patience)
+
+    def _round(self, deadline: float, patience: float) -> None:
+        while time.monotonic() < deadline and self.fruitless < patience:
             self.step()
 
     def step(self) -> None:

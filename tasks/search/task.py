@@ -1,19 +1,30 @@
-"""One round of the solver as a Prefect task."""
+"""The rounds of a solve as Prefect tasks."""
 
-from collections.abc import Iterator
+import itertools
+from collections.abc import Callable
+from typing import Any
 
-from prefect.context import TaskRunContext
+from prefect import task
+from prefect.cache_policies import NO_CACHE
 
-from ..stage import stage
-from . import Step
-
-
-def _advance(steps: Iterator[Step], number: int) -> Step | None:
-    """None when the search is over, which only asking can tell."""
-    step = next(steps, None)
-    if context := TaskRunContext.get():
-        context.task_run.name = "end of search" if step is None else f"iteration {number}: {step.kind}"
-    return step
+from ..solve.problem import InvalidProblem
+from ..solve.progress import Runner
 
 
-iterate = stage("iteration", _advance)
+@task(
+    name="iteration",
+    task_run_name="iteration {number}: {kind}",
+    cache_policy=NO_CACHE,
+    persist_result=False,
+    # A second try mends a fault that passes, such as a lack of memory. It cannot mend the input.
+    retries=1,
+    retry_condition_fn=lambda _task, _run, state: not isinstance(state.data, InvalidProblem),
+)
+def _iteration(number: int, kind: str, work: Callable[[], Any]) -> Any:
+    return work()
+
+
+def iteration_tasks() -> Runner:
+    """A runner under which each round is built and solved in a task of its own. They are numbered as they start."""
+    numbers = itertools.count(1)
+    return lambda kind, work: _iteration(next(numbers), kind, work)

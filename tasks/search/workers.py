@@ -1,165 +1,139 @@
-"""Runs jobs in processes of their own, which share the best plan and bound.
-
-Processes, because HiGHS can go a minute without looking at the clock, and only a process can be ended at once.
-"""
+"""What each worker does, in which rounds and for how long. Workers are threads that share one `SolveState`."""
 
 import math
 import os
-import pickle
-import queue
-import signal
-import subprocess
-import sys
-import threading
-import traceback
-from collections.abc import Callable, Generator, Sequence
-from contextlib import suppress
-from dataclasses import replace
-from typing import IO, Any
+import time
+from functools import partial
 
-from ..solve.problem import Floats, Problem
-from ..solve.progress import Iteration, Limits
-from ..solve.state import FEASIBILITY, EndlessRay, Finished, SolveState
+import numpy as np
 
-Job = Callable[[SolveState], None]
+from ..solve.problem import OBJECTIVE, Flags, Floats, Problem
+from ..solve.rounds import Method, run_round
+from ..solve.state import SolveState
+from .campaigns import Campaigns
+from .dual_bound import DualBound
+from .large_lp import bound_from_below, plan_from_above
+from .neighbourhoods import Neighbourhoods
+from .paths import Path
+from .relax_and_fix import LUMPY_WINDOW, WINDOW, RelaxAndFix, lumpy
+from .structure import NONE, ProblemStructure
+from .subproblem import resolve, solve_fixed_integers, without_products
 
-_PAUSE_SECONDS = 0.5
+SMALL = 3000
+"""Up to so many columns, branch and bound finds good plans by itself."""
 
-
-def run_jobs(problem: Problem, state: SolveState, jobs: Sequence[Job]) -> Generator[Iteration, None, None]:
-    """Until the gap is closed, a limit comes, or all jobs have ended. Raises `EndlessRay` as a method does."""
-    limits = state.limits
-    inbox = queue.SimpleQueue[tuple[_Worker, Any]]()
-    workers: list[_Worker] = []
-    try:
-        for job in jobs:
-            workers.append(_Worker(inbox))
-            workers[-1].send((replace(problem, names=(), row_names=()), limits.remaining, limits.gap, state.point, job))
-        working = len(workers)
-        shown = (state.value, state.bound)
-        shown_at = -math.inf
-        failure = None
-        while working and not state.finished:
-            with suppress(queue.Empty):
-                sender, message = inbox.get(timeout=0.1)
-                if message is None:
-                    working -= 1
-                elif isinstance(message, EndlessRay):
-                    raise message
-                elif isinstance(message, str):
-                    failure = message
-                else:
-                    state.kind = message[0]
-                    _apply(state, *message[1:])
-                    for other in workers:
-                        if other is not sender:
-                            other.send(message)
-            if (state.value, state.bound) != shown and limits.elapsed > shown_at + _PAUSE_SECONDS:
-                yield state.iteration()
-                shown = (state.value, state.bound)
-                shown_at = limits.elapsed
-        # The other jobs went on, so the fault costs no plan.
-        if failure is not None:
-            yield state.iteration()
-            raise RuntimeError(f"a search process failed:\n{failure}")
-    finally:
-        for worker in workers:
-            worker.end()
+_MOST_WORKERS = 4
+_SECONDS_FOR_A_DRAFT = 20.0
+_SECONDS_FOR_LUMPY = 90.0
+_ROOT_SECONDS_PER_COLUMN = 0.004
 
 
-def _apply(state: SolveState, point: Floats | None, bound: float) -> None:
-    """Without passing it on again."""
-    if point is not None:
-        SolveState.offer(state, point)
-    SolveState.prove(state, bound)
+def workers_for(problem: Problem, structure: ProblemStructure, hint: Floats | None) -> list[Method]:
+    if not problem.integer.any() and not len(problem.terms):
+        return [partial(bound_from_below, structure=structure), partial(plan_from_above, structure=structure)]
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    seeds = range(1, max(2, min(cores, _MOST_WORKERS)))
+    planners = [partial(plan, structure=structure, seed=seed, hint=hint) for seed in seeds]
+    return [partial(prove, structure=structure), *planners]
 
 
-class _Worker:
-    def __init__(self, inbox: "queue.SimpleQueue[tuple[_Worker, Any]]") -> None:
-        one_thread = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-        self._process = subprocess.Popen(
-            [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            env=os.environ | one_thread,
-            # Ctrl-C is for the parent, which then keeps the best plan.
-            start_new_session=True,
-        )
-        self._outbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        threading.Thread(target=self._write, daemon=True).start()
-        threading.Thread(target=self._read, args=(inbox,), daemon=True).start()
-
-    def send(self, message: Any) -> None:
-        self._outbox.put(message)
-
-    def end(self) -> None:
-        self._process.kill()
-        self._process.wait()
-        self._outbox.put(None)
-
-    def _write(self) -> None:
-        assert self._process.stdin is not None
-        with suppress(OSError), self._process.stdin as pipe:
-            while (message := self._outbox.get()) is not None:
-                _put(message, pipe)
-
-    def _read(self, inbox: "queue.SimpleQueue[tuple[_Worker, Any]]") -> None:
-        assert self._process.stdout is not None
-        with suppress(EOFError, pickle.UnpicklingError), self._process.stdout as pipe:
-            while True:
-                inbox.put((self, pickle.load(pipe)))
-        inbox.put((self, None))
+def prove(state: SolveState, structure: ProblemStructure) -> None:
+    """On a large problem the tree gains little, so this worker helps with the plan first."""
+    dual_bound = DualBound(state, structure)
+    small = len(state.problem.cost) <= SMALL
+    run_round(state, "relax", dual_bound.relax)
+    if not small and math.isfinite(state.bound):
+        seconds = state.limits.remaining
+        root = len(state.problem.cost) * _ROOT_SECONDS_PER_COLUMN
+        # The tree gets its turn only if its root's cuts can be done in it.
+        for_tree = 0.0 if root > 0.55 * seconds else max(root, 0.4 * seconds)
+        deadline = time.monotonic() + seconds - for_tree
+        construct(state, structure, 0, max(seconds - for_tree, 0.6 * seconds))
+        if state.point is not None:
+            Neighbourhoods(state, structure, 0).improve(deadline, patience=40)
+    dual_bound.branch(for_plans=small or state.point is None)
 
 
-class _Shared(SolveState):
-    """A worker's state, which tells the parent of each gain."""
-
-    def __init__(self, problem: Problem, limits: Limits, pipe: IO[bytes]) -> None:
-        super().__init__(problem, limits)
-        self._pipe = pipe
-
-    def offer(self, point: Floats, tolerance: float = FEASIBILITY) -> bool:
-        before = self.value
-        feasible = super().offer(point, tolerance)
-        if self.value < before:
-            _put((self.kind, self.point, self.bound), self._pipe)
-        return feasible
-
-    def prove(self, bound: float) -> None:
-        before = self.bound
-        super().prove(bound)
-        if self.bound > before:
-            _put(("bound", None, self.bound), self._pipe)
+def plan(state: SolveState, structure: ProblemStructure, seed: int, hint: Floats | None) -> None:
+    if hint is not None:
+        start_from_hint(state, structure, hint, state.limits.remaining / 5)
+    start_idle(state, structure)
+    if state.limits.remaining > 4 * _SECONDS_FOR_A_DRAFT and hint is None:
+        construct(state, structure, seed, _SECONDS_FOR_A_DRAFT)
+    construct(state, structure, seed + _MOST_WORKERS, state.limits.remaining)
+    while state.point is None:
+        state.check()
+        time.sleep(0.1)
+    Neighbourhoods(state, structure, seed).improve(math.inf)
 
 
-def _put(message: Any, pipe: IO[bytes]) -> None:
-    pickle.dump(message, pipe, pickle.HIGHEST_PROTOCOL)
-    pipe.flush()
+def start_idle(state: SolveState, structure: ProblemStructure) -> None:
+    """Sell what is there and start nothing new: a valid plan in a moment, unless something must be made."""
+    if state.point is not None:
+        return
+    problem = state.problem
+    point = np.clip(0.0, problem.lower, problem.upper)
+    for machine in structure.machines:
+        point[Path(machine, 1).columns(np.array([NONE]))] = 1.0
+    run_round(state, "idle", solve_fixed_integers, problem, point, state)
 
 
-def serve() -> None:
-    """A worker's life. It ends with its parent, however that ends, because its input then closes."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    pipe = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
-    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
+def start_from_hint(state: SolveState, structure: ProblemStructure, hint: Floats, seconds: float) -> None:
+    """Keeps all of the earlier plan's integers that it can, or else its campaigns alone."""
+    known = ~np.isnan(hint)
+    guide = np.clip(np.nan_to_num(hint), state.problem.lower, state.problem.upper)
+    for given in (known, known & structure.paths):
+        if given.any() and run_round(state, "earlier plan", _complete, state, structure, guide, given, seconds / 2):
+            return
 
-    def listen(state: SolveState) -> None:
-        with suppress(EOFError, pickle.UnpicklingError):
-            while True:
-                _apply(state, *pickle.load(sys.stdin.buffer)[1:])
-        os._exit(0)
 
-    try:
-        problem, seconds, gap, start, job = pickle.load(sys.stdin.buffer)
-        state = _Shared(problem, Limits(seconds, gap), pipe)
-        if start is not None:
-            SolveState.offer(state, start)
-        threading.Thread(target=listen, args=(state,), daemon=True).start()
-        job(state)
-    except (Finished, EOFError, BrokenPipeError, pickle.UnpicklingError):
-        pass
-    except EndlessRay as ray:
-        _put(ray, pipe)
-    except Exception:
-        _put(traceback.format_exc(), pipe)
-    os._exit(0)
+def construct(state: SolveState, structure: ProblemStructure, seed: int, seconds: float) -> None:
+    """Fixes campaigns first, then the costliest trips, then all other integers (relax-and-fix)."""
+    problem = state.problem
+    if (problem.terms.row != OBJECTIVE).any() or not problem.integer.any():
+        return
+    deadline = time.monotonic() + seconds
+    guide = np.clip(0.0, problem.lower, problem.upper)
+    # Sets of columns to keep at the guide's values. If one cannot be completed, the next keeps fewer.
+    choices = [np.zeros(len(problem.cost), bool)]
+    if structure.machines:
+        budget = min(0.17 * seconds, 15.0 * len(structure.machines))
+        schedule = run_round(state, "schedule", _schedule, state, structure, seed, budget)
+        if schedule is not None:
+            guide = schedule
+            choices.insert(0, structure.paths)
+    dear = lumpy(problem, structure)
+    if dear.any() and seconds > _SECONDS_FOR_LUMPY:
+        windows = RelaxAndFix(problem, structure, choices[0], state)
+        decided = run_round(state, "costly trips", windows.complete, guide, dear, LUMPY_WINDOW, 0.15 * seconds)
+        if decided is not None:
+            guide = decided
+            choices.insert(0, choices[0] | dear)
+    for given in choices:
+        budget = 0.6 * max(deadline - time.monotonic(), 1.0)
+        if run_round(state, "windows", _complete, state, structure, guide, given, budget):
+            return
+
+
+def _schedule(state: SolveState, structure: ProblemStructure, seed: int, seconds: float) -> Floats | None:
+    campaigns = Campaigns(state.problem, structure, state, seed)
+    began = time.monotonic()
+    if state.point is not None:
+        campaigns.seed_from_plan(state.point)
+    campaigns.seed_from_relaxation(began + seconds / 4)
+    campaigns.improve(began + seconds)
+    return campaigns.point() if math.isfinite(campaigns.best[0]) else None
+
+
+def _complete(state: SolveState, structure: ProblemStructure, guide: Floats, given: Flags, seconds: float) -> bool:
+    problem = state.problem
+    if len(problem.cost) <= SMALL or (problem.terms.row != OBJECTIVE).any():
+        point = resolve(problem, without_products(problem, ~given, True), guide, state, seconds, feasible=False).point
+    else:
+        point = RelaxAndFix(problem, structure, given, state).complete(guide, problem.integer, WINDOW, seconds)
+    feasible = point is not None and state.offer(point)
+    # Each pass lays its chords closer around the best prices.
+    for _ in range(3 if len(problem.terms) else 1):
+        point = None if point is None else solve_fixed_integers(problem, point, state)
+        feasible |= point is not None
+    return feasible

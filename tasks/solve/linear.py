@@ -7,12 +7,16 @@ import numpy as np
 
 from .highs import STRICT_SETTINGS, load, point_of, solve_lp, solve_milp
 from .problem import Floats, Problem
+from .rounds import run_round
 from .state import EndlessRay, SolveState
 
 
 def solve_linear(state: SolveState) -> None:
+    run_round(state, "milp" if state.problem.integer.any() else "lp", _solve, state)
+
+
+def _solve(state: SolveState) -> None:
     problem = state.problem
-    state.kind = "milp" if problem.integer.any() else "lp"
     if not len(problem.cost):
         state.offer(np.zeros(0))
         state.prove(math.inf)

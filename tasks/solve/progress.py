@@ -1,19 +1,21 @@
-"""When a solve must end, and what it reports on the way.
-
-Every method is a generator `(problem, limits, start) -> Iterator[Iteration]`. The caller decides what runs
-around each step, so a flow can make it a task. The last iteration is the answer.
-"""
+"""When a solve must end, what runs its rounds, and what it reports on the way."""
 
 import math
 import threading
 import time
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 from .problem import Floats
 
 Status = Literal["optimal", "feasible", "infeasible", "unbounded", "no_plan"]
+Runner = Callable[[str, Callable[[], Any]], Any]
+"""Given a round's kind and its work, returns what the work returns. It may try the work more than once."""
+
+
+def run_directly(kind: str, work: Callable[[], Any]) -> Any:
+    return work()
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,7 @@ class Limits:
     gap: float = 1e-3
     stop: threading.Event = field(default_factory=threading.Event)
     started: float = field(default_factory=time.monotonic)
+    runner: Runner = run_directly
 
     @property
     def elapsed(self) -> float:
@@ -51,6 +54,7 @@ class Iteration:
 
 
 Rounds = Generator[Iteration, None, None]
+"""The last one is the answer."""
 
 
 def relative_gap(objective: float | None, bound: float | None) -> float | None:

@@ -25,7 +25,7 @@ class EndlessRay(Exception):
 class SolveState:
     """Values are those of `problem`: minimised, and scaled up if all costs are small."""
 
-    def __init__(self, problem: Problem, limits: Limits, on_round: Callable[[], None] = lambda: None) -> None:
+    def __init__(self, problem: Problem, limits: Limits) -> None:
         costs = np.concatenate([problem.cost, problem.terms.coefficient[problem.terms.row == OBJECTIVE]])
         largest = float(np.abs(costs).max(initial=0.0))
         self._scale = 2.0 ** min(60, -math.floor(math.log2(largest))) if 0 < largest < 1 else 1.0
@@ -34,12 +34,22 @@ class SolveState:
         self.point: Floats | None = None
         self.value, self.bound = math.inf, -math.inf
         self.cancelled = False
-        self.kind = "relax"
-        self._on_round = on_round
+        self.on_round: Callable[[], None] = lambda: None
+        self._kind_of_last_gain = "relax"
+        self._this_thread = threading.local()
         self._has_ray = False
         self._polish_until: float | None = None
         self._lock = threading.Lock()
         self._magnitudes = abs(problem.matrix)
+
+    @property
+    def kind(self) -> str:
+        """What the calling thread is working on. An iteration bears the kind that made the last gain."""
+        return getattr(self._this_thread, "kind", self._kind_of_last_gain)
+
+    @kind.setter
+    def kind(self, kind: str) -> None:
+        self._this_thread.kind = kind
 
     def offer(self, point: Floats, tolerance: float = FEASIBILITY) -> bool:
         """Keeps the point if it is the best so far. Returns whether it is feasible. Extra columns are cut."""
@@ -54,12 +64,17 @@ class SolveState:
         value = problem.value(point)
         with self._lock:
             if value < self.value:
-                self.point, self.value = point, value
+                self.point = point
+                self.value = value
+                self._kind_of_last_gain = self.kind
         return math.isfinite(value)
 
     def prove(self, bound: float) -> None:
         """No point better than the best so far lies below `bound`. Infinity means that there is none."""
-        self.bound = max(self.bound, float(min(bound, self.value)))
+        with self._lock:
+            if (bound := float(min(bound, self.value))) > self.bound:
+                self.bound = bound
+                self._kind_of_last_gain = self.kind
 
     def adopt(self, found: Iteration) -> None:
         """Takes over the result of another solve of the same problem."""
@@ -104,11 +119,6 @@ class SolveState:
         if self.finished:
             raise Finished
 
-    def end_round(self, kind: str) -> None:
-        self.check()
-        self.kind = kind
-        self._on_round()
-
     def iteration(self) -> Iteration:
         with self._lock:
             point, value, bound = self.point, self.value, min(self.bound, self.value)
@@ -126,7 +136,7 @@ class SolveState:
             self.problem.sign * number / self._scale + 0.0 if math.isfinite(number) and not self._has_ray else None
             for number in (value, bound)
         )
-        return Iteration(self.kind, status, objective, proven, self.limits.elapsed, point)
+        return Iteration(self._kind_of_last_gain, status, objective, proven, self.limits.elapsed, point)
 
 
 def _same_within(value: float) -> float:

@@ -9,7 +9,7 @@ import pytest
 from cases import make_case
 from chainplan.tasks.audit import audit
 from chainplan.tasks.model import formulate
-from chainplan.tasks.search import control, jobs, optimise
+from chainplan.tasks.search import control, optimise, workers
 from chainplan.tasks.search.approximate import restricted
 from chainplan.tasks.search.describe import describe
 from chainplan.tasks.search.dual_bound import DualBound
@@ -125,16 +125,16 @@ def test_any_labels_make_a_path_that_the_machine_can_follow(seed):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_coarse_to_fine_finds_a_plan_near_the_optimum(seed, monkeypatch):
-    monkeypatch.setattr(jobs, "SMALL", 0)
+    monkeypatch.setattr(workers, "SMALL", 0)
     case = line(seed, days=8)
     model = modelled(case)
     state = SolveState(model.problem, Limits(300, 0))
-    jobs.construct(state, describe(model), seed, 15)
+    workers.construct(state, describe(model), seed, 15)
     assert audit(case, model.read_plan(state.point)).violations == []
     assert -state.value >= 0.9 * plain_optimum(model.problem).objective
 
 
-def test_worker_processes_prove_the_same_optimum_as_a_plain_solve(monkeypatch):
+def test_the_workers_prove_the_same_optimum_as_a_plain_solve(monkeypatch):
     case = line(1)
     expected = plain_optimum(modelled(case).problem).objective
     monkeypatch.setattr(control, "SMALL", 0)
@@ -168,7 +168,7 @@ def test_an_earlier_plan_is_the_first_plan():
     earlier = solve_case(case)
     model = modelled(case)
     state = SolveState(model.problem, Limits(60, 0))
-    jobs.start_from_hint(state, describe(model), hint_from(model, earlier.plan), 30)
+    workers.start_from_hint(state, describe(model), hint_from(model, earlier.plan), 30)
     assert -state.value == pytest.approx(earlier.objective, rel=5e-3)
 
 

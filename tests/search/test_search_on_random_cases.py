@@ -5,7 +5,7 @@ import time
 import pytest
 from audit.random_cases import RandomCase
 from chainplan.tasks.audit import audit
-from chainplan.tasks.search import jobs
+from chainplan.tasks.search import workers
 from chainplan.tasks.search.describe import describe
 from chainplan.tasks.search.dual_bound import DualBound
 from chainplan.tasks.search.earlier import hint_from
@@ -20,13 +20,13 @@ def test_plans_are_valid_and_bounds_hold(seed, monkeypatch):
     cases = (RandomCase(later).case() for later in range(seed, 10_000, 100))
     case, solved = next((case, solved) for case in cases if (solved := solve_case(case)).plan is not None)
     model, structure = solved.model, describe(solved.model)
-    monkeypatch.setattr(jobs, "SMALL", 0)
-    monkeypatch.setattr(jobs, "WINDOW", 20)
+    monkeypatch.setattr(workers, "SMALL", 0)
+    monkeypatch.setattr(workers, "WINDOW", 20)
 
     state = SolveState(model.problem, Limits(300, 0))
-    jobs.start_idle(state, structure)
-    jobs.construct(state, structure, seed, 2)
-    jobs.start_from_hint(state, structure, hint_from(model, solved.plan), 10)
+    workers.start_idle(state, structure)
+    workers.construct(state, structure, seed, 2)
+    workers.start_from_hint(state, structure, hint_from(model, solved.plan), 10)
     Neighbourhoods(state, structure, seed).improve(time.monotonic() + 20, patience=6)
     assert audit(case, model.read_plan(state.point)).violations == []
 

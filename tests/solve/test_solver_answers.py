@@ -146,10 +146,12 @@ def test_closing_the_iterator_ends_the_work():
     before = set(threading.enumerate())
     steps = iterate(market_split(), Limits(math.inf, 0.0))
     next(steps)
-    (worker,) = (thread for thread in set(threading.enumerate()) - before if thread.name == "chainplan-solve")
+    threads = [thread for thread in set(threading.enumerate()) - before if thread.name.startswith("chainplan")]
     steps.close()
-    worker.join(60)
-    assert not worker.is_alive()
+    assert threads
+    for thread in threads:
+        thread.join(60)
+        assert not thread.is_alive()
 
 
 @pytest.mark.parametrize("field", ["cost", "lower", "row_upper"])

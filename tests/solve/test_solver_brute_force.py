@@ -5,9 +5,9 @@ from contextlib import suppress
 
 import numpy as np
 import pytest
+from chainplan.tasks.solve.adaptive.refinement import Refinement
 from chainplan.tasks.solve.adaptive.reformulation import reformulated
 from chainplan.tasks.solve.adaptive.rlt import with_implied_rows
-from chainplan.tasks.solve.adaptive.rounds import Rounds
 from chainplan.tasks.solve.lp import parse_lp
 from chainplan.tasks.solve.progress import Limits
 from chainplan.tasks.solve.relax.lifted import lift
@@ -51,10 +51,10 @@ def test_the_grid_alone_closes_the_gap(integers, reals):
         state = SolveState(problem, Limits(120, 1e-3))
         with pytest.raises(Finished):
             root = Root(lift(reformulated(state.problem)), state)
-            rounds = Rounds(root, root.solve().point)
-            while not rounds.stalled:
+            refinement = Refinement(root, root.solve().point)
+            while not refinement.stalled:
                 rounds_run += 1
-                rounds.run()
+                refinement = refinement.refined()
         assert_no_worse_than(best_on_grid(problem, 25), problem, state.iteration(), 1e-3)
     assert rounds_run >= 10
 

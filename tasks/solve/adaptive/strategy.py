@@ -1,17 +1,18 @@
 """What the adaptive method does, in what order."""
 
-import time
 from contextlib import suppress
 
 import numpy as np
 
+from .. import tuning
+from ..problem import Floats, Indices
 from ..relax.lifted import lift
-from ..relax.relaxation import Relaxed
 from ..relax.root import Root
+from ..rounds import run_round
 from ..state import Finished, SolveState
+from .refinement import Refinement
 from .reformulation import reformulated
 from .rlt import with_implied_rows
-from .rounds import Rounds
 from .tree import Tree
 
 # Tightening solves two LPs for each factor. This caps factors × matrix entries.
@@ -21,73 +22,89 @@ _NONLINEAR_SHARE = 0.15
 _SMALL_TREE = 1000
 
 
-def solve_adaptive(state: SolveState) -> None:
+def solve_adaptive(state: SolveState, *, polish: bool = True) -> None:
     began = state.limits.elapsed
+    root = run_round(state, "reformulate", _reformulated_root, state)
+    with suppress(Finished):
+        _close_gap(state, root)
+    if polish and state.point is not None and state.value > state.bound and len(root.lifted.left):
+        # A point within the gap can still have visibly wrong values, since an optimum is flat.
+        state.begin_polish(0.5 + 0.1 * (state.limits.elapsed - began))
+        run_round(state, "polish", _polish, root)
+
+
+def _reformulated_root(state: SolveState) -> Root:
     problem = reformulated(state.problem)
     lifted = lift(problem)
     if lifted.nonconvex.any():
         lifted = lift(with_implied_rows(problem, len(state.problem.row_lower)), len(problem.row_lower))
-    root = Root(lifted, state)
-    with suppress(Finished):
-        _close_gap(root)
-    if state.point is not None and state.value > state.bound and len(lifted.left):
-        # A point within the gap can still have visibly wrong values, since an optimum is flat.
-        state.begin_polish(0.5 + 0.1 * (state.limits.elapsed - began))
-        for reach in (1e-2, 1e-3) if len(root.local.moving) else (0.0,):
-            root.local.improve(state.point, reach)
+    return Root(lifted, state)
 
 
-def _close_gap(root: Root) -> None:
+def _close_gap(state: SolveState, root: Root) -> None:
     lifted = root.lifted
-    state = root.state
-    root.bound_variables(lifted.factors)
-    relaxed = root.solve()
-    if len(relaxed.point):
-        root.local.improve(relaxed.point)
-    state.end_round("relax")
-    relaxed = _tighten(root, relaxed)
-
+    point = run_round(state, "relax", _relax, root)
+    point = _tighten(state, root, point)
     tree = Tree(root)
-    if lifted.linear.integer.any() and len(relaxed.point):
-        rounds = Rounds(root, relaxed.point)
+    if lifted.linear.integer.any() and len(point):
+        refinement = Refinement(root, point)
         if len(lifted.left) > _NONLINEAR_SHARE * lifted.first and lifted.first <= _SMALL_TREE:
-            _race(tree, rounds)
-        while not rounds.stalled:
-            rounds.run()
-            _tighten(root, relaxed)
-    tree.grow()
+            tree, refinement = _race(state, tree, refinement)
+        while not refinement.stalled:
+            refinement = run_round(state, "refine", Refinement.refined, refinement)
+            _tighten(state, root, point)
+    while not tree.exhausted:
+        tree = run_round(state, "branch", Tree.grown, tree, tuning.TREE_ROUND_SECONDS)
 
 
-def _race(tree: Tree, rounds: Rounds) -> None:
+def _relax(root: Root) -> Floats:
+    """The relaxation's point, which is empty if it has none."""
+    root.bound_variables(root.lifted.factors)
+    point = root.solve().point
+    if len(point):
+        root.local.improve(point)
+    return point
+
+
+def _race(state: SolveState, tree: Tree, refinement: Refinement) -> tuple[Tree, Refinement]:
     """Either can be the faster by far. They take ever longer turns, most going to the better bound."""
     seconds = 1.5
-    while not rounds.stalled and not tree.exhausted:
-        tree_leads = tree.bound >= rounds.bound
-        tree.grow(time.thread_time() + seconds * (1.0 if tree_leads else 0.2))
-        until = time.thread_time() + seconds * (0.3 if tree_leads else 2.0)
-        while not rounds.stalled and time.thread_time() < until:
-            rounds.run(until)
+    while not refinement.stalled and not tree.exhausted:
+        tree_share, grid_share = (1.0, 0.3) if tree.bound >= refinement.bound else (0.2, 2.0)
+        tree = run_round(state, "branch", Tree.grown, tree, tree_share * seconds)
+        until = refinement.seconds + grid_share * seconds
+        while not refinement.stalled and refinement.seconds < until:
+            refinement = run_round(state, "refine", Refinement.refined, refinement, until - refinement.seconds)
         seconds *= 2
+    return tree, refinement
 
 
-def _tighten(root: Root, relaxed: Relaxed) -> Relaxed:
-    """Shrinks the box for as long as that raises the bound quickly."""
+def _tighten(state: SolveState, root: Root, point: Floats) -> Floats:
+    """Shrinks the box for as long as that raises the bound quickly. Returns the relaxation's latest point."""
     lifted = root.lifted
-    state = root.state
     for _ in range(10):
         lower, upper = root.box
-        narrow = np.where(lifted.linear.integer, 1.0, 1e-6)
-        wide = upper - lower > narrow
+        wide = upper - lower > np.where(lifted.linear.integer, 1.0, 1e-6)
         inexact = (lifted.nonconvex | lifted.tied) & wide[lifted.left] & wide[lifted.right]
         factors = np.union1d(lifted.left[inexact], lifted.right[inexact])
         if not 0 < len(factors) * lifted.linear.matrix.nnz <= _TIGHTENING_EFFORT:
             break
         before = state.bound
-        root.tighten(factors)
-        relaxed = root.solve()
-        if len(relaxed.point) and not lifted.linear.integer.any():
-            root.local.improve(relaxed.point)
-        state.end_round("tighten")
+        point = run_round(state, "tighten", _tighten_once, root, factors)
         if not state.bound - before > 0.2 * (state.value - before):
             break
-    return relaxed
+    return point
+
+
+def _tighten_once(root: Root, factors: Indices) -> Floats:
+    root.tighten(factors)
+    point = root.solve().point
+    if len(point) and not root.lifted.linear.integer.any():
+        root.local.improve(point)
+    return point
+
+
+def _polish(root: Root) -> None:
+    for reach in (1e-2, 1e-3) if len(root.local.moving) else (0.0,):
+        assert root.state.point is not None
+        root.local.improve(root.state.point, reach)

@@ -1,5 +1,6 @@
 """Branch and bound on the warm LP, splitting the ranges of integers and of the factors of products."""
 
+import copy
 import heapq
 import itertools
 import math
@@ -54,18 +55,25 @@ class Tree:
     def exhausted(self) -> bool:
         return not (self._open or self._next)
 
-    def grow(self, until: float = math.inf) -> None:
-        """`until` is a reading of this thread's CPU clock."""
-        self.state.kind = "branch"
-        while not self.exhausted and time.thread_time() < until:
-            if not self._next:
-                self._next.append(heapq.heappop(self._open)[2])
-                self._to_the_bottom = self._deep_nodes < _DEEP_SHARE * self.nodes
-            self._deep_nodes += self._to_the_bottom
-            self._queue(self._visit(self._next.pop()))
-            waiting = [node.bound for node in self._next] + [entry[0] for entry in self._open[:1]]
-            self.bound = min([self._lowest_closed, *waiting])
-            self.state.prove(self.bound)
+    def grown(self, seconds: float) -> "Tree":
+        """The tree after so much more CPU time. This one is left as it is, so a round that fails loses no node."""
+        until = time.thread_time() + seconds
+        tree = copy.copy(self)
+        for name in ("_open", "_next", "_gains", "_trials"):
+            setattr(tree, name, getattr(self, name).copy())
+        while not tree.exhausted and time.thread_time() < until:
+            tree._visit_next()
+        return tree
+
+    def _visit_next(self) -> None:
+        if not self._next:
+            self._next.append(heapq.heappop(self._open)[2])
+            self._to_the_bottom = self._deep_nodes < _DEEP_SHARE * self.nodes
+        self._deep_nodes += self._to_the_bottom
+        self._queue(self._visit(self._next.pop()))
+        waiting = [node.bound for node in self._next] + [entry[0] for entry in self._open[:1]]
+        self.bound = min([self._lowest_closed, *waiting])
+        self.state.prove(self.bound)
 
     def _queue(self, children: list[_Node]) -> None:
         """Lowest bound first, but stay with a child while its bound is nearly as low: its LP is warm."""

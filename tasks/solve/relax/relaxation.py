@@ -1,6 +1,8 @@
 """The relaxation as one LP that stays warm while its box, its tangents and its objective change."""
 
 import math
+from collections.abc import Generator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -39,6 +41,7 @@ class Relaxation:
         builder = Builder(replace(lifted.linear, lower=self.lower, upper=self.upper))
         self._plane_rows = self.envelope.add_to(builder, *box)
         self._planes = self.envelope.planes(*box)
+        self._unknown_planes = np.full(np.shape(self._planes), np.nan)
         self._fixed_rows = builder.height
         self.highs = load(builder.problem(), state)
         self._presolves = True
@@ -64,7 +67,7 @@ class Relaxation:
         highs.changeColsBounds(len(lower), self._columns, lower, upper)
         old = self._planes
         new = envelope.planes(lower, upper)
-        self._planes = new
+        self._planes = self._unknown_planes  # if this fails half-way, the next call writes them all
         for columns, before, after in zip((envelope.left, envelope.right), old, new, strict=False):
             at = np.flatnonzero(before != after)
             for entry in zip(self._plane_rows[at].tolist(), columns[at].tolist(), after[at].tolist(), strict=True):
@@ -72,6 +75,7 @@ class Relaxation:
         at = np.flatnonzero(old[2] != new[2])
         for row, floor in zip(self._plane_rows[at].tolist(), new[2][at].tolist(), strict=True):
             highs.changeRowBounds(row, floor, math.inf)
+        self._planes = new
 
     def solve(self, rounds: int = 1, tolerance: float = 0.0) -> Relaxed:
         """Adds tangents between `rounds` solves, until the squares' errors sum to `tolerance`."""
@@ -147,39 +151,48 @@ class Relaxation:
         held = np.abs(relaxed.reduced_costs[self.lifted.first :])
         return held + np.bincount(self.envelope.product, prices, len(held)).astype(np.float64)
 
-    def extremes(self, columns: Indices, cutoff: float) -> Box | None:
-        """The box with each of `columns` minimised and maximised, among points no worse than `cutoff`."""
+    @contextmanager
+    def _objective_as_row(self, cutoff: float) -> Generator[None]:
+        """The LP is put back whatever happens, because a round that fails is run again on it."""
         highs = self.highs
         linear = self.lifted.linear
-        ends = np.array([self.lower, self.upper])
         priced = np.flatnonzero(linear.cost).astype(np.int32)
         cutoff_row = highs.getNumRow()
         limit = cutoff - linear.offset + 1e-7 * (1 + abs(cutoff))
         highs.addRow(-math.inf, limit, len(priced), priced, linear.cost[priced])
-        highs.changeColsCost(len(priced), priced, np.zeros(len(priced)))
-        highs.setOptionValue("simplex_strategy", _PRIMAL_SIMPLEX)
+        try:
+            highs.changeColsCost(len(priced), priced, np.zeros(len(priced)))
+            highs.setOptionValue("simplex_strategy", _PRIMAL_SIMPLEX)
+            yield
+        finally:
+            highs.deleteRows(1, np.array([cutoff_row], dtype=np.int32))
+            highs.changeColsCost(len(self._columns), self._columns, linear.cost)
+            highs.setOptionValue("simplex_strategy", _DUAL_SIMPLEX)
+
+    def extremes(self, columns: Indices, cutoff: float) -> Box | None:
+        """The box with each of `columns` minimised and maximised, among points no worse than `cutoff`."""
+        highs = self.highs
+        ends = np.array([self.lower, self.upper])
         wanted = np.zeros(ends.shape, dtype=np.bool_)
         wanted[:, columns] = True
         outcome = "optimal"
-        for side, column in np.argwhere(wanted).tolist():
-            if not wanted[side, column] or outcome == "infeasible":
-                continue
-            direction = -1.0 if side else 1.0
-            highs.changeColCost(column, direction)
-            if (outcome := solve_lp(highs, self.state)) == "optimal":
-                solution = highs.getSolution()
-                point = np.array(solution.col_value)
-                # A bound that some point reaches cannot be improved.
-                wanted &= np.abs(ends - point) > 1e-7
-                margin = 1e-7 * (1 + abs(point[column])) + self._dual_error(point, np.array(solution.col_dual))
-                if direction * (point[column] - ends[side, column]) > 10 * margin:
-                    ends[side, column] = point[column] - direction * margin
-            highs.changeColCost(column, 0.0)
-        highs.deleteRows(1, np.array([cutoff_row], dtype=np.int32))
-        highs.changeColsCost(len(priced), priced, linear.cost[priced])
-        highs.setOptionValue("simplex_strategy", _DUAL_SIMPLEX)
+        with self._objective_as_row(cutoff):
+            for side, column in np.argwhere(wanted).tolist():
+                if not wanted[side, column] or outcome == "infeasible":
+                    continue
+                direction = -1.0 if side else 1.0
+                highs.changeColCost(column, direction)
+                if (outcome := solve_lp(highs, self.state)) == "optimal":
+                    solution = highs.getSolution()
+                    point = np.array(solution.col_value)
+                    # A bound that some point reaches cannot be improved.
+                    wanted &= np.abs(ends - point) > 1e-7
+                    margin = 1e-7 * (1 + abs(point[column])) + self._dual_error(point, np.array(solution.col_dual))
+                    if direction * (point[column] - ends[side, column]) > 10 * margin:
+                        ends[side, column] = point[column] - direction * margin
+                highs.changeColCost(column, 0.0)
         # The primal simplex is quick to call a thin region empty, so that verdict needs a second opinion.
         if outcome == "infeasible":
             return None if self.solve().bound >= cutoff else (self.lower, self.upper)
-        whole = linear.integer
+        whole = self.lifted.linear.integer
         return np.where(whole, np.ceil(ends[0] - 1e-5), ends[0]), np.where(whole, np.floor(ends[1] + 1e-5), ends[1])

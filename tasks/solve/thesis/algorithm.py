@@ -1,4 +1,6 @@
-"""The steps of section 4.3.3.4. The state applies the stopping rule, eq. 4.25."""
+"""The steps of section 4.3.3.4. The solve's state applies the stopping rule, eq. 4.25."""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -7,6 +9,7 @@ from ..problem import OBJECTIVE, Floats, Indices, Problem
 from ..relax.lifted import Lifted, lift
 from ..relax.propagation import Box
 from ..relax.root import Root, not_too_thin
+from ..rounds import run_round
 from ..state import SolveState
 from .formulation import estimating_milp, range_under_cutoff, zero_shifts
 
@@ -20,54 +23,76 @@ _SMALL_GAP = 0.005
 _SMALLEST_ERROR = 1e-12
 
 
+@dataclass(frozen=True)
+class Partitioning:
+    """What one iteration hands to the next: the box to partition, and the error that each product may have."""
+
+    root: Root
+    box: Box
+    shift: Floats
+    errors: Floats
+    ratio: bool
+
+
 def solve_thesis(state: SolveState, error: str = "ratio") -> None:
-    ratio = error == "ratio"
+    partitioning = run_round(state, "tighten", first_partitioning, state, error == "ratio")
+    while partitioning is not None:
+        partitioning = run_round(state, "refine", refine, state, partitioning)
+
+
+def first_partitioning(state: SolveState, ratio: bool) -> Partitioning:
     lifted = lift(state.problem)
-    constrained = (state.problem.terms.row != OBJECTIVE).any()
     factors = np.union1d(lifted.left, lifted.right)
     root = Root(lifted, state)
     root.bound_variables(factors)
     root.tighten(factors)  # eq. 4.31
     lower, upper = root.plain_box()
-    shift = zero_shifts(lower)
     errors = np.full(len(lifted.left), _FIRST_ERROR)
     if not ratio:
         errors *= lifted.scale * (upper - lower)[lifted.left] * (upper - lower)[lifted.right]
+    return Partitioning(root, (lower, upper), zero_shifts(lower), errors, ratio)
 
-    state.kind = "refine"
+
+def refine(state: SolveState, current: Partitioning) -> Partitioning | None:
+    """Generates and solves one MILP. Returns the finer partitioning for the next, or None if there is none."""
+    lifted = current.root.lifted
+    box = not_too_thin(current.box, lifted.linear)
+    milp = estimating_milp(lifted, box, current.shift, current.errors, ratio=current.ratio)
     options = LIGHT_SETTINGS if lifted.first <= SMALL_MILP else {}
-    while True:
-        milp = estimating_milp(lifted, not_too_thin((lower, upper), lifted.linear), shift, errors, ratio=ratio)
-        gap = state.limits.gap / 2
-        solved = solve_milp(milp, state, gap=gap, on_point=state.offer, on_bound=state.prove, options=options)
-        if solved.outcome != "infeasible" or state.point is None:
-            state.prove(solved.bound)
-        if solved.point is None:
-            return
-        if not state.offer(solved.point) or constrained:
-            # With products in rows, which the thesis leaves open, the MILP's point is only nearly feasible.
-            root.local.improve(solved.point)
-        state.end_round("refine")
+    solved = solve_milp(
+        milp, state, gap=state.limits.gap / 2, on_point=state.offer, on_bound=state.prove, options=options
+    )
+    if solved.outcome != "infeasible" or state.point is None:
+        state.prove(solved.bound)
+    if solved.point is None:
+        return None
+    if not state.offer(solved.point) or (state.problem.terms.row != OBJECTIVE).any():
+        # With products in rows, which the thesis leaves open, the MILP's point is only nearly feasible.
+        current.root.local.improve(solved.point)
+    state.check()
 
-        misses = _misses(lifted, solved.point, shift, ratio)
-        worst = int(np.argmax(misses))
-        if errors[worst] < _SMALLEST_ERROR:
-            return
-        errors[misses >= _NEARLY_WORST * misses[worst]] /= _REFINEMENT
-        pays = solved.nodes <= _FEW_NODES or state.value - state.bound <= _SMALL_GAP * abs(state.value)
-        if state.point is not None and pays:
-            _tighten(milp, np.unique([lifted.left[worst], lifted.right[worst]]), (lower, upper), state.point, state)
+    misses = _misses(lifted, solved.point, current.shift, current.ratio)
+    worst = int(np.argmax(misses))
+    if current.errors[worst] < _SMALLEST_ERROR:
+        return None
+    errors = np.where(misses >= _NEARLY_WORST * misses[worst], current.errors / _REFINEMENT, current.errors)
+    pays = solved.nodes <= _FEW_NODES or state.value - state.bound <= _SMALL_GAP * abs(state.value)
+    if state.point is None or not pays:
+        return replace(current, errors=errors)
+    factors = np.unique([lifted.left[worst], lifted.right[worst]])
+    return replace(current, errors=errors, box=_tightened(milp, factors, current.box, state.point, state))
 
 
-def _tighten(milp: Problem, columns: Indices, box: Box, best: Floats, state: SolveState) -> None:
-    """Step 8, in place."""
-    lower, upper = box
+def _tightened(milp: Problem, columns: Indices, box: Box, best: Floats, state: SolveState) -> Box:
+    """Step 8."""
+    lower, upper = np.array(box)
     cutoff = state.value + 1e-7 * (1 + abs(state.value))
     for column in columns.tolist():
         low, high = range_under_cutoff(milp, column, cutoff, state)
         # The best point meets the cutoff, whatever HiGHS's tolerances make of it.
         lower[column] = min(low, best[column])
         upper[column] = max(high, best[column])
+    return lower, upper
 
 
 def _misses(lifted: Lifted, point: Floats, shift: Floats, ratio: bool) -> Floats:

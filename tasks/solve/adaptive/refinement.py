@@ -1,5 +1,6 @@
 """Rounds of MILPs, each on a grid refined where the last one was wrong."""
 
+import copy
 import math
 import time
 from dataclasses import dataclass
@@ -28,7 +29,9 @@ class _Sighting:
     loss: float
 
 
-class Rounds:
+class Refinement:
+    """What one round hands to the next: the grid, the bound that it gave, and the CPU `seconds` spent so far."""
+
     def __init__(self, root: Root, relaxed_point: Floats) -> None:
         self.root = root
         self.lifted = root.lifted
@@ -36,16 +39,24 @@ class Rounds:
         self.grid = Grid()
         self.bound = -math.inf
         self.stalled = False
+        self.seconds = 0.0
         self._light = self.lifted.first <= SMALL_MILP
         self._strict = False
         self._spread_tangents(relaxed_point)
         self._list_small_integers()
 
-    def run(self, until: float = math.inf) -> None:
-        """One round. `until` is a reading of this thread's CPU clock."""
+    def refined(self, seconds: float = math.inf) -> "Refinement":
+        """Generates and solves one MILP in so much CPU time, and returns a finer grid. This one stays as it is."""
+        began = time.thread_time()
+        after = copy.copy(self)
+        after.grid = Grid(dict(self.grid.breakpoints), dict(self.grid.tangents))
+        after._solve_and_refine(began + seconds)
+        after.seconds += time.thread_time() - began
+        return after
+
+    def _solve_and_refine(self, until: float) -> None:
         state = self.state
         size = len(self.state.problem.cost)
-        state.kind = "refine"
         before = (state.value, state.bound)
         relaxation = PiecewiseRelaxation(self.lifted, self.root.plain_box(), self.grid)
         seen: list[_Sighting] = []
@@ -84,7 +95,7 @@ class Rounds:
         state.prove(milp.bound)
         if milp.point is not None:
             polish(milp.point)
-        state.end_round("refine")
+        state.check()
         refined = [self._refine(sighting) for sighting in seen[-3:] if sighting.value < state.value]
         if self._light and milp.nodes >= _LIGHT_NODES:
             self._light = False
