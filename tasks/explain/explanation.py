@@ -32,9 +32,10 @@ def explain(
     `optimal` says that the plan is proven to be within its gap, which is then not proven again. `gap` is the
     one that the search reached.
     """
-    clock, point = Limits(seconds), model.tidy(point)
+    clock = Limits(seconds)
+    point = model.tidy(point)
     pegging = peg(timeline.case, plan)
-    surpluses = find_surpluses(case, timeline, plan)
+    surpluses = find_surpluses(case, timeline, plan, model.units)
     bottlenecks = find_bottlenecks(model, plan, point, Limits(_BOTTLENECK_SHARE * clock.remaining))
     shortages = find_shortages(case, model, plan, point, clock, optimal=optimal, gap=gap)
     return {"shortages": shortages, "surpluses": surpluses, "bottlenecks": bottlenecks, "pegging": pegging}

@@ -4,6 +4,7 @@ import polars as pl
 
 from ...schemas.case import Case
 from ...schemas.plan import Plan
+from ...schemas.units import Units
 from ..model.families.firm import planned
 from ..timescales import Timeline
 from .frames import declared
@@ -12,12 +13,17 @@ from .wording import amount, listed
 
 _NOISE = 1e-6
 _PERIOD = ["node", "serves", "start"]
+_UNUSED = (
+    "The plan still leaves {} of this market's demand unmet. Either the objective gains nothing from serving it now "
+    "(give it a lost_sale_cost or backorder_cost_per_day), or the search ended early."
+)
 
 
-def find_surpluses(case: Case, timeline: Timeline, plan: Plan) -> pl.DataFrame:
-    """The `surpluses` table."""
+def find_surpluses(case: Case, timeline: Timeline, plan: Plan, units: Units) -> pl.DataFrame:
+    """The `surpluses` table. `units` are the model's, in which the solver's noise is measured."""
     sales = plan["sales"].with_columns(node="market", serves="product")
-    spare = sales.filter(pl.col("surplus") > _NOISE)
+    noise = _NOISE * units.of("product")
+    spare = sales.filter(pl.col("surplus") > noise)
     if spare.is_empty():
         return declared("surpluses")
     flow = ["node", "product", "quantity", pl.coalesce("serves", "product")]
@@ -36,10 +42,19 @@ def find_surpluses(case: Case, timeline: Timeline, plan: Plan) -> pl.DataFrame:
     totals = arrivals.group_by(*_PERIOD, "product", "source").agg(pl.sum("quantity"))
     sources = totals.sort("quantity", "source", descending=[True, False]).rows_by_key(_PERIOD)
 
-    def message(node: str, serves: str, start: object, delivered: float) -> str:
+    def message(node: str, serves: str, start: object, delivered: float, unmet: float) -> str:
         named = [f"{amount(size)} {product} by {source}" for product, source, size in sources[node, serves, start]]
-        taken = f"takes only {amount(delivered)}" if delivered > _NOISE else "takes nothing"
-        return f"{listed(named)} cannot be called back. The market {taken} in this period, and keeps no stock."
+        sent = f"{listed(named)} cannot be called back."
+        if unmet:
+            return f"{sent} {_UNUSED.format(amount(unmet))}"
+        taken = f"takes only {amount(delivered)}" if delivered else "takes nothing"
+        return f"{sent} The market {taken} in this period, and keeps no stock."
 
-    messages = [message(*row) for row in spare.select(*_PERIOD, "delivered").iter_rows()]
+    unmet = pl.col("lost") + pl.col("backlog")
+    amounts = spare.select(
+        *_PERIOD,
+        pl.when(pl.col("delivered") > noise).then("delivered").otherwise(0.0),
+        pl.when(unmet > noise).then(unmet).otherwise(0.0),
+    )
+    messages = [message(*row) for row in amounts.iter_rows()]
     return declared("surpluses", spare.with_columns(message=pl.Series(messages)))

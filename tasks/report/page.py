@@ -82,6 +82,7 @@ def _plan(view: RunView, budget: Budget) -> Json:
         "stocks": series.stocks(view, budget),
         "markets": series.markets(view, budget),
         "shortages": reasons.shortages(view, budget),
+        "surpluses": reasons.surpluses(view, budget),
         "causes": CAUSES,
         "bottlenecks": reasons.bottlenecks(view, budget),
         "conflicts": reasons.conflicts(view, budget),

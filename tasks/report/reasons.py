@@ -24,6 +24,13 @@ def shortages(view: RunView, budget: Budget) -> Json:
     }
 
 
+def surpluses(view: RunView, budget: Budget) -> Json:
+    keys = ["market", "product"]
+    spare = view.table("surpluses").join(market_sites(view), on=keys, how="left")
+    ranked = spare.sort(-pl.col("surplus"), *keys, "start").drop("end").with_columns(clipped("message"))
+    return pack(budget.head(ranked, LIMITS.rows, "surpluses", "periods with a surplus: the largest", "surpluses"))
+
+
 def bottlenecks(view: RunView, budget: Budget) -> Json:
     ranked = (
         view.table("bottlenecks")

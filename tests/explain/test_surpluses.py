@@ -1,7 +1,12 @@
 """A surplus names the rows that send it."""
 
+import polars as pl
+import pytest
+from chainplan.tasks.explain.surpluses import find_surpluses
 from explain.chains import chain, explained
+from planning import solve_case
 
+FORTY = "node,product,arrives_at,quantity\nshop,bar,2027-01-06T10:00:00,40"
 BARS = "node,product,initial\nplant,ore,0\nplant,bar,30"
 
 
@@ -32,3 +37,29 @@ def test_an_overdue_receipt_and_an_even_one_count_in_their_periods():
         "40 bar by receipts row 3",
     ]
     assert "takes nothing" in found["message"][0]
+
+
+@pytest.mark.parametrize(
+    "market",
+    [
+        "market,product,price\nshop,bar,10",
+        "market,product,curve,elasticity,reference_price,price_min,price_max\nshop,bar,elasticity,2,10,10,10",
+    ],
+)
+def test_goods_at_a_market_meet_its_demand_even_where_the_objective_gains_nothing(market):
+    # A lost sale is free, so nothing is made. The 40 that arrive anyway are sold, and 60 are lost.
+    sales = solve_case(chain({"objective": "cost"}, receipts=FORTY, markets=market)).plan["sales"]
+    assert sales.select(pl.sum("delivered", "lost", "surplus")).row(0) == pytest.approx((40, 60, 0))
+
+
+def test_a_surplus_beside_a_waiting_order_says_so():
+    case = chain(receipts=FORTY)
+    solved = solve_case(case)
+    wanted = pl.col("demand") > 0
+    sales = solved.plan["sales"].with_columns(delivered=0.0, surplus=wanted * 40.0, backlog=wanted * 100.0)
+    found = find_surpluses(case, solved.timeline, solved.plan | {"sales": sales}, solved.model.units)
+    assert (
+        found["message"]
+        .item()
+        .startswith("40 bar by receipts row 2 cannot be called back. The plan still leaves 100 of")
+    )

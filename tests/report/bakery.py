@@ -129,7 +129,8 @@ def overdelivered():
         sales="""market,product,start,end,price,demand,delivered,lost,backlog,revenue,surplus
         town,bread,D1,D2,100,30,40,0,0,3000,3
         town,bread,D2,D3,100,2,0,0,2,0,0
-        town,cake,D1,D2,-1,500,8,492,0,-8,0"""
+        town,cake,D1,D2,-1,500,8,492,0,-8,0""",
+        surpluses="market,product,start,end,surplus,message\ntown,bread,D1,D2,3,It cannot be called back.",
     )
 
 

@@ -70,6 +70,7 @@ def test_the_page_says_why_more_is_delivered_than_demanded(show):
     assert "A surplus of 3 " in note
     assert "take 8 more" in note
     assert "95.2% filled · 10 opening backlog · 3 surplus · 2 open" in texts(page, "#markets .card > p")[0]
+    assert rows(page, "surpluses")[0][3:] == ["3", "It cannot be called back."]
 
 
 def test_every_section_shows_the_plan(show):

@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 import polars as pl
 
 from ....schemas.tables import TABLES
+from ...solve.problem import Floats
 from ...timescales import Timeline, in_force
 from ..algebra import constant, exact_sum, next_period, plus, term, times
 from ..builder import Builder
@@ -77,6 +79,7 @@ def add_markets(
     if periods["freely_priced"].any():
         orders += add_free_orders(builder, timeline, periods.filter("freely_priced"), backlog)
     delivered, surplus = _add_deliveries(builder, timeline, periods, unloaded, firm)
+    _deliver_surplus_first(builder, surplus)
     balance = [backlog, delivered, times(plus(MARKET, next_period(backlog), orders.accepted), -1)]
     builder.constrain("market_balance", periods, MARKET, balance, equals=0)
     _add_lateness(builder, timeline, periods, backlog, orders.accepted)
@@ -120,6 +123,33 @@ def _add_deliveries(
     spare = periods.filter(pl.col("highest_price") >= 0).select(*MARKET, "start").join(committed, on=MARKET)
     surplus = term(builder.variables("surplus", spare, MARKET, upper="committed"), "surplus")
     return plus(MARKET, shipped, receipts, times(surplus, -1)), surplus
+
+
+def _deliver_surplus_first(builder: Builder, surplus: pl.DataFrame) -> None:
+    """A solver may leave goods as surplus and lose demand in the same period, where a sale gains it nothing."""
+
+    def beside_surplus(variable: str) -> pl.DataFrame:
+        orders = builder.variable_blocks[variable].index
+        return orders.join(surplus.select(*MARKET, spare="variable"), on=MARKET)
+
+    if "taken" in builder.variable_blocks:
+        taking = beside_surplus("taken")
+
+        def take_more(point: Floats) -> None:
+            shift = np.minimum(point[taking["spare"]], taking["least_demand"].to_numpy() - point[taking["taken"]])
+            point[taking["taken"]] += shift
+            point[taking["spare"]] -= shift
+
+        builder.tidiers.append(take_more)
+    if "lost" in builder.variable_blocks:
+        losing = beside_surplus("lost")
+
+        def lose_less(point: Floats) -> None:
+            shift = np.minimum(point[losing["spare"]], point[losing["lost"]])
+            point[losing["lost"]] -= shift
+            point[losing["spare"]] -= shift
+
+        builder.tidiers.append(lose_less)
 
 
 def _add_lateness(

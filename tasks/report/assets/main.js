@@ -42,6 +42,7 @@ const PLAN_SECTIONS = [
     about: "Quantities per period, with the price below. The largest shortages come first.",
   },
   { id: "shortages", title: "Shortages", draw: shortages, filtered: true },
+  ...(DATA.surpluses?.length ? [{ id: "surpluses", title: "Surpluses", draw: surpluses, filtered: true }] : []),
   {
     id: "bottlenecks",
     title: "Bottlenecks",

@@ -49,6 +49,17 @@ function shortages() {
   });
 }
 
+function surpluses() {
+  const columns = [
+    textColumn("Market", "market"),
+    textColumn("Product", "product"),
+    timeColumn("Period from", "start"),
+    numberColumn("Surplus", "surplus", (value, row) => amountOf(value, row.product)),
+    textColumn("Why", "message"),
+  ];
+  return ifAny(DATA.surpluses, "No market gets more than it takes.", (rows) => card(null, null, table(rows, columns)));
+}
+
 function meter(share) {
   if (share == null) return "no limit";
   const fill = {
