@@ -22,9 +22,12 @@ from .resolver import Resolver, within_reach
 
 DUAL = "A dual with the integers fixed: campaigns, trips and lots stay as planned."
 DUAL_AT_MOST = "At most this. A dual with the integers fixed, which may count a gain that another limit blocks."
+OVERTIME = "The cost of the overtime that one more hour would save."
+NEVER_FULL = "Never used up in this plan, so a little more gains nothing."
 NO_TIME = "Not computed: it would not fit in the time for explaining."
 
 _KEY = ["kind", "entity", "product"]
+_STEP_KEY = [*_KEY, "start", "choice"]
 _UNITS = {"machine": "hour", "resource": "hour", "fleet": "vehicle hour", "supplier": "unit"}
 _STEPS = {
     **dict.fromkeys(_KEY, pl.String),
@@ -47,7 +50,7 @@ def find_bottlenecks(model: Model, plan: Plan, point: Floats, clock: Limits) -> 
     worth = _worth(model, point, resolver) if len(use) and within_reach(model.problem, clock) else None
     if worth is None:
         why = f"Not computed: {resolver.fault}." if resolver.fault else NO_TIME
-        table = use.with_columns(worth=None, worth_at=None, basis=pl.lit(why))
+        table = _with_evident_worth(use, model, point).with_columns(pl.col("basis").fill_null(why))
     else:
         table = use.join(worth, _KEY, "left", nulls_equal=True)
         basis = pl.when(pl.col("checked").fill_null(True)).then(pl.lit(DUAL)).otherwise(pl.lit(DUAL_AT_MOST))
@@ -129,19 +132,43 @@ def _steps(model: Model, point: Floats) -> pl.DataFrame:
     return pl.concat([pl.DataFrame(schema=_STEPS), *kept], how="diagonal")
 
 
+def _tight_steps(model: Model, problem: Problem, point: Floats) -> pl.DataFrame:
+    """The steps of each period in which the plan reaches a bound. `bound` numbers the rows, and then the variables."""
+    height = len(problem.row_lower)
+    steps = _steps(model, point).with_columns(bound=pl.coalesce("constraint", pl.col("variable") + height))
+    ceilings = np.append(problem.row_upper, problem.upper)
+    reached = ceilings - np.append(problem.activity(point), point) <= 1e-6 * np.maximum(1, np.abs(ceilings))
+    steps = steps.with_columns(reached=reached[steps["bound"].to_numpy()])
+    return steps.filter(pl.col("reached").any().over(_STEP_KEY))
+
+
+def _with_evident_worth(use: pl.DataFrame, model: Model, point: Floats) -> pl.DataFrame:
+    """Adds the duals that need no solve: 0 for what is never used up, and the price of overtime where some is paid."""
+    tight = _tight_steps(model, loosened(model), point).select(_KEY).unique().with_columns(tight=True)
+    periods = model.families.production.resources
+    paid = periods.with_columns(_named("resource", "resource"))
+    paid = paid.with_columns(price=values_of(periods, "overtime", model.problem.cost))
+    paid = paid.filter(values_of(periods, "overtime", point) > _NOTHING, pl.col("price") > 0)
+    dearest = paid.sort("price", "start", descending=[True, False]).unique(_KEY, keep="first")
+    table = use.join(tight, _KEY, "left", nulls_equal=True)
+    table = table.join(dearest.select(*_KEY, "price", worth_at="start"), _KEY, "left", nulls_equal=True)
+    never_full = pl.col("tight").is_null()
+    return table.with_columns(
+        worth=pl.when(never_full).then(0.0).otherwise("price"),
+        basis=pl.when(never_full).then(pl.lit(NEVER_FULL)).when(pl.col("price") > 0).then(pl.lit(OVERTIME)),
+    )
+
+
 def _worth(model: Model, point: Floats, resolver: Resolver) -> pl.DataFrame | None:
     """The best period of each entity that is worth something."""
     problem = with_tangents(linearised(loosened(model), point), model.builder.curves, point)
     problem = fixed(problem, np.flatnonzero(problem.integer), point)
-    key, (height, width) = [*_KEY, "start", "choice"], shape_of(problem)
-    steps = _steps(model, point).with_columns(bound=pl.coalesce("constraint", pl.col("variable") + height))
-    ceilings = np.append(problem.row_upper, problem.upper)
-    reached = ceilings - np.append(problem.matrix @ point, point) <= 1e-6 * np.maximum(1, np.abs(ceilings))
-    steps = steps.with_columns(reached=reached[steps["bound"].to_numpy()]).filter(pl.col("reached").any().over(key))
-    units = steps.group_by(key).agg(pl.first("price").fill_null(0)).sort(key).with_row_index("unit")
+    steps = _tight_steps(model, problem, point)
+    units = steps.group_by(_STEP_KEY).agg(pl.first("price").fill_null(0)).sort(_STEP_KEY).with_row_index("unit")
     if units.is_empty():
         return units.with_columns(worth=0.0, checked=True)
-    directions = sparse(steps.join(units, key, nulls_equal=True), "unit", "bound", "size", (len(units), height + width))
+    steps = steps.join(units, _STEP_KEY, nulls_equal=True)
+    directions = sparse(steps, "unit", "bound", "size", (len(units), sum(shape_of(problem))))
     owners = units.select(pl.struct(_KEY).rle_id()).to_series().to_numpy()
     if (found := _slopes(problem, point, directions, units["price"].to_numpy(), owners, resolver)) is None:
         return None

@@ -3,7 +3,7 @@
 from datetime import UTC, datetime
 
 import pytest
-from chainplan.tasks.explain.bottlenecks import DUAL, find_bottlenecks
+from chainplan.tasks.explain.bottlenecks import DUAL, NEVER_FULL, NO_TIME, OVERTIME, find_bottlenecks
 from chainplan.tasks.solve.progress import Limits
 from explain.chains import CHAIN, chain
 from planning import solve_case
@@ -79,9 +79,18 @@ def test_use_and_worth(name):
     assert set(found["basis"]) == {DUAL}
 
 
-def test_the_best_period_is_given_and_without_time_only_the_use():
+def test_the_best_period_is_given_and_without_time_a_full_machine_has_no_worth():
     solved = solve_case(chain(**SLOW))
     in_time, late = (find_bottlenecks(solved.model, solved.plan, solved.point, Limits(limit)) for limit in (60, 0))
     assert in_time["worth_at"][0] == datetime(2027, 1, 5, tzinfo=UTC)
-    assert late.select("used", "worth").rows() == [(24, None), (96, None)]
-    assert late["basis"].str.starts_with("Not computed").all()
+    assert late.select("used", "worth", "basis").rows() == [(24, None, NO_TIME), (96, 0, NEVER_FULL)]
+
+
+def test_without_time_an_hour_is_still_worth_the_overtime_that_it_saves():
+    solved = solve_case(chain(**CASES["a crew hour saves overtime"][0]))
+    found = find_bottlenecks(solved.model, solved.plan, solved.point, Limits(0))
+    assert found.select("entity", "worth", "worth_at", "basis").rows() == [
+        ("oven", 0, None, NEVER_FULL),
+        ("crew", 3, datetime(2027, 1, 5, tzinfo=UTC), OVERTIME),
+        ("mine", 0, None, NEVER_FULL),
+    ]

@@ -36,7 +36,7 @@ def test_the_callers_own_solves_with_two_threads_and_ours_leave_each_other_alone
 def test_a_fault_of_the_solver_is_not_called_a_lack_of_time(monkeypatch, broken, fault):
     monkeypatch.setattr(resolver, broken, lambda *_: None)
     tables = explained(chain(**SLOW))
-    assert tables["bottlenecks"]["basis"].unique().to_list() == [f"Not computed: {fault}."]
+    assert tables["bottlenecks"].filter(entity="oven")["basis"].item() == f"Not computed: {fault}."
     assert tables["shortages"].select("cause", "entity").rows() == [("machine_capacity", "oven")]
     strict = chain(**SLOW, markets="market,product,price,must_serve\nshop,bar,10,true")
     solved = solve_case(strict)
