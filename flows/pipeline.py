@@ -110,11 +110,12 @@ class _Pipeline:
 
         self.handlers.enter_context(stopping_on_signals(stop))
         step = search.run(case, timeline, model, limits, earlier)
-        plan = None if step.objective is None else step.plan()
-        if plan is None:
+        plan = None
+        if step.objective is None:
             record.end_without_plan(step)
         else:
             self.progress.stage("Auditing the plan")
+            plan = step.plan()
             record.end_with(step, plan, audit(case, plan, step.objective))
             record.judge(case, plan)
 
@@ -135,9 +136,10 @@ class _Pipeline:
                     record.add({"conflicts": explain_infeasibility(case, timeline, model, seconds)})
 
     def publish(self) -> PlanResult:
-        result = self.record.result()
         if self.lake is None:
-            return self._unless_cancelled(result)
+            return self._unless_cancelled(self.record.result())
+        self.progress.stage("Publishing")
+        result = self.record.result()
 
         def last_row() -> pa.Table:
             # Writing a large plan takes long, and a cancellation counts until the run is listed.
@@ -145,7 +147,6 @@ class _Pipeline:
             result = self._unless_cancelled(result)
             return result["runs"]
 
-        self.progress.stage("Publishing")
         try:
             if self.journal:
                 self.journal.confirm_turn()
