@@ -32,6 +32,7 @@ def main() -> int:
             faults = ["a plan failed its audit"]
         outcomes[statuses] += 1
         wrong += bool(faults)
+        print(f"{outcomes.total()} done, {wrong} wrong", end="\r", file=sys.stderr)
         if faults or statuses[0] != statuses[1]:
             print(f"seed {seed}: {' and '.join(statuses)}: {'; '.join(faults[:3])}", flush=True)
     for (own, other), count in outcomes.most_common():

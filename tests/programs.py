@@ -3,8 +3,8 @@
 import itertools
 
 import numpy as np
+from chainplan.tasks.solve.api import solve_program
 from chainplan.tasks.solve.lp import parse_lp
-from chainplan.tasks.solve.methods import iterate
 from chainplan.tasks.solve.problem import OBJECTIVE, Problem, Terms
 from chainplan.tasks.solve.progress import Limits
 from scipy.sparse import csr_array
@@ -26,7 +26,7 @@ End
 def solved(program, method="adaptive", gap=1e-5, start=None, **options):
     """The last iteration, for a problem or the text of an LP file. Every point on the way must be feasible."""
     problem = parse_lp(program) if isinstance(program, str) else program
-    steps = list(iterate(problem, Limits(120, gap), method, start, **options))
+    steps = list(solve_program(problem, Limits(120, gap), method, start, **options))
     for step in steps:
         if step.point is not None:
             assert problem.violation(step.point) <= 1.1e-6

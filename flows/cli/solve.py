@@ -38,9 +38,8 @@ def register(commands: Any) -> None:
 
 
 def _solve(args: argparse.Namespace) -> int:
-    from ...tasks.solve.api import Solution
+    from ...tasks.solve.api import Solution, solve_program
     from ...tasks.solve.lp import read_lp
-    from ...tasks.solve.methods import iterate
     from ...tasks.solve.problem import InvalidProblem
     from ...tasks.solve.progress import Limits
 
@@ -51,7 +50,7 @@ def _solve(args: argparse.Namespace) -> int:
     try:
         problem = read_lp(args.file)
         with stopping_on_signals(budget.stop):
-            *_, last = map(_logged, iterate(problem, budget, args.method, error=args.error))
+            *_, last = map(_logged, solve_program(problem, budget, args.method, error=args.error))
     except InvalidProblem as error:
         _print_invalid(error, args, budget.elapsed)
         return EXIT_CODES["invalid"]

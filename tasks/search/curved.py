@@ -1,19 +1,17 @@
 """Solves a problem with free prices: bounds come from enclosures of its curves, and plans lie on the true ones."""
 
 import math
-from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..solve.methods import iterate
-from ..solve.problem import Floats, Problem
+from ..solve.problem import Floats
 from ..solve.progress import Iteration, Limits, Rounds, Status, relative_gap
+from ..solve.verdicts import Solver, confirmed
 from .descent import Pricing
 from .enclosure import enclose, first_grid, refined
-
-Solver = Callable[[Problem, Limits, Floats | None], Rounds]
 
 _SAME_VALUE = 1e-6
 _FEASIBLE = 1e-5
@@ -115,7 +113,7 @@ def _refine(best: _Best, solve: Solver) -> Rounds:
         relaxed = None
         value = None
         start = None if best.point is None else enclosure.extended(best.point)
-        with closing(solve(enclosure.problem, inner, start)) as rounds:
+        with closing(confirmed(solve, enclosure.problem, inner, start)) as rounds:
             for found in rounds:
                 if found.status == "unbounded" or (found.status == "infeasible" and best.point is None):
                     yield found

@@ -12,6 +12,7 @@ from ..model import Model
 from ..solve.methods import iterate
 from ..solve.problem import Floats, Problem
 from ..solve.progress import Limits, Rounds
+from ..solve.verdicts import confirmed
 from .control import polished, search
 from .curved import solve_on_curves
 from .descent import Pricing
@@ -38,7 +39,10 @@ def optimise_one(
         wide = None if hint is None else np.append(hint, np.full(len(problem.cost) - len(hint), np.nan))
         return search(problem, lambda: structure().widened(problem), limits, start, wide)
 
-    rounds = solve_on_curves(pricing, limits, start, solve) if len(pricing.prices) else solve(problem, limits, start)
+    if len(pricing.prices):
+        rounds = solve_on_curves(pricing, limits, start, solve)
+    else:
+        rounds = confirmed(solve, problem, limits, start)
     with closing(rounds) as iterations:
         for found in iterations:
             point = None if found.point is None else model.tidy(found.point)

@@ -2,13 +2,17 @@
 
 import math
 import os
-from dataclasses import dataclass, field
+from contextlib import closing
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from .lp import read_lp
 from .methods import iterate
-from .problem import InvalidProblem, Problem
-from .progress import Iteration, Limits, Status
+from .problem import Floats, InvalidProblem, Problem
+from .progress import Iteration, Limits, Rounds, Status
+from .scaling import scaled
+from .screening import screened
+from .verdicts import confirmed
 
 __all__ = ["InvalidProblem", "Solution", "solve"]
 
@@ -56,8 +60,22 @@ def solve(
         from .compile import compile_model
 
         problem, variables = compile_model(model)
-    for last in iterate(problem, limits, method, error=error):
+    for last in solve_program(problem, limits, method, error=error):
         if variables and last.point is not None:
             for variable, value in zip(variables, last.point.tolist(), strict=True):
                 variable.set_value(value, skip_validation=True)
     return Solution.of(problem, last)  # pyright: ignore[reportPossiblyUnboundVariable]
+
+
+def solve_program(
+    problem: Problem, limits: Limits, method: str = "adaptive", start: Floats | None = None, *, error: str = "ratio"
+) -> Rounds:
+    """`iterate` for a user's program: its numbers may be of any size, and its verdict is confirmed."""
+
+    def by_method(problem: Problem, limits: Limits, start: Floats | None) -> Rounds:
+        return iterate(problem, limits, method, start, error=error)
+
+    lifted, factors = scaled(screened(problem))
+    with closing(confirmed(by_method, lifted, limits, None if start is None else start / factors)) as rounds:
+        for found in rounds:
+            yield found if found.point is None else replace(found, point=found.point * factors)

@@ -9,9 +9,7 @@ from typing import Any, Literal
 import highspy
 import numpy as np
 
-# Its subclass `highspy.Highs` prints a banner on standard output before it can be silenced.
-from highspy._core import _Highs as Highs
-
+from .checked import SMALLEST_ENTRY, CheckedHighs, Highs, without_tiny_entries
 from .problem import Floats, Indices, Problem
 from .state import Finished, SolveState
 
@@ -62,21 +60,27 @@ def run(highs: Highs) -> highspy.HighsStatus:
         _this_thread.solving = False
 
 
+def _status_after_run(highs: Highs) -> highspy.HighsModelStatus:
+    """After a failed run, the model's status may still be that of the run before."""
+    if run(highs) == highspy.HighsStatus.kError:
+        return _STATUS.kSolveError
+    return highs.getModelStatus()
+
+
 def load(problem: Problem, state: SolveState, *, integers: bool = False) -> Highs:
     """The linear part of the problem."""
-    highs, matrix = Highs(), problem.matrix
+    problem = without_tiny_entries(problem)
+    matrix = problem.matrix
+    highs = CheckedHighs()
     highs.setOptionValue("output_flag", False)
     highs.setOptionValue("threads", 1)
-    highs.setOptionValue("small_matrix_value", 1e-12)
+    highs.setOptionValue("small_matrix_value", SMALLEST_ENTRY)
     entries: tuple[Any, Any, Any] = matrix.indptr, matrix.indices, matrix.data
-    status = highs.passModel(
+    highs.passModel(
         *(len(problem.cost), len(problem.row_lower), matrix.nnz, 2, 1, problem.offset),
         *(problem.cost, problem.lower, problem.upper, problem.row_lower, problem.row_upper),
         *(*entries, (problem.integer & integers).astype(np.int32)),
     )
-    if status == highspy.HighsStatus.kError:
-        # A relaxation whose numbers are out of HiGHS's range proves nothing. What is known so far stands.
-        raise Finished
     if not integers and matrix.nnz > _INTERRUPTIBLE_ENTRIES:
         _watch(highs, lambda _: state.finished, _CALLBACK.kCallbackSimplexInterrupt, _CALLBACK.kCallbackIpmInterrupt)
     return highs
@@ -105,8 +109,7 @@ def solve_lp(highs: Highs, state: SolveState) -> Outcome:
         state.check()
         # The clock of an LP runs on from one solve to the next.
         highs.setOptionValue("time_limit", highs.getRunTime() + state.limits.remaining)
-        run(highs)
-        if outcome := _OUTCOMES.get(highs.getModelStatus()):
+        if outcome := _OUTCOMES.get(_status_after_run(highs)):
             return outcome
         highs.clearSolver()
     state.check()
@@ -171,12 +174,12 @@ def solve_milp(
         highs.setOptionValue(name, value)
     if start is not None:
         highs.setSolution(len(start[0]), start[0].astype(np.int32), start[1])
-    run(highs)
+    status = _status_after_run(highs)
     for failure in failures:
         if not isinstance(failure, Finished):
             raise failure
 
-    status, info = highs.getModelStatus(), highs.getInfo()
+    info = highs.getInfo()
     outcome = _OUTCOMES.get(status, "unknown")
     point = point_of(highs) if info.primal_solution_status == 2 and outcome != "unbounded" else None
     bound = math.inf if outcome == "infeasible" else -math.inf

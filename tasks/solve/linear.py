@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .certificates import has_ray
 from .highs import STRICT_SETTINGS, load, point_of, solve_lp, solve_milp
 from .problem import Floats, Problem
 from .rounds import run_round
@@ -61,18 +62,5 @@ def _repair(point: Floats, state: SolveState) -> None:
 
 def check_for_ray(problem: Problem, state: SolveState) -> None:
     """Raises `EndlessRay` if some direction lowers the cost and never meets a limit."""
-
-    def cone(limits: Floats, open_end: float) -> Floats:
-        return np.where(np.isfinite(limits), 0.0, open_end)
-
-    directions = replace(
-        problem,
-        offset=0.0,
-        lower=cone(problem.lower, -np.inf),
-        upper=cone(problem.upper, np.inf),
-        row_lower=cone(problem.row_lower, -np.inf),
-        row_upper=cone(problem.row_upper, np.inf),
-    )
-    # Standing still is feasible here, so HiGHS's "unbounded or infeasible" has one meaning.
-    if solve_lp(load(directions, state), state) == "unbounded":
+    if has_ray(problem, state):
         raise EndlessRay

@@ -84,6 +84,11 @@ class Problem:
     def name(self, column: int) -> str:
         return self.names[column] if self.names else f"x{column}"
 
+    def row_name(self, row: int) -> str:
+        if row == OBJECTIVE:
+            return "objective"
+        return self.row_names[row] if self.row_names else f"row{row}"
+
     def with_objective_times(self, factor: float) -> "Problem":
         terms = self.terms
         terms = replace(terms, coefficient=terms.coefficient * np.where(terms.row == OBJECTIVE, factor, 1.0))

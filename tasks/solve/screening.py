@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .problem import OBJECTIVE, Floats, InvalidProblem, Problem
+from .problem import Floats, InvalidProblem, Problem
 
 _LARGEST_COEFFICIENT = 1e15
 _INFINITE = 1e20
@@ -13,10 +13,7 @@ _INFINITE = 1e20
 
 def screened(problem: Problem) -> Problem:
     """Refuses numbers that HiGHS cannot take, and rounds the bounds of integers inwards."""
-
-    def row_name(row: int) -> str:
-        return "objective" if row == OBJECTIVE else problem.row_names[row] if problem.row_names else f"row{row}"
-
+    row_name = problem.row_name
     matrix = problem.matrix
     terms = problem.terms
     _check_sizes(np.array([problem.offset]), lambda _: "objective", np.inf)
