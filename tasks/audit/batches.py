@@ -57,11 +57,13 @@ def _move_goods(replay: Replay, machine: Row, batch: Row, components: Recipes) -
     made: Scale = stocks[machine.node, batch.product]
     arrival = made.shares(batch.start, batch.end) if continuous else made.arrival_shares(batch.start, batch.end)
     add(replay.stock_in[machine.node, batch.product], arrival, batch.quantity)
-    for row in components.get(key, ()):
-        if recipe := replay.dated["inputs"].at((*key, row.component), batch.start):
-            stock = (machine.node, row.component)
-            shares = stocks[stock].shares(batch.start, batch.end if continuous else None)
-            add(replay.stock_out[stock], shares, batch.quantity * recipe.quantity)
+    recipe = [replay.dated["inputs"].at((*key, row.component), batch.start) for row in components.get(key, ())]
+    if recipe and not any(recipe):
+        replay.fail("batch.recipe", key, batch.start, "`inputs` has rows, but none in force")
+    for row in filter(None, recipe):
+        stock = (machine.node, row.component)
+        shares = stocks[stock].shares(batch.start, batch.end if continuous else None)
+        add(replay.stock_out[stock], shares, batch.quantity * row.quantity)
 
 
 def _use_resources(replay: Replay, batch: Row, resources: Recipes) -> None:

@@ -25,12 +25,12 @@ _PLACE = ["node", "product"]
 _FEW_ENTRIES = 50_000
 """A model with fewer is built again in about a second, so that is done even with no time left."""
 _CLOSURES = {
-    "machine_capacity": ("machine", ("machines", "modes", "outputs")),
+    "machine_capacity": ("machine", ("machines", "modes", "outputs", "inputs")),
     "lane_capacity": ("lane", ("lanes", "lane_products", "vehicle_modes")),
 }
 """What has no variable at all while it is closed, and the tables that can close it."""
 _CLOSED = {
-    "machine_capacity": "A machine is closed, or too slow for its smallest batch,",
+    "machine_capacity": "A machine is closed, has no recipe in force, or is too slow for its smallest batch,",
     "lane_capacity": "A lane on the way is closed",
 }
 

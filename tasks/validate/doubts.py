@@ -72,6 +72,24 @@ def _missing_parts(case: Case) -> Iterator[Finding]:
         yield Finding("demand", None, None, None, "is missing or empty, so nothing can be sold")
 
 
+def _recipe_gaps(case: Case) -> Iterator[Finding]:
+    key = ["machine", "mode", "product"]
+    recipes = case["inputs"].select(*key, "valid_from", "valid_to")
+    dated = recipes.filter(pl.any_horizontal(pl.col("valid_from", "valid_to").is_not_null()))
+    if dated.is_empty():
+        return
+    outputs = case["outputs"].join(dated, on=key, how="semi")
+    # A gap begins where an output's row does, or where one of its recipe's ends.
+    starts = pl.concat([outputs.select(*key, time="valid_from"), dated.select(*key, time="valid_to").drop_nulls()])
+    starts = starts.with_columns(time=pl.max_horizontal("time", pl.lit(case.settings.start)))
+    time = pl.col("time")
+    in_force = (pl.col("valid_from") <= time).fill_null(True) & (pl.col("valid_to") > time).fill_null(True)
+    gaps = starts.join(starts.join(recipes, on=key).filter(in_force), on=[*key, "time"], how="anti")
+    rows = outputs.join(gaps, on=key).filter(in_force, time < case.settings.end).sort("time")
+    reason = "is not made from {time}, as long as none of its rows in inputs is in force"
+    yield from flagged(case, "outputs", rows.unique("row", keep="first"), "product", reason)
+
+
 def _stock_levels(case: Case) -> Iterator[Finding]:
     for column in ("final_min", "safety_stock", "target_stock"):
         yield from where(case, "stocks", pl.col(column) > pl.col("capacity"), column, "is above capacity, {capacity}")
@@ -87,6 +105,7 @@ DOUBTS: tuple[Rule, ...] = (
     _free_shortage,
     _stranded_vehicles,
     _missing_parts,
+    _recipe_gaps,
     _stock_levels,
     _price_limits,
 )

@@ -34,7 +34,18 @@ def list_batches(timeline: Timeline, mode_periods: pl.DataFrame) -> pl.DataFrame
     full, multiple = pl.col("rate_per_hour") * pl.col("open_hours"), pl.col("batch_multiple")
     largest = pl.when(multiple > 0).then((full / multiple + 1e-9).floor() * multiple).otherwise(full)
     batches = in_force(batches, outputs, OUTPUT).with_columns(full_batch=full, largest=largest)
-    return batches.filter(pl.col("largest") > 0, pl.col("largest") >= pl.col("min_batch") - 1e-9)
+    batches = batches.filter(pl.col("largest") > 0, pl.col("largest") >= pl.col("min_batch") - 1e-9)
+    return _outside_recipe_gaps(batches, timeline.case["inputs"])
+
+
+def _outside_recipe_gaps(batches: pl.DataFrame, inputs: pl.DataFrame) -> pl.DataFrame:
+    """Where a recipe has rows but none is in force, a batch would be made from nothing."""
+    dated = inputs.filter(pl.any_horizontal(pl.col("valid_from", "valid_to").is_not_null()))
+    if dated.is_empty():
+        return batches
+    doubtful = batches.select(*BATCH, "start").join(dated, on=OUTPUT, how="semi")
+    gaps = doubtful.join(of_batches(doubtful, inputs, "component"), on=BATCH, how="anti")
+    return batches.join(gaps, on=BATCH, how="anti", maintain_order="left")
 
 
 def of_batches(batches: pl.DataFrame, table: pl.DataFrame, column: str) -> pl.DataFrame:

@@ -51,7 +51,8 @@ EXAMPLES = {
         310,
         MAKE,
         stocks="node,product,initial | plant,a,0 | plant,ore,14",
-        inputs=f"machine,mode,product,component,quantity,valid_to | press,A,a,ore,2,{TUE}",
+        inputs=f"machine,mode,product,component,quantity,valid_from,valid_to | press,A,a,ore,2,,{TUE}"
+        f" | press,A,a,ore,0,{TUE},",
         demand=daily(0, 0, 50),
     ),
     # Monday's batch is there at midnight, too late for Monday's demand.
