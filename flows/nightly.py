@@ -85,6 +85,8 @@ def _apply_retention(result: PlanResult, out: str, keep: int | None, days: int |
 
 def _verdict(result: PlanResult) -> str:
     reasons = [*map(str, result.errors), *dict.fromkeys(result["conflicts"]["message"].to_pylist())]
-    headline = f"run {result.run_id} is {result.status}" + (f": {why}" if (why := result.run["message"]) else "")
+    headline = f"run {result.run_id} is {result.status}"
+    if result.run["message"]:
+        headline += f": {result.run['message']}"
     warning = [f"warning: {caution}"] if (caution := result.run["caution"]) else []
     return "\n".join([headline, *warning, *reasons[:_REASONS_SHOWN]])

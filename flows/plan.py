@@ -53,7 +53,8 @@ def _as_flow(request: Request, progress: "Progress") -> "PlanResult":
     # The parameters are there for its UI.
     @flow(name="plan", persist_result=False, retries=0)
     def plan_flow(case: str | None, out: str | None, scenario: str | None) -> Any:
-        results.append(result := plan_and_publish(request, progress))
+        result = plan_and_publish(request, progress)
+        results.append(result)
         return final_state(result, f"run {result.run_id} is {result.status}. {result.run['message'] or ''}".strip())
 
     try:

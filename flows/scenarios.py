@@ -35,7 +35,8 @@ class Variant:
 
 def checked_variants(raw: RawCase, scenarios: Mapping[str, Sequence[Change]]) -> dict[str, Variant]:
     """The base comes first. One mistaken scenario stops all of them, before any time is spent on solving."""
-    variants, errors = {BASE: Variant(raw, *validate(raw))}, []
+    variants = {BASE: Variant(raw, *validate(raw))}
+    errors = []
     for name, changes in scenarios.items():
         try:
             changed = apply_changes(raw, changes)
@@ -76,7 +77,8 @@ def plan_scenarios(
                 if scenario != BASE:
                     publish(lake, results[scenario].tables)
                 finished(results[scenario])
-        base, comparison = results[BASE], compare([results[scenario].run for scenario in variants])
+        base = results[BASE]
+        comparison = compare([results[scenario].run for scenario in variants])
         tables = base.tables | {"comparison": lake_tables(base.run, {"comparison": comparison}, {})["comparison"]}
         results[BASE] = replace(base, tables=tables)
         publish(lake, tables)
@@ -94,7 +96,9 @@ class _Job:
     """No dataclass, so that Prefect hands it to a worker without walking through its tables."""
 
     def __init__(self, scenario: str, variant: Variant, prepared: Prepared, explain: bool) -> None:
-        self.scenario, self.prepared, self.explain = scenario, prepared, explain
+        self.scenario = scenario
+        self.prepared = prepared
+        self.explain = explain
         self.warnings = (*variant.warnings, *prepared.warnings)
 
     def request(self) -> Request:

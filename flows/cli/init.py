@@ -30,9 +30,13 @@ def _init(args: argparse.Namespace) -> int:
     if place.suffix.lower() == ".xlsx":
         if args.format == "csv":
             raise UsageError(f"{place} names a workbook; for CSV files give a folder")
-        folder, workbook, rivals = place.parent, place.name, ()
+        folder = place.parent
+        workbook = place.name
+        rivals = ()
     else:
-        folder, workbook, rivals = place, WORKBOOK if args.format == "xlsx" else None, ("plan.toml", WORKBOOK)
+        folder = place
+        workbook = WORKBOOK if args.format == "xlsx" else None
+        rivals = ("plan.toml", WORKBOOK)
     if blocking := next((path for path in (folder, *folder.parents) if path.is_file()), None):
         raise UsageError(f"{blocking} is a file, not a folder")
     with tempfile.TemporaryDirectory() as draft:

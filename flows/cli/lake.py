@@ -16,7 +16,9 @@ if TYPE_CHECKING:
     from ...tasks.publish import Lake
 
 _LISTED = ("run_id", "name", "scenario", "started_at", "status", "objective", "gap", "seconds")
-_LINES, _CHANGES, _KEPT = 30, 10, 30
+_LINES = 30
+_CHANGES = 10
+_KEPT = 30
 _LONGEST_GRACE = 7 * 24  # after a week, Delta forgets when a file was removed
 
 
@@ -106,7 +108,8 @@ def _show(args: argparse.Namespace) -> int:
 
     lake = _lake(args)
     run = lake.find(args.run, args.name)
-    run_id, zone = run["run_id"], run["timezone"] or "UTC"
+    run_id = run["run_id"]
+    zone = run["timezone"] or "UTC"
     table = _table(lake, args.table, run_id) if args.table else None
     findings = lake.table("findings", run_id).to_dicts()
     report = path if (path := lake.report_path(run_id)).exists() else None
@@ -172,7 +175,8 @@ def _export(args: argparse.Namespace) -> int:
         tables = {name: _table(lake, name, run_id) for name in args.table}
     else:
         tables = {"runs": lake.table("runs", run_id), **lake.tables(run_id)}
-    zone, own_id = run["timezone"] if args.local_time else None, pl.repeat(run_id, pl.len()).alias("run_id")
+    zone = run["timezone"] if args.local_time else None
+    own_id = pl.repeat(run_id, pl.len()).alias("run_id")
     tables = {name: _in_zone(frame, zone).select(own_id, pl.all()) for name, frame in tables.items()}
 
     path = args.to or Path(f"run-{run_id}")

@@ -83,7 +83,8 @@ def _serve(args: argparse.Namespace) -> int:
     parameters = {"case": _located(args.case), "out": lake.uri, "roll_forward": args.roll_forward, "carry": args.carry}
     parameters |= {"keep": args.keep, "keep_days": args.keep_days}
     with unwinding_on_sigterm(), lasting_server(args.port) as ui:
-        when = [f"at {args.cron} in {timezone}"] * bool(schedule) + [f"at the event {event}" for event in args.on_event]
+        when = [f"at {args.cron} in {timezone}"] if schedule else []
+        when += [f"at the event {event}" for event in args.on_event]
         lines = [
             f"Serving {FLOW}/{name} into {lake.uri}",
             f"It runs {', '.join([*when, 'on `chainplan trigger`'])}. Ctrl-C stops it.",
@@ -114,7 +115,7 @@ def _trigger(args: argparse.Namespace) -> int:
     if args.json:
         print_json(found)
     elif found["message"]:
-        print(
-            plain(found["message"]) + ("" if found["objective"] is None else f"\nobjective {found['objective']:,.2f}")
-        )
+        print(plain(found["message"]))
+        if found["objective"] is not None:
+            print(f"objective {found['objective']:,.2f}")
     return int(waits) if found["status"] == "pending" else EXIT_CODES[found["status"]]

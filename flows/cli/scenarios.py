@@ -49,7 +49,8 @@ def _scenarios(args: argparse.Namespace) -> int:
     from ..scenarios import checked_variants, plan_scenarios
     from ..server.workers import Cluster, Processes
 
-    prepare, lake = rolling(args.roll_forward, args.carry), Lake(args.lake)
+    prepare = rolling(args.roll_forward, args.carry)
+    lake = Lake(args.lake)
     lake.keep_apart_from(args.case)
     scenarios = read_scenarios(args.changes)
     variants = checked_variants(read_case(args.case, settings=overrides(args), as_of=args.as_of), scenarios)

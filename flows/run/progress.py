@@ -31,7 +31,8 @@ class Progress:
             redirect_stdout=False,
         )
         self._task = self._ticker.add_task("")
-        self._last_figures, self._last_seconds = "", -math.inf
+        self._last_figures = ""
+        self._last_seconds = -math.inf
 
     @contextmanager
     def ticking(self) -> Generator[None]:
@@ -63,5 +64,6 @@ class Progress:
         changed = figures != self._last_figures
         pause = _SECONDS_BETWEEN_LINES if changed else _SECONDS_BETWEEN_EQUAL_LINES
         if row["seconds"] - self._last_seconds >= pause or (last and changed):
-            self._last_figures, self._last_seconds = figures, row["seconds"]
+            self._last_figures = figures
+            self._last_seconds = row["seconds"]
             self.say(f"{row['seconds']:7.1f} s {row['iteration']:>4}  {figures}  {row['kind']}")

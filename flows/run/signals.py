@@ -38,7 +38,8 @@ def unwinding_on_sigterm() -> AbstractContextManager[None]:
     def leave(number: int, _frame: Any) -> NoReturn:
         raise SystemExit(128 + number)
 
-    return _handled([signal.SIGTERM] * (signal.getsignal(signal.SIGTERM) == signal.SIG_DFL), leave)
+    has_no_handler = signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
+    return _handled([signal.SIGTERM] if has_no_handler else [], leave)
 
 
 @contextmanager

@@ -16,7 +16,8 @@ _PAUSE = 0.05
 
 
 def main(port: int | None = None) -> None:
-    in_use, dismissed = threading.Event(), threading.Event()
+    in_use = threading.Event()
+    dismissed = threading.Event()
     threading.Thread(target=_watch_parent, args=(in_use, dismissed), daemon=True).start()
     os.environ.setdefault("PREFECT_SERVER_REGISTER_BLOCKS_ON_START", str(port is not None))
     gc.disable()  # starting up makes millions of objects and little garbage

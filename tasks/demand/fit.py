@@ -34,7 +34,8 @@ class Baseline:
         weekdays = tuple(np.unique(weekday(days)).tolist()[1:]) if daily else ()
         weekdays = weekdays if len(weekdays) <= spare else ()
         spare -= len(weekdays)
-        first, last = float(days.min()), float(days.max())
+        first = float(days.min())
+        last = float(days.max())
         # A season must have come round twice to be told from a trend.
         harmonics = min(_HARMONICS, max(0, spare - 1) // 2) if last - first > 1.9 * YEAR else 0
         return Baseline(first, last, spare > 0, weekdays, harmonics)

@@ -48,10 +48,8 @@ def forecast(history: pl.DataFrame, curve: str, start: date | None = None, end: 
     starts = list(takewhile(lambda day: day < last, (step.after(first, times) for times in count())))
     periods = pl.DataFrame({"start": starts, "end": [*starts[1:], last]})
     series = [_Series(rows, step, curve) for rows in all_series]
-    markets, fits = (
-        pl.DataFrame(rows, infer_schema_length=None)
-        for rows in zip(*((one.market(), one.quality()) for one in series), strict=True)
-    )
+    fits = pl.DataFrame([one.quality() for one in series], infer_schema_length=None)
+    markets = pl.DataFrame([one.market() for one in series], infer_schema_length=None)
     markets = markets.with_columns(pl.col(pl.Float64).round_sig_figs(7))
     markets = markets.select(column for column in markets if column.null_count() < markets.height)
     warnings = [Finding(HISTORY, None, None, None, doubt) for one in series for doubt in one.doubts()]
@@ -62,11 +60,15 @@ class _Series:
     """One market and product. An elasticity is the slope between logarithms."""
 
     def __init__(self, rows: pl.DataFrame, step: Step, curve: str) -> None:
-        self.key, self.step, self.gaps = {name: rows[name][0] for name in SERIES}, step, rows["gap"].drop_nulls()
+        self.key = {name: rows[name][0] for name in SERIES}
+        self.step = step
+        self.gaps = rows["gap"].drop_nulls()
         starts = [step.start_of(day) for day in rows["date"]]
         self.days, lengths = middles_and_lengths(starts, [step.after(day) for day in starts], step)
-        self.prices, self.sales = rows["price"].to_numpy(), rows["quantity"].to_numpy() / lengths
-        self.last_price, self.mean_price = float(self.prices[-1]), float(self.prices.mean())
+        self.prices = rows["price"].to_numpy()
+        self.sales = rows["quantity"].to_numpy() / lengths
+        self.last_price = float(self.prices[-1])
+        self.mean_price = float(self.prices.mean())
         self.elastic = curve == "elasticity" and bool(self.sales.any())
         self.used = self.sales > 0 if self.elastic else np.ones(len(self.days), dtype=np.bool_)
         days = self.days[self.used]
@@ -75,7 +77,8 @@ class _Series:
         self.curve = curve if self.slope > 0 else "fixed"
 
     def _scaled(self) -> tuple[Floats, Floats]:
-        prices, sales = self.prices[self.used], self.sales[self.used]
+        prices = self.prices[self.used]
+        sales = self.sales[self.used]
         return (np.log(prices / self.mean_price), np.log(sales)) if self.elastic else (prices, sales)
 
     def demand(self, periods: pl.DataFrame) -> pl.DataFrame:
@@ -103,7 +106,8 @@ class _Series:
 
     def market(self) -> dict[str, Any]:
         """The plan may set the prices that the history has seen, and no others."""
-        fixed, elastic = self.curve == "fixed", self.curve == "elasticity"
+        fixed = self.curve == "fixed"
+        elastic = self.curve == "elasticity"
         return self.key | {
             "curve": self.curve,
             "price": self.last_price if fixed else None,
@@ -115,7 +119,8 @@ class _Series:
 
     def quality(self) -> dict[str, Any]:
         """Both measures of the slope hold at the mean price and the mean sales."""
-        fit, ratio = self.fit, float(self.sales.mean()) / self.mean_price
+        fit = self.fit
+        ratio = float(self.sales.mean()) / self.mean_price
         to_slope = ratio if self.elastic else 1.0
         slope, error = (None if value is None else value * to_slope for value in (fit.slope, fit.standard_error))
         return self.key | {

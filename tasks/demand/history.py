@@ -83,14 +83,16 @@ def _with_options(finding: Finding) -> Finding:
 
 
 def _open(path: str, layout: Layout, notes: Notes) -> Sheet:
-    entry, names = locate(path), [*layout.headers.values(), *(name for names in HEADERS.values() for name in names)]
+    entry = locate(path)
+    names = [*layout.headers.values(), *(name for names in HEADERS.values() for name in names)]
     suffix = PurePosixPath(entry.name).suffix.lower().lstrip(".")
     if entry.is_folder or suffix in ("parquet", "parq", "pq"):
         return read_parquet(entry)
     if suffix not in WORKBOOKS:
         return below_header(read_grid(decode(entry.read(), layout.encoding, HISTORY, notes), names), names)
     book = Workbook(entry.read())
-    grids = {title: replace(grid := book.grid(title), records=list(grid.records)) for title in book.titles}
+    grids = {title: book.grid(title) for title in book.titles}
+    grids = {title: replace(grid, records=list(grid.records)) for title, grid in grids.items()}
     sheets = {title: below_header(grid, names) for title, grid in grids.items() if grid.records}
     fitting = [title for title, sheet in sheets.items() if {"price", "quantity"} <= _positions(sheet, layout).keys()]
     if len(fitting) > 1:
@@ -102,7 +104,8 @@ def _open(path: str, layout: Layout, notes: Notes) -> Sheet:
 
 def _positions(sheet: Sheet, layout: Layout) -> dict[str, list[int]]:
     """Where each column stands. A header that the user has given to one column is not guessed for another."""
-    headers, taken = [squeezed(header) for header, _ in sheet.columns], set(map(squeezed, layout.headers.values()))
+    headers = [squeezed(header) for header, _ in sheet.columns]
+    taken = set(map(squeezed, layout.headers.values()))
     found = {}
     for role, usual in HEADERS.items():
         guesses = [name for name in map(squeezed, usual) if name not in taken and role not in layout.names]
@@ -113,7 +116,8 @@ def _positions(sheet: Sheet, layout: Layout) -> dict[str, list[int]]:
 
 
 def _typed(sheet: Sheet, layout: Layout, notes: Notes) -> pl.DataFrame:
-    positions, headers = _positions(sheet, layout), [header for header, _ in sheet.columns if header]
+    positions = _positions(sheet, layout)
+    headers = [header for header, _ in sheet.columns if header]
     for role in HEADERS:
         if len(positions.get(role, ())) > 1:
             notes.errors.append(Finding(HISTORY, sheet.header_row, role, None, "this column is there twice"))
@@ -156,7 +160,9 @@ def _usable(rows: pl.DataFrame, notes: Notes) -> pl.DataFrame:
 
 
 def _summed(rows: pl.DataFrame, notes: Notes) -> pl.DataFrame:
-    key, price, quantity = [*SERIES, "date"], pl.col("price"), pl.col("quantity")
+    key = [*SERIES, "date"]
+    price = pl.col("price")
+    quantity = pl.col("quantity")
     repeated = rows.filter(~pl.struct(key).is_first_distinct())
     if repeated.height:
         reason = (

@@ -46,5 +46,6 @@ class Step:
 
 def middles_and_lengths(starts: list[date], ends: list[date], step: Step) -> tuple[Floats, Floats]:
     """Each period's middle in days since 1970, and its length in steps."""
-    first, last = (np.array([(day - _EPOCH).days for day in days], dtype=np.float64) for days in (starts, ends))
+    first = np.array([(day - _EPOCH).days for day in starts], dtype=np.float64)
+    last = np.array([(day - _EPOCH).days for day in ends], dtype=np.float64)
     return (first + last) / 2, (last - first) / step.nominal_days

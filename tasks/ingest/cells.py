@@ -39,7 +39,8 @@ class Style:
             distinct = {cell for column, cells in columns if column.kind in kinds for cell in cells}
             return (trimmed(cell) for cell in distinct if isinstance(cell, str))
 
-        marks, orders = numbers.marks_shown(texts(_NUMBERS)), dates.orders_shown(texts(_DATES))
+        marks = numbers.marks_shown(texts(_NUMBERS))
+        orders = dates.orders_shown(texts(_DATES))
         return replace(
             self,
             mark=marks.pop() if len(marks) == 1 else self.mark,
@@ -94,7 +95,8 @@ def parse_column(
         try:
             values[cell] = parse_cell(cell, column, style)
         except BadCell as error:
-            values[cell], errors[cell] = None, str(error)
+            values[cell] = None
+            errors[cell] = str(error)
         if column.kind == "timestamp" and values[cell] is not None and (remark := clock_remark(cell, style)):
             warnings[cell] = remark
     for findings, reasons in ((notes.errors, errors), (notes.warnings, warnings)):

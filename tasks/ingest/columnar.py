@@ -52,7 +52,8 @@ def read_delta(entry: Entry) -> Sheet:
         stream = pa.RecordBatchReader.from_stream(QueryBuilder().register("t", table).execute("select * from t"))
         for batch in stream:
             batches.append(batch)
-            check_rows(height := height + batch.num_rows)
+            height += batch.num_rows
+            check_rows(height)
         rows = pl.DataFrame(pa.Table.from_batches(batches, stream.schema))
         order = [pl.nth(at) for at, dtype in enumerate(rows.dtypes) if not dtype.is_nested()]
         rows = rows.sort(order, nulls_last=True) if order else rows
@@ -71,7 +72,8 @@ def read_memory(table: Any) -> Sheet:
         if isinstance(table, pl.LazyFrame):
             table = table.collect()
         if isinstance(table, list):
-            table = {name: [row.get(name) for row in table] for name in {name: 0 for row in table for name in row}}
+            names = dict.fromkeys(name for row in table for name in row)
+            table = {name: [row.get(name) for row in table] for name in names}
         if isinstance(table, Mapping):
             return _sheet((name, [_plain(cell) for cell in cells]) for name, cells in table.items())
         check_rows(len(table) if hasattr(table, "__len__") else 0)
@@ -152,5 +154,6 @@ def _sheet(named: Iterable[tuple[Any, list[Any]]]) -> Sheet:
     columns = [(name, cells) for name, cells in columns if name != "row"]
     kept = [at for at in range(height) if not all(is_empty(cells[at]) for _, cells in columns)]
     if len(kept) < height:
-        columns, rows = [(name, [cells[at] for at in kept]) for name, cells in columns], [rows[at] for at in kept]
+        columns = [(name, [cells[at] for at in kept]) for name, cells in columns]
+        rows = [rows[at] for at in kept]
     return Sheet(columns, rows)

@@ -39,7 +39,8 @@ _NOT_A_DATE = "is not a date; write it as 2027-01-04 or 2027-01-04 06:00"
 def orders_shown(texts: Iterable[str]) -> set[str]:
     """The orders of those dates that can be read in one way only."""
     days = (match["day"] for text in texts if (match := _split(text)) and _YEAR_LAST.fullmatch(match["day"]))
-    return {order for day in days if len(found := _readings(day)) == 1 for order in found}
+    unambiguous = (found for found in map(_readings, days) if len(found) == 1)
+    return set().union(*unambiguous)
 
 
 def to_datetime(cell: Any, order: str | None, epoch: datetime) -> datetime:
@@ -81,7 +82,8 @@ def clock_change(moment: datetime, zone: ZoneInfo) -> str | None:
 
 def since_midnight(match: re.Match[str]) -> timedelta:
     """Reads the groups of `CLOCK`."""
-    hour, minute = int(match["hour"] or 0), int(match["minute"] or 0)
+    hour = int(match["hour"] or 0)
+    minute = int(match["minute"] or 0)
     second = float((match["second"] or "0").replace(",", "."))
     if match["half"] and hour <= 12:
         hour = hour % 12 + 12 * (match["half"] == "p")
@@ -167,7 +169,8 @@ def _offset(text: str | None) -> timezone | None:
     match = re.search(r"([-+])(\d\d?):?(\d\d)?$", text)
     if match is None:
         return UTC
-    hours, minutes = int(match[2]), int(match[3] or 0)
+    hours = int(match[2])
+    minutes = int(match[3] or 0)
     if hours > 23 or minutes > 59:
         raise BadCell("has an offset that does not exist")
     return timezone(timedelta(hours=hours, minutes=minutes) * int(f"{match[1]}1"))

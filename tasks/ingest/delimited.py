@@ -51,7 +51,8 @@ def read_grid(text: str, names: Collection[str]) -> Grid:
     lines = islice(re.finditer(r"[\r\n][^\r\n]", text), TITLE_ROWS, 2 * MAX_ROWS)
     check_rows(sum(1 for _ in lines))  # before they take any memory
     if stated := re.match(r'"?sep=([^"\r\n])"?[^\w\r\n]*(?=[\r\n])', text, re.IGNORECASE):
-        text, separator = text[stated.end() :], stated[1]
+        text = text[stated.end() :]
+        separator = stated[1]
     else:
         separator = max(_SEPARATORS, key=lambda separator: _fit(text[:100_000], separator, names))
     return Grid(_records(text, separator), localised=separator in ";\t|")

@@ -47,7 +47,9 @@ def readings(text: str) -> dict[str, float]:
 
 def marks_shown(texts: Iterable[str]) -> set[str]:
     """The decimal marks of those numbers that can be read in one way only."""
-    return {mark for text in texts if not text.isdigit() and len(found := readings(text)) == 1 for mark in found}
+    each = (readings(text) for text in texts if not text.isdigit())
+    unambiguous = (found for found in each if len(found) == 1)
+    return set().union(*unambiguous)
 
 
 def from_text(text: str, mark: str | None, localised: bool = True) -> float:

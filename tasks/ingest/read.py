@@ -38,11 +38,14 @@ def read_case(
     name, found = _find(source, notes)
     sources = _one_each(found, notes)
     plan = sources.pop(PLAN, None)
-    settings_from = "settings" if plan is None else SETTINGS_FILE if plan.is_toml else PLAN
+    settings_from = "settings"
+    if plan is not None:
+        settings_from = SETTINGS_FILE if plan.is_toml else PLAN
     written = _written_settings(plan, settings_from, notes)
     if plan is None and not settings and not isinstance(source, Mapping):
         reason = "is missing; it holds the settings, such as start and end. In a workbook they go in a sheet `plan`"
-        notes.errors.append(Finding(settings_from := SETTINGS_FILE, None, None, None, reason))
+        settings_from = SETTINGS_FILE
+        notes.errors.append(Finding(settings_from, None, None, None, reason))
         written = None
     # Where the settings could not be read at all, it does not help to say that each of them is missing.
     chosen = read_settings(
@@ -110,7 +113,8 @@ def _read_tables(
     sources: Iterable[Source], settings: Settings, notes: Notes
 ) -> tuple[dict[str, pl.DataFrame], set[str]]:
     """The tables, and the names of those that are unreadable."""
-    tables, unreadable = {}, set()
+    tables = {}
+    unreadable = set()
     for source in sources:
         try:
             content = source.open()

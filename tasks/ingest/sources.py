@@ -71,7 +71,8 @@ def _stem(entry: Entry) -> str:
 
 
 def _in_entry(entry: Entry, notes: Notes) -> list[Source]:
-    stem, suffix = _stem(entry), _suffix(entry)
+    stem = _stem(entry)
+    suffix = _suffix(entry)
     table = _NAMES.get(squeezed(stem))
     if is_aside(entry.name) or squeezed(stem) in _PROSE:
         return []

@@ -67,7 +67,8 @@ def locate(source: str | os.PathLike[str]) -> Entry:
     elif re.match(r"\w\w+://", text):
         raise BadFile("is not a place that can be read: give a folder, a workbook or an s3:// address")
     else:
-        system, path = fs.LocalFileSystem(), Path(text).expanduser().resolve().as_posix()
+        system = fs.LocalFileSystem()
+        path = Path(text).expanduser().resolve().as_posix()
     with _access():
         info = system.get_file_info(path)
     if info.type == fs.FileType.NotFound:

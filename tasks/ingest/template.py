@@ -22,7 +22,8 @@ from .raw import RawCase
 from .sources import PLAN
 
 _LAST_ROW = 1_048_576
-_TEXT, _TIME = "@", "yyyy-mm-dd hh:mm"
+_TEXT = "@"
+_TIME = "yyyy-mm-dd hh:mm"
 _FORMATS = {"number": "General", "integer": "0", "timestamp": _TIME, "wall_time": _TIME, "date": "yyyy-mm-dd"}
 _REQUIRED, _OPTIONAL = (PatternFill("solid", fgColor=colour) for colour in ("FFD966", "E7E6E6"))
 _ADVICE = (
@@ -101,9 +102,12 @@ def _guide(sheet: Worksheet, cells: str, column: Column, references: str | None,
     """Shows the column's help while a cell is selected, and a list where there is one."""
     guide = DataValidation(allow_blank=True, showInputMessage=True, promptTitle=column.name, prompt=_help(column)[:255])
     if choices := ("yes", "no") if column.kind == "flag" else column.choices:
-        guide.type, guide.formula1, guide.showErrorMessage = "list", f'"{",".join(choices)}"', only_listed
+        guide.type = "list"
+        guide.formula1 = f'"{",".join(choices)}"'
+        guide.showErrorMessage = only_listed
     elif references:
-        guide.type, guide.formula1 = "list", f"{references}!$A$2:$A${_LAST_ROW}"
+        guide.type = "list"
+        guide.formula1 = f"{references}!$A$2:$A${_LAST_ROW}"
     guide.add(cells)
     sheet.add_data_validation(guide)
 

@@ -118,7 +118,8 @@ def _fill_down(rows: dict[int, list[Any]], area: str) -> None:
     from openpyxl.worksheet.cell_range import CellRange
 
     merged = CellRange(area)
-    position, first = merged.min_col - 1, rows.get(merged.min_row, [])
+    position = merged.min_col - 1
+    first = rows.get(merged.min_row, [])
     for number in range(merged.min_row + 1, merged.max_row + 1):
         if number in rows and position < len(first):
             rows[number] += [None] * (position + 1 - len(rows[number]))

@@ -47,7 +47,8 @@ def _write_workbook(tables: Mapping[str, pl.DataFrame], path: Path) -> None:
     from xlsxwriter import Workbook
 
     with path.open("wb") as file, Workbook(file, {"remove_timezone": True, "nan_inf_to_errors": True}) as book:
-        bold, day = book.add_format({"bold": True}), book.add_format({"num_format": "yyyy-mm-dd"})
+        bold = book.add_format({"bold": True})
+        day = book.add_format({"num_format": "yyyy-mm-dd"})
         moments = {utc: book.add_format({"num_format": "yyyy-mm-dd hh:mm" + ' "UTC"' * utc}) for utc in (True, False)}
         for name, frame in tables.items():
             for part, first in enumerate(range(0, frame.height or 1, _SHEET_ROWS)):

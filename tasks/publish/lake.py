@@ -195,7 +195,8 @@ def _location(uri: str) -> str:
     elif "://" in uri:
         if not re.match(r"s3://[A-Za-z0-9][A-Za-z0-9._-]*(/|$)", uri):
             raise LakeError(f"a lake is a folder or an s3://bucket/prefix URL, not {uri!r}")
-        if found := unsafe_part(uri := uri.rstrip("/")):
+        uri = uri.rstrip("/")
+        if found := unsafe_part(uri):
             raise LakeError(f"Delta tables cannot stand at a URL that holds {found!r}: {uri}")
         return uri
     if not uri:

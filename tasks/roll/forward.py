@@ -79,7 +79,8 @@ def _hand_over(handover: Handover) -> tuple[Case, list[Finding]]:
 
 
 def _first_night(case: Case) -> tuple[Case, list[Finding]]:
-    if not Duration.parse(zone := case.settings.frozen_zone).nominal_seconds:
+    zone = case.settings.frozen_zone
+    if not Duration.parse(zone).nominal_seconds:
         return case, []
     warning = Finding("plan.toml", None, "frozen_zone", zone, "there is no earlier plan, so nothing is frozen")
     return Case(replace(case.settings, frozen_zone="0m"), case.tables), [warning]

@@ -144,9 +144,13 @@ def _decisions(handover: Handover, table: str) -> Iterator[Decision]:
         return
     for row in decided["shipments" if table == "firm_shipments" else "production"]:
         if table == "firm_shipments":
-            start, end, flows = row.dispatched_at, row.departs_until, row.departs_until is not None
+            start = row.dispatched_at
+            end = row.departs_until
+            flows = row.departs_until is not None
         else:
-            start, end, flows = row.start, row.end, handover.old.machines[row.machine].flow == "continuous"
+            start = row.start
+            end = row.end
+            flows = handover.old.machines[row.machine].flow == "continuous"
         kind = _KINDS[table]
         rest = 1 - handover.settled(kind.holder, getattr(row, kind.key[0]), start, end) if flows else start >= now
         quantity = row.quantity * rest
@@ -157,7 +161,9 @@ def _decisions(handover: Handover, table: str) -> Iterator[Decision]:
 def _check_periods(handover: Handover, kind: _Kind, frozen: list[Decision]) -> None:
     """A decision cannot be kept in a period that is cut differently, as when its scale has been changed."""
     for row in frozen:
-        name, start, end = row[kind.key[0]], row[kind.time], row.get("end")
+        name = row[kind.key[0]]
+        start = row[kind.time]
+        end = row.get("end")
         period = handover.new.period(kind.holder, name, start)
         # The last plan's final period may have been cut short.
         if period and (period[0] != start or end not in (None, period[1], min(period[1], handover.old.end))):

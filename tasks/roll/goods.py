@@ -48,10 +48,8 @@ def _shipped(handover: Handover) -> Iterator[tuple[Row, float]]:
     """Each with the share that can no longer be held back."""
     for row in handover.decided["shipments"]:
         if row.dispatched_at < handover.now:
-            yield (
-                row,
-                handover.settled("lanes", row.lane, row.departs_at, row.departs_until) if row.departs_until else 1.0,
-            )
+            share = handover.settled("lanes", row.lane, row.departs_at, row.departs_until) if row.departs_until else 1.0
+            yield row, share
 
 
 def begun_batches(handover: Handover) -> Iterator[tuple[Row, Row, int | None, float]]:

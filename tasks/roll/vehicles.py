@@ -8,7 +8,8 @@ from .handover import Handover
 def carry_vehicles(handover: Handover) -> None:
     """A type is given or carried as a whole: a mixture would count a vehicle on the road twice."""
     standing, coming = _positions(handover)
-    fleet, counted = handover.new.inputs["fleet"], handover.given("vehicles", "fleet", "count")
+    fleet = handover.new.inputs["fleet"]
+    counted = handover.given("vehicles", "fleet", "count")
     listed = handover.given("vehicles", "vehicle_arrivals", "count")
     given = {row.vehicle for row in fleet if row.row in counted}
     given |= {row.vehicle for row in handover.new.inputs["vehicle_arrivals"] if row.row in listed}

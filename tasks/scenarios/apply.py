@@ -19,7 +19,9 @@ def apply_changes(raw: RawCase, changes: Sequence[Change]) -> RawCase:
     """In their order. Raises `InvalidCase` for each change that cannot mean what was intended."""
     if raw.errors:
         raise InvalidCase(raw.errors, raw.warnings)
-    tables, settings, errors = dict(raw.tables), as_inputs(Case(raw.settings, {}))[1], []
+    tables = dict(raw.tables)
+    settings = as_inputs(Case(raw.settings, {}))[1]
+    errors = []
     for change in changes:
         try:
             if change.table == SETTINGS:
@@ -36,12 +38,15 @@ def apply_changes(raw: RawCase, changes: Sequence[Change]) -> RawCase:
 
 class _Editor:
     def __init__(self, change: Change, frame: pl.DataFrame | None, settings: Settings) -> None:
-        self.change, self.table, self.settings = change, TABLES[change.table], settings
+        self.change = change
+        self.table = TABLES[change.table]
+        self.settings = settings
         named = self.table.empty().select("row", *dict.fromkeys((*change.where, *change.values)))
         self.frame = named if frame is None else pl.concat([frame, named], how="diagonal")
 
     def changed(self) -> pl.DataFrame:
-        change, frame = self.change, self.frame
+        change = self.change
+        frame = self.frame
         if change.action == "insert":
             number = pl.Series("row", [max([0, *frame["row"]]) + 1], pl.Int64)
             cells = [self._typed(name, value) for name, value in change.values.items()]
@@ -72,7 +77,8 @@ class _Editor:
 
     def _meaning(self, name: str) -> pl.Series:
         """The column, with an empty cell standing for its default."""
-        column, cells = self.table.column(name), self.frame[name]
+        column = self.table.column(name)
+        cells = self.frame[name]
         default = self.settings.default_scale if name == "scale" else column.default
         return cells if default is None else cells.fill_null(default)
 

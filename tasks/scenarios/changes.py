@@ -39,7 +39,8 @@ class Change:
 def read_scenarios(source: Source) -> dict[str, list[Change]]:
     """`source` is a TOML file, or what it would hold. Raises `InvalidCase` with all mistakes."""
     written = source if isinstance(source, Mapping) else _load(Path(source))
-    scenarios, errors = {}, []
+    scenarios = {}
+    errors = []
     for name, blocks in written.items():
         blocks = [blocks] if isinstance(blocks, Mapping) else blocks
         if not isinstance(blocks, list) or not blocks or not all(isinstance(block, Mapping) for block in blocks):
@@ -84,7 +85,8 @@ def unknown(name: Any, what: str, known: Iterable[str]) -> str:
 
 
 def _read(place: str, block: Mapping[str, Any]) -> Iterator[Change | Finding]:
-    table, where = block.get("table"), block.get("where", {})
+    table = block.get("table")
+    where = block.get("where", {})
     actions = [key for key in block if key in _ACTIONS]
     keys = ("table", "where", *_ACTIONS)
     reasons = [unknown(key, "key", keys) for key in block if key not in keys]

@@ -13,8 +13,10 @@ def compare(runs: Sequence[Run]) -> pl.DataFrame:
     """The first run is the base. `change` is empty where the two objectives are not the same measure."""
     frame = pl.DataFrame(runs, schema={"run_id": pl.String} | SCHEMAS["runs"])
     alike = pl.col("objective_name") == pl.col("objective_name").first()
-    objective, bound = pl.col("objective"), pl.col("bound")
-    low, high = pl.min_horizontal(objective, bound), pl.max_horizontal(objective, bound)
+    objective = pl.col("objective")
+    bound = pl.col("bound")
+    low = pl.min_horizontal(objective, bound)
+    high = pl.max_horizontal(objective, bound)
     # Each true optimum lies between its plan and its bound. Where those ranges overlap, the order is unproven.
     noise = 1e-6 * objective.first().abs() + 1e-9
     apart = (low > high.first() + noise) | (high < low.first() - noise)

@@ -25,7 +25,10 @@ def map_periods(periods: pl.DataFrame, delayed: pl.DataFrame, links: pl.DataFram
     dm       it reaches a stock at `to`, as a batch does
     cml, cm  it leaves or arrives evenly
     """
-    start, end, since, until = pl.col("start"), pl.col("end"), pl.col("from"), pl.col("to")
+    start = pl.col("start")
+    end = pl.col("end")
+    since = pl.col("from")
+    until = pl.col("to")
     flows = links.join(delayed, on=["other_scale", "delay"])
     flows = _period_at(flows, periods, since - pl.duration(microseconds=1), "first")
     flows = _period_at(flows, periods, until, "last")

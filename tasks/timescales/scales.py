@@ -37,7 +37,8 @@ def scales_in_use(case: Case) -> tuple[Case, dict[str, Scale]]:
         name: Scale(_with_kept_periods(case, name, _boundaries(case, declared, name)), declared[name]["timezone"])
         for name in sorted(names)
     }
-    settings, tables = case.settings, dict(case.tables)
+    settings = case.settings
+    tables = dict(case.tables)
 
     def merged(table: pl.DataFrame, label: str, members: set[str]) -> pl.DataFrame:
         if not members:
@@ -89,8 +90,10 @@ def _with_vehicle_lanes_on_fleet_scales(case: Case) -> Case:
 
 def _boundaries(case: Case, declared: dict[str, dict[str, Any]], name: str, since: int | None = None) -> Instants:
     """From `since` on. A telescoping scale hands over at a boundary of the next one, so no period is cut short."""
-    settings, scale = case.settings, declared[name]
-    start, end = instant(settings.start), instant(settings.end)
+    settings = case.settings
+    scale = declared[name]
+    start = instant(settings.start)
+    end = instant(settings.end)
     since = start if since is None else since
     anchor = scale["anchor"] or to_wall(start, settings.timezone)
     coarser = np.array([end])
@@ -111,7 +114,8 @@ def _with_kept_periods(case: Case, name: str, boundaries: Instants) -> Instants:
 
 def _steps(step: str, anchor: datetime, zone: str, start: int, end: int) -> Instants:
     """`anchor + n × step`, for at least all n that fall between `start` and `end`."""
-    first, last = to_wall(start, zone), to_wall(end, zone)
+    first = to_wall(start, zone)
+    last = to_wall(end, zone)
     if step.endswith("mo"):
         months = int(step[:-2])
         low, high = (((wall.year - anchor.year) * 12 + wall.month - anchor.month) // months for wall in (first, last))

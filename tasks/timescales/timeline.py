@@ -66,7 +66,8 @@ class Timeline:
     def with_open_hours(self, periods: pl.DataFrame, kind: str) -> pl.DataFrame:
         """`periods` has a column named `kind`, and a `calendar`."""
         own = pl.when(pl.col(kind).is_in(self.opening.with_own_hours(kind))).then(kind)
-        periods, keys = periods.with_columns(_own=own), ["scale", "_own", "calendar"]
+        periods = periods.with_columns(_own=own)
+        keys = ["scale", "_own", "calendar"]
         patterns = periods.select(keys).unique().filter(pl.any_horizontal(pl.col("_own", "calendar").is_not_null()))
         if patterns.is_empty():
             return periods.drop("_own").with_columns(open_hours=pl.col("hours"))
@@ -95,7 +96,8 @@ class Timeline:
 def in_force(periods: pl.DataFrame, table: pl.DataFrame, key: Sequence[str], *, keep: bool = False) -> pl.DataFrame:
     """Joins the row in force at each period's `start`. With `keep`, a period without one stays, with a null `row`."""
     columns = [*key, *(name for name in table.columns if name not in periods.columns or name == "row")]
-    table, periods = table.select(columns), periods.drop("row", strict=False)
+    table = table.select(columns)
+    periods = periods.drop("row", strict=False)
     if table["valid_from"].null_count() == table["valid_to"].null_count() == table.height:
         return periods.join(table.drop("valid_from", "valid_to"), on=key, how="left" if keep else "inner")
     table = table.with_columns(pl.col("valid_from").fill_null(pl.lit(-(2**62)).cast(INSTANT))).sort("valid_from")
@@ -142,7 +144,8 @@ def _periods(scale: Scale, delay: str, names: Sequence[str]) -> pl.DataFrame:
     boundaries = scale.boundaries
     for duration in filter(None, delay.split("+")):
         boundaries = later(boundaries, Duration.parse(duration), scale.zone)
-    starts, ends = boundaries[:-1], boundaries[1:]
+    starts = boundaries[:-1]
+    ends = boundaries[1:]
     # A clock change can fold a period that is moved by whole days to nothing. It then keeps its length.
     ends = np.where(ends > starts, ends, starts + np.diff(scale.boundaries))
     return pl.DataFrame(dict(zip(names, (np.arange(len(starts)), as_times(starts), as_times(ends)), strict=True)))
@@ -150,7 +153,8 @@ def _periods(scale: Scale, delay: str, names: Sequence[str]) -> pl.DataFrame:
 
 def _with_delays(case: Case) -> pl.DataFrame:
     """From the start of a lane's period until goods are loaded, until they arrive, and until the vehicle is free."""
-    lead, back = (pl.when(pl.col(name) != "0m").then(name) for name in ("lead_time", "return_time"))
+    lead = pl.when(pl.col("lead_time") != "0m").then("lead_time")
+    back = pl.when(pl.col("return_time") != "0m").then("return_time")
     by_vehicle = pl.col("kind") == "vehicle"
     fetch = pl.when(by_vehicle & (pl.col("base") != pl.col("origin"))).then(back)
     to_market = pl.col("destination").is_in(case["nodes"].filter(kind="market")["node"].to_list())
@@ -171,7 +175,8 @@ def _links(case: Case) -> pl.DataFrame:
     """Each holder's scale, with the scale and delay of each flow that may touch it."""
     places = {"stocks": "node", "supplies": "supplier", "markets": "market"}
     holders = pl.concat(case[table].select("scale", node=place) for table, place in places.items()).unique()
-    lanes, machines = case["lanes"].rename({"scale": "other_scale"}), case["machines"].rename({"scale": "other_scale"})
+    lanes = case["lanes"].rename({"scale": "other_scale"})
+    machines = case["machines"].rename({"scale": "other_scale"})
     machines = machines.with_columns(delay=pl.lit(NO_DELAY))
     uses = machines.join(case["resource_use"].select("machine", "resource").unique(), on="machine")
     touches = (
