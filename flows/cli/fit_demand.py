@@ -73,11 +73,11 @@ def _check_targets(args: argparse.Namespace) -> None:
 def _fit(args: argparse.Namespace) -> int:
     from ...tasks.demand.files import as_csv, write_all
     from ...tasks.demand.forecast import forecast
-    from ...tasks.demand.history import Layout, read_history
+    from ...tasks.demand.history import HistoryFormat, read_history
 
     _check_targets(args)
     names = {role: name for role in ("market", "product") if (name := getattr(args, role))}
-    layout = Layout(dict(args.column), names, args.decimal_mark, args.date_order, args.encoding)
+    layout = HistoryFormat(dict(args.column), names, args.decimal_mark, args.date_order, args.encoding)
     history, warnings = read_history(args.history, layout)
     fitted = forecast(history, args.curve, args.start, args.end)
     warnings += fitted.warnings

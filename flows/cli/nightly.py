@@ -81,7 +81,7 @@ def _serve(args: argparse.Namespace) -> int:
 
     name = deployment_name(settings.name)
     parameters = {"case": _located(args.case), "out": lake.uri, "roll_forward": args.roll_forward, "carry": args.carry}
-    parameters |= {"keep": args.keep, "keep_days": args.keep_days}
+    parameters |= {"keep": args.keep, "keep_days": args.keep_days} | _overrides(args)
     with unwinding_on_sigterm(), lasting_server(args.port) as ui:
         when = [f"at {args.cron} in {timezone}"] if schedule else []
         when += [f"at the event {event}" for event in args.on_event]
@@ -90,13 +90,7 @@ def _serve(args: argparse.Namespace) -> int:
             f"It runs {', '.join([*when, 'on `chainplan trigger`'])}. Ctrl-C stops it.",
             f"Prefect's UI: {ui}",
         ]
-        serve(
-            name,
-            parameters | _overrides(args),
-            schedule,
-            args.on_event,
-            lambda: print(plain("\n".join(lines)), flush=True),
-        )
+        serve(name, parameters, schedule, args.on_event, ready=lambda: print(plain("\n".join(lines)), flush=True))
     return 0
 
 

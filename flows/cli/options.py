@@ -52,13 +52,7 @@ def add_json(parser: argparse.ArgumentParser) -> None:
 
 
 def add_run(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "run",
-        metavar="RUN",
-        nargs="?",
-        default="latest",
-        help=f"{RUN_HELP} (default: latest)",
-    )
+    parser.add_argument("run", metavar="RUN", nargs="?", default="latest", help=f"{RUN_HELP} (default: latest)")
     add_name(parser)
 
 
@@ -97,12 +91,12 @@ def whole_number(text: str) -> int:
     return int(text)
 
 
-def _number(text: str, most: float, expected: str) -> float:
+def _number(text: str, maximum: float, expected: str) -> float:
     try:
         value = float(text)
     except ValueError:
         value = math.nan
-    if not (math.isfinite(value) and 0 <= value <= most):
+    if not (math.isfinite(value) and 0 <= value <= maximum):
         raise argparse.ArgumentTypeError(f"{text!r} is not {expected}")
     return value
 

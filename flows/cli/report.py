@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ...schemas.problems import UsageError
-from .options import add_json, add_lake, add_name, print_json
+from .options import RUN_HELP, add_json, add_lake, add_name, print_json
 from .printing import plain
 
 if TYPE_CHECKING:
@@ -16,13 +16,8 @@ if TYPE_CHECKING:
 
 def register(commands: Any) -> None:
     parser = commands.add_parser("report", help="write a plan, or a comparison of runs, as one offline HTML page")
-    parser.add_argument(
-        "runs",
-        metavar="RUN",
-        nargs="*",
-        help="a run's id or its first letters, a plan's name, `latest` (default) or `previous`; "
-        "several are compared with the first",
-    )
+    runs_help = f"{RUN_HELP} (default: latest); several are compared with the first"
+    parser.add_argument("runs", metavar="RUN", nargs="*", help=runs_help)
     parser.add_argument("--scenarios", action="store_true", help="compare the newest set of scenarios, or RUN's")
     parser.add_argument("-o", "--file", type=Path, help="the page to write (default: in the lake's _reports folder)")
     add_name(parser)

@@ -2,6 +2,7 @@
 
 import argparse
 import sys
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -56,9 +57,8 @@ def _scenarios(args: argparse.Namespace) -> int:
     variants = checked_variants(read_case(args.case, settings=overrides(args), as_of=args.as_of), scenarios)
     workers = Processes(args.workers) if args.dask is None else Cluster(args.dask)
     _say(f"Planning {', '.join(variants)}")
-    results = plan_scenarios(
-        variants, lake, workers, prepare=prepare, explain=not args.no_explain, finished=_Announcer().announce
-    )
+    announce = partial(_announce, set())
+    results = plan_scenarios(variants, lake, workers, prepare=prepare, explain=not args.no_explain, finished=announce)
 
     base = results[BASE]
     comparison = pl.DataFrame(base["comparison"]).drop("run_id")
@@ -79,20 +79,15 @@ def _say(text: str) -> None:
     print(plain(text), file=sys.stderr)
 
 
-class _Announcer:
+def _announce(shown: set[str], result: "PlanResult") -> None:
     """Scenarios share most of their warnings, and each is shown once."""
-
-    def __init__(self) -> None:
-        self.shown: set[str] = set()
-
-    def announce(self, result: "PlanResult") -> None:
-        _say(f"{result.run['scenario']}: {result.status}")
-        for warning in map(str, result.warnings):
-            if warning not in self.shown:
-                self.shown.add(warning)
-                _say(f"  warning: {warning}")
-        for reason in (*result.errors, *dict.fromkeys(result["conflicts"]["message"].to_pylist())):
-            _say(f"  {reason}")
+    _say(f"{result.run['scenario']}: {result.status}")
+    for warning in map(str, result.warnings):
+        if warning not in shown:
+            shown.add(warning)
+            _say(f"  warning: {warning}")
+    for reason in (*result.errors, *dict.fromkeys(result["conflicts"]["message"].to_pylist())):
+        _say(f"  {reason}")
 
 
 def _print(comparison: "pl.DataFrame") -> None:

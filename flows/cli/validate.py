@@ -9,7 +9,7 @@ from .options import add_as_of, add_json, print_json
 from .printing import plain
 from .run import add_case, add_settings
 
-_MOST_VARIABLES_BUILT = 300_000
+_MAX_VARIABLES_BUILT = 300_000
 
 
 def register(commands: Any) -> None:
@@ -33,7 +33,7 @@ def _validate(args: argparse.Namespace) -> int:
     case, warnings = validate(read_case(args.case, settings=dict(args.settings), as_of=args.as_of))
     try:
         timeline = build_timeline(case)
-        if sum(variable_counts(case).values()) <= _MOST_VARIABLES_BUILT:
+        if sum(variable_counts(case).values()) <= _MAX_VARIABLES_BUILT:
             warnings += formulate(case, timeline).warnings
         else:
             reason = "the model is large and was not built, so a run may have more to say, such as rounded setups"

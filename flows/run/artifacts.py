@@ -10,7 +10,7 @@ from prefect.artifacts import create_table_artifact
 
 from .result import PlanResult
 
-_MOST_ROWS = 200
+_MAX_ROWS = 200
 _KEY_FIGURES = (
     *("run_id", "name", "scenario", "status", "objective_name", "objective", "bound", "gap", "seconds"),
     *("profit", "revenue", "cost", "fill_rate", "message", "caution"),
@@ -21,13 +21,13 @@ _MARKUP = re.compile(r"[<>\[\]`*|\\&]")
 def leave_artifacts(result: PlanResult) -> None:
     """Runs of one plan share their keys, so the UI shows each artifact's history."""
     prefix = artifact_key(result.run["name"], result.run["scenario"])
-    findings = result["findings"].drop_columns("run_id").slice(0, _MOST_ROWS).to_pylist()
+    findings = result["findings"].drop_columns("run_id").slice(0, _MAX_ROWS).to_pylist()
     verdict = f"{len(result.errors)} errors and {len(result.warnings)} warnings"
     leave_table(f"{prefix}-validation", verdict, findings or [{"level": "ok", "reason": "the input is valid"}])
     figures = [{"figure": key, "value": result.run[key]} for key in _KEY_FIGURES if result.run[key] is not None]
     leave_table(f"{prefix}-key-figures", f"The run is {result.status}", figures)
     if iterations := result["iterations"].drop_columns("run_id").to_pylist():
-        every = math.ceil(len(iterations) / _MOST_ROWS)
+        every = math.ceil(len(iterations) / _MAX_ROWS)
         leave_table(f"{prefix}-convergence", "The best plan and the bound over time", iterations[::-every][::-1])
 
 

@@ -52,7 +52,7 @@ def forecast(history: pl.DataFrame, curve: str, start: date | None = None, end: 
     markets = pl.DataFrame([one.market() for one in series], infer_schema_length=None)
     markets = markets.with_columns(pl.col(pl.Float64).round_sig_figs(7))
     markets = markets.select(column for column in markets if column.null_count() < markets.height)
-    warnings = [Finding(HISTORY, None, None, None, doubt) for one in series for doubt in one.doubts()]
+    warnings = [Finding(HISTORY, None, None, None, reason) for one in series for reason in one.warnings()]
     return Forecast(pl.concat(one.demand(periods) for one in series), markets, fits, step, warnings)
 
 
@@ -133,9 +133,9 @@ class _Series:
             "verdict": _verdict(fit),
         }
 
-    def doubts(self) -> list[str]:
+    def warnings(self) -> list[str]:
         instead = f"its rows are a forecast with no slope, for curve = fixed at about {self.last_price:.4g}"
-        doubts = {
+        warnings = {
             "wrong sign": [f"the slope has the wrong sign, as sales did not fall when the price rose; {instead}"],
             "no slope": [
                 f"a slope needs {FEWEST_PERIODS} periods, and a price that moves by more than a trend; {instead}"
@@ -143,10 +143,10 @@ class _Series:
             "weak": ["the slope is less than twice its standard error, and may be chance"],
         }.get(_verdict(self.fit), [])
         if len(self.gaps) and (own := Step.of(self.gaps)) != self.step:
-            doubts.append(f"its dates are mostly {own} apart, but each row counts as the sales of {self.step}")
+            warnings.append(f"its dates are mostly {own} apart, but each row counts as the sales of {self.step}")
         if not self.used.all():
-            doubts.append(f"{(~self.used).sum()} periods without sales say nothing about its elasticity")
-        return [f"{' / '.join(self.key.values())}: {doubt}" for doubt in doubts]
+            warnings.append(f"{(~self.used).sum()} periods without sales say nothing about its elasticity")
+        return [f"{' / '.join(self.key.values())}: {reason}" for reason in warnings]
 
 
 def _verdict(fit: Fit) -> str:

@@ -48,7 +48,7 @@ _TABLE = table(
 
 
 @dataclass(frozen=True)
-class Layout:
+class HistoryFormat:
     """What a file may leave open. `headers` say which column is which, and `names` stand in for a missing one."""
 
     headers: Mapping[str, str] = field(default_factory=dict)
@@ -58,7 +58,7 @@ class Layout:
     encoding: str | None = None
 
 
-def read_history(path: str, layout: Layout) -> tuple[pl.DataFrame, list[Finding]]:
+def read_history(path: str, layout: HistoryFormat) -> tuple[pl.DataFrame, list[Finding]]:
     """One row for each market, product and date, and the warnings. Raises `InvalidCase` with all errors."""
     notes = Notes()
     try:
@@ -82,7 +82,7 @@ def _with_options(finding: Finding) -> Finding:
     return replace(finding, reason=reason)
 
 
-def _open(path: str, layout: Layout, notes: Notes) -> Sheet:
+def _open(path: str, layout: HistoryFormat, notes: Notes) -> Sheet:
     entry = locate(path)
     names = [*layout.headers.values(), *(name for names in HEADERS.values() for name in names)]
     suffix = PurePosixPath(entry.name).suffix.lower().lstrip(".")
@@ -102,7 +102,7 @@ def _open(path: str, layout: Layout, notes: Notes) -> Sheet:
     return sheets[(fitting or list(sheets))[0]]
 
 
-def _positions(sheet: Sheet, layout: Layout) -> dict[str, list[int]]:
+def _positions(sheet: Sheet, layout: HistoryFormat) -> dict[str, list[int]]:
     """Where each column stands. A header that the user has given to one column is not guessed for another."""
     headers = [squeezed(header) for header, _ in sheet.columns]
     taken = set(map(squeezed, layout.headers.values()))
@@ -115,7 +115,7 @@ def _positions(sheet: Sheet, layout: Layout) -> dict[str, list[int]]:
     return found
 
 
-def _typed(sheet: Sheet, layout: Layout, notes: Notes) -> pl.DataFrame:
+def _typed(sheet: Sheet, layout: HistoryFormat, notes: Notes) -> pl.DataFrame:
     positions = _positions(sheet, layout)
     headers = [header for header, _ in sheet.columns if header]
     for role in HEADERS:
@@ -136,7 +136,7 @@ def _typed(sheet: Sheet, layout: Layout, notes: Notes) -> pl.DataFrame:
     style = Style(ZoneInfo("UTC"), layout.decimal_mark, layout.date_order, epoch=sheet.epoch)
     rows = typed_frame(_TABLE, replace(sheet, columns=columns), style, notes)
     assert rows is not None  # no column of the table is required
-    moments = parse_column(HISTORY, _DATE, days, sheet.rows, style.settled_by([(_DATE, days)]), notes)
+    moments = parse_column(HISTORY, _DATE, days, sheet.rows, style.inferred_from([(_DATE, days)]), notes)
     rows = rows.with_columns(date=pl.Series([moment and moment.date() for moment in moments], dtype=pl.Date))
     for role in (role for role in SERIES if role not in positions):
         rows = rows.with_columns(pl.lit(layout.names.get(role, role)).alias(role))

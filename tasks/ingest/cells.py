@@ -32,7 +32,7 @@ class Style:
         mark, order = (None if value == "auto" else value for value in (settings.decimal_mark, settings.date_order))
         return Style(ZoneInfo(settings.timezone), mark, order)
 
-    def settled_by(self, columns: Sequence[tuple[Column, Iterable[Any]]]) -> "Style":
+    def inferred_from(self, columns: Sequence[tuple[Column, Iterable[Any]]]) -> "Style":
         """What a file shows beyond doubt comes before the settings, so that a case can mix files."""
 
         def texts(kinds: tuple[str, ...]) -> Iterator[str]:

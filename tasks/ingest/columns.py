@@ -24,7 +24,7 @@ def typed_frame(table: Table, sheet: Sheet, style: Style, notes: Notes) -> pl.Da
         for row in sheet.skipped
     )
     given = _declared_columns(table, sheet, notes)
-    style = replace(style, localised=sheet.localised, epoch=sheet.epoch).settled_by(list(given.items()))
+    style = replace(style, localised=sheet.localised, epoch=sheet.epoch).inferred_from(list(given.items()))
     values = {
         column.name: parse_column(table.name, column, cells, sheet.rows, style, notes)
         for column, cells in given.items()

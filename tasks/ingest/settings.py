@@ -75,7 +75,7 @@ def read_settings(
         setting = given.get(key, Given(key, None))
         style = replace(Style.of(settings), localised=setting.localised, epoch=setting.epoch)
         if key not in _FIRST:
-            style = style.settled_by(texts)
+            style = style.inferred_from(texts)
         shown = None if is_empty(setting.cell) else str(setting.cell)
         try:
             value = _value(setting.cell, SETTINGS[key], style, settings, as_of)

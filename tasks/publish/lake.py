@@ -4,7 +4,7 @@ import hashlib
 import json
 import os
 import re
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
@@ -88,7 +88,7 @@ class Lake:
         return self._read([table], run_id)[table]
 
     def tables(self, run_id: str) -> dict[str, pl.DataFrame]:
-        """The plan, its explanations, `iterations`, `periods`, `time_mappings` and `findings`."""
+        """The plan, its explanations, the time tables, `iterations` and `findings`."""
         return self._read(RESULT_TABLES, run_id)
 
     def plan(self, run_id: str) -> Plan:
@@ -130,23 +130,16 @@ class Lake:
 
     def abandon(self, run: Run, status: str, message: str) -> None:
         """List a run that never finished, without whatever part of its plan it had written."""
-        no_plan = dict.fromkeys(("objective", "gap", "profit", "revenue", "cost", "fill_rate"))
-        if run["run_id"] not in self.runs()["run_id"]:
-            self.remove([run["run_id"]])
-            self.delta("runs").add(lake_tables(run | no_plan | {"status": status, "message": message}, {}, {})["runs"])
-
-    def remove(self, run_ids: Collection[str]) -> None:
-        """`runs` goes first, so no reader takes what remains for a whole run. Pruning frees the space later."""
 
         def remove_from(table: str) -> None:
             if snapshot := self.delta(table).snapshot():
-                snapshot.remove(run_ids)
+                snapshot.remove([run["run_id"]])
 
-        remove_from("runs")
-        with ThreadPoolExecutor(PARALLEL_TABLES) as pool:
-            list(pool.map(remove_from, SCHEMAS.keys() - {"runs"}))
-        for run_id in run_ids:
-            self.report_path(run_id).unlink(missing_ok=True)
+        no_plan = dict.fromkeys(("objective", "gap", "profit", "revenue", "cost", "fill_rate"))
+        if run["run_id"] not in self.runs()["run_id"]:
+            with ThreadPoolExecutor(PARALLEL_TABLES) as pool:
+                list(pool.map(remove_from, SCHEMAS.keys() - {"runs"}))
+            self.delta("runs").add(lake_tables(run | no_plan | {"status": status, "message": message}, {}, {})["runs"])
 
     def compact(self) -> None:
         """Keeps `runs()` quick. A fault here costs only time, and is not raised."""

@@ -74,7 +74,7 @@ def prune(
 def expired(runs: pl.DataFrame, keep: int, older_than: timedelta) -> pl.DataFrame:
     """`runs` has the newest first. Each plan and scenario keeps its latest attempt and its latest plan, always.
 
-    So it does the plan that starts last, which the next night rolls from even after a backfill. Attempts that
+    It also keeps the plan that starts last, which the next night rolls from even after a backfill. Attempts that
     failed or were withheld do not use up the plans that are kept.
     """
     planned = pl.col("status").is_in(PLANNED)

@@ -9,16 +9,7 @@ from typing import NamedTuple
 import polars as pl
 
 from ...schemas.tables import TABLES
-from ..audit import (
-    DAY,
-    SECOND,
-    Dated,
-    Key,
-    Row,
-    grouped,
-    rows_of,
-    to_datetime,
-)
+from ..audit import DAY, SECOND, Dated, Key, Row, grouped, rows_of, to_datetime
 from .goods import begun_batches, departures
 from .handover import NOISE, Amendment, Handover, is_carried
 

@@ -5,11 +5,7 @@ from dataclasses import replace
 
 from ...schemas.case import Case, Finding, InvalidCase
 from ...schemas.duration import Duration
-from ..audit import (
-    SECOND,
-    CaseView,
-    after,
-)
+from ..audit import SECOND, CaseView, after
 from ..ingest import RawCase, as_inputs, read_case
 from ..validate import validate
 from .capacity import close_begun_periods, reserve_capacity
@@ -39,8 +35,8 @@ def roll_forward(
     old = CaseView(last.case)
     new = CaseView(case)
     recut = list(recut_periods(old, new))
-    thaw = after(new.start, case.settings.frozen_zone, case.settings.timezone)
-    committed = [period for period in recut if period.start < thaw or period.start == old.start]
+    frozen_until = after(new.start, case.settings.frozen_zone, case.settings.timezone)
+    committed = [period for period in recut if period.start < frozen_until or period.start == old.start]
     kept = [period for period in committed if not period.longer]
     rolled, warnings = _hand_over(Handover(raw, with_kept_periods(case, kept), last, carry))
 
@@ -69,9 +65,9 @@ def _hand_over(handover: Handover) -> tuple[Case, list[Finding]]:
     finish_batches(handover)
 
     settings = replace(handover.new.settings, frozen_zone=_frozen_zone(handover))
-    thaw = after(handover.now, settings.frozen_zone, settings.timezone)
-    freeze(handover, thaw)
-    freeze_schedule(handover, thaw, busy)
+    frozen_until = after(handover.now, settings.frozen_zone, settings.timezone)
+    freeze(handover, frozen_until)
+    freeze_schedule(handover, frozen_until, busy)
     if settings.change_cost and settings.previous_end is None and handover.old.end > handover.now:
         settings = replace(settings, previous_end=handover.old.settings.end)
         remember(handover)

@@ -7,13 +7,7 @@ from operator import attrgetter
 from typing import Any, NamedTuple
 
 from ...schemas.case import Finding, InvalidCase
-from ..audit import (
-    SECOND,
-    Row,
-    grouped,
-    rows_of,
-    to_datetime,
-)
+from ..audit import SECOND, Row, grouped, rows_of, to_datetime
 from .handover import NOISE, Handover, fields, is_carried
 
 
@@ -112,11 +106,11 @@ def spare_begun_periods(handover: Handover) -> None:
             handover.add("firm_schedule", [row._asdict() | {"start": now + SECOND}] if now + SECOND < row.end else [])
 
 
-def freeze(handover: Handover, thaw: int) -> None:
+def freeze(handover: Handover, frozen_until: int) -> None:
     """The case's own firm rows replace the last plan's for the same thing in the same period."""
     for table, kind in _KINDS.items():
         own = {_place(handover, kind, row) for row in map(fields, rows_of(handover.tables[table]))}
-        frozen = [row for row in _decisions(handover, table) if row[kind.time] < thaw]
+        frozen = [row for row in _decisions(handover, table) if row[kind.time] < frozen_until]
         _check_periods(handover, kind, frozen)
         handover.add(table, (row for row in frozen if _place(handover, kind, row) not in own))
 
@@ -152,7 +146,8 @@ def _decisions(handover: Handover, table: str) -> Iterator[Decision]:
             end = row.end
             flows = handover.old.machines[row.machine].flow == "continuous"
         kind = _KINDS[table]
-        rest = 1 - handover.settled(kind.holder, getattr(row, kind.key[0]), start, end) if flows else start >= now
+        name = getattr(row, kind.key[0])
+        rest = 1 - handover.committed_share(kind.holder, name, start, end) if flows else start >= now
         quantity = row.quantity * rest
         if quantity > NOISE and start < handover.new.end:
             yield row._asdict() | {kind.time: max(start, now), "end": end, "quantity": quantity}
@@ -174,7 +169,7 @@ def _check_periods(handover: Handover, kind: _Kind, frozen: list[Decision]) -> N
             raise InvalidCase([Finding("plan.toml", None, "frozen_zone", handover.new.settings.frozen_zone, reason)])
 
 
-def freeze_schedule(handover: Handover, thaw: int, busy: dict[str, int]) -> None:
+def freeze_schedule(handover: Handover, frozen_until: int, busy: dict[str, int]) -> None:
     """Idle time too. A machine that is `busy` with a batch keeps its phase until then, even with no frozen zone."""
     planned = grouped(handover.decided["schedule"], "machine")
     own = grouped(rows_of(handover.tables["firm_schedule"]), "machine")
@@ -184,7 +179,7 @@ def freeze_schedule(handover: Handover, thaw: int, busy: dict[str, int]) -> None
         periods = [
             (start, end, None if _covering(own.get(name, []), start) else _phase(phases, start))
             for start, end in handover.new.scales["machines"][name].periods
-            if start < max(thaw, busy.get(name, thaw))
+            if start < max(frozen_until, busy.get(name, frozen_until))
         ]
         for doing, group in groupby(periods, key=lambda period: period[2]):
             if doing is not None:

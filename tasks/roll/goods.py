@@ -3,10 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from ..audit import (
-    Row,
-    grouped,
-)
+from ..audit import Row, grouped
 from .handover import Handover, is_carried
 
 
@@ -48,7 +45,8 @@ def _shipped(handover: Handover) -> Iterator[tuple[Row, float]]:
     """Each with the share that can no longer be held back."""
     for row in handover.decided["shipments"]:
         if row.dispatched_at < handover.now:
-            share = handover.settled("lanes", row.lane, row.departs_at, row.departs_until) if row.departs_until else 1.0
+            until = row.departs_until
+            share = handover.committed_share("lanes", row.lane, row.departs_at, until) if until else 1.0
             yield row, share
 
 
@@ -58,7 +56,7 @@ def begun_batches(handover: Handover) -> Iterator[tuple[Row, Row, int | None, fl
         if row.start < handover.now:
             machine = handover.old.machines[row.machine]
             flows = machine.flow == "continuous"
-            share = handover.settled("machines", row.machine, row.start, row.end) if flows else 1.0
+            share = handover.committed_share("machines", row.machine, row.start, row.end) if flows else 1.0
             yield row, machine, row.end if flows else None, share
 
 

@@ -10,15 +10,7 @@ import polars as pl
 from ...schemas.case import Case, Finding
 from ...schemas.plan import Plan
 from ...schemas.tables import TABLES
-from ..audit import (
-    SECOND,
-    CaseView,
-    Dated,
-    Key,
-    Row,
-    rows_of,
-    to_datetime,
-)
+from ..audit import SECOND, CaseView, Dated, Key, Row, rows_of, to_datetime
 from ..ingest import RawCase
 
 NOISE = 1e-9
@@ -74,7 +66,7 @@ class Handover:
         """The share of a stretch of time that lies before now."""
         return min(max((self.now - start) / (end - start), 0.0), 1.0)
 
-    def settled(self, table: str, name: str, start: int, end: int) -> float:
+    def committed_share(self, table: str, name: str, start: int, end: int) -> float:
         """The share of a pipe's or continuous machine's period that is past changing."""
         return 1.0 if start < self.now and (table, name) in self.unstoppable else self.passed(start, end)
 

@@ -3,11 +3,7 @@
 from typing import Any
 
 from ...schemas.duration import Duration
-from ..audit import (
-    SECOND,
-    Row,
-    grouped,
-)
+from ..audit import SECOND, Row, grouped
 from .goods import begun_batches
 from .handover import Amendment, Handover, fields, terms_of
 
@@ -38,18 +34,15 @@ def carry_machines(handover: Handover) -> None:
 
 def _states(handover: Handover) -> dict[str, State | None]:
     opening = {row.machine: row for row in handover.old.inputs["machine_state"]}
-    begun = grouped((row for row in handover.decided["schedule"] if row.start < handover.now), "machine")
+    phases = sorted(handover.decided["schedule"], key=lambda row: row.start)
+    begun = grouped((row for row in phases if row.start < handover.now), "machine")
     batches = grouped(
         (batch._replace(quantity=batch.quantity * share) for batch, _, _, share in begun_batches(handover)), "machine"
     )
     return {
-        name: _state(handover, opening.get(name), sorted(begun.get(name, ()), key=_start), batches.get(name, []))
+        name: _state(handover, opening.get(name), begun.get(name, []), batches.get(name, []))
         for name in handover.old.machines.keys() & handover.new.machines.keys()
     }
-
-
-def _start(row: Row) -> int:
-    return row.start
 
 
 def _state(handover: Handover, opening: Row | None, phases: list[Row], batches: list[Row]) -> State | None:

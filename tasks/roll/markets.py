@@ -11,13 +11,7 @@ from collections.abc import Iterator
 import polars as pl
 
 from ...schemas.tables import TABLES
-from ..audit import (
-    Key,
-    Row,
-    grouped,
-    rows_of,
-    to_datetime,
-)
+from ..audit import Key, Row, grouped, rows_of, to_datetime
 from .handover import NOISE, Amendment, Handover, is_carried
 
 _ADDING_UP = [column.name for column in TABLES["demand"].columns if column.kind == "number"]

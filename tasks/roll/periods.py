@@ -12,6 +12,7 @@ from ..model import formulate
 from ..search import optimise
 from ..solve.progress import Limits
 from ..timescales import build_timeline
+from ..timescales.scales import scale_names
 
 _TRIAL_SHARE = 0.1
 """Of the time limit: the most that is spent on seeing whether another cut leaves a plan."""
@@ -44,18 +45,13 @@ def recut_periods(old: CaseView, new: CaseView) -> Iterator[RecutPeriod]:
     """A telescoping scale moves on with the start. A scale that the user has changed is left as they want it."""
     declared = [_anchored(side.case).drop("row") for side in (old, new)]
     unchanged = declared[0].join(declared[1], on=declared[0].columns, how="semi", nulls_equal=True)
-    for name in sorted(set(unchanged["scale"]) & _scales_in_use(new.case)):
+    for name in sorted(set(unchanged["scale"]) & scale_names(new.case)):
         ends = dict(new.named_scale(name).periods)
         for start, end in old.named_scale(name).periods:
             if end > new.start and start < new.end:
                 found = ends.get(max(start, new.start))
                 if found != min(end, new.end):
                     yield RecutPeriod(name, start, end, end == old.end and found is not None and found > end)
-
-
-def _scales_in_use(case: Case) -> set[str]:
-    tables = ("stocks", "supplies", "lanes", "fleet", "machines", "resources", "markets")
-    return {name for table in tables for name in case[table]["scale"]} | set(case["markets"]["price_scale"])
 
 
 def with_kept_periods(case: Case, periods: list[RecutPeriod]) -> Case:

@@ -5,13 +5,7 @@ import math
 import polars as pl
 
 from ...schemas.markets import REFERENCE_CURVES
-from ..audit import (
-    Key,
-    Row,
-    grouped,
-    rows_of,
-    to_datetime,
-)
+from ..audit import Key, Row, grouped, rows_of, to_datetime
 from .handover import NOISE, Amendment, Handover, is_carried
 
 

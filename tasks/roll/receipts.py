@@ -3,10 +3,7 @@
 from collections import defaultdict
 from dataclasses import replace
 
-from ..audit import (
-    Key,
-    Row,
-)
+from ..audit import Key, Row
 from .goods import Movement, arrivals, receipt
 from .handover import NOISE, Handover, is_carried
 

@@ -2,9 +2,7 @@
 
 from collections.abc import Iterator
 
-from ..audit import (
-    Key,
-)
+from ..audit import Key
 from .goods import Movement, arrivals, departures, receipt, withdrawal
 from .handover import NOISE, Handover, is_carried
 

@@ -32,10 +32,9 @@ def scales_in_use(case: Case) -> tuple[Case, dict[str, Scale]]:
     """The case as it is planned, with generated scales in place, and the scales that it names."""
     declared = {row["scale"]: row for row in case["time_scales"].iter_rows(named=True)}
     case = _with_vehicle_lanes_on_fleet_scales(case)
-    names = _names(case, *SCALED_TABLES) | set(_price_scales(case))
     scales = {
         name: Scale(_with_kept_periods(case, name, _boundaries(case, declared, name)), declared[name]["timezone"])
-        for name in sorted(names)
+        for name in sorted(scale_names(case))
     }
     settings = case.settings
     tables = dict(case.tables)
@@ -59,21 +58,16 @@ def scales_in_use(case: Case) -> tuple[Case, dict[str, Scale]]:
             for (vehicle,), fleet in case["fleet"].group_by("vehicle", maintain_order=True)
         )
     case = _with_vehicle_lanes_on_fleet_scales(replace(case, tables=tables))
-    return case, {name: scales[name] for name in sorted(_names(case, *SCALED_TABLES) | set(_price_scales(case)))}
+    return case, {name: scales[name] for name in sorted(scale_names(case))}
 
 
 def _names(case: Case, *tables: str) -> set[str]:
     return {name for table in tables for name in case[table]["scale"].unique()}
 
 
-def _price_scales(case: Case) -> list[str]:
-    return (
-        case["markets"]
-        .select(pl.selectors.by_name("price_scale", require_all=False))
-        .unpivot()["value"]
-        .drop_nulls()
-        .to_list()
-    )
+def scale_names(case: Case) -> set[str]:
+    """The scales on which anything is planned or priced."""
+    return _names(case, *SCALED_TABLES) | set(case["markets"]["price_scale"].drop_nulls())
 
 
 def _with_vehicle_lanes_on_fleet_scales(case: Case) -> Case:

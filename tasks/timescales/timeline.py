@@ -14,8 +14,6 @@ from .mappings import DELAYED_PERIODS, NO_DELAY, map_periods
 from .opening import OpeningHours
 from .scales import Scale, scales_in_use
 
-_PERIODS = {"scale": pl.String, "period": pl.Int64, "start": INSTANT, "end": INSTANT}
-
 
 @dataclass(frozen=True)
 class Timeline:
@@ -113,34 +111,24 @@ def in_force(periods: pl.DataFrame, table: pl.DataFrame, key: Sequence[str], *, 
 def build_timeline(case: Case) -> Timeline:
     case, scales = scales_in_use(case)
     case = replace(case, tables={**case.tables, "lanes": _with_delays(case)})
-    periods = pl.concat(
-        [pl.DataFrame(schema=_PERIODS)]
-        + [
-            _periods(scale, NO_DELAY, list(_PERIODS)[1:]).select(pl.lit(name).alias("scale"), pl.all())
-            for name, scale in scales.items()
-        ]
+    periods = _all_periods(scales, [(name, NO_DELAY) for name in scales]).select(
+        scale="other_scale", period="other_period", start="from", end="to"
     )
     links = _links(case)
-    delays = pl.concat(
-        [links.select("other_scale", "delay")]
-        + [
-            case["lanes"].select(other_scale="scale", delay=delay)
-            for delay in ("load_delay", "arrival_delay", "free_delay")
-        ]
-    )
-    delayed = pl.concat(
-        [pl.DataFrame(schema=DELAYED_PERIODS)]
-        + [
-            _periods(scales[name], delay, list(DELAYED_PERIODS)[2:]).select(
-                pl.lit(name).alias("other_scale"), pl.lit(delay).alias("delay"), pl.all()
-            )
-            for name, delay in delays.unique().iter_rows()
-        ]
-    )
+    legs = ("load_delay", "arrival_delay", "free_delay")
+    of_lanes = [case["lanes"].select(other_scale="scale", delay=leg) for leg in legs]
+    delays = pl.concat([links.select("other_scale", "delay"), *of_lanes])
+    delayed = _all_periods(scales, delays.unique().rows())
     return Timeline(case, scales, periods, delayed, map_periods(periods, delayed, links), OpeningHours(case))
 
 
-def _periods(scale: Scale, delay: str, names: Sequence[str]) -> pl.DataFrame:
+def _all_periods(scales: Mapping[str, Scale], delays: Sequence[tuple[str, str]]) -> pl.DataFrame:
+    """The periods of each named scale, moved by its delay."""
+    frames = [_periods(name, scales[name], delay) for name, delay in delays]
+    return pl.concat([pl.DataFrame(schema=DELAYED_PERIODS), *frames])
+
+
+def _periods(name: str, scale: Scale, delay: str) -> pl.DataFrame:
     boundaries = scale.boundaries
     for duration in filter(None, delay.split("+")):
         boundaries = later(boundaries, Duration.parse(duration), scale.zone)
@@ -148,7 +136,8 @@ def _periods(scale: Scale, delay: str, names: Sequence[str]) -> pl.DataFrame:
     ends = boundaries[1:]
     # A clock change can fold a period that is moved by whole days to nothing. It then keeps its length.
     ends = np.where(ends > starts, ends, starts + np.diff(scale.boundaries))
-    return pl.DataFrame(dict(zip(names, (np.arange(len(starts)), as_times(starts), as_times(ends)), strict=True)))
+    times = {"other_period": np.arange(len(starts)), "from": as_times(starts), "to": as_times(ends)}
+    return pl.DataFrame({"other_scale": name, "delay": delay, **times})
 
 
 def _with_delays(case: Case) -> pl.DataFrame:

@@ -75,7 +75,7 @@ def test_a_comma_separated_file_has_decimal_points(tmp_path):
     assert read_file(tmp_path, "node,product,initial\nA,x,1.234").tables["stocks"]["initial"].item() == 1.234
 
 
-def test_an_ambiguous_date_is_settled_by_its_file_or_the_setting(tmp_path):
+def test_an_ambiguous_date_is_inferred_from_its_file_or_the_setting(tmp_path):
     text = "market,product,start,quantity\nM,x,03/04/2027,1\n"
 
     def first_start(text, **settings):
