@@ -12,6 +12,7 @@ def _lanes(view: RunView) -> pl.DataFrame:
 
 
 def flows(view: RunView, budget: Budget) -> Json:
+    """Products that do not fit count as one flow of their lane, without a product, so that its total stays right."""
     totals = (
         view.table("shipments")
         .filter(pl.col("quantity") > NOISE)
@@ -20,7 +21,9 @@ def flows(view: RunView, budget: Budget) -> Json:
         .join(_lanes(view).select("lane", "kind"), on="lane", how="left")
         .sort(-pl.col("quantity"), "lane", "product")
     )
-    return pack(budget.head(totals, LIMITS.rows, "network", "flows: the largest", "shipments"))
+    largest = budget.head(totals, LIMITS.rows, "network", "flows by product: the largest", "shipments")
+    others = totals.slice(len(largest)).group_by("lane", "origin", "destination", "kind", maintain_order=True)
+    return pack(pl.concat([largest, others.agg(pl.sum("quantity"))], how="diagonal"))
 
 
 def machines(view: RunView, budget: Budget) -> Json:

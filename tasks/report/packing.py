@@ -14,10 +14,10 @@ NOISE = 1e-6
 
 @dataclass(frozen=True)
 class Limits:
-    rows: int = 4_000
-    """Of each list: flows, shortages, bottlenecks, stocks, markets, machines, lanes."""
+    rows: int = 10_000
+    """Of each list: flows, shortages, bottlenecks, stocks, markets, machines, resources, lanes."""
     messages: int = 1_000
-    points: int = 50_000
+    points: int = 250_000
     """Periods or bars of one kind of chart, over all its series."""
     periods: int = 9_000
     """Of one series: a year of hours."""

@@ -79,6 +79,7 @@ def _plan(view: RunView, budget: Budget) -> Json:
         "flows": activity.flows(view, budget),
         "machines": activity.machines(view, budget),
         "trips": activity.trips(view, budget),
+        "resources": series.resources(view, budget),
         "stocks": series.stocks(view, budget),
         "markets": series.markets(view, budget),
         "shortages": reasons.shortages(view, budget),

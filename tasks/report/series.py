@@ -1,4 +1,4 @@
-"""Stocks and markets, period by period. Those that need a planner's eye come first."""
+"""Stocks, markets and resources, period by period. Those that need a planner's eye come first."""
 
 from datetime import UTC, datetime
 
@@ -6,11 +6,12 @@ import polars as pl
 
 from .figures import average_stock
 from .packing import NOISE, Budget, Json, pack
-from .places import market_sites
+from .places import capacity_places, market_sites
 from .service import market_totals
 from .view import RunView
 
-STOCK, MARKET = ["node", "product"], ["market", "product"]
+STOCK = ["node", "product"]
+MARKET = ["market", "product"]
 
 
 def stocks(view: RunView, budget: Budget) -> Json:
@@ -61,6 +62,21 @@ def markets(view: RunView, budget: Budget) -> Json:
     what = "markets: those with the largest shortage, then revenue"
     series = budget.on_grids(budget.series(heads, points, MARKET, "markets", what, "sales"))
     return pack(_steady_once(series, "price", "lost", "backlog"))
+
+
+def resources(view: RunView, budget: Budget) -> Json:
+    load = view.table("resource_load")
+    places = capacity_places(view).filter(kind="resource").select("sites", "products", resource="entity")
+    utilisation = pl.when(pl.sum("available") > 0).then(pl.sum("used") / pl.sum("available"))
+    heads = (
+        load.group_by("resource")
+        .agg(total_overtime=pl.sum("overtime"), utilisation=utilisation)
+        .join(places, on="resource", how="left")
+        .sort(-pl.col("total_overtime").round(6), -pl.col("utilisation"), "resource", nulls_last=True)
+    )
+    what = "resources: those with the most overtime, then the busiest"
+    series = budget.on_grids(budget.series(heads, load, ["resource"], "resources", what, "resource_load"))
+    return pack(_steady_once(series, "available", "overtime"))
 
 
 def _steady_once(series: pl.DataFrame, *columns: str) -> pl.DataFrame:

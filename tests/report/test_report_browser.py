@@ -105,6 +105,24 @@ def test_every_section_shows_the_plan(show):
     }
 
 
+def test_resources_show_their_overtime_and_markets_without_prices_no_revenue(show):
+    load = """resource,start,end,available,used,overtime
+        baker,D1,D2,8,8,0
+        baker,D2,D3,8,7,0
+        packer,D1,D2,8,11,3
+        packer,D2,D3,8,1,0"""
+    sales = "market,product,start,end,price,demand,delivered,lost,backlog,revenue\ntown,bread,D1,D2,0,32,20,12,0,0"
+    page = show(bakery(resource_load=load, sales=sales))
+    assert texts(page, "#resources h3") == ["packer", "baker"]
+    assert texts(page, "#resources .card > p") == [
+        "75% of its regular hours · 3 h of overtime",
+        "93.8% of its regular hours",
+    ]
+    bars = page.eval_on_selector("#resources .chart", "chart => chart.data.slice(0, 2).map(trace => trace.y)")
+    assert bars == [[8, 1], [3, 0]]
+    assert texts(page, "#markets .card > p") == ["Demand 32 · 62.5% filled · 12 lost"]
+
+
 def test_times_are_local_across_the_clock_change(show):
     page = show(bakery())
     assert "Sat 30 Oct 2027 00:00 to Tue 2 Nov 2027 00:00" in page.text_content("#title")

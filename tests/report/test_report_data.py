@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 import polars as pl
 import pytest
 from chainplan.tasks.audit import audit
-from chainplan.tasks.report import RunView, packing, render
+from chainplan.tasks.report import RunView, activity, packing, render
 from chainplan.tasks.report.clock import clock_changes
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -86,13 +86,20 @@ def levels(stocks, periods):
     return RunView(bakery().run, {"inventory": inventory}, {})
 
 
-def test_a_large_plan_keeps_the_largest_stocks_and_says_so():
-    fitting = packing.LIMITS.points // 100
+def test_a_large_plan_keeps_the_largest_stocks_and_says_so(monkeypatch):
+    fitting = 10
+    monkeypatch.setattr(packing, "LIMITS", packing.Limits(points=1000))
     page = data(levels(fitting + 7, 100))
     assert [row["node"] for row in page["stocks"]] == [f"site {stock}" for stock in range(fitting + 6, 6, -1)]
     [note] = page["left_out"]
     assert note["section"] == "stock"
     assert f"{fitting:,} of {fitting + 7:,} stocks" in note["text"]
+
+
+def test_flows_that_do_not_fit_still_count_on_their_lane(monkeypatch):
+    monkeypatch.setattr(activity, "LIMITS", packing.Limits(rows=2))
+    flows = [(flow["lane"], flow["product"], flow["quantity"]) for flow in data(bakery())["flows"]]
+    assert flows == [("buy", "flour", 50), ("haul", "bread", 30), ("sell", None, 20 + 8)]
 
 
 def test_a_long_series_is_cut_and_says_so():
@@ -101,9 +108,9 @@ def test_a_long_series_is_cut_and_says_so():
     assert "stop after 9,000" in page["left_out"][0]["text"]
 
 
-def test_a_large_comparison_never_shows_a_stock_for_only_some_runs():
-    periods = packing.LIMITS.points // 7
-    view = levels(4, periods)
+def test_a_large_comparison_never_shows_a_stock_for_only_some_runs(monkeypatch):
+    monkeypatch.setattr(packing, "LIMITS", packing.Limits(points=700))
+    view = levels(4, 100)
     doubled = {"inventory": view.tables["inventory"].with_columns(pl.col("closing") * 2)}
     page = data(view, RunView(bakery_with_more_bread().run, doubled, {}))
     assert [(row["node"], row["run"]) for row in page["stocks"]] == [

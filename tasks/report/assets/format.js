@@ -1,10 +1,15 @@
 // The page's data, and how numbers and times are written. All scripts share one scope, in the order of page.py.
 
-const DATA = JSON.parse(document.getElementById("data").textContent, (_, value) =>
-  value?.columns && value.rows
-    ? value.rows.map((row) => Object.fromEntries(value.columns.map((name, at) => [name, row[at]])))
-    : value,
-);
+// A reviver in JSON.parse would do the same, but is called for each of a million numbers.
+function unpacked(value) {
+  if (value === null || typeof value !== "object") return value;
+  if (Array.isArray(value)) return value.map(unpacked);
+  if (value.columns && value.rows)
+    return value.rows.map((row) => Object.fromEntries(value.columns.map((name, at) => [name, row[at]])));
+  return Object.fromEntries(Object.entries(value).map(([key, part]) => [key, unpacked(part)]));
+}
+
+const DATA = unpacked(JSON.parse(document.getElementById("data").textContent));
 const RUN = DATA.runs[0];
 const NOISE = 1e-6;
 const NOTHING = "–";

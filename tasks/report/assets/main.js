@@ -26,6 +26,14 @@ const PLAN_SECTIONS = [
     about:
       "Solid bars are batches with their quantity. In a pale one the campaign makes nothing. Drag to zoom, and double-click to zoom out.",
   },
+  DATA.resources?.length > 0 && {
+    id: "resources",
+    title: "Resource load",
+    link: "Resources",
+    draw: resources,
+    filtered: true,
+    about: "Hours per period. Resources with the most overtime come first, then the busiest.",
+  },
   { id: "trips", title: "Vehicle trips", link: "Trips", draw: trips, filtered: true },
   {
     id: "stock",
@@ -39,10 +47,10 @@ const PLAN_SECTIONS = [
     title: "Markets",
     draw: markets,
     filtered: true,
-    about: "Quantities per period, with the price below. The largest shortages come first.",
+    about: "Quantities per period, with any price below. The largest shortages come first.",
   },
   { id: "shortages", title: "Shortages", draw: shortages, filtered: true },
-  ...(DATA.surpluses?.length ? [{ id: "surpluses", title: "Surpluses", draw: surpluses, filtered: true }] : []),
+  DATA.surpluses?.length > 0 && { id: "surpluses", title: "Surpluses", draw: surpluses, filtered: true },
   {
     id: "bottlenecks",
     title: "Bottlenecks",
@@ -52,7 +60,7 @@ const PLAN_SECTIONS = [
   },
   SEARCH,
   WARNINGS,
-];
+].filter(Boolean);
 
 const NO_PLAN_SECTIONS = [
   { id: "conflicts", title: "Why there is no plan", draw: conflicts },

@@ -6,6 +6,7 @@ const NODE_STYLES = {
   market: { color: COLOR.green, symbol: "circle", size: 17 },
 };
 const LANE_COLORS = { vehicle: COLOR.blue, carrier: "#8493a8", pipe: "#2aa3b5" };
+const OTHER_PRODUCTS = "(other products)";
 const MOST_NODES = 36;
 const MOST_LINKS = 80;
 const MOST_BRANCHES = 10;
@@ -61,7 +62,9 @@ const through = (points) => ({ x: points.map((point) => point.x), y: points.map(
 
 function linkTraces(links, routes) {
   const lines = links.map((link, at) => {
-    const parts = link.parts.map((part) => `${part.product}: ${amountOf(part.quantity, part.product)} on ${part.lane}`);
+    const parts = link.parts.map(
+      (part) => `${part.product ?? OTHER_PRODUCTS}: ${amountOf(part.quantity, part.product)} on ${part.lane}`,
+    );
     return {
       points: curve(routes[at]),
       color: LANE_COLORS[link.kind] ?? COLOR.grey,
@@ -179,7 +182,7 @@ function network() {
     const columns = [
       textColumn("From", "origin"),
       textColumn("To", "destination"),
-      textColumn("Product", "product"),
+      textColumn("Product", (flow) => flow.product ?? OTHER_PRODUCTS),
       textColumn("Lane", "lane"),
       textColumn("Kind", "kind", words),
       numberColumn("Departures", "departures"),

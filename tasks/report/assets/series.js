@@ -1,4 +1,4 @@
-// One small chart for each stock and each market.
+// One small chart for each stock, market and resource.
 
 const CARDS = 6;
 const STOCK_LIMITS = [
@@ -11,6 +11,14 @@ const cards = (rows, draw) =>
   paged(rows, CARDS, (page) => element(rows.length > 2 ? "div.cards" : "div.columns", page.map(draw)));
 const periodsOf = (edges) => edges.slice(1).map((end, at) => ({ at, start: edges[at], end }));
 const quantityAxis = (more) => axis({ rangemode: "tozero", nticks: 5, ...more });
+const periodBars = (periods, values, color, more) => ({
+  type: "bar",
+  x: periods.map(({ start, end }) => (start + end) / 2),
+  width: periods.map(({ start, end }) => (end - start) * (periods.length > 100 ? 1 : 0.8)),
+  y: values,
+  marker: { color, line: { width: 0 } },
+  ...more,
+});
 
 function stockCard(stock) {
   const edges = DATA.grids[stock.grid];
@@ -85,35 +93,29 @@ function marketCard(market) {
   const edges = DATA.grids[market.grid];
   const periods = periodsOf(edges);
   const dumping = (at) => valueAt(market.price, at) < 0;
-  const bars = (values, color, more) => ({
-    type: "bar",
-    x: periods.map(({ start, end }) => (start + end) / 2),
-    width: periods.map(({ start, end }) => (end - start) * (periods.length > 100 ? 1 : 0.8)),
-    y: values,
-    marker: { color, line: { width: 0 } },
-    ...more,
-  });
+  const priced = market.price.some(Boolean);
   const describe = ({ at, start, end }) =>
     tooltip(
       localTime(start),
       `until ${localTime(end)}`,
-      `Price: ${price(valueAt(market.price, at))}`,
+      priced && `Price: ${price(valueAt(market.price, at))}`,
       ["demand", "delivered", "lost", "backlog"].map(
         (key) => `${words(key)}: ${amountOf(valueAt(market[key], at), market.product)}`,
       ),
     );
   const traces = [
-    bars(market.delivered, COLOR.paleBlue, { hovertext: periods.map(describe) }),
-    bars(
+    periodBars(periods, market.delivered, COLOR.paleBlue, { hovertext: periods.map(describe) }),
+    periodBars(
+      periods,
       periods.map(({ at }) => (dumping(at) ? 0 : valueAt(market.lost, at))),
       COLOR.red,
     ),
     steps(edges, market.demand, { color: COLOR.ink, width: 1.2 }),
     largest(market.backlog) > NOISE && steps(edges, market.backlog, { color: COLOR.amber, width: 2 }),
-    steps(edges, market.price, { color: COLOR.violet }, { yaxis: "y2" }),
+    priced && steps(edges, market.price, { color: COLOR.violet }, { yaxis: "y2" }),
   ];
   const caption = [
-    `Revenue ${money(market.revenue)}`,
+    priced ? `Revenue ${money(market.revenue)}` : `Demand ${amountOf(sum(market.demand), market.product)}`,
     market.wanted > NOISE && ` · ${percent(market.served / market.wanted)} filled`,
     market.opening_backlog > NOISE && ` · ${amountOf(market.opening_backlog, market.product)} opening backlog`,
     market.surplus > NOISE && ` · ${amountOf(market.surplus, market.product)} surplus`,
@@ -122,7 +124,8 @@ function marketCard(market) {
     market.open > NOISE && element("span.warn", ` · ${amountOf(market.open, market.product)} open`),
   ];
   const title = `${market.product} in ${market.market}`;
-  const layout = { barmode: "stack", hovermode: "x", ...withPriceStrip(market.price) };
+  const axes = priced ? withPriceStrip(market.price) : { yaxis: quantityAxis() };
+  const layout = { barmode: "stack", hovermode: "x", ...axes };
   return card(title, caption, timeChart(`Sales of ${title}`, 230, traces.filter(Boolean), layout));
 }
 
@@ -135,4 +138,37 @@ function markets() {
     ["Price", COLOR.violet, "line"],
   ]);
   return ifAny(DATA.markets, "This case has no markets.", (shown) => [key, cards(shown, marketCard)]);
+}
+
+function resourceCard(resource) {
+  const edges = DATA.grids[resource.grid];
+  const periods = periodsOf(edges);
+  const overtime = periods.map(({ at }) => valueAt(resource.overtime, at));
+  const regular = resource.used.map((hours, at) => hours - overtime[at]);
+  const describe = ({ at, start, end }) =>
+    tooltip(
+      localTime(start),
+      `until ${localTime(end)}`,
+      ["available", "used", "overtime"].map((key) => `${words(key)}: ${number(valueAt(resource[key], at))} h`),
+    );
+  const traces = [
+    periodBars(periods, regular, COLOR.paleBlue, { hovertext: periods.map(describe) }),
+    periodBars(periods, overtime, COLOR.red),
+    steps(edges, resource.available, { color: COLOR.ink, width: 1.2 }),
+  ];
+  const caption = [
+    resource.utilisation == null ? "No regular hours" : `${percent(resource.utilisation)} of its regular hours`,
+    resource.total_overtime > NOISE && element("span.bad", ` · ${number(resource.total_overtime)} h of overtime`),
+  ];
+  const layout = { barmode: "stack", hovermode: "x", yaxis: quantityAxis() };
+  return card(resource.resource, caption, timeChart(`Load of ${resource.resource}`, 170, traces, layout));
+}
+
+function resources() {
+  const key = legend([
+    ["Regular hours", COLOR.ink, "line"],
+    ["Used", COLOR.paleBlue],
+    ["Overtime", COLOR.red],
+  ]);
+  return ifAny(DATA.resources, "This case has no resources.", (shown) => [key, cards(shown, resourceCard)]);
 }
