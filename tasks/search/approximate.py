@@ -7,6 +7,7 @@ from scipy.sparse import csr_array
 
 from ..solve.builder import Builder
 from ..solve.problem import OBJECTIVE, Flags, Floats, Indices, Problem, Terms
+from . import tuning
 from .structure import Series
 
 _AROUND = np.array([-1, -1 / 4, -1 / 10, -1 / 25, -1 / 64, -1 / 250, 0, 1 / 250, 1 / 64, 1 / 25, 1 / 10, 1 / 4, 1])
@@ -53,13 +54,13 @@ def restricted(problem: Problem, free: Flags, point: Floats) -> Problem:
     )
 
 
-def breakpoints(problem: Problem, point: Floats | None = None, pieces: int = 10) -> Floats:
+def breakpoints(problem: Problem, point: Floats | None = None, pieces: int = tuning.COARSE_PIECES) -> Floats:
     """One row for each convex square: dense around the point or, without one, towards the lower bound."""
     columns = problem.terms.left[convex_squares(problem)]
     lower = problem.lower[columns, None]
     upper = problem.upper[columns, None]
     if point is None:
-        return lower + (upper - lower) * np.linspace(0, 1, pieces + 1) ** 1.6
+        return lower + (upper - lower) * np.linspace(0, 1, pieces + 1) ** tuning.PIECE_SKEW
     return np.clip(point[columns, None] + (upper - lower) * _AROUND, lower, upper)
 
 
@@ -135,7 +136,7 @@ def coarsened(problem: Problem, columns: Indices, rows: Indices) -> Problem:
 def softened(problem: Problem) -> Problem:
     """Rows that doing nothing would break may be broken at a high price, so that poor plans can be compared."""
     builder = Builder(problem)
-    price = 20 * max(1.0, float(np.abs(problem.cost).max()))
+    price = tuning.BREACH_PRICE * max(1.0, float(np.abs(problem.cost).max()))
     for rows, side in ((np.flatnonzero(problem.row_lower > 0), 1.0), (np.flatnonzero(problem.row_upper < 0), -1.0)):
         slack = builder.columns(len(rows), 0.0)
         builder.add(rows, slack, side)

@@ -12,11 +12,10 @@ from scipy.sparse import csr_array
 from ..solve.highs import load, point_of, run, solve_lp
 from ..solve.problem import Floats, Indices, Problem
 from ..solve.state import SolveState
+from . import tuning
 from .approximate import breakpoints, coarsened, in_pieces, merged, restricted, softened
 from .paths import Path, moved
 from .structure import NONE, ProblemStructure
-
-_REMEMBERED_CUTS = 400
 
 
 class Campaigns:
@@ -24,7 +23,7 @@ class Campaigns:
         self.state = state
         self.structure = structure
         self.random = np.random.default_rng(seed)
-        self.ticks = int(np.clip(max(len(machine.boundaries) - 1 for machine in structure.machines), 12, 720))
+        self.ticks = int(np.clip(max(len(machine.boundaries) - 1 for machine in structure.machines), *tuning.TICKS))
         self.paths = [Path(machine, self.ticks) for machine in structure.machines]
         edges = np.arange(0, 1, structure.step)
         self._groups = merged(structure.columns, edges)
@@ -49,10 +48,10 @@ class Campaigns:
             return
         point = point_of(highs)[self._groups]
         use = point / np.maximum(self.state.problem.upper, 1e-9)
-        for attempt in range(30):
+        for attempt in range(tuning.SEED_SCHEDULES):
             if attempt > 2 and time.monotonic() > deadline:
                 break
-            cycles = (1, 2, 3, 1, 2, 4, 1, 2, 3, 6, 10)[attempt % 11]
+            cycles = tuning.CYCLES[attempt % len(tuning.CYCLES)]
             self._try(np.array([self._cyclic(path, use, cycles) for path in self.paths]))
 
     def _cyclic(self, path: Path, use: Floats, cycles: int) -> Indices:
@@ -69,14 +68,14 @@ class Campaigns:
                 labels[ticks] = order[np.searchsorted(ends, np.arange(len(ticks)) + 0.5)]
         return labels
 
-    def improve(self, deadline: float, heat: float = 1e-3) -> None:
+    def improve(self, deadline: float, heat: float = tuning.HEAT) -> None:
         """Simulated annealing. `heat` is the share of the value that a step may lose at first."""
         began = time.monotonic()
         value, labels = self.best
         chosen = self._chosen(labels)
         seen = set()
         idle = 0
-        while (now := time.monotonic()) < deadline and idle < 3000 and value < math.inf:
+        while (now := time.monotonic()) < deadline and idle < tuning.IDLE_MOVES and value < math.inf:
             group = self._group()
             candidate = moved(labels, group, self.paths[group[0]].modes, self.random)
             columns = [self._columns(n, candidate) if n in group else own for n, own in enumerate(chosen)]
@@ -115,7 +114,7 @@ class Campaigns:
 
     def _group(self) -> list[int]:
         group = [int(self.random.integers(len(self.paths)))]
-        for _ in range(self.random.choice([0, 0, 1, 2, 3, 6])):
+        for _ in range(self.random.choice(tuning.COMPANIONS)):
             last = group[self.random.integers(len(group))]
             near = self._near.indices[self._near.indptr[last] : self._near.indptr[last + 1]]
             if others := [int(other) for other in near if other not in group]:
@@ -146,8 +145,8 @@ class _Valuation:
         self._highs = load(self._rest, state)
         self._highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)
         self._used = np.zeros(int(mixed.sum()))
-        self._slopes = np.zeros((len(paths), _REMEMBERED_CUTS), np.float32)
-        self._levels = np.full(_REMEMBERED_CUTS, -np.inf)
+        self._slopes = np.zeros((len(paths), tuning.REMEMBERED_CUTS), np.float32)
+        self._levels = np.full(tuning.REMEMBERED_CUTS, -np.inf)
         self._cuts = 0
 
     def least(self, ones: Indices) -> float:
@@ -174,7 +173,7 @@ class _Valuation:
         if status not in ("kOptimal", "kObjectiveBound"):
             return math.inf
         value = highs.getObjectiveValue() + own
-        slot = self._cuts % _REMEMBERED_CUTS
+        slot = self._cuts % tuning.REMEMBERED_CUTS
         slopes = self._cost - np.array(highs.getSolution().row_dual) @ self._effect
         self._slopes[:, slot] = slopes
         self._levels[slot] = value - slopes @ chosen

@@ -13,14 +13,11 @@ from ..solve.progress import Limits, Rounds
 from ..solve.rounds import run_methods
 from ..solve.screening import screened
 from ..solve.state import EndlessRay, Finished, SolveState
+from . import tuning
 from .parts import Parts, independent_parts
 from .structure import ProblemStructure
 from .subproblem import solve_fixed_integers
-from .workers import SMALL, start_from_hint, workers_for
-
-_PLAIN_SECONDS = 2.5
-_PAUSE_SECONDS = 0.5
-_PLAIN_LP = 200_000
+from .workers import start_from_hint, workers_for
 
 
 def search(
@@ -35,12 +32,12 @@ def search(
     Once the gap is closed, the search goes on briefly towards a tenth of it, which is often nearly free.
     """
     stop = _Stop(limits)
-    with closing(
-        _solve(screened(problem), cache(describe), replace(limits, gap=limits.gap / 10, stop=stop), start, hint)
-    ) as rounds:
+    closer = replace(limits, gap=limits.gap / tuning.GAP_DIVISOR, stop=stop)
+    with closing(_solve(screened(problem), cache(describe), closer, start, hint)) as rounds:
         for found in rounds:
             if found.gap is not None and found.gap <= limits.gap:
-                stop.at = min(stop.at, limits.elapsed + min(max(_PLAIN_SECONDS, 2 * limits.elapsed - 5), 20.0))
+                overtime = min(max(tuning.PLAIN_SECONDS, 2 * limits.elapsed - 5), tuning.LONGEST_OVERTIME)
+                stop.at = min(stop.at, limits.elapsed + overtime)
                 found = replace(found, status="optimal")
             yield found
 
@@ -86,22 +83,20 @@ def _solve(
     size = len(problem.cost)
     state = SolveState(problem, limits)
     is_lp = not problem.integer.any() and not len(problem.terms)
-    if is_lp and size <= _PLAIN_LP:
+    if is_lp and size <= tuning.PLAIN_LP:
         yield from iterate(problem, limits, start=start)
         return
     if start is not None:
         state.offer(start)
-    if size <= SMALL:
+    if size <= tuning.SMALL:
         if hint is not None and start is None:
             with suppress(Finished):
-                start_from_hint(state, describe(), hint, min(_PLAIN_SECONDS, limits.remaining / 4))
+                start_from_hint(state, describe(), hint, min(tuning.PLAIN_SECONDS, limits.remaining / 4))
                 yield state.iteration()
         # Branch and bound alone closes most small problems in this time.
-        brief = (
-            limits
-            if limits.remaining < 2 * _PLAIN_SECONDS
-            else replace(limits, seconds=limits.elapsed + _PLAIN_SECONDS)
-        )
+        brief = limits
+        if limits.remaining >= 2 * tuning.PLAIN_SECONDS:
+            brief = replace(limits, seconds=limits.elapsed + tuning.PLAIN_SECONDS)
         found = None
         hint = None
         with closing(iterate(problem, brief, start=state.point)) as rounds:
@@ -118,7 +113,7 @@ def _solve(
         if len(parts) > 1:
             yield from Parts(problem, parts, describe(), state, _solve).solve(hint)
         else:
-            yield from run_methods(state, workers_for(problem, describe(), hint), _PAUSE_SECONDS)
+            yield from run_methods(state, workers_for(problem, describe(), hint), tuning.PAUSE_SECONDS)
     except EndlessRay:
         yield from iterate(problem, limits, start=state.point)
         return

@@ -15,6 +15,7 @@ from scipy.sparse import csr_array, vstack
 from ..solve.highs import load, point_of, solve_lp
 from ..solve.problem import Floats, Problem
 from ..solve.state import SolveState
+from . import tuning
 from .structure import LotSizingSet
 
 
@@ -32,7 +33,7 @@ def with_cuts(
         state.prove(values[-1])
         point = np.append(point_of(highs), 1.0)
         found = [cut for family in families if time.monotonic() < deadline for cut in family.violated(point)]
-        if not found or values[-1] - values[-4] < 2e-5 * abs(values[-1]):
+        if not found or values[-1] - values[-4] < tuning.CUTS_STALL * abs(values[-1]):
             # Slack cuts would only slow the tree down.
             cuts = cuts[np.flatnonzero(cuts @ point < 1e-4)]
             break

@@ -18,12 +18,10 @@ from ..solve.builder import Builder
 from ..solve.methods import iterate
 from ..solve.problem import OBJECTIVE, Flags, Floats, Indices, Problem
 from ..solve.progress import Limits, run_directly
+from . import tuning
 from .enclosure import piece_at
 
 _ON_CURVE = 1e-9
-_SLOW = 0.6
-_FAST = 1 / 32
-_MOST_STEPS = 40
 
 
 @dataclass(frozen=True)
@@ -116,7 +114,7 @@ class Pricing:
     def _descend(self, point: Floats, share: float, limits: Limits, relaxed: bool) -> Floats | None:
         fine = math.sqrt(limits.gap) / 8
         retries = 2
-        for _ in range(_MOST_STEPS):
+        for _ in range(tuning.DESCENT_STEPS):
             began = limits.elapsed
             settling = share <= max(fine, 1e-4)
             step = self.around(point, share, smooth=settling)
@@ -134,16 +132,16 @@ class Pricing:
             point = found
             if settling and self.on_curves(point):
                 return point
-            if limits.remaining < 12 * (limits.elapsed - began):
+            if limits.remaining < tuning.STEPS_TO_SETTLE * (limits.elapsed - began):
                 fine = share
-            share *= _FAST if settling else _SLOW
+            share *= tuning.FAST_NARROWING if settling else tuning.SLOW_NARROWING
         return None
 
 
 def _quick_point(problem: Problem, limits: Limits) -> Floats | None:
     """No bound is wanted here, so a solve that has a point ends after a moment."""
     found = None
-    patience = limits.elapsed + 0.02 * limits.remaining
+    patience = limits.elapsed + tuning.STEP_SHARE * limits.remaining
     with closing(iterate(problem, replace(limits, gap=limits.gap / 10))) as rounds:
         for found in rounds:
             if found.point is not None and found.seconds > patience:

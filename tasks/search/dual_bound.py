@@ -12,12 +12,11 @@ from ..solve.linear import solve_linear
 from ..solve.problem import Floats, Indices, Problem
 from ..solve.rounds import run_round
 from ..solve.state import SolveState
+from . import tuning
 from .approximate import breakpoints, convex_squares, filled, in_pieces
 from .cuts import with_cuts
 from .structure import ProblemStructure
 from .subproblem import solve_fixed_integers
-
-_INTERIOR_POINT_ROWS = 8000
 
 
 class DualBound:
@@ -29,7 +28,7 @@ class DualBound:
         convex = convex_squares(state.problem).all()
         self._convex = state.problem if convex else structure.relaxation and state.scaled(structure.relaxation)
         self._exact = bool(convex)
-        self._points = np.zeros((0, 0)) if self._convex is None else breakpoints(self._convex, pieces=8)
+        self._points = breakpoints(self._convex or state.problem, pieces=tuning.FIRST_TANGENTS)
 
     def relax(self) -> None:
         """The LP bound, which also shows where tangents are worth having."""
@@ -37,7 +36,7 @@ class DualBound:
             return
         linear, _ = in_pieces(self._convex, self._points, below=True)
         highs = load(linear, self.state)
-        if len(linear.row_lower) > _INTERIOR_POINT_ROWS:
+        if len(linear.row_lower) > tuning.INTERIOR_POINT_ROWS:
             highs.setOptionValue("solver", "ipm")
         outcome = solve_lp(highs, self.state)
         if outcome == "infeasible":
@@ -58,7 +57,8 @@ class DualBound:
         if not lot_sizing_sets:
             return linear
         parts = _parts(convex, pieces, lot_sizing_sets[0].kept.shape[1], len(linear.cost))  # pyright: ignore
-        return with_cuts(linear, parts, lot_sizing_sets, state, time.monotonic() + state.limits.remaining / 4)
+        deadline = time.monotonic() + tuning.CUTS_SHARE * state.limits.remaining
+        return with_cuts(linear, parts, lot_sizing_sets, state, deadline)
 
     def lifted(self, point: Floats) -> Floats:
         """A plan as a point of that relaxation."""
@@ -93,7 +93,7 @@ class DualBound:
                 solve_fixed_integers(problem, np.where(problem.integer, point.round(), point), state)
 
         options = {} if for_plans else _ONLY_BOUNDS
-        if len(linear.row_lower) > _INTERIOR_POINT_ROWS:
+        if len(linear.row_lower) > tuning.INTERIOR_POINT_ROWS:
             options = options | {"mip_lp_solver": "ipm"}
         gap = state.limits.gap / 2
         milp = solve_milp(linear, state, gap=gap, on_point=accept, on_bound=state.prove, better=better, options=options)

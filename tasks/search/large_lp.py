@@ -15,16 +15,15 @@ from ..solve.linear import solve_linear
 from ..solve.problem import Flags, Floats, Indices, Problem
 from ..solve.rounds import run_round
 from ..solve.state import SolveState
+from . import tuning
 from .approximate import coarsened, merged
 from .structure import ProblemStructure
-
-_EXACT_SHARES = (0.0, 0.1, 0.2, 0.4)
 
 
 def bound_from_below(state: SolveState, structure: ProblemStructure) -> None:
     """Ends with the whole LP, should the bracket not close."""
     if structure.feeders is not None:
-        for exact in _EXACT_SHARES:
+        for exact in tuning.EXACT_SHARES:
             run_round(state, "relax", _with_free_lanes, state, structure.feeders & (structure.columns.time >= exact))
     solve_linear(state)
 
@@ -34,7 +33,7 @@ def plan_from_above(state: SolveState, structure: ProblemStructure) -> None:
         return
     number = np.where(structure.fed, structure.columns.number, np.arange(len(state.problem.cost)))
     series = replace(structure.columns, number=number)
-    for exact in _EXACT_SHARES[1:]:
+    for exact in tuning.EXACT_SHARES[1:]:
         run_round(state, "level stocks", _with_level_stocks, state, merged(series, np.array([exact])))
 
 

@@ -9,13 +9,10 @@ import numpy as np
 from ..solve.problem import Flags, Floats
 from ..solve.rounds import run_round
 from ..solve.state import SolveState
+from . import tuning
 from .approximate import convex_squares, tangent
 from .structure import NONE, ProblemStructure
 from .subproblem import resolve, solve_fixed_integers, without_products
-
-_ROUND_SECONDS = 5.0
-_SMALL = 6000
-"""Up to so many columns, all continuous ones stay free."""
 
 
 @dataclass
@@ -25,7 +22,7 @@ class _Kind:
     name: str
     owners: int | None
     paths: bool
-    size: float = 120.0
+    size: float = tuning.FIRST_SIZE
     gain: float = 0.0
     seconds: float = 0.0
     tries: int = 0
@@ -44,7 +41,7 @@ class Neighbourhoods:
         if structure.machines:
             self._kinds += [_Kind("campaigns", None, True), _Kind("machine", 3, True)]
         self._kinds.append(_Kind("items", 0, True))
-        self.seconds = 1.5
+        self.seconds = tuning.FIRST_SECONDS
         self.fruitless = 0
         self._products = not convex_squares(problem).all()
         self._failed_slides = 0
@@ -53,7 +50,8 @@ class Neighbourhoods:
         """Until the deadline, or until so many neighbourhoods in a row have brought nothing."""
         self.fruitless = 0
         while (now := time.monotonic()) < deadline and self.fruitless < patience:
-            run_round(self.state, "neighbourhoods", self._round, min(deadline, now + _ROUND_SECONDS), patience)
+            until = min(deadline, now + tuning.NEIGHBOURHOOD_ROUND_SECONDS)
+            run_round(self.state, "neighbourhoods", self._round, until, patience)
 
     def _round(self, deadline: float, patience: float) -> None:
         while time.monotonic() < deadline and self.fruitless < patience:
@@ -73,7 +71,7 @@ class Neighbourhoods:
         if self._products and self.random.random() < 1 / (1 + self._failed_slides):
             self._slide(base)
             return
-        if self.random.random() < 0.04:
+        if self.random.random() < tuning.CHANCE_OF_LP:
             solve_fixed_integers(problem, base, state, hold_left=hold_left)
             return
         seen = tangent(problem, base) if self._products and self.random.random() < 0.5 else problem
@@ -86,13 +84,16 @@ class Neighbourhoods:
             self._keep(base, part.point, free, hold_left)
         spent = time.monotonic() - began
         self.fruitless = 0 if gain > 1e-6 * abs(value) else self.fruitless + 1
-        kind.size *= 0.8 if not part.finished else 1.2 if spent < self.seconds / 2 else 1.0
-        kind.size = float(np.clip(kind.size, 8, max(8, self._integer.sum())))
-        kind.gain = 0.8 * kind.gain + gain
-        kind.seconds = 0.8 * kind.seconds + spent
+        if not part.finished:
+            kind.size *= tuning.SHRINKING
+        elif spent < self.seconds / 2:
+            kind.size *= tuning.GROWTH
+        kind.size = float(np.clip(kind.size, tuning.LEAST_SIZE, max(tuning.LEAST_SIZE, self._integer.sum())))
+        kind.gain = tuning.MEMORY * kind.gain + gain
+        kind.seconds = tuning.MEMORY * kind.seconds + spent
         kind.tries = kind.tries + 1
-        if self.fruitless and self.fruitless % 12 == 0:
-            self.seconds = min(self.seconds * 1.4, 20.0)
+        if self.fruitless and self.fruitless % tuning.FAILURES_BEFORE_LONGER == 0:
+            self.seconds = min(self.seconds * tuning.LENGTHENING, tuning.MOST_SECONDS)
 
     def _slide(self, point: Floats | None) -> None:
         """A few full steps along tangent planes. They leave a saddle, where holding one side of each product cannot."""
@@ -100,11 +101,12 @@ class Neighbourhoods:
         problem = self.state.problem
         before = self.state.value
         state.kind = "prices"
-        for _ in range(4):
+        for _ in range(tuning.SLIDE_STEPS):
             if point is not None:
                 at = point * self.random.uniform(0.5, 1.5, len(point)) if self._failed_slides else point
                 flat = tangent(problem, at)
-                point = resolve(flat, without_products(flat, ~problem.integer, True), point, state, 30.0).point
+                free = without_products(flat, ~problem.integer, True)
+                point = resolve(flat, free, point, state, tuning.SLIDE_SECONDS).point
             if point is not None:
                 point = solve_fixed_integers(problem, point, state, hold_left=bool(self.random.integers(2)))
         self._failed_slides = 1 if state.value < before - 1e-4 * abs(before) else 2 * self._failed_slides + 4
@@ -124,7 +126,7 @@ class Neighbourhoods:
         if fresh := [kind for kind in self._kinds if not kind.tries]:
             return fresh[self.random.integers(len(fresh))]
         rates = np.array([kind.gain / kind.seconds for kind in self._kinds])
-        weights = rates + 0.15 * rates.max() + 1e-300
+        weights = rates + tuning.EXPLORATION * rates.max() + 1e-300
         return self._kinds[self.random.choice(len(rates), p=weights / weights.sum())]
 
     def _free(self, kind: _Kind) -> Flags:
@@ -141,7 +143,9 @@ class Neighbourhoods:
             start = when[first]
             end = when[first + size - 1]
         free = chosen & (times >= start) & (times <= end)
-        margin = 1.0 if self._open.sum() <= _SMALL else structure.step * self.random.uniform(0.5, 3.0)
+        margin = 1.0
+        if self._open.sum() > tuning.ALL_FLOWS_FREE:
+            margin = structure.step * self.random.uniform(*tuning.MARGINS)
         near = (times >= start - margin) & (times <= end + 1.5 * margin)
         flows = ~self._integer & (near | structure.level) & (~structure.paths | kind.paths)
         return (free | flows) & self._open

@@ -13,17 +13,12 @@ from scipy.sparse.csgraph import connected_components
 from ..solve.problem import OBJECTIVE, Flags, Floats, Indices, Problem
 from ..solve.progress import Iteration, Limits, Rounds, run_directly
 from ..solve.state import EndlessRay, Finished, SolveState
+from . import tuning
 from .approximate import restricted
 from .structure import ProblemStructure
 from .workers import start_idle
 
 Solver = Callable[[Problem, Callable[[], ProblemStructure], Limits, Floats | None, Floats | None], Rounds]
-
-_FIRST_PASS = 0.25
-_MOST_PARTS = 200
-_FEW_PARTS = 10
-_SHARED_ROUND_SECONDS = 1.0
-_PAUSE_SECONDS = 0.5
 
 
 def independent_parts(problem: Problem) -> list[Indices]:
@@ -43,8 +38,8 @@ def independent_parts(problem: Problem) -> list[Indices]:
     hard = np.unique(np.concatenate([labels[problem.integer], labels[terms.left]]))
     hard = hard[np.argsort(np.bincount(labels)[hard], kind="stable")]
     part = np.zeros(nodes, np.int64)
-    part[hard] = np.arange(len(hard)) * min(len(hard), _MOST_PARTS) // len(hard)
-    return [np.flatnonzero(part[labels] == number) for number in range(min(len(hard), _MOST_PARTS))]
+    part[hard] = np.arange(len(hard)) * min(len(hard), tuning.MOST_PARTS) // len(hard)
+    return [np.flatnonzero(part[labels] == number) for number in range(min(len(hard), tuning.MOST_PARTS))]
 
 
 class Parts:
@@ -71,16 +66,16 @@ class Parts:
         if state.point is not None:
             self._point = state.point.copy()
             self._known[:] = True
-        share = _FIRST_PASS
+        share = tuning.FIRST_PASS
         gap = state.limits.gap
         shown_at = -math.inf
         while not state.finished and gap >= state.limits.gap / 1000:
             waiting = [number for number in range(len(self.parts)) if not self._is_closed(number, gap)]
-            limits = replace(state.limits, seconds=state.limits.elapsed + share * state.limits.remaining, gap=gap)
+            limits = replace(state.limits.share(share), gap=gap)
             for found in self._pass(waiting, limits, hint):
                 if found.status == "unbounded":
                     raise EndlessRay
-                if limits.elapsed > shown_at + _PAUSE_SECONDS:
+                if limits.elapsed > shown_at + tuning.PAUSE_SECONDS:
                     shown_at = limits.elapsed
                     yield state.iteration()
             if not waiting and not gap:
@@ -97,7 +92,7 @@ class Parts:
         """The rounds of a few parts are tasks of their own. Among many parts they are tiny, and share tasks."""
 
         def solve_several(waiting: list[int]) -> tuple[list[int], Iteration]:
-            until = limits.elapsed + _SHARED_ROUND_SECONDS
+            until = limits.elapsed + tuning.SHARED_ROUND_SECONDS
             while True:
                 *_, last = self._solve_first(waiting, replace(limits, runner=run_directly), hint)
                 waiting = waiting[1:]
@@ -105,7 +100,7 @@ class Parts:
                     return waiting, last
 
         while waiting and not self.state.finished:
-            if len(self.parts) <= _FEW_PARTS:
+            if len(self.parts) <= tuning.FEW_PARTS:
                 yield from self._solve_first(waiting, limits, hint)
                 waiting = waiting[1:]
             else:
@@ -123,7 +118,8 @@ class Parts:
         # The constant is shared out, so that each part's gap is on the scale of the whole.
         part = replace(restricted(problem, inside, np.zeros(size)), offset=problem.offset * len(columns) / size)
         seconds = limits.remaining * len(columns) / sum(len(self.parts[other]) for other in waiting)
-        own = replace(limits, seconds=min(self.state.limits.seconds, limits.elapsed + max(seconds, 0.5)))
+        until = limits.elapsed + max(seconds, tuning.LEAST_PART_SECONDS)
+        own = replace(limits, seconds=min(self.state.limits.seconds, until))
         start = self._point[columns] if self._known[number] else None
         describe = cache(partial(self.structure.part, inside, _rows_of(problem, inside)))
         with closing(self._solve(part, describe, own, start, None if hint is None else hint[columns])) as iterations:

@@ -10,17 +10,10 @@ import numpy as np
 
 from ..solve.problem import Flags, Floats, Problem
 from ..solve.state import SolveState
+from . import tuning
 from .approximate import coarsened, convex_squares, merged
 from .structure import NONE, ProblemStructure
 from .subproblem import resolve
-
-WINDOW = 150
-LUMPY_WINDOW = 55
-"""The integers of one window."""
-
-_MOST_LUMPY = 500
-# In coarse steps after the window. The fine stretch before the first must outlast the lead times.
-_TAIL = np.cumsum([2, 1, 1, 1.5, 2, 2, 3, 3, 4, 4, 6])
 
 
 @dataclass(frozen=True)
@@ -58,7 +51,7 @@ class RelaxAndFix:
         start, end, length = span
         structure = self.structure
         times = self.structure.columns.time
-        edges = end + structure.step * _TAIL
+        edges = end + structure.step * np.cumsum(tuning.TAIL)
         apart = replace(
             structure.columns, number=np.where(self.given, np.arange(len(times)), structure.columns.number + len(times))
         )
@@ -74,8 +67,8 @@ class RelaxAndFix:
         return None if found is None else found[columns]
 
 
-def lumpy(problem: Problem, structure: ProblemStructure) -> Flags:
-    """The few dear decisions, such as a ship's sailings, if they stand out from many cheap ones.
+def costly_integers(problem: Problem, structure: ProblemStructure) -> Flags:
+    """The few costly decisions, such as a ship's sailings, if they stand out from many cheap ones.
 
     Short windows would put each of them off, in favour of a future in which half a ship can sail every day.
     """
@@ -83,6 +76,7 @@ def lumpy(problem: Problem, structure: ProblemStructure) -> Flags:
     counts = np.bincount(structure.owner[undecided], minlength=len(structure.places.indptr) - 1)
     prices = np.bincount(structure.owner[undecided], problem.cost[undecided], len(counts)) / np.maximum(counts, 1)
     dearest = np.argsort(-prices, kind="stable")
-    dear = (np.cumsum(counts[dearest]) <= _MOST_LUMPY) & (prices[dearest] > prices.max(initial=0) / 3)
+    few = np.cumsum(counts[dearest]) <= tuning.MOST_COSTLY
+    dear = few & (prices[dearest] > prices.max(initial=0) / tuning.COSTLY_RATIO)
     chosen = undecided & np.isin(structure.owner, dearest[dear])
-    return chosen & (chosen.sum() <= undecided.sum() / 3)
+    return chosen & (chosen.sum() <= undecided.sum() / tuning.COSTLY_RARITY)

@@ -11,6 +11,7 @@ import numpy as np
 from ..solve.highs import load, point_of, run
 from ..solve.problem import Flags, Floats, Problem
 from ..solve.state import SolveState
+from . import tuning
 from .approximate import breakpoints, convex_squares, filled, in_pieces, restricted
 
 # A part is solved for its plan, not for its proof.
@@ -49,7 +50,7 @@ def resolve(
     points = breakpoints(part, point[free])
     linear, _ = in_pieces(part, points)
     highs = load(linear, state, integers=bool(part.integer.any()))
-    allowance = (1e-6 if feasible else 2e-4) * abs(problem.value(point))
+    allowance = (tuning.IMPROVING_GAP if feasible else tuning.WINDOW_GAP) * abs(problem.value(point))
     for name, value in {**_QUICK, "mip_rel_gap": 0.0, "mip_abs_gap": max(allowance, 1e-6)}.items():
         highs.setOptionValue(name, value)
     if feasible and part.integer.any():

@@ -10,29 +10,22 @@ import numpy as np
 from ..solve.problem import OBJECTIVE, Flags, Floats, Problem
 from ..solve.rounds import Method, run_round
 from ..solve.state import SolveState
+from . import tuning
 from .campaigns import Campaigns
 from .dual_bound import DualBound
 from .large_lp import bound_from_below, plan_from_above
 from .neighbourhoods import Neighbourhoods
 from .paths import Path
-from .relax_and_fix import LUMPY_WINDOW, WINDOW, RelaxAndFix, lumpy
+from .relax_and_fix import RelaxAndFix, costly_integers
 from .structure import NONE, ProblemStructure
 from .subproblem import resolve, solve_fixed_integers, without_products
-
-SMALL = 3000
-"""Up to so many columns, branch and bound finds good plans by itself."""
-
-_MOST_WORKERS = 4
-_SECONDS_FOR_A_DRAFT = 20.0
-_SECONDS_FOR_LUMPY = 90.0
-_ROOT_SECONDS_PER_COLUMN = 0.004
 
 
 def workers_for(problem: Problem, structure: ProblemStructure, hint: Floats | None) -> list[Method]:
     if not problem.integer.any() and not len(problem.terms):
         return [partial(bound_from_below, structure=structure), partial(plan_from_above, structure=structure)]
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    seeds = range(1, max(2, min(cores, _MOST_WORKERS)))
+    seeds = range(1, max(2, min(cores, tuning.MOST_WORKERS)))
     planners = [partial(plan, structure=structure, seed=seed, hint=hint) for seed in seeds]
     return [partial(prove, structure=structure), *planners]
 
@@ -40,27 +33,27 @@ def workers_for(problem: Problem, structure: ProblemStructure, hint: Floats | No
 def prove(state: SolveState, structure: ProblemStructure) -> None:
     """On a large problem the tree gains little, so this worker helps with the plan first."""
     dual_bound = DualBound(state, structure)
-    small = len(state.problem.cost) <= SMALL
+    small = len(state.problem.cost) <= tuning.SMALL
     run_round(state, "relax", dual_bound.relax)
     if not small and math.isfinite(state.bound):
         seconds = state.limits.remaining
-        root = len(state.problem.cost) * _ROOT_SECONDS_PER_COLUMN
+        root = len(state.problem.cost) * tuning.ROOT_SECONDS_PER_COLUMN
         # The tree gets its turn only if its root's cuts can be done in it.
-        for_tree = 0.0 if root > 0.55 * seconds else max(root, 0.4 * seconds)
+        for_tree = 0.0 if root > tuning.LONGEST_ROOT * seconds else max(root, tuning.TREE_SHARE * seconds)
         deadline = time.monotonic() + seconds - for_tree
-        construct(state, structure, 0, max(seconds - for_tree, 0.6 * seconds))
+        construct(state, structure, 0, max(seconds - for_tree, tuning.LEAST_CONSTRUCTION_SHARE * seconds))
         if state.point is not None:
-            Neighbourhoods(state, structure, 0).improve(deadline, patience=40)
+            Neighbourhoods(state, structure, 0).improve(deadline, patience=tuning.PATIENCE)
     dual_bound.branch(for_plans=small or state.point is None)
 
 
 def plan(state: SolveState, structure: ProblemStructure, seed: int, hint: Floats | None) -> None:
     if hint is not None:
-        start_from_hint(state, structure, hint, state.limits.remaining / 5)
+        start_from_hint(state, structure, hint, tuning.HINT_SHARE * state.limits.remaining)
     start_idle(state, structure)
-    if state.limits.remaining > 4 * _SECONDS_FOR_A_DRAFT and hint is None:
-        construct(state, structure, seed, _SECONDS_FOR_A_DRAFT)
-    construct(state, structure, seed + _MOST_WORKERS, state.limits.remaining)
+    if state.limits.remaining > tuning.DRAFTS_IN_A_LIMIT * tuning.DRAFT_SECONDS and hint is None:
+        construct(state, structure, seed, tuning.DRAFT_SECONDS)
+    construct(state, structure, seed + tuning.MOST_WORKERS, state.limits.remaining)
     while state.point is None:
         state.check()
         time.sleep(0.1)
@@ -97,20 +90,21 @@ def construct(state: SolveState, structure: ProblemStructure, seed: int, seconds
     # Sets of columns to keep at the guide's values. If one cannot be completed, the next keeps fewer.
     choices = [np.zeros(len(problem.cost), bool)]
     if structure.machines:
-        budget = min(0.17 * seconds, 15.0 * len(structure.machines))
+        budget = min(tuning.SCHEDULE_SHARE * seconds, tuning.SCHEDULE_SECONDS_PER_MACHINE * len(structure.machines))
         schedule = run_round(state, "schedule", _schedule, state, structure, seed, budget)
         if schedule is not None:
             guide = schedule
             choices.insert(0, structure.paths)
-    dear = lumpy(problem, structure)
-    if dear.any() and seconds > _SECONDS_FOR_LUMPY:
+    costly = costly_integers(problem, structure)
+    if costly.any() and seconds > tuning.SECONDS_FOR_COSTLY_TRIPS:
         windows = RelaxAndFix(problem, structure, choices[0], state)
-        decided = run_round(state, "costly trips", windows.complete, guide, dear, LUMPY_WINDOW, 0.15 * seconds)
+        budget = tuning.COSTLY_TRIPS_SHARE * seconds
+        decided = run_round(state, "costly trips", windows.complete, guide, costly, tuning.COSTLY_WINDOW, budget)
         if decided is not None:
             guide = decided
-            choices.insert(0, choices[0] | dear)
+            choices.insert(0, choices[0] | costly)
     for given in choices:
-        budget = 0.6 * max(deadline - time.monotonic(), 1.0)
+        budget = tuning.WINDOWS_SHARE * max(deadline - time.monotonic(), 1.0)
         if run_round(state, "windows", _complete, state, structure, guide, given, budget):
             return
 
@@ -120,20 +114,20 @@ def _schedule(state: SolveState, structure: ProblemStructure, seed: int, seconds
     began = time.monotonic()
     if state.point is not None:
         campaigns.seed_from_plan(state.point)
-    campaigns.seed_from_relaxation(began + seconds / 4)
+    campaigns.seed_from_relaxation(began + tuning.SEEDING_SHARE * seconds)
     campaigns.improve(began + seconds)
     return campaigns.point() if math.isfinite(campaigns.best[0]) else None
 
 
 def _complete(state: SolveState, structure: ProblemStructure, guide: Floats, given: Flags, seconds: float) -> bool:
     problem = state.problem
-    if len(problem.cost) <= SMALL or (problem.terms.row != OBJECTIVE).any():
+    if len(problem.cost) <= tuning.SMALL or (problem.terms.row != OBJECTIVE).any():
         point = resolve(problem, without_products(problem, ~given, True), guide, state, seconds, feasible=False).point
     else:
-        point = RelaxAndFix(problem, structure, given, state).complete(guide, problem.integer, WINDOW, seconds)
+        point = RelaxAndFix(problem, structure, given, state).complete(guide, problem.integer, tuning.WINDOW, seconds)
     feasible = point is not None and state.offer(point)
     # Each pass lays its chords closer around the best prices.
-    for _ in range(3 if len(problem.terms) else 1):
+    for _ in range(tuning.PRICE_PASSES if len(problem.terms) else 1):
         point = None if point is None else solve_fixed_integers(problem, point, state)
         feasible |= point is not None
     return feasible

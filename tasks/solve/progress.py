@@ -4,7 +4,7 @@ import math
 import threading
 import time
 from collections.abc import Callable, Generator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 from .problem import Floats
@@ -35,6 +35,10 @@ class Limits:
     @property
     def remaining(self) -> float:
         return 0.0 if self.stop.is_set() else max(0.0, self.seconds - self.elapsed)
+
+    def share(self, share: float) -> "Limits":
+        """The same limits, ending after that share of the time that is left."""
+        return replace(self, seconds=self.elapsed + share * self.remaining)
 
 
 @dataclass(frozen=True)

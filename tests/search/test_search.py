@@ -9,7 +9,7 @@ import pytest
 from cases import make_case
 from chainplan.tasks.audit import audit
 from chainplan.tasks.model import formulate
-from chainplan.tasks.search import control, optimise, workers
+from chainplan.tasks.search import optimise, tuning, workers
 from chainplan.tasks.search.approximate import restricted
 from chainplan.tasks.search.describe import describe
 from chainplan.tasks.search.dual_bound import DualBound
@@ -125,7 +125,7 @@ def test_any_labels_make_a_path_that_the_machine_can_follow(seed):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_coarse_to_fine_finds_a_plan_near_the_optimum(seed, monkeypatch):
-    monkeypatch.setattr(workers, "SMALL", 0)
+    monkeypatch.setattr(tuning, "SMALL", 0)
     case = line(seed, days=8)
     model = modelled(case)
     state = SolveState(model.problem, Limits(300, 0))
@@ -137,7 +137,7 @@ def test_coarse_to_fine_finds_a_plan_near_the_optimum(seed, monkeypatch):
 def test_the_workers_prove_the_same_optimum_as_a_plain_solve(monkeypatch):
     case = line(1)
     expected = plain_optimum(modelled(case).problem).objective
-    monkeypatch.setattr(control, "SMALL", 0)
+    monkeypatch.setattr(tuning, "SMALL", 0)
     solved = solve_case(case, seconds=120, gap=1e-4)
     assert solved.status == "optimal"
     assert solved.objective == pytest.approx(expected, rel=1e-4)
@@ -147,13 +147,13 @@ def test_the_workers_prove_the_same_optimum_as_a_plain_solve(monkeypatch):
 def test_parts_that_share_nothing_are_solved_apart(monkeypatch):
     case = items(3)
     assert len(independent_parts(modelled(case).problem)) == 3
-    monkeypatch.setattr(control, "SMALL", 30)
+    monkeypatch.setattr(tuning, "SMALL", 30)
     solved = solve_case(case)
     assert (solved.status, solved.objective, solved.bound) == ("optimal", pytest.approx(240), pytest.approx(240))
 
 
 def test_a_stop_ends_the_workers_and_keeps_the_plan(monkeypatch):
-    monkeypatch.setattr(control, "SMALL", 0)
+    monkeypatch.setattr(tuning, "SMALL", 0)
     case, limits = line(2, days=25), Limits(600, 0, threading.Event())
     timeline = build_timeline(case)
     for step in optimise(case, timeline, formulate(case, timeline), limits):
@@ -192,8 +192,8 @@ def test_a_large_linear_program_is_bracketed_to_its_optimum(monkeypatch):
         demand="market,product,start,end,quantity\ntown,ore,2027-01-06,2027-01-14,80",
     )
     assert describe(modelled(case)).feeders.sum() == 9
-    monkeypatch.setattr(control, "_PLAIN_LP", 0)
-    monkeypatch.setattr(control, "SMALL", 0)
+    monkeypatch.setattr(tuning, "PLAIN_LP", 0)
+    monkeypatch.setattr(tuning, "SMALL", 0)
     solved = solve_case(case, seconds=120)
     assert (solved.status, solved.objective, solved.bound) == ("optimal", pytest.approx(290), pytest.approx(290))
 

@@ -5,7 +5,7 @@ import time
 import pytest
 from audit.random_cases import RandomCase
 from chainplan.tasks.audit import audit
-from chainplan.tasks.search import workers
+from chainplan.tasks.search import tuning, workers
 from chainplan.tasks.search.describe import describe
 from chainplan.tasks.search.dual_bound import DualBound
 from chainplan.tasks.search.earlier import hint_from
@@ -20,8 +20,8 @@ def test_plans_are_valid_and_bounds_hold(seed, monkeypatch):
     cases = (RandomCase(later).case() for later in range(seed, 10_000, 100))
     case, solved = next((case, solved) for case in cases if (solved := solve_case(case)).plan is not None)
     model, structure = solved.model, describe(solved.model)
-    monkeypatch.setattr(workers, "SMALL", 0)
-    monkeypatch.setattr(workers, "WINDOW", 20)
+    monkeypatch.setattr(tuning, "SMALL", 0)
+    monkeypatch.setattr(tuning, "WINDOW", 20)
 
     state = SolveState(model.problem, Limits(300, 0))
     workers.start_idle(state, structure)

@@ -8,15 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from .. import tuning
 from ..highs import LIGHT_SETTINGS, SMALL_MILP, STRICT_SETTINGS, solve_milp
 from ..problem import Floats
 from ..relax.root import Root
 from .piecewise import Grid, PiecewiseRelaxation
-
-_FEW_VALUES = 12
-_TANGENT_BUDGET = 3000
-# A MILP that outlasts this many nodes is not easy after all, and gets HiGHS's defaults.
-_LIGHT_NODES = 3000
 
 
 @dataclass(frozen=True)
@@ -83,7 +79,7 @@ class Refinement:
         milp = solve_milp(
             relaxation.problem,
             state,
-            gap=0.7 * state.limits.gap,
+            gap=tuning.MILP_SHARE_OF_GAP * state.limits.gap,
             cutoff=state.target,
             start=None if state.point is None else relaxation.start(state.point),
             on_point=polish,
@@ -96,29 +92,31 @@ class Refinement:
         if milp.point is not None:
             polish(milp.point)
         state.check()
-        refined = [self._refine(sighting) for sighting in seen[-3:] if sighting.value < state.value]
-        if self._light and milp.nodes >= _LIGHT_NODES:
+        latest = seen[-tuning.POINTS_REFINED :]
+        refined = [self._refine(sighting) for sighting in latest if sighting.value < state.value]
+        if self._light and milp.nodes >= tuning.LIGHT_NODES:
             self._light = False
         elif not any(refined) and time.thread_time() < until and (state.value, state.bound) == before:
             self.stalled = self._strict
             self._strict = True
 
     def _settings(self) -> dict[str, Any]:
-        light = {**LIGHT_SETTINGS, "mip_max_nodes": _LIGHT_NODES} if self._light else {}
+        light = {**LIGHT_SETTINGS, "mip_max_nodes": tuning.LIGHT_NODES} if self._light else {}
         return light | (STRICT_SETTINGS if self._strict else {})
 
     def _tolerance(self) -> float:
         """The error that each product may keep."""
         state = self.state
         known = [abs(value) for value in (state.value, state.bound) if math.isfinite(value)]
-        return 0.25 * state.allowance(min(known, default=0.0)) / max(1, (self.lifted.under | self.lifted.over).sum())
+        products = max(1, (self.lifted.under | self.lifted.over).sum())
+        return tuning.GRID_SHARE_OF_GAP * state.allowance(min(known, default=0.0)) / products
 
     def _spread_tangents(self, point: Floats) -> None:
         """Tangents so close that one MILP is usually enough, and closest around the LP's optimum."""
         lifted = self.lifted
         lower, upper = self.root.box
         convex = self.root.relaxation.convex
-        most = int(np.clip(_TANGENT_BUDGET / max(1, len(convex)), 6, 32))
+        most = int(np.clip(tuning.TANGENT_BUDGET / max(1, len(convex)), *tuning.TANGENTS_PER_SQUARE))
         for square in convex.tolist():
             column = int(lifted.left[square])
             low = lower[column]
@@ -152,7 +150,7 @@ class Refinement:
         values = np.where(lifted.linear.integer, upper - lower, np.inf)
         for left, right in zip(lifted.left[lifted.nonconvex], lifted.right[lifted.nonconvex], strict=True):
             column = int(min(left, right, key=lambda column: values[column]))
-            if values[column] <= _FEW_VALUES and not {left, right} & self.grid.breakpoints.keys():
+            if values[column] <= tuning.FEW_VALUES and not {left, right} & self.grid.breakpoints.keys():
                 self.grid.breakpoints[column] = np.arange(lower[column], upper[column])
 
     def _refine(self, sighting: _Sighting) -> bool:
@@ -186,7 +184,7 @@ class Refinement:
             return False
         piece = int(np.clip(np.searchsorted(known, at), 1, len(known) - 1))
         start, end = known[piece - 1 : piece + 1]
-        radius = (end - start) / 8
+        radius = (end - start) / tuning.PIECE_DIVISOR
         added = np.array([at - radius, at + radius])
         if self.lifted.linear.integer[column]:
             added = np.round([at - radius, at, at + radius])

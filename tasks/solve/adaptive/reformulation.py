@@ -5,13 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from .. import tuning
 from ..builder import Builder
 from ..problem import OBJECTIVE, Flags, Indices, Problem, Terms
 from ..relax.lifted import distinct_pairs
-
-_LARGEST_BLOCK = 600
-# A block with this few concave directions is searched faster along them than along all its variables.
-_CONCAVE_SHARE = 0.2
 
 
 def reformulated(problem: Problem) -> Problem:
@@ -84,7 +81,7 @@ def _with_convex_blocks_as_squares(problem: Problem) -> Problem:
         variables = np.union1d(left, right)
         # Products with a binary are exact as they stand.
         exact = (binary[left] | binary[right] | (left == right)).all()
-        if exact or capped == floored or not (left == right).sum() == len(variables) <= _LARGEST_BLOCK:
+        if exact or capped == floored or not (left == right).sum() == len(variables) <= tuning.LARGEST_BLOCK:
             continue
         sign = 1.0 if capped else -1.0
         form = np.zeros((len(variables), len(variables)))
@@ -96,7 +93,7 @@ def _with_convex_blocks_as_squares(problem: Problem) -> Problem:
         units = np.sqrt(form.diagonal())
         weights, directions = np.linalg.eigh(form / np.outer(units, units))
         noise = 1e-14 * len(variables)
-        if (weights < -noise).sum() > _CONCAVE_SHARE * len(variables):
+        if (weights < -noise).sum() > tuning.CONCAVE_SHARE * len(variables):
             continue
         weights, directions = weights[abs(weights) > noise], directions[:, abs(weights) > noise].T
         directions = np.where(np.abs(directions) > 1e-14, directions, 0.0) * units

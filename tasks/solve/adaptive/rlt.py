@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse import coo_array, csr_array
 
+from .. import tuning
 from ..builder import Builder
 from ..problem import OBJECTIVE, Problem, Terms
 from ..relax.lifted import distinct_pairs
 from .reformulation import joined
 
 _LARGEST_BOUND = 1e9
-_ENTRIES_ALWAYS_ALLOWED = 5000
 
 
 def with_implied_rows(problem: Problem, row_count: int) -> Problem:
@@ -44,7 +44,7 @@ def with_implied_rows(problem: Problem, row_count: int) -> Problem:
             implied = builder.rows(1, unit * (lower - limit * end), unit * (upper - limit * end))
             builder.add(implied, np.append(columns, variable), -unit * np.append(end * values, limit))
             products += [(implied[0], *pair, unit * value) for pair, value in zip(pairs, values, strict=True)]
-        if len(products) > _ENTRIES_ALWAYS_ALLOWED + 8 * len(terms):
+        if len(products) > tuning.IMPLIED_TERMS + tuning.IMPLIED_TERMS_PER_TERM * len(terms):
             break
     return replace(builder.problem(), terms=joined(terms, Terms.of(products))) if products else problem
 

@@ -15,12 +15,6 @@ from .reformulation import reformulated
 from .rlt import with_implied_rows
 from .tree import Tree
 
-# Tightening solves two LPs for each factor. This caps factors × matrix entries.
-_TIGHTENING_EFFORT = 2e7
-# With fewer products for each variable than this, or more variables, HiGHS's cuts beat the tree's quick nodes.
-_NONLINEAR_SHARE = 0.15
-_SMALL_TREE = 1000
-
 
 def solve_adaptive(state: SolveState, *, polish: bool = True) -> None:
     began = state.limits.elapsed
@@ -29,7 +23,7 @@ def solve_adaptive(state: SolveState, *, polish: bool = True) -> None:
         _close_gap(state, root)
     if polish and state.point is not None and state.value > state.bound and len(root.lifted.left):
         # A point within the gap can still have visibly wrong values, since an optimum is flat.
-        state.begin_polish(0.5 + 0.1 * (state.limits.elapsed - began))
+        state.begin_polish(tuning.POLISH_SECONDS + tuning.POLISH_SHARE * (state.limits.elapsed - began))
         run_round(state, "polish", _polish, root)
 
 
@@ -48,7 +42,7 @@ def _close_gap(state: SolveState, root: Root) -> None:
     tree = Tree(root)
     if lifted.linear.integer.any() and len(point):
         refinement = Refinement(root, point)
-        if len(lifted.left) > _NONLINEAR_SHARE * lifted.first and lifted.first <= _SMALL_TREE:
+        if len(lifted.left) > tuning.NONLINEAR_SHARE * lifted.first and lifted.first <= tuning.SMALL_TREE:
             tree, refinement = _race(state, tree, refinement)
         while not refinement.stalled:
             refinement = run_round(state, "refine", Refinement.refined, refinement)
@@ -68,9 +62,10 @@ def _relax(root: Root) -> Floats:
 
 def _race(state: SolveState, tree: Tree, refinement: Refinement) -> tuple[Tree, Refinement]:
     """Either can be the faster by far. They take ever longer turns, most going to the better bound."""
-    seconds = 1.5
+    seconds = tuning.FIRST_TURN_SECONDS
     while not refinement.stalled and not tree.exhausted:
-        tree_share, grid_share = (1.0, 0.3) if tree.bound >= refinement.bound else (0.2, 2.0)
+        tree_leads = tree.bound >= refinement.bound
+        tree_share, grid_share = tuning.TURNS_IF_TREE_LEADS if tree_leads else tuning.TURNS_IF_GRID_LEADS
         tree = run_round(state, "branch", Tree.grown, tree, tree_share * seconds)
         until = refinement.seconds + grid_share * seconds
         while not refinement.stalled and refinement.seconds < until:
@@ -82,16 +77,16 @@ def _race(state: SolveState, tree: Tree, refinement: Refinement) -> tuple[Tree, 
 def _tighten(state: SolveState, root: Root, point: Floats) -> Floats:
     """Shrinks the box for as long as that raises the bound quickly. Returns the relaxation's latest point."""
     lifted = root.lifted
-    for _ in range(10):
+    for _ in range(tuning.TIGHTENING_PASSES):
         lower, upper = root.box
         wide = upper - lower > np.where(lifted.linear.integer, 1.0, 1e-6)
         inexact = (lifted.nonconvex | lifted.tied) & wide[lifted.left] & wide[lifted.right]
         factors = np.union1d(lifted.left[inexact], lifted.right[inexact])
-        if not 0 < len(factors) * lifted.linear.matrix.nnz <= _TIGHTENING_EFFORT:
+        if not 0 < len(factors) * lifted.linear.matrix.nnz <= tuning.TIGHTENING_EFFORT:
             break
         before = state.bound
         point = run_round(state, "tighten", _tighten_once, root, factors)
-        if not state.bound - before > 0.2 * (state.value - before):
+        if not state.bound - before > tuning.TIGHTENING_GAIN * (state.value - before):
             break
     return point
 
@@ -105,6 +100,6 @@ def _tighten_once(root: Root, factors: Indices) -> Floats:
 
 
 def _polish(root: Root) -> None:
-    for reach in (1e-2, 1e-3) if len(root.local.moving) else (0.0,):
+    for reach in tuning.POLISH_REACHES if len(root.local.moving) else (0.0,):
         assert root.state.point is not None
         root.local.improve(root.state.point, reach)

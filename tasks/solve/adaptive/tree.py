@@ -9,16 +9,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .. import tuning
 from ..problem import Floats
 from ..relax.propagation import Box
 from ..relax.relaxation import Relaxed
 from ..relax.root import Root
 
 _NARROWEST = 1e-8
-# Open nodes may hold this many numbers. Past that the search goes depth first, which needs no more.
-_MEMORY = 1e8
-# The share of nodes spent on diving to a leaf whatever its bound, since that is where good points are.
-_DEEP_SHARE = 0.1
 
 
 @dataclass(frozen=True)
@@ -49,7 +46,7 @@ class Tree:
         self._to_the_bottom = False
         self._deep_nodes = 0
         self._search_at = 1
-        self._search_pause = 4.0
+        self._search_pause = tuning.LEAST_SEARCH_PAUSE
 
     @property
     def exhausted(self) -> bool:
@@ -68,7 +65,7 @@ class Tree:
     def _visit_next(self) -> None:
         if not self._next:
             self._next.append(heapq.heappop(self._open)[2])
-            self._to_the_bottom = self._deep_nodes < _DEEP_SHARE * self.nodes
+            self._to_the_bottom = self._deep_nodes < tuning.DIVING_SHARE * self.nodes
         self._deep_nodes += self._to_the_bottom
         self._queue(self._visit(self._next.pop()))
         waiting = [node.bound for node in self._next] + [entry[0] for entry in self._open[:1]]
@@ -77,12 +74,13 @@ class Tree:
 
     def _queue(self, children: list[_Node]) -> None:
         """Lowest bound first, but stay with a child while its bound is nearly as low: its LP is warm."""
-        if 2 * len(self.width) * len(self._open) > _MEMORY:
+        if 2 * len(self.width) * len(self._open) > tuning.TREE_MEMORY:
             self._next += reversed(children)
             return
         if children:
             lowest = self._open[0][0] if self._open else children[0].bound
-            if self._to_the_bottom or not children[0].bound - lowest > 0.3 * (self.state.target - lowest):
+            far_worse = children[0].bound - lowest > tuning.PLUNGING_SHARE * (self.state.target - lowest)
+            if self._to_the_bottom or not far_worse:
                 self._next.append(children.pop(0))
         for child in children:
             heapq.heappush(self._open, (child.bound, -next(self._order), child))
@@ -101,7 +99,7 @@ class Tree:
             return []
         relaxation.restrict(*box)
         tolerance = 0.1 * state.allowance(node.bound) if math.isfinite(node.bound) else 0.0
-        relaxed = relaxation.solve(3, tolerance)
+        relaxed = relaxation.solve(tuning.NODE_TANGENT_PASSES, tolerance)
         self._learn(node, relaxed.bound)
         bound = max(node.bound, relaxed.bound)
         if bound >= state.target:
@@ -126,7 +124,7 @@ class Tree:
         relaxation.drop_idle_tangents(relaxed)
         if choice is not None:
             return self._split(_Node(bound, box, node.depth), point, *choice)
-        if relaxation.cut_off(point, 0.0) and node.depth < 400:
+        if relaxation.cut_off(point, 0.0) and node.depth < tuning.DEEPEST_CUT:
             return [_Node(bound, box, node.depth + 1)]
         self.root.local.improve(point)
         return self._close(bound) if bound >= state.target else self._split_blindly(node, box, bound)
@@ -138,7 +136,8 @@ class Tree:
     def _search_near(self, point: Floats) -> None:
         before = self.state.target
         self.root.local.improve(point)
-        self._search_pause = 4.0 if self.state.value < before else min(400.0, 1.5 * self._search_pause)
+        longer = min(tuning.LONGEST_SEARCH_PAUSE, tuning.SEARCH_PAUSE_GROWTH * self._search_pause)
+        self._search_pause = tuning.LEAST_SEARCH_PAUSE if self.state.value < before else longer
         self._search_at = self.nodes + self._search_pause
 
     def _within_reduced_costs(self, relaxed: Relaxed, box: Box) -> Box:

@@ -5,13 +5,12 @@ from collections import defaultdict
 
 import numpy as np
 
+from .. import tuning
 from ..problem import OBJECTIVE, Flags, Floats, Indices
 from ..state import SolveState
 from .lifted import Lifted
 from .propagation import HUGE, Box
 from .relaxation import Relaxation, Relaxed
-
-_STEPS = 50
 
 
 class LocalSearch:
@@ -29,7 +28,7 @@ class LocalSearch:
         one_side = _cover(lifted, open_products, np.zeros(0, dtype=np.int64))
         self.sides = (one_side, _cover(lifted, open_products, one_side))
 
-    def improve(self, point: Floats, reach: float = 0.25) -> Floats | None:
+    def improve(self, point: Floats, reach: float = tuning.FIRST_REACH) -> Floats | None:
         """Offers what it finds to the state. Returns its last point, with the products' columns.
 
         `reach` is the first step, as a share of each factor's range.
@@ -65,7 +64,7 @@ class LocalSearch:
         radius = reach * np.where(width < HUGE, width, 8 * (1 + np.abs(point[moving])))
         retries = 2
         merit = math.inf
-        for _ in range(_STEPS):
+        for _ in range(tuning.LOCAL_STEPS):
             low = lower.copy()
             high = upper.copy()
             centre = np.clip(point[moving], lower[moving], upper[moving])
@@ -75,7 +74,7 @@ class LocalSearch:
             if found is None:
                 if not retries:
                     break
-                radius = radius * 2.5
+                radius = radius * tuning.WIDENING_IF_EMPTY
                 retries = retries - 1
                 continue
             point = last = found.point
@@ -86,11 +85,11 @@ class LocalSearch:
             merit = found.bound + float(self.relaxation.product_prices(found) @ errors)
             at_edge = (np.abs(point[moving] - centre) > 0.99 * radius).any()
             if at_edge and merit < earlier - 0.1 * self.state.allowance(merit):
-                radius = radius * (1.3 if math.isfinite(earlier) else 1.0)
+                radius = radius * (tuning.WIDENING_AT_EDGE if math.isfinite(earlier) else 1.0)
                 continue
             if found.bound >= self.state.value or errors.sum() <= tolerance:
                 break
-            radius = radius * 0.35
+            radius = radius * tuning.NARROWING
         if last is not None and self.constrained and not self.state.offer(last):
             self._alternate(last, lower, upper)
         return last
@@ -104,7 +103,7 @@ class LocalSearch:
         lower[first:], upper[first:] = self.lifted.product_range(lower, upper)
         self.relaxation.restrict(lower, upper)
         known = [abs(value) for value in (state.value, state.bound) if np.isfinite(value)]
-        relaxed = self.relaxation.solve(40, self._tolerance(min(known, default=0.0)))
+        relaxed = self.relaxation.solve(tuning.LOCAL_TANGENT_PASSES, self._tolerance(min(known, default=0.0)))
         if relaxed.outcome != "optimal":
             return None
         state.offer(relaxed.point)

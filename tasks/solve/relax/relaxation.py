@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .. import tuning
 from ..builder import Builder
 from ..highs import Outcome, load, solve_lp
 from ..problem import Floats, Indices
@@ -18,7 +19,6 @@ from .propagation import Box
 _PRIMAL_SIMPLEX = 4
 _DUAL_SIMPLEX = 1
 _FARTHEST_TANGENT = 1e13
-_WORTH_PRESOLVING = 5000  # matrix entries
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class Relaxation:
         self._fixed_rows = builder.height
         self.highs = load(builder.problem(), state)
         self._presolves = True
-        if lifted.linear.matrix.nnz < _WORTH_PRESOLVING:
+        if lifted.linear.matrix.nnz < tuning.WORTH_PRESOLVING:
             self._stop_presolving()
         self._columns = np.arange(len(self.lower), dtype=np.int32)
         self.convex = np.flatnonzero(lifted.square & (lifted.under | lifted.tied))

@@ -7,6 +7,7 @@ from typing import NoReturn
 
 import numpy as np
 
+from .. import tuning
 from ..linear import check_for_ray
 from ..problem import Indices, InvalidProblem, Problem
 from ..state import Finished, SolveState
@@ -53,7 +54,7 @@ class Root:
         self.relaxation.restrict(*self.box)
 
     def _narrowed(self, box: Box | None, cutoff: float) -> Box:
-        box = box and self.propagator.narrowed(*box, cutoff, passes=20)
+        box = box and self.propagator.narrowed(*box, cutoff, passes=tuning.PROPAGATION_PASSES)
         if box is None:
             self.state.prove(math.inf)
             raise Finished
@@ -68,7 +69,7 @@ class Root:
         self.relaxation.restrict(*self.box)
         relaxed = self.relaxation.solve()
         if relaxed.outcome == "optimal":
-            relaxed = self.relaxation.solve(30, 0.05 * self.state.allowance(relaxed.bound))
+            relaxed = self.relaxation.solve(tuning.ROOT_TANGENT_PASSES, 0.05 * self.state.allowance(relaxed.bound))
         if relaxed.outcome == "optimal":
             self.state.offer(relaxed.point)
         self.state.prove(relaxed.bound)

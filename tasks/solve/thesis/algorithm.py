@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .. import tuning
 from ..highs import LIGHT_SETTINGS, SMALL_MILP, solve_milp
 from ..problem import OBJECTIVE, Floats, Indices, Problem
 from ..relax.lifted import Lifted, lift
@@ -12,15 +13,6 @@ from ..relax.root import Root, not_too_thin
 from ..rounds import run_round
 from ..state import SolveState
 from .formulation import estimating_milp, range_under_cutoff, zero_shifts
-
-_FIRST_ERROR = 0.2
-_REFINEMENT = 4.0
-# Step 7 must refine the worst product and may refine others. These shares of its error are refined too.
-_NEARLY_WORST = 0.3
-# Step 8 costs four more MILPs. It pays while they are easy, and again once the gap is small.
-_FEW_NODES = 50
-_SMALL_GAP = 0.005
-_SMALLEST_ERROR = 1e-12
 
 
 @dataclass(frozen=True)
@@ -47,7 +39,7 @@ def first_partitioning(state: SolveState, ratio: bool) -> Partitioning:
     root.bound_variables(factors)
     root.tighten(factors)  # eq. 4.31
     lower, upper = root.plain_box()
-    errors = np.full(len(lifted.left), _FIRST_ERROR)
+    errors = np.full(len(lifted.left), tuning.FIRST_ERROR)
     if not ratio:
         errors *= lifted.scale * (upper - lower)[lifted.left] * (upper - lower)[lifted.right]
     return Partitioning(root, (lower, upper), zero_shifts(lower), errors, ratio)
@@ -73,10 +65,11 @@ def refine(state: SolveState, current: Partitioning) -> Partitioning | None:
 
     misses = _misses(lifted, solved.point, current.shift, current.ratio)
     worst = int(np.argmax(misses))
-    if current.errors[worst] < _SMALLEST_ERROR:
+    if current.errors[worst] < tuning.SMALLEST_ERROR:
         return None
-    errors = np.where(misses >= _NEARLY_WORST * misses[worst], current.errors / _REFINEMENT, current.errors)
-    pays = solved.nodes <= _FEW_NODES or state.value - state.bound <= _SMALL_GAP * abs(state.value)
+    errors = current.errors.copy()
+    errors[misses >= tuning.NEARLY_WORST * misses[worst]] /= tuning.ERROR_DIVISOR
+    pays = solved.nodes <= tuning.FEW_NODES or state.value - state.bound <= tuning.SMALL_GAP * abs(state.value)
     if state.point is None or not pays:
         return replace(current, errors=errors)
     factors = np.unique([lifted.left[worst], lifted.right[worst]])

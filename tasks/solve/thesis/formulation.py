@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .. import tuning
 from ..builder import Builder
 from ..highs import LIGHT_SETTINGS, solve_milp
 from ..problem import Floats, Problem
@@ -11,9 +12,6 @@ from ..relax.lifted import Lifted
 from ..relax.propagation import Box
 from ..state import SolveState
 from .partitions import Regions, partition_points, regions
-
-# Any dual bound will do for a variable, so a hard MILP need not be finished.
-_NODES_FOR_A_BOUND = 500
 
 
 def zero_shifts(lower: Floats) -> Floats:
@@ -68,7 +66,7 @@ def range_under_cutoff(milp: Problem, column: int, cutoff: float, state: SolveSt
     ends = []
     for direction, known in ((1.0, milp.lower[column]), (-1.0, -milp.upper[column])):
         cost = direction * (np.arange(len(milp.cost)) == column)
-        options = {**LIGHT_SETTINGS, "mip_max_nodes": _NODES_FOR_A_BOUND}
+        options = {**LIGHT_SETTINGS, "mip_max_nodes": tuning.NODES_FOR_A_BOUND}
         bound = solve_milp(replace(limited, cost=cost, offset=0.0), state, gap=1e-6, options=options).bound
         bound = bound - 1e-6 * (1 + abs(bound)) if np.isfinite(bound) else known
         ends.append(direction * max(known, np.ceil(bound) if milp.integer[column] else bound))

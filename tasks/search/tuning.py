@@ -1,0 +1,100 @@
+"""The numbers that steer the search. None can make a plan or a bound wrong. `lot_sizing` has its own."""
+
+# The choice of method
+PLAIN_LP = 200_000  # an LP with up to so many columns goes to HiGHS as it is
+SMALL = 3000  # up to so many columns, branch and bound finds good plans by itself,
+PLAIN_SECONDS = 2.5  # and closes most gaps in this time
+GAP_DIVISOR = 10  # once the gap is closed, the search aims at this fraction of it,
+LONGEST_OVERTIME = 20.0  # for at most so many seconds
+PAUSE_SECONDS = 0.5  # between two reports
+EXACT_SHARES = (0.0, 0.1, 0.2, 0.4)  # of the horizon, in the rounds that bracket a large LP
+
+# Parts that share nothing
+MOST_PARTS = 200  # more are joined, since each costs a pass over the matrix
+FIRST_PASS = 0.25  # of the time, so that every part soon has a plan
+LEAST_PART_SECONDS = 0.5  # less is lost in starting
+FEW_PARTS = 10  # with more, their rounds share tasks,
+SHARED_ROUND_SECONDS = 1.0  # of about this length
+
+# The workers' time
+MOST_WORKERS = 4  # more would only repeat each other's neighbourhoods
+HINT_SHARE = 0.2  # for completing an earlier plan
+DRAFT_SECONDS = 20.0  # for an early plan,
+DRAFTS_IN_A_LIMIT = 4  # if the time limit holds so many
+ROOT_SECONDS_PER_COLUMN = 0.004  # an estimate for the cuts at the tree's root
+LONGEST_ROOT = 0.55  # a root that needs a larger share of the time is not begun
+TREE_SHARE = 0.4  # otherwise the tree gets at least this
+LEAST_CONSTRUCTION_SHARE = 0.6  # of the time, for the plan that the bound's worker builds
+PATIENCE = 40  # fruitless neighbourhoods, after which that worker turns to the tree
+
+# Campaigns
+SCHEDULE_SHARE = 0.17  # of a construction's time,
+SCHEDULE_SECONDS_PER_MACHINE = 15.0  # but no more than this
+SEEDING_SHARE = 0.25  # of that, for cyclic schedules to start from
+SEED_SCHEDULES = 30  # at most
+CYCLES = (1, 2, 3, 1, 2, 4, 1, 2, 3, 6, 10)  # in the horizon, tried in turn
+TICKS = (12, 720)  # the least and the most steps of a schedule
+HEAT = 1e-3  # the share of the value that a move may lose at first
+IDLE_MOVES = 3000  # known or hopeless moves in a row, which end the annealing
+REMEMBERED_CUTS = 400  # Benders cuts, against which each move is checked
+COMPANIONS = [0, 0, 1, 2, 3, 6]  # machines that move with the chosen one, drawn evenly
+LONGEST_MOVE = 0.3  # of the horizon
+UP_TO_SHIFT = 0.45  # cumulative chances of the moves: shift a switch,
+UP_TO_SWAP = 0.7  # swap two stretches,
+UP_TO_COPY = 0.8  # copy one,
+UP_TO_MERGE = 0.88  # merge one with its neighbour, or else give one a random mode
+COARSE_PIECES = 10  # chords for each square in the coarse LP,
+PIECE_SKEW = 1.6  # closer together at low quantities
+BREACH_PRICE = 20  # times the highest cost, for a row that a schedule breaks
+
+# Relax-and-fix
+WINDOW = 150  # integers
+WINDOWS_SHARE = 0.6  # of the time left, so that a second try is possible
+WINDOW_GAP = 2e-4  # of the whole plan's value, left open in each window
+TAIL = (2, 1, 1, 1.5, 2, 2, 3, 3, 4, 4, 6)  # coarse steps after a window. The first must outlast the lead times
+PRICE_PASSES = 3  # LPs on the finished plan, with chords ever closer to its prices
+SECONDS_FOR_COSTLY_TRIPS = 90.0  # with less, they are fixed with all other integers
+COSTLY_TRIPS_SHARE = 0.15  # of a construction's time
+COSTLY_WINDOW = 55  # integers
+MOST_COSTLY = 500  # integers
+COSTLY_RATIO = 3  # they cost at least this fraction of the costliest,
+COSTLY_RARITY = 3  # and are at most this fraction of all
+
+# Neighbourhoods
+NEIGHBOURHOOD_ROUND_SECONDS = 5.0  # one neighbourhood is too quick to be a task
+ALL_FLOWS_FREE = 6000  # up to so many columns, all continuous ones stay free;
+MARGINS = (0.5, 3.0)  # otherwise those within so many coarse steps of the window
+FIRST_SIZE = 120.0  # free integers
+LEAST_SIZE = 8  # fewer seldom change anything
+GROWTH = 1.2  # after a solve that took less than half its time
+SHRINKING = 0.8  # after one that did not finish
+FIRST_SECONDS = 1.5  # for one solve
+FAILURES_BEFORE_LONGER = 12  # fruitless solves in a row,
+LENGTHENING = 1.4  # after which they get this much longer,
+MOST_SECONDS = 20.0  # up to this
+IMPROVING_GAP = 1e-6  # of the whole plan's value
+MEMORY = 0.8  # the weight of a kind's past gains and times against its latest
+EXPLORATION = 0.15  # of the best kind's rate, added to each, so that none dies out
+CHANCE_OF_LP = 0.04  # of solving for all flows with the integers fixed
+SLIDE_STEPS = 4  # along tangent planes
+SLIDE_SECONDS = 30.0  # for each
+
+# The bound
+FIRST_TANGENTS = 8  # for each square, before the LP shows where more are needed
+INTERIOR_POINT_ROWS = 8000  # above this, the interior point method beats the simplex
+CUTS_SHARE = 0.25  # of the time left
+CUTS_STALL = 2e-5  # the relative gain of three passes, below which cutting ends
+
+# Price curves
+FIRST_PIECES = 12  # of a curve's enclosure
+PRICE_WINDOW = 0.05  # the share of its range by which a price may move from a plan's
+FIRST_PLAN_SHARE = 0.4  # of the time
+FIRST_PLAN_GAP = 0.01  # its prices are only approximate
+FIRST_BOUND_SHARE = 0.25  # of the time left
+LAST_DESCENT_SHARE = 0.1  # kept back, to move the last point onto the curves
+GRID_LOSS = 3  # times the solver's own gap, at which a finer grid gains more
+DESCENT_STEPS = 40  # at most
+STEP_SHARE = 0.02  # of the time left, after which a step takes the point that it has
+SLOW_NARROWING = 0.6  # of the window, while prices still move
+FAST_NARROWING = 1 / 32  # once they only need to get onto the curves
+STEPS_TO_SETTLE = 12  # with time for fewer, the fast narrowing begins
