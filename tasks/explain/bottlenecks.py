@@ -11,7 +11,9 @@ from ...schemas.plan import Plan
 from ..model import Model
 from ..model.algebra import values_of
 from ..model.families.campaign import MODE
-from ..model.families.fleet import PARKING, TRIP
+from ..model.families.fleet import VEHICLE_CAPACITY, with_none_left
+from ..model.families.production import RESOURCE_HOURS, SHARED_PERIOD
+from ..model.families.supply import SUPPLY_CAPACITY
 from ..solve.problem import Floats, Problem
 from ..solve.progress import Limits
 from ..timescales.clock import hours_between
@@ -103,21 +105,19 @@ def _named(kind: str, entity: str) -> list[pl.Expr]:
 
 def _steps(model: Model, point: Floats) -> pl.DataFrame:
     """The bounds that rise, each by `size`, with one more unit in a period. Using that unit has a `price`."""
-    rows, batches, fleets = model.constraints, model.families.production.batches, model.families.fleets
+    batches = model.families.production.batches
     parts = [("machine", "machine", batches.with_columns(variable="batch", size="rate_per_hour"))]
-    if "shared_period" in rows:
-        shared = rows["shared_period"].join(batches.group_by(MODE).agg(pl.first("open_hours")), MODE)
+    if (shared := model.rows(SHARED_PERIOD)) is not None:
+        shared = shared.join(batches.group_by(MODE).agg(pl.first("open_hours")), MODE)
         shared = shared.filter(pl.col("run").is_null() | (values_of(shared, "run", point) > 0.5))
         parts.append(("machine", "machine", shared.with_columns(size=pl.col("capacity") / pl.col("open_hours"))))
-    for kind, constraint in (("resource", "resource_hours"), ("supplier", "supply_capacity")):
-        if constraint in rows:
-            on_offer = rows[constraint].filter(pl.col("open_hours") > 0, pl.col("row").is_not_null())
+    for kind, family in (("resource", RESOURCE_HOURS), ("supplier", SUPPLY_CAPACITY)):
+        if (rows := model.rows(family)) is not None:
+            on_offer = rows.filter(pl.col("open_hours") > 0, pl.col("row").is_not_null())
             parts.append((kind, kind, on_offer.with_columns(size=1.0)))
-    if "vehicle_capacity" in rows:
+    if (holds := model.rows(VEHICLE_CAPACITY)) is not None:
         # With the trips fixed, another vehicle would only stand. So it is valued by one more trip where none is left.
-        trips = fleets.trips.with_columns(node="base").join(fleets.periods.select(*PARKING, "standing"), PARKING)
-        trips = trips.filter(values_of(trips, "standing", point) < 0.5)
-        loads = rows["vehicle_capacity"].select(*TRIP, "constraint", "capacity").join(trips, TRIP)
+        loads = with_none_left(model, holds, point).filter("none_left")
         hours = hours_between(pl.col("start"), pl.max_horizontal("end", "free_at"))
         price = pl.lit(pl.Series(model.problem.cost[loads["trips"].to_numpy()])) / hours
         choice = pl.col("trips").cast(pl.String)

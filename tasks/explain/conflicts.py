@@ -15,6 +15,7 @@ from scipy.sparse import csr_array, hstack
 from ...schemas.case import Case
 from ...schemas.units import INPUT_UNITS
 from ..model import Model
+from ..model.declare import SETTINGS
 from ..search.enclosure import enclose, first_grid
 from ..solve.methods import iterate
 from ..solve.problem import OBJECTIVE, Problem, Terms
@@ -22,7 +23,7 @@ from ..solve.progress import Limits
 from ..timescales import Timeline
 from .elastic import lifted, loosened, shape_of, sparse, with_columns, with_give, with_rows
 from .frames import declared
-from .limits import SETTINGS, list_limits
+from .limits import list_limits
 from .remedies import conflict_message
 from .resolver import FEW_INTEGERS, Answer, Resolver, within_reach
 

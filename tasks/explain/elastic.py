@@ -9,7 +9,8 @@ import polars as pl
 from scipy.sparse import coo_array, csr_array, hstack, vstack
 
 from ..model import Model
-from ..model.big_m import product_totals
+from ..model.algebra import as_expression
+from ..model.big_m import big_m_by_product
 from ..model.curve import Curve
 from ..solve.problem import OBJECTIVE, Floats, Indices, Problem, Terms
 
@@ -35,45 +36,39 @@ def sparse(entries: pl.DataFrame, row: str, column: str, value: str, shape: tupl
 
 def loosened(model: Model) -> Problem:
     """The same plans, without the bounds that the model derived from limits which may now be lifted."""
-    problem, rows = model.problem, model.constraints
+    problem = model.problem
     upper = problem.upper.copy()
-    for variable in ("lots", "trips"):
-        upper[numbers(model, variable)] = math.inf
-    if (batches := model.variables.get("batch")) is not None:
-        upper[batches["batch"].to_numpy()] = batches["full_batch"].to_numpy()
-    switches = {"batch_maximum": "switch", "carrier_dispatch": "dispatch", "vehicle_dispatch": "trips"}
-    if not (switched := [name for name in switches if name in rows]):
+    for block in model.builder.variable_blocks.values():
+        if block.loose_upper is not None:
+            upper[block.span] = block.index.with_columns(_upper=as_expression(block.loose_upper))["_upper"].to_numpy()
+    switched = [
+        (rows.index, rows.family.big_m) for rows in model.builder.constraint_blocks.values() if rows.family.big_m
+    ]
+    if not switched:
         return replace(problem, upper=upper)
-    matrix, ample = problem.matrix, _ample_sizes(model)
-    for name in switched:
-        frame, size = rows[name].join(ample, "product"), pl.col("ample")
-        if name == "carrier_dispatch":
-            # Without a row for the lane's maximum, this one has to keep it.
-            capped = rows.get("carrier_maximum", frame.clear()).select("lane", "period", capped=True)
-            frame = frame.join(capped, ["lane", "period"], "left")
-            size = (
-                pl.when("capped")
-                .then(size)
-                .otherwise(pl.min_horizontal(size, pl.col("max_quantity") / pl.col("weight")))
-            )
-        frame = frame.with_columns(now=problem.matrix[frame["constraint"].to_numpy(), frame[switches[name]].to_numpy()])
+    matrix = problem.matrix
+    ample = _ample_sizes(model)
+    for index, big_m in switched:
+        frame = index.join(ample, "product")
+        size = pl.min_horizontal("ample", big_m.ceiling)
+        frame = frame.with_columns(now=problem.matrix[frame["constraint"].to_numpy(), frame[big_m.switch].to_numpy()])
         frame = frame.with_columns(change=(-size - pl.col("now")).clip(upper_bound=0))
-        matrix = matrix + sparse(frame, "constraint", switches[name], "change", shape_of(problem))
+        matrix = matrix + sparse(frame, "constraint", big_m.switch, "change", shape_of(problem))
     return replace(problem, upper=upper, matrix=csr_array(matrix))
 
 
 def _ample_sizes(model: Model) -> pl.DataFrame:
     parts, batches = model.families, model.families.production.batches
-    totals = product_totals(
+    totals = big_m_by_product(
         parts.timeline,
         parts.markets.periods,
         parts.supplies.periods.with_columns(capacity=math.inf),
         parts.shipments.options,
         batches.with_columns(largest=math.inf),
     )
-    today = np.concatenate([frame["most"].to_numpy() for frame in (batches, parts.shipments.options)])
+    today = np.concatenate([frame["big_m"].to_numpy() for frame in (batches, parts.shipments.options)])
     fallback = _HEADROOM * today.max(initial=1.0)
-    return totals.select("product", ample=pl.when(pl.col("most").is_finite()).then("most").otherwise(fallback))
+    return totals.select("product", ample=pl.when(pl.col("big_m").is_finite()).then("big_m").otherwise(fallback))
 
 
 def linearised(problem: Problem, point: Floats) -> Problem:

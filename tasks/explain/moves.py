@@ -9,6 +9,7 @@ from scipy.sparse import csr_array, hstack
 from scipy.sparse.csgraph import connected_components
 
 from ..model import Model
+from ..model.families.stock import STOCK_BALANCE
 from ..solve.problem import Floats, Indices, Problem
 from .elastic import numbers, shape_of, sparse
 from .limits import BLOCKER, Blocker
@@ -154,7 +155,7 @@ def _prices(model: Model, problem: Problem) -> pl.DataFrame:
     slacks = np.concatenate([np.zeros(0, dtype=np.int64), *(numbers(model, name) for name in model.builder.slacks)])
     slacks = slacks[~problem.integer[slacks]]
     entries = problem.matrix[:, slacks].tocoo()
-    floors = [rows["constraint"].item() for name, rows in model.constraints.items() if name.endswith("_floor")]
+    floors = model.row_numbers("total").tolist()
     prices = pl.DataFrame(
         {
             "side": entries.row.astype(np.int64) + len(problem.row_lower) * (entries.data > 0),
@@ -221,7 +222,7 @@ def _starters(routes: Routes) -> csr_array:
     _, cycles = connected_components(recipes > 0, connection="strong")
     of_row, of_column = (np.full(size, unlike) for size, unlike in zip(routes.effects.shape, (-1, -2), strict=True))
     for numbered, frame, column in (
-        (of_row, model.constraints.get("stock_balance"), "constraint"),
+        (of_row, model.rows(STOCK_BALANCE), "constraint"),
         (of_column, model.variables.get("batch"), "batch"),
     ):
         if frame is not None:

@@ -7,7 +7,7 @@ import polars as pl
 
 from ...schemas.case import Case
 from ...schemas.tables import TABLES
-from .limits import SETTINGS
+from ..model.declare import SETTINGS
 from .wording import amount, listed
 
 _MOST_NAMED = 6

@@ -5,7 +5,10 @@ import polars as pl
 from scipy.sparse import csr_array
 
 from ..model import Model
+from ..model.declare import Constraint
+from ..model.families.market import MARKET_BALANCE
 from ..model.families.pricing import MARKET
+from ..model.families.stock import STOCK_BALANCE
 from ..solve.problem import Flags, Floats
 from .elastic import numbers, shape_of
 
@@ -19,15 +22,16 @@ class Routes:
     def __init__(self, model: Model) -> None:
         self.model, problem = model, model.problem
         height, width = shape_of(problem)
-        side, self._stock_rows = np.zeros(height), _rows(model, "stock_balance")
-        side[self._stock_rows], side[_rows(model, "market_balance")] = -1.0, 1.0
+        side, self._stock_rows = np.zeros(height), _rows(model, STOCK_BALANCE)
+        side[self._stock_rows], side[_rows(model, MARKET_BALANCE)] = -1.0, 1.0
         moves = np.zeros(width)
         moves[np.concatenate([numbers(model, name) for name in ("shipment", "kept")] + [_runnable(model)])] = 1.0
         effects = self.effects = csr_array(problem.matrix * side[:, None] * moves)
         self._draws, self._feeds = csr_array(effects < 0), csr_array(effects.T > 0)
         self._needs = np.bincount(self._draws.indices, minlength=width)
         self._sources = np.flatnonzero((moves > 0) & (self._needs == 0))
-        balances = model.constraints.get("market_balance", model.families.markets.periods.with_columns(constraint=0))
+        if (balances := model.rows(MARKET_BALANCE)) is None:
+            balances = model.families.markets.periods.with_columns(constraint=0)
         periods = model.families.markets.periods.select(*MARKET, "backorders")
         self.markets = periods.join(balances.select(*MARKET, "constraint"), MARKET, "left", maintain_order="left")
 
@@ -41,7 +45,7 @@ class Routes:
 
     def by_goods_in(self, periods: pl.DataFrame) -> Flags:
         """Also from these (node, product, start) periods of stocks."""
-        if (stocks := self.model.constraints.get("stock_balance")) is None:
+        if (stocks := self.model.rows(STOCK_BALANCE)) is None:
             return self.by_new_goods()
         return self._reach(stocks.join(periods, ["node", "product", "start"], "semi")["constraint"].to_numpy())
 
@@ -69,8 +73,8 @@ class Routes:
         return markets.select(pl.when("backorders").then(so_far).otherwise("fed")).to_series().to_numpy()
 
 
-def _rows(model: Model, constraint: str) -> np.ndarray:
-    frame = model.constraints.get(constraint)
+def _rows(model: Model, family: Constraint) -> np.ndarray:
+    frame = model.rows(family)
     return np.zeros(0, dtype=np.int64) if frame is None else frame["constraint"].to_numpy()
 
 

@@ -7,7 +7,7 @@ import polars as pl
 from ..model import Model
 from ..model.algebra import values_of
 from ..model.families.campaign import MODE
-from ..model.families.fleet import TRIP
+from ..model.families.fleet import TRIP, VEHICLE_CAPACITY
 from ..model.families.transitions import CLEAN
 from ..model.families.transport import DEPARTURE
 from ..solve.problem import Floats
@@ -107,7 +107,7 @@ def _calls(model: Model, cost: Floats, point: Floats) -> pl.DataFrame | None:
 
 def _trips(model: Model, cost: Floats, point: Floats) -> pl.DataFrame | None:
     """A load that finds room on a planned trip is listed too, for that `room`."""
-    if (holds := model.constraints.get("vehicle_capacity")) is None:
+    if (holds := model.rows(VEHICLE_CAPACITY)) is None:
         return None
     rows = holds["constraint"].to_numpy()
     holds = holds.select(

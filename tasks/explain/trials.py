@@ -98,7 +98,7 @@ class Trials:
     def _stage(self, problem: Problem, wanted: Flags, *, held: bool) -> None:
         if not (wanted.any() and self._without_lifting(problem, wanted, held)):
             return
-        usable = pl.col("exact") | (pl.col("stand_in") & held)
+        usable = pl.col("exact") | held
         for cause in _LIFTS:
             chosen = usable & pl.col("exhausted") & (pl.col("cause") == cause)
             self._lift(problem, chosen, wanted & (self._explained < self._short - self._noise), held)
@@ -157,7 +157,7 @@ class Trials:
             if least is None:
                 return False
             passed = self._limits.with_columns(give=least[-len(self._limits) :]).filter(pl.col("give") > 1e-7)
-            rough = not passed.filter(pl.col("stand_in") | (pl.col("table") == "machines")).is_empty()
+            rough = not passed.filter(~pl.col("exact") | (pl.col("table") == "machines")).is_empty()
             for period, limits in self._behind(helped, passed, least[: -len(self._limits)]).items():
                 self._note(period, Evidence(Proof.LIFTED, relief[period], held, limits, rough))
         return best.settled and best.point is not None

@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from .limits import SETTINGS, Blocker
+from ..model.declare import SETTINGS
+from .limits import Blocker
 
 _LIFTS = {
     "machine_capacity": "more time on machine {}",

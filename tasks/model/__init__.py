@@ -1,4 +1,4 @@
-"""The planning model in Pyomo, one file for each family of constraints."""
+"""The planning model: its families of constraints, as arrays for the solver and as a Pyomo model."""
 
 from .formulation import Model, formulate
 

@@ -17,10 +17,10 @@ _RECIPE_DEPTH = 30
 _MOST_STRETCH = 1e5  # beyond this, a switch that is off within the solver's tolerance would let goods through
 
 
-def product_totals(
+def big_m_by_product(
     timeline: Timeline, markets: pl.DataFrame, supplies: pl.DataFrame, options: pl.DataFrame, batches: pl.DataFrame
 ) -> pl.DataFrame:
-    """For each product, the `most` that is ever in the network."""
+    """For each product, `big_m`: the most that is ever in the network."""
     case = timeline.case
     demand = markets.group_by("market", "product").agg(
         wanted=exact_sum(pl.col("most_demand") + pl.col("opening_backlog"))
@@ -70,7 +70,7 @@ def product_totals(
     # Goods may go round a loop of lanes within one period to meet its minima, so these stay in the limit.
     exists = {name: sum(part.get(name, 0.0) for part in (given, capacity, supply, forced)) for name in products}
     most = [min(total[name], exists[name]) for name in products]
-    return pl.DataFrame({"product": products, "most": most}, schema={"product": pl.String, "most": pl.Float64})
+    return pl.DataFrame({"product": products, "big_m": most}, schema={"product": pl.String, "big_m": pl.Float64})
 
 
 def _even_flows(timeline: Timeline, options: pl.DataFrame, batches: pl.DataFrame) -> list[tuple[str, float, float]]:
@@ -105,7 +105,7 @@ def _even_flows(timeline: Timeline, options: pl.DataFrame, batches: pl.DataFrame
 
 
 def with_market_limits(timeline: Timeline, options: pl.DataFrame, markets: pl.DataFrame) -> pl.DataFrame:
-    """Lowers `most` to what the market can take in the period of arrival, unless a firm row sends more."""
+    """Lowers `big_m` to what the market can take in the period of arrival, unless a firm row sends more."""
     case, holder = timeline.case, ["destination", "serves"]
     lumps = (
         pl.col("to_market")
@@ -119,7 +119,7 @@ def with_market_limits(timeline: Timeline, options: pl.DataFrame, markets: pl.Da
     ratios = case["substitutes"].group_by(destination="market", serves="product").agg(pl.max("ratio").clip(1))
     options = options.join(arrivals.join(ratios, on=holder, how="left"), on=[*holder, "arrives_at"], how="left")
     taken = pl.when(lumps).then(pl.col("most_delivered") * pl.col("ratio").fill_null(1))
-    return options.with_columns(most=pl.min_horizontal("most", taken)).drop("most_delivered", "ratio")
+    return options.with_columns(big_m=pl.min_horizontal("big_m", taken)).drop("most_delivered", "ratio")
 
 
 def _totals(*parts: tuple[pl.DataFrame, pl.Expr]) -> dict[str, float]:

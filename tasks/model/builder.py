@@ -1,20 +1,17 @@
-"""Turns index frames into Pyomo variables and constraints."""
+"""Collects the variables, rows and ledger entries of a model as frames."""
 
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import polars as pl
-from pyomo.core import ConcreteModel, Constraint, Objective, Var, maximize, minimize
-from pyomo.core.base.set import Integers, Reals  # pyright: ignore[reportAttributeAccessIssue]
-from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpression
 
 from ...schemas.case import Finding
 from ..solve.problem import Floats
 from .algebra import CONSTANT, Number, as_expression, exact_sum
 from .curve import Curve
+from .declare import Constraint, Limit, VariableRole
 
 _CHARGES = {
     "category": pl.String,
@@ -27,29 +24,51 @@ _CHARGES = {
 
 @dataclass(frozen=True)
 class Block:
-    """A family of variables or rows: `index` has one row for each, numbered from `first` on."""
+    """A family's variables or rows: `index` has one row for each, numbered from `first` on."""
 
     name: str
     key: tuple[str, ...]
     index: pl.DataFrame
     first: int
+    lower: Floats
+    upper: Floats
+    limits: Sequence[Limit]
+
+    @property
+    def span(self) -> slice:
+        return slice(self.first, self.first + self.index.height)
+
+
+@dataclass(frozen=True)
+class VariableBlock(Block):
+    integer: bool
+    slack: bool
+    public: bool
+    role: VariableRole
+    loose_upper: Number | None
+
+
+@dataclass(frozen=True)
+class ConstraintBlock(Block):
+    """`entries` are terms by the `constraint` that they stand in."""
+
+    family: Constraint
+    entries: pl.DataFrame
 
 
 @dataclass
 class Builder:
     """Terms with an `other` variable are products of two."""
 
-    pyomo: Any = field(default_factory=ConcreteModel)
-    variable_blocks: dict[str, Block] = field(default_factory=dict)
-    constraint_blocks: dict[str, Block] = field(default_factory=dict)
+    variable_blocks: dict[str, VariableBlock] = field(default_factory=dict)
+    constraint_blocks: dict[str, ConstraintBlock] = field(default_factory=dict)
     warnings: list[Finding] = field(default_factory=list)
-    slacks: list[str] = field(default_factory=list)
     gates: list[pl.DataFrame] = field(default_factory=list)
     tidiers: list[Callable[[Floats], None]] = field(default_factory=list)
     curves: list[Curve] = field(default_factory=list)
+    column_count: int = 0
+    row_count: int = 0
     _charges: list[pl.DataFrame] = field(default_factory=lambda: [pl.DataFrame(schema=_CHARGES)])
-    _columns: list[Any] = field(default_factory=list)
-    _rows: int = 0
 
     def __post_init__(self) -> None:
         # Stands in rows that have no variable yet cannot hold, and keeps a model from having no column.
@@ -66,37 +85,35 @@ class Builder:
         upper: Number = math.inf,
         integer: bool = False,
         slack: bool = False,
+        public: bool = False,
+        role: VariableRole = "level",
+        limits: Sequence[Limit] = (),
+        loose_upper: Number | None = None,
     ) -> pl.DataFrame:
         """Returns `index` in key order, with each new variable's number in a column called `name`.
 
         A `slack` variable only pays for what others do, and is lowered as far as it goes before a plan is read.
+        A user's constraint may hold a `public` one, which must be the same in any units.
+        `limits` are the input cells behind `upper`. `loose_upper` replaces it when other limits are lifted.
         """
-        first, wanted = len(self._columns), pl.lit(where) if isinstance(where, bool) else where.fill_null(False)
+        first = self.column_count
+        wanted = pl.lit(where) if isinstance(where, bool) else where.fill_null(False)
         index = index.with_columns(_wanted=wanted).sort(key, nulls_last=True)
         number = pl.when("_wanted").then(pl.col("_wanted").cum_sum().cast(pl.Int64) + (first - 1))
         index = index.with_columns(number.alias(name)).drop("_wanted")
         own = index.drop_nulls(name)
-        if own.is_empty():
-            return index
-        block: Any = Var(range(own.height), domain=Integers if integer else Reals)
-        self.pyomo.add_component(name, block)
-        bounds = own.with_columns(_lower=as_expression(lower), _upper=as_expression(upper))
-        for variable, low, high in zip(
-            block.values(), bounds["_lower"].to_list(), bounds["_upper"].to_list(), strict=True
-        ):
-            # The public setters check units on every call, which takes four times as long.
-            variable._lb, variable._ub = low, high
-        self._columns.extend(block.values())
-        self.variable_blocks[name] = Block(name, tuple(key), own, first)
-        if slack:
-            self.slacks.append(name)
+        if own.height:
+            low, high = _sides(own, lower, upper)
+            self.variable_blocks[name] = VariableBlock(
+                name, tuple(key), own, first, low, high, limits, integer, slack, public, role, loose_upper
+            )
+            self.column_count += own.height
         return index
 
     def constrain(
         self,
-        name: str,
+        family: Constraint,
         index: pl.DataFrame,
-        key: Sequence[str],
         terms: Iterable[pl.DataFrame],
         *,
         lower: Number = -math.inf,
@@ -108,33 +125,30 @@ class Builder:
             return
         if equals is not None:
             lower = upper = equals
-        index = index.with_columns(_lower=as_expression(lower), _upper=as_expression(upper))
-        index = index.sort(key, nulls_last=True).with_columns(_row=pl.int_range(pl.len()))
-        entries = _merged(
-            pl.concat(_with_other(part).select(*key, "variable", "other", "coefficient") for part in terms).join(
-                index.select(*key, "_row"), on=key, nulls_equal=True
-            ),
-            "_row",
-        )
-        fixed = np.zeros(index.height)
-        constants, entries = entries.filter(variable=CONSTANT), entries.filter(pl.col("variable") != CONSTANT)
-        fixed[constants["_row"].to_numpy()] = constants["coefficient"].to_numpy()
-        sizes = np.bincount(entries["_row"].to_numpy(), minlength=index.height)
-        low, high = index["_lower"].to_numpy() - fixed, index["_upper"].to_numpy() - fixed
-        needed = (sizes > 0) | (low > 1e-9) | (high < -1e-9)
+        key = family.key
+        index = index.sort(key, nulls_last=True)
+        entries = pl.concat(_with_other(part).select(*key, "variable", "other", "coefficient") for part in terms)
+        numbered = index.select(*key, constraint=pl.int_range(pl.len()))
+        entries, constants = merged(entries.join(numbered, on=key, nulls_equal=True), index.height)
+        low, high = _sides(index, lower, upper)
+        low = low - constants
+        high = high - constants
+
+        has_variables = np.bincount(entries["constraint"].to_numpy(), minlength=index.height) > 0
+        needed = has_variables | (low > 1e-9) | (high < -1e-9)
         if not needed.any():
             return
-        bodies = self._sums(entries, sizes[needed])
-        lows, highs = (np.where(np.isfinite(side), side, None)[needed].tolist() for side in (low, high))  # pyright: ignore
-        block = Constraint(range(len(bodies)), rule=lambda _, row: (lows[row], bodies[row], highs[row]))
-        self.pyomo.add_component(name, block)
-        index = (
-            index.filter(needed)
-            .drop("_lower", "_upper", "_row")
-            .with_columns(constraint=pl.int_range(pl.len()) + self._rows)
+        impossible = numbered.filter(needed & ~has_variables).select(
+            "constraint", variable=pl.lit(0, pl.Int64), other=pl.lit(CONSTANT, pl.Int64), coefficient=1.0
         )
-        self.constraint_blocks[name] = Block(name, tuple(key), index, self._rows)
-        self._rows += index.height
+        numbers = pl.Series(np.cumsum(needed) - 1 + self.row_count)
+        entries = pl.concat([entries, impossible])
+        entries = entries.with_columns(constraint=numbers.gather(entries["constraint"]))
+        index = index.with_columns(constraint=numbers).filter(needed)
+        self.constraint_blocks[family.name] = ConstraintBlock(
+            family.name, tuple(key), index, self.row_count, low[needed], high[needed], family.limits, family, entries
+        )
+        self.row_count += index.height
 
     def earn(self, category: str, entity: str, terms: pl.DataFrame) -> None:
         """Adds terms to the ledger, under the entity in that column."""
@@ -153,49 +167,31 @@ class Builder:
     def ledger(self) -> pl.DataFrame:
         return pl.concat(self._charges)
 
-    def optimise(self, terms: pl.DataFrame, *, maximise: bool) -> None:
-        entries = _merged(_with_other(terms).with_columns(_row=0), "_row")
-        offset, entries = (
-            entries.filter(variable=CONSTANT)["coefficient"].sum(),
-            entries.filter(pl.col("variable") >= 0),
-        )
-        (body,) = self._sums(entries, np.array([entries.height]))
-        self.pyomo.objective = Objective(expr=body + offset, sense=maximize if maximise else minimize)
+    @property
+    def blocks(self) -> list[Block]:
+        return [*self.variable_blocks.values(), *self.constraint_blocks.values()]
 
-    def release_pyomo(self) -> None:
-        """Once compiled, the model's millions of objects only take memory and slow the garbage collector."""
-        self.pyomo, self._columns = None, []
+    @property
+    def slacks(self) -> list[str]:
+        return [name for name, block in self.variable_blocks.items() if block.slack]
 
-    def _sums(self, entries: pl.DataFrame, sizes: np.ndarray) -> list[Any]:
-        columns = self._columns
-        parts: list[Any] = [
-            MonomialTermExpression((coefficient, columns[variable]))
-            for variable, coefficient in zip(
-                entries["variable"].to_list(), entries["coefficient"].to_list(), strict=True
-            )
-        ]
-        others, ends = entries["other"].to_numpy(), np.cumsum(sizes).tolist()
-        nothing = [MonomialTermExpression((1.0, columns[0]))]
-        if (others == CONSTANT).all():
-            return [
-                LinearExpression(parts[end - size : end] or nothing)
-                for size, end in zip(sizes.tolist(), ends, strict=True)
-            ]
-        sums = []
-        for size, end in zip(sizes.tolist(), ends, strict=True):
-            pairs = list(zip(parts[end - size : end], others[end - size : end].tolist(), strict=True))
-            linear = LinearExpression([part for part, other in pairs if other == CONSTANT] or nothing)
-            sums.append(sum((part * columns[other] for part, other in pairs if other != CONSTANT), start=linear))
-        return sums
+
+def merged(terms: pl.DataFrame, count: int) -> tuple[pl.DataFrame, Floats]:
+    """One entry for each variable of each `constraint`, in an order that no join can disturb, and the constants."""
+    key = ["constraint", "variable", "other"]
+    entries = _with_other(terms).select(pl.col(key).cast(pl.Int64), "coefficient").sort(*key, "coefficient")
+    entries = entries.group_by(key, maintain_order=True).agg(exact_sum("coefficient"))
+    entries = entries.filter(pl.col("coefficient").abs() > 1e-14)
+    given = entries.filter(variable=CONSTANT)
+    constants = np.zeros(count)
+    constants[given["constraint"].to_numpy()] = given["coefficient"].to_numpy()
+    return entries.filter(pl.col("variable") != CONSTANT), constants
+
+
+def _sides(index: pl.DataFrame, lower: Number, upper: Number) -> tuple[Floats, Floats]:
+    sides = index.with_columns(_lower=as_expression(lower), _upper=as_expression(upper))
+    return sides["_lower"].fill_null(-math.inf).to_numpy(), sides["_upper"].fill_null(math.inf).to_numpy()
 
 
 def _with_other(terms: pl.DataFrame) -> pl.DataFrame:
     return terms if "other" in terms.columns else terms.with_columns(other=pl.lit(CONSTANT, pl.Int64))
-
-
-def _merged(entries: pl.DataFrame, row: str) -> pl.DataFrame:
-    """One entry for each variable of each row, in an order that no join can disturb."""
-    key = [row, "variable", "other"]
-    entries = entries.select(*key, "coefficient").sort(*key, "coefficient")
-    merged = entries.group_by(key, maintain_order=True).agg(exact_sum("coefficient"))
-    return merged.filter(pl.col("coefficient").abs() > 1e-14)

@@ -1,23 +1,21 @@
 """Puts the families together."""
 
-from bisect import bisect_right
-from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import polars as pl
 
 from ...schemas.case import Case, Finding
 from ...schemas.plan import Plan
+from ...schemas.settings import MAXIMISED
 from ...schemas.units import Units
-from ..solve.compile import collector_paused, compile_model
-from ..solve.problem import Floats, Problem
+from ..solve.problem import Floats, Indices, Problem
 from ..timescales import Timeline
 from ..units import case_in_units, choose_units, plan_in_users_units
-from .big_m import product_totals, with_market_limits
-from .builder import Block, Builder
+from .big_m import big_m_by_product, with_market_limits
+from .builder import Builder
+from .declare import Constraint, VariableRole
 from .families.campaign import add_campaign_quantities, add_campaigns, list_mode_periods
 from .families.firm import add_change_costs, add_firm_decisions, add_firm_schedule, firm_deliveries
 from .families.fleet import add_fleets
@@ -28,6 +26,7 @@ from .families.site import add_cross_docks, add_storage
 from .families.stock import add_stocks, list_stock_periods
 from .families.supply import add_supplies, list_supply_periods
 from .families.transport import add_shipments, list_cargo, list_departures, list_options
+from .matrix import to_problem
 from .results import Families, read_tables
 
 _DUST = 1e-7
@@ -68,6 +67,18 @@ class Model:
     def constraints(self) -> dict[str, pl.DataFrame]:
         return {name: block.index for name, block in self.builder.constraint_blocks.items()}
 
+    def rows(self, family: Constraint) -> pl.DataFrame | None:
+        """None if the case needs none."""
+        return self.constraints.get(family.name)
+
+    def row_numbers(self, role: str) -> Indices:
+        blocks = [block for block in self.builder.constraint_blocks.values() if block.family.role == role]
+        return np.concatenate([np.zeros(0, np.int64), *(block.index["constraint"].to_numpy() for block in blocks)])
+
+    def columns(self, *roles: VariableRole) -> Indices:
+        blocks = [block for block in self.builder.variable_blocks.values() if block.role in roles]
+        return np.concatenate([np.zeros(0, np.int64), *(block.index[block.name].to_numpy() for block in blocks)])
+
     def read_plan(self, point: Floats) -> Plan:
         return plan_in_users_units(read_tables(self.families, self.tidy(point)), self.units)
 
@@ -101,20 +112,17 @@ def formulate(case: Case, timeline: Timeline, *, plain_revenue: bool | None = No
     restated = case_in_units(replace(timeline.case, settings=case.settings), choose_units(case))
     timeline = replace(timeline, case=restated)
     plain = case.settings.method == "thesis" if plain_revenue is None else plain_revenue
-    with collector_paused():
-        builder = Builder()
-        families = _add_families(builder, timeline, plain)
-        problem, _ = compile_model(builder.pyomo)
-        builder.release_pyomo()
-    names, row_names = _Names(builder.variable_blocks.values()), _Names(builder.constraint_blocks.values())
-    return Model(replace(problem, names=names, row_names=row_names), families, builder)
+    builder = Builder()
+    families = _add_families(builder, timeline, plain)
+    objective = add_objective(builder, timeline.case, families.stocks, families.markets)
+    return Model(to_problem(builder, objective, maximise=case.settings.objective in MAXIMISED), families, builder)
 
 
 def _add_families(builder: Builder, timeline: Timeline, plain: bool) -> Families:
     market_periods, supply_periods = list_market_periods(timeline), list_supply_periods(timeline)
     departures, mode_periods = list_departures(timeline), list_mode_periods(timeline)
     options, batches = list_options(timeline, departures, list_cargo(timeline)), list_batches(timeline, mode_periods)
-    totals = product_totals(timeline, market_periods, supply_periods, options, batches)
+    totals = big_m_by_product(timeline, market_periods, supply_periods, options, batches)
 
     shipments = add_shipments(builder, with_market_limits(timeline, options.join(totals, on="product"), market_periods))
     fleets = add_fleets(builder, timeline, departures, shipments.options)
@@ -131,26 +139,6 @@ def _add_families(builder: Builder, timeline: Timeline, plain: bool) -> Families
     add_firm_decisions(builder, timeline, shipments.options, fleets.trips, production.batches)
     add_firm_schedule(builder, timeline, campaigns)
     add_change_costs(builder, timeline, shipments.options, production.batches)
-    add_objective(builder, timeline.case, stocks, markets)
     return Families(
         timeline, shipments, fleets, supplies, campaigns, production, stocks, dock_loads, markets, builder.ledger
     )
-
-
-class _Names(Sequence[str]):
-    """`family(key, …)`, made only when asked for."""
-
-    def __init__(self, blocks: Iterable[Block]) -> None:
-        self._blocks = list(blocks)
-        self._firsts = [block.first for block in self._blocks]
-        self._keys = [block.index.select(block.key) for block in self._blocks]
-
-    def __len__(self) -> int:
-        return sum(keys.height for keys in self._keys)
-
-    def __getitem__(self, number: Any) -> Any:
-        place = bisect_right(self._firsts, number) - 1
-        if not 0 <= number < len(self):
-            raise IndexError(number)
-        key = self._keys[place].row(int(number) - self._firsts[place])
-        return f"{self._blocks[place].name}({','.join(str(part) for part in key if part not in (None, ''))})"

@@ -58,3 +58,13 @@ def received(timeline: Timeline, receipts: pl.DataFrame, *, at_market: bool) -> 
         lumps.filter(pl.col("arrives_at") <= start).with_columns(period=early, share=whole),
     )
     return constant(pl.concat(parts, how="diagonal"), pl.col("quantity") * pl.col("share"))
+
+
+def receipts_in(timeline: Timeline, balances: pl.DataFrame, *, at_market: bool) -> pl.DataFrame:
+    """Each receipt's `row` and `share`, with the balance in which it counts. An `early` one is due by the start."""
+    place = ["node", "product"]
+    receipts = timeline.case["receipts"].filter(pl.col("serves").is_null())
+    receipts = receipts.join(balances.select(*place, "scale").unique(), place)
+    due = received(timeline, receipts, at_market=at_market).sort("row", "period")
+    due = due.select(*place, "row", "share", "coefficient", early=pl.col("period") < 0, period=pl.col("period").clip(0))
+    return due.join(balances.drop("row"), [*place, "period"], maintain_order="left")

@@ -35,13 +35,7 @@ class Pricing:
 
     @staticmethod
     def of(model: Model) -> "Pricing":
-        def columns(*names: str) -> Indices:
-            found = [model.variables[name][name].to_numpy() for name in names if name in model.variables]
-            return np.concatenate([np.zeros(0, dtype=np.int64), *found])
-
-        prices = columns("set_price", "given_reference")
-        switches = columns("price_rises", "at_ceiling")
-        return Pricing(model.problem, model.builder.curves, prices, switches)
+        return Pricing(model.problem, model.builder.curves, model.columns("price"), model.columns("price_switch"))
 
     @cached_property
     def decisions(self) -> Flags:

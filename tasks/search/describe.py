@@ -1,5 +1,6 @@
 """Tells the search what the model's columns mean, without naming any table."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -9,15 +10,12 @@ from scipy.sparse import csr_array
 from ..model import Model
 from ..model.builder import Block
 from ..model.families.pricing import BY_DELIVERY
-from ..solve.problem import OBJECTIVE, Flags, Floats, Problem
+from ..solve.problem import OBJECTIVE, Flags, Floats, Indices, Problem
 from ..timescales.clock import instant
 from .approximate import convex_squares
 from .lot_sizing_sets import list_lot_sizing_sets
 from .structure import NONE, Machine, ProblemStructure, Series
 
-_PATHS = ("set_up", "clean_up", "idle")
-_PATH_ROWS = ("campaign_flow", "machine_flow", "campaign_minimum", "campaign_maximum", "new_campaign")
-_DECISIONS = ("shipment", "dispatch", "trips", "run", "batch", "making", "lots", "on_board", "parked")
 _COARSE_PERIODS = 15
 
 
@@ -28,13 +26,13 @@ def describe(model: Model) -> ProblemStructure:
         index = block.index
         if name := _owner_name(block):
             named = index.select(name=name[0]).join(owners.unique("name"), on="name", how="left", maintain_order="left")
-            owner[_span(block)] = named["owner"].fill_null(NONE).to_numpy()
+            owner[block.span] = named["owner"].fill_null(NONE).to_numpy()
     machines = _machines(model, dict(owners.select("name", "owner").iter_rows()))
-    paths = _marked(blocks, _PATHS, size)
+    paths = _marked(model.columns("path"), size)
     for machine in machines:
         paths[machine.runs[machine.runs != NONE]] = True
-    path_rows = _marked(model.builder.constraint_blocks, _PATH_ROWS, len(model.problem.row_lower))
-    level = ~_marked(blocks, _DECISIONS, size) & ~paths & ~model.problem.integer
+    path_rows = _marked(model.row_numbers("path"), len(model.problem.row_lower))
+    level = _marked(model.columns("level", "price"), size) & ~model.problem.integer
     times = (
         _series(model, blocks, paths),
         _series(model, model.builder.constraint_blocks, path_rows),
@@ -78,14 +76,9 @@ def _relaxation(model: Model) -> Problem | None:
     return relaxed if len(columns) and convex_squares(relaxed).all() else None
 
 
-def _span(block: Block) -> slice:
-    return slice(block.first, block.first + block.index.height)
-
-
-def _marked(blocks: dict[str, Block], names: tuple[str, ...], size: int) -> Flags:
+def _marked(numbers: Indices, size: int) -> Flags:
     marks = np.zeros(size, bool)
-    for name in set(names) & set(blocks):
-        marks[_span(blocks[name])] = True
+    marks[numbers] = True
     return marks
 
 
@@ -175,16 +168,16 @@ def _machines(model: Model, owners: dict[str, int]) -> tuple[Machine, ...]:
     return tuple(machines)
 
 
-def _series(model: Model, blocks: dict[str, Block], alone: Flags) -> Series:
+def _series(model: Model, blocks: Mapping[str, Block], alone: Flags) -> Series:
     """Paths and markets keep their own scales."""
     number, time = np.arange(len(alone)), np.zeros(len(alone))
     for block in blocks.values():
         if "start" not in block.index.columns:
             continue
-        time[_span(block)] = np.nan_to_num(_shares(model, block.index["start"]))
+        time[block.span] = np.nan_to_num(_shares(model, block.index["start"]))
         if "market" not in block.key:
             first = pl.col("number").min().over([name for name in block.key if name not in ("period", "start")])
-            number[_span(block)] = block.index.with_row_index("number", block.first).select(first).to_series()
+            number[block.span] = block.index.with_row_index("number", block.first).select(first).to_series()
     return Series(np.where(alone, np.arange(len(alone)), number), time)
 
 

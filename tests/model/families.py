@@ -1,9 +1,12 @@
 """Every family of constraints, with the worked example that tests it."""
 
 import ast
+import pkgutil
+from importlib import import_module
 from pathlib import Path
 
-from chainplan.tasks import model
+from chainplan.tasks.model import families
+from chainplan.tasks.model.declare import Constraint
 
 # Without the family's rows, the example has another optimum.
 DECIDES = {
@@ -68,13 +71,15 @@ TIGHTENS = {
 PRICING_MODULES = ("demand_curves", "price_rules", "reference_price")
 
 
-def named_in_source():
-    """Each family whose name is spelled out in a call of `constrain`, with its module."""
-    return {
-        node.args[0].value: path.stem
-        for path in Path(model.__file__).parent.rglob("*.py")
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
-        if isinstance(node, ast.Call)
-        and getattr(node.func, "attr", None) == "constrain"
-        and isinstance(node.args[0], ast.Constant)
-    }
+def declared():
+    """Each declared family, with the module that declares it."""
+    found = {}
+    for module in pkgutil.iter_modules(families.__path__):
+        names = vars(import_module(f"{families.__name__}.{module.name}"))
+        own = ast.parse(Path(names["__file__"]).read_text(encoding="utf-8"))
+        for statement in own.body:
+            value = names.get(getattr(statement.targets[0], "id", "")) if isinstance(statement, ast.Assign) else None
+            for each in value.values() if isinstance(value, dict) else [value]:
+                if isinstance(each, Constraint):
+                    found[each] = module.name
+    return found

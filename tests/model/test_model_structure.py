@@ -10,7 +10,6 @@ from audit.random_cases import RandomCase
 from cases import checked
 from chainplan.tasks.model import formulate
 from chainplan.tasks.timescales import build_timeline
-from model.families import DECIDES, PRICING_MODULES, TIGHTENS, named_in_source
 from model.worked import EXAMPLES
 from model.worked.example import BUY, MAKE, MON, TUE, Example, daily
 
@@ -29,17 +28,6 @@ def fingerprint(case):
     arrays += (matrix.data, matrix.indices, matrix.indptr, terms.row, terms.left, terms.right, terms.coefficient)
     texts = repr((problem.offset, list(problem.names), list(problem.row_names)))
     return hashlib.sha256(b"".join(array.tobytes() for array in arrays) + texts.encode()).hexdigest()
-
-
-def test_every_constraint_family_has_a_worked_example():
-    tested = DECIDES | TIGHTENS
-    assert {name for name, module in named_in_source().items() if module not in PRICING_MODULES} <= tested.keys()
-    assert all(EXAMPLES[name].value is not None for name in tested.values())
-
-
-def test_every_constraint_family_is_on_the_model_page():
-    page = (ROOT / "docs" / "model.md").read_text(encoding="utf-8")
-    assert [name for name in DECIDES | TIGHTENS | named_in_source() if f"| `{name}` |" not in page] == []
 
 
 def test_a_plain_case_is_a_linear_program_of_flows_and_levels():

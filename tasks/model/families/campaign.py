@@ -1,17 +1,76 @@
 """Each machine's way through setups, campaigns and cleanups, as one unit of flow through time."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import polars as pl
 
+from ...solve.problem import Floats
 from ...timescales import Timeline, in_force
 from ..algebra import constant, next_period, plus, term, times
 from ..builder import Builder
+from ..declare import NO_LIMIT, Constraint, Limit, minimum
 from .transitions import Transitions, list_transitions
+
+if TYPE_CHECKING:
+    from ..formulation import Model
 
 MODE = ["machine", "mode", "period"]
 PHASE = ["machine", "mode", "phase", "period"]
 _STATE = ["machine", "state", "period"]
+_LIMITED = [*MODE, "latest_end", "soonest"]
+
+
+def with_mode_rows(model: "Model", rows: pl.DataFrame, _: Floats) -> pl.DataFrame:
+    modes = list_mode_periods(model.families.timeline).select(*MODE, "row", "start", "open_hours")
+    return rows.drop("start", strict=False).join(modes, MODE, maintain_order="left")
+
+
+ONE_MODE = Constraint(
+    "one_mode", ["machine", "period"], "Σ run[k] ≤ 1, on a machine that needs nothing between its campaigns", NO_LIMIT
+)
+CAMPAIGN_FLOW = Constraint(
+    "campaign_flow", MODE, "run[k−1] + Σ set_up[k] = run[k] + clean_up[k], in each mode", NO_LIMIT, role="path"
+)
+MACHINE_FLOW = Constraint(
+    "machine_flow",
+    _STATE,
+    "idle[k−1] + cleanups that end at k = idle[k] + setups that begin at k, in each state",
+    NO_LIMIT,
+    role="path",
+)
+NEW_CAMPAIGN = Constraint(
+    "new_campaign", MODE, "run[k−1] + Σ set_up[k] ≤ 1, where a setup takes no time", NO_LIMIT, role="path"
+)
+CAMPAIGN_MINIMUM = Constraint(
+    "campaign_minimum",
+    MODE,
+    "Σ set_up of campaigns too young to have ended ≤ run[k]",
+    [Limit("modes.min_campaign_time", "lot_size", "machine", rows=with_mode_rows)],
+    role="path",
+)
+CAMPAIGN_MAXIMUM = Constraint(
+    "campaign_maximum",
+    _LIMITED,
+    "Σ set_up[k] ≤ Σ clean_up up to the latest end that max_campaign_time allows",
+    [Limit("modes.max_campaign_time", "lot_size", "machine", rows=with_mode_rows)],
+    role="path",
+)
+CAMPAIGN_QUANTITY = Constraint(
+    "campaign_quantity",
+    MODE,
+    "owed[k] ≥ owed[k−1] + min_campaign_quantity × Σ set_up[k] − Σ batch[k]",
+    [minimum("modes.min_campaign_quantity", "lot_size", "machine", summed=True)],
+)
+CAMPAIGN_SETTLED = Constraint(
+    "campaign_settled", MODE, "owed[k] ≤ min_campaign_quantity × (run[k] − clean_up[k+1])", NO_LIMIT
+)
+OPENING_QUANTITY = Constraint(
+    "opening_quantity",
+    MODE,
+    "clean_up[0] = 0, if the campaign under way at the start is short of its quantity",
+    NO_LIMIT,
+)
 
 
 @dataclass(frozen=True)
@@ -43,7 +102,6 @@ def list_mode_periods(timeline: Timeline) -> pl.DataFrame:
 
 
 def add_campaigns(builder: Builder, timeline: Timeline, mode_periods: pl.DataFrame) -> Campaigns:
-    """Σ run ≤ 1 is all that a machine needs when nothing lies between its campaigns."""
     case = timeline.case
     demanding = case["modes"].filter(
         pl.any_horizontal(pl.col("setup_time", "cleanup_time", "min_campaign_time") != "0m")
@@ -55,10 +113,10 @@ def add_campaigns(builder: Builder, timeline: Timeline, mode_periods: pl.DataFra
     sequenced = case["machines"].join(named, on="machine", how="semi")
     chooses = pl.col("machine").is_in([*sequenced["machine"], *case["firm_schedule"]["machine"]])
     runs = mode_periods.filter(chooses | (pl.col("mode").n_unique().over("machine") > 1))
-    runs = builder.variables("run", runs, MODE, upper=1.0, integer=True)
+    runs = builder.variables("run", runs, MODE, upper=1.0, integer=True, role="decision", public=True)
     unordered = runs.join(sequenced, on="machine", how="anti")
     choices = unordered.filter(pl.len().over("machine", "period") > 1).select("machine", "period", "start").unique()
-    builder.constrain("one_mode", choices, ["machine", "period"], [term(unordered, "run")], upper=1)
+    builder.constrain(ONE_MODE, choices, [term(unordered, "run")], upper=1)
 
     transitions = list_transitions(timeline, sequenced, mode_periods)
     builder.warnings += transitions.warnings
@@ -72,17 +130,16 @@ def add_campaigns(builder: Builder, timeline: Timeline, mode_periods: pl.DataFra
 def _add_flow(
     builder: Builder, transitions: Transitions, periods: pl.DataFrame, runs: pl.DataFrame
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """run[k−1] + set_up[k] = run[k] + clean_up[k], and idle[k−1] + cleanups ending = idle[k] + setups beginning.
-
-    Only `run` is binary: it leaves the flow one way to go.
-    """
+    """Only `run` is binary: it leaves the flow one way to go."""
     openings, timed = transitions.openings, periods.select("machine", "period", "start")
     starts = transitions.starts.join(timed, on=["machine", "period"], how="left")
     stops = transitions.stops.join(next_period(timed), on=["machine", "period"], how="left")
-    starts = builder.variables("set_up", starts, [*MODE, "state"], lower=pl.col("state").is_null(), upper=1.0)
-    stops = builder.variables("clean_up", stops, MODE, upper=1.0)
+    starts = builder.variables(
+        "set_up", starts, [*MODE, "state"], lower=pl.col("state").is_null(), upper=1.0, role="path", public=True
+    )
+    stops = builder.variables("clean_up", stops, MODE, upper=1.0, role="path")
     states = pl.concat(frame.select("machine", "state") for frame in (starts, stops, openings)).unique().drop_nulls()
-    waits = builder.variables("idle", states.join(timed, on="machine"), _STATE, upper=1.0)
+    waits = builder.variables("idle", states.join(timed, on="machine"), _STATE, upper=1.0, role="path")
 
     run, begin, end, wait = term(runs, "run"), term(starts, "set_up"), term(stops, "clean_up"), term(waits, "idle")
     running = constant(openings.filter(phase="run").with_columns(period=pl.lit(0, pl.Int64)), 1.0)
@@ -90,7 +147,7 @@ def _add_flow(
     # A setup that fills the horizon leads to no campaign inside it.
     inside = begin.drop_nulls("start")
     rows = plus(MODE, run, ran, inside).select(MODE).unique()
-    builder.constrain("campaign_flow", rows, MODE, [ran, inside, times(run, -1), times(end, -1)], equals=0)
+    builder.constrain(CAMPAIGN_FLOW, rows, [ran, inside, times(run, -1), times(end, -1)], equals=0)
     free = constant(openings.filter(pl.col("phase").is_in(["idle", "cleanup"])).with_columns(period="free_from"), 1.0)
     flow = [
         next_period(wait),
@@ -99,10 +156,10 @@ def _add_flow(
         times(wait, -1),
         times(begin.with_columns(period="begins"), -1),
     ]
-    builder.constrain("machine_flow", waits, _STATE, flow, equals=0)
+    builder.constrain(MACHINE_FLOW, waits, flow, equals=0)
 
     at_once = inside.filter(pl.col("begins") == pl.col("period")).select(MODE).unique()
-    builder.constrain("new_campaign", at_once.join(ran, on=MODE, how="semi"), MODE, [inside, ran], upper=1)
+    builder.constrain(NEW_CAMPAIGN, at_once.join(ran, on=MODE, how="semi"), [inside, ran], upper=1)
     opened = running.rename({"period": "begins"}).with_columns(period="begins")
     _add_lengths(builder, periods, run, end, inside, opened)
     return starts, stops
@@ -116,15 +173,13 @@ def _add_lengths(
     begin: pl.DataFrame,
     opened: pl.DataFrame,
 ) -> None:
-    """Σ campaigns that must still be running ≤ run, and a campaign's start ≤ Σ its possible ends."""
     young = plus(
         MODE,
         _during(begin, "period", pl.max_horizontal("earliest_end", pl.col("period") + 1)),
         _during(opened, "period", "earliest_end"),
     )
-    builder.constrain("campaign_minimum", young.select(MODE).unique(), MODE, [young, times(run, -1)], upper=0)
+    builder.constrain(CAMPAIGN_MINIMUM, young.select(MODE).unique(), [young, times(run, -1)], upper=0)
 
-    key = [*MODE, "latest_end", "soonest"]
     columns = ["machine", "mode", "period", "latest_end", "soonest", "variable", "coefficient"]
     limited = pl.concat(
         [
@@ -133,16 +188,16 @@ def _add_lengths(
         ]
     ).join(periods.filter("last").select("machine", final="period"), on="machine")
     limited = limited.filter(pl.col("latest_end") <= pl.col("final"))
-    rows = limited.select(key).unique()
+    rows = limited.select(_LIMITED).unique()
     ends = rows.with_columns(at=pl.int_ranges("soonest", pl.col("latest_end") + 1)).explode("at")
     ends = ends.join(
         end.select("machine", "mode", "variable", "coefficient", at="period"), on=["machine", "mode", "at"]
     )
-    builder.constrain("campaign_maximum", rows, key, [limited, times(ends, -1)], upper=0)
+    builder.constrain(CAMPAIGN_MAXIMUM, rows, [limited, times(ends, -1)], upper=0)
 
 
 def add_campaign_quantities(builder: Builder, timeline: Timeline, campaigns: Campaigns, batches: pl.DataFrame) -> None:
-    """owed[k] ≥ owed[k−1] + min_campaign_quantity × set_up[k] − Σ batch[k], and nothing is owed when it ends."""
+    """`owed` is what a campaign has yet to make of its minimum."""
     begin = term(campaigns.starts, "set_up", "owed")
     opened = constant(campaigns.openings.with_columns(period=pl.lit(0, pl.Int64)), "owed")
     due = plus(MODE, begin, opened)
@@ -151,13 +206,13 @@ def add_campaign_quantities(builder: Builder, timeline: Timeline, campaigns: Cam
     owed = term(runs, "owed")
     made = term(batches, "batch", timeline.case.units.of("product/machine"))
     left = [owed, made, times(next_period(owed), -1), times(due, -1)]
-    builder.constrain("campaign_quantity", runs, MODE, left, lower=0)
+    builder.constrain(CAMPAIGN_QUANTITY, runs, left, lower=0)
     ending = campaigns.stops.join(largest, on=["machine", "mode"]).with_columns(pl.col("period") - 1)
     settled = [owed, term(runs, "run", -pl.col("most")), term(ending, "clean_up", "most")]
     binding = runs.filter(~(pl.col("last") & timeline.case.settings.open_ended_campaigns))
-    builder.constrain("campaign_settled", binding, MODE, settled, upper=0)
+    builder.constrain(CAMPAIGN_SETTLED, binding, settled, upper=0)
     too_early = campaigns.stops.filter(period=0).join(opened, on=MODE, how="semi")
-    builder.constrain("opening_quantity", too_early, MODE, [term(too_early, "clean_up")], upper=0)
+    builder.constrain(OPENING_QUANTITY, too_early, [term(too_early, "clean_up")], upper=0)
 
 
 def _during(terms: pl.DataFrame, first: pl.Expr | str | int, end: pl.Expr | str) -> pl.DataFrame:

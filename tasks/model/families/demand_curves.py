@@ -11,6 +11,7 @@ from ...timescales import Timeline
 from ..algebra import constant, plus, term, times
 from ..builder import Builder
 from ..curve import Curve
+from ..declare import NO_LIMIT, Constraint
 from .price_rules import HAS_RULE, add_prices, shared_variables, shown_prices, with_ruled_range
 from .pricing import BY_DELIVERY, HOLDER, MARKET, Orders, by, released
 from .reference_price import add_responses, with_response_range
@@ -21,6 +22,11 @@ _SCALED = pl.col("curve").is_in(["elasticity", "points"])
 _ORDERS = pl.col("priced") & (pl.col("quantity") > 0)
 
 Shape = Callable[[Floats], Floats]
+
+
+ACCEPTED_ORDERS = Constraint("accepted_orders", MARKET, "demand − lost ≥ 0", NO_LIMIT)
+CEILING_PRICE = Constraint("ceiling_price", MARKET, "price ≥ lowest + (highest − lowest) × at_ceiling", NO_LIMIT)
+LOST_AT_CEILING = Constraint("lost_at_ceiling", MARKET, "lost ≤ demand at the highest price × at_ceiling", NO_LIMIT)
 
 
 def with_demand_range(timeline: Timeline, periods: pl.DataFrame) -> pl.DataFrame:
@@ -75,7 +81,7 @@ def add_free_orders(builder: Builder, timeline: Timeline, periods: pl.DataFrame,
         times(add_responses(builder, priced), -1),
     )
     accepted = plus(MARKET, demand, times(_add_lost(builder, ordering), -1))
-    builder.constrain("accepted_orders", ordering, MARKET, [accepted], lower=0)
+    builder.constrain(ACCEPTED_ORDERS, ordering, [accepted], lower=0)
     from_backlog = released(priced, backlog).join(priced.select(*MARKET, "set_price"), on=MARKET)
     builder.earn("revenue", "market", by(from_backlog, "set_price"))
     return Orders(shown_prices(periods, priced), demand, accepted)
@@ -93,9 +99,9 @@ def _add_scaled(builder: Builder, timeline: Timeline, periods: pl.DataFrame) -> 
     """demand = quantity × factor(price). Revenue is a curve of its own, which is tighter than a product."""
     same = ["set_price", "elasticity", "reference_price"]
     least, most = pl.col("least_factor"), pl.col("most_factor")
-    periods = shared_variables(builder, "demand_factor", periods, same, _SCALED, least, most)
+    periods = shared_variables(builder, "demand_factor", periods, same, _SCALED, lower=least, upper=most)
     least, most = least * pl.col("lowest_price"), most * pl.col("highest_price")
-    periods = shared_variables(builder, "revenue_factor", periods, same, _SCALED, least, most)
+    periods = shared_variables(builder, "revenue_factor", periods, same, _SCALED, lower=least, upper=most)
     distinct = periods.unique("demand_factor", keep="first", maintain_order=True)
     numbers = distinct.select("set_price", "demand_factor", "revenue_factor", "lowest_price", "highest_price").rows()
     for (price, factor, revenue, low, high), (shape, kinks) in zip(numbers, _shapes(timeline, distinct), strict=True):
@@ -115,10 +121,8 @@ def _add_lost(builder: Builder, periods: pl.DataFrame) -> pl.DataFrame:
     builder.pay("revenue", "market", by(term(periods.filter(~at_ceiling), "lost"), "set_price"))
 
     capped = periods.filter(at_ceiling & may_lose & (low < high))
-    capped = builder.variables("at_ceiling", capped, MARKET, upper=1.0, integer=True)
+    capped = builder.variables("at_ceiling", capped, MARKET, upper=1.0, integer=True, role="price_switch")
     raised = [term(capped, "set_price"), term(capped, "at_ceiling", low - high)]
-    builder.constrain("ceiling_price", capped, MARKET, raised, lower=low)
-    builder.constrain(
-        "lost_at_ceiling", capped, MARKET, [term(capped, "lost"), term(capped, "at_ceiling", -most)], upper=0
-    )
+    builder.constrain(CEILING_PRICE, capped, raised, lower=low)
+    builder.constrain(LOST_AT_CEILING, capped, [term(capped, "lost"), term(capped, "at_ceiling", -most)], upper=0)
     return term(periods, "lost")

@@ -7,6 +7,7 @@ import polars as pl
 from ...timescales import Timeline
 from ..algebra import constant, exact_sum, term, times
 from ..builder import Builder
+from ..declare import HAS_ROW, NO_LIMIT, SETTINGS, Constraint, Limit, where
 from ..movement import by_rule, movement
 from .campaign import PHASE, Campaigns
 from .fleet import TRIP
@@ -14,6 +15,36 @@ from .production import BATCH
 from .transport import DEPARTURE
 
 LOAD = ["lane", "product", "serves", "period"]
+
+
+def _firm(cell: str, entity: str, *, measured: bool = True) -> list[Limit]:
+    """A firm row may give way to either side. A decision without one is held at 0 by the frozen zone."""
+    limits = []
+    for side in (1.0, -1.0):
+        per_unit = -side if measured else None
+        limits.append(Limit(cell, "commitment", entity, rows=where(HAS_ROW), on_constraint=side, per_unit=per_unit))
+    return [*limits, Limit(f"{SETTINGS}.frozen_zone", "commitment", entity, rows=where(~HAS_ROW))]
+
+
+FIRM_SHIPMENTS = Constraint(
+    "firm_shipments", LOAD, "Σ shipment = quantity, over vehicle modes", _firm("firm_shipments.quantity", "lane")
+)
+FIRM_TRIPS = Constraint("firm_trips", TRIP, "trips = count", _firm("firm_trips.count", "lane"))
+FIRM_BATCHES = Constraint("firm_batches", BATCH, "batch = quantity", _firm("firm_batches.quantity", "machine"))
+SHIPMENT_DECREASE = Constraint(
+    "shipment_decrease", LOAD, "shipment_change ≥ the previous quantity − Σ shipment", NO_LIMIT
+)
+SHIPMENT_INCREASE = Constraint(
+    "shipment_increase", LOAD, "shipment_change ≥ Σ shipment − the previous quantity", NO_LIMIT
+)
+BATCH_DECREASE = Constraint("batch_decrease", BATCH, "batch_change ≥ the previous quantity − batch", NO_LIMIT)
+BATCH_INCREASE = Constraint("batch_increase", BATCH, "batch_change ≥ batch − the previous quantity", NO_LIMIT)
+FIRM_SCHEDULE = Constraint(
+    "firm_schedule",
+    PHASE,
+    "the named phase is 1 or, when idle, all phases are 0",
+    _firm("firm_schedule.phase", "machine", measured=False),
+)
 
 
 def planned(timeline: Timeline, table: str) -> pl.DataFrame:
@@ -46,16 +77,15 @@ def add_firm_decisions(
     loads, firm_trips = planned(timeline, "firm_shipments"), planned(timeline, "firm_trips")
     needs_vehicles = loads.filter(pl.col("quantity") > 0).join(firm_trips, on=DEPARTURE, how="anti")
     frozen_trips = trips.filter(frozen).join(needs_vehicles, on=DEPARTURE, how="anti")
-    for name, key, firm, idle, terms in (
-        ("firm_shipments", LOAD, loads, shipments.filter(frozen), term(shipments, "shipment")),
-        ("firm_trips", TRIP, firm_trips, frozen_trips, term(trips, "trips")),
-        ("firm_batches", BATCH, planned(timeline, "firm_batches"), batches.filter(frozen), term(batches, "batch")),
+    for family, firm, idle, terms in (
+        (FIRM_SHIPMENTS, loads, shipments.filter(frozen), term(shipments, "shipment")),
+        (FIRM_TRIPS, firm_trips, frozen_trips, term(trips, "trips")),
+        (FIRM_BATCHES, planned(timeline, "firm_batches"), batches.filter(frozen), term(batches, "batch")),
     ):
-        builder.constrain(name, _or_nothing(firm, idle, key), key, [terms], equals="quantity")
+        builder.constrain(family, _or_nothing(firm, idle, family.key), [terms], equals="quantity")
 
 
 def add_firm_schedule(builder: Builder, timeline: Timeline, campaigns: Campaigns) -> None:
-    """The named phase is 1 or, when idle, all phases are 0."""
     firm = timeline.case["firm_schedule"].rename({"start": "since", "end": "until"})
     if firm.is_empty():
         return
@@ -66,7 +96,7 @@ def add_firm_schedule(builder: Builder, timeline: Timeline, campaigns: Campaigns
     )
     phases = campaigns.phases()
     busy = phases.with_columns(mode=pl.lit(None, pl.String), phase=pl.lit("idle"))
-    builder.constrain("firm_schedule", firm, PHASE, [phases, busy], equals=pl.col("phase") != "idle")
+    builder.constrain(FIRM_SCHEDULE, firm, [phases, busy], equals=pl.col("phase") != "idle")
 
 
 def add_change_costs(builder: Builder, timeline: Timeline, shipments: pl.DataFrame, batches: pl.DataFrame) -> None:
@@ -75,15 +105,16 @@ def add_change_costs(builder: Builder, timeline: Timeline, shipments: pl.DataFra
     if settings.previous_end is None or not settings.change_cost:
         return
     compared = pl.col("start") < settings.previous_end
-    for variable, table, key, decisions in (
-        ("shipment", "previous_shipments", LOAD, shipments),
-        ("batch", "previous_batches", BATCH, batches),
+    for variable, table, decisions, decrease, increase in (
+        ("shipment", "previous_shipments", shipments, SHIPMENT_DECREASE, SHIPMENT_INCREASE),
+        ("batch", "previous_batches", batches, BATCH_DECREASE, BATCH_INCREASE),
     ):
+        key = decrease.key
         name, terms = f"{variable}_change", term(decisions.filter(compared), variable)
         previous = builder.variables(name, planned(timeline, table).filter(compared), key, slack=True)
         change = term(previous, name)
-        builder.constrain(f"{variable}_decrease", previous, key, [terms, change], lower="quantity")
-        builder.constrain(f"{variable}_increase", previous, key, [terms, times(change, -1)], upper="quantity")
+        builder.constrain(decrease, previous, [terms, change], lower="quantity")
+        builder.constrain(increase, previous, [terms, times(change, -1)], upper="quantity")
         for part in (change, terms.join(previous, on=key, how="anti", nulls_equal=True)):
             builder.pay(name, key[0], times(part, settings.change_cost * timeline.case.units.of("product")))
 

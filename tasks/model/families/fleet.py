@@ -1,17 +1,55 @@
 """Vehicle trips, their loads, and where the vehicles stand."""
 
+import math
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import polars as pl
 
+from ...solve.problem import Floats
 from ...timescales import Timeline, in_force
-from ..algebra import constant, next_period, plus, term, times
+from ..algebra import constant, next_period, plus, term, times, values_of
 from ..builder import Builder
+from ..declare import NO_LIMIT, BigM, Constraint, Limit, where
 from ..movement import mapped, movement, received
 from .transport import DEPARTURE, SHIPMENT
 
+if TYPE_CHECKING:
+    from ..formulation import Model
+
 TRIP = ["lane", "mode", "period"]
 PARKING = ["vehicle", "node", "period"]
+_COMPARTMENT = [*TRIP, "compartment"]
+
+
+def with_none_left(model: "Model", holds: pl.DataFrame, point: Floats) -> pl.DataFrame:
+    """Each hold with its trip, and whether the plan leaves no vehicle standing when that trip departs."""
+    fleets = model.families.fleets
+    holds = holds.select(*TRIP, "constraint", "capacity").join(fleets.trips, TRIP, maintain_order="left")
+    parking = fleets.periods.select("vehicle", "period", "standing", base="node")
+    holds = holds.join(parking, ["vehicle", "base", "period"], maintain_order="left")
+    return holds.with_columns(none_left=values_of(holds, "standing", point) < 0.5)
+
+
+VEHICLE_BALANCE = Constraint(
+    "vehicle_balance",
+    PARKING,
+    "standing[k] = standing[k−1] + ⟨trips that arrive⟩[k−1] − Σ trips[k]",
+    [Limit("fleet.count", "fleet", "vehicle", rows=where(pl.col("period") == 0), per_unit=1.0)],
+)
+VEHICLE_CAPACITY = Constraint(
+    "vehicle_capacity",
+    _COMPARTMENT,
+    "Σ shipment ÷ capacity ≤ trips, in each mode and compartment",
+    [Limit("fleet.count", "fleet", "vehicle", rows=with_none_left, exhausted=pl.col("none_left"), exact=False)],
+)
+VEHICLE_DISPATCH = Constraint(
+    "vehicle_dispatch",
+    SHIPMENT,
+    "shipment ≤ big_m × trips, where that is less than a full load",
+    NO_LIMIT,
+    big_m=BigM("trips"),
+)
 
 
 @dataclass(frozen=True)
@@ -26,13 +64,15 @@ class Fleets:
 
 
 def add_fleets(builder: Builder, timeline: Timeline, departures: pl.DataFrame, options: pl.DataFrame) -> Fleets:
-    """standing[k] = standing[k−1] + arrivals[k−1] − departures[k], where `standing` ≥ 0 is what stays behind."""
+    """`standing` counts the vehicles that stay behind."""
     case, fleet = timeline.case, timeline.case["fleet"]
     options = options.filter(kind="vehicle")
     coming = case["vehicle_arrivals"].join(fleet.select("vehicle", "node", "scale"), on=["vehicle", "node"])
     sizes = pl.concat(table.select("vehicle", "count") for table in (fleet, coming)).group_by("vehicle").sum()
     trips = _list_trips(timeline, departures, options).join(sizes.rename({"count": "fleet_size"}), on="vehicle")
-    trips = builder.variables("trips", trips, TRIP, upper="fleet_size", integer=True)
+    trips = builder.variables(
+        "trips", trips, TRIP, upper="fleet_size", integer=True, role="decision", public=True, loose_upper=math.inf
+    )
     builder.pay("dispatch", "lane", term(trips, "trips", "fixed_cost"))
     _add_loads(builder, options.join(trips.select(*TRIP, "trips"), on=TRIP))
 
@@ -47,7 +87,7 @@ def add_fleets(builder: Builder, timeline: Timeline, departures: pl.DataFrame, o
         PARKING, term(periods, "standing"), arrivals, constant(fleet.with_columns(period=pl.lit(-1, pl.Int64)), "count")
     )
     balance = [term(periods, "standing"), left, times(next_period(closing), -1)]
-    builder.constrain("vehicle_balance", periods, PARKING, balance, equals=0)
+    builder.constrain(VEHICLE_BALANCE, periods, balance, equals=0)
     return Fleets(trips, periods, plus(PARKING, left), arrivals, closing)
 
 
@@ -66,16 +106,15 @@ def _list_trips(timeline: Timeline, departures: pl.DataFrame, options: pl.DataFr
 
 
 def _add_loads(builder: Builder, options: pl.DataFrame) -> None:
-    """Σ shipment / full_load ≤ trips in each compartment, stated in units of the largest full load."""
-    key = [*TRIP, "compartment"]
-    options = options.with_columns(capacity=pl.col("full_load").max().over(key))
-    rows = options.group_by(key).agg(pl.first("start", "vehicle", "trips", "capacity"))
+    """The rows are stated in units of the largest full load."""
+    options = options.with_columns(capacity=pl.col("full_load").max().over(_COMPARTMENT))
+    rows = options.group_by(_COMPARTMENT).agg(pl.first("start", "vehicle", "trips", "capacity"))
     use = [
         term(options, "shipment", pl.col("capacity") / pl.col("full_load")),
         term(rows, "trips", -pl.col("capacity")),
     ]
-    builder.constrain("vehicle_capacity", rows, key, use, upper=0)
+    builder.constrain(VEHICLE_CAPACITY, rows, use, upper=0)
     builder.gate(options, "shipment", "trips")
-    small = options.filter(pl.col("most") < pl.col("full_load"))
-    needs = [term(small, "shipment"), term(small, "trips", -pl.col("most"))]
-    builder.constrain("vehicle_dispatch", small, SHIPMENT, needs, upper=0)
+    small = options.filter(pl.col("big_m") < pl.col("full_load"))
+    needs = [term(small, "shipment"), term(small, "trips", -pl.col("big_m"))]
+    builder.constrain(VEHICLE_DISPATCH, small, needs, upper=0)

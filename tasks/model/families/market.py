@@ -1,6 +1,7 @@
 """Deliveries, backlogs and lost sales."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
@@ -10,13 +11,61 @@ from ...solve.problem import Floats
 from ...timescales import Timeline, in_force
 from ..algebra import constant, exact_sum, next_period, plus, term, times
 from ..builder import Builder
-from ..movement import mapped, received
+from ..declare import NO_LIMIT, Constraint, Limit, minimum, where
+from ..movement import mapped, receipts_in, received
 from .demand_curves import add_free_orders, with_demand_range
 from .price_rules import FREELY_PRICED
 from .pricing import BY_DELIVERY, HOLDER, MARKET, Orders, add_orders, check_ceilings, with_price_range
 
+if TYPE_CHECKING:
+    from ..formulation import Model
+
 _DEMAND = ("quantity", "slope", "slope_above", "slope_below")
 _STAND_IN = [*HOLDER, "substitute", "period"]
+
+
+def _dumped_receipts(model: "Model", balances: pl.DataFrame, _: Floats) -> pl.DataFrame:
+    """Any other market takes what it does not need as surplus."""
+    dumps = balances.filter(pl.col("highest_price") < 0).rename({"market": "node"})
+    return receipts_in(model.families.timeline, dumps, at_market=True)
+
+
+MARKET_BALANCE = Constraint(
+    "market_balance",
+    MARKET,
+    "backlog[k] = backlog[k−1] + accepted[k] − delivered[k]",
+    [
+        minimum(
+            "markets.must_serve",
+            "promise",
+            rows=where("must_serve", pl.col("most_demand") > 0),
+            summed=True,
+            most=pl.col("most_demand"),
+        ),
+        minimum(
+            "markets.opening_backlog",
+            "promise",
+            rows=where(pl.col("opening_backlog") > 0),
+            most=pl.col("opening_backlog"),
+        ),
+        Limit(
+            "receipts.quantity",
+            "goods_on_hand",
+            rows=_dumped_receipts,
+            per_unit=-pl.col("share"),
+            most=pl.col("coefficient"),
+        ),
+    ],
+)
+MARKET_CLOSED = Constraint(
+    "market_closed", MARKET, "⟨shipment⟩ = 0, where the market or the substitute has no row in force", NO_LIMIT
+)
+LATENESS = Constraint(
+    "lateness",
+    MARKET,
+    "backlog[k] ≤ Σ accepted in the periods whose orders may still be open, and such `open_orders`",
+    [Limit("markets.max_lateness", "promise")],
+)
 
 
 @dataclass(frozen=True)
@@ -70,7 +119,7 @@ def add_markets(
     *,
     plain: bool,
 ) -> Markets:
-    """backlog[k] = backlog[k−1] + accepted[k] − delivered[k], with no backlog where orders cannot wait."""
+    """There is no `backlog` where orders cannot wait."""
     may_wait = pl.col("backorders") & (~pl.col("last") | (BY_DELIVERY & ~pl.col("must_serve")))
     periods = builder.variables("backlog", periods, MARKET, where=may_wait, upper="most_delivered")
     opening = constant(periods.with_columns(pl.col("period") - 1), "opening_backlog")
@@ -81,7 +130,7 @@ def add_markets(
     delivered, surplus = _add_deliveries(builder, timeline, periods, unloaded, firm)
     _deliver_surplus_first(builder, surplus)
     balance = [backlog, delivered, times(plus(MARKET, next_period(backlog), orders.accepted), -1)]
-    builder.constrain("market_balance", periods, MARKET, balance, equals=0)
+    builder.constrain(MARKET_BALANCE, periods, balance, equals=0)
     _add_lateness(builder, timeline, periods, backlog, orders.accepted)
 
     lost = plus(MARKET, orders.demand, times(orders.accepted, -1), term(periods.filter("last"), "backlog"))
@@ -112,7 +161,7 @@ def _add_deliveries(
         ]
     )
     refused = shipped.join(takes, on=_STAND_IN, how="anti")
-    builder.constrain("market_closed", refused.select(MARKET).unique(), MARKET, [refused], upper=0)
+    builder.constrain(MARKET_CLOSED, refused.select(MARKET).unique(), [refused], upper=0)
     shipped, promised, receipts = (
         times(part.select(*_STAND_IN, "variable", "coefficient").join(takes, on=_STAND_IN), 1 / pl.col("ratio"))
         for part in (shipped, promised, receipts)
@@ -155,7 +204,6 @@ def _deliver_surplus_first(builder: Builder, surplus: pl.DataFrame) -> None:
 def _add_lateness(
     builder: Builder, timeline: Timeline, periods: pl.DataFrame, backlog: pl.DataFrame, accepted: pl.DataFrame
 ) -> None:
-    """backlog[k] ≤ Σ orders that may still be open at the end of k."""
     limited = periods.drop_nulls(["max_lateness", "backlog"])
     if limited.is_empty():
         return
@@ -172,4 +220,4 @@ def _add_lateness(
         waits.append(orders.with_columns(due_period=timeline.open_until(scale, lateness, orders["ordered_at"])))
     young = pl.concat(waits).filter(pl.col("period") < pl.col("due_period"))
     young = young.with_columns(period=pl.int_ranges("period", "due_period")).explode("period")
-    builder.constrain("lateness", limited, MARKET, [backlog, times(young, -1)], upper=0)
+    builder.constrain(LATENESS, limited, [backlog, times(young, -1)], upper=0)

@@ -1,6 +1,7 @@
 """The six measures of a plan, as the objective or held by a floor."""
 
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
@@ -10,14 +11,58 @@ from ....schemas.settings import MAXIMISED
 from ...solve.problem import Floats
 from ..algebra import CONSTANT, constant, next_period, plus, term, times, values_of
 from ..builder import Builder
+from ..declare import NO_LIMIT, SETTINGS, Constraint, Limit, minimum
 from .market import Markets
 from .pricing import MARKET
 from .stock import Stocks
 
+if TYPE_CHECKING:
+    from ..formulation import Model
+
 _ONE_ROW = pl.DataFrame({"period": [0]})
 
 
-def add_objective(builder: Builder, case: Case, stocks: Stocks, markets: Markets) -> None:
+def _with_wanted(model: "Model", floor: pl.DataFrame, _: Floats) -> pl.DataFrame:
+    """All demand, unless it depends on price."""
+    paying = model.families.markets.periods.filter(pl.col("highest_price") >= 0)
+    steady = (paying["most_demand"] == paying["least_demand"]).all()
+    wanted = (pl.col("most_demand") + pl.col("opening_backlog")) * model.units.share_of_total("fill_rate")
+    return floor.with_columns(wanted=pl.lit(paying.select(wanted.sum()).item() if steady else None, pl.Float64))
+
+
+def _floor(goal: str, equation: str) -> Constraint:
+    if goal == "fill_rate":
+        limit = Limit(
+            f"{SETTINGS}.min_{goal}", "commitment", rows=_with_wanted, on_constraint=1.0, per_unit=-pl.col("wanted")
+        )
+    elif goal in MAXIMISED:
+        limit = minimum(f"{SETTINGS}.min_{goal}", "commitment")
+    else:
+        limit = Limit(f"{SETTINGS}.max_{goal}", "commitment", per_unit=1.0)
+    return Constraint(f"{goal}_floor", ["objective"], equation, [limit], role="total")
+
+
+FLOORS = {
+    "profit": _floor("profit", "profit ≥ min_profit"),
+    "revenue": _floor("revenue", "revenue ≥ min_revenue"),
+    "cost": _floor("cost", "cost ≤ max_cost"),
+    "fill_rate": _floor("fill_rate", "Σ delivered ≥ min_fill_rate × Σ demand"),
+    "average_stock": _floor("average_stock", "Σ closing × days ≤ max_average_stock × the horizon's days"),
+    "target_distance": _floor("target_distance", "Σ off_target × days ≤ max_target_distance × the horizon's days"),
+}
+ALL_DEMAND = Constraint(
+    "all_demand",
+    ["period"],
+    "wanted = Σ demand, where the fill rate is an objective and demand depends on price",
+    NO_LIMIT,
+)
+SHARE_DELIVERED = Constraint(
+    "share_delivered", ["period"], "fill_rate × wanted ≤ Σ delivered, in the same case", NO_LIMIT
+)
+
+
+def add_objective(builder: Builder, case: Case, stocks: Stocks, markets: Markets) -> pl.DataFrame:
+    """Adds the floors, and returns the terms of the first objective."""
     settings = case.settings
     share = case.units.share_of_total
     goals = (settings.objective, *settings.then_by)
@@ -39,10 +84,8 @@ def add_objective(builder: Builder, case: Case, stocks: Stocks, markets: Markets
         parts, limit = ([delivered, times(wanted, -floor)], 0.0) if name == "fill_rate" else ([measures[name]()], floor)
         lower, upper = (limit, math.inf) if name in MAXIMISED else (-math.inf, limit)
         terms = [part.with_columns(objective=pl.lit(name)) for part in parts]
-        builder.constrain(
-            f"{name}_floor", pl.DataFrame({"objective": [name]}), ["objective"], terms, lower=lower, upper=upper
-        )
-    builder.optimise(measures[settings.objective](), maximise=settings.objective in MAXIMISED)
+        builder.constrain(FLOORS[name], pl.DataFrame({"objective": [name]}), terms, lower=lower, upper=upper)
+    return measures[settings.objective]()
 
 
 def _service(markets: Markets) -> tuple[pl.DataFrame, pl.DataFrame]:
@@ -61,9 +104,9 @@ def _add_fill_rate(builder: Builder, delivered: pl.DataFrame, wanted: pl.DataFra
         "wanted", builder.variables("fill_rate", _ONE_ROW, ["period"], upper=1.0), ["period"], upper=most
     )
     whole = pl.lit(0, pl.Int64).alias("period")
-    builder.constrain("all_demand", row, ["period"], [wanted.with_columns(whole), term(row, "wanted", -1)], equals=0)
+    builder.constrain(ALL_DEMAND, row, [wanted.with_columns(whole), term(row, "wanted", -1)], equals=0)
     share = [delivered.with_columns(whole), term(row, "fill_rate", -1).with_columns(other="wanted")]
-    builder.constrain("share_delivered", row, ["period"], share, lower=0)
+    builder.constrain(SHARE_DELIVERED, row, share, lower=0)
 
     def set_true_rate(point: Floats) -> None:
         met, asked = (

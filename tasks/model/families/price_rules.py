@@ -1,6 +1,7 @@
 """The prices of markets with a price rule or a curve that is not straight: their ranges, variables and rules."""
 
 import math
+from typing import Any
 
 import polars as pl
 
@@ -9,6 +10,7 @@ from ....schemas.units import Units
 from ...timescales import Timeline
 from ..algebra import constant, plus, term
 from ..builder import Builder
+from ..declare import NO_LIMIT, Constraint
 from .pricing import BY_DELIVERY, HOLDER, MARKET
 
 _CURVE = pl.col("curve")
@@ -17,6 +19,11 @@ _LIMITED = pl.min_horizontal("max_price_change", "max_price_change_ratio").is_fi
 HAS_RULE = (_LIMITED | pl.col("price_scale").is_not_null()).any().over(HOLDER)
 FREELY_PRICED = (_CURVE != "fixed") & ((_CURVE != "linear") | HAS_RULE)
 """Here the price does not follow from the orders that its period accepts, so the concave form does not hold."""
+
+
+PRICE_CHANGE = Constraint("price_change", MARKET, "|price − last price| ≤ max_price_change", NO_LIMIT)
+PRICE_RISE_RATIO = Constraint("price_rise_ratio", MARKET, "price ≤ (1 + max_price_change_ratio) × last price", NO_LIMIT)
+PRICE_FALL_RATIO = Constraint("price_fall_ratio", MARKET, "price ≥ (1 − max_price_change_ratio) × last price", NO_LIMIT)
 
 
 def with_ruled_range(timeline: Timeline, periods: pl.DataFrame) -> pl.DataFrame:
@@ -99,18 +106,20 @@ def _largest_change(price: dict[str, float], last: float) -> float:
 
 
 def shared_variables(
-    builder: Builder, name: str, index: pl.DataFrame, group: list[str], where: pl.Expr, lower: pl.Expr, upper: pl.Expr
+    builder: Builder, name: str, index: pl.DataFrame, group: list[str], where: pl.Expr, **details: Any
 ) -> pl.DataFrame:
     """One variable for all periods of a `group`, named after the first."""
     first = where & (pl.col("period") == pl.col("period").filter(where).min().over(group))
-    index = builder.variables(name, index, MARKET, where=first, lower=lower, upper=upper)
+    index = builder.variables(name, index, MARKET, where=first, **details)
     return index.with_columns(pl.when(where).then(pl.col(name).max().over(group)).alias(name))
 
 
 def add_prices(builder: Builder, priced: pl.DataFrame) -> pl.DataFrame:
     """Adds `set_price`, and keeps |price − last price| ≤ min(max_price_change, max_price_change_ratio × last price)."""
     low, high = pl.col("lowest_price"), pl.col("highest_price")
-    priced = shared_variables(builder, "set_price", priced, [*HOLDER, "held_from"], pl.col("priced"), low, high)
+    priced = shared_variables(
+        builder, "set_price", priced, [*HOLDER, "held_from"], pl.col("priced"), lower=low, upper=high, role="price"
+    )
     # The range of the first price has `previous_price` in it already.
     steps = priced.with_columns(last_price=pl.col("set_price").shift().over(HOLDER))
     steps = steps.filter(pl.col("last_price") != pl.col("set_price"))
@@ -119,10 +128,10 @@ def add_prices(builder: Builder, priced: pl.DataFrame) -> pl.DataFrame:
     )
     most, ratio = pl.col("max_price_change"), pl.col("max_price_change_ratio")
     change = [term(steps, "set_price"), term(steps, "last_price", -1)]
-    builder.constrain("price_change", by_amount, MARKET, change, lower=-most, upper=most)
+    builder.constrain(PRICE_CHANGE, by_amount, change, lower=-most, upper=most)
     rise, fall = ([*change, term(by_ratio, "last_price", share)] for share in (-ratio, ratio))
-    builder.constrain("price_rise_ratio", by_ratio, MARKET, rise, upper=0)
-    builder.constrain("price_fall_ratio", by_ratio, MARKET, fall, lower=0)
+    builder.constrain(PRICE_RISE_RATIO, by_ratio, rise, upper=0)
+    builder.constrain(PRICE_FALL_RATIO, by_ratio, fall, lower=0)
     return priced
 
 

@@ -9,12 +9,16 @@ from ....schemas.case import Finding, InvalidCase
 from ...solve.problem import Floats
 from ..algebra import constant, next_period, plus, term, times
 from ..builder import Builder
+from ..declare import NO_LIMIT, Constraint
 
 HOLDER = ["market", "product"]
 MARKET = [*HOLDER, "period"]
 BY_DELIVERY = pl.col("backorders") & (pl.col("billing") == "delivery")
 _LINEAR = pl.col("curve") == "linear"
 _UNBOUNDED = _LINEAR & (pl.col("slope") == 0) & (pl.col("price_max") == math.inf)
+
+
+DEMAND_CURVE = Constraint("demand_curve", MARKET, "accepted ≤ a − b × price, in the thesis's form of revenue", NO_LIMIT)
 
 
 @dataclass(frozen=True)
@@ -112,7 +116,7 @@ def _add_plain(builder: Builder, periods: pl.DataFrame, backlog: pl.DataFrame) -
     demand = plus(MARKET, constant(periods, "quantity"), term(periods, "price", -pl.col("slope")))
     accepted = plus(MARKET, term(periods, "billed"), times(released(periods, backlog), -1))
     least = pl.when(pl.col("must_serve") | BY_DELIVERY).then(0.0).otherwise(-math.inf)
-    builder.constrain("demand_curve", periods, MARKET, [accepted, times(demand, -1)], lower=least, upper=0)
+    builder.constrain(DEMAND_CURVE, periods, [accepted, times(demand, -1)], lower=least, upper=0)
     builder.earn("revenue", "market", term(periods, "billed").with_columns(other="price"))
     return Orders(term(periods, "price"), demand, accepted)
 

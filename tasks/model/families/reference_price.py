@@ -14,12 +14,21 @@ from ...solve.problem import Floats
 from ..algebra import plus, term, times
 from ..builder import Builder
 from ..curve import Curve
+from ..declare import NO_LIMIT, Constraint
 from .pricing import HOLDER, MARKET, by
 
 _STRAIGHT, _LOGARITHMIC, _CUBIC = (pl.col("curve") == name for name in REFERENCE_CURVES)
 _ABOVE, _BELOW = pl.col("slope_above"), pl.col("slope_below")
 _LEAST_GAP, _MOST_GAP = pl.col("least_gap"), pl.col("most_gap")
 _RESPONDS = _LEAST_GAP.is_not_null()
+
+
+REFERENCE_GAP = Constraint(
+    "reference_gap", MARKET, "price_gap = price − reference, or the same in logarithms", NO_LIMIT
+)
+GAP_SIDES = Constraint("gap_sides", MARKET, "price_gap = price_rise − price_cut", NO_LIMIT)
+RISE_ONLY = Constraint("rise_only", MARKET, "price_rise ≤ the largest rise × price_rises", NO_LIMIT)
+CUT_ONLY = Constraint("cut_only", MARKET, "price_cut ≤ the largest cut × (1 − price_rises)", NO_LIMIT)
 
 
 def with_response_range(periods: pl.DataFrame) -> pl.DataFrame:
@@ -75,7 +84,13 @@ def _add_gaps(builder: Builder, periods: pl.DataFrame) -> pl.DataFrame:
     periods = periods.with_columns(last_price=last_price).filter(_RESPONDS)
     given = pl.col("last_price").is_null()
     periods = builder.variables(
-        "given_reference", periods, MARKET, where=given, lower="lowest_reference", upper="highest_reference"
+        "given_reference",
+        periods,
+        MARKET,
+        where=given,
+        lower="lowest_reference",
+        upper="highest_reference",
+        role="price",
     )
     periods = periods.with_columns(reference=pl.coalesce("last_price", "given_reference"))
     periods = builder.variables("price_gap", periods, MARKET, lower=_LEAST_GAP, upper=_MOST_GAP)
@@ -85,7 +100,7 @@ def _add_gaps(builder: Builder, periods: pl.DataFrame) -> pl.DataFrame:
         term(plain, "reference", -1),
         _add_logarithms(builder, periods.filter(_LOGARITHMIC)),
     ]
-    builder.constrain("reference_gap", periods, MARKET, [*sides, term(periods, "price_gap", -1)], equals=0)
+    builder.constrain(REFERENCE_GAP, periods, [*sides, term(periods, "price_gap", -1)], equals=0)
     return periods
 
 
@@ -138,15 +153,18 @@ def _add_sides(builder: Builder, periods: pl.DataFrame) -> pl.DataFrame:
     periods = builder.variables("price_rise", periods, MARKET, where=_MOST_GAP > 0, upper=_MOST_GAP)
     periods = builder.variables("price_cut", periods, MARKET, where=_LEAST_GAP < 0, upper=-_LEAST_GAP)
     parts = [term(periods, "price_rise"), term(periods, "price_cut", -1), term(periods, "price_gap", -1)]
-    builder.constrain("gap_sides", periods, MARKET, parts, equals=0)
+    builder.constrain(GAP_SIDES, periods, parts, equals=0)
     both = builder.variables(
-        "price_rises", periods.drop_nulls(["price_rise", "price_cut"]), MARKET, upper=1.0, integer=True
+        "price_rises",
+        periods.drop_nulls(["price_rise", "price_cut"]),
+        MARKET,
+        upper=1.0,
+        integer=True,
+        role="price_switch",
     )
-    builder.constrain(
-        "rise_only", both, MARKET, [term(both, "price_rise"), term(both, "price_rises", -_MOST_GAP)], upper=0
-    )
+    builder.constrain(RISE_ONLY, both, [term(both, "price_rise"), term(both, "price_rises", -_MOST_GAP)], upper=0)
     cut = [term(both, "price_cut"), term(both, "price_rises", -_LEAST_GAP)]
-    builder.constrain("cut_only", both, MARKET, cut, upper=-_LEAST_GAP)
+    builder.constrain(CUT_ONLY, both, cut, upper=-_LEAST_GAP)
     return periods
 
 

@@ -1,29 +1,58 @@
 """Limits on all stocks of a site together: shared storage and cross-docks."""
 
+from typing import TYPE_CHECKING
+
 import polars as pl
 
+from ...solve.problem import Floats
 from ...timescales import Timeline, in_force
 from ..algebra import term, times
 from ..builder import Builder
+from ..declare import HAS_ROW, NO_LIMIT, Constraint, Limit
 from .fleet import PARKING, Fleets
 from .stock import STOCK, Stocks
 
+if TYPE_CHECKING:
+    from ..formulation import Model
+
 SLICE = ["node", "start"]
+_HOLD = [*SLICE, "vehicle", "mode"]
+
+
+def _with_node_rows(model: "Model", rows: pl.DataFrame, _: Floats) -> pl.DataFrame:
+    return rows.join(model.case["nodes"].select("node", "row"), "node", maintain_order="left")
+
+
+STORAGE_CAPACITY = Constraint(
+    "storage_capacity",
+    SLICE,
+    "Σ space_per_unit × closing ≤ capacity",
+    [Limit("storage.capacity", "storage", "node", per_unit=HAS_ROW)],
+)
+DOCK_STOCK = Constraint(
+    "dock_stock",
+    [*SLICE, "product"],
+    "closing = Σ on_board, over vehicles and modes",
+    [Limit("nodes.cross_dock", "storage", "node", rows=_with_node_rows)],
+)
+DOCK_CAPACITY = Constraint(
+    "dock_capacity", [*_HOLD, "compartment"], "Σ on_board ÷ capacity ≤ parked, in each compartment", NO_LIMIT
+)
+DOCK_VEHICLES = Constraint("dock_vehicles", [*SLICE, "vehicle"], "Σ parked ≤ the fleet's closing count", NO_LIMIT)
 
 
 def add_storage(builder: Builder, timeline: Timeline, stocks: Stocks) -> None:
-    """Σ closing × space_per_unit ≤ capacity in each slice."""
     storage = timeline.case["storage"]
     if storage.is_empty():
         return
     slices = _slices(stocks.periods.join(storage, on="node", how="semi"))
     levels = _around(timeline, slices, stocks.periods, "product").join(stocks.closing_with("space_per_unit"), on=STOCK)
     rows = in_force(slices, storage, ["node"], keep=True).with_columns(pl.col("capacity").fill_null(0))
-    builder.constrain("storage_capacity", rows, SLICE, [times(levels, "space_per_unit")], upper="capacity")
+    builder.constrain(STORAGE_CAPACITY, rows, [times(levels, "space_per_unit")], upper="capacity")
 
 
 def add_cross_docks(builder: Builder, timeline: Timeline, stocks: Stocks, fleets: Fleets) -> pl.DataFrame:
-    """closing = Σ on_board; Σ on_board / capacity ≤ parked in each compartment; Σ parked ≤ vehicles there."""
+    """Returns the loads of the vehicles that wait there."""
     docks, modes = timeline.case["nodes"].filter("cross_dock"), timeline.case["vehicle_modes"]
     at_docks = [periods.join(docks, on="node", how="semi") for periods in (stocks.periods, fleets.periods)]
     slices = _slices(*at_docks)
@@ -33,16 +62,17 @@ def add_cross_docks(builder: Builder, timeline: Timeline, stocks: Stocks, fleets
     )
     loads = goods.drop("period").join(vehicles.select(*SLICE, "vehicle"), on=SLICE)
     loads = loads.join(modes.select("vehicle", "mode", "product").unique(), on=["vehicle", "product"])
-    hold = [*SLICE, "vehicle", "mode"]
-    loads = builder.variables("on_board", in_force(loads, modes, ["vehicle", "mode", "product"]), [*hold, "product"])
-    parked = builder.variables("parked", loads.select(hold).unique(), hold, integer=True)
+    loads = builder.variables(
+        "on_board", in_force(loads, modes, ["vehicle", "mode", "product"]), [*_HOLD, "product"], role="decision"
+    )
+    parked = builder.variables("parked", loads.select(_HOLD).unique(), _HOLD, integer=True, role="decision")
     stored = [goods.join(stocks.closing, on=STOCK), term(loads, "on_board", -1)]
-    builder.constrain("dock_stock", goods, [*SLICE, "product"], stored, equals=0)
-    compartments = loads.select(*hold, "compartment").unique().join(parked, on=hold)
+    builder.constrain(DOCK_STOCK, goods, stored, equals=0)
+    compartments = loads.select(*_HOLD, "compartment").unique().join(parked, on=_HOLD)
     room = [term(loads, "on_board", 1 / pl.col("capacity")), term(compartments, "parked", -1)]
-    builder.constrain("dock_capacity", compartments, [*hold, "compartment"], room, upper=0)
+    builder.constrain(DOCK_CAPACITY, compartments, room, upper=0)
     present = [vehicles.join(fleets.closing, on=PARKING), term(parked, "parked", -1)]
-    builder.constrain("dock_vehicles", vehicles, [*SLICE, "vehicle"], present, lower=0)
+    builder.constrain(DOCK_VEHICLES, vehicles, present, lower=0)
     return loads
 
 

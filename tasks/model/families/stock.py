@@ -2,15 +2,64 @@
 
 import math
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import polars as pl
 
+from ...solve.problem import Floats
 from ...timescales import Timeline, in_force
 from ..algebra import constant, next_period, plus, term, times
 from ..builder import Builder
-from ..movement import mapped, received, withdrawn
+from ..declare import HAS_ROW, NO_LIMIT, Constraint, Limit, minimum, where
+from ..movement import mapped, receipts_in, received, withdrawn
+
+if TYPE_CHECKING:
+    from ..formulation import Model
 
 STOCK = ["node", "product", "period"]
+
+
+def _receipts(model: "Model", balances: pl.DataFrame, _: Floats) -> pl.DataFrame:
+    """What cannot leave in its period adds to the closing level just as `kept` does, but for the balance itself."""
+    due = receipts_in(model.families.timeline, balances, at_market=False)
+    return due.with_columns(waits_as=pl.when(~pl.col("early") & ~pl.col("same_period_use")).then("kept"))
+
+
+STOCK_BALANCE = Constraint(
+    "stock_balance",
+    STOCK,
+    "kept[k] = closing[k−1] + usable inflow[k] − outflow[k]",
+    [
+        minimum(
+            "stocks.initial",
+            "goods_on_hand",
+            rows=where(pl.col("initial") > 0, pl.col("period") == 0),
+            most=pl.col("initial"),
+        ),
+        Limit(
+            "receipts.quantity",
+            "goods_on_hand",
+            rows=_receipts,
+            on_constraint=1.0,
+            variable=pl.col("waits_as"),
+            as_variable=-1.0,
+            per_unit=-pl.col("share"),
+            most=pl.col("coefficient"),
+        ),
+    ],
+)
+STOCK_CAPACITY = Constraint(
+    "stock_capacity",
+    STOCK,
+    "closing[k] ≤ capacity",
+    [Limit("stocks.capacity", "storage", "node", product="product", per_unit=HAS_ROW)],
+)
+FINAL_STOCK = Constraint(
+    "final_stock", STOCK, "the last closing ≥ final_min", [minimum("stocks.final_min", "commitment", "node")]
+)
+SAFETY_LEVEL = Constraint("safety_level", STOCK, "closing[k] + below_safety[k] ≥ safety_stock", NO_LIMIT)
+BELOW_TARGET = Constraint("below_target", STOCK, "off_target[k] ≥ target_stock − closing[k]", NO_LIMIT)
+ABOVE_TARGET = Constraint("above_target", STOCK, "off_target[k] ≥ closing[k] − target_stock", NO_LIMIT)
 
 
 @dataclass(frozen=True)
@@ -59,13 +108,9 @@ def add_stocks(
     kept = plus(STOCK, term(periods, "kept"))
     closing = plus(STOCK, kept, inflow.join(at_once, on=STOCK, how="anti"), initial)
     sources = plus(STOCK, next_period(closing), inflow.join(at_once, on=STOCK, how="semi"))
-    builder.constrain("stock_balance", periods, STOCK, [kept, outflow, times(sources, -1)], equals=0)
-    builder.constrain(
-        "stock_capacity", periods.filter(pl.col("capacity") < math.inf), STOCK, [closing], upper="capacity"
-    )
-    builder.constrain(
-        "final_stock", periods.filter("last", pl.col("final_min") > 0), STOCK, [closing], lower="final_min"
-    )
+    builder.constrain(STOCK_BALANCE, periods, [kept, outflow, times(sources, -1)], equals=0)
+    builder.constrain(STOCK_CAPACITY, periods.filter(pl.col("capacity") < math.inf), [closing], upper="capacity")
+    builder.constrain(FINAL_STOCK, periods.filter("last", pl.col("final_min") > 0), [closing], lower="final_min")
     _add_safety_stock(builder, periods, closing)
     stocks = Stocks(periods, inflow, outflow, closing, _add_targets(builder, timeline, periods, closing))
     held = stocks.closing_with("holding_cost_per_day", "days")
@@ -74,23 +119,21 @@ def add_stocks(
 
 
 def _add_safety_stock(builder: Builder, periods: pl.DataFrame, closing: pl.DataFrame) -> None:
-    """closing + below_safety ≥ safety_stock."""
     guarded = periods.filter(pl.col("safety_stock") > 0, pl.col("safety_penalty_per_day") > 0)
     guarded = builder.variables("below_safety", guarded, STOCK, slack=True)
-    builder.constrain("safety_level", guarded, STOCK, [closing, term(guarded, "below_safety")], lower="safety_stock")
+    builder.constrain(SAFETY_LEVEL, guarded, [closing, term(guarded, "below_safety")], lower="safety_stock")
     builder.pay(
         "safety_stock", "node", term(guarded, "below_safety", pl.col("safety_penalty_per_day") * pl.col("days"))
     )
 
 
 def _add_targets(builder: Builder, timeline: Timeline, periods: pl.DataFrame, closing: pl.DataFrame) -> pl.DataFrame:
-    """off_target ≥ |closing − target_stock|."""
     settings = timeline.case.settings
     measured = "target_distance" in (settings.objective, *settings.then_by, *settings.floors)
     aimed = periods.drop_nulls("target_stock").filter((pl.col("target_penalty_per_day") > 0) | measured)
     aimed = builder.variables("off_target", aimed, STOCK, slack=True)
     distance = term(aimed, "off_target")
-    builder.constrain("below_target", aimed, STOCK, [closing, distance], lower="target_stock")
-    builder.constrain("above_target", aimed, STOCK, [closing, times(distance, -1)], upper="target_stock")
+    builder.constrain(BELOW_TARGET, aimed, [closing, distance], lower="target_stock")
+    builder.constrain(ABOVE_TARGET, aimed, [closing, times(distance, -1)], upper="target_stock")
     builder.pay("target_stock", "node", times(distance, pl.col("target_penalty_per_day") * pl.col("days")))
     return distance

@@ -8,9 +8,18 @@ import polars as pl
 from ...timescales import Timeline, in_force
 from ..algebra import times
 from ..builder import Builder
+from ..declare import OPEN_DAYS, Constraint, Limit
 from ..movement import mapped
 
 SUPPLY = ["supplier", "product", "period"]
+
+
+SUPPLY_CAPACITY = Constraint(
+    "supply_capacity",
+    SUPPLY,
+    "⟨shipment⟩ ≤ capacity_per_day × open ÷ 24",
+    [Limit("supplies.capacity_per_day", "supplier_limit", "supplier", product="product", per_unit=OPEN_DAYS)],
+)
 
 
 @dataclass(frozen=True)
@@ -28,11 +37,8 @@ def list_supply_periods(timeline: Timeline) -> pl.DataFrame:
 
 
 def add_supplies(builder: Builder, timeline: Timeline, periods: pl.DataFrame, loaded: pl.DataFrame) -> Supplies:
-    """Σ loaded ≤ capacity_per_day × open hours / 24."""
     bought = mapped(timeline, [loaded.rename({"node": "supplier"})], periods, ["supplier", "product"])
-    builder.constrain(
-        "supply_capacity", periods.filter(pl.col("capacity") < math.inf), SUPPLY, [bought], upper="capacity"
-    )
+    builder.constrain(SUPPLY_CAPACITY, periods.filter(pl.col("capacity") < math.inf), [bought], upper="capacity")
     builder.pay(
         "purchase", "supplier", times(bought.join(periods.select(*SUPPLY, "unit_cost"), on=SUPPLY), "unit_cost")
     )

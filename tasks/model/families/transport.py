@@ -2,17 +2,87 @@
 
 import math
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import polars as pl
 
+from ...solve.problem import Floats
 from ...timescales import Timeline, in_force
-from ..algebra import exact_sum, term
+from ..algebra import exact_sum, term, values_of
 from ..builder import Builder
+from ..declare import NO_LIMIT, BigM, Constraint, Limit, minimum
 from ..movement import by_rule, movement
+
+if TYPE_CHECKING:
+    from ..formulation import Model
 
 DEPARTURE = ["lane", "period"]
 SHIPMENT = ["lane", "product", "serves", "mode", "period"]
 _PIPE = pl.col("kind") == "pipe"
+_COMPARTMENT = [*DEPARTURE, "compartment"]
+# Without a row for the lane's maximum, big-M has to keep it.
+_LANE_MAXIMUM = pl.when("has_maximum").then(math.inf).otherwise(pl.col("max_quantity") / pl.col("weight"))
+
+
+def _with_sent(_model: "Model", calls: pl.DataFrame, point: Floats) -> pl.DataFrame:
+    return calls.with_columns(sent=pl.col("dispatch").is_null() | (values_of(calls, "dispatch", point) > 0.5))
+
+
+def _with_rates(model: "Model", pipes: pl.DataFrame) -> pl.DataFrame:
+    """A compartment has the lane's rate, or its products' own. Only one rate for all can be measured."""
+    lanes = model.case["lanes"].select("row", "capacity_per_hour")
+    options = model.families.shipments.options.filter(_PIPE).join(lanes, "row")
+    own = pl.col("full_load") != pl.col("capacity_per_hour") / pl.col("weight") * pl.col("open_hours")
+    rates = options.group_by(_COMPARTMENT).agg(
+        pl.first("open_hours"), pl.min("weight"), own_row=pl.col("product_row").filter(own).min(), products=pl.len()
+    )
+    return pipes.join(rates, _COMPARTMENT, maintain_order="left")
+
+
+def _at_lane_rate(model: "Model", pipes: pl.DataFrame, _: Floats) -> pl.DataFrame:
+    return _with_rates(model, pipes).filter(pl.col("own_row").is_null())
+
+
+def _at_own_rate(model: "Model", pipes: pl.DataFrame, _: Floats) -> pl.DataFrame:
+    return _with_rates(model, pipes).drop_nulls("own_row").with_columns(row="own_row")
+
+
+CARRIER_MAXIMUM = Constraint(
+    "carrier_maximum",
+    DEPARTURE,
+    "Σ shipment ≤ max_quantity × dispatch",
+    [Limit("lanes.max_quantity", "lane_capacity", "lane", rows=_with_sent, per_unit=1.0, exhausted=pl.col("sent"))],
+)
+CARRIER_MINIMUM = Constraint(
+    "carrier_minimum",
+    DEPARTURE,
+    "Σ shipment ≥ min_quantity × dispatch",
+    [minimum("lanes.min_quantity", "lot_size", "lane")],
+)
+CARRIER_DISPATCH = Constraint(
+    "carrier_dispatch", SHIPMENT, "shipment ≤ big_m × dispatch", NO_LIMIT, big_m=BigM("dispatch", ceiling=_LANE_MAXIMUM)
+)
+PIPE_CAPACITY = Constraint(
+    "pipe_capacity",
+    _COMPARTMENT,
+    "Σ shipment ÷ (capacity_per_hour × open) ≤ 1, in each compartment",
+    [
+        Limit(
+            "lanes.capacity_per_hour",
+            "lane_capacity",
+            "lane",
+            rows=_at_lane_rate,
+            per_unit=pl.col("open_hours") / pl.col("weight"),
+        ),
+        Limit(
+            "lane_products.capacity_per_hour",
+            "lane_capacity",
+            "lane",
+            rows=_at_own_rate,
+            per_unit=pl.when(products=1).then("open_hours"),
+        ),
+    ],
+)
 
 
 @dataclass(frozen=True)
@@ -95,8 +165,8 @@ def list_options(timeline: Timeline, departures: pl.DataFrame, cargo: pl.DataFra
 
 
 def add_shipments(builder: Builder, options: pl.DataFrame) -> Shipments:
-    """`options` carries `most`, a size that no shipment needs to pass."""
-    options = builder.variables("shipment", options, SHIPMENT)
+    """`options` carries `big_m`, a size that no shipment needs to pass."""
+    options = builder.variables("shipment", options, SHIPMENT, role="decision")
     builder.pay("transport", "lane", term(options, "shipment", "unit_cost"))
     _add_carriers(builder, options.filter(kind="carrier"))
     _add_pipes(builder, options.filter(_PIPE & (pl.col("full_load") < math.inf)))
@@ -110,37 +180,37 @@ def add_shipments(builder: Builder, options: pl.DataFrame) -> Shipments:
 
 
 def _add_carriers(builder: Builder, options: pl.DataFrame) -> None:
-    """min_quantity × dispatch ≤ Σ shipment ≤ max_quantity × dispatch, and shipment ≤ most × dispatch."""
     switched, capped = (pl.col("fixed_cost") > 0) | (pl.col("min_quantity") > 0), pl.col("max_quantity") < math.inf
     options = options.filter(switched | capped)
-    heaviest = pl.col("most") * pl.col("weight")
+    heaviest = pl.col("big_m") * pl.col("weight")
     calls = options.group_by(DEPARTURE).agg(
-        pl.first("start", "row", "fixed_cost", "min_quantity", "max_quantity"), most=exact_sum(heaviest)
+        pl.first("start", "row", "fixed_cost", "min_quantity", "max_quantity"), big_m=exact_sum(heaviest)
     )
-    calls = builder.variables("dispatch", calls, DEPARTURE, where=switched, upper=1.0, integer=True, slack=True)
+    calls = calls.with_columns(has_maximum=capped & (~switched | (pl.col("max_quantity") < pl.col("big_m"))))
+    calls = builder.variables(
+        "dispatch", calls, DEPARTURE, where=switched, upper=1.0, integer=True, slack=True, role="decision", public=True
+    )
     builder.pay("dispatch", "lane", term(calls, "dispatch", "fixed_cost"))
     load = term(options, "shipment", "weight")
     builder.constrain(
-        "carrier_maximum",
-        calls.filter(capped & (~switched | (pl.col("max_quantity") < pl.col("most")))),
-        DEPARTURE,
+        CARRIER_MAXIMUM,
+        calls.filter("has_maximum"),
         [load, term(calls.filter(capped), "dispatch", -pl.col("max_quantity"))],
         upper=pl.when(switched).then(0).otherwise("max_quantity"),
     )
     least = [load, term(calls, "dispatch", -pl.col("min_quantity"))]
-    builder.constrain("carrier_minimum", calls.filter(pl.col("min_quantity") > 0), DEPARTURE, least, lower=0)
+    builder.constrain(CARRIER_MINIMUM, calls.filter(pl.col("min_quantity") > 0), least, lower=0)
 
-    options = options.join(calls.select(*DEPARTURE, "dispatch").drop_nulls(), on=DEPARTURE)
+    options = options.join(calls.select(*DEPARTURE, "dispatch", "has_maximum").drop_nulls(), on=DEPARTURE)
     builder.gate(options, "shipment", "dispatch")
     small = options.filter(heaviest <= pl.col("max_quantity"))
-    needs = [term(small, "shipment"), term(small, "dispatch", -pl.col("most"))]
-    builder.constrain("carrier_dispatch", small, SHIPMENT, needs, upper=0)
+    needs = [term(small, "shipment"), term(small, "dispatch", -pl.col("big_m"))]
+    builder.constrain(CARRIER_DISPATCH, small, needs, upper=0)
 
 
 def _add_pipes(builder: Builder, options: pl.DataFrame) -> None:
-    """Σ shipment / full_load ≤ 1 in each compartment, stated in units of the largest full load."""
-    key = [*DEPARTURE, "compartment"]
-    options = options.with_columns(capacity=pl.col("full_load").max().over(key))
+    """The rows are stated in units of the largest full load."""
+    options = options.with_columns(capacity=pl.col("full_load").max().over(_COMPARTMENT))
     use = term(options, "shipment", pl.col("capacity") / pl.col("full_load"))
-    rows = options.group_by(key).agg(pl.first("start", "row", "capacity"))
-    builder.constrain("pipe_capacity", rows, key, [use], upper="capacity")
+    rows = options.group_by(_COMPARTMENT).agg(pl.first("start", "row", "capacity"))
+    builder.constrain(PIPE_CAPACITY, rows, [use], upper="capacity")

@@ -1,0 +1,104 @@
+"""How a family of constraints is declared, with all that the explanations and the search know of it."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import TYPE_CHECKING, Literal
+
+import polars as pl
+
+from ..solve.problem import Floats
+
+if TYPE_CHECKING:
+    from .formulation import Model
+
+SETTINGS = "plan.toml"
+
+LIMIT_CAUSES = (
+    "promise", "commitment", "goods_on_hand", "lot_size", "storage", "supplier_limit", "resource_capacity",
+    "machine_capacity", "lane_capacity", "fleet",
+)  # fmt: skip
+"""In the order in which a conflict names them. All but `promise` and `goods_on_hand` are causes of shortages too."""
+
+VariableRole = Literal["level", "decision", "path", "price", "price_switch"]
+"""What the search does with a variable.
+
+level         follows from the others or belongs to a market, and stays free in every neighbourhood
+decision      belongs to a machine, fleet or lane, and is fixed outside a neighbourhood
+path          a step of a machine's way through its campaigns, which is set from a whole schedule
+price         a price that does not follow from the orders, and is moved in small steps
+price_switch  says where on its curve such a price lies
+"""
+
+Rows = Callable[["Model", pl.DataFrame, Floats], pl.DataFrame]
+"""From the model, a family's index and a plan's point, to some of those rows with further columns."""
+
+
+@dataclass(frozen=True, eq=False)
+class Limit:
+    """An input `cell`, written `table.column`, and how a family gives way when that cell is moved.
+
+    `entity` and `product` are the columns that hold what is blamed for the `cause`. Expressions are read on the
+    family's index, or on what `rows` makes of it. There, `row` is the cell's row.
+    """
+
+    cell: str
+    cause: str
+    entity: str | None = None
+    _: KW_ONLY
+    rows: Rows | None = None
+    product: str | None = None
+    # A unit of give, up to `most`, adds `on_constraint` to the row and acts as `as_variable` units of a `variable`.
+    on_constraint: float = -1.0
+    variable: pl.Expr | None = None
+    as_variable: float = 1.0
+    most: pl.Expr | float = math.inf
+    # The give that one more in the cell buys: negative if it takes one less, 0 if closed, null if not measured.
+    per_unit: pl.Expr | float | None = None
+    # The cell moves by the sum of its periods' give, and not by the largest.
+    summed: bool = False
+    # The plan has none of it to spare.
+    exhausted: pl.Expr | bool = True
+    # It gives way as a change of the input would. Otherwise it does so roughly, and only with the integers fixed.
+    exact: pl.Expr | bool = True
+
+
+@dataclass(frozen=True, eq=False)
+class BigM:
+    """The row is `amount ≤ big_m × switch`. With its limits lifted, big-M may rise to `ceiling`."""
+
+    switch: str
+    ceiling: pl.Expr | float = math.inf
+
+
+@dataclass(frozen=True, eq=False)
+class Constraint:
+    """A family of rows, one for each value of `key`. `limits` is `NO_LIMIT` if no input cell can loosen them.
+
+    Any schedule that a machine can follow satisfies the `path` rows. A `total` is one row over the whole plan.
+    """
+
+    name: str
+    key: Sequence[str]
+    equation: str
+    limits: Sequence[Limit]
+    _: KW_ONLY
+    big_m: BigM | None = None
+    role: Literal["rule", "path", "total"] = "rule"
+
+
+NO_LIMIT: Sequence[Limit] = ()
+
+
+def minimum(cell: str, cause: str, entity: str | None = None, **details: object) -> Limit:
+    """A cell that holds its rows up, one for one."""
+    return Limit(cell, cause, entity, on_constraint=1.0, per_unit=-1.0, **details)  # pyright: ignore[reportArgumentType]
+
+
+def where(*conditions: pl.Expr | str) -> Rows:
+    return lambda _model, rows, _point: rows.filter(*conditions)
+
+
+HAS_ROW = pl.col("row").is_not_null()
+"""False in a period for which the table has no row in force. No value of a cell helps there."""
+OPEN_DAYS = pl.col("open_hours") / 24 * HAS_ROW
