@@ -54,7 +54,9 @@ class _Pipeline:
     """
 
     def __init__(self, request: Request, progress: Progress, held: ExitStack, handlers: ExitStack) -> None:
-        self.request, self.progress, self.held = request, progress, held
+        self.request = request
+        self.progress = progress
+        self.held = held
         self.handlers = handlers
         self.record = Record(request, progress)
         self.lake = None if request.out is None else Lake(request.out)
@@ -65,7 +67,8 @@ class _Pipeline:
             open_lake(self.lake)
 
     def read(self) -> tuple[RawCase | None, Case]:
-        request, raw = self.request, self.request.case
+        request = self.request
+        raw = request.case
         self.record.warn(request.warnings)
         if isinstance(raw, Case):
             return None, raw
@@ -95,10 +98,12 @@ class _Pipeline:
         return prepared.case, prepared.earlier or self.request.earlier
 
     def solve(self, case: Case, earlier: Plan | None, journal: Journal | None) -> None:
-        record, stop = self.record, self.request.stop
+        record = self.record
+        stop = self.request.stop
         record.begin(case)
         search = Search(record, journal, self.progress)
-        self.case, self.journal = case, journal
+        self.case = case
+        self.journal = journal
 
         self.progress.stage("Building the model")
         limits = Limits(case.settings.time_limit, target_gap(case.settings.gap, case.settings.max_gap), stop)
@@ -175,7 +180,8 @@ class _Pipeline:
 
                 self.progress.stage("Writing the report")
                 tables = {name: pl.DataFrame(result[name]).drop("run_id") for name in RESULT_TABLES}
-                report([RunView(result.run, tables, self.case.tables)], path := self.lake.report_path(result.run_id))
+                path = self.lake.report_path(result.run_id)
+                report([RunView(result.run, tables, self.case.tables)], path)
                 result = replace(result, report=path)
         with self.record.surviving("leaving Prefect artifacts"):
             leave_artifacts(result)

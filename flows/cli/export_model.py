@@ -41,7 +41,8 @@ def _export(arguments: argparse.Namespace) -> int:
     write_lp(problem, arguments.file, notes)
     if notes:
         print("warning: the variables are in the solver's units, which the file's first lines give", file=sys.stderr)
-    rows, columns = len(problem.row_lower), len(problem.cost)
+    rows = len(problem.row_lower)
+    columns = len(problem.cost)
     print(f"{arguments.file}: {columns:,} variables, {rows:,} rows, {len(problem.terms):,} products")
     return 0
 

@@ -88,9 +88,9 @@ class Record:
 
     def judge(self, case: Case, plan: Plan) -> None:
         """Warns of a poor plan, and refuses one beyond `max_gap`."""
-        if doubt := caution(self.run, case, plan):
-            self.run["caution"] = doubt
-            self.warn([_note(doubt)])
+        if warning := caution(self.run, case, plan):
+            self.run["caution"] = warning
+            self.warn([_note(warning)])
         if reason := refusal(self.run["status"], self.run["gap"], case.settings.max_gap):
             self.run["status"] = "refused"
             self.run["message"] = f"{reason}, so the plan is for inspection only. Allow more time, or raise max_gap"

@@ -25,7 +25,8 @@ _LAST_ROW = 1_048_576
 _TEXT = "@"
 _TIME = "yyyy-mm-dd hh:mm"
 _FORMATS = {"number": "General", "integer": "0", "timestamp": _TIME, "wall_time": _TIME, "date": "yyyy-mm-dd"}
-_REQUIRED, _OPTIONAL = (PatternFill("solid", fgColor=colour) for colour in ("FFD966", "E7E6E6"))
+_REQUIRED = PatternFill("solid", fgColor="FFD966")
+_OPTIONAL = PatternFill("solid", fgColor="E7E6E6")
 _ADVICE = (
     "Each sheet is one table, and the sheet plan holds the settings. Leave a sheet blank if you do not need it.",
     "Yellow columns are required. An empty cell takes its default. Point at a header to see what it means.",
