@@ -7,9 +7,9 @@ from typing import Any
 from prefect import flow, get_client
 from prefect.runtime import flow_run
 
-from .cli.printing import plain
 from .plan import attempt
 from .run.cancellation import final_state
+from .run.printing import plain
 from .run.request import Request
 from .run.result import PlanResult
 from .run.rolling import rolling

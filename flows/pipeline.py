@@ -3,11 +3,10 @@
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 
-import polars as pl
 import pyarrow as pa
 
 from ..schemas.case import Case
-from ..schemas.lake import RESULT_TABLES, holds_plan
+from ..schemas.lake import holds_plan
 from ..schemas.plan import Plan
 from ..tasks.audit.task import audit
 from ..tasks.ingest import RawCase
@@ -21,11 +20,11 @@ from ..tasks.timescales.task import map_time
 from ..tasks.validate.task import validate
 from .run.artifacts import leave_artifacts
 from .run.cancellation import is_cancelled
+from .run.log import RunLog
 from .run.progress import Progress
 from .run.quality import target_gap
-from .run.record import Record
 from .run.request import Request
-from .run.result import PlanResult
+from .run.result import PlanResult, report_view
 from .run.signals import stopping_on_signals
 from .search import Search
 
@@ -38,7 +37,7 @@ def plan_and_publish(request: Request, progress: Progress) -> PlanResult:
     with ExitStack() as handlers:
         with ExitStack() as held:
             run = _Pipeline(request, progress, held, handlers)
-            with run.record.ending_at_faults():
+            with run.log.ending_at_faults():
                 raw, case = run.read()
                 journal = run.wait_for_turn(case)
                 case, earlier = run.prepare(raw, case)
@@ -58,7 +57,7 @@ class _Pipeline:
         self.progress = progress
         self.held = held
         self.handlers = handlers
-        self.record = Record(request, progress)
+        self.log = RunLog(request, progress)
         self.lake = None if request.out is None else Lake(request.out)
         self.case: Case | None = None
         self.journal: Journal | None = None
@@ -69,15 +68,15 @@ class _Pipeline:
     def read(self) -> tuple[RawCase | None, Case]:
         request = self.request
         raw = request.case
-        self.record.warn(request.warnings)
+        self.log.warn(request.warnings)
         if isinstance(raw, Case):
             return None, raw
         self.progress.stage("Reading and validating")
         if not isinstance(raw, RawCase):
             raw = ingest(raw, settings=request.settings, as_of=request.as_of)
-        self.record.run["name"] = raw.settings.name
+        self.log.run["name"] = raw.settings.name
         case, warnings = validate(raw, expectations=request.expectations)
-        self.record.warn(warnings)
+        self.log.warn(warnings)
         return raw, case
 
     def wait_for_turn(self, case: Case) -> Journal | None:
@@ -93,58 +92,58 @@ class _Pipeline:
         if self.request.prepare is None or self.lake is None:
             return case, self.request.earlier
         prepared = self.request.prepare(raw, case, self.lake)
-        self.record.warn(prepared.warnings)
-        self.record.run["parent_run_id"] = prepared.parent_run_id or self.request.parent_run_id
+        self.log.warn(prepared.warnings)
+        self.log.run["parent_run_id"] = prepared.parent_run_id or self.request.parent_run_id
         return prepared.case, prepared.earlier or self.request.earlier
 
     def solve(self, case: Case, earlier: Plan | None, journal: Journal | None) -> None:
-        record = self.record
+        log = self.log
         stop = self.request.stop
-        record.begin(case)
-        search = Search(record, journal, self.progress)
+        log.begin(case)
+        search = Search(log, journal, self.progress)
         self.case = case
         self.journal = journal
 
         self.progress.stage("Building the model")
         limits = Limits(case.settings.time_limit, target_gap(case.settings.gap, case.settings.max_gap), stop)
         timeline = map_time(case)
-        record.add({"periods": timeline.periods})
-        record.add({"time_mappings": timeline.mappings, "lead_time_mappings": timeline.lead_time_mappings})
+        log.add({"periods": timeline.periods})
+        log.add({"time_mappings": timeline.mappings, "lead_time_mappings": timeline.lead_time_mappings})
         model = build_model(case, timeline)
-        record.warn(model.warnings)
+        log.warn(model.warnings)
 
         self.handlers.enter_context(stopping_on_signals(stop))
         step = search.run(case, timeline, model, limits, earlier)
         plan = None
         if step.objective is None:
-            record.end_without_plan(step)
+            log.end_without_plan(step)
         else:
             self.progress.stage("Auditing the plan")
             plan = step.plan()
-            record.end_with(step, plan, audit(case, plan, step.objective))
-            record.judge(case, plan)
+            log.end_with(step, plan, audit(case, plan, step.objective))
+            log.judge(case, plan)
 
         if self.request.explain and not stop.is_set():
-            with record.surviving("explaining the result"):
+            with log.surviving("explaining the result"):
                 from ..tasks.explain.task import explain_infeasibility, explain_plan
 
-                if plan and step.point is not None and holds_plan(record.run):
+                if plan and step.point is not None and holds_plan(log.run):
                     self.progress.stage("Explaining the plan")
                     seconds = _within(_EXPLAIN_SHARE * step.seconds, *_EXPLAIN_SECONDS)
                     optimal = step.status == "optimal"
-                    record.add(
+                    log.add(
                         explain_plan(case, timeline, model, plan, step.point, seconds, optimal=optimal, gap=step.gap)
                     )
                 elif step.status == "infeasible":
                     self.progress.stage("Looking for the rows that conflict")
                     seconds = _within(limits.remaining, *_CONFLICT_SECONDS)
-                    record.add({"conflicts": explain_infeasibility(case, timeline, model, seconds)})
+                    log.add({"conflicts": explain_infeasibility(case, timeline, model, seconds)})
 
     def publish(self) -> PlanResult:
         if self.lake is None:
-            return self._unless_cancelled(self.record.result())
+            return self._unless_cancelled(self.log.result())
         self.progress.stage("Publishing")
-        result = self.record.result()
+        result = self.log.result()
 
         def last_row() -> pa.Table:
             # Writing a large plan takes long, and a cancellation counts until the run is listed.
@@ -168,25 +167,23 @@ class _Pipeline:
     def _unless_cancelled(self, result: PlanResult) -> PlanResult:
         if not is_cancelled(self.request.stop):
             return result
-        self.record.cancel()
-        run = dict(self.record.run)
+        self.log.cancel()
+        run = dict(self.log.run)
         return replace(result, run=run, tables=result.tables | {"runs": lake_tables(run, {}, {})["runs"]})
 
     def present(self, result: PlanResult) -> PlanResult:
         if self.request.report and self.lake and self.case and result.status != "invalid":
-            with self.record.surviving("writing the report"):
-                from ..tasks.report import RunView
+            with self.log.surviving("writing the report"):
                 from ..tasks.report.task import report
 
                 self.progress.stage("Writing the report")
-                tables = {name: pl.DataFrame(result[name]).drop("run_id") for name in RESULT_TABLES}
                 path = self.lake.report_path(result.run_id)
-                report([RunView(result.run, tables, self.case.tables)], path)
+                report([report_view(result, self.case)], path)
                 result = replace(result, report=path)
-        with self.record.surviving("leaving Prefect artifacts"):
+        with self.log.surviving("leaving Prefect artifacts"):
             leave_artifacts(result)
-        return replace(result, warnings=tuple(self.record.warnings))
+        return replace(result, warnings=tuple(self.log.warnings))
 
 
-def _within(value: float, least: float, most: float) -> float:
-    return min(max(value, least), most)
+def _within(value: float, minimum: float, maximum: float) -> float:
+    return min(max(value, minimum), maximum)

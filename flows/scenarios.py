@@ -15,8 +15,8 @@ from ..tasks.scenarios import BASE, Change, apply_changes, compare
 from ..tasks.validate import validate
 from .plan import attempt
 from .run.artifacts import artifact_key, leave_table
+from .run.log import RunLog
 from .run.progress import Progress
-from .run.record import Record
 from .run.request import Prepared, Request
 from .run.result import PlanResult
 from .run.rolling import Prepare
@@ -114,11 +114,11 @@ class _Job:
 
     def result(self, future: PrefectFuture[PlanResult]) -> PlanResult:
         """A scenario whose workers all die is a failed run, and the others still count."""
-        record = Record(self.request(), Progress(False))
-        record.begin(self.prepared.case)
-        with record.ending_at_faults():
+        log = RunLog(self.request(), Progress(False))
+        log.begin(self.prepared.case)
+        with log.ending_at_faults():
             return future.result()
-        return record.result()
+        return log.result()
 
 
 def _plan_on_a_worker(job: _Job) -> PlanResult:

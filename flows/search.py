@@ -12,21 +12,21 @@ from ..tasks.search.task import iteration_tasks
 from ..tasks.solve.problem import Floats
 from ..tasks.solve.progress import Limits
 from ..tasks.timescales import Timeline
+from .run.log import RunLog
 from .run.progress import Progress
-from .run.record import Record
 
 
 class Search:
-    def __init__(self, record: Record, journal: Journal | None, progress: Progress) -> None:
-        self._record = record
+    def __init__(self, log: RunLog, journal: Journal | None, progress: Progress) -> None:
+        self._log = log
         self._journal = journal
         self._progress = progress
         killed = journal.recover() if journal else None
-        same = killed and all(killed.run[key] == record.run[key] for key in ("input_hash", "version"))
+        same = killed and all(killed.run[key] == log.run[key] for key in ("input_hash", "version"))
         self._killed = killed if same else None
         self._seconds_before = 0.0
         if journal:
-            journal.save(replace(self._killed, run=record.run) if self._killed else Checkpoint(record.run, [], None))
+            journal.save(replace(self._killed, run=log.run) if self._killed else Checkpoint(log.run, [], None))
 
     def run(self, case: Case, timeline: Timeline, model: Model, limits: Limits, earlier: Plan | None) -> Step:
         """The last step, which is the answer."""
@@ -50,23 +50,23 @@ class Search:
                 except Exception:
                     if best is None or best.point is None:
                         raise
-                    with self._record.surviving("the search, whose best plan is kept,"):
+                    with self._log.surviving("the search, whose best plan is kept,"):
                         raise
-        if self._record.iterations:
-            self._progress.iteration(self._record.iterations[-1], last=True)
+        if self._log.iterations:
+            self._progress.iteration(self._log.iterations[-1], last=True)
         best = best or Step("none", "no_plan", None, None, limits.elapsed)
-        self._record.run |= {"seconds": limits.elapsed, "stopped": limits.stop.is_set() and best.status != "optimal"}
+        self._log.run |= {"seconds": limits.elapsed, "stopped": limits.stop.is_set() and best.status != "optimal"}
         return best
 
     def _resumed(self, model: Model, limits: Limits, enough: float) -> Step | None:
         killed = self._killed
-        record = self._record
+        log = self._log
         if killed is None or killed.point is None or killed.point.shape != model.problem.cost.shape:
             return None
         last = killed.iterations[-1]
         self._progress.say(f"Resuming run {killed.run['run_id']} after its iteration {last['iteration']}")
-        record.run["parent_run_id"] = record.run["parent_run_id"] or killed.run["run_id"]
-        record.iterations = list(killed.iterations)
+        log.run["parent_run_id"] = log.run["parent_run_id"] or killed.run["run_id"]
+        log.iterations = list(killed.iterations)
         self._seconds_before = last["seconds"]
         step = Step("resume", "feasible", last["objective"], last["bound"], limits.elapsed, killed.point, model)
         self._keep(step := _judged(step, enough))
@@ -74,8 +74,8 @@ class Search:
 
     def _keep(self, step: Step) -> None:
         row = {key: getattr(step, key) for key in ("kind", "objective", "bound", "gap")}
-        row |= {"iteration": len(self._record.iterations) + 1, "seconds": self._seconds_before + step.seconds}
-        self._record.iterations.append(row)
+        row |= {"iteration": len(self._log.iterations) + 1, "seconds": self._seconds_before + step.seconds}
+        self._log.iterations.append(row)
         self._checkpoint(step.point)
         self._progress.iteration(row)
 
@@ -84,8 +84,8 @@ class Search:
         journal = self._journal
         self._journal = None
         if journal:
-            with self._record.surviving("saving a checkpoint"):
-                journal.save(Checkpoint(self._record.run, self._record.iterations, point))
+            with self._log.surviving("saving a checkpoint"):
+                journal.save(Checkpoint(self._log.run, self._log.iterations, point))
                 self._journal = journal
 
 

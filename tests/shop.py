@@ -8,8 +8,8 @@ from datetime import UTC, datetime, timedelta
 
 import polars as pl
 from cases import make_case, write_case
+from chainplan.flows.run.log import RunLog
 from chainplan.flows.run.progress import Progress
-from chainplan.flows.run.record import Record
 from chainplan.flows.run.request import Request
 from chainplan.tasks.audit import audit
 from chainplan.tasks.solve.progress import Iteration
@@ -40,11 +40,11 @@ def shop_tables(settings=None, **changed):
     """The lake's tables for a run of the shop, made without Prefect."""
     case = shop_case(settings, **changed)
     solved = solve_case(case)
-    record = Record(Request(case), Progress(False))
-    record.begin(case)
+    log = RunLog(Request(case), Progress(False))
+    log.begin(case)
     step = Iteration("lp", solved.status, solved.objective, solved.bound, 0.0)
-    record.end_with(step, solved.plan, audit(case, solved.plan, solved.objective))
-    return record.result().tables
+    log.end_with(step, solved.plan, audit(case, solved.plan, solved.objective))
+    return log.result().tables
 
 
 def as_run(tables, run_id, days_ago=0.0, **columns):

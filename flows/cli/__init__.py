@@ -11,8 +11,8 @@ from importlib.metadata import version
 from typing import NoReturn
 
 from ...schemas.problems import UsageError
+from ..run.printing import plain
 from .options import EXIT_CODES, INTERRUPTED, print_json
-from .printing import plain
 
 MODULES = [
     # One a line, in the order of `chainplan --help`.

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from ...schemas.problems import UsageError
+from ..run.printing import plain, print_table
 from .options import add_json, day, print_json
-from .printing import plain, print_table
 
 _COLUMNS = ("date", "price", "quantity", "market", "product")
 

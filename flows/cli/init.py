@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ...schemas.problems import UsageError
-from .printing import plain
+from ..run.printing import plain
 
 WORKBOOK = "case.xlsx"
 

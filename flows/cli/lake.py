@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ...schemas.problems import UsageError
+from ..run.printing import plain, print_table
 from .options import RUN_HELP, add_json, add_lake, add_name, add_run, print_json, whole_number
-from .printing import plain, print_table
 
 if TYPE_CHECKING:
     import polars as pl

@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from ...schemas.problems import UsageError
+from ..run.printing import plain
 from ..run.rolling import rolling
 from .options import EXIT_CODES, add_as_of, add_json, add_lake, add_limits, limits, print_json, whole_number
-from .printing import plain
 from .run import add_case, add_roll_forward, add_settings
 
 

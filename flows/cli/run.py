@@ -9,9 +9,9 @@ from importlib.resources import files
 from typing import TYPE_CHECKING, Any
 
 from ...schemas.problems import UsageError
+from ..run.printing import plain
 from ..run.rolling import CARRIED, rolling
 from .options import EXIT_CODES, add_as_of, add_json, add_lake, add_limits, add_run, limits, print_json
-from .printing import plain
 
 if TYPE_CHECKING:
     from ..run.result import PlanResult

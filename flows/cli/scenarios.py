@@ -6,9 +6,9 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ..run.printing import plain, print_table
 from ..run.rolling import rolling
 from .options import EXIT_CODES, add_as_of, add_json, add_lake, add_limits, print_json
-from .printing import plain, print_table
 from .run import add_case, add_roll_forward, add_settings, overrides
 
 if TYPE_CHECKING:
@@ -104,19 +104,10 @@ def _print(comparison: "pl.DataFrame") -> None:
 
 
 def _report(lake: "Lake", variants: "dict[str, Variant]", results: "dict[str, PlanResult]") -> Path | None:
-    import polars as pl
+    from ...tasks.report import write_report
+    from ..run.result import report_view
 
-    from ...schemas.lake import RESULT_TABLES
-    from ...tasks.report import RunView, write_report
-
-    views = [
-        RunView(
-            result.run,
-            {table: pl.DataFrame(result[table]).drop("run_id") for table in RESULT_TABLES},
-            variants[name].case.tables,
-        )
-        for name, result in results.items()
-    ]
+    views = [report_view(result, variants[name].case) for name, result in results.items()]
     path = lake.report_path(views[0].run["run_id"])
     try:
         write_report(views, path)

@@ -5,8 +5,8 @@ import sys
 import time
 from typing import Any
 
+from ..run.printing import plain
 from .options import add_as_of, add_json, print_json
-from .printing import plain
 from .run import add_case, add_settings
 
 _MAX_VARIABLES_BUILT = 300_000

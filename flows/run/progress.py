@@ -10,7 +10,7 @@ from rich.console import Console
 from rich.progress import Progress as Ticker
 from rich.progress import SpinnerColumn, TextColumn, TimeElapsedColumn
 
-from ..cli.printing import plain
+from .printing import plain
 
 _SECONDS_BETWEEN_LINES = 1.0
 _SECONDS_BETWEEN_EQUAL_LINES = 15.0

@@ -14,15 +14,15 @@ _ALL_THE_TIME = 0.8
 
 
 def caution(run: "Run", case: "Case", plan: "Plan") -> str | None:
-    """What is doubtful about a plan whose search did not finish, and what to do about it."""
+    """Why a plan whose search did not finish may be poor, and what to do about it."""
     if run["status"] != "feasible":
         return None
     if _is_idle(plan) and _has_demand(case, plan):
-        doubt = "on the idle plan: nothing is made, bought or shipped, although there is demand. Do not act on it"
+        warning = "on the idle plan: nothing is made, bought or shipped, although there is demand. Do not act on it"
     elif run["gap"] is None:
-        doubt = "before any bound was proven, so a far better plan may exist. Check this one before you act on it"
+        warning = "before any bound was proven, so a far better plan may exist. Check this one before you act on it"
     elif run["gap"] > _POOR_GAP:
-        doubt = f"at a gap of {run['gap']:.1%}, so a far better plan may exist. Check this one before you act on it"
+        warning = f"at a gap of {run['gap']:.1%}, so a far better plan may exist. Check this one before you act on it"
     else:
         return None
     limit = case.settings.time_limit
@@ -32,7 +32,7 @@ def caution(run: "Run", case: "Case", plan: "Plan") -> str | None:
         ending = "time ran out"
         remedy = f"Raise the time limit (now {limit:g} s), or use a shorter horizon or longer periods"
     guard = " To refuse such plans, set max_gap." if case.settings.max_gap is None else ""
-    return f"{ending} {doubt}. {remedy}.{guard}"
+    return f"{ending} {warning}. {remedy}.{guard}"
 
 
 def refusal(status: str, gap: float | None, max_gap: float | None) -> str | None:

@@ -2,11 +2,16 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import TYPE_CHECKING
 
+import polars as pl
 import pyarrow as pa
 
-from ...schemas.case import Finding
-from ...schemas.lake import PLANNED, Run
+from ...schemas.case import Case, Finding
+from ...schemas.lake import PLANNED, RESULT_TABLES, Run
+
+if TYPE_CHECKING:
+    from ...tasks.report import RunView
 
 
 @dataclass(frozen=True)
@@ -57,3 +62,10 @@ class PlanResult:
         from .summary import summarise
 
         return summarise(self.run, self.tables, self.lake, self.report)
+
+
+def report_view(result: PlanResult, case: Case) -> "RunView":
+    from ...tasks.report import RunView
+
+    tables = {name: pl.DataFrame(result[name]).drop("run_id") for name in RESULT_TABLES}
+    return RunView(result.run, tables, case.tables)

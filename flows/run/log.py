@@ -31,7 +31,7 @@ _WHY_NO_PLAN = {
 }
 
 
-class Record:
+class RunLog:
     def __init__(self, request: Request, progress: Progress) -> None:
         self.run: Run = dict.fromkeys(["run_id", *SCHEMAS["runs"]]) | {
             "run_id": uuid.uuid4().hex[:16],
