@@ -15,6 +15,7 @@ from ..tasks.model.task import build_model
 from ..tasks.publish import Lake, lake_tables
 from ..tasks.publish.journal import Journal, take_turn
 from ..tasks.publish.task import open_lake, publish
+from ..tasks.search import write_off_warnings
 from ..tasks.solve.progress import Limits
 from ..tasks.timescales.task import map_time
 from ..tasks.validate.task import validate
@@ -114,6 +115,7 @@ class _Pipeline:
 
         self.handlers.enter_context(stopping_on_signals(stop))
         step = search.run(case, timeline, model, limits, earlier)
+        model = step.model or model
         plan = None
         if step.objective is None:
             log.end_without_plan(step)
@@ -121,6 +123,7 @@ class _Pipeline:
             self.progress.stage("Auditing the plan")
             plan = step.plan()
             log.end_with(step, plan, audit(case, plan, step.objective))
+            log.warn(write_off_warnings(case, plan))
             log.judge(case, plan)
 
         if self.request.explain and not stop.is_set():

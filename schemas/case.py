@@ -15,12 +15,14 @@ class Case:
 
     `row` is the number that the user sees in their file. Rows are sorted by their declared columns, so their
     order in the file has no effect. No limit is `inf`. An empty `scale`, `timezone` or `return_time` has been
-    resolved. Only the case inside a model may have other `units` than the user's.
+    resolved. Only the case inside a model may have other `units` than the user's. `most_written_off` is how much
+    opening backlog a plan may leave undelivered, which the search sets once it knows that some must be.
     """
 
     settings: Settings
     tables: Mapping[str, pl.DataFrame]
     units: Units = USERS_UNITS
+    most_written_off: float | None = None
 
     def __getitem__(self, table: str) -> pl.DataFrame:
         return self.tables[table]

@@ -91,6 +91,7 @@ _TABLES = (
         *columns_of("number", price="The price.", demand="Demand at that price.", delivered="Demand met, old or new."),
         *columns_of("number", lost="Demand turned away.", backlog="Orders open at the end.", revenue="Amount billed."),
         *columns_of("number", surplus="Receipts and firm shipments that met no demand."),
+        *columns_of("number", written_off="The part of `lost` that was opening backlog, and could not be delivered."),
     ),
     table(
         "purchases",

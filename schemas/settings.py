@@ -1,5 +1,6 @@
 """The keys of `plan.toml`."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from datetime import datetime
 from typing import Any
@@ -76,8 +77,17 @@ class Settings:
     @property
     def floors(self) -> dict[str, float]:
         """The worst value allowed for each objective that has one."""
-        named = {name: getattr(self, f"{'min' if name in MAXIMISED else 'max'}_{name}") for name in OBJECTIVES}
+        named = {name: getattr(self, _floor_key(name)) for name in OBJECTIVES}
         return {name: value for name, value in named.items() if value is not None}
+
+    def with_floors(self, floors: Mapping[str, float | None]) -> "Settings":
+        """The objectives that are not named keep theirs."""
+        keys: dict[str, Any] = {_floor_key(name): floor for name, floor in floors.items()}
+        return replace(self, **keys)
+
+
+def _floor_key(objective: str) -> str:
+    return f"min_{objective}" if objective in MAXIMISED else f"max_{objective}"
 
 
 SETTINGS: dict[str, Column] = {key.name: replace(key.metadata["column"], name=key.name) for key in fields(Settings)}

@@ -52,7 +52,7 @@ PLAN_UNITS: dict[str, dict[str, str]] = {
     **dict.fromkeys(("shipments", "production", "dock_loads"), _OWN),
     "inventory": dict.fromkeys(("opening", "inflow", "outflow", "closing"), "product"),
     "sales": {
-        **dict.fromkeys(("demand", "delivered", "lost", "backlog", "surplus"), "product"),
+        **dict.fromkeys(("demand", "delivered", "lost", "written_off", "backlog", "surplus"), "product"),
         "price": _PER_UNIT,
         "revenue": "money",
     },

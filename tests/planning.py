@@ -27,4 +27,4 @@ def solve_case(case, seconds=30, gap=1e-6, earlier=None):
     plan = None if last.objective is None else last.plan()
     if plan is not None:
         assert [str(violation) for violation in audit(case, plan, last.objective).violations] == []
-    return Solved(last.status, last.objective, last.bound, plan, model, timeline, last.point)
+    return Solved(last.status, last.objective, last.bound, plan, last.model, timeline, last.point)

@@ -31,6 +31,11 @@ def _billed_on_delivery(market: Row) -> bool:
     return market.backorders and market.billing == "delivery"
 
 
+def _accepted(row: Row) -> float:
+    """The period's new orders."""
+    return row.demand - row.lost + row.written_off
+
+
 def _check_deliveries(replay: Replay, key: Key, rows: list[Row], in_force: list[Row | None]) -> None:
     unit = replay.units.product(key[1])
     for row, terms, came, committed in zip(rows, in_force, replay.at_market[key], replay.committed[key], strict=True):
@@ -53,8 +58,12 @@ def _check_orders(replay: Replay, market: Row, rows: list[Row], backlog: float) 
         replay.equal(
             "market.balance", key, time, row.backlog, backlog + row.demand - row.lost - row.delivered, size, unit=unit
         )
-        replay.at_least("market.lost", key, time, row.lost, 0, size, unit=unit)
-        replay.at_most("market.lost", key, time, row.lost, row.demand if may_lose else 0, size, unit=unit)
+        turned_away = row.lost - row.written_off
+        replay.at_least("market.lost", key, time, turned_away, 0, size, unit=unit)
+        replay.at_most("market.lost", key, time, turned_away, row.demand if may_lose else 0, size, unit=unit)
+        may_write_off = backlog if time == replay.start and not market.must_serve else 0
+        replay.at_least("market.written_off", key, time, row.written_off, 0, size, unit=unit)
+        replay.at_most("market.written_off", key, time, row.written_off, may_write_off, size, unit=unit)
         replay.at_least("market.backlog", key, time, row.backlog, 0, size, unit=unit)
         if not market.backorders:
             replay.at_most("market.backlog", key, time, row.backlog, 0, size, unit=unit)
@@ -66,7 +75,7 @@ def _check_orders(replay: Replay, market: Row, rows: list[Row], backlog: float) 
 def _bill(replay: Replay, market: Row, rows: list[Row], in_force: list[Row | None], scale: Scale) -> None:
     key, on_delivery = (market.market, market.product), _billed_on_delivery(market)
     for row, terms, days in zip(rows, in_force, scale.days, strict=True):
-        billed = row.delivered if on_delivery else row.demand - row.lost
+        billed = row.delivered if on_delivery else _accepted(row)
         size = abs(row.price) * max(row.demand, row.delivered, replay.units.product(market.product))
         replay.equal("market.revenue", key, row.start, row.revenue, row.price * billed, size, unit=replay.units.money)
         replay.pay("revenue", market.market, -row.revenue)
@@ -86,7 +95,7 @@ def _check_lateness(
     began = min(first.period_began, replay.start) if first and first.period_began is not None else replay.start
     orders = [(min(order.ordered_at, replay.start), order.quantity) for order in listed]
     orders.append((began, opening - sum(order.quantity for order in listed)))
-    orders += [(began if row.start == replay.start else row.start, row.demand - row.lost) for row in rows]
+    orders += [(began if row.start == replay.start else row.start, _accepted(row)) for row in rows]
     orders.sort()
     known = len(listed) + 2  # so many are placed by the first period, and one more in each after it
     deadlines = [after(time, market.max_lateness, scale.zone) for time, _ in orders]

@@ -36,8 +36,9 @@ def find_shortages(
     key = ["market", "product", "start"]
     sales = plan_in_units(plan, model.units)["sales"]
     sales = model.families.markets.periods.select(key).join(sales, key, maintain_order="left")
+    lost = pl.col("lost") - pl.col("written_off")  # a write-off has its own warning
     sales = sales.with_columns(
-        lost=pl.when(pl.col("lost") > _NOISE).then("lost").otherwise(0.0),
+        lost=pl.when(lost > _NOISE).then(lost).otherwise(0.0),
         late=pl.when(pl.col("backlog") > _NOISE).then("backlog").otherwise(0.0),
     )
     short = ((sales["lost"] > 0) | (sales["late"] > 0)).to_numpy()

@@ -88,9 +88,10 @@ def _sales(markets: Markets, point: Floats) -> pl.DataFrame:
     orders = markets.orders
     sums = {"price": orders.price, "demand": orders.demand, "accepted": orders.accepted, "surplus": markets.surplus}
     sales = with_sums(markets.periods, MARKET, point, delivered=markets.delivered, backlog=markets.backlog, **sums)
+    sales = with_sums(sales, MARKET, point, written_off=markets.written_off)
     lost = pl.col("demand") - pl.col("accepted")
     return sales.with_columns(
-        lost=pl.when(lost > 1e-7).then(lost).otherwise(0.0),
+        lost=pl.when(lost > 1e-7).then(lost).otherwise(0.0) + pl.col("written_off"),
         revenue=pl.col("price") * pl.when(BY_DELIVERY).then("delivered").otherwise("accepted"),
     )
 

@@ -72,7 +72,9 @@ def _open_orders(handover: Handover, backlogs: dict[Key, float]) -> Iterator[dic
         orders = [(min(row.ordered_at, old.start), row.quantity) for row in listed.get(key, ())]
         unlisted = _opening_backlog(handover, key, listed) - sum(quantity for _, quantity in orders)
         orders.append((_ordering_time(handover, key, old.start), unlisted))
-        orders += [(_ordering_time(handover, key, row.start), row.demand - row.lost) for row in over.get(key, ())]
+        for row in over.get(key, ()):
+            accepted = row.demand - row.lost + (row.written_off or 0.0)  # empty in runs of older releases
+            orders.append((_ordering_time(handover, key, row.start), accepted))
         left = backlog
         for time, quantity in sorted(orders, reverse=True):
             if (waiting := min(quantity, left)) > NOISE:

@@ -9,7 +9,7 @@ import polars as pl
 from ...schemas.case import Case
 from ..audit import CaseView, instant, wall_time
 from ..model import formulate
-from ..search import optimise
+from ..search.ranks import optimise_ranks
 from ..solve.progress import Limits
 from ..timescales import build_timeline
 from ..timescales.scales import scale_names
@@ -62,10 +62,10 @@ def with_kept_periods(case: Case, periods: list[RecutPeriod]) -> Case:
 
 
 def is_infeasible(case: Case) -> bool:
-    """Only a proof counts. The search stops at its first plan."""
+    """Without writing off any backlog. Only a proof counts, and the search stops at its first plan."""
     limits = Limits(case.settings.time_limit * _TRIAL_SHARE, gap=1.0)
     timeline = build_timeline(case)
-    with closing(optimise(case, timeline, formulate(case, timeline), limits)) as steps:
+    with closing(optimise_ranks(case, timeline, formulate(case, timeline), limits)) as steps:
         for step in steps:
             if step.point is not None or step.status == "infeasible":
                 return step.point is None

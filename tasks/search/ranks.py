@@ -16,7 +16,7 @@ from .single import optimise_one
 from .step import Step
 
 
-def optimise(
+def optimise_ranks(
     case: Case,
     timeline: Timeline,
     model: Model,

@@ -36,9 +36,10 @@ def choose_units(case: Case) -> Units:
     products = _product_units(case, quantities, money)
     size = Units(products=products).of("product")
     stocks = case["stocks"]
+    owed = case["markets"].filter(pl.col("opening_backlog") > 0)
     summed = {
         "fill_rate": case["markets"],
-        "write_off": case["markets"].filter(pl.col("opening_backlog") > 0),
+        "write_off": pl.concat([owed.select("product"), case["open_orders"].select("product")]),
         "average_stock": stocks,
         "target_distance": stocks.drop_nulls("target_stock"),
     }

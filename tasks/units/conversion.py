@@ -8,7 +8,6 @@ import polars as pl
 
 from ...schemas.case import Case
 from ...schemas.plan import Plan
-from ...schemas.settings import MAXIMISED
 from ...schemas.units import INPUT_UNITS, PLAN_UNITS, USERS_UNITS, Units
 
 _RESPONSE_POWERS = {"reference": 1, "cubic": 3}
@@ -23,13 +22,11 @@ def case_in_units(case: Case, units: Units) -> Case:
     for table, columns in INPUT_UNITS.items():
         tables[table] = case[table].with_columns(pl.col(name) / units.of(unit) for name, unit in columns.items())
     tables["demand"] = _with_responses(tables["demand"], case["markets"], units)
-    floors = {
-        f"{'min' if name in MAXIMISED else 'max'}_{name}": floor / units.objective(name)
-        for name, floor in case.settings.floors.items()
-    }
+    floors = {name: floor / units.objective(name) for name, floor in case.settings.floors.items()}
     # One `change_cost` serves all products, so it stays per unit of the user's.
-    settings = replace(case.settings, change_cost=case.settings.change_cost / units.money, **floors)
-    return Case(settings, tables, units)
+    settings = replace(case.settings.with_floors(floors), change_cost=case.settings.change_cost / units.money)
+    most_written_off = case.most_written_off and case.most_written_off / units.objective("write_off")
+    return Case(settings, tables, units, most_written_off)
 
 
 def _with_responses(demand: pl.DataFrame, markets: pl.DataFrame, units: Units) -> pl.DataFrame:

@@ -43,6 +43,7 @@ DECIDES = {
     "campaign_settled": "campaigns: minimum quantity",
     "market_balance": "markets: lost sales",
     "market_closed": "markets: a market refuses what it does not take",
+    "least_write_off": "markets: opening backlog that cannot be delivered",
     "lateness": "markets: maximum lateness",
     "demand_curve": "markets: the thesis's form of a linear curve",
     "firm_schedule": "campaigns: a firm idle time",

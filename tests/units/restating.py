@@ -15,7 +15,18 @@ QUANTITIES = """initial capacity final_min safety_stock target_stock capacity_pe
 PER_UNIT = """holding_cost_per_day safety_penalty_per_day target_penalty_per_day unit_cost price price_min price_max
     backorder_cost_per_day lost_sale_cost penalty reference_price previous_price max_price_change"""
 AMOUNTS = ("fixed_cost", "setup_cost", "batch_cost", "cost", "overtime_cost", "revenue", "amount")
-PLANNED = ("opening", "inflow", "outflow", "closing", "demand", "delivered", "lost", "backlog", "surplus")
+PLANNED = (
+    "opening",
+    "inflow",
+    "outflow",
+    "closing",
+    "demand",
+    "delivered",
+    "lost",
+    "written_off",
+    "backlog",
+    "surplus",
+)
 
 
 def summed_together(case):

@@ -16,6 +16,7 @@ from ..movement import mapped, receipts_in, received
 from .demand_curves import add_free_orders, with_demand_range
 from .price_rules import FREELY_PRICED
 from .pricing import BY_DELIVERY, HOLDER, MARKET, Orders, add_orders, check_ceilings, with_price_range
+from .write_off import add_write_off
 
 if TYPE_CHECKING:
     from ..formulation import Model
@@ -77,6 +78,7 @@ class Markets:
     delivered: pl.DataFrame
     backlog: pl.DataFrame
     surplus: pl.DataFrame
+    written_off: pl.DataFrame
 
 
 def list_market_periods(timeline: Timeline) -> pl.DataFrame:
@@ -123,7 +125,9 @@ def add_markets(
     may_wait = pl.col("backorders") & (~pl.col("last") | (BY_DELIVERY & ~pl.col("must_serve")))
     periods = builder.variables("backlog", periods, MARKET, where=may_wait, upper="most_delivered")
     opening = constant(periods.with_columns(pl.col("period") - 1), "opening_backlog")
-    backlog = plus(MARKET, term(periods, "backlog"), opening)
+    gross_backlog = plus(MARKET, term(periods, "backlog"), opening)
+    written_off = add_write_off(builder, timeline.case, periods)
+    backlog = plus(MARKET, gross_backlog, times(written_off.with_columns(pl.col("period") - 1), -1))
     orders = add_orders(builder, periods.filter(~pl.col("freely_priced")), backlog, plain=plain)
     if periods["freely_priced"].any():
         orders += add_free_orders(builder, timeline, periods.filter("freely_priced"), backlog)
@@ -133,14 +137,15 @@ def add_markets(
     builder.constrain(MARKET_BALANCE, periods, balance, equals=0)
     _add_lateness(builder, timeline, periods, backlog, orders.accepted)
 
-    lost = plus(MARKET, orders.demand, times(orders.accepted, -1), term(periods.filter("last"), "backlog"))
+    left_open = term(periods.filter("last"), "backlog")
+    lost = plus(MARKET, orders.demand, times(orders.accepted, -1), left_open, written_off)
     builder.pay(
         "lost_sale", "market", times(lost.join(periods.select(*MARKET, "lost_sale_cost"), on=MARKET), "lost_sale_cost")
     )
     builder.pay(
         "backorder", "market", term(periods, "backlog", pl.col("backorder_cost_per_day") * pl.col("hours") / 24)
     )
-    return Markets(periods, orders, delivered, backlog, surplus)
+    return Markets(periods, orders, delivered, gross_backlog, surplus, written_off)
 
 
 def _add_deliveries(

@@ -15,6 +15,7 @@ from ..declare import NO_LIMIT, SETTINGS, Constraint, Limit, minimum
 from .market import Markets
 from .pricing import MARKET
 from .stock import Stocks
+from .write_off import total_write_off
 
 if TYPE_CHECKING:
     from ..formulation import Model
@@ -79,6 +80,7 @@ def add_objective(builder: Builder, case: Case, stocks: Stocks, markets: Markets
         "fill_rate": lambda: fill_rate,
         "average_stock": lambda: times(stocks.closing_with("hours"), over_time * share("average_stock")),
         "target_distance": lambda: times(stocks.off_target, over_time * share("target_distance")),
+        "write_off": lambda: total_write_off(case, markets.written_off),
     }
     for name, floor in settings.floors.items():
         parts, limit = ([delivered, times(wanted, -floor)], 0.0) if name == "fill_rate" else ([measures[name]()], floor)

@@ -61,6 +61,10 @@ EXAMPLES = {
     "maximum lateness": Example(50, LATE, markets=f"{BACKORDERS},max_lateness | shop,a,10,true,1d"),
     # The 3 old orders are billed already and take 3 of the 4 units: 1 × 10.
     "opening backlog, billed on order": Example(10, FEW, markets=f"{BACKORDERS},opening_backlog | shop,a,10,true,3"),
+    # All 4 units go to the 6 old orders, although new ones would pay. The other 2 are written off: −2 × 1 − 10 × 1.
+    "opening backlog that cannot be delivered": Example(
+        -12, FEW, markets=f"{BACKORDERS},opening_backlog,lost_sale_cost | shop,a,10,true,6,1"
+    ),
     # (3 + 10) × 10
     "opening backlog, billed on delivery": Example(
         130, SELL, markets=f"{BACKORDERS},billing,opening_backlog | shop,a,10,true,delivery,3", demand=daily(10)

@@ -1,0 +1,83 @@
+"""Where a case has no plan, writes off the least opening backlog that gives it one."""
+
+import math
+from collections.abc import Generator
+from contextlib import closing
+from dataclasses import replace
+
+import polars as pl
+
+from ...schemas.case import Case, Finding
+from ...schemas.plan import Plan
+from ..model import Model, formulate
+from ..model.families.write_off import MAY_BE_WRITTEN_OFF
+from ..solve.problem import Floats
+from ..solve.progress import Limits
+from ..timescales import Timeline
+from ..validate.findings import flagged
+from .ranks import optimise_ranks
+from .single import optimise_one
+from .step import Step
+
+
+def optimise(
+    case: Case,
+    timeline: Timeline,
+    model: Model,
+    limits: Limits,
+    *,
+    earlier: Plan | None = None,
+    start: Floats | None = None,
+) -> Generator[Step, None, None]:
+    """`earlier` is a plan to start from, perhaps of another horizon. `start` is a point of this very model.
+
+    After a write-off, the steps belong to a model of their own.
+    """
+    may_write_off = not model.families.markets.periods.filter(MAY_BE_WRITTEN_OFF).is_empty()
+    with closing(optimise_ranks(case, timeline, model, limits, earlier=earlier, start=start)) as steps:
+        for step in steps:
+            if step.status == "infeasible" and may_write_off:
+                break
+            yield step
+        else:
+            return
+
+    least = _least_write_off(case, timeline, limits)
+    if least.objective is None or least.model is None:
+        yield replace(least, bound=None)
+        return
+    timeline = _allowing(timeline, least.objective * least.model.objective_unit * (1 + 1e-9))
+    model = formulate(case, timeline)
+    with closing(optimise_ranks(case, timeline, model, limits, earlier=earlier, start=least.point)) as steps:
+        for step in steps:
+            unproven = step.status == "optimal" and least.status != "optimal"
+            yield replace(step, status="feasible") if unproven else step
+
+
+def _least_write_off(case: Case, timeline: Timeline, limits: Limits) -> Step:
+    """Without the floors, since to meet one is no reason for a write-off. The other goals keep their variables."""
+    settings = case.settings.with_floors(dict.fromkeys(case.settings.floors))
+    settings = replace(settings, objective="write_off", then_by=(settings.objective, *settings.then_by))
+    model = formulate(replace(case, settings=settings), _allowing(timeline, math.inf))
+    half = replace(limits, seconds=limits.elapsed + limits.remaining / 2)
+    *_, last = optimise_one(model.case, model, half, None, None)
+    return last
+
+
+def _allowing(timeline: Timeline, most: float) -> Timeline:
+    return replace(timeline, case=replace(timeline.case, most_written_off=most))
+
+
+def write_off_warnings(case: Case, plan: Plan) -> list[Finding]:
+    """One for each market and product, at the cell that states its backlog."""
+    key = ["market", "product"]
+    gone = plan["sales"].filter(pl.col("written_off") > 0).select(*key, pl.col("written_off").round_sig_figs(7))
+    start = case.settings.start
+    at_start = (pl.col("valid_from") <= start).fill_null(True) & (pl.col("valid_to") > start).fill_null(True)
+    stated = case["markets"].filter(at_start, pl.col("opening_backlog") > 0).join(gone, on=key)
+    listed = case["open_orders"].join(gone, on=key).join(stated, on=key, how="anti").sort("ordered_at")
+    reason = "{written_off} of the backlog of {product!r} at {market!r} cannot be delivered, and is written off"
+    return [
+        *flagged(case, "markets", stated, "opening_backlog", reason),
+        *flagged(case, "open_orders", listed.unique(key, keep="first"), "quantity", reason),
+    ]
