@@ -14,6 +14,7 @@ from ..solve.rounds import run_methods
 from ..solve.screening import screened
 from ..solve.state import EndlessRay, Finished, SolveState
 from . import tuning
+from .lot_sizing import Network, plan_lots, suits_lot_sizing
 from .parts import Parts, independent_parts
 from .structure import ProblemStructure
 from .subproblem import solve_fixed_integers
@@ -26,6 +27,7 @@ def search(
     limits: Limits,
     start: Floats | None = None,
     hint: Floats | None = None,
+    network: Callable[[Problem], Network] | None = None,
 ) -> Rounds:
     """`start` is a feasible point. `hint` has the integers of a related plan, and NaN where it says nothing.
 
@@ -33,7 +35,7 @@ def search(
     """
     stop = _Stop(limits)
     closer = replace(limits, gap=limits.gap / tuning.GAP_DIVISOR, stop=stop)
-    with closing(_solve(screened(problem), cache(describe), closer, start, hint)) as rounds:
+    with closing(_solve(screened(problem), cache(describe), closer, start, hint, network)) as rounds:
         for found in rounds:
             if found.gap is not None and found.gap <= limits.gap:
                 overtime = min(max(tuning.PLAIN_SECONDS, 2 * limits.elapsed - 5), tuning.LONGEST_OVERTIME)
@@ -79,6 +81,7 @@ def _solve(
     limits: Limits,
     start: Floats | None,
     hint: Floats | None,
+    network: Callable[[Problem], Network] | None = None,
 ) -> Rounds:
     size = len(problem.cost)
     state = SolveState(problem, limits)
@@ -105,7 +108,9 @@ def _solve(
         if found is None or found.status not in ("feasible", "no_plan") or not limits.remaining:
             return
         state.adopt(found)
-    if not limits.remaining:
+    if network is not None and limits.remaining and suits_lot_sizing(stocks := network(problem), problem):
+        yield from plan_lots(stocks, state, hint, lambda part, share, start: _solve(part, describe, share, start, hint))
+    if state.finished:
         yield state.iteration()
         return
     parts = [] if is_lp else independent_parts(problem)

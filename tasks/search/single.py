@@ -2,7 +2,7 @@
 
 from collections.abc import Generator
 from contextlib import closing
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from .curved import solve_on_curves
 from .descent import Pricing
 from .describe import describe
 from .earlier import hint_from
+from .lot_sizing import network_of
 from .step import Step
 
 
@@ -27,17 +28,18 @@ def optimise_one(
     problem = model.problem
     pricing = Pricing.of(model)
     structure = cache(lambda: describe(model))
+    network = partial(network_of, model)
     hint = None if earlier is None else hint_from(model, earlier)
 
     def solve(problem: Problem, limits: Limits, start: Floats | None) -> Rounds:
         if case.settings.method == "thesis":
             return polished(problem, iterate(problem, limits, "thesis", start))
         if problem is model.problem:
-            return polished(problem, search(problem, structure, limits, start, hint))
+            return polished(problem, search(problem, structure, limits, start, hint, network))
         if not pricing.decisions.any():  # only prices are hard, and the search knows nothing of those
             return polished(problem, iterate(problem, limits, start=start))
         wide = None if hint is None else np.append(hint, np.full(len(problem.cost) - len(hint), np.nan))
-        return search(problem, lambda: structure().widened(problem), limits, start, wide)
+        return search(problem, lambda: structure().widened(problem), limits, start, wide, network)
 
     if len(pricing.prices):
         rounds = solve_on_curves(pricing, limits, start, solve)

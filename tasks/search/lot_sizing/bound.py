@@ -1,0 +1,174 @@
+"""A bound at any size: the LP with echelon cuts, solved roughly by a first-order method, and priced exactly.
+
+Any prices on the rows give a valid Lagrangian bound. Rough prices make some columns look profitable up to their
+loose upper bounds, so the prices are first lowered until no supply pays.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy.sparse import csc_array, csr_array
+from scipy.sparse.linalg import splu
+
+from ...solve.first_order import Iterate, advance, lagrangian_bound
+from ...solve.problem import Flags, Floats, Problem
+from . import tuning
+from .cuts import violated_cuts, with_rows
+from .echelons import echelons_of
+from .network import NONE, Network
+
+
+class EchelonBound:
+    """`plan` only tells how large the values are. It need not be feasible."""
+
+    def __init__(self, network: Network, problem: Problem, plan: Floats) -> None:
+        self.echelons = echelons_of(network, problem)
+        self.relaxation = self.echelons.problem
+        self._network = network
+        self._size = len(problem.cost)
+        self._first_definition = len(problem.row_lower)
+        self._first_cut = len(self.relaxation.row_lower)
+        self._keys = np.zeros(0, int)
+        definitions = self.relaxation.matrix[self._first_definition :, self._size :]
+        self._definitions = splu(csc_array(definitions.T), permc_spec="NATURAL")
+        point = self.echelons.lifted(plan)
+        self._flows, self._need = network.balances(problem)
+        self._typical = self._typical_sizes(point)
+        self._iterate = Iterate(point, np.zeros(self._first_cut), 0.0)
+
+    @property
+    def point(self) -> Floats:
+        """Near the optimum of the LP with the cuts so far."""
+        return self._iterate.point[: self._size]
+
+    def advance(self, steps: int, interrupted: Callable[[], bool] = lambda: False) -> None:
+        self._iterate = advance(self.relaxation, self._typical, self._iterate, steps, interrupted)
+
+    def with_priced_cuts(self) -> Problem:
+        kept = self._iterate.duals > 0
+        kept[: self._first_cut] = True
+        return _with_only(self.relaxation, kept)
+
+    def renew_cuts(self) -> int:
+        """Drops the cuts that have no price and room to spare, and adds those that are broken. Returns their number."""
+        problem = self.relaxation
+        point = self._iterate.point
+        duals = self._iterate.duals
+        kept = (duals > 0) | (problem.matrix @ point < problem.row_lower * (1 + tuning.ROOM_OF_A_DROPPED_CUT))
+        kept[: self._first_cut] = True
+        self._keys = self._keys[kept[self._first_cut :]]
+        rows, sides, keys = violated_cuts(self.echelons, point, self._keys)
+        self.relaxation = with_rows(_with_only(problem, kept), rows, sides)
+        self._keys = np.append(self._keys, keys)
+        self._iterate = replace(self._iterate, duals=np.pad(duals[kept], (0, len(keys))))
+        return len(keys)
+
+    def bound(self, cutoff: float) -> float:
+        """No plan is cheaper than the lesser of this and the cutoff."""
+        upper = _affordable(self.relaxation, cutoff)
+        upper[: self._size] = self._available(upper[: self._size])
+        problem = replace(self.relaxation, upper=upper)
+        duals = self._iterate.duals.astype(float)
+        reduced = problem.cost - duals @ problem.matrix
+        duals[self._first_definition : self._first_cut] += self._definitions.solve(reduced[self._size :].clip(max=0))
+        return max(lagrangian_bound(problem, duals), lagrangian_bound(problem, self._lowered(problem, duals)))
+
+    def _available(self, upper: Floats) -> Floats:
+        """Nothing can use more of a stock than all that can have reached it."""
+        network = self._network
+        entries = self._flows.tocoo()
+        at_site = ~network.market[network.buckets.stock]
+        previous_carry = np.where(at_site, np.roll(network.buckets.carry, 1), NONE)
+        brings = (entries.data > 0) & (entries.col != previous_carry[entries.row])
+        supplies = csr_array((entries.data[brings], (entries.row[brings], entries.col[brings])), shape=entries.shape)
+        uses = entries.data < 0
+        while True:
+            available = network.accumulate(np.add, supplies @ upper + (-self._need).clip(0))
+            tighter = upper.copy()
+            np.minimum.at(tighter, entries.col[uses], available[entries.row[uses]] / np.abs(entries.data[uses]))
+            if np.isinf(tighter).sum() == np.isinf(upper).sum():
+                return tighter
+            upper = tighter
+
+    def _lowered(self, problem: Problem, duals: Floats) -> Floats:
+        """Caps each capacity's price at that of its overtime, and each stock's at that of its cheapest supply."""
+        network = self._network
+        duals = duals.copy()
+        inside = (self._iterate.point < tuning.NEAR_UPPER_BOUND * problem.upper)[: self._size]
+        slacks = np.flatnonzero(network.slack & inside)
+        entries = problem.matrix[: self._first_definition, slacks].tocoo()
+        reduced = (problem.cost - duals @ problem.matrix)[: self._size]
+        alone = np.bincount(entries.col, minlength=len(slacks))[entries.col] == 1
+        row = entries.row[alone]
+        change = reduced[slacks[entries.col[alone]]].clip(max=0) / entries.data[alone]
+        duals[row] = np.where((duals[row] + change) * duals[row] > 0, duals[row] + change, 0.0)
+
+        reduced = (problem.cost - duals @ problem.matrix)[: self._size]
+        supplies = csc_array(self._flows.maximum(0))
+        supplies.eliminate_zeros()
+        gain = supplies.sum(axis=0)
+        movable = inside & (gain > 0)
+        lowered = np.zeros(len(network.buckets.row))
+        for _ in range(tuning.LOWERING_PASSES):
+            paying = np.flatnonzero(movable & (reduced < -1e-12))
+            if not len(paying):
+                break
+            entries = supplies[:, paying].tocoo()
+            fall = np.zeros(len(lowered))
+            np.maximum.at(fall, entries.row, (-reduced[paying] / gain[paying])[entries.col])
+            changed = np.flatnonzero(fall)
+            reduced += fall[changed] @ self._flows[changed]
+            lowered += fall
+        duals[network.buckets.row] -= lowered * np.where(network.market[network.buckets.stock], 1.0, -1.0)
+        return duals
+
+    def _typical_sizes(self, point: Floats) -> Floats:
+        """The mean lot of each stock for its columns, and of each echelon for the added ones."""
+        network = self._network
+        echelons = self.echelons
+        orders = network.orders
+        buckets = network.buckets
+        count = len(network.market)
+        moved = abs(self._flows) @ point[: self._size]
+        received = self._flows[:, orders.column].maximum(0) @ point[orders.column]
+        lot = np.bincount(buckets.stock, received, count) / np.bincount(buckets.stock, received > 0, count).clip(1)
+        lot = np.where(lot > 0, lot, np.bincount(buckets.stock, moved, count) / np.diff(network.starts))
+        lot = np.where(lot > 0, lot, np.median(lot[lot > 0]) if lot.any() else 1.0)
+        typical = np.ones(len(point))
+        typical[orders.column] = lot[orders.stock]
+        for columns in (buckets.carry, buckets.sale, buckets.surplus, buckets.floor_slack):
+            typical[columns[columns != NONE]] = lot[buckets.stock[columns != NONE]]
+        supply = (echelons.gated + echelons.ungated) @ point
+        lot = np.bincount(echelons.echelon, supply) / np.bincount(echelons.echelon, supply > 0).clip(1)
+        lot = np.where(lot > 0, lot, np.median(lot[lot > 0]) if lot.any() else 1.0)
+        for columns in (echelons.late, echelons.excused, echelons.ahead):
+            typical[columns] = lot[echelons.echelon]
+
+        # Any other column is as large as the greatest term beside it.
+        others = np.flatnonzero(network.slack | network.foreign | np.isin(np.arange(self._size), orders.lots))
+        typical[others] = 0.0
+        matrix = abs(self.relaxation.matrix)
+        largest = csr_array(matrix * typical).max(axis=1).toarray()
+        entries = matrix[:, others].tocoo()
+        np.maximum.at(typical, others[entries.col], largest[entries.row] / entries.data)
+        span = self.relaxation.upper - self.relaxation.lower
+        typical = np.minimum(typical, span)
+        return np.where(typical > 0, typical, 1.0)
+
+
+def _with_only(problem: Problem, rows: Flags) -> Problem:
+    matrix = csr_array(problem.matrix[np.flatnonzero(rows)])
+    return replace(problem, matrix=matrix, row_lower=problem.row_lower[rows], row_upper=problem.row_upper[rows])
+
+
+def _affordable(problem: Problem, cutoff: float) -> Floats:
+    """A column with a cost cannot take more than the whole of the cutoff."""
+    priced = problem.cost != 0
+    cheapest = np.where(problem.cost > 0, problem.lower, problem.upper)
+    room = cutoff - problem.offset - problem.cost[priced] @ cheapest[priced]
+    upper = problem.upper.copy()
+    dear = problem.cost > 0
+    if np.isfinite(room):
+        upper[dear] = np.minimum(upper[dear], problem.lower[dear] + max(room, 0.0) / problem.cost[dear])
+    return upper

@@ -1,0 +1,63 @@
+"""Shares the time between the lot-sizing search and the general one."""
+
+from collections.abc import Callable
+from contextlib import closing, suppress
+from dataclasses import replace
+
+from ...solve.problem import Floats, Problem
+from ...solve.progress import Limits, Rounds
+from ...solve.state import Finished, SolveState
+from . import tuning
+from .foreign import at_rest, foreign_part, with_foreign_held
+from .network import Network
+from .search import LotSizingSearch
+
+GeneralSearch = Callable[[Problem, Limits, Floats | None], Rounds]
+
+
+def suits_lot_sizing(network: Network, problem: Problem) -> bool:
+    """Whether setups matter, or the problem is a linear one that MRP can give a first plan."""
+    free = problem.integer & (problem.lower < problem.upper)
+    setups = (free & network.lot_integers).sum()
+    if not free.any():
+        return len(network.orders.column) > 0 and not len(problem.terms)
+    return setups >= min(tuning.LEAST_SETUPS, free.sum())
+
+
+def plan_lots(network: Network, state: SolveState, hint: Floats | None, general: GeneralSearch) -> Rounds:
+    """Ends early if the rest of the time is better spent on the general search, from the state's plan."""
+    mixed = network.foreign.any() or len(state.problem.terms) > 0
+    base = state.point
+    with suppress(Finished):
+        if base is None:
+            base = at_rest(network, state)
+        if not mixed:
+            yield from _search(network, state, base, hint, 1.0 if state.problem.integer.any() else 0.0)
+            return
+        yield from _search(network, state, base, hint, 0.0)
+        share = _share_of(state.limits, tuning.SHARE_OF_FOREIGN_PART)
+        with closing(general(foreign_part(network, state.problem, state.point), share, state.point)) as rounds:
+            for found in rounds:
+                base = base if found.point is None else found.point
+        yield from _search(network, state, base, hint, tuning.SHARE_OF_LOTS)
+
+
+def _search(network: Network, state: SolveState, base: Floats, hint: Floats | None, share: float) -> Rounds:
+    """Drafts, and then improves until the share of the time is over, or a part of it without any plan."""
+    until = _share_of(state.limits, share).seconds
+    patience = _share_of(state.limits, tuning.SHARE_WITHOUT_A_PLAN).seconds
+    search = LotSizingSearch(network, with_foreign_held(network, state.problem, base), state, hint, share > 0)
+    try:
+        while not state.finished:
+            left = (min(until, patience) if state.point is None else until) - state.limits.elapsed
+            if left <= 0 and not search.drafting:
+                break
+            seconds = max(tuning.SHORTEST_ROUND, tuning.SHARE_OF_A_ROUND * state.limits.elapsed)
+            search.run_round(seconds if search.drafting else min(seconds, left))
+            yield state.iteration()
+    finally:
+        search.close()
+
+
+def _share_of(limits: Limits, share: float) -> Limits:
+    return replace(limits, seconds=limits.elapsed + share * limits.remaining)

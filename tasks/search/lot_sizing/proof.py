@@ -1,0 +1,59 @@
+"""The bound: rounds of echelon cuts, and then branch and bound where the problem is small enough."""
+
+import math
+from contextlib import suppress
+
+from ...solve.highs import solve_milp
+from ...solve.problem import Floats
+from ...solve.state import Finished, SolveState
+from . import tuning
+from .bound import EchelonBound
+from .network import Network
+
+
+def prove(network: Network, state: SolveState, draft: Floats) -> None:
+    """Returns when more time would gain little. A problem with prices is left to the general search."""
+    if len(state.problem.terms):
+        return
+    with suppress(Finished):
+        bound = EchelonBound(network, state.problem, draft)
+        _cut(bound, state)
+        if len(state.problem.cost) <= tuning.COLUMNS_FOR_A_TREE:
+            _branch(bound, state)
+
+
+def _cut(bound: EchelonBound, state: SolveState) -> None:
+    best = -math.inf
+    idle_rounds = 0
+    while idle_rounds < tuning.IDLE_ROUNDS_OF_CUTS:
+        bound.advance(tuning.STEPS_IN_A_ROUND, lambda: state.finished)
+        value = bound.bound(state.value)
+        state.prove(value)
+        state.check()
+        gap = state.value - value if math.isfinite(state.value - value) else abs(value)
+        idle_rounds = 0 if value - best > tuning.LEAST_GAIN_OF_A_ROUND * gap else idle_rounds + 1
+        best = max(best, value)
+        bound.renew_cuts()
+
+
+def _branch(bound: EchelonBound, state: SolveState) -> None:
+    """Takes over each better plan that the other threads find."""
+    passed = math.inf
+
+    def better() -> Floats | None:
+        nonlocal passed
+        if state.point is None or state.value >= passed:
+            return None
+        passed = state.value
+        return bound.echelons.lifted(state.point)
+
+    milp = solve_milp(
+        bound.with_priced_cuts(),
+        state,
+        gap=state.limits.gap / 2,
+        on_point=state.offer,
+        on_bound=state.prove,
+        better=better,
+    )
+    if milp.outcome != "infeasible" or state.point is None:
+        state.prove(milp.bound)

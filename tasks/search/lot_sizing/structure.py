@@ -1,0 +1,100 @@
+"""Reads the network of stocks and orders from the model."""
+
+import numpy as np
+import polars as pl
+
+from ...model import Model
+from ...solve.problem import Floats, Indices, Problem
+from ...timescales.clock import instant
+from .network import NONE, Buckets, Network, Orders
+
+_STOCK = ["node", "product"]
+_BUCKET = [*_STOCK, "period"]
+
+
+def network_of(model: Model, problem: Problem) -> Network:
+    """`problem` is the model's own, or has further rows and columns after those. Such columns are foreign."""
+    size = len(problem.cost)
+    buckets = _list_buckets(model)
+    stocks = buckets.select(*_STOCK, "stock", "market").unique("stock").sort("stock")
+    orders = _list_orders(model).join(stocks, on=_STOCK).sort("column")
+    slack = np.zeros(size, bool)
+    for name in model.builder.slacks:
+        slack[model.variables[name][name].to_numpy()] = True
+    slack &= ~problem.integer
+    foreign = ~slack & (problem.lower < problem.upper)
+    for column in (*buckets.select("carry", "sale", "surplus"), *orders.select("column", "switch", "lots")):
+        foreign[column.drop_nulls().to_numpy()] = False
+    return Network(
+        Buckets(
+            **{name: _numbers(buckets[name]) for name in ("stock", "row", "carry", "sale", "surplus", "floor_slack")},
+            floor=buckets["floor"].fill_null(0).to_numpy(),
+            ceiling=buckets["ceiling"].fill_null(np.inf).to_numpy(),
+            same_period=buckets["same_period_use"].fill_null(True).to_numpy(),
+        ),
+        Orders(**{name: _numbers(orders[name]) for name in ("column", "stock", "switch", "lots", "gate", "lane")}),
+        market=stocks["market"].to_numpy(),
+        product=_numbers(stocks["product"].rank("dense") - 1),
+        slack=slack,
+        foreign=foreign,
+        time=_times(model, size),
+    )
+
+
+def _numbers(column: pl.Series) -> Indices:
+    return column.cast(pl.Int64).fill_null(NONE).to_numpy()
+
+
+def _with_variable(model: Model, periods: pl.DataFrame, name: str, key: list[str]) -> pl.DataFrame:
+    if name not in model.variables:
+        return periods.with_columns(pl.lit(None, pl.Int64).alias(name))
+    return periods.join(model.variables[name].select(*key, name), on=key, how="left")
+
+
+def _list_buckets(model: Model) -> pl.DataFrame:
+    parts = []
+    if (stocks := model.constraints.get("stock_balance")) is not None:
+        stocks = _with_variable(model, stocks, "below_safety", _BUCKET)
+        safety = pl.when(pl.col("below_safety").is_not_null()).then("safety_stock")
+        floor = pl.max_horizontal(safety, pl.when("last").then("final_min"))
+        named = {"row": "constraint", "carry": "kept", "floor_slack": "below_safety", "ceiling": "capacity"}
+        parts.append(stocks.select(*_BUCKET, "same_period_use", floor=floor, market=False, **named))
+    if (markets := model.constraints.get("market_balance")) is not None:
+        key = ["market", "product", "period"]
+        for name in ("taken", "surplus"):
+            markets = _with_variable(model, markets, name, key)
+        named = {"node": "market", "row": "constraint", "carry": "backlog", "sale": "taken"}
+        parts.append(markets.select("product", "period", "surplus", **named).with_columns(market=True))
+    schema = {
+        **dict.fromkeys(_STOCK, pl.String),
+        **dict.fromkeys(("period", "row", "carry", "sale", "surplus", "floor_slack"), pl.Int64),
+        **dict.fromkeys(("floor", "ceiling"), pl.Float64),
+        **dict.fromkeys(("market", "same_period_use"), pl.Boolean),
+    }
+    buckets = pl.concat([pl.DataFrame(schema=schema), *parts], how="diagonal_relaxed").sort(_BUCKET)
+    return buckets.with_columns(stock=pl.struct(_STOCK).rle_id())
+
+
+def _list_orders(model: Model) -> pl.DataFrame:
+    families = model.families
+    shipments = _with_variable(model, families.shipments.options, "dispatch", ["lane", "period"])
+    shipments = shipments.select(
+        node="destination",
+        product=pl.coalesce("serves", "product"),
+        column="shipment",
+        switch="dispatch",
+        lane=pl.col("lane").rank("dense"),
+    )
+    batches = families.production.batches.select(*_STOCK, "lots", column="batch", switch="making")
+    gates = pl.concat(model.builder.gates).unique("amount", keep="first").select(column="amount", gate="switch")
+    return pl.concat([shipments, batches], how="diagonal").join(gates, on="column", how="left")
+
+
+def _times(model: Model, size: int) -> Floats:
+    settings = model.families.timeline.case.settings
+    start = instant(settings.start)
+    times = np.zeros(size)
+    for name, index in model.variables.items():
+        if "start" in index.columns:
+            times[index[name].to_numpy()] = np.nan_to_num(index["start"].to_physical().to_numpy() - start)
+    return times / (instant(settings.end) - start)

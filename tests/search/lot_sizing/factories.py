@@ -1,0 +1,75 @@
+"""Generated manufacturers, as the lot-sizing search sees them."""
+
+import math
+import random
+import tempfile
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from chainplan.tasks.audit import audit
+from chainplan.tasks.ingest import read_case
+from chainplan.tasks.model import formulate
+from chainplan.tasks.search.lot_sizing import network_of
+from chainplan.tasks.search.lot_sizing.construction import draft_plans
+from chainplan.tasks.search.lot_sizing.rules import LotRules
+from chainplan.tasks.solve.highs import solve_milp
+from chainplan.tasks.solve.progress import Limits
+from chainplan.tasks.solve.state import SolveState
+from chainplan.tasks.timescales import build_timeline
+from chainplan.tasks.validate import validate
+from manufacturers import Shape, write_manufacturer
+
+
+@dataclass
+class Factory:
+    case: object
+    model: object
+    problem: object
+    network: object
+
+    @staticmethod
+    def of(case):
+        model = formulate(case, build_timeline(case))
+        return Factory(case, model, model.problem, network_of(model, model.problem))
+
+    @property
+    def rules(self):
+        return LotRules.of(self.network, self.problem)
+
+    def state(self, gap=1e-6):
+        return SolveState(self.problem, Limits(math.inf, gap))
+
+    def drafts(self, hint=None):
+        return draft_plans(self.network, self.problem, self.rules, hint)
+
+    def best_draft(self):
+        feasible = [point for point in self.drafts() if self.problem.violation(point) < 1e-6]
+        return min(feasible, key=self.problem.value)
+
+    def optimum(self):
+        """By plain branch and bound, without our cuts. None if there is no plan."""
+        milp = solve_milp(self.problem, self.state(), gap=1e-8)
+        assert milp.outcome in ("optimal", "infeasible")
+        return milp.point
+
+    def objective(self, point):
+        return self.problem.sign * self.problem.value(point) * self.model.objective_unit
+
+    def audited(self, point):
+        plan = self.model.read_plan(point)
+        verdict = audit(self.case, plan, self.objective(self.model.tidy(point)))
+        assert [str(violation) for violation in verdict.violations] == []
+        return plan
+
+
+def generated_case(seed, shape):
+    with tempfile.TemporaryDirectory() as folder:
+        return validate(read_case(write_manufacturer(Path(folder), seed, shape)), expectations=False)[0]
+
+
+def tiny_factory(seed):
+    """Small enough for a proof in a moment, and often too small for its demand."""
+    dice = random.Random(seed)
+    drawn = Shape.drawn(seed)
+    sizes = {"goods": 2, "levels": dice.choice([2, 3]), "periods": 6, "plants": min(drawn.plants, 2)}
+    return Factory.of(generated_case(seed, replace(drawn, **sizes, load=dice.choice([0.7, 1.2, 2.0]))))
