@@ -14,11 +14,12 @@ from ..model.families.campaign import MODE
 from ..model.families.fleet import VEHICLE_CAPACITY, with_none_left
 from ..model.families.production import RESOURCE_HOURS, SHARED_PERIOD
 from ..model.families.supply import SUPPLY_CAPACITY
+from ..solve.linearise import linearised
 from ..solve.problem import Floats, Problem
 from ..solve.progress import Limits
 from ..timescales.clock import hours_between
 from ..units import plan_in_units
-from .elastic import fixed, linearised, loosened, shape_of, sparse, with_tangents
+from .elastic import fixed, loosened, shape_of, sparse, with_tangents
 from .frames import declared
 from .resolver import Resolver, within_reach
 

@@ -12,7 +12,7 @@ from ..model import Model
 from ..model.algebra import as_expression
 from ..model.big_m import big_m_by_product
 from ..model.curve import Curve
-from ..solve.problem import OBJECTIVE, Floats, Indices, Problem, Terms
+from ..solve.problem import Floats, Indices, Problem
 
 _STEP = 1e-6
 _HEADROOM = 1000.0
@@ -69,27 +69,6 @@ def _ample_sizes(model: Model) -> pl.DataFrame:
     today = np.concatenate([frame["big_m"].to_numpy() for frame in (batches, parts.shipments.options)])
     fallback = _HEADROOM * today.max(initial=1.0)
     return totals.select("product", ample=pl.when(pl.col("big_m").is_finite()).then("big_m").otherwise(fallback))
-
-
-def linearised(problem: Problem, point: Floats) -> Problem:
-    """Each product as its tangent at the point, which is exact while one of its factors stays there."""
-    terms, (height, width) = problem.terms, shape_of(problem)
-    if not len(terms):
-        return problem
-    rows = np.where(terms.row == OBJECTIVE, height, terms.row)
-    slopes = np.concatenate([terms.coefficient * point[terms.right], terms.coefficient * point[terms.left]])
-    places = np.tile(rows, 2), np.concatenate([terms.left, terms.right])
-    tangents = csr_array(coo_array((slopes, places), shape=(height + 1, width)))
-    values = np.bincount(rows, terms.at(point), height + 1)
-    return replace(
-        problem,
-        cost=problem.cost + tangents[[height]].toarray()[0],
-        offset=problem.offset - values[height],
-        matrix=csr_array(problem.matrix + tangents[:height]),
-        row_lower=problem.row_lower + values[:height],
-        row_upper=problem.row_upper + values[:height],
-        terms=Terms(),
-    )
 
 
 def with_tangents(problem: Problem, curves: Sequence[Curve], point: Floats) -> Problem:

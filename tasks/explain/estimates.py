@@ -13,8 +13,8 @@ from scipy.sparse import csr_array
 
 from ..model.algebra import values_of
 from ..model.families.pricing import HOLDER
+from ..solve.linearise import linearised
 from ..solve.problem import Flags, Floats
-from .elastic import linearised
 from .moves import Moves, list_moves
 from .routes import Routes
 from .trials import by_period, lost_demand

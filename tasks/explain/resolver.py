@@ -6,9 +6,10 @@ from typing import Any
 import highspy
 import numpy as np
 
-from ..solve.highs import Highs, run
+from ..solve.highs import Highs, load, run, set_options
 from ..solve.problem import Floats, Problem
 from ..solve.progress import Limits
+from ..solve.state import Finished
 
 FEW_INTEGERS = 150
 """Up to so many, solves with free integers are quick enough to spend on confirming what an LP has shown."""
@@ -17,10 +18,7 @@ _STATUS = highspy.HighsModelStatus
 _ENTRIES_PER_SECOND = 100_000
 """HiGHS does not look at the clock while it takes in a problem, so a larger one is not even tried."""
 _OPTIONS = {
-    "output_flag": False,
-    "threads": 1,
     "simplex_strategy": 0,  # primal where the last basis is still feasible
-    "small_matrix_value": 1e-12,
     # The loosened big-Ms would let goods through a switch that is left at 1e-6.
     "mip_feasibility_tolerance": 1e-8,
     "mip_rel_gap": 1e-6,
@@ -103,27 +101,22 @@ def _changed(last: Problem, highs: Any, problem: Problem) -> Highs | None:
     priced = np.flatnonzero(last.cost != problem.cost).astype(np.int32)
     columns = np.flatnonzero((last.lower != problem.lower) | (last.upper != problem.upper)).astype(np.int32)
     rows = np.flatnonzero((last.row_lower != problem.row_lower) | (last.row_upper != problem.row_upper))
-    statuses = (
-        highs.changeColsCost(len(priced), priced, problem.cost[priced]),
-        highs.changeColsBounds(len(columns), columns, problem.lower[columns], problem.upper[columns]),
-        highs.changeRowsBounds(len(rows), rows.astype(np.int32), problem.row_lower[rows], problem.row_upper[rows]),
-    )
-    return None if highspy.HighsStatus.kError in statuses else highs
+    try:
+        highs.changeColsCost(len(priced), priced, problem.cost[priced])
+        highs.changeColsBounds(len(columns), columns, problem.lower[columns], problem.upper[columns])
+        highs.changeRowsBounds(len(rows), rows.astype(np.int32), problem.row_lower[rows], problem.row_upper[rows])
+    except Finished:
+        return None
+    return highs
 
 
 def _load(problem: Problem, start: Floats | None) -> Highs | None:
     """None if HiGHS refuses the problem."""
-    highs, rows = Highs(), problem.matrix
-    for name, value in _OPTIONS.items():
-        highs.setOptionValue(name, value)
-    sizes = len(problem.cost), len(problem.row_lower), rows.nnz
-    bounds = problem.lower, problem.upper, problem.row_lower, problem.row_upper
-    entries = rows.indptr.astype(np.int32), rows.indices.astype(np.int32), rows.data.astype(np.float64)
-    by_rows, minimise = 2, 1
-    whole = problem.integer.astype(np.int32)
-    status = highs.passModel(*sizes, by_rows, minimise, 0.0, problem.cost, *bounds, *entries, whole)
-    if status == highspy.HighsStatus.kError:
+    try:
+        highs = load(replace(problem, offset=0.0), None, integers=True)
+    except Finished:
         return None
+    set_options(highs, _OPTIONS)
     if start is not None:
         solution = highspy.HighsSolution()
         solution.col_value = start

@@ -14,9 +14,10 @@ from scipy.sparse import csr_array, vstack
 from ..model.algebra import CONSTANT, plus, times
 from ..model.families.market import Markets
 from ..model.families.pricing import MARKET
+from ..solve.linearise import linearised
 from ..solve.problem import Flags, Floats, Problem
 from ..solve.progress import Limits
-from .elastic import fixed, lifted, linearised, loosened, numbers, sparse, with_give, with_rows
+from .elastic import fixed, lifted, loosened, numbers, sparse, with_give, with_rows
 from .limits import BLOCKER, Blocker
 from .resolver import FEW_INTEGERS, Answer, Resolver
 from .routes import Routes

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ..solve.builder import Builder
+from ..solve.linearise import linearised
 from ..solve.problem import OBJECTIVE, Flags, Floats, Indices, Problem, Terms
 from . import tuning
 from .structure import Series
@@ -99,11 +100,7 @@ def tangent(problem: Problem, point: Floats) -> Problem:
     terms = problem.terms
     products = terms.where((terms.row == OBJECTIVE) & ~convex_squares(problem))
     flat = (terms.row == OBJECTIVE) & np.isin(terms.left, np.concatenate([products.left, products.right]))
-    gone = terms.where(flat)
-    cost = problem.cost.copy()
-    np.add.at(cost, gone.left, gone.coefficient * point[gone.right])
-    np.add.at(cost, gone.right, gone.coefficient * point[gone.left])
-    return replace(problem, cost=cost, offset=problem.offset - float(gone.at(point).sum()), terms=terms.where(~flat))
+    return linearised(problem, point, flat)
 
 
 def merged(series: Series, edges: Floats) -> Indices:

@@ -9,8 +9,8 @@ import time
 import numpy as np
 from scipy.sparse import csr_array
 
-from ..solve.highs import load, point_of, run, solve_lp
-from ..solve.problem import Floats, Indices, Problem
+from ..solve.highs import load, point_of, run, solve_lp, use_interior_point
+from ..solve.problem import Floats, Indices, Problem, dot
 from ..solve.state import SolveState
 from . import tuning
 from .approximate import breakpoints, coarsened, in_pieces, merged, restricted, softened
@@ -42,7 +42,7 @@ class Campaigns:
     def seed_from_relaxation(self, deadline: float) -> None:
         """Cycles of several lengths, in which each mode gets the share of the time that the relaxation gives it."""
         highs = load(self.coarse, self.state)
-        highs.setOptionValue("solver", "ipx")
+        use_interior_point(highs, "ipx")
         highs.setOptionValue("run_crossover", "off")
         if solve_lp(highs, self.state) != "optimal":
             return
@@ -160,7 +160,7 @@ class _Valuation:
             return math.inf
         highs = self._highs
         used = self._effect @ chosen
-        own = float(self._cost @ chosen)
+        own = dot(self._cost, chosen)
         rows = np.flatnonzero(used != self._used).astype(np.int32)
         highs.changeRowsBounds(  # pyright: ignore[reportAttributeAccessIssue]
             len(rows), rows, (self._rest.row_lower - used)[rows], (self._rest.row_upper - used)[rows]
@@ -176,7 +176,7 @@ class _Valuation:
         slot = self._cuts % tuning.REMEMBERED_CUTS
         slopes = self._cost - np.array(highs.getSolution().row_dual) @ self._effect
         self._slopes[:, slot] = slopes
-        self._levels[slot] = value - slopes @ chosen
+        self._levels[slot] = value - dot(slopes, chosen)
         self._cuts = self._cuts + 1
         return value if status == "kOptimal" else max(value, cutoff)
 

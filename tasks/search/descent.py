@@ -15,6 +15,7 @@ import numpy as np
 from ..model import Model
 from ..model.curve import Curve
 from ..solve.builder import Builder
+from ..solve.linearise import linearised
 from ..solve.methods import iterate
 from ..solve.problem import OBJECTIVE, Flags, Floats, Indices, Problem
 from ..solve.progress import Limits, run_directly
@@ -85,17 +86,8 @@ class Pricing:
             rows = builder.rows(len(slopes), intercepts, intercepts)
             builder.add(rows, curve.values, 1.0)
             builder.add(rows, curve.argument, -slopes)
-        terms = problem.terms.where(problem.terms.row == OBJECTIVE)
-        builder.add(OBJECTIVE, terms.left, terms.coefficient * point[terms.right])
-        builder.add(OBJECTIVE, terms.right, terms.coefficient * point[terms.left])
-        return replace(
-            builder.problem(),
-            offset=problem.offset - terms.at(point).sum(),
-            lower=lower,
-            upper=upper,
-            terms=problem.terms.where(problem.terms.row != OBJECTIVE),
-            maximise=problem.maximise,
-        )
+        window = replace(builder.problem(), lower=lower, upper=upper, terms=problem.terms, maximise=problem.maximise)
+        return linearised(window, point, problem.terms.row == OBJECTIVE)
 
     def descend(self, point: Floats, share: float, limits: Limits, *, relaxed: bool = False) -> Floats | None:
         """A feasible point on the curves with the same `decisions`, or, if `relaxed`, with fractional ones.

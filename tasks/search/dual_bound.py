@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ..solve.adaptive import solve_adaptive
-from ..solve.highs import load, point_of, solve_lp, solve_milp
+from ..solve.highs import load, point_of, solve_lp, solve_milp, use_interior_point
 from ..solve.linear import solve_linear
 from ..solve.problem import Floats, Indices, Problem
 from ..solve.rounds import run_round
@@ -37,7 +37,7 @@ class DualBound:
         linear, _ = in_pieces(self._convex, self._points, below=True)
         highs = load(linear, self.state)
         if len(linear.row_lower) > tuning.INTERIOR_POINT_ROWS:
-            highs.setOptionValue("solver", "ipm")
+            use_interior_point(highs)
         outcome = solve_lp(highs, self.state)
         if outcome == "infeasible":
             self.state.prove(math.inf)

@@ -8,7 +8,7 @@ from typing import Any
 import highspy
 import numpy as np
 
-from ..solve.highs import load, point_of, run
+from ..solve.highs import load, point_of, run, set_options
 from ..solve.problem import Flags, Floats, Problem
 from ..solve.state import SolveState
 from . import tuning
@@ -51,8 +51,7 @@ def resolve(
     linear, _ = in_pieces(part, points)
     highs = load(linear, state, integers=bool(part.integer.any()))
     allowance = (tuning.IMPROVING_GAP if feasible else tuning.WINDOW_GAP) * abs(problem.value(point))
-    for name, value in {**_QUICK, "mip_rel_gap": 0.0, "mip_abs_gap": max(allowance, 1e-6)}.items():
-        highs.setOptionValue(name, value)
+    set_options(highs, {**_QUICK, "mip_rel_gap": 0.0, "mip_abs_gap": max(allowance, 1e-6)})
     if feasible and part.integer.any():
         start = filled(part, points, own)
         highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)

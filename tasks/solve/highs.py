@@ -1,4 +1,4 @@
-"""Every call that makes HiGHS solve something."""
+"""Loads a problem into HiGHS and runs it, as an LP or a MILP, within the limits of a solve."""
 
 import math
 import threading
@@ -9,6 +9,7 @@ from typing import Any, Literal
 import highspy
 import numpy as np
 
+from . import tuning
 from .checked import SMALLEST_ENTRY, CheckedHighs, Highs, without_tiny_entries
 from .problem import Floats, Indices, Problem
 from .state import Finished, SolveState
@@ -34,12 +35,10 @@ LIGHT_SETTINGS = {
     "mip_pool_soft_limit": 10,
 }
 """On an easy MILP, restarts, sub-MILPs and cuts in the tree cost more than they save."""
-SMALL_MILP = 700
-"""A problem with at most this many variables is taken to be easy."""
 STRICT_SETTINGS = {"mip_feasibility_tolerance": 1e-9, "presolve": "off"}
 """For a second attempt, when HiGHS's answer leant on its tolerances and did not survive rounding."""
-# Below this many entries an LP is over before a callback could pay for itself.
-_INTERRUPTIBLE_ENTRIES = 20_000
+_BY_ROWS = 2
+_MINIMISE = 1
 _this_thread = threading.local()
 
 
@@ -67,21 +66,23 @@ def _status_after_run(highs: Highs) -> highspy.HighsModelStatus:
     return highs.getModelStatus()
 
 
-def load(problem: Problem, state: SolveState, *, integers: bool = False) -> Highs:
-    """The linear part of the problem."""
+def set_options(highs: Highs, options: dict[str, Any]) -> None:
+    for name, value in options.items():
+        highs.setOptionValue(name, value)
+
+
+def load(problem: Problem, state: SolveState | None, *, integers: bool = False) -> Highs:
+    """The linear part of the problem. A large LP is interrupted once `state` is finished."""
     problem = without_tiny_entries(problem)
-    matrix = problem.matrix
+    matrix: Any = problem.matrix
     highs = CheckedHighs()
-    highs.setOptionValue("output_flag", False)
-    highs.setOptionValue("threads", 1)
-    highs.setOptionValue("small_matrix_value", SMALLEST_ENTRY)
-    entries: tuple[Any, Any, Any] = matrix.indptr, matrix.indices, matrix.data
-    highs.passModel(
-        *(len(problem.cost), len(problem.row_lower), matrix.nnz, 2, 1, problem.offset),
-        *(problem.cost, problem.lower, problem.upper, problem.row_lower, problem.row_upper),
-        *(*entries, (problem.integer & integers).astype(np.int32)),
-    )
-    if not integers and matrix.nnz > _INTERRUPTIBLE_ENTRIES:
+    set_options(highs, {"output_flag": False, "threads": 1, "small_matrix_value": SMALLEST_ENTRY})
+    sizes = len(problem.cost), len(problem.row_lower), matrix.nnz
+    bounds = problem.lower, problem.upper, problem.row_lower, problem.row_upper
+    entries = matrix.indptr, matrix.indices, matrix.data
+    whole = (problem.integer & integers).astype(np.int32)
+    highs.passModel(*sizes, _BY_ROWS, _MINIMISE, problem.offset, problem.cost, *bounds, *entries, whole)
+    if state is not None and not integers and matrix.nnz > tuning.INTERRUPTIBLE_ENTRIES:
         _watch(highs, lambda _: state.finished, _CALLBACK.kCallbackSimplexInterrupt, _CALLBACK.kCallbackIpmInterrupt)
     return highs
 
@@ -114,6 +115,12 @@ def solve_lp(highs: Highs, state: SolveState) -> Outcome:
         highs.clearSolver()
     state.check()
     return "unknown"
+
+
+def use_interior_point(highs: Highs, solver: str = "ipm") -> None:
+    """Only the time limit ends it. Its callback comes thousands of times a second, and would wait for Python's lock."""
+    highs.setOptionValue("solver", solver)
+    highs.stopCallback(_CALLBACK.kCallbackIpmInterrupt)
 
 
 def point_of(highs: Highs) -> Floats:
@@ -170,8 +177,7 @@ def solve_milp(
     moments += [_CALLBACK.kCallbackMipUserSolution] * (better is not None)
     _watch(highs, should_stop, *moments, on_point=found, better=better)
     settings = {"mip_rel_gap": gap, "mip_abs_gap": 5e-7, "objective_bound": cutoff, **(options or {})}
-    for name, value in {**settings, "time_limit": state.limits.remaining}.items():
-        highs.setOptionValue(name, value)
+    set_options(highs, {**settings, "time_limit": state.limits.remaining})
     if start is not None:
         highs.setSolution(len(start[0]), start[0].astype(np.int32), start[1])
     status = _status_after_run(highs)

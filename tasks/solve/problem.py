@@ -26,6 +26,11 @@ class InvalidProblem(ValueError):
         self.reason, self.line, self.column, self.value = reason, line, column, value
 
 
+def dot(left: Floats, right: Floats) -> float:
+    """`@` would wake BLAS's threads for a long vector, and they then spin on the cores that HiGHS needs."""
+    return float(np.einsum("i,i", left, right))
+
+
 def _no_indices() -> Indices:
     return np.zeros(0, dtype=np.int64)
 
@@ -103,7 +108,7 @@ class Problem:
     def value(self, point: Floats) -> float:
         """The true minimised objective."""
         products = self.terms.at(point)[self.terms.row == OBJECTIVE]
-        return float(self.offset + self.cost @ point + products.sum())
+        return float(self.offset + dot(self.cost, point) + products.sum())
 
     def activity(self, point: Floats) -> Floats:
         activity = np.asarray(self.matrix @ point, dtype=np.float64)

@@ -9,6 +9,10 @@ LONGEST_PAUSE = 5.0
 PAUSE_SHARE = 0.25  # of the time so far
 TREE_ROUND_SECONDS = 5.0  # of CPU time: nodes are too quick to be rounds of their own
 
+# HiGHS
+SMALL_MILP = 700  # variables. Such a MILP is taken to be easy, and gets light settings
+INTERRUPTIBLE_ENTRIES = 20_000  # a smaller LP is over before a callback could pay for itself
+
 # The thesis's method
 FIRST_ERROR = 0.2  # as a ratio, or as a share of the coefficient × the box's area
 ERROR_DIVISOR = 4.0  # of step 7

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .. import tuning
-from ..highs import LIGHT_SETTINGS, SMALL_MILP, STRICT_SETTINGS, solve_milp
+from ..highs import LIGHT_SETTINGS, STRICT_SETTINGS, solve_milp
 from ..problem import Floats
 from ..relax.root import Root
 from .piecewise import Grid, PiecewiseRelaxation
@@ -36,7 +36,7 @@ class Refinement:
         self.bound = -math.inf
         self.stalled = False
         self.seconds = 0.0
-        self._light = self.lifted.first <= SMALL_MILP
+        self._light = self.lifted.first <= tuning.SMALL_MILP
         self._strict = False
         self._spread_tangents(relaxed_point)
         self._list_small_integers()

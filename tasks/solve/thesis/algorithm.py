@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .. import tuning
-from ..highs import LIGHT_SETTINGS, SMALL_MILP, solve_milp
+from ..highs import LIGHT_SETTINGS, solve_milp
 from ..problem import OBJECTIVE, Floats, Indices, Problem
 from ..relax.lifted import Lifted, lift
 from ..relax.propagation import Box
@@ -50,7 +50,7 @@ def refine(state: SolveState, current: Partitioning) -> Partitioning | None:
     lifted = current.root.lifted
     box = not_too_thin(current.box, lifted.linear)
     milp = estimating_milp(lifted, box, current.shift, current.errors, ratio=current.ratio)
-    options = LIGHT_SETTINGS if lifted.first <= SMALL_MILP else {}
+    options = LIGHT_SETTINGS if lifted.first <= tuning.SMALL_MILP else {}
     solved = solve_milp(
         milp, state, gap=state.limits.gap / 2, on_point=state.offer, on_bound=state.prove, options=options
     )
