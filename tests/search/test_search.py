@@ -11,11 +11,16 @@ from chainplan.tasks.audit import audit
 from chainplan.tasks.model import formulate
 from chainplan.tasks.search import optimise, tuning, workers
 from chainplan.tasks.search.approximate import restricted
+from chainplan.tasks.search.campaigns import Campaigns
+from chainplan.tasks.search.control import search
 from chainplan.tasks.search.describe import describe
 from chainplan.tasks.search.dual_bound import DualBound
 from chainplan.tasks.search.earlier import hint_from
+from chainplan.tasks.search.neighbourhoods import Neighbourhoods
 from chainplan.tasks.search.parts import independent_parts
 from chainplan.tasks.search.paths import Path, moved
+from chainplan.tasks.search.relax_and_fix import RelaxAndFix
+from chainplan.tasks.search.subproblem import solve_fixed_integers
 from chainplan.tasks.solve.methods import iterate
 from chainplan.tasks.solve.progress import Limits
 from chainplan.tasks.solve.state import SolveState
@@ -124,14 +129,92 @@ def test_any_labels_make_a_path_that_the_machine_can_follow(seed):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_coarse_to_fine_finds_a_plan_near_the_optimum(seed, monkeypatch):
+def test_coarse_to_fine_finds_a_plan_near_the_optimum(seed, monkeypatch, counted_moves):
     monkeypatch.setattr(tuning, "SMALL", 0)
+    monkeypatch.setattr(tuning, "SCHEDULE_SECONDS_PER_MACHINE", 5)
     case = line(seed, days=8)
     model = modelled(case)
     state = SolveState(model.problem, Limits(300, 0))
-    workers.construct(state, describe(model), seed, 15)
+    workers.construct(state, describe(model), seed, 600)
     assert audit(case, model.read_plan(state.point)).violations == []
     assert -state.value >= 0.9 * plain_optimum(model.problem).objective
+
+
+def test_neighbourhoods_improve_a_batch_a_day_to_one_batch():
+    model = modelled(items(3))
+    problem = model.problem
+    state = SolveState(problem, Limits(600, 0))
+    solve_fixed_integers(problem, np.where(problem.integer, problem.upper, 0.0), state)
+    assert state.value == pytest.approx(3 * 150)
+    neighbourhoods = Neighbourhoods(state, describe(model), seed=0)
+    neighbourhoods.seconds = 600
+    for _ in range(8):
+        neighbourhoods.step()
+    assert state.value == pytest.approx(3 * 80)
+
+
+def test_annealing_turns_an_idle_machine_into_a_good_schedule(counted_moves):
+    model = modelled(line(1))
+    problem = model.problem
+    structure = describe(model)
+    state = SolveState(problem, Limits(600, 0))
+    workers.start_idle(state, structure)
+    idle = -state.value
+    campaigns = Campaigns(problem, structure, state, seed=0)
+    campaigns.seed_from_plan(state.point)
+    campaigns.improve(deadline=5)
+    assert workers._complete(state, structure, campaigns.point(), structure.paths, 600)
+    best = plain_optimum(problem).objective
+    assert best > 1.1 * idle
+    assert -state.value - idle >= 0.8 * (best - idle)
+
+
+def test_relax_and_fix_decides_one_day_after_another():
+    # A batch on each day would cost 150.
+    model = modelled(items(1))
+    problem = model.problem
+    state = SolveState(problem, Limits(600, 0))
+    windows = RelaxAndFix(problem, describe(model), np.zeros(len(problem.cost), bool), state)
+    point = windows.complete(np.zeros(len(problem.cost)), problem.integer, 1, 600)
+    solve_fixed_integers(problem, point, state)
+    assert state.value <= 110 + 1e-6
+
+
+def test_every_round_of_a_construction_can_be_run_again(monkeypatch, counted_moves):
+    kinds = []
+
+    def twice(kind, work):
+        kinds.append(kind)
+        work()
+        return work()
+
+    monkeypatch.setattr(tuning, "SMALL", 0)
+    monkeypatch.setattr(tuning, "SCHEDULE_SECONDS_PER_MACHINE", 3)
+    case = line(1)
+    model = modelled(case)
+    structure = describe(model)
+    state = SolveState(model.problem, Limits(600, 0, runner=twice))
+    workers.start_idle(state, structure)
+    idle = state.value
+    workers.construct(state, structure, 0, 80)
+    assert kinds == ["idle", "schedule", "windows"]
+    assert state.value < idle
+    assert audit(case, model.read_plan(state.point)).violations == []
+
+
+def test_many_small_parts_share_their_tasks(monkeypatch):
+    kinds = []
+
+    def noted(kind, work):
+        kinds.append(kind)
+        return work()
+
+    monkeypatch.setattr(tuning, "SMALL", 30)
+    monkeypatch.setattr(tuning, "SHARED_ROUND_SECONDS", 600)
+    model = modelled(items(12))
+    *_, last = search(model.problem, lambda: describe(model), Limits(600, 1e-6, runner=noted))
+    assert (last.status, last.objective) == ("optimal", pytest.approx(12 * 80))
+    assert kinds == ["idle", "parts"]
 
 
 def test_the_workers_prove_the_same_optimum_as_a_plain_solve(monkeypatch):

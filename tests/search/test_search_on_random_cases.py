@@ -1,6 +1,6 @@
 """Every step of the search on cases with all features at once, which are too small to reach it by themselves."""
 
-import time
+import math
 
 import pytest
 from audit.random_cases import RandomCase
@@ -16,18 +16,19 @@ from planning import solve_case
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_plans_are_valid_and_bounds_hold(seed, monkeypatch):
+def test_plans_are_valid_and_bounds_hold(seed, monkeypatch, counted_moves):
     cases = (RandomCase(later).case() for later in range(seed, 10_000, 100))
     case, solved = next((case, solved) for case in cases if (solved := solve_case(case)).plan is not None)
     model, structure = solved.model, describe(solved.model)
     monkeypatch.setattr(tuning, "SMALL", 0)
     monkeypatch.setattr(tuning, "WINDOW", 20)
+    monkeypatch.setattr(tuning, "SCHEDULE_SECONDS_PER_MACHINE", 1)
 
     state = SolveState(model.problem, Limits(300, 0))
     workers.start_idle(state, structure)
-    workers.construct(state, structure, seed, 2)
+    workers.construct(state, structure, seed, 30)
     workers.start_from_hint(state, structure, hint_from(model, solved.plan), 10)
-    Neighbourhoods(state, structure, seed).improve(time.monotonic() + 20, patience=6)
+    Neighbourhoods(state, structure, seed).improve(math.inf, patience=6)
     assert audit(case, model.read_plan(state.point)).violations == []
 
     bounds = SolveState(model.problem, Limits(300, 0))
