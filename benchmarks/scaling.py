@@ -20,7 +20,7 @@ STAGES = ("Ingest", "Validate", "Map", "Build", "Solve", "Read plan", "Audit", "
 
 
 def measure(case_folder: Path, seconds: float, settings: dict[str, Any]) -> list[str]:
-    """In a process of its own, so that the memory is this case's alone. The search's processes are not counted."""
+    """In a process of its own, so that the memory is this case's alone."""
     import great_expectations  # noqa: F401 - its import takes the same time for every case
     from chainplan.tasks.audit import audit
     from chainplan.tasks.ingest import read_case
