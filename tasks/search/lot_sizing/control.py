@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import closing, suppress
-from dataclasses import replace
+from functools import partial
 
 from ...solve.problem import Floats, Problem
 from ...solve.progress import Limits, Rounds
@@ -35,7 +35,7 @@ def plan_lots(network: Network, state: SolveState, hint: Floats | None, general:
             yield from _search(network, state, base, hint, 1.0 if state.problem.integer.any() else 0.0)
             return
         yield from _search(network, state, base, hint, 0.0)
-        share = _share_of(state.limits, tuning.SHARE_OF_FOREIGN_PART)
+        share = state.limits.share(tuning.SHARE_OF_FOREIGN_PART)
         with closing(general(foreign_part(network, state.problem, state.point), share, state.point)) as rounds:
             for found in rounds:
                 base = base if found.point is None else found.point
@@ -44,8 +44,8 @@ def plan_lots(network: Network, state: SolveState, hint: Floats | None, general:
 
 def _search(network: Network, state: SolveState, base: Floats, hint: Floats | None, share: float) -> Rounds:
     """Drafts, and then improves until the share of the time is over, or a part of it without any plan."""
-    until = _share_of(state.limits, share).seconds
-    patience = _share_of(state.limits, tuning.SHARE_WITHOUT_A_PLAN).seconds
+    until = state.limits.share(share).seconds
+    patience = state.limits.share(tuning.SHARE_WITHOUT_A_PLAN).seconds
     search = LotSizingSearch(network, with_foreign_held(network, state.problem, base), state, hint, share > 0)
     try:
         while not state.finished:
@@ -53,11 +53,10 @@ def _search(network: Network, state: SolveState, base: Floats, hint: Floats | No
             if left <= 0 and not search.drafting:
                 break
             seconds = max(tuning.SHORTEST_ROUND, tuning.SHARE_OF_A_ROUND * state.limits.elapsed)
-            search.run_round(seconds if search.drafting else min(seconds, left))
+            if search.drafting:
+                state.limits.runner("mrp", partial(search.run_round, seconds))
+            else:
+                state.limits.runner("fix and optimise", partial(search.run_round, min(seconds, left)))
             yield state.iteration()
     finally:
         search.close()
-
-
-def _share_of(limits: Limits, share: float) -> Limits:
-    return replace(limits, seconds=limits.elapsed + share * limits.remaining)

@@ -2,9 +2,11 @@
 
 import math
 from contextlib import suppress
+from functools import partial
 
 from ...solve.highs import solve_milp
 from ...solve.problem import Floats
+from ...solve.rounds import run_round
 from ...solve.state import Finished, SolveState
 from . import tuning
 from .bound import EchelonBound
@@ -16,24 +18,27 @@ def prove(network: Network, state: SolveState, draft: Floats) -> None:
     if len(state.problem.terms):
         return
     with suppress(Finished):
-        bound = EchelonBound(network, state.problem, draft)
-        _cut(bound, state)
+        # The cuts heed the clock, and their last bound is worth waiting for. The tree may be left behind.
+        bound = state.limits.runner("echelon cuts", partial(_cut, network, state, draft))
         if len(state.problem.cost) <= tuning.COLUMNS_FOR_A_TREE:
-            _branch(bound, state)
+            run_round(state, "tree", _branch, bound, state)
 
 
-def _cut(bound: EchelonBound, state: SolveState) -> None:
+def _cut(network: Network, state: SolveState, draft: Floats) -> EchelonBound:
+    bound = EchelonBound(network, state.problem, draft)
     best = -math.inf
     idle_rounds = 0
     while idle_rounds < tuning.IDLE_ROUNDS_OF_CUTS:
         bound.advance(tuning.STEPS_IN_A_ROUND, lambda: state.finished)
         value = bound.bound(state.value)
         state.prove(value)
-        state.check()
+        if state.finished:
+            break
         gap = state.value - value if math.isfinite(state.value - value) else abs(value)
         idle_rounds = 0 if value - best > tuning.LEAST_GAIN_OF_A_ROUND * gap else idle_rounds + 1
         best = max(best, value)
         bound.renew_cuts()
+    return bound
 
 
 def _branch(bound: EchelonBound, state: SolveState) -> None:

@@ -6,6 +6,7 @@ import os
 import time
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
+from contextvars import copy_context
 from dataclasses import replace
 
 import numpy as np
@@ -47,6 +48,7 @@ class LotSizingSearch:
         self._cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
         self._threads = ThreadPoolExecutor(self._cores + 1, "lot sizing")
         self._proof: Future[None] | None = None
+        self._context = copy_context()  # the proof's tasks belong to the flow, not to the round that starts it
         self._seeds = itertools.count()
 
     @property
@@ -85,7 +87,7 @@ class LotSizingSearch:
                 self._draft = point
                 self._draft_rank = rank
             if self._proof is None and self._with_proof:
-                self._proof = self._threads.submit(prove, self._network, self._state, point)
+                self._proof = self._threads.submit(self._context.run, prove, self._network, self._state, point)
             self._state.check()
             if time.monotonic() > deadline:
                 return

@@ -1,5 +1,7 @@
 """Fix-and-optimise keeps a plan feasible, mends one that is not, and hands foreign decisions over."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from chainplan.tasks.search.lot_sizing import plan_lots
@@ -38,9 +40,19 @@ def test_broken_rows_are_mended():
     factory.audited(improved(factory, nothing, 30))
 
 
-def test_the_whole_search_proves_the_optimum():
+def test_the_whole_search_proves_the_optimum_in_rounds_that_can_be_run_again():
+    kinds = set()
+
+    def twice(kind, work):
+        kinds.add(kind)
+        work()
+        return work()
+
     factory = tiny_factory(1)
-    *_, last = plan_lots(factory.network, factory.state(), None, general=None)
+    state = factory.state()
+    state.limits = replace(state.limits, runner=twice)
+    *_, last = plan_lots(factory.network, state, None, general=None)
+    assert {"mrp", "echelon cuts"} <= kinds
     assert last.status == "optimal"
     assert factory.problem.value(last.point) == pytest.approx(factory.problem.value(factory.optimum()), rel=1e-5)
 
