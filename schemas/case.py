@@ -50,7 +50,8 @@ class InvalidCase(ValueError):
 
     def __init__(self, errors: Sequence[Finding], warnings: Sequence[Finding] = ()) -> None:
         super().__init__(errors, warnings)
-        self.errors, self.warnings = tuple(errors), tuple(warnings)
+        self.errors = tuple(errors)
+        self.warnings = tuple(warnings)
 
     def __str__(self) -> str:
         return "\n".join(map(str, self.errors))

@@ -33,9 +33,13 @@ columns marked `=` must agree in all of them. A dated table also has these colum
 
 
 def allowed_range(column: Column) -> str:
-    low = None if column.minimum is None else f"{'above' if column.positive else 'at least'} {column.minimum:g}"
-    high = None if column.maximum is None else f"at most {column.maximum:g}"
-    return " and ".join(filter(None, (low, high)))
+    limits = []
+    if column.minimum is not None:
+        relation = "above" if column.positive else "at least"
+        limits.append(f"{relation} {column.minimum:g}")
+    if column.maximum is not None:
+        limits.append(f"at most {column.maximum:g}")
+    return " and ".join(limits)
 
 
 def accepted_values(column: Column) -> str:
@@ -86,7 +90,9 @@ def _inputs(heading: str, columns: Iterable[Column], table: Table | None = None)
     def name(column: Column) -> str:
         if table and column.name in table.key:
             return f"**`{column.name}`**"
-        return f"`{column.name}`" + " \\*" * column.required + " =" * bool(table and table.dated and column.steady)
+        required = " \\*" if column.required else ""
+        steady = " =" if table and table.dated and column.steady else ""
+        return f"`{column.name}`{required}{steady}"
 
     rows = ((name(column), accepted_values(column), default_text(column), column.description) for column in columns)
     return _markdown((heading, "Values", "Default", "Meaning"), rows)

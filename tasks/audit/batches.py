@@ -10,10 +10,8 @@ Recipes = dict[Key, list[Row]]
 
 def replay_batches(replay: Replay, phases: dict[str, Phases]) -> None:
     machines = {row.machine: row for row in replay.inputs["machines"]}
-    components, resources = (
-        grouped(replay.dated[table].steady.values(), "machine", "mode", "product")
-        for table in ("inputs", "resource_use")
-    )
+    components = grouped(replay.dated["inputs"].steady.values(), "machine", "mode", "product")
+    resources = grouped(replay.dated["resource_use"].steady.values(), "machine", "mode", "product")
     for (name, mode, time), batches in grouped(replay.plan["production"], "machine", "mode", "start").items():
         scale = replay.scales["machines"].get(name)
         period = None if scale is None else scale.holding(time)
@@ -38,7 +36,9 @@ def replay_batches(replay: Replay, phases: dict[str, Phases]) -> None:
 
 
 def _check_size(replay: Replay, batch: Row, output: Row, hours: float) -> None:
-    key, time, quantity = (batch.machine, batch.mode, batch.product), batch.start, batch.quantity
+    key = (batch.machine, batch.mode, batch.product)
+    time = batch.start
+    quantity = batch.quantity
     unit = replay.units.product(batch.product)
     if quantity <= 0:
         replay.fail("batch.quantity", key, time, f"{quantity:.10g} is not above 0")
@@ -52,7 +52,8 @@ def _check_size(replay: Replay, batch: Row, output: Row, hours: float) -> None:
 
 
 def _move_goods(replay: Replay, machine: Row, batch: Row, components: Recipes) -> None:
-    stocks, key = replay.scales["stocks"], (batch.machine, batch.mode, batch.product)
+    stocks = replay.scales["stocks"]
+    key = (batch.machine, batch.mode, batch.product)
     continuous = machine.flow == "continuous"
     made: Scale = stocks[machine.node, batch.product]
     arrival = made.shares(batch.start, batch.end) if continuous else made.arrival_shares(batch.start, batch.end)

@@ -50,11 +50,15 @@ class Calendars:
         self, calendar: str | None, downtime: tuple[Span, ...], extra: tuple[Span, ...], scale: Scale
     ) -> list[int]:
         horizon = (scale.bounds[0], scale.bounds[-1])
-        shifts = self._shift_spans(calendar, horizon) if calendar in self._shifts and calendar else [horizon]
-        closures = [*downtime, *(self._closures(calendar) if calendar else ())]
+        shifts = self._shift_spans(calendar, horizon) if calendar and calendar in self._shifts else [horizon]
+        closures = list(downtime)
+        if calendar:
+            closures += self._closures(calendar)
         events = [(time, "boundary", 0) for time in scale.bounds]
         for kind, spans in (("shift", shifts), ("closure", closures), ("extra", extra)):
-            events += [event for start, end in spans if start < end for event in ((start, kind, 1), (end, kind, -1))]
+            for start, end in spans:
+                if start < end:
+                    events += [(start, kind, 1), (end, kind, -1)]
         open_time = [0] * len(scale)
         going_on = Counter()
         for (time, kind, change), (until, _, _) in pairwise(sorted(events)):
@@ -66,7 +70,8 @@ class Calendars:
 
     def _shift_spans(self, calendar: str, horizon: Span) -> Iterator[Span]:
         zone = self._zones[calendar]
-        first, last = (wall_time(time, zone).date() for time in horizon)
+        first = wall_time(horizon[0], zone).date()
+        last = wall_time(horizon[1], zone).date()
         for offset in range(-1, (last - first).days + 1):
             day = first + timedelta(days=offset)
             for shift in self._shifts[calendar]:

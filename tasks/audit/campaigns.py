@@ -29,28 +29,27 @@ class Stretch(NamedTuple):
 
 
 def check_schedules(replay: Replay) -> dict[str, Phases]:
-    schedules, batches = (grouped(replay.plan[table], "machine") for table in ("schedule", "production"))
+    schedules = grouped(replay.plan["schedule"], "machine")
+    batches = grouped(replay.plan["production"], "machine")
     states = {row.machine: row for row in replay.inputs["machine_state"]}
     for name in sorted(schedules.keys() - replay.scales["machines"].keys()):
         replay.fail("schedule.rows", name, None, "there is no such machine")
-    return {
-        row.machine: MachineReplay(replay, row, batches.get(row.machine, [])).check(
-            schedules.get(row.machine, []), states.get(row.machine)
-        )
-        for row in replay.inputs["machines"]
-    }
+    phases = {}
+    for name, row in replay.machines.items():
+        machine = MachineReplay(replay, row, batches.get(name, []))
+        phases[name] = machine.check(schedules.get(name, []), states.get(name))
+    return phases
 
 
 class MachineReplay:
     """After `check`, `due` holds the setups and cleanups that the campaigns need."""
 
     def __init__(self, replay: Replay, machine: Row, batches: list[Row]) -> None:
-        self.replay, self.name = replay, machine.machine
+        self.replay = replay
+        self.name = machine.machine
         self.scale = replay.scales["machines"][self.name]
-        self.open_before = [
-            0,
-            *accumulate(replay.calendars.open_time("machine", self.name, machine.calendar, self.scale)),
-        ]
+        open_time = replay.calendars.open_time("machine", self.name, machine.calendar, self.scale)
+        self.open_before = [0, *accumulate(open_time)]
         self.made = Counter()
         for batch in batches:
             self.made[batch.mode, batch.start] += batch.quantity
@@ -60,7 +59,9 @@ class MachineReplay:
         listed, phases = self._read(rows)
         runs = [stretch for stretch in listed if stretch.phase == "run"]
         previous = state.mode if state else None
-        for run in self._finish_opening_phase(state, runs) if state else runs:
+        if state:
+            runs = self._finish_opening_phase(state, runs)
+        for run in runs:
             self._start_campaign(run, previous)
             previous = run.mode
         due = {stretch for stretch in self.due if stretch.first < stretch.stop}
@@ -81,7 +82,8 @@ class MachineReplay:
         listed: list[Stretch] = []
         phases: Phases = [IDLE] * len(self.scale)
         for row in sorted(rows, key=lambda row: row.start):
-            first, stop = self.scale.position.get(row.start), self.scale.position.get(row.end)
+            first = self.scale.position.get(row.start)
+            stop = self.scale.position.get(row.end)
             if first is None or stop is None or first >= stop or row.phase not in ("setup", "run", "cleanup"):
                 self.replay.fail("schedule.rows", self.name, row.start, "this is no phase of whole periods")
                 continue
@@ -107,7 +109,8 @@ class MachineReplay:
 
     def _finish_opening_phase(self, state: Row, runs: list[Stretch]) -> list[Stretch]:
         """Returns the campaigns that are not part of it."""
-        terms, periods = self._terms(state.mode, 0), len(self.scale)
+        terms = self._terms(state.mode, 0)
+        periods = len(self.scale)
         if terms is None and state.phase == "setup":
             self._fail("campaign.opening_setup", Stretch(0, 0, "setup", state.mode), "`modes` has no row in force")
         if terms is None and state.phase == "cleanup" and state.ends_at is not None:
@@ -189,4 +192,6 @@ class MachineReplay:
 
 
 def _setup_time(terms: Row, changeover: Row | None) -> str:
-    return str(parse_duration(terms.setup_time) + parse_duration(changeover.time)) if changeover else terms.setup_time
+    if changeover is None:
+        return terms.setup_time
+    return str(parse_duration(terms.setup_time) + parse_duration(changeover.time))

@@ -55,13 +55,16 @@ def _months_later(wall: datetime, months: int) -> datetime:
 
 def boundaries(step: str, anchor: datetime, zone: str, start: int, end: int) -> list[int]:
     """Every `anchor + n × step` between `start` and `end`, and those two."""
-    first, last = wall_time(start, zone), wall_time(end, zone)
+    first = wall_time(start, zone)
+    last = wall_time(end, zone)
     if step.endswith("mo"):
         months = int(step.removesuffix("mo"))
-        low, high = (((wall.year - anchor.year) * 12 + wall.month - anchor.month) // months for wall in (first, last))
+        low = ((first.year - anchor.year) * 12 + first.month - anchor.month) // months
+        high = ((last.year - anchor.year) * 12 + last.month - anchor.month) // months
         times = [from_wall_time(_months_later(anchor, n * months), zone) for n in range(low - 1, high + 2)]
     elif days := parse_duration(step).days:
-        low, high = ((wall - anchor).days // days for wall in (first, last))
+        low = (first - anchor).days // days
+        high = (last - anchor).days // days
         times = [from_wall_time(anchor + timedelta(days=n * days), zone) for n in range(low - 1, high + 2)]
     else:
         length = parse_duration(step).seconds * SECOND

@@ -41,8 +41,11 @@ def departure(replay: Replay, lane_id: str, time: int) -> Departure | str:
         last = after(until, lane.lead_time, scale.zone)
         if last <= arrives:  # a clock change folded the shifted interval up
             last = arrives + until - time
-        found, late = Departure(lane, open_hours, time, departs, arrives, until, last), last > replay.end
+        found = Departure(lane, open_hours, time, departs, arrives, until, last)
+        late = last > replay.end
     else:
         found = Departure(lane, open_hours, time, departs, arrives)
         late = arrives >= replay.end if replay.kinds[lane.destination] == "market" else arrives > replay.end
-    return "it would not arrive inside the horizon" if late or departs >= replay.end else found
+    if late or departs >= replay.end:
+        return "it would not arrive inside the horizon"
+    return found

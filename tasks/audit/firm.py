@@ -28,7 +28,8 @@ def _listed_shipments(replay: Replay, table: str) -> Totals:
 
     def entry(row: Row) -> tuple[Key, int, float]:
         to_market = row.lane in lanes and replay.kinds[lanes[row.lane].destination] == "market"
-        return (row.lane, row.product, (row.serves or row.product) if to_market else None), row.departs_at, row.quantity
+        serves = (row.serves or row.product) if to_market else None
+        return (row.lane, row.product, serves), row.departs_at, row.quantity
 
     return _totals(replay, "lanes", replay.inputs[table], entry)
 
@@ -49,9 +50,12 @@ def _trips(replay: Replay, rows: Iterable[Row]) -> Totals:
 
 
 def check_commitments(replay: Replay) -> None:
-    settings, inputs, plan = replay.settings, replay.inputs, replay.plan
+    settings = replay.settings
+    inputs = replay.inputs
+    plan = replay.plan
     thaw = after(replay.start, settings.frozen_zone, settings.timezone)
-    promised, firm_trips = firm_shipments(replay), _trips(replay, inputs["firm_trips"])
+    promised = firm_shipments(replay)
+    firm_trips = _trips(replay, inputs["firm_trips"])
     firm_batches = _batches(replay, inputs["firm_batches"])
     if not (promised or firm_trips or firm_batches or thaw > replay.start or settings.previous_end):
         return

@@ -11,7 +11,8 @@ from .replay import Replay, add
 def replay_trips(replay: Replay) -> None:
     modes = grouped(replay.dated["vehicle_modes"].steady.values(), "vehicle", "mode")
     for trip in replay.plan["trips"]:
-        entity, time = (trip.lane, trip.mode), trip.departs_at
+        entity = (trip.lane, trip.mode)
+        time = trip.departs_at
         sent = departure(replay, trip.lane, time)
         if isinstance(sent, str):
             replay.fail("trip.departure", entity, time, sent)
@@ -27,7 +28,8 @@ def replay_trips(replay: Replay) -> None:
 
 
 def _drive(replay: Replay, sent: Departure, trip: Row) -> None:
-    lane, fleets = sent.lane, replay.scales["fleet"]
+    lane = sent.lane
+    fleets = replay.scales["fleet"]
     to_market = replay.kinds[lane.destination] == "market"
     leaves = (lane.vehicle, lane.destination if replay.kinds[lane.origin] == "supplier" else lane.origin)
     stays = (lane.vehicle, lane.origin if to_market else lane.destination)

@@ -9,10 +9,12 @@ from .replay import Replay
 
 def check_markets(replay: Replay, sales: dict[Key, list[Row]]) -> dict[str, float]:
     """`sales` holds the plan's rows by market and product. Returns the fill rate."""
-    asked = served = 0.0
+    asked = 0.0
+    served = 0.0
     open_orders = grouped(replay.inputs["open_orders"], "market", "product")
     for key, rows in sales.items():
-        market, scale = replay.dated["markets"].steady[key], replay.scales["markets"][key]
+        market = replay.dated["markets"].steady[key]
+        scale = replay.scales["markets"][key]
         in_force = replay.dated["markets"].over(key, scale)
         opening = in_force[0].opening_backlog if in_force[0] and market.backorders else 0.0
         listed = open_orders.get(key, []) if market.backorders else []
@@ -22,7 +24,9 @@ def check_markets(replay: Replay, sales: dict[Key, list[Row]]) -> dict[str, floa
         _bill(replay, market, rows, in_force, scale)
         if market.backorders and market.max_lateness is not None:
             _check_lateness(replay, market, rows, opening, listed, scale)
-        asked += sum(row.demand for row in rows if row.price >= 0) + (opening if rows[0].price >= 0 else 0)
+        if rows[0].price >= 0:
+            asked += opening
+        asked += sum(row.demand for row in rows if row.price >= 0)
         served += sum(row.delivered for row in rows if row.price >= 0)
     return {"fill_rate": served / asked if asked > 0 else 1.0}
 
@@ -50,11 +54,13 @@ def _check_deliveries(replay: Replay, key: Key, rows: list[Row], in_force: list[
 
 
 def _check_orders(replay: Replay, market: Row, rows: list[Row], backlog: float) -> None:
-    key, size = (market.market, market.product), 0.0
+    key = (market.market, market.product)
+    size = 0.0
     unit = replay.units.product(market.product)
     may_lose = not (market.must_serve or _billed_on_delivery(market))
     for row in rows:
-        time, size = row.start, max(backlog, row.demand)
+        time = row.start
+        size = max(backlog, row.demand)
         replay.equal(
             "market.balance", key, time, row.backlog, backlog + row.demand - row.lost - row.delivered, size, unit=unit
         )
@@ -73,7 +79,8 @@ def _check_orders(replay: Replay, market: Row, rows: list[Row], backlog: float) 
 
 
 def _bill(replay: Replay, market: Row, rows: list[Row], in_force: list[Row | None], scale: Scale) -> None:
-    key, on_delivery = (market.market, market.product), _billed_on_delivery(market)
+    key = (market.market, market.product)
+    on_delivery = _billed_on_delivery(market)
     for row, terms, days in zip(rows, in_force, scale.days, strict=True):
         billed = row.delivered if on_delivery else _accepted(row)
         size = abs(row.price) * max(row.demand, row.delivered, replay.units.product(market.product))

@@ -26,17 +26,23 @@ class _Ordered(NamedTuple):
 
 def check_prices(replay: Replay, sales: dict[Key, list[Row]]) -> None:
     """Checks `price` and `demand` in the plan's `sales` rows."""
-    ordered, corners = _ordered(replay), grouped(replay.inputs["demand_points"], "market", "product")
+    ordered = _ordered(replay)
+    corners = grouped(replay.inputs["demand_points"], "market", "product")
     for key, rows in sales.items():
         in_force = replay.dated["markets"].over(key, replay.scales["markets"][key])
         market = replay.dated["markets"].steady[key]
         points = sorted((corner.price, corner.factor) for corner in corners.get(key, ()))
-        last_price, priced = market.previous_price, []
+        last_price = market.previous_price
+        priced = []
         for row, terms, period in zip(rows, in_force, ordered[key], strict=True):
             if terms is None:
-                lowest = highest = demand = 0.0
+                lowest = 0.0
+                highest = 0.0
+                demand = 0.0
             elif terms.curve == "fixed":
-                lowest, highest, demand = terms.price, terms.price, period.quantity
+                lowest = terms.price
+                highest = terms.price
+                demand = period.quantity
             else:
                 lowest, highest = _limits(terms, period, points)
                 demand = _demand(terms, period, points, row.price, last_price) if period.quantity > 0 else 0.0
@@ -66,7 +72,11 @@ def _ordered(replay: Replay) -> dict[Key, list[_Ordered]]:
         for column, total in totals.items():
             if amount := getattr(row, column):
                 add(total[key], shares, amount)
-    return {key: list(map(_Ordered, *(total[key] for total in totals.values()))) for key in totals["quantity"]}
+    ordered = {}
+    for key in totals["quantity"]:
+        columns = [total[key] for total in totals.values()]
+        ordered[key] = list(map(_Ordered, *columns))
+    return ordered
 
 
 def _limits(terms: Row, period: _Ordered, points: list[tuple[float, float]]) -> tuple[float, float]:
@@ -84,7 +94,9 @@ def _demand(terms: Row, period: _Ordered, points: list[tuple[float, float]], pri
         return period.quantity - period.slope * price
     if terms.curve == "points":
         pieces = list(pairwise(points))
-        (left, at_left), (right, at_right) = next((piece for piece in pieces if price <= piece[1][0]), pieces[-1])
+        piece = next((piece for piece in pieces if price <= piece[1][0]), pieces[-1])
+        left, at_left = piece[0]
+        right, at_right = piece[1]
         return period.quantity * (at_left + (at_right - at_left) * (price - left) / (right - left))
     reference = terms.reference_price or last_price
     if terms.curve in ("elasticity", "logarithmic") and min(price, reference) <= 0:

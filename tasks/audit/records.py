@@ -22,11 +22,13 @@ def rows_of(frame: pl.DataFrame) -> list[Row]:
         return []
     record = namedtuple("record", frame.columns)
     columns = (column.dt.epoch("us") if column.dtype == INSTANT else column for column in frame.get_columns())
-    return list(map(record._make, zip(*(column.to_list() for column in columns), strict=True)))
+    cells = [column.to_list() for column in columns]
+    return list(map(record._make, zip(*cells, strict=True)))
 
 
 def grouped(rows: Iterable[Row], *columns: str) -> dict[Key, list[Row]]:
-    groups, key = defaultdict(list), attrgetter(*columns)
+    groups = defaultdict(list)
+    key = attrgetter(*columns)
     for row in rows:
         groups[key(row)].append(row)
     return dict(groups)

@@ -52,9 +52,11 @@ class Replay(CaseView):
         self.violations: list[Violation] = []
         self.units = choose_units(case)  # for tolerances only: the replay is in the user's units
 
-        self.stock_in, self.stock_out = self.zeros("stocks"), self.zeros("stocks")
+        self.stock_in = self.zeros("stocks")
+        self.stock_out = self.zeros("stocks")
         self.loaded = self.zeros("supplies")
-        self.vehicles_in, self.vehicles_out = self.zeros("fleet"), self.zeros("fleet")
+        self.vehicles_in = self.zeros("fleet")
+        self.vehicles_out = self.zeros("fleet")
         self.hours_used = self.zeros("resources")
         self.at_market = self.zeros("markets")
         self.committed = self.zeros("markets")  # the part of `at_market` that could not be called back
@@ -73,8 +75,9 @@ class Replay(CaseView):
             self.turnover[category, entity] += abs(cost)
 
     def fail(self, rule: str, entity: Key, time: int | None, message: str) -> None:
-        name = " / ".join(str(part) for part in entity if part is not None) if isinstance(entity, tuple) else entity
-        self.violations.append(Violation(rule, name, None if time is None else to_datetime(time), message))
+        if isinstance(entity, tuple):
+            entity = " / ".join(str(part) for part in entity if part is not None)
+        self.violations.append(Violation(rule, entity, None if time is None else to_datetime(time), message))
 
     def equal(
         self, rule: str, entity: Key, time: int | None, found: float, due: float, size: float = 0, *, unit: float = 1
@@ -110,7 +113,8 @@ class Replay(CaseView):
 
     def by_period(self, table: str, holder: str) -> dict[Key, list[Row]]:
         """The rows of a plan table that lists each period of each key of `holder`. Keys that do not are left out."""
-        scales, whole = self.scales[holder], {}
+        scales = self.scales[holder]
+        whole = {}
         listed = grouped(self.plan[table], *TABLES[holder].key)
         for key in sorted(listed.keys() - scales.keys()):
             self.fail(f"{table}.rows", key, None, f"`{holder}` has no such row")

@@ -25,8 +25,10 @@ def cut_scale(case: Case, name: str) -> Scale:
 
 
 def _cut(case: Case, declared: Mapping[str, Row], name: str) -> Scale:
-    row, settings = declared[name], case.settings
-    start, end = instant(settings.start), instant(settings.end)
+    row = declared[name]
+    settings = case.settings
+    start = instant(settings.start)
+    end = instant(settings.end)
     anchor = row.anchor or wall_time(start, settings.timezone)
     own = boundaries(row.step, anchor, row.timezone, start, end)
     if row.then is None:
@@ -48,7 +50,8 @@ def _recut(scales: Mapping[Key, Scale], bounds: frozenset[int]) -> dict[Key, Sca
 
 
 def _generate_vehicle_scales(case: Case, scales: Scales) -> None:
-    fleet, stocks = scales["fleet"], scales["stocks"]
+    fleet = scales["fleet"]
+    stocks = scales["stocks"]
     if case.settings.vehicle_scales == "all_stocks":
         fleet |= _recut(fleet, every_boundary(stocks.values()))
     elif case.settings.vehicle_scales == "per_vehicle":
@@ -66,7 +69,9 @@ def cut_all_scales(case: Case) -> Scales:
     holders["lanes"] = {lane: rows for lane, rows in holders["lanes"].items() if lane not in driven}
     used = {rows[0].scale for holder in holders.values() for rows in holder.values()}
     named = {name: cut_scale(case, name) for name in used}
-    scales = {table: {key: named[rows[0].scale] for key, rows in holders[table].items()} for table in _HOLDERS}
+    scales: Scales = {}
+    for table, holder in holders.items():
+        scales[table] = {key: named[rows[0].scale] for key, rows in holder.items()}
     _generate_vehicle_scales(case, scales)
     if case.settings.common_scale:
         bounds = every_boundary(scale for holder in scales.values() for scale in holder.values())

@@ -48,7 +48,8 @@ def _why_not_carried(replay: Replay, lane: Row, row: Row, unlisted: bool) -> str
 
 
 def _check_row(replay: Replay, sent: Departure, row: Row) -> None:
-    lane, time = sent.lane, sent.dispatched_at
+    lane = sent.lane
+    time = sent.dispatched_at
     if row.quantity <= 0:
         replay.fail("shipment.quantity", (lane.lane, row.product), time, f"{row.quantity:.10g} is not above 0")
     if (row.origin, row.destination, row.mode is None) != (lane.origin, lane.destination, lane.kind != "vehicle"):
@@ -59,7 +60,8 @@ def _check_row(replay: Replay, sent: Departure, row: Row) -> None:
 
 
 def _move(replay: Replay, sent: Departure, row: Row, is_firm: bool) -> None:
-    source, target = (sent.lane.origin, row.product), (sent.lane.destination, row.product)
+    source = (sent.lane.origin, row.product)
+    target = (sent.lane.destination, row.product)
     table, totals = ("supplies", replay.loaded) if source in replay.loaded else ("stocks", replay.stock_out)
     add(totals[source], replay.scales[table][source].shares(sent.departs_at, sent.departs_until), row.quantity)
     if row.serves is None:
@@ -112,7 +114,8 @@ def _check_pipe(replay: Replay, sent: Departure, carried: list[tuple[Row, Row | 
 
 
 def _check_vehicles(replay: Replay, sent: Departure, rows: list[Row], trips: dict[tuple[str, str, int], int]) -> None:
-    lane, time = sent.lane, sent.dispatched_at
+    lane = sent.lane
+    time = sent.dispatched_at
     compartments = defaultdict(list)
     for row in rows:
         terms = replay.dated["vehicle_modes"].at((lane.vehicle, row.mode, row.product), time)

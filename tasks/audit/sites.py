@@ -38,7 +38,8 @@ def check_storage(replay: Replay, stocks: Periodic) -> None:
 
 
 def check_cross_docks(replay: Replay, stocks: Periodic, fleets: Periodic) -> None:
-    stock_scales, fleet_scales = replay.scales["stocks"], replay.scales["fleet"]
+    stock_scales = replay.scales["stocks"]
+    fleet_scales = replay.scales["fleet"]
     stocked = grouped((rows[0] for rows in stocks.values()), "node")
     visiting = grouped((rows[0] for rows in fleets.values()), "node")
     unchecked = grouped(replay.plan["dock_loads"], "node", "start", "end")

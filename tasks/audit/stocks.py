@@ -6,12 +6,15 @@ from .replay import Replay
 
 def check_stocks(replay: Replay, stocks: dict[Key, list[Row]]) -> dict[str, float]:
     """`stocks` holds the plan's `inventory` rows. Returns the objectives that measure them."""
-    unit_days = off_target_days = 0.0
+    unit_days = 0.0
+    off_target_days = 0.0
     for key, rows in stocks.items():
         scale = replay.scales["stocks"][key]
         in_force = replay.dated["stocks"].over(key, scale)
         _check_levels(replay, key, rows, in_force)
-        holding = short = off_target = 0.0
+        holding = 0.0
+        short = 0.0
+        off_target = 0.0
         for row, terms, days in zip(rows, in_force, scale.days, strict=True):
             unit_days += row.closing * days
             if terms is None:
@@ -35,7 +38,8 @@ def _check_levels(replay: Replay, key: Key, rows: list[Row], in_force: list[Row 
     size = 0.0
     unit = replay.units.product(key[1])
     for row, terms, came, left in zip(rows, in_force, replay.stock_in[key], replay.stock_out[key], strict=True):
-        time, size = row.start, max(level, came, left)
+        time = row.start
+        size = max(level, came, left)
         replay.equal("stock.opening", key, time, row.opening, level, unit=unit)
         replay.equal("stock.inflow", key, time, row.inflow, came, unit=unit)
         replay.equal("stock.outflow", key, time, row.outflow, left, unit=unit)

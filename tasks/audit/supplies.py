@@ -10,7 +10,8 @@ from .replay import Replay, add
 def check_supplies(replay: Replay) -> None:
     supplies = replay.dated["supplies"]
     for key, rows in replay.by_period("purchases", "supplies").items():
-        scale, supplier = replay.scales["supplies"][key], key[0]
+        scale = replay.scales["supplies"][key]
+        supplier = key[0]
         unit = replay.units.product(key[1])
         open_time = replay.calendars.open_time("supplier", supplier, supplies.steady[key].calendar, scale)
         periods = zip(rows, supplies.over(key, scale), open_time, replay.loaded[key], strict=True)
@@ -25,8 +26,9 @@ def check_supplies(replay: Replay) -> None:
 
 def count_receipts(replay: Replay) -> None:
     for row in replay.inputs["receipts"]:
-        until = row.arrives_until if row.arrives_until is not None and row.arrives_until > row.arrives_at else None
-        if until is None:
+        until = row.arrives_until
+        if until is None or until <= row.arrives_at:
+            until = None
             overdue = float(row.arrives_at <= replay.start)
         else:
             overdue = min(max((replay.start - row.arrives_at) / (until - row.arrives_at), 0), 1)

@@ -44,7 +44,8 @@ def audit(case: Case, plan: Plan, objective: float | None = None) -> Audit:
     check_firm_schedule(replay, phases)
 
     # What follows from them in each period.
-    stocks, sales = replay.by_period("inventory", "stocks"), replay.by_period("sales", "markets")
+    stocks = replay.by_period("inventory", "stocks")
+    sales = replay.by_period("sales", "markets")
     check_supplies(replay)
     check_resources(replay)
     check_storage(replay, stocks)

@@ -32,7 +32,9 @@ def choose_units(case: Case) -> Units:
     amounts = typical_amounts(case, quantities)
     if _is_ordinary(list(quantities.values()), amounts, typical_spaces(case, quantities)):
         return USERS_UNITS
-    money = _power_of_two(min(median_low(amounts) / _AMOUNT, min(amounts) / _LEAST_AMOUNT)) if amounts else 1.0
+    money = 1.0
+    if amounts:
+        money = _power_of_two(min(median_low(amounts) / _AMOUNT, min(amounts) / _LEAST_AMOUNT))
     products = _product_units(case, quantities, money)
     size = Units(products=products).of("product")
     stocks = case["stocks"]
@@ -58,16 +60,17 @@ def _is_ordinary(quantities: list[float], amounts: list[float], spaces: list[flo
     checks += [(space, _ORDINARY_SPACE) for space in spaces]
     if amounts:
         amount = median_low(amounts)
-        checks += [(amount, _ORDINARY_AMOUNT), *((amount / quantity, _ORDINARY_UNIT_COST) for quantity in quantities)]
+        checks.append((amount, _ORDINARY_AMOUNT))
+        checks += [(amount / quantity, _ORDINARY_UNIT_COST) for quantity in quantities]
     return all(least <= size <= most for size, (least, most) in checks)
 
 
 def _product_units(case: Case, quantities: Mapping[str, float], money: float) -> dict[str, float]:
     middle = median_low(quantities.values()) if quantities else _QUANTITY
-    units = {
-        product: _power_of_two((middle if 1 / _SAME_UNIT <= size / middle <= _SAME_UNIT else size) / _QUANTITY)
-        for product, size in quantities.items()
-    }
+    units = {}
+    for product, size in quantities.items():
+        is_like_the_others = 1 / _SAME_UNIT <= size / middle <= _SAME_UNIT
+        units[product] = _power_of_two((middle if is_like_the_others else size) / _QUANTITY)
     # Nothing moves of the other products. A small unit keeps them from dominating any sum or cost.
     smallest = min(units.values(), default=1.0)
     dearest = dearest_units(case)

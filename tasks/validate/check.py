@@ -38,7 +38,9 @@ def validate(raw: RawCase, *, expectations: bool = True) -> tuple[Case, list[Fin
     """
     tables = complete(raw.tables, raw.settings)
     case = Case(raw.settings, {name: frame for name, frame in tables.items() if name not in raw.unreadable})
-    errors = [*raw.errors, *(check_expectations(case, raw.tables) if expectations else ())]
+    errors = list(raw.errors)
+    if expectations:
+        errors += check_expectations(case, raw.tables)
     errors += _run((*REFERENCES, *WITHIN_ROWS), case, raw)
     errors += _run(ERRORS, case, raw, flawed=_flawed_rows(errors))
     if not any(error.table == raw.settings_from and error.column not in _INDEPENDENT for error in raw.errors):
@@ -46,7 +48,8 @@ def validate(raw: RawCase, *, expectations: bool = True) -> tuple[Case, list[Fin
     errors = errors or _run([check_model_size], case, raw)
     warnings = shortened(raw.warnings, WARNINGS_PER_COLUMN)
     if errors:
-        errors = _in_order(shortened(_in_order(_one_per_cell(errors)), ERRORS_PER_COLUMN))
+        errors = _in_order(_one_per_cell(errors))
+        errors = _in_order(shortened(errors, ERRORS_PER_COLUMN))
         raise InvalidCase(raw.with_row_names(errors), raw.with_row_names(warnings))
     for rule in WARNINGS:
         warnings += _in_order(shortened(_run([rule], case, raw), WARNINGS_PER_COLUMN))
@@ -86,7 +89,8 @@ def _one_per_cell(errors: Iterable[Finding]) -> list[Finding]:
     """A cell that could not be read is empty to the later checks, which would then report it again."""
     first: dict[object, Finding] = {}
     for error in errors:
-        first.setdefault((error.table, error.row, error.column) if error.row and error.column else error, error)
+        cell = (error.table, error.row, error.column)
+        first.setdefault(cell if error.row and error.column else error, error)
     return list(first.values())
 
 

@@ -36,10 +36,8 @@ def _dated_rows(table: Table, case: Case) -> Iterator[Finding]:
     rows = case[table.name].drop_nulls(key).filter(pl.len().over(key) > 1)
     if rows.is_empty():
         return
-    since, until = (
-        pl.col("valid_from").to_physical().fill_null(-(2**62)),
-        pl.col("valid_to").to_physical().fill_null(2**62),
-    )
+    since = pl.col("valid_from").to_physical().fill_null(-(2**62))
+    until = pl.col("valid_to").to_physical().fill_null(2**62)
     rows = rows.sort(since, "row")
     # Of the earlier rows of its key, the one that lasts longest.
     lasting = pl.when(until == until.cum_max()).then("row").forward_fill()

@@ -73,7 +73,8 @@ def _expectations(table: Table, frame: pl.DataFrame) -> Iterator[Any]:
 def _failures(case: Case, table: Table, frame: pl.DataFrame, result: Any) -> Iterator[Finding]:
     if "unexpected_index_list" not in result.result:
         raise RuntimeError(f"Great Expectations could not check {table.name}: {result.exception_info}")
-    rows, meta = frame[result.result["unexpected_index_list"]], result.expectation_config.meta
+    rows = frame[result.result["unexpected_index_list"]]
+    meta = result.expectation_config.meta
     if "{first}" in meta["reason"]:
         rows = rows.drop_nulls(table.key).with_columns(first=pl.col("row").first().over(table.key))
         rows = rows.filter(~pl.struct(table.key).is_first_distinct())

@@ -77,7 +77,7 @@ def shortened(findings: Iterable[Finding], keep: int) -> list[Finding]:
         counts[finding.table, finding.column] += 1
         if counts[finding.table, finding.column] <= keep:
             kept.append(finding)
-    more = ((place, count - keep) for place, count in counts.items() if count > keep)
-    return kept + [
-        Finding(table, None, column, None, f"and {count:,} more like this") for (table, column), count in more
-    ]
+    for (table, column), count in counts.items():
+        if count > keep:
+            kept.append(Finding(table, None, column, None, f"and {count - keep:,} more like this"))
+    return kept

@@ -38,9 +38,11 @@ def carried(case: Case, only: pl.Series | None = None) -> pl.DataFrame:
     lanes = lanes_with_counts(case)
     if only is not None:
         lanes = lanes.filter(pl.col("lane").is_in(only.implode()))
-    offers, takes = offered(case), taken(case)
+    offers = offered(case)
+    takes = taken(case)
     # Starting from the end with fewer products keeps a supplier of everything from multiplying the rows.
-    free, fewer_offers = lanes.filter(pl.col("lists").is_null()), pl.col("offers") <= pl.col("takes")
+    free = lanes.filter(pl.col("lists").is_null())
+    fewer_offers = pl.col("offers") <= pl.col("takes")
     candidates = (
         lanes.join(case["lane_products"].select("lane", "product").unique(), on="lane"),
         free.filter(fewer_offers).join(offers, on="origin"),

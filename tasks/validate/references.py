@@ -119,7 +119,8 @@ def _vehicle_lanes(case: Case) -> Iterator[Finding]:
         visits = lanes.join(case["fleet"], on="vehicle", how="semi").filter(pl.col(end).is_in(sites))
         lacking = visits.join(case["fleet"], left_on=["vehicle", end], right_on=["vehicle", "node"], how="anti")
         yield from flagged(case, "lanes", lacking, end, "vehicle {vehicle!r} has no row for this site in fleet")
-    suppliers, markets = (case["nodes"].filter(kind=kind)["node"].implode() for kind in ("supplier", "market"))
+    suppliers = case["nodes"].filter(kind="supplier")["node"].implode()
+    markets = case["nodes"].filter(kind="market")["node"].implode()
     homeless = lanes.filter(pl.col("origin").is_in(suppliers), pl.col("destination").is_in(markets))
     reason = "a vehicle needs a site at one end, so a lane from a supplier to a market is a carrier or a pipe"
     yield from flagged(case, "lanes", homeless, "kind", reason)

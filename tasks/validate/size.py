@@ -63,7 +63,8 @@ def variable_counts(case: Case) -> dict[str, int]:
 def _term_counts(case: Case) -> dict[str, int]:
     """Rows that add no variable, but stand in the model once for each period that they cover."""
     own, _ = _period_counts(case)
-    start, end = case.settings.start, case.settings.end
+    start = case.settings.start
+    end = case.settings.end
     scales = case["markets"].select("market", "product", "scale").unique()
     spread = case["demand"].drop_nulls("end").join(scales, on=["market", "product"])
     share = (pl.col("end").clip(start, end) - pl.col("start").clip(start, end)) / (end - start)
@@ -107,7 +108,8 @@ def _periods(case: Case) -> dict[str, int]:
 
 
 def _count(declared: dict[str, dict[str, Any]], scale: str, horizon: float) -> int:
-    count, seen = 0, set()
+    count = 0
+    seen = set()
     while scale not in seen:
         seen.add(scale)
         row = declared[scale]

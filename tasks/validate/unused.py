@@ -10,7 +10,9 @@ from ...schemas.tables import TABLES
 from ..ingest.raw import SETTINGS_FILE
 from .findings import Rule, flagged, on, shown, where
 
-_KIND, _PHASE, _CURVE = pl.col("kind"), pl.col("phase"), pl.col("curve")
+_KIND = pl.col("kind")
+_PHASE = pl.col("phase")
+_CURVE = pl.col("curve")
 
 # The table, its columns, the rows that they do not apply to, and why.
 _INAPPLICABLE = (
@@ -62,7 +64,8 @@ _INAPPLICABLE = (
 
 def _in_context(case: Case, table: str) -> pl.DataFrame:
     """The table, with what the conditions need from other tables."""
-    rows, settings = case[table], case.settings
+    rows = case[table]
+    settings = case.settings
     if table in ("lane_products", "firm_shipments"):
         rows = rows.join(case["lanes"].select("lane", "kind", "origin", "destination").unique(), on="lane")
     if table in ("lanes", "firm_shipments"):
@@ -94,9 +97,11 @@ def _inapplicable(table: str, columns: tuple[str, ...], condition: pl.Expr, why:
 
 
 def _outside(table: str, since: str, until: str | None, case: Case) -> Iterator[Finding]:
-    start, end = case.settings.start, case.settings.end
+    start = case.settings.start
+    end = case.settings.end
     horizon = f"the horizon, {shown(start, case)} to {shown(end, case)}"
-    early, late = pl.col(since) < start, pl.col(since) >= end
+    early = pl.col(since) < start
+    late = pl.col(since) >= end
     if until is None:
         yield from where(case, table, early | late, since, f"lies outside {horizon}, and is left out")
         return
@@ -108,9 +113,12 @@ def _outside(table: str, since: str, until: str | None, case: Case) -> Iterator[
 
 
 def _arrivals(table: str, case: Case) -> Iterator[Finding]:
-    at, start, end = pl.col("arrives_at"), case.settings.start, case.settings.end
+    at = pl.col("arrives_at")
+    start = case.settings.start
+    end = case.settings.end
     yield from where(case, table, at < start, "arrives_at", "is overdue: what was due counts as there at the start")
-    rows, late = case[table], at > end
+    rows = case[table]
+    late = at > end
     if table == "receipts":
         rows = _in_context(case, table)
         late |= (at == end) & ((_KIND == "market") | pl.col("arrives_until").is_not_null())
@@ -139,7 +147,8 @@ def _demand_without_market(case: Case) -> Iterator[Finding]:
 
 
 def _opening_values(table: str, column: str, case: Case) -> Iterator[Finding]:
-    key, start = TABLES[table].key, case.settings.start
+    key = TABLES[table].key
+    start = case.settings.start
     given = case[table].filter(pl.col(column) > 0)
     at_start = (pl.col("valid_from") <= start).fill_null(True) & (pl.col("valid_to") > start).fill_null(True)
     lost = given.join(given.filter(at_start), on=[*key, column], how="anti")
