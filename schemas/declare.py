@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from datetime import datetime
 from typing import Any, Literal
 
 import polars as pl
@@ -130,6 +131,13 @@ def moment(name: str, description: str) -> Column:
 def count(description: str) -> Column:
     return Column("count", "integer", description, default=0, minimum=0)
 
+
+def in_force_at(time: datetime | pl.Expr) -> pl.Expr:
+    """Of a row of a dated table."""
+    return (pl.col("valid_from") <= time).fill_null(True) & (pl.col("valid_to") > time).fill_null(True)
+
+
+HAS_DATES = pl.col("valid_from").is_not_null() | pl.col("valid_to").is_not_null()
 
 PRODUCT = identifier("product", "The product.", "products")
 SITE = identifier("node", "The site.", "nodes")

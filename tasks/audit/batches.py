@@ -9,7 +9,6 @@ Recipes = dict[Key, list[Row]]
 
 
 def replay_batches(replay: Replay, phases: dict[str, Phases]) -> None:
-    machines = {row.machine: row for row in replay.inputs["machines"]}
     components = grouped(replay.dated["inputs"].steady.values(), "machine", "mode", "product")
     resources = grouped(replay.dated["resource_use"].steady.values(), "machine", "mode", "product")
     for (name, mode, time), batches in grouped(replay.plan["production"], "machine", "mode", "start").items():
@@ -20,7 +19,8 @@ def replay_batches(replay: Replay, phases: dict[str, Phases]) -> None:
             continue
         if phases[name][period] != ("run", mode):
             replay.fail("batch.campaign", (name, mode), time, "the schedule has no campaign in this mode")
-        hours = replay.calendars.open_time("machine", name, machines[name].calendar, scale)[period] / HOUR
+        machine = replay.machines[name]
+        hours = replay.calendars.open_time("machine", name, machine.calendar, scale)[period] / HOUR
         loads = []
         for batch in batches:
             output = replay.dated["outputs"].at((name, mode, batch.product), time)
@@ -29,7 +29,7 @@ def replay_batches(replay: Replay, phases: dict[str, Phases]) -> None:
                 continue
             loads.append((batch.product, batch.quantity, output.rate_per_hour * hours))
             _check_size(replay, batch, output, hours)
-            _move_goods(replay, machines[name], batch, components)
+            _move_goods(replay, machine, batch, components)
             _use_resources(replay, batch, resources)
         if len(loads) > 1 and (terms := replay.dated["modes"].at((name, mode), time)) and terms.shared_capacity:
             replay.fits("batch.shared_capacity", (name, mode), time, loads, 1)

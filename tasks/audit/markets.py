@@ -1,4 +1,4 @@
-"""Deliveries, lost demand, backlogs and revenue."""
+"""Deliveries, lost demand, backlogs, write-offs and revenue."""
 
 from itertools import accumulate
 

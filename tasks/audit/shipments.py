@@ -79,14 +79,8 @@ def _deliver(replay: Replay, sent: Departure, row: Row, is_firm: bool) -> None:
         if row.serves != row.product:
             terms = replay.dated["substitutes"].at((*key, row.product), scale.starts[period])
             if terms is None:
-                replay.at_most(
-                    "market.substitute",
-                    (*key, row.product),
-                    scale.starts[period],
-                    met,
-                    0,
-                    unit=replay.units.product(row.product),
-                )
+                unit = replay.units.product(row.product)
+                replay.at_most("market.substitute", (*key, row.product), scale.starts[period], met, 0, unit=unit)
                 continue
             met /= terms.ratio
             replay.pay("substitution", key[0], met * terms.penalty)

@@ -27,14 +27,8 @@ def check_storage(replay: Replay, stocks: Periodic) -> None:
                 if terms := replay.dated["stocks"].at(key, row.start):
                     space += row.closing * terms.space_per_unit
             room = replay.dated["storage"].at(site, time)
-            replay.at_most(
-                "storage.capacity",
-                site,
-                time,
-                space,
-                room.capacity if room else 0,
-                unit=replay.units.storage.get(site, 1.0),
-            )
+            unit = replay.units.storage.get(site, 1.0)
+            replay.at_most("storage.capacity", site, time, space, room.capacity if room else 0, unit=unit)
 
 
 def check_cross_docks(replay: Replay, stocks: Periodic, fleets: Periodic) -> None:
@@ -74,14 +68,8 @@ def _check_slice(
                 (load.product, load.quantity, terms.capacity)
             )
     for product, quantity in on_board.items():
-        replay.equal(
-            "cross_dock.on_board",
-            (dock, product),
-            time,
-            quantity,
-            levels.get(product, 0.0),
-            unit=replay.units.product(product),
-        )
+        unit = replay.units.product(product)
+        replay.equal("cross_dock.on_board", (dock, product), time, quantity, levels.get(product, 0.0), unit=unit)
     needed: dict[str, dict[str, int]] = defaultdict(dict)
     for (vehicle, mode, _), compartment in compartments.items():
         needed[vehicle][mode] = max(needed[vehicle].get(mode, 0), math.ceil(replay.room_needed(compartment)))

@@ -1,4 +1,4 @@
-"""What is loaded at suppliers, and what was ordered before the plan's start."""
+"""What is loaded at suppliers, and the receipts and withdrawals that were fixed before the plan's start."""
 
 import math
 

@@ -8,6 +8,7 @@ from dataclasses import replace
 import polars as pl
 
 from ...schemas.case import Case, Finding
+from ...schemas.declare import in_force_at
 from ...schemas.plan import Plan
 from ..model import Model, formulate
 from ..model.families.write_off import MAY_BE_WRITTEN_OFF
@@ -72,9 +73,7 @@ def write_off_warnings(case: Case, plan: Plan) -> list[Finding]:
     """One for each market and product, at the cell that states its backlog."""
     key = ["market", "product"]
     gone = plan["sales"].filter(pl.col("written_off") > 0).select(*key, pl.col("written_off").round_sig_figs(7))
-    start = case.settings.start
-    at_start = (pl.col("valid_from") <= start).fill_null(True) & (pl.col("valid_to") > start).fill_null(True)
-    stated = case["markets"].filter(at_start, pl.col("opening_backlog") > 0).join(gone, on=key)
+    stated = case["markets"].filter(in_force_at(case.settings.start), pl.col("opening_backlog") > 0).join(gone, on=key)
     listed = case["open_orders"].join(gone, on=key).join(stated, on=key, how="anti").sort("ordered_at")
     reason = "{written_off} of the backlog of {product!r} at {market!r} cannot be delivered, and is written off"
     return [

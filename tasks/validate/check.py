@@ -11,17 +11,17 @@ from ..ingest.raw import SETTINGS_FILE
 from .complete import complete
 from .consistency import DATED_ROWS, WITHIN_ROWS
 from .curves import CURVE_ERRORS, CURVE_WARNINGS
-from .doubts import DOUBTS
 from .expectations import check_expectations
 from .findings import Rule, shortened
 from .references import LINKS, REFERENCES, check_scales_given
 from .size import check_model_size, check_periods
 from .unused import UNUSED
+from .warnings import LIKELY_MISTAKES
 
 # These rules relate a row to other rows, so they pass over rows whose own ids or times are wrong.
 ERRORS: tuple[Rule, ...] = (*LINKS, *DATED_ROWS, *CURVE_ERRORS)
 # These see only a case that has no error.
-WARNINGS: tuple[Rule, ...] = (*UNUSED, *CURVE_WARNINGS, *DOUBTS)
+WARNINGS: tuple[Rule, ...] = (*UNUSED, *CURVE_WARNINGS, *LIKELY_MISTAKES)
 
 # No check builds on these settings, so a wrong one holds none up.
 _INDEPENDENT = SETTINGS.keys() - {"start", "end", "default_scale"}

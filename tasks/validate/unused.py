@@ -6,6 +6,7 @@ from functools import partial
 import polars as pl
 
 from ...schemas.case import Case, Finding
+from ...schemas.declare import HAS_DATES, in_force_at
 from ...schemas.tables import TABLES
 from ..ingest.raw import SETTINGS_FILE
 from .findings import Rule, flagged, on, shown, where
@@ -130,8 +131,7 @@ def _arrivals(table: str, case: Case) -> Iterator[Finding]:
 def _demand_without_market(case: Case) -> Iterator[Finding]:
     key = ["market", "product"]
     markets = case["markets"].select(*key, "valid_from", "valid_to")
-    is_dated = pl.any_horizontal(pl.col("valid_from", "valid_to").is_not_null())
-    demand = case["demand"].join(markets.filter(is_dated), on=key, how="semi")
+    demand = case["demand"].join(markets.filter(HAS_DATES), on=key, how="semi")
     if demand.is_empty():
         return iter(())
     since = pl.col("start").clip(lower_bound=case.settings.start)
@@ -148,10 +148,8 @@ def _demand_without_market(case: Case) -> Iterator[Finding]:
 
 def _opening_values(table: str, column: str, case: Case) -> Iterator[Finding]:
     key = TABLES[table].key
-    start = case.settings.start
     given = case[table].filter(pl.col(column) > 0)
-    at_start = (pl.col("valid_from") <= start).fill_null(True) & (pl.col("valid_to") > start).fill_null(True)
-    lost = given.join(given.filter(at_start), on=[*key, column], how="anti")
+    lost = given.join(given.filter(in_force_at(case.settings.start)), on=[*key, column], how="anti")
     return flagged(case, table, lost, column, "has no effect: only the row in force at the plan's start gives it")
 
 

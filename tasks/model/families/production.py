@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
+from ....schemas.declare import HAS_DATES
 from ...solve.problem import Floats
 from ...timescales import Timeline, in_force
 from ...timescales.mappings import NO_DELAY
@@ -107,7 +108,7 @@ def list_batches(timeline: Timeline, mode_periods: pl.DataFrame) -> pl.DataFrame
 
 def _outside_recipe_gaps(batches: pl.DataFrame, inputs: pl.DataFrame) -> pl.DataFrame:
     """Where a recipe has rows but none is in force, a batch would be made from nothing."""
-    dated = inputs.filter(pl.any_horizontal(pl.col("valid_from", "valid_to").is_not_null()))
+    dated = inputs.filter(HAS_DATES)
     if dated.is_empty():
         return batches
     doubtful = batches.select(*BATCH, "start").join(dated, on=OUTPUT, how="semi")

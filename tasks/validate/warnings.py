@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from ...schemas.case import Case, Finding
+from ...schemas.declare import HAS_DATES, in_force_at
 from .findings import Rule, flagged, where
 from .network import carried, reachable
 
@@ -75,17 +76,16 @@ def _missing_parts(case: Case) -> Iterator[Finding]:
 def _recipe_gaps(case: Case) -> Iterator[Finding]:
     key = ["machine", "mode", "product"]
     recipes = case["inputs"].select(*key, "valid_from", "valid_to")
-    dated = recipes.filter(pl.any_horizontal(pl.col("valid_from", "valid_to").is_not_null()))
+    dated = recipes.filter(HAS_DATES)
     if dated.is_empty():
         return
     outputs = case["outputs"].join(dated, on=key, how="semi")
     # A gap begins where an output's row does, or where one of its recipe's ends.
     starts = pl.concat([outputs.select(*key, time="valid_from"), dated.select(*key, time="valid_to").drop_nulls()])
     starts = starts.with_columns(time=pl.max_horizontal("time", pl.lit(case.settings.start)))
-    time = pl.col("time")
-    in_force = (pl.col("valid_from") <= time).fill_null(True) & (pl.col("valid_to") > time).fill_null(True)
+    in_force = in_force_at(pl.col("time"))
     gaps = starts.join(starts.join(recipes, on=key).filter(in_force), on=[*key, "time"], how="anti")
-    rows = outputs.join(gaps, on=key).filter(in_force, time < case.settings.end).sort("time")
+    rows = outputs.join(gaps, on=key).filter(in_force, pl.col("time") < case.settings.end).sort("time")
     reason = "is not made from {time}, as long as none of its rows in inputs is in force"
     yield from flagged(case, "outputs", rows.unique("row", keep="first"), "product", reason)
 
@@ -100,7 +100,7 @@ def _price_limits(case: Case) -> Iterator[Finding]:
     yield from where(case, "markets", crossed, "price_min", "is above price_max, {price_max}, which wins")
 
 
-DOUBTS: tuple[Rule, ...] = (
+LIKELY_MISTAKES: tuple[Rule, ...] = (
     _dead_ends,
     _free_shortage,
     _stranded_vehicles,
