@@ -5,14 +5,14 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 # Not on first use: a later import of the module `plan` would take this name from the function.
-from .api import plan
+from .api import build_model, plan
 
 if TYPE_CHECKING:
     from ..schemas.case import InvalidCase
     from ..tasks.publish import Lake, LakeError
     from .run.result import PlanResult
 
-__all__ = ["InvalidCase", "Lake", "LakeError", "PlanResult", "plan"]
+__all__ = ["InvalidCase", "Lake", "LakeError", "PlanResult", "build_model", "plan"]
 
 _HOMES = {
     "InvalidCase": "..schemas.case",

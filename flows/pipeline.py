@@ -110,7 +110,7 @@ class _Pipeline:
         timeline = map_time(case)
         log.add({"periods": timeline.periods})
         log.add({"time_mappings": timeline.mappings, "lead_time_mappings": timeline.lead_time_mappings})
-        model = build_model(case, timeline)
+        model = build_model(case, timeline, self.request.extend)
         log.warn(model.warnings)
 
         self.handlers.enter_context(stopping_on_signals(stop))

@@ -63,6 +63,8 @@ class Search:
         log = self._log
         if killed is None or killed.point is None or killed.point.shape != model.problem.cost.shape:
             return None
+        if model.extension:
+            return None
         last = killed.iterations[-1]
         self._progress.say(f"Resuming run {killed.run['run_id']} after its iteration {last['iteration']}")
         log.run["parent_run_id"] = log.run["parent_run_id"] or killed.run["run_id"]
@@ -76,7 +78,8 @@ class Search:
         row = {key: getattr(step, key) for key in ("kind", "objective", "bound", "gap")}
         row |= {"iteration": len(self._log.iterations) + 1, "seconds": self._seconds_before + step.seconds}
         self._log.iterations.append(row)
-        self._checkpoint(step.point)
+        # The inputs do not show what `extend` added, so no later run could tell whether it has the same model.
+        self._checkpoint(None if step.model and step.model.extension else step.point)
         self._progress.iteration(row)
 
     def _checkpoint(self, point: Floats | None) -> None:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from chainplan.tasks.audit import audit
 from chainplan.tasks.model import formulate
+from chainplan.tasks.model.extend import read_extension
 from chainplan.tasks.search import optimise
 from chainplan.tasks.solve.progress import Limits
 from chainplan.tasks.timescales import build_timeline
@@ -20,9 +21,9 @@ class Solved:
     point: object
 
 
-def solve_case(case, seconds=30, gap=1e-6, earlier=None):
+def solve_case(case, seconds=30, gap=1e-6, earlier=None, extend=None):
     timeline = build_timeline(case)
-    model = formulate(case, timeline)
+    model = formulate(case, timeline, extend and read_extension(case, timeline, extend))
     *_, last = optimise(case, timeline, model, Limits(seconds, gap), earlier=earlier)
     plan = None if last.objective is None else last.plan()
     if plan is not None:

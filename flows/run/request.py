@@ -42,6 +42,7 @@ class Request:
     earlier: "Plan | None" = None
     warnings: "Sequence[Finding]" = ()
     prepare: "Callable[[RawCase | None, Case, Lake], Prepared] | None" = None
+    extend: Callable[[Any], object] | None = None
     expectations: bool = True
     explain: bool = True
     report: bool = False

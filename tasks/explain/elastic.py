@@ -65,6 +65,7 @@ def _ample_sizes(model: Model) -> pl.DataFrame:
         parts.supplies.periods.with_columns(capacity=math.inf),
         parts.shipments.options,
         batches.with_columns(largest=math.inf),
+        model.extension,
     )
     today = np.concatenate([frame["big_m"].to_numpy() for frame in (batches, parts.shipments.options)])
     fallback = _HEADROOM * today.max(initial=1.0)

@@ -7,7 +7,7 @@ import polars as pl
 
 from ...schemas.case import Case
 from ...schemas.tables import TABLES
-from ..model.declare import SETTINGS
+from ..model.declare import EXTEND, SETTINGS
 from .wording import amount, listed
 
 _MOST_NAMED = 6
@@ -42,6 +42,8 @@ def conflict_message(case: Case, members: list[dict[str, Any]], doubt: str | Non
 
 def _place(case: Case, member: dict[str, Any]) -> str:
     table, column = member["table"], member["column"]
+    if table == EXTEND:
+        return f"{table} (constraint {column})"
     if table == SETTINGS:
         return f"{table} ({column} {_shown(getattr(case.settings, column))})"
     if member["row"] is None:
@@ -58,7 +60,9 @@ def _shown(value: object) -> str:
 
 def _remedy(case: Case, member: dict[str, Any]) -> str:
     column, move = member["column"], member["move"]
-    if member["row"] is None and member["table"] != SETTINGS:
+    if member["table"] == EXTEND:
+        action = f"loosen {column}"
+    elif member["row"] is None and member["table"] != SETTINGS:
         action = f"provide {column} at that time"
     elif move is None:
         action = _UNMEASURED.get(column, f"change {column}")

@@ -1,24 +1,33 @@
 """Big-M from the data: sizes that no shipment or batch of some best plan passes.
 
 No cost is negative, so a best plan exists in which every unit that is bought or made is either *pulled* by a
-market or a recipe, or *pushed* into the network by an opening stock, a minimum or a promise. An even flow
-pushes too: to bring 1 unit in the first hour of its day, a pipe or a continuous machine must bring 24 in all.
+market or a recipe, or *pushed* into the network by an opening stock, a minimum, a promise or a user's constraint.
+An even flow pushes too: to bring 1 unit in the first hour of its day, a pipe or continuous machine brings 24 in all.
 """
 
 import math
 
 import polars as pl
 
+from ...schemas.case import Finding, InvalidCase
 from ..timescales import Timeline
 from ..timescales.mappings import NO_DELAY
 from .algebra import exact_sum
+from .builder import Builder
+from .declare import EXTEND
+from .families.user import NO_PUSHES, Extension
 
 _RECIPE_DEPTH = 30
 _MOST_STRETCH = 1e5  # beyond this, a switch that is off within the solver's tolerance would let goods through
 
 
 def big_m_by_product(
-    timeline: Timeline, markets: pl.DataFrame, supplies: pl.DataFrame, options: pl.DataFrame, batches: pl.DataFrame
+    timeline: Timeline,
+    markets: pl.DataFrame,
+    supplies: pl.DataFrame,
+    options: pl.DataFrame,
+    batches: pl.DataFrame,
+    extension: Extension | None,
 ) -> pl.DataFrame:
     """For each product, `big_m`: the most that is ever in the network."""
     case = timeline.case
@@ -34,7 +43,10 @@ def big_m_by_product(
     promises = ("receipts", "firm_shipments", "firm_batches", "previous_shipments", "previous_batches")
     given = _totals((case["stocks"], pl.col("initial")), (case["receipts"], pl.col("quantity")))
     campaigns = case["modes"].group_by("machine", "mode").agg(pl.max("min_campaign_quantity"))
+    pushes = NO_PUSHES if extension is None else extension.pushes
+    endless = set(pushes.filter(pl.col("amount").is_infinite())["product"])
     forced = _totals(
+        (pushes.filter(pl.col("amount").is_finite()), pl.col("amount") / case.units.of("product")),
         (case["stocks"], pl.sum_horizontal("initial", "final_min", "safety_stock", "target_stock")),
         (options.filter(kind="carrier"), pl.col("min_quantity") / pl.col("weight")),
         (
@@ -62,6 +74,7 @@ def big_m_by_product(
             consumed[component] += most * min(capacity.get(product, 0.0), total[product])
         before = pushed, total
         pushed = {name: forced.get(name, 0.0) + min(capacity.get(name, 0.0), converted[name]) for name in products}
+        pushed |= dict.fromkeys(endless, math.inf)
         for name, stretch, most in even:
             pushed[name] += min(most, (stretch - 1) * (pulled.get(name, 0.0) + pushed[name] + consumed[name]))
         total = {name: pulled.get(name, 0.0) + pushed[name] + consumed[name] for name in products}
@@ -71,6 +84,24 @@ def big_m_by_product(
     exists = {name: sum(part.get(name, 0.0) for part in (given, capacity, supply, forced)) for name in products}
     most = [min(total[name], exists[name]) for name in products]
     return pl.DataFrame({"product": products, "big_m": most}, schema={"product": pl.String, "big_m": pl.Float64})
+
+
+def check_big_m(builder: Builder, extension: Extension | None) -> None:
+    """A switch cannot shut off an amount that has no limit."""
+    products = set()
+    for block in builder.constraint_blocks.values():
+        if block.family.big_m:
+            endless = block.entries.filter(pl.col("coefficient").is_infinite())
+            products.update(block.index.join(endless, on="constraint", how="semi")["product"])
+    if not products:
+        return
+    reason = (
+        f"can call for any amount of {min(products)!r}, so its fixed costs and minima cannot be modelled: give the "
+        "constraint's variables upper bounds, or the supplies a capacity_per_day, or the lanes a max_quantity"
+    )
+    pushes = NO_PUSHES if extension is None else extension.pushes
+    name = pushes.filter(pl.col("amount").is_infinite())["name"][0]
+    raise InvalidCase([Finding(EXTEND, None, None, name, reason)])
 
 
 def _even_flows(timeline: Timeline, options: pl.DataFrame, batches: pl.DataFrame) -> list[tuple[str, float, float]]:

@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from .formulation import Model
 
 SETTINGS = "plan.toml"
+EXTEND = "extend"
+"""These stand where a table is named, for a setting and for a constraint that the user added."""
 
 LIMIT_CAUSES = (
     "promise", "commitment", "goods_on_hand", "lot_size", "storage", "supplier_limit", "resource_capacity",

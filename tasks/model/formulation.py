@@ -9,11 +9,11 @@ import polars as pl
 from ...schemas.case import Case, Finding
 from ...schemas.plan import Plan
 from ...schemas.settings import MAXIMISED
-from ...schemas.units import Units
+from ...schemas.units import USERS_UNITS, Units
 from ..solve.problem import Floats, Indices, Problem
 from ..timescales import Timeline
 from ..units import case_in_units, choose_units, plan_in_users_units
-from .big_m import big_m_by_product, with_market_limits
+from .big_m import big_m_by_product, check_big_m, with_market_limits
 from .builder import Builder
 from .declare import Constraint, VariableRole
 from .families.campaign import add_campaign_quantities, add_campaigns, list_mode_periods
@@ -26,7 +26,9 @@ from .families.site import add_cross_docks, add_storage
 from .families.stock import add_stocks, list_stock_periods
 from .families.supply import add_supplies, list_supply_periods
 from .families.transport import add_shipments, list_cargo, list_departures, list_options
+from .families.user import ADDED_CONSTRAINT, Extension, add_extension
 from .matrix import to_problem
+from .public import public_quantities
 from .results import Families, read_tables
 
 _DUST = 1e-7
@@ -42,6 +44,7 @@ class Model:
     problem: Problem
     families: Families
     builder: Builder
+    extension: Extension | None = None
 
     @property
     def case(self) -> Case:
@@ -80,7 +83,18 @@ class Model:
         return np.concatenate([np.zeros(0, np.int64), *(block.index[block.name].to_numpy() for block in blocks)])
 
     def read_plan(self, point: Floats) -> Plan:
-        return plan_in_users_units(read_tables(self.families, self.tidy(point)), self.units)
+        point = self.tidy(point)
+        self._check_added_rows(point)
+        return plan_in_users_units(read_tables(self.families, point), self.units)
+
+    def _check_added_rows(self, point: Floats) -> None:
+        """The audit knows only the planning rules."""
+        if (block := self.builder.constraint_blocks.get(ADDED_CONSTRAINT.name)) is None:
+            return
+        rows = self.problem.matrix[block.span]
+        breach = np.maximum(block.lower - rows @ point, rows @ point - block.upper)
+        if broken := block.index["name"].filter(breach > 1e-4 + 1e-6 * (abs(rows) @ np.abs(point))).to_list():
+            raise RuntimeError(f"the solver's plan breaks the added constraint {broken[0]}")
 
     def tidy(self, point: Floats) -> Floats:
         """The same decisions without solver noise, and paying for nothing that they do not use."""
@@ -107,22 +121,37 @@ class Model:
         point[columns] -= np.where(whole, np.floor(fall), fall)
 
 
-def formulate(case: Case, timeline: Timeline, *, plain_revenue: bool | None = None) -> Model:
-    """`plain_revenue` states revenue as price × quantity, as the thesis's method wants it."""
-    restated = case_in_units(replace(timeline.case, settings=case.settings), choose_units(case))
-    timeline = replace(timeline, case=restated)
+def formulate(
+    case: Case,
+    timeline: Timeline,
+    extension: Extension | None = None,
+    *,
+    plain_revenue: bool | None = None,
+    restate: bool = True,
+) -> Model:
+    """`plain_revenue` states revenue as price × quantity, as the thesis's method wants it.
+
+    Without `restate`, the model is in the user's units, however badly those suit a solver.
+    """
+    units = choose_units(case) if restate else USERS_UNITS
+    timeline = replace(timeline, case=case_in_units(replace(timeline.case, settings=case.settings), units))
     plain = case.settings.method == "thesis" if plain_revenue is None else plain_revenue
     builder = Builder()
-    families = _add_families(builder, timeline, plain)
+    families = _add_families(builder, timeline, extension, plain)
+    check_big_m(builder, extension)
+    if extension is not None:
+        add_extension(builder, extension, public_quantities(families), units)
     objective = add_objective(builder, timeline.case, families.stocks, families.markets)
-    return Model(to_problem(builder, objective, maximise=case.settings.objective in MAXIMISED), families, builder)
+    return Model(
+        to_problem(builder, objective, maximise=case.settings.objective in MAXIMISED), families, builder, extension
+    )
 
 
-def _add_families(builder: Builder, timeline: Timeline, plain: bool) -> Families:
-    market_periods, supply_periods = list_market_periods(timeline), list_supply_periods(timeline)
+def _add_families(builder: Builder, timeline: Timeline, extension: Extension | None, plain: bool) -> Families:
+    market_periods, supply_periods = list_market_periods(timeline, extension), list_supply_periods(timeline)
     departures, mode_periods = list_departures(timeline), list_mode_periods(timeline)
     options, batches = list_options(timeline, departures, list_cargo(timeline)), list_batches(timeline, mode_periods)
-    totals = big_m_by_product(timeline, market_periods, supply_periods, options, batches)
+    totals = big_m_by_product(timeline, market_periods, supply_periods, options, batches, extension)
 
     shipments = add_shipments(builder, with_market_limits(timeline, options.join(totals, on="product"), market_periods))
     fleets = add_fleets(builder, timeline, departures, shipments.options)

@@ -44,7 +44,9 @@ def optimise_ranks(
         if last is None or last.objective is None or rank + 1 == len(goals) or limits.stop.is_set():
             return
         settings, closed = _holding(settings, last.objective, goals[rank + 1]), closed and last.status == "optimal"
-        ranked, earlier, start = formulate(replace(case, settings=settings), timeline), None, last.point
+        ranked = formulate(replace(case, settings=settings), timeline, model.extension)
+        earlier = None
+        start = last.point
 
 
 def _in_users_units(

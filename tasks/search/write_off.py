@@ -11,6 +11,7 @@ from ...schemas.case import Case, Finding
 from ...schemas.declare import in_force_at
 from ...schemas.plan import Plan
 from ..model import Model, formulate
+from ..model.families.user import Extension
 from ..model.families.write_off import MAY_BE_WRITTEN_OFF
 from ..solve.problem import Floats
 from ..solve.progress import Limits
@@ -43,23 +44,23 @@ def optimise(
         else:
             return
 
-    least = _least_write_off(case, timeline, limits)
+    least = _least_write_off(case, timeline, model.extension, limits)
     if least.objective is None or least.model is None:
         yield replace(least, bound=None)
         return
     timeline = _allowing(timeline, least.objective * least.model.objective_unit * (1 + 1e-9))
-    model = formulate(case, timeline)
+    model = formulate(case, timeline, model.extension)
     with closing(optimise_ranks(case, timeline, model, limits, earlier=earlier, start=least.point)) as steps:
         for step in steps:
             unproven = step.status == "optimal" and least.status != "optimal"
             yield replace(step, status="feasible") if unproven else step
 
 
-def _least_write_off(case: Case, timeline: Timeline, limits: Limits) -> Step:
+def _least_write_off(case: Case, timeline: Timeline, extension: Extension | None, limits: Limits) -> Step:
     """Without the floors, since to meet one is no reason for a write-off. The other goals keep their variables."""
     settings = case.settings.with_floors(dict.fromkeys(case.settings.floors))
     settings = replace(settings, objective="write_off", then_by=(settings.objective, *settings.then_by))
-    model = formulate(replace(case, settings=settings), _allowing(timeline, math.inf))
+    model = formulate(replace(case, settings=settings), _allowing(timeline, math.inf), extension)
     half = replace(limits, seconds=limits.elapsed + limits.remaining / 2)
     *_, last = optimise_one(model.case, model, half, None, None)
     return last

@@ -22,7 +22,7 @@ _VARIABLES = (VarData, ScalarVar)
 
 def compile_model(model: Any) -> tuple[Problem, list[VarData]]:
     """Columns are all variables and rows are all active constraints, both in declaration order."""
-    with _collector_paused():
+    with collector_paused():
         if (ordered_set := next(model.component_data_objects(SOSConstraint, active=True), None)) is not None:
             raise InvalidProblem("SOS constraints are not supported", column=ordered_set.name)
         variables = list(model.component_data_objects(Var))
@@ -71,7 +71,7 @@ def compile_model(model: Any) -> tuple[Problem, list[VarData]]:
 
 
 @contextmanager
-def _collector_paused() -> Iterator[None]:
+def collector_paused() -> Iterator[None]:
     """Each collection would walk millions of Pyomo objects and free none."""
     enabled = gc.isenabled()
     gc.disable()

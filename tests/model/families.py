@@ -68,8 +68,8 @@ TIGHTENS = {
     "vehicle_dispatch": "commitments: firm trips",
     "opening_quantity": "campaigns: the start in a campaign",
 }
-# The families of these modules are tested in the files on demand curves.
-PRICING_MODULES = ("demand_curves", "price_rules", "reference_price")
+# The families of these modules are tested in the files on demand curves and on `extend`.
+TESTED_ELSEWHERE = ("demand_curves", "price_rules", "reference_price", "user")
 
 
 def declared():

@@ -4,7 +4,6 @@ import ast
 from pathlib import Path
 
 import numpy as np
-import polars as pl
 import pytest
 from chainplan.schemas.explanations import CAUSES
 from chainplan.schemas.settings import Settings
@@ -12,7 +11,7 @@ from chainplan.schemas.tables import TABLES
 from chainplan.tasks.model import formulate, formulation
 from chainplan.tasks.model.declare import LIMIT_CAUSES, SETTINGS
 from chainplan.tasks.timescales import build_timeline
-from model.families import DECIDES, PRICING_MODULES, TIGHTENS, declared
+from model.families import DECIDES, TESTED_ELSEWHERE, TIGHTENS, declared
 from model.worked import EXAMPLES
 
 ROOT = Path(__file__).parents[2]
@@ -27,7 +26,7 @@ def model_for(family):
 def test_every_family_has_a_name_of_its_own_and_a_worked_example():
     tested = DECIDES | TIGHTENS
     assert len({family.name for family in FAMILIES}) == len(FAMILIES)
-    assert {family.name for family, module in FAMILIES.items() if module not in PRICING_MODULES} == tested.keys()
+    assert {family.name for family, module in FAMILIES.items() if module not in TESTED_ELSEWHERE} == tested.keys()
     assert all(EXAMPLES[name].value is not None for name in tested.values())
 
 
@@ -49,7 +48,7 @@ def test_a_family_whose_equation_quotes_a_cap_or_a_minimum_declares_it():
     """Otherwise a case that it makes infeasible would have no explanation."""
     cells = {limit.cell.rsplit(".", 1)[1] for family in FAMILIES for limit in family.limits}
     columns = {column.name for table in TABLES.values() for column in table.columns} | {*Settings.__dataclass_fields__}
-    for family in (family for family, module in FAMILIES.items() if module not in PRICING_MODULES):
+    for family in (family for family, module in FAMILIES.items() if module not in TESTED_ELSEWHERE):
         quoted = columns.intersection(family.equation.replace("(", " ").replace(",", " ").split())
         assert {name for name in quoted if name.startswith(("min_", "max_", "capacity"))} <= cells, family.name
 

@@ -16,6 +16,7 @@ from ..movement import mapped, receipts_in, received
 from .demand_curves import add_free_orders, with_demand_range
 from .price_rules import FREELY_PRICED
 from .pricing import BY_DELIVERY, HOLDER, MARKET, Orders, add_orders, check_ceilings, with_price_range
+from .user import Extension, holds
 from .write_off import add_write_off
 
 if TYPE_CHECKING:
@@ -81,7 +82,7 @@ class Markets:
     written_off: pl.DataFrame
 
 
-def list_market_periods(timeline: Timeline) -> pl.DataFrame:
+def list_market_periods(timeline: Timeline, extension: Extension | None) -> pl.DataFrame:
     """Each market period with its demand, its price range, and the `most_delivered` that it can take."""
     markets = timeline.case["markets"]
     steady = markets.select(*HOLDER, *(column.name for column in TABLES["markets"].columns if column.steady)).unique()
@@ -96,6 +97,9 @@ def list_market_periods(timeline: Timeline) -> pl.DataFrame:
     )
     listed = timeline.case["open_orders"].group_by(HOLDER).agg(listed=exact_sum("quantity"))
     periods = periods.join(totals, on=MARKET, how="left").join(listed, on=HOLDER, how="left").sort(MARKET)
+    periods = periods.with_columns(
+        price_constrained=holds(extension, "price"), delivery_constrained=holds(extension, "delivered")
+    )
     amounts = *_DEMAND, "price", "price_min", "price_max", "backorder_cost_per_day", "lost_sale_cost"
     periods = periods.with_columns(
         pl.when(pl.col("row").is_not_null()).then(pl.col(*amounts)).fill_null(0),
@@ -132,7 +136,7 @@ def add_markets(
     if periods["freely_priced"].any():
         orders += add_free_orders(builder, timeline, periods.filter("freely_priced"), backlog)
     delivered, surplus = _add_deliveries(builder, timeline, periods, unloaded, firm)
-    _deliver_surplus_first(builder, surplus)
+    _deliver_surplus_first(builder, surplus.join(periods.filter("delivery_constrained"), on=MARKET, how="anti"))
     balance = [backlog, delivered, times(plus(MARKET, next_period(backlog), orders.accepted), -1)]
     builder.constrain(MARKET_BALANCE, periods, balance, equals=0)
     _add_lateness(builder, timeline, periods, backlog, orders.accepted)

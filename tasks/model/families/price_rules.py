@@ -16,7 +16,7 @@ from .pricing import BY_DELIVERY, HOLDER, MARKET
 _CURVE = pl.col("curve")
 _LIMITED = pl.min_horizontal("max_price_change", "max_price_change_ratio").is_finite().fill_null(False)
 
-HAS_RULE = (_LIMITED | pl.col("price_scale").is_not_null()).any().over(HOLDER)
+HAS_RULE = (_LIMITED | pl.col("price_scale").is_not_null() | pl.col("price_constrained")).any().over(HOLDER)
 FREELY_PRICED = (_CURVE != "fixed") & ((_CURVE != "linear") | HAS_RULE)
 """Here the price does not follow from the orders that its period accepts, so the concave form does not hold."""
 

@@ -4,6 +4,8 @@ import numpy as np
 import polars as pl
 
 from ...model import Model
+from ...model.families.market import MARKET_BALANCE
+from ...model.families.stock import STOCK_BALANCE
 from ...solve.problem import Floats, Indices, Problem
 from ...timescales.clock import instant
 from .network import NONE, Buckets, Network, Orders
@@ -53,13 +55,13 @@ def _with_variable(model: Model, periods: pl.DataFrame, name: str, key: list[str
 
 def _list_buckets(model: Model) -> pl.DataFrame:
     parts = []
-    if (stocks := model.constraints.get("stock_balance")) is not None:
+    if (stocks := model.rows(STOCK_BALANCE)) is not None:
         stocks = _with_variable(model, stocks, "below_safety", _BUCKET)
         safety = pl.when(pl.col("below_safety").is_not_null()).then("safety_stock")
         floor = pl.max_horizontal(safety, pl.when("last").then("final_min"))
         named = {"row": "constraint", "carry": "kept", "floor_slack": "below_safety", "ceiling": "capacity"}
         parts.append(stocks.select(*_BUCKET, "same_period_use", floor=floor, market=False, **named))
-    if (markets := model.constraints.get("market_balance")) is not None:
+    if (markets := model.rows(MARKET_BALANCE)) is not None:
         key = ["market", "product", "period"]
         for name in ("taken", "surplus"):
             markets = _with_variable(model, markets, name, key)
