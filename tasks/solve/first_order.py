@@ -18,8 +18,8 @@ _NECESSARY_DECAY = 0.8
 """The usual thresholds for a restart."""
 _WEIGHT_RANGE = 30.0
 """Rows that are added move the duals, which would otherwise drive the weight up without end."""
-_ROUNDING = 1e-11
-"""A reduced cost is nothing if it is so small a share of its terms."""
+_ROUNDING = 1e-10
+"""So small a reduced cost is a rounding error. HiGHS allows a thousand times more."""
 
 
 @dataclass(frozen=True)
@@ -116,6 +116,6 @@ def lagrangian_bound(problem: Problem, duals: Floats) -> float:
     duals = np.where(np.isfinite(side), duals, 0.0)
     reduced = problem.cost - duals @ problem.matrix
     best = np.where(reduced >= 0, problem.lower, problem.upper)
-    rounding = np.abs(reduced) <= _ROUNDING * (np.abs(problem.cost) + np.abs(duals) @ abs(problem.matrix))
+    rounding = np.abs(reduced) <= _ROUNDING * (1 + np.abs(problem.cost) + np.abs(duals) @ abs(problem.matrix))
     best[rounding & np.isinf(best)] = 0.0
     return float(problem.offset + duals @ np.where(duals == 0, 0.0, side) + reduced @ best)

@@ -16,6 +16,7 @@ from ...solve.problem import Flags, Floats, Problem
 from . import tuning
 from .cuts import violated_cuts, with_rows
 from .echelons import echelons_of
+from .largest import largest_values
 from .network import NONE, Network
 
 
@@ -26,6 +27,7 @@ class EchelonBound:
         self.echelons = echelons_of(network, problem)
         self.relaxation = self.echelons.problem
         self._network = network
+        self._problem = problem
         self._size = len(problem.cost)
         self._first_definition = len(problem.row_lower)
         self._first_cut = len(self.relaxation.row_lower)
@@ -33,7 +35,7 @@ class EchelonBound:
         definitions = self.relaxation.matrix[self._first_definition :, self._size :]
         self._definitions = splu(csc_array(definitions.T), permc_spec="NATURAL")
         point = self.echelons.lifted(plan)
-        self._flows, self._need = network.balances(problem)
+        self._flows = network.balances(problem)[0]
         self._typical = self._typical_sizes(point)
         self._iterate = Iterate(point, np.zeros(self._first_cut), 0.0)
 
@@ -66,30 +68,13 @@ class EchelonBound:
 
     def bound(self, cutoff: float) -> float:
         """No plan is cheaper than the lesser of this and the cutoff."""
-        upper = _affordable(self.relaxation, cutoff)
-        upper[: self._size] = self._available(upper[: self._size])
+        upper = self.relaxation.upper.copy()
+        upper[: self._size] = largest_values(self._network, self._problem, cutoff)
         problem = replace(self.relaxation, upper=upper)
         duals = self._iterate.duals.astype(float)
         reduced = problem.cost - duals @ problem.matrix
         duals[self._first_definition : self._first_cut] += self._definitions.solve(reduced[self._size :].clip(max=0))
         return max(lagrangian_bound(problem, duals), lagrangian_bound(problem, self._lowered(problem, duals)))
-
-    def _available(self, upper: Floats) -> Floats:
-        """Nothing can use more of a stock than all that can have reached it."""
-        network = self._network
-        entries = self._flows.tocoo()
-        at_site = ~network.market[network.buckets.stock]
-        previous_carry = np.where(at_site, np.roll(network.buckets.carry, 1), NONE)
-        brings = (entries.data > 0) & (entries.col != previous_carry[entries.row])
-        supplies = csr_array((entries.data[brings], (entries.row[brings], entries.col[brings])), shape=entries.shape)
-        uses = entries.data < 0
-        while True:
-            available = network.accumulate(np.add, supplies @ upper + (-self._need).clip(0))
-            tighter = upper.copy()
-            np.minimum.at(tighter, entries.col[uses], available[entries.row[uses]] / np.abs(entries.data[uses]))
-            if np.isinf(tighter).sum() == np.isinf(upper).sum():
-                return tighter
-            upper = tighter
 
     def _lowered(self, problem: Problem, duals: Floats) -> Floats:
         """Caps each capacity's price at that of its overtime, and each stock's at that of its cheapest supply."""
@@ -160,15 +145,3 @@ class EchelonBound:
 def _with_only(problem: Problem, rows: Flags) -> Problem:
     matrix = csr_array(problem.matrix[np.flatnonzero(rows)])
     return replace(problem, matrix=matrix, row_lower=problem.row_lower[rows], row_upper=problem.row_upper[rows])
-
-
-def _affordable(problem: Problem, cutoff: float) -> Floats:
-    """A column with a cost cannot take more than the whole of the cutoff."""
-    priced = problem.cost != 0
-    cheapest = np.where(problem.cost > 0, problem.lower, problem.upper)
-    room = cutoff - problem.offset - problem.cost[priced] @ cheapest[priced]
-    upper = problem.upper.copy()
-    dear = problem.cost > 0
-    if np.isfinite(room):
-        upper[dear] = np.minimum(upper[dear], problem.lower[dear] + max(room, 0.0) / problem.cost[dear])
-    return upper

@@ -106,7 +106,7 @@ def _involved_stocks(network: Network, problem: Problem) -> Flags:
     touched[problem.terms.left] = True
     touched = np.append(touched, False)
     involved = np.zeros(len(network.market), bool)
-    involved[orders.stock[touched[orders.column]]] = True
+    involved[orders.stock[touched[orders.column] | touched[orders.switch]]] = True
     involved[buckets.stock[touched[buckets.carry] | touched[buckets.sale]]] = True
     links = Links.of(network, network.balances(problem)[0])
     component = buckets.stock[links.bucket]

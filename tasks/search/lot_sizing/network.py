@@ -57,16 +57,17 @@ class Orders:
 
 @dataclass(frozen=True)
 class Network:
-    """`market` and `product` are by stock, and the other arrays by column.
+    """`market`, `product` and `most` are by stock, and the other arrays by column.
 
     A `slack` column only pays for what others do, as overtime does. A `foreign` one belongs to campaigns, vehicles
-    or prices. `time` is a share of the horizon.
+    or prices. `time` is a share of the horizon. Some best plan never holds more than `most`.
     """
 
     buckets: Buckets
     orders: Orders
     market: Flags
     product: Indices
+    most: Floats
     slack: Flags
     foreign: Flags
     time: Floats
@@ -116,6 +117,7 @@ class Network:
             Orders(**orders),
             self.market[stocks],
             self.product[stocks],
+            self.most[stocks],
             self.slack[columns],
             self.foreign[columns],
             self.time[columns],

@@ -20,6 +20,7 @@ def network_of(model: Model, problem: Problem) -> Network:
     buckets = _list_buckets(model)
     stocks = buckets.select(*_STOCK, "stock", "market").unique("stock").sort("stock")
     orders = _list_orders(model).join(stocks, on=_STOCK).sort("column")
+    most = orders.filter(~pl.col("market")).group_by("stock").agg(pl.max("big_m"))
     slack = np.zeros(size, bool)
     for name in model.builder.slacks:
         slack[model.variables[name][name].to_numpy()] = True
@@ -37,6 +38,7 @@ def network_of(model: Model, problem: Problem) -> Network:
         Orders(**{name: _numbers(orders[name]) for name in ("column", "stock", "switch", "lots", "gate", "lane")}),
         market=stocks["market"].to_numpy(),
         product=_numbers(stocks["product"].rank("dense") - 1),
+        most=stocks.join(most, on="stock", how="left", maintain_order="left")["big_m"].fill_null(np.inf).to_numpy(),
         slack=slack,
         foreign=foreign,
         time=_times(model, size),
@@ -81,13 +83,14 @@ def _list_orders(model: Model) -> pl.DataFrame:
     families = model.families
     shipments = _with_variable(model, families.shipments.options, "dispatch", ["lane", "period"])
     shipments = shipments.select(
+        "big_m",
         node="destination",
         product=pl.coalesce("serves", "product"),
         column="shipment",
         switch="dispatch",
         lane=pl.col("lane").rank("dense"),
     )
-    batches = families.production.batches.select(*_STOCK, "lots", column="batch", switch="making")
+    batches = families.production.batches.select(*_STOCK, "big_m", "lots", column="batch", switch="making")
     gates = pl.concat(model.builder.gates).unique("amount", keep="first").select(column="amount", gate="switch")
     return pl.concat([shipments, batches], how="diagonal").join(gates, on="column", how="left")
 
