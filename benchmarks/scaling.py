@@ -30,7 +30,8 @@ def measure(case_folder: Path, seconds: float, settings: dict[str, Any]) -> list
     from chainplan.tasks.timescales import build_timeline
     from chainplan.tasks.validate import validate
 
-    marks, base = [time.monotonic()], resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    marks = [time.monotonic()]
+    base = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
     def timed(result: Any) -> Any:
         marks.append(time.monotonic())

@@ -41,7 +41,8 @@ _STEPS = {
     "size": pl.Float64,
     "price": pl.Float64,
 }
-_NUDGE, _NOTHING = 1e-4, 1e-7
+_NUDGE = 1e-4
+_NOTHING = 1e-7
 _CHECKED_ENTRIES = 2_500_000
 """A check takes time in step with the matrix's entries. All checks together get so many, and at least 10 are made."""
 
@@ -67,9 +68,11 @@ def find_bottlenecks(model: Model, plan: Plan, point: Floats, clock: Limits) -> 
 
 
 def _use(model: Model, plan: Plan, point: Floats) -> pl.DataFrame:
-    parts, timeline = model.families, model.families.timeline
+    parts = model.families
+    timeline = model.families.timeline
     periods = timeline.with_open_hours(timeline.over_periods(timeline.case["machines"]), "machine")
-    batches, phases = parts.production.batches, parts.campaigns.phases()
+    batches = parts.production.batches
+    phases = parts.campaigns.phases()
     share = pl.lit(values_of(batches, "batch", point)) / pl.col("full_batch")
     running = (
         batches.with_columns(share=share)
@@ -80,7 +83,8 @@ def _use(model: Model, plan: Plan, point: Floats) -> pl.DataFrame:
     shares = pl.concat([running, changing.select(*MODE, share=1.0)]).group_by("machine", "period").agg(pl.sum("share"))
     machines = periods.join(shares, ["machine", "period"], "left")
 
-    case, hours = timeline.case, hours_between(pl.col("start"), pl.col("end"))
+    case = timeline.case
+    hours = hours_between(pl.col("start"), pl.col("end"))
     horizon = (case.settings.end - case.settings.start).total_seconds() / 3600
     owned = pl.concat(case[table].select("vehicle", "count") for table in ("fleet", "vehicle_arrivals"))
     standing = (pl.col("departures") - pl.col("opening")) * hours
@@ -125,12 +129,13 @@ def _steps(model: Model, point: Floats) -> pl.DataFrame:
         parts.append(
             ("fleet", "vehicle", loads.with_columns(size=pl.col("capacity") / hours, price=price, choice=choice))
         )
-    named = [frame.with_columns(_named(kind, entity)) for kind, entity, frame in parts]
-    kept = [
-        frame.select(name for name in _STEPS if name in frame.columns and (name != "price" or "choice" in frame))
-        for frame in named
-    ]
-    return pl.concat([pl.DataFrame(schema=_STEPS), *kept], how="diagonal")
+    steps = [pl.DataFrame(schema=_STEPS)]
+    for kind, entity, frame in parts:
+        named = frame.with_columns(_named(kind, entity))
+        if kind != "fleet":
+            named = named.drop("price", strict=False)
+        steps.append(named.select(name for name in _STEPS if name in named.columns))
+    return pl.concat(steps, how="diagonal")
 
 
 def _tight_steps(model: Model, problem: Problem, point: Floats) -> pl.DataFrame:
@@ -198,7 +203,8 @@ def _slopes(
         duals = resolver.row_duals(moved)
         return directions @ (-np.append(duals, problem.cost - duals @ problem.matrix)).clip(0) - prices
 
-    worth, checked = gains(np.zeros(sum(shape_of(problem)))), np.zeros(len(prices), dtype=bool)
+    worth = gains(np.zeros(sum(shape_of(problem))))
+    checked = np.zeros(len(prices), dtype=bool)
     if worth is None:
         return None
     for _ in range(max(10, _CHECKED_ENTRIES // max(1, problem.matrix.nnz))):
@@ -211,5 +217,6 @@ def _slopes(
         rise = directions[[unit]].toarray()[0]
         if (nudged := gains(rise * _NUDGE / rise.max())) is None:
             break
-        worth, checked[unit] = np.minimum(worth, nudged), True
+        worth = np.minimum(worth, nudged)
+        checked[unit] = True
     return worth, checked

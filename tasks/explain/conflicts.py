@@ -41,17 +41,17 @@ _NO_CELL = (
 
 def find_conflicts(case: Case, timeline: Timeline, model: Model, seconds: float) -> pl.DataFrame:
     """The `conflicts` table of an infeasible case. It always has a row with a message."""
-    clock, rows = Limits(seconds), []
+    clock = Limits(seconds)
+    rows = []
     resolver = Resolver(clock)
     conflicts = _Search(model, resolver).conflicts() if within_reach(model.problem, clock) else ()
     for number, (members, minimal) in enumerate(conflicts, start=1):
         doubt = None if minimal else resolver.fault or _NO_TIME
         message = conflict_message(timeline.case, members, doubt) if members else _NO_CELL
         rows += [{**member, "conflict": number, "message": message} for member in members or [{}]]
-    schema = declared("conflicts").schema
-    return pl.DataFrame(
-        rows or [{"conflict": 1, "message": _NOT_FOUND.format(resolver.fault or _NO_TIME)}], schema=schema
-    )
+    if not rows:
+        rows.append({"conflict": 1, "message": _NOT_FOUND.format(resolver.fault or _NO_TIME)})
+    return pl.DataFrame(rows, schema=declared("conflicts").schema)
 
 
 class _Search:
@@ -67,7 +67,8 @@ class _Search:
         self._cells = set(range(len(cells)))
         self._resolver = resolver
         self._clock = resolver.clock
-        problem, curves = loosened(model), model.builder.curves
+        problem = loosened(model)
+        curves = model.builder.curves
         if curves:
             problem = enclose(problem, curves, [first_grid(curve) for curve in curves]).problem
         problem = with_give(problem, self._limits)
@@ -86,18 +87,25 @@ class _Search:
 
     def conflicts(self) -> Iterator[tuple[list[dict[str, Any]], bool]]:
         """Each with whether it is proven minimal. The next is sought without the last cell of each one before."""
-        holding, integers = set(self._cells), int(self._linear.integer.sum())
-        levels = [self._relaxed, *[self._linear] * bool(integers), *[self._exact] * bool(len(self._exact.terms))]
+        holding = set(self._cells)
+        integers = int(self._linear.integer.sum())
+        levels = [self._relaxed]
+        if integers:
+            levels.append(self._linear)
+        if len(self._exact.terms):
+            levels.append(self._exact)
         for _ in range(_MOST_CONFLICTS):
             if (first := self._first_infeasible(levels, holding)) is None:
                 return
             if integers > FEW_INTEGERS:
                 levels = levels[: first + 1]
-            cells, minimal = self._in_proof(holding) if first == 0 else holding, True
+            cells = self._in_proof(holding) if first == 0 else holding
+            minimal = True
             for level in levels[first:]:
                 cells, minimal = self._shrunk(level, cells)
             # Limits are fewer than promises, so they go first in case the time runs out.
-            yield [self._measure(cell, cells) for cell in sorted(cells, reverse=True)][::-1], minimal
+            members = [self._measure(cell, cells) for cell in sorted(cells, reverse=True)]
+            yield members[::-1], minimal
             if not cells or self._clock.elapsed > self._clock.seconds / 2:
                 return
             holding.remove(max(cells))
@@ -130,7 +138,8 @@ class _Search:
 
     def _shrunk(self, problem: Problem, cells: set[int]) -> tuple[set[int], bool]:
         """Drops every run of cells without which it is still infeasible, limits first, halving the other runs."""
-        waiting, minimal = [sorted(cells)] * bool(cells), True
+        waiting = [sorted(cells)] if cells else []
+        minimal = True
         while waiting:
             run = waiting.pop()
             answer = self._holding(problem, cells.difference(run))
@@ -148,11 +157,13 @@ class _Search:
         """The least move of this cell alone: one that mends the whole case if there is any, or else its conflict."""
         own = self._limits.with_row_index("limit").filter(cell=cell)
         member = own.select(_CELL).row(0, named=True) | {"at": None, "move": None, "at_least": False}
-        first, answer = len(self._exact.cost) - len(self._limits), Answer()
-        for given_up in (set(), self._cells - conflict) if self._clock.remaining else ():
-            problem = _least_move(
-                lifted(self._exact, self._limits, pl.col("cell").is_in([cell, *given_up])), own, first
-            )
+        first = len(self._exact.cost) - len(self._limits)
+        answer = Answer()
+        if not self._clock.remaining:
+            return member
+        for given_up in (set(), self._cells - conflict):
+            problem = lifted(self._exact, self._limits, pl.col("cell").is_in([cell, *given_up]))
+            problem = _least_move(problem, own, first)
             answer = self._solve(problem, _SHARE / max(2, len(conflict)))
             member["at_least"] = not answer.settled
             if not answer.settled:
@@ -162,23 +173,25 @@ class _Search:
         if answer.point is None or not answer.settled:
             return member
         own = own.with_columns(give=answer.point[first + own["limit"].to_numpy()])
-        moves = own.filter(pl.col("give") > 1e-6 * pl.max("give")).with_columns(
-            move=pl.col("give") / pl.col("per_unit")
-        )
+        moves = own.filter(pl.col("give") > 1e-6 * pl.max("give"))
         if moves.is_empty():
             return member
-        sizes = moves["move"].drop_nulls().to_list()
-        move = (sum(sizes) if own["summed"][0] else max(sizes, key=abs)) if sizes else None
-        if move is not None and member["column"] == "count":
+        if member["table"] not in (SETTINGS, "fleet"):
+            member["at"] = moves["start"].min()
+        sizes = (moves["give"] / moves["per_unit"]).drop_nulls().to_list()
+        if not sizes:
+            return member
+        move = sum(sizes) if own["summed"][0] else max(sizes, key=abs)
+        if member["column"] == "count":
             move = math.copysign(math.ceil(abs(move) - 1e-6), move)
-        move = move and move * _unit_of_cell(self._case, member)
-        dated = member["table"] not in (SETTINGS, "fleet")
-        return member | {"at": moves["start"].min() if dated else None, "move": move and float(f"{move:.7g}")}
+        move *= _unit_of_cell(self._case, member)
+        return member | {"move": float(f"{move:.7g}")}
 
 
 def _unit_of_cell(case: Case, cell: dict[str, Any]) -> float:
     """What one of the model's units is in the user's."""
-    table, column = cell["table"], cell["column"]
+    table = cell["table"]
+    column = cell["column"]
     if table == SETTINGS:
         return case.units.objective(column.partition("_")[2])
     unit = "product" if column == "must_serve" else INPUT_UNITS.get(table, {}).get(column, "")

@@ -58,7 +58,8 @@ def loosened(model: Model) -> Problem:
 
 
 def _ample_sizes(model: Model) -> pl.DataFrame:
-    parts, batches = model.families, model.families.production.batches
+    parts = model.families
+    batches = model.families.production.batches
     totals = big_m_by_product(
         parts.timeline,
         parts.markets.periods,
@@ -74,22 +75,25 @@ def _ample_sizes(model: Model) -> pl.DataFrame:
 
 def with_tangents(problem: Problem, curves: Sequence[Curve], point: Floats) -> Problem:
     """Ties the values of each demand curve to its argument by the slope at the point."""
-    entries = []
+    columns = []
+    values = []
     for curve in curves:
         low, high = curve.corners[[0, -1]]
         ends = (point[curve.argument] + _STEP * (high - low) * np.array([-1, 1])).clip(low, high)
         slopes = np.diff(curve.at(ends))[:, 0] / (ends[1] - ends[0] or 1.0)
-        entries += [((value, curve.argument), (1.0, -slope)) for value, slope in zip(curve.values, slopes, strict=True)]
-    if not entries:
+        for value, slope in zip(curve.values, slopes, strict=True):
+            columns += [value, curve.argument]
+            values += [1.0, -slope]
+    if not values:
         return problem
-    columns, values = (np.ravel(part) for part in zip(*entries, strict=True))
-    rows = csr_array((values, columns, np.arange(0, len(values) + 1, 2)), shape=(len(entries), len(point)))
+    rows = csr_array((values, columns, np.arange(0, len(values) + 1, 2)), shape=(len(values) // 2, len(point)))
     return replace(with_rows(problem, rows, rows @ point), row_lower=np.append(problem.row_lower, rows @ point))
 
 
 def with_give(problem: Problem, limits: pl.DataFrame) -> Problem:
     """One more column for each limit, held at 0. It costs what the variable that it acts as does."""
-    (height, width), count = shape_of(problem), len(limits)
+    height, width = shape_of(problem)
+    count = len(limits)
     limits = limits.with_row_index("limit")
     acts_as = sparse(limits, "variable", "limit", "as_variable", (width, count))
     columns = problem.matrix @ acts_as + sparse(limits, "constraint", "limit", "on_constraint", (height, count))
@@ -123,7 +127,9 @@ def lifted(problem: Problem, limits: pl.DataFrame, chosen: pl.Expr) -> Problem:
 
 
 def fixed(problem: Problem, columns: Indices, point: Floats) -> Problem:
-    lower, upper, integer = problem.lower.copy(), problem.upper.copy(), problem.integer.copy()
+    lower = problem.lower.copy()
+    upper = problem.upper.copy()
+    integer = problem.integer.copy()
     lower[columns] = upper[columns] = point[columns]
     integer[columns] = False
     return replace(problem, lower=lower, upper=upper, integer=integer)

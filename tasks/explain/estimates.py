@@ -69,13 +69,14 @@ def estimate(
     lifted = find_ways(moves, moves.lifted, rows, avoid_limits=False)
     as_planned = find_ways(moves, moves.as_planned, rows, avoid_limits=True)
     periods = _with_stakes(periods.with_columns(saved=lifted.select(pl.when("found").then("unit_cost")).to_series()))
-    ways = (_weighed(periods, each, standing).filter(wanted).iter_rows(named=True) for each in (as_planned, lifted))
+    best = _weighed(periods, as_planned, standing).filter(wanted).iter_rows(named=True)
+    cheapest = _weighed(periods, lifted, standing).filter(wanted).iter_rows(named=True)
     judge = _Judge(moves, standing, (standing.gap or 0.0) * abs(problem.value(point)))
-    return {
-        period: judge.reason(way, cheapest)
-        for period, way, cheapest in zip(np.flatnonzero(wanted).tolist(), *ways, strict=True)
-        if way["found"]
-    }
+    reasons = {}
+    for period, way, cheapest_way in zip(np.flatnonzero(wanted).tolist(), best, cheapest, strict=True):
+        if way["found"]:
+            reasons[period] = judge.reason(way, cheapest_way)
+    return reasons
 
 
 def _with_stakes(periods: pl.DataFrame) -> pl.DataFrame:
@@ -106,8 +107,9 @@ def _weighed(periods: pl.DataFrame, ways: pl.DataFrame, standing: Standing) -> p
     share one setup, so their margins and units count together.
     """
     # A backlog is also shortened by an earlier delivery: take the latest that meets no limit, or else the latest.
-    free, found = (pl.when(kind).then("number") for kind in (pl.col("found") & (pl.col("last") < 0), "found"))
-    latest = pl.coalesce(*(each.forward_fill().over("queue") for each in (free, found)), "number")
+    free = pl.when("found", pl.col("last") < 0).then("number").forward_fill().over("queue")
+    found = pl.when("found").then("number").forward_fill().over("queue")
+    latest = pl.coalesce(free, found, "number")
     chosen = periods.hstack(ways).select(latest).to_series()
     is_lost = pl.col("lost") > 0
     table = periods.hstack(ways[chosen]).with_columns(

@@ -102,10 +102,8 @@ def list_moves(routes: Routes, problem: Problem, limits: pl.DataFrame, point: Fl
         last = np.full(count, -1)
         np.minimum.at(first, passed["move"].to_numpy(), passed["blocker"].to_numpy())
         np.maximum.at(last, passed["move"].to_numpy(), passed["blocker"].to_numpy())
-        each, once = (
-            np.bincount(paid["move"].to_numpy(), paid[name].to_numpy(), count)
-            for name in ("surcharge", "once_surcharge")
-        )
+        each = np.bincount(paid["move"].to_numpy(), paid["surcharge"].to_numpy(), count)
+        once = np.bincount(paid["move"].to_numpy(), paid["once_surcharge"].to_numpy(), count)
         return Charges(np.append(problem.cost, -problem.cost[undone]) + each, fixed_cost + once, fits, first, last)
 
     priced = presses.drop_nulls("price")
@@ -220,7 +218,10 @@ def _starters(routes: Routes) -> csr_array:
     model = routes.model
     products, recipes = _recipes(model)
     _, cycles = connected_components(recipes > 0, connection="strong")
-    of_row, of_column = (np.full(size, unlike) for size, unlike in zip(routes.effects.shape, (-1, -2), strict=True))
+    height, width = shape_of(model.problem)
+    # The defaults differ, so that a row and a column without a product never match.
+    of_row = np.full(height, -1)
+    of_column = np.full(width, -2)
     for numbered, frame, column in (
         (of_row, model.rows(STOCK_BALANCE), "constraint"),
         (of_column, model.variables.get("batch"), "batch"),

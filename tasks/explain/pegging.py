@@ -49,7 +49,8 @@ def peg(case: Case, plan: Plan) -> pl.DataFrame:
 
 def _numbered(*frames: pl.DataFrame) -> list[pl.DataFrame]:
     """Gives each row of all frames its own `step`."""
-    numbered, first = [], 0
+    numbered = []
+    first = 0
     for frame in frames:
         numbered.append(frame.with_columns(step=pl.int_range(first, first + len(frame), dtype=pl.Int64)))
         first += len(frame)

@@ -34,14 +34,16 @@ def conflict_message(case: Case, members: list[dict[str, Any]], doubt: str | Non
     if len(members) == 1:
         text = f"{places[0]} cannot be met at any capacity, given the lead times, opening times and opening state."
     else:
-        rest = [f"{len(members) - len(named)} more in the conflicts table"] * (len(named) < len(members))
-        text = f"{listed(places + rest, _MOST_NAMED)} cannot {'both' if len(members) == 2 else 'all'} hold."
+        if len(named) < len(members):
+            places.append(f"{len(members) - len(named)} more in the conflicts table")
+        text = f"{listed(places, _MOST_NAMED)} cannot {'both' if len(members) == 2 else 'all'} hold."
     text += f" To end this, {'; or '.join(_remedy(case, member) for member in named)}."
     return f"{text} Some of these rows may play no part: {doubt}." if doubt else text
 
 
 def _place(case: Case, member: dict[str, Any]) -> str:
-    table, column = member["table"], member["column"]
+    table = member["table"]
+    column = member["column"]
     if table == EXTEND:
         return f"{table} (constraint {column})"
     if table == SETTINGS:
@@ -50,8 +52,10 @@ def _place(case: Case, member: dict[str, Any]) -> str:
         return f"{table} (a time that is closed or has no row)"
     row = case[table].filter(pl.col("row") == member["row"]).row(0, named=True)
     ids = TABLES[table].key or [each.name for each in TABLES[table].columns if each.kind == "id" and each.required]
-    value = "" if column in ids else f": {column}" + f" {_shown(row[column])}" * (row[column] is not True)
-    return f"{table} row {member['row']} ({', '.join(row[name] for name in ids)}{value})"
+    label = ", ".join(row[name] for name in ids)
+    if column not in ids:
+        label += f": {column}" if row[column] is True else f": {column} {_shown(row[column])}"
+    return f"{table} row {member['row']} ({label})"
 
 
 def _shown(value: object) -> str:
@@ -59,7 +63,8 @@ def _shown(value: object) -> str:
 
 
 def _remedy(case: Case, member: dict[str, Any]) -> str:
-    column, move = member["column"], member["move"]
+    column = member["column"]
+    move = member["move"]
     if member["table"] == EXTEND:
         action = f"loosen {column}"
     elif member["row"] is None and member["table"] != SETTINGS:
@@ -67,12 +72,12 @@ def _remedy(case: Case, member: dict[str, Any]) -> str:
     elif move is None:
         action = _UNMEASURED.get(column, f"change {column}")
     else:
-        size = "at least " * member["at_least"] + amount(abs(move))
+        size = amount(abs(move))
+        if member["at_least"]:
+            size = f"at least {size}"
         action = _REMEDIES.get(column, f"{'raise' if move > 0 else 'lower'} {column} by {{}}").format(size)
     where = "" if member["row"] is None else f" row {member['row']}"
-    when = (
-        ""
-        if member["at"] is None
-        else f" (from {member['at'].astimezone(ZoneInfo(case.settings.timezone)):%Y-%m-%d %H:%M})"
-    )
-    return f"in {member['table']}{where} {action}{when}"
+    if member["at"] is not None:
+        local = member["at"].astimezone(ZoneInfo(case.settings.timezone))
+        action += f" (from {local:%Y-%m-%d %H:%M})"
+    return f"in {member['table']}{where} {action}"

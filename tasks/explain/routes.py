@@ -20,14 +20,19 @@ class Routes:
     """
 
     def __init__(self, model: Model) -> None:
-        self.model, problem = model, model.problem
+        self.model = model
+        problem = model.problem
         height, width = shape_of(problem)
-        side, self._stock_rows = np.zeros(height), _rows(model, STOCK_BALANCE)
-        side[self._stock_rows], side[_rows(model, MARKET_BALANCE)] = -1.0, 1.0
+        side = np.zeros(height)
+        self._stock_rows = _rows(model, STOCK_BALANCE)
+        side[self._stock_rows] = -1.0
+        side[_rows(model, MARKET_BALANCE)] = 1.0
         moves = np.zeros(width)
-        moves[np.concatenate([numbers(model, name) for name in ("shipment", "kept")] + [_runnable(model)])] = 1.0
-        effects = self.effects = csr_array(problem.matrix * side[:, None] * moves)
-        self._draws, self._feeds = csr_array(effects < 0), csr_array(effects.T > 0)
+        for columns in (numbers(model, "shipment"), numbers(model, "kept"), _runnable(model)):
+            moves[columns] = 1.0
+        self.effects = csr_array(problem.matrix * side[:, None] * moves)
+        self._draws = csr_array(self.effects < 0)
+        self._feeds = csr_array(self.effects.T > 0)
         self._needs = np.bincount(self._draws.indices, minlength=width)
         self._sources = np.flatnonzero((moves > 0) & (self._needs == 0))
         if (balances := model.rows(MARKET_BALANCE)) is None:
@@ -60,13 +65,15 @@ class Routes:
     def _spread(self, places: np.ndarray, moves: np.ndarray, missing: Floats) -> Flags:
         """A move opens once `missing` of the places that it draws on have goods."""
         fed = np.zeros(len(self.model.problem.row_lower) + 1, dtype=bool)
-        while len(places := np.append(places, self._feeds[moves].indices)):
+        places = np.append(places, self._feeds[moves].indices)
+        while len(places):
             # With counts NumPy sorts, which is several times faster here than its hashing.
             places, _ = np.unique(places[~fed[places]], return_counts=True)
             fed[places] = True
             moves, found = np.unique(self._draws[places].indices, return_counts=True)
             missing[moves] -= found
-            places, moves = places[:0], moves[missing[moves] <= 0]
+            opened = moves[missing[moves] <= 0]
+            places = self._feeds[opened].indices
         markets = self.markets.with_columns(fed=fed[self.markets["constraint"].fill_null(-1).to_numpy()])
         # An earlier delivery shortens today's backlog too.
         so_far = pl.col("fed").cum_max().over("market", "product")
@@ -80,7 +87,8 @@ def _rows(model: Model, family: Constraint) -> np.ndarray:
 
 def _runnable(model: Model) -> np.ndarray:
     """The batches with room for a setup before them and a cleanup after."""
-    campaigns, mode = model.families.campaigns, ["machine", "mode"]
+    campaigns = model.families.campaigns
+    mode = ["machine", "mode"]
     running = campaigns.openings.filter(phase="run").select(*mode, period=pl.lit(0, pl.Int64))
     first = pl.concat([campaigns.starts.select(*mode, "period"), running]).group_by(mode).agg(first=pl.min("period"))
     batches = model.families.production.batches.join(first, mode, "left")

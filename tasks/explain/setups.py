@@ -64,7 +64,8 @@ def _batches(model: Model, cost: Floats, point: Floats) -> pl.DataFrame:
 
 def _campaigns(model: Model, cost: Floats, point: Floats) -> pl.DataFrame:
     """Each mode and period that would need a campaign of its own: its `setup` cost, and whether it `fits`."""
-    timeline, campaigns = model.families.timeline, model.families.campaigns
+    timeline = model.families.timeline
+    campaigns = model.families.campaigns
     phases = campaigns.phases()
     busy = phases.filter(values_of(phases, "variable", point) > 0.5).select(*_MACHINE, busy="mode").unique(_MACHINE)
     periods = timeline.over_periods(timeline.case["machines"].select("machine", "scale"))

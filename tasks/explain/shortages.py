@@ -100,7 +100,7 @@ def _says_less(found: Evidence, estimated: Reason) -> bool:
 
 def _worded(found: Evidence, size: float, unit: float, standing: Standing) -> Reason:
     part = "all of it" if found.relief >= size * (1 - 2e-3) else f"{amount(found.relief * unit)} of it"
-    held = " Campaigns, trips and lots were left as planned." * found.integers_fixed
+    held = " Campaigns, trips and lots were left as planned." if found.integers_fixed else ""
     goal = standing.goal
     if found.proof == Proof.LIFTED:
         cause, entity, _ = found.limits[0]

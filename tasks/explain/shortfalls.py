@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import chain
 
 import polars as pl
 
@@ -41,25 +42,29 @@ class Shortfalls:
     def __init__(
         self, case: Case, routes: Routes, point: Floats, unreached: Flags, on_hand: Flags, clock: Limits
     ) -> None:
-        model, stocks = routes.model, routes.model.families.stocks.periods
+        model = routes.model
+        stocks = routes.model.families.stocks.periods
         never_used = pl.col("kept").cum_min(reverse=True).over(_PLACE, order_by="start")
         stocks = stocks.with_columns(values_of(stocks, "kept", point))
         spare = stocks.filter(never_used > 1e-6)
         # Components that wait for a closed machine may well be used up once it opens.
         waiting = stocks.filter(pl.col("kept") > 1e-6, pl.col("product").is_in(case["inputs"]["component"].to_list()))
-        self._on_hand, self._by_spare = on_hand, routes.by_goods_in(spare)
+        self._on_hand = on_hand
+        self._by_spare = routes.by_goods_in(spare)
         at_sites = case["receipts"].join(case["stocks"], _PLACE, "semi")
         stocked = pl.concat([case["stocks"].filter(pl.col("initial") > 0).select(_PLACE), at_sites.select(_PLACE)])
-        ways, supplies = _ways_into(model), set(case["supplies"].select("supplier", "product").rows())
-        self._roots = [
-            _without_source(case, ways, supplies | set(goods.select(_PLACE).unique().rows()))
-            for goods in (stocked, spare, spare.clear())
-        ]
+        ways = _ways_into(model)
+        supplies = set(case["supplies"].select("supplier", "product").rows())
+        self._missing_with_stocks = _without_source(case, ways, supplies | set(stocked.rows()))
+        self._missing_with_spare = _without_source(case, ways, supplies | set(spare.select(_PLACE).unique().rows()))
+        self._missing = _without_source(case, ways, supplies)
 
         def reached_if_open(causes: list[str]) -> Flags:
             opened = _always_open(case, causes)
-            held_up = [opened.by_goods_in(goods) & ~routes.by_goods_in(goods) for goods in (waiting, spare)]
-            return held_up[0] | held_up[1] | (opened.by_any_goods() & ~on_hand)
+            reached = opened.by_any_goods() & ~on_hand
+            for goods in (waiting, spare):
+                reached |= opened.by_goods_in(goods) & ~routes.by_goods_in(goods)
+            return reached
 
         self._if_open: dict[str, Flags] = {}
         closing = [cause for cause in _CLOSURES if _is_ever_closed(model, cause)]
@@ -74,17 +79,23 @@ class Shortfalls:
 
     def reason(self, period: int, sold: Place) -> Reason:
         some = bool(self._on_hand[period])
-        stock = " The stock within reach is used up or needed elsewhere." * some
+        stock = " The stock within reach is used up or needed elsewhere." if some else ""
         for cause, reached in self._if_open.items():
             if reached[period]:
                 return Reason(cause, None, f"{_CLOSED[cause]} whenever goods could still get here in time.{stock}")
         # Goods that cannot get here in time are far away rather than missing. Those that can have proved too few.
-        if root := self._roots[some + bool(some and self._by_spare[period])].get(sold):
+        if not some:
+            missing = self._missing_with_stocks
+        elif not self._by_spare[period]:
+            missing = self._missing_with_spare
+        else:
+            missing = self._missing
+        if root := missing.get(sold):
             node, product = root
             return Reason("material", product, f"Nothing buys, makes or brings more {product} for {node}.{stock}")
-        times = (
-            "Lead, setup and production times" if self._closures_tested else "Lead, setup, production and opening times"
-        )
+        times = "Lead, setup and production times"
+        if not self._closures_tested:
+            times = "Lead, setup, production and opening times"
         return Reason("lead_time", None, f"{times} let no further goods arrive by then.{stock}")
 
 
@@ -104,9 +115,11 @@ def _always_open(case: Case, causes: Sequence[str]) -> Routes:
 
 def _open_tables(case: Case, causes: Sequence[str]) -> dict[str, pl.DataFrame]:
     downtime = case["downtime"].filter(pl.col(_CLOSURES[cause][0]).is_null() for cause in causes)
-    return {"downtime": downtime} | {
-        name: _reopened(name, case[name]) for cause in causes for name in _CLOSURES[cause][1]
-    }
+    tables = {"downtime": downtime}
+    for cause in causes:
+        for name in _CLOSURES[cause][1]:
+            tables[name] = _reopened(name, case[name])
+    return tables
 
 
 def _reopened(name: str, rows: pl.DataFrame) -> pl.DataFrame:
@@ -125,7 +138,8 @@ def _reopened(name: str, rows: pl.DataFrame) -> pl.DataFrame:
 
 def _ways_into(model: Model) -> dict[Place, list[list[Place]]]:
     """For each place, the lanes and recipes that feed it, each as the places that it draws on."""
-    case, ways = model.families.timeline.case, {}
+    case = model.families.timeline.case
+    ways = {}
     ends = case["lanes"].select("lane", "origin", "destination").unique()
     # A substitute that is not taken at all times cannot be counted on.
     dated = case["substitutes"].filter(pl.any_horizontal(pl.col("valid_from", "valid_to").is_not_null()))
@@ -146,13 +160,21 @@ def _ways_into(model: Model) -> dict[Place, list[list[Place]]]:
 def _without_source(case: Case, ways: dict[Place, list[list[Place]]], sources: set[Place]) -> dict[Place, Place]:
     """Each market's product that the sources never lead to, with the place upstream that nothing feeds."""
     fed = set(sources)
-    while more := [to for to in ways.keys() - fed if any(fed.issuperset(way) for way in ways[to])]:
+
+    def can_be_fed(place: Place) -> bool:
+        return any(fed.issuperset(way) for way in ways[place])
+
+    while more := list(filter(can_be_fed, ways.keys() - fed)):
         fed.update(more)
 
     def root(place: Place) -> Place:
         seen = {place}
-        while gaps := [need for way in ways.get(place, []) for need in way if need not in fed and need not in seen]:
-            seen.add(place := gaps[0])
-        return place
+        while True:
+            needs = chain.from_iterable(ways.get(place, []))
+            gaps = [need for need in needs if need not in fed and need not in seen]
+            if not gaps:
+                return place
+            place = gaps[0]
+            seen.add(place)
 
     return {sold: root(sold) for sold in case["markets"].select("market", "product").rows() if sold not in fed}

@@ -23,9 +23,12 @@ def trace(pegging: pl.DataFrame, periods: pl.DataFrame, limit: int | None) -> di
         .unique("use", maintain_order=True)
         .join(periods, periods.columns, "semi", maintain_order="left")
     )
-    trees, room, cut = [], limit or _MOST_LINKS, False
+    trees = []
+    room = limit or _MOST_LINKS
+    cut = False
     for delivery in deliveries.iter_rows(named=True):
-        if cut := not room:
+        if not room:
+            cut = True
             break
         links, cut = _tree(pegging, delivery.pop("use"), room)
         trees.append(delivery | {"links": links})

@@ -60,13 +60,16 @@ class Trials:
 
     def __init__(self, routes: Routes, limits: pl.DataFrame, point: Floats, clock: Limits, *, optimal: bool) -> None:
         model = self._model = routes.model
-        self._routes, self._optimal, self._resolver = routes, optimal, Resolver(clock)
+        self._routes = routes
+        self._optimal = optimal
+        self._resolver = Resolver(clock)
         self._limits = limits
         problem = linearised(loosened(model), point)
         prices = [numbers(model, name) for name in ("stimulated", "price", "set_price")]
         curves = [np.array([curve.argument, *curve.values]) for curve in model.builder.curves]
         problem = fixed(problem, np.concatenate(prices + curves), point)
-        self._plan, markets = np.append(point, np.zeros(len(self._limits))), model.families.markets
+        self._plan = np.append(point, np.zeros(len(self._limits)))
+        markets = model.families.markets
         lost = lost_demand(markets)
         self._unmet, constant = by_period(markets, plus(MARKET, lost, markets.backlog), len(self._plan))
         # Turning a late order away does not serve it, so what is lost is held by itself too.
@@ -92,7 +95,8 @@ class Trials:
         if not wanted.any():
             return wanted
         problem = lifted(self._problem, self._limits, pl.col("exact"))
-        cost, integer = wanted.astype(np.float64) @ self._unmet, np.zeros_like(problem.integer)
+        cost = wanted.astype(np.float64) @ self._unmet
+        integer = np.zeros_like(problem.integer)
         answer = self._solve(replace(problem, cost=cost, integer=integer))
         return wanted & (answer.point is not None) & (self._relief(answer) < self._short / 2)
 
@@ -165,15 +169,18 @@ class Trials:
 
     def _behind(self, helped: Flags, limits: pl.DataFrame, point: Floats) -> dict[int, tuple[Any, ...]]:
         """The limits that gave way upstream of each helped shortage or, if it was helped by a detour, all that did."""
+        if limits.is_empty():
+            return {}
         moved = point.copy()
         acting = limits.drop_nulls("variable")
         np.add.at(moved, acting["variable"].to_numpy(), acting["give"].to_numpy())
         groups = limits.sort("give", descending=True, maintain_order=True).partition_by(BLOCKER, as_dict=True)
         reach = {key: self._routes.downstream(self._moves(group), moved) for key, group in groups.items()}
-        return {
-            period: tuple(key for key in groups if reach[key][period]) or tuple(groups)
-            for period in np.flatnonzero(helped & bool(groups)).tolist()
-        }
+        behind = {}
+        for period in np.flatnonzero(helped).tolist():
+            upstream = tuple(key for key in groups if reach[key][period])
+            behind[period] = upstream or tuple(groups)
+        return behind
 
     def _moves(self, limits: pl.DataFrame) -> np.ndarray:
         """The variables that these limits hold back."""
@@ -197,7 +204,8 @@ class Trials:
         return gain > 1e-9 + 1e-7 * float(np.abs(self._problem.cost) @ np.abs(self._plan))
 
     def _note(self, period: int, evidence: Evidence) -> None:
-        self.evidence[period], self._explained[period] = evidence, evidence.relief
+        self.evidence[period] = evidence
+        self._explained[period] = evidence.relief
 
 
 def lost_demand(markets: Markets) -> pl.DataFrame:
@@ -207,6 +215,7 @@ def lost_demand(markets: Markets) -> pl.DataFrame:
 def by_period(markets: Markets, terms: pl.DataFrame, width: int) -> tuple[csr_array, Floats]:
     """The terms of each market period as a matrix and a constant."""
     terms = terms.join(markets.periods.select(MARKET).with_row_index("number"), MARKET)
-    constants, count = terms.filter(variable=CONSTANT), len(markets.periods)
+    constants = terms.filter(variable=CONSTANT)
+    count = len(markets.periods)
     matrix = sparse(terms.filter(pl.col("variable") != CONSTANT), "number", "variable", "coefficient", (count, width))
     return matrix, np.bincount(constants["number"].to_numpy(), constants["coefficient"].to_numpy(), count).astype(float)

@@ -88,13 +88,16 @@ class _Search:
         fed = self.moves.feeds[moves].tocoo()
         rank = self._own_rank[moves] + _over_rows(np.maximum, drawn, self.rank[drawn.indices], 0.0)
         length = (self._own_length[moves] + drawn @ self.length[:-1]) / self._yield[moves]
-        offers, places = fed.row, fed.col
+        offers = fed.row
+        places = fed.col
         shorter = shorten & (rank[offers] == self.rank[places]) & (length[offers] < _BETTER * self.length[places])
         better = shorter | (rank[offers] < self.rank[places])
-        offers, places = offers[better], places[better]
+        offers = offers[better]
+        places = places[better]
         order = np.lexsort((length[offers], rank[offers], places))
         best = order[np.diff(places[order], prepend=-1) > 0]
-        offers, places = offers[best], places[best]
+        offers = offers[best]
+        places = places[best]
         is_new = np.isinf(self.length[places])
         self.rank[places] = rank[offers]
         self.length[places] = length[offers]
@@ -103,10 +106,13 @@ class _Search:
 
     def _extend(self, moves: Indices, places: Indices) -> None:
         """Each place gets the ways to what its move draws on, and then that move."""
-        ways, charges = self.ways, self.charges
+        ways = self.ways
+        charges = self.charges
         drawn = self.moves.draws[moves]
-        sources, made = drawn.indices, self._yield[moves]
-        own_fixed, own_least = charges.fixed_cost[moves], self.moves.least[moves]
+        sources = drawn.indices
+        made = self._yield[moves]
+        own_fixed = charges.fixed_cost[moves]
+        own_least = self.moves.least[moves]
         fixed, dearest = _greatest(drawn, ways.fixed_cost[sources], ways.dearest[sources])
         least, largest = _greatest(drawn, ways.least[sources] / drawn.data, ways.largest[sources])
         room = _over_rows(np.minimum, drawn, ways.room[sources] / drawn.data, np.inf)

@@ -70,10 +70,10 @@ def _labels(views: Sequence[RunView]) -> list[str]:
     """The shortest of scenario, plan name and run id that tells the runs apart."""
     runs = [view.run for view in views]
     one_plan = len({run.get("name") for run in runs}) == 1
-    names = [
-        " · ".join(filter(None, [None if one_plan else run.get("name"), run.get("scenario")])) or str(run.get("name"))
-        for run in runs
-    ]
+    names = []
+    for run in runs:
+        parts = [run.get("scenario")] if one_plan else [run.get("name"), run.get("scenario")]
+        names.append(" · ".join(filter(None, parts)) or str(run.get("name")))
     return [
         name if names.count(name) == 1 else f"{name} ({run.get('run_id')})"
         for name, run in zip(names, runs, strict=True)
@@ -82,9 +82,11 @@ def _labels(views: Sequence[RunView]) -> list[str]:
 
 def _with_sites(frame: pl.DataFrame, views: Sequence[RunView]) -> pl.DataFrame:
     if "market" in frame.columns:
-        keys, sites = MARKET, [market_sites(view).explode("sites") for view in views]
+        keys = MARKET
+        sites = [market_sites(view).explode("sites") for view in views]
     elif "machine" in frame.columns:
-        keys, sites = ["machine"], [view.input("machines").select("machine", sites="node") for view in views]
+        keys = ["machine"]
+        sites = [view.input("machines").select("machine", sites="node") for view in views]
     else:
         return frame
     known = pl.concat(sites).group_by(keys).agg(pl.col("sites").unique().sort())
@@ -147,10 +149,12 @@ def _input_changes(baseline: RunView, view: RunView) -> list[Json]:
     """For each input table that differs: how many rows only one of the two runs has, and in which columns."""
     changes = []
     for name in TABLES:
-        before, after = baseline.input(name), view.input(name)
+        before = baseline.input(name)
+        after = view.input(name)
         if before.equals(after):
             continue
-        old, new = _only_in(before, after), _only_in(after, before)
+        old = _only_in(before, after)
+        new = _only_in(after, before)
         if old.height or new.height:
             edited = old.columns if old.height == new.height else []
             columns = [column for column in edited if not old[column].sort().equals(new[column].sort())]

@@ -21,9 +21,11 @@ def key_figures(view: RunView) -> Json:
         return run | {"objective": None}
     ledger = view.table("ledger").group_by("category").agg(pl.col("amount").sum()).sort("amount", "category")
     amounts = dict(ledger.filter(pl.col("amount").abs() > NOISE).rows())
-    revenue, profit = amounts.get("revenue", 0.0), sum(amounts.values())
+    revenue = amounts.get("revenue", 0.0)
+    profit = sum(amounts.values())
     totals = market_totals(view.table("sales"))
-    wanted, delivered = totals["wanted"].sum(), totals["served"].sum()
+    wanted = totals["wanted"].sum()
+    delivered = totals["served"].sum()
     return run | {
         "profit": profit,
         "revenue": revenue,

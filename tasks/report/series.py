@@ -16,7 +16,9 @@ MARKET = ["market", "product"]
 
 def stocks(view: RunView, budget: Budget) -> Json:
     levels = _with_limits(view)
-    closing, capacity, safety = pl.col("closing"), pl.col("capacity"), pl.col("safety_stock")
+    closing = pl.col("closing")
+    capacity = pl.col("capacity")
+    safety = pl.col("safety_stock")
     heads = (
         levels.group_by(STOCK)
         .agg(
