@@ -19,9 +19,9 @@ from ..solve.problem import Floats, Problem
 from ..solve.progress import Limits
 from ..timescales.clock import hours_between
 from ..units import plan_in_units
-from .elastic import fixed, loosened, shape_of, sparse, with_tangents
+from .elastic import fixed, shape_of, sparse, with_loose_bounds, with_tangents
 from .frames import declared
-from .resolver import Resolver, within_reach
+from .resolver import Resolver, fits_in_time
 
 DUAL = "A dual with the integers fixed: campaigns, trips and lots stay as planned."
 DUAL_AT_MOST = "At most this. A dual with the integers fixed, which may count a gain that another limit blocks."
@@ -30,9 +30,9 @@ NEVER_FULL = "Never used up in this plan, so a little more gains nothing."
 NO_TIME = "Not computed: it would not fit in the time for explaining."
 
 _KEY = ["kind", "entity", "product"]
-_STEP_KEY = [*_KEY, "start", "choice"]
+_PERIOD_KEY = [*_KEY, "start", "choice"]
 _UNITS = {"machine": "hour", "resource": "hour", "fleet": "vehicle hour", "supplier": "unit"}
-_STEPS = {
+_BOUNDS = {
     **dict.fromkeys(_KEY, pl.String),
     "start": INSTANT,
     "choice": pl.String,
@@ -51,7 +51,7 @@ def find_bottlenecks(model: Model, plan: Plan, point: Floats, clock: Limits) -> 
     """The `bottlenecks` table."""
     use = _use(model, plan_in_units(plan, model.units), point)
     resolver = Resolver(clock)
-    worth = _worth(model, point, resolver) if len(use) and within_reach(model.problem, clock) else None
+    worth = _worth(model, point, resolver) if len(use) and fits_in_time(model.problem, clock) else None
     if worth is None:
         why = f"Not computed: {resolver.fault}." if resolver.fault else NO_TIME
         table = _with_evident_worth(use, model, point).with_columns(pl.col("basis").fill_null(why))
@@ -108,7 +108,7 @@ def _named(kind: str, entity: str) -> list[pl.Expr]:
     return [pl.lit(kind).alias("kind"), pl.col(entity).alias("entity"), product.alias("product")]
 
 
-def _steps(model: Model, point: Floats) -> pl.DataFrame:
+def _capacity_bounds(model: Model, point: Floats) -> pl.DataFrame:
     """The bounds that rise, each by `size`, with one more unit in a period. Using that unit has a `price`."""
     batches = model.families.production.batches
     parts = [("machine", "machine", batches.with_columns(variable="batch", size="rate_per_hour"))]
@@ -129,28 +129,28 @@ def _steps(model: Model, point: Floats) -> pl.DataFrame:
         parts.append(
             ("fleet", "vehicle", loads.with_columns(size=pl.col("capacity") / hours, price=price, choice=choice))
         )
-    steps = [pl.DataFrame(schema=_STEPS)]
+    bounds = [pl.DataFrame(schema=_BOUNDS)]
     for kind, entity, frame in parts:
         named = frame.with_columns(_named(kind, entity))
         if kind != "fleet":
             named = named.drop("price", strict=False)
-        steps.append(named.select(name for name in _STEPS if name in named.columns))
-    return pl.concat(steps, how="diagonal")
+        bounds.append(named.select(name for name in _BOUNDS if name in named.columns))
+    return pl.concat(bounds, how="diagonal")
 
 
-def _tight_steps(model: Model, problem: Problem, point: Floats) -> pl.DataFrame:
-    """The steps of each period in which the plan reaches a bound. `bound` numbers the rows, and then the variables."""
+def _binding_bounds(model: Model, problem: Problem, point: Floats) -> pl.DataFrame:
+    """All bounds of each period in which the plan reaches one. `bound` numbers the rows, and then the variables."""
     height = len(problem.row_lower)
-    steps = _steps(model, point).with_columns(bound=pl.coalesce("constraint", pl.col("variable") + height))
+    bounds = _capacity_bounds(model, point).with_columns(bound=pl.coalesce("constraint", pl.col("variable") + height))
     ceilings = np.append(problem.row_upper, problem.upper)
     reached = ceilings - np.append(problem.activity(point), point) <= 1e-6 * np.maximum(1, np.abs(ceilings))
-    steps = steps.with_columns(reached=reached[steps["bound"].to_numpy()])
-    return steps.filter(pl.col("reached").any().over(_STEP_KEY))
+    bounds = bounds.with_columns(reached=reached[bounds["bound"].to_numpy()])
+    return bounds.filter(pl.col("reached").any().over(_PERIOD_KEY))
 
 
 def _with_evident_worth(use: pl.DataFrame, model: Model, point: Floats) -> pl.DataFrame:
     """Adds the duals that need no solve: 0 for what is never used up, and the price of overtime where some is paid."""
-    tight = _tight_steps(model, loosened(model), point).select(_KEY).unique().with_columns(tight=True)
+    tight = _binding_bounds(model, with_loose_bounds(model), point).select(_KEY).unique().with_columns(tight=True)
     periods = model.families.production.resources
     paid = periods.with_columns(_named("resource", "resource"))
     paid = paid.with_columns(price=values_of(periods, "overtime", model.problem.cost))
@@ -167,23 +167,23 @@ def _with_evident_worth(use: pl.DataFrame, model: Model, point: Floats) -> pl.Da
 
 def _worth(model: Model, point: Floats, resolver: Resolver) -> pl.DataFrame | None:
     """The best period of each entity that is worth something."""
-    problem = with_tangents(linearised(loosened(model), point), model.builder.curves, point)
+    problem = with_tangents(linearised(with_loose_bounds(model), point), model.builder.curves, point)
     problem = fixed(problem, np.flatnonzero(problem.integer), point)
-    steps = _tight_steps(model, problem, point)
-    units = steps.group_by(_STEP_KEY).agg(pl.first("price").fill_null(0)).sort(_STEP_KEY).with_row_index("unit")
+    bounds = _binding_bounds(model, problem, point)
+    units = bounds.group_by(_PERIOD_KEY).agg(pl.first("price").fill_null(0)).sort(_PERIOD_KEY).with_row_index("unit")
     if units.is_empty():
         return units.with_columns(worth=0.0, checked=True)
-    steps = steps.join(units, _STEP_KEY, nulls_equal=True)
-    directions = sparse(steps, "unit", "bound", "size", (len(units), sum(shape_of(problem))))
+    bounds = bounds.join(units, _PERIOD_KEY, nulls_equal=True)
+    directions = sparse(bounds, "unit", "bound", "size", (len(units), sum(shape_of(problem))))
     owners = units.select(pl.struct(_KEY).rle_id()).to_series().to_numpy()
-    if (found := _slopes(problem, point, directions, units["price"].to_numpy(), owners, resolver)) is None:
+    if (found := _shadow_prices(problem, point, directions, units["price"].to_numpy(), owners, resolver)) is None:
         return None
     units = units.with_columns(worth=found[0], checked=found[1]).filter(pl.col("worth") > _NOTHING)
     best = units.sort(pl.col("worth").round_sig_figs(7), "checked", descending=True, maintain_order=True)
     return best.unique(_KEY, keep="first")
 
 
-def _slopes(
+def _shadow_prices(
     problem: Problem, point: Floats, directions: csr_array, prices: Floats, owners: np.ndarray, resolver: Resolver
 ) -> tuple[Floats, np.ndarray] | None:
     """What the objective gains along each direction, and whether that figure is exact.

@@ -1,6 +1,6 @@
 """The input cells that make a case infeasible, and how far each must move.
 
-A conflict is a set of cells that cannot all hold, though any one less could.
+A conflict is an irreducible infeasible set (IIS) of cells: they cannot all hold, but could without any one of them.
 """
 
 import math
@@ -21,11 +21,19 @@ from ..solve.methods import iterate
 from ..solve.problem import OBJECTIVE, Problem, Terms
 from ..solve.progress import Limits
 from ..timescales import Timeline
-from .elastic import lifted, loosened, shape_of, sparse, with_columns, with_give, with_rows
+from .elastic import (
+    shape_of,
+    sparse,
+    with_columns,
+    with_elastic_slacks,
+    with_limits_relaxed,
+    with_loose_bounds,
+    with_rows,
+)
 from .frames import declared
 from .limits import list_limits
 from .remedies import conflict_message
-from .resolver import FEW_INTEGERS, Answer, Resolver, within_reach
+from .resolver import FEW_INTEGERS, Resolver, SolveResult, fits_in_time
 
 _CELL = ["table", "row", "column"]
 _MOST_CONFLICTS = 10
@@ -44,7 +52,7 @@ def find_conflicts(case: Case, timeline: Timeline, model: Model, seconds: float)
     clock = Limits(seconds)
     rows = []
     resolver = Resolver(clock)
-    conflicts = _Search(model, resolver).conflicts() if within_reach(model.problem, clock) else ()
+    conflicts = _ConflictSearch(model, resolver).conflicts() if fits_in_time(model.problem, clock) else ()
     for number, (members, minimal) in enumerate(conflicts, start=1):
         doubt = None if minimal else resolver.fault or _NO_TIME
         message = conflict_message(timeline.case, members, doubt) if members else _NO_CELL
@@ -54,7 +62,7 @@ def find_conflicts(case: Case, timeline: Timeline, model: Model, seconds: float)
     return pl.DataFrame(rows, schema=declared("conflicts").schema)
 
 
-class _Search:
+class _ConflictSearch:
     """Cells are numbered with promises first."""
 
     def __init__(self, model: Model, resolver: Resolver) -> None:
@@ -67,11 +75,11 @@ class _Search:
         self._cells = set(range(len(cells)))
         self._resolver = resolver
         self._clock = resolver.clock
-        problem = loosened(model)
+        problem = with_loose_bounds(model)
         curves = model.builder.curves
         if curves:
             problem = enclose(problem, curves, [first_grid(curve) for curve in curves]).problem
-        problem = with_give(problem, self._limits)
+        problem = with_elastic_slacks(problem, self._limits)
         terms = problem.terms.where(problem.terms.row != OBJECTIVE)
         self._exact = replace(
             problem, cost=np.zeros_like(problem.cost), offset=0.0, terms=terms, maximise=False, names=(), row_names=()
@@ -86,7 +94,7 @@ class _Search:
         self._relaxed = replace(self._linear, integer=np.zeros_like(problem.integer))
 
     def conflicts(self) -> Iterator[tuple[list[dict[str, Any]], bool]]:
-        """Each with whether it is proven minimal. The next is sought without the last cell of each one before."""
+        """Each conflict, and whether it is proven minimal. One of its cells is relaxed before the next is sought."""
         holding = set(self._cells)
         integers = int(self._linear.integer.sum())
         levels = [self._relaxed]
@@ -99,19 +107,19 @@ class _Search:
                 return
             if integers > FEW_INTEGERS:
                 levels = levels[: first + 1]
-            cells = self._in_proof(holding) if first == 0 else holding
+            cells = self._in_dual_ray(holding) if first == 0 else holding
             minimal = True
             for level in levels[first:]:
-                cells, minimal = self._shrunk(level, cells)
+                cells, minimal = self._deletion_filter(level, cells)
             # Limits are fewer than promises, so they go first in case the time runs out.
-            members = [self._measure(cell, cells) for cell in sorted(cells, reverse=True)]
+            members = [self._with_least_move(cell, cells) for cell in sorted(cells, reverse=True)]
             yield members[::-1], minimal
             if not cells or self._clock.elapsed > self._clock.seconds / 2:
                 return
             holding.remove(max(cells))
 
     def _first_infeasible(self, levels: list[Problem], cells: set[int]) -> int | None:
-        answer = Answer()
+        answer = SolveResult()
         for number, level in enumerate(levels):
             if (answer := self._holding(level, cells)).infeasible:
                 return number
@@ -119,25 +127,28 @@ class _Search:
             self._resolver.fault = "a looser form of the model, in which they are sought, has a plan"
         return None
 
-    def _holding(self, problem: Problem, cells: set[int]) -> Answer:
-        return self._solve(lifted(problem, self._limits, ~pl.col("cell").is_in(sorted(cells))))
+    def _holding(self, problem: Problem, cells: set[int]) -> SolveResult:
+        return self._solve(with_limits_relaxed(problem, self._limits, ~pl.col("cell").is_in(sorted(cells))))
 
-    def _solve(self, problem: Problem, share: float = _SHARE) -> Answer:
+    def _solve(self, problem: Problem, share: float = _SHARE) -> SolveResult:
         if not len(problem.terms):
             return self._resolver.solve(problem, share=share if problem.integer.any() else 1.0)
         *_, last = iterate(problem, Limits(share * self._clock.remaining, 1e-6), "adaptive")
-        return Answer(last.status in ("optimal", "infeasible"), last.point)
+        return SolveResult(last.status in ("optimal", "infeasible"), last.point)
 
-    def _in_proof(self, cells: set[int]) -> set[int]:
-        """Those that the LP's proof of infeasibility leans on, which saves testing the rest."""
-        if (weights := self._resolver.proof()) is None:
+    def _in_dual_ray(self, cells: set[int]) -> set[int]:
+        """The cells with a weight in the LP's Farkas certificate. The others need not be tested."""
+        if (weights := self._resolver.dual_ray()) is None:
             return cells
         leaning = np.abs(weights @ self._relaxed.matrix)[len(self._relaxed.cost) - len(self._limits) :]
         used = cells & set(self._limits["cell"].filter(leaning > 1e-9 * np.abs(weights).max()))
         return used if self._holding(self._relaxed, used).infeasible else cells
 
-    def _shrunk(self, problem: Problem, cells: set[int]) -> tuple[set[int], bool]:
-        """Drops every run of cells without which it is still infeasible, limits first, halving the other runs."""
+    def _deletion_filter(self, problem: Problem, cells: set[int]) -> tuple[set[int], bool]:
+        """Drops each group of cells without which the problem stays infeasible, and halves the other groups.
+
+        Limits are tried before promises. The flag says that the result is proven minimal.
+        """
         waiting = [sorted(cells)] if cells else []
         minimal = True
         while waiting:
@@ -153,32 +164,32 @@ class _Search:
                 minimal &= answer.point is not None
         return cells, minimal
 
-    def _measure(self, cell: int, conflict: set[int]) -> dict[str, Any]:
+    def _with_least_move(self, cell: int, conflict: set[int]) -> dict[str, Any]:
         """The least move of this cell alone: one that mends the whole case if there is any, or else its conflict."""
         own = self._limits.with_row_index("limit").filter(cell=cell)
         member = own.select(_CELL).row(0, named=True) | {"at": None, "move": None, "at_least": False}
         first = len(self._exact.cost) - len(self._limits)
-        answer = Answer()
+        answer = SolveResult()
         if not self._clock.remaining:
             return member
         for given_up in (set(), self._cells - conflict):
-            problem = lifted(self._exact, self._limits, pl.col("cell").is_in([cell, *given_up]))
+            problem = with_limits_relaxed(self._exact, self._limits, pl.col("cell").is_in([cell, *given_up]))
             problem = _least_move(problem, own, first)
             answer = self._solve(problem, _SHARE / max(2, len(conflict)))
-            member["at_least"] = not answer.settled
-            if not answer.settled:
+            member["at_least"] = not answer.proven
+            if not answer.proven:
                 answer = self._solve(replace(problem, integer=np.zeros_like(problem.integer)))
             if not answer.infeasible:
                 break
-        if answer.point is None or not answer.settled:
+        if answer.point is None or not answer.proven:
             return member
-        own = own.with_columns(give=answer.point[first + own["limit"].to_numpy()])
-        moves = own.filter(pl.col("give") > 1e-6 * pl.max("give"))
+        own = own.with_columns(slack=answer.point[first + own["limit"].to_numpy()])
+        moves = own.filter(pl.col("slack") > 1e-6 * pl.max("slack"))
         if moves.is_empty():
             return member
         if member["table"] not in (SETTINGS, "fleet"):
             member["at"] = moves["start"].min()
-        sizes = (moves["give"] / moves["per_unit"]).drop_nulls().to_list()
+        sizes = (moves["slack"] / moves["per_unit"]).drop_nulls().to_list()
         if not sizes:
             return member
         move = sum(sizes) if own["summed"][0] else max(sizes, key=abs)
@@ -200,7 +211,7 @@ def _unit_of_cell(case: Case, cell: dict[str, Any]) -> float:
 
 
 def _least_move(problem: Problem, own: pl.DataFrame, first: int) -> Problem:
-    """Minimises the cell's give over all its periods, or else the largest, with a little of the sum to break ties."""
+    """Minimises the cell's slack over all its periods, or else the largest, with a little of the sum to break ties."""
     height, width = shape_of(problem)
     size = own["per_unit"].abs().fill_null(1.0).to_numpy()
     cost = np.zeros(width)

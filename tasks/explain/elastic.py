@@ -1,4 +1,4 @@
-"""The model as a linear problem in which limits can give way."""
+"""The model as an elastic linear problem: each limit of the input has a slack by which it can be exceeded."""
 
 import math
 from collections.abc import Sequence
@@ -19,7 +19,7 @@ _HEADROOM = 1000.0
 """Times today's sizes, where a cyclic recipe leaves no other bound."""
 
 
-def numbers(model: Model, variable: str) -> Indices:
+def variable_columns(model: Model, variable: str) -> Indices:
     frame = model.variables.get(variable)
     return np.zeros(0, dtype=np.int64) if frame is None else frame[variable].to_numpy()
 
@@ -34,7 +34,7 @@ def sparse(entries: pl.DataFrame, row: str, column: str, value: str, shape: tupl
     return csr_array(coo_array((values, (rows, columns)), shape=shape))
 
 
-def loosened(model: Model) -> Problem:
+def with_loose_bounds(model: Model) -> Problem:
     """The same plans, without the bounds that the model derived from limits which may now be lifted."""
     problem = model.problem
     upper = problem.upper.copy()
@@ -90,8 +90,8 @@ def with_tangents(problem: Problem, curves: Sequence[Curve], point: Floats) -> P
     return replace(with_rows(problem, rows, rows @ point), row_lower=np.append(problem.row_lower, rows @ point))
 
 
-def with_give(problem: Problem, limits: pl.DataFrame) -> Problem:
-    """One more column for each limit, held at 0. It costs what the variable that it acts as does."""
+def with_elastic_slacks(problem: Problem, limits: pl.DataFrame) -> Problem:
+    """One slack column for each limit, held at 0. A slack that acts as a variable has that variable's cost."""
     height, width = shape_of(problem)
     count = len(limits)
     limits = limits.with_row_index("limit")
@@ -120,10 +120,10 @@ def with_rows(problem: Problem, rows: csr_array, upper: Floats) -> Problem:
     )
 
 
-def lifted(problem: Problem, limits: pl.DataFrame, chosen: pl.Expr) -> Problem:
-    """`problem` ends in the columns of `limits`. Only the chosen ones may give way."""
-    give = limits.select(pl.when(chosen).then("most").otherwise(pl.col("most").clip(0, 0))).to_series().to_numpy()
-    return replace(problem, upper=np.append(problem.upper[: len(problem.upper) - len(give)], give))
+def with_limits_relaxed(problem: Problem, limits: pl.DataFrame, chosen: pl.Expr) -> Problem:
+    """The last columns of `problem` are the slacks of `limits`. Frees the chosen ones, and holds the others at 0."""
+    most = limits.select(pl.when(chosen).then("most").otherwise(pl.col("most").clip(0, 0))).to_series().to_numpy()
+    return replace(problem, upper=np.append(problem.upper[: len(problem.upper) - len(most)], most))
 
 
 def fixed(problem: Problem, columns: Indices, point: Floats) -> Problem:

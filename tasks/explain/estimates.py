@@ -1,7 +1,7 @@
 """The cause of each shortage as the plan itself shows it, without solving anything.
 
-It sets what more goods would gain against what they would cost: first by the best way as things are, and then by the
-cheapest way if no limit were in force.
+It sets what more goods would gain against what they would cost: first by the best path as things are, and then by the
+cheapest path if no limit were in force.
 """
 
 from dataclasses import dataclass
@@ -16,9 +16,9 @@ from ..model.families.pricing import HOLDER
 from ..solve.linearise import linearised
 from ..solve.problem import Flags, Floats
 from .moves import Moves, list_moves
+from .paths import shortest_paths
 from .routes import Routes
 from .trials import by_period, lost_demand
-from .ways import find_ways
 from .wording import Reason, lifts
 
 Row = dict[str, Any]
@@ -29,7 +29,7 @@ _TIE = 1e-6
 
 
 @dataclass(frozen=True)
-class Standing:
+class SearchStatus:
     """How far the search got. `traded` says that later objectives may have cost some of the first."""
 
     goal: str
@@ -41,7 +41,7 @@ class Standing:
     def poor(self) -> bool:
         return not self.optimal and (self.gap is None or self.gap > _POOR_GAP)
 
-    def shortcoming(self) -> Reason:
+    def why_not_better(self) -> Reason:
         """Why the plan can be bettered."""
         if self.optimal and self.traded:
             return Reason("not_worth_it", None, f"Some {self.goal} was given up for the objectives in then_by.")
@@ -52,9 +52,9 @@ class Standing:
 
 
 def estimate(
-    routes: Routes, limits: pl.DataFrame, point: Floats, sales: pl.DataFrame, wanted: Flags, standing: Standing
+    routes: Routes, limits: pl.DataFrame, point: Floats, sales: pl.DataFrame, wanted: Flags, status: SearchStatus
 ) -> dict[int, Reason]:
-    """For each wanted market period to which any way leads. `sales` is in the order of `markets.periods`."""
+    """For each wanted market period to which any path leads. `sales` is in the order of `markets.periods`."""
     model = routes.model
     problem = linearised(model.problem, point)
     terms, _ = by_period(model.families.markets, lost_demand(model.families.markets), len(point))
@@ -66,20 +66,21 @@ def estimate(
     )
     moves = list_moves(routes, problem, limits, point, periods.filter("wanted"))
     rows = routes.markets["constraint"].fill_null(-1).to_numpy()
-    lifted = find_ways(moves, moves.lifted, rows, avoid_limits=False)
-    as_planned = find_ways(moves, moves.as_planned, rows, avoid_limits=True)
-    periods = _with_stakes(periods.with_columns(saved=lifted.select(pl.when("found").then("unit_cost")).to_series()))
-    best = _weighed(periods, as_planned, standing).filter(wanted).iter_rows(named=True)
-    cheapest = _weighed(periods, lifted, standing).filter(wanted).iter_rows(named=True)
-    judge = _Judge(moves, standing, (standing.gap or 0.0) * abs(problem.value(point)))
+    lifted = shortest_paths(moves, moves.lifted, rows, avoid_limits=False)
+    as_planned = shortest_paths(moves, moves.as_planned, rows, avoid_limits=True)
+    saved = lifted.select(pl.when("found").then("unit_cost")).to_series()
+    periods = _with_backlog_costs(periods.with_columns(saved=saved))
+    best = _with_margins(periods, as_planned, status).filter(wanted).iter_rows(named=True)
+    cheapest = _with_margins(periods, lifted, status).filter(wanted).iter_rows(named=True)
+    finder = _CauseFinder(moves, status, (status.gap or 0.0) * abs(problem.value(point)))
     reasons = {}
-    for period, way, cheapest_way in zip(np.flatnonzero(wanted).tolist(), best, cheapest, strict=True):
-        if way["found"]:
-            reasons[period] = judge.reason(way, cheapest_way)
+    for period, path, cheapest_path in zip(np.flatnonzero(wanted).tolist(), best, cheapest, strict=True):
+        if path["found"]:
+            reasons[period] = finder.reason(path, cheapest_path)
     return reasons
 
 
-def _with_stakes(periods: pl.DataFrame) -> pl.DataFrame:
+def _with_backlog_costs(periods: pl.DataFrame) -> pl.DataFrame:
     """Adds what is at stake for orders that wait, and the `spell` of neighbouring short periods of each product.
 
     A `queue` runs from a market's first late period to the one that clears its backlog. An order that is delivered
@@ -100,8 +101,8 @@ def _with_stakes(periods: pl.DataFrame) -> pl.DataFrame:
     return periods.with_row_index("number").join(spells, "number", "left", maintain_order="left")
 
 
-def _weighed(periods: pl.DataFrame, ways: pl.DataFrame, standing: Standing) -> pl.DataFrame:
-    """Adds each period's way, the `units` that it would serve, and what these would `gain` and `cost`.
+def _with_margins(periods: pl.DataFrame, paths: pl.DataFrame, status: SearchStatus) -> pl.DataFrame:
+    """Adds each period's path, the `units` that it would serve, and what these would `gain` and `cost`.
 
     `margin` is what is left towards the fixed cost. Where the search did not finish, the shortages of a spell may
     share one setup, so their margins and units count together.
@@ -110,9 +111,9 @@ def _weighed(periods: pl.DataFrame, ways: pl.DataFrame, standing: Standing) -> p
     free = pl.when("found", pl.col("last") < 0).then("number").forward_fill().over("queue")
     found = pl.when("found").then("number").forward_fill().over("queue")
     latest = pl.coalesce(free, found, "number")
-    chosen = periods.hstack(ways).select(latest).to_series()
+    chosen = periods.hstack(paths).select(latest).to_series()
     is_lost = pl.col("lost") > 0
-    table = periods.hstack(ways[chosen]).with_columns(
+    table = periods.hstack(paths[chosen]).with_columns(
         gain=pl.when(is_lost).then("sale").otherwise("wait"),
         cost=pl.col("unit_cost") - pl.when(is_lost).then(0.0).otherwise(pl.coalesce("saved", "unit_cost")),
         need=pl.when(is_lost).then("lost").otherwise("queued"),
@@ -121,7 +122,7 @@ def _weighed(periods: pl.DataFrame, ways: pl.DataFrame, standing: Standing) -> p
     pays = pl.col("found") & (worth > _TIE * (pl.col("gain").abs() + pl.col("unit_cost").abs()))
     table = table.with_columns(units=pl.min_horizontal("need", "room"))
     table = table.with_columns(margin=pl.when(pays).then(worth * pl.col("units")).otherwise(0.0))
-    if standing.optimal:
+    if status.optimal:
         return table
 
     def pooled(column: str) -> pl.Expr:
@@ -134,60 +135,59 @@ def _weighed(periods: pl.DataFrame, ways: pl.DataFrame, standing: Standing) -> p
     return table.with_columns(margin=pl.when(pl.col("margin") > 0).then(pl.max_horizontal("margin", "together")))
 
 
-class _Judge:
+class _CauseFinder:
     """No plan is better than this one by more than `slack`."""
 
-    def __init__(self, moves: Moves, standing: Standing, slack: float) -> None:
+    def __init__(self, moves: Moves, status: SearchStatus, slack: float) -> None:
         self._blockers = moves.blockers
-        self._standing = standing
+        self._status = status
         self._slack = slack
         self._setups = moves.setups.select("move", "what", "entity").rows_by_key("move", unique=True)
 
-    def reason(self, way: Row, cheapest: Row) -> Reason:
-        """`way` is the best as things are, and `cheapest` the best if no limit were in force."""
-        standing = self._standing
-        has_room = way["last"] < 0
-        too_large = way["least"] > way["need"] * (1 + _TIE) and not standing.poor
-        if _pays(way) and not has_room:
-            return self._blocked(
-                way, "Every way to bring more in time meets a full limit. One would need {}, at least."
-            )
-        if _pays(way) and not too_large and not self._is_refuted(way):
-            cause, _, why = standing.shortcoming()
-            new = f", with a new {self._setup(way['dearest'])}" if way["dearest"] >= 0 else ""
+    def reason(self, path: Row, cheapest: Row) -> Reason:
+        """`path` is the best as things are, and `cheapest` the best if no limit were in force."""
+        status = self._status
+        has_room = path["last"] < 0
+        too_large = path["least"] > path["need"] * (1 + _TIE) and not status.poor
+        if _pays(path) and not has_room:
+            return self._blocked(path, "Every route that brings more in time")
+        if _pays(path) and not too_large and not self._is_refuted(path):
+            cause, _, why = status.why_not_better()
+            new = f", with a new {self._setup(path['dearest'])}" if path["dearest"] >= 0 else ""
             return Reason(cause, None, f"The plan leaves room to serve more{new}, and it looks worth it. {why}")
         if _pays(cheapest) and cheapest["last"] >= 0:
-            return self._blocked(cheapest, "Every way that would pay meets a full limit. One would need {}, at least.")
-        if _pays(way) and too_large:
-            lot = f"The smallest further {self._setup(way['largest'])} is {_times(way['least'] / way['need'])}"
-            return Reason("lot_size", self._setups[way["largest"]][1], f"{lot} what is needed.")
-        if _pays(way):
-            proof = f"the bound shows that it would not better the {standing.goal}"
+            return self._blocked(cheapest, "Every route that would pay")
+        if _pays(path) and too_large:
+            lot = f"The smallest further {self._setup(path['largest'])} is {_times(path['least'] / path['need'])}"
+            return Reason("lot_size", self._setups[path["largest"]][1], f"{lot} what is needed.")
+        if _pays(path):
+            proof = f"the bound shows that it would not better the {status.goal}"
             return Reason("not_worth_it", None, f"The plan seems to leave room to serve more, but {proof}.")
-        return self._unpaid(way if has_room else cheapest)
+        return self._unpaid(path if has_room else cheapest)
 
-    def _is_refuted(self, way: Row) -> bool:
+    def _is_refuted(self, path: Row) -> bool:
         """Whether the estimate promises more than the bound allows. Without a setup, any part of it can be had."""
-        gain = way["margin"] - way["fixed_cost"]
-        at_least = gain if way["fixed_cost"] or way["least"] else 1e-3 * gain
-        return self._standing.optimal and at_least > self._slack
+        gain = path["margin"] - path["fixed_cost"]
+        at_least = gain if path["fixed_cost"] or path["least"] else 1e-3 * gain
+        return self._status.optimal and at_least > self._slack
 
-    def _blocked(self, way: Row, sentence: str) -> Reason:
-        passed = list(dict.fromkeys(self._blockers[way[end]] for end in ("last", "first")))
-        return Reason(passed[0][0], passed[0][1], sentence.format(lifts(passed)))
+    def _blocked(self, path: Row, routes: str) -> Reason:
+        passed = list(dict.fromkeys(self._blockers[path[end]] for end in ("last", "first")))
+        cause, entity, _ = passed[0]
+        return Reason(cause, entity, f"{routes} meets a limit that is used up. As a start, it needs {lifts(passed)}.")
 
-    def _unpaid(self, way: Row) -> Reason:
-        standing = self._standing
-        route = "The cheapest way found to serve more"
-        if way["dearest"] >= 0:
-            route += f" needs a new {self._setup(way['dearest'])}, and"
-        cost = way["cost"] + way["fixed_cost"] / max(way["units"], 1e-9)
-        in_money = standing.goal in ("profit", "cost") and cost > way["gain"] > 0
-        verdict = f"would not better the {standing.goal}"
+    def _unpaid(self, path: Row) -> Reason:
+        status = self._status
+        route = "The cheapest route found for more goods"
+        if path["dearest"] >= 0:
+            route += f" needs a new {self._setup(path['dearest'])}, and"
+        cost = path["cost"] + path["fixed_cost"] / max(path["units"], 1e-9)
+        in_money = status.goal in ("profit", "cost") and cost > path["gain"] > 0
+        verdict = f"would not better the {status.goal}"
         if in_money:
-            verdict = f"would cost {_times(cost / way['gain'])} what it gains"
-        if standing.poor and way["margin"]:
-            cause, _, why = standing.shortcoming()
+            verdict = f"would cost {_times(cost / path['gain'])} what it gains"
+        if status.poor and path["margin"]:
+            cause, _, why = status.why_not_better()
             return Reason(cause, None, f"{route} {verdict}. A better plan may share that fixed cost. {why}")
         return Reason("not_worth_it", None, f"{route} {verdict}.")
 
@@ -195,8 +195,8 @@ class _Judge:
         return " ".join(self._setups[move])
 
 
-def _pays(way: Row) -> bool:
-    return (way["margin"] or 0.0) > way["fixed_cost"]
+def _pays(path: Row) -> bool:
+    return (path["margin"] or 0.0) > path["fixed_cost"]
 
 
 def _times(ratio: float) -> str:

@@ -1,4 +1,4 @@
-"""All that is said about a plan, inside one time limit."""
+"""Computes all explanations of a plan. The time limit applies to solving again, and not to reading the plan."""
 
 import polars as pl
 
@@ -27,7 +27,7 @@ def explain(
     optimal: bool = False,
     gap: float | None = None,
 ) -> dict[str, pl.DataFrame]:
-    """`shortages`, `surpluses`, `bottlenecks` and `pegging`. What there was no time for is marked so in its row.
+    """`shortages`, `surpluses`, `bottlenecks` and `pegging`.
 
     `optimal` says that the plan is proven to be within its gap, which is then not proven again. `gap` is the
     one that the search reached.

@@ -1,4 +1,4 @@
-"""What it takes to ship, make or keep more than the plan does: the cost, the room that is left, and any setup."""
+"""The plan's residual network: for each way to ship, make or keep more, its cost, spare capacity and any setup."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from ..model import Model
 from ..model.families.stock import STOCK_BALANCE
 from ..solve.problem import Floats, Indices, Problem
-from .elastic import numbers, shape_of, sparse
+from .elastic import shape_of, sparse, variable_columns
 from .limits import BLOCKER, Blocker
 from .routes import Routes
 from .setups import list_setups
@@ -60,7 +60,7 @@ def list_moves(routes: Routes, problem: Problem, limits: pl.DataFrame, point: Fl
     def by_move(matrix: csr_array) -> csr_array:
         return csr_array(hstack([matrix, -matrix[:, undone]]))
 
-    effects = csr_array(by_move(routes.effects - _starters(routes)).T)
+    effects = csr_array(by_move(routes.effects - _cyclic_draws(routes)).T)
     setups = list_setups(model, problem.cost, point)
     fixed_cost = _filled(count, 0.0, setups, "fixed_cost")
     least = _filled(count, 0.0, setups, "least")
@@ -69,23 +69,23 @@ def list_moves(routes: Routes, problem: Problem, limits: pl.DataFrame, point: Fl
     room = _filled(count, np.inf, setups, "room")
     room[len(point) :] = point[undone]
 
-    sides = _sides(model, problem, limits, point)
-    presses = _presses(sides, problem, by_move, setups)
-    moves = presses["move"].to_numpy()
-    left = pl.col("room") - pl.col("once")
-    beyond = (1 - left / (pl.col("press") * usual[moves])).fill_nan(0).clip(0, 1)
-    full = (left < pl.col("press") * least[moves] * (1 - _TIGHT)) | ((left <= 0) & (pl.col("press") > 0))
-    presses = presses.with_columns(
+    sides = _holding_bounds(model, problem, limits, point)
+    uses = _capacity_use(sides, problem, by_move, setups)
+    moves = uses["move"].to_numpy()
+    left = pl.col("room") - pl.col("per_setup")
+    beyond = (1 - left / (pl.col("per_unit") * usual[moves])).fill_nan(0).clip(0, 1)
+    full = (left < pl.col("per_unit") * least[moves] * (1 - _TIGHT)) | ((left <= 0) & (pl.col("per_unit") > 0))
+    uses = uses.with_columns(
         passed=pl.when(pl.col("price").is_null()).then(full).otherwise((beyond > 0) | (left < 0)),
-        surcharge=pl.col("price") * pl.col("press") * beyond,
+        surcharge=pl.col("price") * pl.col("per_unit") * beyond,
         once_surcharge=pl.col("price") * (-left).clip(0),
-        fits=left / pl.col("press"),
+        fits=left / pl.col("per_unit"),
     )
-    presses = presses.with_columns(narrow=pl.col("fits") < usual[moves] * (1 - _TIGHT))
+    uses = uses.with_columns(narrow=pl.col("fits") < usual[moves] * (1 - _TIGHT))
 
     passes = pl.concat(
         [
-            presses.filter(pl.col("passed") | pl.col("narrow"))
+            uses.filter(pl.col("passed") | pl.col("narrow"))
             .drop_nulls("cause")
             .select("move", *BLOCKER, "price", "passed"),
             setups.filter("no_time").select("move", cause=pl.lit("machine_capacity"), entity="entity", passed=True),
@@ -103,11 +103,11 @@ def list_moves(routes: Routes, problem: Problem, limits: pl.DataFrame, point: Fl
         np.minimum.at(first, passed["move"].to_numpy(), passed["blocker"].to_numpy())
         np.maximum.at(last, passed["move"].to_numpy(), passed["blocker"].to_numpy())
         each = np.bincount(paid["move"].to_numpy(), paid["surcharge"].to_numpy(), count)
-        once = np.bincount(paid["move"].to_numpy(), paid["once_surcharge"].to_numpy(), count)
-        return Charges(np.append(problem.cost, -problem.cost[undone]) + each, fixed_cost + once, fits, first, last)
+        per_setup = np.bincount(paid["move"].to_numpy(), paid["once_surcharge"].to_numpy(), count)
+        return Charges(np.append(problem.cost, -problem.cost[undone]) + each, fixed_cost + per_setup, fits, first, last)
 
-    priced = presses.drop_nulls("price")
-    open_limits = presses.filter(pl.col("price").is_null(), ~pl.col("passed"), pl.col("press") > 0)
+    priced = uses.drop_nulls("price")
+    open_limits = uses.filter(pl.col("price").is_null(), ~pl.col("passed"), pl.col("per_unit") > 0)
     return Moves(
         draws=csr_array(-effects * (effects < 0)),
         feeds=csr_array(effects * (effects > 0)),
@@ -125,7 +125,7 @@ def _reversible(model: Model, point: Floats) -> Indices:
     options = model.families.shipments.options
     stocked = pl.col("origin").is_in(model.families.timeline.case["stocks"]["node"].unique().to_list())
     diverted = options.filter(stocked, pl.col("kind") != "pipe", pl.col("min_quantity") == 0)
-    columns = np.append(numbers(model, "kept"), diverted["shipment"].to_numpy())
+    columns = np.append(variable_columns(model, "kept"), diverted["shipment"].to_numpy())
     return columns[point[columns] > _TIGHT]
 
 
@@ -135,7 +135,7 @@ def _filled(count: int, default: float, moves: pl.DataFrame, column: str) -> Flo
     return values
 
 
-def _sides(model: Model, problem: Problem, limits: pl.DataFrame, point: Floats) -> pl.DataFrame:
+def _holding_bounds(model: Model, problem: Problem, limits: pl.DataFrame, point: Floats) -> pl.DataFrame:
     """The bounds that can hold a move back, each with its `room`. One with a `price` can be passed by paying."""
     height, _ = shape_of(problem)
     side = pl.coalesce(pl.col("constraint") + height * (pl.col("on_constraint") > 0), pl.col("variable") + 2 * height)
@@ -150,7 +150,8 @@ def _sides(model: Model, problem: Problem, limits: pl.DataFrame, point: Floats) 
 
 def _prices(model: Model, problem: Problem) -> pl.DataFrame:
     """What overtime, a dip below safety stock and the like cost, by the side of the row that they relieve."""
-    slacks = np.concatenate([np.zeros(0, dtype=np.int64), *(numbers(model, name) for name in model.builder.slacks)])
+    columns = [variable_columns(model, name) for name in model.builder.slacks]
+    slacks = np.concatenate([np.zeros(0, dtype=np.int64), *columns])
     slacks = slacks[~problem.integer[slacks]]
     entries = problem.matrix[:, slacks].tocoo()
     floors = model.row_numbers("total").tolist()
@@ -163,10 +164,10 @@ def _prices(model: Model, problem: Problem) -> pl.DataFrame:
     return prices.filter(~np.isin(entries.row, floors))
 
 
-def _presses(
+def _capacity_use(
     sides: pl.DataFrame, problem: Problem, by_move: Callable[[csr_array], csr_array], setups: pl.DataFrame
 ) -> pl.DataFrame:
-    """Each side with each move that takes of its room: `press` for each unit, and `once` for the setup."""
+    """Each side with each move that takes of its room: `per_unit` for each unit, and `per_setup` for the setup."""
     height, width = shape_of(problem)
     side = pl.col("side")
     sides = sides.with_row_index("number").with_columns(
@@ -179,13 +180,13 @@ def _presses(
     taken = csr_array(taken + sparse(sides, "number", "variable", "one", (len(sides), width)))
     switches = sparse(setups.with_columns(one=1.0), "switch", "move", "one", (width, width))
     parts = []
-    for name, matrix in (("press", by_move(taken)), ("once", taken @ switches)):
+    for name, matrix in (("per_unit", by_move(taken)), ("per_setup", taken @ switches)):
         entries = matrix.tocoo()
         part = pl.DataFrame({"number": entries.row, "move": entries.col, name: entries.data})
         parts.append(part.cast({"number": pl.UInt32, "move": pl.Int64}).filter(pl.col(name) > 0))
-    presses = parts[0].join(parts[1], ["number", "move"], "full", coalesce=True)
-    presses = presses.with_columns(pl.col("press", "once").fill_null(0.0))
-    return presses.join(sides.select("number", *BLOCKER, "room", "price"), "number").sort("number", "move")
+    uses = parts[0].join(parts[1], ["number", "move"], "full", coalesce=True)
+    uses = uses.with_columns(pl.col("per_unit", "per_setup").fill_null(0.0))
+    return uses.join(sides.select("number", *BLOCKER, "room", "price"), "number").sort("number", "move")
 
 
 def _recipes(model: Model) -> tuple[pl.Enum, csr_array]:
@@ -213,7 +214,7 @@ def _usual_quantities(model: Model, short: pl.DataFrame, count: int) -> Floats:
     return usual
 
 
-def _starters(routes: Routes) -> csr_array:
+def _cyclic_draws(routes: Routes) -> csr_array:
     """What batches draw of products that go into their own making. These can multiply, so they are never short."""
     model = routes.model
     products, recipes = _recipes(model)

@@ -26,25 +26,25 @@ _OPTIONS = {
 
 
 @dataclass(frozen=True)
-class Answer:
-    """A `settled` answer is optimal or, without a point, infeasible. Otherwise the point is the best found."""
+class SolveResult:
+    """A `proven` result is optimal or, without a point, infeasible. Otherwise the point is the best found."""
 
-    settled: bool = False
+    proven: bool = False
     point: Floats | None = None
 
     @property
     def infeasible(self) -> bool:
-        return self.settled and self.point is None
+        return self.proven and self.point is None
 
 
-def within_reach(problem: Problem, clock: Limits, times: float = 1.0) -> bool:
+def fits_in_time(problem: Problem, clock: Limits, times: float = 1.0) -> bool:
     return times * problem.matrix.nnz < _ENTRIES_PER_SECOND * clock.remaining
 
 
 class Resolver:
     """An LP starts from the basis of the last one with the same matrix.
 
-    `fault` says how HiGHS last failed. A solve that is not settled and leaves none ran out of time.
+    `fault` says how HiGHS last failed. A solve that is not proven and sets no fault ran out of time.
     """
 
     def __init__(self, clock: Limits) -> None:
@@ -52,28 +52,28 @@ class Resolver:
         self.fault: str | None = None
         self._last: tuple[Problem, Any] | None = None  # highspy's stubs lack some methods
 
-    def solve(self, problem: Problem, start: Floats | None = None, share: float = 1.0) -> Answer:
+    def solve(self, problem: Problem, start: Floats | None = None, share: float = 1.0) -> SolveResult:
         """Takes at most that share of the time that is left. The objective must be bounded."""
         if not self.clock.remaining:
-            return Answer()
+            return SolveResult()
         if (largest := float(np.abs(problem.cost).max(initial=0.0))) < 1:
             problem = replace(problem, cost=problem.cost / (largest or 1.0))
         highs = _load(problem, start) if problem.integer.any() else self._warm(problem, start)
         if highs is None:
             self.fault = "HiGHS refused the problem"
-            return Answer()
+            return SolveResult()
         highs.setOptionValue("time_limit", highs.getRunTime() + share * self.clock.remaining)
         run(highs)
         status = highs.getModelStatus()
         if status in (_STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible):
-            return Answer(settled=True)
+            return SolveResult(proven=True)
         if status not in (_STATUS.kOptimal, _STATUS.kTimeLimit):
             self.fault = f"HiGHS ended with the status '{highs.modelStatusToString(status)}'"
             self._last = None
-            return Answer()
+            return SolveResult()
         if status == _STATUS.kOptimal or (problem.integer.any() and highs.getInfo().primal_solution_status == 2):
-            return Answer(status == _STATUS.kOptimal, np.array(highs.getSolution().col_value))
-        return Answer()
+            return SolveResult(status == _STATUS.kOptimal, np.array(highs.getSolution().col_value))
+        return SolveResult()
 
     def row_duals(self, problem: Problem) -> Floats:
         """Of the last LP, which was `problem`."""
@@ -81,7 +81,7 @@ class Resolver:
         scale = min(1.0, float(np.abs(problem.cost).max(initial=0.0)))
         return np.array(self._last[1].getSolution().row_dual) * scale
 
-    def proof(self) -> Floats | None:
+    def dual_ray(self) -> Floats | None:
         """Weights of the rows that contradict each other, in the last LP, which was infeasible."""
         assert self._last is not None
         _, found, ray = self._last[1].getDualRay()

@@ -10,7 +10,7 @@ from ..model.families.market import MARKET_BALANCE
 from ..model.families.pricing import MARKET
 from ..model.families.stock import STOCK_BALANCE
 from ..solve.problem import Flags, Floats
-from .elastic import numbers, shape_of
+from .elastic import shape_of, variable_columns
 
 
 class Routes:
@@ -28,7 +28,7 @@ class Routes:
         side[self._stock_rows] = -1.0
         side[_rows(model, MARKET_BALANCE)] = 1.0
         moves = np.zeros(width)
-        for columns in (numbers(model, "shipment"), numbers(model, "kept"), _runnable(model)):
+        for columns in (variable_columns(model, "shipment"), variable_columns(model, "kept"), _runnable(model)):
             moves[columns] = 1.0
         self.effects = csr_array(problem.matrix * side[:, None] * moves)
         self._draws = csr_array(self.effects < 0)

@@ -14,13 +14,13 @@ from ..model import Model
 from ..solve.problem import Flags, Floats
 from ..solve.progress import Limits
 from ..units import plan_in_units
-from .estimates import Standing, estimate
+from .estimates import SearchStatus, estimate
 from .frames import declared
 from .limits import list_limits
-from .resolver import within_reach
+from .network_causes import NetworkCauses
+from .resolver import fits_in_time
 from .routes import Routes
-from .shortfalls import Shortfalls
-from .trials import Evidence, Proof, Trials
+from .trials import Evidence, Outcome, Trials
 from .wording import Reason, amount, lifts
 
 _NOISE = 1e-6
@@ -46,19 +46,20 @@ def find_shortages(
         return declared("shortages")
     settings = case.settings
     traded = bool(settings.then_by and settings.rank_tolerance)
-    standing = Standing(settings.objective.replace("_", " "), optimal, gap, traded)
+    status = SearchStatus(settings.objective.replace("_", " "), optimal, gap, traded)
     routes = Routes(model)
     by_any = routes.by_any_goods()
     by_new = routes.by_new_goods()
     wanted = short & by_any
     limits = list_limits(model, point).drop_nulls("cause")
-    estimates = estimate(routes, limits, point, sales, wanted, standing) if wanted.any() else {}
+    estimates = estimate(routes, limits, point, sales, wanted, status) if wanted.any() else {}
     reached = _flags(len(short), list(estimates))
     by_new &= reached
-    shortfalls = Shortfalls(case, routes, point, short & ~by_new, by_any, clock) if (short & ~by_new).any() else None
+    unreached = short & ~by_new
+    network_causes = NetworkCauses(case, routes, point, unreached, by_any, clock) if unreached.any() else None
 
     evidence: dict[int, Evidence] = {}
-    if wanted.any() and within_reach(model.problem, clock, times=_TRIALS):
+    if wanted.any() and fits_in_time(model.problem, clock, times=_TRIALS):
         trials = Trials(routes, limits, point, clock, optimal=optimal)
         reached &= ~trials.mostly_out_of_reach(reached & ~by_new)
         trials.run(wanted, reached)
@@ -67,13 +68,13 @@ def find_shortages(
     def reason(period: int, row: dict[str, Any]) -> Reason:
         found = evidence.get(period)
         size = row["lost"] + row["late"]
-        beyond_help = found is not None and found.proof == Proof.OUT_OF_REACH
+        beyond_help = found is not None and found.outcome == Outcome.OUT_OF_REACH
         too_few = not reached[period] and (found is None or found.relief < size / 2)
-        if shortfalls and not by_new[period] and (beyond_help or too_few):
-            return shortfalls.reason(period, (row["market"], row["product"]))
+        if network_causes and not by_new[period] and (beyond_help or too_few):
+            return network_causes.reason(period, (row["market"], row["product"]))
         if found is None or (period in estimates and _says_less(found, estimates[period])):
             return estimates[period]
-        return _UNCLEAR if beyond_help else _worded(found, size, model.units.product(row["product"]), standing)
+        return _UNCLEAR if beyond_help else _worded(found, size, model.units.product(row["product"]), status)
 
     rows = sales.filter(short)
     amounts = rows.select("market", "product", "lost", "late").iter_rows(named=True)
@@ -91,25 +92,25 @@ def _flags(count: int, raised: list[int]) -> Flags:
 
 def _says_less(found: Evidence, estimated: Reason) -> bool:
     """Whether a trial leaves open what the estimate answers."""
-    if found.proof == Proof.OUT_OF_REACH:
+    if found.outcome == Outcome.OUT_OF_REACH:
         return estimated.cause in ("lot_size", "not_worth_it")
     # A trial that kept the campaigns, trips and lots cannot see that the search missed one.
-    missed = estimated.cause == "search_limit" and found.integers_fixed and found.proof != Proof.BETTER_PLAN
-    return missed or found.proof == Proof.SERVABLE
+    missed = estimated.cause == "search_limit" and found.integers_fixed and found.outcome != Outcome.BETTER_PLAN
+    return missed or found.outcome == Outcome.SERVABLE
 
 
-def _worded(found: Evidence, size: float, unit: float, standing: Standing) -> Reason:
+def _worded(found: Evidence, size: float, unit: float, status: SearchStatus) -> Reason:
     part = "all of it" if found.relief >= size * (1 - 2e-3) else f"{amount(found.relief * unit)} of it"
     held = " Campaigns, trips and lots were left as planned." if found.integers_fixed else ""
-    goal = standing.goal
-    if found.proof == Proof.LIFTED:
+    goal = status.goal
+    if found.outcome == Outcome.LIFTED:
         cause, entity, _ = found.limits[0]
         return Reason(cause, entity, f"With {lifts(found.limits)}, the plan would serve {part}.{held}")
-    if found.proof == Proof.NO_GAIN:
+    if found.outcome == Outcome.NO_GAIN:
         return Reason("not_worth_it", None, f"There is room to serve {part}, but the {goal} would be no better.{held}")
-    if found.proof == Proof.NO_GAIN_IF_LIFTED:
+    if found.outcome == Outcome.NO_GAIN_IF_LIFTED:
         return Reason("not_worth_it", None, f"Even with every limit lifted, it would not better the {goal}.{held}")
-    cause, _, why = standing.shortcoming()
-    if found.proof == Proof.SERVABLE:
+    cause, _, why = status.why_not_better()
+    if found.outcome == Outcome.SERVABLE:
         return Reason(cause, None, f"There is room to serve {part}, and whether that pays is open. {why}")
     return Reason(cause, None, f"A plan with better {goal} serves {part}. {why}")

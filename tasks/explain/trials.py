@@ -17,22 +17,30 @@ from ..model.families.pricing import MARKET
 from ..solve.linearise import linearised
 from ..solve.problem import Flags, Floats, Problem
 from ..solve.progress import Limits
-from .elastic import fixed, lifted, loosened, numbers, sparse, with_give, with_rows
+from .elastic import (
+    fixed,
+    sparse,
+    variable_columns,
+    with_elastic_slacks,
+    with_limits_relaxed,
+    with_loose_bounds,
+    with_rows,
+)
 from .limits import BLOCKER, Blocker
-from .resolver import FEW_INTEGERS, Answer, Resolver
+from .resolver import FEW_INTEGERS, Resolver, SolveResult
 from .routes import Routes
 
 _LIFTS = (
     "storage", "lot_size", "supplier_limit", "resource_capacity", "machine_capacity", "fleet", "lane_capacity",
     "commitment",
 )  # fmt: skip
-"""Where two would each do, the first is named: room to build ahead before more capacity."""
+"""If two kinds of limit help equally, the first is named: so storage for building ahead comes before capacity."""
 _SHARE = 0.2
 """Of the time that is left, for one trial with free integers."""
 _ROUNDS = 5
 
 
-class Proof(Enum):
+class Outcome(Enum):
     BETTER_PLAN = auto()
     NO_GAIN = auto()
     SERVABLE = auto()
@@ -48,7 +56,7 @@ class Evidence:
     `rough` evidence may rest on a campaign or a trip that was neither paid for nor tried.
     """
 
-    proof: Proof
+    outcome: Outcome
     relief: float = 0.0
     integers_fixed: bool = False
     limits: tuple[Blocker, ...] = ()
@@ -64,8 +72,8 @@ class Trials:
         self._optimal = optimal
         self._resolver = Resolver(clock)
         self._limits = limits
-        problem = linearised(loosened(model), point)
-        prices = [numbers(model, name) for name in ("stimulated", "price", "set_price")]
+        problem = linearised(with_loose_bounds(model), point)
+        prices = [variable_columns(model, name) for name in ("stimulated", "price", "set_price")]
         curves = [np.array([curve.argument, *curve.values]) for curve in model.builder.curves]
         problem = fixed(problem, np.concatenate(prices + curves), point)
         self._plan = np.append(point, np.zeros(len(self._limits)))
@@ -74,7 +82,7 @@ class Trials:
         self._unmet, constant = by_period(markets, plus(MARKET, lost, markets.backlog), len(self._plan))
         # Turning a late order away does not serve it, so what is lost is held by itself too.
         no_worse = csr_array(vstack([by_period(markets, lost, len(self._plan))[0], self._unmet]))
-        self._problem = with_rows(with_give(problem, self._limits), no_worse, no_worse @ self._plan)
+        self._problem = with_rows(with_elastic_slacks(problem, self._limits), no_worse, no_worse @ self._plan)
         self._short = self._unmet @ self._plan + constant
         self._noise = np.maximum(1e-3 * self._short, np.minimum(1e-5, self._short / 2))
         self._explained = np.zeros(len(self._short))
@@ -94,7 +102,7 @@ class Trials:
         """Those of which less than half can be served, with every limit lifted and at any cost."""
         if not wanted.any():
             return wanted
-        problem = lifted(self._problem, self._limits, pl.col("exact"))
+        problem = with_limits_relaxed(self._problem, self._limits, pl.col("exact"))
         cost = wanted.astype(np.float64) @ self._unmet
         integer = np.zeros_like(problem.integer)
         answer = self._solve(replace(problem, cost=cost, integer=integer))
@@ -107,31 +115,31 @@ class Trials:
         for cause in _LIFTS:
             chosen = usable & pl.col("exhausted") & (pl.col("cause") == cause)
             self._lift(problem, chosen, wanted & (self._explained < self._short - self._noise), held)
-        # A machine that stands idle is no limit if a campaign could start there, which only free integers rule out.
+        # With the integers fixed, an idle machine must not count as a limit: a new campaign might start there.
         everything = usable & pl.col("exhausted") if held else usable
         if not self._lift(problem, everything, wanted & (self._explained == 0), held):
             return
-        if self._serve(lifted(problem, self._limits, everything), wanted, Proof.NO_GAIN_IF_LIFTED, held) and not held:
-            self.evidence |= dict.fromkeys(
-                np.flatnonzero(wanted & (self._explained == 0)).tolist(), Evidence(Proof.OUT_OF_REACH)
-            )
+        relaxed = with_limits_relaxed(problem, self._limits, everything)
+        if self._serve(relaxed, wanted, Outcome.NO_GAIN_IF_LIFTED, held) and not held:
+            for period in np.flatnonzero(wanted & (self._explained == 0)).tolist():
+                self.evidence[period] = Evidence(Outcome.OUT_OF_REACH)
 
     def _without_lifting(self, problem: Problem, wanted: Flags, held: bool) -> bool:
         """Whether it is now certain that the other shortages cannot be served as things are."""
         before = self._explained > 0
-        certain = self._serve(problem, wanted, Proof.SERVABLE, held)
+        certain = self._serve(problem, wanted, Outcome.SERVABLE, held)
         if servable := np.flatnonzero((self._explained > 0) & ~before).tolist():
             best = self._solve(problem)
             better = best.point is not None and self._gains(best.point)
             relief = self._relief(best)
             for period in servable:
                 if better and relief[period]:
-                    self.evidence[period] = Evidence(Proof.BETTER_PLAN, relief[period], held)
-                elif best.settled or self._optimal:
-                    self.evidence[period] = replace(self.evidence[period], proof=Proof.NO_GAIN)
+                    self.evidence[period] = Evidence(Outcome.BETTER_PLAN, relief[period], held)
+                elif best.proven or self._optimal:
+                    self.evidence[period] = replace(self.evidence[period], outcome=Outcome.NO_GAIN)
         return certain
 
-    def _serve(self, problem: Problem, wanted: Flags, proof: Proof, held: bool) -> bool:
+    def _serve(self, problem: Problem, wanted: Flags, outcome: Outcome, held: bool) -> bool:
         """Serves what can be, at any cost. Shortages may compete for the same room, so those left try again."""
         for _ in range(_ROUNDS):
             left = wanted & (self._explained == 0)
@@ -140,41 +148,41 @@ class Trials:
             answer = self._solve(replace(problem, cost=left.astype(np.float64) @ self._unmet))
             relief = self._relief(answer) * left
             if not relief.any():
-                return answer.settled and answer.point is not None
+                return answer.proven and answer.point is not None
             for period in np.flatnonzero(relief).tolist():
-                self._note(period, Evidence(proof, relief[period], held, rough=proof == Proof.NO_GAIN_IF_LIFTED))
+                self._note(period, Evidence(outcome, relief[period], held, rough=outcome == Outcome.NO_GAIN_IF_LIFTED))
         return not (wanted & (self._explained == 0)).any()
 
     def _lift(self, problem: Problem, chosen: pl.Expr, wanted: Flags, held: bool) -> bool:
         """Whether the best plan with those limits lifted was found."""
         if not wanted.any() or self._limits.filter(chosen).is_empty():
             return True
-        problem = lifted(problem, self._limits, chosen)
+        problem = with_limits_relaxed(problem, self._limits, chosen)
         best = self._solve(problem)
         relief = self._relief(best)
         helped = wanted & (relief > self._explained + self._noise)
         if best.point is not None and helped.any():
             # A lifted limit is also passed just to save costs. Only what the relief needs is named.
             unmet = np.where(helped, self._unmet @ best.point + self._noise / 100, self._unmet @ self._plan)
-            give = np.append(np.zeros(len(self._plan) - len(self._limits)), np.ones(len(self._limits)))
-            needs = replace(problem, cost=give, row_upper=np.append(problem.row_upper[: -len(unmet)], unmet))
+            slack = np.append(np.zeros(len(self._plan) - len(self._limits)), np.ones(len(self._limits)))
+            needs = replace(problem, cost=slack, row_upper=np.append(problem.row_upper[: -len(unmet)], unmet))
             least = self._resolver.solve(needs, best.point, self._share(problem)).point
             if least is None:
                 return False
-            passed = self._limits.with_columns(give=least[-len(self._limits) :]).filter(pl.col("give") > 1e-7)
+            passed = self._limits.with_columns(slack=least[-len(self._limits) :]).filter(pl.col("slack") > 1e-7)
             rough = not passed.filter(~pl.col("exact") | (pl.col("table") == "machines")).is_empty()
-            for period, limits in self._behind(helped, passed, least[: -len(self._limits)]).items():
-                self._note(period, Evidence(Proof.LIFTED, relief[period], held, limits, rough))
-        return best.settled and best.point is not None
+            for period, limits in self._limits_upstream(helped, passed, least[: -len(self._limits)]).items():
+                self._note(period, Evidence(Outcome.LIFTED, relief[period], held, limits, rough))
+        return best.proven and best.point is not None
 
-    def _behind(self, helped: Flags, limits: pl.DataFrame, point: Floats) -> dict[int, tuple[Any, ...]]:
+    def _limits_upstream(self, helped: Flags, limits: pl.DataFrame, point: Floats) -> dict[int, tuple[Any, ...]]:
         """The limits that gave way upstream of each helped shortage or, if it was helped by a detour, all that did."""
         if limits.is_empty():
             return {}
         moved = point.copy()
         acting = limits.drop_nulls("variable")
-        np.add.at(moved, acting["variable"].to_numpy(), acting["give"].to_numpy())
-        groups = limits.sort("give", descending=True, maintain_order=True).partition_by(BLOCKER, as_dict=True)
+        np.add.at(moved, acting["variable"].to_numpy(), acting["slack"].to_numpy())
+        groups = limits.sort("slack", descending=True, maintain_order=True).partition_by(BLOCKER, as_dict=True)
         reach = {key: self._routes.downstream(self._moves(group), moved) for key, group in groups.items()}
         behind = {}
         for period in np.flatnonzero(helped).tolist():
@@ -189,13 +197,13 @@ class Trials:
         rows = self._model.problem.matrix[limits["constraint"].drop_nulls().to_numpy()]
         return np.union1d(rows.indices, limits["variable"].drop_nulls().to_numpy())
 
-    def _solve(self, problem: Problem) -> Answer:
+    def _solve(self, problem: Problem) -> SolveResult:
         return self._resolver.solve(problem, self._plan, self._share(problem))
 
     def _share(self, problem: Problem) -> float:
         return _SHARE if problem.integer.any() else 1.0
 
-    def _relief(self, answer: Answer) -> Floats:
+    def _relief(self, answer: SolveResult) -> Floats:
         relief = self._unmet @ (self._plan - (self._plan if answer.point is None else answer.point))
         return np.where(relief > self._noise, np.minimum(relief, self._short), 0.0)
 

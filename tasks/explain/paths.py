@@ -1,6 +1,6 @@
-"""Looks for the best way to bring more to each market period, through the room that the plan leaves.
+"""Looks for the best path for more goods to each market period, through the room that the plan leaves.
 
-It is a shortest-path search over places, in which a batch needs a way to each of its components. It needs no solver.
+It is a shortest-path search over places, in which a batch needs a path to each of its components. It needs no solver.
 It may divert goods that it can replace, but it moves no batch, campaign or trip aside.
 """
 
@@ -16,23 +16,23 @@ from .moves import Charges, Moves
 _BETTER = 1 - 1e-6
 _REMNANT = 0.1
 _MOST_LOOKS = 3_000_000
-"""After so many moves have been looked at, a place keeps its way unless another passes fewer limits."""
+"""After so many moves have been looked at, a place keeps its path unless another passes fewer limits."""
 
 
-def find_ways(moves: Moves, charges: Charges, rows: Indices, *, avoid_limits: bool) -> pl.DataFrame:
-    """The way to each of these places, with the columns of `_Ways`. Where there is none, `found` is false.
+def shortest_paths(moves: Moves, charges: Charges, rows: Indices, *, avoid_limits: bool) -> pl.DataFrame:
+    """The path to each of these places, with the columns of `_Paths`. Where there is none, `found` is false.
 
-    It is the cheapest for a usual quantity. With `avoid_limits` it passes a full limit only if every way does.
+    It is the cheapest for a usual quantity. With `avoid_limits` it passes a full limit only if every path does.
     """
-    search = _Search(moves, charges, avoid_limits)
+    search = _LabelCorrecting(moves, charges, avoid_limits)
     search.run()
-    ways = pl.DataFrame({name: values[rows] for name, values in vars(search.ways).items()})
-    return ways.with_columns(found=np.isfinite(search.length[rows]))
+    paths = pl.DataFrame({name: values[rows] for name, values in vars(search.paths).items()})
+    return paths.with_columns(found=np.isfinite(search.length[rows]))
 
 
 @dataclass(frozen=True)
-class _Ways:
-    """By place, and per unit there: the way's costs, the `room` that it has, and the `least` that it can bring.
+class _Paths:
+    """By place, and per unit there: the path's costs, the `room` that it has, and the `least` that it can bring.
 
     `dearest` is a move with a fixed cost and `largest` the one behind `least`, or −1. `first` and `last` are as in
     `Charges`.
@@ -48,8 +48,8 @@ class _Ways:
     last: Indices
 
 
-class _Search:
-    """A way is better if it has a smaller `rank`, or else a smaller `length`."""
+class _LabelCorrecting:
+    """A path is better if it has a smaller `rank`, or else a smaller `length`."""
 
     def __init__(self, moves: Moves, charges: Charges, avoid_limits: bool) -> None:
         self.moves = moves
@@ -58,13 +58,13 @@ class _Search:
         places = moves.draws.shape[1] + 1
         self.rank = np.full(places, np.inf)
         self.length = np.full(places, np.inf)
-        self.ways = _Ways(*np.zeros((4, places)), *np.full((4, places), -1))
+        self.paths = _Paths(*np.zeros((4, places)), *np.full((4, places), -1))
         self._yield = moves.feeds.sum(axis=1)
         self._own_rank = ((charges.last >= 0) & avoid_limits).astype(np.float64)
-        # No length is negative, so that no way goes round in a circle.
+        # No length is negative, so that no path goes round in a circle.
         length = charges.unit_cost.clip(0) + charges.fixed_cost / np.minimum(moves.usual, charges.room).clip(1e-9)
         typical = np.median(length[length > 0]) if length.any() else 1.0
-        # Of two equal ways, one without a limit or a large lot wins. A remnant is used only if nothing else is near.
+        # Of two equal paths, one without a limit or a large lot wins. A remnant is used only if nothing else is near.
         awkward = (charges.last >= 0) | (moves.least > moves.usual)
         remnant = charges.room < _REMNANT * moves.usual
         self._own_length = length + typical * (1e-4 * awkward + 10 * remnant)
@@ -83,7 +83,7 @@ class _Search:
             ready = ready[(missing[ready] == 0) & (self._yield[ready] > 0)]
 
     def _improve(self, moves: Indices, *, shorten: bool) -> tuple[Indices, Flags]:
-        """The places to which these moves give a better way, and which of them had none."""
+        """The places to which these moves give a better path, and which of them had none."""
         drawn = self.moves.draws[moves]
         fed = self.moves.feeds[moves].tocoo()
         rank = self._own_rank[moves] + _over_rows(np.maximum, drawn, self.rank[drawn.indices], 0.0)
@@ -105,30 +105,30 @@ class _Search:
         return places, is_new
 
     def _extend(self, moves: Indices, places: Indices) -> None:
-        """Each place gets the ways to what its move draws on, and then that move."""
-        ways = self.ways
+        """Each place gets the paths to what its move draws on, and then that move."""
+        paths = self.paths
         charges = self.charges
         drawn = self.moves.draws[moves]
         sources = drawn.indices
         made = self._yield[moves]
         own_fixed = charges.fixed_cost[moves]
         own_least = self.moves.least[moves]
-        fixed, dearest = _greatest(drawn, ways.fixed_cost[sources], ways.dearest[sources])
-        least, largest = _greatest(drawn, ways.least[sources] / drawn.data, ways.largest[sources])
-        room = _over_rows(np.minimum, drawn, ways.room[sources] / drawn.data, np.inf)
-        first = _over_rows(np.minimum, drawn, ways.first[sources], len(self.moves.blockers))
-        extended = _Ways(
-            unit_cost=(charges.unit_cost[moves] + drawn @ ways.unit_cost[:-1]) / made,
-            fixed_cost=own_fixed + _over_rows(np.add, drawn, ways.fixed_cost[sources], 0.0),
+        fixed, dearest = _greatest(drawn, paths.fixed_cost[sources], paths.dearest[sources])
+        least, largest = _greatest(drawn, paths.least[sources] / drawn.data, paths.largest[sources])
+        room = _over_rows(np.minimum, drawn, paths.room[sources] / drawn.data, np.inf)
+        first = _over_rows(np.minimum, drawn, paths.first[sources], len(self.moves.blockers))
+        extended = _Paths(
+            unit_cost=(charges.unit_cost[moves] + drawn @ paths.unit_cost[:-1]) / made,
+            fixed_cost=own_fixed + _over_rows(np.add, drawn, paths.fixed_cost[sources], 0.0),
             room=np.minimum(charges.room[moves], room) * made,
             least=np.maximum(own_least, least) * made,
             dearest=np.where(own_fixed > fixed, moves, dearest),
             largest=np.where(own_least > least, moves, largest),
             first=np.minimum(charges.first[moves], first),
-            last=np.maximum(charges.last[moves], _over_rows(np.maximum, drawn, ways.last[sources], -1)),
+            last=np.maximum(charges.last[moves], _over_rows(np.maximum, drawn, paths.last[sources], -1)),
         )
         for name, values in vars(extended).items():
-            getattr(ways, name)[places] = values
+            getattr(paths, name)[places] = values
 
 
 def _over_rows(operation: np.ufunc, rows: csr_array, values: np.ndarray, otherwise: float) -> np.ndarray:

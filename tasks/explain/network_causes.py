@@ -15,7 +15,7 @@ from ..model.families.transport import list_cargo
 from ..solve.problem import Flags, Floats
 from ..solve.progress import Limits
 from ..timescales import build_timeline
-from .resolver import within_reach
+from .resolver import fits_in_time
 from .routes import Routes
 from .wording import Reason
 
@@ -32,11 +32,11 @@ _CLOSURES = {
 """What has no variable at all while it is closed, and the tables that can close it."""
 _CLOSED = {
     "machine_capacity": "A machine is closed, has no recipe in force, or is too slow for its smallest batch,",
-    "lane_capacity": "A lane on the way is closed",
+    "lane_capacity": "A lane on the inputs is closed",
 }
 
 
-class Shortfalls:
+class NetworkCauses:
     """`unreached` are the shortages that no new goods can reach, and `on_hand` those that some goods can."""
 
     def __init__(
@@ -53,11 +53,11 @@ class Shortfalls:
         self._by_spare = routes.by_goods_in(spare)
         at_sites = case["receipts"].join(case["stocks"], _PLACE, "semi")
         stocked = pl.concat([case["stocks"].filter(pl.col("initial") > 0).select(_PLACE), at_sites.select(_PLACE)])
-        ways = _ways_into(model)
+        feeders = _feeders_of(model)
         supplies = set(case["supplies"].select("supplier", "product").rows())
-        self._missing_with_stocks = _without_source(case, ways, supplies | set(stocked.rows()))
-        self._missing_with_spare = _without_source(case, ways, supplies | set(spare.select(_PLACE).unique().rows()))
-        self._missing = _without_source(case, ways, supplies)
+        self._missing_with_stocks = _without_source(case, feeders, supplies | set(stocked.rows()))
+        self._missing_with_spare = _without_source(case, feeders, supplies | set(spare.select(_PLACE).unique().rows()))
+        self._missing = _without_source(case, feeders, supplies)
 
         def reached_if_open(causes: list[str]) -> Flags:
             opened = _always_open(case, causes)
@@ -69,7 +69,7 @@ class Shortfalls:
         self._if_open: dict[str, Flags] = {}
         closing = [cause for cause in _CLOSURES if _is_ever_closed(model, cause)]
         # Building the model again takes far longer than handing it to a solver.
-        affordable = model.problem.matrix.nnz < _FEW_ENTRIES or within_reach(model.problem, clock, times=4)
+        affordable = model.problem.matrix.nnz < _FEW_ENTRIES or fits_in_time(model.problem, clock, times=4)
         self._closures_tested = not closing or affordable
         if closing and self._closures_tested:
             all_open = reached_if_open(closing)
@@ -136,10 +136,10 @@ def _reopened(name: str, rows: pl.DataFrame) -> pl.DataFrame:
     return rows.with_columns(**{column: change for column, change in changes.items() if column in rows.columns})
 
 
-def _ways_into(model: Model) -> dict[Place, list[list[Place]]]:
+def _feeders_of(model: Model) -> dict[Place, list[list[Place]]]:
     """For each place, the lanes and recipes that feed it, each as the places that it draws on."""
     case = model.families.timeline.case
-    ways = {}
+    feeders = {}
     ends = case["lanes"].select("lane", "origin", "destination").unique()
     # A substitute that is not taken at all times cannot be counted on.
     dated = case["substitutes"].filter(pl.any_horizontal(pl.col("valid_from", "valid_to").is_not_null()))
@@ -147,30 +147,30 @@ def _ways_into(model: Model) -> dict[Place, list[list[Place]]]:
     cargo = list_cargo(model.families.timeline).join(ends, "lane").join(dated, dated.columns, "anti")
     for row in cargo.sort("lane", "product", "serves").iter_rows(named=True):
         to = row["destination"], row["serves"] or row["product"]
-        ways.setdefault(to, []).append([(row["origin"], row["product"])])
+        feeders.setdefault(to, []).append([(row["origin"], row["product"])])
     recipes = case["inputs"].filter(pl.col("quantity") > 0).rows_by_key(OUTPUT, named=True)
     outputs = case["outputs"].join(case["machines"].select("machine", "node"), "machine", maintain_order="left")
     for machine, mode, product, node in outputs.select(*OUTPUT, "node").rows():
         # A starter that the recipe itself gives back does not run out.
         components = {row["component"] for row in recipes.get((machine, mode, product), [])} - {product}
-        ways.setdefault((node, product), []).append([(node, component) for component in sorted(components)])
-    return ways
+        feeders.setdefault((node, product), []).append([(node, component) for component in sorted(components)])
+    return feeders
 
 
-def _without_source(case: Case, ways: dict[Place, list[list[Place]]], sources: set[Place]) -> dict[Place, Place]:
+def _without_source(case: Case, feeders: dict[Place, list[list[Place]]], sources: set[Place]) -> dict[Place, Place]:
     """Each market's product that the sources never lead to, with the place upstream that nothing feeds."""
     fed = set(sources)
 
     def can_be_fed(place: Place) -> bool:
-        return any(fed.issuperset(way) for way in ways[place])
+        return any(fed.issuperset(inputs) for inputs in feeders[place])
 
-    while more := list(filter(can_be_fed, ways.keys() - fed)):
+    while more := list(filter(can_be_fed, feeders.keys() - fed)):
         fed.update(more)
 
     def root(place: Place) -> Place:
         seen = {place}
         while True:
-            needs = chain.from_iterable(ways.get(place, []))
+            needs = chain.from_iterable(feeders.get(place, []))
             gaps = [need for need in needs if need not in fed and need not in seen]
             if not gaps:
                 return place
