@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
-from scipy.sparse import csr_array, hstack
+from scipy.sparse import coo_array, csr_array, hstack
 from scipy.sparse.csgraph import connected_components
 
 from ..model import Model
@@ -181,7 +181,7 @@ def _capacity_use(
     switches = sparse(setups.with_columns(one=1.0), "switch", "move", "one", (width, width))
     parts = []
     for name, matrix in (("per_unit", by_move(taken)), ("per_setup", taken @ switches)):
-        entries = matrix.tocoo()
+        entries = coo_array(matrix)
         part = pl.DataFrame({"number": entries.row, "move": entries.col, name: entries.data})
         parts.append(part.cast({"number": pl.UInt32, "move": pl.Int64}).filter(pl.col(name) > 0))
     uses = parts[0].join(parts[1], ["number", "move"], "full", coalesce=True)
@@ -194,7 +194,8 @@ def _recipes(model: Model) -> tuple[pl.Enum, csr_array]:
     case = model.families.timeline.case
     products = pl.Enum(case["products"]["product"])
     uses = case["inputs"].group_by(pl.col("product", "component").cast(products).to_physical()).agg(pl.max("quantity"))
-    return products, sparse(uses, "product", "component", "quantity", (len(case["products"]),) * 2)
+    count = len(case["products"])
+    return products, sparse(uses, "product", "component", "quantity", (count, count))
 
 
 def _usual_quantities(model: Model, short: pl.DataFrame, count: int) -> Floats:
@@ -202,7 +203,7 @@ def _usual_quantities(model: Model, short: pl.DataFrame, count: int) -> Floats:
     products, recipes = _recipes(model)
     number = pl.col("product").cast(products).to_physical()
     medians = short.group_by(number).agg(pl.median("size"))
-    sizes = np.zeros(recipes.shape[0])
+    sizes = np.zeros(len(products.categories))
     sizes[medians["product"].to_numpy()] = medians["size"].to_numpy()
     while (needed := (sizes == 0) * (sizes @ recipes)).any():
         sizes += needed

@@ -54,11 +54,21 @@ class _LabelCorrecting:
     def __init__(self, moves: Moves, charges: Charges, avoid_limits: bool) -> None:
         self.moves = moves
         self.charges = charges
-        # The extra place, −1, is never fed.
-        places = moves.draws.shape[1] + 1
+        self._takers = csr_array(moves.draws.T)
+        # One place more than there are: the last, −1, is never fed.
+        places = len(self._takers.indptr)
         self.rank = np.full(places, np.inf)
         self.length = np.full(places, np.inf)
-        self.paths = _Paths(*np.zeros((4, places)), *np.full((4, places), -1))
+        self.paths = _Paths(
+            unit_cost=np.zeros(places),
+            fixed_cost=np.zeros(places),
+            room=np.zeros(places),
+            least=np.zeros(places),
+            dearest=np.full(places, -1),
+            largest=np.full(places, -1),
+            first=np.full(places, -1),
+            last=np.full(places, -1),
+        )
         self._yield = moves.feeds.sum(axis=1)
         self._own_rank = ((charges.last >= 0) & avoid_limits).astype(np.float64)
         # No length is negative, so that no path goes round in a circle.
@@ -70,7 +80,7 @@ class _LabelCorrecting:
         self._own_length = length + typical * (1e-4 * awkward + 10 * remnant)
 
     def run(self) -> None:
-        takers = csr_array(self.moves.draws.T)
+        takers = self._takers
         missing = np.diff(self.moves.draws.indptr)
         ready = np.flatnonzero((missing == 0) & (self._yield > 0))
         looks = 0
