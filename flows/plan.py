@@ -1,10 +1,10 @@
 """The flow `plan`, which runs the pipeline. Nothing heavy is imported until the server is on its way."""
 
-import gc
 import os
 from contextlib import nullcontext
 from typing import TYPE_CHECKING, Any
 
+from ..tasks.collector import collector_paused
 from .run.request import Request
 
 if TYPE_CHECKING:
@@ -27,18 +27,13 @@ def attempt(request: Request) -> "PlanResult":
                 return _as_flow(request, progress)
 
 
+@collector_paused()
 def _import_stages(request: Request) -> None:
-    collecting = gc.isenabled()
-    gc.disable()  # imports make millions of objects and little garbage
-    try:
-        from ..schemas.case import Case
-        from . import pipeline  # noqa: F401
+    from ..schemas.case import Case
+    from . import pipeline  # noqa: F401
 
-        if request.expectations and not isinstance(request.case, Case):
-            import great_expectations  # noqa: F401
-    finally:
-        if collecting:
-            gc.enable()
+    if request.expectations and not isinstance(request.case, Case):
+        import great_expectations  # noqa: F401
 
 
 def _as_flow(request: Request, progress: "Progress") -> "PlanResult":

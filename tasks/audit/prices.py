@@ -34,6 +34,8 @@ def check_prices(replay: Replay, sales: dict[Key, list[Row]]) -> None:
         points = sorted((corner.price, corner.factor) for corner in corners.get(key, ()))
         last_price = market.previous_price
         priced = []
+        price_unit = _price_unit(replay, key)
+        unit = replay.units.product(key[1])
         for row, terms, period in zip(rows, in_force, ordered[key], strict=True):
             if terms is None:
                 lowest = 0.0
@@ -52,10 +54,10 @@ def check_prices(replay: Replay, sales: dict[Key, list[Row]]) -> None:
                     last_price = row.price
                     priced.append(row)
             size = max(period.quantity, row.demand)
-            replay.at_least("price.min", key, row.start, row.price, lowest, unit=_price_unit(replay, key))
-            replay.at_most("price.max", key, row.start, row.price, highest, unit=_price_unit(replay, key))
-            replay.equal("price.demand", key, row.start, row.demand, demand, size, unit=replay.units.product(key[1]))
-            replay.at_least("price.demand", key, row.start, row.demand, 0, size, unit=replay.units.product(key[1]))
+            replay.at_least("price.min", key, row.start, row.price, lowest, unit=price_unit)
+            replay.at_most("price.max", key, row.start, row.price, highest, unit=price_unit)
+            replay.equal("price.demand", key, row.start, row.demand, demand, size, unit=unit)
+            replay.at_least("price.demand", key, row.start, row.demand, 0, size, unit=unit)
         if market.price_scale is not None:
             _check_held(replay, key, priced, market.price_scale)
 

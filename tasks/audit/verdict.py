@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from ...schemas.case import Case
 from ...schemas.plan import Plan
+from ..collector import collector_paused
 from .batches import check_resources, replay_batches
 from .campaigns import check_schedules
 from .firm import check_commitments, check_firm_schedule
@@ -27,6 +28,7 @@ class Audit:
     measures: dict[str, float]
 
 
+@collector_paused()
 def audit(case: Case, plan: Plan, objective: float | None = None) -> Audit:
     """Checks every rule and every figure of `plan`, and that it is worth `objective` if that is given."""
     if faults := list(malformed(plan)):

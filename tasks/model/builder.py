@@ -9,7 +9,7 @@ import polars as pl
 
 from ...schemas.case import Finding
 from ..solve.problem import Floats
-from .algebra import CONSTANT, Number, as_expression, exact_sum
+from .algebra import CONSTANT, Number, as_expression
 from .curve import Curve
 from .declare import Constraint, Limit, VariableRole
 
@@ -180,7 +180,10 @@ def merged(terms: pl.DataFrame, count: int) -> tuple[pl.DataFrame, Floats]:
     """One entry for each variable of each `constraint`, in an order that no join can disturb, and the constants."""
     key = ["constraint", "variable", "other"]
     entries = _with_other(terms).select(pl.col(key).cast(pl.Int64), "coefficient").sort(*key, "coefficient")
-    entries = entries.group_by(key, maintain_order=True).agg(exact_sum("coefficient"))
+    # Equal keys are neighbours now, and summing runs is several times faster than grouping.
+    differs = pl.any_horizontal(pl.col(name).ne_missing(pl.col(name).shift()) for name in key)
+    firsts = entries.select(differs.arg_true()).to_series().to_numpy()
+    entries = entries[firsts].with_columns(coefficient=np.add.reduceat(entries["coefficient"].to_numpy(), firsts))
     entries = entries.filter(pl.col("coefficient").abs() > 1e-14)
     given = entries.filter(variable=CONSTANT)
     constants = np.zeros(count)

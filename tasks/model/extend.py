@@ -11,7 +11,7 @@ from pyomo.core import Block, Constraint, Expression, Objective, Param, RangeSet
 from pyomo.repn import generate_standard_repn
 
 from ...schemas.case import Case, Finding, InvalidCase
-from ..solve.compile import collector_paused
+from ..collector import collector_paused
 from ..timescales import Timeline
 from .declare import EXTEND
 from .families.user import OWN, Extension

@@ -12,7 +12,7 @@ from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpressio
 from scipy.sparse import csr_array
 
 from ...schemas.case import Case, Finding, InvalidCase
-from ..solve.compile import collector_paused
+from ..collector import collector_paused
 from ..solve.problem import OBJECTIVE, Floats, Problem
 from ..timescales import Timeline
 from .builder import merged

@@ -1,9 +1,7 @@
 """A Pyomo model as arrays: formulate once, then iterate on the matrix."""
 
-import gc
 import math
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, overload
 
@@ -14,6 +12,7 @@ from pyomo.core.expr.numeric_expr import LinearExpression, MonomialTermExpressio
 from pyomo.repn import generate_standard_repn
 from scipy.sparse import csr_array
 
+from ..collector import collector_paused
 from .problem import OBJECTIVE, Flags, Floats, InvalidProblem, Problem, Terms
 
 _NUMBERS = (float, int)
@@ -68,18 +67,6 @@ def compile_model(model: Any) -> tuple[Problem, list[VarData]]:
             row_names=_Names(constraints),
         )
     return problem, variables
-
-
-@contextmanager
-def collector_paused() -> Iterator[None]:
-    """Each collection would walk millions of Pyomo objects and free none."""
-    enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if enabled:
-            gc.enable()
 
 
 def _only_objective(model: Any) -> Any:
