@@ -4,6 +4,7 @@ from datetime import date
 from importlib.resources import files
 
 import pytest
+from chainplan.tasks.explain import explain
 from chainplan.tasks.ingest import read_case
 from chainplan.tasks.validate import validate
 from planning import solve_case
@@ -13,6 +14,9 @@ def planned(name, gap):
     case, _ = validate(read_case(str(files("chainplan.data") / name)), expectations=False)
     solved = solve_case(case, seconds=240, gap=gap)
     assert (solved.status, solved.model.warnings) == ("optimal", [])
+    # As on a busy machine: with no time to solve again, every shortage still has a cause.
+    shortages = explain(case, solved.timeline, solved.model, solved.plan, solved.point, 0)["shortages"]
+    assert "unknown" not in shortages["cause"]
     return case, solved.plan
 
 
