@@ -40,7 +40,7 @@ class DualBound:
             use_interior_point(highs)
         outcome = solve_lp(highs, self.state)
         if outcome == "infeasible":
-            self.state.prove(math.inf)
+            self.state.prove_infeasible()
         if outcome == "optimal":
             self.state.prove(highs.getObjectiveValue())
             around = breakpoints(self._convex, point_of(highs))[:, [1, 2, 3, 6, 9, 10, 11]]

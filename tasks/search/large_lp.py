@@ -39,7 +39,10 @@ def plan_from_above(state: SolveState, structure: ProblemStructure) -> None:
 
 def _with_free_lanes(state: SolveState, lanes: Flags) -> None:
     value, point = _solved(replace(state.problem, lower=np.where(lanes, -np.inf, state.problem.lower)), state)
-    state.prove(value)
+    if value == math.inf:
+        state.prove_infeasible()
+    else:
+        state.prove(value)
     if point is not None:
         state.offer(point)
 

@@ -67,6 +67,8 @@ class SolveState:
                 self.point = point
                 self.value = value
                 self._kind_of_last_gain = self.kind
+                if self.bound == math.inf:  # another method wrongly found the problem infeasible
+                    self.bound = -math.inf
         return math.isfinite(value)
 
     def prove(self, bound: float) -> None:
@@ -74,6 +76,13 @@ class SolveState:
         with self._lock:
             if (bound := float(min(bound, self.value))) > self.bound:
                 self.bound = bound
+                self._kind_of_last_gain = self.kind
+
+    def prove_infeasible(self) -> None:
+        """For a relaxation without a cutoff. Beside a known point that verdict is false, and proves nothing."""
+        with self._lock:
+            if self.point is None:
+                self.bound = math.inf
                 self._kind_of_last_gain = self.kind
 
     def adopt(self, found: Iteration) -> None:

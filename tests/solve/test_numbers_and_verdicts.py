@@ -116,6 +116,16 @@ def test_a_verdict_without_time_to_confirm_it_is_not_given():
     assert [step.status for step in confirmed(calls_it_infeasible, problem, Limits(0))] == ["no_plan"]
 
 
+@pytest.mark.parametrize("point_first", [False, True])
+def test_a_false_verdict_does_not_make_another_methods_point_optimal(point_first):
+    state = SolveState(PLAIN, Limits(60))
+    if point_first:
+        state.offer(np.array([0.0, 3.0]))
+    state.prove_infeasible()
+    state.offer(np.array([0.0, 3.0]))
+    assert (state.iteration().status, state.iteration().bound) == ("feasible", None)
+
+
 def test_a_false_verdict_of_unbounded_is_not_given(monkeypatch):
     monkeypatch.setattr(linear, "solve_milp", lambda *_, **__: highs.Milp("unbounded", -math.inf, None, 0))
     assert solved(PLAIN, start=np.array([0.0, 3.0])).status == "feasible"
