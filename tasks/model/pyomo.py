@@ -87,7 +87,7 @@ def _add_constraints(pyomo: Any, name: str, keys: list[Any], bodies: list[Any], 
 def _sums(matrix: csr_array, columns: list[Any]) -> list[Any]:
     entries = zip(matrix.data.tolist(), matrix.indices.tolist(), strict=True)
     parts = [MonomialTermExpression((coefficient, columns[column])) for coefficient, column in entries]
-    starts = matrix.indptr.tolist()
+    starts: Any = matrix.indptr.tolist()
     return [LinearExpression(parts[starts[row] : starts[row + 1]]) for row in range(len(starts) - 1)]
 
 
