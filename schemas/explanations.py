@@ -4,7 +4,7 @@ from .declare import Column, Table, columns_of, table
 
 CAUSES = {
     "lead_time": "Nothing can get there in time.",
-    "machine_capacity": "A machine has no time left, or is setting up, cleaning or closed.",
+    "machine_capacity": "A machine has no time left, makes its largest batch, or is setting up, cleaning or closed.",
     "resource_capacity": "A shared resource has no hours left.",
     "supplier_limit": "A supplier can load no more.",
     "material": "The product or a component has no source beyond the stock on hand.",

@@ -13,6 +13,7 @@ from .declare import (
     flag,
     identifier,
     keyword,
+    limit,
     required,
     table,
 )  # fmt: skip
@@ -55,8 +56,9 @@ TABLES = (
         MACHINE,
         MODE,
         PRODUCT,
-        required(amount("rate_per_hour", "A batch is at most this × the period's open hours.")),
+        limit("rate_per_hour", "A batch is at most this × the period's open hours."),
         amount("min_batch", "A batch is 0 or at least this."),
+        limit("max_batch", "The largest batch."),
         amount("batch_multiple", "A batch is a whole multiple of this. Empty: any size."),
         amount("unit_cost", "Per unit made."),
         amount("batch_cost", "Per period in which the product is made."),

@@ -25,7 +25,7 @@ INPUT_UNITS: dict[str, dict[str, str]] = {
     "vehicle_modes": {"capacity": "product"},
     "modes": {"setup_cost": "money", "min_campaign_quantity": "machine"},
     "outputs": {
-        **dict.fromkeys(("rate_per_hour", "min_batch", "batch_multiple"), "product"),
+        **dict.fromkeys(("rate_per_hour", "min_batch", "max_batch", "batch_multiple"), "product"),
         "unit_cost": _PER_UNIT,
         "batch_cost": "money",
     },

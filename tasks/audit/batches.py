@@ -27,22 +27,25 @@ def replay_batches(replay: Replay, phases: dict[str, Phases]) -> None:
             if output is None:
                 replay.fail("batch.product", (name, mode, batch.product), time, "`outputs` has no row in force")
                 continue
-            loads.append((batch.product, batch.quantity, output.rate_per_hour * hours))
-            _check_size(replay, batch, output, hours)
+            # Even with no limit on its rate, a closed machine makes nothing.
+            full = output.rate_per_hour * hours if hours else 0.0
+            loads.append((batch.product, batch.quantity, full))
+            _check_size(replay, batch, output, full)
             _move_goods(replay, machine, batch, components)
             _use_resources(replay, batch, resources)
         if len(loads) > 1 and (terms := replay.dated["modes"].at((name, mode), time)) and terms.shared_capacity:
             replay.fits("batch.shared_capacity", (name, mode), time, loads, 1)
 
 
-def _check_size(replay: Replay, batch: Row, output: Row, hours: float) -> None:
+def _check_size(replay: Replay, batch: Row, output: Row, full: float) -> None:
     key = (batch.machine, batch.mode, batch.product)
     time = batch.start
     quantity = batch.quantity
     unit = replay.units.product(batch.product)
     if quantity <= 0:
         replay.fail("batch.quantity", key, time, f"{quantity:.10g} is not above 0")
-    replay.at_most("batch.rate", key, time, quantity, output.rate_per_hour * hours, unit=unit)
+    replay.at_most("batch.rate", key, time, quantity, full, unit=unit)
+    replay.at_most("batch.max_batch", key, time, quantity, output.max_batch, unit=unit)
     if quantity > tolerance(0, unit):
         replay.at_least("batch.min_batch", key, time, quantity, output.min_batch, unit=unit)
     if multiple := output.batch_multiple:

@@ -111,7 +111,8 @@ def _named(kind: str, entity: str) -> list[pl.Expr]:
 def _capacity_bounds(model: Model, point: Floats) -> pl.DataFrame:
     """The bounds that rise, each by `size`, with one more unit in a period. Using that unit has a `price`."""
     batches = model.families.production.batches
-    parts = [("machine", "machine", batches.with_columns(variable="batch", size="rate_per_hour"))]
+    rated = batches.filter(pl.col("rate_per_hour").is_finite())
+    parts = [("machine", "machine", rated.with_columns(variable="batch", size="rate_per_hour"))]
     if (shared := model.rows(SHARED_PERIOD)) is not None:
         shared = shared.join(batches.group_by(MODE).agg(pl.first("open_hours")), MODE)
         shared = shared.filter(pl.col("run").is_null() | (values_of(shared, "run", point) > 0.5))

@@ -69,7 +69,7 @@ def _ample_sizes(model: Model) -> pl.DataFrame:
         model.extension,
     )
     today = np.concatenate([frame["big_m"].to_numpy() for frame in (batches, parts.shipments.options)])
-    fallback = _HEADROOM * today.max(initial=1.0)
+    fallback = _HEADROOM * today[np.isfinite(today)].max(initial=1.0)
     return totals.select("product", ample=pl.when(pl.col("big_m").is_finite()).then("big_m").otherwise(fallback))
 
 

@@ -8,6 +8,7 @@ from .limits import Blocker
 
 _LIFTS = {
     "machine_capacity": "more time on machine {}",
+    "max_batch": "a larger max_batch on machine {}",
     "resource_capacity": "more hours of resource {}",
     "supplier_limit": "more from supplier {}",
     "fleet": "more vehicles of type {}",
@@ -39,5 +40,7 @@ def lifts(limits: Sequence[Blocker]) -> str:
     """What it would take to lift these limits."""
     names: dict[str, list[str]] = {}
     for cause, entity, product in limits:
-        names.setdefault(cause, []).append(f"{entity} ({product})" if product else entity or SETTINGS)
+        # Of a machine's limits, only that one belongs to a product.
+        kind = "max_batch" if cause == "machine_capacity" and product else cause
+        names.setdefault(kind, []).append(f"{entity} ({product})" if product else entity or SETTINGS)
     return listed([_LIFTS[cause].format(listed(named)) for cause, named in names.items()], len(_LIFTS))

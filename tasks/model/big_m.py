@@ -6,6 +6,7 @@ An even flow pushes too: to bring 1 unit in the first hour of its day, a pipe or
 """
 
 import math
+from itertools import count
 
 import polars as pl
 
@@ -17,7 +18,7 @@ from .builder import Builder
 from .declare import EXTEND
 from .families.user import NO_PUSHES, Extension
 
-_RECIPE_DEPTH = 30
+_PASSES = 30  # a cycle of recipes would tighten its limits for ever
 _MOST_STRETCH = 1e5  # beyond this, a switch that is off within the solver's tolerance would let goods through
 
 
@@ -67,7 +68,7 @@ def big_m_by_product(
 
     # Each pass starts from valid limits and tightens them, so cyclic recipes need no special care.
     pushed, total = dict.fromkeys(products, math.inf), dict.fromkeys(products, math.inf)
-    for _ in range(_RECIPE_DEPTH):
+    for passes in count(1):
         converted, consumed = dict.fromkeys(products, 0.0), dict.fromkeys(products, 0.0)
         for product, component, least, most in recipes:
             converted[product] += pushed[component] / least
@@ -78,7 +79,7 @@ def big_m_by_product(
         for name, stretch, most in even:
             pushed[name] += min(most, (stretch - 1) * (pulled.get(name, 0.0) + pushed[name] + consumed[name]))
         total = {name: pulled.get(name, 0.0) + pushed[name] + consumed[name] for name in products}
-        if before == (pushed, total):
+        if before == (pushed, total) or (passes >= _PASSES and _unlimited(*before) == _unlimited(pushed, total)):
             break
     # Goods may go round a loop of lanes within one period to meet its minima, so these stay in the limit.
     exists = {name: sum(part.get(name, 0.0) for part in (given, capacity, supply, forced)) for name in products}
@@ -86,7 +87,7 @@ def big_m_by_product(
     return pl.DataFrame({"product": products, "big_m": most}, schema={"product": pl.String, "big_m": pl.Float64})
 
 
-def check_big_m(builder: Builder, extension: Extension | None) -> None:
+def check_big_m(builder: Builder, batches: pl.DataFrame, extension: Extension | None) -> None:
     """A switch cannot shut off an amount that has no limit."""
     products = set()
     for block in builder.constraint_blocks.values():
@@ -95,13 +96,14 @@ def check_big_m(builder: Builder, extension: Extension | None) -> None:
             products.update(block.index.join(endless, on="constraint", how="semi")["product"])
     if not products:
         return
-    reason = (
-        f"can call for any amount of {min(products)!r}, so its fixed costs and minima cannot be modelled: give the "
-        "constraint's variables upper bounds, or the supplies a capacity_per_day, or the lanes a max_quantity"
-    )
+    lacking = f"any amount of {min(products)!r}, so its fixed costs and minima cannot be modelled"
     pushes = NO_PUSHES if extension is None else extension.pushes
-    name = pushes.filter(pl.col("amount").is_infinite())["name"][0]
-    raise InvalidCase([Finding(EXTEND, None, None, name, reason)])
+    if names := pushes.filter(pl.col("amount").is_infinite())["name"].to_list():
+        remedy = "give its variables upper bounds, or the supplies a capacity_per_day, or the lanes a max_quantity"
+        raise InvalidCase([Finding(EXTEND, None, None, names[0], f"can call for {lacking}: {remedy}")])
+    rows = batches.filter(pl.col("largest").is_infinite(), pl.col("big_m").is_infinite())["row"].unique().sort()
+    reason = f"is needed, or a rate_per_hour: a cycle of recipes can call for {lacking}"
+    raise InvalidCase([Finding("outputs", row, "max_batch", "", reason) for row in rows])
 
 
 def _even_flows(timeline: Timeline, options: pl.DataFrame, batches: pl.DataFrame) -> list[tuple[str, float, float]]:
@@ -151,6 +153,10 @@ def with_market_limits(timeline: Timeline, options: pl.DataFrame, markets: pl.Da
     options = options.join(arrivals.join(ratios, on=holder, how="left"), on=[*holder, "arrives_at"], how="left")
     taken = pl.when(lumps).then(pl.col("most_delivered") * pl.col("ratio").fill_null(1))
     return options.with_columns(big_m=pl.min_horizontal("big_m", taken)).drop("most_delivered", "ratio")
+
+
+def _unlimited(*limits: dict[str, float]) -> int:
+    return sum(limit == math.inf for part in limits for limit in part.values())
 
 
 def _totals(*parts: tuple[pl.DataFrame, pl.Expr]) -> dict[str, float]:

@@ -81,13 +81,20 @@ def _meets_clock_change(handover: Handover, shipment: Row) -> bool:
 def finish_batches(handover: Handover) -> None:
     """The rest of a continuous batch need not be a whole batch, and has been paid for and partly set up."""
     now = handover.now
-    rests = {
-        (row.machine, row.mode, row.product): 1 - handover.passed(row.start, row.end)
-        for row in _flowing_batches(handover)
-    }
     outputs = handover.current("outputs")
-    any_size = {"min_batch": 0, "batch_multiple": 0, "batch_cost": 0}
-    handover.amend("outputs", (Amendment(key, now, any_size) for key in rests if outputs.at(key, now)))
+    rests = {}
+    amendments = []
+    for row in _flowing_batches(handover):
+        key = (row.machine, row.mode, row.product)
+        passed = handover.passed(row.start, row.end)
+        rests[key] = 1 - passed
+        if output := outputs.at(key, now):
+            # What is made counts against `max_batch`. If the period was cut before, the last plan's has less room.
+            planned = handover.old.dated["outputs"].at(key, row.start) or output
+            room = max(min(output.max_batch, planned.max_batch) - row.quantity * passed, row.quantity * rests[key])
+            sizes = {"min_batch": 0, "max_batch": room, "batch_multiple": 0, "batch_cost": 0}
+            amendments.append(Amendment(key, now, sizes))
+    handover.amend("outputs", amendments)
     uses = handover.current("resource_use")
     handover.amend(
         "resource_use",

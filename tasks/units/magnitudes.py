@@ -31,6 +31,7 @@ _LIMITS = (
     "vehicle_modes.capacity",
     "outputs.rate_per_hour",
     "outputs.min_batch",
+    "outputs.max_batch",
     "outputs.batch_multiple",
 )
 _LANE_LIMITS = ("min_quantity", "max_quantity", "capacity_per_hour")

@@ -35,6 +35,8 @@ IGNORED = [
     ("fleet.on_hand", "lanes: the better load fills a vehicle", ("fleet.count", 2)),
     ("batch.rate", "time: shifts", "machines.calendar"),
     ("batch.min_batch", "machines: minimum batch", "outputs.min_batch"),
+    ("batch.max_batch", "machines: maximum batch", "outputs.max_batch"),
+    ("batch.rate", "machines: with no rate, a batch needs only an open machine", "downtime"),
     ("batch.multiple", "machines: batch multiple", "outputs.batch_multiple"),
     ("batch.shared_capacity", "machines: shared capacity", "modes.shared_capacity"),
     ("stock.on_hand", "machines: a recipe", "inputs"),

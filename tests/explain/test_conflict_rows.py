@@ -58,6 +58,10 @@ CASES = {
         },
         {("stocks", 3, "final_min"): -60, ("resources", 2, "hours_per_day"): 15},
     ),
+    "a maximum batch": (
+        {"outputs": "machine,mode,product,max_batch\noven,smelt,bar,50", "firm_batches": FIRM.format(70)},
+        {("firm_batches", 2, "quantity"): -20, ("outputs", 2, "max_batch"): 20},
+    ),
     "only integers: a minimum batch": (
         {
             "outputs": "machine,mode,product,rate_per_hour,min_batch\noven,smelt,bar,100,80",

@@ -44,6 +44,10 @@ CASES = {
     "long setup": (
         "lead_time", None, 100, {"modes": "machine,mode,setup_time\noven,smelt,2d"}, {"modes": CHAIN["modes"]},
     ),
+    "small batch": (
+        "machine_capacity", "oven", 70,
+        {"outputs": "machine,mode,product,rate_per_hour,max_batch\noven,smelt,bar,2,30"}, {"outputs": CHAIN["outputs"]},
+    ),
     "slow machine": (
         "machine_capacity", "oven", 52,
         {"outputs": "machine,mode,product,rate_per_hour\noven,smelt,bar,2"}, {"outputs": CHAIN["outputs"]},
@@ -163,6 +167,14 @@ def test_a_case_with_many_integers_gets_the_same_cause(name, monkeypatch):
 def test_with_no_time_to_solve_again_the_plan_itself_gives_the_same_cause(name):
     found = shortage_of(name, seconds=0, optimal=True)
     assert (found["cause"], found["entity"]) == CASES[name][:2]
+
+
+@pytest.mark.parametrize("seconds", [0, 600])
+def test_a_batch_at_its_maximum_is_not_blamed_on_time(seconds):
+    found = explained(chain(outputs="machine,mode,product,rate_per_hour,max_batch\noven,smelt,bar,100,30"), seconds)
+    (message,) = found["shortages"]["message"]
+    assert "a larger max_batch on machine oven (bar)" in message.lower()
+    assert "more time" not in message.lower()
 
 
 def test_late_orders_get_a_cause_in_each_period():

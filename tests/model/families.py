@@ -29,6 +29,7 @@ DECIDES = {
     "vehicle_balance": "lanes: a vehicle comes home from a market",
     "batch_maximum": "machines: minimum batch",
     "batch_minimum": "machines: minimum batch",
+    "batch_size": "machines: maximum batch",
     "batch_lots": "machines: a batch is rounded up to its multiple",
     "batch_in_mode": "machines: one mode in a period, with batch costs",
     "shared_period": "machines: shared capacity",

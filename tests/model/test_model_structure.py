@@ -8,6 +8,7 @@ from random import Random
 import pytest
 from audit.random_cases import RandomCase
 from cases import checked
+from chainplan.schemas.case import InvalidCase
 from chainplan.tasks.model import formulate
 from chainplan.tasks.timescales import build_timeline
 from model.worked import EXAMPLES
@@ -88,6 +89,13 @@ def test_the_model_does_not_depend_on_row_order_hash_seed_or_host_zone():
         [sys.executable, "-c", script], cwd=ROOT / "tests", env=environment, capture_output=True, text=True, check=True
     )
     assert elsewhere.stdout.split() == [fingerprint(generated.case()) for generated in shuffled]
+
+
+def test_a_switched_cycle_of_recipes_needs_a_limit():
+    starter = "machine,mode,product,component,quantity | press,A,a,a,0.5"
+    endless = Example(0, PLAIN, outputs="machine,mode,product,batch_cost | press,A,a,5", inputs=starter)
+    with pytest.raises(InvalidCase, match=r"outputs, row 2, column max_batch.*a cycle of recipes"):
+        model_of(endless.case())
 
 
 def test_a_rounded_setup_is_warned_of():

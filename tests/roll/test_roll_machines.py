@@ -91,3 +91,17 @@ def test_the_rest_of_a_continuous_batch_may_be_less_than_a_batch():
         last = night(last, at(day), at(8), tables, {"frozen_zone": "1d"}, ["stock"])
         assert rows(last.case["stocks"], "product", "initial") == [("leaf", 500 - 2 * made), ("tea", made)]
         assert rows(last.plan["production"], "start", "quantity") == [(at(day), 96 - made)]
+
+
+def test_what_a_continuous_machine_has_made_counts_against_its_largest_batch():
+    tables = BATCH | {
+        "machines": "machine,node,scale,flow\nkiln,plant,four,continuous",
+        "outputs": "machine,mode,product,max_batch\nkiln,dry,tea,96",
+        "resource_use": "machine,mode,product,resource",
+    }
+    last = night(None, at(4), at(8), tables)
+    for day, made in ((5, 24), (7, 72)):
+        last = night(last, at(day), at(8), tables, carry=["stock"])
+        assert rows(last.plan["production"], "quantity") == [(96 - made,)]
+    more = tables | {"stocks": tables["stocks"].replace("96", "97")}
+    assert night(last, at(7), at(8), more, carry=["stock"]).status == "infeasible"

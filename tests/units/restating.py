@@ -11,7 +11,7 @@ from chainplan.tasks.validate.network import carried
 from planning import solve_case
 
 QUANTITIES = """initial capacity final_min safety_stock target_stock capacity_per_day capacity_per_hour min_quantity
-    max_quantity min_campaign_quantity rate_per_hour min_batch batch_multiple opening_backlog quantity made"""
+    max_quantity min_campaign_quantity rate_per_hour min_batch max_batch batch_multiple opening_backlog quantity made"""
 PER_UNIT = """holding_cost_per_day safety_penalty_per_day target_penalty_per_day unit_cost price price_min price_max
     backorder_cost_per_day lost_sale_cost penalty reference_price previous_price max_price_change"""
 AMOUNTS = ("fixed_cost", "setup_cost", "batch_cost", "cost", "overtime_cost", "revenue", "amount")

@@ -63,6 +63,8 @@ ERRORS = [
     ("lanes", f"{BUY} kind=carrier min_quantity=5 max_quantity=4", "min_quantity", "above max_quantity, 4"),
     ("fleet", "vehicle=bus node=P", "vehicle", "no row in vehicle_modes"),
     ("modes", "machine=mill mode=b min_campaign_time=1d max_campaign_time=23h", "min_campaign_time", "above"),
+    ("outputs", f"{MILL} product=raw min_batch=5 max_batch=4", "min_batch", "above max_batch, 4"),
+    ("outputs", f"{MILL} product=raw batch_multiple=5 max_batch=4", "batch_multiple", "above max_batch, 4"),
     ("outputs", "machine=mil mode=grind product=good rate_per_hour=1", "machine", "did you mean 'mill'?"),
     ("outputs", "machine=mill mode=grnd product=good rate_per_hour=1", "mode", "did you mean 'grind'?"),
     ("outputs", f"{MILL} product=spare rate_per_hour=1", "product", "no row in stocks at 'P'"),

@@ -12,7 +12,7 @@ from ...timescales import Timeline, in_force
 from ...timescales.mappings import NO_DELAY
 from ..algebra import term, values_of
 from ..builder import Builder
-from ..declare import OPEN_DAYS, BigM, Constraint, Limit, minimum
+from ..declare import OPEN_DAYS, BigM, Constraint, Limit, minimum, where
 from ..movement import by_rule, mapped, movement
 from .campaign import MODE, with_mode_rows
 
@@ -23,6 +23,7 @@ OUTPUT = ["machine", "mode", "product"]
 BATCH = [*OUTPUT, "period"]
 RESOURCE = ["resource", "period"]
 _CONTINUOUS = pl.col("flow") == "continuous"
+_HAS_RATE = pl.col("rate_per_hour").is_finite()
 
 
 def _with_machine_rows(model: "Model", batches: pl.DataFrame, point: Floats) -> pl.DataFrame:
@@ -36,7 +37,13 @@ def _with_machine_rows(model: "Model", batches: pl.DataFrame, point: Floats) -> 
 
 
 _RATE = Limit(
-    "outputs.rate_per_hour", "machine_capacity", "machine", variable=pl.col("batch"), per_unit=pl.col("open_hours")
+    "outputs.rate_per_hour",
+    "machine_capacity",
+    "machine",
+    rows=where(_HAS_RATE),
+    variable=pl.col("batch"),
+    per_unit=pl.col("open_hours"),
+    exhausted=pl.col("full_batch") <= pl.col("max_batch"),
 )
 _ONE_THING_AT_A_TIME = Limit(
     "machines.machine", "machine_capacity", "machine", rows=_with_machine_rows, exhausted=pl.col("busy")
@@ -52,6 +59,12 @@ BATCH_MAXIMUM = Constraint(
 )
 BATCH_MINIMUM = Constraint(
     "batch_minimum", BATCH, "batch ≥ min_batch × making", [minimum("outputs.min_batch", "lot_size", "machine")]
+)
+BATCH_SIZE = Constraint(
+    "batch_size",
+    BATCH,
+    "batch ≤ max_batch",
+    [Limit("outputs.max_batch", "machine_capacity", "machine", product="product", per_unit=1.0)],
 )
 BATCH_LOTS = Constraint(
     "batch_lots",
@@ -99,10 +112,11 @@ def list_batches(timeline: Timeline, mode_periods: pl.DataFrame) -> pl.DataFrame
     outputs = timeline.case["outputs"]
     columns = [*MODE, "node", "scale", "flow", "start", "end", "open_hours", "shared_capacity"]
     batches = mode_periods.select(columns).join(outputs.select(OUTPUT).unique(), on=["machine", "mode"])
-    full, multiple = pl.col("rate_per_hour") * pl.col("open_hours"), pl.col("batch_multiple")
-    largest = pl.when(multiple > 0).then((full / multiple + 1e-9).floor() * multiple).otherwise(full)
-    batches = in_force(batches, outputs, OUTPUT).with_columns(full_batch=full, largest=largest)
+    batches = in_force(batches.filter(pl.col("open_hours") > 0), outputs, OUTPUT)
+    full = pl.col("rate_per_hour") * pl.col("open_hours")
+    batches = batches.with_columns(full_batch=full, largest=_in_whole_lots(full))
     batches = batches.filter(pl.col("largest") > 0, pl.col("largest") >= pl.col("min_batch") - 1e-9)
+    batches = batches.with_columns(largest=pl.min_horizontal("largest", _in_whole_lots(pl.col("max_batch"))))
     return _outside_recipe_gaps(batches, timeline.case["inputs"])
 
 
@@ -114,6 +128,11 @@ def _outside_recipe_gaps(batches: pl.DataFrame, inputs: pl.DataFrame) -> pl.Data
     doubtful = batches.select(*BATCH, "start").join(dated, on=OUTPUT, how="semi")
     gaps = doubtful.join(of_batches(doubtful, inputs, "component"), on=BATCH, how="anti")
     return batches.join(gaps, on=BATCH, how="anti", maintain_order="left")
+
+
+def _in_whole_lots(size: pl.Expr) -> pl.Expr:
+    multiple = pl.col("batch_multiple")
+    return pl.when(multiple > 0).then((size / multiple + 1e-9).floor() * multiple).otherwise(size)
 
 
 def of_batches(batches: pl.DataFrame, table: pl.DataFrame, column: str) -> pl.DataFrame:
@@ -149,6 +168,7 @@ def add_production(builder: Builder, timeline: Timeline, batches: pl.DataFrame, 
     builder.constrain(BATCH_MAXIMUM, batches.drop_nulls("switch"), allowed, upper=0)
     least = [size, term(batches, "making", -pl.col("min_batch"))]
     builder.constrain(BATCH_MINIMUM, batches.drop_nulls("making").filter(pl.col("min_batch") > 0), least, lower=0)
+    builder.constrain(BATCH_SIZE, batches.filter(pl.col("max_batch").is_finite()), [size], upper="max_batch")
     whole = [size, term(batches, "lots", -pl.col("batch_multiple"))]
     builder.constrain(BATCH_LOTS, batches.filter(in_lots), whole, equals=0)
     in_mode = [term(batches, "making"), term(batches, "run", -1)]
@@ -175,7 +195,7 @@ def add_production(builder: Builder, timeline: Timeline, batches: pl.DataFrame, 
 
 def _add_shared_capacity(builder: Builder, batches: pl.DataFrame) -> None:
     """The rows are stated in units of the largest full batch."""
-    shared = batches.filter("shared_capacity", pl.len().over(MODE) > 1)
+    shared = batches.filter("shared_capacity", _HAS_RATE).filter(pl.len().over(MODE) > 1)
     shared = shared.with_columns(capacity=pl.col("full_batch").max().over(MODE))
     rows = shared.group_by(MODE).agg(pl.first("start", "run", "capacity"))
     use = [term(shared, "batch", pl.col("capacity") / pl.col("full_batch")), term(rows, "run", -pl.col("capacity"))]

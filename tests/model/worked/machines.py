@@ -1,4 +1,4 @@
-from .example import MAKE, MAKE_TWO, TUE, WED, Example, daily, due
+from .example import MAKE, MAKE_TWO, MON, TUE, WED, Example, daily, due
 
 OUTPUT = "machine,mode,product,rate_per_hour"
 BOTH = MAKE_TWO | {"outputs": f"{OUTPUT} | press,A,a,1 | press,A,b,2", "demand": daily(0, 20, b=(0, 20))}
@@ -18,6 +18,28 @@ EXAMPLES = {
     # 24 × (10 − 3)
     "rate and unit cost": Example(168, MAKE, outputs=f"{OUTPUT},unit_cost | press,A,a,1,3", demand=daily(0, 30)),
     # 9 are made to sell 5: 50 − 9.
+    "maximum batch": Example(
+        2 * 15 * 10,
+        MAKE,
+        outputs="machine,mode,product,rate_per_hour,max_batch | press,A,a,1,15",
+        demand=daily(0, 20, 20),
+    ),
+    # Two lots of 6 fit in a batch, and each batch costs 5.
+    "maximum batch in whole lots, with no rate": Example(
+        2 * (12 * 10 - 5),
+        MAKE,
+        outputs="machine,mode,product,max_batch,batch_multiple,batch_cost | press,A,a,15,6,5",
+        demand=daily(0, 20, 20),
+    ),
+    # The press is down on Monday. On Tuesday, b takes no time away from a's 24.
+    "with no rate, a batch needs only an open machine": Example(
+        24 * 10 + 1000 * 6 - 5,
+        MAKE_TWO,
+        modes="machine,mode,shared_capacity | press,A,true",
+        outputs="machine,mode,product,rate_per_hour,batch_cost | press,A,a,1,0 | press,A,b,,5",
+        downtime=f"machine,start,end | press,{MON},{TUE}",
+        demand=daily(0, 0, 30, b=(0, 50, 1000)),
+    ),
     "minimum batch": Example(41, MAKE, outputs=f"{OUTPUT},unit_cost,min_batch | press,A,a,1,1,9", demand=daily(0, 5)),
     # 3 × 7 fit in 24: 21 × 10.
     "batch multiple": Example(210, MAKE, outputs=f"{OUTPUT},batch_multiple | press,A,a,1,7", demand=daily(0, 30)),
