@@ -58,7 +58,8 @@ def big_m_by_product(
         ),
         *((case[table], pl.col("quantity")) for table in promises),
     )
-    capacity, supply = _totals((batches, pl.col("largest"))), _totals((supplies, pl.col("capacity")))
+    capacity = _totals((batches, pl.col("largest")))
+    supply = _totals((supplies, pl.col("capacity")))
     recipes = (
         case["inputs"].filter(pl.col("quantity") > 0).group_by("product", "component")
         .agg(least=pl.min("quantity"), most=pl.max("quantity")).sort("product", "component").rows()
@@ -67,9 +68,11 @@ def big_m_by_product(
     even = _even_flows(timeline, options, batches)
 
     # Each pass starts from valid limits and tightens them, so cyclic recipes need no special care.
-    pushed, total = dict.fromkeys(products, math.inf), dict.fromkeys(products, math.inf)
+    pushed = dict.fromkeys(products, math.inf)
+    total = dict.fromkeys(products, math.inf)
     for passes in count(1):
-        converted, consumed = dict.fromkeys(products, 0.0), dict.fromkeys(products, 0.0)
+        converted = dict.fromkeys(products, 0.0)
+        consumed = dict.fromkeys(products, 0.0)
         for product, component, least, most in recipes:
             converted[product] += pushed[component] / least
             consumed[component] += most * min(capacity.get(product, 0.0), total[product])
@@ -111,7 +114,9 @@ def _even_flows(timeline: Timeline, options: pl.DataFrame, batches: pl.DataFrame
 
     With it come how many times a part their whole can be, along a chain of such flows, and their capacity.
     """
-    case, pipes, runs = timeline.case, options.filter(kind="pipe"), batches.filter(flow="continuous")
+    case = timeline.case
+    pipes = options.filter(kind="pipe")
+    runs = batches.filter(flow="continuous")
     if pipes.is_empty() and runs.is_empty():
         return []
     pipes = pipes.group_by("lane", "product", "origin", "destination", "scale", "arrival_delay")
@@ -119,7 +124,8 @@ def _even_flows(timeline: Timeline, options: pl.DataFrame, batches: pl.DataFrame
     runs = runs.group_by("machine", "mode", "product", "node", "scale").agg(most=exact_sum("largest"))
     runs = runs.with_columns(to="node", kind=pl.lit("machine"))
     recipes = case["inputs"].select("machine", "mode", "product", "component").unique()
-    flow, now = ["product", "kind", "to", "most", "scale"], pl.lit(NO_DELAY)
+    flow = ["product", "kind", "to", "most", "scale"]
+    now = pl.lit(NO_DELAY)
     ends = pl.concat(
         [
             pipes.select(*flow, node="origin", held="product", delay=now),
@@ -139,7 +145,8 @@ def _even_flows(timeline: Timeline, options: pl.DataFrame, batches: pl.DataFrame
 
 def with_market_limits(timeline: Timeline, options: pl.DataFrame, markets: pl.DataFrame) -> pl.DataFrame:
     """Lowers `big_m` to what the market can take in the period of arrival, unless a firm row sends more."""
-    case, holder = timeline.case, ["destination", "serves"]
+    case = timeline.case
+    holder = ["destination", "serves"]
     lumps = (
         pl.col("to_market")
         & (pl.col("kind") != "pipe")

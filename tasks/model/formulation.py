@@ -112,8 +112,10 @@ class Model:
     def _lower(self, columns: np.ndarray, point: Floats) -> None:
         """As far as the rows allow. Each row holds one of these variables, but for floors, which only gain."""
         problem = self.problem
-        entries, activity = problem.matrix[:, columns].tocoo(), problem.activity(point)
-        rows, sizes = entries.row, entries.data
+        entries = problem.matrix[:, columns].tocoo()
+        activity = problem.activity(point)
+        rows = entries.row
+        sizes = entries.data
         room = np.where(sizes > 0, activity[rows] - problem.row_lower[rows], problem.row_upper[rows] - activity[rows])
         whole = problem.integer[columns]
         fall = point[columns] - problem.lower[columns]
@@ -148,9 +150,12 @@ def formulate(
 
 
 def _add_families(builder: Builder, timeline: Timeline, extension: Extension | None, plain: bool) -> Families:
-    market_periods, supply_periods = list_market_periods(timeline, extension), list_supply_periods(timeline)
-    departures, mode_periods = list_departures(timeline), list_mode_periods(timeline)
-    options, batches = list_options(timeline, departures, list_cargo(timeline)), list_batches(timeline, mode_periods)
+    market_periods = list_market_periods(timeline, extension)
+    supply_periods = list_supply_periods(timeline)
+    departures = list_departures(timeline)
+    mode_periods = list_mode_periods(timeline)
+    options = list_options(timeline, departures, list_cargo(timeline))
+    batches = list_batches(timeline, mode_periods)
     totals = big_m_by_product(timeline, market_periods, supply_periods, options, batches, extension)
 
     shipments = add_shipments(builder, with_market_limits(timeline, options.join(totals, on="product"), market_periods))
@@ -159,7 +164,8 @@ def _add_families(builder: Builder, timeline: Timeline, extension: Extension | N
     campaigns = add_campaigns(builder, timeline, mode_periods)
     production = add_production(builder, timeline, batches.join(totals, on="product"), campaigns.runs)
     add_campaign_quantities(builder, timeline, campaigns, production.batches)
-    arriving, leaving = [shipments.unloaded.drop("serves"), production.made], [shipments.loaded, production.consumed]
+    arriving = [shipments.unloaded.drop("serves"), production.made]
+    leaving = [shipments.loaded, production.consumed]
     stocks = add_stocks(builder, timeline, list_stock_periods(timeline), arriving, leaving)
     add_storage(builder, timeline, stocks)
     dock_loads = add_cross_docks(builder, timeline, stocks, fleets)

@@ -22,7 +22,9 @@ def to_problem(builder: Builder, objective: pl.DataFrame, *, maximise: bool) -> 
     entries = pl.concat([costs, *(block.entries for block in rows)])
     products = entries.filter(pl.col("other") != CONSTANT)
     linear = entries.filter(other=CONSTANT)
-    row, column, value = (linear[name].to_numpy() for name in ("constraint", "variable", "coefficient"))
+    row = linear["constraint"].to_numpy()
+    column = linear["variable"].to_numpy()
+    value = linear["coefficient"].to_numpy()
     in_rows = row != OBJECTIVE
     cost = np.zeros(builder.column_count)
     cost[column[~in_rows]] = value[~in_rows]

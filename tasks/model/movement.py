@@ -46,9 +46,11 @@ def received(timeline: Timeline, receipts: pl.DataFrame, *, at_market: bool) -> 
     """Rows with a holder's `scale`, as constants of its periods. What is due by the start has `period` −1."""
     start = timeline.case.settings.start
     even = (pl.col("arrives_until") > pl.max_horizontal("arrives_at", pl.lit(start))).fill_null(False)
-    spread, lumps = receipts.filter(even), receipts.filter(~even)
+    spread = receipts.filter(even)
+    lumps = receipts.filter(~even)
     overdue = (pl.lit(start) - pl.col("arrives_at")) / (pl.col("arrives_until") - pl.col("arrives_at"))
-    early, whole = pl.lit(0 if at_market else -1, pl.Int64), pl.lit(1.0)
+    early = pl.lit(0 if at_market else -1, pl.Int64)
+    whole = pl.lit(1.0)
     parts = (
         timeline.spread(spread, "arrives_at", "arrives_until"),
         spread.filter(pl.col("arrives_at") < start).with_columns(period=early, share=overdue),

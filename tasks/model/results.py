@@ -35,7 +35,9 @@ class Families:
 
 
 def read_tables(parts: Families, point: Floats) -> Plan:
-    stocks, fleets, production = parts.stocks, parts.fleets, parts.production
+    stocks = parts.stocks
+    fleets = parts.fleets
+    production = parts.production
     until = pl.when(pl.col("kind") == "pipe").then(pl.col("departs_until", "arrives_until"))
     batches = _chosen(production.batches, "batch", point)
     flows = {"inflow": stocks.inflow, "outflow": stocks.outflow}

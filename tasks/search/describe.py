@@ -20,8 +20,10 @@ _COARSE_PERIODS = 15
 
 
 def describe(model: Model) -> ProblemStructure:
-    blocks, size = model.builder.variable_blocks, len(model.problem.cost)
-    owner, owners = np.full(size, NONE), _owners(model)
+    blocks = model.builder.variable_blocks
+    size = len(model.problem.cost)
+    owner = np.full(size, NONE)
+    owners = _owners(model)
     for block in blocks.values():
         index = block.index
         if name := _owner_name(block):
@@ -45,13 +47,16 @@ def describe(model: Model) -> ProblemStructure:
 
 
 def _with_feeders(model: Model, structure: ProblemStructure) -> ProblemStructure:
-    stocks, stock, size = model.families.stocks, ["node", "product"], len(model.problem.cost)
+    stocks = model.families.stocks
+    stock = ["node", "product"]
+    size = len(model.problem.cost)
     entries = pl.Series(np.bincount(model.problem.matrix.indices, minlength=size))
     sent = model.families.shipments.options.select("lane", variable="shipment")
     free = sent.filter(entries.gather(sent["variable"]) <= 2).join(stocks.outflow, on="variable", how="semi")
     inflow = stocks.inflow.filter(pl.col("variable") >= 0).join(free, on="variable", how="left")
     inflow = inflow.filter((pl.col("lane").is_not_null().all() & (pl.col("lane").n_unique() == 1)).over(stock))
-    feeders, fed = np.zeros(size, bool), np.zeros(size, bool)
+    feeders = np.zeros(size, bool)
+    fed = np.zeros(size, bool)
     feeders[inflow["variable"].to_numpy()] = True
     # What arrives in the last period is in no balance there, and running backwards would come from nowhere.
     feeders &= entries.to_numpy() == 2
@@ -61,14 +66,13 @@ def _with_feeders(model: Model, structure: ProblemStructure) -> ProblemStructure
 
 def _relaxation(model: Model) -> Problem | None:
     """Billing on delivery at the highest price: the discount, stimulated × delivered / slope, is never negative."""
-    problem, terms = model.problem, model.problem.terms
-    if "stimulated" not in model.variables or model.families.timeline.case.settings.objective not in (
-        "profit",
-        "revenue",
-    ):
+    problem = model.problem
+    terms = model.problem.terms
+    if "stimulated" not in model.variables or model.case.settings.objective not in ("profit", "revenue"):
         return None
     late = model.variables["stimulated"].filter(BY_DELIVERY)
-    columns, cost = late["stimulated"].to_numpy(), problem.cost.copy()
+    columns = late["stimulated"].to_numpy()
+    cost = problem.cost.copy()
     cost[columns] -= (late["least_demand"] / late["slope"]).to_numpy()
     cost[columns] -= (late["opening_backlog"] / late["slope"]).to_numpy()
     rest = terms.where(~((np.isin(terms.left, columns) | np.isin(terms.right, columns)) & (terms.row == OBJECTIVE)))
@@ -84,7 +88,8 @@ def _marked(numbers: Indices, size: int) -> Flags:
 
 def _shares(model: Model, times: pl.Series) -> Floats:
     settings = model.families.timeline.case.settings
-    start, end = instant(settings.start), instant(settings.end)
+    start = instant(settings.start)
+    end = instant(settings.end)
     return (times.to_physical().cast(pl.Float64).to_numpy() - start) / (end - start)
 
 
@@ -97,10 +102,8 @@ def _owner_name(block: Block) -> list[pl.Expr]:
 def _owners(model: Model) -> pl.DataFrame:
     """Each owner with each `place` that it touches."""
     case = model.families.timeline.case
-    lane, machine = (
-        pl.coalesce("vehicle " + pl.col("vehicle"), "lane " + pl.col("lane")),
-        "machine " + pl.col("machine"),
-    )
+    lane = pl.coalesce("vehicle " + pl.col("vehicle"), "lane " + pl.col("lane"))
+    machine = "machine " + pl.col("machine")
     lanes = case["lanes"].with_columns(vehicle=pl.when(kind="vehicle").then("vehicle"))
     places = [lanes.select(name=lane, place="node " + pl.col(end)) for end in ("origin", "destination")]
     places.append(case["machines"].select(name=machine, place="node " + pl.col("node")))
@@ -122,23 +125,22 @@ def _places(owners: pl.DataFrame) -> csr_array:
 
 
 def _machines(model: Model, owners: dict[str, int]) -> tuple[Machine, ...]:
-    campaigns, timeline = model.families.campaigns, model.families.timeline
+    campaigns = model.families.campaigns
+    timeline = model.families.timeline
     frames = campaigns.runs, campaigns.starts, campaigns.stops, model.families.production.batches
     by_machine = [
         frame.join(campaigns.openings, on="machine", how="semi").partition_by("machine", as_dict=True)
         for frame in frames
     ]
-    scales, machines = dict(timeline.case["machines"].select("machine", "scale").iter_rows()), []
+    scales = dict(timeline.case["machines"].select("machine", "scale").iter_rows())
+    machines = []
     for opening in campaigns.openings.iter_rows(named=True):
         name = opening["machine"]
         runs, starts, stops, batches = (
             parts.get((name,), frame.clear()) for parts, frame in zip(by_machine, frames, strict=True)
         )
-        modes = {mode: number for number, mode in enumerate(sorted({*runs["mode"], *stops["mode"], *starts["mode"]}))}
-        states = {
-            state: number
-            for number, state in enumerate(sorted({*starts["state"].drop_nulls(), *stops["state"], opening["state"]}))
-        }
+        modes = _numbered({*runs["mode"], *stops["mode"], *starts["mode"]})
+        states = _numbered({*starts["state"].drop_nulls(), *stops["state"], opening["state"]})
         boundaries = _shares(model, pl.Series(timeline.scales[scales[name]].boundaries))
         table = np.full((len(modes), len(boundaries) - 1), NONE)
         table[[modes[mode] for mode in runs["mode"]], runs["period"].to_numpy()] = runs["run"].to_numpy()
@@ -168,9 +170,14 @@ def _machines(model: Model, owners: dict[str, int]) -> tuple[Machine, ...]:
     return tuple(machines)
 
 
+def _numbered(names: set[str]) -> dict[str, int]:
+    return {name: number for number, name in enumerate(sorted(names))}
+
+
 def _series(model: Model, blocks: Mapping[str, Block], alone: Flags) -> Series:
     """Paths and markets keep their own scales."""
-    number, time = np.arange(len(alone)), np.zeros(len(alone))
+    number = np.arange(len(alone))
+    time = np.zeros(len(alone))
     for block in blocks.values():
         if "start" not in block.index.columns:
             continue

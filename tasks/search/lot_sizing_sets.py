@@ -17,7 +17,8 @@ _MOST_PERIODS = 400
 
 
 def list_lot_sizing_sets(model: Model) -> tuple[LotSizingSet, ...]:
-    stocks, found = model.families.stocks, []
+    stocks = model.families.stocks
+    found = []
     outlets, limits = _outlets(model)
     usable = stocks.periods.select(*_HOLDER, "period", usable=pl.col("period") + ~pl.col("same_period_use"))
     final = stocks.periods.group_by(_HOLDER).agg(final=pl.max("period"))
@@ -41,7 +42,8 @@ def list_lot_sizing_sets(model: Model) -> tuple[LotSizingSet, ...]:
 def _outlets(model: Model) -> tuple[pl.DataFrame, pl.DataFrame]:
     """Shipments that leave a stock for one market period, and terms whose sum that period's deliveries cannot pass."""
     families = model.families
-    timeline, markets = families.timeline, families.markets
+    timeline = families.timeline
+    markets = families.markets
     prompt = markets.periods.filter(~pl.col("backorders")).join(markets.surplus, on=MARKET, how="anti")
     sent = families.shipments.options.filter(pl.col("product") == pl.col("serves"), pl.col("kind") != "pipe")
     sent = sent.select("product", "arrives_at", node="origin", market="destination", variable="shipment")
@@ -51,10 +53,8 @@ def _outlets(model: Model) -> tuple[pl.DataFrame, pl.DataFrame]:
     sent = sent.join(prompt, on=MARKET, how="semi").select("market", "variable", due="period")
     outlets = families.stocks.outflow.join(sent, on="variable")
     accepted = markets.orders.accepted.join(prompt, on=MARKET, how="semi")
-    lower, upper = (
-        pl.Series(side).append(pl.Series([0.0])).gather(accepted["variable"])
-        for side in (model.problem.lower, model.problem.upper)
-    )
+    lower = pl.Series(model.problem.lower).append(pl.Series([0.0])).gather(accepted["variable"])
+    upper = pl.Series(model.problem.upper).append(pl.Series([0.0])).gather(accepted["variable"])
     odd = accepted.filter((pl.col("coefficient") < 0) | (lower != 0) | upper.is_infinite())
     whole = constant(prompt.join(odd, on=MARKET, how="semi"), "most_delivered").select(accepted.columns)
     return outlets, pl.concat([accepted.join(odd, on=MARKET, how="anti"), whole]).rename({"period": "due"})
@@ -73,7 +73,8 @@ class _Switching(NamedTuple):
 
 def _switchings(model: Model) -> Iterator[_Switching]:
     """Each amount's own switch; campaigns with their setups; and changeover states with the changes into them."""
-    campaigns, mode = model.families.campaigns, ["machine", "mode"]
+    campaigns = model.families.campaigns
+    mode = ["machine", "mode"]
     own = pl.concat(gate.rename({"amount": "variable"}) for gate in model.builder.gates).unique(
         "variable", keep="first"
     )
@@ -113,7 +114,8 @@ def _lot_sizing_set(
         columns = terms["variable"].replace(CONSTANT, size).to_numpy()
         return csr_array((terms["coefficient"].to_numpy(), (terms[row].to_numpy(), columns)), shape=(rows, size + 1))
 
-    count, keys = periods.height, ["period", "variable", "coefficient"]
+    count = periods.height
+    keys = ["period", "variable", "coefficient"]
     kept = pl.concat(
         [next_period(term(periods, "kept")).select(keys), constant(periods.filter(period=0), "initial").select(keys)]
     )
@@ -126,7 +128,8 @@ def _lot_sizing_set(
     )
     outlets = outflow.group_by("market", "product", "due").agg(since=pl.min("period"), to=pl.max("period"))
     outlets = outlets.sort("to", "market", "due").with_row_index("outlet")
-    drained, taken = (frame.join(outlets, on=["market", "product", "due"]) for frame in (outflow, limits))
+    drained = outflow.join(outlets, on=["market", "product", "due"])
+    taken = limits.join(outlets, on=["market", "product", "due"])
     return LotSizingSet(
         matrix(kept, "period", count),
         matrix(inflow.filter(pl.col("switch").is_null()), "period", count),

@@ -131,7 +131,8 @@ def _add_flow(
     builder: Builder, transitions: Transitions, periods: pl.DataFrame, runs: pl.DataFrame
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """Only `run` is binary: it leaves the flow one way to go."""
-    openings, timed = transitions.openings, periods.select("machine", "period", "start")
+    openings = transitions.openings
+    timed = periods.select("machine", "period", "start")
     starts = transitions.starts.join(timed, on=["machine", "period"], how="left")
     stops = transitions.stops.join(next_period(timed), on=["machine", "period"], how="left")
     starts = builder.variables(
@@ -141,7 +142,10 @@ def _add_flow(
     states = pl.concat(frame.select("machine", "state") for frame in (starts, stops, openings)).unique().drop_nulls()
     waits = builder.variables("idle", states.join(timed, on="machine"), _STATE, upper=1.0, role="path")
 
-    run, begin, end, wait = term(runs, "run"), term(starts, "set_up"), term(stops, "clean_up"), term(waits, "idle")
+    run = term(runs, "run")
+    begin = term(starts, "set_up")
+    end = term(stops, "clean_up")
+    wait = term(waits, "idle")
     running = constant(openings.filter(phase="run").with_columns(period=pl.lit(0, pl.Int64)), 1.0)
     ran = plus(MODE, next_period(run), running)
     # A setup that fills the horizon leads to no campaign inside it.

@@ -35,7 +35,9 @@ def with_demand_range(timeline: Timeline, periods: pl.DataFrame) -> pl.DataFrame
     scaled = periods.filter(_SCALED & _ORDERS)
     ends = scaled.select("lowest_price", "highest_price").to_numpy()
     factors = np.array([shape(prices) for (shape, _), prices in zip(_shapes(timeline, scaled), ends, strict=True)])
-    most, least = (pl.Series(side, dtype=pl.Float64) for side in factors.reshape(-1, 2).T)
+    factors = factors.reshape(-1, 2)
+    most = pl.Series(factors[:, 0], dtype=pl.Float64)
+    least = pl.Series(factors[:, 1], dtype=pl.Float64)
     periods = periods.join(scaled.select(*MARKET, most_factor=most, least_factor=least), on=MARKET, how="left")
 
     def demand(factor: str, price: str, response: str) -> pl.Expr:
@@ -54,7 +56,8 @@ def _shapes(timeline: Timeline, periods: pl.DataFrame) -> list[tuple[Shape, Floa
     shapes: list[tuple[Shape, Floats]] = []
     for *key, curve, elasticity, reference in periods.select(*HOLDER, "curve", "elasticity", "reference_price").rows():
         if curve == "points":
-            prices, factors = (corners[tuple(key)][name].to_numpy() for name in ("price", "factor"))
+            prices = corners[tuple(key)]["price"].to_numpy()
+            factors = corners[tuple(key)]["factor"].to_numpy()
             shapes.append((partial(np.interp, xp=prices, fp=factors), prices))
         else:
             shapes.append((partial(_power, reference, elasticity), np.zeros(0)))
@@ -98,9 +101,11 @@ def _add_straight(builder: Builder, periods: pl.DataFrame) -> pl.DataFrame:
 def _add_scaled(builder: Builder, timeline: Timeline, periods: pl.DataFrame) -> pl.DataFrame:
     """demand = quantity × factor(price). Revenue is a curve of its own, which is tighter than a product."""
     same = ["set_price", "elasticity", "reference_price"]
-    least, most = pl.col("least_factor"), pl.col("most_factor")
+    least = pl.col("least_factor")
+    most = pl.col("most_factor")
     periods = shared_variables(builder, "demand_factor", periods, same, _SCALED, lower=least, upper=most)
-    least, most = least * pl.col("lowest_price"), most * pl.col("highest_price")
+    least = least * pl.col("lowest_price")
+    most = most * pl.col("highest_price")
     periods = shared_variables(builder, "revenue_factor", periods, same, _SCALED, lower=least, upper=most)
     distinct = periods.unique("demand_factor", keep="first", maintain_order=True)
     numbers = distinct.select("set_price", "demand_factor", "revenue_factor", "lowest_price", "highest_price").rows()
@@ -113,7 +118,9 @@ def _add_scaled(builder: Builder, timeline: Timeline, periods: pl.DataFrame) -> 
 
 def _add_lost(builder: Builder, periods: pl.DataFrame) -> pl.DataFrame:
     """Without a rule, a period would raise its price before it turned orders away: so they go at the ceiling."""
-    at_ceiling, low, high = _SCALED & ~pl.col("has_rule"), pl.col("lowest_price"), pl.col("highest_price")
+    at_ceiling = _SCALED & ~pl.col("has_rule")
+    low = pl.col("lowest_price")
+    high = pl.col("highest_price")
     most = pl.when(at_ceiling).then("least_demand").otherwise("most_demand")
     may_lose = ~pl.col("must_serve") & ~BY_DELIVERY & (most > 0)
     periods = builder.variables("lost", periods, MARKET, where=may_lose, upper=most)

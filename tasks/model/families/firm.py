@@ -51,11 +51,14 @@ def planned(timeline: Timeline, table: str) -> pl.DataFrame:
     """A table of firm or previous decisions, as a `quantity` for each period of their lane or machine."""
     rows = timeline.case[table].rename({"count": "quantity", "departs_at": "start"}, strict=False)
     if "machine" in rows.columns:
-        key, rows = BATCH, rows.join(timeline.case["machines"].select("machine", "scale"), on="machine")
+        key = BATCH
+        rows = rows.join(timeline.case["machines"].select("machine", "scale"), on="machine")
     else:
-        key, rows = TRIP, rows.join(timeline.case["lanes"].select("lane", "scale", "to_market").unique(), on="lane")
+        key = TRIP
+        rows = rows.join(timeline.case["lanes"].select("lane", "scale", "to_market").unique(), on="lane")
     if "serves" in rows.columns:
-        key, rows = LOAD, rows.with_columns(serves=pl.when("to_market").then(pl.coalesce("serves", "product")))
+        key = LOAD
+        rows = rows.with_columns(serves=pl.when("to_market").then(pl.coalesce("serves", "product")))
     totals = timeline.locate(rows, "start").group_by(*key, "scale").agg(pl.min("row"), quantity=exact_sum("quantity"))
     return totals.join(timeline.periods.drop("end"), on=["scale", "period"])
 
@@ -74,7 +77,8 @@ def add_firm_decisions(
 ) -> None:
     """Σ decisions = the firm quantity, which in the frozen zone is 0 unless a row gives one."""
     frozen = pl.col("start") < timeline.after_start(timeline.case.settings.frozen_zone)
-    loads, firm_trips = planned(timeline, "firm_shipments"), planned(timeline, "firm_trips")
+    loads = planned(timeline, "firm_shipments")
+    firm_trips = planned(timeline, "firm_trips")
     needs_vehicles = loads.filter(pl.col("quantity") > 0).join(firm_trips, on=DEPARTURE, how="anti")
     frozen_trips = trips.filter(frozen).join(needs_vehicles, on=DEPARTURE, how="anti")
     for family, firm, idle, terms in (
@@ -110,7 +114,8 @@ def add_change_costs(builder: Builder, timeline: Timeline, shipments: pl.DataFra
         ("batch", "previous_batches", batches, BATCH_DECREASE, BATCH_INCREASE),
     ):
         key = decrease.key
-        name, terms = f"{variable}_change", term(decisions.filter(compared), variable)
+        name = f"{variable}_change"
+        terms = term(decisions.filter(compared), variable)
         previous = builder.variables(name, planned(timeline, table).filter(compared), key, slack=True)
         change = term(previous, name)
         builder.constrain(decrease, previous, [terms, change], lower="quantity")

@@ -65,7 +65,8 @@ class Fleets:
 
 def add_fleets(builder: Builder, timeline: Timeline, departures: pl.DataFrame, options: pl.DataFrame) -> Fleets:
     """`standing` counts the vehicles that stay behind."""
-    case, fleet = timeline.case, timeline.case["fleet"]
+    case = timeline.case
+    fleet = timeline.case["fleet"]
     options = options.filter(kind="vehicle")
     coming = case["vehicle_arrivals"].join(fleet.select("vehicle", "node", "scale"), on=["vehicle", "node"])
     sizes = pl.concat(table.select("vehicle", "count") for table in (fleet, coming)).group_by("vehicle").sum()

@@ -109,7 +109,8 @@ def list_market_periods(timeline: Timeline, extension: Extension | None) -> pl.D
         freely_priced=FREELY_PRICED,
     )
     check_ceilings(periods)
-    free, periods = periods.filter("freely_priced"), with_price_range(periods.filter(~pl.col("freely_priced")))
+    free = periods.filter("freely_priced")
+    periods = with_price_range(periods.filter(~pl.col("freely_priced")))
     if free.height:
         periods = pl.concat([periods, with_demand_range(timeline, free)], how="diagonal").sort(MARKET)
     so_far = (pl.col("most_demand") + pl.col("opening_backlog")).cum_sum().over(HOLDER)
@@ -156,8 +157,10 @@ def _add_deliveries(
     builder: Builder, timeline: Timeline, periods: pl.DataFrame, unloaded: pl.DataFrame, firm: pl.DataFrame
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """delivered = Σ arrivals / ratio − surplus, where only what cannot be called back may be surplus."""
-    case, names = timeline.case, {"node": "market", "serves": "product", "product": "substitute"}
-    shipped, promised = (mapped(timeline, [part.rename(names)], periods, HOLDER) for part in (unloaded, firm))
+    case = timeline.case
+    names = {"node": "market", "serves": "product", "product": "substitute"}
+    shipped = mapped(timeline, [unloaded.rename(names)], periods, HOLDER)
+    promised = mapped(timeline, [firm.rename(names)], periods, HOLDER)
     receipts = case["receipts"].with_columns(pl.col("serves").fill_null(pl.col("product"))).rename(names)
     receipts = received(timeline, receipts.join(periods.select(*HOLDER, "scale").unique(), on=HOLDER), at_market=True)
 
@@ -171,10 +174,14 @@ def _add_deliveries(
     )
     refused = shipped.join(takes, on=_STAND_IN, how="anti")
     builder.constrain(MARKET_CLOSED, refused.select(MARKET).unique(), [refused], upper=0)
-    shipped, promised, receipts = (
-        times(part.select(*_STAND_IN, "variable", "coefficient").join(takes, on=_STAND_IN), 1 / pl.col("ratio"))
-        for part in (shipped, promised, receipts)
-    )
+
+    def in_demanded_units(terms: pl.DataFrame) -> pl.DataFrame:
+        taken = terms.select(*_STAND_IN, "variable", "coefficient").join(takes, on=_STAND_IN)
+        return times(taken, 1 / pl.col("ratio"))
+
+    shipped = in_demanded_units(shipped)
+    promised = in_demanded_units(promised)
+    receipts = in_demanded_units(receipts)
     builder.pay("substitution", "market", times(shipped, "penalty"))
 
     committed = plus(MARKET, promised, receipts).group_by(MARKET).agg(committed=exact_sum("coefficient"))

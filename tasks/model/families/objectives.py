@@ -67,7 +67,9 @@ def add_objective(builder: Builder, case: Case, stocks: Stocks, markets: Markets
     settings = case.settings
     share = case.units.share_of_total
     goals = (settings.objective, *settings.then_by)
-    delivered, wanted = (times(terms, share("fill_rate")) for terms in _service(markets))
+    delivered, wanted = _service(markets)
+    delivered = times(delivered, share("fill_rate"))
+    wanted = times(wanted, share("fill_rate"))
     fill_rate = delivered
     if "fill_rate" in goals:
         most = markets.periods.select(pl.col("most_demand", "opening_backlog") * share("fill_rate"))
@@ -83,8 +85,14 @@ def add_objective(builder: Builder, case: Case, stocks: Stocks, markets: Markets
         "write_off": lambda: total_write_off(case, markets.written_off),
     }
     for name, floor in settings.floors.items():
-        parts, limit = ([delivered, times(wanted, -floor)], 0.0) if name == "fill_rate" else ([measures[name]()], floor)
-        lower, upper = (limit, math.inf) if name in MAXIMISED else (-math.inf, limit)
+        if name == "fill_rate":
+            parts = [delivered, times(wanted, -floor)]
+            limit = 0.0
+        else:
+            parts = [measures[name]()]
+            limit = floor
+        lower = limit if name in MAXIMISED else -math.inf
+        upper = math.inf if name in MAXIMISED else limit
         terms = [part.with_columns(objective=pl.lit(name)) for part in parts]
         builder.constrain(FLOORS[name], pl.DataFrame({"objective": [name]}), terms, lower=lower, upper=upper)
     return measures[settings.objective]()
@@ -102,22 +110,18 @@ def _add_fill_rate(builder: Builder, delivered: pl.DataFrame, wanted: pl.DataFra
     if (wanted["variable"] == CONSTANT).all():
         total = math.fsum(wanted["coefficient"])
         return times(delivered, 1 / total) if total else constant(_ONE_ROW, 1.0)
-    row = builder.variables(
-        "wanted", builder.variables("fill_rate", _ONE_ROW, ["period"], upper=1.0), ["period"], upper=most
-    )
+    row = builder.variables("fill_rate", _ONE_ROW, ["period"], upper=1.0)
+    row = builder.variables("wanted", row, ["period"], upper=most)
     whole = pl.lit(0, pl.Int64).alias("period")
     builder.constrain(ALL_DEMAND, row, [wanted.with_columns(whole), term(row, "wanted", -1)], equals=0)
     share = [delivered.with_columns(whole), term(row, "fill_rate", -1).with_columns(other="wanted")]
     builder.constrain(SHARE_DELIVERED, row, share, lower=0)
 
     def set_true_rate(point: Floats) -> None:
-        met, asked = (
-            float(np.dot(terms["coefficient"], values_of(terms, "variable", point))) for terms in (delivered, wanted)
-        )
-        point[row["wanted"].item()], point[row["fill_rate"].item()] = (
-            asked,
-            min(met / asked, 1.0) if asked > 1e-9 else 1.0,
-        )
+        met = float(np.dot(delivered["coefficient"], values_of(delivered, "variable", point)))
+        asked = float(np.dot(wanted["coefficient"], values_of(wanted, "variable", point)))
+        point[row["wanted"].item()] = asked
+        point[row["fill_rate"].item()] = min(met / asked, 1.0) if asked > 1e-9 else 1.0
 
     builder.tidiers.append(set_true_rate)
     return term(row, "fill_rate")

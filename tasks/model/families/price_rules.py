@@ -32,7 +32,8 @@ def with_ruled_range(timeline: Timeline, periods: pl.DataFrame) -> pl.DataFrame:
     Priced periods that share a price have the same `held_from`, the first of them.
     """
     corners = timeline.case["demand_points"].group_by(HOLDER).agg(_first=pl.min("price"), _last=pl.max("price"))
-    linear, points = _CURVE == "linear", (_CURVE == "points") & pl.col("row").is_not_null()
+    linear = _CURVE == "linear"
+    points = (_CURVE == "points") & pl.col("row").is_not_null()
     sold_out = pl.when(linear & (pl.col("slope") > 0)).then(pl.col("quantity") / pl.col("slope"))
     highest = pl.min_horizontal("price_max", sold_out, pl.when(points).then("_last"))
     lowest = pl.max_horizontal(pl.min_horizontal("price_min", highest), pl.when(points).then("_first"))
@@ -65,7 +66,8 @@ def _narrowed(priced: pl.DataFrame, units: Units) -> pl.DataFrame:
     ranges = [_reachable(market) for market in stated.partition_by(HOLDER)]
     if faults := [fault for _, fault in ranges if fault]:
         raise InvalidCase(faults)
-    low, high = ([bounds[side] for found, _ in ranges for bounds in found] for side in (0, 1))
+    low = [bounds[0] for found, _ in ranges for bounds in found]
+    high = [bounds[1] for found, _ in ranges for bounds in found]
     prices = prices.select(
         *held, lowest_price=pl.Series(low, dtype=pl.Float64), highest_price=pl.Series(high, dtype=pl.Float64)
     )
@@ -79,7 +81,9 @@ def _reachable(prices: pl.DataFrame) -> tuple[list[tuple[float, float]], Finding
     before = prices["previous_price"][0]
     last = None if before is None else (before, before)
     for price in prices.iter_rows(named=True):
-        low, high, when = price["lowest_price"], price["highest_price"], f"{price['start']:%Y-%m-%d %H:%M} UTC"
+        low = price["lowest_price"]
+        high = price["highest_price"]
+        when = f"{price['start']:%Y-%m-%d %H:%M} UTC"
         if low > high * (1 + 1e-9):
             reason = (
                 f"no one price fits all its periods from {when}: one needs {low:g} or more, and one {high:g} or less"
@@ -87,7 +91,8 @@ def _reachable(prices: pl.DataFrame) -> tuple[list[tuple[float, float]], Finding
             return ranges, Finding("markets", price["row"], "price_scale", None, reason)
         if last is not None:
             last_low, last_high = last
-            least, most = last_low - _largest_change(price, last_low), last_high + _largest_change(price, last_high)
+            least = last_low - _largest_change(price, last_low)
+            most = last_high + _largest_change(price, last_high)
             if least > high * (1 + 1e-9) or most < low * (1 - 1e-9):
                 column = "max_price_change" if math.isfinite(price["max_price_change"]) else "max_price_change_ratio"
                 reason = (
@@ -96,7 +101,8 @@ def _reachable(prices: pl.DataFrame) -> tuple[list[tuple[float, float]], Finding
                 )
                 return ranges, Finding("markets", price["row"], column, f"{price[column]:g}", reason)
             low, high = max(low, min(least, high)), min(high, max(most, low))
-        ranges.append(last := (min(low, high), high))
+        last = (min(low, high), high)
+        ranges.append(last)
     return ranges, None
 
 
@@ -116,20 +122,22 @@ def shared_variables(
 
 def add_prices(builder: Builder, priced: pl.DataFrame) -> pl.DataFrame:
     """Adds `set_price`, and keeps |price − last price| ≤ min(max_price_change, max_price_change_ratio × last price)."""
-    low, high = pl.col("lowest_price"), pl.col("highest_price")
+    low = pl.col("lowest_price")
+    high = pl.col("highest_price")
     priced = shared_variables(
         builder, "set_price", priced, [*HOLDER, "held_from"], pl.col("priced"), lower=low, upper=high, role="price"
     )
     # The range of the first price has `previous_price` in it already.
     steps = priced.with_columns(last_price=pl.col("set_price").shift().over(HOLDER))
     steps = steps.filter(pl.col("last_price") != pl.col("set_price"))
-    by_amount, by_ratio = (
-        steps.filter(pl.col(name).is_finite()) for name in ("max_price_change", "max_price_change_ratio")
-    )
-    most, ratio = pl.col("max_price_change"), pl.col("max_price_change_ratio")
+    by_amount = steps.filter(pl.col("max_price_change").is_finite())
+    by_ratio = steps.filter(pl.col("max_price_change_ratio").is_finite())
+    most = pl.col("max_price_change")
+    ratio = pl.col("max_price_change_ratio")
     change = [term(steps, "set_price"), term(steps, "last_price", -1)]
     builder.constrain(PRICE_CHANGE, by_amount, change, lower=-most, upper=most)
-    rise, fall = ([*change, term(by_ratio, "last_price", share)] for share in (-ratio, ratio))
+    rise = [*change, term(by_ratio, "last_price", -ratio)]
+    fall = [*change, term(by_ratio, "last_price", ratio)]
     builder.constrain(PRICE_RISE_RATIO, by_ratio, rise, upper=0)
     builder.constrain(PRICE_FALL_RATIO, by_ratio, fall, lower=0)
     return priced

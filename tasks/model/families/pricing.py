@@ -49,7 +49,8 @@ def check_ceilings(periods: pl.DataFrame) -> None:
 
 def with_price_range(periods: pl.DataFrame) -> pl.DataFrame:
     """Adds `highest_price` and `lowest_price`, with the `least_demand` and `most_demand` that they bring."""
-    quantity, slope = pl.col("quantity"), pl.col("slope") * _LINEAR
+    quantity = pl.col("quantity")
+    slope = pl.col("slope") * _LINEAR
     ceiling = pl.min_horizontal("price_max", pl.when(slope > 0).then(quantity / slope))
     highest = pl.when(~_LINEAR).then("price").when(_UNBOUNDED).then("price_min").otherwise(ceiling)
     lowest = pl.when(slope > 0).then(pl.min_horizontal("price_min", highest)).otherwise(highest)
@@ -80,7 +81,8 @@ def _add_concave(builder: Builder, periods: pl.DataFrame, backlog: pl.DataFrame)
     periods = builder.variables("taken", periods, MARKET, where=may_lose, upper="least_demand")
     periods = builder.variables("stimulated", periods, MARKET, where=extra > 0, upper=extra)
     taken = plus(MARKET, term(periods, "taken"), constant(periods.filter(~may_lose), "least_demand"))
-    stimulated, discount = term(periods, "stimulated"), -1 / pl.col("slope")
+    stimulated = term(periods, "stimulated")
+    discount = -1 / pl.col("slope")
     prices = periods.select(*MARKET, "highest_price", "slope", "stimulated")
     from_backlog = released(periods, backlog).join(prices, on=MARKET)
     for revenue in (
@@ -93,7 +95,9 @@ def _add_concave(builder: Builder, periods: pl.DataFrame, backlog: pl.DataFrame)
         builder.earn("revenue", "market", revenue)
 
     both = periods.drop_nulls(["taken", "stimulated"])
-    low, high, room = (both[name].to_numpy() for name in ("taken", "stimulated", "least_demand"))
+    low = both["taken"].to_numpy()
+    high = both["stimulated"].to_numpy()
+    room = both["least_demand"].to_numpy()
 
     def take_dearest_first(point: Floats) -> None:
         shift = (room - point[low]).clip(0, point[high])

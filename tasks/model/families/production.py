@@ -155,7 +155,8 @@ def add_production(builder: Builder, timeline: Timeline, batches: pl.DataFrame, 
     batches = builder.variables(
         "making", batches, BATCH, where=switched, upper=1.0, integer=True, slack=True, role="decision", public=True
     )
-    in_lots, most_lots = pl.col("batch_multiple") > 0, (pl.col("largest") / pl.col("batch_multiple")).round()
+    in_lots = pl.col("batch_multiple") > 0
+    most_lots = (pl.col("largest") / pl.col("batch_multiple")).round()
     batches = builder.variables(
         "lots", batches, BATCH, where=in_lots, upper=most_lots, integer=True, role="decision", loose_upper=math.inf
     )

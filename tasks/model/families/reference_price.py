@@ -18,8 +18,10 @@ from ..declare import NO_LIMIT, Constraint
 from .pricing import HOLDER, MARKET, by
 
 _STRAIGHT, _LOGARITHMIC, _CUBIC = (pl.col("curve") == name for name in REFERENCE_CURVES)
-_ABOVE, _BELOW = pl.col("slope_above"), pl.col("slope_below")
-_LEAST_GAP, _MOST_GAP = pl.col("least_gap"), pl.col("most_gap")
+_ABOVE = pl.col("slope_above")
+_BELOW = pl.col("slope_below")
+_LEAST_GAP = pl.col("least_gap")
+_MOST_GAP = pl.col("most_gap")
 _RESPONDS = _LEAST_GAP.is_not_null()
 
 
@@ -35,8 +37,10 @@ def with_response_range(periods: pl.DataFrame) -> pl.DataFrame:
     """Adds the ranges of the reference, the gap and the response. Where there is no response, there is no gap."""
     priced = periods.filter(pl.col("priced") & pl.col("curve").is_in(REFERENCE_CURVES)).sort(MARKET)
     follows = pl.col("reference_price").is_null()
-    low, high = pl.col("lowest_price"), pl.col("highest_price")
-    least, most = (pl.coalesce("reference_price", side.shift().over(HOLDER), "previous_price") for side in (low, high))
+    low = pl.col("lowest_price")
+    high = pl.col("highest_price")
+    least = pl.coalesce("reference_price", low.shift().over(HOLDER), "previous_price")
+    most = pl.coalesce("reference_price", high.shift().over(HOLDER), "previous_price")
     ratio = pl.col("max_price_change_ratio")
     step = pl.when(follows).then(pl.min_horizontal("max_price_change", pl.when(ratio.is_finite()).then(ratio * most)))
     priced = priced.with_columns(
@@ -71,10 +75,10 @@ def add_responses(builder: Builder, priced: pl.DataFrame) -> pl.DataFrame:
     even = pl.when(~_CUBIC).then(pl.min_horizontal(_ABOVE, _BELOW)).otherwise(0.0)
     shared = _add_even_part(builder, periods.with_columns(weight=even).filter(pl.col("weight") > 0))
     periods = _add_sides(builder, periods.filter(_ABOVE + _BELOW - 2 * even > 0))
-    above, below = (
-        _add_side(builder, periods.with_columns(weight=slope - even, most=most.clip(0)), side, sign)
-        for side, sign, slope, most in (("price_rise", 1, _ABOVE, _MOST_GAP), ("price_cut", -1, _BELOW, -_LEAST_GAP))
-    )
+    rises = periods.with_columns(weight=_ABOVE - even, most=_MOST_GAP.clip(0))
+    cuts = periods.with_columns(weight=_BELOW - even, most=(-_LEAST_GAP).clip(0))
+    above = _add_side(builder, rises, "price_rise", 1)
+    below = _add_side(builder, cuts, "price_cut", -1)
     return plus(MARKET, shared, above, below)
 
 
@@ -111,7 +115,8 @@ def _add_logarithms(builder: Builder, periods: pl.DataFrame) -> pl.DataFrame:
         for variable, role, sign in (("set_price", "price", 1.0), ("reference", "reference", -1.0))
     )
     distinct = prices.sort(*MARKET, "role").unique("of", keep="first")
-    low, high = pl.col("low"), pl.col("high")
+    low = pl.col("low")
+    high = pl.col("high")
     distinct = builder.variables("log_price", distinct, [*MARKET, "role"], lower=low.log(), upper=high.log())
     for price, logarithm, *ends in distinct.filter(low < high).select("of", "log_price", low, high).rows():
         builder.curves.append(Curve(price, (logarithm,), _logarithm, np.array(ends)))
@@ -128,7 +133,9 @@ def _add_even_part(builder: Builder, periods: pl.DataFrame) -> pl.DataFrame:
     price × gap = (price² − reference²) / 2 + gap² / 2
     price × ln(price / reference) = (price − reference) + price × excess, with excess = gap − 1 + exp(−gap) ≥ 0
     """
-    straight, logarithmic, weight = periods.filter(_STRAIGHT), periods.filter(_LOGARITHMIC), pl.col("weight")
+    straight = periods.filter(_STRAIGHT)
+    logarithmic = periods.filter(_LOGARITHMIC)
+    weight = pl.col("weight")
     for variable, sign in (("set_price", 0.5), ("reference", -0.5), ("price_gap", 0.5)):
         builder.pay("revenue", "market", by(term(straight, variable, sign * weight), variable))
     most = pl.max_horizontal(gap - 1 + (-gap).exp() for gap in (_LEAST_GAP, _MOST_GAP)).clip(0)
@@ -171,12 +178,17 @@ def _add_sides(builder: Builder, periods: pl.DataFrame) -> pl.DataFrame:
 def _add_side(builder: Builder, periods: pl.DataFrame, side: str, sign: int) -> pl.DataFrame:
     """As price = reference ± side, price × side^n = reference × side^n ± side^(n+1), whose last part is no product."""
     periods = periods.filter(pl.col("weight") > 0).drop_nulls(side)
-    weight, most = sign * pl.col("weight"), pl.col("most")
-    logarithmic, straight = (term(periods.filter(curve), side, weight) for curve in (_LOGARITHMIC, _STRAIGHT))
+    weight = sign * pl.col("weight")
+    most = pl.col("most")
+    logarithmic = term(periods.filter(_LOGARITHMIC), side, weight)
+    straight = term(periods.filter(_STRAIGHT), side, weight)
 
     # The powers are those of side ÷ most, which keeps them between 0 and 1.
-    cubic, third, fourth = periods.filter(_CUBIC), f"{side}_cubed", f"{side}_fourth"
-    cubic = builder.variables(fourth, builder.variables(third, cubic, MARKET, upper=1.0), MARKET, upper=1.0)
+    cubic = periods.filter(_CUBIC)
+    third = f"{side}_cubed"
+    fourth = f"{side}_fourth"
+    cubic = builder.variables(third, cubic, MARKET, upper=1.0)
+    cubic = builder.variables(fourth, cubic, MARKET, upper=1.0)
     for argument, cube, fourth_power, span in cubic.select(side, third, fourth, most).rows():
         builder.curves.append(Curve(argument, (cube, fourth_power), partial(_powers, span), np.array([0.0, span])))
     cubed = term(cubic, third, weight * most**3)

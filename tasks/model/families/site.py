@@ -53,13 +53,12 @@ def add_storage(builder: Builder, timeline: Timeline, stocks: Stocks) -> None:
 
 def add_cross_docks(builder: Builder, timeline: Timeline, stocks: Stocks, fleets: Fleets) -> pl.DataFrame:
     """Returns the loads of the vehicles that wait there."""
-    docks, modes = timeline.case["nodes"].filter("cross_dock"), timeline.case["vehicle_modes"]
+    docks = timeline.case["nodes"].filter("cross_dock")
+    modes = timeline.case["vehicle_modes"]
     at_docks = [periods.join(docks, on="node", how="semi") for periods in (stocks.periods, fleets.periods)]
     slices = _slices(*at_docks)
-    goods, vehicles = (
-        _around(timeline, slices, at_docks[0], "product"),
-        _around(timeline, slices, at_docks[1], "vehicle"),
-    )
+    goods = _around(timeline, slices, at_docks[0], "product")
+    vehicles = _around(timeline, slices, at_docks[1], "vehicle")
     loads = goods.drop("period").join(vehicles.select(*SLICE, "vehicle"), on=SLICE)
     loads = loads.join(modes.select("vehicle", "mode", "product").unique(), on=["vehicle", "product"])
     loads = builder.variables(

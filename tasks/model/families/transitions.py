@@ -79,7 +79,10 @@ def list_transitions(timeline: Timeline, machines: pl.DataFrame, mode_periods: p
         frame.join(machines, on="machine", how="semi").rows_by_key("machine", named=True)
         for frame in (mode_periods.sort("mode", "period"), changes, case["machine_state"])
     ]
-    starts, stops, openings, warnings = [], [], [], []
+    starts = []
+    stops = []
+    openings = []
+    warnings = []
     for name, scale, calendar in machines.select("machine", "scale", "calendar").iter_rows():
         boundaries = timeline.scales[scale].boundaries
         clock = MachineClock(timeline.scales[scale], timeline.opening.open_by(boundaries, "machine", name, calendar))
@@ -102,7 +105,9 @@ def _frame(rows: list[Any], kind: Any) -> pl.DataFrame:
 
 class _Machine:
     def __init__(self, name: str, clock: MachineClock, modes: list[Row], changes: list[Row], open_ended: bool) -> None:
-        self.name, self.clock, self.open_ended = name, clock, open_ended
+        self.name = name
+        self.clock = clock
+        self.open_ended = open_ended
         self.modes = {(row["mode"], row["period"]): row for row in modes}
         self.changes = {(row["from_mode"], row["to_mode"], row["period"]): row for row in changes}
         self.states = sorted({CLEAN, *(row["from_mode"] for row in changes)})
@@ -135,8 +140,11 @@ class _Machine:
         opening = Opening(self.name, None, "idle", CLEAN, 0, 0, last, 0.0)
         if state is None:
             return opening, []
-        mode, phase, elapsed = state["mode"], state["phase"], _parse(state["elapsed"])
-        opening, row = opening._replace(mode=mode, phase=phase, state=self._state_after(mode)), self._at_start(mode)
+        mode = state["mode"]
+        phase = state["phase"]
+        elapsed = _parse(state["elapsed"])
+        opening = opening._replace(mode=mode, phase=phase, state=self._state_after(mode))
+        row = self._at_start(mode)
         if phase == "run":
             earliest, latest = self._ends(row, 0, elapsed)
             if latest <= 0:  # its maximum leaves it no period, so its minima cannot be asked of it
@@ -148,7 +156,8 @@ class _Machine:
         if phase == "setup":
             change = self.changes.get((state["previous_mode"], mode, 0), {}).get("time") or "0m"
             ready = self._phase_end(state, _parse(row["setup_time"]) + _parse(change))
-            ends, owed = self._ends(row, ready, NO_TIME), row["min_campaign_quantity"]
+            ends = self._ends(row, ready, NO_TIME)
+            owed = row["min_campaign_quantity"]
             return opening, [Start(self.name, mode, None, ready, 0, *ends, owed, 0.0, 0.0)]
         return opening, []
 
@@ -170,7 +179,8 @@ class _Machine:
         return min(bisect_left(self.clock.scale.boundaries, instant(state["ends_at"])), self.clock.periods)
 
     def _ends(self, row: Row, period: int, elapsed: Duration) -> tuple[int, int]:
-        last, longest = self.clock.periods, row["max_campaign_time"]
+        last = self.clock.periods
+        longest = row["max_campaign_time"]
         earliest = self.clock.first_after(period, _parse(row["min_campaign_time"]), elapsed)
         latest = last if longest is None else self.clock.last_within(period, _parse(longest), elapsed)
         return min(earliest, last) if self.open_ended else earliest, latest

@@ -96,7 +96,8 @@ class Shipments:
 
 def list_departures(timeline: Timeline) -> pl.DataFrame:
     """Each lane and period in which something may leave and still arrive inside the horizon."""
-    lanes, end = timeline.case["lanes"], timeline.case.settings.end
+    lanes = timeline.case["lanes"]
+    end = timeline.case.settings.end
     periods = timeline.over_periods(lanes.select("lane", "scale", "calendar").unique())
     departures = in_force(timeline.with_open_hours(periods, "lane").filter(pl.col("open_hours") > 0), lanes, ["lane"])
     for delay, since, until in (
@@ -124,7 +125,8 @@ def list_cargo(timeline: Timeline) -> pl.DataFrame:
             case["substitutes"].select(product="substitute", destination="market", serves="product"),
         ]
     ).unique()
-    lanes, listed = case["lanes"].select("lane", "origin", "destination").unique(), case["lane_products"]
+    lanes = case["lanes"].select("lane", "origin", "destination").unique()
+    listed = case["lane_products"]
     cargo = pl.concat(
         [
             lanes.join(listed, on="lane", how="anti").join(offered, on="origin").with_columns(listed=False),
@@ -180,7 +182,8 @@ def add_shipments(builder: Builder, options: pl.DataFrame) -> Shipments:
 
 
 def _add_carriers(builder: Builder, options: pl.DataFrame) -> None:
-    switched, capped = (pl.col("fixed_cost") > 0) | (pl.col("min_quantity") > 0), pl.col("max_quantity") < math.inf
+    switched = (pl.col("fixed_cost") > 0) | (pl.col("min_quantity") > 0)
+    capped = pl.col("max_quantity") < math.inf
     options = options.filter(switched | capped)
     heaviest = pl.col("big_m") * pl.col("weight")
     calls = options.group_by(DEPARTURE).agg(
