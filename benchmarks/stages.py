@@ -28,7 +28,7 @@ STAGES = {
     "Writing": "Report and exit",
 }
 """By the first word of the progress line."""
-SAMPLE_SECONDS = 0.1
+SAMPLE_SECONDS = 0.25
 
 
 @dataclass
