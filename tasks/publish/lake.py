@@ -92,7 +92,9 @@ class Lake:
         return self._read(RESULT_TABLES, run_id)
 
     def plan(self, run_id: str) -> Plan:
-        return self._read(PLAN_TABLES, run_id)
+        plan = self._read(PLAN_TABLES, run_id)
+        # Releases that had no such column wrote nothing off.
+        return plan | {"sales": plan["sales"].with_columns(pl.col("written_off").fill_null(0.0))}
 
     def inputs(self, run_id: str) -> tuple[dict[str, pl.DataFrame], dict[str, Any]]:
         """The tables and settings that the run planned from, as `plan` takes them."""
