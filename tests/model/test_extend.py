@@ -55,6 +55,18 @@ def whole_deliveries(model):
     model.delivered["shop", "a", 0].domain = pyo.NonNegativeIntegers
 
 
+def from_both_suppliers(model):
+    cheap = model.shipments["buy", "a", 0]
+    dear = model.shipments["spare", "a", 0]
+    cheap.setub(5000)
+    model.share = pyo.Constraint(expr=dear >= 0.3 * (cheap + dear))
+
+
+TWO_SUPPLIERS = BUY | {
+    "supplies": "supplier,product,unit_cost | mine,a,1 | pit,a,2",
+    "lanes": DELIVERY_FEE["lanes"] + " | spare,pit,plant,carrier,3",
+    "demand": daily(0, 10),
+}
 AT_MOST_25 = adding(lambda model: sum(model.production.values()) <= 25)
 WORKED = {
     "nothing added": (BUSY, lambda _: None, 400),
@@ -63,6 +75,7 @@ WORKED = {
     "one batch at most": (SWITCHED, adding(lambda model: sum(model.making.values()) <= 1), 24 * 9 - 5),
     "a fixed value": (SELL | {"demand": daily(5, 5)}, lambda model: model.delivered["shop", "a", 0].fix(2), 70),
     "a whole number": (SELL | {"demand": daily(2.5)}, whole_deliveries, 20),
+    "a share": (TWO_SUPPLIERS, from_both_suppliers, 100 - 7 - 6 - 6),
     # In the rest, more must be made or bought than any demand could take, which is past the model's own big-M.
     "a large batch": (SWITCHED | {"demand": daily(0, 2)}, adding(lambda model: made(model, 0) >= 20), 20 - 20 - 5),
     "a large shipment": (DELIVERY_FEE, lambda model: model.shipments["buy", "a", 0].setlb(50), 50 - 50 - 3),
