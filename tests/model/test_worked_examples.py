@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from chainplan.schemas.plan import PLAN_TABLES
-from chainplan.tasks.explain.elastic import loosened
+from chainplan.tasks.explain.elastic import with_loose_bounds
 from chainplan.tasks.search import optimise
 from chainplan.tasks.solve.progress import Limits
 from model.families import DECIDES, TIGHTENS
@@ -16,7 +16,7 @@ def bound_without(family, case, solved):
     lower, upper = problem.row_lower.copy(), problem.row_upper.copy()
     lower[rows], upper[rows] = -np.inf, np.inf
     # A variable's bound may repeat what the rows say.
-    widest = loosened(solved.model).upper
+    widest = with_loose_bounds(solved.model).upper
     model = replace(solved.model, problem=replace(problem, row_lower=lower, row_upper=upper, upper=widest))
     *_, last = optimise(case, solved.timeline, model, Limits(30, 1e-6))
     return last.bound
