@@ -6,7 +6,7 @@ import numpy as np
 
 from .builder import Builder
 from .highs import load, point_of, solve_lp
-from .problem import OBJECTIVE, Floats, Problem
+from .problem import OBJECTIVE, Floats, Problem, Terms
 from .state import SolveState
 
 _ROUNDING = 1e-9
@@ -25,14 +25,21 @@ def elastic(problem: Problem, step: float = 1.0, most: float = np.inf) -> Proble
     return replace(builder.problem(), terms=problem.terms.where(problem.terms.row != OBJECTIVE))
 
 
-def has_farkas_proof(problem: Problem, state: SolveState) -> bool:
-    """Whether the linear rows contradict each other, even with fractions for integers."""
+def linear_rows(problem: Problem) -> Problem:
+    """A relaxation with no objective, in which rows with products hold nothing back."""
     bilinear = np.isin(np.arange(len(problem.row_lower)), problem.terms.row)
-    linear = replace(
+    return replace(
         problem,
+        cost=np.zeros(len(problem.cost)),
+        terms=Terms(),
         row_lower=np.where(bilinear, -np.inf, problem.row_lower),
         row_upper=np.where(bilinear, np.inf, problem.row_upper),
     )
+
+
+def has_farkas_proof(problem: Problem, state: SolveState) -> bool:
+    """Whether the linear rows contradict each other, even with fractions for integers."""
+    linear = linear_rows(problem)
     highs = load(elastic(linear), state)
     return solve_lp(highs, state) == "optimal" and is_farkas_proof(linear, np.array(highs.getSolution().row_dual))
 

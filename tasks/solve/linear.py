@@ -1,15 +1,16 @@
 """Problems without products go to HiGHS as they are."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from .certificates import has_ray
+from .certificates import has_ray, linear_rows
 from .highs import STRICT_SETTINGS, load, point_of, solve_lp, solve_milp
 from .problem import Floats, Problem
 from .rounds import run_round
-from .state import EndlessRay, SolveState
+from .state import EndlessRay, Finished, SolveState
 
 
 def solve_linear(state: SolveState) -> None:
@@ -58,6 +59,14 @@ def _repair(point: Floats, state: SolveState) -> None:
     highs = load(replace(problem, lower=lower, upper=upper), state)
     if solve_lp(highs, state) == "optimal":
         state.offer(point_of(highs))
+
+
+def check_feasibility(state: SolveState, share: float) -> None:
+    """For a heuristic that finds no point: asks whether even fractions have one, within a share of the time."""
+    brief = SolveState(linear_rows(state.problem), state.limits.share(share))
+    with suppress(Finished):
+        if solve_lp(load(brief.problem, brief), brief) == "infeasible":
+            state.prove_infeasible()
 
 
 def check_for_ray(problem: Problem, state: SolveState) -> None:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from contextlib import closing, suppress
 from functools import partial
 
+from ...solve.linear import check_feasibility
 from ...solve.problem import Floats, Problem
 from ...solve.progress import Limits, Rounds
 from ...solve.state import Finished, SolveState
@@ -47,6 +48,8 @@ def _search(network: Network, state: SolveState, base: Floats, hint: Floats | No
     until = state.limits.share(share).seconds
     patience = state.limits.share(tuning.SHARE_WITHOUT_A_PLAN).seconds
     search = LotSizingSearch(network, with_foreign_held(network, state.problem, base), state, hint, share > 0)
+    check_at = state.limits.share(tuning.SHARE_BEFORE_A_CHECK).seconds
+    checked = False
     try:
         while not state.finished:
             left = (min(until, patience) if state.point is None else until) - state.limits.elapsed
@@ -57,6 +60,9 @@ def _search(network: Network, state: SolveState, base: Floats, hint: Floats | No
                 state.limits.runner("mrp", partial(search.run_round, seconds))
             else:
                 state.limits.runner("fix and optimise", partial(search.run_round, min(seconds, left)))
+            if state.point is None and not checked and (state.limits.elapsed > check_at or not search.drafting):
+                checked = True
+                state.limits.runner("feasibility", partial(check_feasibility, state, tuning.SHARE_OF_A_CHECK))
             yield state.iteration()
     finally:
         search.close()

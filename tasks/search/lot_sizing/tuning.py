@@ -53,6 +53,9 @@ LEAST_SETUPS = 150
 SHARE_OF_FOREIGN_PART = 0.3
 SHARE_OF_LOTS = 0.5
 SHARE_WITHOUT_A_PLAN = 0.4
+SHARE_BEFORE_A_CHECK = 0.05
+SHARE_OF_A_CHECK = 0.15
+"""For an LP that shows whether any plan can exist, while the drafts have found none."""
 SHORTEST_ROUND = 1.0
 SHARE_OF_A_ROUND = 0.04
 """Of the time so far."""
