@@ -98,3 +98,7 @@ STEP_SHARE = 0.02  # of the time left, after which a step takes the point that i
 SLOW_NARROWING = 0.6  # of the window, while prices still move
 FAST_NARROWING = 1 / 32  # once they only need to get onto the curves
 STEPS_TO_SETTLE = 12  # with time for fewer, the fast narrowing begins
+
+# Writing off backlog
+SHARE_OF_WRITE_OFF = 0.5
+"""For finding the least write-off. The objectives get the rest."""

@@ -5,6 +5,7 @@ from collections.abc import Generator
 from contextlib import closing
 from dataclasses import replace
 
+import numpy as np
 import polars as pl
 
 from ...schemas.case import Case, Finding
@@ -13,10 +14,13 @@ from ...schemas.plan import Plan
 from ..model import Model, formulate
 from ..model.families.user import Extension
 from ..model.families.write_off import MAY_BE_WRITTEN_OFF
+from ..solve.certificates import linear_rows
+from ..solve.methods import iterate
 from ..solve.problem import Floats
 from ..solve.progress import Limits
 from ..timescales import Timeline
 from ..validate.findings import flagged
+from . import tuning
 from .ranks import optimise_ranks
 from .single import optimise_one
 from .step import Step
@@ -58,12 +62,35 @@ def optimise(
 
 def _least_write_off(case: Case, timeline: Timeline, extension: Extension | None, limits: Limits) -> Step:
     """Without the floors, since to meet one is no reason for a write-off. The other goals keep their variables."""
+    limits = limits.share(tuning.SHARE_OF_WRITE_OFF)
+    timeline = _allowing(timeline, math.inf)
     settings = case.settings.with_floors(dict.fromkeys(case.settings.floors))
-    settings = replace(settings, objective="write_off", then_by=(settings.objective, *settings.then_by))
-    model = formulate(replace(case, settings=settings), _allowing(timeline, math.inf), extension)
-    half = replace(limits, seconds=limits.elapsed + limits.remaining / 2)
-    *_, last = optimise_one(model.case, model, half, None, None)
+    first = replace(settings, objective="write_off", then_by=(settings.objective, *settings.then_by))
+    model = formulate(replace(case, settings=first), timeline, extension)
+    problem = model.problem
+    start = None
+    if problem.integer.any():
+        relaxed = replace(linear_rows(problem), cost=problem.cost, integer=np.zeros_like(problem.integer))
+        *_, least = iterate(relaxed, limits.share(0.5))
+        if least.status == "optimal" and least.point is not None:
+            # The heuristics for large cases need costs to go by, and move no write-off. So they get two fixed
+            # ones: the LP's, which no plan can better, and else everything.
+            costed = formulate(replace(case, settings=settings), timeline, extension)
+            point = _plan_with(costed, least.point, limits.share(0.6))
+            if point is not None:
+                return Step(least.kind, "optimal", least.objective, least.objective, limits.elapsed, point, model)
+            start = _plan_with(costed, problem.upper, limits.share(0.6))
+    *_, last = optimise_one(model.case, model, limits, None, start)
     return last
+
+
+def _plan_with(model: Model, values: Floats, limits: Limits) -> Floats | None:
+    """Any plan that writes off exactly what `values` has in those columns."""
+    problem = model.problem
+    held = np.isin(np.arange(len(values)), model.variables["written_off"]["written_off"].to_numpy())
+    fixed = replace(problem, lower=np.where(held, values, problem.lower), upper=np.where(held, values, problem.upper))
+    with closing(optimise_one(model.case, replace(model, problem=fixed), limits, None, None)) as steps:
+        return next((step.point for step in steps if step.point is not None), None)
 
 
 def _allowing(timeline: Timeline, most: float) -> Timeline:

@@ -72,6 +72,17 @@ def test_orders_that_would_be_too_late_go_and_the_others_stay(billing, revenue):
     assert solved.objective == pytest.approx(revenue - 15 * 2)
 
 
+def test_a_minimum_shipment_raises_the_write_off_above_that_of_the_lp():
+    # The mall's 20 are too few for its lane, so they go. Fractions of a shipment would deliver them.
+    case = short(
+        stocks="node,product,initial\nplant,a,100",
+        lanes="lane,origin,destination,kind,min_quantity\nsale,plant,shop,carrier,30\nother,plant,mall,carrier,30",
+        markets=f"{MARKETS}\nshop,a,10,true,40,2\nmall,a,10,true,20,7",
+    )
+    solved = solve_case(case)
+    assert (solved.status, totals(solved)) == ("optimal", pytest.approx((40, 20, 20)))
+
+
 def test_a_write_off_in_other_units():
     solved = solve_case(restated(short(), {"a": 1e-9}, 1e4))
     assert totals(solved) == pytest.approx((60e-9, 30e-9, 30e-9), rel=1e-6, abs=0)

@@ -25,7 +25,8 @@ def network_of(model: Model, problem: Problem) -> Network:
     for name in model.builder.slacks:
         slack[model.variables[name][name].to_numpy()] = True
     slack &= ~problem.integer
-    foreign = ~slack & (problem.lower < problem.upper)
+    # An amount that is fixed above 0, such as a write-off, still counts in the balances.
+    foreign = ~slack & ((problem.lower < problem.upper) | ((problem.lower > 0) & ~problem.integer))
     for column in (*buckets.select("carry", "sale", "surplus"), *orders.select("column", "switch", "lots")):
         foreign[column.drop_nulls().to_numpy()] = False
     return Network(

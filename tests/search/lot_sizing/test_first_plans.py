@@ -1,10 +1,14 @@
 """MRP passes give plans that the audit accepts and that meet the demand."""
 
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 import pytest
 from cases import make_case
+from chainplan.tasks.model import formulate
+from chainplan.tasks.search.lot_sizing import network_of, plan_lots
+from chainplan.tasks.timescales import build_timeline
 from search.lot_sizing.factories import Factory, Shape, generated_case
 
 
@@ -69,3 +73,23 @@ def test_varied_manufacturers_get_a_plan_that_sells(seed):
     factory = Factory.of(generated_case(seed, replace(Shape.drawn(seed), goods=5, periods=12, load=0.5)))
     sales = factory.audited(factory.best_draft())["sales"]
     assert sales["delivered"].sum() > 0.8 * sales["demand"].sum()
+
+
+OWED = "market,product,lost_sale_cost,backorders,opening_backlog\nshop,bicycle,100,true,5000"
+
+
+def test_a_case_without_a_plan_is_proven_so_and_not_searched_to_the_limit():
+    factory = bicycles(markets=OWED)
+    state = factory.state()
+    *_, last = islice(plan_lots(factory.network, state, None, general=None), 3)
+    assert last.status == "infeasible"
+
+
+def test_a_fixed_write_off_counts_in_the_balances():
+    case = replace(bicycles(markets=OWED).case, most_written_off=np.inf)
+    model = formulate(case, build_timeline(case))
+    lower = model.problem.lower.copy()
+    lower[model.variables["written_off"]["written_off"].to_numpy()] = 5000
+    problem = replace(model.problem, lower=lower)
+    factory = Factory(case, model, problem, network_of(model, problem))
+    assert sum(made(factory.audited(factory.best_draft()))) == pytest.approx(30)
