@@ -45,12 +45,14 @@ def restricted(problem: Problem, free: Flags, point: Floats) -> Problem:
     column_at = np.cumsum(free) - 1
     row_at = np.append(np.cumsum(needed) - 1, OBJECTIVE)
     return Problem(
-        *(cost[free], outside.value(held), problem.lower[free], problem.upper[free], problem.integer[free]),
-        *(
-            csr_array(matrix[np.flatnonzero(needed)]),
-            (problem.row_lower - used)[needed],
-            (problem.row_upper - used)[needed],
-        ),
+        cost[free],
+        outside.value(held),
+        problem.lower[free],
+        problem.upper[free],
+        problem.integer[free],
+        csr_array(matrix[np.flatnonzero(needed)]),
+        (problem.row_lower - used)[needed],
+        (problem.row_upper - used)[needed],
         Terms(row_at[stays.row], column_at[stays.left], column_at[stays.right], stays.coefficient),
     )
 
@@ -124,8 +126,14 @@ def coarsened(problem: Problem, columns: Indices, rows: Indices) -> Problem:
     matrix.data[np.abs(matrix.data) < 1e-11] = 0
     matrix.eliminate_zeros()
     return Problem(
-        *(problem.cost @ tie, problem.offset, problem.lower @ tie / sizes, problem.upper @ tie / sizes),
-        *(np.zeros(len(sizes), bool), matrix, add @ problem.row_lower, add @ problem.row_upper),
+        problem.cost @ tie,
+        problem.offset,
+        problem.lower @ tie / sizes,
+        problem.upper @ tie / sizes,
+        np.zeros(len(sizes), bool),
+        matrix,
+        add @ problem.row_lower,
+        add @ problem.row_upper,
         Terms(np.append(rows, OBJECTIVE)[terms.row], columns[terms.left], columns[terms.right], terms.coefficient),
     )
 

@@ -19,7 +19,8 @@ def hint_from(model: Model, earlier: Plan) -> Floats | None:
     since, until = spans.select(pl.min("start"), pl.max("end")).row(0)
     if until < model.families.timeline.case.settings.end:
         until -= (until - since) * _WIND_DOWN
-    batch, made = ["machine", "mode", "product", "start"], pl.col("quantity")
+    batch = ["machine", "mode", "product", "start"]
+    made = pl.col("quantity")
     running = earlier["schedule"].filter(phase="run").select("machine", "mode", "start", until="end").sort("start")
     sent = earlier["shipments"].select("lane", start="dispatched_at", sent=True).unique()
     trips = earlier["trips"].select("lane", "mode", "count", start="departs_at")

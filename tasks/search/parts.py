@@ -32,9 +32,8 @@ def independent_parts(problem: Problem) -> list[Indices]:
         np.concatenate([entries.row + size, terms.right, in_rows.row + size]),
     )
     nodes = size + len(problem.row_lower)
-    labels = connected_components(coo_array((np.ones(len(ends[0])), ends), shape=(nodes, nodes)), directed=False)[1][
-        :size
-    ]
+    graph = coo_array((np.ones(len(ends[0])), ends), shape=(nodes, nodes))
+    labels = connected_components(graph, directed=False)[1][:size]
     hard = np.unique(np.concatenate([labels[problem.integer], labels[terms.left]]))
     hard = hard[np.argsort(np.bincount(labels)[hard], kind="stable")]
     part = np.zeros(nodes, np.int64)

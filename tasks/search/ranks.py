@@ -28,7 +28,9 @@ def optimise_ranks(
     """`earlier` is a plan to start from, perhaps of another horizon. `start` is a point of this very model."""
     settings = case.settings
     goals = list(dict.fromkeys((settings.objective, *settings.then_by)))
-    ranked, bound, closed = model, None, True
+    ranked = model
+    bound = None
+    closed = True
     for rank, goal in enumerate(goals):
         share = replace(limits, seconds=limits.elapsed + limits.remaining / (len(goals) - rank))
         last = None
@@ -43,7 +45,8 @@ def optimise_ranks(
                     yield Step(f"{goal}: {last.kind}", status, objective, bound, last.seconds, last.point, model)
         if last is None or last.objective is None or rank + 1 == len(goals) or limits.stop.is_set():
             return
-        settings, closed = _holding(settings, last.objective, goals[rank + 1]), closed and last.status == "optimal"
+        settings = _holding(settings, last.objective, goals[rank + 1])
+        closed = closed and last.status == "optimal"
         ranked = formulate(replace(case, settings=settings), timeline, model.extension)
         earlier = None
         start = last.point

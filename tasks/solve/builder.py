@@ -42,7 +42,9 @@ class Builder:
         lower, upper, integer = (np.concatenate(part) for part in zip(*self._columns, strict=True))
         row_lower, row_upper = (np.concatenate(part) for part in zip(*self._rows, strict=True))
         rows, columns, values = (np.concatenate(part) for part in zip(*self._entries, strict=True))
-        rows, columns, in_rows = rows.astype(np.int64), columns.astype(np.int64), rows != OBJECTIVE
+        rows = rows.astype(np.int64)
+        columns = columns.astype(np.int64)
+        in_rows = rows != OBJECTIVE
         cost = np.zeros(self.width)
         cost[: len(self._problem.cost)] = self._problem.cost
         np.add.at(cost, columns[~in_rows], values[~in_rows])

@@ -34,9 +34,12 @@ def compile_model(model: Any) -> tuple[Problem, list[VarData]]:
         offset = 0.0 if objective is None else reader.read(objective.expr, OBJECTIVE, objective)
         cost = np.zeros(len(variables))
         np.add.at(cost, np.array(reader.columns, dtype=np.int64), reader.values)
-        reader.columns, reader.values = [], []
+        reader.columns = []
+        reader.values = []
 
-        starts, row_lower, row_upper = [0], [], []
+        starts = [0]
+        row_lower = []
+        row_upper = []
         for row, constraint in enumerate(constraints):
             lower, body, upper = constraint.to_bounded_expression(True)
             constant = reader.read(body, row, constraint)
@@ -79,10 +82,13 @@ def _only_objective(model: Any) -> Any:
 
 def _domains(variables: list[VarData]) -> tuple[Floats, Floats, Flags]:
     intervals: dict[int, tuple[float, float, bool]] = {}
-    lowers, uppers, integers = [], [], []
+    lowers = []
+    uppers = []
+    integers = []
     for variable in variables:
         # The public `bounds` asks the domain for its ends every time, which is five times slower.
-        own_lower, own_upper = variable._lb, variable._ub
+        own_lower = variable._lb
+        own_upper = variable._ub
         interval = intervals.get(id(variable._domain))
         if interval is None:
             interval = intervals[id(variable._domain)] = _interval(variable)
@@ -132,7 +138,9 @@ class _RowReader:
             raise InvalidProblem("uses a variable of another model", column=owner.name) from None
 
     def _read_linear(self, body: LinearExpression) -> float:
-        column_of, add_column, add_value = self.column_of, self.columns.append, self.values.append
+        column_of = self.column_of
+        add_column = self.columns.append
+        add_value = self.values.append
         constant = 0.0
         for part in body.args:
             if part.__class__ is MonomialTermExpression:

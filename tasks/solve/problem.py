@@ -23,7 +23,10 @@ class InvalidProblem(ValueError):
     ) -> None:
         place = [f"line {line}"] * (line is not None) + [column] * (column is not None)
         super().__init__(": ".join([*map(str, place), reason]) + (f" (found {value!r})" if value else ""))
-        self.reason, self.line, self.column, self.value = reason, line, column, value
+        self.reason = reason
+        self.line = line
+        self.column = column
+        self.value = value
 
 
 def dot(left: Floats, right: Floats) -> float:

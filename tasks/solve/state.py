@@ -11,7 +11,8 @@ from .progress import Iteration, Limits, Status, relative_gap
 
 FEASIBILITY = 1e-6
 # An objective and a bound this close are the same number to HiGHS.
-_SAME_ABSOLUTE, _SAME_RELATIVE = 1e-6, 1e-8
+_SAME_ABSOLUTE = 1e-6
+_SAME_RELATIVE = 1e-8
 
 
 class Finished(Exception):
@@ -32,7 +33,8 @@ class SolveState:
         self.problem = problem.with_objective_times(self._scale)
         self.limits = limits
         self.point: Floats | None = None
-        self.value, self.bound = math.inf, -math.inf
+        self.value = math.inf
+        self.bound = -math.inf
         self.cancelled = False
         self.on_round: Callable[[], None] = lambda: None
         self._kind_of_last_gain = "relax"
@@ -102,7 +104,8 @@ class SolveState:
         with self._lock:
             self._has_ray = True
             self.problem = self.problem.with_objective_times(0.0)
-            self.value, self.bound = math.inf if self.point is None else 0.0, 0.0
+            self.value = math.inf if self.point is None else 0.0
+            self.bound = 0.0
 
     def allowance(self, value: float) -> float:
         """How far below `value` a bound may lie and close the gap."""
@@ -130,16 +133,20 @@ class SolveState:
 
     def iteration(self) -> Iteration:
         with self._lock:
-            point, value, bound = self.point, self.value, min(self.bound, self.value)
+            point = self.point
+            value = self.value
+            bound = min(self.bound, self.value)
         status: Status
         if point is None:
             status = "infeasible" if bound == math.inf else "no_plan"
         elif self._has_ray:
-            status, point = "unbounded", None
+            status = "unbounded"
+            point = None
         else:
             gap = relative_gap(value, bound)
             if gap is not None and gap > self.limits.gap and value - bound <= _same_within(value):
-                bound, gap = value, 0.0
+                bound = value
+                gap = 0.0
             status = "optimal" if gap is not None and gap <= self.limits.gap else "feasible"
         objective, proven = (
             self.problem.sign * number / self._scale + 0.0 if math.isfinite(number) and not self._has_ray else None
