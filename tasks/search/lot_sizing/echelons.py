@@ -13,9 +13,9 @@ supply: it is lost, or met from a source that does not use this item.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import csr_array, eye_array, hstack, vstack
+from scipy.sparse import csc_array, csr_array, eye_array, hstack, vstack
 from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import spsolve
+from scipy.sparse.linalg import splu
 
 from ...solve.problem import Flags, Floats, Indices, Problem
 from .network import NONE, Links, Network, sums, values_at
@@ -43,7 +43,9 @@ class Echelons:
         added = 3 * len(self.echelon)
         rows = self.problem.matrix[-added:]
         rest = self.problem.row_lower[-added:] - rows[:, :-added] @ point
-        return np.append(point, np.asarray(spsolve(rows[:, -added:].tocsc(), rest)).clip(0))
+        # Transposed and in this order the factors stay sparse. Otherwise they take minutes for thousands of items.
+        factors = splu(csc_array(rows[:, -added:].T), permc_spec="NATURAL")
+        return np.append(point, factors.solve(rest, trans="T").clip(0))
 
 
 def echelons_of(network: Network, problem: Problem) -> Echelons:
