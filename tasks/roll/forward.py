@@ -14,7 +14,7 @@ from .frozen import drop_fulfilled, freeze, freeze_schedule, remember, spare_beg
 from .handover import Handover, LastPlan
 from .machines import carry_machines
 from .markets import carry_markets
-from .periods import is_infeasible, recut_periods, with_anchors, with_kept_periods
+from .periods import feasibility, recut_periods, with_anchors, with_kept_periods
 from .prices import carry_prices
 from .receipts import carry_receipts
 from .stocks import carry_stocks
@@ -40,15 +40,18 @@ def roll_forward(
     kept = [period for period in committed if not period.longer]
     rolled, warnings = _hand_over(Handover(raw, with_kept_periods(case, kept), last, carry))
 
-    # Finer periods hide less, so what the last plan has promised may not be possible in them.
+    # What fitted into a week may not fit day by day, so new periods are used only once a plan is found in them.
     at_risk = [period for period in recut if period in committed or not period.longer]
-    if at_risk != kept and is_infeasible(rolled):
-        as_before, warned = _hand_over(Handover(raw, with_kept_periods(case, at_risk), last, carry))
-        if not is_infeasible(as_before):
-            names = ", ".join(sorted({repr(period.scale) for period in at_risk}))
-            reason = f"there is no plan in the periods that {names} would have now, so the last plan's are kept"
-            return as_before, [*warned, Finding("time_scales", None, None, None, reason)]
-    return rolled, warnings
+    verdict = "feasible" if at_risk == kept else feasibility(rolled)
+    if verdict == "feasible":
+        return rolled, warnings
+    as_before, warned = _hand_over(Handover(raw, with_kept_periods(case, at_risk), last, carry))
+    if feasibility(as_before) == "infeasible":
+        return rolled, warnings
+    names = ", ".join(sorted({repr(period.scale) for period in at_risk}))
+    finding = "there is no plan" if verdict == "infeasible" else "no plan was found in time"
+    reason = f"{finding} in the periods that {names} would have now, so the last plan's are kept"
+    return as_before, [*warned, Finding("time_scales", None, None, None, reason)]
 
 
 def _hand_over(handover: Handover) -> tuple[Case, list[Finding]]:

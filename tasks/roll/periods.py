@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import closing
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import polars as pl
 
@@ -61,12 +61,15 @@ def with_kept_periods(case: Case, periods: list[RecutPeriod]) -> Case:
     return Case(case.settings, {**case.tables, "kept_periods": pl.concat([kept, added])})
 
 
-def is_infeasible(case: Case) -> bool:
-    """Without writing off any backlog. Only a proof counts, and the search stops at its first plan."""
-    limits = Limits(case.settings.time_limit * _TRIAL_SHARE, gap=1.0)
+def feasibility(case: Case) -> Literal["feasible", "infeasible", "unknown"]:
+    """Without writing off any backlog. The search stops at its first plan, or when its time is up."""
     timeline = build_timeline(case)
-    with closing(optimise_ranks(case, timeline, formulate(case, timeline), limits)) as steps:
+    model = formulate(case, timeline)
+    limits = Limits(case.settings.time_limit * _TRIAL_SHARE, gap=1.0)
+    with closing(optimise_ranks(case, timeline, model, limits)) as steps:
         for step in steps:
-            if step.point is not None or step.status == "infeasible":
-                return step.point is None
-    return False
+            if step.point is not None:
+                return "feasible"
+            if step.status == "infeasible":
+                return "infeasible"
+    return "unknown"

@@ -73,6 +73,13 @@ def test_a_scale_telescopes_on_unless_that_leaves_no_plan():
     assert (may_lose.plan["inventory"].height, may_lose.plan["sales"]["lost"].sum()) == (7, 50)
 
 
+def test_the_last_plans_periods_are_kept_when_there_is_no_time_to_try_the_new_ones(monkeypatch):
+    monkeypatch.setattr("chainplan.tasks.roll.periods._TRIAL_SHARE", 0.0)
+    last = night(nights(TELESCOPE, at(18)), at(11), at(18), TELESCOPE)
+    assert rows(last.plan["inventory"], "start", "end", "outflow") == [(at(11), at(18), 50)]
+    assert "no plan was found in time" in last.warnings
+
+
 PIPE = {
     "stocks": "node,product,initial,final_min\nplant,tea,48,\ndepot,tea,,48",
     "lanes": "lane,origin,destination,kind,capacity_per_hour,calendar\nbelt,plant,depot,pipe,4,work",
