@@ -29,11 +29,11 @@ def scip_on(path: Path, seconds: float) -> Run:
     return Run(result.status, result.objective, result.bound, result.seconds, trace=tuple(result.trace))
 
 
-def highs_on(path: Path, seconds: float) -> Run:
+def highs_on(path: Path, seconds: float, gap: float = 1e-3) -> Run:
     problem = read_lp(path)
     if not convex_squares(problem).all():
         return Run("not linear", None, None, 0.0)
-    state, trace, began = SolveState(problem, Limits(seconds, 1e-3)), [], time.monotonic()
+    state, trace, began = SolveState(problem, Limits(seconds, gap)), [], time.monotonic()
 
     def note(_: object) -> None:
         now = state.iteration()
@@ -45,7 +45,7 @@ def highs_on(path: Path, seconds: float) -> Run:
         "on_bound": lambda bound: note(state.prove(bound)),
     }
     try:
-        note(state.prove(solve_milp(linear, state, gap=1e-3, **callbacks).bound))
+        note(state.prove(solve_milp(linear, state, gap=gap, **callbacks).bound))
     except Finished:
         note(None)
     last = state.iteration()

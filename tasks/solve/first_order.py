@@ -100,7 +100,8 @@ def advance(problem: Problem, typical: Floats, start: Iterate, steps: int, inter
 
 
 def _square(values: np.ndarray) -> float:
-    return float(values @ values)
+    # A dot product would wake BLAS's threads, which then spin beside ours.
+    return float(np.square(values).sum())
 
 
 def _towards(values: np.ndarray, anchor: np.ndarray, share: np.float32) -> np.ndarray:

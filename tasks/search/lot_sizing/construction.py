@@ -20,6 +20,11 @@ def draft_plans(network: Network, problem: Problem, rules: LotRules, hint: Float
     `hint` has the integers of an earlier plan, and NaN where that says nothing. The first passes keep to its setups.
     """
     rationing = Rationing(network, problem, rules)
+    if not problem.integer.any():
+        # The LP will do better. This is for the time until it has.
+        plain = Mrp(network, problem, rules)
+        yield from islice(_passes(plain, rationing, rules, rising_passes=0), tuning.PASSES_WITHOUT_SETUPS)
+        return
     if hint is not None:
         wanted = values_at(hint, network.orders.switch, np.nan)
         factor = np.nan_to_num(tuning.FAVOUR_OF_A_HINT ** (1 - 2 * wanted), nan=1.0)

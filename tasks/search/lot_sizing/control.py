@@ -18,22 +18,28 @@ GeneralSearch = Callable[[Problem, Limits, Floats | None], Rounds]
 
 def suits_lot_sizing(network: Network, problem: Problem) -> bool:
     """Whether setups matter, or the problem is a linear one that MRP can give a first plan."""
-    free = problem.integer & (problem.lower < problem.upper)
-    setups = (free & network.lot_integers).sum()
-    if not free.any():
-        return len(network.orders.column) > 0 and not len(problem.terms)
-    return setups >= min(tuning.LEAST_SETUPS, free.sum())
+    setups = (network.lot_integers & (problem.lower < problem.upper)).sum()
+    if _is_mixed(network, problem):
+        return setups >= tuning.LEAST_SETUPS
+    return len(network.orders.column) > 0
+
+
+def _is_mixed(network: Network, problem: Problem) -> bool:
+    return bool(network.foreign.any() or len(problem.terms))
+
+
+def _has_choices(problem: Problem) -> bool:
+    return bool((problem.integer & (problem.lower < problem.upper)).any())
 
 
 def plan_lots(network: Network, state: SolveState, hint: Floats | None, general: GeneralSearch) -> Rounds:
     """Ends early if the rest of the time is better spent on the general search, from the state's plan."""
-    mixed = network.foreign.any() or len(state.problem.terms) > 0
     base = state.point
     with suppress(Finished):
         if base is None:
             base = at_rest(network, state)
-        if not mixed:
-            yield from _search(network, state, base, hint, 1.0 if state.problem.integer.any() else 0.0)
+        if not _is_mixed(network, state.problem):
+            yield from _search(network, state, base, hint, 1.0 if _has_choices(state.problem) else 0.0)
             return
         yield from _search(network, state, base, hint, 0.0)
         share = state.limits.share(tuning.SHARE_OF_FOREIGN_PART)
@@ -48,10 +54,11 @@ def _search(network: Network, state: SolveState, base: Floats, hint: Floats | No
     until = state.limits.share(share).seconds
     patience = state.limits.share(tuning.SHARE_WITHOUT_A_PLAN).seconds
     search = LotSizingSearch(network, with_foreign_held(network, state.problem, base), state, hint, share > 0)
+    idle_rounds = 0
     check_at = state.limits.share(tuning.SHARE_BEFORE_A_CHECK).seconds
     checked = False
     try:
-        while not state.finished:
+        while not state.finished and (share == 1 or idle_rounds < tuning.IDLE_ROUNDS_OF_LOTS):
             left = (min(until, patience) if state.point is None else until) - state.limits.elapsed
             if left <= 0 and not search.drafting:
                 break
@@ -59,7 +66,9 @@ def _search(network: Network, state: SolveState, base: Floats, hint: Floats | No
             if search.drafting:
                 state.limits.runner("mrp", partial(search.run_round, seconds))
             else:
+                before = (state.value, state.bound)
                 state.limits.runner("fix and optimise", partial(search.run_round, min(seconds, left)))
+                idle_rounds = idle_rounds + 1 if (state.value, state.bound) == before else 0
             if state.point is None and not checked and (state.limits.elapsed > check_at or not search.drafting):
                 checked = True
                 state.limits.runner("feasibility", partial(check_feasibility, state, tuning.SHARE_OF_A_CHECK))

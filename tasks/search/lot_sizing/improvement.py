@@ -50,7 +50,8 @@ class FixAndOptimise:
         if not len(columns):
             return
         aim = self._seconds_for_an_attempt()
-        allowance = tuning.ALLOWANCE * self._plan.cost_of(columns)
+        gap = max(self._state.value - self._state.bound, 0.0)
+        allowance = min(tuning.SHARE_OF_COST * self._plan.cost_of(columns), tuning.SHARE_OF_GAP * gap)
         outcome = self._plan.improve(columns, tuning.LONGEST_ATTEMPT * aim, allowance)
         seconds = time.thread_time() - began
         with self._lock:
@@ -63,9 +64,9 @@ class FixAndOptimise:
                 score.size = min(score.size * tuning.GROWTH, len(self._plan.point))
 
     def _seconds_for_an_attempt(self) -> float:
-        """Small neighbourhoods pay best until each item has been in many."""
-        visits = sum(score.attempts for score in self._scores) / len(self._neighbourhoods.items)
-        return tuning.SECONDS_FOR_AN_ATTEMPT * (1 + visits / tuning.VISITS_TO_DOUBLE)
+        """Small neighbourhoods pay best until each item has had some time."""
+        for_an_item = (self._state.limits.elapsed + tuning.HEAD_START) / len(self._neighbourhoods.items)
+        return min(tuning.SHORTEST_AIM + tuning.SHARE_OF_AN_ITEMS_TIME * for_an_item, tuning.LONGEST_AIM)
 
     def _choose(self, random: np.random.Generator) -> _Score:
         """Time goes to each shape in proportion to its pace, and a little to all."""

@@ -7,7 +7,7 @@ from scipy.sparse import csc_array, csr_array
 
 from ...solve.problem import Floats, Indices, Problem
 from . import tuning
-from .network import NONE, Links, Network
+from .network import NONE, Links, Network, values_at
 from .rules import LotRules
 
 
@@ -16,6 +16,7 @@ class Shape:
     """Items are drawn along recipes, shared capacities and shared dispatches, in proportion to these weights.
 
     `periods` is the length of the window, in chances to order. With none, no setup changes, only quantities.
+    `with_rivals` lets other users of the items' capacities change their quantities, up to the markets.
     """
 
     name: str
@@ -23,6 +24,7 @@ class Shape:
     by_capacity: float
     by_dispatch: float
     periods: int
+    with_rivals: bool = False
 
 
 SHAPES = (
@@ -30,6 +32,7 @@ SHAPES = (
     Shape("work centre", 0.0, 1.0, 0.0, 6),
     Shape("supplier", 0.1, 0.0, 1.0, 30),
     Shape("window", 1.0, 0.5, 0.3, 4),
+    Shape("bottleneck", 1.0, 0.5, 0.0, 6, with_rivals=True),
     Shape("quantities", 1.0, 1.0, 0.3, 0),
 )
 
@@ -58,6 +61,8 @@ class Neighbourhoods:
         self._levels = table(buckets.stock, buckets.carry, buckets.sale, buckets.surplus)
         self._switch = np.full(len(movable), NONE)
         self._switch[orders.column] = orders.switch
+        self._lots = np.full(len(movable), NONE)
+        self._lots[orders.column] = orders.lots
         self._stock_of_row = np.full(len(problem.row_lower), NONE)
         self._stock_of_row[buckets.row] = buckets.stock
         self._slack_of_row = np.full(len(problem.row_lower), NONE)
@@ -106,7 +111,7 @@ class Neighbourhoods:
         integers = np.unique(self._integers[items].indices)
         integers = integers[(time[integers] >= start - 1e-9) & (time[integers] <= start + length) & (shape.periods > 0)]
 
-        stocks = self._with_followers(items, random)
+        stocks = self._with_followers(self._with_rivals(items, random) if shape.with_rivals else items, random)
         orders = self._orders[stocks].indices
         switch = self._switch[orders]
         margin = tuning.MARGIN / self._chances[seed]
@@ -119,7 +124,9 @@ class Neighbourhoods:
         levels = levels[
             (time[levels] >= start - margin - period) & (time[levels] <= start + length + margin + 4 * period)
         ]
-        columns = np.concatenate([integers, orders, levels])
+        lots = self._lots[orders]
+        small_steps = lots[(values_at(point, lots) >= tuning.MANY_LOTS) & (shape.periods > 0)]
+        columns = np.concatenate([integers, orders, levels, small_steps])
         slacks = self._slack_of_row[self._by_column[:, columns].indices]
         return np.union1d(columns, slacks[slacks != NONE])
 
@@ -145,6 +152,15 @@ class Neighbourhoods:
                 stocks.append(stock)
                 found += self._is_item[stock]
         return np.array([stock for stock in stocks if self._is_item[stock] or stock == seed])
+
+    def _with_rivals(self, items: Indices, random: np.random.Generator) -> Indices:
+        rivals = np.setdiff1d(self._capacity_users[np.unique(self._capacities[items].indices)].indices, items)
+        stocks = np.append(items, random.permutation(rivals)[: tuning.RIVALS])
+        reached = stocks
+        while len(reached := np.setdiff1d(self._users[reached].indices, stocks)):
+            reached = random.permutation(reached)[: tuning.RIVALS]
+            stocks = np.append(stocks, reached)
+        return stocks
 
     def _with_followers(self, items: Indices, random: np.random.Generator) -> Indices:
         """With the depots and markets behind them, and as many of their components and users as there is room for."""

@@ -1,5 +1,6 @@
 """The bound: rounds of echelon cuts, and then branch and bound where the problem is small enough."""
 
+import itertools
 import math
 from contextlib import suppress
 from functools import partial
@@ -11,6 +12,7 @@ from ...solve.state import Finished, SolveState
 from . import tuning
 from .bound import EchelonBound
 from .network import Network
+from .rounding import Rounding
 
 
 def prove(network: Network, state: SolveState, draft: Floats) -> None:
@@ -27,18 +29,44 @@ def prove(network: Network, state: SolveState, draft: Floats) -> None:
 def _cut(network: Network, state: SolveState, draft: Floats) -> EchelonBound:
     bound = EchelonBound(network, state.problem, draft)
     best = -math.inf
+    last_estimate = -math.inf
     idle_rounds = 0
-    while idle_rounds < tuning.IDLE_ROUNDS_OF_CUTS:
+    for number in itertools.count(1):
         bound.advance(tuning.STEPS_IN_A_ROUND, lambda: state.finished)
         value = bound.bound(state.value)
         state.prove(value)
         if state.finished:
             break
-        gap = state.value - value if math.isfinite(state.value - value) else abs(value)
-        idle_rounds = 0 if value - best > tuning.LEAST_GAIN_OF_A_ROUND * gap else idle_rounds + 1
+        gap = abs(state.value - state.bound if math.isfinite(state.value - state.bound) else value)
+        # The priced bound jumps about until the LP's value has settled, and then comes near it.
+        estimate = state.problem.value(bound.point)
+        progress = max(value - best, abs(estimate - last_estimate))
+        idle_rounds = 0 if progress > tuning.LEAST_GAIN_OF_A_ROUND * gap else idle_rounds + 1
         best = max(best, value)
+        last_estimate = estimate
+        settled = estimate - best < tuning.LOSS_OF_A_SETTLED_BOUND * gap
+        stalled = idle_rounds >= (tuning.IDLE_ROUNDS_OF_CUTS if settled else tuning.IDLE_ROUNDS_IF_UNSETTLED)
+        stalled |= number == tuning.MOST_ROUNDS_OF_CUTS
+        if number == tuning.ROUNDS_BEFORE_ROUNDING or (stalled and number < tuning.ROUNDS_BEFORE_ROUNDING):
+            with suppress(Finished):
+                _round(network, state, bound.point)
+        if stalled:
+            break
         bound.renew_cuts()
     return bound
+
+
+def _round(network: Network, state: SolveState, relaxed: Floats) -> None:
+    """Gives up where the first attempt does no better than MRP."""
+    if network.foreign.any() or len(relaxed) > tuning.COLUMNS_FOR_A_TREE:
+        return
+    to_beat = state.value
+    rounding = Rounding(network, state.problem, state)
+    for threshold in tuning.THRESHOLDS:
+        if (point := rounding.plan(relaxed, threshold)) is not None:
+            state.offer(point)
+        if point is None or state.problem.value(point) > to_beat:
+            return
 
 
 def _branch(bound: EchelonBound, state: SolveState) -> None:

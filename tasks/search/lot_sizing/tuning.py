@@ -10,6 +10,7 @@ SETUPS_FOR_A_HARD_LIMIT = 30
 HIGHEST_SURCHARGE = 32
 """Times a component's price, for using it where it is short."""
 FIRST_FORBIDDING_PASS = 14
+PASSES_WITHOUT_SETUPS = 2
 GUIDED_PASSES = 4
 FAVOUR_OF_A_HINT = 10.0
 """An earlier plan's setups seem so many times cheaper, and the others so many times dearer."""
@@ -20,36 +21,49 @@ NEAR_UPPER_BOUND = 0.9
 LOWERING_PASSES = 300
 
 # Fix-and-optimise
-FIRST_SIZE = 60
+FIRST_SIZE = 45
 LEAST_SIZE = 12
 """In free setups."""
 GROWTH = 1.06
 SHRINKING = 0.88
-SECONDS_FOR_AN_ATTEMPT = 0.12
-VISITS_TO_DOUBLE = 8
-LONGEST_ATTEMPT = 20
-"""Times the seconds that an attempt is meant to take."""
-ALLOWANCE = 1e-4
-"""A part is solved to within this share of its own cost."""
+SHORTEST_AIM = 0.1
+LONGEST_AIM = 3.0
+SHARE_OF_AN_ITEMS_TIME = 0.4
+HEAD_START = 10.0
+"""An attempt aims at a share of the seconds that each item has had, counted from so long before the start."""
+LONGEST_ATTEMPT = 6
+"""Times the seconds that an attempt aims at."""
+SHARE_OF_COST = 1e-4
+SHARE_OF_GAP = 1e-3
+"""A part is solved to within the lesser of these shares: of its own cost, and of the whole plan's gap."""
 MEMORY = 0.95
-TRIAL_ATTEMPTS = 3
+TRIAL_ATTEMPTS = 2
 LEAST_SHARE = 0.1
 ROUNDS_OF_CUTS_IN_A_PART = 6
 FOLLOWERS = 12
 """How many stocks may change their quantities along with each one whose setups are free."""
+RIVALS = 12
+"""How many users of the same capacities may change their quantities."""
+MANY_LOTS = 15
+"""A batch of so many multiples may change its size like any other quantity."""
 MARGIN = 6
 """For so many periods around the window, quantities may change."""
 
 # Rounds of cuts
 STEPS_IN_A_ROUND = 400
-IDLE_ROUNDS_OF_CUTS = 6
+IDLE_ROUNDS_OF_CUTS = 4
+IDLE_ROUNDS_IF_UNSETTLED = 20
+MOST_ROUNDS_OF_CUTS = 120
+LOSS_OF_A_SETTLED_BOUND = 0.02
 LEAST_GAIN_OF_A_ROUND = 0.004
-"""As a share of the gap."""
+"""Both as shares of the gap."""
 COLUMNS_FOR_A_TREE = 30_000
 
 # Sharing the time
 LEAST_SETUPS = 150
-"""With fewer, a case that also has campaigns or vehicles is left to the general search."""
+"""With fewer, a case that also has campaigns, vehicles or prices is left to the general search."""
+IDLE_ROUNDS_OF_LOTS = 4
+"""After so many rounds without a gain, such a case goes back to it."""
 SHARE_OF_FOREIGN_PART = 0.3
 SHARE_OF_LOTS = 0.5
 SHARE_WITHOUT_A_PLAN = 0.4
@@ -60,3 +74,10 @@ SHORTEST_ROUND = 1.0
 SHARE_OF_A_ROUND = 0.04
 """Of the time so far."""
 FEASIBLE = 1e-5
+
+# Rounding the relaxation
+REWARD_OF_A_TARGET = 100.0
+"""Times the highest cost."""
+THRESHOLDS = (0.003, 0.02, 0.1, 0.25, 0.4)
+ROUNDS_BEFORE_ROUNDING = 10
+ROUNDS_OF_ROUNDING = 40

@@ -22,8 +22,6 @@ _QUICK: dict[str, Any] = {
     "mip_detect_symmetry": False,
     "mip_heuristic_run_feasibility_jump": False,
     "mip_heuristic_run_root_reduced_cost": False,
-    "mip_heuristic_run_rins": False,
-    "mip_heuristic_run_rens": False,
     "mip_allow_cut_separation_at_nodes": False,
     "mip_max_nodes": 100,
     "mip_rel_gap": 0.0,
