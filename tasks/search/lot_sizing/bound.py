@@ -1,7 +1,6 @@
 """A bound at any size: the LP with echelon cuts, solved roughly by a first-order method, and priced exactly.
 
-Any prices on the rows give a valid Lagrangian bound. Rough prices make some columns look profitable up to their
-loose upper bounds, so the prices are first lowered until no supply pays.
+Any prices on the rows give a valid Lagrangian bound, so the method need not converge.
 """
 
 from collections.abc import Callable
@@ -18,6 +17,7 @@ from .cuts import violated_cuts, with_rows
 from .echelons import echelons_of
 from .largest import largest_values
 from .network import NONE, Network
+from .prices import mended_prices
 
 
 class EchelonBound:
@@ -74,39 +74,9 @@ class EchelonBound:
         duals = self._iterate.duals.astype(float)
         reduced = problem.cost - duals @ problem.matrix
         duals[self._first_definition : self._first_cut] += self._definitions.solve(reduced[self._size :].clip(max=0))
-        return max(lagrangian_bound(problem, duals), lagrangian_bound(problem, self._lowered(problem, duals)))
-
-    def _lowered(self, problem: Problem, duals: Floats) -> Floats:
-        """Caps each capacity's price at that of its overtime, and each stock's at that of its cheapest supply."""
-        network = self._network
-        duals = duals.copy()
-        inside = (self._iterate.point < tuning.NEAR_UPPER_BOUND * problem.upper)[: self._size]
-        slacks = np.flatnonzero(network.slack & inside)
-        entries = problem.matrix[: self._first_definition, slacks].tocoo()
-        reduced = (problem.cost - duals @ problem.matrix)[: self._size]
-        alone = np.bincount(entries.col, minlength=len(slacks))[entries.col] == 1
-        row = entries.row[alone]
-        change = reduced[slacks[entries.col[alone]]].clip(max=0) / entries.data[alone]
-        duals[row] = np.where((duals[row] + change) * duals[row] > 0, duals[row] + change, 0.0)
-
-        reduced = (problem.cost - duals @ problem.matrix)[: self._size]
-        supplies = csc_array(self._flows.maximum(0))
-        supplies.eliminate_zeros()
-        gain = supplies.sum(axis=0)
-        movable = inside & (gain > 0)
-        lowered = np.zeros(len(network.buckets.row))
-        for _ in range(tuning.LOWERING_PASSES):
-            paying = np.flatnonzero(movable & (reduced < -1e-12))
-            if not len(paying):
-                break
-            entries = supplies[:, paying].tocoo()
-            fall = np.zeros(len(lowered))
-            np.maximum.at(fall, entries.row, (-reduced[paying] / gain[paying])[entries.col])
-            changed = np.flatnonzero(fall)
-            reduced += fall[changed] @ self._flows[changed]
-            lowered += fall
-        duals[network.buckets.row] -= lowered * np.where(network.market[network.buckets.stock], 1.0, -1.0)
-        return duals
+        inside = self.point < tuning.NEAR_UPPER_BOUND * upper[: self._size]
+        choices = mended_prices(self._network, self._problem, problem, duals, inside)
+        return max(lagrangian_bound(problem, prices) for prices in (duals, *choices))
 
     def _typical_sizes(self, point: Floats) -> Floats:
         """The mean lot of each stock for its columns, and of each echelon for the added ones."""

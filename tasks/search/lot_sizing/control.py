@@ -65,6 +65,8 @@ def _search(network: Network, state: SolveState, base: Floats, hint: Floats | No
             seconds = max(tuning.SHORTEST_ROUND, tuning.SHARE_OF_A_ROUND * state.limits.elapsed)
             if search.drafting:
                 state.limits.runner("mrp", partial(search.run_round, seconds))
+                # Drafts that break a rule can only be mended from here on.
+                patience = state.limits.share(tuning.SHARE_WITHOUT_A_PLAN).seconds
             else:
                 before = (state.value, state.bound)
                 state.limits.runner("fix and optimise", partial(search.run_round, min(seconds, left)))

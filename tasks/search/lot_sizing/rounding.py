@@ -30,7 +30,7 @@ class Rounding:
         integers = np.flatnonzero(problem.integer)
         self._change(integers, problem.upper[integers], 0.0)
         switches = np.setdiff1d(orders.switch[~counted], [NONE])
-        self._change(switches, 1.0 * (relaxed[switches] > threshold), self._reward)
+        self._change(switches, np.where(relaxed[switches] > threshold, 1.0, 0.0), self._reward)
         for level in np.unique(self._level[orders.stock[counted]]):
             if not self._solve():
                 return None
@@ -57,7 +57,7 @@ class Rounding:
             lots = np.diff(so_far, prepend=0.0)
             self._change(orders.lots[own], lots, self._reward)
             switched = orders.switch[own] != NONE
-            self._change(orders.switch[own][switched], 1.0 * (lots[switched] > 0), self._reward)
+            self._change(orders.switch[own][switched], lots[switched].clip(max=1), self._reward)
 
     def _change(self, columns: Indices, target: Floats, reward: float) -> None:
         problem = self._problem

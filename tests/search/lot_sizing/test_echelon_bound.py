@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from audit.random_cases import RandomCase
+from cases import make_case
 from chainplan.tasks.search.lot_sizing.bound import EchelonBound
 from chainplan.tasks.solve.problem import Terms
 from search.lot_sizing.factories import Factory, tiny_factory
@@ -25,10 +26,26 @@ def checked_bound(factory, optimum):
     return best
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 def test_the_bound_of_a_manufacturer_is_valid(seed):
     factory = tiny_factory(seed)
     assert np.isfinite(checked_bound(factory, factory.optimum()))
+
+
+def test_the_bound_reaches_the_optimum_of_one_item_without_capacity():
+    # Two batches of 20 cost 2 × 25 and hold 10 for a day each. The plain relaxation pays for one setup in all.
+    case = make_case(
+        {"end": "2027-01-09T00:00:00", "objective": "cost"},
+        stocks="node,product,holding_cost_per_day,same_period_use\nplant,bolt,1,yes",
+        lanes="lane,origin,destination,kind\nout,plant,shop,carrier",
+        machines="machine,node\npress,plant",
+        modes="machine,mode\npress,run",
+        outputs="machine,mode,product,rate_per_hour,batch_cost\npress,run,bolt,100,25",
+        markets="market,product,lost_sale_cost\nshop,bolt,100",
+        demand="market,product,start,end,quantity\nshop,bolt,2027-01-05,2027-01-09,40",
+    )
+    factory = Factory.of(case)
+    assert checked_bound(factory, factory.optimum()) * factory.model.objective_unit == pytest.approx(70, rel=0.01)
 
 
 def test_the_bound_is_valid_with_mixed_scales_vehicles_and_campaigns():

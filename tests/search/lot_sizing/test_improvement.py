@@ -4,11 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from cases import make_case
 from chainplan.tasks.search.lot_sizing import plan_lots
 from chainplan.tasks.search.lot_sizing.foreign import at_rest, foreign_part, with_foreign_held
 from chainplan.tasks.search.lot_sizing.improvement import FixAndOptimise
 from chainplan.tasks.search.lot_sizing.neighbourhoods import Neighbourhoods
+from chainplan.tasks.search.lot_sizing.rounding import Rounding
 from chainplan.tasks.search.lot_sizing.working_plan import WorkingPlan
+from chainplan.tasks.solve.highs import solve_milp
 from chainplan.tasks.solve.methods import iterate
 from search.lot_sizing.factories import Factory, Shape, generated_case, tiny_factory
 
@@ -31,6 +34,28 @@ def test_a_draft_is_improved_to_near_the_optimum(seed):
     factory.audited(point)
     draft_value, value, optimum = map(factory.problem.value, (draft, point, factory.optimum()))
     assert value - optimum <= 0.25 * (draft_value - optimum) + 1e-6 * abs(optimum)
+
+
+def test_rounding_gives_a_bottleneck_to_the_dearer_product():
+    # The press makes 9 on each of three days, in threes. Gold gets its 21, which leaves 6 for tin.
+    case = make_case(
+        {"objective": "cost"},
+        stocks="node,product,same_period_use\nplant,gold,yes\nplant,tin,yes",
+        lanes="lane,origin,destination,kind\nout,plant,shop,carrier",
+        machines="machine,node\npress,plant",
+        modes="machine,mode\npress,run",
+        outputs="machine,mode,product,rate_per_hour,batch_multiple\npress,run,gold,9,3\npress,run,tin,9,3",
+        resources="resource,hours_per_day\nshift,9",
+        resource_use="machine,mode,product,resource,hours_per_unit\npress,run,gold,shift,1\npress,run,tin,shift,1",
+        markets="market,product,lost_sale_cost\nshop,gold,100\nshop,tin,1",
+        demand="market,product,start,quantity\nshop,gold,2027-01-06,21\nshop,tin,2027-01-06,12",
+    )
+    factory = Factory.of(case)
+    problem = factory.problem
+    relaxed = solve_milp(replace(problem, integer=np.zeros_like(problem.integer)), factory.state(), gap=0).point
+    sales = factory.audited(Rounding(factory.network, problem, factory.state()).plan(relaxed, 0.003))["sales"]
+    assert sales.filter(product="gold")["delivered"].sum() == pytest.approx(21)
+    assert sales.filter(product="tin")["delivered"].sum() == pytest.approx(6)
 
 
 def test_broken_rows_are_mended():
