@@ -15,15 +15,18 @@ from .network import Network
 from .rounding import Rounding
 
 
-def prove(network: Network, state: SolveState, draft: Floats) -> None:
-    """Returns when more time would gain little. A problem with prices is left to the general search."""
+def prove_by_cuts(network: Network, state: SolveState, draft: Floats) -> EchelonBound | None:
+    """Returns the relaxation if a tree can grow from it. A problem with prices is left to the general search."""
     if len(state.problem.terms):
-        return
+        return None
+    # The cuts heed the clock, and their last bound is worth waiting for. The tree may be left behind.
+    bound = state.limits.runner("echelon cuts", partial(_cut, network, state, draft))
+    return bound if len(state.problem.cost) <= tuning.COLUMNS_FOR_A_TREE else None
+
+
+def prove_by_tree(bound: EchelonBound, state: SolveState) -> None:
     with suppress(Finished):
-        # The cuts heed the clock, and their last bound is worth waiting for. The tree may be left behind.
-        bound = state.limits.runner("echelon cuts", partial(_cut, network, state, draft))
-        if len(state.problem.cost) <= tuning.COLUMNS_FOR_A_TREE:
-            run_round(state, "tree", _branch, bound, state)
+        run_round(state, "tree", _branch, bound, state)
 
 
 def _cut(network: Network, state: SolveState, draft: Floats) -> EchelonBound:

@@ -14,11 +14,12 @@ import numpy as np
 from ...solve.problem import Floats, Problem
 from ...solve.state import Finished, SolveState
 from . import tuning
+from .bound import EchelonBound
 from .construction import draft_plans
 from .improvement import FixAndOptimise
 from .neighbourhoods import Neighbourhoods
 from .network import Network
-from .proof import prove
+from .proof import prove_by_cuts, prove_by_tree
 from .rules import LotRules
 from .working_plan import WorkingPlan
 
@@ -47,7 +48,8 @@ class LotSizingSearch:
         self._improvement: FixAndOptimise | None = None
         self._cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
         self._threads = ThreadPoolExecutor(self._cores + 1, "lot sizing")
-        self._proof: Future[None] | None = None
+        self._proof: Future[EchelonBound | None] | None = None
+        self._values: list[float] = []
         self._context = copy_context()  # the proof's tasks belong to the flow, not to the round that starts it
         self._seeds = itertools.count()
 
@@ -87,7 +89,7 @@ class LotSizingSearch:
                 self._draft = point
                 self._draft_rank = rank
             if self._proof is None and self._with_proof:
-                self._proof = self._threads.submit(self._context.run, prove, self._network, self._state, point)
+                self._proof = self._threads.submit(self._context.run, prove_by_cuts, self._network, self._state, point)
             self._state.check()
             if time.monotonic() > deadline:
                 return
@@ -97,9 +99,11 @@ class LotSizingSearch:
 
     def _improve_until(self, deadline: float) -> None:
         self._state.kind = "fix and optimise"
-        if self._proof is not None and self._proof.done():
-            self._proof.result()
-        proving = self._proof is not None and self._proof.running()
+        self._values.append(self._state.value)
+        relaxation = self._proof.result() if self._proof is not None and self._proof.done() else None
+        if relaxation is not None and not self._gains_quickly():
+            self._proof = self._threads.submit(self._context.run, prove_by_tree, relaxation, self._state)
+        proving = self._proof is not None and not self._proof.done()
         count = max(self._cores - proving, 1)
         workers = [self._threads.submit(self._work, next(self._seeds), deadline) for _ in range(count)]
         try:
@@ -107,6 +111,12 @@ class LotSizingSearch:
                 worker.result()
         finally:
             self._exchange()
+
+    def _gains_quickly(self) -> bool:
+        """As long as it does, a core closes more of the gap by improving the plan than by branching."""
+        earlier = self._values[-tuning.ROUNDS_BEFORE_A_TREE :][0]
+        gain = earlier - self._state.value
+        return gain > tuning.QUICK_GAIN * (self._state.value - self._state.bound)
 
     def _work(self, seed: int, deadline: float) -> None:
         assert self._improvement is not None

@@ -58,6 +58,9 @@ LOSS_OF_A_SETTLED_BOUND = 0.02
 LEAST_GAIN_OF_A_ROUND = 0.004
 """Both as shares of the gap."""
 COLUMNS_FOR_A_TREE = 30_000
+ROUNDS_BEFORE_A_TREE = 6
+QUICK_GAIN = 0.015
+"""The tree waits until so many rounds have gained less than this share of the gap."""
 
 # Sharing the time
 LEAST_SETUPS = 150
