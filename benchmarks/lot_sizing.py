@@ -2,7 +2,7 @@
 
 Usage: python benchmarks/lot_sizing.py [CASE:SECONDS[,SECONDS...][:GAP] ...] [--seeds N] [--seconds S]
 
-HiGHS gets the longest of each case's times, on one core, two cases at once. Then chainplan runs alone on all cores.
+chainplan runs alone on all cores. Then HiGHS gets the longest of each case's times, on one core, two cases at once.
 A run ends early at its GAP. `--seeds` adds so many generated manufacturers.
 """
 
@@ -40,8 +40,9 @@ def plain_highs(trial: Trial) -> Run:
 
 def show(trial: Trial, solver: str, limit: float, run: Run) -> None:
     memory = f"{run.gigabytes:.1f}" if run.gigabytes else "–"
+    beside = f"{run.command_seconds - run.seconds:.0f}" if run.command_seconds else "–"
     figures = number(run.objective), number(run.bound), run.gap
-    print_row(trial.case.name, solver, f"{limit:g}", f"{run.seconds:.0f}", *figures, memory)
+    print_row(trial.case.name, solver, f"{limit:g}", f"{run.seconds:.0f}", *figures, beside, memory)
 
 
 def main() -> None:
@@ -53,15 +54,15 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         cases = [write_manufacturer(Path(folder, f"seed-{seed}"), seed) for seed in range(options.seeds)]
         trials = [*options.trials, *(Trial(case, [options.seconds]) for case in cases)]
-        print_header("Case", "Solver", "Limit, s", "Took, s", "Plan", "Bound", "Gap", "Peak GB")
-        with ProcessPoolExecutor(2, get_context("spawn"), max_tasks_per_child=1) as pool:
-            for trial, run in zip(trials, pool.map(plain_highs, trials), strict=True):
-                show(trial, "HiGHS", max(trial.limits), run)
+        print_header("Case", "Solver", "Limit, s", "Took, s", "Plan", "Bound", "Gap", "All else, s", "Peak GB")
         for trial in trials:
             for limit in trial.limits:
                 # A shorter run is there for its plan, so it uses all its time.
                 gap = trial.gap if limit == max(trial.limits) else "0.0001"
                 show(trial, "chainplan", limit, run_case(trial.case, limit, "--gap", gap))
+        with ProcessPoolExecutor(2, get_context("spawn"), max_tasks_per_child=1) as pool:
+            for trial, run in zip(trials, pool.map(plain_highs, trials), strict=True):
+                show(trial, "HiGHS", max(trial.limits), run)
 
 
 if __name__ == "__main__":

@@ -56,7 +56,7 @@ def generous_sizes():
     """Models that are built meanwhile have a big-M that no shipment or batch of a random case comes near."""
 
     def totals(timeline, *_):
-        return timeline.case["products"].select("product", most=pl.lit(3000.0))
+        return timeline.case["products"].select("product", big_m=pl.lit(3000.0))
 
-    with patch.multiple(formulation, product_totals=totals, with_market_limits=lambda _, options, __: options):
+    with patch.multiple(formulation, big_m_by_product=totals, with_market_limits=lambda _, options, __: options):
         yield

@@ -65,7 +65,7 @@ def fail_writing(monkeypatch, table, times):
         (f"{PIPELINE}:validate", 1, None, False),
         (f"{PIPELINE}:map_time", 1, "killed", False),
         (f"{PIPELINE}:build_model", 1, "killed", False),
-        ("chainplan.flows.search:iterate", 1, "killed", False),
+        ("chainplan.flows.search:optimise", 1, "killed", False),
         (f"{PIPELINE}:audit", 1, "killed", True),
         ("chainplan.tasks.explain.task:explain_plan", 1, "killed", True),
         ("chainplan.tasks.publish.delta:RunTable.add", 18, "killed", True),

@@ -121,7 +121,7 @@ def test_solve_refuses_a_point_beyond_max_gap(tmp_path, monkeypatch):
     def cut_short(*_, **__):
         yield Iteration("round", "feasible", 1.0, 2.0, 0.0, np.array([1.0]))
 
-    monkeypatch.setattr("chainplan.tasks.solve.methods.iterate", cut_short)
+    monkeypatch.setattr("chainplan.tasks.solve.api.iterate", cut_short)
     file = tmp_path / "small.lp"
     file.write_text("max x\nst\n x <= 2\nend")
 
