@@ -8,6 +8,7 @@ from ...solve.linear import check_feasibility
 from ...solve.problem import Floats, Problem
 from ...solve.progress import Limits, Rounds
 from ...solve.state import Finished, SolveState
+from ..tuning import SMALL
 from . import tuning
 from .foreign import at_rest, foreign_part, with_foreign_held
 from .network import Network
@@ -17,11 +18,12 @@ GeneralSearch = Callable[[Problem, Limits, Floats | None], Rounds]
 
 
 def suits_lot_sizing(network: Network, problem: Problem) -> bool:
-    """Whether setups matter, or the problem is a linear one that MRP can give a first plan."""
-    setups = (network.lot_integers & (problem.lower < problem.upper)).sum()
-    if _is_mixed(network, problem):
-        return setups >= tuning.LEAST_SETUPS
-    return len(network.orders.column) > 0
+    """Beside campaigns, vehicles or prices, only if the case is large and most of its integers are setups."""
+    if not _is_mixed(network, problem):
+        return len(network.orders.column) > 0
+    choices = problem.integer & (problem.lower < problem.upper)
+    setups = (choices & network.lot_integers).sum()
+    return len(problem.cost) > SMALL and setups > choices.sum() / 2
 
 
 def _is_mixed(network: Network, problem: Problem) -> bool:

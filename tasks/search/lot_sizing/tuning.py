@@ -63,10 +63,8 @@ QUICK_GAIN = 0.015
 """The tree waits until so many rounds have gained less than this share of the gap."""
 
 # Sharing the time
-LEAST_SETUPS = 150
-"""With fewer, a case that also has campaigns, vehicles or prices is left to the general search."""
 IDLE_ROUNDS_OF_LOTS = 4
-"""After so many rounds without a gain, such a case goes back to it."""
+"""After so many rounds without a gain, a case with campaigns, vehicles or prices goes back to the general search."""
 SHARE_OF_FOREIGN_PART = 0.3
 SHARE_OF_LOTS = 0.5
 SHARE_WITHOUT_A_PLAN = 0.4

@@ -1,11 +1,13 @@
 """Fix-and-optimise keeps a plan feasible, mends one that is not, and hands foreign decisions over."""
 
 from dataclasses import replace
+from importlib.resources import files
 
 import numpy as np
 import pytest
 from cases import make_case
-from chainplan.tasks.search.lot_sizing import plan_lots
+from chainplan.tasks.ingest import read_case
+from chainplan.tasks.search.lot_sizing import plan_lots, suits_lot_sizing
 from chainplan.tasks.search.lot_sizing.foreign import at_rest, foreign_part, with_foreign_held
 from chainplan.tasks.search.lot_sizing.improvement import FixAndOptimise
 from chainplan.tasks.search.lot_sizing.neighbourhoods import Neighbourhoods
@@ -13,6 +15,7 @@ from chainplan.tasks.search.lot_sizing.rounding import Rounding
 from chainplan.tasks.search.lot_sizing.working_plan import WorkingPlan
 from chainplan.tasks.solve.highs import solve_milp
 from chainplan.tasks.solve.methods import iterate
+from chainplan.tasks.validate import validate
 from search.lot_sizing.factories import Factory, Shape, generated_case, tiny_factory
 
 
@@ -98,3 +101,11 @@ def test_foreign_decisions_come_from_the_general_search(extra):
     completed = best_draft(found.point)
     factory.audited(completed)
     assert factory.objective(completed) > factory.objective(resting)
+
+
+def test_a_case_of_mostly_campaigns_and_trips_is_left_to_the_general_search():
+    case, _ = validate(read_case(str(files("chainplan.data") / "three-regions")), expectations=False)
+    network = Factory.of(case)
+    assert not suits_lot_sizing(network.network, network.problem)
+    manufacturer = Factory.of(generated_case(0, Shape(goods=30, extras=("campaigns",))))
+    assert suits_lot_sizing(manufacturer.network, manufacturer.problem)
