@@ -1,12 +1,13 @@
 """Writes seeded, varied manufacturers as cases. Usage: python benchmarks/manufacturers.py FOLDER [--seed N]"""
 
 import argparse
-import csv
 import random
 from collections import defaultdict
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from pathlib import Path
+
+from networks import write_tables
 
 START = datetime(2027, 1, 4)
 ITEMS_IN_A_WORK_CENTRE = 8
@@ -80,11 +81,7 @@ def write_manufacturer(folder: Path, seed: int, shape: Shape | None = None) -> P
         f'name = "manufacturer-{seed}"\nstart = {START.isoformat()}\nend = {manufacturer.time(shape.periods)}\n'
         f'default_scale = "period"\nobjective = "{shape.objective}"\n'
     )
-    for name, rows in manufacturer.tables.items():
-        with (folder / f"{name}.csv").open("w", newline="") as file:
-            writer = csv.DictWriter(file, list(dict.fromkeys(column for row in rows for column in row)))
-            writer.writeheader()
-            writer.writerows(rows)
+    write_tables(folder, manufacturer.tables)
     return folder
 
 

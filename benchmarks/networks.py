@@ -42,12 +42,16 @@ def write_network(folder: Path, shape: Shape, seed: int) -> Path:
         f'name = "network-{seed}"\nstart = {START.isoformat()}\nend = {network.end}\n'
         f'timezone = "{ZONES[0]}"\ndefault_scale = "day"\n'
     )
-    for name, rows in network.tables.items():
+    write_tables(folder, network.tables)
+    return folder
+
+
+def write_tables(folder: Path, tables: dict[str, list[dict[str, object]]]) -> None:
+    for name, rows in tables.items():
         with (folder / f"{name}.csv").open("w", newline="") as file:
             writer = csv.DictWriter(file, list(dict.fromkeys(column for row in rows for column in row)))
             writer.writeheader()
             writer.writerows(rows)
-    return folder
 
 
 class _Network:

@@ -1,7 +1,6 @@
 """What each worker does, in which rounds and for how long. Workers are threads that share one `SolveState`."""
 
 import math
-import os
 import time
 from functools import partial
 
@@ -12,6 +11,7 @@ from ..solve.rounds import Method, run_round
 from ..solve.state import SolveState
 from . import tuning
 from .campaigns import Campaigns
+from .cores import usable_cores
 from .dual_bound import DualBound
 from .large_lp import bound_from_below, plan_from_above
 from .neighbourhoods import Neighbourhoods
@@ -24,7 +24,7 @@ from .subproblem import resolve, solve_fixed_integers, without_products
 def workers_for(problem: Problem, structure: ProblemStructure, hint: Floats | None) -> list[Method]:
     if not problem.integer.any() and not len(problem.terms):
         return [partial(bound_from_below, structure=structure), partial(plan_from_above, structure=structure)]
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cores = usable_cores()
     seeds = range(1, max(2, min(cores, tuning.MOST_WORKERS)))
     planners = [partial(plan, structure=structure, seed=seed, hint=hint) for seed in seeds]
     return [partial(prove, structure=structure), *planners]

@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import os
 import time
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
@@ -13,6 +12,7 @@ import numpy as np
 
 from ...solve.problem import Floats, Problem
 from ...solve.state import Finished, SolveState
+from ..cores import usable_cores
 from . import tuning
 from .bound import EchelonBound
 from .construction import draft_plans
@@ -46,7 +46,7 @@ class LotSizingSearch:
         self._draft_rank = (math.inf, math.inf)
         self._plan: WorkingPlan | None = None
         self._improvement: FixAndOptimise | None = None
-        self._cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        self._cores = usable_cores()
         self._threads = ThreadPoolExecutor(self._cores + 1, "lot sizing")
         self._proof: Future[EchelonBound | None] | None = None
         self._values: list[float] = []
