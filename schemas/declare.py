@@ -9,7 +9,7 @@ import polars as pl
 
 Kind = Literal[
     "id", "text", "keyword", "number", "integer", "flag", "timestamp", "wall_time", "date", "clock",
-    "weekdays", "duration", "step", "zone",
+    "weekdays", "duration", "lead_time", "step", "zone",
 ]  # fmt: skip
 
 INSTANT = pl.Datetime("us", "UTC")
@@ -27,6 +27,7 @@ DTYPES: dict[Kind, Any] = {
     "clock": pl.String,  # "06:00" to "24:00"
     "weekdays": pl.String,  # "mon,tue,fri"
     "duration": pl.String,  # as `Duration` prints it
+    "lead_time": pl.String,  # a duration, or working days: "3wd"
     "step": pl.String,  # a duration in one unit, or months: "8h", "7d", "1mo"
     "zone": pl.String,
 }
@@ -122,6 +123,10 @@ def flag(name: str, description: str) -> Column:
 
 def duration(name: str, description: str, default: str | None = "0m") -> Column:
     return Column(name, "duration", description, default=default)
+
+
+def lead_time(name: str, description: str, default: str | None = "0m") -> Column:
+    return Column(name, "lead_time", description, default=default)
 
 
 def moment(name: str, description: str) -> Column:

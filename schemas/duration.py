@@ -4,6 +4,15 @@ import re
 from dataclasses import dataclass
 
 _CANONICAL = re.compile(r"(?:(\d+)d)?(?:(\d+)h)?(?:(\d+)m)?(?:(\d+)s)?")
+WORKING_DAYS = "wd"
+"""The unit of a lead time such as `3wd`, which needs a calendar and so is no `Duration`."""
+
+
+def working_days(lead_time: str) -> int | None:
+    """None if the lead time is a `Duration`."""
+    if not lead_time.endswith(WORKING_DAYS):
+        return None
+    return int(lead_time.removesuffix(WORKING_DAYS))
 
 
 @dataclass(frozen=True)

@@ -51,13 +51,16 @@ TABLES = (
         limit("max_price_change", "The most that the price may differ from the last one."),
         limit("max_price_change_ratio", "The same as a share of the last price: 0.05 is 5%."),
         steady(identifier("price_scale", "One price is held through each period of this scale.", "time_scales")),
+        steady(
+            identifier("forecast_scale", "Orders consume the forecast in its periods. Empty: `scale`.", "time_scales")
+        ),
         moment("period_began", "If the first period began before the plan: when. Its `max_lateness` counts from then."),
         key=2,
         dated=True,
     ),
     table(
         "demand",
-        "Orders and forecasts. Rows add up.",
+        "Orders and forecasts. Rows add up, but orders consume the forecast.",
         required(MARKET),
         required(PRODUCT),
         required(moment("start", "When it is due.")),
@@ -66,6 +69,8 @@ TABLES = (
         amount("slope", "Linear and reference curves: units lost for each unit of price."),
         amount("slope_above", "Reference curves: units lost for each unit of response above the reference price."),
         amount("slope_below", "Reference curves: units won for each unit of response below it."),
+        Column("kind", "keyword", "Empty: neither, so the row only adds.", choices=("order", "forecast")),
+        Column("reference", "text", "Free text, such as an order number."),
     ),
     table(
         "demand_points",

@@ -13,9 +13,11 @@ _PERIOD = columns_of("timestamp", start="The period's start.", end="The period's
 LEDGER_CATEGORIES = {
     "revenue": "market",
     "purchase": "supplier",
+    "order": "supplier",
     "transport": "lane",
     "dispatch": "lane",
     "holding": "site",
+    "expiry": "site",
     "safety_stock": "site",
     "target_stock": "site",
     "production": "machine",
@@ -49,6 +51,7 @@ _TABLES = (
             dispatched_at="The start of the lane's period. Before `departs_at` when a vehicle fetches.",
         ),
         *columns_of("number", quantity="Units of `product`."),
+        *columns_of("timestamp", released_at="When it is ordered: `departs_at`, less its supply's `lead_time`."),
     ),
     table(
         "trips",
@@ -67,7 +70,8 @@ _TABLES = (
         "Each batch.",
         *columns_of("id", machine="The machine.", mode="Its mode.", product="What is made."),
         *_PERIOD,
-        *columns_of("number", quantity="Units."),
+        *columns_of("number", quantity="Units started, before `yield_rate`."),
+        *columns_of("timestamp", arrives_at="When the last of it reaches its stock."),
     ),
     table(
         "schedule",
@@ -81,7 +85,7 @@ _TABLES = (
         *columns_of("id", node="The site.", product="The product."),
         *_PERIOD,
         *columns_of("number", opening="The level at the start.", inflow="Units in.", outflow="Units out."),
-        *columns_of("number", closing="The level at the end."),
+        *columns_of("number", closing="The level at the end.", expired="Units scrapped, beside `outflow`."),
     ),
     table(
         "sales",

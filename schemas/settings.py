@@ -32,8 +32,9 @@ class Settings:
     )
     timezone: str = _setting("UTC", "zone", "The zone of every time that has no offset.")
     default_scale: str | None = _setting(None, "id", "The scale of rows that name none.")
-    objective: str = _setting("profit", "keyword", "What the plan optimises.", choices=OBJECTIVES)
+    objective: str = _setting("profit", "keyword", "What the plan optimises.", choices=(*OBJECTIVES, "service"))
     then_by: tuple[str, ...] = _setting((), "keyword", "Further objectives, in rank order.", choices=OBJECTIVES)
+    just_in_time: bool = _setting(False, "flag", "A last rank: order and start as late as the other ranks allow.")
     rank_tolerance: float = _setting(
         0.0, "number", "The share of an objective that lower ranks may give up.", minimum=0, maximum=1
     )
@@ -53,6 +54,8 @@ class Settings:
     )
     common_scale: bool = _setting(False, "flag", "Puts everything on one scale with every boundary in use.")
     open_ended_campaigns: bool = _setting(False, "flag", "A campaign may run on past the horizon's end.")
+    use_on_arrival: bool = _setting(False, "flag", "The value of `stocks.use_on_arrival` where that is empty.")
+    move_overdue: bool = _setting(False, "flag", "Firm batches and shipments from before the start move to it.")
     frozen_zone: str = _setting("0m", "duration", "For so long, only firm shipments, trips and batches start.")
     change_cost: float = _setting(
         0.0, "number", "Per unit by which a shipment or batch differs from the previous plan's.", minimum=0

@@ -12,16 +12,25 @@ INPUT_UNITS: dict[str, dict[str, str]] = {
     "stocks": {
         **dict.fromkeys(("initial", "capacity", "final_min", "safety_stock", "target_stock"), "product"),
         **dict.fromkeys(("holding_cost_per_day", "safety_penalty_per_day", "target_penalty_per_day"), _PER_UNIT),
+        "expiry_cost": _PER_UNIT,
         "space_per_unit": "node/product",
     },
     "storage": {"capacity": "node"},
-    "supplies": {"unit_cost": _PER_UNIT, "capacity_per_day": "product"},
+    "supplies": {
+        **dict.fromkeys(("capacity_per_day", "min_order", "order_multiple"), "product"),
+        "unit_cost": _PER_UNIT,
+        "order_cost": "money",
+    },
+    "price_breaks": {"from_quantity": "product", "unit_cost": _PER_UNIT},
     "lanes": {
         **dict.fromkeys(("min_quantity", "max_quantity", "capacity_per_hour"), "lane"),
         "fixed_cost": "money",
         "unit_cost": "money/lane",
     },
-    "lane_products": {"unit_cost": _PER_UNIT, "capacity_per_hour": "product"},
+    "lane_products": {
+        **dict.fromkeys(("capacity_per_hour", "min_order", "order_multiple"), "product"),
+        "unit_cost": _PER_UNIT,
+    },
     "vehicle_modes": {"capacity": "product"},
     "modes": {"setup_cost": "money", "min_campaign_quantity": "machine"},
     "outputs": {
@@ -30,6 +39,8 @@ INPUT_UNITS: dict[str, dict[str, str]] = {
         "batch_cost": "money",
     },
     "inputs": {"quantity": "component/product"},
+    "by_products": {"quantity": "by_product/product"},
+    "phantoms": {"quantity": "component/product"},
     "changeovers": {"cost": "money"},
     "resources": {"overtime_cost": "money"},
     "resource_use": {"hours_per_unit": "/product"},
@@ -43,14 +54,14 @@ INPUT_UNITS: dict[str, dict[str, str]] = {
     "demand_points": {"price": _PER_UNIT},
     "substitutes": {"ratio": "substitute/product", "penalty": _PER_UNIT},
     "machine_state": {"made": "machine"},
-    **dict.fromkeys(("receipts", "withdrawals", "open_orders"), _OWN),
+    **dict.fromkeys(("receipts", "withdrawals", "open_orders", "stock_lots"), _OWN),
     **dict.fromkeys(("firm_shipments", "firm_batches", "previous_shipments", "previous_batches"), _OWN),
 }
 """A unit is `factors/divisors`. Each is `money`, or an id column that stands for the unit of what it names."""
 
 PLAN_UNITS: dict[str, dict[str, str]] = {
     **dict.fromkeys(("shipments", "production", "dock_loads"), _OWN),
-    "inventory": dict.fromkeys(("opening", "inflow", "outflow", "closing"), "product"),
+    "inventory": dict.fromkeys(("opening", "inflow", "outflow", "expired", "closing"), "product"),
     "sales": {
         **dict.fromkeys(("demand", "delivered", "lost", "written_off", "backlog", "surplus"), "product"),
         "price": _PER_UNIT,

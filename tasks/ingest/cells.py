@@ -74,6 +74,8 @@ def parse_cell(cell: Any, column: Column, style: Style) -> Any:
             return numbers.to_integer(cell, column, style.mark, style.localised)
         case "duration":
             return durations.to_duration(cell, style.mark)
+        case "lead_time":
+            return durations.to_lead_time(cell, style.mark)
         case "step":
             return durations.to_step(cell, style.mark)
         case "clock":

@@ -4,7 +4,7 @@ import re
 from datetime import timedelta
 from typing import Any, NamedTuple
 
-from ...schemas.duration import Duration
+from ...schemas.duration import WORKING_DAYS, Duration
 from ...schemas.limits import MAX_HORIZON_YEARS
 from .numbers import readings
 from .raw import BadCell
@@ -33,6 +33,7 @@ _UNITS = {
 _TERM = re.compile(r"([.,]?\d[\d.,]*) ?([a-z]+)\.?(?:,? and |, | )?")
 _CLOCK = re.compile(r"(?<![\d.:])(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?$")
 _ISO = re.compile(r"p([\d.,ymwd]*)(?:t([\d.,hms]+))?")
+_WORKING_DAYS = re.compile(r"\+?([-−]?[\d.,]{1,20}) ?(?:wd|bd|(?:work|working|business) ?days?)\.?")
 _NOT_A_DURATION = "is not a duration; write it as 30m, 8h or 2d"
 
 
@@ -57,6 +58,16 @@ def to_duration(cell: Any, mark: str | None) -> str:
     if span.months:
         raise BadCell("cannot be in months, which differ in length; write it in days, as 30d")
     return str(Duration(int(span.days), int(span.seconds)))
+
+
+def to_lead_time(cell: Any, mark: str | None) -> str:
+    working = _WORKING_DAYS.fullmatch(" ".join(str(cell).lower().split()))
+    if working is None:
+        return to_duration(cell, mark)
+    span = to_span(f"{working[1]}d", mark)
+    if span.seconds:
+        raise BadCell("must be a whole number of working days")
+    return f"{span.days}{WORKING_DAYS}" if span.days else str(Duration())
 
 
 def to_step(cell: Any, mark: str | None) -> str:

@@ -48,13 +48,15 @@ def read_tables(parts: Families, point: Floats) -> Plan:
     resources = production.resources.with_columns(values_of(production.resources, "overtime", point))
     purchases = parts.supplies.periods.with_columns(pl.when(pl.col("capacity").is_finite()).then("capacity"))
     tables = {
-        "shipments": _chosen(parts.shipments.options, "shipment", point).with_columns(until, dispatched_at="start"),
+        "shipments": _chosen(parts.shipments.options, "shipment", point).with_columns(
+            until, dispatched_at="start", released_at="departs_at"
+        ),
         "trips": _chosen(fleets.trips, "trips", point).with_columns(departs_at="start", count="quantity"),
-        "production": batches,
+        "production": batches.with_columns(arrives_at="end"),
         "schedule": _schedule(parts, batches, point),
         "inventory": with_sums(
             stocks.periods, STOCK, point, opening=next_period(stocks.closing), closing=stocks.closing, **flows
-        ),
+        ).with_columns(expired=0.0),
         "sales": _sales(parts.markets, point),
         "purchases": with_sums(purchases, SUPPLY, point, quantity=parts.supplies.bought),
         "vehicles": vehicles.with_columns(pl.col("opening", "closing", *moves).round()),

@@ -23,6 +23,8 @@ def _filled(table: Table, frame: pl.DataFrame | None, settings: Settings) -> pl.
         defaults["scale"] = settings.default_scale
     if "timezone" in defaults:
         defaults["timezone"] = settings.timezone
+    if "use_on_arrival" in defaults:
+        defaults["use_on_arrival"] = settings.use_on_arrival
     frame = frame.with_columns(
         pl.col(name).fill_null(pl.lit(value)) for name, value in defaults.items() if value is not None
     )

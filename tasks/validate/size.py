@@ -103,7 +103,7 @@ def _periods(case: Case) -> dict[str, int]:
         if column.references == SCALE.references and table.name != "time_scales" and table.name in case.tables
     ]
     horizon = (case.settings.end - case.settings.start).total_seconds()
-    used = sorted(set(pl.concat(columns).unique()) & declared.keys()) if columns else []
+    used = sorted(set(pl.concat(columns).drop_nulls().unique()) & declared.keys()) if columns else []
     return {scale: _count(declared, scale, horizon) for scale in used}
 
 

@@ -1,0 +1,1 @@
+"""The orders to release, and how each customer's order fares."""

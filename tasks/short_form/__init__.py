@@ -1,0 +1,1 @@
+"""One site as an ERP exports it, expanded into the full tables."""
