@@ -7,7 +7,7 @@ from ..schemas.case import Case
 from ..schemas.plan import Plan
 from ..tasks.model import Model
 from ..tasks.publish.journal import Checkpoint, Journal
-from ..tasks.search import Step, optimise
+from ..tasks.search import Step, optimise, ranked_goals
 from ..tasks.search.task import iteration_tasks
 from ..tasks.solve.problem import Floats
 from ..tasks.solve.progress import Limits
@@ -35,7 +35,8 @@ class Search:
         integers = int(model.problem.integer.sum())
         self._progress.stage(f"Solving {columns:,} variables ({integers:,} whole) and {rows:,} constraints")
         # With further objectives to come, a closed gap does not end the search.
-        enough = -1.0 if case.settings.then_by else limits.gap
+        has_ranks = len(ranked_goals(case.settings)) > 1
+        enough = -1.0 if has_ranks else limits.gap
         best = resumed = self._resumed(model, limits, enough)
         if resumed is None or resumed.status != "optimal":
             start = None if resumed is None else resumed.point
@@ -45,7 +46,7 @@ class Search:
                     for step in steps:
                         best = step if resumed is None else _no_worse(step, resumed, model, enough)
                         self._keep(best)
-                        if resumed and best.status == "optimal" and not case.settings.then_by:
+                        if resumed and best.status == "optimal" and not has_ranks:
                             break
                 except Exception:
                     if best is None or best.point is None:

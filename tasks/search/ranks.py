@@ -1,19 +1,31 @@
 """Optimises the objectives in rank order."""
 
 from collections.abc import Generator
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import replace
 
 from ...schemas.case import Case
 from ...schemas.plan import Plan
-from ...schemas.settings import MAXIMISED, Settings
+from ...schemas.settings import Settings
 from ..model import Model, formulate
-from ..solve.problem import Floats
+from ..model.measures import EARLINESS, SERVICE_RANKS, measure
+from ..solve.problem import Floats, Problem
 from ..solve.progress import Limits
+from ..solve.state import Finished, SolveState
 from ..timescales import Timeline
 from ..units import plan_in_units
+from . import tuning
+from .holding import cannot_be_better, held, optimal_face, with_objective
+from .service import first_plan
 from .single import optimise_one
 from .step import Step
+
+
+def ranked_goals(settings: Settings) -> list[str]:
+    """`service` stands for its last rank, the cost."""
+    before = SERVICE_RANKS if settings.objective == "service" else ()
+    after = (EARLINESS,) if settings.just_in_time else ()
+    return list(dict.fromkeys((*before, settings.objective, *settings.then_by, *after)))
 
 
 def optimise_ranks(
@@ -25,53 +37,98 @@ def optimise_ranks(
     earlier: Plan | None = None,
     start: Floats | None = None,
 ) -> Generator[Step, None, None]:
-    """`earlier` is a plan to start from, perhaps of another horizon. `start` is a point of this very model."""
+    """`earlier` is a plan to start from, perhaps of another horizon. `start` is a point of this very model.
+
+    Each step has the value and bound of the case's own objective. Only the last rank can end `optimal`.
+    """
     settings = case.settings
-    goals = list(dict.fromkeys((settings.objective, *settings.then_by)))
-    ranked = model
+    goals = ranked_goals(settings)
+    earlier = earlier and plan_in_units(earlier, model.units)
+    if settings.objective == "service":
+        start = first_plan(model, limits, start)
+        if start is not None:
+            yield _reported(model, Step("mrp", "feasible", None, None, limits.elapsed, model.tidy(start)), None)
+    limited = model.problem
     bound = None
     closed = True
-    for rank, goal in enumerate(goals):
-        share = replace(limits, seconds=limits.elapsed + limits.remaining / (len(goals) - rank))
+    for place, goal in enumerate(goals):
+        aim = _aim(case, timeline, model, goal)
+        problem = aim if limited is model.problem else with_objective(limited, aim)
+        rank = _Rank(model, problem, settings.rank_tolerance, ranked=len(goals) > 1)
+        is_last = goal == goals[-1]
         last = None
-        with closing(_in_users_units(ranked, share, earlier, start)) as steps:
+        with closing(rank.solve(limits, _share(goals[place:]), earlier, start)) as steps:
             for last in steps:
-                if rank == 0:
+                if goal == settings.objective:
                     bound = last.bound
-                    yield last
-                elif last.point is not None:
-                    status = last.status if closed else "feasible"
-                    objective = model.problem.sign * model.problem.value(last.point) * model.objective_unit
-                    yield Step(f"{goal}: {last.kind}", status, objective, bound, last.seconds, last.point, model)
-        if last is None or last.objective is None or rank + 1 == len(goals) or limits.stop.is_set():
+                if last.point is not None:
+                    kind = last.kind if goal == settings.objective else f"{goal}: {last.kind}"
+                    status = last.status if closed and is_last else "feasible"
+                    yield _reported(model, replace(last, kind=kind, status=status), bound)
+                elif place == 0 and (start is None or goal == settings.objective):
+                    yield _reported(model, last, bound)
+        if last is None or last.point is None or is_last or limits.stop.is_set():
             return
-        settings = _holding(settings, last.objective, goals[rank + 1])
         closed = closed and last.status == "optimal"
-        ranked = formulate(replace(case, settings=settings), timeline, model.extension)
-        earlier = None
+        limited = rank.held_at(last.point)
         start = last.point
+        earlier = None
 
 
-def _in_users_units(
-    model: Model, limits: Limits, earlier: Plan | None, start: Floats | None
-) -> Generator[Step, None, None]:
-    """The solver works in the model's units throughout."""
+def _aim(case: Case, timeline: Timeline, model: Model, goal: str) -> Problem:
+    """The model's problem with that objective. All goals are named in any case, so it has the same variables."""
+    settings = case.settings
+    if goal == settings.objective:
+        return model.problem
+    if goal in (*SERVICE_RANKS, EARLINESS):
+        return measure(model, goal)
+    turned = replace(settings, objective=goal, then_by=(settings.objective, *settings.then_by))
+    return formulate(replace(case, settings=turned), timeline, model.extension).problem
+
+
+def _share(goals: list[str]) -> float:
+    """Of the time that is left, for the first of these."""
+    weights = [tuning.TIME_FOR_A_SIDE_RANK if goal in (*SERVICE_RANKS, EARLINESS) else 1.0 for goal in goals]
+    return weights[0] / sum(weights)
+
+
+def _reported(model: Model, step: Step, bound: float | None) -> Step:
+    """In the user's units. The solver works in the model's throughout."""
+    problem = model.problem
     unit = model.objective_unit
-    earlier = earlier and plan_in_units(earlier, model.units)
-    with closing(optimise_one(model.case, model, limits, earlier, start)) as steps:
-        for step in steps:
-            yield replace(
-                step, objective=step.objective and step.objective * unit, bound=step.bound and step.bound * unit
-            )
+    objective = None if step.point is None else problem.sign * problem.value(step.point) * unit
+    return replace(step, objective=objective, bound=bound and bound * unit, model=model)
 
 
-def _holding(settings: Settings, reached: float, then: str) -> Settings:
-    """The same goals, so the same variables, with the current one held near what it reached."""
-    goal = settings.objective
-    give = abs(reached) * max(settings.rank_tolerance, 1e-9)
-    floor = settings.floors.get(goal)
-    if goal in MAXIMISED:
-        held = {f"min_{goal}": max(reached - give, -float("inf") if floor is None else floor)}
-    else:
-        held = {f"max_{goal}": min(reached + give, float("inf") if floor is None else floor)}
-    return replace(settings, objective=then, then_by=(goal, *settings.then_by), **held)  # pyright: ignore[reportArgumentType]
+class _Rank:
+    def __init__(self, model: Model, problem: Problem, tolerance: float, *, ranked: bool) -> None:
+        self._model = model
+        self._problem = problem
+        self._tolerance = tolerance
+        self._ranked = ranked
+        self._face: Problem | None = None
+
+    def solve(
+        self, limits: Limits, share: float, earlier: Plan | None, start: Floats | None
+    ) -> Generator[Step, None, None]:
+        """An LP has nothing to show before it is solved, so it may take all the time."""
+        problem = self._problem
+        if self._ranked and start is not None:
+            state = SolveState(problem, replace(limits, gap=0.0))
+            is_linear = not problem.integer.any() and not len(problem.terms) and not self._model.builder.curves
+            if state.offer(start) and cannot_be_better(problem, start):
+                state.prove(state.value)
+            elif is_linear:
+                with suppress(Finished):
+                    self._face = limits.runner("lp", lambda: optimal_face(state))
+            found = state.iteration()
+            if found.point is not None and (found.status == "optimal" or not limits.remaining):
+                kind = "lp" if self._face else "at its limit"
+                yield Step(kind, found.status, None, found.bound, found.seconds, self._model.tidy(found.point))
+                return
+        yield from optimise_one(self._model, problem, limits.share(share), earlier, start)
+
+    def held_at(self, point: Floats) -> Problem:
+        if self._face is None or self._tolerance:
+            return held(self._problem, point, self._tolerance)
+        return self._face

@@ -99,6 +99,11 @@ SLOW_NARROWING = 0.6  # of the window, while prices still move
 FAST_NARROWING = 1 / 32  # once they only need to get onto the curves
 STEPS_TO_SETTLE = 12  # with time for fewer, the fast narrowing begins
 
+# Ranks
+SHARE_OF_A_FIRST_PLAN = 0.3  # of the time, under `service`
+WEIGHTS_OF_RANKS = (3e4, 30.0, 1.0, 1e-7)  # in that plan: lost, late, below safety stock, early; times the highest cost
+TIME_FOR_A_SIDE_RANK = 0.3  # a rank of service or `just_in_time`, against a named objective
+
 # Writing off backlog
 SHARE_OF_WRITE_OFF = 0.5
 """For finding the least write-off. The objectives get the rest."""

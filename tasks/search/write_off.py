@@ -80,7 +80,7 @@ def _least_write_off(case: Case, timeline: Timeline, extension: Extension | None
             if point is not None:
                 return Step(least.kind, "optimal", least.objective, least.objective, limits.elapsed, point, model)
             start = _plan_with(costed, problem.upper, limits.share(0.6))
-    *_, last = optimise_one(model.case, model, limits, None, start)
+    *_, last = optimise_one(model, problem, limits, None, start)
     return last
 
 
@@ -89,7 +89,7 @@ def _plan_with(model: Model, values: Floats, limits: Limits) -> Floats | None:
     problem = model.problem
     held = np.isin(np.arange(len(values)), model.variables["written_off"]["written_off"].to_numpy())
     fixed = replace(problem, lower=np.where(held, values, problem.lower), upper=np.where(held, values, problem.upper))
-    with closing(optimise_one(model.case, replace(model, problem=fixed), limits, None, None)) as steps:
+    with closing(optimise_one(replace(model, problem=fixed), fixed, limits, None, None)) as steps:
         return next((step.point for step in steps if step.point is not None), None)
 
 

@@ -79,6 +79,8 @@ def add_objective(builder: Builder, case: Case, stocks: Stocks, markets: Markets
         "profit": lambda: builder.ledger,
         "revenue": lambda: builder.ledger.filter(category="revenue"),
         "cost": lambda: times(builder.ledger.filter(pl.col("category") != "revenue"), -1),
+        # The ranks of service come before this one. The search adds them.
+        "service": lambda: measures["cost"](),
         "fill_rate": lambda: fill_rate,
         "average_stock": lambda: times(stocks.closing_with("hours"), over_time * share("average_stock")),
         "target_distance": lambda: times(stocks.off_target, over_time * share("target_distance")),

@@ -7,11 +7,19 @@ from itertools import islice
 import numpy as np
 
 from ...solve.problem import Floats, Problem
+from ...solve.state import SolveState
 from . import tuning
 from .mrp import Mrp
 from .network import Network, values_at
 from .rationing import Rationing
 from .rules import LotRules
+
+
+def draft_into(network: Network, state: SolveState) -> None:
+    """Offers each draft to the state, until its time is over."""
+    for point in draft_plans(network, state.problem, LotRules.of(network, state.problem)):
+        state.offer(point)
+        state.check()
 
 
 def draft_plans(network: Network, problem: Problem, rules: LotRules, hint: Floats | None = None) -> Iterator[Floats]:
@@ -43,6 +51,8 @@ def _passes(mrp: Mrp, rationing: Rationing, rules: LotRules, rising_passes: int)
         possible = rationing.ration(mrp.quantity)
         yield rationing.point(possible)
         short = rationing.shortages(mrp.quantity) > 0
+        if short.any() and rationing.customers_wait and number in (0, len(shares) - 1):
+            yield rationing.point(rationing.postpone(mrp.quantity))
         if not rising and not short.any() and np.allclose(before, mrp.quantity):
             return
         mrp.discourage_use(short)

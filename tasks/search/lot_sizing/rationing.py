@@ -3,8 +3,9 @@
 import numpy as np
 from scipy.sparse import csr_array
 
-from ...solve.problem import Floats, Indices, Problem
-from .network import NONE, Links, Network, values_at
+from ...solve.problem import Flags, Floats, Indices, Problem
+from . import tuning
+from .network import NONE, Links, Network, sums, values_at
 from .rules import LotRules, Uses, rounded_down
 
 _GENTLE_ROUNDS = 60
@@ -26,6 +27,9 @@ class Rationing:
         self._slack_entries = problem.matrix[:, self._slacks].tocoo()
         uses = rules.capacities.uses()
         self._hard_capacities = uses.where(np.isinf(rules.capacities.price)[uses.row])
+        waits = (network.buckets.carry != NONE)[network.starts[:-1]]
+        self.customers_wait = bool((waits & network.market).any())
+        self._next_chance = _next_chances(network, links, rules, waits)
 
     def shortages(self, quantity: Floats) -> Floats:
         """By bucket, how much less must be used there."""
@@ -54,6 +58,19 @@ class Rationing:
                 break
             quantity = np.minimum(quantity, allowed)
         return quantity
+
+    def postpone(self, quantity: Floats) -> Floats:
+        """Like `ration`, but what is cut waits for the next chance to order from the same source."""
+        rules = self._rules
+        follows = self._next_chance != NONE
+        possible = self.ration(quantity)
+        for _ in range(tuning.LONGEST_POSTPONEMENT):
+            moved = sums(self._next_chance[follows], (quantity - possible)[follows], len(quantity))
+            if not (moved > 1e-9).any():
+                break
+            quantity = possible + moved
+            possible = self.ration(self._allowed(np.minimum(quantity, rules.upper)))
+        return possible
 
     def _cuts(self, quantity: Floats, excess: Floats, uses: Uses) -> Floats:
         """Takes each row's excess evenly from what its orders have above their least size, then drops the smallest."""
@@ -129,3 +146,15 @@ class Rationing:
         ):
             present = columns[grid] != NONE
             point[columns[grid][present]] = values[present]
+
+
+def _next_chances(network: Network, links: Links, rules: LotRules, waits: Flags) -> Indices:
+    """For each order, the next open one of its lane or machine. A market without backorders takes nothing late."""
+    orders = network.orders
+    following = np.full(len(orders.column), NONE)
+    listed = np.flatnonzero(waits[orders.stock] & (links.last != NONE) & (rules.upper > rules.lower))
+    # The columns of one source are neighbours, in order of time.
+    listed = listed[np.lexsort((orders.column[listed], orders.stock[listed]))]
+    same_source = (np.diff(orders.stock[listed]) == 0) & (np.diff(network.time[orders.column[listed]]) > 0)
+    following[listed[:-1][same_source]] = listed[1:][same_source]
+    return following

@@ -11,6 +11,8 @@ HIGHEST_SURCHARGE = 32
 """Times a component's price, for using it where it is short."""
 FIRST_FORBIDDING_PASS = 14
 PASSES_WITHOUT_SETUPS = 2
+LONGEST_POSTPONEMENT = 30
+"""In chances to order, while components are missing."""
 GUIDED_PASSES = 4
 FAVOUR_OF_A_HINT = 10.0
 """An earlier plan's setups seem so many times cheaper, and the others so many times dearer."""
