@@ -75,7 +75,7 @@ class _Item:
 
 def write_manufacturer(folder: Path, seed: int, shape: Shape | None = None) -> Path:
     shape = shape or Shape.drawn(seed)
-    manufacturer = _Manufacturer(shape, random.Random(seed))
+    manufacturer = Manufacturer(shape, random.Random(seed))
     folder.mkdir(parents=True, exist_ok=True)
     (folder / "plan.toml").write_text(
         f'name = "manufacturer-{seed}"\nstart = {START.isoformat()}\nend = {manufacturer.time(shape.periods)}\n'
@@ -85,7 +85,7 @@ def write_manufacturer(folder: Path, seed: int, shape: Shape | None = None) -> P
     return folder
 
 
-class _Manufacturer:
+class Manufacturer:
     def __init__(self, shape: Shape, dice: random.Random) -> None:
         self.shape = shape
         self.dice = dice

@@ -55,7 +55,9 @@ def held(problem: Problem, point: Floats, tolerance: float) -> Problem:
 
 
 def _fixed(problem: Problem, columns: np.ndarray, values: Floats) -> Problem:
-    return replace(problem, lower=np.where(columns, values, problem.lower), upper=np.where(columns, values, problem.upper))
+    return replace(
+        problem, lower=np.where(columns, values, problem.lower), upper=np.where(columns, values, problem.upper)
+    )
 
 
 def optimal_face(state: SolveState) -> Problem | None:

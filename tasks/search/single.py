@@ -37,7 +37,9 @@ def optimise_one(
         if problem is model.problem:
             return polished(problem, search(problem, structure, limits, start, hint, network))
         if problem is whole:
-            return polished(problem, search(problem, lambda: structure().widened(problem), limits, start, hint, network))
+            return polished(
+                problem, search(problem, lambda: structure().widened(problem), limits, start, hint, network)
+            )
         if not pricing.decisions.any():  # only prices are hard, and the search knows nothing of those
             return polished(problem, iterate(problem, limits, start=start))
         wide = None if hint is None else np.append(hint, np.full(len(problem.cost) - len(hint), np.nan))

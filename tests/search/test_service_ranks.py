@@ -93,5 +93,7 @@ def test_the_backlog_is_the_least_that_a_limited_supplier_allows(seed):
     assert solved.status == "optimal"
     assert sum(sales(solved, "lost")) == pytest.approx(lost)
     # What is lost anyway is lost where it would otherwise wait.
-    waiting = [max(sum(demand[each] for each in range(number + 1)) - lost - available[number], 0) for number in range(6)]
+    waiting = [
+        max(sum(demand[each] for each in range(number + 1)) - lost - available[number], 0) for number in range(6)
+    ]
     assert sales(solved, "backlog") == pytest.approx(waiting)
