@@ -1,0 +1,97 @@
+"""Orders consume the forecast, and overdue ones fall due at the plan's start."""
+
+from datetime import datetime
+from typing import TYPE_CHECKING
+
+import polars as pl
+
+from ...schemas.declare import INSTANT
+
+if TYPE_CHECKING:
+    from ..timescales import Timeline
+
+HOLDER = ["market", "product"]
+BUCKET = [*HOLDER, "period"]
+SPREAD = (pl.col("end") > pl.col("start")).fill_null(False)
+IS_ORDER = pl.col("kind").eq_missing("order")
+IS_FORECAST = pl.col("kind").eq_missing("forecast")
+
+_AMOUNTS = ("quantity", "slope", "slope_above", "slope_below")
+_ROUNDING = 1e-12
+
+
+def net_demand(timeline: "Timeline") -> pl.DataFrame:
+    """The `demand` table in which all rows simply add up. A row that is split keeps its `row` in each piece.
+
+    The timeline holds the user's own demand, and the periods of each `forecast_scale`.
+    """
+    demand = timeline.case["demand"]
+    if demand.filter(IS_ORDER).is_empty():
+        return demand
+    return with_overdue_at(_consumed(timeline, demand), timeline.case.settings.start)
+
+
+def with_overdue_at(demand: pl.DataFrame, start: datetime) -> pl.DataFrame:
+    """Orders that were due before `start` are due then. Of one that is spread, only the part before it moves."""
+    overdue = IS_ORDER & (pl.col("start") < start)
+    if demand.filter(overdue).is_empty():
+        return demand
+    before, after = cut_at(demand.filter(overdue), start)
+    moved = before.with_columns(start=pl.lit(start, INSTANT), end=pl.lit(None, INSTANT))
+    return pl.concat([demand.filter(~overdue), moved, after])
+
+
+def cut_at(demand: pl.DataFrame, time: datetime) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """What is due before a time, and what is due from then on."""
+    at = pl.lit(time, INSTANT)
+    across = SPREAD & (pl.col("start") < at) & (at < pl.col("end"))
+    whole = demand.filter(~across)
+    cut = demand.filter(across)
+    return (
+        pl.concat([whole.filter(pl.col("start") < at), _part(cut, pl.col("start"), at)]),
+        pl.concat([whole.filter(pl.col("start") >= at), _part(cut, at, pl.col("end"))]),
+    )
+
+
+def in_forecast_periods(timeline: "Timeline", demand: pl.DataFrame) -> pl.DataFrame:
+    """The rows inside the horizon, cut at the boundaries of their forecast scale, each with its `period`."""
+    markets = timeline.case["markets"].select(*HOLDER, scale=pl.coalesce("forecast_scale", "scale")).unique()
+    rows = demand.join(markets, on=HOLDER)
+    periods = timeline.periods.select("scale", "period", since="start", until="end")
+    spread = timeline.spread(rows.filter(SPREAD), "start", "end").join(periods, on=["scale", "period"])
+    pieces = _part(spread, pl.max_horizontal("start", "since"), pl.min_horizontal("end", "until"))
+    due = timeline.locate(rows.filter(~SPREAD), "start")
+    return pl.concat(each.select(*demand.columns, "period") for each in (due, pieces))
+
+
+def totals(pieces: pl.DataFrame) -> pl.DataFrame:
+    """The `forecast` and the `ordered` quantity of each period that has both."""
+    quantity = pl.col("quantity")
+    sums = pieces.group_by(BUCKET).agg(
+        forecast=quantity.filter(IS_FORECAST).sort().sum(), ordered=quantity.filter(IS_ORDER).sort().sum()
+    )
+    return sums.filter(pl.col("forecast") > 0, pl.col("ordered") > 0)
+
+
+def _consumed(timeline: "Timeline", demand: pl.DataFrame) -> pl.DataFrame:
+    orders = demand.filter(IS_ORDER)
+    forecasts = demand.filter(IS_FORECAST).join(orders, on=HOLDER, how="semi")
+    if forecasts.is_empty():
+        return demand
+    pieces = in_forecast_periods(timeline, pl.concat([orders, forecasts]))
+    left = pl.col("forecast") - pl.col("ordered")
+    left = pl.when(left > _ROUNDING * pl.col("forecast")).then(left).otherwise(0.0)
+    reduced = pieces.filter(IS_FORECAST).join(totals(pieces), on=BUCKET, how="left")
+    reduced = reduced.with_columns(quantity=pl.coalesce(pl.col("quantity") * left / pl.col("forecast"), "quantity"))
+    others = pl.concat([demand.filter(~IS_FORECAST), demand.filter(IS_FORECAST).join(orders, on=HOLDER, how="anti")])
+    return pl.concat([others, reduced.select(demand.columns)]).sort(*HOLDER, "start", "end", "quantity", "row")
+
+
+def _part(spread: pl.DataFrame, since: pl.Expr, until: pl.Expr) -> pl.DataFrame:
+    """The part of each evenly spread row that lies between two times."""
+    length = (until - since).dt.total_microseconds()
+    whole = (pl.col("end") - pl.col("start")).dt.total_microseconds()
+    amounts = pl.col(_AMOUNTS)
+    return spread.with_columns(
+        pl.when(length != whole).then(amounts * length / whole).otherwise(amounts), start=since, end=until
+    )
