@@ -68,6 +68,32 @@ RUNS = table(
 
 _RECORDS = (
     table(
+        "orders",
+        "Each batch, and each shipment of a product to a site: what to release, and when.",
+        Column("kind", "keyword", "`purchase`, `work` or `transfer`."),
+        *columns_of("id", product="What is bought, made or moved."),
+        *columns_of("number", quantity="Units. Of a batch: as started, before `yield_rate`."),
+        *columns_of("id", source="The supplier, the machine, or the site that sends.", destination="The site."),
+        *columns_of("timestamp", release_at="When to order, start or send it.", due_at="When all of it is there."),
+        *columns_of("number", cost="Its own costs per unit and per order or batch. None that it shares with others."),
+        *columns_of("flag", firm="The case fixes it, in `firm_shipments` or `firm_batches`."),
+        *columns_of("id", lane="Purchases and transfers: the lane."),
+        *columns_of("id", machine="Work: the machine.", mode="Work: the machine's mode."),
+        *columns_of("timestamp", departs_at="Purchases and transfers: the time that `firm_shipments` takes."),
+    ),
+    table(
+        "order_status",
+        "Each `order` of `demand`. The oldest is served first, and orders before forecast.",
+        *columns_of("text", reference="The order's `reference`."),
+        *columns_of("id", market="The market.", product="The product."),
+        *columns_of("timestamp", due_at="When it is due, which may be before the plan's start."),
+        *columns_of("number", quantity="Units ordered."),
+        *columns_of("timestamp", delivered_at="The start of the period that completes it. Empty: none does."),
+        *columns_of("number", short="Units that the plan never delivers."),
+        *columns_of("flag", late="It is completed, but in a period that starts after `due_at`."),
+        *columns_of("integer", row="Its row in `demand`."),
+    ),
+    table(
         "iterations",
         "The solver's progress.",
         *columns_of("integer", iteration="Its number, from 1."),
