@@ -1,40 +1,60 @@
 """Batches: their sizes and costs, and the components and hours that they take."""
 
-from .campaigns import Phases
-from .clock import DAY, HOUR, Scale
-from .records import Key, Row, grouped
-from .replay import Replay, add, tolerance
+from collections import Counter
 
-Recipes = dict[Key, list[Row]]
+from .campaigns import Phases
+from .clock import DAY, HOUR, after
+from .recipes import Recipes
+from .records import Row, grouped
+from .replay import Replay, add, tolerance
 
 
 def replay_batches(replay: Replay, phases: dict[str, Phases]) -> None:
-    components = grouped(replay.dated["inputs"].steady.values(), "machine", "mode", "product")
-    resources = grouped(replay.dated["resource_use"].steady.values(), "machine", "mode", "product")
+    recipes = Recipes(replay)
+    started = Counter((row.machine, row.start) for row in replay.plan["production"])
     for (name, mode, time), batches in grouped(replay.plan["production"], "machine", "mode", "start").items():
         scale = replay.scales["machines"].get(name)
         period = None if scale is None else scale.holding(time)
         if scale is None or period is None or any((time, row.end) != scale.periods[period] for row in batches):
             replay.fail("batch.period", (name, mode), time, "this is no period of a machine")
             continue
-        if phases[name][period] != ("run", mode):
-            replay.fail("batch.campaign", (name, mode), time, "the schedule has no campaign in this mode")
         machine = replay.machines[name]
-        hours = replay.calendars.open_time("machine", name, machine.calendar, scale)[period] / HOUR
+        open_time = replay.calendars.open_time("machine", name, machine.calendar, scale)
         loads = []
         for batch in batches:
-            output = replay.dated["outputs"].at((name, mode, batch.product), time)
+            key = (name, mode, batch.product)
+            output = replay.dated["outputs"].at(key, time)
             if output is None:
-                replay.fail("batch.product", (name, mode, batch.product), time, "`outputs` has no row in force")
+                replay.fail("batch.product", key, time, "`outputs` has no row in force")
                 continue
+            needed = after(time, output.batch_time, scale.zone) - time
+            stop = _covered_at(open_time, period, needed)
+            if stop is None:
+                replay.fail("batch.batch_time", key, time, "it does not fit in the horizon")
+                continue
+            if needed and sum(started[name, start] for start in scale.starts[period:stop]) > 1:
+                replay.fail("batch.batch_time", key, time, "it does not have its machine to itself")
+            if any(phase != ("run", mode) for phase in phases[name][period:stop]):
+                replay.fail("batch.campaign", (name, mode), time, "the schedule has no campaign in this mode")
+            hours = sum(open_time[period:stop]) / HOUR
             # Even with no limit on its rate, a closed machine makes nothing.
             full = output.rate_per_hour * hours if hours else 0.0
             loads.append((batch.product, batch.quantity, full))
             _check_size(replay, batch, output, full)
-            _move_goods(replay, machine, batch, components)
-            _use_resources(replay, batch, resources)
+            _take_components(replay, machine, batch, recipes)
+            _give_goods(replay, machine, batch, output, scale.bounds[stop], recipes)
+            _use_resources(replay, batch, scale.bounds[stop], recipes)
         if len(loads) > 1 and (terms := replay.dated["modes"].at((name, mode), time)) and terms.shared_capacity:
             replay.fits("batch.shared_capacity", (name, mode), time, loads, 1)
+
+
+def _covered_at(open_time: list[int], first: int, needed: int) -> int | None:
+    """The boundary after the fewest periods from `first`, at least one, that are open for so long."""
+    for period in range(first, len(open_time)):
+        needed -= open_time[period]
+        if needed <= 0:
+            return period + 1
+    return None
 
 
 def _check_size(replay: Replay, batch: Row, output: Row, full: float) -> None:
@@ -48,34 +68,56 @@ def _check_size(replay: Replay, batch: Row, output: Row, full: float) -> None:
     replay.at_most("batch.max_batch", key, time, quantity, output.max_batch, unit=unit)
     if quantity > tolerance(0, unit):
         replay.at_least("batch.min_batch", key, time, quantity, output.min_batch, unit=unit)
-    if multiple := output.batch_multiple:
-        replay.equal("batch.multiple", key, time, quantity, round(quantity / multiple) * multiple, multiple, unit=unit)
+    replay.multiple("batch.multiple", key, time, quantity, output.batch_multiple, unit=unit)
+    replay.whole_units("batch.whole_units", key, time, batch.product, quantity)
     replay.pay("production", batch.machine, quantity * output.unit_cost)
     replay.pay("batch", batch.machine, output.batch_cost)
 
 
-def _move_goods(replay: Replay, machine: Row, batch: Row, components: Recipes) -> None:
-    stocks = replay.scales["stocks"]
+def _take_components(replay: Replay, machine: Row, batch: Row, recipes: Recipes) -> None:
     key = (batch.machine, batch.mode, batch.product)
-    continuous = machine.flow == "continuous"
-    made: Scale = stocks[machine.node, batch.product]
-    arrival = made.shares(batch.start, batch.end) if continuous else made.arrival_shares(batch.start, batch.end)
-    add(replay.stock_in[machine.node, batch.product], arrival, batch.quantity)
-    recipe = [replay.dated["inputs"].at((*key, row.component), batch.start) for row in components.get(key, ())]
-    if recipe and not any(recipe):
+    until = batch.end if machine.flow == "continuous" else None
+    recipe = recipes.in_force("inputs", key, batch.start)
+    if not recipe and recipes.has_inputs(key):
         replay.fail("batch.recipe", key, batch.start, "`inputs` has rows, but none in force")
-    for row in filter(None, recipe):
-        stock = (machine.node, row.component)
-        shares = stocks[stock].shares(batch.start, batch.end if continuous else None)
-        add(replay.stock_out[stock], shares, batch.quantity * row.quantity)
+    for row in recipe:
+        used = batch.quantity * row.quantity * (1 + row.scrap)
+        for part, quantity in recipes.stocked_parts(row.component).items():
+            stock = (machine.node, part)
+            add(replay.stock_out[stock], replay.scales["stocks"][stock].shares(batch.start, until), used * quantity)
 
 
-def _use_resources(replay: Replay, batch: Row, resources: Recipes) -> None:
+def _give_goods(replay: Replay, machine: Row, batch: Row, output: Row, ends_at: int, recipes: Recipes) -> None:
     key = (batch.machine, batch.mode, batch.product)
-    for row in resources.get(key, ()):
-        if use := replay.dated["resource_use"].at((*key, row.resource), batch.start):
-            shares = replay.scales["resources"][row.resource].shares(batch.start, batch.end)
-            add(replay.hours_used[row.resource], shares, batch.quantity * use.hours_per_unit + use.hours_per_batch)
+    zone = replay.scales["machines"][batch.machine].zone
+
+    def arrival(lead_time: str | None, otherwise: int) -> int:
+        return otherwise if lead_time is None else replay.lead_times.end(batch.start, lead_time, machine.calendar, zone)
+
+    arrives_at = arrival(output.lead_time, ends_at)
+    if batch.arrives_at != arrives_at:
+        replay.fail("batch.arrives_at", key, batch.start, "it is not when the batch arrives")
+    goods = [(batch.product, output.yield_rate, arrives_at)]
+    for row in recipes.in_force("by_products", key, batch.start):
+        if row.quantity:
+            goods.append((row.by_product, row.quantity, arrival(row.lead_time, arrives_at)))
+    for product, per_unit, time in goods:
+        stock = (machine.node, product)
+        quantity = batch.quantity * per_unit
+        if time > replay.end:
+            replay.fail("batch.horizon", key, batch.start, f"{product} would not arrive inside the horizon")
+        elif machine.flow == "continuous":
+            replay.receive(stock, quantity, batch.start, batch.end, took_time=False)
+        elif time > batch.start:
+            replay.receive(stock, quantity, time, took_time=True)
+        else:
+            replay.receive(stock, quantity, time, took_time=False, usable=not recipes.is_made_from_itself(key, product))
+
+
+def _use_resources(replay: Replay, batch: Row, ends_at: int, recipes: Recipes) -> None:
+    for use in recipes.in_force("resource_use", (batch.machine, batch.mode, batch.product), batch.start):
+        shares = replay.scales["resources"][use.resource].shares(batch.start, ends_at)
+        add(replay.hours_used[use.resource], shares, batch.quantity * use.hours_per_unit + use.hours_per_batch)
 
 
 def check_resources(replay: Replay) -> None:

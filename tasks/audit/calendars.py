@@ -22,7 +22,7 @@ def _at(day: date, clock: str, zone: str) -> int:
 
 class Calendars:
     def __init__(self, case: Case) -> None:
-        self._zones = {row.calendar: row.timezone for row in rows_of(case["calendars"])}
+        self.zones = {row.calendar: row.timezone for row in rows_of(case["calendars"])}
         self._shifts = grouped(rows_of(case["shifts"]), "calendar")
         self._holidays = grouped(rows_of(case["holidays"]), "calendar")
         downtime = rows_of(case["downtime"])
@@ -38,6 +38,17 @@ class Calendars:
             for name, rows in grouped(rows_of(case["extra_shifts"]), kind).items()
         }
         self._known: dict[tuple[str | None, tuple[Span, ...], tuple[Span, ...], Scale], list[int]] = {}
+        self._working: dict[tuple[str, date], bool] = {}
+
+    def is_working_day(self, calendar: str | None, day: date) -> bool:
+        """Whether the calendar is open at all on one of its local days. Without one, Monday to Friday are."""
+        if calendar is None:
+            return day.weekday() < 5
+        if (calendar, day) not in self._working:
+            zone = self.zones[calendar]
+            whole_day = Scale((_at(day, "00:00", zone), _at(day, "24:00", zone)), zone)
+            self._working[calendar, day] = any(self._sweep(calendar, (), (), whole_day))
+        return self._working[calendar, day]
 
     def open_time(self, kind: str, name: str, calendar: str | None, scale: Scale) -> list[int]:
         """Microseconds in each period. `kind` is the column of `downtime` that would hold `name`."""
@@ -69,7 +80,7 @@ class Calendars:
         return open_time
 
     def _shift_spans(self, calendar: str, horizon: Span) -> Iterator[Span]:
-        zone = self._zones[calendar]
+        zone = self.zones[calendar]
         first = wall_time(horizon[0], zone).date()
         last = wall_time(horizon[1], zone).date()
         for offset in range(-1, (last - first).days + 1):
@@ -80,7 +91,7 @@ class Calendars:
                     yield _at(day, shift.opens, zone), _at(closing_day, shift.closes, zone)
 
     def _closures(self, calendar: str) -> Iterator[Span]:
-        zone = self._zones[calendar]
+        zone = self.zones[calendar]
         yield from self._downtime.get(("calendar", calendar), ())
         for holiday in self._holidays.get(calendar, ()):
             yield _at(holiday.date, "00:00", zone), _at(holiday.date, "24:00", zone)

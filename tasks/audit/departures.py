@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from .clock import HOUR, after
+from .clock import HOUR
 from .records import Row
 from .replay import Replay
 
@@ -34,12 +34,13 @@ def departure(replay: Replay, lane_id: str, time: int) -> Departure | str:
     if not open_hours:
         return "the lane is closed"
     fetched = lane.kind == "vehicle" and replay.kinds[lane.origin] == "supplier"
-    departs = after(time, lane.return_time, scale.zone) if fetched else time
-    arrives = after(departs, lane.lead_time, scale.zone)
+    lead_end = replay.lead_times.end
+    departs = lead_end(time, lane.return_time, lane.calendar, scale.zone) if fetched else time
+    arrives = lead_end(departs, lane.lead_time, lane.calendar, scale.zone)
     if lane.kind == "pipe":
         until = scale.bounds[period + 1]
-        last = after(until, lane.lead_time, scale.zone)
-        if last <= arrives:  # a clock change folded the shifted interval up
+        last = lead_end(until, lane.lead_time, lane.calendar, scale.zone)
+        if last <= arrives:  # a clock change or a closed day folded the shifted interval up
             last = arrives + until - time
         found = Departure(lane, open_hours, time, departs, arrives, until, last)
         late = last > replay.end

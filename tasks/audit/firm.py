@@ -23,13 +23,17 @@ def _totals(replay: Replay, holder: str, rows: Iterable[Row], entry: Callable[[R
     return dict(totals)
 
 
+def _due(replay: Replay, table: str, time: int) -> int:
+    return max(time, replay.start) if replay.settings.move_overdue and table.startswith("firm_") else time
+
+
 def _listed_shipments(replay: Replay, table: str) -> Totals:
     lanes = replay.dated["lanes"].steady
 
     def entry(row: Row) -> tuple[Key, int, float]:
         to_market = row.lane in lanes and replay.kinds[lanes[row.lane].destination] == "market"
         serves = (row.serves or row.product) if to_market else None
-        return (row.lane, row.product, serves), row.departs_at, row.quantity
+        return (row.lane, row.product, serves), _due(replay, table, row.departs_at), row.quantity
 
     return _totals(replay, "lanes", replay.inputs[table], entry)
 
@@ -39,10 +43,11 @@ def firm_shipments(replay: Replay) -> Totals:
     return _listed_shipments(replay, "firm_shipments")
 
 
-def _batches(replay: Replay, rows: Iterable[Row]) -> Totals:
-    return _totals(
-        replay, "machines", rows, lambda row: ((row.machine, row.mode, row.product), row.start, row.quantity)
-    )
+def _batches(replay: Replay, table: str) -> Totals:
+    def entry(row: Row) -> tuple[Key, int, float]:
+        return (row.machine, row.mode, row.product), _due(replay, table, row.start), row.quantity
+
+    return _totals(replay, "machines", (replay.plan if table == "production" else replay.inputs)[table], entry)
 
 
 def _trips(replay: Replay, rows: Iterable[Row]) -> Totals:
@@ -56,7 +61,7 @@ def check_commitments(replay: Replay) -> None:
     thaw = after(replay.start, settings.frozen_zone, settings.timezone)
     promised = firm_shipments(replay)
     firm_trips = _trips(replay, inputs["firm_trips"])
-    firm_batches = _batches(replay, inputs["firm_batches"])
+    firm_batches = _batches(replay, "firm_batches")
     if not (promised or firm_trips or firm_batches or thaw > replay.start or settings.previous_end):
         return
     shipped = _totals(
@@ -65,14 +70,14 @@ def check_commitments(replay: Replay) -> None:
         plan["shipments"],
         lambda row: ((row.lane, row.product, row.serves), row.dispatched_at, row.quantity),
     )
-    made = _batches(replay, plan["production"])
+    made = _batches(replay, "production")
     free_trips = {(key[0], key[-1]) for key in promised} - {(key[0], key[-1]) for key in firm_trips}
     trips = {key: count for key, count in _trips(replay, plan["trips"]).items() if (key[0], key[-1]) not in free_trips}
     _check_fixed(replay, "shipment", shipped, promised, thaw, lambda key: replay.units.product(key[1]))
     _check_fixed(replay, "trip", trips, firm_trips, thaw, lambda _: 1.0)
     _check_fixed(replay, "batch", made, firm_batches, thaw, lambda key: replay.units.product(key[2]))
     _pay_changes(replay, "shipment_change", shipped, _listed_shipments(replay, "previous_shipments"))
-    _pay_changes(replay, "batch_change", made, _batches(replay, inputs["previous_batches"]))
+    _pay_changes(replay, "batch_change", made, _batches(replay, "previous_batches"))
 
 
 def _check_fixed(

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 
-from .clock import after
 from .departures import Departure, departure
 from .records import Key, Row, grouped
 from .replay import Replay, add
@@ -33,7 +32,9 @@ def _drive(replay: Replay, sent: Departure, trip: Row) -> None:
     to_market = replay.kinds[lane.destination] == "market"
     leaves = (lane.vehicle, lane.destination if replay.kinds[lane.origin] == "supplier" else lane.origin)
     stays = (lane.vehicle, lane.origin if to_market else lane.destination)
-    free_at = after(sent.arrives_at, lane.return_time, fleets[leaves].zone) if to_market else sent.arrives_at
+    free_at = sent.arrives_at
+    if to_market:
+        free_at = replay.lead_times.end(free_at, lane.return_time, lane.calendar, fleets[leaves].zone)
     if (trip.arrives_at, trip.free_at) != (sent.arrives_at, free_at):
         replay.fail("trip.times", (trip.lane, trip.mode), trip.departs_at, "its times are not those of its lane")
     add(replay.vehicles_out[leaves], fleets[leaves].shares(trip.departs_at), trip.count)

@@ -23,5 +23,5 @@ def check_objectives(replay: Replay, measures: dict[str, float], reported: float
         check = replay.at_least if name in MAXIMISED else replay.at_most
         check("objective.floor", name, None, measures[name], floor, sizes.get(name, 0), unit=unit(name))
     if reported is not None:
-        name = replay.settings.objective
+        name = "cost" if replay.settings.objective == "service" else replay.settings.objective
         replay.equal("objective.value", name, None, reported, measures[name], sizes.get(name, 0), unit=unit(name))

@@ -2,10 +2,10 @@
 
 import math
 from itertools import pairwise
-from typing import NamedTuple
 
+from .demand import Ordered, ordered_by_period
 from .records import Key, Row, grouped
-from .replay import Replay, add
+from .replay import Replay
 from .scales import cut_scale
 
 _RESPONSES = {
@@ -15,18 +15,9 @@ _RESPONSES = {
 }
 
 
-class _Ordered(NamedTuple):
-    """The `demand` columns, summed in one period."""
-
-    quantity: float
-    slope: float
-    slope_above: float
-    slope_below: float
-
-
 def check_prices(replay: Replay, sales: dict[Key, list[Row]]) -> None:
     """Checks `price` and `demand` in the plan's `sales` rows."""
-    ordered = _ordered(replay)
+    ordered = ordered_by_period(replay)
     corners = grouped(replay.inputs["demand_points"], "market", "product")
     for key, rows in sales.items():
         in_force = replay.dated["markets"].over(key, replay.scales["markets"][key])
@@ -66,22 +57,7 @@ def _price_unit(replay: Replay, key: Key) -> float:
     return replay.units.money / replay.units.product(key[1])
 
 
-def _ordered(replay: Replay) -> dict[Key, list[_Ordered]]:
-    totals = {column: replay.zeros("markets") for column in _Ordered._fields}
-    for row in replay.inputs["demand"]:
-        key = (row.market, row.product)
-        shares = replay.scales["markets"][key].shares(row.start, row.end)
-        for column, total in totals.items():
-            if amount := getattr(row, column):
-                add(total[key], shares, amount)
-    ordered = {}
-    for key in totals["quantity"]:
-        columns = [total[key] for total in totals.values()]
-        ordered[key] = list(map(_Ordered, *columns))
-    return ordered
-
-
-def _limits(terms: Row, period: _Ordered, points: list[tuple[float, float]]) -> tuple[float, float]:
+def _limits(terms: Row, period: Ordered, points: list[tuple[float, float]]) -> tuple[float, float]:
     if terms.curve == "linear":
         highest = min(terms.price_max, period.quantity / period.slope if period.slope else math.inf)
         return min(terms.price_min, highest), highest
@@ -90,7 +66,7 @@ def _limits(terms: Row, period: _Ordered, points: list[tuple[float, float]]) -> 
     return terms.price_min, terms.price_max
 
 
-def _demand(terms: Row, period: _Ordered, points: list[tuple[float, float]], price: float, last_price: float) -> float:
+def _demand(terms: Row, period: Ordered, points: list[tuple[float, float]], price: float, last_price: float) -> float:
     """Not a number where the curve has no value."""
     if terms.curve == "linear":
         return period.quantity - period.slope * price

@@ -18,6 +18,9 @@ RELATIVE_TOLERANCE = 1e-6
 Load = tuple[str, float, float]
 """A product, its quantity, and how much of it alone would fill one unit of room."""
 
+Arrival = tuple[int, int, float, bool]
+"""The stock's period, the instant from which the goods age, their quantity, and whether they are `prompt`."""
+
 
 @dataclass(frozen=True)
 class Violation:
@@ -49,10 +52,14 @@ class Replay(CaseView):
         super().__init__(case)
         self.plan = {name: rows_of(plan[name].select(table.empty().columns[1:])) for name, table in PLAN_TABLES.items()}
         self.kinds = {row.node: row.kind for row in self.inputs["nodes"]}
+        self.whole = {row.product for row in self.inputs["products"] if row.whole_units}
+        self.lots = grouped(self.inputs["stock_lots"], "node", "product")
+        self.price_breaks = grouped(self.inputs["price_breaks"], "supplier", "product")
         self.violations: list[Violation] = []
         self.units = choose_units(case)  # for tolerances only: the replay is in the user's units
 
         self.stock_in = self.zeros("stocks")
+        self.prompt = self.zeros("stocks")  # the part of `stock_in` that `use_on_arrival` lets leave
         self.stock_out = self.zeros("stocks")
         self.loaded = self.zeros("supplies")
         self.vehicles_in = self.zeros("fleet")
@@ -61,6 +68,11 @@ class Replay(CaseView):
         self.at_market = self.zeros("markets")
         self.committed = self.zeros("markets")  # the part of `at_market` that could not be called back
         self.overdue: dict[Key, float] = defaultdict(float)  # receipts that add to a stock's opening level
+        self.arrivals: dict[Key, list[Arrival]] = {  # only where goods can expire
+            key: []
+            for key, row in self.dated["stocks"].steady.items()
+            if row.shelf_life is not None or key in self.lots
+        }
 
         self.ledger: dict[tuple[str, str], float] = defaultdict(float)
         self.turnover: dict[tuple[str, str], float] = defaultdict(float)  # the same without signs, for tolerances
@@ -68,6 +80,20 @@ class Replay(CaseView):
     def zeros(self, table: str) -> dict[Key, list[float]]:
         """A total for each period of each key of `table`."""
         return {key: [0.0] * len(scale) for key, scale in self.scales[table].items()}
+
+    def receive(
+        self, key: Key, quantity: float, time: int, until: int | None = None, *, took_time: bool, usable: bool = True
+    ) -> None:
+        """Goods reach a stock at `time`, or evenly from then. Unless `usable`, `use_on_arrival` passes them over."""
+        scale = self.scales["stocks"][key]
+        for period, share in scale.arrival_shares(time - took_time, time, until):
+            prompt = usable and until is None and not took_time and time == scale.starts[period]
+            self.stock_in[key][period] += quantity * share
+            if prompt:
+                self.prompt[key][period] += quantity
+            if key in self.arrivals:
+                ages_from = time if until is None else scale.bounds[period + 1]
+                self.arrivals[key].append((period, ages_from, quantity * share, prompt))
 
     def pay(self, category: str, entity: str, cost: float) -> None:
         if cost:
@@ -97,6 +123,15 @@ class Replay(CaseView):
     ) -> None:
         if found < least and least - found > tolerance(max(abs(found), size), unit):
             self.fail(rule, entity, time, f"the plan has {found:.10g}, and the least allowed is {least:.10g}")
+
+    def multiple(self, rule: str, entity: Key, time: int, found: float, step: float, *, unit: float) -> None:
+        """A `step` of 0 allows any quantity."""
+        if step:
+            self.equal(rule, entity, time, found, round(found / step) * step, step, unit=unit)
+
+    def whole_units(self, rule: str, entity: Key, time: int, product: str, found: float) -> None:
+        if product in self.whole:
+            self.multiple(rule, entity, time, found, 1.0, unit=1.0)
 
     def fits(self, rule: str, entity: Key, time: int, loads: list[Load], room: float) -> None:
         needed = self.room_needed(loads)

@@ -4,6 +4,8 @@ from collections import defaultdict
 
 from .departures import Departure, departure
 from .firm import firm_shipments
+from .lead_times import is_instant
+from .orders import check_order, check_release, supply_terms
 from .records import Row, grouped
 from .replay import Replay, add, tolerance
 
@@ -18,15 +20,19 @@ def replay_shipments(replay: Replay) -> None:
             replay.fail("shipment.departure", lane_id, time, sent)
             continue
         carried = []
+        orders = defaultdict(float)
         for row in rows:
             terms = replay.dated["lane_products"].at((lane_id, row.product), time) if lane_id in restricted else None
             if fault := _why_not_carried(replay, sent.lane, row, terms is None and lane_id in restricted):
                 replay.fail("shipment.product", (lane_id, row.product), time, fault)
                 continue
             carried.append((row, terms))
+            orders[row.product, terms] += row.quantity
             _check_row(replay, sent, row)
             replay.pay("transport", lane_id, row.quantity * (sent.lane.unit_cost + (terms.unit_cost if terms else 0)))
             _move(replay, sent, row, (lane_id, row.product, row.serves, time) in firm)
+        for (product, terms), quantity in orders.items():
+            check_order(replay, sent, product, quantity, terms)
         if sent.lane.kind == "carrier":
             _check_carrier(replay, sent, sum(row.quantity for row in rows))
         elif sent.lane.kind == "pipe":
@@ -54,6 +60,8 @@ def _check_row(replay: Replay, sent: Departure, row: Row) -> None:
         replay.fail("shipment.quantity", (lane.lane, row.product), time, f"{row.quantity:.10g} is not above 0")
     if (row.origin, row.destination, row.mode is None) != (lane.origin, lane.destination, lane.kind != "vehicle"):
         replay.fail("shipment.route", (lane.lane, row.product), time, "its ends or mode are not those of its lane")
+    if lane.kind != "pipe" and row.serves is None:
+        replay.whole_units("shipment.whole_units", (lane.lane, row.product), time, row.product, row.quantity)
     listed = (row.departs_at, row.arrives_at, row.departs_until, row.arrives_until)
     if listed != (sent.departs_at, sent.arrives_at, sent.departs_until, sent.arrives_until):
         replay.fail("shipment.times", (lane.lane, row.product), time, "its times are not those of its lane")
@@ -64,11 +72,16 @@ def _move(replay: Replay, sent: Departure, row: Row, is_firm: bool) -> None:
     target = (sent.lane.destination, row.product)
     table, totals = ("supplies", replay.loaded) if source in replay.loaded else ("stocks", replay.stock_out)
     add(totals[source], replay.scales[table][source].shares(sent.departs_at, sent.departs_until), row.quantity)
-    if row.serves is None:
-        shares = replay.scales["stocks"][target].arrival_shares(sent.dispatched_at, sent.arrives_at, sent.arrives_until)
-        add(replay.stock_in[target], shares, row.quantity)
-    else:
+    supply = supply_terms(replay, source, sent.departs_at)
+    check_release(replay, sent, row, supply, is_firm)
+    if row.serves is not None:
         _deliver(replay, sent, row, is_firm)
+        return
+    took_time = sent.arrives_at > sent.dispatched_at or (supply is not None and not is_instant(supply.lead_time))
+    if took_time and sent.arrives_at == replay.start and sent.arrives_until is None:
+        replay.overdue[target] += row.quantity
+    else:
+        replay.receive(target, row.quantity, sent.arrives_at, sent.arrives_until, took_time=took_time)
 
 
 def _deliver(replay: Replay, sent: Departure, row: Row, is_firm: bool) -> None:

@@ -1,5 +1,6 @@
 """Stock balances, limits and costs."""
 
+from .expiry import check_expiry
 from .records import Key, Row
 from .replay import Replay
 
@@ -11,7 +12,9 @@ def check_stocks(replay: Replay, stocks: dict[Key, list[Row]]) -> dict[str, floa
     for key, rows in stocks.items():
         scale = replay.scales["stocks"][key]
         in_force = replay.dated["stocks"].over(key, scale)
-        _check_levels(replay, key, rows, in_force)
+        opening = (max(in_force[0].initial, 0.0) if in_force[0] else 0.0) + replay.overdue[key]
+        _check_levels(replay, key, rows, in_force, opening + sum(lot.quantity for lot in replay.lots.get(key, ())))
+        check_expiry(replay, key, rows, in_force, opening)
         holding = 0.0
         short = 0.0
         off_target = 0.0
@@ -33,19 +36,20 @@ def check_stocks(replay: Replay, stocks: dict[Key, list[Row]]) -> dict[str, floa
     return {"average_stock": unit_days / horizon_days, "target_distance": off_target_days / horizon_days}
 
 
-def _check_levels(replay: Replay, key: Key, rows: list[Row], in_force: list[Row | None]) -> None:
-    level = (in_force[0].initial if in_force[0] else 0.0) + replay.overdue[key]
+def _check_levels(replay: Replay, key: Key, rows: list[Row], in_force: list[Row | None], level: float) -> None:
     size = 0.0
     unit = replay.units.product(key[1])
-    for row, terms, came, left in zip(rows, in_force, replay.stock_in[key], replay.stock_out[key], strict=True):
+    flows = (replay.stock_in[key], replay.prompt[key], replay.stock_out[key])
+    for row, terms, came, prompt, left in zip(rows, in_force, *flows, strict=True):
         time = row.start
         size = max(level, came, left)
         replay.equal("stock.opening", key, time, row.opening, level, unit=unit)
         replay.equal("stock.inflow", key, time, row.inflow, came, unit=unit)
         replay.equal("stock.outflow", key, time, row.outflow, left, unit=unit)
-        replay.equal("stock.balance", key, time, row.closing, level - left + came, size, unit=unit)
+        replay.equal("stock.balance", key, time, row.closing, level - left + came - row.expired, size, unit=unit)
         if not (terms and terms.same_period_use):
-            replay.at_most("stock.on_hand", key, time, left, level, size, unit=unit)
+            on_hand = level + prompt if terms and terms.use_on_arrival else level
+            replay.at_most("stock.on_hand", key, time, left, on_hand, size, unit=unit)
         level = row.closing
         replay.at_least("stock.negative", key, time, level, 0, size, unit=unit)
         replay.at_most("stock.capacity", key, time, level, terms.capacity if terms else 0, size, unit=unit)

@@ -40,8 +40,7 @@ def count_receipts(replay: Replay) -> None:
             key = (row.node, row.product)
             replay.overdue[key] += overdue * row.quantity
             if overdue < 1:
-                shares = replay.scales["stocks"][key].arrival_shares(replay.start, row.arrives_at, until)
-                add(replay.stock_in[key], shares, row.quantity)
+                replay.receive(key, row.quantity, row.arrives_at, until, took_time=True)
 
 
 def count_withdrawals(replay: Replay) -> None:

@@ -4,6 +4,7 @@ from ...schemas.case import Case
 from ...schemas.tables import TABLES
 from .calendars import Calendars
 from .clock import Scale, instant
+from .lead_times import LeadTimes
 from .records import Dated, Key, rows_of
 from .scales import cut_all_scales, cut_scale
 
@@ -21,6 +22,7 @@ class CaseView:
         self.machines = {row.machine: row for row in self.inputs["machines"]}
         self.scales = cut_all_scales(case)
         self.calendars = Calendars(case)
+        self.lead_times = LeadTimes(self.calendars)
 
     def named_scale(self, name: str) -> Scale:
         return cut_scale(self.case, name)

@@ -62,6 +62,8 @@ def reachable(case: Case, loads: pl.DataFrame) -> pl.DataFrame:
     made = case["outputs"].join(case["machines"], on="machine")
     sources = (
         made,
+        case["by_products"].join(case["machines"], on="machine").with_columns(product="by_product"),
+        case["stock_lots"],
         case["stocks"].filter(pl.col("initial") > 0),
         case["receipts"],
         case["supplies"].rename({"supplier": "node"}),

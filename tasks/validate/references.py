@@ -38,7 +38,7 @@ class Link:
 _NO_MODE = "machine {machine!r} has no such mode in modes"
 _LINKS = (
     Link(
-        ("outputs", "inputs", "resource_use", "machine_state", "firm_batches", "firm_schedule"),
+        ("outputs", "inputs", "by_products", "resource_use", "machine_state", "firm_batches", "firm_schedule"),
         ("machine", "mode"),
         "modes",
         _NO_MODE,
@@ -47,7 +47,7 @@ _LINKS = (
     Link(("changeovers",), ("machine", "to_mode"), "modes", _NO_MODE),
     Link(("machine_state",), ("machine", "previous_mode"), "modes", _NO_MODE),
     Link(
-        ("inputs", "resource_use", "firm_batches"),
+        ("inputs", "by_products", "resource_use", "firm_batches"),
         ("machine", "mode", "product"),
         "outputs",
         "mode {mode!r} of machine {machine!r} has no row for this product in outputs",
@@ -58,7 +58,8 @@ _LINKS = (
         "markets",
         "market {market!r} has no row for this product in markets",
     ),
-    Link(("withdrawals",), ("node", "product"), "stocks", "has no row in stocks at {node!r}"),
+    Link(("withdrawals", "stock_lots"), ("node", "product"), "stocks", "has no row in stocks at {node!r}"),
+    Link(("price_breaks",), ("supplier", "product"), "supplies", "{supplier!r} has no row for it in supplies"),
     Link(("fleet",), ("vehicle",), "vehicle_modes", "this vehicle has no row in vehicle_modes"),
     Link(("vehicle_arrivals",), ("vehicle", "node"), "fleet", "vehicle {vehicle!r} has no row for this site in fleet"),
 )
@@ -104,6 +105,7 @@ def check_scales_given(case: Case) -> Iterator[Finding]:
 def _stocks_at_machines(table: str, column: str, case: Case) -> Iterator[Finding]:
     rows = case[table].join(case["machines"].select("machine", "node").unique("machine"), on="machine")
     rows = rows.join(case["nodes"].filter(kind="site"), on="node", how="semi")
+    rows = rows.join(case["phantoms"], left_on=column, right_on="product", how="anti")
     lacking = rows.join(case["stocks"], left_on=["node", column], right_on=["node", "product"], how="anti")
     return flagged(case, table, lacking, column, "has no row in stocks at {node!r}, the site of machine {machine!r}")
 
@@ -181,6 +183,7 @@ LINKS: tuple[Rule, ...] = (
     *(on(table, partial(_linked, table, link)) for link in _LINKS for table in link.tables),
     on("outputs", partial(_stocks_at_machines, "outputs", "product")),
     on("inputs", partial(_stocks_at_machines, "inputs", "component")),
+    on("by_products", partial(_stocks_at_machines, "by_products", "by_product")),
     on("lanes", _vehicle_lanes),
     on("receipts", _receipts),
     on("firm_shipments", _firm_shipments),

@@ -69,7 +69,7 @@ def _term_counts(case: Case) -> dict[str, int]:
     spread = case["demand"].drop_nulls("end").join(scales, on=["market", "product"])
     share = (pl.col("end").clip(start, end) - pl.col("start").clip(start, end)) / (end - start)
     demand = round(spread.select((share * own).sum()).item())
-    return {"demand": demand} | {table: _total(case, table, own) for table in ("inputs", "resource_use")}
+    return {"demand": demand} | {table: _total(case, table, own) for table in ("inputs", "by_products", "resource_use")}
 
 
 def _total(case: Case, table: str, each: pl.Expr) -> int:
