@@ -32,6 +32,9 @@ class Settings:
     )
     timezone: str = _setting("UTC", "zone", "The zone of every time that has no offset.")
     default_scale: str | None = _setting(None, "id", "The scale of rows that name none.")
+    bucket: str | None = _setting(
+        None, "step", "The short form's one period length, such as `1w`. It is required there."
+    )
     objective: str = _setting("profit", "keyword", "What the plan optimises.", choices=(*OBJECTIVES, "service"))
     then_by: tuple[str, ...] = _setting((), "keyword", "Further objectives, in rank order.", choices=OBJECTIVES)
     just_in_time: bool = _setting(False, "flag", "A last rank: order and start as late as the other ranks allow.")

@@ -7,6 +7,7 @@ import polars as pl
 
 from ...schemas.case import Finding
 from ...schemas.settings import Settings
+from .origins import Origin, traced
 
 SETTINGS_FILE = "plan.toml"
 
@@ -18,6 +19,7 @@ class RawCase:
     A cell that could not be read is null too, and a setting has a stand-in: each has its entry in `errors`.
     `unreadable` names the tables that are there but of no use, and `settings_from` is where the settings stand.
     `row_names` describes a row by its values, for the tables in which a user cannot find it by its number.
+    `origins` lead from these tables back to what the user wrote, one step each.
     """
 
     settings: Settings
@@ -27,13 +29,18 @@ class RawCase:
     unreadable: frozenset[str] = frozenset()
     settings_from: str = SETTINGS_FILE
     row_names: Mapping[str, Callable[[int], str]] = field(default_factory=dict)
+    origins: tuple[Mapping[str, Origin], ...] = ()
 
     def with_row_names(self, findings: Iterable[Finding]) -> list[Finding]:
+        """The findings in the user's own terms: their table, their column, and a row that they can find."""
+
         def named(finding: Finding) -> Finding:
             name_of = self.row_names.get(finding.table or "")
             name = name_of(finding.row) if name_of and finding.row else ""
             return replace(finding, reason=f"{finding.reason} (the row with {name})") if name else finding
 
+        for origins in self.origins:
+            findings = traced(findings, origins)
         return [named(finding) for finding in findings]
 
 

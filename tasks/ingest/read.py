@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from datetime import date
 from pathlib import PurePosixPath
 from typing import Any
@@ -10,7 +10,9 @@ from typing import Any
 import polars as pl
 
 from ...schemas.case import Finding, InvalidCase
+from ...schemas.declare import Table
 from ...schemas.settings import SETTINGS, Settings
+from ...schemas.short_form import ITEMS, SHORT_FORM
 from ...schemas.tables import TABLES
 from .cells import Style
 from .columns import typed_frame
@@ -38,6 +40,8 @@ def read_case(
     name, found = _find(source, notes)
     sources = _one_each(found, notes)
     plan = sources.pop(PLAN, None)
+    short_form = ITEMS in sources or (ITEMS in notes.misnamed and "products" not in sources)
+    declared = SHORT_FORM if short_form else TABLES
     settings_from = "settings"
     if plan is not None:
         settings_from = SETTINGS_FILE if plan.is_toml else PLAN
@@ -49,13 +53,13 @@ def read_case(
         written = None
     # Where the settings could not be read at all, it does not help to say that each of them is missing.
     chosen = read_settings(
-        written or [], settings or {}, name, as_of, settings_from, Notes() if written is None else notes
+        written or [], settings or {}, name, as_of, settings_from, Notes() if written is None else notes, short_form
     )
     if not sources and not notes.errors:
         notes.errors.append(Finding(None, None, None, None, "the case has no tables"))
-    tables, unreadable = _read_tables(sources.values(), chosen, notes)
+    tables, unreadable = _read_tables(_of_one_form(sources, declared, notes), declared, chosen, notes)
     unreadable |= {table for table in notes.misnamed if table and table not in sources}
-    return RawCase(
+    raw = RawCase(
         chosen,
         tables,
         tuple(notes.errors),
@@ -64,6 +68,26 @@ def read_case(
         settings_from,
         notes.row_names,
     )
+    if not short_form:
+        return raw
+    from ..short_form import expanded  # it builds on this package
+
+    return expanded(raw)
+
+
+def _of_one_form(sources: Mapping[str, Source], declared: Mapping[str, Table], notes: Notes) -> Iterator[Source]:
+    for table, source in sources.items():
+        if table in declared or table not in TABLES | SHORT_FORM:
+            yield source
+        elif table in TABLES:
+            reason = (
+                "cannot stand beside items, which makes this a case in the short form; "
+                "`chainplan expand` writes its full tables, and this one can be added to those"
+            )
+            notes.errors.append(Finding(table, None, None, None, reason))
+        else:
+            reason = "belongs to the short form, which needs a table items with a row for each item"
+            notes.errors.append(Finding(table, None, None, None, reason))
 
 
 def _find(source: str | os.PathLike[str] | Mapping[str, Any], notes: Notes) -> tuple[str, list[Source]]:
@@ -110,7 +134,7 @@ def _written_settings(source: Source | None, table: str, notes: Notes) -> list[G
 
 
 def _read_tables(
-    sources: Iterable[Source], settings: Settings, notes: Notes
+    sources: Iterable[Source], declared: Mapping[str, Table], settings: Settings, notes: Notes
 ) -> tuple[dict[str, pl.DataFrame], set[str]]:
     """The tables, and the names of those that are unreadable."""
     tables = {}
@@ -118,7 +142,7 @@ def _read_tables(
     for source in sources:
         try:
             content = source.open()
-            table = TABLES[source.table]
+            table = declared[source.table]
             names = [column.name for column in table.columns]
             if isinstance(content, bytes):
                 content = read_grid(decode(content, settings.encoding, table.name, notes), names)

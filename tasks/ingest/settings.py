@@ -12,6 +12,7 @@ from ...schemas.case import Finding
 from ...schemas.declare import Column
 from ...schemas.limits import MAX_HORIZON_YEARS
 from ...schemas.settings import SETTINGS, Settings
+from ...schemas.short_form import IMPLIED
 from .cells import Style, clock_remark, parse_cell
 from .horizon import after_length, relative_time, run_day
 from .names import did_you_mean, is_aside, spellings, squeezed
@@ -64,13 +65,19 @@ def from_grid(grid: Grid) -> list[Given]:
 
 
 def read_settings(
-    written: Iterable[Given], overrides: Mapping[str, Any], name: str, as_of: date | None, table: str, notes: Notes
+    written: Iterable[Given],
+    overrides: Mapping[str, Any],
+    name: str,
+    as_of: date | None,
+    table: str,
+    notes: Notes,
+    short_form: bool = False,
 ) -> Settings:
     """An override of None changes nothing, and an empty text brings back the default."""
     overriding = (Given(key, cell) for key, cell in overrides.items() if cell is not None)
     given = _by_name(written, table, notes) | _by_name(overriding, table, notes)
     texts = [(SETTINGS[key], [setting.cell]) for key, setting in given.items() if isinstance(setting.cell, str)]
-    settings = Settings(name=name, start=_STAND_IN, end=_STAND_IN)
+    settings = Settings(name=name, start=_STAND_IN, end=_STAND_IN, **(IMPLIED if short_form else {}))
     for key in dict.fromkeys([*_FIRST, *SETTINGS]):
         setting = given.get(key, Given(key, None))
         style = replace(Style.of(settings), localised=setting.localised, epoch=setting.epoch)
@@ -86,6 +93,12 @@ def read_settings(
             settings = replace(settings, **{key: value})
             if remark := _remark(setting.cell, SETTINGS[key], style, as_of):
                 notes.warnings.append(Finding(table, setting.row, key, shown, remark))
+    bucket = given.get("bucket", Given("bucket", None))
+    if short_form and is_empty(bucket.cell):
+        notes.errors.append(Finding(table, None, "bucket", None, 'the short form needs this setting, such as "1w"'))
+    elif settings.bucket and not short_form:
+        reason = "has no effect: it is for the short form, and this case has no table items"
+        notes.warnings.append(Finding(table, bucket.row, "bucket", str(bucket.cell), reason))
     return settings
 
 

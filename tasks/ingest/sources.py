@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ...schemas.case import Finding
+from ...schemas.short_form import SHORT_TABLES
 from ...schemas.tables import TABLES
 from . import columnar
 from .names import closest, did_you_mean, is_aside, spellings, squeezed
@@ -14,12 +15,13 @@ from .storage import Entry
 from .workbook import Workbook
 
 PLAN = "plan"
+_KNOWN = TABLES | SHORT_TABLES
 WORKBOOKS = ("xlsx", "xlsm")
 _TEXT = ("csv", "tsv", "tab", "txt")
 _PARQUET = ("parquet", "parq", "pq")
 _OTHER_DATA = ("xls", "xlsb", "ods", "numbers", "json", "jsonl", "xml", "arrow", "feather", "orc", "avro", "gz", "zip")
 _PROSE = ("readme", "help", "notes", "license", "licence", "about", "instructions", "contents", "cover", "changelog")
-_NAMES = spellings([PLAN, *TABLES]) | {"settings": PLAN, "plantoml": PLAN}
+_NAMES = spellings([PLAN, *_KNOWN]) | {"settings": PLAN, "plantoml": PLAN}
 _SET_ASIDE = "; start its name with _ to keep it beside the case"
 
 
@@ -38,11 +40,11 @@ class Source:
 
 def in_memory(tables: Mapping[str, Any], notes: Notes) -> Iterator[Source]:
     for name, given in tables.items():
-        if (table := _NAMES.get(squeezed(name))) in TABLES:
+        if (table := _NAMES.get(squeezed(name))) in _KNOWN:
             yield Source(str(table), str(name), lambda given=given: columnar.read_memory(given))
         else:
-            notes.errors.append(Finding(str(name), None, None, None, f"unknown table{did_you_mean(name, TABLES)}"))
-            notes.misnamed.add(closest(name, TABLES))
+            notes.errors.append(Finding(str(name), None, None, None, f"unknown table{did_you_mean(name, _KNOWN)}"))
+            notes.misnamed.add(closest(name, _KNOWN))
 
 
 def in_files(entry: Entry, notes: Notes) -> list[Source]:
@@ -85,20 +87,20 @@ def _in_entry(entry: Entry, notes: Notes) -> list[Source]:
             return [Source(table or entry.name, entry.name, _failing(error))]
     if table == PLAN and (suffix == "toml" or suffix in _TEXT):
         return [Source(PLAN, entry.name.removesuffix(".txt"), entry.read)]
-    if table in TABLES and suffix in (*_TEXT, *_PARQUET):
+    if table in _KNOWN and suffix in (*_TEXT, *_PARQUET):
         return [Source(str(table), entry.name, entry.read if suffix in _TEXT else lambda: columnar.read_parquet(entry))]
-    if table in TABLES and (suffix in _OTHER_DATA or not suffix):
+    if table in _KNOWN and (suffix in _OTHER_DATA or not suffix):
         error = BadFile("is in a format that is not read; save it as .csv, .xlsx or .parquet")
         return [Source(str(table), entry.name, _failing(error))]
-    if (suffix in (*_TEXT, *_PARQUET) and suffix != "txt") or (suffix == "txt" and closest(stem, TABLES, 0.8)):
+    if (suffix in (*_TEXT, *_PARQUET) and suffix != "txt") or (suffix == "txt" and closest(stem, _KNOWN, 0.8)):
         _unknown(entry.name, stem, "file", notes)
-    elif table in TABLES or suffix in ("xls", "xlsb", "ods", "numbers"):
+    elif table in _KNOWN or suffix in ("xls", "xlsb", "ods", "numbers"):
         notes.warnings.append(Finding(entry.name, None, None, None, f"this kind of file is not read{_SET_ASIDE}"))
     return []
 
 
 def _in_subfolder(entry: Entry, table: str | None, notes: Notes) -> list[Source]:
-    if table in TABLES:
+    if table in _KNOWN:
         is_delta = any(child.name == "_delta_log" for child in entry.children())
         read = columnar.read_delta if is_delta else columnar.read_parquet
         return [Source(str(table), entry.name, lambda: read(entry))]
@@ -108,7 +110,7 @@ def _in_subfolder(entry: Entry, table: str | None, notes: Notes) -> list[Source]
         return []
     # A lake holds tables and a report holds pages. Neither is a table itself.
     if any(child.name == "_delta_log" or _suffix(child) in _PARQUET or "=" in child.name for child in children):
-        if _suffix(entry) in _PARQUET or closest(_stem(entry), TABLES, 0.75):
+        if _suffix(entry) in _PARQUET or closest(_stem(entry), _KNOWN, 0.75):
             _unknown(entry.name, _stem(entry), "folder", notes)
         else:
             notes.warnings.append(Finding(entry.name, None, None, None, f"is not a table of a case{_SET_ASIDE}"))
@@ -127,7 +129,7 @@ def _in_workbook(entry: Entry, notes: Notes) -> Iterator[Source]:
         except BadFile as error:
             yield Source(table or title, place, _failing(error))
             continue
-        if table is None and named_after in TABLES and not any(tables.values()):
+        if table is None and named_after in _KNOWN and not any(tables.values()):
             table = named_after
         if table and grid.records:
             yield Source(table, place, lambda grid=grid: grid)
@@ -136,9 +138,9 @@ def _in_workbook(entry: Entry, notes: Notes) -> Iterator[Source]:
 
 
 def _unknown(name: str, meant: str, what: str, notes: Notes) -> None:
-    reason = f"unknown table: this {what} is not named after one{did_you_mean(meant, TABLES, _SET_ASIDE)}"
+    reason = f"unknown table: this {what} is not named after one{did_you_mean(meant, _KNOWN, _SET_ASIDE)}"
     notes.errors.append(Finding(name, None, None, None, reason))
-    notes.misnamed.add(closest(meant, TABLES))
+    notes.misnamed.add(closest(meant, _KNOWN))
 
 
 def _failing(error: BadFile) -> Callable[[], bytes]:

@@ -1,1 +1,5 @@
-"""One site as an ERP exports it, expanded into the full tables."""
+"""Checks the short form, and expands it into the full tables."""
+
+from .expand import expanded
+
+__all__ = ["expanded"]
