@@ -12,6 +12,7 @@ from ..tasks.audit.task import audit
 from ..tasks.ingest import RawCase
 from ..tasks.ingest.task import ingest
 from ..tasks.model.task import build_model
+from ..tasks.orders.tables import order_tables
 from ..tasks.publish import Lake, lake_tables
 from ..tasks.publish.journal import Journal, take_turn
 from ..tasks.publish.task import open_lake, publish
@@ -125,6 +126,8 @@ class _Pipeline:
             log.end_with(step, plan, audit(case, plan, step.objective))
             log.warn(write_off_warnings(case, plan))
             log.judge(case, plan)
+            if holds_plan(log.run):
+                log.add(order_tables(case, timeline, plan))
 
         if self.request.explain and not stop.is_set():
             with log.surviving("explaining the result"):

@@ -1,6 +1,7 @@
 """A run in a few lines, for a planner."""
 
 from collections.abc import Iterator, Mapping
+from datetime import timedelta
 from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo
@@ -11,21 +12,23 @@ from ...schemas.lake import PLANNED, Run, holds_plan
 from ...tasks.report.packing import NOISE
 from ...tasks.report.service import market_totals
 
-SUMMARY_TABLES = ("ledger", "sales", "shortages", "conflicts")
+SUMMARY_TABLES = ("ledger", "sales", "shortages", "conflicts", "orders", "order_status")
 
 _MAIN_COSTS = 4
 _MAIN_CAUSES = 3
 _CONFLICTS = 5
+_NOW = timedelta(days=1)
 
 Line = tuple[str, str]
 
 
 def summarise(run: Run, tables: Mapping[str, Any], lake: str | None, report: Path | None) -> str:
     """`tables` holds at least `SUMMARY_TABLES`, as Arrow or Polars."""
-    ledger, sales, shortages, conflicts = (pl.DataFrame(tables[name]) for name in SUMMARY_TABLES)
+    ledger, sales, shortages, conflicts, orders, status = (pl.DataFrame(tables[name]) for name in SUMMARY_TABLES)
     lines = [("WARNING", run["caution"]), *_horizon(run)]
     if holds_plan(run):
         lines += [*_quality(run), *_money(run, ledger), *_service(run, sales), *_shortages(shortages)]
+        lines += [*_orders(run, orders), *_customer_orders(run, status)]
     messages = conflicts["message"].unique(maintain_order=True)
     lines += [("Conflict", message) for message in messages.head(_CONFLICTS)]
     lines += [("Note" if run["status"] in PLANNED else "Reason", run["message"])]
@@ -80,6 +83,22 @@ def _service(run: Run, sales: pl.DataFrame) -> Iterator[Line]:
         yield "Surplus", f"{figure(total['surplus'])} more {why}"
     if total["dumped"] > NOISE:
         yield "Dumped", f"{figure(total['dumped'])} more go to markets with a negative price, which count as no demand"
+
+
+def _orders(run: Run, orders: pl.DataFrame) -> Iterator[Line]:
+    if orders.height:
+        kinds = "; ".join(f"{count:,} {kind}" for kind, count in orders.group_by("kind").len().sort("kind").iter_rows())
+        now = orders.filter(pl.col("release_at") < run["start"] + _NOW, ~pl.col("firm")).height
+        yield "Orders", f"{now:,} new to release on the first day, of {orders.height:,} in all ({kinds})"
+
+
+def _customer_orders(run: Run, status: pl.DataFrame) -> Iterator[Line]:
+    if status.height:
+        due = status.filter(pl.col("due_at") < run["end"])
+        late = due.filter("late").height
+        short = due.filter(pl.col("short") > 0).height
+        outcome = f"{due.height - late - short:,} on time + {late:,} late + {short:,} short"
+        yield "Customers", f"{due.height:,} order{'s' * (due.height != 1)} = {outcome}"
 
 
 def _shortages(shortages: pl.DataFrame) -> Iterator[Line]:

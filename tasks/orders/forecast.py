@@ -15,6 +15,7 @@ BUCKET = [*HOLDER, "period"]
 SPREAD = (pl.col("end") > pl.col("start")).fill_null(False)
 IS_ORDER = pl.col("kind").eq_missing("order")
 IS_FORECAST = pl.col("kind").eq_missing("forecast")
+FORECAST_SCALE = pl.coalesce("forecast_scale", "scale")
 
 _AMOUNTS = ("quantity", "slope", "slope_above", "slope_below")
 _ROUNDING = 1e-12
@@ -53,9 +54,9 @@ def cut_at(demand: pl.DataFrame, time: datetime) -> tuple[pl.DataFrame, pl.DataF
     )
 
 
-def in_forecast_periods(timeline: "Timeline", demand: pl.DataFrame) -> pl.DataFrame:
-    """The rows inside the horizon, cut at the boundaries of their forecast scale, each with its `period`."""
-    markets = timeline.case["markets"].select(*HOLDER, scale=pl.coalesce("forecast_scale", "scale")).unique()
+def in_periods(timeline: "Timeline", demand: pl.DataFrame, scale: pl.Expr) -> pl.DataFrame:
+    """The rows inside the horizon, cut at the boundaries of that scale of their market, each with its `period`."""
+    markets = timeline.case["markets"].select(*HOLDER, scale=scale).unique()
     rows = demand.join(markets, on=HOLDER)
     periods = timeline.periods.select("scale", "period", since="start", until="end")
     spread = timeline.spread(rows.filter(SPREAD), "start", "end").join(periods, on=["scale", "period"])
@@ -78,7 +79,7 @@ def _consumed(timeline: "Timeline", demand: pl.DataFrame) -> pl.DataFrame:
     forecasts = demand.filter(IS_FORECAST).join(orders, on=HOLDER, how="semi")
     if forecasts.is_empty():
         return demand
-    pieces = in_forecast_periods(timeline, pl.concat([orders, forecasts]))
+    pieces = in_periods(timeline, pl.concat([orders, forecasts]), FORECAST_SCALE)
     left = pl.col("forecast") - pl.col("ordered")
     left = pl.when(left > _ROUNDING * pl.col("forecast")).then(left).otherwise(0.0)
     reduced = pieces.filter(IS_FORECAST).join(totals(pieces), on=BUCKET, how="left")
