@@ -105,7 +105,7 @@ class Units:
         return self.of("product") / self.totals.get(objective, 1.0)
 
     def objective(self, name: str) -> float:
-        if name in ("profit", "revenue", "cost"):
+        if name in ("profit", "revenue", "cost", "service"):
             return self.money
         return 1.0 if name == "fill_rate" else self.totals.get(name, 1.0)
 

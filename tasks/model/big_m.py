@@ -3,6 +3,7 @@
 No cost is negative, so a best plan exists in which every unit that is bought or made is either *pulled* by a
 market or a recipe, or *pushed* into the network by an opening stock, a minimum, a promise or a user's constraint.
 An even flow pushes too: to bring 1 unit in the first hour of its day, a pipe or continuous machine brings 24 in all.
+So do packs, price breaks and by-products, and a safety stock that expires must be replaced in every period.
 """
 
 import math
@@ -42,13 +43,27 @@ def big_m_by_product(
         (case["withdrawals"], pl.col("quantity")),
     )
     promises = ("receipts", "firm_shipments", "firm_batches", "previous_shipments", "previous_batches")
-    given = _totals((case["stocks"], pl.col("initial")), (case["receipts"], pl.col("quantity")))
+    given = _totals(
+        (case["stocks"], pl.col("initial")),
+        *((case[table], pl.col("quantity")) for table in ("receipts", "stock_lots")),
+    )
+    lengths = timeline.periods.group_by("scale").agg(periods=pl.len())
+    perishing = case["stocks"].drop_nulls("shelf_life").join(lengths, on="scale")
+    breaks = case["price_breaks"].group_by("product", origin="supplier").agg(pl.max("from_quantity"))
     campaigns = case["modes"].group_by("machine", "mode").agg(pl.max("min_campaign_quantity"))
     pushes = NO_PUSHES if extension is None else extension.pushes
     endless = set(pushes.filter(pl.col("amount").is_infinite())["product"])
     forced = _totals(
         (pushes.filter(pl.col("amount").is_finite()), pl.col("amount") / case.units.of("product")),
         (case["stocks"], pl.sum_horizontal("initial", "final_min", "safety_stock", "target_stock")),
+        (perishing, pl.sum_horizontal("safety_stock", "target_stock") * pl.col("periods")),
+        (case["stock_lots"], pl.col("quantity")),
+        (
+            options.select("origin", "product", "min_order", "order_multiple").join(
+                breaks, ["origin", "product"], "left"
+            ),
+            pl.max_horizontal("min_order", "from_quantity") + pl.col("order_multiple"),
+        ),
         (options.filter(kind="carrier"), pl.col("min_quantity") / pl.col("weight")),
         (
             batches.join(campaigns, on=["machine", "mode"]),
@@ -60,10 +75,9 @@ def big_m_by_product(
     )
     capacity = _totals((batches, pl.col("largest")))
     supply = _totals((supplies, pl.col("capacity")))
-    recipes = (
-        case["inputs"].filter(pl.col("quantity") > 0).group_by("product", "component")
-        .agg(least=pl.min("quantity"), most=pl.max("quantity")).sort("product", "component").rows()
-    )  # fmt: skip
+    recipes = _ratios(case["inputs"], "component")
+    by_products = _ratios(case["by_products"], "by_product")
+    yields = dict(case["outputs"].group_by("product").agg(pl.min("yield_rate")).iter_rows())
     products = case["products"]["product"].to_list()
     even = _even_flows(timeline, options, batches)
 
@@ -76,16 +90,28 @@ def big_m_by_product(
         for product, component, least, most in recipes:
             converted[product] += pushed[component] / least
             consumed[component] += most * min(capacity.get(product, 0.0), total[product])
+        spilled = dict.fromkeys(products, 0.0)
+        for product, other, least, most in by_products:
+            # It may be made just for its by-product, which in turn comes whether it is wanted or not.
+            converted[product] += (pulled.get(other, 0.0) + forced.get(other, 0.0) + consumed[other]) / least
+            spilled[other] += most * min(capacity.get(product, 0.0), total[product])
         before = pushed, total
-        pushed = {name: forced.get(name, 0.0) + min(capacity.get(name, 0.0), converted[name]) for name in products}
+        pushed = {
+            name: forced.get(name, 0.0) + min(capacity.get(name, 0.0), converted[name]) + spilled[name]
+            for name in products
+        }
         pushed |= dict.fromkeys(endless, math.inf)
         for name, stretch, most in even:
             pushed[name] += min(most, (stretch - 1) * (pulled.get(name, 0.0) + pushed[name] + consumed[name]))
-        total = {name: pulled.get(name, 0.0) + pushed[name] + consumed[name] for name in products}
+        total = {
+            name: (pulled.get(name, 0.0) + pushed[name] + consumed[name]) / yields.get(name, 1.0) for name in products
+        }
         if before == (pushed, total) or (passes >= _PASSES and _unlimited(*before) == _unlimited(pushed, total)):
             break
     # Goods may go round a loop of lanes within one period to meet its minima, so these stay in the limit.
     exists = {name: sum(part.get(name, 0.0) for part in (given, capacity, supply, forced)) for name in products}
+    for product, other, _, most in by_products:
+        exists[other] += most * capacity.get(product, 0.0)
     most = [min(total[name], exists[name]) for name in products]
     return pl.DataFrame({"product": products, "big_m": most}, schema={"product": pl.String, "big_m": pl.Float64})
 
@@ -123,7 +149,10 @@ def _even_flows(timeline: Timeline, options: pl.DataFrame, batches: pl.DataFrame
     pipes = pipes.agg(most=exact_sum("full_load")).with_columns(to="destination", kind=pl.lit("pipe"))
     runs = runs.group_by("machine", "mode", "product", "node", "scale").agg(most=exact_sum("largest"))
     runs = runs.with_columns(to="node", kind=pl.lit("machine"))
-    recipes = case["inputs"].select("machine", "mode", "product", "component").unique()
+    output = ["machine", "mode", "product"]
+    recipes = pl.concat(
+        [case["inputs"].select(*output, "component"), case["by_products"].select(*output, component="by_product")]
+    ).unique()
     flow = ["product", "kind", "to", "most", "scale"]
     now = pl.lit(NO_DELAY)
     ends = pl.concat(
@@ -131,7 +160,7 @@ def _even_flows(timeline: Timeline, options: pl.DataFrame, batches: pl.DataFrame
             pipes.select(*flow, node="origin", held="product", delay=now),
             pipes.select(*flow, node="destination", held="product", delay="arrival_delay"),
             runs.select(*flow, "node", held="product", delay=now),
-            runs.join(recipes, on=["machine", "mode", "product"]).select(*flow, "node", held="component", delay=now),
+            runs.join(recipes, on=output).select(*flow, "node", held="component", delay=now),
         ]
     ).rename({"scale": "other_scale"})
     link = ["scale", "other_scale", "delay"]
@@ -160,6 +189,12 @@ def with_market_limits(timeline: Timeline, options: pl.DataFrame, markets: pl.Da
     options = options.join(arrivals.join(ratios, on=holder, how="left"), on=[*holder, "arrives_at"], how="left")
     taken = pl.when(lumps).then(pl.col("most_delivered") * pl.col("ratio").fill_null(1))
     return options.with_columns(big_m=pl.min_horizontal("big_m", taken)).drop("most_delivered", "ratio")
+
+
+def _ratios(table: pl.DataFrame, other: str) -> list[tuple[str, str, float, float]]:
+    """Each product and other product, with the least and the most of that for a unit."""
+    pairs = table.filter(pl.col("quantity") > 0).group_by("product", other)
+    return pairs.agg(least=pl.min("quantity"), most=pl.max("quantity")).sort("product", other).rows()
 
 
 def _unlimited(*limits: dict[str, float]) -> int:

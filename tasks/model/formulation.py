@@ -13,6 +13,7 @@ from ...schemas.units import USERS_UNITS, Units
 from ..solve.problem import Floats, Indices, Problem
 from ..timescales import Timeline
 from ..units import case_in_units, choose_units, plan_in_users_units
+from .batches import list_batches
 from .big_m import big_m_by_product, check_big_m, with_market_limits
 from .builder import Builder
 from .declare import Constraint, VariableRole
@@ -21,11 +22,13 @@ from .families.firm import add_change_costs, add_firm_decisions, add_firm_schedu
 from .families.fleet import add_fleets
 from .families.market import add_markets, list_market_periods
 from .families.objectives import add_objective
-from .families.production import add_production, list_batches
+from .families.ordering import add_order_rules, with_order_rules
+from .families.price_breaks import add_price_breaks
+from .families.production import add_production
 from .families.site import add_cross_docks, add_storage
 from .families.stock import add_stocks, list_stock_periods
 from .families.supply import add_supplies, list_supply_periods
-from .families.transport import add_shipments, list_cargo, list_departures, list_options
+from .families.transport import add_lane_limits, add_shipments, list_cargo, list_departures, list_options
 from .families.user import ADDED_CONSTRAINT, Extension, add_extension
 from .matrix import to_problem
 from .public import public_quantities
@@ -135,8 +138,9 @@ def formulate(
 
     Without `restate`, the model is in the user's units, however badly those suit a solver.
     """
-    units = choose_units(case) if restate else USERS_UNITS
-    timeline = replace(timeline, case=case_in_units(replace(timeline.case, settings=case.settings), units))
+    planned = replace(timeline.case, settings=case.settings)
+    units = choose_units(planned) if restate else USERS_UNITS
+    timeline = replace(timeline, case=case_in_units(planned, units))
     plain = case.settings.method == "thesis" if plain_revenue is None else plain_revenue
     builder = Builder()
     families = _add_families(builder, timeline, extension, plain)
@@ -154,19 +158,23 @@ def _add_families(builder: Builder, timeline: Timeline, extension: Extension | N
     supply_periods = list_supply_periods(timeline)
     departures = list_departures(timeline)
     mode_periods = list_mode_periods(timeline)
-    options = list_options(timeline, departures, list_cargo(timeline))
+    options = with_order_rules(timeline, list_options(timeline, departures, list_cargo(timeline)), supply_periods)
     batches = list_batches(timeline, mode_periods)
     totals = big_m_by_product(timeline, market_periods, supply_periods, options, batches, extension)
 
     shipments = add_shipments(builder, with_market_limits(timeline, options.join(totals, on="product"), market_periods))
+    shipments = replace(shipments, options=add_order_rules(builder, shipments.options))
+    add_lane_limits(builder, shipments.options)
     fleets = add_fleets(builder, timeline, departures, shipments.options)
     supplies = add_supplies(builder, timeline, supply_periods, shipments.loaded)
+    add_price_breaks(builder, timeline.case, shipments.options, supplies.paid)
     campaigns = add_campaigns(builder, timeline, mode_periods)
     production = add_production(builder, timeline, batches.join(totals, on="product"), campaigns.runs)
     add_campaign_quantities(builder, timeline, campaigns, production.batches)
-    arriving = [shipments.unloaded.drop("serves"), production.made]
+    flowing = [shipments.unloaded.drop("serves"), production.made]
+    lumps = [shipments.delivered, production.finished]
     leaving = [shipments.loaded, production.consumed]
-    stocks = add_stocks(builder, timeline, list_stock_periods(timeline), arriving, leaving)
+    stocks = add_stocks(builder, timeline, list_stock_periods(timeline), flowing, lumps, leaving)
     add_storage(builder, timeline, stocks)
     dock_loads = add_cross_docks(builder, timeline, stocks, fleets)
     promised = firm_deliveries(timeline, departures)

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import polars as pl
 
 from .algebra import term
+from .batches import BATCH, OUTPUT
 from .families.pricing import MARKET
-from .families.production import BATCH, OUTPUT
 from .families.stock import STOCK
 from .families.transport import list_cargo
 from .results import Families

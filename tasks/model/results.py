@@ -7,7 +7,8 @@ import polars as pl
 from ...schemas.plan import PLAN_TABLES, Plan
 from ..solve.problem import Floats
 from ..timescales import Timeline
-from .algebra import next_period, values_of, with_sums
+from .algebra import next_period, term, values_of, with_sums
+from .batches import held_periods
 from .families.campaign import MODE, Campaigns
 from .families.fleet import PARKING, Fleets
 from .families.market import Markets
@@ -40,7 +41,7 @@ def read_tables(parts: Families, point: Floats) -> Plan:
     production = parts.production
     until = pl.when(pl.col("kind") == "pipe").then(pl.col("departs_until", "arrives_until"))
     batches = _chosen(production.batches, "batch", point)
-    flows = {"inflow": stocks.inflow, "outflow": stocks.outflow}
+    flows = {"inflow": stocks.inflow, "outflow": stocks.outflow, "expired": term(stocks.periods, "expired")}
     moves = {"departures": fleets.departures, "arrivals": fleets.arrivals}
     vehicles = with_sums(
         fleets.periods, PARKING, point, opening=next_period(fleets.closing), closing=fleets.closing, **moves
@@ -48,15 +49,13 @@ def read_tables(parts: Families, point: Floats) -> Plan:
     resources = production.resources.with_columns(values_of(production.resources, "overtime", point))
     purchases = parts.supplies.periods.with_columns(pl.when(pl.col("capacity").is_finite()).then("capacity"))
     tables = {
-        "shipments": _chosen(parts.shipments.options, "shipment", point).with_columns(
-            until, dispatched_at="start", released_at="departs_at"
-        ),
+        "shipments": _chosen(parts.shipments.options, "shipment", point).with_columns(until, dispatched_at="start"),
         "trips": _chosen(fleets.trips, "trips", point).with_columns(departs_at="start", count="quantity"),
-        "production": batches.with_columns(arrives_at="end"),
+        "production": batches,
         "schedule": _schedule(parts, batches, point),
         "inventory": with_sums(
             stocks.periods, STOCK, point, opening=next_period(stocks.closing), closing=stocks.closing, **flows
-        ).with_columns(expired=0.0),
+        ),
         "sales": _sales(parts.markets, point),
         "purchases": with_sums(purchases, SUPPLY, point, quantity=parts.supplies.bought),
         "vehicles": vehicles.with_columns(pl.col("opening", "closing", *moves).round()),
@@ -81,7 +80,7 @@ def _schedule(parts: Families, batches: pl.DataFrame, point: Floats) -> pl.DataF
     """Neighbouring periods in one mode and phase are one row."""
     phases = parts.campaigns.phases()
     phases = phases.filter(values_of(phases, "variable", point) > 0.5).select(*MODE, "phase")
-    unscheduled = batches.filter(pl.col("run").is_null()).select(*MODE, phase=pl.lit("run")).unique()
+    unscheduled = held_periods(batches.filter(pl.col("run").is_null())).select(*MODE, phase=pl.lit("run")).unique()
     periods = parts.timeline.over_periods(parts.timeline.case["machines"].select("machine", "scale"))
     busy = pl.concat([phases, unscheduled]).join(periods, on=["machine", "period"]).sort("machine", "period")
     stretch = pl.struct("machine", "mode", "phase", gaps=pl.col("period") - pl.int_range(pl.len())).rle_id()

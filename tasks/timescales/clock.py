@@ -39,6 +39,12 @@ def later(instants: Instants, duration: Duration, zone: str) -> Instants:
     return instants + min(duration.seconds, _FAR_DAYS * 86_400) * SECOND
 
 
+def earlier(instants: Instants, duration: Duration, zone: str) -> Instants:
+    """The reverse of `later`."""
+    instants = instants - min(duration.seconds, _FAR_DAYS * 43_200) * SECOND
+    return later(instants, Duration(-min(duration.days, _FAR_DAYS)), zone)
+
+
 def as_times(instants: Instants) -> pl.Series:
     return pl.Series(instants, dtype=pl.Int64).cast(INSTANT)
 

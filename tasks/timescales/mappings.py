@@ -6,7 +6,7 @@ from ...schemas.declare import INSTANT
 from .clock import hours_between
 
 NO_DELAY = ""
-"""A delay is the durations that pass one after another, joined by `+`."""
+"""A delay is the durations that pass one after another, joined by `+`. Working days read `2wd@calendar`."""
 
 DELAYED_PERIODS = {
     "other_scale": pl.String,

@@ -1,7 +1,7 @@
 """How much of each period a machine, resource, lane or supplier is open."""
 
 from collections import defaultdict
-from datetime import datetime, time, timedelta
+from datetime import date, datetime, time, timedelta
 
 import numpy as np
 
@@ -19,7 +19,10 @@ class OpeningHours:
         self._horizon = instant(case.settings.start), instant(case.settings.end)
         self._closed: dict[tuple[str, str | None], list[Span]] = defaultdict(list)
         self._shifts: dict[str | None, list[Span]] = defaultdict(list)
-        zones = dict(case["calendars"].select("calendar", "timezone").iter_rows())
+        self._weeks: dict[str, list[tuple[str, str, str]]] = defaultdict(list)
+        self._working: dict[tuple[str, date], bool] = {}
+        self.horizon_days = (case.settings.end - case.settings.start).days + 1
+        self.zones = zones = dict(case["calendars"].select("calendar", "timezone").iter_rows())
         for row in case["downtime"].iter_rows(named=True):
             kind = next(kind for kind in ("calendar", *HOLDERS) if row[kind] is not None)
             self._closed[kind, row[kind]].append((instant(row["start"]), instant(row["end"])))
@@ -32,6 +35,7 @@ class OpeningHours:
                 _span(datetime.combine(day, time()), "00:00", "24:00", zones[calendar])
             )
         for calendar, days, opens, closes in case["shifts"].select("calendar", "days", "opens", "closes").iter_rows():
+            self._weeks[calendar].append((days, opens, closes))
             first, last = (to_wall(at, zones[calendar]).date() for at in self._horizon)
             midnights = (
                 datetime.combine(first, time()) + timedelta(days=n) for n in range(-1, (last - first).days + 1)
@@ -45,6 +49,25 @@ class OpeningHours:
     def with_own_hours(self, kind: str) -> list[str]:
         """Those of a kind that have downtime or extra shifts."""
         return [name for own_kind, name in self._closed | self._extra if own_kind == kind and name]
+
+    def is_working_day(self, calendar: str | None, day: date) -> bool:
+        """Whether the calendar is open at all on that local day. Without one, Monday to Friday are."""
+        if calendar is None:
+            return day.weekday() < 5
+        if (calendar, day) not in self._working:
+            zone = self.zones[calendar]
+            midnight = datetime.combine(day, time())
+            whole = _span(midnight, "00:00", "24:00", zone)
+            shifts = [
+                _span(begins, opens, closes, zone)
+                for begins in (midnight - timedelta(days=1), midnight)
+                for days, opens, closes in self._weeks.get(calendar, [(",".join(_WEEKDAYS), "00:00", "24:00")])
+                if _WEEKDAYS[begins.weekday()] in days
+            ]
+            closed = self._closed.get(("calendar", calendar), [])
+            edges = np.unique(np.array([whole, *shifts, *closed], np.int64).clip(*whole))[:-1]
+            self._working[calendar, day] = bool((_covered(edges, shifts) & ~_covered(edges, closed)).any())
+        return self._working[calendar, day]
 
     def open_by(self, boundaries: Instants, kind: str, name: str | None, calendar: str | None) -> Instants:
         """The open time that has passed at each boundary."""

@@ -27,6 +27,10 @@ class MachineClock:
         """The first boundary by which work that begins at this one has had its open time."""
         return int(self._cover(work)[0][boundary])
 
+    def all_done_at(self, work: Duration) -> Instants:
+        """`done_at` for every boundary."""
+        return self._cover(work)[0]
+
     def begun_at(self, boundary: int, work: Duration) -> int:
         """The last boundary at which work can begin to be done by this one, or −1."""
         return int(self._cover(work)[1][boundary])

@@ -66,8 +66,12 @@ def _names(case: Case, *tables: str) -> set[str]:
 
 
 def scale_names(case: Case) -> set[str]:
-    """The scales on which anything is planned or priced."""
-    return _names(case, *SCALED_TABLES) | set(case["markets"]["price_scale"].drop_nulls())
+    """The scales on which anything is planned, priced or forecast."""
+    markets = case["markets"]
+    return _names(case, *SCALED_TABLES) | {
+        *markets["price_scale"].drop_nulls(),
+        *markets["forecast_scale"].drop_nulls(),
+    }
 
 
 def _with_vehicle_lanes_on_fleet_scales(case: Case) -> Case:

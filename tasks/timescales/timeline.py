@@ -2,14 +2,18 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from urllib.parse import unquote
 
 import numpy as np
 import polars as pl
 
 from ...schemas.case import Case
 from ...schemas.declare import INSTANT
-from ...schemas.duration import Duration
+from ...schemas.duration import WORKING_DAYS, Duration, working_days
+from ..orders.forecast import net_demand
+from ..simplify import simplified
 from .clock import HOUR, as_times, hours_between, later
+from .lead_times import lead_time_begins, lead_time_ends, takes_time
 from .mappings import DELAYED_PERIODS, NO_DELAY, map_periods
 from .opening import OpeningHours
 from .scales import Scale, scales_in_use
@@ -17,7 +21,7 @@ from .scales import Scale, scales_in_use
 
 @dataclass(frozen=True)
 class Timeline:
-    """`case` has generated scales in place, and its lanes have a `base` site and the three delays of a trip."""
+    """`case` is simplified, with generated scales and net demand. Its lanes have a `base` and a trip's delays."""
 
     case: Case
     scales: Mapping[str, Scale]
@@ -80,6 +84,21 @@ class Timeline:
         periods = periods.join(table, on=[*keys, "period"], how="left", nulls_equal=True)
         return periods.drop("_own").with_columns(pl.col("open_hours").fill_null(pl.col("hours")))
 
+    def with_lead_time(
+        self, rows: pl.DataFrame, at: str, lead_time: str, name: str, *, backwards: bool = False
+    ) -> pl.DataFrame:
+        """Adds each row's time, moved by its lead time on its `scale` and `calendar`. Without one it is null."""
+        kind = ["scale", "calendar", lead_time]
+        times = rows.select(*kind, at).drop_nulls(lead_time).unique()
+        if times.is_empty():
+            return rows.with_columns(pl.lit(None, INSTANT).alias(name))
+        move = lead_time_begins if backwards else lead_time_ends
+        parts = []
+        for (scale, calendar, lead), part in times.group_by(kind):
+            moved = move(self.opening, part[at].dt.epoch("us").to_numpy(), lead, self.scales[scale].zone, calendar)
+            parts.append(part.with_columns(as_times(moved).alias(name)))
+        return rows.join(pl.concat(parts), on=[*kind, at], how="left", nulls_equal=True, maintain_order="left")
+
     def open_until(self, scale: str, wait: str, ordered_at: pl.Series) -> pl.Series:
         """For each order, the first period at whose end it has waited too long."""
         deadlines = later(ordered_at.to_physical().to_numpy(), Duration.parse(wait), self.scales[scale].zone)
@@ -109,41 +128,48 @@ def in_force(periods: pl.DataFrame, table: pl.DataFrame, key: Sequence[str], *, 
 
 
 def build_timeline(case: Case) -> Timeline:
-    case, scales = scales_in_use(case)
+    """`case` is as the user wrote it. A timeline's own case would have its forecast consumed twice."""
+    case, scales = scales_in_use(simplified(case))
+    opening = OpeningHours(case)
     case = replace(case, tables={**case.tables, "lanes": _with_delays(case)})
-    periods = _all_periods(scales, [(name, NO_DELAY) for name in scales]).select(
+    periods = _all_periods(scales, opening, [(name, NO_DELAY) for name in scales]).select(
         scale="other_scale", period="other_period", start="from", end="to"
     )
     links = _links(case)
     legs = ("load_delay", "arrival_delay", "free_delay")
     of_lanes = [case["lanes"].select(other_scale="scale", delay=leg) for leg in legs]
     delays = pl.concat([links.select("other_scale", "delay"), *of_lanes])
-    delayed = _all_periods(scales, delays.unique().rows())
-    return Timeline(case, scales, periods, delayed, map_periods(periods, delayed, links), OpeningHours(case))
+    delayed = _all_periods(scales, opening, delays.unique().rows())
+    timeline = Timeline(case, scales, periods, delayed, map_periods(periods, delayed, links), opening)
+    return replace(timeline, case=replace(case, tables={**case.tables, "demand": net_demand(timeline)}))
 
 
-def _all_periods(scales: Mapping[str, Scale], delays: Sequence[tuple[str, str]]) -> pl.DataFrame:
+def _all_periods(scales: Mapping[str, Scale], opening: OpeningHours, delays: Sequence[tuple[str, str]]) -> pl.DataFrame:
     """The periods of each named scale, moved by its delay."""
-    frames = [_periods(name, scales[name], delay) for name, delay in delays]
+    frames = [_periods(name, scales[name], opening, delay) for name, delay in delays]
     return pl.concat([pl.DataFrame(schema=DELAYED_PERIODS), *frames])
 
 
-def _periods(name: str, scale: Scale, delay: str) -> pl.DataFrame:
+def _periods(name: str, scale: Scale, opening: OpeningHours, delay: str) -> pl.DataFrame:
     boundaries = scale.boundaries
-    for duration in filter(None, delay.split("+")):
-        boundaries = later(boundaries, Duration.parse(duration), scale.zone)
+    skips_days = False
+    for leg in filter(None, delay.split("+")):
+        lead, _, calendar = leg.partition("@")
+        boundaries = lead_time_ends(opening, boundaries, lead, scale.zone, unquote(calendar) or None)
+        skips_days |= working_days(lead) is not None
     starts = boundaries[:-1]
     ends = boundaries[1:]
-    # A clock change can fold a period that is moved by whole days to nothing. It then keeps its length.
-    ends = np.where(ends > starts, ends, starts + np.diff(scale.boundaries))
+    # A clock change can fold a period that is moved by whole days to nothing. It then keeps its length,
+    # as does one that is moved by working days.
+    ends = np.where((ends > starts) & (not skips_days), ends, starts + np.diff(scale.boundaries))
     times = {"other_period": np.arange(len(starts)), "from": as_times(starts), "to": as_times(ends)}
     return pl.DataFrame({"other_scale": name, "delay": delay, **times})
 
 
 def _with_delays(case: Case) -> pl.DataFrame:
     """From the start of a lane's period until goods are loaded, until they arrive, and until the vehicle is free."""
-    lead = pl.when(pl.col("lead_time") != "0m").then("lead_time")
-    back = pl.when(pl.col("return_time") != "0m").then("return_time")
+    lead = _leg("lead_time")
+    back = _leg("return_time")
     by_vehicle = pl.col("kind") == "vehicle"
     fetch = pl.when(by_vehicle & (pl.col("base") != pl.col("origin"))).then(back)
     to_market = pl.col("destination").is_in(case["nodes"].filter(kind="market")["node"].to_list())
@@ -158,6 +184,13 @@ def _with_delays(case: Case) -> pl.DataFrame:
         free_delay=in_turn(fetch, lead, pl.when(by_vehicle & to_market).then(back)),
         home=pl.when(to_market).then("origin").otherwise("destination"),
     )
+
+
+def _leg(lead_time: str) -> pl.Expr:
+    """Null if it takes no time."""
+    calendar = pl.col("calendar").str.replace_many({"%": "%25", "+": "%2B"})
+    calendar = pl.when(pl.col(lead_time).str.ends_with(WORKING_DAYS)).then(calendar)
+    return pl.when(takes_time(lead_time)).then(pl.concat_str(lead_time, calendar, separator="@", ignore_nulls=True))
 
 
 def _links(case: Case) -> pl.DataFrame:

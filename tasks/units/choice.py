@@ -24,6 +24,8 @@ _SAME_UNIT = 128.0
 """Products whose quantities are within this factor of the median product's share its unit."""
 _LEAST_AMOUNT = 0.25
 """What the smallest kind of cost comes to at least, so that a huge penalty does not drown it."""
+_MOST_PIECES = 1024.0
+"""The largest unit of a product with `whole_units`, so that the solver can tell one piece from none."""
 
 
 def choose_units(case: Case) -> Units:
@@ -78,6 +80,8 @@ def _product_units(case: Case, quantities: Mapping[str, float], money: float) ->
         if product not in units:
             by_cost = _AMOUNT * money / dearest[product] if product in dearest else math.inf
             units[product] = _power_of_two(min(smallest, by_cost))
+    for product in case["products"].filter("whole_units")["product"]:
+        units[product] = min(units[product], _MOST_PIECES)
     return units
 
 

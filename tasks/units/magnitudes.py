@@ -21,12 +21,16 @@ _STOCK_COVER = 1e6
 """Beyond so many typical quantities, an opening stock would round away what is taken from it."""
 
 _NEEDS = ("demand.quantity", "markets.opening_backlog", "open_orders.quantity")
-_HOLDINGS = ("stocks.initial", "receipts.quantity")
+_HOLDINGS = ("stocks.initial", "stock_lots.quantity", "receipts.quantity")
 _AIMS = ("stocks.final_min", "stocks.safety_stock", "stocks.target_stock")
 _PROMISES = ("firm_shipments.quantity", "firm_batches.quantity", "withdrawals.quantity")
 _LIMITS = (
     "stocks.capacity",
     "supplies.capacity_per_day",
+    "supplies.min_order",
+    "supplies.order_multiple",
+    "lane_products.min_order",
+    "lane_products.order_multiple",
     "lane_products.capacity_per_hour",
     "vehicle_modes.capacity",
     "outputs.rate_per_hour",
@@ -48,12 +52,17 @@ def typical_quantities(case: Case) -> dict[str, float]:
     limits = _limits(case)
     recipes, order = _recipes(case)
 
-    has_source = {*case["supplies"]["product"], *case["outputs"]["product"]}
+    has_source = {*case["supplies"]["product"], *case["outputs"]["product"], *case["by_products"]["by_product"]}
     ceilings: dict[str, float] = {}
     for product in order:
         all_there_is = [] if product in has_source or not holdings[product] else [max(holdings[product])]
         by_components = [ceilings[component] / quantity for component, quantity in recipes[product].items()]
         ceilings[product] = min([*limits[product], *all_there_is, *by_components], default=float("inf"))
+
+    by_products = case["by_products"].filter(pl.col("quantity") > 0).select("product", "by_product", "quantity").rows()
+    for product, by_product, quantity in by_products:
+        if needs[by_product] and not needs[product]:
+            needs[product].append(max(needs[by_product]) / quantity)
 
     typical: dict[str, float] = {}
     for product in reversed(order):
@@ -62,6 +71,9 @@ def typical_quantities(case: Case) -> dict[str, float]:
             typical[product] = min(size, _MARGIN * min(*sizes, ceilings[product]))
             for component, quantity in recipes[product].items():
                 needs[component].append(typical[product] * quantity)
+    for product, by_product, quantity in by_products:
+        if product in typical:
+            typical.setdefault(by_product, typical[product] * quantity)
     return typical
 
 

@@ -21,6 +21,22 @@ DECIDES = {
     "dock_capacity": "stocks: a cross-dock holds what its vehicles hold",
     "dock_vehicles": "stocks: a cross-dock holds what its vehicles hold",
     "supply_capacity": "lanes: a supply's capacity holds over all lanes",
+    "issues": "expiry: a lot expires",
+    "issued_after_arrival": "expiry: what has left cannot expire",
+    "issued_before_expiry": "expiry: shelf life",
+    "spoiled_share": "expiry: a lot spoils no more than itself",
+    "scrapped": "expiry: shelf life",
+    "order_maximum": "orders: an order's cost",
+    "order_minimum": "orders: a least order",
+    "order_packs": "orders: packs",
+    "whole_shipment": "orders: whole units in each vehicle mode",
+    "tier_split": "orders: a dearer break",
+    "one_tier": "orders: a dearer break prices every unit",
+    "tier_minimum": "orders: a price break is worth a surplus",
+    "tier_maximum": "orders: a dearer break",
+    "machine_held": "recipes: a batch holds its machine",
+    "batch_alone": "recipes: nothing else is made meanwhile",
+    "held_in_mode": "recipes: a held batch needs its campaign",
     "carrier_dispatch": "lanes: a carrier's fixed cost",
     "carrier_minimum": "lanes: a carrier's minimum",
     "carrier_maximum": "lanes: a carrier's maximum is over all products",
@@ -67,6 +83,7 @@ DECIDES = {
 # These only tighten the relaxation. The example has their rows, and keeps its optimum.
 TIGHTENS = {
     "vehicle_dispatch": "commitments: firm trips",
+    "order_dispatch": "orders: an order's cost and a carrier's",
     "opening_quantity": "campaigns: the start in a campaign",
 }
 # The families of these modules are tested in the files on demand curves and on `extend`.

@@ -6,12 +6,12 @@ import polars as pl
 
 from ...timescales import Timeline
 from ..algebra import constant, exact_sum, term, times
+from ..batches import BATCH
 from ..builder import Builder
 from ..declare import HAS_ROW, NO_LIMIT, SETTINGS, Constraint, Limit, where
 from ..movement import by_rule, movement
 from .campaign import PHASE, Campaigns
 from .fleet import TRIP
-from .production import BATCH
 from .transport import DEPARTURE
 
 LOAD = ["lane", "product", "serves", "period"]

@@ -6,23 +6,23 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
-from ....schemas.declare import HAS_DATES
 from ...solve.problem import Floats
 from ...timescales import Timeline, in_force
 from ...timescales.mappings import NO_DELAY
 from ..algebra import term, values_of
+from ..batches import BATCH, CONTINUOUS, HOLDS, OUTPUT, by_products_of, held_periods, in_recipe_cycles, of_batches
 from ..builder import Builder
 from ..declare import OPEN_DAYS, BigM, Constraint, Limit, minimum, where
+from ..inflow import lumps
 from ..movement import by_rule, mapped, movement
+from ..multiples import either_way, keep_whole, with_product_rows
+from .batch_time import add_batch_times, with_contested
 from .campaign import MODE, with_mode_rows
 
 if TYPE_CHECKING:
     from ..formulation import Model
 
-OUTPUT = ["machine", "mode", "product"]
-BATCH = [*OUTPUT, "period"]
 RESOURCE = ["resource", "period"]
-_CONTINUOUS = pl.col("flow") == "continuous"
 _HAS_RATE = pl.col("rate_per_hour").is_finite()
 
 
@@ -71,8 +71,8 @@ BATCH_LOTS = Constraint(
     BATCH,
     "batch = batch_multiple × lots, with `lots` whole",
     [
-        Limit("outputs.batch_multiple", "lot_size", "machine", on_constraint=side, most=pl.col("batch_multiple"))
-        for side in (1.0, -1.0)
+        *either_way("outputs.batch_multiple", "machine", where(pl.col("own_multiple") > 0), "batch_multiple"),
+        *either_way("products.whole_units", "machine", with_product_rows, "whole_unit"),
     ],
 )
 BATCH_IN_MODE = Constraint("batch_in_mode", BATCH, "making ≤ run", [_ONE_THING_AT_A_TIME])
@@ -100,44 +100,14 @@ RESOURCE_HOURS = Constraint(
 
 @dataclass(frozen=True)
 class Production:
+    """What is made reaches its stock evenly, as the movement `made`, or in lumps that are `finished`."""
+
     batches: pl.DataFrame
     made: pl.DataFrame
+    finished: pl.DataFrame
     consumed: pl.DataFrame
     resources: pl.DataFrame
     hours_used: pl.DataFrame
-
-
-def list_batches(timeline: Timeline, mode_periods: pl.DataFrame) -> pl.DataFrame:
-    """Each batch that may be made, with its `largest` size."""
-    outputs = timeline.case["outputs"]
-    columns = [*MODE, "node", "scale", "flow", "start", "end", "open_hours", "shared_capacity"]
-    batches = mode_periods.select(columns).join(outputs.select(OUTPUT).unique(), on=["machine", "mode"])
-    batches = in_force(batches.filter(pl.col("open_hours") > 0), outputs, OUTPUT)
-    full = pl.col("rate_per_hour") * pl.col("open_hours")
-    batches = batches.with_columns(full_batch=full, largest=_in_whole_lots(full))
-    batches = batches.filter(pl.col("largest") > 0, pl.col("largest") >= pl.col("min_batch") - 1e-9)
-    batches = batches.with_columns(largest=pl.min_horizontal("largest", _in_whole_lots(pl.col("max_batch"))))
-    return _outside_recipe_gaps(batches, timeline.case["inputs"])
-
-
-def _outside_recipe_gaps(batches: pl.DataFrame, inputs: pl.DataFrame) -> pl.DataFrame:
-    """Where a recipe has rows but none is in force, a batch would be made from nothing."""
-    dated = inputs.filter(HAS_DATES)
-    if dated.is_empty():
-        return batches
-    doubtful = batches.select(*BATCH, "start").join(dated, on=OUTPUT, how="semi")
-    gaps = doubtful.join(of_batches(doubtful, inputs, "component"), on=BATCH, how="anti")
-    return batches.join(gaps, on=BATCH, how="anti", maintain_order="left")
-
-
-def _in_whole_lots(size: pl.Expr) -> pl.Expr:
-    multiple = pl.col("batch_multiple")
-    return pl.when(multiple > 0).then((size / multiple + 1e-9).floor() * multiple).otherwise(size)
-
-
-def of_batches(batches: pl.DataFrame, table: pl.DataFrame, column: str) -> pl.DataFrame:
-    """Each batch with each of its rows in force in `inputs` or `resource_use`."""
-    return in_force(batches.join(table.select(*OUTPUT, column).unique(), on=OUTPUT), table, [*OUTPUT, column])
 
 
 def add_production(builder: Builder, timeline: Timeline, batches: pl.DataFrame, runs: pl.DataFrame) -> Production:
@@ -147,8 +117,9 @@ def add_production(builder: Builder, timeline: Timeline, batches: pl.DataFrame, 
         pl.col("hours_per_batch") > 0
     )
     batches = batches.join(timed.select(BATCH).unique().with_columns(timed=True), on=BATCH, how="left")
-    batches = batches.join(runs.select(*MODE, "run"), on=MODE, how="left")
+    batches = with_contested(batches).join(runs.select(*MODE, "run"), on=MODE, how="left")
     switched = (pl.col("min_batch") > pl.col("batch_multiple")) | (pl.col("batch_cost") > 0) | pl.col("timed")
+    switched |= pl.col("contested")
     batches = builder.variables(
         "batch", batches, BATCH, upper="largest", role="decision", limits=[_RATE], loose_upper="full_batch"
     )
@@ -163,6 +134,7 @@ def add_production(builder: Builder, timeline: Timeline, batches: pl.DataFrame, 
     batches = batches.with_columns(switch=pl.coalesce("making", "run"))
     builder.gate(batches, "batch", "switch")
     builder.gate(batches, "batch", "lots")
+    keep_whole(builder, batches, "batch")
 
     size = term(batches, "batch")
     allowed = [size, term(batches, "switch", -pl.min_horizontal("largest", "big_m"))]
@@ -173,24 +145,35 @@ def add_production(builder: Builder, timeline: Timeline, batches: pl.DataFrame, 
     whole = [size, term(batches, "lots", -pl.col("batch_multiple"))]
     builder.constrain(BATCH_LOTS, batches.filter(in_lots), whole, equals=0)
     in_mode = [term(batches, "making"), term(batches, "run", -1)]
-    builder.constrain(BATCH_IN_MODE, batches.drop_nulls(["making", "run"]), in_mode, upper=0)
-    _add_shared_capacity(builder, batches)
+    builder.constrain(BATCH_IN_MODE, batches.drop_nulls(["making", "run"]).filter(~HOLDS), in_mode, upper=0)
+    add_batch_times(builder, batches, runs)
+    _add_shared_capacity(builder, batches.filter(~HOLDS))
     builder.pay("production", "machine", term(batches, "batch", "unit_cost"))
     builder.pay("batch", "machine", term(batches, "making", "batch_cost"))
 
     recipes = of_batches(batches.select(*BATCH, "start", "scale", "flow", "node", "batch"), case["inputs"], "component")
-    now = pl.lit(NO_DELAY)
-    return Production(
-        batches,
-        movement(size, by_rule(_CONTINUOUS, "cm", "dm"), now, node="node", product="product"),
-        movement(
-            term(recipes, "batch", "quantity"),
-            by_rule(_CONTINUOUS, "cml", "dml"),
-            now,
-            node="node",
-            product="component",
+    used = term(recipes, "batch", "quantity")
+    consumed = movement(used, by_rule(CONTINUOUS, "cml", "dml"), pl.lit(NO_DELAY), node="node", product="component")
+    return Production(batches, *_goods_made(timeline, batches), consumed, *_add_resources(builder, timeline, batches))
+
+
+def _goods_made(timeline: Timeline, batches: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Products and by-products: those that flow evenly, and those that arrive in lumps."""
+    columns = [*BATCH, "node", "scale", "flow", "span", "arrives_at", "at_once", "variable", "coefficient"]
+    goods = pl.concat(
+        [
+            term(batches, "batch", "yield_rate").select(*columns, gives="product"),
+            term(by_products_of(timeline, batches), "batch", "quantity").select(*columns, gives="by_product"),
+        ]
+    )
+    cycles = in_recipe_cycles(timeline.case).with_columns(cyclic=True)
+    goods = goods.join(cycles, on=[*OUTPUT, "gives"], how="left")
+    even = CONTINUOUS & ~HOLDS
+    return (
+        movement(goods.filter(even), pl.lit("cm"), pl.lit(NO_DELAY), node="node", product="gives"),
+        lumps(
+            goods.filter(~even), pl.col("at_once"), cyclic=pl.col("cyclic").is_not_null(), node="node", product="gives"
         ),
-        *_add_resources(builder, timeline, batches),
     )
 
 
@@ -210,12 +193,21 @@ def _add_resources(builder: Builder, timeline: Timeline, batches: pl.DataFrame) 
     periods = periods.with_columns(available=pl.col("hours_per_day").fill_null(0) * pl.col("open_hours") / 24)
     for_sale = pl.col("overtime_cost").is_not_null() & (pl.col("open_hours") > 0)
     periods = builder.variables("overtime", periods, RESOURCE, where=for_sale, slack=True, public=True)
-    uses = of_batches(
-        batches.select(*BATCH, "start", "scale", "batch", "making"), timeline.case["resource_use"], "resource"
-    )
+    columns = [*BATCH, "start", "scale", "calendar", "span", "open_hours", "batch", "making"]
+    uses = _over_held_periods(timeline, of_batches(batches.select(columns), timeline.case["resource_use"], "resource"))
     hours = (term(uses, "batch", "hours_per_unit"), term(uses, "making", "hours_per_batch"))
     spread = [movement(part, pl.lit("cm"), pl.lit(NO_DELAY), resource="resource") for part in hours]
     used = mapped(timeline, spread, periods, ["resource"])
     builder.constrain(RESOURCE_HOURS, periods, [used, term(periods, "overtime", -1)], upper="available")
     builder.pay("overtime", "resource", term(periods, "overtime", "overtime_cost"))
     return periods, used
+
+
+def _over_held_periods(timeline: Timeline, uses: pl.DataFrame) -> pl.DataFrame:
+    """A batch that holds several periods splits its hours as the machine's open time is split."""
+    long = pl.col("span") > 1
+    held = held_periods(uses.filter(long)).rename({"open_hours": "all_hours"}).drop("start")
+    held = held.join(timeline.over_periods(held.select("scale").unique()), on=["scale", "period"])
+    share = pl.col("open_hours") / pl.col("all_hours")
+    held = timeline.with_open_hours(held, "machine").with_columns(pl.col("hours_per_unit", "hours_per_batch") * share)
+    return pl.concat([uses.filter(~long), held.select(uses.columns)])

@@ -8,10 +8,12 @@ import polars as pl
 
 from ...solve.problem import Floats
 from ...timescales import Timeline, in_force
-from ..algebra import constant, next_period, plus, term, times
+from ..algebra import next_period, plus, term, times
 from ..builder import Builder
 from ..declare import HAS_ROW, NO_LIMIT, Constraint, Limit, minimum, where
-from ..movement import mapped, receipts_in, received, withdrawn
+from ..inflow import list_inflow
+from ..movement import mapped, receipts_in, withdrawn
+from .shelf_life import NEVER_LEAVES, add_expiry, with_last_periods
 
 if TYPE_CHECKING:
     from ..formulation import Model
@@ -28,7 +30,7 @@ def _receipts(model: "Model", balances: pl.DataFrame, _: Floats) -> pl.DataFrame
 STOCK_BALANCE = Constraint(
     "stock_balance",
     STOCK,
-    "kept[k] = closing[k−1] + usable inflow[k] − outflow[k]",
+    "kept[k] = closing[k−1] + usable inflow[k] − outflow[k] − expired[k]",
     [
         minimum(
             "stocks.initial",
@@ -64,7 +66,10 @@ ABOVE_TARGET = Constraint("above_target", STOCK, "off_target[k] ≥ closing[k] �
 
 @dataclass(frozen=True)
 class Stocks:
-    """All but `periods` are terms by `STOCK`. The `closing` level of period −1 is the opening stock."""
+    """All but `periods` are terms by `STOCK`. The `closing` level of period −1 is the opening stock.
+
+    The `inflow` of that period is all of it but `initial`. Inflow can leave from the period `usable_from`.
+    """
 
     periods: pl.DataFrame
     inflow: pl.DataFrame
@@ -78,11 +83,11 @@ class Stocks:
 
 def list_stock_periods(timeline: Timeline) -> pl.DataFrame:
     stocks = timeline.case["stocks"]
-    periods = timeline.over_periods(stocks.select("node", "product", "scale").unique())
+    periods = timeline.over_periods(stocks.select("node", "product", "scale", "shelf_life").unique())
     periods = in_force(periods, stocks, ["node", "product"], keep=True)
     amounts = pl.col(pl.Float64).exclude("target_stock")
     return periods.with_columns(
-        amounts.fill_null(0), pl.col("same_period_use").fill_null(False), days=pl.col("hours") / 24
+        amounts.fill_null(0), pl.col("same_period_use", "use_on_arrival").fill_null(False), days=pl.col("hours") / 24
     )
 
 
@@ -90,36 +95,40 @@ def add_stocks(
     builder: Builder,
     timeline: Timeline,
     periods: pl.DataFrame,
-    arriving: list[pl.DataFrame],
+    flowing: list[pl.DataFrame],
+    lumps: list[pl.DataFrame],
     leaving: list[pl.DataFrame],
 ) -> Stocks:
     """kept[k] = closing[k−1] + usable inflow[k] − outflow[k] ≥ 0, and closing[k] = kept[k] + the other inflow.
 
-    Inflow is usable with `same_period_use`. So one row holds both the balance (3.54) and its limit (3.57).
+    Inflow is usable with `same_period_use` or `use_on_arrival`. So one row holds both the balance (3.54) and its
+    limit (3.57). What expires is an outflow, and what expires in its period of arrival counts as usable for that.
     """
     holder = ["node", "product"]
     periods = builder.variables("kept", periods, STOCK)
-    receipts = timeline.case["receipts"].join(periods.select(*holder, "scale").unique(), on=holder)
-    inflow = plus(STOCK, mapped(timeline, arriving, periods, holder), received(timeline, receipts, at_market=False))
+    inflow = with_last_periods(timeline, list_inflow(timeline, periods, flowing, lumps), periods)
     withdrawals = timeline.case["withdrawals"].join(periods.select(*holder, "scale").unique(), on=holder)
     outflow = plus(STOCK, mapped(timeline, leaving, periods, holder), withdrawn(timeline, withdrawals))
-    at_once = periods.filter("same_period_use").select(STOCK)
-    initial = constant(periods.filter(period=0).with_columns(pl.col("period") - 1), "initial")
+    periods = add_expiry(builder, periods, inflow, outflow)
+    usable = (pl.col("usable_from") == pl.col("period")) | (NEVER_LEAVES & (pl.col("period") >= 0))
     kept = plus(STOCK, term(periods, "kept"))
-    closing = plus(STOCK, kept, inflow.join(at_once, on=STOCK, how="anti"), initial)
-    sources = plus(STOCK, next_period(closing), inflow.join(at_once, on=STOCK, how="semi"))
-    builder.constrain(STOCK_BALANCE, periods, [kept, outflow, times(sources, -1)], equals=0)
+    closing = plus(STOCK, kept, inflow.filter(~usable))
+    sources = plus(STOCK, next_period(closing), inflow.filter(usable))
+    builder.constrain(STOCK_BALANCE, periods, [kept, outflow, term(periods, "expired"), times(sources, -1)], equals=0)
     builder.constrain(STOCK_CAPACITY, periods.filter(pl.col("capacity") < math.inf), [closing], upper="capacity")
     builder.constrain(FINAL_STOCK, periods.filter("last", pl.col("final_min") > 0), [closing], lower="final_min")
-    _add_safety_stock(builder, periods, closing)
+    _add_safety_stock(builder, timeline, periods, closing)
+    inflow = inflow.filter(~pl.col("initial")).select(*STOCK, "variable", "coefficient", "usable_from")
     stocks = Stocks(periods, inflow, outflow, closing, _add_targets(builder, timeline, periods, closing))
     held = stocks.closing_with("holding_cost_per_day", "days")
     builder.pay("holding", "node", times(held, pl.col("holding_cost_per_day") * pl.col("days")))
     return stocks
 
 
-def _add_safety_stock(builder: Builder, periods: pl.DataFrame, closing: pl.DataFrame) -> None:
-    guarded = periods.filter(pl.col("safety_stock") > 0, pl.col("safety_penalty_per_day") > 0)
+def _add_safety_stock(builder: Builder, timeline: Timeline, periods: pl.DataFrame, closing: pl.DataFrame) -> None:
+    settings = timeline.case.settings
+    ranked = "service" in (settings.objective, *settings.then_by)
+    guarded = periods.filter(pl.col("safety_stock") > 0, (pl.col("safety_penalty_per_day") > 0) | ranked)
     guarded = builder.variables("below_safety", guarded, STOCK, slack=True)
     builder.constrain(SAFETY_LEVEL, guarded, [closing, term(guarded, "below_safety")], lower="safety_stock")
     builder.pay(

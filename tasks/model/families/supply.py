@@ -26,6 +26,7 @@ SUPPLY_CAPACITY = Constraint(
 class Supplies:
     periods: pl.DataFrame
     bought: pl.DataFrame
+    paid: pl.DataFrame
 
 
 def list_supply_periods(timeline: Timeline) -> pl.DataFrame:
@@ -39,7 +40,6 @@ def list_supply_periods(timeline: Timeline) -> pl.DataFrame:
 def add_supplies(builder: Builder, timeline: Timeline, periods: pl.DataFrame, loaded: pl.DataFrame) -> Supplies:
     bought = mapped(timeline, [loaded.rename({"node": "supplier"})], periods, ["supplier", "product"])
     builder.constrain(SUPPLY_CAPACITY, periods.filter(pl.col("capacity") < math.inf), [bought], upper="capacity")
-    builder.pay(
-        "purchase", "supplier", times(bought.join(periods.select(*SUPPLY, "unit_cost"), on=SUPPLY), "unit_cost")
-    )
-    return Supplies(periods, bought)
+    paid = times(bought.join(periods.select(*SUPPLY, "unit_cost"), on=SUPPLY), "unit_cost")
+    builder.pay("purchase", "supplier", paid)
+    return Supplies(periods, bought, paid)

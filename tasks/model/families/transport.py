@@ -8,15 +8,18 @@ import polars as pl
 
 from ...solve.problem import Floats
 from ...timescales import Timeline, in_force
+from ...timescales.mappings import NO_DELAY
 from ..algebra import exact_sum, term, values_of
 from ..builder import Builder
 from ..declare import NO_LIMIT, BigM, Constraint, Limit, minimum
+from ..inflow import lumps
 from ..movement import by_rule, movement
 
 if TYPE_CHECKING:
     from ..formulation import Model
 
 DEPARTURE = ["lane", "period"]
+ORDER = ["lane", "product", "period"]
 SHIPMENT = ["lane", "product", "serves", "mode", "period"]
 _PIPE = pl.col("kind") == "pipe"
 _COMPARTMENT = [*DEPARTURE, "compartment"]
@@ -62,6 +65,7 @@ CARRIER_MINIMUM = Constraint(
 CARRIER_DISPATCH = Constraint(
     "carrier_dispatch", SHIPMENT, "shipment ≤ big_m × dispatch", NO_LIMIT, big_m=BigM("dispatch", ceiling=_LANE_MAXIMUM)
 )
+ORDER_DISPATCH = Constraint("order_dispatch", ORDER, "ordering ≤ dispatch", NO_LIMIT)
 PIPE_CAPACITY = Constraint(
     "pipe_capacity",
     _COMPARTMENT,
@@ -87,11 +91,15 @@ PIPE_CAPACITY = Constraint(
 
 @dataclass(frozen=True)
 class Shipments:
-    """`options` has one row for each `shipment` variable."""
+    """`options` has one row for each `shipment` variable. What is `unloaded` evenly or at a market is a movement.
+
+    The rest is `delivered` to stocks in lumps.
+    """
 
     options: pl.DataFrame
     loaded: pl.DataFrame
     unloaded: pl.DataFrame
+    delivered: pl.DataFrame
 
 
 def list_departures(timeline: Timeline) -> pl.DataFrame:
@@ -170,15 +178,22 @@ def add_shipments(builder: Builder, options: pl.DataFrame) -> Shipments:
     """`options` carries `big_m`, a size that no shipment needs to pass."""
     options = builder.variables("shipment", options, SHIPMENT, role="decision")
     builder.pay("transport", "lane", term(options, "shipment", "unit_cost"))
-    _add_carriers(builder, options.filter(kind="carrier"))
-    _add_pipes(builder, options.filter(_PIPE & (pl.col("full_load") < math.inf)))
     shipped = term(options, "shipment")
-    arrival = by_rule(_PIPE, "cm", by_rule(pl.col("to_market"), "dml", "arrival"))
+    whole = ~_PIPE & ~pl.col("to_market")
+    place = {"node": "destination", "product": "product"}
+    at_once = (pl.col("arrival_delay") == NO_DELAY) & ~pl.col("ordered_ahead")
     return Shipments(
         options,
         movement(shipped, by_rule(_PIPE, "cml", "dml"), "load_delay", node="origin", product="product"),
-        movement(shipped, arrival, "arrival_delay", node="destination", product="product", serves="serves"),
+        movement(shipped.filter(~whole), by_rule(_PIPE, "cm", "dml"), "arrival_delay", **place, serves="serves"),
+        lumps(shipped.filter(whole), at_once, node="destination", product="product"),
     )
+
+
+def add_lane_limits(builder: Builder, options: pl.DataFrame) -> None:
+    """Comes after the orders' rules, so that an unused `ordering` is lowered before its `dispatch`."""
+    _add_carriers(builder, options.filter(kind="carrier"))
+    _add_pipes(builder, options.filter(_PIPE & (pl.col("full_load") < math.inf)))
 
 
 def _add_carriers(builder: Builder, options: pl.DataFrame) -> None:
@@ -209,6 +224,8 @@ def _add_carriers(builder: Builder, options: pl.DataFrame) -> None:
     small = options.filter(heaviest <= pl.col("max_quantity"))
     needs = [term(small, "shipment"), term(small, "dispatch", -pl.col("big_m"))]
     builder.constrain(CARRIER_DISPATCH, small, needs, upper=0)
+    orders = options.drop_nulls("ordering").select(*ORDER, "start", "ordering", "dispatch").unique()
+    builder.constrain(ORDER_DISPATCH, orders, [term(orders, "ordering"), term(orders, "dispatch", -1)], upper=0)
 
 
 def _add_pipes(builder: Builder, options: pl.DataFrame) -> None:

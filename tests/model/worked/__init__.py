@@ -1,9 +1,36 @@
 """Small cases, each solved by hand in the comment above it."""
 
-from . import campaigns, commitments, lanes, machines, markets, objectives, situations, stocks, time
+from . import (
+    campaigns,
+    commitments,
+    expiry,
+    lanes,
+    machines,
+    markets,
+    objectives,
+    orders,
+    recipes,
+    situations,
+    stocks,
+    time,
+)
 
+_FAMILIES = (
+    stocks,
+    expiry,
+    lanes,
+    orders,
+    machines,
+    recipes,
+    campaigns,
+    markets,
+    time,
+    commitments,
+    objectives,
+    situations,
+)
 EXAMPLES = {
     f"{family.__name__.rpartition('.')[2]}: {name}": example
-    for family in (stocks, lanes, machines, campaigns, markets, time, commitments, objectives, situations)
+    for family in _FAMILIES
     for name, example in family.EXAMPLES.items()
 }

@@ -1,0 +1,144 @@
+"""Orders: what one lane loads of one product at one departure, with its lead time, least size, packs and cost."""
+
+import polars as pl
+
+from ...timescales import Timeline
+from ...timescales.lead_times import takes_time
+from ..algebra import exact_sum, term
+from ..builder import Builder
+from ..declare import NO_LIMIT, BigM, Constraint, Rows, minimum
+from ..multiples import either_way, keep_whole, whole_unit, with_common_multiple, with_product_rows
+from .firm import LOAD, planned
+from .transport import ORDER, SHIPMENT
+
+_SUPPLY = ["supplier", "product"]
+_PIPE = pl.col("kind") == "pipe"
+
+
+def _from(row: str, condition: pl.Expr) -> Rows:
+    """The orders whose rule comes from the table that this column numbers."""
+    return lambda _model, orders, _point: orders.filter(condition).with_columns(row=row)
+
+
+_BY_SUPPLY = pl.col("supply_minimum") >= pl.col("lane_minimum")
+
+ORDER_MAXIMUM = Constraint("order_maximum", ORDER, "Σ shipment ≤ big_m × ordering", NO_LIMIT, big_m=BigM("ordering"))
+ORDER_MINIMUM = Constraint(
+    "order_minimum",
+    ORDER,
+    "Σ shipment ≥ min_order × ordering",
+    [
+        minimum("supplies.min_order", "lot_size", "origin", product="product", rows=_from("supply_row", _BY_SUPPLY)),
+        minimum(
+            "lane_products.min_order", "lot_size", "lane", product="product", rows=_from("product_row", ~_BY_SUPPLY)
+        ),
+    ],
+)
+ORDER_PACKS = Constraint(
+    "order_packs",
+    ORDER,
+    "Σ shipment = order_multiple × packs, with `packs` whole",
+    [
+        *either_way(
+            "supplies.order_multiple", "origin", _from("supply_row", pl.col("supply_multiple") > 0), "order_multiple"
+        ),
+        *either_way(
+            "lane_products.order_multiple", "lane", _from("product_row", pl.col("lane_multiple") > 0), "order_multiple"
+        ),
+        *either_way("products.whole_units", "lane", with_product_rows, "whole_unit"),
+    ],
+)
+WHOLE_SHIPMENT = Constraint(
+    "whole_shipment",
+    SHIPMENT,
+    "shipment = pieces, with `pieces` whole, where an order of whole units has several vehicle modes",
+    either_way("products.whole_units", "lane", with_product_rows, "whole_unit"),
+)
+
+
+def with_order_rules(timeline: Timeline, options: pl.DataFrame, supplies: pl.DataFrame) -> pl.DataFrame:
+    """Adds the rules of each option's order, and drops purchases that would have to be released before the start."""
+    case = timeline.case
+    options = options.rename({"min_order": "lane_minimum", "order_multiple": "lane_multiple"})
+    options = options.join(_supply_terms(timeline, options, supplies), on=ORDER, how="left")
+    too_soon = options.filter("too_soon").select(LOAD)
+    if too_soon.height:
+        firm = planned(timeline, "firm_shipments").filter(pl.col("quantity") > 0)
+        too_soon = too_soon.join(firm, on=LOAD, how="anti", nulls_equal=True)
+        options = options.join(too_soon, on=LOAD, how="anti", nulls_equal=True)
+    options = options.with_columns(
+        pl.when(~_PIPE).then(pl.col("lane_minimum", "lane_multiple")).fill_null(0),
+        pl.col("supply_minimum", "supply_multiple", "order_cost").fill_null(0),
+        pl.col("released_at").fill_null(pl.col("departs_at")),
+        pl.col("ordered_ahead").fill_null(False),
+        whole_unit=pl.when(_PIPE | pl.col("to_market")).then(0.0).otherwise(whole_unit(case)),
+    )
+    options = options.drop("too_soon").with_columns(min_order=pl.max_horizontal("lane_minimum", "supply_minimum"))
+    return with_common_multiple(options, "order_multiple", "lane_multiple", "supply_multiple", "whole_unit")
+
+
+def _supply_terms(timeline: Timeline, options: pl.DataFrame, supplies: pl.DataFrame) -> pl.DataFrame:
+    """By order, from the supply's period in which it is loaded."""
+    ruled = takes_time("lead_time") | pl.any_horizontal(pl.col("min_order", "order_multiple", "order_cost") > 0)
+    supplies = supplies.filter(ruled).with_columns(plan_start=pl.lit(timeline.case.settings.start))
+    supplies = timeline.with_lead_time(supplies, "plan_start", "lead_time", "first_load")
+    loads = options.select("lane", "product", "departs_at", supplier="origin", departure="period").unique()
+    loads = timeline.locate(loads.join(supplies.select(*_SUPPLY, "scale").unique(), on=_SUPPLY), "departs_at")
+    loads = loads.join(supplies.drop("scale"), on=[*_SUPPLY, "period"])
+    return timeline.with_lead_time(loads, "departs_at", "lead_time", "released_at", backwards=True).select(
+        "lane",
+        "product",
+        "order_cost",
+        "released_at",
+        period="departure",
+        supply_row="row",
+        supply_minimum="min_order",
+        supply_multiple="order_multiple",
+        ordered_ahead=takes_time("lead_time"),
+        too_soon=pl.col("departs_at") < pl.col("first_load"),
+    )
+
+
+def list_orders(options: pl.DataFrame) -> pl.DataFrame:
+    """One row for each order, with its own `big_m`. At a market, each demand that it serves adds to that."""
+    own = ("serves", "mode", "shipment", "full_load", "compartment", "big_m")
+    big_m = pl.when(pl.first("to_market")).then(exact_sum("big_m")).otherwise(pl.max("big_m"))
+    return options.group_by(ORDER).agg(pl.exclude(own).first(), big_m=big_m)
+
+
+def add_order_rules(builder: Builder, options: pl.DataFrame) -> pl.DataFrame:
+    """Returns the options with their order's `ordering` and `packs`."""
+    switched = (pl.col("min_order") > pl.col("order_multiple")) | (pl.col("order_cost") > 0)
+    packed = pl.col("order_multiple") > 0
+    ruled = options.filter(switched | packed)
+    orders = builder.variables(
+        "ordering",
+        list_orders(ruled),
+        ORDER,
+        where=switched,
+        upper=1.0,
+        integer=True,
+        slack=True,
+        role="decision",
+        public=True,
+    )
+    orders = builder.variables("packs", orders, ORDER, where=packed, integer=True, role="decision")
+    size = term(ruled, "shipment")
+    builder.constrain(
+        ORDER_MAXIMUM, orders.filter(switched), [size, term(orders, "ordering", -pl.col("big_m"))], upper=0
+    )
+    least = [size, term(orders, "ordering", -pl.col("min_order"))]
+    builder.constrain(ORDER_MINIMUM, orders.filter(switched, pl.col("min_order") > 0), least, lower=0)
+    whole = [size, term(orders, "packs", -pl.col("order_multiple"))]
+    builder.constrain(ORDER_PACKS, orders.filter(packed), whole, equals=0)
+    builder.pay("order", "origin", term(orders, "ordering", "order_cost"))
+
+    split = ruled.filter(pl.col("whole_unit") > 0).filter(pl.len().over(ORDER) > 1)
+    split = builder.variables("pieces", split, SHIPMENT, integer=True, role="decision")
+    builder.constrain(WHOLE_SHIPMENT, split, [size, term(split, "pieces", -pl.col("whole_unit"))], equals=0)
+    keep_whole(builder, ruled, "shipment")
+
+    options = options.join(orders.select(*ORDER, "ordering", "packs"), on=ORDER, how="left", maintain_order="left")
+    builder.gate(options, "shipment", "ordering")
+    builder.gate(options, "shipment", "packs")
+    return options
