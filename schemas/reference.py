@@ -8,6 +8,7 @@ from .declare import Column, Kind, Table
 from .lake import RESULT_TABLES, RUNS
 from .plan import LEDGER_CATEGORIES
 from .settings import SETTINGS
+from .short_form import BESIDE, SHORT_TABLES
 from .tables import TABLES
 
 _KINDS: dict[Kind, str] = {
@@ -17,6 +18,7 @@ _KINDS: dict[Kind, str] = {
     "wall_time": "local time",
     "clock": "time of day",
     "zone": "time zone",
+    "lead_time": "duration, or working days (`3wd`)",
 }
 
 _INTRODUCTION = """\
@@ -77,6 +79,11 @@ def _blocks() -> Iterator[str]:
     for table in TABLES.values():
         yield f"### {table.name}\n\n{table.description}{' Dated.' * table.dated}\n"
         yield _inputs("Column", (column for column in table.columns if column not in validity), table)
+    beside = ", ".join(f"[{name}](#{name})" for name in BESIDE)
+    yield f"## The short form\n\nA case with `items` has [these tables](short-form.md), and may have {beside}.\n"
+    for table in SHORT_TABLES.values():
+        yield f"### {table.name}{' (short form)' * (table.name in TABLES)}\n\n{table.description}\n"
+        yield _inputs("Column", table.columns, table)
     yield "## Result tables\n\nTimes are in UTC. In the lake, every row also has its `run_id`.\n"
     for table in (RUNS, *RESULT_TABLES.values()):
         yield f"### {table.name}\n\n{table.description}\n"

@@ -1,8 +1,9 @@
-"""`chainplan init`: a small case to start from."""
+"""`chainplan init` and `chainplan expand`: a case to start from, or to grow from."""
 
 import argparse
 import shlex
 import shutil
+import sys
 import tempfile
 from importlib.resources import as_file, files
 from pathlib import Path
@@ -10,8 +11,10 @@ from typing import Any
 
 from ...schemas.problems import UsageError
 from ..run.printing import plain
+from .options import add_as_of
 
 WORKBOOK = "case.xlsx"
+_STARTERS = {"network": "starter", "mrp": "starter-mrp"}
 
 
 def register(commands: Any) -> None:
@@ -22,7 +25,19 @@ def register(commands: Any) -> None:
     parser.add_argument(
         "--format", choices=("csv", "xlsx"), help=f"CSV files (default), or a workbook {WORKBOOK} with every table"
     )
+    parser.add_argument(
+        "--style",
+        choices=tuple(_STARTERS),
+        default="network",
+        help="the full tables of a network (default), or the short form of one site: items, bom and demand",
+    )
     parser.set_defaults(handler=_init)
+
+    parser = commands.add_parser("expand", help="write the full tables of a case in the short form")
+    parser.add_argument("case", metavar="CASE", help="a folder or a workbook")
+    parser.add_argument("folder", metavar="FOLDER", help="a new or empty folder")
+    add_as_of(parser)
+    parser.set_defaults(handler=_expand)
 
 
 def _init(args: argparse.Namespace) -> int:
@@ -37,10 +52,9 @@ def _init(args: argparse.Namespace) -> int:
         folder = place
         workbook = WORKBOOK if args.format == "xlsx" else None
         rivals = ("plan.toml", WORKBOOK)
-    if blocking := next((path for path in (folder, *folder.parents) if path.is_file()), None):
-        raise UsageError(f"{blocking} is a file, not a folder")
+    _check_is_folder(folder)
     with tempfile.TemporaryDirectory() as draft:
-        _write_starter(Path(draft), workbook)
+        _write_starter(Path(draft), _STARTERS[args.style], workbook)
         written = sorted(Path(draft).iterdir())
         for name in (*rivals, *(path.name for path in written)):
             if (folder / name).exists():
@@ -53,16 +67,42 @@ def _init(args: argparse.Namespace) -> int:
     return 0
 
 
-def _write_starter(folder: Path, workbook: str | None) -> None:
-    with as_file(files("chainplan.data") / "starter") as starter:
+def _expand(args: argparse.Namespace) -> int:
+    from ...tasks.ingest import read_case
+    from ...tasks.ingest.folder import write_folder
+    from ...tasks.validate import validate
+
+    folder = Path(args.folder).expanduser()
+    _check_is_folder(folder)
+    if folder.exists() and any(folder.iterdir()):
+        raise UsageError(f"{folder} is not empty, so nothing was written; choose another place")
+    raw = read_case(args.case, as_of=args.as_of)
+    _, warnings = validate(raw)
+    for warning in warnings:
+        print(plain(f"warning: {warning}"), file=sys.stderr)
+    with tempfile.TemporaryDirectory() as draft:
+        write_folder(raw, Path(draft))
+        _copy_all_or_none(sorted(Path(draft).iterdir()), folder)
+    print(plain(f"Wrote plan.toml and {len(raw.tables)} tables to {shlex.quote(str(folder))}"))
+    return 0
+
+
+def _check_is_folder(folder: Path) -> None:
+    if blocking := next((path for path in (folder, *folder.parents) if path.is_file()), None):
+        raise UsageError(f"{blocking} is a file, not a folder")
+
+
+def _write_starter(folder: Path, name: str, workbook: str | None) -> None:
+    with as_file(files("chainplan.data") / name) as starter:
         if workbook is None:
             for path in starter.iterdir():
                 shutil.copyfile(path, folder / path.name)
             return
-        from ...tasks.ingest import read_case
+        from ...tasks.ingest.read import read_as_written
         from ...tasks.ingest.template import write_template
 
-        write_template(read_case(starter), folder / workbook)
+        raw, short_form = read_as_written(starter, {})
+        write_template(raw, folder / workbook, short_form)
 
 
 def _copy_all_or_none(paths: list[Path], folder: Path) -> None:

@@ -1,5 +1,6 @@
 """Turns a sheet into a typed frame, by its table's declaration."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime
 from typing import Any
@@ -10,27 +11,36 @@ import polars as pl
 from ...schemas.case import Finding
 from ...schemas.declare import Column, Table
 from .cells import Style, parse_column
-from .names import did_you_mean, is_aside, spellings, squeezed
+from .names import closest, did_you_mean, is_aside, spellings, squeezed
 from .raw import Notes
 from .sheet import Sheet, is_empty
+from .totals import totals
 
 _NO_HEADER = "stands in a column that has no header; in a text file, a value that holds the separator needs quotes"
 
 
-def typed_frame(table: Table, sheet: Sheet, style: Style, notes: Notes) -> pl.DataFrame | None:
-    """None if a required column is missing."""
+def typed_frame(
+    table: Table, sheet: Sheet, style: Style, notes: Notes, displaced: Sequence[str] = (), wide: bool = False
+) -> pl.DataFrame | None:
+    """None if a required column is missing. `displaced` are headers that have been taken out of the sheet."""
+    first = len(notes.warnings)
     notes.warnings += (
         Finding(table.name, row, None, None, "stands above the header, so it is taken for a title and left out")
         for row in sheet.skipped
     )
-    given = _declared_columns(table, sheet, notes)
+    sheet = _without_totals(table, sheet, wide, notes)
+    given, foreign = _declared_columns(table, sheet, notes)
+    if foreign := [*displaced, *foreign]:
+        notes.warnings.insert(first, _passed_over(table, sheet, foreign))  # later ones may be only counted
     style = replace(style, localised=sheet.localised, epoch=sheet.epoch).inferred_from(list(given.items()))
     values = {
         column.name: parse_column(table.name, column, cells, sheet.rows, style, notes)
         for column, cells in given.items()
     }
     missing = [column.name for column in table.columns if column.required and column not in given and sheet.rows]
-    notes.errors += (Finding(table.name, sheet.header_row, name, None, "this column is required") for name in missing)
+    for name in missing:
+        hint = f'; if it has another name, give that in the settings: columns.{table.name}.{name} = "…"' * bool(foreign)
+        notes.errors.append(Finding(table.name, sheet.header_row, name, None, f"this column is required{hint}"))
     if missing:
         return None
     for column in given:
@@ -42,9 +52,26 @@ def typed_frame(table: Table, sheet: Sheet, style: Style, notes: Notes) -> pl.Da
     return pl.DataFrame([pl.Series("row", sheet.rows, pl.Int64), *series])
 
 
-def _declared_columns(table: Table, sheet: Sheet, notes: Notes) -> dict[Column, list[Any]]:
+def _without_totals(table: Table, sheet: Sheet, wide: bool, notes: Notes) -> Sheet:
+    declared = {squeezed(column.name): column for column in table.columns}
+    given = {declared[squeezed(header)]: cells for header, cells in sheet.columns if squeezed(header) in declared}
+    found = totals(given, (cells for header, cells in sheet.columns if squeezed(header) not in declared), wide)
+    if not found:
+        return sheet
+    reason = "is a row of totals, and is left out"
+    notes.warnings += (Finding(table.name, sheet.rows[at], None, label, reason) for at, label in found.items())
+    kept = [at for at in range(len(sheet.rows)) if at not in found]
+    columns = [(header, [cells[at] for at in kept]) for header, cells in sheet.columns]
+    return replace(sheet, columns=columns, rows=[sheet.rows[at] for at in kept])
+
+
+def _declared_columns(table: Table, sheet: Sheet, notes: Notes) -> tuple[dict[Column, list[Any]], list[str]]:
+    """The cells of each, and the headers that are near no name of the table."""
     names = spellings(column.name for column in table.columns)
+    present = {squeezed(header) for header, _ in sheet.columns}
+    absent = [name for spelling, name in names.items() if spelling not in present]
     given: dict[Column, list[Any]] = {}
+    foreign = []
     for position, (header, cells) in enumerate(sheet.columns):
         name = names.get(squeezed(header))
         if is_aside(header) or (position == 0 and _is_index(header, cells)):
@@ -52,14 +79,29 @@ def _declared_columns(table: Table, sheet: Sheet, notes: Notes) -> dict[Column, 
         if not header:
             filled = ((row, cell) for row, cell in zip(sheet.rows, cells, strict=True) if not is_empty(cell))
             notes.errors += (Finding(table.name, row, None, str(cell), _NO_HEADER) for row, cell in filled)
+        elif name is None and squeezed(header) in ("validfrom", "validto"):
+            reason = "this table has no dated rows, and all of them would count; keep those in force, without it"
+            notes.errors.append(Finding(table.name, sheet.header_row, header, None, reason))
+        # Beside `product`, `product_group` is another column and no slip of the hand.
+        elif name is None and (meant := closest(header, absent) or closest(header, names.values(), 0.85)):
+            reason = (
+                f"unknown column{did_you_mean(header, [meant])} If not, start its header with # to keep it as a note"
+            )
+            notes.errors.append(Finding(table.name, sheet.header_row, header, None, reason))
         elif name is None:
-            hint = did_you_mean(header, names.values(), "; start its header with # to keep it as a note")
-            notes.errors.append(Finding(table.name, sheet.header_row, header, None, f"unknown column{hint}"))
+            foreign.append(header)
         elif table.column(name) in given:
             notes.errors.append(Finding(table.name, sheet.header_row, name, header, "this column is there twice"))
         else:
             given[table.column(name)] = cells
-    return given
+    return given, foreign
+
+
+def _passed_over(table: Table, sheet: Sheet, headers: Sequence[str]) -> Finding:
+    if len(headers) == 1:
+        return Finding(table.name, sheet.header_row, headers[0], None, "this column is not known, and is passed over")
+    reason = f"these columns are not known, and are passed over: {', '.join(map(repr, headers))}"
+    return Finding(table.name, sheet.header_row, None, None, reason)
 
 
 def _is_index(header: str, cells: list[Any]) -> bool:

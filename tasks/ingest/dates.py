@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 from .raw import BadCell
 
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
-_MONTHS = (
+MONTHS = (
     "january", "february", "march", "april", "may", "june",
     "july", "august", "september", "october", "november", "december",
 )  # fmt: skip
@@ -32,6 +32,10 @@ _NAMED = (
     re.compile(r"(?P<month>[a-z]{3,9})\.?[-/ ](?P<day>\d\d?)(?:st|nd|rd|th)?,?[-/ ](?P<year>\d{4}|\d\d)"),
     re.compile(r"(?P<year>\d{4})[-/ ](?P<month>[a-z]{3,9})\.?[-/ ](?P<day>\d\d?)"),
 )
+_WEEKS = (
+    re.compile(r"(?P<year>\d{4})[-/ ]?(?:w|wk|week|cw|kw)[-. ]?(?P<week>\d\d?)"),
+    re.compile(r"(?:w|wk|week|cw|kw)[-. ]?(?P<week>\d\d?)[-/., ] ?(?P<year>\d{4})"),
+)
 _SERIAL = re.compile(r"[2-7]\d{4}(?:[.,]\d+)?")  # a spreadsheet's day number, from 1954 to 2119
 _NOT_A_DATE = "is not a date; write it as 2027-01-04 or 2027-01-04 06:00"
 
@@ -52,6 +56,11 @@ def to_datetime(cell: Any, order: str | None, epoch: datetime) -> datetime:
     text = str(cell)
     if _SERIAL.fullmatch(text):
         return epoch + timedelta(seconds=round(float(text.replace(",", ".")) * 86_400))
+    if week := next(filter(None, (pattern.fullmatch(text.lower()) for pattern in _WEEKS)), None):
+        try:
+            return datetime.fromisocalendar(int(week["year"]), int(week["week"]), 1)
+        except ValueError:
+            raise BadCell(f"is not a week of {week['year']}") from None
     if _ISO.fullmatch(text):
         with suppress(ValueError):
             return datetime.fromisoformat(text)
@@ -155,7 +164,7 @@ def _readings(text: str) -> dict[str, date]:
         first, _, second, year = match.groups()
         options = {"day_first": (year, second, first), "month_first": (year, first, second)}
     elif match := next(filter(None, (pattern.fullmatch(text) for pattern in _NAMED)), None):
-        options = {"any": (match["year"], _position(match["month"], _MONTHS, 3) + 1, match["day"])}
+        options = {"any": (match["year"], _position(match["month"], MONTHS, 3) + 1, match["day"])}
     found = {}
     for order, (year, month, day) in options.items():
         with suppress(ValueError):

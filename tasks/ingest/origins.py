@@ -30,7 +30,7 @@ def traced(findings: Iterable[Finding], origins: Mapping[str, Origin]) -> list[F
             if finding.column in origin.made_up:
                 continue
             renamed = origin.columns.get(finding.column or "", finding.column)
-            column = origin.headers.get((finding.column, finding.value), renamed)
+            column = origin.headers.get((finding.column, finding.value), renamed) or None
             row = (finding.row or None) if origin.has_rows else None
             value = origin.values.get((row, column), finding.value)
             finding = replace(finding, table=origin.table, row=row, column=column, value=value)

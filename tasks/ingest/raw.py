@@ -52,6 +52,7 @@ class Notes:
     warnings: list[Finding] = field(default_factory=list)
     misnamed: set[str | None] = field(default_factory=set)
     row_names: dict[str, Callable[[int], str]] = field(default_factory=dict)
+    origins: dict[str, Origin] = field(default_factory=dict)
 
 
 class BadCell(ValueError):

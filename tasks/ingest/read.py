@@ -14,14 +14,13 @@ from ...schemas.declare import Table
 from ...schemas.settings import SETTINGS, Settings
 from ...schemas.short_form import ITEMS, SHORT_FORM
 from ...schemas.tables import TABLES
-from .cells import Style
-from .columns import typed_frame
 from .delimited import decode, read_grid
+from .one_table import read_table
+from .own_names import OwnNames, by_table, file_names, split_off
 from .raw import SETTINGS_FILE, BadFile, Notes, RawCase
-from .row_names import RowNames
 from .settings import Given, from_grid, from_toml, read_settings
-from .sheet import Grid, below_header
-from .sources import PLAN, Source, in_files, in_memory
+from .sheet import Grid
+from .sources import PLAN, Source, in_files, in_memory, table_names
 from .storage import locate
 
 
@@ -36,28 +35,55 @@ def read_case(
     `settings` override those of the files, and `as_of` is the day that `today` stands for. Errors are carried in the
     result, so that `validate` can give them all at once. `InvalidCase` is raised only if there is nothing to read.
     """
+    raw, short_form = read_as_written(source, settings or {}, as_of)
+    if not short_form:
+        return raw
+    from ..short_form import expanded  # it builds on this package
+
+    return expanded(raw)
+
+
+def read_as_written(
+    source: str | os.PathLike[str] | Mapping[str, Any], overrides: Mapping[str, Any], as_of: date | None = None
+) -> tuple[RawCase, bool]:
+    """The case, and whether its tables are those of the short form."""
     notes = Notes()
-    name, found = _find(source, notes)
-    sources = _one_each(found, notes)
-    plan = sources.pop(PLAN, None)
-    short_form = ITEMS in sources or (ITEMS in notes.misnamed and "products" not in sources)
-    declared = SHORT_FORM if short_form else TABLES
+    name, sources = _find(source, {}, notes)
+    plan = sources.get(PLAN)
     settings_from = "settings"
     if plan is not None:
         settings_from = SETTINGS_FILE if plan.is_toml else PLAN
-    written = _written_settings(plan, settings_from, notes)
-    if plan is None and not settings and not isinstance(source, Mapping):
+    about_settings = Notes()
+    written = _written_settings(plan, settings_from, about_settings)
+    if plan is None and not overrides and not isinstance(source, Mapping):
         reason = "is missing; it holds the settings, such as start and end. In a workbook they go in a sheet `plan`"
         settings_from = SETTINGS_FILE
-        notes.errors.append(Finding(settings_from, None, None, None, reason))
+        about_settings.errors.append(Finding(settings_from, None, None, None, reason))
         written = None
+    proper, entries = split_off(written or [])
+    overriding, more_entries = split_off(Given(key, cell) for key, cell in overrides.items() if cell is not None)
+    entries += more_entries
+    if own_files := file_names(entries):  # only now is it known what to look for
+        notes = Notes()
+        name, sources = _find(source, own_files, notes)
+    sources.pop(PLAN, None)
+    notes.errors += about_settings.errors
+    notes.warnings += about_settings.warnings
+
+    short_form = ITEMS in sources or (ITEMS in {*notes.misnamed, *own_files} and "products" not in sources)
+    declared = SHORT_FORM if short_form else TABLES
     # Where the settings could not be read at all, it does not help to say that each of them is missing.
     chosen = read_settings(
-        written or [], settings or {}, name, as_of, settings_from, Notes() if written is None else notes, short_form
+        proper, overriding, name, as_of, settings_from, Notes() if written is None else notes, short_form
     )
+    own_names = by_table(entries, declared, settings_from, notes)
+    for table, own in own_names.items():
+        if own.file and table not in sources:
+            notes.errors.append(own.file.error(settings_from, "the case has no such file or sheet"))
+            notes.misnamed.add(table)
     if not sources and not notes.errors:
         notes.errors.append(Finding(None, None, None, None, "the case has no tables"))
-    tables, unreadable = _read_tables(_of_one_form(sources, declared, notes), declared, chosen, notes)
+    tables, unreadable = _read_tables(_of_one_form(sources, declared, notes), declared, own_names, chosen, notes)
     unreadable |= {table for table in notes.misnamed if table and table not in sources}
     raw = RawCase(
         chosen,
@@ -67,12 +93,9 @@ def read_case(
         frozenset(unreadable),
         settings_from,
         notes.row_names,
+        (notes.origins,) if notes.origins else (),
     )
-    if not short_form:
-        return raw
-    from ..short_form import expanded  # it builds on this package
-
-    return expanded(raw)
+    return raw, short_form
 
 
 def _of_one_form(sources: Mapping[str, Source], declared: Mapping[str, Table], notes: Notes) -> Iterator[Source]:
@@ -90,13 +113,16 @@ def _of_one_form(sources: Mapping[str, Source], declared: Mapping[str, Table], n
             notes.errors.append(Finding(table, None, None, None, reason))
 
 
-def _find(source: str | os.PathLike[str] | Mapping[str, Any], notes: Notes) -> tuple[str, list[Source]]:
+def _find(
+    source: str | os.PathLike[str] | Mapping[str, Any], own_files: Mapping[str, str], notes: Notes
+) -> tuple[str, dict[str, Source]]:
     """The plan's default name, and where its tables are."""
+    names = table_names(own_files)
     if isinstance(source, Mapping):
-        return PLAN, list(in_memory(source, notes))
+        return PLAN, _one_each(list(in_memory(source, names, notes)), notes)
     try:
         entry = locate(source)
-        sources = in_files(entry, notes)
+        sources = in_files(entry, names, notes)
         if not sources and not notes.errors:
             raise BadFile(
                 "holds no case: it has neither settings nor tables. `chainplan init` writes one to start from"
@@ -105,7 +131,7 @@ def _find(source: str | os.PathLike[str] | Mapping[str, Any], notes: Notes) -> t
         raise InvalidCase([Finding(None, None, None, None, f"{os.fspath(source)} {error}")]) from None
     if entry.name.lower() == SETTINGS_FILE:
         entry = entry.parent()
-    return (entry.name if entry.is_folder else PurePosixPath(entry.name).stem) or PLAN, sources
+    return (entry.name if entry.is_folder else PurePosixPath(entry.name).stem) or PLAN, _one_each(sources, notes)
 
 
 def _one_each(sources: Iterable[Source], notes: Notes) -> dict[str, Source]:
@@ -134,7 +160,11 @@ def _written_settings(source: Source | None, table: str, notes: Notes) -> list[G
 
 
 def _read_tables(
-    sources: Iterable[Source], declared: Mapping[str, Table], settings: Settings, notes: Notes
+    sources: Iterable[Source],
+    declared: Mapping[str, Table],
+    own_names: Mapping[str, OwnNames],
+    settings: Settings,
+    notes: Notes,
 ) -> tuple[dict[str, pl.DataFrame], set[str]]:
     """The tables, and the names of those that are unreadable."""
     tables = {}
@@ -143,17 +173,11 @@ def _read_tables(
         try:
             content = source.open()
             table = declared[source.table]
-            names = [column.name for column in table.columns]
-            if isinstance(content, bytes):
-                content = read_grid(decode(content, settings.encoding, table.name, notes), names)
-            sheet = below_header(content, names) if isinstance(content, Grid) else content
+            frame = read_table(table, content, own_names.get(table.name, OwnNames()), settings, notes)
         except BadFile as error:
             notes.errors.append(Finding(source.table, error.row, None, None, f"{source.place} {error}"))
             unreadable.add(source.table)
             continue
-        if sheet.in_parts:
-            notes.row_names[table.name] = RowNames(table, sheet)
-        frame = typed_frame(table, sheet, Style.of(settings), notes)
         if frame is None:
             unreadable.add(table.name)
         # The template has a sheet for every table, so a blank one does not say that there is nothing.

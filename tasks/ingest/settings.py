@@ -2,7 +2,7 @@
 
 import re
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime
 from typing import Any
@@ -66,15 +66,14 @@ def from_grid(grid: Grid) -> list[Given]:
 
 def read_settings(
     written: Iterable[Given],
-    overrides: Mapping[str, Any],
+    overriding: Iterable[Given],
     name: str,
     as_of: date | None,
     table: str,
     notes: Notes,
     short_form: bool = False,
 ) -> Settings:
-    """An override of None changes nothing, and an empty text brings back the default."""
-    overriding = (Given(key, cell) for key, cell in overrides.items() if cell is not None)
+    """To override a setting with an empty text brings back its default."""
     given = _by_name(written, table, notes) | _by_name(overriding, table, notes)
     texts = [(SETTINGS[key], [setting.cell]) for key, setting in given.items() if isinstance(setting.cell, str)]
     settings = Settings(name=name, start=_STAND_IN, end=_STAND_IN, **(IMPLIED if short_form else {}))
@@ -110,7 +109,9 @@ def _by_name(settings: Iterable[Given], table: str, notes: Notes) -> dict[str, G
             continue
         if key is None or key in given:
             if isinstance(setting.cell, dict):
-                reason = "unknown section: all settings stand at the top of the file, under no heading"
+                reason = (
+                    "unknown section: there are files, columns, values and units, and other settings stand above them"
+                )
             else:
                 reason = "is set twice" if key else f"unknown setting{did_you_mean(setting.key, SETTINGS)}"
             notes.errors.append(Finding(table, setting.row, setting.key, str(setting.cell), reason))

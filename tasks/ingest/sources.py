@@ -1,5 +1,6 @@
 """Finds the settings and the tables of a case in a folder, a workbook or a mapping."""
 
+import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -23,6 +24,10 @@ _OTHER_DATA = ("xls", "xlsb", "ods", "numbers", "json", "jsonl", "xml", "arrow",
 _PROSE = ("readme", "help", "notes", "license", "licence", "about", "instructions", "contents", "cover", "changelog")
 _NAMES = spellings([PLAN, *_KNOWN]) | {"settings": PLAN, "plantoml": PLAN}
 _SET_ASIDE = "; start its name with _ to keep it beside the case"
+_OWN_SUFFIX = re.compile(rf"\.(?:{'|'.join((*_TEXT, *_PARQUET, *WORKBOOKS))})$", re.IGNORECASE)
+
+Names = Mapping[str, str]
+"""The table that each name of a file or sheet stands for, by its squeezed spelling."""
 
 
 @dataclass(frozen=True)
@@ -38,23 +43,29 @@ class Source:
         return self.place.lower().endswith(".toml")
 
 
-def in_memory(tables: Mapping[str, Any], notes: Notes) -> Iterator[Source]:
+def table_names(own: Mapping[str, str]) -> Names:
+    """`own` has the user's name of a file or sheet for some of our tables."""
+    theirs = {squeezed(_OWN_SUFFIX.sub("", name)): _NAMES.get(squeezed(table)) for table, name in own.items()}
+    return _NAMES | {name: table for name, table in theirs.items() if table in _KNOWN}
+
+
+def in_memory(tables: Mapping[str, Any], names: Names, notes: Notes) -> Iterator[Source]:
     for name, given in tables.items():
-        if (table := _NAMES.get(squeezed(name))) in _KNOWN:
+        if (table := names.get(squeezed(name))) in _KNOWN:
             yield Source(str(table), str(name), lambda given=given: columnar.read_memory(given))
         else:
             notes.errors.append(Finding(str(name), None, None, None, f"unknown table{did_you_mean(name, _KNOWN)}"))
             notes.misnamed.add(closest(name, _KNOWN))
 
 
-def in_files(entry: Entry, notes: Notes) -> list[Source]:
+def in_files(entry: Entry, names: Names, notes: Notes) -> list[Source]:
     if entry.is_folder:
-        return [source for child in entry.children() for source in _in_entry(child, notes)]
+        return [source for child in entry.children() for source in _in_entry(child, names, notes)]
     if entry.name.lower() == "plan.toml":
-        return in_files(entry.parent(), notes)
+        return in_files(entry.parent(), names, notes)
     if _suffix(entry) not in WORKBOOKS:
         raise BadFile("is not a case: give a folder with plan.toml and a file for each table, or an .xlsx workbook")
-    sources = list(_in_workbook(entry, notes))
+    sources = list(_in_workbook(entry, names, notes))
     if all(source.table != PLAN for source in sources):
         beside = (child for child in entry.parent().children() if child.name.lower() == "plan.toml")
         sources += (Source(PLAN, child.name, child.read) for child in beside)
@@ -72,17 +83,17 @@ def _stem(entry: Entry) -> str:
     return ".".join([first, *(piece for piece in rest if piece.lower() not in inner)])
 
 
-def _in_entry(entry: Entry, notes: Notes) -> list[Source]:
+def _in_entry(entry: Entry, names: Names, notes: Notes) -> list[Source]:
     stem = _stem(entry)
     suffix = _suffix(entry)
-    table = _NAMES.get(squeezed(stem))
+    table = names.get(squeezed(stem))
     if is_aside(entry.name) or squeezed(stem) in _PROSE:
         return []
     if entry.is_folder:
         return _in_subfolder(entry, table, notes)
     if suffix in WORKBOOKS:
         try:
-            return list(_in_workbook(entry, notes))
+            return list(_in_workbook(entry, names, notes))
         except BadFile as error:
             return [Source(table or entry.name, entry.name, _failing(error))]
     if table == PLAN and (suffix == "toml" or suffix in _TEXT):
@@ -117,11 +128,11 @@ def _in_subfolder(entry: Entry, table: str | None, notes: Notes) -> list[Source]
     return []
 
 
-def _in_workbook(entry: Entry, notes: Notes) -> Iterator[Source]:
+def _in_workbook(entry: Entry, names: Names, notes: Notes) -> Iterator[Source]:
     book = Workbook(entry.read())
     titles = [title for title in book.titles if not is_aside(title) and squeezed(title) not in _PROSE]
-    tables = {title: _NAMES.get(squeezed(title)) for title in titles}
-    named_after = _NAMES.get(squeezed(_stem(entry)))
+    tables = {title: names.get(squeezed(title)) for title in titles}
+    named_after = names.get(squeezed(_stem(entry)))
     for title, table in tables.items():
         place = f"sheet {title!r} of {entry.name}"
         try:
@@ -138,7 +149,8 @@ def _in_workbook(entry: Entry, notes: Notes) -> Iterator[Source]:
 
 
 def _unknown(name: str, meant: str, what: str, notes: Notes) -> None:
-    reason = f"unknown table: this {what} is not named after one{did_you_mean(meant, _KNOWN, _SET_ASIDE)}"
+    hint = did_you_mean(meant, _KNOWN, f"{_SET_ASIDE}, or say under [files] in the settings which table it is")
+    reason = f"unknown table: this {what} is not named after one{hint}"
     notes.errors.append(Finding(name, None, None, None, reason))
     notes.misnamed.add(closest(meant, _KNOWN))
 

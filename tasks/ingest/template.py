@@ -1,6 +1,6 @@
 """Writes a case as a workbook to fill in: a sheet for every table, with column help and drop-down lists."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -17,6 +17,7 @@ from openpyxl.worksheet.worksheet import Worksheet
 from ...schemas.declare import Column, Table
 from ...schemas.reference import accepted_values, default_text
 from ...schemas.settings import SETTINGS, Settings
+from ...schemas.short_form import SHORT_FORM
 from ...schemas.tables import TABLES
 from .raw import RawCase
 from .sources import PLAN
@@ -27,6 +28,9 @@ _TIME = "yyyy-mm-dd hh:mm"
 _FORMATS = {"number": "General", "integer": "0", "timestamp": _TIME, "wall_time": _TIME, "date": "yyyy-mm-dd"}
 _REQUIRED = PatternFill("solid", fgColor="FFD966")
 _OPTIONAL = PatternFill("solid", fgColor="E7E6E6")
+_SHORT_FORM_SETTINGS = (
+    "name", "start", "end", "bucket", "timezone", "move_overdue", "time_limit", "gap", "decimal_mark", "date_order",
+)  # fmt: skip
 _ADVICE = (
     "Each sheet is one table, and the sheet plan holds the settings. Leave a sheet blank if you do not need it.",
     "Yellow columns are required. An empty cell takes its default. Point at a header to see what it means.",
@@ -36,38 +40,43 @@ _ADVICE = (
 )
 
 
-def write_template(raw: RawCase, path: Path) -> None:
+def write_template(raw: RawCase, path: Path, short_form: bool = False) -> None:
+    """With `short_form`, `raw` is as it was written, and not expanded."""
     book = Workbook()
     zone = ZoneInfo(raw.settings.timezone)
-    _write_help(book.worksheets[0])
-    _write_settings(book.create_sheet(PLAN), raw.settings, zone)
-    for table in sorted(TABLES.values(), key=lambda table: table.name not in raw.tables):
-        _write_table(book.create_sheet(table.name), table, raw.tables.get(table.name, table.empty()), zone)
+    tables = (SHORT_FORM if short_form else TABLES).values()
+    keys = _SHORT_FORM_SETTINGS if short_form else [key for key in SETTINGS if key != "bucket"]
+    _write_help(book.worksheets[0], tables)
+    _write_settings(book.create_sheet(PLAN), keys, raw.settings, zone)
+    for table in sorted(tables, key=lambda table: table.name not in raw.tables):
+        sheet = book.create_sheet(table.name)
+        _write_table(sheet, table, raw.tables.get(table.name, table.empty()), zone, {other.name for other in tables})
     book.save(path)
 
 
-def _write_help(sheet: Worksheet) -> None:
+def _write_help(sheet: Worksheet, tables: Iterable[Table]) -> None:
     sheet.title = "README"
     for line in _ADVICE:
         sheet.append([line])
     sheet.append([])
     _write_header(sheet, ("Sheet", "What it holds"), (22, 100), len(_ADVICE) + 2)
-    for table in TABLES.values():
+    for table in tables:
         sheet.append([table.name, _plain(table.description)])
 
 
-def _write_settings(sheet: Worksheet, settings: Settings, zone: ZoneInfo) -> None:
+def _write_settings(sheet: Worksheet, keys: Iterable[str], settings: Settings, zone: ZoneInfo) -> None:
     _write_header(sheet, ("setting", "value", "# help"), (24, 22, 130))
-    for row, (name, column) in enumerate(SETTINGS.items(), 2):
+    for row, name in enumerate(keys, 2):
+        column = SETTINGS[name]
         value = getattr(settings, name)
         value = ", ".join(value) if isinstance(value, tuple) else value
-        sheet.cell(row, 1, name).fill = _REQUIRED if column.required else _OPTIONAL
+        sheet.cell(row, 1, name).fill = _REQUIRED if column.required or name == "bucket" else _OPTIONAL
         _write_cell(sheet, row, 2, column, None if value == column.default else value, zone)
         sheet.cell(row, 3, _help(column))
         _guide(sheet, f"B{row}", column, "time_scales" if name == "default_scale" else None, name != "then_by")
 
 
-def _write_table(sheet: Worksheet, table: Table, frame: pl.DataFrame, zone: ZoneInfo) -> None:
+def _write_table(sheet: Worksheet, table: Table, frame: pl.DataFrame, zone: ZoneInfo, sheets: Collection[str]) -> None:
     names = [column.name for column in table.columns]
     _write_header(sheet, names, (max(17, len(name) + 3) for name in names))
     sheet.freeze_panes = "A2"
@@ -77,7 +86,9 @@ def _write_table(sheet: Worksheet, table: Table, frame: pl.DataFrame, zone: Zone
         sheet[f"{letter}1"].fill = _REQUIRED if column.required else _OPTIONAL
         sheet[f"{letter}1"].comment = Comment(_help(column), "chainplan", height=130, width=330)
         sheet.column_dimensions[letter].number_format = _FORMATS.get(column.kind, _TEXT)
-        _guide(sheet, f"{letter}2:{letter}{_LAST_ROW}", column, column.references)
+        _guide(
+            sheet, f"{letter}2:{letter}{_LAST_ROW}", column, column.references if column.references in sheets else None
+        )
         for row, value in enumerate(values.get(column.name, ()), 2):
             _write_cell(sheet, row, position, column, value, zone)
 

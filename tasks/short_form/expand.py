@@ -59,7 +59,7 @@ def _unfit(raw: RawCase) -> Iterator[Finding]:
     if settings.default_scale is not None:
         reason = "is not for the short form, in which everything has the step that bucket gives"
         yield Finding(raw.settings_from, None, "default_scale", settings.default_scale, reason)
-    if ITEMS in raw.tables and raw.tables[ITEMS].is_empty():
+    if ITEMS not in raw.unreadable and raw.tables.get(ITEMS, pl.DataFrame()).is_empty():
         yield Finding(ITEMS, None, None, None, "has no rows")
 
 

@@ -1,0 +1,41 @@
+"""Reads one table from its source."""
+
+import polars as pl
+
+from ...schemas.declare import Table
+from ...schemas.settings import Settings
+from .cells import Style
+from .columns import typed_frame
+from .delimited import decode, read_grid
+from .origins import Origin
+from .own_names import OwnNames, in_our_names
+from .raw import Notes
+from .row_names import RowNames
+from .sheet import Grid, Sheet, below_header
+from .wide import as_wide, lengthened, with_headers
+
+
+def read_table(
+    table: Table, content: Sheet | Grid | bytes, own: OwnNames, settings: Settings, notes: Notes
+) -> pl.DataFrame | None:
+    """None if it is of no use. Raises `BadFile`."""
+    names = [*(column.name for column in table.columns), *own.columns.values()]
+    origin = Origin(str(own.file.theirs) if own.file else table.name, own.columns)
+    if own.file or own.columns:
+        notes.origins[table.name] = origin
+    if isinstance(content, bytes):
+        content = read_grid(decode(content, settings.encoding, table.name, notes), names)
+    sheet = below_header(content, names) if isinstance(content, Grid) else content
+    renamed = in_our_names(table, sheet, own, notes)
+    if renamed is None:
+        return None
+    sheet, displaced = renamed
+    if sheet.in_parts:
+        notes.row_names[origin.table] = RowNames(table, sheet)
+    style = Style.of(settings)
+    wide = as_wide(table, sheet, style, notes) if table.name == "demand" else None
+    if wide is None:
+        return typed_frame(table, sheet, style, notes, displaced)
+    notes.origins[table.name] = with_headers(origin, wide, style)
+    frame = typed_frame(wide.table, wide.sheet, style, notes, displaced, wide=True)
+    return None if frame is None else lengthened(wide, frame, notes)
