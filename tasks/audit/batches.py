@@ -2,8 +2,10 @@
 
 from collections import Counter
 
+from .calendars import Span
 from .campaigns import Phases
-from .clock import DAY, HOUR, after
+from .clock import DAY, HOUR
+from .lead_times import is_instant
 from .recipes import Recipes
 from .records import Row, grouped
 from .replay import Replay, add, tolerance
@@ -27,34 +29,29 @@ def replay_batches(replay: Replay, phases: dict[str, Phases]) -> None:
             if output is None:
                 replay.fail("batch.product", key, time, "`outputs` has no row in force")
                 continue
-            needed = after(time, output.batch_time, scale.zone) - time
-            stop = _covered_at(open_time, period, needed)
-            if stop is None:
+            ends_at = replay.batch_end(name, time, output.batch_time)
+            if ends_at is None:
                 replay.fail("batch.batch_time", key, time, "it does not fit in the horizon")
                 continue
-            if needed and sum(started[name, start] for start in scale.starts[period:stop]) > 1:
+            stop = scale.position[ends_at]
+            if (
+                not is_instant(output.batch_time)
+                and sum(started[name, start] for start in scale.starts[period:stop]) > 1
+            ):
                 replay.fail("batch.batch_time", key, time, "it does not have its machine to itself")
             if any(phase != ("run", mode) for phase in phases[name][period:stop]):
                 replay.fail("batch.campaign", (name, mode), time, "the schedule has no campaign in this mode")
             hours = sum(open_time[period:stop]) / HOUR
             # Even with no limit on its rate, a closed machine makes nothing.
-            full = output.rate_per_hour * hours if hours else 0.0
+            full = output.rate_per_hour * hours if open_time[period] else 0.0
             loads.append((batch.product, batch.quantity, full))
             _check_size(replay, batch, output, full)
             _take_components(replay, machine, batch, recipes)
-            _give_goods(replay, machine, batch, output, scale.bounds[stop], recipes)
-            _use_resources(replay, batch, scale.bounds[stop], recipes)
+            _give_goods(replay, machine, batch, output, ends_at, recipes)
+            held = [(scale.periods[k], open_time[k] / HOUR / hours) for k in range(period, stop) if open_time[k]]
+            _use_resources(replay, batch, held, recipes)
         if len(loads) > 1 and (terms := replay.dated["modes"].at((name, mode), time)) and terms.shared_capacity:
             replay.fits("batch.shared_capacity", (name, mode), time, loads, 1)
-
-
-def _covered_at(open_time: list[int], first: int, needed: int) -> int | None:
-    """The boundary after the fewest periods from `first`, at least one, that are open for so long."""
-    for period in range(first, len(open_time)):
-        needed -= open_time[period]
-        if needed <= 0:
-            return period + 1
-    return None
 
 
 def _check_size(replay: Replay, batch: Row, output: Row, full: float) -> None:
@@ -92,7 +89,9 @@ def _give_goods(replay: Replay, machine: Row, batch: Row, output: Row, ends_at: 
     zone = replay.scales["machines"][batch.machine].zone
 
     def arrival(lead_time: str | None, otherwise: int) -> int:
-        return otherwise if lead_time is None else replay.lead_times.end(batch.start, lead_time, machine.calendar, zone)
+        if lead_time is None or machine.flow == "continuous":
+            return otherwise
+        return replay.lead_times.end(batch.start, lead_time, machine.calendar, zone)
 
     arrives_at = arrival(output.lead_time, ends_at)
     if batch.arrives_at != arrives_at:
@@ -114,10 +113,14 @@ def _give_goods(replay: Replay, machine: Row, batch: Row, output: Row, ends_at: 
             replay.receive(stock, quantity, time, took_time=False, usable=not recipes.is_made_from_itself(key, product))
 
 
-def _use_resources(replay: Replay, batch: Row, ends_at: int, recipes: Recipes) -> None:
+def _use_resources(replay: Replay, batch: Row, held: list[tuple[Span, float]], recipes: Recipes) -> None:
+    """`held` has the machine's periods that the batch takes, each with its share of their open time."""
     for use in recipes.in_force("resource_use", (batch.machine, batch.mode, batch.product), batch.start):
-        shares = replay.scales["resources"][use.resource].shares(batch.start, ends_at)
-        add(replay.hours_used[use.resource], shares, batch.quantity * use.hours_per_unit + use.hours_per_batch)
+        hours = batch.quantity * use.hours_per_unit + use.hours_per_batch
+        for period, share in held:
+            add(
+                replay.hours_used[use.resource], replay.scales["resources"][use.resource].shares(*period), hours * share
+            )
 
 
 def check_resources(replay: Replay) -> None:

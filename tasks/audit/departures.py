@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from ...schemas.duration import working_days
 from .clock import HOUR
 from .records import Row
 from .replay import Replay
@@ -40,7 +41,8 @@ def departure(replay: Replay, lane_id: str, time: int) -> Departure | str:
     if lane.kind == "pipe":
         until = scale.bounds[period + 1]
         last = lead_end(until, lane.lead_time, lane.calendar, scale.zone)
-        if last <= arrives:  # a clock change or a closed day folded the shifted interval up
+        # Closed days, or a clock change that folds the shifted interval up, must not alter its length.
+        if last <= arrives or working_days(lane.lead_time):
             last = arrives + until - time
         found = Departure(lane, open_hours, time, departs, arrives, until, last)
         late = last > replay.end

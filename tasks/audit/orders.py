@@ -6,6 +6,8 @@ from .departures import Departure
 from .records import Key, Row
 from .replay import Replay, tolerance
 
+_NEAR_A_BREAK = 1e-5  # an order that is short of a break by this share has reached it
+
 
 def supply_terms(replay: Replay, key: Key, time: int) -> Row | None:
     """The row of `supplies` for what is loaded at `time`. None at a site."""
@@ -15,25 +17,26 @@ def supply_terms(replay: Replay, key: Key, time: int) -> Row | None:
 
 def check_order(replay: Replay, sent: Departure, product: str, quantity: float, listed: Row | None) -> None:
     """`listed` is the row of `lane_products`."""
-    if sent.lane.kind == "pipe":
-        return
     source = (sent.lane.origin, product)
     supply = supply_terms(replay, source, sent.departs_at)
     entity = (sent.lane.lane, product)
     time = sent.dispatched_at
     unit = replay.units.product(product)
-    for terms in filter(None, (supply, listed)):
+    for terms in filter(None, (supply, None if sent.lane.kind == "pipe" else listed)):
         if quantity > tolerance(0, unit):
             replay.at_least("order.min_order", entity, time, quantity, terms.min_order, unit=unit)
         replay.multiple("order.multiple", entity, time, quantity, terms.order_multiple, unit=unit)
     if supply is None:
         return
     replay.pay("order", source[0], supply.order_cost)
-    most = quantity + tolerance(quantity, unit)
-    if reached := [row for row in replay.price_breaks.get(source, ()) if row.from_quantity <= most]:
+    breaks = replay.price_breaks.get(source, ())
+    if reached := [row for row in breaks if quantity >= row.from_quantity * (1 - _NEAR_A_BREAK)]:
         price = max(reached, key=lambda row: row.from_quantity).unit_cost
+        scale = replay.scales["supplies"][source]
         # All that is loaded pays the supply's own price in its period, so this is the difference.
-        replay.pay("purchase", source[0], quantity * (price - supply.unit_cost))
+        for period, share in scale.shares(sent.departs_at, sent.departs_until):
+            if own := replay.dated["supplies"].at(source, scale.starts[period]):
+                replay.pay("purchase", source[0], quantity * share * (price - own.unit_cost))
 
 
 def check_release(replay: Replay, sent: Departure, row: Row, supply: Row | None, is_firm: bool) -> None:

@@ -19,6 +19,7 @@ class Recipes:
             table: grouped(view.dated[table].steady.values(), *_OUTPUT)
             for table in ("inputs", "by_products", "resource_use")
         }
+        self._used = grouped((row for row in view.inputs["inputs"] if row.quantity), *_OUTPUT)
         self._phantoms = _flattened(grouped(view.inputs["phantoms"], "product"))
 
     def in_force(self, table: str, key: Key, time: int) -> list[Row]:
@@ -40,7 +41,8 @@ class Recipes:
         return cycle is not None and any(self._cycles.get(part) == cycle for part in self._parts(key))
 
     def _parts(self, key: Key) -> set[str]:
-        return {part for row in self._rows["inputs"].get(key, ()) for part in self.stocked_parts(row.component)}
+        parts = (self.stocked_parts(row.component) for row in self._used.get(key, ()))
+        return {part for each in parts for part, quantity in each.items() if quantity}
 
     @cached_property
     def _cycles(self) -> dict[str, int]:

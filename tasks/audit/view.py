@@ -3,7 +3,7 @@
 from ...schemas.case import Case
 from ...schemas.tables import TABLES
 from .calendars import Calendars
-from .clock import Scale, instant
+from .clock import Scale, after, instant
 from .lead_times import LeadTimes
 from .records import Dated, Key, rows_of
 from .scales import cut_all_scales, cut_scale
@@ -31,6 +31,17 @@ class CaseView:
         """That of a stock, lane or other holder which holds `time`."""
         scale = self.scales[table].get(key)
         return None if scale is None or (number := scale.holding(time)) is None else scale.periods[number]
+
+    def batch_end(self, machine: str, start: int, batch_time: str) -> int | None:
+        """The end of the fewest periods, at least one, that are open for `batch_time`. None past the horizon."""
+        scale = self.scales["machines"][machine]
+        open_time = self.calendars.open_time("machine", machine, self.machines[machine].calendar, scale)
+        needed = after(start, batch_time, scale.zone) - start
+        for period in range(scale.position[start], len(scale)):
+            needed -= open_time[period]
+            if needed <= 0:
+                return scale.bounds[period + 1]
+        return None
 
     def open_time(self, table: str, key: Key, start: int, end: int) -> int:
         """How long a supply, lane, machine or resource is open between two times."""

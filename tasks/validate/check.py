@@ -13,13 +13,15 @@ from .consistency import DATED_ROWS, WITHIN_ROWS
 from .curves import CURVE_ERRORS, CURVE_WARNINGS
 from .expectations import check_expectations
 from .findings import Rule, shortened
+from .phantoms import PHANTOM_ERRORS
+from .quantities import QUANTITY_ERRORS
 from .references import LINKS, REFERENCES, check_scales_given
 from .size import check_model_size, check_periods
 from .unused import UNUSED
 from .warnings import LIKELY_MISTAKES
 
 # These rules relate a row to other rows, so they pass over rows whose own ids or times are wrong.
-ERRORS: tuple[Rule, ...] = (*LINKS, *DATED_ROWS, *CURVE_ERRORS)
+ERRORS: tuple[Rule, ...] = (*LINKS, *DATED_ROWS, *CURVE_ERRORS, *PHANTOM_ERRORS, *QUANTITY_ERRORS)
 # These see only a case that has no error.
 WARNINGS: tuple[Rule, ...] = (*UNUSED, *CURVE_WARNINGS, *LIKELY_MISTAKES)
 

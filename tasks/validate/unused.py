@@ -1,6 +1,7 @@
 """Warnings of values and rows that have no effect."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import polars as pl
@@ -14,6 +15,7 @@ from .findings import Rule, flagged, on, shown, where
 _KIND = pl.col("kind")
 _PHASE = pl.col("phase")
 _CURVE = pl.col("curve")
+_USERS_ROW = pl.col("row") >= 0  # rolling forward numbers its own rows below 0
 
 # The table, its columns, the rows that they do not apply to, and why.
 _INAPPLICABLE = (
@@ -29,9 +31,25 @@ _INAPPLICABLE = (
         "it is for vehicles to a market or from a supplier",
     ),
     ("lane_products", ("capacity_per_hour", "compartment"), _KIND != "pipe", "it is for pipes"),
+    ("lane_products", ("min_order", "order_multiple"), _KIND == "pipe", "it is for carriers and vehicles"),
+    *(
+        (table, ("lead_time",), pl.col("flow") == "continuous", "it is for machines with discrete flow")
+        for table in ("outputs", "by_products")
+    ),
     ("nodes", ("cross_dock",), _KIND != "site", "it is for sites"),
     ("stocks", ("safety_penalty_per_day",), pl.col("safety_stock") == 0, "there is no safety_stock"),
-    ("stocks", ("safety_stock",), pl.col("safety_penalty_per_day") == 0, "there is no safety_penalty_per_day"),
+    (
+        "stocks",
+        ("safety_stock",),
+        (pl.col("safety_penalty_per_day") == 0) & ~pl.col("service_counts"),
+        "there is no safety_penalty_per_day",
+    ),
+    (
+        "stocks",
+        ("expiry_cost",),
+        pl.col("shelf_life").is_null() & pl.col("has_lots").is_null(),
+        "there is no shelf_life, and no row in stock_lots",
+    ),
     ("stocks", ("target_penalty_per_day",), pl.col("target_stock").is_null(), "there is no target_stock"),
     (
         "stocks",
@@ -76,8 +94,12 @@ def _in_context(case: Case, table: str) -> pl.DataFrame:
         rows = rows.join(case["nodes"].select("node", "kind"), on="node")
     if table == "demand":
         rows = rows.join(case["markets"].select("market", "product", "curve").unique(), on=["market", "product"])
+    if table in ("outputs", "by_products"):
+        rows = rows.join(case["machines"].select("machine", "flow"), on="machine")
     if table == "stocks":
-        rows = rows.with_columns(
+        lots = case["stock_lots"].select("node", "product").unique().with_columns(has_lots=True)
+        rows = rows.join(lots, on=["node", "product"], how="left").with_columns(
+            service_counts=settings.objective == "service",
             has_storage=pl.col("node").is_in(case["storage"]["node"].implode()),
             distance_counts="target_distance" in (settings.objective, *settings.then_by, *settings.floors),
         )
@@ -97,12 +119,24 @@ def _inapplicable(table: str, columns: tuple[str, ...], condition: pl.Expr, why:
         yield from flagged(case, table, rows.filter(given[name]), name, f"has no effect: {why}")
 
 
+def _moves_to_start(case: Case, table: str) -> pl.Expr:
+    """Whether a row from before the plan's start counts all the same."""
+    if table == "demand":
+        return _KIND.eq_missing("order")
+    return pl.lit(case.settings.move_overdue and table in ("firm_batches", "firm_shipments"))
+
+
 def _outside(table: str, since: str, until: str | None, case: Case) -> Iterator[Finding]:
     start = case.settings.start
     end = case.settings.end
+    case = replace(case, tables={table: case[table].filter(_USERS_ROW)})
     horizon = f"the horizon, {shown(start, case)} to {shown(end, case)}"
     early = pl.col(since) < start
     late = pl.col(since) >= end
+    moves = _moves_to_start(case, table)
+    reason = "is overdue, and moves to the first period"
+    yield from where(case, table, early & moves, since, reason)
+    early &= ~moves
     if until is None:
         yield from where(case, table, early | late, since, f"lies outside {horizon}, and is left out")
         return
@@ -153,9 +187,15 @@ def _opening_values(table: str, column: str, case: Case) -> Iterator[Finding]:
     return flagged(case, table, lost, column, "has no effect: only the row in force at the plan's start gives it")
 
 
+def _opening_stock(case: Case) -> Iterator[Finding]:
+    yield from where(case, "stocks", pl.col("initial") < 0, "initial", "is negative, and counts as 0")
+    expired = (pl.col("expires_at") <= case.settings.start) & _USERS_ROW
+    yield from where(case, "stock_lots", expired, "expires_at", "has passed: the lot is scrapped in the first period")
+
+
 def _settings(case: Case) -> Iterator[Finding]:
     settings = case.settings
-    if settings.rank_tolerance and not settings.then_by:
+    if settings.rank_tolerance and not (settings.then_by or settings.just_in_time or settings.objective == "service"):
         value = shown(settings.rank_tolerance, case)
         yield Finding(SETTINGS_FILE, None, "rank_tolerance", value, "has no effect: there is no then_by")
     has_previous = case["previous_shipments"].height or case["previous_batches"].height
@@ -179,6 +219,7 @@ UNUSED: tuple[Rule, ...] = (
     *(on(rule[0], partial(_outside, *rule)) for rule in _TIMED),
     *(on(table, partial(_arrivals, table)) for table in ("receipts", "vehicle_arrivals")),
     on("stocks", partial(_opening_values, "stocks", "initial")),
+    on("stocks", _opening_stock),
     on("markets", partial(_opening_values, "markets", "opening_backlog")),
     on("demand", _demand_without_market),
 )

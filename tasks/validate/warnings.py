@@ -95,6 +95,36 @@ def _stock_levels(case: Case) -> Iterator[Finding]:
         yield from where(case, "stocks", pl.col(column) > pl.col("capacity"), column, "is above capacity, {capacity}")
 
 
+def _no_shelf_life(case: Case) -> Iterator[Finding]:
+    reason = "lets goods expire as they arrive; leave it empty for goods that keep"
+    return where(case, "stocks", pl.col("shelf_life") == "0m", "shelf_life", reason)
+
+
+def _hidden_lead_times(case: Case) -> Iterator[Finding]:
+    stocks = case["stocks"].filter("same_period_use")
+    if stocks.is_empty():
+        return
+    takes_time = pl.col("lead_time") != "0m"
+    loads = carried(case).with_columns(node="destination", supplier="origin")
+    machines = case["machines"].filter(flow="discrete").select("machine", "node")
+    delayed = {
+        "lanes": loads.join(case["lanes"].filter(takes_time), on="lane"),
+        "supplies": loads.join(case["supplies"].filter(takes_time), on=["supplier", "product"]),
+        "outputs": case["outputs"].filter(takes_time).join(machines, on="machine"),
+        "by_products": case["by_products"].filter(takes_time).join(machines, on="machine"),
+    }
+    delayed["by_products"] = delayed["by_products"].with_columns(product="by_product")
+    inflows = pl.concat(
+        rows.select("node", "product", "lead_time", table=pl.lit(name)) for name, rows in delayed.items()
+    )
+    rows = stocks.join(inflows, on=["node", "product"]).sort("table", "lead_time").unique("row", keep="first")
+    reason = (
+        "hides up to one period of the lead time of {lead_time} in {table}, so goods can leave before they arrive; "
+        "use_on_arrival hides nothing"
+    )
+    yield from flagged(case, "stocks", rows, "same_period_use", reason)
+
+
 def _price_limits(case: Case) -> Iterator[Finding]:
     crossed = (pl.col("curve") == "linear") & (pl.col("price_min") > pl.col("price_max"))
     yield from where(case, "markets", crossed, "price_min", "is above price_max, {price_max}, which wins")
@@ -107,5 +137,7 @@ LIKELY_MISTAKES: tuple[Rule, ...] = (
     _missing_parts,
     _recipe_gaps,
     _stock_levels,
+    _no_shelf_life,
+    _hidden_lead_times,
     _price_limits,
 )

@@ -11,15 +11,17 @@ from chainplan.tasks.validate.network import carried
 from planning import solve_case
 
 QUANTITIES = """initial capacity final_min safety_stock target_stock capacity_per_day capacity_per_hour min_quantity
-    max_quantity min_campaign_quantity rate_per_hour min_batch max_batch batch_multiple opening_backlog quantity made"""
+    max_quantity min_campaign_quantity rate_per_hour min_batch max_batch batch_multiple opening_backlog quantity made
+    min_order order_multiple from_quantity forecast_consumed"""
 PER_UNIT = """holding_cost_per_day safety_penalty_per_day target_penalty_per_day unit_cost price price_min price_max
-    backorder_cost_per_day lost_sale_cost penalty reference_price previous_price max_price_change"""
-AMOUNTS = ("fixed_cost", "setup_cost", "batch_cost", "cost", "overtime_cost", "revenue", "amount")
+    backorder_cost_per_day lost_sale_cost penalty reference_price previous_price max_price_change expiry_cost"""
+AMOUNTS = ("fixed_cost", "setup_cost", "batch_cost", "order_cost", "cost", "overtime_cost", "revenue", "amount")
 PLANNED = (
     "opening",
     "inflow",
     "outflow",
     "closing",
+    "expired",
     "demand",
     "delivered",
     "lost",
@@ -34,7 +36,7 @@ def summed_together(case):
     settings = case.settings
     goals = {settings.objective, *settings.then_by, *settings.floors}
     sums = list(_summed_by_lane(case).values()) + list(_summed_by_machine(case).values())
-    if settings.change_cost:
+    if settings.change_cost or settings.just_in_time or settings.objective == "service":
         sums.append(set(case["products"]["product"]))
     sums.append(set(case["markets"].filter(pl.col("opening_backlog") > 0)["product"]))
     return sums + [_summed_by_objective(case, goal) for goal in goals]
@@ -64,19 +66,21 @@ def _summed_by_objective(case, goal):
 
 
 def random_factors(case, dice, decades=6):
-    """A factor for each product, and one for money."""
+    """A factor for each product, and one for money. Whole units keep their unit."""
     groups = [{product} for product in sorted(case["products"]["product"])]
     for summed in filter(None, summed_together(case)):
         joined = set().union(*(group for group in groups if group & summed))
         groups = [group for group in groups if not group & summed] + [joined]
+    whole = set(case["products"].filter("whole_units")["product"])
     factors = {}
     for group in sorted(groups, key=min):
-        factors |= dict.fromkeys(group, 10 ** dice.uniform(-decades, decades))
+        factor = 10 ** dice.uniform(-decades, decades)
+        factors |= dict.fromkeys(group, 1.0 if group & whole else factor)
     return factors, 10 ** dice.uniform(-decades, decades)
 
 
 def objective_factor(case, goal, factors, money):
-    if goal in ("profit", "revenue", "cost"):
+    if goal in ("profit", "revenue", "cost", "service"):
         return money
     summed = _summed_by_objective(case, goal)
     return factors[min(summed)] if summed and goal != "fill_rate" else 1.0
@@ -112,7 +116,9 @@ def restated(case, factors, money=1.0):
     for name, frame in case.tables.items():
         own = holders.get(name, _by("product", factors) if "product" in frame.columns else pl.lit(1.0))
         columns = _usual(own, money) | {"hours_per_unit": 1 / own, "space_per_unit": 1 / own, "slope": own**2 / money}
-        if name == "inputs":
+        if name == "by_products":
+            columns["quantity"] = _by("by_product", factors) / own
+        if name in ("inputs", "phantoms"):
             columns["quantity"] = _by("component", factors) / own
         if name == "substitutes":
             columns["ratio"] = _by("substitute", factors) / own

@@ -24,7 +24,7 @@ def test_every_error_comes_at_once_with_its_place_and_value():
         expectations=True,
         products="product\nx\ny\nx",
         nodes="node,kind\nA,site\nB,",
-        stocks="node,product,initial,capacity\nA,x,-1,1e30\nA,z,lots,\n,y,,",
+        stocks="node,product,final_min,capacity\nA,x,-1,1e30\nA,z,lots,\n,y,,",
         vehicle_modes="vehicle,mode,product,capacity\nvan,a,x,0\nvan,b,x,full\nvan,c,x,0.5",
         fleet="vehicle,node\nvan,A\nvan,B\nvan,A",
     )
@@ -33,8 +33,8 @@ def test_every_error_comes_at_once_with_its_place_and_value():
         ("nodes", 3, "kind", None, "this cell must not be empty"),
         ("plan.toml", 4, "gap", "wide", "is not a number"),
         ("products", 4, "product", "x", "row 2 has the same product"),
-        ("stocks", 2, "initial", "-1", "must be at least 0"),
-        ("stocks", 3, "initial", "lots", "is not a number"),
+        ("stocks", 2, "final_min", "-1", "must be at least 0"),
+        ("stocks", 3, "final_min", "lots", "is not a number"),
         ("stocks", 3, "product", "z", "is not in products"),
         ("stocks", 4, "node", None, "this cell must not be empty"),
         ("vehicle_modes", 2, "capacity", "0", "must be above 0"),
@@ -44,9 +44,9 @@ def test_every_error_comes_at_once_with_its_place_and_value():
 
 def test_many_errors_in_a_column_are_counted_and_nothing_else_is_printed(capfd):
     rows = "".join(f"A,p{number},-1\n" for number in range(1500))
-    *listed, rest = errors_of(expectations=True, stocks="node,product,initial\n" + rows)
+    *listed, rest = errors_of(expectations=True, stocks="node,product,final_min\n" + rows)
     assert [error.row for error in listed] == list(range(2, 202))
-    assert (rest.column, rest.reason) == ("initial", "and 1,300 more like this")
+    assert (rest.column, rest.reason) == ("final_min", "and 1,300 more like this")
     assert capfd.readouterr() == ("", "")
 
 
