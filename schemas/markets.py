@@ -54,6 +54,12 @@ TABLES = (
         steady(
             identifier("forecast_scale", "Orders consume the forecast in its periods. Empty: `scale`.", "time_scales")
         ),
+        Column(
+            "forecast_consumed",
+            "number",
+            "If the first forecast period began before the plan: its demand so far, less its forecast so far.",
+            default=0.0,
+        ),
         moment("period_began", "If the first period began before the plan: when. Its `max_lateness` counts from then."),
         key=2,
         dated=True,

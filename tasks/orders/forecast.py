@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
-from ...schemas.declare import INSTANT
+from ...schemas.declare import INSTANT, in_force_at
 
 if TYPE_CHECKING:
     from ..timescales import Timeline
@@ -27,9 +27,10 @@ def net_demand(timeline: "Timeline") -> pl.DataFrame:
     The timeline holds the user's own demand, and the periods of each `forecast_scale`.
     """
     demand = timeline.case["demand"]
-    if demand.filter(IS_ORDER).is_empty():
-        return demand
-    return with_overdue_at(_consumed(timeline, demand), timeline.case.settings.start)
+    start = timeline.case.settings.start
+    earlier = timeline.case["markets"].filter(in_force_at(start), pl.col("forecast_consumed") != 0)
+    earlier = earlier.select(*HOLDER, "forecast_consumed", period=pl.lit(0, pl.Int64))
+    return with_overdue_at(_consumed(timeline, demand, earlier), start)
 
 
 def with_overdue_at(demand: pl.DataFrame, start: datetime) -> pl.DataFrame:
@@ -65,27 +66,27 @@ def in_periods(timeline: "Timeline", demand: pl.DataFrame, scale: pl.Expr) -> pl
     return pl.concat(each.select(*demand.columns, "period") for each in (due, pieces))
 
 
-def totals(pieces: pl.DataFrame) -> pl.DataFrame:
-    """The `forecast` and the `ordered` quantity of each period that has both."""
-    quantity = pl.col("quantity")
-    sums = pieces.group_by(BUCKET).agg(
-        forecast=quantity.filter(IS_FORECAST).sort().sum(), ordered=quantity.filter(IS_ORDER).sort().sum()
-    )
-    return sums.filter(pl.col("forecast") > 0, pl.col("ordered") > 0)
-
-
-def _consumed(timeline: "Timeline", demand: pl.DataFrame) -> pl.DataFrame:
+def _consumed(timeline: "Timeline", demand: pl.DataFrame, earlier: pl.DataFrame) -> pl.DataFrame:
+    """`earlier` holds what was consumed before the plan's start, which counts like an order in the first period."""
     orders = demand.filter(IS_ORDER)
-    forecasts = demand.filter(IS_FORECAST).join(orders, on=HOLDER, how="semi")
+    consumers = pl.concat([orders.select(HOLDER), earlier.select(HOLDER)])
+    forecasts = demand.filter(IS_FORECAST).join(consumers, on=HOLDER, how="semi")
     if forecasts.is_empty():
         return demand
     pieces = in_periods(timeline, pl.concat([orders, forecasts]), FORECAST_SCALE)
-    left = pl.col("forecast") - pl.col("ordered")
-    left = pl.when(left > _ROUNDING * pl.col("forecast")).then(left).otherwise(0.0)
-    reduced = pieces.filter(IS_FORECAST).join(totals(pieces), on=BUCKET, how="left")
-    reduced = reduced.with_columns(quantity=pl.coalesce(pl.col("quantity") * left / pl.col("forecast"), "quantity"))
-    others = pl.concat([demand.filter(~IS_FORECAST), demand.filter(IS_FORECAST).join(orders, on=HOLDER, how="anti")])
-    return pl.concat([others, reduced.select(demand.columns)]).sort(*HOLDER, "start", "end", "quantity", "row")
+    quantity = pl.col("quantity")
+    totals = pieces.group_by(BUCKET).agg(
+        forecast=quantity.filter(IS_FORECAST).sort().sum(), ordered=quantity.filter(IS_ORDER).sort().sum()
+    )
+    consumed = pl.col("ordered") + pl.col("forecast_consumed").fill_null(0)
+    left = pl.col("forecast") - consumed
+    totals = totals.join(earlier, on=BUCKET, how="left").filter(pl.col("forecast") > 0, consumed > 0)
+    totals = totals.with_columns(left=pl.when(left > _ROUNDING * pl.col("forecast")).then(left).otherwise(0.0))
+    reduced = pieces.filter(IS_FORECAST).join(totals, on=BUCKET, how="left")
+    reduced = reduced.with_columns(quantity=pl.coalesce(quantity * pl.col("left") / pl.col("forecast"), quantity))
+    untouched = demand.filter(IS_FORECAST).join(consumers, on=HOLDER, how="anti")
+    rows = pl.concat([demand.filter(~IS_FORECAST), untouched, reduced.select(demand.columns)])
+    return rows.sort(*HOLDER, "start", "end", "quantity", "row")
 
 
 def _part(spread: pl.DataFrame, since: pl.Expr, until: pl.Expr) -> pl.DataFrame:

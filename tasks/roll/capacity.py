@@ -9,8 +9,8 @@ from typing import NamedTuple
 import polars as pl
 
 from ...schemas.tables import TABLES
-from ..audit import DAY, SECOND, Dated, Key, Row, grouped, rows_of, to_datetime
-from .goods import begun_batches, departures
+from ..audit import DAY, SECOND, Dated, Key, Row, rows_of, to_datetime
+from .goods import begun_batches, departures, held_until
 from .handover import NOISE, Amendment, Handover, is_carried
 
 
@@ -42,9 +42,9 @@ def close_begun_periods(handover: Handover) -> dict[str, int]:
         has_left = lane.kind != "pipe" or ("lanes", name) in handover.unstoppable
         if has_left and (period := old.period("lanes", name, now)) and period[0] < now:
             lanes[name] = period[1]
-    busy |= {
-        batch.machine: batch.end for batch, _, _, share in begun_batches(handover) if share == 1 and batch.end > now
-    }
+    for batch, _, _, share in begun_batches(handover):
+        if share == 1 and (end := held_until(handover, batch)) > busy.get(batch.machine, now):
+            busy[batch.machine] = end
     for name, end in lanes.items():
         if end == old.end and (period := new.period("lanes", name, now)):
             lanes[name] = period[1]  # the last plan's end had cut the period short
@@ -77,14 +77,10 @@ def _unfinished(handover: Handover, table: str) -> list[Row]:
 
 
 def _hours(handover: Handover) -> Iterator[_Use]:
-    uses = handover.old.dated["resource_use"]
-    needs = grouped(uses.steady.values(), "machine", "mode", "product")
     for batch, _, _, share in begun_batches(handover):
-        output = (batch.machine, batch.mode, batch.product)
-        for need in needs.get(output, ()):
-            if terms := uses.at((*output, need.resource), batch.start):
-                hours = share * (batch.quantity * terms.hours_per_unit + terms.hours_per_batch)
-                yield _Use(need.resource, hours, batch.start, batch.end if share == 1 else handover.now)
+        for need in handover.recipes["resource_use"].of(batch):
+            hours = share * (batch.quantity * need.hours_per_unit + need.hours_per_batch)
+            yield _Use(need.resource, hours, batch.start, held_until(handover, batch) if share == 1 else handover.now)
 
 
 def _reserve(handover: Handover, table: str, rate: str, periods: list[_Period], uses: Iterable[_Use]) -> None:

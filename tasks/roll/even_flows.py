@@ -6,7 +6,7 @@ planned again, it runs to its end as receipts and withdrawals.
 
 from collections import defaultdict
 
-from ..audit import HOUR, Key, Row, after, grouped
+from ..audit import HOUR, Key, Row, grouped
 from .handover import Amendment, Handover
 
 _ROUNDING = 1e-9
@@ -18,11 +18,13 @@ def find_unstoppable(handover: Handover) -> None:
     piped = (row for row in decided["shipments"] if row.departs_until and row.departs_at < now < row.departs_until)
     for lane, rows in grouped(piped, "lane").items():
         if _is_overloaded(handover, "lanes", lane, rows[0].departs_until, _pipe_hours(handover, rows)) or (
-            _meets_clock_change(handover, rows[0])
+            _delay_changes(handover, rows[0])
         ):
             handover.unstoppable.add(("lanes", lane))
+    whole = {row.product for row in handover.new.inputs["products"] if row.whole_units}
     for machine, rows in grouped(_flowing_batches(handover), "machine").items():
-        if _is_overloaded(handover, "machines", machine, rows[0].end, _machine_hours(handover, rows)):
+        in_whole_units = any(row.product in whole for row in rows)  # the rest of a whole number need not be one
+        if in_whole_units or _is_overloaded(handover, "machines", machine, rows[0].end, _machine_hours(handover, rows)):
             handover.unstoppable.add(("machines", machine))
 
 
@@ -65,11 +67,12 @@ def _machine_hours(handover: Handover, batches: list[Row]) -> float:
     return sum(hours) if mode and mode.shared_capacity else max(hours)
 
 
-def _meets_clock_change(handover: Handover, shipment: Row) -> bool:
-    """Then a lead time in days would bring what leaves from now on at other times than were planned."""
+def _delay_changes(handover: Handover, shipment: Row) -> bool:
+    """Then a lead time in days or working days would bring what leaves from now on at other times than were planned."""
     lane = handover.old.dated["lanes"].at(shipment.lane, shipment.departs_at)
     assert lane is not None
-    arrival = after(handover.now, lane.lead_time, handover.old.scales["lanes"][shipment.lane].zone)
+    zone = handover.old.scales["lanes"][shipment.lane].zone
+    arrival = handover.old.lead_times.end(handover.now, lane.lead_time, lane.calendar, zone)
     delays = {
         shipment.arrives_at - shipment.departs_at,
         arrival - handover.now,

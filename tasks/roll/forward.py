@@ -5,15 +5,17 @@ from dataclasses import replace
 
 from ...schemas.case import Case, Finding, InvalidCase
 from ...schemas.duration import Duration
-from ..audit import SECOND, CaseView, after
+from ..audit import SECOND, CaseView, after, instant, rows_of
 from ..ingest import RawCase, as_inputs, read_case
 from ..validate import validate
 from .capacity import close_begun_periods, reserve_capacity
 from .even_flows import find_unstoppable, finish_batches
 from .frozen import drop_fulfilled, freeze, freeze_schedule, remember, spare_begun_periods
+from .goods import is_released
 from .handover import Handover, LastPlan
 from .machines import carry_machines
 from .markets import carry_markets
+from .overdue import move_new_overdue_work
 from .periods import feasibility, recut_periods, with_anchors, with_kept_periods
 from .prices import carry_prices
 from .receipts import carry_receipts
@@ -36,7 +38,12 @@ def roll_forward(
     new = CaseView(case)
     recut = list(recut_periods(old, new))
     frozen_until = after(new.start, case.settings.frozen_zone, case.settings.timezone)
-    committed = [period for period in recut if period.start < frozen_until or period.start == old.start]
+    ordered = _ordered_flows(last, case)
+    committed = [
+        period
+        for period in recut
+        if period.start < frozen_until or period.start == old.start or (period.start, period.end) in ordered
+    ]
     kept = [period for period in committed if not period.longer]
     rolled, warnings = _hand_over(Handover(raw, with_kept_periods(case, kept), last, carry))
 
@@ -54,6 +61,12 @@ def roll_forward(
     return as_before, [*warned, Finding("time_scales", None, None, None, reason)]
 
 
+def _ordered_flows(last: LastPlan, case: Case) -> set[tuple[int, int]]:
+    """The periods of pipes for which a purchase has been released. They become firm, so they cannot be cut anew."""
+    piped = rows_of(last.plan["shipments"].drop_nulls(["departs_until", "released_at"]))
+    return {(row.departs_at, row.departs_until) for row in piped if is_released(row, instant(case.settings.start))}
+
+
 def _hand_over(handover: Handover) -> tuple[Case, list[Finding]]:
     keep_terms(handover)
     find_unstoppable(handover)
@@ -62,12 +75,13 @@ def _hand_over(handover: Handover) -> tuple[Case, list[Finding]]:
     carry_vehicles(handover)
     carry_machines(handover)
     drop_fulfilled(handover)
+    move_new_overdue_work(handover)
     spare_begun_periods(handover)
     busy = close_begun_periods(handover)
     reserve_capacity(handover)
     finish_batches(handover)
 
-    settings = replace(handover.new.settings, frozen_zone=_frozen_zone(handover))
+    settings = replace(handover.new.settings, frozen_zone=_frozen_zone(handover), move_overdue=False)
     frozen_until = after(handover.now, settings.frozen_zone, settings.timezone)
     freeze(handover, frozen_until)
     freeze_schedule(handover, frozen_until, busy)

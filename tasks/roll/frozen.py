@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from ...schemas.case import Finding, InvalidCase
 from ..audit import SECOND, Row, grouped, rows_of, to_datetime
+from .goods import is_released
 from .handover import NOISE, Handover, fields, is_carried
 
 
@@ -107,12 +108,30 @@ def spare_begun_periods(handover: Handover) -> None:
 
 
 def freeze(handover: Handover, frozen_until: int) -> None:
-    """The case's own firm rows replace the last plan's for the same thing in the same period."""
+    """Purchases that have been released are firm too, or they would recede by a night each night.
+
+    The case's own firm rows replace the last plan's for the same thing in the same period.
+    """
     for table, kind in _KINDS.items():
         own = {_place(handover, kind, row) for row in map(fields, rows_of(handover.tables[table]))}
-        frozen = [row for row in _decisions(handover, table) if row[kind.time] < frozen_until]
+        decisions = list(_decisions(handover, table))
+        frozen = [row for row in decisions if row[kind.time] < frozen_until]
         _check_periods(handover, kind, frozen)
-        handover.add(table, (row for row in frozen if _place(handover, kind, row) not in own))
+        later = (row for row in decisions if row[kind.time] >= frozen_until and row.get("released"))
+        firm = (*frozen, *(row for row in later if _can_be_bought(handover, row)))
+        handover.add(table, (row for row in firm if _place(handover, kind, row) not in own))
+
+
+def _can_be_bought(handover: Handover, order: Decision) -> bool:
+    scales = handover.new.scales
+    product = order["product"]
+    target = (order["destination"], order["serves"] or product)
+    taken = target in scales["stocks"] or target in scales["markets"]
+    if taken and order["lane"] in scales["lanes"] and (order["origin"], product) in scales["supplies"]:
+        return True
+    reason = f"{order['quantity']:.10g} of {product!r} were ordered from {order['origin']!r}"
+    handover.warn("supplies", None, None, f"{reason}, but the case no longer has that supply, lane or stock")
+    return False
 
 
 def remember(handover: Handover) -> None:
@@ -149,8 +168,11 @@ def _decisions(handover: Handover, table: str) -> Iterator[Decision]:
         name = getattr(row, kind.key[0])
         rest = 1 - handover.committed_share(kind.holder, name, start, end) if flows else start >= now
         quantity = row.quantity * rest
+        released = table == "firm_shipments" and is_released(row, now)
+        if released and start >= now and (row.destination, row.serves or row.product) in handover.tracked:
+            continue  # the case lists it among its receipts
         if quantity > NOISE and start < handover.new.end:
-            yield row._asdict() | {kind.time: max(start, now), "end": end, "quantity": quantity}
+            yield row._asdict() | {kind.time: max(start, now), "end": end, "quantity": quantity, "released": released}
 
 
 def _check_periods(handover: Handover, kind: _Kind, frozen: list[Decision]) -> None:

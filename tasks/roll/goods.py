@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from ..audit import Row, grouped
+from ..audit import Row
 from .handover import Handover, is_carried
 
 
 @dataclass(frozen=True)
 class Movement:
-    """Goods that reach or leave a node at `time`, or evenly from then. `sent` is None for a receipt."""
+    """Goods that reach or leave a node at `time`, or evenly from then. `sent` is when they were ordered, if known."""
 
     node: str
     product: str
@@ -60,14 +60,47 @@ def begun_batches(handover: Handover) -> Iterator[tuple[Row, Row, int | None, fl
             yield row, machine, row.end if flows else None, share
 
 
+def held_until(handover: Handover, batch: Row) -> int:
+    """When a batch lets go of its machine."""
+    output = handover.old.dated["outputs"].at((batch.machine, batch.mode, batch.product), batch.start)
+    if output is None or output.batch_time == "0m":
+        return batch.end
+    return handover.old.batch_end(batch.machine, batch.start, output.batch_time) or batch.end
+
+
+def is_released(shipment: Row, now: int) -> bool:
+    """Whether it is a purchase with a lead time that has been ordered by now."""
+    return shipment.released_at < min(now, shipment.departs_at)
+
+
+def delivery(row: Row) -> Movement:
+    """Of a shipment."""
+    when = (row.arrives_at, row.arrives_until, min(row.dispatched_at, row.released_at))
+    return Movement(row.destination, row.product, row.quantity, *when, row.serves, row.lane)
+
+
+def outputs(handover: Handover, batch: Row) -> Iterator[Movement]:
+    """The good share of a batch, and its by-products."""
+    old = handover.old
+    machine = old.machines[batch.machine]
+    terms = old.dated["outputs"].at((batch.machine, batch.mode, batch.product), batch.start)
+    when = (batch.start, batch.end) if machine.flow == "continuous" else (batch.arrives_at, None)
+    whole = Movement(machine.node, batch.product, batch.quantity, *when, batch.start, reference=batch.machine)
+    yield replace(whole, quantity=batch.quantity * terms.yield_rate) if terms else whole
+    for line in handover.recipes["by_products"].of(batch):
+        time = whole.time
+        if line.lead_time is not None and whole.until is None:
+            zone = old.scales["machines"][batch.machine].zone
+            time = old.lead_times.end(batch.start, line.lead_time, machine.calendar, zone)
+        yield replace(whole, product=line.by_product, quantity=batch.quantity * line.quantity, time=time)
+
+
 def arrivals(handover: Handover) -> Iterator[Movement]:
     """Shipments and batches, wherever they arrive and however late."""
     for row, share in _shipped(handover):
-        when = (row.arrives_at, row.arrives_until, row.dispatched_at)
-        yield Movement(row.destination, row.product, row.quantity, *when, row.serves, row.lane).first_part(share)
-    for row, machine, until, share in begun_batches(handover):
-        when = (row.start if until else row.end, until, row.start)
-        yield Movement(machine.node, row.product, row.quantity, *when, reference=row.machine).first_part(share)
+        yield delivery(row).first_part(share)
+    for row, _, _, share in begun_batches(handover):
+        yield from (movement.first_part(share) for movement in outputs(handover, row))
 
 
 def departures(handover: Handover) -> Iterator[Movement]:
@@ -75,11 +108,7 @@ def departures(handover: Handover) -> Iterator[Movement]:
     yield from (withdrawal(row) for row in handover.old.inputs["withdrawals"] if is_carried(row))
     for row, share in _shipped(handover):
         yield Movement(row.origin, row.product, row.quantity, row.departs_at, row.departs_until).first_part(share)
-    inputs = handover.old.dated["inputs"]
-    recipes = grouped(inputs.steady.values(), "machine", "mode", "product")
     for row, machine, until, share in begun_batches(handover):
-        output = (row.machine, row.mode, row.product)
-        for line in recipes.get(output, ()):
-            if terms := inputs.at((*output, line.component), row.start):
-                used = row.quantity * terms.quantity
-                yield Movement(machine.node, line.component, used, row.start, until).first_part(share)
+        for line in handover.recipes["inputs"].of(row):
+            used = row.quantity * line.quantity
+            yield Movement(machine.node, line.component, used, row.start, until).first_part(share)

@@ -1,8 +1,10 @@
 """The last plan, the fresh case, and the tables that are being built from the two. Times are instants."""
 
 import math
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import polars as pl
@@ -12,12 +14,15 @@ from ...schemas.plan import Plan
 from ...schemas.tables import TABLES
 from ..audit import SECOND, CaseView, Dated, Key, Row, rows_of, to_datetime
 from ..ingest import RawCase
+from ..simplify import simplified
 
 NOISE = 1e-9
 """A quantity below this is the solver's rounding."""
 
-OPENING_STATE = ("initial", "opening_backlog", "period_began")
+OPENING_STATE = ("initial", "opening_backlog", "period_began", "forecast_consumed")
 """The columns of dated tables that only the first period's row gives."""
+
+_DECISIONS = ("shipments", "trips", "production", "schedule")
 
 
 @dataclass(frozen=True)
@@ -34,21 +39,44 @@ class Amendment(NamedTuple):
     values: Mapping[str, Any] | None
 
 
+class Lines:
+    """A dated table with several rows for each output."""
+
+    def __init__(self, frame: pl.DataFrame, table: str) -> None:
+        key = TABLES[table].key
+        self._dated = Dated(rows_of(frame), key)
+        self._keys = defaultdict(list)
+        for line in self._dated.steady:
+            self._keys[line[:3]].append(line)
+
+    def of(self, batch: Row) -> list[Row]:
+        keys = self._keys.get((batch.machine, batch.mode, batch.product), ())
+        return [row for key in keys if (row := self._dated.at(key, batch.start))]
+
+
 class Handover:
     """Rows that come from the last plan get negative numbers, so no message takes them for the user's."""
 
     def __init__(self, raw: RawCase, case: Case, last: LastPlan, carry: Collection[str]) -> None:
         self.raw = raw
-        self.last = last
+        self.last = LastPlan(last.case, _with_later_columns(last.plan))
         self.carry = carry
         self.old = CaseView(last.case)
         self.new = CaseView(case)
         self.now = self.new.start
-        self.decided = {name: rows_of(last.plan[name]) for name in ("shipments", "trips", "production", "schedule")}
+        self.decided = {name: rows_of(self.last.plan[name]) for name in _DECISIONS}
         self.tables = dict(case.tables)
         self.warnings: list[Finding] = []
         self.unstoppable: set[tuple[str, str]] = set()
         """The pipes and continuous machines, by table and name, whose begun period runs to its end as planned."""
+        self.tracked: set[Key] = set()
+        """The stocks and markets whose open orders the case lists itself, in place of the last plan's."""
+
+    @cached_property
+    def recipes(self) -> dict[str, Lines]:
+        """The last plan's `inputs`, without phantoms and scrap, its `by_products` and its `resource_use`."""
+        plain = simplified(self.last.case)
+        return {table: Lines(plain[table], table) for table in ("inputs", "by_products", "resource_use")}
 
     def given(self, kind: str, table: str, column: str) -> set[int]:
         """The rows in which the user has filled this cell, unless that kind of state is always carried."""
@@ -142,6 +170,15 @@ class Handover:
                 f"if it is out of date, empty the cell or use --carry {kind}"
             )
             self.warnings.append(Finding(table, first.row, column, f"{getattr(first, column):.10g}", reason))
+
+
+def _with_later_columns(plan: Plan) -> Plan:
+    """Older releases had no lead times on supplies and batches, and nothing expired."""
+    return plan | {
+        "shipments": plan["shipments"].with_columns(pl.col("released_at").fill_null(pl.col("departs_at"))),
+        "production": plan["production"].with_columns(pl.col("arrives_at").fill_null(pl.col("end"))),
+        "inventory": plan["inventory"].with_columns(pl.col("expired").fill_null(0.0)),
+    }
 
 
 def fields(row: Row) -> dict[str, Any]:

@@ -12,7 +12,10 @@ import polars as pl
 
 from ...schemas.tables import TABLES
 from ..audit import Key, Row, grouped, rows_of, to_datetime
+from ..timescales import build_timeline
+from .forecasts import carry_forecasts, share_due
 from .handover import NOISE, Amendment, Handover, is_carried
+from .overdue import leave_out_seen_orders
 
 _ADDING_UP = [column.name for column in TABLES["demand"].columns if column.kind == "number"]
 
@@ -34,7 +37,10 @@ def carry_markets(handover: Handover) -> dict[Key, int]:
     periods = {key: handover.old.period("markets", key, now) for key in carried}
     since = {key: period[0] if period else now for key, period in periods.items()}
     _carry_backlogs(handover, {key: size for key, size in carried.items() if fresh.steady[key].backorders}, since)
-    _carry_demand(handover, since)
+    demand = _planned_demand(handover)
+    carry_forecasts(handover, since.keys(), demand)
+    leave_out_seen_orders(handover, since.keys())
+    _carry_demand(handover, since, demand)
     return since
 
 
@@ -102,16 +108,21 @@ def _backlogs(handover: Handover) -> dict[Key, float]:
     return {key: backlog if backlog > NOISE else 0.0 for key, backlog in backlogs.items()}
 
 
-def _carry_demand(handover: Handover, since: dict[Key, int]) -> None:
+def _planned_demand(handover: Handover) -> list[Row]:
+    """The last plan's, with its forecast consumed and its overdue orders at its start."""
+    case = handover.last.case
+    if case["demand"]["kind"].is_null().all():
+        return handover.old.inputs["demand"]
+    return rows_of(build_timeline(case).case["demand"])
+
+
+def _carry_demand(handover: Handover, since: dict[Key, int], demand: list[Row]) -> None:
     now = handover.now
     totals = defaultdict(lambda: dict.fromkeys(_ADDING_UP, 0.0))
-    for row in handover.old.inputs["demand"]:
+    for row in demand:
         if (key := (row.market, row.product)) not in since:
             continue
-        if row.end is not None and row.end > row.start:
-            share = max(min(row.end, now) - max(row.start, since[key]), 0) / (row.end - row.start)
-        else:
-            share = since[key] <= row.start and (row.start < now or is_carried(row))
+        share = 1.0 if is_carried(row) and row.start == since[key] else share_due(row, since[key], now)
         for column in _ADDING_UP if share else ():
             totals[key][column] += share * getattr(row, column)
     handover.add("demand", ({"market": key[0], "product": key[1], "start": now} | row for key, row in totals.items()))

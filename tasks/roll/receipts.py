@@ -4,7 +4,7 @@ from collections import defaultdict
 from dataclasses import replace
 
 from ..audit import Key, Row
-from .goods import Movement, arrivals, receipt
+from .goods import Movement, arrivals, delivery, is_released, receipt
 from .handover import NOISE, Handover, is_carried
 
 
@@ -17,6 +17,7 @@ def carry_receipts(handover: Handover, stocks: set[Key], markets: dict[Key, int]
     tracked = {_holder(receipt(row)): row for row in news if _rest(handover, receipt(row))}
     if "receipts" in handover.carry:
         tracked = {}
+    handover.tracked = set(tracked)
 
     # With a table of its own, the case says which of its earlier orders still stand.
     earlier = [
@@ -34,6 +35,10 @@ def carry_receipts(handover: Handover, stocks: set[Key], markets: dict[Key, int]
         else:
             reason = f"{rest.quantity:.10g} of {key[1]!r} are on their way to {key[0]!r}, which no longer takes it"
             handover.warn("receipts", None, None, reason)
+    for row in handover.decided["shipments"]:
+        on_order = row.dispatched_at >= handover.now and is_released(row, handover.now)
+        if on_order and (key := _holder(delivery(row))) in tracked:
+            replaced[key] += row.quantity
     for key, quantity in replaced.items():
         reason = f"the case's receipts of {key[1]!r} at {key[0]!r} replace the last plan's {quantity:.10g} under way"
         handover.warn("receipts", tracked[key].row, None, f"{reason}; --carry receipts keeps both")

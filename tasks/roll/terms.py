@@ -20,6 +20,7 @@ def keep_terms(handover: Handover) -> None:
         "modes": lambda key: begun("machines", key[0]),
         "outputs": lambda key: begun("machines", key[0]),
         "inputs": lambda key: begun("machines", key[0]),
+        "by_products": lambda key: begun("machines", key[0]),
         "resource_use": lambda key: begun("machines", key[0]),
         "resources": lambda key: begun("resources", key),
         "markets": lambda key: begun("markets", key),

@@ -127,12 +127,30 @@ def _flows(night, until, closed=()):
         machine = machines[row["machine"]]
         stops = machine["flow"] == "continuous" and row["machine"] not in closed
         made = row["quantity"] * _share(row["start"], row["end"] if stops else None, until)
-        yield (machine["node"], row["product"]), made, row["start"], None
-        for line in _rows(
-            night.case["inputs"].filter(machine=row["machine"], mode=row["mode"], product=row["product"])
-        ):
-            if _in_force(line, row["start"]):
-                yield (machine["node"], line["component"]), -made * line["quantity"], row["start"], None
+        for product, per_unit in _recipe(night.case, row):
+            yield (machine["node"], product), made * per_unit, row["start"], None
+
+
+def _recipe(case, batch):
+    """What a unit of a batch gives and, as negative numbers, takes."""
+
+    def lines(table):
+        rows = case[table].filter(machine=batch["machine"], mode=batch["mode"], product=batch["product"])
+        return [row for row in _rows(rows) if _in_force(row, batch["start"])]
+
+    def parts(product, quantity):
+        inner = case["phantoms"].filter(product=product).select("component", "quantity").rows()
+        return [found for part, each in inner for found in parts(part, each * quantity)] or [(product, quantity)]
+
+    yield from ((row["product"], row["yield_rate"]) for row in lines("outputs"))
+    yield from ((row["by_product"], row["quantity"]) for row in lines("by_products"))
+    for row in lines("inputs"):
+        yield from parts(row["component"], -row["quantity"] * (1 + row["scrap"]))
+
+
+def _scrap(night, until):
+    for row in _rows(night.plan["inventory"].filter(pl.col("end") <= until, pl.col("expired") != 0)):
+        yield (row["node"], row["product"]), -row["expired"], row["start"], None
 
 
 class Books:
@@ -147,7 +165,10 @@ class Books:
         self.first = first
         start = first.settings.start
         stocks = (row for row in _rows(first["stocks"]) if _in_force(row, start))
-        self.flows = [((row["node"], row["product"]), row["initial"], start, None) for row in stocks]
+        self.flows = [((row["node"], row["product"]), max(row["initial"], 0), start, None) for row in stocks]
+        self.flows += [
+            ((row["node"], row["product"]), row["quantity"], start, None) for row in _rows(first["stock_lots"])
+        ]
         self.flows += [
             ((row["node"], row["product"]), row["quantity"], row["arrives_at"], row["arrives_until"])
             for row in _rows(first["receipts"])
@@ -160,10 +181,11 @@ class Books:
         end = night.case.settings.end
         downtime = night.case["downtime"].filter(pl.col("row") < 0)
         self.flows += _flows(last, now, {*downtime["lane"], *downtime["machine"]})
+        self.flows += _scrap(last, now)
         self.settled += _rows(last.plan["sales"].filter(pl.col("end") <= now))
         due = Counter()
         markets = set(self.first["markets"]["market"])
-        for place, quantity, since, until in (*self.flows, *_flows(night, end)):
+        for place, quantity, since, until in (*self.flows, *_flows(night, end), *_scrap(night, end)):
             # What comes at the very end is in a stock, but too late for a market.
             due[place] += quantity * (
                 since <= end if until is None and place[0] not in markets else _share(since, until, end)
@@ -172,6 +194,7 @@ class Books:
             yield from _differs(f"{row['product']} at {row['node']}", row["closing"], due[row["node"], row["product"]])
         yield from self._check_markets(night, due)
         yield from self._check_orders(last, night)
+        yield from _check_released(last, night)
         vehicles = [
             case["fleet"]["count"].sum() + case["vehicle_arrivals"]["count"].sum() for case in (night.case, self.first)
         ]
@@ -191,7 +214,7 @@ class Books:
             )
 
     def _check_orders(self, last, night):
-        """The first period opens with the last plan's backlog and, at a fixed price, has its demand."""
+        """The first period opens with the last plan's backlog. At a fixed price, each period keeps its demand."""
         now = night.case.settings.start
         before = last.plan["sales"].filter(pl.col("start") <= now, pl.col("end") > now)
         pairs = before.join(night.plan["sales"].filter(start=now), on=["market", "product"], suffix="_new")
@@ -205,6 +228,27 @@ class Books:
             yield from _differs(f"the backlog of {name}", *opening)
             if (row["market"], row["product"]) in fixed and row["end"] == row["end_new"]:
                 yield from _differs(f"the demand for {name}", row["demand_new"], row["demand"])
+        # A forecast period that is cut differently, or by another end, shares out its forecast differently.
+        if _cuts(last, now) == _cuts(night, now) and "widening" not in self.first["markets"]["forecast_scale"]:
+            later = last.plan["sales"].filter(pl.col("start") > now)
+            for row in _rows(later.join(night.plan["sales"], on=["market", "product", "start", "end"], suffix="_new")):
+                if (row["market"], row["product"]) in fixed:
+                    name = f"the demand for {row['product']} at {row['market']} from {row['start']}"
+                    yield from _differs(name, row["demand_new"], row["demand"])
+
+
+def _cuts(night, now):
+    return sorted(night.plan["sales"].filter(pl.col("end") > now).select("market", "product", "end").rows())
+
+
+def _check_released(last, night):
+    """A purchase that has been ordered is loaded when it was to be."""
+    now = night.case.settings.start
+    ordered = last.plan["shipments"].filter(pl.col("released_at") < now, pl.col("dispatched_at") >= now)
+    key = ["lane", "product", "dispatched_at"]
+    loaded = {row[:3]: row[3] for row in night.plan["shipments"].group_by(key).agg(pl.sum("quantity")).rows()}
+    for *place, quantity in ordered.group_by(key).agg(pl.sum("quantity")).rows():
+        yield from _differs(f"the purchase {place}", loaded.get(tuple(place), 0), quantity)
 
 
 def _differs(what, found, due):
