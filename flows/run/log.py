@@ -11,6 +11,7 @@ from typing import Any
 
 import polars as pl
 
+from ...schemas.additions import without_unused_additions
 from ...schemas.case import Case, Finding, InvalidCase
 from ...schemas.lake import FORMAT_VERSION, PLANNED, SCHEMAS, Run, conform
 from ...schemas.plan import Plan
@@ -59,7 +60,7 @@ class RunLog:
             "started_at": datetime.now(UTC),
             "objective_name": case.settings.objective,
             "settings": json.dumps(settings),
-            "input_hash": input_hash(self.inputs, settings),
+            "input_hash": input_hash(*without_unused_additions(self.inputs, settings)),
         }
 
     def warn(self, warnings: Iterable[Finding]) -> None:
