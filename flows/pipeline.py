@@ -1,11 +1,12 @@
 """The pipeline from a case to a published plan. Each stage is a Prefect task."""
 
-from contextlib import ExitStack, suppress
+from collections.abc import Generator, Iterable
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 
 import pyarrow as pa
 
-from ..schemas.case import Case
+from ..schemas.case import Case, Finding, InvalidCase
 from ..schemas.lake import holds_plan
 from ..schemas.plan import Plan
 from ..tasks.audit.task import audit
@@ -42,8 +43,9 @@ def plan_and_publish(request: Request, progress: Progress) -> PlanResult:
             with run.log.ending_at_faults():
                 raw, case = run.read()
                 journal = run.wait_for_turn(case)
-                case, earlier = run.prepare(raw, case)
-                run.solve(case, earlier, journal)
+                with run.in_the_users_terms():
+                    case, earlier = run.prepare(raw, case)
+                    run.solve(case, earlier, journal)
             result = run.publish()
         return run.present(result)
 
@@ -61,6 +63,7 @@ class _Pipeline:
         self.handlers = handlers
         self.log = RunLog(request, progress)
         self.lake = None if request.out is None else Lake(request.out)
+        self.raw: RawCase | None = None
         self.case: Case | None = None
         self.journal: Journal | None = None
         if self.lake:
@@ -79,7 +82,20 @@ class _Pipeline:
         self.log.run["name"] = raw.settings.name
         case, warnings = validate(raw, expectations=request.expectations)
         self.log.warn(warnings)
+        self.raw = raw
         return raw, case
+
+    def _traced(self, findings: Iterable[Finding]) -> list[Finding]:
+        """Findings after validation name the full tables, which the user of a short form never wrote."""
+        return self.raw.with_row_names(findings) if self.raw else list(findings)
+
+    @contextmanager
+    def in_the_users_terms(self) -> Generator[None]:
+        try:
+            yield
+        except InvalidCase as invalid:
+            errors = self._traced(invalid.errors) or invalid.errors
+            raise InvalidCase(errors, self._traced(invalid.warnings)) from None
 
     def wait_for_turn(self, case: Case) -> Journal | None:
         if self.lake is None:
@@ -94,7 +110,7 @@ class _Pipeline:
         if self.request.prepare is None or self.lake is None:
             return case, self.request.earlier
         prepared = self.request.prepare(raw, case, self.lake)
-        self.log.warn(prepared.warnings)
+        self.log.warn(self._traced(prepared.warnings))
         self.log.run["parent_run_id"] = prepared.parent_run_id or self.request.parent_run_id
         return prepared.case, prepared.earlier or self.request.earlier
 
@@ -112,7 +128,7 @@ class _Pipeline:
         log.add({"periods": timeline.periods})
         log.add({"time_mappings": timeline.mappings, "lead_time_mappings": timeline.lead_time_mappings})
         model = build_model(case, timeline, self.request.extend)
-        log.warn(model.warnings)
+        log.warn(self._traced(model.warnings))
 
         self.handlers.enter_context(stopping_on_signals(stop))
         step = search.run(case, timeline, model, limits, earlier)
