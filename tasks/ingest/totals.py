@@ -15,17 +15,20 @@ _WORD = (
 )
 _LABEL = re.compile(rf"[\s*]*(?:{_WORD})[\s:*]*(?:\(.*\))?", re.IGNORECASE)
 _LABEL_OF_PART = re.compile(rf"(?:{_WORD})\b.*|.*\b(?:{_WORD}):?", re.IGNORECASE)
+_SUMMED_OR_FREE = ("number", "integer", "duration", "lead_time", "text")
 
 
 def totals(given: Mapping[Column, Sequence[Any]], others: Iterable[Sequence[Any]], wide: bool) -> dict[int, str | None]:
     """The position of each row of totals, with its label. `others` are the columns that are not read.
 
-    An item may be called Total. So such a row has nothing but its label and numbers, and could not be read as data:
+    An item may be called Total. So such a row names nothing beside its label, and could not be read as data:
     a required cell is empty. In a `wide` table none is, and there every number must be its column's sum.
     """
     numbers = [cells for column, cells in given.items() if column.kind in ("number", "integer")]
     words = [cells for column, cells in given.items() if column.kind not in ("number", "integer")]
     required = [cells for column, cells in given.items() if column.required]
+    # Reports repeat a unit in their totals, and add up even lead times.
+    naming = [cells for column, cells in given.items() if column.kind not in _SUMMED_OR_FREE]
     if not words or not words[0]:
         return {}
     labels = _labels([*words, *others])
@@ -33,7 +36,7 @@ def totals(given: Mapping[Column, Sequence[Any]], others: Iterable[Sequence[Any]
     previous = -1
     for at in sorted({*labels, len(words[0]) - 1}):
         label = labels.get(at)
-        if any(not is_empty(cells[at]) and cells[at] != label for cells in words):
+        if any(not is_empty(cells[at]) and cells[at] != label for cells in naming):
             continue
         filled = [cells for cells in numbers if not is_empty(cells[at])]
         plain = label is not None and bool(_LABEL.fullmatch(label))

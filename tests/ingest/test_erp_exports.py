@@ -195,6 +195,11 @@ def test_a_broken_row_is_not_taken_for_totals(tmp_path, last):
     assert ("demand", 4, "start") in places(errors)
 
 
+def test_totals_may_add_up_lead_times_and_repeat_a_unit(tmp_path):
+    _, warnings = read(tmp_path, items="product,source,lead_time,on_hand,unit\na,buy,2d,5,kg\nTotal,,2,5,kg\n")
+    assert cells(warnings) == [("items", 3, None, "Total")]
+
+
 def test_an_item_may_be_called_total(tmp_path):
     items = "product,source,on_hand\na,buy,2\nTotal,buy,2\n"
     case, warnings = read(tmp_path, items=items, demand="product,2027-W01\na,5\nTotal,6\n")
