@@ -20,6 +20,7 @@ class RawCase:
     `unreadable` names the tables that are there but of no use, and `settings_from` is where the settings stand.
     `row_names` describes a row by its values, for the tables in which a user cannot find it by its number.
     `origins` lead from these tables back to what the user wrote, one step each.
+    `unexpanded` is the short form as it was read, if these tables came from one.
     """
 
     settings: Settings
@@ -30,6 +31,7 @@ class RawCase:
     settings_from: str = SETTINGS_FILE
     row_names: Mapping[str, Callable[[int], str]] = field(default_factory=dict)
     origins: tuple[Mapping[str, Origin], ...] = ()
+    unexpanded: "RawCase | None" = None
 
     def with_row_names(self, findings: Iterable[Finding]) -> list[Finding]:
         """The findings in the user's own terms: their table, their column, and a row that they can find."""

@@ -31,6 +31,7 @@ def expanded(raw: RawCase) -> RawCase:
         tables={name: _without_defaults(TABLES[name], frame) for name, frame in full_tables(short).items()} | beside,
         warnings=(*raw.warnings, *checks.warnings(short), *_free_shortage(raw)),
         origins=(_origins(raw, short), *raw.origins),
+        unexpanded=raw,
     )
 
 
