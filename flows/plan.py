@@ -1,15 +1,20 @@
 """The flow `plan`, which runs the pipeline. Nothing heavy is imported until the server is on its way."""
 
 import os
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
+from importlib import import_module
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..tasks.collector import collector_paused
+from ..tasks.imports import importing
 from .run.request import Request
 
 if TYPE_CHECKING:
     from .run.progress import Progress
     from .run.result import PlanResult
+
+_USED_LATER = (".pipeline", "prefect.flow_engine", "prefect.task_engine", "fastapi.encoders")
+_SMALL_CASE_BYTES = 200_000
 
 
 def attempt(request: Request) -> "PlanResult":
@@ -20,20 +25,40 @@ def attempt(request: Request) -> "PlanResult":
     progress = Progress(request.progress)
     with progress.ticking():
         progress.stage("Starting")
-        with prefect_server(meanwhile=lambda: _import_stages(request)):
+        with prefect_server(meanwhile=lambda: _get_ready(request)):
             from prefect.context import FlowRunContext, TaskRunContext
 
             with nullcontext() if FlowRunContext.get() or TaskRunContext.get() else quiet_console():
                 return _as_flow(request, progress)
 
 
-@collector_paused()
-def _import_stages(request: Request) -> None:
-    from ..schemas.case import Case
-    from . import pipeline  # noqa: F401
+def _get_ready(request: Request) -> None:
+    """What can be done while the server starts."""
+    with importing():
+        from ..schemas.case import Case
+        from ..tasks.ingest import read_case
+        from ..tasks.validate.expectations import check_ahead, great_expectations
 
-    if request.expectations and not isinstance(request.case, Case):
-        import great_expectations  # noqa: F401
+        for module in _USED_LATER:
+            import_module(module, __package__)
+        if request.explain:
+            import_module("..tasks.explain.task", __package__)
+        if request.report:
+            import_module("..tasks.report.task", __package__)
+
+    if not request.expectations or isinstance(request.case, Case):
+        return
+    # Reading a small case twice is quicker than importing a library that unchanged tables do not need.
+    with suppress(Exception):  # the run's own stages meet the same fault, and report it
+        if request.source and _is_small(Path(request.source)):
+            check_ahead(read_case(request.source, settings=request.settings, as_of=request.as_of).tables)
+        else:
+            great_expectations()
+
+
+def _is_small(case: Path) -> bool:
+    files = list(case.iterdir()) if case.is_dir() else [case]
+    return all(file.is_file() for file in files) and sum(file.stat().st_size for file in files) <= _SMALL_CASE_BYTES
 
 
 def _as_flow(request: Request, progress: "Progress") -> "PlanResult":

@@ -16,6 +16,7 @@ for name in [name for name in os.environ if name.startswith(("PREFECT_", "AWS_",
 os.environ |= {
     "PREFECT_HOME": HOME,
     "XDG_STATE_HOME": HOME,
+    "XDG_CACHE_HOME": HOME,
     "DO_NOT_TRACK": "1",
     "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
     "AWS_EC2_METADATA_DISABLED": "true",

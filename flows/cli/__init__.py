@@ -2,6 +2,7 @@
 
 import argparse
 import atexit
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -11,6 +12,7 @@ from importlib.metadata import version
 from typing import NoReturn
 
 from ...schemas.problems import UsageError
+from ...tasks.imports import allow_shortcuts
 from ..run.printing import plain
 from .options import EXIT_CODES, INTERRUPTED, print_json
 
@@ -39,6 +41,8 @@ class _Parser(argparse.ArgumentParser):
 
 def main(arguments: Sequence[str] | None = None) -> int:
     if arguments is None:
+        allow_shortcuts()
+        atexit.register(gc.freeze)  # or Python spends its last seconds collecting what the system frees anyway
         return _without_waiting_for_highs(main(sys.argv[1:]))
     try:
         args = _parser().parse_args(arguments)

@@ -22,19 +22,24 @@ def register(commands: Any) -> None:
 
 
 def _export(arguments: argparse.Namespace) -> int:
+    from ...schemas.case import InvalidCase
     from ...tasks.ingest import read_case
     from ...tasks.model import formulate
     from ...tasks.solve.lp import write_lp
     from ...tasks.timescales import build_timeline
     from ...tasks.validate import validate
 
-    case, warnings = validate(read_case(arguments.case))
-    model = formulate(case, build_timeline(case), plain_revenue=not arguments.concave)
+    raw = read_case(arguments.case)
+    case, warnings = validate(raw)
+    try:
+        model = formulate(case, build_timeline(case), plain_revenue=not arguments.concave)
+    except InvalidCase as invalid:
+        raise InvalidCase(raw.with_row_names(invalid.errors), raw.with_row_names(invalid.warnings)) from None
     if model.builder.curves:
         raise UsageError(
             "an LP file holds products of two variables, but no elasticity, points, logarithmic or cubic curve"
         )
-    for warning in (*warnings, *model.warnings):
+    for warning in (*warnings, *raw.with_row_names(model.warnings)):
         print(f"warning: {warning}", file=sys.stderr)
     problem = model.problem.with_objective_times(model.objective_unit)
     notes = _unit_notes(model.units)

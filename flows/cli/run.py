@@ -1,8 +1,6 @@
 """The commands that plan: `demo`, `run` and `rerun`."""
 
 import argparse
-import atexit
-import gc
 import sys
 import tomllib
 from importlib.resources import files
@@ -116,7 +114,6 @@ def _plan(args: argparse.Namespace, case: Any, **options: Any) -> int:
 
     if args.scenario is not None and not args.scenario.strip():
         raise UsageError("--scenario needs a name")
-    atexit.register(gc.freeze)  # or Python spends its last seconds collecting what the system frees anyway
     shown = {"explain": not args.no_explain, "report": not args.no_report, "progress": True}
     options = {"settings": overrides(args), "scenario": args.scenario} | shown | options
     return finish(attempt(Request(case, args.lake, **options)), args)

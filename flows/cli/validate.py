@@ -5,6 +5,7 @@ import sys
 import time
 from typing import Any
 
+from ...tasks.imports import importing
 from ..run.printing import plain
 from .options import add_as_of, add_json, print_json
 from .run import add_case, add_settings
@@ -22,24 +23,27 @@ def register(commands: Any) -> None:
 
 
 def _validate(args: argparse.Namespace) -> int:
-    from ...schemas.case import Finding, InvalidCase
-    from ...tasks.ingest import read_case
-    from ...tasks.model import formulate
-    from ...tasks.timescales import build_timeline
-    from ...tasks.validate import validate
-    from ...tasks.validate.size import variable_counts
+    with importing():
+        from ...schemas.case import Finding, InvalidCase
+        from ...tasks.ingest import read_case
+        from ...tasks.model import formulate
+        from ...tasks.timescales import build_timeline
+        from ...tasks.validate import validate
+        from ...tasks.validate.size import variable_counts
 
     started = time.monotonic()
-    case, warnings = validate(read_case(args.case, settings=dict(args.settings), as_of=args.as_of))
+    raw = read_case(args.case, settings=dict(args.settings), as_of=args.as_of)
+    case, warnings = validate(raw)
     try:
         timeline = build_timeline(case)
         if sum(variable_counts(case).values()) <= _MAX_VARIABLES_BUILT:
-            warnings += formulate(case, timeline).warnings
+            warnings += raw.with_row_names(formulate(case, timeline).warnings)
         else:
             reason = "the model is large and was not built, so a run may have more to say, such as rounded setups"
             warnings.append(Finding(None, None, None, None, reason))
     except InvalidCase as invalid:
-        raise InvalidCase(invalid.errors, [*warnings, *invalid.warnings]) from None
+        warnings += raw.with_row_names(invalid.warnings)
+        raise InvalidCase(raw.with_row_names(invalid.errors), warnings) from None
 
     for warning in warnings:
         print(plain(f"warning: {warning}"), file=sys.stderr)

@@ -9,23 +9,24 @@ from contextlib import suppress
 from typing import Any
 
 from . import HOST, migration_lock
-from .database import create_if_missing
+from .database import create_if_missing, skip_needless_migration
+from .quick_start import create_app
 
 _SECONDS_TO_FINISH = 4.0
-_PAUSE = 0.05
+_PAUSE = 0.02
+_SECONDS_FOR_LAST_EVENT = 0.1
 
 
 def main(port: int | None = None) -> None:
     in_use = threading.Event()
     dismissed = threading.Event()
     threading.Thread(target=_watch_parent, args=(in_use, dismissed), daemon=True).start()
-    os.environ.setdefault("PREFECT_SERVER_REGISTER_BLOCKS_ON_START", str(port is not None))
     gc.disable()  # starting up makes millions of objects and little garbage
-    from prefect.server.api.server import create_app
+    app = create_app(whole=port is not None)
     from prefect.settings import get_current_settings
 
     if port is not None or not get_current_settings().api.url:
-        asyncio.run(_serve(create_app(ephemeral=port is None), port or 0, in_use, dismissed))
+        asyncio.run(_serve(app, port or 0, in_use, dismissed))
 
 
 def _watch_parent(in_use: threading.Event, dismissed: threading.Event) -> None:
@@ -44,6 +45,7 @@ async def _serve(app: Any, port: int, in_use: threading.Event, dismissed: thread
         in_use.set()  # a migration that has begun must finish, whatever becomes of the parent
         with suppress(Exception):  # the server then migrates for itself, and says what is wrong
             create_if_missing()
+            skip_needless_migration()
         serving = asyncio.create_task(server.serve())
         while not server.started:
             if serving.done():
@@ -69,7 +71,7 @@ async def _events_recorded() -> None:
 
     while any(not reader._queue.empty() for reader in Topic.by_name("events")._subscriptions):
         await asyncio.sleep(_PAUSE)
-    await asyncio.sleep(2 * _PAUSE)
+    await asyncio.sleep(_SECONDS_FOR_LAST_EVENT)
 
 
 if __name__ == "__main__":
