@@ -34,12 +34,16 @@ def ordered_by_period(replay: Replay) -> dict[Key, list[Ordered]]:
                     add(total[key], shares, amount)
         if any(row.kind == "forecast" for row in rows):
             name = replay.dated["markets"].steady[key].forecast_scale
-            _add_net_forecast(totals["quantity"][key], rows, scale, scale if name is None else named_scale(name))
+            buckets = scale if name is None else named_scale(name)
+            first = replay.dated["markets"].at(key, replay.start)
+            _add_net_forecast(totals["quantity"][key], rows, scale, buckets, first.forecast_consumed if first else 0)
     return {key: list(map(Ordered, *(total[key] for total in totals.values()))) for key in totals["quantity"]}
 
 
-def _add_net_forecast(quantities: list[float], rows: list[Row], scale: Scale, buckets: Scale) -> None:
+def _add_net_forecast(quantities: list[float], rows: list[Row], scale: Scale, buckets: Scale, consumed: float) -> None:
+    """`consumed` is what earlier orders took of the first period's forecast."""
     due = {kind: [0.0] * len(buckets) for kind in ("order", "forecast")}
+    due["order"][0] = consumed
     for row in rows:
         if row.kind is not None:
             add(due[row.kind], buckets.shares(row.start, row.end), row.quantity)
@@ -47,7 +51,7 @@ def _add_net_forecast(quantities: list[float], rows: list[Row], scale: Scale, bu
         if row.kind != "forecast" or not row.quantity:
             continue
         for bucket, share in buckets.shares(row.start, row.end):
-            kept = max(1 - due["order"][bucket] / due["forecast"][bucket], 0)
+            kept = min(max(1 - due["order"][bucket] / due["forecast"][bucket], 0), 1)
             start, end = buckets.periods[bucket]
             shares = scale.shares(max(row.start, start), None if row.end is None else min(row.end, end))
             add(quantities, shares, row.quantity * share * kept)

@@ -2,7 +2,7 @@
 
 import math
 
-from audit.random_cases import GOODS, RandomCase
+from audit.random_cases import FLOORS, GOODS, RandomCase
 
 OUTPUT = ("machine", "mode", "product")
 
@@ -13,6 +13,8 @@ class EverydayCase(RandomCase):
     def __init__(self, seed):
         super().__init__(seed)
         d = self.dice
+        if d.chance(0.75):
+            self._drop_promises()
         self.whole = {product for product in ("ore", *GOODS) if d.chance(0.15)}
         for product in ("ore", *GOODS, "slag", "kit", "bag"):
             self.add("products", product=product, whole_units=product in self.whole)
@@ -22,6 +24,16 @@ class EverydayCase(RandomCase):
         self.settings["just_in_time"] = d.maybe(0.1, True)
         if d.chance(0.2):
             self.settings["objective"] = "service"
+
+    def _drop_promises(self):
+        """With the further rules, most cases that keep these have no plan."""
+        for table in ("firm_shipments", "firm_batches", "firm_trips", "firm_schedule", "machine_state"):
+            self.tables[table].clear()
+        for name in (*FLOORS, "max_target_distance"):
+            self.settings.pop(name, None)
+        self.set_steady("stocks", {}, final_min=None)
+        self.set_steady("markets", {}, must_serve=None)
+        self.set_steady("markets", {"billing": "delivery"}, max_lateness=None)
 
     def lead_time(self, odds, *ticks):
         d = self.dice
@@ -65,7 +77,7 @@ class EverydayCase(RandomCase):
             if row["machine"] in discrete:
                 row["batch_time"] = d.duration(0.35, 2, 9, 14, 24)
             if d.chance(0.25):
-                row |= {"rate_per_hour": None, "max_batch": d.maybe(0.6, 12, 30)}
+                row |= {"rate_per_hour": None, "max_batch": d.maybe(0.85, 12, 30)}
         for row in self.tables["lanes"]:
             row["lead_time"] = self.lead_time(0.4, 0, 0, 6)
         if d.chance(0.1):
@@ -103,7 +115,9 @@ class EverydayCase(RandomCase):
     def _orders(self, d):
         for market, product in self.keys("markets", "market", "product"):
             key = {"market": market, "product": product}
-            self.set_steady("markets", key, forecast_scale=d.maybe(0.6, *self.scales))
+            self.set_steady(
+                "markets", key, forecast_scale=d.maybe(0.6, *self.scales), forecast_consumed=d.maybe(0.2, 4, -3)
+            )
             rows = [row for row in self.tables["demand"] if key.items() <= row.items()]
             if any(row["slope"] for row in rows):
                 continue
