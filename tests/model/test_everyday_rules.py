@@ -81,8 +81,8 @@ def best_of(case):
     problem = formulate(case, build_timeline(case)).problem
     rows = LinearConstraint(problem.matrix, problem.row_lower, problem.row_upper)
     bounds = Bounds(problem.lower, problem.upper)
-    found = milp(-problem.cost, constraints=rows, bounds=bounds, integrality=problem.integer, options={"mip_rel_gap": 1e-5})
-    return problem.offset - found.fun
+    found = milp(problem.cost, constraints=rows, bounds=bounds, integrality=problem.integer, options={"mip_rel_gap": 1e-5})
+    return -(problem.offset + found.fun)
 
 
 @pytest.mark.parametrize("seed", range(4))
