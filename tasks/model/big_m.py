@@ -7,7 +7,8 @@ So do packs, price breaks and by-products, and a safety stock that expires must 
 """
 
 import math
-from itertools import count
+from itertools import count, groupby
+from operator import itemgetter
 
 import polars as pl
 
@@ -21,6 +22,8 @@ from .families.user import NO_PUSHES, Extension
 
 _PASSES = 30  # a cycle of recipes would tighten its limits for ever
 _MOST_STRETCH = 1e5  # beyond this, a switch that is off within the solver's tolerance would let goods through
+
+Amounts = dict[str, float]
 
 
 def big_m_by_product(
@@ -42,18 +45,88 @@ def big_m_by_product(
         (stand_ins, pl.col("wanted") * pl.col("ratio")),
         (case["withdrawals"], pl.col("quantity")),
     )
-    promises = ("receipts", "firm_shipments", "firm_batches", "previous_shipments", "previous_batches")
     given = _totals(
         (case["stocks"], pl.col("initial")),
         *((case[table], pl.col("quantity")) for table in ("receipts", "stock_lots")),
     )
+    pushes = NO_PUSHES if extension is None else extension.pushes
+    endless = set(pushes.filter(pl.col("amount").is_infinite())["product"])
+    forced = _forced(timeline, options, batches, pushes)
+    capacity = _totals((batches, pl.col("largest")))
+    supply = _totals((supplies, pl.col("capacity")))
+    recipes = _ratios(case["inputs"], "component")
+    by_products = _ratios(case["by_products"], "by_product")
+    yields = dict(case["outputs"].group_by("product").agg(pl.min("yield_rate")).iter_rows())
+    products = case["products"]["product"].to_list()
+    even = _even_flows(timeline, options, batches)
+
+    def most_made(name: str, amount: float) -> float:
+        return min(capacity.get(name, 0.0), amount)
+
+    def find_needs(needed: Amounts, pushed: Amounts, beside: Amounts) -> Amounts:
+        """What is wanted of each product for any reason but using up its own surplus. Only by-products need it."""
+        found = {name: pulled.get(name, 0.0) + forced.get(name, 0.0) for name in products}
+        for product, parts in groupby(recipes, key=itemgetter(0)):
+            parts = list(parts)
+            for _, component, _, most in parts:
+                surplus = sum(pushed[other] / least for _, other, least, _ in parts if other != component)
+                batches = (needed[product] + beside[product] + surplus) / yields.get(product, 1.0)
+                found[component] += most * most_made(product, batches)
+        return found
+
+    # Each pass starts from valid limits and tightens them, so cyclic recipes need no special care.
+    pushed = dict.fromkeys(products, math.inf)
+    total = dict.fromkeys(products, math.inf)
+    needed = dict.fromkeys(products, math.inf)
+    for passes in count(1):
+        converted = dict.fromkeys(products, 0.0)
+        consumed = dict.fromkeys(products, 0.0)
+        for product, component, least, most in recipes:
+            converted[product] += pushed[component] / least
+            consumed[component] += most * most_made(product, total[product])
+        # A product may be made just for its by-product, which in turn comes whether it is wanted or not.
+        for_by_products = dict.fromkeys(products, 0.0)
+        spilled = dict.fromkeys(products, 0.0)
+        for product, other, least, most in by_products:
+            for_by_products[product] += needed[other] / least
+            spilled[other] += most * most_made(product, total[product])
+        before = pushed, total, needed
+        pushed = {
+            name: forced.get(name, 0.0) + most_made(name, converted[name] + for_by_products[name]) + spilled[name]
+            for name in products
+        }
+        pushed |= dict.fromkeys(endless, math.inf)
+        excess = {}
+        for name, stretch, most in even:
+            excess[name] = min(most, (stretch - 1) * (pulled.get(name, 0.0) + pushed[name] + consumed[name]))
+            pushed[name] += excess[name]
+        total = {
+            name: (pulled.get(name, 0.0) + pushed[name] + consumed[name]) / yields.get(name, 1.0) for name in products
+        }
+        if by_products:
+            needed = find_needs(needed, pushed, for_by_products)
+            needed |= {name: needed[name] + amount for name, amount in excess.items()}
+            needed |= dict.fromkeys(endless, math.inf)
+        after = pushed, total, needed
+        if before == after or (passes >= _PASSES and _unlimited(*before) == _unlimited(*after)):
+            break
+    # Goods may go round a loop of lanes within one period to meet its minima, so these stay in the limit.
+    exists = {name: sum(part.get(name, 0.0) for part in (given, capacity, supply, forced)) for name in products}
+    for product, other, _, most in by_products:
+        exists[other] += most * capacity.get(product, 0.0)
+    most = [min(total[name], exists[name]) for name in products]
+    return pl.DataFrame({"product": products, "big_m": most}, schema={"product": pl.String, "big_m": pl.Float64})
+
+
+def _forced(timeline: Timeline, options: pl.DataFrame, batches: pl.DataFrame, pushes: pl.DataFrame) -> Amounts:
+    """What can be in the network although nobody takes it."""
+    case = timeline.case
+    promises = ("receipts", "firm_shipments", "firm_batches", "previous_shipments", "previous_batches")
     lengths = timeline.periods.group_by("scale").agg(periods=pl.len())
     perishing = case["stocks"].drop_nulls("shelf_life").join(lengths, on="scale")
     breaks = case["price_breaks"].group_by("product", origin="supplier").agg(pl.max("from_quantity"))
     campaigns = case["modes"].group_by("machine", "mode").agg(pl.max("min_campaign_quantity"))
-    pushes = NO_PUSHES if extension is None else extension.pushes
-    endless = set(pushes.filter(pl.col("amount").is_infinite())["product"])
-    forced = _totals(
+    return _totals(
         (pushes.filter(pl.col("amount").is_finite()), pl.col("amount") / case.units.of("product")),
         (case["stocks"], pl.sum_horizontal("initial", "final_min", "safety_stock", "target_stock")),
         (perishing, pl.sum_horizontal("safety_stock", "target_stock") * pl.col("periods")),
@@ -73,47 +146,6 @@ def big_m_by_product(
         ),
         *((case[table], pl.col("quantity")) for table in promises),
     )
-    capacity = _totals((batches, pl.col("largest")))
-    supply = _totals((supplies, pl.col("capacity")))
-    recipes = _ratios(case["inputs"], "component")
-    by_products = _ratios(case["by_products"], "by_product")
-    yields = dict(case["outputs"].group_by("product").agg(pl.min("yield_rate")).iter_rows())
-    products = case["products"]["product"].to_list()
-    even = _even_flows(timeline, options, batches)
-
-    # Each pass starts from valid limits and tightens them, so cyclic recipes need no special care.
-    pushed = dict.fromkeys(products, math.inf)
-    total = dict.fromkeys(products, math.inf)
-    for passes in count(1):
-        converted = dict.fromkeys(products, 0.0)
-        consumed = dict.fromkeys(products, 0.0)
-        for product, component, least, most in recipes:
-            converted[product] += pushed[component] / least
-            consumed[component] += most * min(capacity.get(product, 0.0), total[product])
-        spilled = dict.fromkeys(products, 0.0)
-        for product, other, least, most in by_products:
-            # It may be made just for its by-product, which in turn comes whether it is wanted or not.
-            converted[product] += (pulled.get(other, 0.0) + forced.get(other, 0.0) + consumed[other]) / least
-            spilled[other] += most * min(capacity.get(product, 0.0), total[product])
-        before = pushed, total
-        pushed = {
-            name: forced.get(name, 0.0) + min(capacity.get(name, 0.0), converted[name]) + spilled[name]
-            for name in products
-        }
-        pushed |= dict.fromkeys(endless, math.inf)
-        for name, stretch, most in even:
-            pushed[name] += min(most, (stretch - 1) * (pulled.get(name, 0.0) + pushed[name] + consumed[name]))
-        total = {
-            name: (pulled.get(name, 0.0) + pushed[name] + consumed[name]) / yields.get(name, 1.0) for name in products
-        }
-        if before == (pushed, total) or (passes >= _PASSES and _unlimited(*before) == _unlimited(pushed, total)):
-            break
-    # Goods may go round a loop of lanes within one period to meet its minima, so these stay in the limit.
-    exists = {name: sum(part.get(name, 0.0) for part in (given, capacity, supply, forced)) for name in products}
-    for product, other, _, most in by_products:
-        exists[other] += most * capacity.get(product, 0.0)
-    most = [min(total[name], exists[name]) for name in products]
-    return pl.DataFrame({"product": products, "big_m": most}, schema={"product": pl.String, "big_m": pl.Float64})
 
 
 def check_big_m(builder: Builder, batches: pl.DataFrame, extension: Extension | None) -> None:
@@ -197,10 +229,10 @@ def _ratios(table: pl.DataFrame, other: str) -> list[tuple[str, str, float, floa
     return pairs.agg(least=pl.min("quantity"), most=pl.max("quantity")).sort("product", other).rows()
 
 
-def _unlimited(*limits: dict[str, float]) -> int:
+def _unlimited(*limits: Amounts) -> int:
     return sum(limit == math.inf for part in limits for limit in part.values())
 
 
-def _totals(*parts: tuple[pl.DataFrame, pl.Expr]) -> dict[str, float]:
+def _totals(*parts: tuple[pl.DataFrame, pl.Expr]) -> Amounts:
     amounts = pl.concat(frame.select("product", amount=amount.cast(pl.Float64)) for frame, amount in parts)
     return dict(amounts.group_by("product").agg(exact_sum("amount")).iter_rows())

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from ..solve.problem import OBJECTIVE, Floats, Problem
 from ..timescales import Timeline
 from .builder import merged
 from .formulation import Model, formulate
+from .measures import SERVICE_RANKS, measure
 from .public import Quantity, public_quantities
 
 _BENT_CURVES = ("elasticity", "points", "logarithmic", "cubic")
@@ -31,6 +33,8 @@ def whole_model(case: Case, timeline: Timeline) -> Any:
         raise InvalidCase(
             [Finding("markets", row, "curve", curve, reason) for row, curve in bent["row", "curve"].rows()]
         )
+    if case.settings.objective == "service":
+        model = replace(model, problem=measure(model, SERVICE_RANKS[0]))
     return to_pyomo(model)
 
 

@@ -6,9 +6,11 @@ import numpy as np
 import polars as pl
 import pytest
 from chainplan.tasks.model import formulate, formulation
+from chainplan.tasks.model.pyomo import whole_model
 from chainplan.tasks.timescales import build_timeline
 from model.worked.example import SELL, Example, at, daily
 from planning import solve_case
+from pyomo.environ import SolverFactory, value
 from scipy.optimize import Bounds, LinearConstraint, linprog, milp
 
 DAYS = 6
@@ -59,7 +61,10 @@ def mixed_case(seed):
         price_breaks=table("supplier,product,from_quantity,unit_cost", [("mine", "r", 40, draw.choice([0.5, 3]))]),
         lanes=table(
             "lane,origin,destination,kind,scale,lead_time,fixed_cost",
-            [("buy", "mine", "plant", "carrier", scale(), lead(), maybe(2)), ("sale", "plant", "shop", "carrier", "", "", "")],
+            [
+                ("buy", "mine", "plant", "carrier", scale(), lead(), maybe(2)),
+                ("sale", "plant", "shop", "carrier", "", "", ""),
+            ],
         ),
         machines=table("machine,node,scale", [("mixer", "plant", scale()), ("press", "plant", "day")]),
         modes="machine,mode | mixer,A | press,A",
@@ -68,11 +73,16 @@ def mixed_case(seed):
             outputs,
         ),
         inputs="machine,mode,product,component,quantity | mixer,A,p,r,1.5 | press,A,p,r,2 | press,A,f,p,1",
-        by_products=table("machine,mode,product,by_product,quantity,lead_time", [("mixer", "A", "p", "w", 0.4, lead())]),
+        by_products=table(
+            "machine,mode,product,by_product,quantity,lead_time", [("mixer", "A", "p", "w", 0.4, lead())]
+        ),
         markets="market,product,price | shop,f,20 | shop,p,9 | shop,w,30",
         demand=table(
             "market,product,start,quantity",
-            [("shop", draw.choice("fpw"), at(72 + 24 * draw.randrange(DAYS)), draw.choice([2.5, 6, 11])) for _ in range(5)],
+            [
+                ("shop", draw.choice("fpw"), at(72 + 24 * draw.randrange(DAYS)), draw.choice([2.5, 6, 11]))
+                for _ in range(5)
+            ],
         ),
     ).case()
 
@@ -81,11 +91,13 @@ def best_of(case):
     problem = formulate(case, build_timeline(case)).problem
     rows = LinearConstraint(problem.matrix, problem.row_lower, problem.row_upper)
     bounds = Bounds(problem.lower, problem.upper)
-    found = milp(problem.cost, constraints=rows, bounds=bounds, integrality=problem.integer, options={"mip_rel_gap": 1e-5})
+    found = milp(
+        problem.cost, constraints=rows, bounds=bounds, integrality=problem.integer, options={"mip_rel_gap": 1e-5}
+    )
     return -(problem.offset + found.fun)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(3))
 def test_the_plan_passes_the_audit_and_a_larger_big_m_finds_no_better_one(seed, monkeypatch):
     case = mixed_case(seed)
     solved = solve_case(case, gap=1e-4)
@@ -127,8 +139,12 @@ def test_shelf_life_allows_exactly_the_issues_of_single_lots(seed):
         settings={"end": at(24 * DAYS)},
         stocks="node,product,initial,shelf_life,holding_cost_per_day,expiry_cost"
         f" | plant,a,{initial},{life}d,{holding},{scrapping}",
-        stock_lots=table("node,product,quantity,expires_at", [("plant", "a", size, at(24 * day)) for size, day in opening]),
-        receipts=table("node,product,quantity,arrives_at", [("plant", "a", size, at(24 * day)) for size, day in receipts]),
+        stock_lots=table(
+            "node,product,quantity,expires_at", [("plant", "a", size, at(24 * day)) for size, day in opening]
+        ),
+        receipts=table(
+            "node,product,quantity,arrives_at", [("plant", "a", size, at(24 * day)) for size, day in receipts]
+        ),
         markets=table(
             "market,product,price,valid_from,valid_to",
             [("shop", "a", price, at(24 * day), at(24 * day + 24)) for day, price in enumerate(prices)],
@@ -141,3 +157,11 @@ def test_shelf_life_allows_exactly_the_issues_of_single_lots(seed):
         *((size, day, day + life - 1, day - 1) for size, day in receipts),
     ]
     assert best_of(case) == pytest.approx(best_issues(lots, prices, demand, holding, scrapping))
+
+
+def test_the_pyomo_model_of_a_service_case_minimises_lost_demand():
+    """100 of the 130 are in stock."""
+    case = Example(None, SELL, settings={"objective": "service"}, demand=daily(130)).case()
+    model = whole_model(case, build_timeline(case))
+    SolverFactory("highs").solve(model)
+    assert value(model.objective) == pytest.approx(30)

@@ -14,6 +14,10 @@ from .ordering import list_orders
 from .transport import ORDER
 
 _TIER = [*ORDER, "from_quantity"]
+_NOISE = 1e-5
+"""An order that is short of a break by this share has reached it."""
+_JUST_BELOW = 3e-5
+"""The share by which an order stays under a dearer break, as a solver knows no strict inequality."""
 
 TIER_SPLIT = Constraint("tier_split", ORDER, "Σ shipment = Σ tier_quantity", NO_LIMIT)
 ONE_TIER = Constraint("one_tier", ORDER, "Σ tier ≤ 1", NO_LIMIT)
@@ -59,20 +63,15 @@ def _list_tiers(orders: pl.DataFrame, breaks: pl.DataFrame) -> pl.DataFrame:
     dearer = pl.col("price").shift(-1).over(ORDER) > pl.col("price")
     multiple = pl.col("order_multiple")
     in_packs = ((pl.col("next_break") / multiple - 1e-9).ceil() - 1) * multiple
-    below = pl.when(multiple > 0).then(in_packs).otherwise(_short_of("next_break", margins=3))
+    below = pl.when(multiple > 0).then(in_packs).otherwise(pl.col("next_break") * (1 - _JUST_BELOW))
     return tiers.with_columns(top=pl.when(dearer).then(below).otherwise("next_break"))
-
-
-def _short_of(quantity: str, margins: int = 1) -> pl.Expr:
-    """Within one margin for solver noise, an order has reached a break. To stay below, it keeps well clear."""
-    return (pl.col(quantity) * (1 - 1e-6 * margins) - 1e-5 * margins).clip(0)
 
 
 def _set_tiers_from_orders(builder: Builder, tiers: pl.DataFrame, options: pl.DataFrame) -> None:
     """A plan that is not optimal, or ignores costs, may leave an order at a break in the tier below."""
     loads = tiers.select(ORDER).with_row_index("place").join(options.select(*ORDER, "shipment"), on=ORDER)
     loads = loads.sort("place", "shipment")
-    since, until = (tiers.select(_short_of(name)).to_series().to_numpy() for name in ("from_quantity", "next_break"))
+    since, until = (tiers[name].to_numpy() * (1 - _NOISE) for name in ("from_quantity", "next_break"))
 
     def set_tiers(point: Floats) -> None:
         ordered = np.bincount(loads["place"].to_numpy(), point[loads["shipment"].to_numpy()], tiers.height)

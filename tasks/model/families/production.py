@@ -159,7 +159,7 @@ def add_production(builder: Builder, timeline: Timeline, batches: pl.DataFrame, 
 
 def _goods_made(timeline: Timeline, batches: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
     """Products and by-products: those that flow evenly, and those that arrive in lumps."""
-    columns = [*BATCH, "node", "scale", "flow", "span", "arrives_at", "at_once", "variable", "coefficient"]
+    columns = [*BATCH, "node", "scale", "flow", "arrives_at", "at_once", "variable", "coefficient"]
     goods = pl.concat(
         [
             term(batches, "batch", "yield_rate").select(*columns, gives="product"),
@@ -168,11 +168,14 @@ def _goods_made(timeline: Timeline, batches: pl.DataFrame) -> tuple[pl.DataFrame
     )
     cycles = in_recipe_cycles(timeline.case).with_columns(cyclic=True)
     goods = goods.join(cycles, on=[*OUTPUT, "gives"], how="left")
-    even = CONTINUOUS & ~HOLDS
     return (
-        movement(goods.filter(even), pl.lit("cm"), pl.lit(NO_DELAY), node="node", product="gives"),
+        movement(goods.filter(CONTINUOUS), pl.lit("cm"), pl.lit(NO_DELAY), node="node", product="gives"),
         lumps(
-            goods.filter(~even), pl.col("at_once"), cyclic=pl.col("cyclic").is_not_null(), node="node", product="gives"
+            goods.filter(~CONTINUOUS),
+            pl.col("at_once"),
+            cyclic=pl.col("cyclic").is_not_null(),
+            node="node",
+            product="gives",
         ),
     )
 

@@ -40,6 +40,15 @@ EXAMPLES = {
     ),
     # 2.5 × 10 − 3
     "whole units": Example(22, BUY, products=WHOLE, demand=daily(0, 2.5), expect={"inventory.closing": [3, 0.5, 0.5]}),
+    # The model counts these in thousands, and still buys 30,000,001 pieces: 30,000,000.5 × 10 − 30,000,001.
+    "whole units by the million": Example(
+        270_000_004,
+        BUY,
+        products=WHOLE,
+        markets="market,product,price,must_serve | shop,a,10,true",
+        demand=daily(0, 30_000_000.5),
+        expect={"shipments.quantity": [30_000_001, 30_000_000.5]},
+    ),
     # Packs of 0.3 make whole units only in threes: 2 × 10 − 3.
     "whole units in fractional packs": Example(
         17, BUY, products=WHOLE, supplies=f"{SUPPLY},order_multiple | mine,a,1,0.3", demand=daily(0, 2)

@@ -71,6 +71,17 @@ EXAMPLES = {
     ),
     # 10 × 6 − 20 − 1
     "a batch for its by-product alone": Example(39, SPLIT, demand=daily(b=(0, 10))),
+    # Nothing limits either batch. 4 of c need 8 of b, which come with 16 of a: 4 × 30 − 16 − 1 − 1.
+    "a by-product is a component": Example(
+        102,
+        SPLIT,
+        products="product | a | b | c",
+        stocks="node,product | plant,a | plant,b | plant,c",
+        markets="market,product,price | shop,c,30",
+        outputs=f"{OUTPUT},unit_cost,batch_cost | press,A,a,1,1 | press,A,c,0,1",
+        inputs=f"{INPUTS} | press,A,c,b,2",
+        demand=daily(c=(0, 0, 4)),
+    ),
     # There is room for 10 of b, so 20 of a are made: 20 × 9 − 1.
     "a by-product cannot be thrown away": Example(
         179, SPLIT, stocks="node,product,capacity | plant,a, | plant,b,10", demand=daily(0, 60)
