@@ -7,14 +7,15 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from scipy.sparse import csc_array, csr_array
+from scipy.sparse import csc_array, csr_array, vstack
 from scipy.sparse.linalg import splu
 
 from ...solve.first_order import Iterate, advance, lagrangian_bound
 from ...solve.problem import Flags, Floats, Problem
 from . import tuning
 from .cuts import violated_cuts, with_rows
-from .echelons import echelons_of
+from .derived import without_details
+from .echelons import echelons_of, widened
 from .largest import largest_values
 from .network import NONE, Network
 from .prices import mended_prices
@@ -24,6 +25,9 @@ class EchelonBound:
     """`plan` only tells how large the values are. It need not be feasible."""
 
     def __init__(self, network: Network, problem: Problem, plan: Floats) -> None:
+        self._exact = problem
+        problem = without_details(network, problem)
+        plan = plan.clip(problem.lower, problem.upper)
         self.echelons = echelons_of(network, problem)
         self.relaxation = self.echelons.problem
         self._network = network
@@ -48,9 +52,22 @@ class EchelonBound:
         self._iterate = advance(self.relaxation, self._typical, self._iterate, steps, interrupted)
 
     def with_priced_cuts(self) -> Problem:
+        """The exact problem, with the further columns."""
+        exact = self._exact
         kept = self._iterate.duals > 0
         kept[: self._first_cut] = True
-        return _with_only(self.relaxation, kept)
+        kept[: self._first_definition] = False
+        added = _with_only(self.relaxation, kept)
+        further = np.s_[self._size :]
+        return replace(
+            added,
+            cost=np.append(exact.cost, added.cost[further]),
+            lower=np.append(exact.lower, added.lower[further]),
+            upper=np.append(exact.upper, added.upper[further]),
+            matrix=csr_array(vstack([widened(exact.matrix, len(added.cost) - self._size), added.matrix])),
+            row_lower=np.append(exact.row_lower, added.row_lower),
+            row_upper=np.append(exact.row_upper, added.row_upper),
+        )
 
     def renew_cuts(self) -> int:
         """Drops the cuts that have no price and room to spare, and adds those that are broken. Returns their number."""
@@ -92,7 +109,7 @@ class EchelonBound:
         lot = np.where(lot > 0, lot, np.median(lot[lot > 0]) if lot.any() else 1.0)
         typical = np.ones(len(point))
         typical[orders.column] = lot[orders.stock]
-        for columns in (buckets.carry, buckets.sale, buckets.surplus, buckets.floor_slack):
+        for columns in (buckets.carry, buckets.sale, buckets.surplus, buckets.expired, buckets.floor_slack):
             typical[columns[columns != NONE]] = lot[buckets.stock[columns != NONE]]
         supply = (echelons.gated + echelons.ungated) @ point
         lot = np.bincount(echelons.echelon, supply) / np.bincount(echelons.echelon, supply > 0).clip(1)

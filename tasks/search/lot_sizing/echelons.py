@@ -91,16 +91,16 @@ def echelons_of(network: Network, problem: Problem) -> Echelons:
         np.pad(problem.lower, (0, added)),
         np.pad(problem.upper, (0, added), constant_values=np.inf),
         np.pad(problem.integer, (0, added)),
-        csr_array(vstack([_widened(problem.matrix, added), definitions])),
+        csr_array(vstack([widened(problem.matrix, added), definitions])),
         np.append(problem.row_lower, sides),
         np.append(problem.row_upper, sides),
     )
     late, excused, ahead = size + np.arange(added).reshape(3, count)
-    gated, gates, ungated = (_widened(csr_array(matrix), added) for matrix in (gated, gates, ungated))
+    gated, gates, ungated = (widened(csr_array(matrix), added) for matrix in (gated, gates, ungated))
     return Echelons(extended, echelon, required, gated, gates, ungated, late, excused, ahead)
 
 
-def _widened(matrix: csr_array, added: int) -> csr_array:
+def widened(matrix: csr_array, added: int) -> csr_array:
     height, width = matrix.shape  # pyright: ignore[reportGeneralTypeIssues]
     return csr_array((matrix.data, matrix.indices, matrix.indptr), shape=(height, width + added))
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ...solve.problem import Floats, Problem
-from .network import NONE, Network
+from .network import NONE, Network, sums
 
 
 def largest_values(network: Network, problem: Problem, cutoff: float) -> Floats:
@@ -14,7 +14,15 @@ def largest_values(network: Network, problem: Problem, cutoff: float) -> Floats:
     np.minimum.at(upper, buckets.carry[carried], network.most[buckets.stock[carried]])
     np.minimum.at(upper, network.orders.column, network.most[network.orders.stock])
     upper = np.maximum(_available(network, problem, upper), problem.lower)
-    return _needed(network, problem, upper)
+    return _needed(network, problem, _counted(network, upper))
+
+
+def _counted(network: Network, upper: Floats) -> Floats:
+    """No more lots than the orders hold."""
+    orders = network.orders
+    in_lots = orders.lots != NONE
+    counts = sums(orders.lots[in_lots], upper[orders.column[in_lots]] / orders.multiple[in_lots], len(upper))
+    return np.where(np.isin(np.arange(len(upper)), orders.lots), np.minimum(upper, counts), upper)
 
 
 def _affordable(problem: Problem, cutoff: float) -> Floats:

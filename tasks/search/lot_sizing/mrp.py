@@ -7,10 +7,12 @@ from scipy.sparse import csr_array
 
 from ...solve.problem import Flags, Floats, Indices, Problem
 from . import tuning
+from .expiry import Expiry
 from .levels import low_level_codes
+from .loads import shared_out, whole_orders
 from .lot_sizes import Chances, size_lots
 from .network import NONE, Links, Network, padded, values_at
-from .rules import LotRules
+from .rules import LotRules, rounded_down
 
 _MOST_TURNS = 32
 """Stocks that share a capacity take turns, up to so many. The others are planned at the same time."""
@@ -53,6 +55,7 @@ class Mrp:
         self._inputs = csr_array((links.quantity, (links.order, links.bucket)), shape=(count, len(need)))
         self._capacity, self._per_unit, self._per_setup = rules.capacities.by_order()
         self._holding = self._holding_to_end()
+        self._expiry = Expiry(network, problem)
 
         level, against = low_level_codes(network, links)
         returns = against & (orders.lane != NONE)
@@ -170,11 +173,21 @@ class Mrp:
         orders = np.take_along_axis(orders, sequence, axis=1)
         chances = self._chances(orders, lot)
         if turn.market:
-            lots = self._deliveries(turn.buckets, need, period, chances)
-        else:
-            lots = size_lots(chances, *self._requirements(turn.buckets, need, period))
+            self._set_lots(orders, self._deliveries(turn.buckets, need, period, chances))
+            return
+        # What expires must be replaced, and the new lots may then expire differently.
+        perishes = self._expiry.perishes[self._network.buckets.stock[turn.buckets[:, 0]]].any()
+        expired = self._expiry.of(self.quantity)[turn.buckets] if perishes else np.zeros(need.shape)
+        for _ in range(tuning.PASSES_FOR_EXPIRY):
+            self._set_lots(orders, size_lots(chances, *self._requirements(turn.buckets, need, expired, period)))
+            if not perishes or np.allclose(expired, now := self._expiry.of(self.quantity)[turn.buckets]):
+                break
+            expired = now
+
+    def _set_lots(self, orders: Indices, lots: Floats) -> None:
         present = orders != NONE
-        self._set(orders[present], rules.lower[orders[present]] + lots[present] / self._links.gain[orders[present]])
+        orders = orders[present]
+        self._set(orders, self._rules.lower[orders] + lots[present] / self._links.gain[orders])
 
     def _set(self, orders: Indices, quantity: Floats) -> None:
         before = self.quantity[orders]
@@ -198,7 +211,7 @@ class Mrp:
         joint = rules.joint[orders]
         unit_cost = self._unit_cost[orders] + joint * rules.setup_cost[orders] / lot[orders]
         return Chances(
-            setup_cost=rules.setup_cost[orders] * ~joint,
+            setup_cost=rules.setup_cost[orders] * ~joint + rules.order_cost[orders],
             unit_cost=unit_cost / gain + self._holding[self._links.last[orders]],
             least=rules.least[orders] * gain,
             multiple=rules.multiple[orders] * gain,
@@ -209,20 +222,24 @@ class Mrp:
             excess_price=np.where(hard, 0.0, price),
         )
 
-    def _requirements(self, buckets: Indices, need: Floats, period: Indices) -> tuple[Floats, Floats]:
+    def _requirements(self, buckets: Indices, need: Floats, expired: Floats, period: Indices) -> tuple[Floats, Floats]:
         """The least and the most that the orders up to each one may bring in all."""
         details = self._network.buckets
-        used = need.cumsum(axis=1)
+        used = (need + expired).cumsum(axis=1)
         same_period = details.same_period[buckets]
         floor = used + details.floor[buckets]
         ceiling = used + details.ceiling[buckets]
         # Without `same_period_use`, what a bucket receives is in the closing level before it.
         before = np.s_[:, :-1]
-        least = np.where(same_period, floor, used)
+        least = np.where(same_period, floor, used - expired)
         least[:, 1:] = np.maximum(least[:, 1:], np.where(same_period, 0.0, floor)[before])
         least[:, -1] = np.maximum(least[:, -1], floor[:, -1])
         most = np.where(same_period, ceiling, np.inf)
         most[:, 1:] = np.minimum(most[:, 1:], np.where(same_period, np.inf, ceiling)[before])
+        last_use = self._expiry.last_use[buckets] - buckets[:, :1]
+        expires = last_use < buckets.shape[1]
+        fresh = np.take_along_axis(floor - expired, np.where(expires, last_use, 0), axis=1)
+        most = np.where(expires, np.minimum(most, fresh), most)
         least = np.maximum.accumulate(np.pad(least, ((0, 0), (1, 0))), axis=1)
         most = np.minimum.accumulate(np.pad(most, ((0, 0), (0, 1)), constant_values=np.inf)[:, ::-1], axis=1)[:, ::-1]
         following = np.pad(period[:, 1:], ((0, 0), (0, 1)), constant_values=buckets.shape[1])
@@ -244,6 +261,7 @@ class Mrp:
         for chance, now in enumerate(period.T):
             delivered = np.where(waits, delivered, np.maximum(delivered, due[items, now]))
             lot = np.minimum(due[items, now + 1] - delivered, chances.upper[:, chance])
+            lot = rounded_down(lot, chances.multiple[:, chance])
             pays = (lot > 0) & (
                 lot * chances.unit_cost[:, chance] + chances.setup_cost[:, chance] <= lot.clip(1e-300) * worth
             )
@@ -280,7 +298,11 @@ class Mrp:
             chances = replace(chances, upper=np.minimum(chances.upper, self._largest_loads(table)))
             need = wanted.sum(axis=0).cumsum()
             loads = size_lots(chances, need[None], np.full(any_order.shape, np.inf))[0]
-            shares = _shared_out(loads, wanted, holding.max(axis=1), upper)
+            sizes = values_at(rules.least, table), values_at(rules.multiple, table)
+            if any(size.any() for size in sizes) or rules.order_cost[own].any():
+                shares = whole_orders(loads > 0, wanted, holding, upper, chances.least[0], *sizes)
+            else:
+                shares = shared_out(loads, wanted, holding.max(axis=1), upper)
             self._set(own, rules.lower[own] + shares[item, departure])
 
     def _largest_loads(self, table: Indices) -> Floats:
@@ -293,13 +315,3 @@ class Mrp:
         hard = np.isinf(values_at(capacities.price, capacity))
         load = values_at(capacities.limit, capacity) / self._per_unit[any_order].clip(1e-300)
         return np.where(shared & hard, load, np.inf).min(axis=1)
-
-
-def _shared_out(loads: Floats, wanted: Floats, holding: Floats, upper: Floats) -> Floats:
-    """By item and departure. What a least load adds beyond all need goes to the items that are cheapest to hold."""
-    need = np.pad(wanted.cumsum(axis=1), ((0, 0), (1, 0)))
-    shipped = np.pad(loads.cumsum(), (1, 0))
-    shares = np.diff([np.interp(shipped, need.sum(axis=0), own) for own in need], axis=1).clip(0, upper)
-    for item in np.argsort(holding):
-        shares[item] += (loads - shares.sum(axis=0)).clip(0, upper[item] - shares[item])
-    return np.where(loads > 0, shares, 0.0)

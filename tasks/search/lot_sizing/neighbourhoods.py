@@ -7,7 +7,7 @@ from scipy.sparse import csc_array, csr_array
 
 from ...solve.problem import Floats, Indices, Problem
 from . import tuning
-from .network import NONE, Links, Network, values_at
+from .network import NONE, Links, Network
 from .rules import LotRules
 
 
@@ -56,11 +56,18 @@ class Neighbourhoods:
             kept = (listed != NONE) & movable[listed]
             return _graph(owners[kept], listed[kept], (count, len(movable)))
 
-        self._integers = table(orders.stock, orders.switch, orders.lots)
+        # Whole units are steps too small to be a choice. They follow their quantities.
+        self._in_units = np.isin(np.arange(len(movable)), orders.lots[rules.multiple == 1])
+        lots = np.where(rules.multiple == 1, NONE, orders.lots)
+        self._integers = table(orders.stock, orders.switch, orders.inner, lots)
+        if not self._integers.nnz:
+            self._integers = table(orders.stock, orders.lots)
         self._orders = table(orders.stock, orders.column)
-        self._levels = table(buckets.stock, buckets.carry, buckets.sale, buckets.surplus)
+        derived = np.flatnonzero(network.derived_from != NONE)
+        levels = table(buckets.stock, buckets.carry, buckets.sale, buckets.surplus, buckets.expired)
+        self._levels = csr_array(levels + table(network.derived_from[derived], derived))
         self._switch = np.full(len(movable), NONE)
-        self._switch[orders.column] = orders.switch
+        self._switch[orders.column] = np.where(orders.inner == NONE, orders.switch, orders.inner)
         self._lots = np.full(len(movable), NONE)
         self._lots[orders.column] = orders.lots
         self._stock_of_row = np.full(len(problem.row_lower), NONE)
@@ -125,7 +132,8 @@ class Neighbourhoods:
             (time[levels] >= start - margin - period) & (time[levels] <= start + length + margin + 4 * period)
         ]
         lots = self._lots[orders]
-        small_steps = lots[(values_at(point, lots) >= tuning.MANY_LOTS) & (shape.periods > 0)]
+        lots = lots[lots != NONE]
+        small_steps = lots[self._in_units[lots] | ((point[lots] >= tuning.MANY_LOTS) & (shape.periods > 0))]
         columns = np.concatenate([integers, orders, levels, small_steps])
         slacks = self._slack_of_row[self._by_column[:, columns].indices]
         return np.union1d(columns, slacks[slacks != NONE])

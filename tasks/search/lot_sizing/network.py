@@ -21,6 +21,7 @@ class Buckets:
     row          its balance
     carry        what a stock keeps for the next period, or what a market owes it
     sale         demand that may be lost; `surplus` is what a market gets beyond its demand
+    expired      what a stock scraps
     floor        the least closing level; `floor_slack` is what it may fall short by, at a price
     ceiling      the highest closing level
     same_period  whether the closing level is `carry` alone, or also holds what the next bucket receives
@@ -31,6 +32,7 @@ class Buckets:
     carry: Indices
     sale: Indices
     surplus: Indices
+    expired: Indices
     floor: Floats
     floor_slack: Indices
     ceiling: Floats
@@ -43,16 +45,40 @@ class Orders:
 
     stock   the one that it supplies
     switch  its setup, or its carrier's dispatch; `lots` counts its batch multiples
+    inner   its own switch, where `switch` is a dispatch and the order has a cost or a least size too
     gate    any integer that must be at least 1 for it: the switch, or a campaign or a trip
     lane    a number for its lane, if it is a shipment
+
+    `multiple` is the size of one of its lots, or 0.
     """
 
     column: Indices
     stock: Indices
     switch: Indices
     lots: Indices
+    inner: Indices
     gate: Indices
     lane: Indices
+    multiple: Floats
+
+
+@dataclass(frozen=True)
+class Perishing:
+    """The rows that say how large each expiring lot is, what a bucket issues, and what it scraps.
+
+    A lot can leave from the bucket `first` to the bucket `last`.
+    """
+
+    lot_row: Indices
+    first: Indices
+    last: Indices
+    issue_row: Indices
+    issue_bucket: Indices
+    scrap_row: Indices
+    scrap_bucket: Indices
+
+
+NOTHING_PERISHES = Perishing(*np.zeros((7, 0), np.int64))
 
 
 @dataclass(frozen=True)
@@ -60,7 +86,8 @@ class Network:
     """`market`, `product` and `most` are by stock, and the other arrays by column.
 
     A `slack` column only pays for what others do, as overtime does. A `foreign` one belongs to campaigns, vehicles
-    or prices. `time` is a share of the horizon. Some best plan never holds more than `most`.
+    or prices. One that is `derived_from` a stock follows from that stock's orders. `time` is a share of the horizon.
+    Some best plan never holds more than `most`.
     """
 
     buckets: Buckets
@@ -70,7 +97,9 @@ class Network:
     most: Floats
     slack: Flags
     foreign: Flags
+    derived_from: Indices
     time: Floats
+    perishing: Perishing = NOTHING_PERISHES
 
     @cached_property
     def starts(self) -> Indices:
@@ -87,7 +116,7 @@ class Network:
     @cached_property
     def lot_integers(self) -> Flags:
         """The columns that are setups, dispatches or counts of lots."""
-        return np.isin(np.arange(len(self.slack)), np.append(self.orders.switch, self.orders.lots))
+        return np.isin(np.arange(len(self.slack)), [self.orders.switch, self.orders.lots, self.orders.inner])
 
     def accumulate(self, function: np.ufunc, values: Floats) -> Floats:
         """Along the buckets of each stock."""
@@ -97,12 +126,12 @@ class Network:
         return result
 
     def part(self, columns: Indices, rows: Indices) -> "Network":
-        """For these columns, and all the rows that they are in. Both are sorted."""
+        """For these columns, and all the rows that they are in. Both are sorted. Nothing perishes in a part."""
         listed = np.flatnonzero(_places(self.buckets.row, rows) != NONE)
         buckets = {name: values[listed] for name, values in vars(self.buckets).items()}
         stocks, buckets["stock"] = np.unique(buckets["stock"], return_inverse=True)
         buckets["row"] = _places(buckets["row"], rows)
-        for name in ("carry", "sale", "surplus", "floor_slack"):
+        for name in ("carry", "sale", "surplus", "expired", "floor_slack"):
             buckets[name] = _places(buckets[name], columns)
         buckets["floor"] = buckets["floor"] * (buckets["carry"] != NONE)
         listed = _places(columns, self.orders.column)
@@ -110,7 +139,7 @@ class Network:
         listed = listed[_places(self.orders.stock[listed], stocks) != NONE]
         orders = {name: values[listed] for name, values in vars(self.orders).items()}
         orders["stock"] = _places(orders["stock"], stocks)
-        for name in ("column", "switch", "lots", "gate"):
+        for name in ("column", "switch", "lots", "inner", "gate"):
             orders[name] = _places(orders[name], columns)
         return Network(
             Buckets(**buckets),
@@ -120,6 +149,7 @@ class Network:
             self.most[stocks],
             self.slack[columns],
             self.foreign[columns],
+            _places(self.derived_from[columns], stocks),
             self.time[columns],
         )
 

@@ -5,6 +5,8 @@ from scipy.sparse import csr_array
 
 from ...solve.problem import Flags, Floats, Indices, Problem
 from . import tuning
+from .derived import completed
+from .expiry import Expiry
 from .network import NONE, Links, Network, sums, values_at
 from .rules import LotRules, Uses, rounded_down
 
@@ -22,6 +24,7 @@ class Rationing:
         self._components = Uses(links.bucket, links.order, links.quantity, np.zeros(len(links.order)))
         self._flows = csr_array(flows[:, network.orders.column])
         self._need = need - flows @ np.where(network.foreign, problem.lower, 0.0)
+        self._expiry = Expiry(network, problem)
         self._at_site = ~network.market[network.buckets.stock]
         self._slacks = np.flatnonzero(network.slack)
         self._slack_entries = problem.matrix[:, self._slacks].tocoo()
@@ -35,7 +38,7 @@ class Rationing:
         """By bucket, how much less must be used there."""
         network = self._network
         moved = abs(self._flows) @ quantity
-        level = network.accumulate(np.add, self._flows @ quantity - self._need)
+        level = network.accumulate(np.add, self._flows @ quantity - self._need - self._expiry.of(quantity))
         deficit = np.where(self._at_site & (level < -1e-11 * network.accumulate(np.add, moved)), -level, 0.0)
         worst = network.accumulate(np.maximum, deficit)
         shortage = np.diff(worst, prepend=0.0)
@@ -97,6 +100,7 @@ class Rationing:
         rules = self._rules
         switch = self._network.orders.switch + 1
         quantity = rounded_down(quantity, rules.multiple)
+        quantity = np.where(quantity < rules.least * (1 - 1e-11), 0.0, quantity)
         load = np.where(rules.joint, np.bincount(switch, quantity)[switch], quantity)
         too_small = (load < rules.least_load * (1 - 1e-11)) | (quantity < 1e-9)
         return np.maximum(np.where(too_small, 0.0, quantity), rules.lower)
@@ -108,10 +112,15 @@ class Rationing:
         orders = network.orders
         point = np.clip(0.0, problem.lower, problem.upper)
         point[orders.column] = quantity
-        point[orders.switch[(orders.switch != NONE) & (quantity > 0)]] = 1.0
+        for switch in (orders.switch, orders.inner):
+            point[switch[(switch != NONE) & (quantity > 0)]] = 1.0
         in_lots = orders.lots != NONE
-        point[orders.lots[in_lots]] = (quantity[in_lots] / self._rules.multiple[in_lots]).round()
-        arriving = self._flows @ quantity - self._need
+        point[orders.lots[in_lots]] = 0.0
+        np.add.at(point, orders.lots[in_lots], (quantity[in_lots] / self._rules.multiple[in_lots]).round())
+        expired = self._expiry.of(quantity)
+        scraps = network.buckets.expired != NONE
+        point[network.buckets.expired[scraps]] = expired[scraps]
+        arriving = self._flows @ quantity - self._need - expired
         point[network.buckets.carry[self._at_site]] = network.accumulate(np.add, arriving)[self._at_site].clip(0)
         for grid in network.grids:
             if not self._at_site[grid[0, 0]]:
@@ -121,7 +130,7 @@ class Rationing:
         side = np.where(entries.data > 0, problem.row_lower[entries.row], problem.row_upper[entries.row])
         wanted = point[self._slacks[entries.col]] + (side - activity[entries.row]) / entries.data
         np.maximum.at(point, self._slacks[entries.col], wanted)
-        return point.clip(problem.lower, problem.upper)
+        return completed(network, problem, point.clip(problem.lower, problem.upper))
 
     def _sell(self, grid: Indices, arriving: Floats, point: Floats) -> None:
         """Where not all demand is met, the oldest is lost, which keeps the backlog as small as it can be."""

@@ -29,7 +29,7 @@ class Rounding:
         counted = orders.lots != NONE
         integers = np.flatnonzero(problem.integer)
         self._change(integers, problem.upper[integers], 0.0)
-        switches = np.setdiff1d(orders.switch[~counted], [NONE])
+        switches = np.setdiff1d([orders.switch[~counted], orders.inner[~counted]], [NONE])
         self._change(switches, np.where(relaxed[switches] > threshold, 1.0, 0.0), self._reward)
         for level in np.unique(self._level[orders.stock[counted]]):
             if not self._solve():

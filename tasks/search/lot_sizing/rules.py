@@ -64,7 +64,8 @@ class Capacities:
 class LotRules:
     """By order. One that is made lies between `least` and `upper`, and is a whole `multiple` if that is above 0.
 
-    `joint` orders share their switch with others, and then those together must reach `least_load`.
+    `joint` orders share their switch with others, and then those together must reach `least_load`. The
+    `setup_cost` is that of the switch, and `order_cost` that of the inner one.
     """
 
     lower: Floats
@@ -72,6 +73,7 @@ class LotRules:
     least: Floats
     multiple: Floats
     setup_cost: Floats
+    order_cost: Floats
     joint: Flags
     least_load: Floats
     capacities: Capacities
@@ -84,15 +86,16 @@ class LotRules:
         joint = switched & (np.bincount(orders.switch + 1, minlength=1)[orders.switch + 1] > 1)
         rows = _SideRows(network, problem)
         lower, upper = rows.bounds()
-        multiple = rows.multiples()
-        least_load = rows.least_loads()
-        least = rounded_up(np.where(joint, 0.0, least_load), multiple)
+        multiple = orders.multiple
+        least_load = rows.least_sizes(inner=False)
+        least = rounded_up(np.maximum(np.where(joint, 0.0, least_load), rows.least_sizes(inner=True)), multiple)
         capacities = rows.capacities(joint)
         may_open = values_at(problem.upper, orders.switch, 1.0) > 0
         upper = rounded_down(np.where(may_open, np.minimum(upper, capacities.largest_orders()), 0.0), multiple)
         upper = np.maximum(np.where(upper < least, 0.0, upper), lower)
         setup_cost = values_at(problem.cost, orders.switch)
-        return LotRules(lower, upper, least, multiple, setup_cost, joint, least_load, capacities)
+        order_cost = values_at(problem.cost, orders.inner)
+        return LotRules(lower, upper, least, multiple, setup_cost, order_cost, joint, least_load, capacities)
 
 
 def rounded_up(quantity: Floats, multiple: Floats) -> Floats:
@@ -111,7 +114,7 @@ class _SideRows:
         orders = network.orders
         fixed = problem.lower == problem.upper
         known = network.slack | fixed
-        for columns in (orders.column, orders.switch, orders.lots):
+        for columns in (orders.column, orders.switch, orders.lots, orders.inner):
             known[columns[columns != NONE]] = True
         chosen = abs(problem.matrix) @ ~known == 0
         chosen[network.buckets.row] = False
@@ -123,12 +126,13 @@ class _SideRows:
         self._upper = problem.row_upper[chosen] - constant
         self._matrix = matrix
         self._units = csr_array(matrix[:, orders.column])
-        self._switches = self._by_order(orders.switch)
-        self._lots = self._by_order(orders.lots)
+        inner = self._by_order(orders.inner)
+        self._with_inner = np.diff(inner.indptr) > 0
+        self._switches = csr_array(self._by_order(orders.switch) + inner)
         self._order_count = np.diff(self._units.indptr)
         self._soft = abs(matrix) @ network.slack > 0
         self._with_setups = np.asarray(self._switches.maximum(0).sum(axis=1)) > 0
-        self._with_lots = np.diff(self._lots.indptr) > 0
+        self._with_lots = np.diff(self._by_order(orders.lots).indptr) > 0
         # A switch with a negative entry makes room for its orders.
         self._allowance = np.zeros(len(constant))
         entries = self._switches.tocoo()
@@ -154,16 +158,10 @@ class _SideRows:
         np.minimum.at(upper, entries.col[single], (self._upper + self._allowance)[row] / entries.data[single])
         return lower, upper
 
-    def multiples(self) -> Floats:
-        multiple = np.zeros(len(self._network.orders.column))
-        entries = self._lots.tocoo()
-        multiple[entries.col] = np.abs(entries.data) / np.asarray(self._units.sum(axis=1))[entries.row]
-        return multiple
-
-    def least_loads(self) -> Floats:
+    def least_sizes(self, *, inner: bool) -> Floats:
         least = np.zeros(len(self._network.orders.column))
         entries = self._units.tocoo()
-        minimum = (self._lower[entries.row] == 0) & (entries.data > 0)
+        minimum = (self._lower[entries.row] == 0) & (entries.data > 0) & (self._with_inner[entries.row] == inner)
         np.maximum.at(least, entries.col[minimum], self._allowance[entries.row[minimum]] / entries.data[minimum])
         return least
 

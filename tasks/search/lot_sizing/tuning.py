@@ -13,6 +13,7 @@ FIRST_FORBIDDING_PASS = 14
 PASSES_WITHOUT_SETUPS = 2
 LONGEST_POSTPONEMENT = 30
 """In chances to order, while components are missing."""
+PASSES_FOR_EXPIRY = 4
 GUIDED_PASSES = 4
 FAVOUR_OF_A_HINT = 10.0
 """An earlier plan's setups seem so many times cheaper, and the others so many times dearer."""
