@@ -12,6 +12,7 @@ from ..solve.state import SolveState
 
 _NOISE = 1e-9
 _ROUNDING = 1e-12
+_PRIMAL_SIMPLEX = 4
 _LEAST_PRICE = 1e-7
 """HiGHS's tolerance on reduced costs."""
 
@@ -60,14 +61,16 @@ def _fixed(problem: Problem, columns: np.ndarray, values: Floats) -> Problem:
     )
 
 
-def optimal_face(state: SolveState) -> Problem | None:
+def optimal_face(state: SolveState, start: Floats) -> Problem | None:
     """Solves the state's LP. Its optima are the points that leave every priced column and row at its limit.
 
     Fixing those makes the next rank's LP smaller, where a row for the objective would make it denser.
     """
     problem = state.problem
     highs = load(problem, state)
-    highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)
+    # From a good plan, the primal simplex takes a thirtieth of the dual's time on these networks.
+    highs.setOptionValue("simplex_strategy", _PRIMAL_SIMPLEX)
+    highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
     if solve_lp(highs, state) != "optimal" or not state.offer(point := point_of(highs)):
         return None
     state.prove(state.value)

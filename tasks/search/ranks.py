@@ -120,10 +120,10 @@ class _Rank:
                 state.prove(state.value)
             elif is_linear:
                 with suppress(Finished):
-                    self._face = limits.runner("lp", lambda: optimal_face(state))
+                    self._face = limits.runner("lp", lambda: optimal_face(state, start))
             found = state.iteration()
             if found.point is not None and (found.status == "optimal" or not limits.remaining):
-                kind = "lp" if self._face else "at its limit"
+                kind = "lp" if self._face else "kept"
                 yield Step(kind, found.status, None, found.bound, found.seconds, self._model.tidy(found.point))
                 return
         yield from optimise_one(self._model, problem, limits.share(share), earlier, start)
