@@ -6,13 +6,14 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
-from ..solve.highs import load, point_of, solve_lp
+from ..solve.highs import load, point_of, set_options, solve_lp
 from ..solve.problem import OBJECTIVE, Floats, Problem, Terms, dot
 from ..solve.state import SolveState
 
 _NOISE = 1e-9
 _ROUNDING = 1e-12
-_PRIMAL_SIMPLEX = 4
+_FROM_A_PLAN = {"simplex_strategy": 4, "primal_simplex_bound_perturbation_multiplier": 0.0, "simplex_scale_strategy": 0}
+"""From a good plan, the plain primal simplex takes a small part of the dual's time on these networks."""
 _LEAST_PRICE = 1e-7
 """HiGHS's tolerance on reduced costs."""
 
@@ -68,8 +69,7 @@ def optimal_face(state: SolveState, start: Floats) -> Problem | None:
     """
     problem = state.problem
     highs = load(problem, state)
-    # From a good plan, the primal simplex takes a thirtieth of the dual's time on these networks.
-    highs.setOptionValue("simplex_strategy", _PRIMAL_SIMPLEX)
+    set_options(highs, _FROM_A_PLAN)
     highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
     if solve_lp(highs, state) != "optimal" or not state.offer(point := point_of(highs)):
         return None
