@@ -24,10 +24,14 @@ def hint_from(model: Model, earlier: Plan) -> Floats | None:
     running = earlier["schedule"].filter(phase="run").select("machine", "mode", "start", until="end").sort("start")
     sent = earlier["shipments"].select("lane", start="dispatched_at", sent=True).unique()
     trips = earlier["trips"].select("lane", "mode", "count", start="departs_at")
+    order = ["lane", "product", "start"]
+    ordered = earlier["shipments"].group_by("lane", "product", start="dispatched_at").agg(pl.sum("quantity"))
     sources = {
         "run": (running, ["machine", "mode"], pl.col("start") < pl.col("until")),
         "trips": (trips, ["lane", "mode", "start"], pl.col("count")),
         "dispatch": (sent, ["lane", "start"], pl.col("sent")),
+        "ordering": (ordered, order, made > 0),
+        "packs": (ordered, order, (made / pl.col("order_multiple")).round()),
         "making": (earlier["production"], batch, made > 0),
         "lots": (earlier["production"], batch, (made / pl.col("batch_multiple")).round()),
     }

@@ -20,10 +20,9 @@ def list_lot_sizing_sets(model: Model) -> tuple[LotSizingSet, ...]:
     stocks = model.families.stocks
     found = []
     outlets, limits = _outlets(model)
-    usable = stocks.periods.select(*_HOLDER, "period", usable=pl.col("period") + ~pl.col("same_period_use"))
     final = stocks.periods.group_by(_HOLDER).agg(final=pl.max("period"))
-    inflow = stocks.inflow.join(outlets, on=_HOLDER, how="semi").join(usable, on=[*_HOLDER, "period"], how="left")
-    inflow = inflow.with_columns(period=pl.col("usable").fill_null(0)).join(final, on=_HOLDER)
+    inflow = stocks.inflow.join(outlets, on=_HOLDER, how="semi")
+    inflow = inflow.with_columns(period="usable_from").join(final, on=_HOLDER)
     inflow = inflow.filter(pl.col("period") <= pl.col("final"))
     for switching in _switchings(model):
         sources = inflow.join(switching.switches, on="variable", how="left")

@@ -6,6 +6,7 @@ import tempfile
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import everyday
 from chainplan.tasks.audit import audit
 from chainplan.tasks.ingest import read_case
 from chainplan.tasks.model import formulate
@@ -73,3 +74,11 @@ def tiny_factory(seed):
     drawn = Shape.drawn(seed)
     sizes = {"goods": 2, "levels": dice.choice([2, 3]), "periods": 6, "plants": min(drawn.plants, 2)}
     return Factory.of(generated_case(seed, replace(drawn, **sizes, load=dice.choice([0.7, 1.2, 2.0]))))
+
+
+def everyday_factory(seed, monkeypatch, **sizes):
+    """Its rare rules are common, so that a small one has them."""
+    monkeypatch.setattr(everyday, "SHARE_WITH_A_RARE_RULE", 0.6)
+    with tempfile.TemporaryDirectory() as folder:
+        written = everyday.write_everyday(Path(folder), seed, replace(Shape.drawn(seed), **sizes))
+        return Factory.of(validate(read_case(written), expectations=False)[0])

@@ -8,7 +8,7 @@ from audit.random_cases import RandomCase
 from cases import make_case
 from chainplan.tasks.search.lot_sizing.bound import EchelonBound
 from chainplan.tasks.solve.problem import Terms
-from search.lot_sizing.factories import Factory, tiny_factory
+from search.lot_sizing.factories import Factory, everyday_factory, tiny_factory
 
 
 def checked_bound(factory, optimum):
@@ -21,7 +21,8 @@ def checked_bound(factory, optimum):
         bound.advance(300)
         best = max(best, bound.bound(cutoff=value + 0.1 * abs(value) + 1))
         bound.renew_cuts()
-        assert bound.relaxation.violation(lifted) < 1e-4
+        assert bound.relaxation.violation(lifted.clip(bound.relaxation.lower, bound.relaxation.upper)) < 1e-4
+    assert bound.with_priced_cuts().violation(lifted) < 1e-4
     assert best <= value + 1e-7 * abs(value) + 1e-6
     return best
 
@@ -29,6 +30,12 @@ def checked_bound(factory, optimum):
 @pytest.mark.parametrize("seed", range(8))
 def test_the_bound_of_a_manufacturer_is_valid(seed):
     factory = tiny_factory(seed)
+    assert np.isfinite(checked_bound(factory, factory.optimum()))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_bound_is_valid_with_the_everyday_rules(seed, monkeypatch):
+    factory = everyday_factory(seed, monkeypatch, goods=2, levels=2, periods=6)
     assert np.isfinite(checked_bound(factory, factory.optimum()))
 
 
