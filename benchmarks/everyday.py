@@ -18,7 +18,7 @@ WEEKS_WITH_ORDERS = 6
 SHARE_WITH_A_RARE_RULE = 0.1
 
 
-def write_everyday(folder: Path, seed: int, shape: Shape, objective: str = "cost") -> Path:
+def write_everyday(folder: Path, seed: int, shape: Shape) -> Path:
     manufacturer = Manufacturer(shape, random.Random(seed))
     rules = _EverydayRules(manufacturer, random.Random(f"rules {seed}"))
     rules.add_whole_units()
@@ -29,7 +29,7 @@ def write_everyday(folder: Path, seed: int, shape: Shape, objective: str = "cost
     folder.mkdir(parents=True, exist_ok=True)
     (folder / "plan.toml").write_text(
         f'name = "everyday-{seed}"\nstart = {START.isoformat()}\nend = {manufacturer.time(shape.periods)}\n'
-        f'default_scale = "period"\nobjective = "{objective}"\nuse_on_arrival = true\n'
+        f'default_scale = "period"\nobjective = "{shape.objective}"\nuse_on_arrival = true\n'
     )
     write_tables(folder, {name: rows for name, rows in manufacturer.tables.items() if rows})
     return folder
@@ -121,4 +121,5 @@ if __name__ == "__main__":
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--objective", choices=("cost", "service"), default="cost")
     options = parser.parse_args()
-    write_everyday(options.folder, options.seed, Shape(goods=options.goods, periods=options.weeks), options.objective)
+    shape = Shape(goods=options.goods, periods=options.weeks, objective=options.objective)
+    write_everyday(options.folder, options.seed, shape)
