@@ -15,6 +15,7 @@ from chainplan.tasks.ingest import as_inputs, read_case
 from chainplan.tasks.roll import LastPlan, roll_forward
 from chainplan.tasks.validate import validate
 from planning import solve_case
+from roll.everyday_cases import EverydayNights
 
 EVERYTHING = ("stock", "receipts", "vehicles", "machines", "backlog", "prices")
 ROLLS = 3
@@ -30,9 +31,9 @@ class Outcome:
     faults: list[str] = field(default_factory=list)
 
 
-def roll_at_random(seed, moving_end=False):
+def roll_at_random(seed, moving_end=False, everyday=False):
     """A case that has no plan in the first place is not `planned`."""
-    first = RandomCase(seed).case()
+    first = (EverydayNights if everyday else RandomCase)(seed).case()
     solved = _solve(first)
     if solved.plan is None:
         return Outcome(planned=False)
