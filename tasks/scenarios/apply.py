@@ -7,39 +7,73 @@ from typing import Any
 import polars as pl
 
 from ...schemas.case import Case, InvalidCase
+from ...schemas.declare import Table
 from ...schemas.settings import Settings
+from ...schemas.short_form import SCALE, SHORT_TABLES
 from ...schemas.tables import TABLES
 from ..ingest import RawCase, as_inputs, read_case
 from ..ingest.cells import Style, parse_cell
 from ..ingest.raw import BadCell
+from ..short_form import expanded
 from .changes import SETTINGS, Change, unknown
 
 
 def apply_changes(raw: RawCase, changes: Sequence[Change]) -> RawCase:
-    """In their order. Raises `InvalidCase` for each change that cannot mean what was intended."""
-    if raw.errors:
-        raise InvalidCase(raw.errors, raw.warnings)
-    tables = dict(raw.tables)
+    """In their order, but those to a short form come before it is expanded and the others after.
+
+    Raises `InvalidCase` for each change that cannot mean what was intended.
+    """
+    _refuse_errors(raw)
+    if short := raw.unexpanded:
+        early = [change for change in changes if _fits_short_form(change)]
+        changes = [change for change in changes if not _fits_short_form(change)]
+        if early:
+            raw = expanded(replace(short, tables=_edited(short, early, SHORT_TABLES)))
+            _refuse_errors(raw)
     settings = as_inputs(Case(raw.settings, {}))[1]
+    for change in changes:
+        if change.table == SETTINGS:
+            settings |= change.values
+    tables = _edited(raw, [change for change in changes if change.table != SETTINGS], TABLES)
+    if short and "bucket" in settings:
+        step = Change("bucket", "time_scales", {"scale": SCALE}, "set", {"step": settings.pop("bucket")})
+        tables = _edited(replace(raw, tables=tables), [step], TABLES)
+    changed = read_case(tables, settings=settings)
+    return replace(changed, origins=raw.origins, warnings=tuple(dict.fromkeys((*raw.warnings, *changed.warnings))))
+
+
+def _refuse_errors(raw: RawCase) -> None:
+    if raw.errors:
+        raise InvalidCase(raw.with_row_names(raw.errors), raw.with_row_names(raw.warnings))
+
+
+def _fits_short_form(change: Change) -> bool:
+    """`demand` and `receipts` are tables of both forms, with fewer columns in the short one."""
+    table = SHORT_TABLES.get(change.table)
+    return table is not None and {*change.where, *change.values} <= {column.name for column in table.columns}
+
+
+def _edited(raw: RawCase, changes: Sequence[Change], declared: Mapping[str, Table]) -> dict[str, pl.DataFrame]:
+    tables = dict(raw.tables)
     errors = []
     for change in changes:
+        if change.table not in declared:
+            errors.append(change.mistake("this is a table of the short form, and the case has the full tables"))
+            continue
         try:
-            if change.table == SETTINGS:
-                settings = settings | dict(change.values)
-            else:
-                tables[change.table] = _Editor(change, tables.get(change.table), raw.settings).changed()
+            editor = _Editor(change, declared[change.table], tables.get(change.table), raw.settings)
+            tables[change.table] = editor.changed()
         except InvalidCase as invalid:
             errors += invalid.errors
     if errors:
         raise InvalidCase(errors)
-    changed = read_case(tables, settings=settings)
-    return replace(changed, warnings=tuple(dict.fromkeys((*raw.warnings, *changed.warnings))))
+    return tables
 
 
 class _Editor:
-    def __init__(self, change: Change, frame: pl.DataFrame | None, settings: Settings) -> None:
+    def __init__(self, change: Change, table: Table, frame: pl.DataFrame | None, settings: Settings) -> None:
         self.change = change
-        self.table = TABLES[change.table]
+        self.table = table
         self.settings = settings
         named = self.table.empty().select("row", *dict.fromkeys((*change.where, *change.values)))
         self.frame = named if frame is None else pl.concat([frame, named], how="diagonal")
@@ -79,7 +113,8 @@ class _Editor:
         """The column, with an empty cell standing for its default."""
         column = self.table.column(name)
         cells = self.frame[name]
-        default = self.settings.default_scale if name == "scale" else column.default
+        from_settings = {"scale": self.settings.default_scale, "use_on_arrival": self.settings.use_on_arrival}
+        default = from_settings.get(name, column.default)
         return cells if default is None else cells.fill_null(default)
 
     def _chosen(self) -> pl.Series:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ...schemas.case import Finding, InvalidCase
+from ...schemas.short_form import SHORT_TABLES
 from ...schemas.tables import TABLES
 from ..ingest.names import did_you_mean
 
@@ -16,6 +17,7 @@ BASE = "base"
 """The scenario without changes."""
 
 SETTINGS = "settings"
+_TABLES = SHORT_TABLES | TABLES
 _ACTIONS = ("set", "multiply", "add", "insert", "remove")
 _ORDERED = ("number", "integer", "timestamp", "wall_time", "date")
 
@@ -90,8 +92,8 @@ def _read(place: str, block: Mapping[str, Any]) -> Iterator[Change | Finding]:
     actions = [key for key in block if key in _ACTIONS]
     keys = ("table", "where", *_ACTIONS)
     reasons = [unknown(key, "key", keys) for key in block if key not in keys]
-    if not isinstance(table, str) or table not in (*TABLES, SETTINGS):
-        reasons.append("`table` is missing" if table is None else unknown(table, "table", (*TABLES, SETTINGS)))
+    if not isinstance(table, str) or table not in (*_TABLES, SETTINGS):
+        reasons.append("`table` is missing" if table is None else unknown(table, "table", (*_TABLES, SETTINGS)))
     if len(actions) != 1:
         reasons.append(f"a change needs exactly one of {', '.join(_ACTIONS)}")
     elif actions == ["remove"]:
@@ -116,7 +118,7 @@ def _mistakes(change: Change) -> Iterator[Finding]:
         return
     if change.action == "insert" and change.where:
         yield change.mistake("`insert` takes no `where`")
-    columns = {column.name: column for column in TABLES[change.table].columns}
+    columns = {column.name: column for column in _TABLES[change.table].columns}
     for name in (*change.where, *change.values):
         if name not in columns:
             yield change.mistake(unknown(name, "column", columns))
