@@ -1,4 +1,4 @@
-"""The commands that look after a lake: `runs`, `show`, `diff`, `export` and `prune`."""
+"""The commands that look after a lake: `runs`, `show`, `diff`, `export` and `prune`; and `accept`."""
 
 import argparse
 import json
@@ -36,12 +36,13 @@ def register(commands: Any) -> None:
     diff.add_argument("after", metavar="RUN", nargs="?", default="latest", help="(default: latest)")
     diff.set_defaults(handler=_diff)
 
-    export = commands.add_parser("export", help="write a run's tables as files")
+    export = commands.add_parser("export", help="write a run's orders as a workbook, and its tables as files")
     add_run(export)
-    export.add_argument("--format", choices=("parquet", "arrow", "csv", "xlsx"), default="parquet")
-    export.add_argument("--to", type=Path, metavar="PATH", help="the folder or workbook (default: ./run-ID)")
+    export.add_argument("--format", choices=("parquet", "arrow", "csv", "xlsx"), help="of the tables (default: parquet)")
+    export.add_argument("--to", type=Path, metavar="PATH", help="a folder (default: ./run-ID), or NAME.xlsx for the orders alone")
+    export.add_argument("--days", type=whole_number, metavar="N", help="release now what starts in N days (default: the first period)")
     export.add_argument("--table", action="append", help="only this table; may be repeated")
-    export.add_argument("--local-time", action="store_true", help="give times in the plan's zone, not in UTC")
+    export.add_argument("--local-time", action="store_true", help="give the tables' times in the plan's zone, not in UTC")
     export.set_defaults(handler=_export)
 
     prune = commands.add_parser("prune", help="remove old runs, but never a plan's latest")
@@ -166,29 +167,47 @@ def _diff(args: argparse.Namespace) -> int:
 def _export(args: argparse.Namespace) -> int:
     import polars as pl
 
-    from ...tasks.publish.export import export
+    from ...schemas.lake import holds_plan
+    from ...tasks.publish.export import ORDERS_FILE, export
+    from ...tasks.publish.sheets import buyers_sheets
+    from .report import stored_view
 
     lake = _lake(args)
     run = lake.find(args.run, args.name)
     run_id = run["run_id"]
+    path = args.to or Path(f"run-{run_id}")
+    if re.match(r"\w\w+:/", path.as_posix()):
+        raise UsageError("--to takes a path on this machine, not a URL")
+    names_workbook = path.suffix.lower() == ".xlsx"
+    file_format = args.format or ("xlsx" if names_workbook and not path.is_dir() else "parquet")
+    orders_alone = file_format == "xlsx" and not args.format and not args.table
+    if file_format == "xlsx" and not names_workbook:
+        path = path / f"run-{run_id}.xlsx" if path.is_dir() else path.with_name(f"{path.name}.xlsx")
+
+    sheets = []
     if args.table:
         tables = {name: _table(lake, name, run_id) for name in args.table}
+    elif holds_plan(run) and args.format in (None, "xlsx"):
+        view = stored_view(lake, run)
+        sheets = buyers_sheets(view, args.days)
+        tables = {} if orders_alone else {"runs": lake.table("runs", run_id), **view.tables}
+    elif orders_alone:
+        raise UsageError(f"run {run_id} is {run['status']}, and has no orders; --format xlsx exports its tables")
     else:
         tables = {"runs": lake.table("runs", run_id), **lake.tables(run_id)}
     zone = run["timezone"] if args.local_time else None
     own_id = pl.repeat(run_id, pl.len()).alias("run_id")
     tables = {name: _in_zone(frame, zone).select(own_id, pl.all()) for name, frame in tables.items()}
 
-    path = args.to or Path(f"run-{run_id}")
-    if re.match(r"\w\w+:/", path.as_posix()):
-        raise UsageError("--to takes a path on this machine, not a URL")
-    if args.format == "xlsx" and path.suffix.lower() != ".xlsx":
-        path = path / f"run-{run_id}.xlsx" if path.is_dir() else path.with_name(f"{path.name}.xlsx")
-    files = export(tables, args.format, path)
+    files = export(tables, file_format, path, sheets)
     if args.json:
         print_json({"run_id": run_id, "status": run["status"], "files": files})
-    else:
-        print(plain(f"Wrote {len(tables)} table{'s' * (len(tables) > 1)} of run {run_id} ({run['status']}) to {path}"))
+        return 0
+    whose = f"of run {run_id} ({run['status']})"
+    if sheets:
+        print(plain(f"Wrote the orders {whose} to {path if file_format == 'xlsx' else path / ORDERS_FILE}"))
+    if tables:
+        print(plain(f"Wrote {len(tables)} table{'s' * (len(tables) > 1)} {whose} to {path}"))
     return 0
 
 

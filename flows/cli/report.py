@@ -44,7 +44,7 @@ def _report(args: argparse.Namespace) -> int:
         raise UsageError(f"there is nothing to compare: {' and '.join(args.runs)} are the same run")
     ids = [run["run_id"] for run in runs]
     path = args.file or lake.report_path(ids[0] if len(ids) == 1 else f"{ids[0]}-against-{ids[-1]}-{len(ids)}-runs")
-    write_report([_view(lake, run) for run in runs], path)
+    write_report([stored_view(lake, run) for run in runs], path)
     if args.json:
         print_json({"report": path.resolve(), "run_ids": ids})
     else:
@@ -68,7 +68,7 @@ def _scenarios(lake: "Lake", references: list[str], name: str | None) -> list["R
     raise UsageError(f"{where} no scenarios; see `chainplan scenarios`")
 
 
-def _view(lake: "Lake", run: "Run") -> "RunView":
+def stored_view(lake: "Lake", run: "Run") -> "RunView":
     from ...tasks.report import RunView
 
     # These may have stored no input, or one that is not valid.

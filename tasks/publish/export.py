@@ -1,28 +1,53 @@
 """A run's tables as files."""
 
 import tempfile
-from collections.abc import Mapping
-from datetime import date, datetime, time
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import polars as pl
 
-_SHEET_ROWS = 1_048_575  # below the header
+from .sheets import Sheet
+from .workbook import write_workbook
+
+ORDERS_FILE = "orders.xlsx"
 _LOOKS_LIKE_A_FORMULA = r"^(\s*[=+\-@＝＋－＠]|[\t\r\n])"
 
 
-def export(tables: Mapping[str, pl.DataFrame], file_format: str, path: Path) -> list[Path]:
-    """One workbook at `path`, or a file for each table in that folder. No file is seen half-written."""
+def export(tables: Mapping[str, pl.DataFrame], file_format: str, path: Path, sheets: Sequence[Sheet] = ()) -> list[Path]:
+    """One workbook at `path`, or a file for each table in that folder. No file is seen half-written.
+
+    `sheets` come first in the workbook, or make one of their own in the folder.
+    """
     folder = path.parent if file_format == "xlsx" else path
     folder.mkdir(parents=True, exist_ok=True)
+    sheets = [Sheet(sheet.title, without_noise(sheet.rows)) for sheet in sheets]
+    if file_format in ("csv", "xlsx"):
+        tables = {name: without_noise(frame) for name, frame in tables.items()}
     with tempfile.TemporaryDirectory(prefix=".export-", dir=folder) as drafts:
         if file_format == "xlsx":
-            _write_workbook(tables, Path(drafts, path.name))
+            write_workbook([*sheets, *(Sheet(*table) for table in tables.items())], Path(drafts, path.name))
         else:
             for name, frame in tables.items():
                 with Path(drafts, f"{name}.{file_format}").open("wb") as file:
                     _WRITERS[file_format](frame, file)
+            if sheets:
+                write_workbook(sheets, Path(drafts, ORDERS_FILE))
         return [draft.replace(folder / draft.name) for draft in sorted(Path(drafts).iterdir())]
+
+
+def without_noise(frame: pl.DataFrame) -> pl.DataFrame:
+    """Nine significant digits, or three decimals if that is more. Next to nothing, for its table, becomes 0."""
+    numbers = frame.select(pl.selectors.float())
+    sizes = [cells.filter(cells.is_finite()).abs().max() for cells in numbers]
+    nothing = 1e-10 * min(1.0, max((size for size in sizes if isinstance(size, float)), default=0.0))
+
+    def rounded(cells: pl.Series) -> pl.Series:
+        # Through text, because rounding by arithmetic leaves noise of its own.
+        distinct = cells.filter(cells.is_finite()).unique()
+        clean = [0.0 if abs(one) <= nothing else float(f"{one:.9g}" if abs(one) < 1e6 else f"{one:.3f}") for one in distinct]
+        return cells.replace(distinct, pl.Series(clean, dtype=cells.dtype))
+
+    return frame.with_columns(rounded(cells) for cells in numbers)
 
 
 def _as_text(frame: pl.DataFrame) -> pl.DataFrame:
@@ -41,29 +66,3 @@ _WRITERS = {
         file, datetime_format="%Y-%m-%dT%H:%M:%S%.f%:z", quote_style="non_numeric"
     ),
 }
-
-
-def _write_workbook(tables: Mapping[str, pl.DataFrame], path: Path) -> None:
-    from xlsxwriter import Workbook
-
-    with path.open("wb") as file, Workbook(file, {"remove_timezone": True, "nan_inf_to_errors": True}) as book:
-        bold = book.add_format({"bold": True})
-        day = book.add_format({"num_format": "yyyy-mm-dd"})
-        moments = {utc: book.add_format({"num_format": "yyyy-mm-dd hh:mm" + ' "UTC"' * utc}) for utc in (True, False)}
-        for name, frame in tables.items():
-            for part, first in enumerate(range(0, frame.height or 1, _SHEET_ROWS)):
-                sheet = book.add_worksheet(f"{name} ({part + 1})" if part else name)
-                sheet.freeze_panes(1, 0)
-                for column, cells in enumerate(frame.slice(first, _SHEET_ROWS)):
-                    sheet.write_string(0, column, cells.name, bold)
-                    sheet.set_column(column, column, 21 if cells.dtype.is_temporal() else 16)
-                    for row, value in enumerate(cells, start=1):
-                        match value:
-                            case str():
-                                sheet.write_string(row, column, value)
-                            case datetime():
-                                sheet.write_datetime(row, column, value, moments[value.tzname() == "UTC"])
-                            case date():
-                                sheet.write_datetime(row, column, datetime.combine(value, time.min), day)
-                            case _:
-                                sheet.write(row, column, value)

@@ -21,6 +21,9 @@ class Limits:
     """Periods or bars of one kind of chart, over all its series."""
     periods: int = 9_000
     """Of one series: a year of hours."""
+    orders: int = 300_000
+    cells: int = 600_000
+    """Periods of all planning grids."""
     runs: int = 20
     characters: int = 1_000
 
@@ -42,6 +45,18 @@ def plain(frame: pl.DataFrame) -> pl.DataFrame:
 
 def pack(frame: pl.DataFrame) -> Json:
     return {"columns": frame.columns, "rows": plain(frame).rows()}
+
+
+def pack_columns(frame: pl.DataFrame) -> Json:
+    """For long lists. Text and times repeat, so each is given once, and the rows hold its place among those."""
+    packed = {}
+    for column in plain(frame):
+        if frame[column.name].dtype.is_numeric():
+            packed[column.name] = {"cells": column.to_list()}
+        else:
+            places = column.rank("dense").fill_null(0)
+            packed[column.name] = {"cells": places.to_list(), "values": [None, *column.drop_nulls().unique().sort()]}
+    return {"length": frame.height, "by_column": packed}
 
 
 def clipped(*columns: str) -> pl.Expr:

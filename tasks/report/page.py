@@ -12,14 +12,14 @@ from string import Template
 from uuid import uuid4
 
 from ...schemas.explanations import CAUSES
-from . import activity, comparison, figures, reasons, series
+from . import activity, comparison, figures, items, reasons, series
 from .clock import clock_changes
 from .packing import LIMITS, Budget, Json, pack
 from .view import RunView
 
 _SCRIPTS = (
     "format", "dom", "filters", "charts", "overview", "layers", "network", "gantt", "series", "reasons",
-    "comparison", "main",
+    "orders", "items", "comparison", "main",
 )  # fmt: skip
 
 
@@ -76,6 +76,13 @@ def _plan(view: RunView, budget: Budget) -> Json:
     return {
         "runs": [figures.key_figures(view)],
         "ledger": figures.ledger(view, budget),
+        "lists_orders": view.lists_orders,
+        "orders": items.order_list(view, budget),
+        "customers": items.customers(view, budget),
+        "open_orders": items.open_orders(view, budget),
+        "items": items.items(view),
+        "recipes": items.recipes(view),
+        "item_grids": items.grids(view, budget),
         "flows": activity.flows(view, budget),
         "machines": activity.machines(view, budget),
         "trips": activity.trips(view, budget),

@@ -15,7 +15,7 @@ MARKET = ["market", "product"]
 
 
 def stocks(view: RunView, budget: Budget) -> Json:
-    levels = _with_limits(view)
+    levels = with_limits(view)
     closing = pl.col("closing")
     capacity = pl.col("capacity")
     safety = pl.col("safety_stock")
@@ -35,7 +35,7 @@ def stocks(view: RunView, budget: Budget) -> Json:
     return pack(_steady_once(series, "capacity", "safety_stock", "target_stock"))
 
 
-def _with_limits(view: RunView) -> pl.DataFrame:
+def with_limits(view: RunView) -> pl.DataFrame:
     """Each period with the `stocks` row in force at its start. With none in force, the capacity is 0."""
     rows = (
         view.input("stocks")

@@ -76,6 +76,12 @@ const rowAxis = (labels, positions = labels.map((_, at) => at), size = labels.le
     tickfont: { color: COLOR.ink },
   });
 
+// Plotly takes longer to start than all the rest, so it waits as text until a chart needs it.
+const plotly = once(() => {
+  document.head.append(element("script", document.getElementById("library").textContent));
+  return Plotly;
+});
+
 // The chart is drawn once the caller has put the element into the page, where it has a width.
 function chart(description, height, traces, layout, afterDrawing) {
   const plot = styled(element("div.chart"), { height: `${height}px` });
@@ -94,7 +100,7 @@ function chart(description, height, traces, layout, afterDrawing) {
   const described = traces.map((trace) => ({ hoverinfo: trace.hovertext ? "text" : "skip", ...trace }));
   queueMicrotask(async () => {
     if (!plot.isConnected) return;
-    await Plotly.newPlot(plot, described, { ...base, ...(layout.call?.(null, plot) ?? layout) }, CHART_OPTIONS);
+    await plotly().newPlot(plot, described, { ...base, ...(layout.call?.(null, plot) ?? layout) }, CHART_OPTIONS);
     afterDrawing?.(plot);
   });
   return plot;
@@ -125,35 +131,18 @@ function timeChart(description, height, traces, layout) {
 }
 
 // Each bar is {name, value, color, text, hover}, and starts at its `base` or at 0.
+// It is plain HTML, so that the top of the page does not wait for Plotly.
 function barChart(description, bars, rowHeight = 30) {
   const ends = bars.flatMap(({ base = 0, value }) => [base, base + value]);
   const [low, high] = [Math.min(0, ...ends), Math.max(0, ...ends)];
-  const trace = {
-    type: "bar",
-    orientation: "h",
-    y: bars.map((_, at) => at),
-    x: bars.map((bar) => bar.value),
-    base: bars.map((bar) => bar.base ?? 0),
-    width: 0.68,
-    marker: { color: bars.map((bar) => bar.color) },
-    hovertext: bars.map((bar) => tooltip(bar.name, bar.text, bar.hover)),
+  const share = (length) => `${(100 * length) / (high - low || 1)}%`;
+  const line = ({ name, value, color, text, hover, base = 0 }) => {
+    const place = { marginLeft: share(Math.min(base, base + value) - low), width: share(Math.abs(value)) };
+    const bar = styled(element("i"), { ...place, background: color });
+    return [element("span", name), Object.assign(element("div", bar), { title: hover ?? "" }), element("b", text)];
   };
-  const figure = (bar, at) => ({
-    text: literal(bar.text),
-    y: at,
-    x: 1,
-    xref: "paper",
-    xanchor: "right",
-    xshift: 104,
-    showarrow: false,
-    font: { color: COLOR.ink },
-  });
-  return chart(description, bars.length * rowHeight + 16, [trace], {
-    margin: { l: 8, r: 104, t: 8, b: 8 },
-    xaxis: axis({ range: [low, high > low ? high : 1], showticklabels: false, showgrid: false }),
-    yaxis: rowAxis(bars.map((bar) => label(bar.name))),
-    annotations: bars.map(figure),
-  });
+  const figure = styled(element("div.bars", bars.map(line)), { gridAutoRows: `${rowHeight}px` });
+  return Object.assign(figure, { role: "figure", ariaLabel: description });
 }
 
 // `values` holds one value for each period between `edges`, or one for them all.

@@ -4,7 +4,7 @@ function element(spec, ...children) {
   const [tag, ...classes] = spec.split(".");
   const node = document.createElement(tag);
   if (classes.length) node.className = classes.join(" ");
-  node.append(...children.flat().filter((child) => child != null && child !== false));
+  node.append(...children.flat(2).filter((child) => child != null && child !== false));
   return node;
 }
 
@@ -34,6 +34,14 @@ function replaceContent(parent, ...content) {
   for (const plot of parent.querySelectorAll(".js-plotly-plot")) Plotly.purge(plot);
   parent.replaceChildren(...content.flat().filter(Boolean));
 }
+
+function searchBox(hint, onWords) {
+  const input = Object.assign(element("input"), { type: "search", placeholder: hint, ariaLabel: hint });
+  input.oninput = () => onWords(input.value.toLowerCase().split(/\s+/).filter(Boolean));
+  return input;
+}
+
+const holdsAll = (text, wanted) => wanted.every((word) => text.toLowerCase().includes(word));
 
 function paged(items, size, draw) {
   const holder = element("div");

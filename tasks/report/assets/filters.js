@@ -20,20 +20,27 @@ function ifAny(rows, otherwise, draw) {
 }
 
 function filterControls(onChange) {
-  const lists = [DATA.flows, DATA.machines, DATA.trips, DATA.stocks, DATA.markets, DATA.bottlenecks];
-  const rows = [...lists, DATA.shortages?.causes, ...Object.values(DATA.differences ?? {})].flatMap(
-    (list) => list ?? [],
+  const lists = ["flows", "machines", "trips", "stocks", "markets", "bottlenecks"];
+  const rows = once(() =>
+    [...lists.map((key) => DATA[key]), DATA.shortages?.causes, ...Object.values(DATA.differences ?? {})].flatMap(
+      (list) => list ?? [],
+    ),
   );
   const named = (namesOf) =>
-    distinct(rows.flatMap(namesOf))
+    distinct(rows().flatMap(namesOf))
       .filter((name) => name != null)
       .sort(byName);
   const options = (names) => names.map((name) => new Option(name, name));
-  const places = groups(named(sitesOf), kindOf)
-    .map((names) => Object.assign(element("optgroup", options(names)), { label: `${words(kindOf(names[0]))}s` }))
-    .sort((a, b) => byName(b.label, a.label));
+  const places = () =>
+    groups(named(sitesOf), kindOf)
+      .map((names) => Object.assign(element("optgroup", options(names)), { label: `${words(kindOf(names[0]))}s` }))
+      .sort((a, b) => byName(b.label, a.label));
   const control = (key, choices) => {
-    const select = Object.assign(element("select", new Option("All", ""), choices), { id: `${key}-filter` });
+    const select = Object.assign(element("select", new Option("All", "")), { id: `${key}-filter` });
+    // Thousands of choices would hold up the opening.
+    const fill = once(() => choices().map((choice) => select.appendChild(choice)));
+    if (IS_LARGE) select.onfocus = select.onpointerdown = fill;
+    else fill();
     select.onchange = () => {
       FILTER[key] = select.selectedIndex ? select.value : null;
       select.classList.toggle("set", FILTER[key] != null);
@@ -41,5 +48,6 @@ function filterControls(onChange) {
     };
     return element("label", words(key), select);
   };
-  return rows.length ? [control("site", places), control("product", options(named(productsOf)))] : [];
+  if (!IS_LARGE && !rows().length) return [];
+  return [control("site", places), control("product", () => options(named(productsOf)))];
 }

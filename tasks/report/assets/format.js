@@ -1,15 +1,29 @@
 // The page's data, and how numbers and times are written. All scripts share one scope, in the order of page.py.
 
-// A reviver in JSON.parse would do the same, but is called for each of a million numbers.
+function once(make) {
+  let made;
+  return () => (made ??= make());
+}
+
+// Tables become lists of rows when they are first read, because a large page shows few of them at a time.
 function unpacked(value) {
   if (value === null || typeof value !== "object") return value;
   if (Array.isArray(value)) return value.map(unpacked);
   if (value.columns && value.rows)
     return value.rows.map((row) => Object.fromEntries(value.columns.map((name, at) => [name, row[at]])));
-  return Object.fromEntries(Object.entries(value).map(([key, part]) => [key, unpacked(part)]));
+  if (value.by_column) {
+    const rows = Array.from({ length: value.length }, () => ({}));
+    for (const [name, { cells, values }] of Object.entries(value.by_column))
+      rows.forEach((row, at) => (row[name] = values ? values[cells[at]] : cells[at]));
+    return rows;
+  }
+  const parts = Object.entries(value).map(([key, part]) => [key, { get: once(() => unpacked(part)), enumerable: true }]);
+  return Object.defineProperties({}, Object.fromEntries(parts));
 }
 
-const DATA = unpacked(JSON.parse(document.getElementById("data").textContent));
+const SOURCE = document.getElementById("data").textContent;
+const IS_LARGE = SOURCE.length > 300_000;
+const DATA = unpacked(JSON.parse(SOURCE));
 const RUN = DATA.runs[0];
 const NOISE = 1e-6;
 const NOTHING = "–";
@@ -40,6 +54,10 @@ const compact = numberFormat({ notation: "compact", maximumSignificantDigits: 4 
 const cents = numberFormat({ minimumFractionDigits: 2, maximumFractionDigits: 2 });
 const oneDecimal = numberFormat({ maximumFractionDigits: 1 });
 const number = (value) => (Math.abs(value) >= 1000 ? whole : Math.abs(value) >= 10 ? oneDecimal : threeDigits)(value);
+const threeDecimals = numberFormat({ maximumFractionDigits: 3 });
+const fourDigits = numberFormat({ maximumSignificantDigits: 4 });
+// For quantities that are ordered or must add up: all the digits that the page holds.
+const exact = (value) => (Math.abs(value) >= 1 ? threeDecimals : fourDigits)(value);
 // All amounts of a page have the same decimals, so that they line up.
 const money = DATA.runs.some((run) => Math.max(Math.abs(run.revenue), run.cost) >= 10_000) ? whole : cents;
 const price = (value) => (Math.abs(value) >= 1 ? cents : threeDigits)(value);
@@ -90,6 +108,8 @@ function localTime(instant) {
   return `${WEEKDAYS[wall.getUTCDay()]} ${dayAndMonth(wall)} ${wall.getUTCFullYear()} ${timeOfDay(instant)}`;
 }
 
+const isMidnight = (instant) => wallTime(instant) % (DAY * 1000) === 0;
+const localDay = (instant) => localTime(instant).replace(/ 00:00$/, "");
 const localSpan = (start, end) => `${localTime(start)} to ${localTime(end)}`;
 
 const TICK_HOURS = [1 / 12, 0.25, 0.5, 1, 2, 3, 6, 12, 24, 48, 168, 336];
@@ -113,7 +133,6 @@ function timeTicks(from, to, most) {
     .flatMap(instantsAt)
     .filter((at) => at >= from && at <= to)
     .sort((a, b) => a - b);
-  const isMidnight = (instant) => wallTime(instant) % (DAY * 1000) === 0;
   const label = (instant) => {
     const wall = wallTime(instant);
     if (!step) return `${MONTHS[wall.getUTCMonth()]} ${wall.getUTCFullYear()}`;

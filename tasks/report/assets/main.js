@@ -11,6 +11,29 @@ const WARNINGS = { id: "warnings", title: "Data warnings", link: "Warnings", dra
 
 const PLAN_SECTIONS = [
   { id: "overview", link: "Overview", draw: overview },
+  { id: "orders", title: "Orders", draw: orders, filtered: true, about: "What to buy, make and transfer, in the order of release." },
+  DATA.customers?.orders.length > 0 && {
+    id: "customers",
+    title: "Customer orders",
+    link: "Customers",
+    draw: customerOrders,
+    filtered: true,
+    about: "Late and short orders come first. Click one to see what it waits for.",
+  },
+  DATA.open_orders?.length > 0 && {
+    id: "receipts",
+    title: "Open orders to change",
+    link: "Open orders",
+    draw: openOrders,
+    filtered: true,
+    about: "An open order is needed when the stock on hand and the open orders before it are used up.",
+  },
+  {
+    id: "items",
+    title: "Items",
+    draw: items,
+    about: "Goods that are due at the start of a period come in during the period before, unless they take no time.",
+  },
   {
     id: "network",
     title: "Network",
@@ -152,6 +175,16 @@ function frame() {
     .append(...DATA.runs.map((run) => element("p", origin(run).filter(Boolean).join(" · "))));
 }
 
+function drawSection(section) {
+  section.body.classList.remove("waiting");
+    try {
+      replaceContent(section.body, section.draw());
+    } catch (error) {
+      replaceContent(section.body, empty(`This section could not be drawn: ${error.message}`));
+      console.error(error);
+    }
+}
+
 // Sections are drawn one by one, so the top of the page shows and responds at once.
 const stale = new Set();
 
@@ -165,20 +198,35 @@ async function draw(sections) {
     // Sections above change their height, and the one being read should stay where it is.
     const reading = [...document.querySelectorAll("section")].find((one) => one.getBoundingClientRect().bottom > 150);
     const top = reading?.getBoundingClientRect().top;
-    try {
-      replaceContent(section.body, section.draw());
-    } catch (error) {
-      replaceContent(section.body, empty(`This section could not be drawn: ${error.message}`));
-      console.error(error);
-    }
+    drawSection(section);
     if (reading) scrollBy(0, reading.getBoundingClientRect().top - top);
     await new Promise((resume) => setTimeout(resume));
   }
   document.body.ariaBusy = "false";
 }
 
+// A large page draws a section when it comes into view, or for printing.
+const waiting = new Set(IS_LARGE ? SECTIONS.filter(({ id }) => !["overview", "orders", "items"].includes(id)) : []);
+
+function drawWhenSeen() {
+  const observer = new IntersectionObserver((entries) => {
+    const seen = entries.filter((entry) => entry.isIntersecting).map((entry) => entry.target);
+    draw([...waiting].filter((section) => seen.includes(section.body) && waiting.delete(section)));
+  });
+  for (const { body } of waiting) observer.observe(body);
+}
+
+addEventListener("beforeprint", () => {
+  waiting.forEach(drawSection);
+  waiting.clear();
+});
+addEventListener("hashchange", goToItem);
+
 frame();
-document
-  .getElementById("filters")
-  .append(...filterControls(() => draw(SECTIONS.filter((section) => section.filtered))));
-draw(SECTIONS);
+waiting.forEach(({ body }) => body.classList.add("waiting"));
+const shown = () => SECTIONS.filter((section) => !waiting.has(section));
+document.getElementById("filters").append(...filterControls(() => draw(shown().filter((section) => section.filtered))));
+draw(shown()).then(() => {
+  if (!COMPARING) goToItem();
+  drawWhenSeen();
+});

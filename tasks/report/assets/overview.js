@@ -30,6 +30,8 @@ function alerts(run) {
 
 const COST_NAMES = {
   purchase: "Purchases",
+  order: "Order costs",
+  expiry: "Expired stock",
   dispatch: "Shipments and trips",
   transport: "Transport per unit",
   batch: "Batches",
@@ -42,8 +44,9 @@ const COST_NAMES = {
 };
 const categoryName = (category) => COST_NAMES[category] ?? words(category);
 
-const MONEY_OBJECTIVES = ["profit", "revenue", "cost"];
-const objectiveName = (run) => words(run.objective_name ?? "objective");
+const MONEY_OBJECTIVES = ["profit", "revenue", "cost", "service"];
+// Service ranks demand and safety stock first, and reports the cost at which it meets them.
+const objectiveName = (run) => words(run.objective_name === "service" ? "cost" : (run.objective_name ?? "objective"));
 const objectiveFormat = (run) =>
   run.objective_name === "fill_rate" ? percent : MONEY_OBJECTIVES.includes(run.objective_name) ? money : number;
 
@@ -64,10 +67,13 @@ function keyFigures() {
     ["fill_rate", tile("Fill rate", percent(RUN.fill_rate), unmet.filter(Boolean).join(", ") || "no demand is lost")],
     ["average_stock", tile("Average stock", headline(RUN.average_stock), "units of all products")],
   ]);
-  const chosen = RUN.objective_name ?? "profit";
+  const service = RUN.objective_name === "service";
+  if (service) tiles.set("cost", tile("Costs", headline(RUN.cost, money), "service comes first, then cost"));
+  const chosen = service ? "cost" : (RUN.objective_name ?? "profit");
   const first = tiles.get(chosen) ?? tile(objectiveName(RUN), headline(RUN.objective), "the objective");
   for (const name of [chosen, ...(hasRevenue(RUN) ? [] : ["profit", "revenue"])]) tiles.delete(name);
-  const proof = RUN.bound == null ? "no bound is proven" : `no plan beats ${headline(RUN.bound, objectiveFormat(RUN))}`;
+  const rivals = service ? "no plan with this service" : "no plan";
+  const proof = RUN.bound == null ? "no bound is proven" : `${rivals} beats ${headline(RUN.bound, objectiveFormat(RUN))}`;
   return element("div.tiles", first, [...tiles.values()], tile("Gap", percent(RUN.gap), proof));
 }
 

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 from chainplan.flows import Lake
-from chainplan.tasks.publish import export, prune
+from chainplan.tasks.publish import export, prune, workbook
 from commands import answer, chainplan
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -117,7 +117,7 @@ def test_csv_disarms_text_that_a_spreadsheet_would_run(tmp_path, text):
 
 
 def test_a_workbook_keeps_text_as_text_and_long_tables_whole(lake, monkeypatch):
-    monkeypatch.setattr(export, "_SHEET_ROWS", 2)
+    monkeypatch.setattr(workbook, "_SHEET_ROWS", 2)
     [path] = answer("export", "--format", "xlsx", "--to", "plan", "--local-time")["files"]
 
     book = openpyxl.load_workbook(path)
