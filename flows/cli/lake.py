@@ -3,6 +3,7 @@
 import argparse
 import json
 import re
+from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -44,6 +45,14 @@ def register(commands: Any) -> None:
     export.add_argument("--table", action="append", help="only this table; may be repeated")
     export.add_argument("--local-time", action="store_true", help="give the tables' times in the plan's zone, not in UTC")
     export.set_defaults(handler=_export)
+
+    accept = commands.add_parser("accept", help="make the orders that are marked in an exported workbook firm")
+    accept.add_argument("workbook", metavar="WORKBOOK", help="from `chainplan export`, with an x under Accept")
+    accept.add_argument("case", metavar="CASE", help="the folder or workbook that gets the firm orders")
+    accept.add_argument("--as-of", type=date.fromisoformat, metavar="YYYY-MM-DD", help="the date that `today` means")
+    accept.add_argument("--dry-run", action="store_true", help="only check, and count what would change")
+    accept.set_defaults(handler=_accept)
+    add_json(accept)
 
     prune = commands.add_parser("prune", help="remove old runs, but never a plan's latest")
     prune.add_argument("--keep", type=whole_number, metavar="N", help=f"of each plan (default {_KEPT})")
@@ -208,6 +217,22 @@ def _export(args: argparse.Namespace) -> int:
         print(plain(f"Wrote the orders {whose} to {path if file_format == 'xlsx' else path / ORDERS_FILE}"))
     if tables:
         print(plain(f"Wrote {len(tables)} table{'s' * (len(tables) > 1)} {whose} to {path}"))
+    return 0
+
+
+def _accept(args: argparse.Namespace) -> int:
+    from ...tasks.accept import accept
+
+    done = accept(args.workbook, args.case, args.as_of, dry_run=args.dry_run)
+    if args.json:
+        print_json(vars(done) | {"dry_run": args.dry_run})
+    elif not done.orders:
+        print("No order is marked. Put an x under Accept, and save the workbook.")
+    else:
+        rows = f"{done.added} firm rows added, {done.changed} changed, {done.unchanged} there already"
+        print(f"{'Would accept' if args.dry_run else 'Accepted'} {done.orders} order{'s' * (done.orders > 1)}: {rows}.")
+        for file in done.files:
+            print(plain(f"{'Would write' if args.dry_run else 'Wrote'} {file}"))
     return 0
 
 

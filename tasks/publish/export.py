@@ -1,12 +1,13 @@
 """A run's tables as files."""
 
+import math
 import tempfile
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import polars as pl
 
-from .sheets import Sheet
+from .sheets import DETAILS, Sheet
 from .workbook import write_workbook
 
 ORDERS_FILE = "orders.xlsx"
@@ -20,7 +21,8 @@ def export(tables: Mapping[str, pl.DataFrame], file_format: str, path: Path, she
     """
     folder = path.parent if file_format == "xlsx" else path
     folder.mkdir(parents=True, exist_ok=True)
-    sheets = [Sheet(sheet.title, without_noise(sheet.rows)) for sheet in sheets]
+    # A firm batch that is rounded up by more might no longer fit its machine.
+    sheets = [Sheet(one.title, without_noise(one.rows, 12 if one.title == DETAILS else 9)) for one in sheets]
     if file_format in ("csv", "xlsx"):
         tables = {name: without_noise(frame) for name, frame in tables.items()}
     with tempfile.TemporaryDirectory(prefix=".export-", dir=folder) as drafts:
@@ -35,17 +37,21 @@ def export(tables: Mapping[str, pl.DataFrame], file_format: str, path: Path, she
         return [draft.replace(folder / draft.name) for draft in sorted(Path(drafts).iterdir())]
 
 
-def without_noise(frame: pl.DataFrame) -> pl.DataFrame:
-    """Nine significant digits, or three decimals if that is more. Next to nothing, for its table, becomes 0."""
+def without_noise(frame: pl.DataFrame, digits: int = 9) -> pl.DataFrame:
+    """So many significant digits, or three decimals if that is more. Next to nothing, for its table, becomes 0."""
     numbers = frame.select(pl.selectors.float())
     sizes = [cells.filter(cells.is_finite()).abs().max() for cells in numbers]
     nothing = 1e-10 * min(1.0, max((size for size in sizes if isinstance(size, float)), default=0.0))
 
+    def clean(number: float) -> float:
+        if abs(number) <= nothing:
+            return 0.0
+        return round(number, max(3, digits - 1 - math.floor(math.log10(abs(number)))))
+
     def rounded(cells: pl.Series) -> pl.Series:
-        # Through text, because rounding by arithmetic leaves noise of its own.
+        # Polars rounds by arithmetic, which leaves noise of its own.
         distinct = cells.filter(cells.is_finite()).unique()
-        clean = [0.0 if abs(one) <= nothing else float(f"{one:.9g}" if abs(one) < 1e6 else f"{one:.3f}") for one in distinct]
-        return cells.replace(distinct, pl.Series(clean, dtype=cells.dtype))
+        return cells.replace(distinct, pl.Series(map(clean, distinct), dtype=cells.dtype))
 
     return frame.with_columns(rounded(cells) for cells in numbers)
 

@@ -144,4 +144,5 @@ def _about(view: RunView, zone: ZoneInfo, until: datetime) -> pl.DataFrame:
 def _details(orders: pl.DataFrame, zone: str) -> pl.DataFrame:
     """Times are text with an offset, which no spreadsheet changes."""
     times = pl.col("release_at", "due_at", "departs_at").dt.convert_time_zone(zone).dt.to_string("%Y-%m-%dT%H:%M:%S%:z")
-    return orders.select("job", "kind", "product", "quantity", "lane", "machine", "mode", "firm", times)
+    firm = pl.when("firm").then(pl.lit("firm")).alias("firm")
+    return orders.select("job", "kind", "product", "quantity", "lane", "machine", "mode", firm, times)

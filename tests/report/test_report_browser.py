@@ -78,7 +78,7 @@ def test_every_section_shows_the_plan(show):
     assert texts(page, ".alert, .service") == []
     # 28 of 40 units are delivered. The stocks average (150×24 + 140×49 + 30×24 + 10×49 + 30×49) ÷ 73 = 180.
     assert texts(page, ".tile strong") == ["1,800.00", "2,400.00", "600.00", "70%", "180", "10%"]
-    assert texts(page, "#overview .annotation-text") == ["2,400.00", "−300.00", "−200.00", "−100.00", "1,800.00"]
+    assert texts(page, "#overview .bars b") == ["2,400.00", "−300.00", "−200.00", "−100.00", "1,800.00"]
     assert node_names(page) == ["depot", "mill", "plant", "town"]
     assert ["mill", "plant", "flour", "buy", "Carrier", "1", "50 kg"] in rows(page, "network")
     assert texts(page, "#trips .ytick") == ["truck: depot → plant", "truck: plant → depot"]
@@ -193,7 +193,7 @@ def test_comparison_shows_what_changed(show):
     assert more[2:7] == ["3,000.00+1,200.00", "3,600.00+1,200.00", "600.00same", "100%+30 pt", "0−12"]
     assert fire[:3] == ["fire", "Infeasible", "–"]
     assert "fire: No oven is left." in texts(page, "#runs p")
-    assert texts(page, "#runs .ytick") == ["bakery", HOSTILE["more bread"], "Revenue"]
+    assert texts(page, "#runs .bars span, #runs .ytick") == ["bakery", HOSTILE["more bread"], "Revenue"]
     assert rows(page, "inputs") == [[HOSTILE["more bread"], "stocks", "initial", "2 rows changed"]]
     assert rows(page, "differences") == [["town", "bread", "20", "32+12"]]
     page.select_option("#measure", label="Revenue (1)")
