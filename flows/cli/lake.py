@@ -39,11 +39,19 @@ def register(commands: Any) -> None:
 
     export = commands.add_parser("export", help="write a run's orders as a workbook, and its tables as files")
     add_run(export)
-    export.add_argument("--format", choices=("parquet", "arrow", "csv", "xlsx"), help="of the tables (default: parquet)")
-    export.add_argument("--to", type=Path, metavar="PATH", help="a folder (default: ./run-ID), or NAME.xlsx for the orders alone")
-    export.add_argument("--days", type=whole_number, metavar="N", help="release now what starts in N days (default: the first period)")
+    export.add_argument(
+        "--format", choices=("parquet", "arrow", "csv", "xlsx"), help="of the tables (default: parquet)"
+    )
+    export.add_argument(
+        "--to", type=Path, metavar="PATH", help="a folder (default: ./run-ID), or NAME.xlsx for the orders alone"
+    )
+    export.add_argument(
+        "--days", type=whole_number, metavar="N", help="release now what starts in N days (default: the first period)"
+    )
     export.add_argument("--table", action="append", help="only this table; may be repeated")
-    export.add_argument("--local-time", action="store_true", help="give the tables' times in the plan's zone, not in UTC")
+    export.add_argument(
+        "--local-time", action="store_true", help="give the tables' times in the plan's zone, not in UTC"
+    )
     export.set_defaults(handler=_export)
 
     accept = commands.add_parser("accept", help="make the orders that are marked in an exported workbook firm")

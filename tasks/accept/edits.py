@@ -32,9 +32,13 @@ def number_text(number: float, comma: bool) -> str:
     return text.replace(".", ",") if comma else text
 
 
-def edited_text(data: bytes, text: str, encoding: str | None, headers: Sequence[str], cells: Cells, mark: str | None) -> bytes:
+def edited_text(
+    data: bytes, text: str, encoding: str | None, headers: Sequence[str], cells: Cells, mark: str | None
+) -> bytes:
     """`text` is what `data` says. Rows that do not change keep their bytes, and new rows follow the last."""
-    separator = max(_SEPARATORS, key=lambda one: max(count_known(line.split(one), headers) for line in text.splitlines()[:100]))
+    separator = max(
+        _SEPARATORS, key=lambda one: max(count_known(line.split(one), headers) for line in text.splitlines()[:100])
+    )
     comma = mark == "comma" if mark else separator == ";"
     ending = next((ending for ending in ("\r\n", "\r") if ending in text), "\n")
 

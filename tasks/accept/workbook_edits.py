@@ -64,7 +64,12 @@ def _sheet_part(parts: dict[str, bytes], title: str) -> str:
     number = next(n for n in numbers if f"rId{n}" not in targets and f"{folder}/worksheets/sheet{n}.xml" not in parts)
     target = f"worksheets/sheet{number}.xml"
     path = f"{folder}/{target}"
-    entry = {"name": title, "sheetId": str(number), f"xmlns:{link.prefix}": link.namespaceURI, link.name: f"rId{number}"}
+    entry = {
+        "name": title,
+        "sheetId": str(number),
+        f"xmlns:{link.prefix}": link.namespaceURI,
+        link.name: f"rId{number}",
+    }
     _add(sheets[0].parentNode, "sheet", entry)
     kind = f"{link.namespaceURI}/worksheet"
     _add(links.documentElement, "Relationship", {"Id": f"rId{number}", "Type": kind, "Target": target})

@@ -14,7 +14,9 @@ ORDERS_FILE = "orders.xlsx"
 _LOOKS_LIKE_A_FORMULA = r"^(\s*[=+\-@＝＋－＠]|[\t\r\n])"
 
 
-def export(tables: Mapping[str, pl.DataFrame], file_format: str, path: Path, sheets: Sequence[Sheet] = ()) -> list[Path]:
+def export(
+    tables: Mapping[str, pl.DataFrame], file_format: str, path: Path, sheets: Sequence[Sheet] = ()
+) -> list[Path]:
     """One workbook at `path`, or a file for each table in that folder. No file is seen half-written.
 
     `sheets` come first in the workbook, or make one of their own in the folder.

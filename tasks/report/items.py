@@ -29,7 +29,9 @@ def customers(view: RunView, budget: Budget) -> Json:
 def open_orders(view: RunView, budget: Budget) -> Json:
     if not view.has_plan or view.input("receipts").is_empty():
         return pack(pl.DataFrame())
-    return pack(budget.head(open_order_advice(view), LIMITS.rows, "receipts", "open orders: late ones first", "receipts"))
+    return pack(
+        budget.head(open_order_advice(view), LIMITS.rows, "receipts", "open orders: late ones first", "receipts")
+    )
 
 
 def items(view: RunView) -> Json:
@@ -50,7 +52,9 @@ def recipes(view: RunView) -> Json:
         ),
     ]
     keys = ["product", "component", "kind"]
-    return pack_columns(pl.concat(links).group_by(keys).agg(least=pl.min("quantity"), most=pl.max("quantity")).sort(keys))
+    return pack_columns(
+        pl.concat(links).group_by(keys).agg(least=pl.min("quantity"), most=pl.max("quantity")).sort(keys)
+    )
 
 
 def grids(view: RunView, budget: Budget) -> Json:

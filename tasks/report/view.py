@@ -26,7 +26,9 @@ class RunView:
     @property
     def lists_orders(self) -> bool:
         """False for a run that makes or moves goods, but was stored before `orders` existed."""
-        to_sites = self.table("shipments").join(self.table("inventory"), left_on="destination", right_on="node", how="semi")
+        to_sites = self.table("shipments").join(
+            self.table("inventory"), left_on="destination", right_on="node", how="semi"
+        )
         return self.table("orders").height > 0 or to_sites.height + self.table("production").height == 0
 
     def table(self, name: str) -> pl.DataFrame:
