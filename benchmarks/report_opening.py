@@ -15,10 +15,13 @@ import tempfile
 import time
 from pathlib import Path
 
+import polars as pl
 from chainplan.flows import Lake
 from chainplan.flows.cli.report import stored_view
 from chainplan.tasks.report import write_report
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import Page, sync_playwright
+
+Grid = dict[str, list[float]]
 
 LIMIT_SECONDS = 3
 QUIET = ["--disable-gpu", "--disable-background-networking", "--disable-component-update", "--no-first-run"]
@@ -29,7 +32,7 @@ GRIDS = """tables => tables.map(table => [
 ])"""
 
 
-def open_page(page, path):
+def open_page(page: Page, path: Path) -> float:
     """Seconds from the start of the navigation."""
     page.goto(path.resolve().as_uri())
     while True:
@@ -39,39 +42,40 @@ def open_page(page, path):
             return milliseconds / 1000
 
 
-def find_item(page, product):
+def find_item(page: Page, product: str) -> None:
     page.fill("#item-search", product)
     page.press("#item-search", "Enter")
     page.wait_for_function("name => document.querySelector('h3.item').firstChild.textContent === name", arg=product)
 
 
-def shown_grids(page):
+def shown_grids(page: Page) -> dict[str, Grid]:
     """For each site, the numbers of each line."""
 
-    def number(text):
+    def number(text: str) -> float:
         return float(text.replace(",", "").replace("−", "-") or 0)
 
     tables = page.eval_on_selector_all("#item .grid", GRIDS)
     return {site: {title: [number(cell) for cell in cells] for title, *cells in lines} for site, lines in tables}
 
 
-def faults_of(grid, inventory=None):
-    def total(sign):
+def faults_of(grid: Grid, inventory: pl.DataFrame | None = None) -> list[str]:
+    def total(sign: str) -> list[float]:
         lines = (cells for title, cells in grid.items() if title.startswith(sign))
         return [sum(cells) for cells in zip(*lines, strict=True)]
 
     shown = {"opening": grid["Opening stock"], "inflow": total("+"), "outflow": total("−")}
     balance = [level + came - left for level, came, left in zip(*shown.values(), strict=True)]
-    pairs = {"the balance": (grid["Closing stock"], balance)}
+    pairs: dict[str, tuple[list[float], list[float]]] = {"the balance": (grid["Closing stock"], balance)}
     if inventory is not None:
         stored = inventory.with_columns(inventory["outflow"] + inventory["expired"].fill_null(0)).head(len(balance))
-        pairs |= {name: (cells, stored[name]) for name, cells in (shown | {"closing": grid["Closing stock"]}).items()}
+        shown["closing"] = grid["Closing stock"]
+        pairs |= {name: (cells, stored[name].to_list()) for name, cells in shown.items()}
     # Each of up to ten lines is rounded to three decimals.
     faults = [name for name, pair in pairs.items() if any(abs(a - b) > 0.005 for a, b in zip(*pair, strict=True))]
     return faults + [f"{title} is negative" for title, cells in grid.items() if min(cells) < -0.005]
 
 
-def check_items(page, count, inventory):
+def check_items(page: Page, count: int, inventory: pl.DataFrame | None) -> list[str]:
     products = page.evaluate("[...new Set(DATA.item_grids.map(grid => grid.product))]")
     faults = []
     seconds = []
@@ -93,7 +97,7 @@ def check_items(page, count, inventory):
     return faults
 
 
-def measure(path, args, inventory):
+def measure(path: Path, args: argparse.Namespace, inventory: pl.DataFrame | None) -> list[str]:
     executable = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
     seconds = []
     faults = []
@@ -105,7 +109,7 @@ def measure(path, args, inventory):
             page.on("console", lambda message: faults.append(message.text) if message.type == "error" else None)
             seconds.append(open_page(page, path))
             if repeat == 0:
-                faults += check_items(page, args.items, inventory)
+                faults.extend(check_items(page, args.items, inventory))
             browser.close()
     median = statistics.median(seconds)
     each = ", ".join(f"{one:.2f}" for one in seconds)
@@ -113,7 +117,7 @@ def measure(path, args, inventory):
     return faults + [f"it takes more than {LIMIT_SECONDS} s to open"] * (median > LIMIT_SECONDS)
 
 
-def main():
+def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("source", type=Path, help="a lake, or a report")
     parser.add_argument("--run", default="latest")

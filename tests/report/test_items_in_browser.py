@@ -17,7 +17,7 @@ def test_a_customers_order_leads_to_the_open_order_that_holds_it_up(show):
     page = show(renamed(bikes(), {"frame": frame}))
     assert page.text_content(".tile") == "Costs560.00service comes first, then cost"
     assert rows(page, "#orders")[0] == ["Mon 4 Jan 2027", "Purchase", frame, "5", "forge", "Mon 25 Jan 2027", "200.00"]
-    assert [row[:2] for row in rows(page, "#receipts")][0] == ["Too late", "PO-1"]
+    assert rows(page, "#receipts")[0][:2] == ["Too late", "PO-1"]
 
     page.click("#customers button:text('SO-2')")
     steps = [(row[0], row[1], row[3]) for row in rows(page, "#customers .waits")]

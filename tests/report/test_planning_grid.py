@@ -83,11 +83,8 @@ def test_open_orders_are_too_late_through_a_recipe_too_early_or_not_needed():
 def one_stock(opening, uses, receipts, safety=0.0):
     """A stock with daily periods, whose planned orders make up for all that is missing."""
     place = {"node": "site", "product": "nut"}
-    levels = [
-        place
-        | {"start": day(at), "end": day(at + 1), "opening": opening, "outflow": use, "inflow": 0.0, "closing": 0.0}
-        for at, use in enumerate(uses)
-    ]
+    steady = place | {"opening": opening, "inflow": 0.0, "closing": 0.0}
+    levels = [steady | {"start": day(at), "end": day(at + 1), "outflow": use} for at, use in enumerate(uses)]
     open_orders = [place | {"arrives_at": day(at), "quantity": size, "reference": f"{at}"} for at, size in receipts]
     inputs = {"receipts": pl.DataFrame(open_orders), "stocks": pl.DataFrame([place | {"safety_stock": safety}])}
     return RunView({"start": START, "end": day(len(uses))}, {"inventory": pl.DataFrame(levels)}, inputs)

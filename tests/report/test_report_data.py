@@ -104,7 +104,8 @@ def test_flows_that_do_not_fit_still_count_on_their_lane(monkeypatch):
 
 def test_a_long_series_is_cut_and_says_so():
     page = data(levels(1, packing.LIMITS.periods + 1))
-    assert len(page["stocks"][0]["closing"]) == len(page["grids"][0]) - 1 == packing.LIMITS.periods
+    [stock] = page["stocks"]
+    assert len(stock["closing"]) == len(page["grids"][stock["grid"]]) - 1 == packing.LIMITS.periods
     assert "stop after 9,000" in page["left_out"][0]["text"]
 
 

@@ -23,9 +23,10 @@ from chainplan.flows.run.progress import Progress
 from chainplan.flows.run.request import Request
 from chainplan.flows.run.result import report_view
 from chainplan.tasks.audit import audit
-from chainplan.tasks.explain import explain_plan
+from chainplan.tasks.explain import explain
 from chainplan.tasks.ingest import read_case
 from chainplan.tasks.orders.tables import order_tables
+from chainplan.tasks.report import RunView
 from chainplan.tasks.solve.progress import Iteration
 from chainplan.tasks.validate import validate
 from planning import solve_case
@@ -87,7 +88,7 @@ def planned(source):
     step = Iteration("lp", solved.status, solved.objective, solved.bound, 0.0)
     log.end_with(step, solved.plan, audit(case, solved.plan, solved.objective))
     log.add(order_tables(case, solved.timeline, solved.plan) | {"periods": solved.timeline.periods})
-    log.add(explain_plan(case, solved.timeline, solved.model, solved.plan, solved.point, 10, optimal=True, gap=0))
+    log.add(explain(case, solved.timeline, solved.model, solved.plan, solved.point, 10, optimal=True, gap=0))
     result = log.result()
     return result, report_view(result, case)
 
@@ -111,8 +112,6 @@ def large_plan(goods=2000, weeks=26):
 
     In week w a batch has 10 + (n + w) % 7 + n / 1000 units. Each stock opens and closes at 100.
     """
-    from chainplan.tasks.report import RunView
-
     n = pl.col("n")
     week = pl.duration(weeks=1)
     first = datetime(2027, 1, 4, tzinfo=UTC)

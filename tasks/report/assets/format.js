@@ -17,7 +17,10 @@ function unpacked(value) {
       rows.forEach((row, at) => (row[name] = values ? values[cells[at]] : cells[at]));
     return rows;
   }
-  const parts = Object.entries(value).map(([key, part]) => [key, { get: once(() => unpacked(part)), enumerable: true }]);
+  const parts = Object.entries(value).map(([key, part]) => [
+    key,
+    { get: once(() => unpacked(part)), enumerable: true },
+  ]);
   return Object.defineProperties({}, Object.fromEntries(parts));
 }
 

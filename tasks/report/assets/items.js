@@ -32,7 +32,9 @@ function itemLink(product) {
 
 function chosenItem() {
   if (!location.hash.startsWith(ITEM_ADDRESS)) return null;
-  return DATA.items.find((item) => ITEM_ADDRESS + encodeURIComponent(item.product) === location.hash.replaceAll("%27", "'"));
+  return DATA.items.find(
+    (item) => ITEM_ADDRESS + encodeURIComponent(item.product) === location.hash.replaceAll("%27", "'"),
+  );
 }
 
 function gridCard(stock) {
@@ -53,7 +55,8 @@ function gridCard(stock) {
     element("th.number", withNote(dayAndMonth(wallTime(start)), !wholeDays && timeOfDay(start)));
   const draw = (page) => {
     const line = ({ key, title, values }) => {
-      const cell = ({ at }) => element("td.number", values[at] || ["opening", "closing"].includes(key) ? exact(values[at]) : "");
+      const cell = ({ at }) =>
+        element("td.number", values[at] || ["opening", "closing"].includes(key) ? exact(values[at]) : "");
       return element(`tr.${key}`, element("th", title), page.map(cell));
     };
     const head = element("thead", element("tr", element("th", "Period from"), page.map(heading)));
@@ -111,7 +114,9 @@ function items() {
     const links = found.slice(0, MATCHES).map((item) => itemLink(item.product));
     replaceContent(matches, links, more, !found.length && "No item matches.");
   };
-  const input = Object.assign(searchBox(`Find one of ${counted(DATA.items.length, "item")}`, list), { id: "item-search" });
+  const input = Object.assign(searchBox(`Find one of ${counted(DATA.items.length, "item")}`, list), {
+    id: "item-search",
+  });
   input.onkeydown = (event) => event.key === "Enter" && matches.querySelector("a")?.click();
   list([]);
   const page = Object.assign(element("div.stack"), { id: "item" });

@@ -11,7 +11,13 @@ const WARNINGS = { id: "warnings", title: "Data warnings", link: "Warnings", dra
 
 const PLAN_SECTIONS = [
   { id: "overview", link: "Overview", draw: overview },
-  { id: "orders", title: "Orders", draw: orders, filtered: true, about: "What to buy, make and transfer, in the order of release." },
+  {
+    id: "orders",
+    title: "Orders",
+    draw: orders,
+    filtered: true,
+    about: "What to buy, make and transfer, in the order of release.",
+  },
   DATA.customers?.orders.length > 0 && {
     id: "customers",
     title: "Customer orders",
@@ -177,12 +183,12 @@ function frame() {
 
 function drawSection(section) {
   section.body.classList.remove("waiting");
-    try {
-      replaceContent(section.body, section.draw());
-    } catch (error) {
-      replaceContent(section.body, empty(`This section could not be drawn: ${error.message}`));
-      console.error(error);
-    }
+  try {
+    replaceContent(section.body, section.draw());
+  } catch (error) {
+    replaceContent(section.body, empty(`This section could not be drawn: ${error.message}`));
+    console.error(error);
+  }
 }
 
 // Sections are drawn one by one, so the top of the page shows and responds at once.

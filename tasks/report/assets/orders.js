@@ -37,7 +37,9 @@ function orders() {
     ? "This plan buys, makes and transfers nothing."
     : "This run was stored without its orders. Plan it again to list them.";
   return ifAny(DATA.orders, otherwise, (rows) =>
-    searchable(rows, ["product", "source", "kind"], "Find an item, supplier or machine", (found) => orderTable(found, 15)),
+    searchable(rows, ["product", "source", "kind"], "Find an item, supplier or machine", (found) =>
+      orderTable(found, 15),
+    ),
   );
 }
 

@@ -73,7 +73,8 @@ function keyFigures() {
   const first = tiles.get(chosen) ?? tile(objectiveName(RUN), headline(RUN.objective), "the objective");
   for (const name of [chosen, ...(hasRevenue(RUN) ? [] : ["profit", "revenue"])]) tiles.delete(name);
   const rivals = service ? "no plan with this service" : "no plan";
-  const proof = RUN.bound == null ? "no bound is proven" : `${rivals} beats ${headline(RUN.bound, objectiveFormat(RUN))}`;
+  const proof =
+    RUN.bound == null ? "no bound is proven" : `${rivals} beats ${headline(RUN.bound, objectiveFormat(RUN))}`;
   return element("div.tiles", first, [...tiles.values()], tile("Gap", percent(RUN.gap), proof));
 }
 
