@@ -120,7 +120,7 @@ function items() {
   input.onkeydown = (event) => event.key === "Enter" && matches.querySelector("a")?.click();
   list([]);
   const page = Object.assign(element("div.stack"), { id: "item" });
-  replaceContent(page, itemPage(chosenItem() ?? DATA.items[0]));
+  replaceContent(page, itemPage(chosenItem() ?? DATA.items.find(({ product }) => product === DATA.orders[0]?.product) ?? DATA.items[0]));
   return [card(null, null, input, matches), page];
 }
 

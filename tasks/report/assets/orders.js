@@ -24,7 +24,8 @@ function orderTable(rows, size) {
     itemColumn(),
     quantityColumn("Quantity", "quantity"),
     rows.some((row) => row.batches > 1) && numberColumn("Batches", (row) => (row.kind === "work" ? row.batches : null)),
-    textColumn("From", "source"),
+    // In the short form an item is made on a machine of its own name, which says nothing.
+    textColumn("From", (row) => (row.source === row.product ? null : row.source)),
     rows.some((row) => row.destination !== rows[0].destination) && textColumn("To", "destination"),
     dayColumn("Due", "due_at"),
     rows.some((row) => row.cost) && numberColumn("Cost", "cost", money),
