@@ -75,6 +75,19 @@ class _Stop(threading.Event):
         return self._limits.stop.is_set() or self._limits.elapsed > self.at
 
 
+def _plain_tree(problem: Problem, limits: Limits, start: Floats | None) -> Rounds:
+    """Branch and bound alone closes most small problems in a moment. A tree that has nearly closed gets longer."""
+    stop = _Stop(limits)
+    if limits.remaining >= 2 * tuning.PLAIN_SECONDS:
+        stop.at = limits.elapsed + tuning.PLAIN_SECONDS
+    latest = max(stop.at, limits.elapsed + min(tuning.NEARLY_CLOSED_SECONDS, limits.remaining / 4))
+    with closing(iterate(problem, replace(limits, stop=stop), start=start)) as rounds:
+        for found in rounds:
+            if found.gap is not None and found.gap <= tuning.NEARLY_CLOSED:
+                stop.at = latest
+            yield found
+
+
 def _solve(
     problem: Problem,
     describe: Callable[[], ProblemStructure],
@@ -96,13 +109,9 @@ def _solve(
             with suppress(Finished):
                 start_from_hint(state, describe(), hint, min(tuning.PLAIN_SECONDS, limits.remaining / 4))
                 yield state.iteration()
-        # Branch and bound alone closes most small problems in this time.
-        brief = limits
-        if limits.remaining >= 2 * tuning.PLAIN_SECONDS:
-            brief = replace(limits, seconds=limits.elapsed + tuning.PLAIN_SECONDS)
         found = None
         hint = None
-        with closing(iterate(problem, brief, start=state.point)) as rounds:
+        with closing(_plain_tree(problem, limits, state.point)) as rounds:
             for found in rounds:
                 yield found
         if found is None or found.status not in ("feasible", "no_plan") or not limits.remaining:

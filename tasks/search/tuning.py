@@ -4,6 +4,8 @@
 PLAIN_LP = 200_000  # an LP with up to so many columns goes to HiGHS as it is
 SMALL = 3000  # up to so many columns, branch and bound finds good plans by itself,
 PLAIN_SECONDS = 2.5  # and closes most gaps in this time
+NEARLY_CLOSED = 0.03  # with such a gap its tree is kept,
+NEARLY_CLOSED_SECONDS = 7.5  # for up to this long
 GAP_DIVISOR = 10  # once the gap is closed, the search aims at this fraction of it,
 LONGEST_OVERTIME = 20.0  # for at most so many seconds
 PAUSE_SECONDS = 0.5  # between two reports
