@@ -14,20 +14,29 @@ from ..model.families.campaign import MODE
 from ..model.families.fleet import VEHICLE_CAPACITY, with_none_left
 from ..model.families.production import RESOURCE_HOURS, SHARED_PERIOD
 from ..model.families.supply import SUPPLY_CAPACITY
+from ..model.measures import SERVICE_RANKS, measure
 from ..solve.linearise import linearised
 from ..solve.problem import Floats, Problem
 from ..solve.progress import Limits
 from ..timescales.clock import hours_between
 from ..units import plan_in_units
-from .elastic import fixed, shape_of, sparse, with_loose_bounds, with_tangents
+from .elastic import fixed, shape_of, sparse, with_loose_bounds, with_rows, with_tangents
 from .frames import declared
 from .resolver import Resolver, fits_in_time
+from .service import ranks_service
+from .wording import amount
 
 DUAL = "A dual with the integers fixed: campaigns, trips and lots stay as planned."
 DUAL_AT_MOST = "At most this. A dual with the integers fixed, which may count a gain that another limit blocks."
 OVERTIME = "The cost of the overtime that one more hour would save."
 NEVER_FULL = "Never used up in this plan, so a little more gains nothing."
 NO_TIME = "Not computed: it would not fit in the time for explaining."
+_LOTS = "Room for a further lot may still cut lost or late demand: see the shortages."
+_SERVICE_GAINS = {
+    "lost_demand": "lost demand by up to {} units",
+    "lateness": "lateness by up to {} unit-days",
+    "shortfall": "the shortfall below safety stock by up to {} unit-days",
+}
 
 _KEY = ["kind", "entity", "product"]
 _PERIOD_KEY = [*_KEY, "start", "choice"]
@@ -51,7 +60,14 @@ def find_bottlenecks(model: Model, plan: Plan, point: Floats, clock: Limits) -> 
     """The `bottlenecks` table."""
     use = _use(model, plan_in_units(plan, model.units), point)
     resolver = Resolver(clock)
-    worth = _worth(model, point, resolver) if len(use) and fits_in_time(model.problem, clock) else None
+    worth = None
+    gains = pl.DataFrame(schema=dict.fromkeys([*_KEY, "gain"], pl.String) | {"gain_at": INSTANT})
+    if len(use) and fits_in_time(model.problem, clock, times=len(SERVICE_RANKS) if ranks_service(model) else 1):
+        problem = with_tangents(linearised(with_loose_bounds(model), point), model.builder.curves, point)
+        problem = fixed(problem, np.flatnonzero(problem.integer), point)
+        if ranks_service(model):
+            problem, gains = _with_service_held(model, problem, point, resolver, gains)
+        worth = None if problem is None else _worth(model, problem, point, resolver)
     if worth is None:
         why = f"Not computed: {resolver.fault}." if resolver.fault else NO_TIME
         table = _with_evident_worth(use, model, point).with_columns(pl.col("basis").fill_null(why))
@@ -59,6 +75,14 @@ def find_bottlenecks(model: Model, plan: Plan, point: Floats, clock: Limits) -> 
         table = use.join(worth, _KEY, "left", nulls_equal=True)
         basis = pl.when(pl.col("checked").fill_null(True)).then(pl.lit(DUAL)).otherwise(pl.lit(DUAL_AT_MOST))
         table = table.with_columns(pl.col("worth").fill_null(0.0), worth_at="start", basis=basis)
+    # Service is not bought with money, so what improves it has no price.
+    table = table.join(gains, _KEY, "left", nulls_equal=True).with_columns(
+        worth=pl.when(pl.col("gain").is_null()).then("worth"),
+        worth_at=pl.coalesce("gain_at", "worth_at"),
+        basis=pl.coalesce("gain", "basis"),
+    )
+    if ranks_service(model):
+        table = _with_open_service(table, model, plan)
     utilisation = pl.when(pl.col("available") > 0).then(pl.col("used") / pl.col("available"))
     table = table.with_columns(utilisation=utilisation, unit=pl.col("kind").replace(_UNITS))
     size = model.units.of("product")
@@ -166,10 +190,39 @@ def _with_evident_worth(use: pl.DataFrame, model: Model, point: Floats) -> pl.Da
     )
 
 
-def _worth(model: Model, point: Floats, resolver: Resolver) -> pl.DataFrame | None:
+def _with_service_held(
+    model: Model, problem: Problem, point: Floats, resolver: Resolver, gains: pl.DataFrame
+) -> tuple[Problem | None, pl.DataFrame]:
+    """The problem with no rank worse than in the plan, or None if a solve failed. Adds each entity's first `gain`."""
+    for name in SERVICE_RANKS:
+        rank = measure(model, name)
+        if rank.value(point) > _NOTHING:
+            if (found := _worth(model, replace(problem, cost=rank.cost), point, resolver)) is None:
+                return None, gains
+            unit = model.units.totals.get("average_stock" if name == "shortfall" else "fill_rate", 1.0)
+            sizes = found.select(*_KEY, pl.col("worth") * unit / model.units.of("product"))
+            words = [_service_gain(name, *row) for row in sizes.iter_rows()]
+            found = found.select(*_KEY, gain=pl.Series(words, dtype=pl.String), gain_at="start")
+            gains = pl.concat([gains, found]).unique(_KEY, keep="first")
+        problem = with_rows(problem, csr_array(rank.cost[None]), np.array([rank.cost @ point]))
+    return problem, gains
+
+
+def _service_gain(rank: str, kind: str, entity: str, product: str | None, size: float) -> str:
+    what = f"{product} from {entity}" if product else entity
+    return f"One more {_UNITS[kind]} of {what} would cut {_SERVICE_GAINS[rank].format(amount(size))}."
+
+
+def _with_open_service(table: pl.DataFrame, model: Model, plan: Plan) -> pl.DataFrame:
+    """With the lots fixed, more capacity may seem to be worth nothing while it is just what late orders wait for."""
+    if not model.problem.integer.any() or not (plan["sales"]["lost"] + plan["sales"]["backlog"] > _NOTHING).any():
+        return table
+    unsure = (pl.col("worth") == 0) & (pl.col("used") > 0) & pl.col("available").is_not_null()
+    return table.with_columns(basis=pl.when(unsure).then(pl.format("{} {}", "basis", pl.lit(_LOTS))).otherwise("basis"))
+
+
+def _worth(model: Model, problem: Problem, point: Floats, resolver: Resolver) -> pl.DataFrame | None:
     """The best period of each entity that is worth something."""
-    problem = with_tangents(linearised(with_loose_bounds(model), point), model.builder.curves, point)
-    problem = fixed(problem, np.flatnonzero(problem.integer), point)
     bounds = _binding_bounds(model, problem, point)
     units = bounds.group_by(_PERIOD_KEY).agg(pl.first("price").fill_null(0)).sort(_PERIOD_KEY).with_row_index("unit")
     if units.is_empty():

@@ -38,6 +38,10 @@ class SearchStatus:
     traded: bool
 
     @property
+    def at_any_cost(self) -> bool:
+        return self.goal == "service"
+
+    @property
     def poor(self) -> bool:
         return not self.optimal and (self.gap is None or self.gap > _POOR_GAP)
 
@@ -74,10 +78,17 @@ def estimate(
     cheapest = _with_margins(periods, lifted, status).filter(wanted).iter_rows(named=True)
     finder = _CauseFinder(moves, status, (status.gap or 0.0) * abs(problem.value(point)))
     reasons = {}
+    by_new = routes.by_new_goods() if status.at_any_cost else wanted
     for period, path, cheapest_path in zip(np.flatnonzero(wanted).tolist(), best, cheapest, strict=True):
-        if path["found"]:
+        if path["found"] and (by_new[period] or not _is_remnant(path, cheapest_path, status)):
             reasons[period] = finder.reason(path, cheapest_path)
     return reasons
+
+
+def _is_remnant(path: Row, cheapest: Row, status: SearchStatus) -> bool:
+    """Whether the stock on a path is too little to count. The best plan would have used any that it could."""
+    unused = status.optimal and path["last"] < 0
+    return unused or max(path["room"], cheapest["room"]) < max(path["size"] / 2, path["least"])
 
 
 def _with_backlog_costs(periods: pl.DataFrame) -> pl.DataFrame:
@@ -148,6 +159,8 @@ class _CauseFinder:
         """`path` is the best as things are, and `cheapest` the best if no limit were in force."""
         status = self._status
         has_room = path["last"] < 0
+        if status.at_any_cost and path["gain"]:
+            return self._at_any_cost(path, cheapest)
         too_large = path["least"] > path["need"] * (1 + _TIE) and not status.poor
         if _pays(path) and not has_room:
             return self._blocked(path, "Every route that brings more in time")
@@ -164,6 +177,20 @@ class _CauseFinder:
             proof = f"the bound shows that it would not better the {status.goal}"
             return Reason("not_worth_it", None, f"The plan seems to leave room to serve more, but {proof}.")
         return self._unpaid(path if has_room else cheapest)
+
+    def _at_any_cost(self, path: Row, cheapest: Row) -> Reason:
+        """Costs are no reason, so what is left is a limit or the search."""
+        status = self._status
+        if path["last"] >= 0:
+            return self._blocked(path, "Every route that brings more in time")
+        too_little = path["room"] < path["need"] / 2
+        if cheapest["last"] >= 0 and (status.optimal or too_little):
+            return self._blocked(cheapest, "Every route that brings enough in time")
+        if status.optimal and path["largest"] >= 0:
+            lot = f"The smallest further {self._setup(path['largest'])} does not fit into the best plan."
+            return Reason("lot_size", self._setups[path["largest"]][1], lot)
+        cause, _, why = status.why_not_better()
+        return Reason(cause, None, f"The plan leaves room to serve more. {why}")
 
     def _is_refuted(self, path: Row) -> bool:
         """Whether the estimate promises more than the bound allows. Without a setup, any part of it can be had."""

@@ -9,7 +9,7 @@ from ..solve.problem import Floats
 from ..solve.progress import Limits
 from ..timescales import Timeline
 from .bottlenecks import find_bottlenecks
-from .pegging import peg
+from .pegging import list_by_products, peg
 from .shortages import find_shortages
 from .surpluses import find_surpluses
 
@@ -34,7 +34,7 @@ def explain(
     """
     clock = Limits(seconds)
     point = model.tidy(point)
-    pegging = peg(timeline.case, plan)
+    pegging = peg(timeline.case, plan, list_by_products(timeline, plan))
     surpluses = find_surpluses(case, timeline, plan, model.units)
     bottlenecks = find_bottlenecks(model, plan, point, Limits(_BOTTLENECK_SHARE * clock.remaining))
     shortages = find_shortages(case, model, plan, point, clock, optimal=optimal, gap=gap)

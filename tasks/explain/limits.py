@@ -10,6 +10,8 @@ from ..solve.problem import Floats
 
 BLOCKER = ["cause", "entity", "product"]
 Blocker = tuple[str, str | None, str | None]
+SHELF_LIFE = ": shelf_life"
+"""After a blocker's product, this tells a shelf life from a stock's capacity. Both have the cause `storage`."""
 
 _COLUMNS = {
     "table": pl.String,
@@ -44,6 +46,8 @@ def _evaluated(limit: Limit, rows: pl.DataFrame) -> pl.DataFrame:
         "entity": limit.entity and pl.col(limit.entity),
         "product": limit.product and pl.col(limit.product),
     }
+    if column == "shelf_life":
+        values["product"] = pl.format("{}" + SHELF_LIFE, "product")
     for name in ("row", "start", "constraint"):
         values[name] = pl.col(name) if name in rows.columns else None
     columns = []

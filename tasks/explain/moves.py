@@ -39,12 +39,14 @@ class Moves:
 
     It `draws` on some places and `feeds` others. `usual` is the quantity that it may be wanted for. `as_planned` uses
     the room that is left, and buys overtime where it must. `lifted` passes every limit that leaves too little room.
+    `ageing` is the share of their shelf life that goods lose by being kept.
     """
 
     draws: csr_array
     feeds: csr_array
     usual: Floats
     least: Floats
+    ageing: Floats
     as_planned: Charges
     lifted: Charges
     blockers: list[Blocker]
@@ -113,11 +115,22 @@ def list_moves(routes: Routes, problem: Problem, limits: pl.DataFrame, point: Fl
         feeds=csr_array(effects * (effects > 0)),
         usual=usual,
         least=least,
+        ageing=_filled(count, 0.0, _ageing(model), "ageing"),
         as_planned=charges(priced, passes.filter("passed", pl.col("price").is_null()), open_limits),
         lifted=charges(priced.filter(pl.col("cause").is_null()), passes, open_limits.clear()),
         blockers=blockers.select(BLOCKER).rows(),
         setups=setups,
     )
+
+
+def _ageing(model: Model) -> pl.DataFrame:
+    periods = model.families.stocks.periods.select("kept", "scale", "start", "end", "shelf_life").drop_nulls(
+        "shelf_life"
+    )
+    periods = periods.with_columns(calendar=pl.lit(None, pl.String))
+    periods = model.families.timeline.with_lead_time(periods, "start", "shelf_life", "expires_at")
+    share = (pl.col("end") - pl.col("start")) / (pl.col("expires_at") - pl.col("start"))
+    return periods.select(move="kept", ageing=share.clip(upper_bound=1))
 
 
 def _reversible(model: Model, point: Floats) -> Indices:
@@ -139,7 +152,10 @@ def _holding_bounds(model: Model, problem: Problem, limits: pl.DataFrame, point:
     """The bounds that can hold a move back, each with its `room`. One with a `price` can be passed by paying."""
     height, _ = shape_of(problem)
     side = pl.coalesce(pl.col("constraint") + height * (pl.col("on_constraint") > 0), pl.col("variable") + 2 * height)
-    hard = limits.filter("exhausted", pl.col("cause") != "lot_size").select(*BLOCKER, side=side)
+    # Lots and shelf lives are not room that is used up. The paths keep them by `least` and `ageing`.
+    hard = limits.filter("exhausted", pl.col("cause") != "lot_size", pl.col("column") != "shelf_life").select(
+        *BLOCKER, side=side
+    )
     sides = hard.join(_prices(model, problem), "side", "full", coalesce=True, maintain_order="left_right")
     activity = problem.matrix @ point
     volume = abs(problem.matrix) @ point

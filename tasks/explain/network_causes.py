@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import chain
 
 import polars as pl
 
@@ -10,17 +9,16 @@ from ...schemas.case import Case
 from ...schemas.tables import TABLES
 from ..model import Model, formulate
 from ..model.algebra import values_of
-from ..model.families.production import OUTPUT
-from ..model.families.transport import list_cargo
+from ..model.batches import OUTPUT
 from ..solve.problem import Flags, Floats
 from ..solve.progress import Limits
 from ..timescales import build_timeline
+from ..timescales.lead_times import takes_time
+from .feeders import Place, feeders_of, without_source
+from .lead_times import LeadTimes
 from .resolver import fits_in_time
 from .routes import Routes
 from .wording import Reason
-
-Place = tuple[str, str]
-"""A node and a product."""
 
 _PLACE = ["node", "product"]
 _FEW_ENTRIES = 50_000
@@ -32,12 +30,15 @@ _CLOSURES = {
 """What has no variable at all while it is closed, and the tables that can close it."""
 _CLOSED = {
     "machine_capacity": "A machine is closed, has no recipe in force, or is too slow for its smallest batch,",
-    "lane_capacity": "A lane on the inputs is closed",
+    "lane_capacity": "A lane on the way is closed",
 }
 
 
 class NetworkCauses:
-    """`unreached` are the shortages that no new goods can reach, and `on_hand` those that some goods can."""
+    """`unreached` are the shortages that no new goods can reach, and `on_hand` those that some goods can.
+
+    `case` is as the user wrote it, since a timeline is built from it again.
+    """
 
     def __init__(
         self, case: Case, routes: Routes, point: Floats, unreached: Flags, on_hand: Flags, clock: Limits
@@ -48,16 +49,20 @@ class NetworkCauses:
         stocks = stocks.with_columns(values_of(stocks, "kept", point))
         spare = stocks.filter(never_used > 1e-6)
         # Components that wait for a closed machine may well be used up once it opens.
-        waiting = stocks.filter(pl.col("kept") > 1e-6, pl.col("product").is_in(case["inputs"]["component"].to_list()))
+        components = model.case["inputs"]["component"].to_list()
+        waiting = stocks.filter(pl.col("kept") > 1e-6, pl.col("product").is_in(components))
         self._on_hand = on_hand
         self._by_spare = routes.by_goods_in(spare)
         at_sites = case["receipts"].join(case["stocks"], _PLACE, "semi")
-        stocked = pl.concat([case["stocks"].filter(pl.col("initial") > 0).select(_PLACE), at_sites.select(_PLACE)])
-        feeders = _feeders_of(model)
+        opening = case["stocks"].filter(pl.col("initial") > 0)
+        stocked = pl.concat(rows.select(_PLACE) for rows in (opening, case["stock_lots"], at_sites))
+        feeders = feeders_of(model)
+        self._lead_times = LeadTimes(routes, feeders, point)
+        self._gone = "used up, expired" if "expired" in model.variables else "used up"
         supplies = set(case["supplies"].select("supplier", "product").rows())
-        self._missing_with_stocks = _without_source(case, feeders, supplies | set(stocked.rows()))
-        self._missing_with_spare = _without_source(case, feeders, supplies | set(spare.select(_PLACE).unique().rows()))
-        self._missing = _without_source(case, feeders, supplies)
+        self._missing_with_stocks = without_source(case, feeders, supplies | set(stocked.rows()))
+        self._missing_with_spare = without_source(case, feeders, supplies | set(spare.select(_PLACE).unique().rows()))
+        self._missing = without_source(case, feeders, supplies)
 
         def reached_if_open(causes: list[str]) -> Flags:
             opened = _always_open(case, causes)
@@ -79,7 +84,7 @@ class NetworkCauses:
 
     def reason(self, period: int, sold: Place) -> Reason:
         some = bool(self._on_hand[period])
-        stock = " The stock within reach is used up or needed elsewhere." if some else ""
+        stock = f" The stock within reach is {self._gone} or needed elsewhere." if some else ""
         for cause, reached in self._if_open.items():
             if reached[period]:
                 return Reason(cause, None, f"{_CLOSED[cause]} whenever goods could still get here in time.{stock}")
@@ -96,15 +101,29 @@ class NetworkCauses:
         times = "Lead, setup and production times"
         if not self._closures_tested:
             times = "Lead, setup, production and opening times"
-        return Reason("lead_time", None, f"{times} let no further goods arrive by then.{stock}")
+        supplier, cells = self._lead_times.slowest(period, sold)
+        return Reason("lead_time", supplier, f"{times} let no further goods arrive by then.{cells}{stock}")
 
 
 def _is_ever_closed(model: Model, cause: str) -> bool:
-    timeline = model.families.timeline
+    case = model.case
+    lots = ("min_batch", "batch_multiple")
+    reopened = _open_tables(case, [cause]).items()
+    dated = any(
+        not rows.drop(lots, strict=False).equals(case[name].drop(lots, strict=False)) for name, rows in reopened
+    )
     if cause == "lane_capacity":
-        return any(not rows.equals(timeline.case[name]) for name, rows in _open_tables(timeline.case, [cause]).items())
-    outputs = timeline.case["outputs"].select(OUTPUT).unique().join(timeline.case["machines"], "machine")
-    return len(model.families.production.batches) < len(timeline.over_periods(outputs))
+        return dated
+    outputs = case["outputs"].select(OUTPUT).unique().join(case["machines"].select("machine", "scale"), "machine")
+    batches = model.families.production.batches
+    missing = model.families.timeline.over_periods(outputs).join(batches, [*OUTPUT, "period"], "anti")
+    if dated:
+        return not missing.is_empty()
+    # The last batches of an output that takes time are missing only because they would arrive after the end.
+    slow = case["outputs"].filter(takes_time("lead_time") | takes_time("batch_time"))
+    last = batches.join(slow, OUTPUT, "semi").group_by(OUTPUT).agg(last_batch=pl.max("period"))
+    too_late = pl.col("period") > pl.col("last_batch")
+    return not missing.join(last, OUTPUT, "left").select(too_late.fill_null(False).all()).item()
 
 
 def _always_open(case: Case, causes: Sequence[str]) -> Routes:
@@ -134,47 +153,3 @@ def _reopened(name: str, rows: pl.DataFrame) -> pl.DataFrame:
         "batch_multiple": pl.lit(0.0),
     }
     return rows.with_columns(**{column: change for column, change in changes.items() if column in rows.columns})
-
-
-def _feeders_of(model: Model) -> dict[Place, list[list[Place]]]:
-    """For each place, the lanes and recipes that feed it, each as the places that it draws on."""
-    case = model.families.timeline.case
-    feeders = {}
-    ends = case["lanes"].select("lane", "origin", "destination").unique()
-    # A substitute that is not taken at all times cannot be counted on.
-    dated = case["substitutes"].filter(pl.any_horizontal(pl.col("valid_from", "valid_to").is_not_null()))
-    dated = dated.select(destination="market", serves="product", product="substitute")
-    cargo = list_cargo(model.families.timeline).join(ends, "lane").join(dated, dated.columns, "anti")
-    for row in cargo.sort("lane", "product", "serves").iter_rows(named=True):
-        to = row["destination"], row["serves"] or row["product"]
-        feeders.setdefault(to, []).append([(row["origin"], row["product"])])
-    recipes = case["inputs"].filter(pl.col("quantity") > 0).rows_by_key(OUTPUT, named=True)
-    outputs = case["outputs"].join(case["machines"].select("machine", "node"), "machine", maintain_order="left")
-    for machine, mode, product, node in outputs.select(*OUTPUT, "node").rows():
-        # A starter that the recipe itself gives back does not run out.
-        components = {row["component"] for row in recipes.get((machine, mode, product), [])} - {product}
-        feeders.setdefault((node, product), []).append([(node, component) for component in sorted(components)])
-    return feeders
-
-
-def _without_source(case: Case, feeders: dict[Place, list[list[Place]]], sources: set[Place]) -> dict[Place, Place]:
-    """Each market's product that the sources never lead to, with the place upstream that nothing feeds."""
-    fed = set(sources)
-
-    def can_be_fed(place: Place) -> bool:
-        return any(fed.issuperset(inputs) for inputs in feeders[place])
-
-    while more := list(filter(can_be_fed, feeders.keys() - fed)):
-        fed.update(more)
-
-    def root(place: Place) -> Place:
-        seen = {place}
-        while True:
-            needs = chain.from_iterable(feeders.get(place, []))
-            gaps = [need for need in needs if need not in fed and need not in seen]
-            if not gaps:
-                return place
-            place = gaps[0]
-            seen.add(place)
-
-    return {sold: root(sold) for sold in case["markets"].select("market", "product").rows() if sold not in fed}

@@ -1,7 +1,8 @@
 """Looks for the best path for more goods to each market period, through the room that the plan leaves.
 
 It is a shortest-path search over places, in which a batch needs a path to each of its components. It needs no solver.
-It may divert goods that it can replace, but it moves no batch, campaign or trip aside.
+It may divert goods that it can replace, but it moves no batch, campaign or trip aside. Nothing is kept beyond
+its shelf life.
 """
 
 from dataclasses import dataclass
@@ -59,6 +60,7 @@ class _LabelCorrecting:
         places = len(self._takers.indptr)
         self.rank = np.full(places, np.inf)
         self.length = np.full(places, np.inf)
+        self.age = np.zeros(places)
         self.paths = _Paths(
             unit_cost=np.zeros(places),
             fixed_cost=np.zeros(places),
@@ -77,7 +79,7 @@ class _LabelCorrecting:
         # Of two equal paths, one without a limit or a large lot wins. A remnant is used only if nothing else is near.
         awkward = (charges.last >= 0) | (moves.least > moves.usual)
         remnant = charges.room < _REMNANT * moves.usual
-        self._own_length = length + typical * (1e-4 * awkward + 10 * remnant)
+        self._own_length = length + typical * (1e-4 * (awkward + moves.ageing) + 10 * remnant)
 
     def run(self) -> None:
         takers = self._takers
@@ -98,10 +100,12 @@ class _LabelCorrecting:
         fed = self.moves.feeds[moves].tocoo()
         rank = self._own_rank[moves] + _over_rows(np.maximum, drawn, self.rank[drawn.indices], 0.0)
         length = (self._own_length[moves] + drawn @ self.length[:-1]) / self._yield[moves]
+        ageing = self.moves.ageing[moves]
+        age = ageing + (ageing > 0) * _over_rows(np.maximum, drawn, self.age[drawn.indices], 0.0)
         offers = fed.row
         places = fed.col
         shorter = shorten & (rank[offers] == self.rank[places]) & (length[offers] < _BETTER * self.length[places])
-        better = shorter | (rank[offers] < self.rank[places])
+        better = (shorter | (rank[offers] < self.rank[places])) & (age[offers] < _BETTER)
         offers = offers[better]
         places = places[better]
         order = np.lexsort((length[offers], rank[offers], places))
@@ -111,6 +115,7 @@ class _LabelCorrecting:
         is_new = np.isinf(self.length[places])
         self.rank[places] = rank[offers]
         self.length[places] = length[offers]
+        self.age[places] = age[offers]
         self._extend(moves[offers], places)
         return places, is_new
 

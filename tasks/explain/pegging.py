@@ -10,6 +10,8 @@ import polars as pl
 from ...schemas.case import Case
 from ...schemas.declare import INSTANT
 from ...schemas.plan import Plan
+from ..model.batches import OUTPUT, by_products_of
+from ..timescales import Timeline
 from .frames import declared
 
 _PLACE = ["node", "product"]
@@ -17,23 +19,31 @@ _DUST = 1e-7
 """A link that is this share of its use or less comes from the solver's tolerance."""
 
 
-def peg(case: Case, plan: Plan) -> pl.DataFrame:
-    """The `pegging` table."""
+def peg(case: Case, plan: Plan, by_products: pl.DataFrame | None = None) -> pl.DataFrame:
+    """The `pegging` table. `case` is a timeline's, with scrap and phantoms in its recipes."""
     sales = plan["sales"].rename({"market": "node"})
     deliveries, shipments, batches, receipts, opening = _numbered(
         sales.filter(pl.col("delivered") > 0),
         plan["shipments"],
-        plan["production"].join(case["machines"].select("machine", "node", "flow"), "machine", maintain_order="left"),
+        _batches(case, plan),
         case["receipts"].filter(pl.col("arrives_at") <= case.settings.end),
-        case["stocks"].filter(_in_force(case.settings.start), pl.col("initial") > 0),
+        _opening(case),
     )
+    goods = batches.with_columns(pl.col("quantity") * pl.col("yield_rate"))
+    if by_products is not None:
+        given = batches.drop("quantity", "arrives_at").join(by_products, [*OUTPUT, "start"])
+        goods = pl.concat([goods, given.with_columns(product="by_product").select(goods.columns)])
+    # A batch's components are shared among all that it gives, so that what is lost in making is traced too.
+    batches = batches.join(goods.group_by("step").agg(given=pl.sum("quantity")), "step", maintain_order="left")
     stocks = plan["inventory"].select(*_PLACE, "start", "end")
-    arrivals = _arrivals(shipments, batches, receipts, opening, case.settings.start)
+    arrivals = _arrivals(shipments, goods, receipts, opening, case.settings.start)
     loads = _loads(shipments)
     # These take their turn at a stock, but are no step of this plan, so they get no link.
     withdrawn = case["withdrawals"].select(*_PLACE, "quantity", at="departs_at", until="departs_until")
     withdrawn = withdrawn.filter(pl.coalesce("until", "at") >= case.settings.start)
-    uses = pl.concat([loads, _components(batches, case["inputs"]), withdrawn], how="diagonal")
+    expired = plan["inventory"].filter(pl.col("expired") > 0)
+    expired = expired.select(*_PLACE, quantity="expired", at=pl.col("end") - pl.duration(microseconds=1))
+    uses = pl.concat([loads, _components(batches, case["inputs"]), withdrawn, expired], how="diagonal")
     links = pl.concat(
         [
             _into_markets(arrivals, sales, deliveries, case.settings.end),
@@ -45,6 +55,32 @@ def peg(case: Case, plan: Plan) -> pl.DataFrame:
         how="diagonal_relaxed",
     )
     return declared("pegging", links.sort("use", "product", "source_at", "source"))
+
+
+def list_by_products(timeline: Timeline, plan: Plan) -> pl.DataFrame:
+    """By batch, the `quantity` of each `by_product` and when it arrives."""
+    machines = timeline.case["machines"].select("machine", "flow", "scale", "calendar")
+    batches = plan["production"].rename({"quantity": "size"}).join(machines, "machine")
+    given = by_products_of(timeline, batches.with_columns(lead_time=None, at_once=False))
+    return given.select(*OUTPUT, "start", "by_product", "arrives_at", quantity=pl.col("size") * pl.col("quantity"))
+
+
+def _batches(case: Case, plan: Plan) -> pl.DataFrame:
+    outputs = case["outputs"].select(*OUTPUT, "yield_rate", "batch_time", "valid_from", "valid_to")
+    batches = plan["production"].join(outputs, OUTPUT, maintain_order="left").filter(_in_force(pl.col("start")))
+    machines = case["machines"].select("machine", "node", "flow")
+    return batches.drop("valid_from", "valid_to").join(machines, "machine", maintain_order="left")
+
+
+def _opening(case: Case) -> pl.DataFrame:
+    """In the order of issue: lots as they expire, and then `initial`."""
+    lots = case["stock_lots"].sort("expires_at", "row")
+    initial = case["stocks"].filter(_in_force(case.settings.start))
+    parts = [
+        lots.select(*_PLACE, "quantity", entity=pl.coalesce("reference", "node")),
+        initial.select(*_PLACE, quantity="initial", entity="node"),
+    ]
+    return pl.concat(parts).filter(pl.col("quantity") > 0)
 
 
 def _numbered(*frames: pl.DataFrame) -> list[pl.DataFrame]:
@@ -71,16 +107,17 @@ def _arrivals(
         return frame.select("product", source="step", source_kind=pl.lit(kind), source_entity=entity, **shared)
 
     timing = {"at": "arrives_at", "until": "arrives_until", "serves": "serves"}
-    continuous = pl.col("flow") == "continuous"
+    even = (pl.col("flow") == "continuous") & (pl.col("batch_time") == "0m")
     # With no lead time, goods arrive just after everything else that comes at the same instant.
-    immediate = pl.col("arrives_at") == pl.col("dispatched_at")
-    made = {"at": pl.when(continuous).then("start").otherwise("end"), "until": pl.when(continuous).then("end")}
+    immediate = pl.col("arrives_at") == pl.min_horizontal("dispatched_at", "released_at")
+    at_once = pl.col("arrives_at") == pl.col("start")
+    made = {"at": pl.when(even).then("start").otherwise("arrives_at"), "until": pl.when(even).then("end")}
     return pl.concat(
         [
-            of(opening, "opening_stock", "node", quantity="initial", at=pl.lit(start, INSTANT)).with_columns(turn=-1),
+            of(opening, "opening_stock", "entity", at=pl.lit(start, INSTANT)).with_columns(turn=-1),
             of(receipts, "receipt", "reference", **timing).with_columns(turn=0),
             of(shipments, "shipment", "lane", node="destination", turn=immediate.cast(pl.Int32), **timing),
-            of(batches, "batch", "machine", **made).with_columns(turn=0),
+            of(batches, "batch", "machine", turn=at_once.cast(pl.Int32), **made),
         ],
         how="diagonal_relaxed",
     )
@@ -104,7 +141,7 @@ def _components(batches: pl.DataFrame, inputs: pl.DataFrame) -> pl.DataFrame:
         batches.join(recipes, ["machine", "mode", "product"])
         .filter(_in_force(pl.col("start")), pl.col("per_unit") > 0)
         .select(
-            **_use("batch", "machine", "start"),
+            **_use("batch", "machine", "start", "given"),
             node="node",
             product="component",
             quantity=pl.col("quantity") * pl.col("per_unit"),

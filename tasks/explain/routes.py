@@ -50,20 +50,31 @@ class Routes:
 
     def by_goods_in(self, periods: pl.DataFrame) -> Flags:
         """Also from these (node, product, start) periods of stocks."""
+        return self._reach(self._rows_of(periods))
+
+    def first_fed(self, periods: pl.DataFrame) -> pl.DataFrame:
+        """Each stock with the start of the first period in which those same goods are `ready` to leave it."""
+        fed = self._spread(self._rows_of(periods), self._sources, self._needs.astype(np.float64))
+        stocks = self.model.rows(STOCK_BALANCE)
+        reached = periods.clear() if stocks is None else stocks.filter(fed[self._stock_rows])
+        return reached.group_by("node", "product").agg(ready=pl.min("start"))
+
+    def _rows_of(self, periods: pl.DataFrame) -> np.ndarray:
         if (stocks := self.model.rows(STOCK_BALANCE)) is None:
-            return self.by_new_goods()
-        return self._reach(stocks.join(periods, ["node", "product", "start"], "semi")["constraint"].to_numpy())
+            return self._stock_rows
+        return stocks.join(periods, ["node", "product", "start"], "semi")["constraint"].to_numpy()
 
     def downstream(self, columns: np.ndarray, point: Floats) -> Flags:
         """Where the goods go that these variables move at the point."""
         used = point[: len(self._needs)] > 1e-7
-        return self._spread(np.zeros(0, dtype=np.int64), columns[used[columns]], np.where(used, 1, np.inf))
+        fed = self._spread(np.zeros(0, dtype=np.int64), columns[used[columns]], np.where(used, 1, np.inf))
+        return self._at_markets(fed)
 
     def _reach(self, stocked: np.ndarray) -> Flags:
-        return self._spread(stocked, self._sources, self._needs.astype(np.float64))
+        return self._at_markets(self._spread(stocked, self._sources, self._needs.astype(np.float64)))
 
     def _spread(self, places: np.ndarray, moves: np.ndarray, missing: Floats) -> Flags:
-        """A move opens once `missing` of the places that it draws on have goods."""
+        """The rows that get goods. A move opens once `missing` of the places that it draws on have goods."""
         fed = np.zeros(len(self.model.problem.row_lower) + 1, dtype=bool)
         places = np.append(places, self._feeds[moves].indices)
         while len(places):
@@ -74,6 +85,9 @@ class Routes:
             missing[moves] -= found
             opened = moves[missing[moves] <= 0]
             places = self._feeds[opened].indices
+        return fed
+
+    def _at_markets(self, fed: Flags) -> Flags:
         markets = self.markets.with_columns(fed=fed[self.markets["constraint"].fill_null(-1).to_numpy()])
         # An earlier delivery shortens today's backlog too.
         so_far = pl.col("fed").cum_max().over("market", "product")

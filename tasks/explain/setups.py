@@ -1,4 +1,4 @@
-"""The batches and shipments that cannot just grow: they need a new batch, campaign, carrier's call or trip."""
+"""The batches and shipments that cannot just grow: they need a new batch, campaign, order, carrier's call or trip."""
 
 import math
 
@@ -30,11 +30,16 @@ _MACHINE = ["machine", "period"]
 
 def list_setups(model: Model, cost: Floats, point: Floats) -> pl.DataFrame:
     """One row for each such variable. `cost` is that of each variable in the objective."""
-    parts = [_batches(model, cost, point), _calls(model, cost, point), _trips(model, cost, point)]
+    parts = [part(model, cost, point) for part in (_batches, _orders, _calls, _trips)]
     empty = pl.DataFrame(schema={name: dtype for name, (dtype, _) in _COLUMNS.items()})
     setups = pl.concat([empty, *(part for part in parts if part is not None)], how="diagonal_relaxed")
-    return setups.with_columns(
+    setups = setups.with_columns(
         pl.col(name).fill_null(default) for name, (_, default) in _COLUMNS.items() if default is not None
+    )
+    # A new order may need a new call or trip too. It is named after whichever has the larger lot.
+    setups = setups.sort(pl.col("what").is_not_null(), "least", "fixed_cost", descending=True, maintain_order=True)
+    return setups.group_by("move", maintain_order=True).agg(
+        pl.first("entity", "what", "switch", "no_time"), pl.sum("fixed_cost"), pl.max("least"), pl.min("room")
     )
 
 
@@ -96,6 +101,19 @@ def _campaigns(model: Model, cost: Floats, point: Floats) -> pl.DataFrame:
     return starts.filter(~beside | pl.col("limited")).select(*MODE, "setup", "owed", fits=~clashes.fill_null(False))
 
 
+def _orders(model: Model, cost: Floats, point: Floats) -> pl.DataFrame:
+    options = model.families.shipments.options
+    options = options.with_columns(new=_is_off(options, "ordering", point), own=values_of(options, "ordering", cost))
+    bought = pl.col("supply_row").is_not_null()
+    return options.filter(pl.col("new") | (pl.col("order_multiple") > 0)).select(
+        move="shipment",
+        entity=pl.when(bought).then("origin").otherwise("lane"),
+        what=pl.when(bought).then(pl.lit("order from supplier")).otherwise(pl.lit("order on lane")),
+        fixed_cost=pl.when("new").then("own"),
+        least=pl.max_horizontal("order_multiple", pl.when("new").then("min_order")),
+    )
+
+
 def _calls(model: Model, cost: Floats, point: Floats) -> pl.DataFrame | None:
     if (calls := model.variables.get("dispatch")) is None:
         return None
@@ -117,8 +135,10 @@ def _trips(model: Model, cost: Floats, point: Floats) -> pl.DataFrame | None:
         fixed_cost=values_of(holds, "trips", cost),
         free=pl.lit(pl.Series(-(model.problem.matrix[rows] @ point))) / pl.col("capacity"),
     )
-    options = model.families.shipments.options.select(*TRIP, "compartment", "full_load", move="shipment")
-    new = pl.col("free") < 1e-6
+    options = model.families.shipments.options.select(
+        *TRIP, "compartment", "full_load", "order_multiple", move="shipment"
+    )
+    new = (pl.col("free") < 1e-6) | ((pl.col("free") + 1e-6) * pl.col("full_load") < pl.col("order_multiple"))
     return options.join(holds, [*TRIP, "compartment"], maintain_order="left").select(
         "move",
         entity="lane",

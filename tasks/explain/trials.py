@@ -170,7 +170,8 @@ class Trials:
             if least is None:
                 return False
             passed = self._limits.with_columns(slack=least[-len(self._limits) :]).filter(pl.col("slack") > 1e-7)
-            rough = not passed.filter(~pl.col("exact") | (pl.col("table") == "machines")).is_empty()
+            in_steps = pl.col("column").is_in(["whole_units", "order_multiple"])
+            rough = not passed.filter(~pl.col("exact") | (pl.col("table") == "machines") | in_steps).is_empty()
             for period, limits in self._limits_upstream(helped, passed, least[: -len(self._limits)]).items():
                 self._note(period, Evidence(Outcome.LIFTED, relief[period], held, limits, rough))
         return best.proven and best.point is not None

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ..model.declare import SETTINGS
-from .limits import Blocker
+from .limits import SHELF_LIFE, Blocker
 
 _LIFTS = {
     "machine_capacity": "more time on machine {}",
@@ -14,6 +14,7 @@ _LIFTS = {
     "fleet": "more vehicles of type {}",
     "lane_capacity": "more room on lane {}",
     "storage": "more storage at {}",
+    "shelf_life": "a longer shelf_life at {}",
     "lot_size": "freer lot sizes on {}",
     "commitment": "looser commitments at {}",
 }
@@ -42,5 +43,8 @@ def lifts(limits: Sequence[Blocker]) -> str:
     for cause, entity, product in limits:
         # Of a machine's limits, only that one belongs to a product.
         kind = "max_batch" if cause == "machine_capacity" and product else cause
+        if product and cause == "storage" and product.endswith(SHELF_LIFE):
+            kind = "shelf_life"
+            product = product.removesuffix(SHELF_LIFE)
         names.setdefault(kind, []).append(f"{entity} ({product})" if product else entity or SETTINGS)
     return listed([_LIFTS[cause].format(listed(named)) for cause, named in names.items()], len(_LIFTS))
