@@ -1,6 +1,6 @@
 """Rolls random cases forward at random instants, three times each, and tallies their goods.
 
-python benchmarks/rolling.py [--cases 200] [--first-seed 0] [--moving-end]
+python benchmarks/rolling.py [--cases 200] [--first-seed 0] [--moving-end] [--everyday]
 """
 
 import argparse
@@ -18,11 +18,12 @@ def main() -> int:
     parser.add_argument("--cases", type=int, default=200, help="how many cases that have a first plan")
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--moving-end", action="store_true", help="the horizon keeps its length, and so gains new time")
+    parser.add_argument("--everyday", action="store_true", help="with lead times, order rules, shelf life and orders")
     options = parser.parse_args()
     outcomes = []
     for seed in count(options.first_seed):
         try:
-            outcome = roll_at_random(seed, options.moving_end)
+            outcome = roll_at_random(seed, options.moving_end, options.everyday)
         except Exception as error:  # such as a plan that the audit rejects; the other cases still count
             outcome = Outcome(faults=[repr(error)])
         if outcome.planned:
