@@ -37,8 +37,9 @@ def list_batches(timeline: Timeline, mode_periods: pl.DataFrame) -> pl.DataFrame
     batches = batches.with_columns(largest=pl.min_horizontal("largest", _in_whole_lots(pl.col("max_batch"))))
     batches = _with_arrivals(timeline, batches.with_columns(arrives_at="done_at", at_once=False))
     late = pl.col("arrives_at") > case.settings.end
-    batches = batches.filter(~late).join(by_products_of(timeline, batches).filter(late), on=BATCH, how="anti")
-    return _outside_recipe_gaps(batches, case["inputs"])
+    if case["by_products"].height:
+        batches = batches.join(by_products_of(timeline, batches).filter(late), on=BATCH, how="anti")
+    return _outside_recipe_gaps(batches.filter(~late), case["inputs"])
 
 
 def of_batches(batches: pl.DataFrame, table: pl.DataFrame, column: str) -> pl.DataFrame:
@@ -73,6 +74,8 @@ def in_recipe_cycles(case: Case) -> pl.DataFrame:
 
 def _with_arrivals(timeline: Timeline, batches: pl.DataFrame) -> pl.DataFrame:
     """A `lead_time` replaces `arrives_at`. What has none at all arrives `at_once`, just after the batch starts."""
+    if batches["lead_time"].null_count() == batches.height:
+        return batches
     batches = batches.with_columns(lead_time=pl.when(~CONTINUOUS).then("lead_time"))
     batches = timeline.with_lead_time(batches, "start", "lead_time", "_ends")
     own = pl.col("lead_time").is_not_null()

@@ -12,7 +12,7 @@ from operator import itemgetter
 
 import polars as pl
 
-from ...schemas.case import Finding, InvalidCase
+from ...schemas.case import Case, Finding, InvalidCase
 from ..timescales import Timeline
 from ..timescales.mappings import NO_DELAY
 from .algebra import exact_sum
@@ -148,7 +148,7 @@ def _forced(timeline: Timeline, options: pl.DataFrame, batches: pl.DataFrame, pu
     )
 
 
-def check_big_m(builder: Builder, batches: pl.DataFrame, extension: Extension | None) -> None:
+def check_big_m(builder: Builder, case: Case, batches: pl.DataFrame, extension: Extension | None) -> None:
     """A switch cannot shut off an amount that has no limit."""
     products = set()
     for block in builder.constraint_blocks.values():
@@ -163,7 +163,8 @@ def check_big_m(builder: Builder, batches: pl.DataFrame, extension: Extension | 
         remedy = "give its variables upper bounds, or the supplies a capacity_per_day, or the lanes a max_quantity"
         raise InvalidCase([Finding(EXTEND, None, None, names[0], f"can call for {lacking}: {remedy}")])
     rows = batches.filter(pl.col("largest").is_infinite(), pl.col("big_m").is_infinite())["row"].unique().sort()
-    reason = f"is needed, or a rate_per_hour: a cycle of recipes can call for {lacking}"
+    cause = "a cycle of recipes" + (" or by-products" if case["by_products"].height else "")
+    reason = f"is needed, or a rate_per_hour: {cause} can call for {lacking}"
     raise InvalidCase([Finding("outputs", row, "max_batch", "", reason) for row in rows])
 
 

@@ -144,7 +144,7 @@ def formulate(
     plain = case.settings.method == "thesis" if plain_revenue is None else plain_revenue
     builder = Builder()
     families = _add_families(builder, timeline, extension, plain)
-    check_big_m(builder, families.production.batches, extension)
+    check_big_m(builder, timeline.case, families.production.batches, extension)
     if extension is not None:
         add_extension(builder, extension, public_quantities(families), units)
     objective = add_objective(builder, timeline.case, families.stocks, families.markets)

@@ -5,10 +5,12 @@ import random
 import numpy as np
 import polars as pl
 import pytest
+from chainplan.schemas.case import InvalidCase
+from chainplan.schemas.units import Units
 from chainplan.tasks.model import formulate, formulation
 from chainplan.tasks.model.pyomo import whole_model
 from chainplan.tasks.timescales import build_timeline
-from model.worked.example import SELL, Example, at, daily
+from model.worked.example import MAKE, SELL, Example, at, daily
 from planning import solve_case
 from pyomo.environ import SolverFactory, value
 from scipy.optimize import Bounds, LinearConstraint, linprog, milp
@@ -105,6 +107,31 @@ def test_the_plan_passes_the_audit_and_a_larger_big_m_finds_no_better_one(seed, 
     ample = 2 * pl.col("big_m") + 500
     monkeypatch.setattr(formulation, "big_m_by_product", lambda *given: sizes(*given).with_columns(big_m=ample))
     assert solved.objective == pytest.approx(best_of(case), rel=1e-3, abs=0.02)
+
+
+@pytest.mark.parametrize("seed", range(3, 6))
+def test_the_units_of_the_model_do_not_change_the_optimum(seed, monkeypatch):
+    case = mixed_case(seed)
+    best = best_of(case)
+    units = Units(products={"r": 0.125, "p": 4.0, "f": 0.5, "w": 16.0})
+    monkeypatch.setattr(formulation, "choose_units", lambda _: units)
+    assert best_of(case) == pytest.approx(best, rel=1e-4)
+
+
+def test_a_product_that_meets_its_by_product_again_needs_a_limit():
+    """Using up a surplus of b takes more a, which brings more b."""
+    example = Example(
+        None,
+        MAKE,
+        products="product | a | b | c",
+        stocks="node,product | plant,a | plant,b | plant,c",
+        outputs="machine,mode,product,batch_cost | press,A,a,1 | press,A,c,1",
+        by_products="machine,mode,product,by_product,quantity | press,A,a,b,1",
+        inputs="machine,mode,product,component,quantity | press,A,c,a,1 | press,A,c,b,1",
+        demand=daily(0, 5),
+    )
+    with pytest.raises(InvalidCase, match=r"column max_batch.*by-products"):
+        best_of(example.case())
 
 
 def best_issues(lots, prices, demand, holding, scrapping):

@@ -33,14 +33,16 @@ HELD_IN_MODE = Constraint("held_in_mode", MODE, "that sum over a mode's batches 
 
 def with_contested(batches: pl.DataFrame) -> pl.DataFrame:
     """A batch is `contested` if it starts in a period that it or another may hold."""
+    if batches["span"].sum() == 0:
+        return batches.with_columns(contested=False)
     held = held_periods(batches.filter(HOLDS).select(*_SLOT, "span")).select(_SLOT).unique()
     return batches.join(held.with_columns(contested=True), on=_SLOT, how="left")
 
 
 def add_batch_times(builder: Builder, batches: pl.DataFrame, runs: pl.DataFrame) -> None:
-    holding = term(held_periods(batches.filter(HOLDS).select(*BATCH, "span", "start", "making")), "making")
-    if holding.is_empty():
+    if not batches["contested"].any():
         return
+    holding = term(held_periods(batches.filter(HOLDS).select(*BATCH, "span", "start", "making")), "making")
     shared = holding.group_by(_SLOT).agg(pl.max("start"), holders=pl.len()).filter(pl.col("holders") > 1)
     builder.constrain(MACHINE_HELD, shared, [holding], upper=1)
     others = batches.filter("contested", ~HOLDS)

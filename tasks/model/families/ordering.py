@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from ....schemas.declare import INSTANT
 from ...timescales import Timeline
 from ...timescales.lead_times import takes_time
 from ..algebra import exact_sum, term
@@ -13,6 +14,15 @@ from .transport import ORDER, SHIPMENT
 
 _SUPPLY = ["supplier", "product"]
 _PIPE = pl.col("kind") == "pipe"
+_SUPPLY_TERMS = {
+    "order_cost": pl.Float64,
+    "released_at": INSTANT,
+    "supply_row": pl.Int64,
+    "supply_minimum": pl.Float64,
+    "supply_multiple": pl.Float64,
+    "ordered_ahead": pl.Boolean,
+    "too_soon": pl.Boolean,
+}
 
 
 def _from(row: str, condition: pl.Expr) -> Rows:
@@ -80,7 +90,10 @@ def with_order_rules(timeline: Timeline, options: pl.DataFrame, supplies: pl.Dat
 def _supply_terms(timeline: Timeline, options: pl.DataFrame, supplies: pl.DataFrame) -> pl.DataFrame:
     """By order, from the supply's period in which it is loaded."""
     ruled = takes_time("lead_time") | pl.any_horizontal(pl.col("min_order", "order_multiple", "order_cost") > 0)
-    supplies = supplies.filter(ruled).with_columns(plan_start=pl.lit(timeline.case.settings.start))
+    supplies = supplies.filter(ruled)
+    if supplies.is_empty():
+        return pl.DataFrame(schema={**options.select(ORDER).schema, **_SUPPLY_TERMS})
+    supplies = supplies.with_columns(plan_start=pl.lit(timeline.case.settings.start))
     supplies = timeline.with_lead_time(supplies, "plan_start", "lead_time", "first_load")
     loads = options.select("lane", "product", "departs_at", supplier="origin", departure="period").unique()
     loads = timeline.locate(loads.join(supplies.select(*_SUPPLY, "scale").unique(), on=_SUPPLY), "departs_at")
@@ -111,6 +124,8 @@ def add_order_rules(builder: Builder, options: pl.DataFrame) -> pl.DataFrame:
     switched = (pl.col("min_order") > pl.col("order_multiple")) | (pl.col("order_cost") > 0)
     packed = pl.col("order_multiple") > 0
     ruled = options.filter(switched | packed)
+    if ruled.is_empty():
+        return options.with_columns(ordering=pl.lit(None, pl.Int64), packs=pl.lit(None, pl.Int64))
     orders = builder.variables(
         "ordering",
         list_orders(ruled),

@@ -160,20 +160,20 @@ def add_production(builder: Builder, timeline: Timeline, batches: pl.DataFrame, 
 def _goods_made(timeline: Timeline, batches: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
     """Products and by-products: those that flow evenly, and those that arrive in lumps."""
     columns = [*BATCH, "node", "scale", "flow", "arrives_at", "at_once", "variable", "coefficient"]
-    goods = pl.concat(
-        [
-            term(batches, "batch", "yield_rate").select(*columns, gives="product"),
-            term(by_products_of(timeline, batches), "batch", "quantity").select(*columns, gives="by_product"),
-        ]
-    )
-    cycles = in_recipe_cycles(timeline.case).with_columns(cyclic=True)
-    goods = goods.join(cycles, on=[*OUTPUT, "gives"], how="left")
+    goods = term(batches, "batch", "yield_rate").select(*columns, gives="product")
+    if timeline.case["by_products"].height:
+        others = term(by_products_of(timeline, batches), "batch", "quantity")
+        goods = pl.concat([goods, others.select(*columns, gives="by_product")])
+    goods = goods.with_columns(cyclic=False)
+    if goods["at_once"].any():
+        cycles = in_recipe_cycles(timeline.case).with_columns(cyclic=True)
+        goods = goods.update(cycles, on=[*OUTPUT, "gives"])
     return (
         movement(goods.filter(CONTINUOUS), pl.lit("cm"), pl.lit(NO_DELAY), node="node", product="gives"),
         lumps(
             goods.filter(~CONTINUOUS),
             pl.col("at_once"),
-            cyclic=pl.col("cyclic").is_not_null(),
+            cyclic=pl.col("cyclic"),
             node="node",
             product="gives",
         ),
@@ -209,6 +209,8 @@ def _add_resources(builder: Builder, timeline: Timeline, batches: pl.DataFrame) 
 def _over_held_periods(timeline: Timeline, uses: pl.DataFrame) -> pl.DataFrame:
     """A batch that holds several periods splits its hours as the machine's open time is split."""
     long = pl.col("span") > 1
+    if uses.filter(long).is_empty():
+        return uses
     held = held_periods(uses.filter(long)).rename({"open_hours": "all_hours"}).drop("start")
     held = held.join(timeline.over_periods(held.select("scale").unique()), on=["scale", "period"])
     share = pl.col("open_hours") / pl.col("all_hours")

@@ -41,6 +41,8 @@ SCRAPPED = Constraint(
 def with_last_periods(timeline: Timeline, inflow: pl.DataFrame, periods: pl.DataFrame) -> pl.DataFrame:
     """Adds the `last_period` in which each term can leave: null if it outlasts the plan, −1 if it has expired."""
     lives = periods.select(*_HOLDER, "scale", "shelf_life").drop_nulls().unique()
+    if lives.is_empty() and timeline.case["stock_lots"].is_empty():
+        return inflow.with_columns(last_period=pl.lit(None, pl.Int64))
     inflow = inflow.join(lives, on=_HOLDER, how="left").with_columns(calendar=pl.lit(None, pl.String))
     inflow = timeline.with_lead_time(inflow, "arrives_at", "shelf_life", "_expires")
     inflow = inflow.with_columns(pl.col("expires_at").fill_null(pl.col("_expires")))
