@@ -13,6 +13,7 @@ from ...schemas.tables import TABLES
 from ..ingest.origins import Origin
 from ..ingest.raw import RawCase
 from ..ingest.settings import local_text
+from ..validate.findings import flagged
 from . import checks
 from .tables import ORIGINS, full_tables
 
@@ -25,11 +26,20 @@ def expanded(raw: RawCase) -> RawCase:
     if errors:
         waiting = TABLES.keys() - BESIDE
         return replace(raw, tables=beside, errors=errors, unreadable=raw.unreadable | waiting)
+    tables = full_tables(short)
+    too_late = []
+    if (purchases := tables.get("firm_shipments")) is not None:
+        # Validation would say that the release lies outside the horizon, where only the loading does.
+        in_time = pl.col("departs_at") < raw.settings.end
+        tables["firm_shipments"] = purchases.filter(in_time)
+        rows = short["firm_orders"].join(purchases.filter(~in_time), on="row", how="semi")
+        reason = "with its lead time it comes too late for the plan's last bucket, and is left out"
+        too_late = flagged(short, "firm_orders", rows, "release_at", reason)
     return replace(
         raw,
         settings=replace(raw.settings, bucket=None, default_scale=SCALE),
-        tables={name: _without_defaults(TABLES[name], frame) for name, frame in full_tables(short).items()} | beside,
-        warnings=(*raw.warnings, *checks.warnings(short), *_free_shortage(raw)),
+        tables={name: _without_defaults(TABLES[name], frame) for name, frame in tables.items()} | beside,
+        warnings=(*raw.warnings, *checks.warnings(short), *too_late, *_free_shortage(raw)),
         origins=(_origins(raw, short), *raw.origins),
         unexpanded=raw,
     )

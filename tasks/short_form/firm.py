@@ -1,6 +1,6 @@
 """When a firm purchase is loaded."""
 
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
 from itertools import count
 from zoneinfo import ZoneInfo
 
@@ -31,7 +31,7 @@ def loading_time(release: datetime, lead_time: str, settings: Settings) -> datet
 def _after(time: datetime, lead_time: str, zone: ZoneInfo) -> datetime:
     local = time.astimezone(zone).replace(tzinfo=None)
     if (days := working_days(lead_time)) is not None:
-        day = np.busday_offset(local.date(), days, roll="backward").item()
+        day = np.busday_offset(local.date(), days, roll="backward").astype(date)
         return to_instant(datetime.combine(day, local.time()), zone)
     span = Duration.parse(lead_time)
     moved = to_instant(local + timedelta(days=span.days), zone) if span.days else time

@@ -101,7 +101,7 @@ def _commitments(short: Case) -> dict[str, pl.DataFrame]:
     firm = short["firm_orders"].join(terms, on="product", maintain_order="left")
     purchases = firm.filter(source="buy")
     releases = purchases.select("release_at", "lead_time").rows()
-    loadings = {release: loading_time(*release, short.settings) for release in set(releases)}
+    loadings = {(time, lead): loading_time(time, lead, short.settings) for time, lead in set(releases)}
     departures = pl.Series("departs_at", [loadings[release] for release in releases], INSTANT)
     return {
         "receipts": short["receipts"].with_columns(node=pl.lit(SITE)),

@@ -109,6 +109,16 @@ def test_a_warning_names_the_users_own_cell_once(tables, cell):
     assert cells(checked(**tables)[1]) == [cell]
 
 
+def test_a_firm_purchase_that_comes_after_the_end_is_blamed_on_its_lead_time():
+    case, warnings = checked(
+        items="product,source,lead_time | a,make, | b,buy,20w",
+        firm_orders="product,release_at,quantity | b,2027-01-04,3",
+    )
+    assert case["firm_shipments"].is_empty()
+    assert cells(warnings) == [("firm_orders", 1, "release_at", "2027-01-04 00:00")]
+    assert "with its lead time" in warnings[0].reason
+
+
 def test_a_cycle_is_an_error_among_phantoms_and_otherwise_a_warning():
     bom = "product,component,quantity | a,b,1 | b,c,1 | c,b,1"
     (warning,) = checked(items="product,source | a,make | b,make | c,phantom", bom=bom)[1]
