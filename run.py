@@ -34,6 +34,8 @@ def install(extras: str) -> None:
     if not PROGRAMS.exists():
         venv.create(ENVIRONMENT, with_pip=True)
     pip = [str(PROGRAMS / "python"), "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
+    if not sys.dont_write_bytecode:
+        pip.append("--no-compile")  # Python then compiles only the modules that are used, a small share of all
     wanted = ["--constraint", "constraints.txt", "--editable", f".[{extras}]" if extras else "."]
     if subprocess.run(pip + wanted, cwd=ROOT, stdout=sys.stderr).returncode:
         sys.exit("The installation failed; pip's message is above.")
@@ -49,7 +51,8 @@ def main(arguments: list[str]) -> None:
     command = arguments if name in TOOLS else ["chainplan", *arguments]
     if name == "test":
         os.chdir(ROOT)
-        command = ["pytest", "--numprocesses", "2", "--dist", "loadfile", "--no-loadscope-reorder", *arguments[1:]]
+        # Three keep two cores busy, because some tests wait for servers.
+        command = ["pytest", "--numprocesses", "3", "--dist", "loadfile", "--no-loadscope-reorder", *arguments[1:]]
     os.environ["PATH"] = f"{PROGRAMS}{os.pathsep}{os.environ.get('PATH', '')}"
     command[0] = str(PROGRAMS / command[0])
     if os.name == "nt":

@@ -1,6 +1,7 @@
 """Keeps tests away from the user's Prefect profile and cloud accounts, and offers real servers on 127.0.0.1."""
 
 import atexit
+import gc
 import os
 import shutil
 import tempfile
@@ -21,6 +22,20 @@ os.environ |= {
     "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
     "AWS_EC2_METADATA_DISABLED": "true",
 }
+# Handing a table of five rows to several threads costs more than the work, and other tests want the cores.
+for name in ("POLARS_MAX_THREADS", "OPENBLAS_NUM_THREADS"):
+    os.environ.setdefault(name, "1")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """Imports as the command line does. A test that starts a Python program of its own gets no such shortcuts."""
+    from chainplan.tasks.imports import allow_shortcuts, importing
+
+    allow_shortcuts()
+    atexit.register(gc.freeze)
+    with importing():
+        return (yield)
 
 
 @pytest.fixture(scope="session")

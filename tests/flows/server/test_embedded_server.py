@@ -15,6 +15,8 @@ from commands import answer, spawn
 from faults import PATIENCE
 from shop import PROFIT, listed_profits, write_shop
 
+EARLIER_REVISION = "25f4b90a7a42"  # the first migration of Prefect's SQLite database
+
 
 @pytest.fixture
 def dead_address():
@@ -97,8 +99,18 @@ def test_a_damaged_database_is_bypassed_and_the_server_ends_with_a_killed_parent
         assert time.time() - server.create_time() < PATIENCE
 
 
-def test_the_quick_way_to_a_first_database_works_with_this_release_of_prefect(tmp_path, start):
-    script = "from chainplan.flows.server.database import create_if_missing; create_if_missing()"
+def test_a_database_is_created_and_known_to_be_up_to_date_with_this_release_of_prefect(tmp_path, start):
+    script = f"""
+import sqlite3
+from chainplan.flows.server.database import create_if_missing, is_up_to_date
+assert not is_up_to_date()
+create_if_missing()
+assert is_up_to_date()
+for revision in {EARLIER_REVISION!r}, "unknown":
+    with sqlite3.connect({str(tmp_path / "prefect.db")!r}) as history:
+        history.execute("update alembic_version set version_num = ?", [revision])
+    assert not is_up_to_date()
+"""
     creation = start(command=[sys.executable, "-c", script], environment={"PREFECT_HOME": str(tmp_path)})
 
     assert creation.wait(PATIENCE) == 0, creation.stderr.read()

@@ -1,0 +1,90 @@
+"""What a command leaves out to start sooner must not change what it finds."""
+
+import json
+import subprocess
+import sys
+
+import pytest
+from cases import checked, errors_of
+from chainplan.tasks import imports
+from chainplan.tasks.validate import expectations
+from shop import write_shop
+
+STOCKS = "node,product,holding_cost_per_day\nplant,tea,{}"
+# The command line, and then the modules that it has loaded.
+WATCHED = "import json, sys; from chainplan.flows.cli import main; main(); print(json.dumps(list(sys.modules)))"
+
+
+@pytest.fixture
+def tables_checked(tmp_path, monkeypatch):
+    """The names of the suites that Great Expectations has run, with nothing remembered at first."""
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+    gx = expectations.great_expectations()
+    suite = gx.ExpectationSuite
+    names = []
+    monkeypatch.setattr(gx, "ExpectationSuite", lambda name, found: names.append(name) or suite(name, found))
+    return names
+
+
+def test_only_a_table_that_has_not_passed_is_checked(tables_checked, monkeypatch):
+    checked(expectations=True, stocks=STOCKS.format(1))
+    assert {"stocks", "products", "nodes"} <= set(tables_checked)
+    tables_checked.clear()
+
+    checked(expectations=True, stocks=STOCKS.format(1))
+    assert tables_checked == []
+    checked(expectations=True, stocks=STOCKS.format(2))
+    assert tables_checked == ["stocks"]
+
+    monkeypatch.setattr(expectations, "_release", lambda: "another")
+    checked(expectations=True, stocks=STOCKS.format(2))
+    assert "products" in tables_checked
+
+
+def test_a_table_that_fails_is_refused_every_time(tables_checked):
+    checked(expectations=True, stocks=STOCKS.format(0))
+    for _ in range(2):
+        assert len(errors_of(expectations=True, stocks=STOCKS.format("-0.000000000001"))) == 1
+    assert tables_checked.count("stocks") == 3
+
+
+def test_a_cache_that_cannot_be_written_costs_only_time(tables_checked, tmp_path):
+    (tmp_path / "cache").write_text("a file")
+    for _ in range(2):
+        checked(expectations=True, stocks=STOCKS.format(1))
+    assert tables_checked.count("stocks") == 2
+
+
+def test_validate_imports_no_more_of_great_expectations_than_it_needs(tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+    command = [sys.executable, "-c", WATCHED, "validate", write_shop(tmp_path / "case"), "--json"]
+
+    def loaded():
+        answer, modules = subprocess.run(command, capture_output=True, text=True, check=True).stdout.splitlines()
+        assert json.loads(answer)["status"] == "valid"
+        return {"great_expectations", "sqlalchemy", "boto3", "altair", "scipy.stats", "prefect"} & {
+            *json.loads(modules)
+        }
+
+    assert loaded() == {"great_expectations"}
+    assert loaded() == set()
+
+
+@pytest.mark.parametrize("shortcuts", [True, False])
+def test_modules_are_hidden_only_from_one_import_and_never_in_a_users_program(tmp_path, monkeypatch, shortcuts):
+    (tmp_path / "left_out.py").write_text("size = 1")
+    (tmp_path / "put_off.py").write_text("size = 2")
+    (tmp_path / "library.py").write_text("import put_off\ntry: import left_out\nexcept ImportError: left_out = None")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(imports, "_shortcuts", shortcuts)
+    try:
+        with imports.importing(without=["left_out"], deferring=["put_off"]):
+            import library
+
+        assert (library.left_out is None, "put_off" not in sys.modules) == (shortcuts, shortcuts)
+        import left_out
+
+        assert (left_out.size, library.put_off.size) == (1, 2)
+    finally:
+        for name in ("left_out", "put_off", "library"):
+            sys.modules.pop(name, None)
