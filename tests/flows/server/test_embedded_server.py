@@ -15,7 +15,7 @@ from commands import answer, spawn
 from faults import PATIENCE
 from shop import PROFIT, listed_profits, write_shop
 
-EARLIER_REVISION = "25f4b90a7a42"  # the first migration of Prefect's SQLite database
+EARLIER_REVISION = "9725c1cbee35"  # the first migration of Prefect's SQLite database
 
 
 @pytest.fixture
