@@ -20,7 +20,9 @@ def planned(name, gap):
     return case, solved.plan
 
 
-@pytest.mark.parametrize("name", ["company-50", "demo", "mixed-scale-plant", "three-regions", "weekly-plan"])
+@pytest.mark.parametrize(
+    "name", ["batch-network", "company-50", "demo", "mixed-scale-plant", "three-regions", "weekly-plan"]
+)
 def test_an_example_has_no_warnings(name):
     assert validate(read_case(str(files("chainplan.data") / name)))[1] == []
 
