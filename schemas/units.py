@@ -48,6 +48,7 @@ INPUT_UNITS: dict[str, dict[str, str]] = {
         **dict.fromkeys(("price", "price_min", "price_max", "reference_price", "previous_price"), _PER_UNIT),
         **dict.fromkeys(("max_price_change", "backorder_cost_per_day", "lost_sale_cost"), _PER_UNIT),
         "opening_backlog": "product",
+        "forecast_consumed": "product",
     },
     # `slope_above` and `slope_below` are also per unit of response, which depends on the market's curve.
     "demand": {**_OWN, "slope": "product product/money", "slope_above": "product", "slope_below": "product"},
