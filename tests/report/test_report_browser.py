@@ -78,7 +78,7 @@ def test_every_section_shows_the_plan(show):
     assert texts(page, ".alert, .service") == []
     # 28 of 40 units are delivered. The stocks average (150×24 + 140×49 + 30×24 + 10×49 + 30×49) ÷ 73 = 180.
     assert texts(page, ".tile strong") == ["1,800.00", "2,400.00", "600.00", "70%", "180", "10%"]
-    assert texts(page, "#overview .bars b") == ["2,400.00", "−300.00", "−200.00", "−100.00", "1,800.00"]
+    assert texts(page, "#overview .bars small") == ["2,400.00", "−300.00", "−200.00", "−100.00", "1,800.00"]
     assert node_names(page) == ["depot", "mill", "plant", "town"]
     assert ["mill", "plant", "flour", "buy", "Carrier", "1", "50 kg"] in rows(page, "network")
     assert texts(page, "#trips .ytick") == ["truck: depot → plant", "truck: plant → depot"]
@@ -87,17 +87,16 @@ def test_every_section_shows_the_plan(show):
     assert rows(page, "shortages")[0][3:] == ["12", "–", "Lead time", "No bread can reach town in time."]
     assert rows(page, "bottlenecks")[0][:7] == ["truck", "Fleet", "49", "73", "vehicle hour", "67.1%", "4.00"]
     assert rows(page, "warnings") == [["Warning", "demand", "1204", "product", "bread", "lies outside the horizon"]]
+    assert texts(page, "#shortages .bars > *") == ["Lead time", "", "12"]
     drawn = page.eval_on_selector_all(
         ".chart", "charts => charts.filter(c => c.querySelector('.trace path')).map(c => c.closest('section').id)"
     )
     assert drawn == [
-        "overview",
         "network",
         "machines",
         "trips",
         *["stock"] * 4,
         *["markets"] * 2,
-        "shortages",
         "search",
     ]
     assert set(page.eval_on_selector_all(".modebar-btn", "buttons => buttons.map(b => b.dataset.title)")) == {
@@ -173,7 +172,7 @@ def test_hostile_names_stay_text(show):
     lines = hover(page, page.locator("#machines .point path").nth(2))
     assert (lines[0], lines[-1]) == (f"{HOSTILE['oven']}: batch", f"{HOSTILE['bread']}: 10")
     assert hover(page, page.locator("#trips .point path").last)[0] == f"1 × {HOSTILE['truck']} on haul"
-    assert page.locator("main img, main a, main b, main u, main sup, main br").count() == 0
+    assert page.locator("main img, main a:not([href^='#item=']), main b, main u, main sup, main br").count() == 0
     choose(page, product=HOSTILE["cake"])
     assert texts(page, "#markets h3") == [f"{HOSTILE['cake']} in {HOSTILE['town']}"]
 

@@ -139,7 +139,7 @@ function barChart(description, bars, rowHeight = 30) {
   const line = ({ name, value, color, text, hover, base = 0 }) => {
     const place = { marginLeft: share(Math.min(base, base + value) - low), width: share(Math.abs(value)) };
     const bar = styled(element("i"), { ...place, background: color });
-    return [element("span", name), Object.assign(element("div", bar), { title: hover ?? "" }), element("b", text)];
+    return [element("span", name), Object.assign(element("div", bar), { title: hover ?? "" }), element("small", text)];
   };
   const figure = styled(element("div.bars", bars.map(line)), { gridAutoRows: `${rowHeight}px` });
   return Object.assign(figure, { role: "figure", ariaLabel: description });
