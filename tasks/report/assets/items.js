@@ -26,7 +26,7 @@ const ALWAYS_SHOWN = ["opening", "customers", "recipes", "open_orders", "planned
 function itemLink(product) {
   const link = Object.assign(element("a", product), { href: ITEM_ADDRESS + encodeURIComponent(product) });
   // The address does not change when the item is shown already.
-  link.onclick = () => link.hash === location.hash && goToItem();
+  link.addEventListener("click", () => link.hash === location.hash && goToItem());
   return link;
 }
 
