@@ -10,7 +10,7 @@ from .rounding import NOISE, tidy
 _LOAD = ["lane", "product", "start"]
 _OUTPUT = ["machine", "mode", "product"]
 _SUPPLY = ["supplier", "product"]
-_REACHED = 1 + 1e-6
+_NEAR_A_BREAK = 1 - 1e-5
 """An order that misses a price break by the solver's tolerance reaches it."""
 
 
@@ -74,18 +74,17 @@ def _purchase_costs(timeline: Timeline, loads: pl.DataFrame) -> pl.DataFrame:
         "lane", "product", "quantity", "departs_at", "departs_until", supplier="origin", dispatched_at="start"
     ).join(case["supplies"].select(*_SUPPLY, "scale").unique(), on=_SUPPLY)
     breaks = case["price_breaks"].select(*_SUPPLY, "from_quantity", break_cost="unit_cost").sort("from_quantity")
-    at_once = (
-        loads.filter(pl.col("departs_until").is_null())
-        .with_columns(from_quantity=pl.col("quantity") * _REACHED, share=1.0)
-        .sort("from_quantity")
-        .join_asof(breaks, on="from_quantity", by=_SUPPLY, check_sortedness=False)
-    )
+    loads = loads.with_columns(from_quantity=pl.col("quantity") / _NEAR_A_BREAK).sort("from_quantity")
+    loads = loads.join_asof(breaks, on="from_quantity", by=_SUPPLY, check_sortedness=False)
+    at_once = timeline.locate(loads.filter(pl.col("departs_until").is_null()), "departs_at").with_columns(share=1.0)
     piped = timeline.spread(loads.drop_nulls("departs_until"), "departs_at", "departs_until")
-    parts = pl.concat([timeline.locate(at_once, "departs_at"), piped], how="diagonal")
+    parts = pl.concat([at_once, piped], how="diagonal")
     terms = case["supplies"].select(*_SUPPLY, "row", "unit_cost", "order_cost", "valid_from", "valid_to")
     parts = in_force(parts.join(timeline.periods, on=["scale", "period"]), terms, _SUPPLY)
     goods = pl.col("share") * pl.col("quantity") * pl.coalesce("break_cost", "unit_cost")
-    ordering = pl.col("order_cost") * pl.col("departs_until").is_null()
+    ordering = pl.col("order_cost") * (
+        pl.col("start") <= pl.col("departs_at")
+    )  # once, in the first of a pipe's periods
     return parts.group_by("lane", "product", start="dispatched_at").agg(paid=(goods + ordering).sort().sum())
 
 

@@ -80,7 +80,20 @@ def _hours(handover: Handover) -> Iterator[_Use]:
     for batch, _, _, share in begun_batches(handover):
         for need in handover.recipes["resource_use"].of(batch):
             hours = share * (batch.quantity * need.hours_per_unit + need.hours_per_batch)
-            yield _Use(need.resource, hours, batch.start, held_until(handover, batch) if share == 1 else handover.now)
+            if share < 1:
+                yield _Use(need.resource, hours, batch.start, handover.now)
+            else:
+                yield from (_Use(need.resource, hours * part, *period) for period, part in _held(handover, batch))
+
+
+def _held(handover: Handover, batch: Row) -> list[tuple[tuple[int, int], float]]:
+    """The periods that a batch holds, each with its share of their open time."""
+    if (end := held_until(handover, batch)) == batch.end:
+        return [((batch.start, end), 1.0)]
+    scale = handover.old.scales["machines"][batch.machine]
+    periods = scale.periods[scale.position[batch.start] : scale.position[end]]
+    times = [handover.old.open_time("machines", batch.machine, *period) for period in periods]
+    return [(period, time / sum(times)) for period, time in zip(periods, times, strict=True)]
 
 
 def _reserve(handover: Handover, table: str, rate: str, periods: list[_Period], uses: Iterable[_Use]) -> None:

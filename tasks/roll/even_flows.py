@@ -16,7 +16,10 @@ def find_unstoppable(handover: Handover) -> None:
     now = handover.now
     decided = handover.decided
     piped = (row for row in decided["shipments"] if row.departs_until and row.departs_at < now < row.departs_until)
+    breaks = {(row.supplier, row.product) for row in handover.old.inputs["price_breaks"]}
     for lane, rows in grouped(piped, "lane").items():
+        if any((row.origin, row.product) in breaks or _has_order_rules(handover, row) for row in rows):
+            handover.unstoppable.add(("lanes", lane))  # its rest is no order of its own
         if _is_overloaded(handover, "lanes", lane, rows[0].departs_until, _pipe_hours(handover, rows)) or (
             _delay_changes(handover, rows[0])
         ):
@@ -26,6 +29,14 @@ def find_unstoppable(handover: Handover) -> None:
         in_whole_units = any(row.product in whole for row in rows)  # the rest of a whole number need not be one
         if in_whole_units or _is_overloaded(handover, "machines", machine, rows[0].end, _machine_hours(handover, rows)):
             handover.unstoppable.add(("machines", machine))
+
+
+def _has_order_rules(handover: Handover, shipment: Row) -> bool:
+    key = (shipment.origin, shipment.product)
+    period = handover.old.period("supplies", key, shipment.departs_at)
+    times = () if period is None else (period[0], handover.now)
+    rows = (handover.old.dated["supplies"].at(key, time) for time in times)
+    return any(row and (row.min_order or row.order_multiple or row.order_cost) for row in rows)
 
 
 def _flowing_batches(handover: Handover) -> list[Row]:

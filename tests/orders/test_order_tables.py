@@ -77,6 +77,18 @@ def test_a_pipe_pays_the_price_of_each_period_in_which_it_loads():
     assert tables_of(case)["orders"].select("quantity", "due_at", "cost").rows() == [(10, day(2), 5 * 1 + 5 * 3)]
 
 
+@pytest.mark.parametrize("kind", ["carrier", "pipe"])
+def test_a_purchase_has_its_lead_time_its_price_break_and_its_order_cost(kind):
+    case = make_case(
+        {"objective": "cost"},
+        supplies="supplier,product,scale,unit_cost,order_cost,order_multiple,lead_time\nwell,oil,hour,3,7,6,2d",
+        price_breaks="supplier,product,from_quantity,unit_cost\nwell,oil,30,2\nwell,oil,90,1",
+        lanes=f"lane,origin,destination,kind\nin,well,plant,{kind}",
+        stocks="node,product,final_min\nplant,oil,25",
+    )
+    assert tables_of(case)["orders"].select("quantity", "release_at", "cost").rows() == [(30, day(0), 30 * 2 + 7)]
+
+
 def test_rounding_noise_goes_and_real_digits_stay():
     given = [0.1599999999999998, 29.99999999998, 2.0000000000000003e-10, 123456789012.0, 1234.56789]
     assert pl.select(tidy(pl.lit(pl.Series(given)))).to_series().to_list() == [

@@ -66,6 +66,16 @@ def test_a_lead_time_in_working_days_runs_over_the_weekend():
     assert purchases(saturday) == [(at(8), at(12), 10)]
 
 
+def test_an_order_in_packs_that_has_begun_to_flow_runs_to_its_end():
+    tables = SHOP | {
+        "supplies": "supplier,product,unit_cost,order_multiple\nmill,flour,1,4",
+        "lanes": "lane,origin,destination,kind\nin,mill,plant,pipe\nout,plant,town,carrier",
+    }
+    _, second = nights(tables, at(4), at(9, 3), settings=COST | {"frozen_zone": "1h"})
+    assert rows(second.case["receipts"], "arrives_until", "quantity") == [(at(10), 12 * 21 / 24)]
+    assert purchases(second) == []
+
+
 PERISHABLE = SHOP | {
     "stocks": "node,product,initial,shelf_life,holding_cost_per_day\nplant,flour,30,3d,0.01",
     "demand": "market,product,start,quantity\ntown,flour,2027-01-05,10\ntown,flour,2027-01-08,10",
@@ -128,6 +138,11 @@ def test_a_long_batch_keeps_its_machine_and_its_hours_and_brings_all_its_goods()
     assert third.plan["resource_load"].sort("start")["available"].head(2).to_list() == pytest.approx([3, 8])
     closing = rows(third.plan["inventory"].filter(end=END), "product", "closing")
     assert closing == [("clay", 70), ("pot", 8), ("shard", 2)]
+
+
+def test_a_long_batch_takes_no_hours_on_a_day_on_which_its_machine_is_down():
+    _, second = nights(KILN | {"downtime": "machine,start,end\nkiln,2027-01-06,2027-01-07"}, at(4), at(5))
+    assert second.plan["resource_load"].sort("start")["available"].head(4).to_list() == pytest.approx([3, 8, 3, 8])
 
 
 def test_overdue_firm_work_is_done_once():
