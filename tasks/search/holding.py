@@ -1,14 +1,15 @@
 """Keeps what one objective has reached, while the next is optimised."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
 from ..solve.highs import load, point_of, set_options, solve_lp
-from ..solve.problem import OBJECTIVE, Floats, Problem, Terms, dot
-from ..solve.state import SolveState
+from ..solve.problem import OBJECTIVE, Flags, Floats, Problem, Terms, dot
+from ..solve.state import Finished, SolveState
 
 _NOISE = 1e-9
 _ROUNDING = 1e-12
@@ -56,7 +57,7 @@ def held(problem: Problem, point: Floats, tolerance: float) -> Problem:
     )
 
 
-def _fixed(problem: Problem, columns: np.ndarray, values: Floats) -> Problem:
+def _fixed(problem: Problem, columns: Flags, values: Floats) -> Problem:
     return replace(
         problem, lower=np.where(columns, values, problem.lower), upper=np.where(columns, values, problem.upper)
     )
@@ -71,7 +72,12 @@ def optimal_face(state: SolveState, start: Floats) -> Problem | None:
     highs = load(problem, state)
     set_options(highs, _FROM_A_PLAN)
     highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
-    if solve_lp(highs, state) != "optimal" or not state.offer(point := point_of(highs)):
+    outcome = "unknown"
+    with suppress(Finished):
+        outcome = solve_lp(highs, state)
+    # Where time ran out, the simplex may still stand at a better plan.
+    point = point_of(highs)
+    if len(point) != len(start) or not state.offer(point) or outcome != "optimal":
         return None
     state.prove(state.value)
     solution = highs.getSolution()

@@ -1,7 +1,7 @@
 """Optimises the objectives in rank order."""
 
 from collections.abc import Generator
-from contextlib import closing, suppress
+from contextlib import closing
 from dataclasses import replace
 
 from ...schemas.case import Case
@@ -11,7 +11,7 @@ from ..model import Model, formulate
 from ..model.measures import EARLINESS, SERVICE_RANKS, measure
 from ..solve.problem import Floats, Problem
 from ..solve.progress import Limits
-from ..solve.state import Finished, SolveState
+from ..solve.state import SolveState
 from ..timescales import Timeline
 from ..units import plan_in_units
 from . import tuning
@@ -119,8 +119,7 @@ class _Rank:
             if state.offer(start) and cannot_be_better(problem, start):
                 state.prove(state.value)
             elif is_linear:
-                with suppress(Finished):
-                    self._face = limits.runner("lp", lambda: optimal_face(state, start))
+                self._face = limits.runner("lp", lambda: optimal_face(state, start))
             found = state.iteration()
             if found.point is not None and (found.status == "optimal" or not limits.remaining):
                 kind = "lp" if self._face else "kept"
