@@ -131,7 +131,7 @@ def _marks(title: str, sheet: Sheet, orders: dict[int, list[Row]], errors: list[
             value = parse_cell(cell, column, style)
             if value is None and column.required:
                 raise BadCell("must not be empty in an accepted row")
-            if column.positive and value <= 0:
+            if column.positive and value is not None and value <= 0:
                 raise BadCell(f"must be above 0; to leave the order out, clear {ACCEPT}")
         except BadCell as error:
             # These have no settings to name.

@@ -10,7 +10,7 @@ from datetime import datetime
 from itertools import count
 from typing import Any
 
-from defusedxml.minidom import parseString
+from defusedxml.minidom import parse
 from openpyxl.utils import column_index_from_string, get_column_letter
 
 from ..ingest.raw import BadFile
@@ -25,7 +25,7 @@ def edited_workbook(data: bytes, title: str, cells: Cells) -> bytes:
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         parts = {name: archive.read(name) for name in archive.namelist()}
     path = _sheet_part(parts, title)
-    sheet = parseString(parts[path])
+    sheet = parse(io.BytesIO(parts[path]))
     _set_cells(sheet, cells)
     parts[path] = sheet.toxml("utf-8")
     written = io.BytesIO()
@@ -52,7 +52,7 @@ def _sheet_part(parts: dict[str, bytes], title: str) -> str:
     book_path = next(name for name in parts if name.endswith("/workbook.xml"))
     folder = posixpath.dirname(book_path)
     links_path = f"{folder}/_rels/workbook.xml.rels"
-    book, links, types = (parseString(parts[name]) for name in (book_path, links_path, _TYPES))
+    book, links, types = (parse(io.BytesIO(parts[name])) for name in (book_path, links_path, _TYPES))
     targets = {link.getAttribute("Id"): link.getAttribute("Target") for link in _all(links, "Relationship")}
     sheets = _all(book, "sheet")
     link = next(attribute for attribute in sheets[0].attributes.values() if attribute.localName == "id")
