@@ -93,8 +93,14 @@ class Lake:
 
     def plan(self, run_id: str) -> Plan:
         plan = self._read(PLAN_TABLES, run_id)
-        # Releases that had no such column wrote nothing off.
-        return plan | {"sales": plan["sales"].with_columns(pl.col("written_off").fill_null(0.0))}
+        # What held in the releases that had no such column.
+        filled = {
+            "sales": pl.col("written_off").fill_null(0.0),
+            "inventory": pl.col("expired").fill_null(0.0),
+            "shipments": pl.col("released_at").fill_null(pl.col("departs_at")),
+            "production": pl.col("arrives_at").fill_null(pl.col("end")),
+        }
+        return plan | {name: plan[name].with_columns(column) for name, column in filled.items()}
 
     def inputs(self, run_id: str) -> tuple[dict[str, pl.DataFrame], dict[str, Any]]:
         """The tables and settings that the run planned from, as `plan` takes them."""

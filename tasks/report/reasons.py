@@ -32,6 +32,9 @@ def surpluses(view: RunView, budget: Budget) -> Json:
 
 
 def bottlenecks(view: RunView, budget: Budget) -> Json:
+    worth = pl.col("worth")
+    # Under `service`, better service ranks above any saving, and has no figure: `basis` says what it is.
+    serves_more = worth.is_null() & pl.col("worth_at").is_not_null()
     ranked = (
         view.table("bottlenecks")
         .join(capacity_places(view), on=["kind", "entity"], how="left")
@@ -39,7 +42,7 @@ def bottlenecks(view: RunView, budget: Budget) -> Json:
             clipped("basis"),
             sites=pl.when(kind="supplier").then(pl.concat_list("entity")).otherwise("sites"),
         )
-        .sort(-pl.col("worth").fill_null(0).abs(), -pl.col("utilisation"), "entity", "product", nulls_last=True)
+        .sort(~serves_more, -worth.fill_null(0).abs(), -pl.col("utilisation"), "entity", "product", nulls_last=True)
     )
     return pack(budget.head(ranked, LIMITS.rows, "bottlenecks", "capacities: the most valuable", "bottlenecks"))
 

@@ -163,3 +163,8 @@ def test_the_clock_changes_agree_with_the_zone(zone, second):
     for instant in [start.timestamp() + second, *edges]:
         offset = next(offset for at, offset, _ in reversed(changes) if at <= instant)
         assert offset == datetime.fromtimestamp(instant, ZoneInfo(zone)).utcoffset().total_seconds()
+
+
+def test_a_bottleneck_that_would_improve_service_comes_before_any_saving():
+    found = data(bakery(bottlenecks="kind,entity,worth,worth_at\nfleet,truck,4,D2\nmachine,oven,,D1\nsupplier,mill,,"))
+    assert [row["entity"] for row in found["bottlenecks"]] == ["oven", "truck", "mill"]
