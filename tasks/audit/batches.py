@@ -6,7 +6,7 @@ from .calendars import Span
 from .campaigns import Phases
 from .clock import DAY, HOUR
 from .lead_times import is_instant
-from .recipes import Recipes
+from .recipes import Recipe, Recipes
 from .records import Row, grouped
 from .replay import Replay, add, tolerance
 
@@ -29,27 +29,29 @@ def replay_batches(replay: Replay, phases: dict[str, Phases]) -> None:
             if output is None:
                 replay.fail("batch.product", key, time, "`outputs` has no row in force")
                 continue
-            ends_at = replay.batch_end(name, time, output.batch_time)
+            holds = not is_instant(output.batch_time)
+            ends_at = replay.batch_end(name, time, output.batch_time) if holds else batch.end
             if ends_at is None:
                 replay.fail("batch.batch_time", key, time, "it does not fit in the horizon")
                 continue
             stop = scale.position[ends_at]
-            if (
-                not is_instant(output.batch_time)
-                and sum(started[name, start] for start in scale.starts[period:stop]) > 1
-            ):
+            if holds and sum(started[name, start] for start in scale.starts[period:stop]) > 1:
                 replay.fail("batch.batch_time", key, time, "it does not have its machine to itself")
-            if any(phase != ("run", mode) for phase in phases[name][period:stop]):
+            if phases[name][period:stop] != [("run", mode)] * (stop - period):
                 replay.fail("batch.campaign", (name, mode), time, "the schedule has no campaign in this mode")
             hours = sum(open_time[period:stop]) / HOUR
             # Even with no limit on its rate, a closed machine makes nothing.
             full = output.rate_per_hour * hours if open_time[period] else 0.0
             loads.append((batch.product, batch.quantity, full))
             _check_size(replay, batch, output, full)
-            _take_components(replay, machine, batch, recipes)
+            recipe = recipes.in_force(key, time)
+            if recipe.has_gap:
+                replay.fail("batch.recipe", key, time, "`inputs` has rows, but none in force")
+            _take_components(replay, machine, batch, recipe)
             _give_goods(replay, machine, batch, output, ends_at, recipes)
-            held = [(scale.periods[k], open_time[k] / HOUR / hours) for k in range(period, stop) if open_time[k]]
-            _use_resources(replay, batch, held, recipes)
+            if recipe.resources:
+                held = [(scale.periods[k], open_time[k] / HOUR / hours) for k in range(period, stop) if open_time[k]]
+                _use_resources(replay, batch, held, recipe)
         if len(loads) > 1 and (terms := replay.dated["modes"].at((name, mode), time)) and terms.shared_capacity:
             replay.fits("batch.shared_capacity", (name, mode), time, loads, 1)
 
@@ -71,17 +73,12 @@ def _check_size(replay: Replay, batch: Row, output: Row, full: float) -> None:
     replay.pay("batch", batch.machine, output.batch_cost)
 
 
-def _take_components(replay: Replay, machine: Row, batch: Row, recipes: Recipes) -> None:
-    key = (batch.machine, batch.mode, batch.product)
+def _take_components(replay: Replay, machine: Row, batch: Row, recipe: Recipe) -> None:
     until = batch.end if machine.flow == "continuous" else None
-    recipe = recipes.in_force("inputs", key, batch.start)
-    if not recipe and recipes.has_inputs(key):
-        replay.fail("batch.recipe", key, batch.start, "`inputs` has rows, but none in force")
-    for row in recipe:
-        used = batch.quantity * row.quantity * (1 + row.scrap)
-        for part, quantity in recipes.stocked_parts(row.component).items():
-            stock = (machine.node, part)
-            add(replay.stock_out[stock], replay.scales["stocks"][stock].shares(batch.start, until), used * quantity)
+    for part, quantity in recipe.components:
+        stock = (machine.node, part)
+        shares = replay.scales["stocks"][stock].shares(batch.start, until)
+        add(replay.stock_out[stock], shares, batch.quantity * quantity)
 
 
 def _give_goods(replay: Replay, machine: Row, batch: Row, output: Row, ends_at: int, recipes: Recipes) -> None:
@@ -97,9 +94,8 @@ def _give_goods(replay: Replay, machine: Row, batch: Row, output: Row, ends_at: 
     if batch.arrives_at != arrives_at:
         replay.fail("batch.arrives_at", key, batch.start, "it is not when the batch arrives")
     goods = [(batch.product, output.yield_rate, arrives_at)]
-    for row in recipes.in_force("by_products", key, batch.start):
-        if row.quantity:
-            goods.append((row.by_product, row.quantity, arrival(row.lead_time, arrives_at)))
+    for row in recipes.in_force(key, batch.start).by_products:
+        goods.append((row.by_product, row.quantity, arrival(row.lead_time, arrives_at)))
     for product, per_unit, time in goods:
         stock = (machine.node, product)
         quantity = batch.quantity * per_unit
@@ -113,9 +109,9 @@ def _give_goods(replay: Replay, machine: Row, batch: Row, output: Row, ends_at: 
             replay.receive(stock, quantity, time, took_time=False, usable=not recipes.is_made_from_itself(key, product))
 
 
-def _use_resources(replay: Replay, batch: Row, held: list[tuple[Span, float]], recipes: Recipes) -> None:
+def _use_resources(replay: Replay, batch: Row, held: list[tuple[Span, float]], recipe: Recipe) -> None:
     """`held` has the machine's periods that the batch takes, each with its share of their open time."""
-    for use in recipes.in_force("resource_use", (batch.machine, batch.mode, batch.product), batch.start):
+    for use in recipe.resources:
         hours = batch.quantity * use.hours_per_unit + use.hours_per_batch
         for period, share in held:
             add(

@@ -82,6 +82,7 @@ class Scale:
         self.periods = list(pairwise(self.bounds))
         self.days = [(end - start) / DAY for start, end in self.periods]
         self.position = {time: index for index, time in enumerate(self.bounds)}
+        self._at_start: dict[int, Shares] = {time: [(index, 1.0)] for index, time in enumerate(self.starts)}
 
     def __len__(self) -> int:
         return len(self.starts)
@@ -92,6 +93,8 @@ class Scale:
 
     def shares(self, time: int, until: int | None = None) -> Shares:
         """Where a flow counts that leaves at `time`, or runs evenly from then. The rest is outside the horizon."""
+        if until is None and time in self._at_start:
+            return self._at_start[time]
         if until is None or until <= time:
             period = self.holding(time)
             return [] if period is None else [(period, 1.0)]

@@ -1,6 +1,7 @@
 """Where a lead time ends, and when something must be released to be there in time."""
 
 from datetime import date, datetime, time, timedelta
+from functools import cache, lru_cache
 
 from ...schemas.duration import working_days
 from .calendars import Calendars
@@ -9,6 +10,7 @@ from .clock import SECOND, after, from_wall_time, parse_duration, wall_time
 _MOST_DAYS = 40_000  # past every horizon, so that a calendar that never opens ends the search
 
 
+@lru_cache(maxsize=4096)
 def is_instant(lead_time: str) -> bool:
     days = working_days(lead_time)
     return (parse_duration(lead_time).nominal_seconds if days is None else days) == 0
@@ -20,8 +22,11 @@ class LeadTimes:
     def __init__(self, calendars: Calendars) -> None:
         self._calendars = calendars
         self._known: dict[tuple[str | None, date, int], date] = {}
+        # Thousands of products share a few lead times and period starts.
+        self.end = cache(self._end)
+        self.release = cache(self._release)
 
-    def end(self, start: int, lead_time: str, calendar: str | None, zone: str) -> int:
+    def _end(self, start: int, lead_time: str, calendar: str | None, zone: str) -> int:
         days = working_days(lead_time)
         if days is None:
             return after(start, lead_time, zone)
@@ -31,7 +36,7 @@ class LeadTimes:
         wall = wall_time(start, zone)
         return from_wall_time(datetime.combine(self._working_day(calendar, wall.date(), days), wall.time()), zone)
 
-    def release(self, due: int, lead_time: str, calendar: str | None, zone: str) -> int:
+    def _release(self, due: int, lead_time: str, calendar: str | None, zone: str) -> int:
         """The latest instant from which the lead time ends by `due`. For working days, it lies on one."""
         days = working_days(lead_time)
         if days is None:

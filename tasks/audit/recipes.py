@@ -3,11 +3,22 @@
 from collections import defaultdict
 from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
+from typing import NamedTuple
 
-from .records import Key, Row, grouped
+from .records import Key, Row, grouped, is_undated
 from .view import CaseView
 
 _OUTPUT = ("machine", "mode", "product")
+_PARTS = {"inputs": "component", "by_products": "by_product", "resource_use": "resource"}
+
+
+class Recipe(NamedTuple):
+    """`components` are what one unit takes from stock. In a gap, `inputs` has rows but none in force."""
+
+    components: list[tuple[str, float]]
+    by_products: list[Row]
+    resources: list[Row]
+    has_gap: bool
 
 
 class Recipes:
@@ -15,23 +26,31 @@ class Recipes:
 
     def __init__(self, view: CaseView) -> None:
         self._dated = view.dated
-        self._rows = {
-            table: grouped(view.dated[table].steady.values(), *_OUTPUT)
-            for table in ("inputs", "by_products", "resource_use")
-        }
+        self._rows = {table: grouped(view.dated[table].steady.values(), *_OUTPUT) for table in _PARTS}
+        dated = (row for table in _PARTS for row in view.inputs[table] if not is_undated(row))
+        self._changing = set(grouped(dated, *_OUTPUT))
+        self._known: dict[tuple[Key, int | None], Recipe] = {}
         self._used = grouped((row for row in view.inputs["inputs"] if row.quantity), *_OUTPUT)
         self._phantoms = _flattened(grouped(view.inputs["phantoms"], "product"))
 
-    def in_force(self, table: str, key: Key, time: int) -> list[Row]:
-        """The output's rows of `inputs`, `by_products` or `resource_use`."""
-        column = {"inputs": "component", "by_products": "by_product", "resource_use": "resource"}[table]
-        rows = (self._dated[table].at((*key, getattr(row, column)), time) for row in self._rows[table].get(key, ()))
-        return [row for row in rows if row is not None]
+    def in_force(self, key: Key, time: int) -> Recipe:
+        known = (key, time if key in self._changing else None)
+        if known not in self._known:
+            inputs, by_products, resources = (self._rows_in_force(table, key, time) for table in _PARTS)
+            components = [
+                (part, row.quantity * (1 + row.scrap) * quantity)
+                for row in inputs
+                for part, quantity in self._stocked_parts(row.component).items()
+            ]
+            has_gap = not inputs and key in self._rows["inputs"]
+            self._known[known] = Recipe(components, [row for row in by_products if row.quantity], resources, has_gap)
+        return self._known[known]
 
-    def has_inputs(self, key: Key) -> bool:
-        return key in self._rows["inputs"]
+    def _rows_in_force(self, table: str, key: Key, time: int) -> list[Row]:
+        names = (getattr(row, _PARTS[table]) for row in self._rows[table].get(key, ()))
+        return [row for name in names if (row := self._dated[table].at((*key, name), time))]
 
-    def stocked_parts(self, component: str) -> dict[str, float]:
+    def _stocked_parts(self, component: str) -> dict[str, float]:
         """What one unit of a component takes from stock."""
         return self._phantoms.get(component) or {component: 1.0}
 
@@ -41,7 +60,7 @@ class Recipes:
         return cycle is not None and any(self._cycles.get(part) == cycle for part in self._parts(key))
 
     def _parts(self, key: Key) -> set[str]:
-        parts = (self.stocked_parts(row.component) for row in self._used.get(key, ()))
+        parts = (self._stocked_parts(row.component) for row in self._used.get(key, ()))
         return {part for each in parts for part, quantity in each.items() if quantity}
 
     @cached_property

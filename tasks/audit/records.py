@@ -34,6 +34,10 @@ def grouped(rows: Iterable[Row], *columns: str) -> dict[Key, list[Row]]:
     return dict(groups)
 
 
+def is_undated(row: Row) -> bool:
+    return row.valid_from is None and row.valid_to is None
+
+
 def _valid_from(row: Row) -> float:
     return -math.inf if row.valid_from is None else row.valid_from
 
@@ -46,8 +50,11 @@ class Dated:
         self._since = {name: [_valid_from(row) for row in group] for name, group in self._versions.items()}
         self.steady = {name: group[0] for name, group in self._versions.items()}
         """One row of each key, for the columns that are the same in all of them."""
+        self._always = {name: row for name, row in self.steady.items() if is_undated(row)}
 
     def at(self, key: Key, time: int) -> Row | None:
+        if (row := self._always.get(key)) is not None:
+            return row
         begun = bisect_right(self._since.get(key, ()), time)
         if not begun:
             return None
