@@ -44,11 +44,11 @@ class Release:
 
 
 def edit_a_cell(case: Path) -> None:
-    """A price that no earlier edit gave, and so near the first that the search stays as hard."""
+    """A cell with a range, which Great Expectations must check again. It moves too little to change the search."""
     file = case / "markets.csv"
     with file.open(newline="") as text:
         rows = list(csv.DictReader(text))
-    rows[0]["price"] = f"{round(float(rows[0]['price']), 2) + next(EDITS) * 1e-6:.6f}"
+    rows[0]["lost_sale_cost"] = f"{round(float(rows[0]['price']), 2) + next(EDITS) * 1e-6:.6f}"
     with file.open("w", newline="") as text:
         writer = csv.DictWriter(text, list(rows[0]))
         writer.writeheader()
