@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from ...schemas.declare import in_force_at
+from ...schemas.declare import INSTANT, in_force_at
 from .packing import NOISE
 from .view import RunView
 
@@ -49,10 +49,11 @@ def jobs(orders: pl.DataFrame) -> pl.DataFrame:
 
 def customer_orders(view: RunView) -> pl.DataFrame:
     """`order_status` with a `status`, and the cause of the shortage in the period in which the order was due."""
-    start = view.run.get("start")
+    # An invalid run may have no horizon.
+    start = pl.lit(view.run.get("start"), INSTANT)
     short = pl.col("short") > 0
     late = pl.col("delivered_at") > pl.col("due_at")
-    beyond = pl.col("due_at") >= view.run.get("end")
+    beyond = pl.col("due_at") >= pl.lit(view.run.get("end"), INSTANT)
     status = (
         pl.when(beyond).then(pl.lit("beyond_horizon")).when(short).then(pl.lit("short")).when(late).then(pl.lit("late"))
     )
