@@ -113,7 +113,9 @@ def test_the_cause_is_the_same_with_and_without_trials(name, seconds):
 
 def test_the_plan_alone_shows_a_least_order_that_is_too_large():
     case = chain(supplies="supplier,product,unit_cost,min_order\nmine,ore,1,5000")
-    assert explained(case, 0)["shortages"].select("cause", "entity", "message").rows() == [
+    solved = solve_case(case)
+    found = explain(case, solved.timeline, solved.model, solved.plan, solved.point, 0, optimal=True, gap=0.0)
+    assert found["shortages"].select("cause", "entity", "message").rows() == [
         ("lot_size", "mine", "The smallest further order from supplier mine is 25 times what is needed.")
     ]
 
