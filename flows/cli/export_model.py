@@ -25,6 +25,7 @@ def _export(arguments: argparse.Namespace) -> int:
     from ...schemas.case import InvalidCase
     from ...tasks.ingest import read_case
     from ...tasks.model import formulate
+    from ...tasks.model.measures import first_objective
     from ...tasks.solve.lp import write_lp
     from ...tasks.timescales import build_timeline
     from ...tasks.validate import validate
@@ -41,7 +42,7 @@ def _export(arguments: argparse.Namespace) -> int:
         )
     for warning in (*warnings, *raw.with_row_names(model.warnings)):
         print(f"warning: {warning}", file=sys.stderr)
-    problem = model.problem.with_objective_times(model.objective_unit)
+    problem = first_objective(model)
     notes = _unit_notes(model.units)
     write_lp(problem, arguments.file, notes)
     if notes:

@@ -27,6 +27,13 @@ def measure(model: Model, name: str) -> Problem:
     return replace(problem, cost=sums[1:], offset=float(sums[0]), terms=in_rows, maximise=False)
 
 
+def first_objective(model: Model) -> Problem:
+    """In the user's units. Under `service` it is the lost demand, and the model's own objective is the last rank."""
+    if model.case.settings.objective != "service":
+        return model.problem.with_objective_times(model.objective_unit)
+    return measure(model, SERVICE_RANKS[0]).with_objective_times(model.units.totals.get("fill_rate", 1.0))
+
+
 def _paying(model: Model) -> pl.DataFrame:
     """A dumping market has no demand to serve."""
     return model.families.markets.periods.filter(pl.col("highest_price") >= 0)

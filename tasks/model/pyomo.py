@@ -18,7 +18,7 @@ from ..solve.problem import OBJECTIVE, Floats, Problem
 from ..timescales import Timeline
 from .builder import merged
 from .formulation import Model, formulate
-from .measures import SERVICE_RANKS, measure
+from .measures import first_objective
 from .public import Quantity, public_quantities
 
 _BENT_CURVES = ("elasticity", "points", "logarithmic", "cubic")
@@ -33,9 +33,7 @@ def whole_model(case: Case, timeline: Timeline) -> Any:
         raise InvalidCase(
             [Finding("markets", row, "curve", curve, reason) for row, curve in bent["row", "curve"].rows()]
         )
-    if case.settings.objective == "service":
-        model = replace(model, problem=measure(model, SERVICE_RANKS[0]))
-    return to_pyomo(model)
+    return to_pyomo(replace(model, problem=first_objective(model)))
 
 
 def to_pyomo(model: Model) -> Any:

@@ -6,6 +6,7 @@ from datetime import date, timedelta
 import polars as pl
 import pytest
 from cases import make_case
+from chainplan.tasks.model.measures import first_objective
 from planning import solve_case
 
 SERVICE = {"objective": "service", "end": "2027-01-10T00:00:00"}
@@ -97,3 +98,9 @@ def test_the_backlog_is_the_least_that_a_limited_supplier_allows(seed):
         max(sum(demand[each] for each in range(number + 1)) - lost - available[number], 0) for number in range(6)
     ]
     assert sales(solved, "backlog") == pytest.approx(waiting)
+
+
+def test_an_exported_model_minimises_the_lost_demand():
+    solved = solve_case(shop(SERVICE, {1: 10, 4: 5}, lanes="buy,mill,depot,carrier,2d,3,0", backorders=False))
+    assert solved.objective == pytest.approx(15)
+    assert first_objective(solved.model).value(solved.point) == pytest.approx(10)
