@@ -34,7 +34,7 @@ NO_TIME = "Not computed: it would not fit in the time for explaining."
 _LOTS = "Room for a further lot may still cut lost or late demand: see the shortages."
 _SERVICE_GAINS = {
     "lost_demand": "lost demand by up to {} units",
-    "lateness": "lateness by up to {} unit-days",
+    "delay": "lateness by up to {} unit-days",
     "shortfall": "the shortfall below safety stock by up to {} unit-days",
 }
 

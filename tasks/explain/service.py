@@ -20,7 +20,7 @@ def serving(model: Model) -> Model:
     settings = model.case.settings
     weight = _LOSS_OVER_WAIT * max(1.0, (settings.end - settings.start).total_seconds() / 86400)
     lost = measure(model, "lost_demand")
-    late = measure(model, "lateness")
+    late = measure(model, "delay")
     cost = weight * lost.cost + late.cost
     # A solver would take the weights of small products for 0.
     scale = 1 / np.abs(cost[cost != 0]).min() if cost.any() else 1.0

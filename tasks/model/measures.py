@@ -10,14 +10,14 @@ from .algebra import CONSTANT, plus, term, times
 from .families.pricing import MARKET
 from .formulation import Model
 
-SERVICE_RANKS = ("lost_demand", "lateness", "shortfall")
+SERVICE_RANKS = ("lost_demand", "delay", "shortfall")
 EARLINESS = "earliness"
 
 
 def measure(model: Model, name: str) -> Problem:
     """The model's problem, minimising that measure. It sums the user's units, times a constant."""
-    terms = {"lost_demand": _lost_demand, "lateness": _lateness, "shortfall": _shortfall, EARLINESS: _earliness}[name]
-    totals = "fill_rate" if name in ("lost_demand", "lateness") else "average_stock"
+    terms = {"lost_demand": _lost_demand, "delay": _delay, "shortfall": _shortfall, EARLINESS: _earliness}[name]
+    totals = "fill_rate" if name in ("lost_demand", "delay") else "average_stock"
     weighted = times(terms(model), model.units.share_of_total(totals))
     weighted = weighted.sort("variable", "coefficient")
     problem = model.problem
@@ -46,7 +46,7 @@ def _lost_demand(model: Model) -> pl.DataFrame:
     return lost.join(_paying(model), on=MARKET, how="semi")
 
 
-def _lateness(model: Model) -> pl.DataFrame:
+def _delay(model: Model) -> pl.DataFrame:
     return term(_paying(model), "backlog", pl.col("hours") / 24)
 
 

@@ -134,7 +134,7 @@ def _outside(table: str, since: str, until: str | None, case: Case) -> Iterator[
     early = pl.col(since) < start
     late = pl.col(since) >= end
     moves = _moves_to_start(case, table)
-    reason = "is overdue, and moves to the first period"
+    reason = "is overdue, and moves to the first period unless a run that rolls forward has seen it"
     yield from where(case, table, early & moves, since, reason)
     early &= ~moves
     if until is None:
