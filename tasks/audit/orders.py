@@ -6,7 +6,7 @@ from .departures import Departure
 from .records import Key, Row
 from .replay import Replay, tolerance
 
-_NEAR_A_BREAK = 1e-5  # an order that is short of a break by this share has reached it
+_NEAR_A_BREAK = 1e-5  # an order that is short of a break by this share has reached it, unless it is counted
 
 
 def supply_terms(replay: Replay, key: Key, time: int) -> Row | None:
@@ -22,7 +22,10 @@ def check_order(replay: Replay, sent: Departure, product: str, quantity: float, 
     entity = (sent.lane.lane, product)
     time = sent.dispatched_at
     unit = replay.units.product(product)
-    for terms in filter(None, (supply, None if sent.lane.kind == "pipe" else listed)):
+    is_pipe = sent.lane.kind == "pipe"
+    counted = product in replay.whole and not is_pipe
+    for terms in filter(None, (supply, None if is_pipe else listed)):
+        counted |= terms.order_multiple > 0
         if quantity > tolerance(0, unit):
             replay.at_least("order.min_order", entity, time, quantity, terms.min_order, unit=unit)
         replay.multiple("order.multiple", entity, time, quantity, terms.order_multiple, unit=unit)
@@ -30,7 +33,8 @@ def check_order(replay: Replay, sent: Departure, product: str, quantity: float, 
         return
     replay.pay("order", source[0], supply.order_cost)
     breaks = replay.price_breaks.get(source, ())
-    if reached := [row for row in breaks if quantity >= row.from_quantity * (1 - _NEAR_A_BREAK)]:
+    near = 1e-9 if counted else _NEAR_A_BREAK
+    if reached := [row for row in breaks if quantity >= row.from_quantity * (1 - near)]:
         price = max(reached, key=lambda row: row.from_quantity).unit_cost
         scale = replay.scales["supplies"][source]
         # All that is loaded pays the supply's own price in its period, so this is the difference.

@@ -15,7 +15,7 @@ from .transport import ORDER
 
 _TIER = [*ORDER, "from_quantity"]
 _NOISE = 1e-5
-"""An order that is short of a break by this share has reached it."""
+"""An order that is short of a break by this share has reached it. One in multiples has no noise to allow for."""
 _JUST_BELOW = 3e-5
 """The share by which an order stays under a dearer break, as a solver knows no strict inequality."""
 
@@ -71,7 +71,8 @@ def _set_tiers_from_orders(builder: Builder, tiers: pl.DataFrame, options: pl.Da
     """A plan that is not optimal, or ignores costs, may leave an order at a break in the tier below."""
     loads = tiers.select(ORDER).with_row_index("place").join(options.select(*ORDER, "shipment"), on=ORDER)
     loads = loads.sort("place", "shipment")
-    since, until = (tiers[name].to_numpy() * (1 - _NOISE) for name in ("from_quantity", "next_break"))
+    noise = np.where(tiers["order_multiple"].to_numpy() > 0, 1e-9, _NOISE)
+    since, until = (tiers[name].to_numpy() * (1 - noise) for name in ("from_quantity", "next_break"))
 
     def set_tiers(point: Floats) -> None:
         ordered = np.bincount(loads["place"].to_numpy(), point[loads["shipment"].to_numpy()], tiers.height)

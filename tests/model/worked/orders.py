@@ -80,6 +80,10 @@ EXAMPLES = {
     ),
     # 14 at 6 earn 56, and 9 at 1 earn 81: the order stays below the break.
     "a dearer break": Example(81, BUY, products=WHOLE, price_breaks=f"{BREAKS} | mine,a,10,6", demand=daily(0, 14)),
+    # One unit short of the break is below it: 199,999 × (10 − 1).
+    "whole units just below a large break": Example(
+        1_799_991, BUY, products=WHOLE, price_breaks=f"{BREAKS} | mine,a,200000,6", demand=daily(0, 200_000)
+    ),
     # All 30 pay 6, and none the price below the break: 30 × 4.
     "a dearer break prices every unit": Example(120, BUY, price_breaks=f"{BREAKS} | mine,a,10,6", demand=daily(0, 30)),
     # Costs play no part, yet the order is priced at the break that it just reaches.
