@@ -58,7 +58,7 @@ def _quality(run: Run) -> Iterator[Line]:
     proof = "no bound was proven"
     if run["gap"] is not None:
         proof = f"no plan is better than {figure(run['bound'])}, a gap of {percent(run['gap'])}"
-    goal = run["objective_name"].replace("_", " ")
+    goal = "service, at a cost of" if run["objective_name"] == "service" else run["objective_name"].replace("_", " ")
     yield "Objective", f"{goal} {figure(run['objective'])}; {proof} ({run['seconds']:.1f} s)"
 
 
