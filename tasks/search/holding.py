@@ -7,14 +7,14 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
-from ..solve.highs import load, point_of, set_options, solve_lp
+from ..solve.highs import point_of, solve_lp
 from ..solve.problem import OBJECTIVE, Flags, Floats, Problem, Terms, dot
 from ..solve.state import Finished, SolveState
+from .lot_sizing import Network
+from .warm_start import loaded_near
 
 _NOISE = 1e-9
 _ROUNDING = 1e-12
-_FROM_A_PLAN = {"simplex_strategy": 4, "primal_simplex_bound_perturbation_multiplier": 0.0, "simplex_scale_strategy": 0}
-"""From a good plan, the plain primal simplex takes a small part of the dual's time on these networks."""
 _LEAST_PRICE = 1e-7
 """HiGHS's tolerance on reduced costs."""
 
@@ -63,15 +63,16 @@ def _fixed(problem: Problem, columns: Flags, values: Floats) -> Problem:
     )
 
 
-def optimal_face(state: SolveState, start: Floats) -> Problem | None:
+def optimal_face(state: SolveState, network: Network, start: Floats) -> Problem | None:
     """Solves the state's LP. Its optima are the points that leave every priced column and row at its limit.
 
     Fixing those makes the next rank's LP smaller, where a row for the objective would make it denser.
     """
     problem = state.problem
-    highs = load(problem, state)
-    set_options(highs, _FROM_A_PLAN)
-    highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
+    try:
+        highs = loaded_near(state, network, start)
+    except Finished:
+        return None
     outcome = "unknown"
     with suppress(Finished):
         outcome = solve_lp(highs, state)

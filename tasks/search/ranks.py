@@ -1,8 +1,9 @@
 """Optimises the objectives in rank order."""
 
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from contextlib import closing
 from dataclasses import replace
+from functools import cache, partial
 
 from ...schemas.case import Case
 from ...schemas.plan import Plan
@@ -16,6 +17,7 @@ from ..timescales import Timeline
 from ..units import plan_in_units
 from . import tuning
 from .holding import cannot_be_better, held, optimal_face, with_objective
+from .lot_sizing import Network, network_of
 from .service import first_plan
 from .single import optimise_one
 from .step import Step
@@ -44,17 +46,19 @@ def optimise_ranks(
     settings = case.settings
     goals = ranked_goals(settings)
     earlier = earlier and plan_in_units(earlier, model.units)
+    measures = cache(partial(measure, model))
+    network = cache(partial(network_of, model, model.problem))
     if settings.objective == "service":
-        start = first_plan(model, limits, start)
+        start = first_plan(model, network(), measures, limits, start)
         if start is not None:
             yield _reported(model, Step("mrp", "feasible", None, None, limits.elapsed, model.tidy(start)), None)
     limited = model.problem
     bound = None
     closed = True
     for place, goal in enumerate(goals):
-        aim = _aim(case, timeline, model, goal)
+        aim = measures(goal) if goal in (*SERVICE_RANKS, EARLINESS) else _aim(case, timeline, model, goal)
         problem = aim if limited is model.problem else with_objective(limited, aim)
-        rank = _Rank(model, problem, settings.rank_tolerance, ranked=len(goals) > 1)
+        rank = _Rank(model, network, problem, settings.rank_tolerance, ranked=len(goals) > 1)
         is_last = goal == goals[-1]
         last = None
         with closing(rank.solve(limits, _share(goals[place:]), earlier, start)) as steps:
@@ -80,8 +84,6 @@ def _aim(case: Case, timeline: Timeline, model: Model, goal: str) -> Problem:
     settings = case.settings
     if goal == settings.objective:
         return model.problem
-    if goal in (*SERVICE_RANKS, EARLINESS):
-        return measure(model, goal)
     turned = replace(settings, objective=goal, then_by=(settings.objective, *settings.then_by))
     return formulate(replace(case, settings=turned), timeline, model.extension).problem
 
@@ -101,7 +103,10 @@ def _reported(model: Model, step: Step, bound: float | None) -> Step:
 
 
 class _Rank:
-    def __init__(self, model: Model, problem: Problem, tolerance: float, *, ranked: bool) -> None:
+    def __init__(
+        self, model: Model, network: Callable[[], Network], problem: Problem, tolerance: float, *, ranked: bool
+    ) -> None:
+        self._network = network
         self._model = model
         self._problem = problem
         self._tolerance = tolerance
@@ -119,7 +124,7 @@ class _Rank:
             if state.offer(start) and cannot_be_better(problem, start):
                 state.prove(state.value)
             elif is_linear:
-                self._face = limits.runner("lp", lambda: optimal_face(state, start))
+                self._face = limits.runner("lp", lambda: optimal_face(state, self._network(), start))
             found = state.iteration()
             if found.point is not None and (found.status == "optimal" or not limits.remaining):
                 kind = "lp" if self._face else "kept"

@@ -105,6 +105,8 @@ STEPS_TO_SETTLE = 12  # with time for fewer, the fast narrowing begins
 SHARE_OF_A_FIRST_PLAN = 0.3  # of the time, under `service`
 WEIGHTS_OF_RANKS = (3e4, 30.0, 1.0, 1e-7)  # in that plan: lost, late, below safety stock, early; times the highest cost
 TIME_FOR_A_SIDE_RANK = 0.3  # a rank of service or `just_in_time`, against a named objective
+EARLY_SHARE = 0.25  # of the horizon: a rank's LP is solved for that part first
+COLUMNS_THAT_PRESOLVE_SETTLES = 1.1  # free ones for each equation, as when earlier ranks have fixed the rest
 
 # Writing off backlog
 SHARE_OF_WRITE_OFF = 0.5
