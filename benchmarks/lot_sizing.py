@@ -1,12 +1,14 @@
 """Plans manufacturers with `chainplan run`, beside plain HiGHS on the exported model.
 
-Usage: python benchmarks/lot_sizing.py [CASE:SECONDS[,SECONDS...][:GAP] ...] [--seeds N] [--seconds S]
+Usage: python benchmarks/lot_sizing.py [CASE:SECONDS[,SECONDS...][:GAP] ...] [--seeds N] [--seconds S] [--at S]
 
 chainplan runs alone on all cores. Then HiGHS gets the longest of each case's times, on one core, two cases at once.
-A run ends early at its GAP. `--seeds` adds so many generated manufacturers.
+A run ends early at its GAP. `--seeds` adds so many generated manufacturers. `--at` also shows where longer
+runs stood at that time.
 """
 
 import argparse
+import math
 import subprocess
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
@@ -50,6 +52,7 @@ def main() -> None:
     parser.add_argument("trials", nargs="*", type=Trial.parsed)
     parser.add_argument("--seeds", type=int, default=0)
     parser.add_argument("--seconds", type=float, default=60)
+    parser.add_argument("--at", type=float, default=math.inf)
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         cases = [write_manufacturer(Path(folder, f"seed-{seed}"), seed) for seed in range(options.seeds)]
@@ -59,7 +62,10 @@ def main() -> None:
             for limit in trial.limits:
                 # A shorter run is there for its plan, so it uses all its time.
                 gap = trial.gap if limit == max(trial.limits) else "0.0001"
-                show(trial, "chainplan", limit, run_case(trial.case, limit, "--gap", gap))
+                run = run_case(trial.case, limit, "--gap", gap)
+                if run.seconds > options.at:
+                    show(trial, "chainplan, on the way", limit, run.at(options.at))
+                show(trial, "chainplan", limit, run)
         with ProcessPoolExecutor(2, get_context("spawn"), max_tasks_per_child=1) as pool:
             for trial, run in zip(trials, pool.map(plain_highs, trials), strict=True):
                 show(trial, "HiGHS", max(trial.limits), run)
