@@ -27,7 +27,7 @@ def loaded_near(state: SolveState, network: Network, start: Floats) -> Highs:
     free = problem.lower < problem.upper
     if free.sum() <= tuning.COLUMNS_THAT_PRESOLVE_SETTLES * (problem.row_lower == problem.row_upper).sum():
         return load(problem, state)  # with a basis, HiGHS would skip its presolve
-    links = Links.of(network, network.balances(problem)[0])
+    links = Links.in_problem(network, problem)
     # An MRP plan is farthest from the optimum where the opening stocks run out.
     early = free & (network.time < tuning.EARLY_SHARE)
     if early.any():

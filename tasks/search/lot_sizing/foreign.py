@@ -108,7 +108,7 @@ def _involved_stocks(network: Network, problem: Problem) -> Flags:
     involved = np.zeros(len(network.market), bool)
     involved[orders.stock[touched[orders.column] | touched[orders.switch]]] = True
     involved[buckets.stock[touched[buckets.carry] | touched[buckets.sale]]] = True
-    links = Links.of(network, network.balances(problem)[0])
+    links = Links.in_problem(network, problem)
     component = buckets.stock[links.bucket]
     user = orders.stock[links.order]
     for known, reached in ((component, user), (user, component)):

@@ -44,7 +44,7 @@ class Neighbourhoods:
         buckets = network.buckets
         orders = network.orders
         count = len(network.market)
-        links = Links.of(network, network.balances(problem)[0])
+        links = Links.in_problem(network, problem)
         self._network = network
         self._problem = problem
         self._by_column = csc_array(problem.matrix)

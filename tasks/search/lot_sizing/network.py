@@ -177,6 +177,10 @@ class Links:
     quantity: Floats
 
     @staticmethod
+    def in_problem(network: Network, problem: Problem) -> "Links":
+        return Links.of(network, network.balances(problem)[0])
+
+    @staticmethod
     def of(network: Network, flows: csr_array) -> "Links":
         orders = network.orders
         count = len(orders.column)

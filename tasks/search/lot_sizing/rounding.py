@@ -19,7 +19,7 @@ class Rounding:
         self._state = state
         self._highs = load(problem, state)
         self._reward = tuning.REWARD_OF_A_TARGET * max(float(np.abs(problem.cost).max()), 1e-9)
-        self._level = low_level_codes(network, Links.of(network, network.balances(problem)[0]))[0]
+        self._level = low_level_codes(network, Links.in_problem(network, problem))[0]
         self._point = np.zeros(len(problem.cost))
 
     def plan(self, relaxed: Floats, threshold: float) -> Floats | None:
