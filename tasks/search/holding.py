@@ -69,13 +69,13 @@ def optimal_face(state: SolveState, network: Network, start: Floats) -> Problem 
     Fixing those makes the next rank's LP smaller, where a row for the objective would make it denser.
     """
     problem = state.problem
-    try:
-        highs = loaded_near(state, network, start)
-    except Finished:
-        return None
+    highs = None
     outcome = "unknown"
     with suppress(Finished):
+        highs = loaded_near(state, network, start)
         outcome = solve_lp(highs, state)
+    if highs is None:
+        return None
     # Where time ran out, the simplex may still stand at a better plan.
     point = point_of(highs)
     if len(point) != len(start) or not state.offer(point) or outcome != "optimal":
