@@ -56,7 +56,7 @@ def optimise_ranks(
     bound = None
     closed = True
     for place, goal in enumerate(goals):
-        aim = measures(goal) if goal in (*SERVICE_RANKS, EARLINESS) else _aim(case, timeline, model, goal)
+        aim = _aim(case, timeline, model, measures, goal)
         problem = aim if limited is model.problem else with_objective(limited, aim)
         rank = _Rank(model, network, problem, settings.rank_tolerance, ranked=len(goals) > 1)
         is_last = goal == goals[-1]
@@ -79,9 +79,11 @@ def optimise_ranks(
         earlier = None
 
 
-def _aim(case: Case, timeline: Timeline, model: Model, goal: str) -> Problem:
+def _aim(case: Case, timeline: Timeline, model: Model, measures: Callable[[str], Problem], goal: str) -> Problem:
     """The model's problem with that objective. All goals are named in any case, so it has the same variables."""
     settings = case.settings
+    if goal in (*SERVICE_RANKS, EARLINESS):
+        return measures(goal)
     if goal == settings.objective:
         return model.problem
     turned = replace(settings, objective=goal, then_by=(settings.objective, *settings.then_by))
