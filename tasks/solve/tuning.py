@@ -61,6 +61,12 @@ LEAST_SEARCH_PAUSE = 4.0  # nodes between two local searches
 LONGEST_SEARCH_PAUSE = 400.0  # so that they never cease
 SEARCH_PAUSE_GROWTH = 1.5  # after one that found nothing
 
+# Factors without a finite bound
+OPEN_RANGE_GROWTH = 4.0  # a half-line is split at this multiple of its end
+FARTHEST_SPLIT = 1e7  # one that begins beyond this is not split, and keeps the bound that it has
+NEAR_PART = 16.0  # where the LP is unbounded, points are sought up to this multiple of a half-line's end
+HOPELESS_NODES = 300  # unbounded LPs that are still split for their points, once no bound can be proven
+
 # Local search
 LOCAL_STEPS = 50  # boxes that one search follows
 LOCAL_TANGENT_PASSES = 40  # LPs in each box

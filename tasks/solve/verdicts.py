@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from .certificates import elastic, has_farkas_proof
 from .methods import iterate
-from .problem import Floats, InvalidProblem, Problem
+from .problem import Floats, Problem
 from .progress import Iteration, Limits, Rounds
 from .screening import screened
 from .state import FEASIBILITY, Finished, SolveState
@@ -39,7 +39,7 @@ def confirmed(solve: Solver, problem: Problem, limits: Limits, start: Floats | N
 
 def _second_opinion(problem: Problem, limits: Limits) -> Iteration:
     state = SolveState(problem, limits)
-    with suppress(Finished, InvalidProblem):
+    with suppress(Finished):
         if problem.has_empty_range() or has_farkas_proof(problem, state) or _misses_rows(problem, state):
             return Iteration(state.kind, "infeasible", None, None, limits.elapsed)
     return state.iteration()

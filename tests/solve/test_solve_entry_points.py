@@ -40,6 +40,17 @@ def test_a_pyomo_model_gets_its_values(method):
     assert model.batches.value == solution.values["batches"] == 3
 
 
+def test_a_pyomo_model_needs_no_bounds_on_its_factors():
+    """x·(x − 2) is least at x = 1."""
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var()
+    model.y = pyo.Var()
+    model.apart = pyo.Constraint(expr=model.x - model.y == 2)
+    model.product = pyo.Objective(expr=model.x * model.y)
+    solution = solve(model)
+    assert (solution.status, solution.objective) == ("optimal", pytest.approx(-1, rel=1e-3))
+
+
 def test_a_fixed_variable_stays_fixed():
     model = pricing()
     model.batches.fix(2)
@@ -89,7 +100,8 @@ def test_the_command_prints_the_values(file, capsys):
         ("min x\nst\n x <= -1\nend", [], "infeasible", 3),
         ("max x\nend", [], "unbounded", 3),
         (AL_KHAYYAL_FALK, ["--time-limit", "0"], "no_plan", 4),
-        ("max [ 2 x * y ] / 2\nend", [], "invalid", 2),
+        ("max [ 2 x * y ] / 2\nend", [], "unbounded", 3),
+        ("max [ 2 x * y ] / 2", [], "invalid", 2),
     ],
 )
 def test_exit_codes(file, capsys, text, options, status, code):

@@ -40,7 +40,7 @@ OPTIMA = {
     "a fixed factor": (lp("Maximize [ 2 x * y ] / 2", "y <= 4", "Bounds; x = 3"), 12),
     "tiny costs": (lp("Maximize [ 2e-9 x * y ] / 2", "x + y <= 6"), 9e-9),
 }
-# The thesis's method needs bounds even on convex terms, and hundreds of partitions for a wide range.
+# The thesis's method needs hundreds of partitions for a wide range.
 ADAPTIVE_OPTIMA = {
     "pooling": (HAVERLY, 400),
     "large quantities": (lp("Maximize 40 z + [ -2e-6 z^2 ] / 2", "z <= 1e8"), 4e8),
@@ -98,12 +98,6 @@ def test_a_program_without_an_optimum_gets_its_status(name, method):
     text, status = VERDICTS[name]
     last = solved(text, method)
     assert (last.status, last.objective, last.bound, last.point) == (status, None, None, None)
-
-
-@pytest.mark.parametrize("method", ["adaptive", "thesis"])
-def test_a_factor_whose_bound_cannot_be_derived_is_named(method):
-    with pytest.raises(InvalidProblem, match=r"volume: .*finite upper bound"):
-        solved(lp("Maximize [ 2 price * volume ] / 2", "price <= 4"), method)
 
 
 def test_rows_that_push_a_bound_away_for_ever_are_infeasible():

@@ -11,6 +11,7 @@ import numpy as np
 from .. import tuning
 from ..highs import LIGHT_SETTINGS, STRICT_SETTINGS, solve_milp
 from ..problem import Floats
+from ..relax.open_ranges import is_open
 from ..relax.root import Root
 from .piecewise import Grid, PiecewiseRelaxation
 
@@ -171,6 +172,8 @@ class Refinement:
             return True
         floor = max(1e-9, min(self._tolerance(), 0.1 * nonconvex.max(initial=0.0)))
         wrong = nonconvex > max(floor, 0.05 * nonconvex.max(initial=0.0))
+        endless = is_open(self.root.box)
+        wrong &= ~endless[lifted.left] & ~endless[lifted.right]
         for column in np.union1d(lifted.left[wrong], lifted.right[wrong]).tolist():
             refined |= self._add_breakpoints(column, float(point[column]))
         return refined

@@ -1,5 +1,6 @@
 """What the adaptive method does, in what order."""
 
+import math
 from contextlib import suppress
 
 import numpy as np
@@ -40,9 +41,11 @@ def _close_gap(state: SolveState, root: Root) -> None:
     point = run_round(state, "relax", _relax, root)
     point = _tighten(state, root, point)
     tree = Tree(root)
-    if lifted.linear.integer.any() and len(point):
+    # Where the LP proves no bound over open ranges, a MILP's would rest on HiGHS's tolerances.
+    if lifted.linear.integer.any() and len(point) and (math.isfinite(state.bound) or not len(root.open)):
         refinement = Refinement(root, point)
-        if len(lifted.left) > tuning.NONLINEAR_SHARE * lifted.first and lifted.first <= tuning.SMALL_TREE:
+        suits_tree = len(lifted.left) > tuning.NONLINEAR_SHARE * lifted.first and lifted.first <= tuning.SMALL_TREE
+        if suits_tree or len(root.open):  # no grid covers an open range
             tree, refinement = _race(state, tree, refinement)
         while not refinement.stalled:
             refinement = run_round(state, "refine", Refinement.refined, refinement)

@@ -11,6 +11,7 @@ import numpy as np
 
 from .. import tuning
 from ..problem import Floats
+from ..relax.open_ranges import is_open, near_part, out_of_reach, relative_widths, split_point
 from ..relax.propagation import Box
 from ..relax.relaxation import Relaxed
 from ..relax.root import Root
@@ -38,6 +39,8 @@ class Tree:
         self.nodes = 0
         self.bound = -math.inf
         self._is_factor = np.isin(np.arange(len(self.width)), self.lifted.factors)
+        self._began_open = np.isin(np.arange(len(self.width)), root.open)
+        self._hopeless_nodes = 0
         self._order = itertools.count()
         self._open: list[tuple[float, int, _Node]] = []
         self._next = [_Node(self.state.bound, root.box, 0)]
@@ -104,6 +107,8 @@ class Tree:
         bound = max(node.bound, relaxed.bound)
         if bound >= state.target:
             return self._close(bound)
+        if len(self.root.open) and (relaxed.outcome == "unbounded" or bound == -math.inf):
+            return self._split_unbounded(node, box)
         if relaxed.outcome != "optimal":
             return self._split_blindly(node, box)
 
@@ -129,13 +134,37 @@ class Tree:
         self.root.local.improve(point)
         return self._close(bound) if bound >= state.target else self._split_blindly(node, box, bound)
 
+    def _split_unbounded(self, node: _Node, box: Box) -> list[_Node]:
+        """The LP has no optimum to go by, so that of the box's near part stands in for it."""
+        root = self.root
+        self._hopeless_nodes += self._lowest_closed == -math.inf
+        if self._hopeless_nodes > tuning.HOPELESS_NODES:
+            return self._close(node.bound)
+        near = near_part(self.lifted, box)
+        relaxed = root.relaxation.solve_within(near, tuning.NODE_TANGENT_PASSES)
+        choice = None
+        if relaxed.outcome == "optimal":
+            self.state.offer(relaxed.point)
+            choice = self._factor_choice(relaxed, box)
+            root.relaxation.drop_idle_tangents(relaxed)
+            if self.nodes >= self._search_at:
+                root.rays.check(relaxed.point)
+                self._search_near(relaxed.point, near)
+                if self.state.point is not None:
+                    root.rays.check(self.state.point)
+        if out_of_reach(box)[root.open].any():
+            return self._close(node.bound)
+        if choice is None:
+            return self._split_blindly(node, box)
+        return self._split(_Node(node.bound, box, node.depth), relaxed.point, choice[0])
+
     def _close(self, bound: float) -> list[_Node]:
         self._lowest_closed = min(self._lowest_closed, bound)
         return []
 
-    def _search_near(self, point: Floats) -> None:
+    def _search_near(self, point: Floats, within: Box | None = None) -> None:
         before = self.state.target
-        self.root.local.improve(point)
+        self.root.local.improve(point, within=within)
         longer = min(tuning.LONGEST_SEARCH_PAUSE, tuning.SEARCH_PAUSE_GROWTH * self._search_pause)
         self._search_pause = tuning.LEAST_SEARCH_PAUSE if self.state.value < before else longer
         self._search_at = self.nodes + self._search_pause
@@ -145,7 +174,7 @@ class Tree:
             return box
         costs = relaxed.reduced_costs
         whole = self.lifted.linear.integer
-        reach = (self.state.value - relaxed.bound) / np.maximum(np.abs(costs), 1e-300) + 1e-6
+        reach = (self.state.value - relaxed.bound) / np.maximum(np.abs(costs), 1e-6) + 1e-6
         reach = np.where(np.abs(costs) > 1e-6, np.where(whole, np.floor(reach), reach), np.inf)
         at = np.where(whole, np.round(relaxed.point), relaxed.point)
         lower = np.where(costs < 0, np.maximum(box[0], at - reach), box[0])
@@ -184,17 +213,31 @@ class Tree:
         error = (np.bincount(lifted.left, weights, size) + np.bincount(lifted.right, weights, size))[factors]
         width = (box[1] - box[0])[factors]
         down, up = self._expected_gains(factors)
-        score = error * np.sqrt(down * up * width / self.width[factors])
+        shares, wholes = self._widths(box)
+        score = error * np.sqrt(down * up * shares[factors] / wholes[factors])
         score[width <= _NARROWEST * (1 + np.abs(point[factors]))] = 0.0
         best = int(np.argmax(score))
         return (int(factors[best]), error[best], error[best]) if score[best] > 0 else None
+
+    def _widths(self, box: Box) -> tuple[Floats, Floats]:
+        """Each range's width, and what it is measured against. A range that began open has no first width."""
+        width = box[1] - box[0]
+        if not len(self.root.open):
+            return width, self.width
+        return np.where(self._began_open, relative_widths(box), width), np.where(self._began_open, 1.0, self.width)
 
     def _split(self, node: _Node, point: Floats, column: int, *errors: float) -> list[_Node]:
         lower, upper = node.box
         low = lower[column]
         high = upper[column]
         value = point[column]
-        if self.lifted.linear.integer[column]:
+        if self._began_open[column] and (is_open(node.box) & ~out_of_reach(node.box))[column]:
+            below = above = split_point(low, high)
+            if self.lifted.linear.integer[column]:
+                below = math.floor(below)
+                above = below + 1
+            rather_up = abs(high) < abs(low)  # the finite part first: it gives the points that cut off the rest
+        elif self.lifted.linear.integer[column]:
             below = min(max(math.floor(value + 1e-9), low), high - 1)
             above = below + 1
             rather_up = value - below > 0.4
@@ -212,10 +255,16 @@ class Tree:
         return children[::-1] if rather_up else children
 
     def _split_blindly(self, node: _Node, box: Box, bound: float = -math.inf) -> list[_Node]:
-        """When the LP gives no lead, halve the widest range. A box too small for that keeps its bound."""
+        """When the LP gives no lead, split an open range or the widest. A box that allows neither keeps its bound."""
+        bound = max(bound, node.bound)
+        endless = self.root.open[is_open(box)[self.root.open]]
+        if len(endless):
+            if out_of_reach(box)[endless].any():
+                return self._close(bound)
+            column = int(endless[np.argmax(relative_widths(box)[endless])])
+            return self._split(_Node(bound, box, node.depth), box[0], column)
         columns = np.union1d(self.lifted.factors, self.integers)
         width = (box[1] - box[0])[columns]
-        bound = max(bound, node.bound)
         width[~np.isfinite(width) | (width <= 1e-6 * (1 + np.abs(box[0][columns])))] = 0.0
         if not width.any():
             return self._close(bound)

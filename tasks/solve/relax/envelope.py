@@ -5,6 +5,7 @@ import numpy as np
 from ..builder import Builder
 from ..problem import Floats, Indices
 from .lifted import Lifted
+from .propagation import HUGE
 
 # A plane with larger numbers than these does HiGHS more harm than good, and is left out.
 _LARGEST_SLOPE = 1e9
@@ -29,11 +30,15 @@ class Envelope:
         self.column = lifted.first + self.product
         self._factor = -self.side * lifted.scale[self.product]
         self.square = self.left == self.right
+        self._nonconvex = lifted.nonconvex[self.product]
 
     def planes(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats, Floats]:
         """The left slopes, right slopes and floors. A square has its whole slope on the left."""
         x = np.where(self._left_high, upper[self.left], lower[self.left])
         y = np.where(self._right_high, upper[self.right], lower[self.right])
+        # Beside a fixed factor the plane is exact wherever it touches, so the other factor needs no end.
+        exact = (lower == upper)[[self.right, self.left]] & self._nonconvex
+        x, y = np.where(exact & (np.abs([x, y]) >= HUGE), 0.0, [x, y])
         with np.errstate(invalid="ignore"):
             left = self._factor * y
             right = self._factor * x

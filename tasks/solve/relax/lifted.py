@@ -40,7 +40,7 @@ class Lifted:
 
     @cached_property
     def factors(self) -> Indices:
-        """The variables in nonconvex products: those that need finite bounds."""
+        """The variables in nonconvex products: those whose ranges shape the relaxation."""
         return np.union1d(self.left[self.nonconvex], self.right[self.nonconvex])
 
     def products(self, point: Floats) -> Floats:

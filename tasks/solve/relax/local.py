@@ -25,18 +25,17 @@ class LocalSearch:
         whole = lifted.linear.integer
         open_products = lifted.nonconvex & ~whole[lifted.left] & ~whole[lifted.right]
         self.moving = np.union1d(lifted.left[open_products], lifted.right[open_products])
-        one_side = _cover(lifted, open_products, np.zeros(0, dtype=np.int64))
-        self.sides = (one_side, _cover(lifted, open_products, one_side))
+        self.sides = covers(lifted, open_products)
 
-    def improve(self, point: Floats, reach: float = tuning.FIRST_REACH) -> Floats | None:
+    def improve(self, point: Floats, reach: float = tuning.FIRST_REACH, within: Box | None = None) -> Floats | None:
         """Offers what it finds to the state. Returns its last point, with the products' columns.
 
-        `reach` is the first step, as a share of each factor's range.
+        `reach` is the first step, as a share of each factor's range. `within` replaces the search's own box.
         """
         size = len(self.box[0])
         point = np.append(point, np.zeros(size))[:size]
         whole = self.lifted.linear.integer
-        lower, upper = (np.where(whole, np.round(point), side) for side in self.box)
+        lower, upper = (np.where(whole, np.round(point), side) for side in within or self.box)
         if not len(self.moving):
             found = self._solve(lower, upper)
             return None if found is None else found.point
@@ -109,6 +108,12 @@ class LocalSearch:
         state.offer(relaxed.point)
         self.relaxation.drop_idle_tangents(relaxed)
         return relaxed
+
+
+def covers(lifted: Lifted, products: Flags) -> tuple[Indices, Indices]:
+    """Two sets of variables, as far apart as possible, of which each touches all these products."""
+    one_side = _cover(lifted, products, np.zeros(0, dtype=np.int64))
+    return one_side, _cover(lifted, products, one_side)
 
 
 def _cover(lifted: Lifted, products: Flags, avoided: Indices) -> Indices:

@@ -19,6 +19,7 @@ from .propagation import Box
 _PRIMAL_SIMPLEX = 4
 _DUAL_SIMPLEX = 1
 _FARTHEST_TANGENT = 1e13
+_DUAL_NOISE = 1e-13
 
 
 @dataclass(frozen=True)
@@ -33,9 +34,12 @@ class Relaxed:
 
 
 class Relaxation:
+    """With `far_reaching` set, variables may be of any size, so no dual of the wrong sign is too small to count."""
+
     def __init__(self, lifted: Lifted, box: Box, state: SolveState) -> None:
         self.lifted = lifted
         self.state = state
+        self.far_reaching = False
         self.envelope = Envelope(lifted)
         self.lower, self.upper = box
         builder = Builder(replace(lifted.linear, lower=self.lower, upper=self.upper))
@@ -100,8 +104,26 @@ class Relaxation:
     def _dual_error(self, point: Floats, reduced: Floats) -> float:
         """A reduced cost of the wrong sign passes HiGHS's tolerance, yet counts over a wide range."""
         room = point - np.where(reduced > 0, self.lower, self.upper)
-        room[np.abs(room) > 1e10] = 0.0
+        ignored = np.abs(room) > 1e10
+        if self.far_reaching:
+            prices = np.array(self.highs.getSolution().row_dual)
+            noise = _DUAL_NOISE * np.abs(prices).max(initial=1.0)
+            model = self.highs.getLp()
+            # A row's price of the wrong sign points to a side on which the row has no limit.
+            limits = np.where(prices > 0, model.row_lower_, model.row_upper_)
+            if (np.isinf(limits) & (np.abs(prices) > noise)).any():
+                return math.inf
+            ignored &= np.abs(reduced) <= noise
+        room[ignored] = 0.0
         return float(np.maximum(reduced * room, 0.0).sum())
+
+    def solve_within(self, box: Box, rounds: int) -> Relaxed:
+        """Solves in a part of the box, with the planes of all of it. The result proves nothing about the rest."""
+        try:
+            self.highs.changeColsBounds(len(self._columns), self._columns, *box)
+            return replace(self.solve(rounds), bound=-math.inf)
+        finally:
+            self.highs.changeColsBounds(len(self._columns), self._columns, self.lower, self.upper)
 
     def cut_off(self, point: Floats, tolerance: float) -> bool:
         """Adds tangents where squares lie too low. Returns whether there were any."""

@@ -3,17 +3,18 @@
 import math
 from dataclasses import replace
 from functools import cached_property
-from typing import NoReturn
 
 import numpy as np
 
 from .. import tuning
 from ..linear import check_for_ray
-from ..problem import Indices, InvalidProblem, Problem
+from ..problem import Indices, Problem
 from ..state import Finished, SolveState
 from .lifted import Lifted
 from .local import LocalSearch
+from .open_ranges import is_open
 from .propagation import HUGE, Box, Propagator
+from .rays import RaySearch
 from .relaxation import Relaxation, Relaxed
 
 _THINNEST = 1e-4
@@ -28,16 +29,23 @@ def not_too_thin(box: Box, problem: Problem) -> Box:
 
 
 class Root:
+    """`open` holds the factors for which `bound_variables` found no finite range."""
+
     def __init__(self, lifted: Lifted, state: SolveState) -> None:
         self.lifted = lifted
         self.state = state
         self.propagator = Propagator(lifted)
         self.box = self._narrowed((lifted.linear.lower, lifted.linear.upper), math.inf)
         self.relaxation = Relaxation(lifted, self.box, state)
+        self.open: Indices = np.zeros(0, dtype=np.int64)
 
     @cached_property
     def local(self) -> LocalSearch:
         return LocalSearch(self.lifted, self.plain_box(), self.state)
+
+    @cached_property
+    def rays(self) -> RaySearch:
+        return RaySearch(self.state)
 
     def plain_box(self) -> Box:
         """Derived bounds only where they shape a relaxation: elsewhere they hinder presolve and blur plans."""
@@ -78,33 +86,46 @@ class Root:
 
     def bound_variables(self, columns: Indices) -> None:
         """Derives finite bounds for `columns`, from the rows and then from the value of a feasible point."""
-        self._steepen_tangents()
+        if not self._steepen_tangents():
+            # The tangents did not hold the objective up, so the ranges of convex squares matter too.
+            columns = np.union1d(columns, self.lifted.left[self.relaxation.convex])
+            if not len(self._unbounded(columns)):
+                raise Finished
+        self._keep_open(columns)
         for guess in (None, 0.0, 1.0, 100.0, -1.0):
-            if not len(missing := self._unbounded(columns)):
-                return
-            if guess is not None:
-                relaxed = self.solve()
-                point = relaxed.point if len(relaxed.point) else np.zeros(len(self.box[0]))
-                point[missing] += guess
-                self.local.improve(np.clip(point, *self.box))
-            while len(missing):
+            if len(self.open) and guess is not None:
+                self._search_from(guess)
+            while len(self.open):
                 open_ends = np.sum(np.abs(self.box) >= HUGE)
-                self.tighten(missing)
-                missing = self._unbounded(columns)
+                self.tighten(self.open)
+                self._keep_open(self.open)
                 if np.sum(np.abs(self.box) >= HUGE) >= open_ends:
                     break
-        if len(self._unbounded(columns)):
-            self.solve()
-            self._ask_for_bound(columns)
 
-    def _steepen_tangents(self) -> None:
-        """A square of a free variable holds the objective up only once its tangents are steep enough."""
+    def _keep_open(self, columns: Indices) -> None:
+        self.open = self._unbounded(columns)
+        self.relaxation.far_reaching = len(self.open) > 0
+
+    def _search_from(self, guess: float) -> None:
+        """Looks for a point, with the open factors so far from the relaxation's, and for a ray that starts there."""
+        relaxed = self.solve()
+        point = relaxed.point if len(relaxed.point) else np.zeros(len(self.box[0]))
+        point[self.open] += guess
+        point = np.clip(point, *self.box)
+        if relaxed.bound == -math.inf:
+            self.rays.check(point)
+        self.local.improve(point)
+        if relaxed.bound == -math.inf and self.state.point is not None:
+            self.rays.check(self.state.point)
+
+    def _steepen_tangents(self) -> bool:
+        """A free variable's square holds the objective up only by steep tangents. Returns whether the LP is bounded."""
         lifted = self.lifted
         linear = self.lifted.linear
         convex = self.relaxation.convex
         for distance in 10.0 ** np.arange(8):
             if self.relaxation.solve().outcome != "unbounded":
-                return
+                return True
             if distance == 1:
                 still = np.arange(len(linear.cost)) >= lifted.first
                 still[lifted.left] = True
@@ -113,23 +134,7 @@ class Root:
                 check_for_ray(replace(linear, lower=lower, upper=upper), self.state)
             for sign in (-1, 1):
                 self.relaxation.add_tangents(convex, sign * distance / np.sqrt(lifted.scale[convex]))
-        if not len(self._unbounded(lifted.factors)):
-            self._ask_for_bound(lifted.left[convex])
+        return False
 
     def _unbounded(self, columns: Indices) -> Indices:
-        return columns[(self.box[0][columns] <= -HUGE) | (self.box[1][columns] >= HUGE)]
-
-    def _ask_for_bound(self, columns: Indices) -> NoReturn:
-        problem = self.state.problem
-        missing = self._unbounded(columns)
-        if not len(missing):
-            raise Finished
-        if missing[0] >= len(problem.cost):
-            # A variable of the solver's own is a sum of the user's.
-            missing = self._unbounded(np.union1d(problem.terms.left, problem.terms.right))
-        column = int(missing[0])
-        sides = ["lower"] * int(self.box[0][column] <= -HUGE) + ["upper"] * int(self.box[1][column] >= HUGE)
-        others = [problem.name(int(other)) for other in missing[1:6] if other < len(problem.cost)]
-        reason = f"stands in a product and needs a finite {' and '.join(sides)} bound: none can be derived"
-        also = f". Also unbounded: {', '.join(others)}{', ...' * (len(missing) > 6)}" if others else ""
-        raise InvalidProblem(reason + also, column=problem.name(column))
+        return columns[is_open(self.box)[columns]]

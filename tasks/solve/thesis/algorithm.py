@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .. import tuning
+from ..adaptive import solve_adaptive
 from ..highs import LIGHT_SETTINGS, solve_milp
 from ..problem import OBJECTIVE, Floats, Indices, Problem
 from ..relax.lifted import Lifted, lift
@@ -28,15 +29,20 @@ class Partitioning:
 
 def solve_thesis(state: SolveState, error: str = "ratio") -> None:
     partitioning = run_round(state, "tighten", first_partitioning, state, error == "ratio")
+    if partitioning is None:
+        solve_adaptive(state)
     while partitioning is not None:
         partitioning = run_round(state, "refine", refine, state, partitioning)
 
 
-def first_partitioning(state: SolveState, ratio: bool) -> Partitioning:
+def first_partitioning(state: SolveState, ratio: bool) -> Partitioning | None:
+    """None if a factor has no finite range, since only a finite box can be partitioned."""
     lifted = lift(state.problem)
     factors = np.union1d(lifted.left, lifted.right)
     root = Root(lifted, state)
     root.bound_variables(factors)
+    if len(root.open):
+        return None
     root.tighten(factors)  # eq. 4.31
     lower, upper = root.plain_box()
     errors = np.full(len(lifted.left), tuning.FIRST_ERROR)
