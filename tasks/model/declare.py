@@ -78,6 +78,7 @@ class Constraint:
     """A family of rows, one for each value of `key`. `limits` is `NO_LIMIT` if no input cell can loosen them.
 
     Any schedule that a machine can follow satisfies the `path` rows. A `total` is one row over the whole plan.
+    A `firm` row pins decisions of one period, which the search must not average with others.
     """
 
     name: str
@@ -86,7 +87,7 @@ class Constraint:
     limits: Sequence[Limit]
     _: KW_ONLY
     big_m: BigM | None = None
-    role: Literal["rule", "path", "total"] = "rule"
+    role: Literal["rule", "path", "total", "firm"] = "rule"
 
 
 NO_LIMIT: Sequence[Limit] = ()

@@ -138,11 +138,16 @@ def coarsened(problem: Problem, columns: Indices, rows: Indices) -> Problem:
     )
 
 
-def softened(problem: Problem) -> Problem:
-    """Rows that doing nothing would break may be broken at a high price, so that poor plans can be compared."""
+def softened(problem: Problem, also: Flags | bool = False) -> Problem:
+    """Rows that doing nothing would break may be broken at a high price, so that poor plans can be compared.
+
+    So may the rows marked `also`, on either side.
+    """
     builder = Builder(problem)
     price = tuning.BREACH_PRICE * max(1.0, float(np.abs(problem.cost).max()))
-    for rows, side in ((np.flatnonzero(problem.row_lower > 0), 1.0), (np.flatnonzero(problem.row_upper < 0), -1.0)):
+    below = (problem.row_lower > 0) | (also & np.isfinite(problem.row_lower))
+    above = (problem.row_upper < 0) | (also & np.isfinite(problem.row_upper))
+    for rows, side in ((np.flatnonzero(below), 1.0), (np.flatnonzero(above), -1.0)):
         slack = builder.columns(len(rows), 0.0)
         builder.add(rows, slack, side)
         builder.add(OBJECTIVE, slack, price)

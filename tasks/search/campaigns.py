@@ -9,13 +9,14 @@ import time
 import numpy as np
 from scipy.sparse import csr_array
 
-from ..solve.highs import load, point_of, run, solve_lp, use_interior_point
+from ..solve.highs import load, point_of, run
 from ..solve.problem import Floats, Indices, Problem, dot
 from ..solve.state import SolveState
 from . import tuning
 from .approximate import breakpoints, coarsened, in_pieces, merged, restricted, softened
 from .paths import Path, moved
 from .structure import NONE, ProblemStructure
+from .subproblem import interior_solution
 
 
 class Campaigns:
@@ -25,7 +26,8 @@ class Campaigns:
         self.random = np.random.default_rng(seed)
         self.ticks = int(np.clip(max(len(machine.boundaries) - 1 for machine in structure.machines), *tuning.TICKS))
         self.paths = [Path(machine, self.ticks) for machine in structure.machines]
-        edges = np.arange(0, 1, structure.step)
+        # A small case is quick enough on its own periods, and coarse ones would misjudge its tight limits.
+        edges = np.arange(0, 1, structure.step) if len(problem.cost) > tuning.SMALL else np.array([np.inf])
         self._groups = merged(structure.columns, edges)
         rows = merged(structure.rows, edges)
         coarse = coarsened(problem, self._groups, rows)
@@ -41,13 +43,10 @@ class Campaigns:
 
     def seed_from_relaxation(self, deadline: float) -> None:
         """Cycles of several lengths, in which each mode gets the share of the time that the relaxation gives it."""
-        highs = load(self.coarse, self.state)
-        use_interior_point(highs, "ipx")
-        highs.setOptionValue("run_crossover", "off")
-        if solve_lp(highs, self.state) != "optimal":
+        relaxed = interior_solution(self.coarse, self.state)
+        if relaxed is None:
             return
-        point = point_of(highs)[self._groups]
-        use = point / np.maximum(self.state.problem.upper, 1e-9)
+        use = relaxed[self._groups] / np.maximum(self.state.problem.upper, 1e-9)
         for attempt in range(tuning.SEED_SCHEDULES):
             if attempt > 2 and time.monotonic() > deadline:
                 break
@@ -66,6 +65,8 @@ class Campaigns:
             if shares.sum() > 1e-3:
                 ends = np.cumsum(shares[order]) / shares.sum() * len(ticks)
                 labels[ticks] = order[np.searchsorted(ends, np.arange(len(ticks)) + 0.5)]
+        if path.machine.opening is not None:
+            labels[: self.random.integers(1, 2 + self.ticks // (cycles * path.modes))] = path.machine.opening[0]
         return labels
 
     def improve(self, deadline: float, heat: float = tuning.HEAT) -> None:
@@ -141,7 +142,11 @@ class _Valuation:
         self._extra = problem.matrix[extra][:, paths], problem.row_lower[extra], problem.row_upper[extra]
         self._effect = problem.matrix[mixed][:, paths]
         self._cost = problem.cost[paths]
-        self._rest = softened(restricted(problem, self._free, np.zeros(len(problem.cost))))
+        rest = restricted(problem, self._free, np.zeros(len(problem.cost)))
+        # Rows that a path can break by itself, such as a campaign's least quantity.
+        pushed_up = self._effect.maximum(0).sum(axis=1) > rest.row_upper
+        pushed_down = self._effect.minimum(0).sum(axis=1) < rest.row_lower
+        self._rest = softened(rest, pushed_up | pushed_down)
         self._highs = load(self._rest, state)
         self._highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)
         self._used = np.zeros(int(mixed.sum()))

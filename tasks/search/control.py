@@ -14,11 +14,13 @@ from ..solve.rounds import run_methods
 from ..solve.screening import screened
 from ..solve.state import EndlessRay, Finished, SolveState
 from . import tuning
+from .components import independent_parts
+from .construction import Construction
 from .lot_sizing import Network, plan_lots, suits_lot_sizing
-from .parts import Parts, independent_parts
+from .parts import Parts
 from .structure import ProblemStructure
 from .subproblem import solve_fixed_integers
-from .workers import start_from_hint, workers_for
+from .workers import workers_for
 
 
 def search(
@@ -107,7 +109,7 @@ def _solve(
     if size <= tuning.SMALL:
         if hint is not None and start is None:
             with suppress(Finished):
-                start_from_hint(state, describe(), hint, min(tuning.PLAIN_SECONDS, limits.remaining / 4))
+                Construction(state, describe(), 0).from_hint(hint, min(tuning.PLAIN_SECONDS, limits.remaining / 4))
                 yield state.iteration()
         found = None
         hint = None
@@ -127,7 +129,7 @@ def _solve(
         if len(parts) > 1:
             yield from Parts(problem, parts, describe(), state, _solve).solve(hint)
         else:
-            yield from run_methods(state, workers_for(problem, describe(), hint), tuning.PAUSE_SECONDS)
+            yield from run_methods(state, workers_for(state, describe(), hint), tuning.PAUSE_SECONDS)
     except EndlessRay:
         yield from iterate(problem, limits, start=state.point)
         return

@@ -9,12 +9,15 @@ from scipy.sparse import csr_array
 
 from ..model import Model
 from ..model.builder import Block
+from ..model.families.market import MARKET_BALANCE
 from ..model.families.pricing import BY_DELIVERY
-from ..solve.problem import OBJECTIVE, Flags, Floats, Indices, Problem
+from ..model.families.stock import STOCK_BALANCE
+from ..solve.problem import Flags, Floats, Indices
 from ..timescales.clock import instant
 from .approximate import convex_squares
-from .lot_sizing_sets import list_lot_sizing_sets
+from .billing import Billing
 from .structure import NONE, Machine, ProblemStructure, Series
+from .switchings import list_switchings
 
 _COARSE_PERIODS = 15
 
@@ -35,15 +38,28 @@ def describe(model: Model) -> ProblemStructure:
         paths[machine.runs[machine.runs != NONE]] = True
     path_rows = _marked(model.row_numbers("path"), len(model.problem.row_lower))
     level = _marked(model.columns("level", "price"), size) & ~model.problem.integer
+    billing = _billing(model)
     times = (
-        _series(model, blocks, paths),
+        _series(model, blocks, paths | _unsteady(model, billing)),
         _series(model, model.builder.constraint_blocks, path_rows),
         _coarse_step(model),
     )
-    structure = ProblemStructure(*times, owner, _places(owners), level, paths, path_rows, machines)
+    structure = ProblemStructure(*times, owner, _places(owners), level, paths, path_rows, *_balances(model), machines)
     if model.problem.integer.any() or len(model.problem.terms):
-        return replace(structure, lot_sizing_sets=list_lot_sizing_sets(model), relaxation=_relaxation(model))
+        return replace(structure, switchings=tuple(list_switchings(model)), billing=billing)
     return _with_feeders(model, structure)
+
+
+def _balances(model: Model) -> tuple[Indices, Flags]:
+    """Each row's holder, and whether that is a market."""
+    holder = np.full(len(model.problem.row_lower), NONE)
+    market_rows = np.zeros(len(holder), bool)
+    for family in (STOCK_BALANCE, MARKET_BALANCE):
+        if block := model.builder.constraint_blocks.get(family.name):
+            first = pl.col("number").min().over([name for name in block.key if name != "period"])
+            holder[block.span] = block.index.with_row_index("number", block.first).select(first).to_series()
+            market_rows[block.span] = family is MARKET_BALANCE
+    return holder, market_rows
 
 
 def _with_feeders(model: Model, structure: ProblemStructure) -> ProblemStructure:
@@ -64,20 +80,30 @@ def _with_feeders(model: Model, structure: ProblemStructure) -> ProblemStructure
     return replace(structure, feeders=feeders, fed=fed) if feeders.any() else structure
 
 
-def _relaxation(model: Model) -> Problem | None:
-    """Billing on delivery at the highest price: the discount, stimulated × delivered / slope, is never negative."""
-    problem = model.problem
-    terms = model.problem.terms
+def _billing(model: Model) -> Billing | None:
+    """Only if the objective holds all of the revenue, and has no other products."""
     if "stimulated" not in model.variables or model.case.settings.objective not in ("profit", "revenue"):
         return None
     late = model.variables["stimulated"].filter(BY_DELIVERY)
-    columns = late["stimulated"].to_numpy()
-    cost = problem.cost.copy()
-    cost[columns] -= (late["least_demand"] / late["slope"]).to_numpy()
-    cost[columns] -= (late["opening_backlog"] / late["slope"]).to_numpy()
-    rest = terms.where(~((np.isin(terms.left, columns) | np.isin(terms.right, columns)) & (terms.row == OBJECTIVE)))
-    relaxed = replace(problem, cost=cost, terms=rest, names=(), row_names=())
-    return relaxed if len(columns) and convex_squares(relaxed).all() else None
+    if late.is_empty():
+        return None
+    billing = Billing(
+        late.select(pl.struct("market", "product").rle_id().cast(pl.Int64)).to_series().to_numpy(),
+        late["stimulated"].to_numpy(),
+        late["backlog"].fill_null(NONE).to_numpy(),
+        late["least_demand"].to_numpy(),
+        (late["least_demand"] + late["opening_backlog"]).to_numpy(),
+    )
+    return billing if convex_squares(billing.relaxation(model.problem)).all() else None
+
+
+def _unsteady(model: Model, billing: Billing | None) -> Flags:
+    """What must not be averaged over a coarse period: firm decisions, and deliveries that may come in turns."""
+    matrix = model.problem.matrix
+    rows = _marked(model.row_numbers("firm"), len(model.problem.row_lower))
+    if billing is not None:
+        rows |= _balances(model)[1] & (abs(matrix) @ _marked(billing.stimulated, len(model.problem.cost)) > 0)
+    return _marked(matrix[rows].indices, len(model.problem.cost))
 
 
 def _marked(numbers: Indices, size: int) -> Flags:

@@ -14,20 +14,25 @@ from ..solve.rounds import run_round
 from ..solve.state import SolveState
 from . import tuning
 from .approximate import breakpoints, convex_squares, filled, in_pieces
+from .bound_tree import BoundTree
+from .counts import with_counts
 from .cuts import with_cuts
+from .echelon_cuts import EchelonCuts
 from .structure import ProblemStructure
 from .subproblem import solve_fixed_integers
 
 
 class DualBound:
-    """Tangents stand in for the squares. Products need the structure's relaxation, or else the general method."""
+    """Tangents stand in for the squares. Products need the relaxation of `Billing`, or else the general method."""
 
     def __init__(self, state: SolveState, structure: ProblemStructure) -> None:
         self.state = state
         self.structure = structure
-        convex = convex_squares(state.problem).all()
-        self._convex = state.problem if convex else structure.relaxation and state.scaled(structure.relaxation)
-        self._exact = bool(convex)
+        self.duals: Floats | None = None
+        self._exact = bool(convex_squares(state.problem).all())
+        self._billing = None if self._exact else structure.billing
+        self._convex = state.problem if self._exact else self._billing and self._billing.relaxation(state.problem)
+        self._strengthened: Problem | None = None
         self._points = breakpoints(self._convex or state.problem, pieces=tuning.FIRST_TANGENTS)
 
     def relax(self) -> None:
@@ -43,6 +48,7 @@ class DualBound:
             self.state.prove_infeasible()
         if outcome == "optimal":
             self.state.prove(highs.getObjectiveValue())
+            self.duals = np.array(highs.getSolution().row_dual)
             around = breakpoints(self._convex, point_of(highs))[:, [1, 2, 3, 6, 9, 10, 11]]
             self._points = np.sort(np.hstack([self._points, around]))
 
@@ -50,19 +56,40 @@ class DualBound:
         """The linear relaxation with its lot-sizing cuts."""
         state = self.state
         convex = self._convex
-        lot_sizing_sets = self.structure.lot_sizing_sets
-        if convex is None:
-            return None
+        if convex is None or self._strengthened is not None:
+            return self._strengthened
         linear, pieces = in_pieces(convex, self._points, below=True)
-        if not lot_sizing_sets:
-            return linear
-        parts = _parts(convex, pieces, lot_sizing_sets[0].kept.shape[1], len(linear.cost))  # pyright: ignore
-        deadline = time.monotonic() + tuning.CUTS_SHARE * state.limits.remaining
-        return with_cuts(linear, parts, lot_sizing_sets, state, deadline)
+        if self.structure.switchings:
+            family = EchelonCuts(linear, self.structure, _parts(convex, pieces, len(linear.cost)))
+            linear = with_cuts(linear, family, state, time.monotonic() + tuning.CUTS_SHARE * state.limits.remaining)
+        self._strengthened = linear
+        return linear
 
     def lifted(self, point: Floats) -> Floats:
         """A plan as a point of that relaxation."""
+        point = point if self._billing is None else self._billing.lifted(point)
         return filled(self._convex or self.state.problem, self._points, point, below=True)
+
+    def suits_counts(self) -> bool:
+        """Whether there are campaigns, and time for a tree of some size. A node's cost grows as the size squared."""
+        node_seconds = (len(self.state.problem.cost) / tuning.COLUMNS_OF_A_ONE_SECOND_NODE) ** 2
+        has_time = self.state.limits.remaining > tuning.LEAST_NODES * node_seconds
+        return self._convex is not None and bool(self.structure.machines) and has_time
+
+    def branch_on_counts(self) -> None:
+        """For as long as that makes headway. Close to the plan, the cuts of HiGHS's own tree do more."""
+        state = self.state
+        linear = run_round(state, "cuts", self.strengthened)
+        if linear is None:
+            return
+        tree = run_round(state, "counts", BoundTree, *with_counts(linear, self.structure), state)
+        bounds = [state.bound]
+        while run_round(state, "counts", tree.grow, time.monotonic() + tuning.TREE_ROUND_SECONDS):
+            bounds.append(state.bound)
+            gap = min(state.value - state.bound, tuning.USUAL_GAP * abs(state.bound))
+            gained = state.bound - bounds[len(bounds) // 2 - 1]
+            if len(bounds) > tuning.LEAST_TREE_ROUNDS and gained < tuning.HEADWAY * gap:
+                return
 
     def branch(self, *, for_plans: bool) -> None:
         """Branch and bound, which takes over each better plan that the other workers find."""
@@ -107,13 +134,11 @@ _ONLY_BOUNDS = {
 }
 
 
-def _parts(problem: Problem, pieces: Indices, height: int, width: int) -> csr_array:
-    """Each column as itself, or as its pieces. The last row and column are those of constants."""
+def _parts(problem: Problem, pieces: Indices, width: int) -> csr_array:
+    """Each column as itself, or as its pieces. There is a last column for constants."""
     split = problem.terms.left[convex_squares(problem)]
-    whole = np.setdiff1d(np.arange(height - 1), split[problem.lower[split] == 0])
     pieces = pieces[problem.lower[split] == 0]
     split = split[problem.lower[split] == 0]
-    rows = np.concatenate([whole, np.repeat(split, pieces.shape[1]), [height - 1]])
-    return csr_array(
-        (np.ones(len(rows)), (rows, np.concatenate([whole, pieces.ravel(), [width]]))), shape=(height, width + 1)
-    )
+    whole = np.setdiff1d(np.arange(len(problem.cost)), split)
+    places = np.append(whole, np.repeat(split, pieces.shape[1])), np.append(whole, pieces)
+    return csr_array((np.ones(len(places[0])), places), shape=(len(problem.cost), width + 1))

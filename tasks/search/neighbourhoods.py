@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..solve.problem import Flags, Floats
+from ..solve.problem import Flags, Floats, Problem
 from ..solve.rounds import run_round
 from ..solve.state import SolveState
 from . import tuning
@@ -74,10 +74,10 @@ class Neighbourhoods:
         if self.random.random() < tuning.CHANCE_OF_LP:
             solve_fixed_integers(problem, base, state, hold_left=hold_left)
             return
-        seen = tangent(problem, base) if self._products and self.random.random() < 0.5 else problem
+        seen = self._seen_from(base)
         free = without_products(seen, self._free(kind), hold_left)
         part = resolve(seen, free, base, state, self.seconds)
-        if seen is not problem and part.point is not None:
+        if part.point is not None and problem.value(part.point) > seen.value(part.point) + 1e-6 * abs(value):
             part = replace(part, point=solve_fixed_integers(problem, part.point, state, within=free))
         gain = 0.0 if part.point is None else max(0.0, value - problem.value(part.point))
         if part.point is not None and gain > 1e-9 * abs(value):
@@ -94,6 +94,14 @@ class Neighbourhoods:
         kind.tries = kind.tries + 1
         if self.fruitless and self.fruitless % tuning.FAILURES_BEFORE_LONGER == 0:
             self.seconds = min(self.seconds * tuning.LENGTHENING, tuning.MOST_SECONDS)
+
+    def _seen_from(self, base: Floats) -> Problem:
+        """Products allow no joint move of their two sides, so a stand-in without them takes turns with the problem."""
+        problem = self.state.problem
+        billing = self.structure.billing
+        if billing is not None and billing.alternating(base).any() and self.random.random() < tuning.CHANCE_OF_TURNS:
+            return billing.as_in(problem, base, self.random)
+        return tangent(problem, base) if self._products and self.random.random() < 0.5 else problem
 
     def _slide(self, point: Floats | None) -> None:
         """A few full steps along tangent planes. They leave a saddle, where holding one side of each product cannot."""

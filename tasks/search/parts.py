@@ -7,38 +7,17 @@ from dataclasses import replace
 from functools import cache, partial
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
-from ..solve.problem import OBJECTIVE, Flags, Floats, Indices, Problem
+from ..solve.problem import Floats, Indices, Problem
 from ..solve.progress import Iteration, Limits, Rounds, run_directly
 from ..solve.state import EndlessRay, Finished, SolveState
 from . import tuning
 from .approximate import restricted
+from .components import rows_of
+from .construction import start_idle
 from .structure import ProblemStructure
-from .workers import start_idle
 
 Solver = Callable[[Problem, Callable[[], ProblemStructure], Limits, Floats | None, Floats | None], Rounds]
-
-
-def independent_parts(problem: Problem) -> list[Indices]:
-    """The columns of each, smallest first. What is merely linear joins the smallest part that is not."""
-    entries = problem.matrix.tocoo()
-    terms = problem.terms
-    size = len(problem.cost)
-    in_rows = terms.where(terms.row != OBJECTIVE)
-    ends = (
-        np.concatenate([entries.col, terms.left, in_rows.left]),
-        np.concatenate([entries.row + size, terms.right, in_rows.row + size]),
-    )
-    nodes = size + len(problem.row_lower)
-    graph = coo_array((np.ones(len(ends[0])), ends), shape=(nodes, nodes))
-    labels = connected_components(graph, directed=False)[1][:size]
-    hard = np.unique(np.concatenate([labels[problem.integer], labels[terms.left]]))
-    hard = hard[np.argsort(np.bincount(labels)[hard], kind="stable")]
-    part = np.zeros(nodes, np.int64)
-    part[hard] = np.arange(len(hard)) * min(len(hard), tuning.MOST_PARTS) // len(hard)
-    return [np.flatnonzero(part[labels] == number) for number in range(min(len(hard), tuning.MOST_PARTS))]
 
 
 class Parts:
@@ -120,7 +99,7 @@ class Parts:
         until = limits.elapsed + max(seconds, tuning.LEAST_PART_SECONDS)
         own = replace(limits, seconds=min(self.state.limits.seconds, until))
         start = self._point[columns] if self._known[number] else None
-        describe = cache(partial(self.structure.part, inside, _rows_of(problem, inside)))
+        describe = cache(partial(self.structure.part, inside, rows_of(problem, inside)))
         with closing(self._solve(part, describe, own, start, None if hint is None else hint[columns])) as iterations:
             for found in iterations:
                 self._keep(number, found)
@@ -140,10 +119,3 @@ class Parts:
             self.state.offer(self._point)
         total = math.inf if math.inf in self._bounds else float(self._bounds.sum())
         self.state.adopt(Iteration(found.kind, "no_plan", None, self.problem.sign * total, 0.0))
-
-
-def _rows_of(problem: Problem, columns: Flags) -> Flags:
-    rows = abs(problem.matrix) @ columns > 0
-    terms = problem.terms
-    rows[terms.row[columns[terms.left] & (terms.row != OBJECTIVE)]] = True
-    return rows

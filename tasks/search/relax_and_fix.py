@@ -12,18 +12,23 @@ from ..solve.problem import Flags, Floats, Problem
 from ..solve.state import SolveState
 from . import tuning
 from .approximate import coarsened, convex_squares, merged
+from .diving import dive
 from .structure import NONE, ProblemStructure
 from .subproblem import resolve
 
 
 @dataclass(frozen=True)
 class RelaxAndFix:
-    """The `given` columns keep their values. Products are left out of the objective, and must be in no row."""
+    """The `given` columns keep their values. Products are left out of the objective, and must be in no row.
+
+    With `diving`, a window goes to branch and bound only if its dive meets a dead end.
+    """
 
     problem: Problem
     structure: ProblemStructure
     given: Flags
     state: SolveState
+    diving: bool = False
 
     def complete(self, guide: Floats, wanted: Flags, window: int, seconds: float) -> Floats | None:
         """Makes the `wanted` columns whole. A window without a solution takes more and more of the past along."""
@@ -59,11 +64,15 @@ class RelaxAndFix:
         rows = merged(structure.rows, edges)
         convex = replace(self.problem, terms=self.problem.terms.where(convex_squares(self.problem)))
         # Recent flows may still change, since they were chosen for a future that was only relaxed.
-        recent = times >= start - min(length, structure.step)
-        free = np.bincount(columns, ~self.given & np.where(wanted, times >= start, recent | structure.level)) > 0
+        recent = start - min(length, structure.step)
+        flowing = (times >= recent) | (structure.level & (structure.columns.until >= recent))
+        free = np.bincount(columns, ~self.given & np.where(wanted, times >= start, flowing)) > 0
         coarse = replace(coarsened(convex, columns, rows), integer=np.bincount(columns, wanted & (times < end)) > 0)
-        values = np.bincount(columns, point) / np.bincount(columns)
-        found = resolve(coarse, free, values, self.state, seconds, feasible=False).point
+        sizes = np.bincount(columns)
+        values = np.bincount(columns, point) / sizes
+        found = dive(coarse, free, values, np.bincount(columns, times) / sizes, self.state) if self.diving else None
+        if found is None:
+            found = resolve(coarse, free, values, self.state, seconds, feasible=False).point
         return None if found is None else found[columns]
 
 

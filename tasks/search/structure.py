@@ -1,11 +1,13 @@
 """What the search is told about a problem beyond its matrix. All numbers are columns of that problem."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from ..solve.problem import Flags, Floats, Indices, Problem
+from .billing import Billing
 
 NONE = -1
 
@@ -56,6 +58,15 @@ class Series:
     number: Indices
     time: Floats
 
+    @cached_property
+    def until(self) -> Floats:
+        """When the next member of the series begins, or else the horizon's end."""
+        order = np.lexsort((self.time, self.number))
+        followed = np.diff(self.number[order]) == 0
+        until = np.ones(len(order))
+        until[order[:-1][followed]] = self.time[order[1:][followed]]
+        return until
+
     def part(self, chosen: Flags) -> "Series":
         return Series(np.unique(self.number[chosen], return_inverse=True)[1], self.time[chosen])
 
@@ -64,30 +75,25 @@ class Series:
 
 
 @dataclass(frozen=True)
-class LotSizingSet:
-    """A stock that switched sources fill and limited outlets drain. Matrices have a last column for constants.
+class Switching:
+    """What switches batches and shipments on. Each array has an entry for each column, which may be `NONE`.
 
-    kept      [period] -> what is left of earlier periods' supply when that period's own arrives
-    inflows   [period] -> supply without a switch
-    first     [source] -> its switch; `again`: what shows that it is on, if its series was off the time before
-    outflows  [outlet] -> what leaves for it; `limits`: the parts, each between 0 and a bound, that it can take
+    switch     a name that amounts with one switch share
+    series     a name for the run through time that the amount belongs to
+    on         terms, with constants last, that are at least 1 if the amount is not 0. If they are 0, so are the
+               series' later amounts, until one of its restarts is 1
+    restarted  the series that this column restarts
     """
 
-    kept: csr_array
-    inflows: csr_array
-    first: csr_array
-    again: csr_array
-    source_period: Indices
-    source_series: Indices
-    outflows: csr_array
-    limits: csr_array
-    outlet_from: Indices
-    outlet_to: Indices
+    switch: Indices
+    series: Indices
+    on: csr_array
+    restarted: Indices
 
-    def part(self, chosen: Flags) -> "LotSizingSet":
-        columns = np.flatnonzero(np.append(chosen[: self.kept.shape[1] - 1], True))  # pyright: ignore
-        matrices = {name: value[:, columns] for name, value in vars(self).items() if isinstance(value, csr_array)}
-        return replace(self, **matrices)
+    def part(self, chosen: Flags) -> "Switching":
+        chosen = chosen[: len(self.switch)]
+        on = self.on[np.flatnonzero(chosen)][:, np.flatnonzero(np.append(chosen, True))]
+        return Switching(self.switch[chosen], self.series[chosen], on, self.restarted[chosen])
 
 
 @dataclass(frozen=True)
@@ -96,8 +102,8 @@ class ProblemStructure:
 
     A `level` column follows from the others, or belongs to a market, and stays free in every neighbourhood.
     `paths` marks the columns of the machines' paths, and `path_rows` the rows that any such path satisfies.
-    Coarse periods are `step` long, or a multiple of it. `relaxation` is the problem with convex squares as its
-    only terms, and an objective that is nowhere higher. In an LP, `feeders` marks shipments without a limit that are
+    `holder` numbers the stock or market whose balance a row is, and `market_rows` marks those of markets.
+    Coarse periods are `step` long, or a multiple of it. In an LP, `feeders` marks shipments without a limit that are
     their stock's only supply, and `fed` the levels of those stocks.
     """
 
@@ -109,9 +115,11 @@ class ProblemStructure:
     level: Flags
     paths: Flags
     path_rows: Flags
+    holder: Indices
+    market_rows: Flags
     machines: tuple[Machine, ...] = ()
-    lot_sizing_sets: tuple[LotSizingSet, ...] = ()
-    relaxation: Problem | None = None
+    switchings: tuple[Switching, ...] = ()
+    billing: Billing | None = None
     feeders: Flags | None = None
     fed: Flags | None = None
 
@@ -120,9 +128,16 @@ class ProblemStructure:
         number = np.append(np.cumsum(columns) - 1, NONE)
         return ProblemStructure(
             *(self.columns.part(columns), self.rows.part(rows), self.step, self.owner[columns], self.places),
-            *(self.level[columns], self.paths[columns], self.path_rows[rows]),
+            *(
+                self.level[columns],
+                self.paths[columns],
+                self.path_rows[rows],
+                self.holder[rows],
+                self.market_rows[rows],
+            ),
             tuple(each.renumbered(number) for each in self.machines if columns[each.runs[each.runs != NONE]].any()),
-            tuple(each.part(columns) for each in self.lot_sizing_sets if columns[each.first.indices.min()]),
+            tuple(each.part(columns) for each in self.switchings),
+            self.billing and self.billing.part(columns),
         )
 
     def widened(self, problem: Problem) -> "ProblemStructure":
@@ -131,7 +146,8 @@ class ProblemStructure:
         return ProblemStructure(
             *(self.columns.widened(width), self.rows.widened(height), self.step, _padded(self.owner, width, NONE)),
             *(self.places, _padded(self.level, width, True) & ~problem.integer, _padded(self.paths, width, False)),
-            *(_padded(self.path_rows, height, False), self.machines, self.lot_sizing_sets),
+            *(_padded(self.path_rows, height, False), _padded(self.holder, height, NONE)),
+            *(_padded(self.market_rows, height, False), self.machines, self.switchings),
         )
 
 

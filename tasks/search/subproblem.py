@@ -8,11 +8,12 @@ from typing import Any
 import highspy
 import numpy as np
 
-from ..solve.highs import load, point_of, run, set_options
+from ..solve.checked import Highs
+from ..solve.highs import load, point_of, run, set_options, solve_lp, use_interior_point
 from ..solve.problem import Flags, Floats, Problem
 from ..solve.state import SolveState
 from . import tuning
-from .approximate import breakpoints, convex_squares, filled, in_pieces, restricted
+from .approximate import breakpoints, convex_squares, filled, in_pieces, restricted, softened
 
 # A part is solved for its plan, not for its proof.
 _QUICK = {
@@ -21,12 +22,35 @@ _QUICK = {
     "mip_detect_symmetry": False,
     "mip_heuristic_run_feasibility_jump": False,
 }
+# Devex pricing needs no weights for each new basis, and `tasks/units` has scaled the problem.
+_MANY_SOLVES = {"simplex_dual_edge_weight_strategy": 1, "simplex_scale_strategy": 0}
 
 
 @dataclass(frozen=True)
 class Resolved:
     point: Floats | None
     finished: bool
+
+
+def load_for_many_solves(problem: Problem, state: SolveState) -> Highs:
+    """A large LP is set to the interior point method. The caller turns to the simplex after the first solve."""
+    large = len(problem.row_lower) > tuning.INTERIOR_POINT_ROWS
+    highs = load(problem, state if large else None)
+    set_options(highs, _MANY_SOLVES)
+    if large:
+        use_interior_point(highs)
+    return highs
+
+
+def interior_solution(problem: Problem, state: SolveState) -> Floats | None:
+    """Of a coarse LP, as a guide. Steady flows may make it infeasible, and then its rows give way."""
+    for attempt in (problem, softened(problem)):
+        highs = load(attempt, state)
+        use_interior_point(highs, "ipx")
+        highs.setOptionValue("run_crossover", "off")
+        if solve_lp(highs, state) == "optimal":
+            return point_of(highs)
+    return None
 
 
 def without_products(problem: Problem, free: Flags, hold_left: bool) -> Flags:

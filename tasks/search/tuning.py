@@ -21,12 +21,16 @@ SHARED_ROUND_SECONDS = 1.0  # of about this length
 # The workers' time
 MOST_WORKERS = 4  # more would only repeat each other's neighbourhoods
 HINT_SHARE = 0.2  # for completing an earlier plan
-DRAFT_SECONDS = 20.0  # for an early plan,
-DRAFTS_IN_A_LIMIT = 4  # if the time limit holds so many
+DRAFT_SECONDS_PER_COLUMN = 3.3e-4  # for the schedule of a first draft,
+LEAST_DRAFT_SECONDS = 2.5  # at least this,
+DRAFT_SCHEDULE_SHARE = 0.27  # but at most this share of the time
+RETRIES_OF_A_DRAFT = 3  # while there is no plan, each after half as much annealing again
+DRAFTS_IN_A_BUILD = 8  # with time for so many more, windows go to branch and bound;
+DRAFTS_BEFORE_A_SECOND = 1.3  # with time for this many, there is a second draft,
+SECOND_SCHEDULE_SHARE = 0.35  # whose schedule gets this share of the time left
 ROOT_SECONDS_PER_COLUMN = 0.004  # an estimate for the cuts at the tree's root
 LONGEST_ROOT = 0.55  # a root that needs a larger share of the time is not begun
 TREE_SHARE = 0.4  # otherwise the tree gets at least this
-LEAST_CONSTRUCTION_SHARE = 0.6  # of the time, for the plan that the bound's worker builds
 PATIENCE = 40  # fruitless neighbourhoods, after which that worker turns to the tree
 
 # Campaigns
@@ -50,10 +54,14 @@ PIECE_SKEW = 1.6  # closer together at low quantities
 BREACH_PRICE = 20  # times the highest cost, for a row that a schedule breaks
 
 # Relax-and-fix
-WINDOW = 150  # integers
+WINDOW = 150  # integers, for branch and bound
+DIVE_WINDOW = 400  # and for a dive
 WINDOWS_SHARE = 0.6  # of the time left, so that a second try is possible
 WINDOW_GAP = 2e-4  # of the whole plan's value, left open in each window
 TAIL = (2, 1, 1, 1.5, 2, 2, 3, 3, 4, 4, 6)  # coarse steps after a window. The first must outlast the lead times
+ROUND_UP_FROM = 0.15  # a dive first tries to round a smaller fraction down
+SLIGHT_LOSS = 3e-5  # of the plan's value: beside a trip's own cost, no reason to try the other way
+DEAD_END_SECONDS_PER_COLUMN = 1e-3  # for branch and bound, should every window's dive fail
 PRICE_PASSES = 3  # LPs on the finished plan, with chords ever closer to its prices
 SECONDS_FOR_COSTLY_TRIPS = 90.0  # with less, they are fixed with all other integers
 COSTLY_TRIPS_SHARE = 0.15  # of a construction's time
@@ -84,8 +92,35 @@ SLIDE_SECONDS = 30.0  # for each
 # The bound
 FIRST_TANGENTS = 8  # for each square, before the LP shows where more are needed
 INTERIOR_POINT_ROWS = 8000  # above this, the interior point method beats the simplex
-CUTS_SHARE = 0.25  # of the time left
-CUTS_STALL = 2e-5  # the relative gain of three passes, below which cutting ends
+CUTS_SHARE = 0.2  # of the time left
+CUT_STARTS = 120  # times from which an echelon's cuts are sought, at most
+CUTS_OF_AN_ECHELON = 15  # in one pass, each from its own stretch of time
+LEAST_EXCESS = 0.02  # by which a cut must be broken, as a share of a market period's orders
+CUTS_STALL = 0.01  # the share of the gap that three passes must close, or cutting ends
+
+# The tree on running counts
+COUNTED_RATIO = 5  # trips are counted that cost at least this fraction of the costliest
+COLUMNS_OF_A_ONE_SECOND_NODE = 18_000
+LEAST_NODES = 100  # with time for fewer, it is not begun
+TREE_ROUND_SECONDS = 5.0
+LEAST_TREE_ROUNDS = 6  # after which it ends,
+HEADWAY = 0.02  # unless the second half of its time closed this share of the gap,
+USUAL_GAP = 0.05  # which is taken to be at most this
+TRIALS_AT_THE_ROOT = 40  # untried columns that get a trial solve on each side
+TRIALS = 3  # at any other node
+TRIAL_ITERATIONS = 60
+SLIGHT_GAIN = 5e-6  # of the bound: the least that one side counts for
+LARGEST_GAIN = 0.05  # and the most, as for an infeasible side
+
+# Regions that share a few limits
+REGIONS_FROM = 6000  # columns
+LARGEST_REGION = 0.7  # of the columns
+MOST_SHARED_ROWS = 0.01  # of the rows
+
+# Billing on delivery
+MOST_ORDERS = 0.5  # if this share of a market's stimulated orders waits, it orders and is served in turns
+LONGEST_BILLING_CYCLE = 5  # periods
+CHANCE_OF_TURNS = 0.8  # that a neighbourhood keeps those turns
 
 # Price curves
 FIRST_PIECES = 12  # of a curve's enclosure

@@ -2,132 +2,159 @@
 
 import math
 import time
+from contextlib import suppress
 from functools import partial
 
-import numpy as np
-
-from ..solve.problem import OBJECTIVE, Flags, Floats, Problem
+from ..solve.problem import Floats, Problem
 from ..solve.rounds import Method, run_round
-from ..solve.state import SolveState
+from ..solve.state import Finished, SolveState
 from . import tuning
-from .campaigns import Campaigns
+from .approximate import restricted
+from .construction import Construction, coarse_relaxation, start_idle
 from .cores import usable_cores
 from .dual_bound import DualBound
 from .large_lp import bound_from_below, plan_from_above
 from .neighbourhoods import Neighbourhoods
-from .paths import Path
-from .relax_and_fix import RelaxAndFix, costly_integers
-from .structure import NONE, ProblemStructure
-from .subproblem import resolve, solve_fixed_integers, without_products
+from .regions import Region, Regions
+from .structure import ProblemStructure
 
 
-def workers_for(problem: Problem, structure: ProblemStructure, hint: Floats | None) -> list[Method]:
-    if not problem.integer.any() and not len(problem.terms):
+def workers_for(state: SolveState, structure: ProblemStructure, hint: Floats | None) -> list[Method]:
+    if not state.problem.integer.any() and not len(state.problem.terms):
         return [partial(bound_from_below, structure=structure), partial(plan_from_above, structure=structure)]
-    cores = usable_cores()
-    seeds = range(1, max(2, min(cores, tuning.MOST_WORKERS)))
-    planners = [partial(plan, structure=structure, seed=seed, hint=hint) for seed in seeds]
-    return [partial(prove, structure=structure), *planners]
+    regions = Regions.of(state, structure)
+    if regions is None:
+        count = max(2, min(usable_cores(), tuning.MOST_WORKERS)) - 1
+        planners = [partial(plan, structure=structure, seed=1 + number, hint=hint) for number in range(count)]
+        return [partial(prove, structure=structure), *planners]
+    count = min(max(2, usable_cores()) - 1, len(regions.members))
+    planners = [
+        partial(plan_regions, structure=structure, regions=regions, own=regions.members[number::count], hint=hint)
+        for number in range(count)
+    ]
+    return [partial(prove_regions, structure=structure, regions=regions), *planners]
 
 
 def prove(state: SolveState, structure: ProblemStructure) -> None:
-    """On a large problem the tree gains little, so this worker helps with the plan first."""
+    """Where there is no time for a tree to gain much, this worker helps with the plan first."""
     dual_bound = DualBound(state, structure)
-    small = len(state.problem.cost) <= tuning.SMALL
+    size = len(state.problem.cost)
     run_round(state, "relax", dual_bound.relax)
-    if not small and math.isfinite(state.bound):
-        seconds = state.limits.remaining
-        root = len(state.problem.cost) * tuning.ROOT_SECONDS_PER_COLUMN
-        # The tree gets its turn only if its root's cuts can be done in it.
-        for_tree = 0.0 if root > tuning.LONGEST_ROOT * seconds else max(root, tuning.TREE_SHARE * seconds)
-        deadline = time.monotonic() + seconds - for_tree
-        construct(state, structure, 0, max(seconds - for_tree, tuning.LEAST_CONSTRUCTION_SHARE * seconds))
-        if state.point is not None:
-            Neighbourhoods(state, structure, 0).improve(deadline, patience=tuning.PATIENCE)
-    dual_bound.branch(for_plans=small or state.point is None)
+    if size > tuning.SMALL and math.isfinite(state.bound):
+        if dual_bound.suits_counts():
+            dual_bound.branch_on_counts()
+        else:
+            _help_with_plan(state, structure)
+    dual_bound.branch(for_plans=size <= tuning.SMALL or state.point is None)
+
+
+def _help_with_plan(state: SolveState, structure: ProblemStructure) -> None:
+    seconds = state.limits.remaining
+    root = len(state.problem.cost) * tuning.ROOT_SECONDS_PER_COLUMN
+    # The tree gets its turn only if its root's cuts can be done in it.
+    for_tree = 0.0 if root > tuning.LONGEST_ROOT * seconds else max(root, tuning.TREE_SHARE * seconds)
+    deadline = time.monotonic() + seconds - for_tree
+    _construct(Construction(state, structure, 0), seconds - for_tree)
+    if state.point is not None:
+        Neighbourhoods(state, structure, 0).improve(deadline, patience=tuning.PATIENCE)
 
 
 def plan(state: SolveState, structure: ProblemStructure, seed: int, hint: Floats | None) -> None:
-    if hint is not None:
-        start_from_hint(state, structure, hint, tuning.HINT_SHARE * state.limits.remaining)
     start_idle(state, structure)
-    if state.limits.remaining > tuning.DRAFTS_IN_A_LIMIT * tuning.DRAFT_SECONDS and hint is None:
-        construct(state, structure, seed, tuning.DRAFT_SECONDS)
-    construct(state, structure, seed + tuning.MOST_WORKERS, state.limits.remaining)
+    construction = Construction(state, structure, seed)
+    if hint is not None:
+        construction.from_hint(hint, tuning.HINT_SHARE * state.limits.remaining)
+    _construct(construction, state.limits.remaining)
+    _improve(state, structure, seed)
+
+
+def _construct(construction: Construction, seconds: float) -> None:
+    """A draft shows how long this case takes. Then as careful a construction as the rest of the time allows."""
+    if not construction.possible:
+        return
+    began = time.monotonic()
+    schedule = _first_schedule_seconds(construction.state, seconds)
+    construction.draft(schedule)
+    spent = time.monotonic() - began
+    for _ in range(tuning.RETRIES_OF_A_DRAFT):
+        if construction.state.point is None and construction.structure.machines:
+            construction.draft(schedule / 2)
+    left = began + seconds - time.monotonic()
+    if left > tuning.DRAFTS_IN_A_BUILD * spent or construction.state.point is None:
+        construction.build(max(left, 1.0))
+    elif left > tuning.DRAFTS_BEFORE_A_SECOND * spent:
+        construction.draft(tuning.SECOND_SCHEDULE_SHARE * left)
+
+
+def _first_schedule_seconds(state: SolveState, seconds: float) -> float:
+    wanted = max(tuning.DRAFT_SECONDS_PER_COLUMN * len(state.problem.cost), tuning.LEAST_DRAFT_SECONDS)
+    return min(wanted, tuning.DRAFT_SCHEDULE_SHARE * seconds)
+
+
+def _improve(state: SolveState, structure: ProblemStructure, seed: int) -> None:
     while state.point is None:
         state.check()
         time.sleep(0.1)
     Neighbourhoods(state, structure, seed).improve(math.inf)
 
 
-def start_idle(state: SolveState, structure: ProblemStructure) -> None:
-    """Sell what is there and start nothing new: a valid plan in a moment, unless something must be made."""
-    if state.point is not None:
-        return
-    problem = state.problem
-    point = np.clip(0.0, problem.lower, problem.upper)
-    for machine in structure.machines:
-        point[Path(machine, 1).columns(np.array([NONE]))] = 1.0
-    run_round(state, "idle", solve_fixed_integers, problem, point, state)
+def plan_regions(
+    state: SolveState, structure: ProblemStructure, regions: Regions, own: list[Region], hint: Floats | None
+) -> None:
+    """Drafts each of its `own` regions, then plans each with care beside the others' plans, then the whole."""
+    seed = 1 + next(number for number, region in enumerate(regions.members) if region is own[0])
+    start_idle(state, structure)
+    if hint is not None:
+        Construction(state, structure, seed).from_hint(hint, tuning.HINT_SHARE * state.limits.remaining)
+    guide = run_round(state, "relax", coarse_relaxation, state.problem, structure, state)
+    for number, region in enumerate(own if guide is not None else []):
+        part = state.part(regions.rationed(region, guide), 1 / (len(own) - number))
+        with suppress(Finished):
+            Construction(part, region.structure, seed).draft(_first_schedule_seconds(part, part.limits.remaining))
+        if part.point is not None:
+            regions.add_draft(region, part.point)
+    if state.point is None:
+        _construct(Construction(state, structure, seed), state.limits.remaining)
+    for number, region in enumerate(own):
+        if (point := state.point) is None:
+            break
+        part = state.part(restricted(state.problem, region.columns, point), 1 / (len(own) - number + 0.5))
+        part.offer(point[region.columns])
+        with suppress(Finished):
+            plan(part, region.structure, seed + len(regions.members), None)
+        if part.point is not None:
+            regions.offer(region, part.point)
+    _improve(state, structure, seed)
 
 
-def start_from_hint(state: SolveState, structure: ProblemStructure, hint: Floats, seconds: float) -> None:
-    """Keeps all of the earlier plan's integers that it can, or else its campaigns alone."""
-    known = ~np.isnan(hint)
-    guide = np.clip(np.nan_to_num(hint), state.problem.lower, state.problem.upper)
-    for given in (known, known & structure.paths):
-        if given.any() and run_round(state, "earlier plan", _complete, state, structure, guide, given, seconds / 2):
-            return
+def prove_regions(state: SolveState, structure: ProblemStructure, regions: Regions) -> None:
+    """The regions' LP bounds sum to that of the whole. Each then gets its cuts and its tree in turn."""
+    whole = DualBound(state, structure)
+    run_round(state, "relax", whole.relax)
+    if whole.duals is not None:
+        problems, constant = regions.priced(whole.duals)
+        bounds = [
+            _bound_of(state, problem, region, 1.0, tighten=False)
+            for problem, region in zip(problems, regions.members, strict=True)
+        ]
+        for number, (problem, region) in enumerate(zip(problems, regions.members, strict=True)):
+            found = _bound_of(state, problem, region, 1 / (len(problems) - number + 0.1), tighten=True)
+            bounds[number] = max(bounds[number], found)
+            state.kind = "regions"
+            if math.isfinite(sum(bounds)):
+                state.prove(constant + sum(bounds))
+    whole.branch(for_plans=state.point is None)
 
 
-def construct(state: SolveState, structure: ProblemStructure, seed: int, seconds: float) -> None:
-    """Fixes campaigns first, then the costliest trips, then all other integers (relax-and-fix)."""
-    problem = state.problem
-    if (problem.terms.row != OBJECTIVE).any() or not problem.integer.any():
-        return
-    deadline = time.monotonic() + seconds
-    guide = np.clip(0.0, problem.lower, problem.upper)
-    # Sets of columns to keep at the guide's values. If one cannot be completed, the next keeps fewer.
-    choices = [np.zeros(len(problem.cost), bool)]
-    if structure.machines:
-        budget = min(tuning.SCHEDULE_SHARE * seconds, tuning.SCHEDULE_SECONDS_PER_MACHINE * len(structure.machines))
-        schedule = run_round(state, "schedule", _schedule, state, structure, seed, budget)
-        if schedule is not None:
-            guide = schedule
-            choices.insert(0, structure.paths)
-    costly = costly_integers(problem, structure)
-    if costly.any() and seconds > tuning.SECONDS_FOR_COSTLY_TRIPS:
-        windows = RelaxAndFix(problem, structure, choices[0], state)
-        budget = tuning.COSTLY_TRIPS_SHARE * seconds
-        decided = run_round(state, "costly trips", windows.complete, guide, costly, tuning.COSTLY_WINDOW, budget)
-        if decided is not None:
-            guide = decided
-            choices.insert(0, choices[0] | costly)
-    for given in choices:
-        budget = tuning.WINDOWS_SHARE * max(deadline - time.monotonic(), 1.0)
-        if run_round(state, "windows", _complete, state, structure, guide, given, budget):
-            return
-
-
-def _schedule(state: SolveState, structure: ProblemStructure, seed: int, seconds: float) -> Floats | None:
-    campaigns = Campaigns(state.problem, structure, state, seed)
-    began = time.monotonic()
-    if state.point is not None:
-        campaigns.seed_from_plan(state.point)
-    campaigns.seed_from_relaxation(began + tuning.SEEDING_SHARE * seconds)
-    campaigns.improve(began + seconds)
-    return campaigns.point() if math.isfinite(campaigns.best[0]) else None
-
-
-def _complete(state: SolveState, structure: ProblemStructure, guide: Floats, given: Flags, seconds: float) -> bool:
-    problem = state.problem
-    if len(problem.cost) <= tuning.SMALL or (problem.terms.row != OBJECTIVE).any():
-        point = resolve(problem, without_products(problem, ~given, True), guide, state, seconds, feasible=False).point
-    else:
-        point = RelaxAndFix(problem, structure, given, state).complete(guide, problem.integer, tuning.WINDOW, seconds)
-    feasible = point is not None and state.offer(point)
-    # Each pass lays its chords closer around the best prices.
-    for _ in range(tuning.PRICE_PASSES if len(problem.terms) else 1):
-        point = None if point is None else solve_fixed_integers(problem, point, state)
-        feasible |= point is not None
-    return feasible
+def _bound_of(state: SolveState, problem: Problem, region: Region, share: float, *, tighten: bool) -> float:
+    part = state.part(problem, share)
+    dual_bound = DualBound(part, region.apart)
+    with suppress(Finished):
+        run_round(part, "relax", dual_bound.relax)
+        if tighten and dual_bound.suits_counts():
+            dual_bound.branch_on_counts()
+        if tighten:
+            dual_bound.branch(for_plans=False)
+    state.check()
+    bound = part.iteration().bound
+    return -math.inf if bound is None else bound

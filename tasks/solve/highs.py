@@ -21,6 +21,7 @@ _STATUS = highspy.HighsModelStatus
 _OUTCOMES: dict[Any, Outcome] = {
     _STATUS.kOptimal: "optimal",
     _STATUS.kInfeasible: "infeasible",
+    _STATUS.kObjectiveBound: "infeasible",  # no point lies below the caller's `objective_bound`
     _STATUS.kUnbounded: "unbounded",
     _STATUS.kUnboundedOrInfeasible: "unbounded",
 }

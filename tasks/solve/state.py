@@ -40,6 +40,7 @@ class SolveState:
         self._kind_of_last_gain = "relax"
         self._this_thread = threading.local()
         self._has_ray = False
+        self._whole: SolveState | None = None
         self._polish_until: float | None = None
         self._lock = threading.Lock()
         self._magnitudes = abs(problem.matrix)
@@ -95,9 +96,11 @@ class SolveState:
         if found.bound is not None:
             self.prove(self.problem.sign * found.bound * self._scale)
 
-    def scaled(self, other: Problem) -> Problem:
-        """A related problem, in the units of this one's values."""
-        return other.with_objective_times(self._scale)
+    def part(self, problem: Problem, share: float) -> "SolveState":
+        """For a part of this problem, with that share of the time left. It ends at once if this solve does."""
+        part = SolveState(problem, self.limits.share(share))
+        part._whole = self
+        return part
 
     def seek_any_point(self) -> None:
         """After an `EndlessRay`, all that is left to decide is whether the problem is feasible."""
@@ -120,6 +123,8 @@ class SolveState:
     @property
     def finished(self) -> bool:
         if self.cancelled or not self.limits.remaining or not threading.main_thread().is_alive():
+            return True
+        if self._whole is not None and self._whole.finished:
             return True
         return self.bound >= self.target if self._polish_until is None else self.limits.elapsed > self._polish_until
 

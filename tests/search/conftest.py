@@ -2,7 +2,7 @@ import itertools
 from types import SimpleNamespace
 
 import pytest
-from chainplan.tasks.search import campaigns, workers
+from chainplan.tasks.search import campaigns, construction
 
 
 @pytest.fixture
@@ -11,4 +11,4 @@ def counted_moves(monkeypatch):
     readings = itertools.count()
     clock = SimpleNamespace(monotonic=lambda: next(readings) / 100)
     monkeypatch.setattr(campaigns, "time", clock)
-    monkeypatch.setattr(workers, "time", clock)
+    monkeypatch.setattr(construction, "time", clock)

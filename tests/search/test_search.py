@@ -1,6 +1,6 @@
 """The search, on cases whose optimum is known by hand or from a plain solve of the same model."""
 
-import random
+import pathlib
 import threading
 from dataclasses import replace
 
@@ -8,107 +8,29 @@ import numpy as np
 import pytest
 from cases import make_case
 from chainplan.tasks.audit import audit
+from chainplan.tasks.ingest import read_case
 from chainplan.tasks.model import formulate
-from chainplan.tasks.search import optimise, tuning, workers
+from chainplan.tasks.search import optimise, tuning
 from chainplan.tasks.search.approximate import restricted
 from chainplan.tasks.search.campaigns import Campaigns
+from chainplan.tasks.search.components import independent_parts
+from chainplan.tasks.search.construction import Construction, start_idle
 from chainplan.tasks.search.control import search
+from chainplan.tasks.search.descent import Pricing
 from chainplan.tasks.search.describe import describe
-from chainplan.tasks.search.dual_bound import DualBound
 from chainplan.tasks.search.earlier import hint_from
 from chainplan.tasks.search.neighbourhoods import Neighbourhoods
-from chainplan.tasks.search.parts import independent_parts
 from chainplan.tasks.search.paths import Path, moved
 from chainplan.tasks.search.relax_and_fix import RelaxAndFix
 from chainplan.tasks.search.subproblem import solve_fixed_integers
-from chainplan.tasks.solve.methods import iterate
 from chainplan.tasks.solve.progress import Limits
 from chainplan.tasks.solve.state import SolveState
 from chainplan.tasks.timescales import build_timeline
+from chainplan.tasks.validate import validate
 from planning import solve_case
+from search.small_networks import items, line, modelled, plain_optimum
 
-
-def modelled(case):
-    return formulate(case, build_timeline(case))
-
-
-def plain_optimum(problem):
-    *_, last = iterate(problem, Limits(120, 1e-6))
-    assert last.status == "optimal"
-    return last
-
-
-def line(seed, days=6, **settings):
-    """One line with two products, a truck to a depot, and a market for each product, with random rules."""
-    dice = random.Random(seed)
-    pick = dice.choice
-    spu = pick(["true", "false"])
-    return make_case(
-        {"end": f"2027-01-{4 + days:02}T00:00:00", **settings},
-        time_scales="scale,step\nhalf,12h",
-        stocks=f"""node,product,initial,holding_cost_per_day,same_period_use,scale
-            plant,a,{pick([0, 30])},{pick([0.2, 2])},{spu},{pick(["day", "half"])}
-            plant,b,10,1,{spu},day
-            depot,b,{pick([0, 25])},0.5,false,day""",
-        machines=f"machine,node,scale,flow\nline,plant,half,{pick(['discrete', 'continuous'])}",
-        modes=f"""machine,mode,setup_time,cleanup_time,setup_cost,max_campaign_time
-            line,a,{pick(["", "12h"])},,40,{pick(["", "2d"])}
-            line,b,12h,{pick(["", "12h"])},{pick([0, 90])},""",
-        changeovers=f"machine,from_mode,to_mode,time,cost\nline,a,b,{pick(['', '12h'])},25",
-        machine_state="machine,mode,phase,elapsed\nline," + pick(["a,idle,", "a,run,6h", "b,setup,3h", "b,cleanup,"]),
-        outputs=f"machine,mode,product,rate_per_hour,batch_cost\nline,a,a,6,{pick([0, 15])}\nline,b,b,5,",
-        lanes=f"""lane,origin,destination,kind,lead_time,fixed_cost
-            out,plant,depot,carrier,{pick(["", "1d"])},60
-            shop,plant,town,carrier,,
-            counter,depot,city,carrier,,""",
-        markets="market,product,curve,price\ntown,a,fixed,9\ncity,b,linear,",
-        substitutes="market,product,substitute,penalty\n" + pick(["", "town,a,b,2"]),
-        demand=f"""market,product,start,end,quantity,slope
-            town,a,2027-01-04,2027-01-{4 + days:02},{dice.randint(20, 40) * days},
-            city,b,2027-01-04,2027-01-{4 + days:02},{60 * days},{3 * days}""",
-    )
-
-
-def items(count):
-    """Each needs 10 on three days. One batch costs 50 + (20 + 10) × 1 = 80; two cost 110 and three 150."""
-    names = [f"item{number}" for number in range(count)]
-
-    def rows(header, row):
-        return "\n".join([header, *(row.format(name) for name in names)])
-
-    return make_case(
-        {"objective": "cost"},
-        stocks=rows("node,product,holding_cost_per_day,same_period_use", "plant,{0},1,true"),
-        machines=rows("machine,node", "{0},plant"),
-        modes=rows("machine,mode", "{0},on"),
-        outputs=rows("machine,mode,product,rate_per_hour,batch_cost", "{0},on,{0},1000,50"),
-        lanes="lane,origin,destination,kind\nshop,plant,town,carrier",
-        markets=rows("market,product,must_serve", "town,{0},true"),
-        demand=rows("market,product,start,end,quantity", "town,{0},2027-01-04,2027-01-07,30"),
-    )
-
-
-@pytest.mark.parametrize("seed", range(12))
-def test_cuts_and_tangents_never_pass_the_optimum(seed):
-    model = modelled(line(seed, days=5))
-    best, structure = plain_optimum(model.problem), describe(model)
-    state = SolveState(model.problem, Limits(120, 1e-6))
-    dual_bound = DualBound(state, structure)
-    dual_bound.relax()
-    relaxation = dual_bound.strengthened()
-    assert structure.lot_sizing_sets
-    assert -state.bound >= best.objective - 1e-6
-    assert relaxation.violation(dual_bound.lifted(best.point)) < 1e-5
-
-
-def test_cuts_close_the_gap_of_uncapacitated_lot_sizing():
-    model = modelled(items(1))
-    state = SolveState(model.problem, Limits(60, 0))
-    dual_bound = DualBound(state, describe(model))
-    dual_bound.relax()
-    assert state.bound == pytest.approx(50)
-    dual_bound.strengthened()
-    assert state.bound == pytest.approx(80)
+WEEKLY_PLAN = pathlib.Path(__file__).parents[2] / "data" / "weekly-plan"
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -135,7 +57,7 @@ def test_coarse_to_fine_finds_a_plan_near_the_optimum(seed, monkeypatch, counted
     case = line(seed, days=8)
     model = modelled(case)
     state = SolveState(model.problem, Limits(300, 0))
-    workers.construct(state, describe(model), seed, 600)
+    Construction(state, describe(model), seed).build(600)
     assert audit(case, model.read_plan(state.point)).violations == []
     assert -state.value >= 0.9 * plain_optimum(model.problem).objective
 
@@ -158,12 +80,12 @@ def test_annealing_turns_an_idle_machine_into_a_good_schedule(counted_moves):
     problem = model.problem
     structure = describe(model)
     state = SolveState(problem, Limits(600, 0))
-    workers.start_idle(state, structure)
+    start_idle(state, structure)
     idle = -state.value
     campaigns = Campaigns(problem, structure, state, seed=0)
     campaigns.seed_from_plan(state.point)
     campaigns.improve(deadline=5)
-    assert workers._complete(state, structure, campaigns.point(), structure.paths, 600)
+    assert Construction(state, structure, 0)._complete(campaigns.point(), structure.paths, 600)
     best = plain_optimum(problem).objective
     assert best > 1.1 * idle
     assert -state.value - idle >= 0.8 * (best - idle)
@@ -180,6 +102,33 @@ def test_relax_and_fix_decides_one_day_after_another():
     assert state.value <= 110 + 1e-6
 
 
+def test_a_dive_sends_whole_trucks():
+    # 25 units a day wait at the plant, and sell for 10 with no other cost. A load of 30 costs 5, so three go.
+    case = make_case(
+        stocks="node,product,initial\nplant,tea,75",
+        lanes="lane,origin,destination,kind,fixed_cost,max_quantity\nout,plant,town,carrier,5,30",
+        markets="market,product,price\ntown,tea,10",
+        demand="market,product,start,end,quantity\ntown,tea,2027-01-04,2027-01-07,75",
+    )
+    model = modelled(case)
+    state = SolveState(model.problem, Limits(600, 0))
+    Construction(state, describe(model), 0).draft(0)
+    assert -state.value == pytest.approx(750 - 15)
+
+
+def test_a_draft_plans_a_week_with_firm_orders_and_a_campaign_under_way(counted_moves):
+    case, _ = validate(read_case(WEEKLY_PLAN), expectations=False)
+    model = modelled(case)
+    pricing = Pricing.of(model)
+    problem = pricing.around(pricing.descend(pricing.middle(), 1.0, Limits(600, 0.01), relaxed=True), 0.05)
+    state = SolveState(problem, Limits(600, 0))
+    construction = Construction(state, describe(model).widened(problem), 1)
+    for _ in range(4):
+        if state.point is None:
+            construction.draft(5)
+    assert problem.violation(state.point) < 1e-5
+
+
 def test_every_round_of_a_construction_can_be_run_again(monkeypatch, counted_moves):
     kinds = []
 
@@ -194,10 +143,12 @@ def test_every_round_of_a_construction_can_be_run_again(monkeypatch, counted_mov
     model = modelled(case)
     structure = describe(model)
     state = SolveState(model.problem, Limits(600, 0, runner=twice))
-    workers.start_idle(state, structure)
+    start_idle(state, structure)
     idle = state.value
-    workers.construct(state, structure, 0, 80)
-    assert kinds == ["idle", "schedule", "windows"]
+    construction = Construction(state, structure, 0)
+    construction.draft(1)
+    construction.build(80)
+    assert kinds == ["idle", "schedule", "dive", "schedule", "windows"]
     assert state.value < idle
     assert audit(case, model.read_plan(state.point)).violations == []
 
@@ -251,7 +202,7 @@ def test_an_earlier_plan_is_the_first_plan():
     earlier = solve_case(case)
     model = modelled(case)
     state = SolveState(model.problem, Limits(60, 0))
-    workers.start_from_hint(state, describe(model), hint_from(model, earlier.plan), 30)
+    Construction(state, describe(model), 0).from_hint(hint_from(model, earlier.plan), 30)
     assert -state.value == pytest.approx(earlier.objective, rel=5e-3)
 
 
@@ -279,17 +230,3 @@ def test_a_large_linear_program_is_bracketed_to_its_optimum(monkeypatch):
     monkeypatch.setattr(tuning, "SMALL", 0)
     solved = solve_case(case, seconds=120)
     assert (solved.status, solved.objective, solved.bound) == ("optimal", pytest.approx(290), pytest.approx(290))
-
-
-def test_discounts_on_delivery_are_bounded_by_billing_at_the_highest_price():
-    # 30 units, and a ceiling of 20 / 2 = 10 on each of three days.
-    case = make_case(
-        stocks="node,product,initial\nshop,tea,30",
-        lanes="lane,origin,destination,kind\ncounter,shop,town,carrier",
-        markets="market,product,curve,backorders,billing\ntown,tea,linear,true,delivery",
-        demand="market,product,start,end,quantity,slope\ntown,tea,2027-01-04,2027-01-07,60,6",
-    )
-    model = modelled(case)
-    state = SolveState(model.problem, Limits(60, 0))
-    DualBound(state, describe(model)).relax()
-    assert -state.bound == pytest.approx(300)

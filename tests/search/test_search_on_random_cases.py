@@ -5,7 +5,8 @@ import math
 import pytest
 from audit.random_cases import RandomCase
 from chainplan.tasks.audit import audit
-from chainplan.tasks.search import tuning, workers
+from chainplan.tasks.search import tuning
+from chainplan.tasks.search.construction import Construction, start_idle
 from chainplan.tasks.search.describe import describe
 from chainplan.tasks.search.dual_bound import DualBound
 from chainplan.tasks.search.earlier import hint_from
@@ -25,9 +26,12 @@ def test_plans_are_valid_and_bounds_hold(seed, monkeypatch, counted_moves):
     monkeypatch.setattr(tuning, "SCHEDULE_SECONDS_PER_MACHINE", 1)
 
     state = SolveState(model.problem, Limits(300, 0))
-    workers.start_idle(state, structure)
-    workers.construct(state, structure, seed, 30)
-    workers.start_from_hint(state, structure, hint_from(model, solved.plan), 10)
+    start_idle(state, structure)
+    construction = Construction(state, structure, seed)
+    if construction.possible:
+        construction.draft(1)
+        construction.build(30)
+    construction.from_hint(hint_from(model, solved.plan), 10)
     Neighbourhoods(state, structure, seed).improve(math.inf, patience=6)
     assert audit(case, model.read_plan(state.point)).violations == []
 

@@ -27,10 +27,16 @@ def _firm(cell: str, entity: str, *, measured: bool = True) -> list[Limit]:
 
 
 FIRM_SHIPMENTS = Constraint(
-    "firm_shipments", LOAD, "Σ shipment = quantity, over vehicle modes", _firm("firm_shipments.quantity", "lane")
+    "firm_shipments",
+    LOAD,
+    "Σ shipment = quantity, over vehicle modes",
+    _firm("firm_shipments.quantity", "lane"),
+    role="firm",
 )
-FIRM_TRIPS = Constraint("firm_trips", TRIP, "trips = count", _firm("firm_trips.count", "lane"))
-FIRM_BATCHES = Constraint("firm_batches", BATCH, "batch = quantity", _firm("firm_batches.quantity", "machine"))
+FIRM_TRIPS = Constraint("firm_trips", TRIP, "trips = count", _firm("firm_trips.count", "lane"), role="firm")
+FIRM_BATCHES = Constraint(
+    "firm_batches", BATCH, "batch = quantity", _firm("firm_batches.quantity", "machine"), role="firm"
+)
 SHIPMENT_DECREASE = Constraint(
     "shipment_decrease", LOAD, "shipment_change ≥ the previous quantity − Σ shipment", NO_LIMIT
 )

@@ -1,0 +1,133 @@
+"""Branch and bound for the bound alone: always the weakest node, on the integers that weigh most."""
+
+import heapq
+import itertools
+import math
+import time
+from dataclasses import dataclass, field
+
+import highspy
+import numpy as np
+
+from ..solve.highs import point_of, run, solve_lp
+from ..solve.problem import Flags, Floats, Indices, Problem
+from ..solve.state import SolveState
+from . import tuning
+from .subproblem import load_for_many_solves
+
+Ranges = dict[int, tuple[float, float]]
+_WHOLE = 1e-5
+_NO_LIMIT = 2**31 - 1
+
+
+@dataclass(order=True)
+class _Node:
+    """`columns` are those that it may branch on, with their `values`."""
+
+    bound: float
+    number: int
+    ranges: Ranges = field(compare=False)
+    basis: highspy.HighsBasis = field(compare=False)
+    columns: Indices = field(compare=False)
+    values: Floats = field(compare=False)
+
+
+class BoundTree:
+    """`problem` is a linear relaxation. Columns are chosen by pseudo-costs, which short trial solves start."""
+
+    def __init__(self, problem: Problem, weighty: Flags, state: SolveState) -> None:
+        self.problem = problem
+        self.weighty = weighty
+        self.state = state
+        self._highs = load_for_many_solves(problem, state)
+        self._numbers = itertools.count()
+        self._ranges: Ranges = {}
+        self._gains = np.zeros((2, len(problem.cost)))
+        self._tries = np.zeros((2, len(problem.cost)))
+        self._open: list[_Node] = []
+        if solve_lp(self._highs, state) == "optimal":
+            self._open.append(self._node({}, -math.inf))
+        self._highs.setOptionValue("solver", "simplex")
+
+    def grow(self, deadline: float) -> bool:
+        """Returns whether more time could still move the bound."""
+        while self._open and len(self._open[0].columns) and time.monotonic() < deadline:
+            children = self._children(self._open[0])
+            # Only now, so that a failed round loses no node.
+            heapq.heappop(self._open)
+            for child in children:
+                heapq.heappush(self._open, child)
+            if self._open:
+                self.state.prove(self._open[0].bound)
+        return bool(self._open and len(self._open[0].columns))
+
+    def _children(self, node: _Node) -> list[_Node]:
+        place = self._choose(node)
+        children = []
+        for side in (0, 1):
+            ranges = self._enter(node, place, side)
+            outcome = solve_lp(self._highs, self.state)
+            if outcome == "optimal":
+                children.append(self._node(ranges, node.bound))
+            elif outcome != "infeasible":  # nothing new is known of it, so it ends the tree
+                children.append(
+                    _Node(node.bound, next(self._numbers), ranges, node.basis, node.columns[:0], node.values)
+                )
+            self._learn(node, place, side)
+        return children
+
+    def _node(self, ranges: Ranges, least: float) -> _Node:
+        point = point_of(self._highs)
+        fractional = self.problem.integer & (np.abs(point - point.round()) > _WHOLE)
+        if not fractional.any():
+            self.state.offer(point)
+        weighty = fractional & self.weighty
+        columns = np.flatnonzero(weighty if weighty.any() else fractional)
+        bound = max(least, self._highs.getObjectiveValue())
+        return _Node(bound, next(self._numbers), ranges, self._highs.getBasis(), columns, point[columns])
+
+    def _choose(self, node: _Node) -> int:
+        order = np.argsort(-self._scores(node), kind="stable")
+        untried = order[self._tries[0, node.columns[order]] == 0]
+        self._highs.setOptionValue("simplex_iteration_limit", tuning.TRIAL_ITERATIONS)
+        try:
+            for place in untried[: tuning.TRIALS if node.ranges else tuning.TRIALS_AT_THE_ROOT]:
+                for side in (0, 1):
+                    self.state.check()
+                    self._enter(node, place, side)
+                    run(self._highs)
+                    self._learn(node, place, side)
+        finally:
+            self._highs.setOptionValue("simplex_iteration_limit", _NO_LIMIT)
+        return int(np.argmax(self._scores(node) * (self._tries[0, node.columns] > 0)))
+
+    def _scores(self, node: _Node) -> Floats:
+        """The product of the gains that are expected on the two sides."""
+        slight = tuning.SLIGHT_GAIN * max(abs(node.bound), 1.0)
+        tries = self._tries[:, node.columns]
+        usual = self._gains.sum() / self._tries.sum() if self._gains.any() else 1e3 * slight
+        rates = np.where(tries > 0, self._gains[:, node.columns] / tries.clip(1), usual)
+        return (rates * [node.values % 1, -node.values % 1]).clip(slight).prod(axis=0)
+
+    def _learn(self, node: _Node, place: int, side: int) -> None:
+        most = tuning.LARGEST_GAIN * max(abs(node.bound), 1.0)
+        infeasible = self._highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible
+        gain = most if infeasible else np.clip(self._highs.getObjectiveValue() - node.bound, 0.0, most)
+        distance = (-node.values[place] if side else node.values[place]) % 1
+        self._gains[side, node.columns[place]] += gain / distance
+        self._tries[side, node.columns[place]] += 1
+
+    def _enter(self, node: _Node, place: int, side: int) -> Ranges:
+        """Loads the node's child: side 0 rounds down, and side 1 up."""
+        column = int(node.columns[place])
+        value = node.values[place]
+        lower, upper = self._range(node.ranges, column)
+        ranges = node.ranges | {column: (math.ceil(value), upper) if side else (lower, math.floor(value))}
+        for changed in ranges.keys() | self._ranges.keys():
+            self._highs.changeColBounds(changed, *self._range(ranges, changed))
+        self._ranges = ranges
+        self._highs.setBasis(node.basis)
+        return ranges
+
+    def _range(self, ranges: Ranges, column: int) -> tuple[float, float]:
+        return ranges.get(column, (self.problem.lower[column], self.problem.upper[column]))
