@@ -1,6 +1,6 @@
 """Plans each case of a folder, and compares the result with the folder's `expected.csv`.
 
-Usage: python benchmarks/known_values.py FOLDER [PATTERN ...] [--time-limit SECONDS]
+Usage: python benchmarks/known_values.py FOLDER [PATTERN ...] [--time-limit SECONDS] [--gap GAP]
 
 `expected.csv` has the columns case, sense (min or max), best_plan and bound.
 """
@@ -35,13 +35,15 @@ def main() -> int:
     parser.add_argument("folder", type=Path)
     parser.add_argument("patterns", nargs="*", default=["*"])
     parser.add_argument("--time-limit", type=float, default=60)
+    parser.add_argument("--gap", help="by default, each case's own")
     arguments, failed = parser.parse_args(), False
+    flags = [] if arguments.gap is None else ["--gap", arguments.gap]
     print_header("Case", "Known", "Plan", "Against it", "Gap", "Solve, s", "Command, s")
     with (arguments.folder / "expected.csv").open() as file:
         for known in csv.DictReader(file):
             name = Path(known["case"]).name
             if any(fnmatch(name, pattern) for pattern in arguments.patterns):
-                run = run_case(arguments.folder / known["case"], arguments.time_limit)
+                run = run_case(arguments.folder / known["case"], arguments.time_limit, *flags)
                 best, result = number(float(known["best_plan"]) if known["best_plan"] else None), verdict(run, known)
                 print_row(
                     name,

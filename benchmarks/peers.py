@@ -64,7 +64,7 @@ def peers_on(case: Path, seconds: float) -> dict[str, Run]:
 def plot(name: str, runs: dict[str, Run], path: Path) -> None:
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(7.5, 3.8), structure="constrained")
+    figure = Figure(figsize=(7.5, 3.8), layout="constrained")
     axes, top = figure.subplots(), min(run.bound or math.inf for run in runs.values())
     for (solver, run), colour in zip(runs.items(), ("#1f5fa8", "#c2570c", "#5a8f4e"), strict=True):
         for column, style, label in ((1, "-", "plan"), (2, "--", "bound")):

@@ -58,7 +58,7 @@ class Billing:
             np.append(rest.row, np.full(len(prompt), OBJECTIVE)),
             np.append(rest.left, prompt),
             np.append(rest.right, prompt),
-            np.append(rest.coefficient, discount),
+            np.append(rest.coefficient, discount).astype(float),
         )
         return replace(builder.problem(), terms=terms)
 

@@ -19,11 +19,12 @@ from .subproblem import load_for_many_solves
 def with_cuts(problem: Problem, family: EchelonCuts, state: SolveState, deadline: float) -> Problem:
     """Slack cuts are dropped at the end, since they would only slow the tree down."""
     highs = load_for_many_solves(problem, state)
+    # On a large LP, the simplex would need longer for the new cuts than the interior point method for all.
+    highs.setOptionValue("run_crossover", "off")
     size = len(problem.cost)
     cuts = csr_array((0, size + 1))
     values = [-np.inf] * 3
     while solve_lp(highs, state) == "optimal":
-        highs.setOptionValue("solver", "simplex")
         values.append(highs.getObjectiveValue())
         state.prove(values[-1])
         point = np.append(point_of(highs), 1.0)
@@ -31,7 +32,7 @@ def with_cuts(problem: Problem, family: EchelonCuts, state: SolveState, deadline
         stalled = values[-1] - values[-4] < tuning.CUTS_STALL * gap
         found = [] if stalled else list(takewhile(lambda _: time.monotonic() < deadline, family.violated(point)))
         if not found:
-            cuts = cuts[np.flatnonzero(cuts @ point < 1e-4)]
+            cuts = cuts[np.flatnonzero(cuts @ point < tuning.SLACK_CUT * (abs(cuts) @ np.abs(point)) + 1e-6)]
             break
         new = csr_array(vstack(found))
         _add_rows(highs, new)

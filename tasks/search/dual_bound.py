@@ -71,8 +71,8 @@ class DualBound:
         return filled(self._convex or self.state.problem, self._points, point, below=True)
 
     def suits_counts(self) -> bool:
-        """Whether there are campaigns, and time for a tree of some size. A node's cost grows as the size squared."""
-        node_seconds = (len(self.state.problem.cost) / tuning.COLUMNS_OF_A_ONE_SECOND_NODE) ** 2
+        """Whether there are campaigns, and time for a tree of some size."""
+        node_seconds = (len(self.state.problem.cost) / tuning.COLUMNS_OF_A_ONE_SECOND_NODE) ** 3
         has_time = self.state.limits.remaining > tuning.LEAST_NODES * node_seconds
         return self._convex is not None and bool(self.structure.machines) and has_time
 

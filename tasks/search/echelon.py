@@ -28,7 +28,9 @@ class Goods:
     """
 
     def __init__(self, problem: Problem, structure: ProblemStructure) -> None:
-        rows = np.flatnonzero(structure.holder != NONE)
+        rows = np.flatnonzero(
+            (structure.holder != NONE) & (problem.row_lower == problem.row_upper)[: len(structure.holder)]
+        )
         self.holder = np.unique(structure.holder[rows], return_inverse=True)[1]
         self.is_market = structure.market_rows[rows]
         signs = np.where(self.is_market, 1.0, -1.0)
@@ -37,7 +39,7 @@ class Goods:
         stocked = np.bincount(entries.col[~at_market], minlength=len(problem.cost)) > 0
         is_flow = stocked[entries.col]
         self.flows = csr_array((entries.data * is_flow, entries.coords), entries.shape)
-        self.orders = csr_array((-entries.data * ~is_flow, entries.coords), entries.shape)
+        self.orders = csr_array((np.where(is_flow, 0.0, -1.0) * entries.data, entries.coords), entries.shape)
         self.flows.eliminate_zeros()
         self.orders.eliminate_zeros()
         self.supply = -signs * problem.row_lower[rows]

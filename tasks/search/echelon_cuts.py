@@ -25,7 +25,7 @@ class EchelonCuts:
         self.structure = structure
         self.goods = Goods(problem, structure)
         self.upper = np.append(problem.upper, 1.0)
-        orders = self.goods.orders[:, : parts.shape[0]] @ parts
+        orders = self.goods.orders[:, : len(parts.indptr) - 1] @ parts
         balances = np.arange(len(self.goods.supply))
         constants = csr_array((-self.goods.supply, (balances, np.full(len(balances), len(problem.cost)))))
         self.orders = csr_array(orders + constants)
@@ -84,7 +84,7 @@ class _Sources:
     def switches(self, start: int, point: Floats) -> Floats:
         """At each rank, from `start` on."""
         values = np.where(self.before < start, self.first @ point, self.again @ point)
-        return np.bincount(self.ranks, values * (self.ranks >= start), self.count)
+        return np.bincount(self.ranks, values * (self.ranks >= start), self.count).astype(float)
 
     def row(self, start: int, factors: Floats) -> Floats:
         """The coefficients of `factors · switches(start)`."""
@@ -125,7 +125,8 @@ class _Separation:
         self.order_outlet = orders.row
         self.order_column = orders.col
         self.order_size = orders.data * self.weights[self.outlets][orders.row]
-        self.order_room = np.nan_to_num(self.order_size.clip(0) * cuts.upper[orders.col].clip(max=1e30))
+        self.order_bounded = np.isfinite(cuts.upper[orders.col])
+        self.order_room = self.order_size.clip(0) * np.where(self.order_bounded, cuts.upper[orders.col], 0.0)
 
     def cuts(self) -> Iterator[csr_array]:
         """The deepest cut from each of several stretches of time."""
@@ -152,7 +153,7 @@ class _Separation:
         on = np.cumsum(sources.switches(start, np.append(point[: sources.first.shape[1] - 1], 1.0)))[last]
         ordered = self.order_size * point[self.order_column]
         terms = ordered - self.order_room * on[self.order_outlet]
-        chosen = (self.order_size < 0) | (terms > 1e-9)
+        chosen = (self.order_size < 0) | (self.order_bounded & (terms > 1e-9))
         short = np.bincount(self.order_outlet, terms * chosen, count) * (last >= start)
         excess = np.cumsum(short.clip(0) - had[:count])
         end = int(np.argmax(excess))
@@ -160,7 +161,7 @@ class _Separation:
         def cut() -> csr_array:
             used = chosen & (short[self.order_outlet] > 1e-9) & (self.order_outlet <= end)
             room = np.bincount(last[self.order_outlet], self.order_room * used, sources.count)
-            switched = sources.row(start, np.cumsum(room[::-1])[::-1])
+            switched = sources.row(start, np.cumsum(room[::-1], dtype=float)[::-1])
             row = np.zeros(len(point))
             row[: len(switched) - 1] = switched[:-1]
             row[-1] = switched[-1] + (weights * self.supply)[self.due <= end].sum()

@@ -32,6 +32,7 @@ class Path:
         ]
         free = machine.free_from
         state = machine.first_state
+        ended = None
         if machine.opening is not None:
             mode, first, earliest, latest, column = machine.opening
             until = stretches[0][1] if stretches[0][0] == mode else 0
@@ -41,12 +42,17 @@ class Path:
             chosen += [column] * (column != NONE) + self._runs[mode][first : stop[0]] + [stop[2]]
             free = stop[1]
             state = machine.state_after[mode]
+            ended = mode, stop[0]
         for mode, until in stretches:
             if mode == NONE:
                 free = max(free, until)
             while (state, mode) in self._setups:
                 begins, setups = self._setups[state, mode]
-                if (place := bisect_left(begins, free)) == len(begins):
+                place = bisect_left(begins, free)
+                # Two campaigns of one mode need a period between them, even if their setup takes no time.
+                if place < len(begins) and (mode, setups[place][0]) == ended:
+                    place = place + 1
+                if place == len(begins):
                     break
                 first, _, earliest, latest, column = setups[place]
                 stop = self._stop(mode, max(earliest, first + 1), latest, until)
@@ -55,6 +61,7 @@ class Path:
                 chosen += [column, *run, stop[2]]
                 free = stop[1]
                 state = machine.state_after[mode]
+                ended = mode, stop[0]
                 if stop[0] < latest:
                     break
         return chosen

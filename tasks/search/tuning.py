@@ -24,7 +24,6 @@ HINT_SHARE = 0.2  # for completing an earlier plan
 DRAFT_SECONDS_PER_COLUMN = 3.3e-4  # for the schedule of a first draft,
 LEAST_DRAFT_SECONDS = 2.5  # at least this,
 DRAFT_SCHEDULE_SHARE = 0.27  # but at most this share of the time
-RETRIES_OF_A_DRAFT = 3  # while there is no plan, each after half as much annealing again
 DRAFTS_IN_A_BUILD = 8  # with time for so many more, windows go to branch and bound;
 DRAFTS_BEFORE_A_SECOND = 1.3  # with time for this many, there is a second draft,
 SECOND_SCHEDULE_SHARE = 0.35  # whose schedule gets this share of the time left
@@ -92,15 +91,16 @@ SLIDE_SECONDS = 30.0  # for each
 # The bound
 FIRST_TANGENTS = 8  # for each square, before the LP shows where more are needed
 INTERIOR_POINT_ROWS = 8000  # above this, the interior point method beats the simplex
-CUTS_SHARE = 0.2  # of the time left
+CUTS_SHARE = 0.3  # of the time left
 CUT_STARTS = 120  # times from which an echelon's cuts are sought, at most
 CUTS_OF_AN_ECHELON = 15  # in one pass, each from its own stretch of time
 LEAST_EXCESS = 0.02  # by which a cut must be broken, as a share of a market period's orders
+SLACK_CUT = 1e-3  # a cut with more room than this share of its terms is dropped
 CUTS_STALL = 0.01  # the share of the gap that three passes must close, or cutting ends
 
 # The tree on running counts
 COUNTED_RATIO = 5  # trips are counted that cost at least this fraction of the costliest
-COLUMNS_OF_A_ONE_SECOND_NODE = 18_000
+COLUMNS_OF_A_ONE_SECOND_NODE = 12_000  # and the time grows as the cube
 LEAST_NODES = 100  # with time for fewer, it is not begun
 TREE_ROUND_SECONDS = 5.0
 LEAST_TREE_ROUNDS = 6  # after which it ends,

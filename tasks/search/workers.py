@@ -73,13 +73,9 @@ def _construct(construction: Construction, seconds: float) -> None:
     if not construction.possible:
         return
     began = time.monotonic()
-    schedule = _first_schedule_seconds(construction.state, seconds)
-    construction.draft(schedule)
+    construction.draft(_first_schedule_seconds(construction.state, seconds))
     spent = time.monotonic() - began
-    for _ in range(tuning.RETRIES_OF_A_DRAFT):
-        if construction.state.point is None and construction.structure.machines:
-            construction.draft(schedule / 2)
-    left = began + seconds - time.monotonic()
+    left = seconds - spent
     if left > tuning.DRAFTS_IN_A_BUILD * spent or construction.state.point is None:
         construction.build(max(left, 1.0))
     elif left > tuning.DRAFTS_BEFORE_A_SECOND * spent:
@@ -107,12 +103,8 @@ def plan_regions(
     if hint is not None:
         Construction(state, structure, seed).from_hint(hint, tuning.HINT_SHARE * state.limits.remaining)
     guide = run_round(state, "relax", coarse_relaxation, state.problem, structure, state)
-    for number, region in enumerate(own if guide is not None else []):
-        part = state.part(regions.rationed(region, guide), 1 / (len(own) - number))
-        with suppress(Finished):
-            Construction(part, region.structure, seed).draft(_first_schedule_seconds(part, part.limits.remaining))
-        if part.point is not None:
-            regions.add_draft(region, part.point)
+    if guide is not None:
+        _draft_regions(regions, own, guide, seed)
     if state.point is None:
         _construct(Construction(state, structure, seed), state.limits.remaining)
     for number, region in enumerate(own):
@@ -125,6 +117,15 @@ def plan_regions(
         if part.point is not None:
             regions.offer(region, part.point)
     _improve(state, structure, seed)
+
+
+def _draft_regions(regions: Regions, own: list[Region], guide: Floats, seed: int) -> None:
+    for number, region in enumerate(own):
+        part = regions.state.part(regions.rationed(region, guide), 1 / (len(own) - number))
+        with suppress(Finished):
+            Construction(part, region.structure, seed).draft(_first_schedule_seconds(part, part.limits.remaining))
+        if part.point is not None:
+            regions.add_draft(region, part.point)
 
 
 def prove_regions(state: SolveState, structure: ProblemStructure, regions: Regions) -> None:

@@ -102,6 +102,19 @@ def test_relax_and_fix_decides_one_day_after_another():
     assert state.value <= 110 + 1e-6
 
 
+def test_a_campaign_at_its_longest_is_followed_by_a_pause():
+    case = make_case(
+        {"end": "2027-01-09T00:00:00"},
+        stocks="node,product\nplant,tea",
+        machines="machine,node\nmill,plant",
+        modes="machine,mode,max_campaign_time\nmill,on,2d",
+        outputs="machine,mode,product,rate_per_hour\nmill,on,tea,1",
+    )
+    (machine,) = describe(modelled(case)).machines
+    chosen = Path(machine, 5).columns(np.zeros(5, int))
+    assert np.isin(machine.runs[0], chosen).tolist() == [True, True, False, True, True]
+
+
 def test_a_dive_sends_whole_trucks():
     # 25 units a day wait at the plant, and sell for 10 with no other cost. A load of 30 costs 5, so three go.
     case = make_case(
@@ -123,9 +136,7 @@ def test_a_draft_plans_a_week_with_firm_orders_and_a_campaign_under_way(counted_
     problem = pricing.around(pricing.descend(pricing.middle(), 1.0, Limits(600, 0.01), relaxed=True), 0.05)
     state = SolveState(problem, Limits(600, 0))
     construction = Construction(state, describe(model).widened(problem), 1)
-    for _ in range(4):
-        if state.point is None:
-            construction.draft(5)
+    construction.draft(8)
     assert problem.violation(state.point) < 1e-5
 
 
