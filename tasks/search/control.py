@@ -78,13 +78,20 @@ class _Stop(threading.Event):
 
 
 def _plain_tree(problem: Problem, limits: Limits, start: Floats | None) -> Rounds:
-    """Branch and bound alone closes most small problems in a moment. A tree that has nearly closed gets longer."""
+    """Branch and bound alone closes most small problems in a moment. A tree that has nearly closed gets longer.
+
+    Where it finds no plan at first, the workers find one sooner.
+    """
     stop = _Stop(limits)
+    usual = math.inf
     if limits.remaining >= 2 * tuning.PLAIN_SECONDS:
-        stop.at = limits.elapsed + tuning.PLAIN_SECONDS
-    latest = max(stop.at, limits.elapsed + min(tuning.NEARLY_CLOSED_SECONDS, limits.remaining / 4))
+        usual = limits.elapsed + tuning.PLAIN_SECONDS
+        stop.at = usual if len(problem.cost) <= tuning.TINY else limits.elapsed + tuning.SECONDS_WITHOUT_A_PLAN
+    latest = max(usual, limits.elapsed + min(tuning.NEARLY_CLOSED_SECONDS, limits.remaining / 4))
     with closing(iterate(problem, replace(limits, stop=stop), start=start)) as rounds:
         for found in rounds:
+            if found.point is not None:
+                stop.at = max(stop.at, usual)
             if found.gap is not None and found.gap <= tuning.NEARLY_CLOSED:
                 stop.at = latest
             yield found

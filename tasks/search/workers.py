@@ -54,7 +54,8 @@ def _help_with_plan(state: SolveState, structure: ProblemStructure) -> None:
     # The tree gets its turn only if its root's cuts can be done in it.
     for_tree = 0.0 if root > tuning.LONGEST_ROOT * seconds else max(root, tuning.TREE_SHARE * seconds)
     deadline = time.monotonic() + seconds - for_tree
-    _construct(Construction(state, structure, 0), seconds - for_tree)
+    if seconds - for_tree > len(state.problem.cost) * tuning.WHOLE_DRAFT_SECONDS_PER_COLUMN:
+        _construct(Construction(state, structure, 0), seconds - for_tree)
     if state.point is not None:
         Neighbourhoods(state, structure, 0).improve(deadline, patience=tuning.PATIENCE)
 
