@@ -59,7 +59,7 @@ class DualBound:
         if convex is None or self._strengthened is not None:
             return self._strengthened
         linear, pieces = in_pieces(convex, self._points, below=True)
-        if self.structure.switchings:
+        if self.structure.switchings and self.structure.market_rows.any():
             family = EchelonCuts(linear, self.structure, _parts(convex, pieces, len(linear.cost)))
             linear = with_cuts(linear, family, state, time.monotonic() + tuning.CUTS_SHARE * state.limits.remaining)
         self._strengthened = linear

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from cases import make_case
-from chainplan.tasks.search.approximate import breakpoints, in_pieces
+from chainplan.tasks.search.approximate import breakpoints, in_pieces, restricted
 from chainplan.tasks.search.bound_tree import BoundTree
 from chainplan.tasks.search.counts import with_counts
 from chainplan.tasks.search.describe import describe
@@ -62,6 +62,15 @@ def test_cuts_reach_through_a_depot_to_a_market_that_may_wait():
     before, _, after, _ = bounds_before_and_after_cuts(modelled(case))
     assert before < 70
     assert after == pytest.approx(80)
+
+
+def test_a_part_without_stocks_or_markets_gets_no_cuts():
+    model = modelled(line(0))
+    structure = describe(model)
+    part = restricted(model.problem, structure.paths, np.zeros(len(structure.paths)))
+    part = replace(part, matrix=part.matrix[:0], row_lower=part.row_lower[:0], row_upper=part.row_upper[:0])
+    own = structure.part(structure.paths, np.zeros_like(structure.path_rows))
+    assert len(DualBound(SolveState(part, Limits(60, 0)), own).strengthened().row_lower) == 0
 
 
 @pytest.mark.parametrize(("network", "seed"), [(network, seed) for network in (line, chain) for seed in range(3)])
