@@ -39,12 +39,13 @@ def describe(model: Model) -> ProblemStructure:
     path_rows = _marked(model.row_numbers("path"), len(model.problem.row_lower))
     level = _marked(model.columns("level", "price"), size) & ~model.problem.integer
     billing = _billing(model)
+    holder, market_rows = _balances(model)
     times = (
-        _series(model, blocks, paths | _unsteady(model, billing)),
+        _series(model, blocks, paths | _unsteady(model, billing, market_rows)),
         _series(model, model.builder.constraint_blocks, path_rows),
         _coarse_step(model),
     )
-    structure = ProblemStructure(*times, owner, _places(owners), level, paths, path_rows, *_balances(model), machines)
+    structure = ProblemStructure(*times, owner, _places(owners), level, paths, path_rows, holder, market_rows, machines)
     if model.problem.integer.any() or len(model.problem.terms):
         return replace(structure, switchings=tuple(list_switchings(model)), billing=billing)
     return _with_feeders(model, structure)
@@ -56,8 +57,7 @@ def _balances(model: Model) -> tuple[Indices, Flags]:
     market_rows = np.zeros(len(holder), bool)
     for family in (STOCK_BALANCE, MARKET_BALANCE):
         if block := model.builder.constraint_blocks.get(family.name):
-            first = pl.col("number").min().over([name for name in block.key if name != "period"])
-            holder[block.span] = block.index.with_row_index("number", block.first).select(first).to_series()
+            holder[block.span] = _first_in_time(block)
             market_rows[block.span] = family is MARKET_BALANCE
     return holder, market_rows
 
@@ -97,12 +97,12 @@ def _billing(model: Model) -> Billing | None:
     return billing if convex_squares(billing.relaxation(model.problem)).all() else None
 
 
-def _unsteady(model: Model, billing: Billing | None) -> Flags:
+def _unsteady(model: Model, billing: Billing | None, market_rows: Flags) -> Flags:
     """What must not be averaged over a coarse period: firm decisions, and deliveries that may come in turns."""
     matrix = model.problem.matrix
     rows = _marked(model.row_numbers("firm"), len(model.problem.row_lower))
     if billing is not None:
-        rows |= _balances(model)[1] & (abs(matrix) @ _marked(billing.stimulated, len(model.problem.cost)) > 0)
+        rows |= market_rows & (abs(matrix) @ _marked(billing.stimulated, len(model.problem.cost)) > 0)
     return _marked(matrix[rows].indices, len(model.problem.cost))
 
 
@@ -209,9 +209,14 @@ def _series(model: Model, blocks: Mapping[str, Block], alone: Flags) -> Series:
             continue
         time[block.span] = np.nan_to_num(_shares(model, block.index["start"]))
         if "market" not in block.key:
-            first = pl.col("number").min().over([name for name in block.key if name not in ("period", "start")])
-            number[block.span] = block.index.with_row_index("number", block.first).select(first).to_series()
+            number[block.span] = _first_in_time(block)
     return Series(np.where(alone, np.arange(len(alone)), number), time)
+
+
+def _first_in_time(block: Block) -> pl.Series:
+    """For each member, the number of the first that differs from it only in its period."""
+    first = pl.col("number").min().over([name for name in block.key if name not in ("period", "start")])
+    return block.index.with_row_index("number", block.first).select(first).to_series()
 
 
 def _coarse_step(model: Model) -> float:

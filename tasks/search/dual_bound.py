@@ -77,7 +77,7 @@ class DualBound:
         return self._convex is not None and bool(self.structure.machines) and has_time
 
     def branch_on_counts(self) -> None:
-        """For as long as that makes headway. Close to the plan, the cuts of HiGHS's own tree do more."""
+        """Adds the cuts, and grows the tree for as long as that makes headway."""
         state = self.state
         linear = run_round(state, "cuts", self.strengthened)
         if linear is None:

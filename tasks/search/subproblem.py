@@ -33,7 +33,7 @@ class Resolved:
 
 
 def load_for_many_solves(problem: Problem, state: SolveState) -> Highs:
-    """A large LP is set to the interior point method. The caller turns to the simplex after the first solve."""
+    """A large LP is set to the interior point method, until the caller turns to the simplex for its warm starts."""
     large = len(problem.row_lower) > tuning.INTERIOR_POINT_ROWS
     highs = load(problem, state if large else None)
     set_options(highs, _MANY_SOLVES)
@@ -44,13 +44,15 @@ def load_for_many_solves(problem: Problem, state: SolveState) -> Highs:
 
 def interior_solution(problem: Problem, state: SolveState) -> Floats | None:
     """Of a coarse LP, as a guide. Steady flows may make it infeasible, and then its rows give way."""
-    for attempt in (problem, softened(problem)):
-        highs = load(attempt, state)
-        use_interior_point(highs, "ipx")
-        highs.setOptionValue("run_crossover", "off")
-        if solve_lp(highs, state) == "optimal":
-            return point_of(highs)
-    return None
+    point = _without_crossover(problem, state)
+    return _without_crossover(softened(problem), state) if point is None else point
+
+
+def _without_crossover(problem: Problem, state: SolveState) -> Floats | None:
+    highs = load(problem, state)
+    use_interior_point(highs, "ipx")
+    highs.setOptionValue("run_crossover", "off")
+    return point_of(highs) if solve_lp(highs, state) == "optimal" else None
 
 
 def without_products(problem: Problem, free: Flags, hold_left: bool) -> Flags:
