@@ -1,6 +1,7 @@
 """Plans manufacturers with `chainplan run`, beside plain HiGHS on the exported model.
 
 Usage: python benchmarks/lot_sizing.py [CASE:SECONDS[,SECONDS...][:GAP] ...] [--seeds N] [--seconds S] [--at S]
+    [--no-peer]
 
 chainplan runs alone on all cores. Then HiGHS gets the longest of each case's times, on one core, two cases at once.
 A run ends early at its GAP. `--seeds` adds so many generated manufacturers. `--at` also shows where longer
@@ -53,6 +54,7 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=0)
     parser.add_argument("--seconds", type=float, default=60)
     parser.add_argument("--at", type=float, default=math.inf)
+    parser.add_argument("--no-peer", action="store_true", help="leave HiGHS out")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         cases = [write_manufacturer(Path(folder, f"seed-{seed}"), seed) for seed in range(options.seeds)]
@@ -66,6 +68,8 @@ def main() -> None:
                 if run.seconds > options.at:
                     show(trial, "chainplan, on the way", limit, run.at(options.at))
                 show(trial, "chainplan", limit, run)
+        if options.no_peer:
+            return
         with ProcessPoolExecutor(2, get_context("spawn"), max_tasks_per_child=1) as pool:
             for trial, run in zip(trials, pool.map(plain_highs, trials), strict=True):
                 show(trial, "HiGHS", max(trial.limits), run)
