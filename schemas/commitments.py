@@ -18,6 +18,7 @@ from .declare import (
     required,
     table,
 )  # fmt: skip
+from .settings import OBJECTIVES
 
 SERVES = identifier("serves", "At a market: the demand that it meets. Empty: the product's own.", "products")
 DEPARTS = required(moment("departs_at", "Any time in the period in which it, or its vehicle, leaves."))
@@ -101,4 +102,11 @@ TABLES = (
     ),
     table("previous_shipments", "An earlier plan's shipments, for `change_cost`.", *SHIPMENT),
     table("previous_batches", "An earlier plan's batches, for `change_cost`.", *BATCH),
+    table(
+        "eased_floors",
+        "Rolling forward notes here how far it has eased a floor or ceiling. Only the next night reads it.",
+        keyword("objective", "The objective that the floor holds.", *OBJECTIVES),
+        Column("eased_by", "number", "The distance from the floor that you gave.", required=True, minimum=0),
+        key=1,
+    ),
 )

@@ -83,16 +83,16 @@ class Settings:
     @property
     def floors(self) -> dict[str, float]:
         """The worst value allowed for each objective that has one."""
-        named = {name: getattr(self, _floor_key(name)) for name in OBJECTIVES}
+        named = {name: getattr(self, floor_key(name)) for name in OBJECTIVES}
         return {name: value for name, value in named.items() if value is not None}
 
     def with_floors(self, floors: Mapping[str, float | None]) -> "Settings":
         """The objectives that are not named keep theirs."""
-        keys: dict[str, Any] = {_floor_key(name): floor for name, floor in floors.items()}
+        keys: dict[str, Any] = {floor_key(name): floor for name, floor in floors.items()}
         return replace(self, **keys)
 
 
-def _floor_key(objective: str) -> str:
+def floor_key(objective: str) -> str:
     return f"min_{objective}" if objective in MAXIMISED else f"max_{objective}"
 
 

@@ -3,10 +3,10 @@
 Other stages that replay a plan use `CaseView`, and the rows and instants that it is made of.
 """
 
-from .clock import DAY, HOUR, SECOND, after, instant, to_datetime, wall_time
+from .clock import DAY, HOUR, SECOND, after, instant, share_before, to_datetime, wall_time
 from .records import Dated, Key, Row, grouped, rows_of
 from .replay import Violation
-from .verdict import Audit, audit
+from .verdict import Audit, audit, earned_before
 from .view import CaseView
 
 __all__ = [
@@ -21,9 +21,11 @@ __all__ = [
     "Violation",
     "after",
     "audit",
+    "earned_before",
     "grouped",
     "instant",
     "rows_of",
+    "share_before",
     "to_datetime",
     "wall_time",
 ]

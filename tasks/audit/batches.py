@@ -69,8 +69,9 @@ def _check_size(replay: Replay, batch: Row, output: Row, full: float) -> None:
         replay.at_least("batch.min_batch", key, time, quantity, output.min_batch, unit=unit)
     replay.multiple("batch.multiple", key, time, quantity, output.batch_multiple, unit=unit)
     replay.whole_units("batch.whole_units", key, time, batch.product, quantity)
-    replay.pay("production", batch.machine, quantity * output.unit_cost)
-    replay.pay("batch", batch.machine, output.batch_cost)
+    continuous = replay.machines[batch.machine].flow == "continuous"
+    replay.pay("production", batch.machine, quantity * output.unit_cost, time, batch.end if continuous else None)
+    replay.pay("batch", batch.machine, output.batch_cost, batch.end - 1 if continuous else time)
 
 
 def _take_components(replay: Replay, machine: Row, batch: Row, recipe: Recipe) -> None:
@@ -131,6 +132,6 @@ def check_resources(replay: Replay) -> None:
             replay.equal("resource.used", name, row.start, row.used, used)
             replay.equal("resource.overtime", name, row.start, row.overtime, max(used - available, 0), used)
             if terms and time_open and terms.overtime_cost is not None:
-                replay.pay("overtime", name, row.overtime * terms.overtime_cost)
+                replay.pay("overtime", name, row.overtime * terms.overtime_cost, row.end - 1)
             else:
                 replay.at_most("resource.capacity", name, row.start, used, available)

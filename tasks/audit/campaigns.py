@@ -151,8 +151,9 @@ class MachineReplay:
         changeover = self._changeover(previous, run.mode, run.first)
         if changeover is None and (self.name, previous, run.mode) in self.replay.dated["changeovers"].steady:
             self._fail("campaign.changeover", run, f"the changeover from {previous} has no row in force")
-        self.replay.pay("setup", self.name, terms.setup_cost)
-        self.replay.pay("changeover", self.name, changeover.cost if changeover else 0)
+        begins = self.scale.bounds[run.first]
+        self.replay.pay("setup", self.name, terms.setup_cost, begins)
+        self.replay.pay("changeover", self.name, changeover.cost if changeover else 0, begins)
         duration = _setup_time(terms, changeover)
         first = next((k for k in range(run.first, -1, -1) if self._covered_at(k, duration) <= run.first), None)
         if first is None:

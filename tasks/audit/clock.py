@@ -107,3 +107,10 @@ class Scale:
         if until is None and time > sent:
             return self.shares(time - 1)
         return self.shares(time, until)
+
+
+def share_before(cutoff: int, time: int, until: int | None = None) -> float:
+    """Of what happens at `time`, or evenly from then."""
+    if until is None:
+        return float(time < cutoff)
+    return min(max((cutoff - time) / (until - time), 0.0), 1.0)

@@ -19,6 +19,11 @@ class Departure(NamedTuple):
     departs_until: int | None = None
     arrives_until: int | None = None
 
+    @property
+    def settled_at(self) -> int:
+        """When its fixed costs are paid. The rest of a pipe's period can be planned again, and then bears them."""
+        return self.dispatched_at if self.departs_until is None else self.departs_until - 1
+
 
 def departure(replay: Replay, lane_id: str, time: int) -> Departure | str:
     """What is sent at `time`, or the reason why nothing can be."""

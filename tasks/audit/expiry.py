@@ -35,7 +35,7 @@ def check_expiry(replay: Replay, key: Key, rows: list[Row], in_force: list[Row |
     _issue(replay, key, rows, lots, slack)
     for row, terms in zip(rows, in_force, strict=True):
         replay.at_least("stock.expired", key, row.start, row.expired, 0, unit=unit)
-        replay.pay("expiry", key[0], row.expired * terms.expiry_cost if terms else 0)
+        replay.pay("expiry", key[0], row.expired * terms.expiry_cost if terms else 0, row.end - 1)
 
 
 def _lots(replay: Replay, key: Key, in_force: list[Row | None], opening: float) -> list[_Lot]:

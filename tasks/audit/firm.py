@@ -96,7 +96,8 @@ def _pay_changes(replay: Replay, category: str, planned: Totals, previous: Total
     until = instant(replay.settings.previous_end)
     for key in planned | previous:
         if key[-1] < until:
-            replay.pay(category, key[0], abs(planned.get(key, 0) - previous.get(key, 0)) * replay.settings.change_cost)
+            change = abs(planned.get(key, 0) - previous.get(key, 0))
+            replay.pay(category, key[0], change * replay.settings.change_cost, key[-1])
 
 
 def check_firm_schedule(replay: Replay, phases: dict[str, Phases]) -> None:

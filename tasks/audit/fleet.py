@@ -22,7 +22,7 @@ def replay_trips(replay: Replay) -> None:
             if not any(replay.dated["vehicle_modes"].at((trip.vehicle, trip.mode, name), time) for name in products):
                 replay.fail("trip.mode", entity, time, "the mode has no row in force")
             replay.at_least("trip.count", entity, time, trip.count, 1)
-            replay.pay("dispatch", trip.lane, trip.count * sent.lane.fixed_cost)
+            replay.pay("dispatch", trip.lane, trip.count * sent.lane.fixed_cost, time)
             _drive(replay, sent, trip)
 
 

@@ -85,12 +85,14 @@ def _bill(replay: Replay, market: Row, rows: list[Row], in_force: list[Row | Non
         billed = row.delivered if on_delivery else _accepted(row)
         size = abs(row.price) * max(row.demand, row.delivered, replay.units.product(market.product))
         replay.equal("market.revenue", key, row.start, row.revenue, row.price * billed, size, unit=replay.units.money)
-        replay.pay("revenue", market.market, -row.revenue)
+        replay.pay("revenue", market.market, -row.revenue, row.end - 1)
         if terms:
-            replay.pay("lost_sale", market.market, row.lost * terms.lost_sale_cost)
-            replay.pay("backorder", market.market, row.backlog * days * terms.backorder_cost_per_day)
+            replay.pay("lost_sale", market.market, row.lost * terms.lost_sale_cost, row.end - 1)
+            replay.pay(
+                "backorder", market.market, row.backlog * days * terms.backorder_cost_per_day, row.start, row.end
+            )
     if on_delivery and (last := in_force[-1]):
-        replay.pay("lost_sale", market.market, rows[-1].backlog * last.lost_sale_cost)
+        replay.pay("lost_sale", market.market, rows[-1].backlog * last.lost_sale_cost, replay.end)
 
 
 def _check_lateness(

@@ -4,13 +4,16 @@ from ...schemas.settings import MAXIMISED
 from .replay import Replay
 
 
-def check_ledger(replay: Replay) -> dict[str, float]:
-    """Returns the objectives that are sums of it."""
+def check_ledger(replay: Replay) -> None:
     listed = {(row.category, row.entity): row.amount for row in replay.plan["ledger"]}
     unit = replay.units.money
     for key in sorted(listed.keys() | replay.ledger.keys()):
         found = listed.get(key, 0.0)
         replay.equal("ledger.amount", key, None, found, replay.ledger[key], replay.turnover[key], unit=unit)
+
+
+def ledger_totals(replay: Replay) -> dict[str, float]:
+    """The objectives that are sums of the ledger."""
     revenue = sum((amount for (category, _), amount in replay.ledger.items() if category == "revenue"), 0.0)
     cost = sum((-amount for (category, _), amount in replay.ledger.items() if category != "revenue"), 0.0)
     return {"profit": revenue - cost, "revenue": revenue, "cost": cost}

@@ -31,16 +31,23 @@ def check_order(replay: Replay, sent: Departure, product: str, quantity: float, 
         replay.multiple("order.multiple", entity, time, quantity, terms.order_multiple, unit=unit)
     if supply is None:
         return
-    replay.pay("order", source[0], supply.order_cost)
-    breaks = replay.price_breaks.get(source, ())
+    replay.pay("order", source[0], supply.order_cost, sent.settled_at)
     near = 1e-9 if counted else _NEAR_A_BREAK
-    if reached := [row for row in breaks if quantity >= row.from_quantity * (1 - near)]:
-        price = max(reached, key=lambda row: row.from_quantity).unit_cost
-        scale = replay.scales["supplies"][source]
-        # All that is loaded pays the supply's own price in its period, so this is the difference.
-        for period, share in scale.shares(sent.departs_at, sent.departs_until):
-            if own := replay.dated["supplies"].at(source, scale.starts[period]):
-                replay.pay("purchase", source[0], quantity * share * (price - own.unit_cost))
+    reached = [row for row in replay.price_breaks.get(source, ()) if quantity >= row.from_quantity * (1 - near)]
+    _pay_supplier(replay, sent, source, quantity, max(reached, key=lambda row: row.from_quantity, default=None))
+
+
+def _pay_supplier(replay: Replay, sent: Departure, source: Key, quantity: float, price_break: Row | None) -> None:
+    """Without a price break, what is loaded pays the supply's price in its period."""
+    scale = replay.scales["supplies"][source]
+    for period, share in scale.shares(sent.departs_at, sent.departs_until):
+        start, end = scale.periods[period]
+        if terms := replay.dated["supplies"].at(source, start):
+            cost = quantity * share * (price_break or terms).unit_cost
+            if sent.departs_until is None:
+                replay.pay("purchase", source[0], cost, sent.dispatched_at)
+            else:
+                replay.pay("purchase", source[0], cost, max(start, sent.departs_at), min(end, sent.departs_until))
 
 
 def check_release(replay: Replay, sent: Departure, row: Row, supply: Row | None, is_firm: bool) -> None:

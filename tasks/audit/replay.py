@@ -8,7 +8,7 @@ from ...schemas.case import Case
 from ...schemas.plan import PLAN_TABLES, Plan
 from ...schemas.tables import TABLES
 from ..units import choose_units
-from .clock import Shares, to_datetime
+from .clock import Shares, share_before, to_datetime
 from .records import Key, Row, grouped, rows_of
 from .view import CaseView
 
@@ -48,8 +48,10 @@ def add(totals: list[float], shares: Shares, quantity: float) -> None:
 class Replay(CaseView):
     """A case and a plan as rows, the flows counted so far, and the violations found."""
 
-    def __init__(self, case: Case, plan: Plan) -> None:
+    def __init__(self, case: Case, plan: Plan, cutoff: int | None = None) -> None:
+        """With a `cutoff`, the ledger holds only what is paid before it."""
         super().__init__(case)
+        self.cutoff = cutoff
         self.plan = {name: rows_of(plan[name].select(table.empty().columns[1:])) for name, table in PLAN_TABLES.items()}
         self.kinds = {row.node: row.kind for row in self.inputs["nodes"]}
         self.whole = {row.product for row in self.inputs["products"] if row.whole_units}
@@ -95,7 +97,10 @@ class Replay(CaseView):
                 ages_from = time if until is None else scale.bounds[period + 1]
                 self.arrivals[key].append((period, ages_from, quantity * share, prompt))
 
-    def pay(self, category: str, entity: str, cost: float) -> None:
+    def pay(self, category: str, entity: str, cost: float, time: int, until: int | None = None) -> None:
+        """At `time`, or evenly from then."""
+        if self.cutoff is not None:
+            cost *= share_before(self.cutoff, time, until)
         if cost:
             self.ledger[category, entity] -= cost
             self.turnover[category, entity] += abs(cost)

@@ -29,7 +29,8 @@ def replay_shipments(replay: Replay) -> None:
             carried.append((row, terms))
             orders[row.product, terms] += row.quantity
             _check_row(replay, sent, row)
-            replay.pay("transport", lane_id, row.quantity * (sent.lane.unit_cost + (terms.unit_cost if terms else 0)))
+            unit_cost = sent.lane.unit_cost + (terms.unit_cost if terms else 0)
+            replay.pay("transport", lane_id, row.quantity * unit_cost, time, sent.departs_until)
             _move(replay, sent, row, (lane_id, row.product, row.serves, time) in firm)
         for (product, terms), quantity in orders.items():
             check_order(replay, sent, product, quantity, terms)
@@ -96,7 +97,7 @@ def _deliver(replay: Replay, sent: Departure, row: Row, is_firm: bool) -> None:
                 replay.at_most("market.substitute", (*key, row.product), scale.starts[period], met, 0, unit=unit)
                 continue
             met /= terms.ratio
-            replay.pay("substitution", key[0], met * terms.penalty)
+            replay.pay("substitution", key[0], met * terms.penalty, sent.settled_at)
         replay.at_market[key][period] += met
         if is_firm:
             replay.committed[key][period] += met
@@ -108,7 +109,7 @@ def _check_carrier(replay: Replay, sent: Departure, total: float) -> None:
     if total > tolerance(0, unit):
         replay.at_least("carrier.min_quantity", lane.lane, sent.dispatched_at, total, lane.min_quantity, unit=unit)
     replay.at_most("carrier.max_quantity", lane.lane, sent.dispatched_at, total, lane.max_quantity, unit=unit)
-    replay.pay("dispatch", lane.lane, lane.fixed_cost)
+    replay.pay("dispatch", lane.lane, lane.fixed_cost, sent.dispatched_at)
 
 
 def _check_pipe(replay: Replay, sent: Departure, carried: list[tuple[Row, Row | None]]) -> None:

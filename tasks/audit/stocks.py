@@ -15,23 +15,18 @@ def check_stocks(replay: Replay, stocks: dict[Key, list[Row]]) -> dict[str, floa
         opening = (max(in_force[0].initial, 0.0) if in_force[0] else 0.0) + replay.overdue[key]
         _check_levels(replay, key, rows, in_force, opening + sum(lot.quantity for lot in replay.lots.get(key, ())))
         check_expiry(replay, key, rows, in_force, opening)
-        holding = 0.0
-        short = 0.0
-        off_target = 0.0
         for row, terms, days in zip(rows, in_force, scale.days, strict=True):
             unit_days += row.closing * days
             if terms is None:
                 continue
-            holding += row.closing * days * terms.holding_cost_per_day
+            replay.pay("holding", key[0], row.closing * days * terms.holding_cost_per_day, row.start, row.end)
             if row.closing < terms.safety_stock:
-                short += (terms.safety_stock - row.closing) * days * terms.safety_penalty_per_day
+                short_days = (terms.safety_stock - row.closing) * days
+                replay.pay("safety_stock", key[0], short_days * terms.safety_penalty_per_day, row.start, row.end)
             if terms.target_stock is not None:
                 distance_days = abs(row.closing - terms.target_stock) * days
                 off_target_days += distance_days
-                off_target += distance_days * terms.target_penalty_per_day
-        replay.pay("holding", key[0], holding)
-        replay.pay("safety_stock", key[0], short)
-        replay.pay("target_stock", key[0], off_target)
+                replay.pay("target_stock", key[0], distance_days * terms.target_penalty_per_day, row.start, row.end)
     horizon_days = (replay.settings.end - replay.settings.start).total_seconds() / 86_400
     return {"average_stock": unit_days / horizon_days, "target_distance": off_target_days / horizon_days}
 

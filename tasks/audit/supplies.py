@@ -21,7 +21,6 @@ def check_supplies(replay: Replay) -> None:
             replay.at_most("supply.capacity", key, row.start, loaded, capacity, unit=unit)
             listed = math.inf if row.capacity is None else row.capacity
             replay.equal("supply.listed_capacity", key, row.start, listed, capacity, unit=unit)
-            replay.pay("purchase", supplier, loaded * terms.unit_cost if terms else 0)
 
 
 def count_receipts(replay: Replay) -> None:

@@ -10,7 +10,7 @@ from .campaigns import check_schedules
 from .firm import check_commitments, check_firm_schedule
 from .fleet import check_fleets, replay_trips
 from .markets import check_markets
-from .objectives import check_ledger, check_objectives
+from .objectives import check_ledger, check_objectives, ledger_totals
 from .prices import check_prices
 from .replay import Replay, Violation
 from .shape import malformed
@@ -34,7 +34,22 @@ def audit(case: Case, plan: Plan, objective: float | None = None) -> Audit:
     if faults := list(malformed(plan)):
         return Audit(faults, {})
     replay = Replay(case, plan)
+    measures = _play(replay)
+    check_ledger(replay)
+    check_objectives(replay, measures, objective)
+    return Audit(replay.violations, measures)
 
+
+@collector_paused()
+def earned_before(case: Case, plan: Plan, cutoff: int) -> dict[str, float]:
+    """The profit, revenue and cost of an audited plan up to an instant."""
+    replay = Replay(case, plan, cutoff)
+    _play(replay)
+    return ledger_totals(replay)
+
+
+def _play(replay: Replay) -> dict[str, float]:
+    """Returns the value of each objective."""
     # The decisions, which move goods, vehicles and hours.
     count_receipts(replay)
     count_withdrawals(replay)
@@ -54,7 +69,4 @@ def audit(case: Case, plan: Plan, objective: float | None = None) -> Audit:
     check_cross_docks(replay, stocks, check_fleets(replay))
     check_prices(replay, sales)
     measures = check_stocks(replay, stocks) | check_markets(replay, sales)
-
-    measures = check_ledger(replay) | measures
-    check_objectives(replay, measures, objective)
-    return Audit(replay.violations, measures)
+    return ledger_totals(replay) | measures

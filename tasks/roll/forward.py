@@ -10,6 +10,7 @@ from ..ingest import RawCase, as_inputs, read_case
 from ..validate import validate
 from .capacity import close_begun_periods, reserve_capacity
 from .even_flows import find_unstoppable, finish_batches
+from .floors import ease_floors
 from .frozen import drop_fulfilled, freeze, freeze_schedule, remember, spare_begun_periods
 from .goods import is_released
 from .handover import Handover, LastPlan
@@ -88,6 +89,7 @@ def _hand_over(handover: Handover) -> tuple[Case, list[Finding]]:
     if settings.change_cost and settings.previous_end is None and handover.old.end > handover.now:
         settings = replace(settings, previous_end=handover.old.settings.end)
         remember(handover)
+    settings = settings.with_floors(ease_floors(handover))
     return _checked(Case(settings, handover.tables)), handover.warnings
 
 

@@ -12,7 +12,7 @@ import polars as pl
 from ...schemas.case import Case, Finding
 from ...schemas.plan import Plan
 from ...schemas.tables import TABLES
-from ..audit import SECOND, CaseView, Dated, Key, Row, rows_of, to_datetime
+from ..audit import SECOND, CaseView, Dated, Key, Row, earned_before, rows_of, share_before, to_datetime
 from ..ingest import RawCase
 from ..simplify import simplified
 
@@ -78,6 +78,11 @@ class Handover:
         plain = simplified(self.last.case)
         return {table: Lines(plain[table], table) for table in ("inputs", "by_products", "resource_use")}
 
+    @cached_property
+    def earned(self) -> dict[str, float]:
+        """The last plan's profit, revenue and cost up to now."""
+        return earned_before(self.last.case, self.last.plan, self.now)
+
     def given(self, kind: str, table: str, column: str) -> set[int]:
         """The rows in which the user has filled this cell, unless that kind of state is always carried."""
         frame = self.raw.tables.get(table)
@@ -92,7 +97,7 @@ class Handover:
 
     def passed(self, start: int, end: int) -> float:
         """The share of a stretch of time that lies before now."""
-        return min(max((self.now - start) / (end - start), 0.0), 1.0)
+        return share_before(self.now, start, end)
 
     def committed_share(self, table: str, name: str, start: int, end: int) -> float:
         """The share of a pipe's or continuous machine's period that is past changing."""
@@ -173,11 +178,12 @@ class Handover:
 
 
 def _with_later_columns(plan: Plan) -> Plan:
-    """Older releases had no lead times on supplies and batches, and nothing expired."""
+    """Older releases had no lead times on supplies and batches, and nothing expired or was written off."""
     return plan | {
         "shipments": plan["shipments"].with_columns(pl.col("released_at").fill_null(pl.col("departs_at"))),
         "production": plan["production"].with_columns(pl.col("arrives_at").fill_null(pl.col("end"))),
         "inventory": plan["inventory"].with_columns(pl.col("expired").fill_null(0.0)),
+        "sales": plan["sales"].with_columns(pl.col("written_off").fill_null(0.0)),
     }
 
 

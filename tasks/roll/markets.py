@@ -24,7 +24,7 @@ def carry_markets(handover: Handover) -> dict[Key, int]:
     """Returns the markets whose state was carried, each with the time from which its deliveries still count."""
     now = handover.now
     fresh = handover.new.dated["markets"]
-    backlogs = {key: backlog for key, backlog in _backlogs(handover).items() if key in fresh.steady}
+    backlogs = {key: backlog for key, backlog in backlogs_at(handover, now).items() if key in fresh.steady}
     given = handover.given("backlog", "markets", "opening_backlog")
     counted = {key: row for key in backlogs if (row := fresh.at(key, now)) and row.row in given}
     handover.note_surprises(
@@ -72,14 +72,14 @@ def _ordering_time(handover: Handover, key: Key, start: int) -> int:
 def _open_orders(handover: Handover, backlogs: dict[Key, float]) -> Iterator[dict[str, object]]:
     """The oldest orders are served first, so a backlog consists of the newest."""
     old = handover.old
-    over = grouped(_periods_over(handover), "market", "product")
+    over = grouped(_periods_over(handover, handover.now), "market", "product")
     listed = grouped(old.inputs["open_orders"], "market", "product")
     for key, backlog in backlogs.items():
         orders = [(min(row.ordered_at, old.start), row.quantity) for row in listed.get(key, ())]
         unlisted = _opening_backlog(handover, key, listed) - sum(quantity for _, quantity in orders)
         orders.append((_ordering_time(handover, key, old.start), unlisted))
         for row in over.get(key, ()):
-            accepted = row.demand - row.lost + (row.written_off or 0.0)  # empty in runs of older releases
+            accepted = row.demand - row.lost + row.written_off
             orders.append((_ordering_time(handover, key, row.start), accepted))
         left = backlog
         for time, quantity in sorted(orders, reverse=True):
@@ -96,15 +96,15 @@ def _opening_backlog(handover: Handover, key: Key, listed: dict[Key, list[Row]])
     return backlog if markets.steady[key].backorders else 0.0
 
 
-def _periods_over(handover: Handover) -> list[Row]:
-    return rows_of(handover.last.plan["sales"].filter(pl.col("end") <= to_datetime(handover.now)).sort("end"))
+def _periods_over(handover: Handover, time: int) -> list[Row]:
+    return rows_of(handover.last.plan["sales"].filter(pl.col("end") <= to_datetime(time)).sort("end"))
 
 
-def _backlogs(handover: Handover) -> dict[Key, float]:
-    """At the end of the last period that is over."""
+def backlogs_at(handover: Handover, time: int) -> dict[Key, float]:
+    """The last plan's, at the end of the last period that is over at `time`."""
     listed = grouped(handover.old.inputs["open_orders"], "market", "product")
     backlogs = {key: _opening_backlog(handover, key, listed) for key in handover.old.scales["markets"]}
-    backlogs |= {(row.market, row.product): row.backlog for row in _periods_over(handover)}
+    backlogs |= {(row.market, row.product): row.backlog for row in _periods_over(handover, time)}
     return {key: backlog if backlog > NOISE else 0.0 for key, backlog in backlogs.items()}
 
 

@@ -4,13 +4,15 @@ The tally reads only inputs and plan tables, and shares no code with rolling for
 """
 
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import timedelta
 from random import Random
 
 import polars as pl
 from audit.random_cases import RandomCase
 from chainplan.schemas.case import InvalidCase
+from chainplan.schemas.settings import OBJECTIVES
+from chainplan.tasks.audit import audit
 from chainplan.tasks.ingest import as_inputs, read_case
 from chainplan.tasks.roll import LastPlan, roll_forward
 from chainplan.tasks.validate import validate
@@ -23,20 +25,19 @@ ROLLS = 3
 
 @dataclass
 class Outcome:
-    """`beyond_floor` counts the nights that have a plan only without their floor, such as `min_revenue`."""
-
     planned: bool = True
     rolls: int = 0
-    beyond_floor: int = 0
     faults: list[str] = field(default_factory=list)
 
 
-def roll_at_random(seed, moving_end=False, everyday=False):
+def roll_at_random(seed, moving_end=False, everyday=False, tight_floors=False):
     """A case that has no plan in the first place is not `planned`."""
     first = (EverydayNights if everyday else RandomCase)(seed).case()
     solved = _solve(first)
     if solved.plan is None:
         return Outcome(planned=False)
+    if tight_floors:
+        first = _with_tight_floors(first, solved.plan)
     dice = Random(seed)
     outcome = Outcome()
     last = LastPlan(first, solved.plan)
@@ -52,10 +53,6 @@ def roll_at_random(seed, moving_end=False, everyday=False):
             outcome.faults.append(f"night {night} is invalid: {invalid}")
             break
         solved = _solve(case, last.plan)
-        if solved.status == "infeasible" and case.settings.floors:
-            case = _rolled(first, changes | dict.fromkeys(_FLOORS), last)
-            solved = _solve(case, last.plan)
-            outcome.beyond_floor += solved.plan is not None
         if solved.plan is None:
             outcome.faults.append(f"night {night} is {solved.status}")
             break
@@ -66,7 +63,10 @@ def roll_at_random(seed, moving_end=False, everyday=False):
     return outcome
 
 
-_FLOORS = ("min_profit", "min_revenue", "max_cost", "min_fill_rate", "max_average_stock", "max_target_distance")
+def _with_tight_floors(case, plan):
+    """The plan meets a floor on every objective, with nothing to spare."""
+    measures = audit(case, plan).measures
+    return replace(case, settings=case.settings.with_floors({name: measures[name] for name in OBJECTIVES}))
 
 
 def _solve(case, earlier=None):
