@@ -2,7 +2,7 @@
 
 import math
 
-from .clock import DAY, Scale, Shares
+from .clock import DAY, Scale, Shares, share_before
 from .records import Row
 from .replay import Replay, add
 
@@ -30,7 +30,7 @@ def count_receipts(replay: Replay) -> None:
             until = None
             overdue = float(row.arrives_at <= replay.start)
         else:
-            overdue = min(max((replay.start - row.arrives_at) / (until - row.arrives_at), 0), 1)
+            overdue = share_before(replay.start, row.arrives_at, until)
         if replay.kinds[row.node] == "market":
             scale = replay.scales["markets"][row.node, row.serves or row.product]
             rest = scale.shares(row.arrives_at, until) if overdue < 1 else []

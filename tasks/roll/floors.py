@@ -7,7 +7,7 @@ import polars as pl
 from ...schemas.settings import MAXIMISED, floor_key
 from ..audit import Row, rows_of
 from .handover import NOISE, Handover
-from .markets import backlogs_at
+from .markets import backlogs_at, periods_over
 
 
 def ease_floors(handover: Handover) -> dict[str, float]:
@@ -56,11 +56,11 @@ def _level(handover: Handover, name: str, row: Row) -> float:
 
 def _fill_rate_left(handover: Handover, floor: float) -> float:
     """A market's period that has begun is planned again as a whole."""
-    over = handover.last.plan["sales"].filter(pl.col("end").dt.epoch("us") <= handover.now, pl.col("price") >= 0)
+    delivered = math.fsum(row.delivered for row in periods_over(handover, handover.now) if row.price >= 0)
     still_wanted = _wanted_from(handover, handover.now)
     if still_wanted <= NOISE:
         return 0.0
-    still_due = floor * _wanted_from(handover, handover.old.start) - math.fsum(over["delivered"])
+    still_due = floor * _wanted_from(handover, handover.old.start) - delivered
     return max(still_due / still_wanted, 0.0)
 
 

@@ -72,7 +72,7 @@ def _ordering_time(handover: Handover, key: Key, start: int) -> int:
 def _open_orders(handover: Handover, backlogs: dict[Key, float]) -> Iterator[dict[str, object]]:
     """The oldest orders are served first, so a backlog consists of the newest."""
     old = handover.old
-    over = grouped(_periods_over(handover, handover.now), "market", "product")
+    over = grouped(periods_over(handover, handover.now), "market", "product")
     listed = grouped(old.inputs["open_orders"], "market", "product")
     for key, backlog in backlogs.items():
         orders = [(min(row.ordered_at, old.start), row.quantity) for row in listed.get(key, ())]
@@ -96,7 +96,7 @@ def _opening_backlog(handover: Handover, key: Key, listed: dict[Key, list[Row]])
     return backlog if markets.steady[key].backorders else 0.0
 
 
-def _periods_over(handover: Handover, time: int) -> list[Row]:
+def periods_over(handover: Handover, time: int) -> list[Row]:
     return rows_of(handover.last.plan["sales"].filter(pl.col("end") <= to_datetime(time)).sort("end"))
 
 
@@ -104,7 +104,7 @@ def backlogs_at(handover: Handover, time: int) -> dict[Key, float]:
     """The last plan's, at the end of the last period that is over at `time`."""
     listed = grouped(handover.old.inputs["open_orders"], "market", "product")
     backlogs = {key: _opening_backlog(handover, key, listed) for key in handover.old.scales["markets"]}
-    backlogs |= {(row.market, row.product): row.backlog for row in _periods_over(handover, time)}
+    backlogs |= {(row.market, row.product): row.backlog for row in periods_over(handover, time)}
     return {key: backlog if backlog > NOISE else 0.0 for key, backlog in backlogs.items()}
 
 
