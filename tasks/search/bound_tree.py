@@ -1,4 +1,4 @@
-"""Branch and bound for the bound alone: always the weakest node, on the integers that weigh most."""
+"""Branch and bound that serves the bound first: always the weakest node, on the integers that weigh most."""
 
 import heapq
 import itertools
@@ -49,19 +49,44 @@ class BoundTree:
             self._open.append(self._node({}, -math.inf))
         self._highs.setOptionValue("solver", "simplex")
 
+    @property
+    def at_leaf(self) -> bool:
+        """Whether all weighty integers are whole in the weakest node."""
+        return bool(self._open) and self._is_leaf(self._open[0])
+
     def grow(self, deadline: float) -> bool:
         """Returns whether more time could still move the bound."""
         while self._open and len(self._open[0].columns) and time.monotonic() < deadline:
-            children = self._children(self._open[0])
-            # Only now, so that a failed round loses no node.
-            heapq.heappop(self._open)
-            for child in children:
-                heapq.heappush(self._open, child)
-            if self._open:
-                self.state.prove(self._open[0].bound)
+            self._split(self._open[0])
         return bool(self._open and len(self._open[0].columns))
 
+    def plunge(self) -> Floats | None:
+        """A point in which all weighty integers are whole: from the weakest node, always into the better child."""
+        node = min(self._open, default=None)
+        while node is not None and not self._is_leaf(node):
+            node = min(self._split(node), default=None)
+        if node is None:
+            return None
+        self._load(node.ranges, node.basis)
+        return point_of(self._highs) if solve_lp(self._highs, self.state) == "optimal" else None
+
+    def _is_leaf(self, node: _Node) -> bool:
+        return not self.weighty[node.columns].any()
+
+    def _split(self, node: _Node) -> list[_Node]:
+        children = self._children(node)
+        # Only now, so that a failed round loses no node.
+        self._open = [other for other in self._open if other is not node] + children
+        heapq.heapify(self._open)
+        if self._open:
+            self.state.prove(self._open[0].bound)
+        elif self.state.point is not None:
+            self.state.prove(self.state.value)
+        return children
+
     def _children(self, node: _Node) -> list[_Node]:
+        """Those that could hold a better plan than the best."""
+        self._highs.setOptionValue("objective_bound", self.state.value)
         place = self._choose(node)
         children = []
         for side in (0, 1):
@@ -123,11 +148,14 @@ class BoundTree:
         value = node.values[place]
         lower, upper = self._range(node.ranges, column)
         ranges = node.ranges | {column: (math.ceil(value), upper) if side else (lower, math.floor(value))}
+        self._load(ranges, node.basis)
+        return ranges
+
+    def _load(self, ranges: Ranges, basis: highspy.HighsBasis) -> None:
         for changed in ranges.keys() | self._ranges.keys():
             self._highs.changeColBounds(changed, *self._range(ranges, changed))
         self._ranges = ranges
-        self._highs.setBasis(node.basis)
-        return ranges
+        self._highs.setBasis(basis)
 
     def _range(self, ranges: Ranges, column: int) -> tuple[float, float]:
         return ranges.get(column, (self.problem.lower[column], self.problem.upper[column]))

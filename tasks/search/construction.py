@@ -1,4 +1,4 @@
-"""Builds first plans: from nothing, from an earlier plan, or from a schedule of campaigns."""
+"""Builds first plans: from nothing, from an earlier plan, from a schedule of campaigns, or from a tree's leaf."""
 
 import math
 import time
@@ -66,6 +66,10 @@ class Construction:
             if given.any() and run_round(self.state, "earlier plan", self._complete, guide, given, seconds / 2):
                 return
 
+    def from_leaf(self, guide: Floats, given: Flags, seconds: float) -> None:
+        """With campaigns and costly trips given, branch and bound does best on the whole horizon at once."""
+        run_round(self.state, "leaf", self._complete_at_once, guide, given, seconds)
+
     def draft(self, schedule_seconds: float) -> None:
         """Campaigns, and then all other integers by dives, which take only as long as the size of the case asks."""
         guide, given = self._with_campaigns(schedule_seconds)
@@ -119,10 +123,13 @@ class Construction:
     def _complete(self, guide: Floats, given: Flags, seconds: float) -> bool:
         problem = self.problem
         if len(problem.cost) <= tuning.SMALL or (problem.terms.row != OBJECTIVE).any():
-            free = without_products(problem, ~given, True)
-            return self._offer(resolve(problem, free, guide, self.state, seconds, feasible=False).point)
+            return self._complete_at_once(guide, given, seconds)
         windows = RelaxAndFix(problem, self.structure, given, self.state)
         return self._offer(windows.complete(guide, problem.integer, tuning.WINDOW, seconds))
+
+    def _complete_at_once(self, guide: Floats, given: Flags, seconds: float) -> bool:
+        free = without_products(self.problem, ~given, True)
+        return self._offer(resolve(self.problem, free, guide, self.state, seconds, feasible=False).point)
 
     def _offer(self, point: Floats | None) -> bool:
         feasible = point is not None and self.state.offer(point)

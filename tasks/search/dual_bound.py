@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Callable
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -9,7 +10,7 @@ from scipy.sparse import csr_array
 from ..solve.adaptive import solve_adaptive
 from ..solve.highs import load, point_of, solve_lp, solve_milp, use_interior_point
 from ..solve.linear import solve_linear
-from ..solve.problem import Floats, Indices, Problem
+from ..solve.problem import Flags, Floats, Indices, Problem
 from ..solve.rounds import run_round
 from ..solve.state import SolveState
 from . import tuning
@@ -76,20 +77,36 @@ class DualBound:
         has_time = self.state.limits.remaining > tuning.LEAST_NODES * node_seconds
         return self._convex is not None and bool(self.structure.machines) and has_time
 
-    def branch_on_counts(self) -> None:
-        """Adds the cuts, and grows the tree for as long as that makes headway."""
+    def branch_on_counts(self, on_leaf: Callable[[Floats, Flags], None] | None = None) -> None:
+        """Adds the cuts, and grows the tree for as long as that makes headway.
+
+        `on_leaf` gets one relaxed point with whole campaigns and costly trips, and the columns of those.
+        """
         state = self.state
         linear = run_round(state, "cuts", self.strengthened)
         if linear is None:
             return
         tree = run_round(state, "counts", BoundTree, *with_counts(linear, self.structure), state)
+        plunge_at = time.monotonic() + tuning.SHARE_BEFORE_A_PLUNGE * state.limits.remaining
         bounds = [state.bound]
-        while run_round(state, "counts", tree.grow, time.monotonic() + tuning.TREE_ROUND_SECONDS):
+        growing = True
+        while growing:
+            growing = run_round(state, "counts", tree.grow, time.monotonic() + tuning.TREE_ROUND_SECONDS)
             bounds.append(state.bound)
-            gap = min(state.value - state.bound, tuning.USUAL_GAP * abs(state.bound))
-            gained = state.bound - bounds[len(bounds) // 2 - 1]
-            if len(bounds) > tuning.LEAST_TREE_ROUNDS and gained < tuning.HEADWAY * gap:
-                return
+            growing = growing and self._makes_headway(bounds)
+            if on_leaf is not None and (tree.at_leaf or not growing or time.monotonic() > plunge_at):
+                leaf = run_round(state, "counts", tree.plunge)
+                if leaf is not None:
+                    size = len(state.problem.cost)
+                    decided = tree.weighty[:size] | self.structure.paths
+                    on_leaf(np.where(decided, leaf[:size].round(), leaf[:size]), decided)
+                    on_leaf = None
+
+    def _makes_headway(self, bounds: list[float]) -> bool:
+        """`bounds` has the bound after each round so far."""
+        gap = min(self.state.value - bounds[-1], tuning.USUAL_GAP * abs(bounds[-1]))
+        gained = bounds[-1] - bounds[len(bounds) // 2 - 1]
+        return len(bounds) <= tuning.LEAST_TREE_ROUNDS or gained >= tuning.HEADWAY * gap
 
     def branch(self, *, for_plans: bool) -> None:
         """Branch and bound, which takes over each better plan that the other workers find."""

@@ -110,10 +110,13 @@ LEAST_TREE_ROUNDS = 6  # after which it ends,
 HEADWAY = 0.02  # unless the second half of its time closed this share of the gap,
 USUAL_GAP = 0.05  # which is taken to be at most this
 TRIALS_AT_THE_ROOT = 40  # untried columns that get a trial solve on each side
-TRIALS = 3  # at any other node
-TRIAL_ITERATIONS = 60
+TRIALS = 2  # at any other node
+TRIAL_ITERATIONS = 40
 SLIGHT_GAIN = 5e-6  # of the bound: the least that one side counts for
 LARGEST_GAIN = 0.05  # and the most, as for an infeasible side
+SHARE_BEFORE_A_PLUNGE = 0.55  # of the time left, unless the weakest node is a leaf sooner
+LEAF_SECONDS_PER_COLUMN = 1.5e-3  # for a plan from that leaf,
+LEAF_SHARE = 0.5  # but at most this share of the time left
 
 # Regions that share a few limits
 REGIONS_FROM = 6000  # columns

@@ -5,7 +5,7 @@ import time
 from contextlib import suppress
 from functools import partial
 
-from ..solve.problem import Floats, Problem
+from ..solve.problem import Flags, Floats, Problem
 from ..solve.rounds import Method, run_round
 from ..solve.state import Finished, SolveState
 from . import tuning
@@ -42,10 +42,15 @@ def prove(state: SolveState, structure: ProblemStructure) -> None:
     run_round(state, "relax", dual_bound.relax)
     if size > tuning.SMALL and math.isfinite(state.bound):
         if dual_bound.suits_counts():
-            dual_bound.branch_on_counts()
+            dual_bound.branch_on_counts(partial(_plan_from_leaf, state, structure))
         else:
             _help_with_plan(state, structure)
     dual_bound.branch(for_plans=size <= tuning.SMALL or state.point is None)
+
+
+def _plan_from_leaf(state: SolveState, structure: ProblemStructure, guide: Floats, given: Flags) -> None:
+    wanted = tuning.LEAF_SECONDS_PER_COLUMN * len(state.problem.cost)
+    Construction(state, structure, 0).from_leaf(guide, given, min(wanted, tuning.LEAF_SHARE * state.limits.remaining))
 
 
 def _help_with_plan(state: SolveState, structure: ProblemStructure) -> None:

@@ -1,6 +1,7 @@
 """Cuts and trees for the bound, against optima that plain branch and bound has proven."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -8,12 +9,13 @@ import pytest
 from cases import make_case
 from chainplan.tasks.search.approximate import breakpoints, in_pieces, restricted
 from chainplan.tasks.search.bound_tree import BoundTree
+from chainplan.tasks.search.construction import Construction
 from chainplan.tasks.search.counts import with_counts
 from chainplan.tasks.search.describe import describe
 from chainplan.tasks.search.dual_bound import DualBound
 from chainplan.tasks.solve.problem import Terms
 from chainplan.tasks.solve.progress import Limits
-from chainplan.tasks.solve.state import SolveState
+from chainplan.tasks.solve.state import Finished, SolveState
 from search.small_networks import chain, items, line, modelled, plain_optimum
 
 
@@ -80,6 +82,44 @@ def test_the_tree_on_counts_ends_at_the_optimum(network, seed):
     state = SolveState(linear, Limits(600, 0))
     counted, weighty = with_counts(linear, describe(model))
     assert weighty[len(linear.cost) :].any()
-    assert not BoundTree(counted, weighty, state).grow(math.inf)
+    with suppress(Finished):
+        BoundTree(counted, weighty, state).grow(math.inf)
     assert state.bound == pytest.approx(plain_optimum(linear).objective, rel=1e-5)
     assert state.value == pytest.approx(state.bound)
+
+
+@pytest.mark.parametrize("network", [line, chain])
+@pytest.mark.parametrize(("excess", "offset"), [(0, 0), (5, 1000), (5, -1000)])
+def test_a_known_plan_prunes_the_tree_without_hiding_the_optimum(network, excess, offset):
+    model = modelled(network(1))
+    linear, _ = in_pieces(model.problem, breakpoints(model.problem))
+    linear = replace(linear, offset=offset)
+    best = plain_optimum(linear)
+    state = SolveState(linear, Limits(600, 0))
+    state.offer(best.point)
+    optimum = state.value
+    state.value = optimum + excess
+    tree = BoundTree(*with_counts(linear, describe(model)), state)
+    with suppress(Finished):
+        tree.plunge()
+        tree.grow(math.inf)
+    assert state.value == pytest.approx(optimum, rel=1e-5)
+    assert state.bound == pytest.approx(optimum, rel=1e-5)
+
+
+@pytest.mark.parametrize(("network", "seed"), [(line, 0), (line, 2), (chain, 0), (chain, 2)])
+def test_one_leaf_of_the_tree_becomes_a_plan(network, seed):
+    model = modelled(network(seed))
+    structure = describe(model)
+    state = SolveState(model.problem, Limits(600, 0))
+    leaves = []
+    dual_bound = DualBound(state, structure)
+    dual_bound.relax()
+    with suppress(Finished):
+        dual_bound.branch_on_counts(lambda *leaf: leaves.append(leaf))
+    [(guide, given)] = leaves
+    planned = SolveState(model.problem, Limits(600, 0))
+    Construction(planned, structure, 0).from_leaf(guide, given, 60)
+    assert given[structure.paths].all()
+    assert planned.point[given & model.problem.integer] == pytest.approx(guide[given & model.problem.integer])
+    assert planned.iteration().objective == pytest.approx(plain_optimum(model.problem).objective, rel=0.01)
