@@ -16,7 +16,7 @@ from . import tuning
 from .approximate import breakpoints, convex_squares, filled, in_pieces, restricted, softened
 
 # A part is solved for its plan, not for its proof.
-_QUICK = {
+QUICK_SETTINGS = {
     "mip_allow_restart": False,
     "mip_pscost_minreliable": 0,
     "mip_detect_symmetry": False,
@@ -77,7 +77,7 @@ def resolve(
     linear, _ = in_pieces(part, points)
     highs = load(linear, state, integers=bool(part.integer.any()))
     allowance = (tuning.IMPROVING_GAP if feasible else tuning.WINDOW_GAP) * abs(problem.value(point))
-    set_options(highs, {**_QUICK, "mip_rel_gap": 0.0, "mip_abs_gap": max(allowance, 1e-6)})
+    set_options(highs, {**QUICK_SETTINGS, "mip_rel_gap": 0.0, "mip_abs_gap": max(allowance, 1e-6)})
     if feasible and part.integer.any():
         start = filled(part, points, own)
         highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)

@@ -10,6 +10,7 @@ from scipy.sparse import csc_array, csr_array, hstack
 from ...solve.highs import load, point_of, run
 from ...solve.problem import Floats, Indices, Problem
 from ...solve.state import SolveState
+from ..subproblem import QUICK_SETTINGS
 from . import tuning
 from .cuts import strengthened
 from .echelons import echelons_of
@@ -17,10 +18,7 @@ from .network import Network
 
 _TOLERANCE = 1e-7
 _QUICK: dict[str, Any] = {
-    "mip_allow_restart": False,
-    "mip_pscost_minreliable": 0,
-    "mip_detect_symmetry": False,
-    "mip_heuristic_run_feasibility_jump": False,
+    **QUICK_SETTINGS,
     "mip_heuristic_run_root_reduced_cost": False,
     "mip_allow_cut_separation_at_nodes": False,
     "mip_max_nodes": 100,
