@@ -83,7 +83,7 @@ def test_the_tree_on_counts_ends_at_the_optimum(network, seed):
     counted, weighty = with_counts(linear, describe(model))
     assert weighty[len(linear.cost) :].any()
     with suppress(Finished):
-        BoundTree(counted, weighty, state).grow(math.inf)
+        assert not BoundTree(counted, weighty, state).grow(math.inf)
     assert state.bound == pytest.approx(plain_optimum(linear).objective, rel=1e-5)
     assert state.value == pytest.approx(state.bound)
 
