@@ -1,7 +1,7 @@
 """Runs chainplan from this checkout, in a virtual environment that it sets up on first use.
 
 python3 run.py demo    any chainplan command
-python3 run.py test    the tests; further arguments go to pytest
+python3 run.py test    the quick tests, or with --all the slow ones too; further arguments go to pytest
 python3 run.py ruff    or another development tool
 """
 
@@ -43,6 +43,13 @@ def install(extras: str) -> None:
         stamp.touch()
 
 
+def pytest_command(arguments: list[str]) -> list[str]:
+    selection = [] if "--all" in arguments else ["-m", "not slow"]
+    # Three keep two cores busy, because some tests wait for servers.
+    processes = ["--numprocesses", "3", "--dist", "loadfile", "--no-loadscope-reorder"]
+    return ["pytest", *processes, *selection, *(argument for argument in arguments if argument != "--all")]
+
+
 def main(arguments: list[str]) -> None:
     if sys.version_info < (3, 11):  # noqa: UP036
         sys.exit("chainplan needs Python 3.11 or later.")
@@ -51,8 +58,7 @@ def main(arguments: list[str]) -> None:
     command = arguments if name in TOOLS else ["chainplan", *arguments]
     if name == "test":
         os.chdir(ROOT)
-        # Three keep two cores busy, because some tests wait for servers.
-        command = ["pytest", "--numprocesses", "3", "--dist", "loadfile", "--no-loadscope-reorder", *arguments[1:]]
+        command = pytest_command(arguments[1:])
     os.environ["PATH"] = f"{PROGRAMS}{os.pathsep}{os.environ.get('PATH', '')}"
     command[0] = str(PROGRAMS / command[0])
     if os.name == "nt":

@@ -6,9 +6,11 @@ import os
 import shutil
 import tempfile
 import uuid
+from pathlib import Path
 
 import pytest
 
+TESTS = Path(__file__).parent
 HOME = tempfile.mkdtemp(prefix="chainplan-tests-")
 atexit.register(shutil.rmtree, HOME, ignore_errors=True)
 
@@ -22,6 +24,8 @@ os.environ |= {
     "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
     "AWS_EC2_METADATA_DISABLED": "true",
 }
+# Kernels are compiled once for all test processes, and kept for the next run.
+os.environ.setdefault("NUMBA_CACHE_DIR", str(TESTS.parent / ".numba_cache"))
 # Handing a table of five rows to several threads costs more than the work, and other tests want the cores.
 for name in ("POLARS_MAX_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ.setdefault(name, "1")
@@ -36,6 +40,13 @@ def pytest_collection():
     atexit.register(gc.freeze)
     with importing():
         return (yield)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.path.is_relative_to(TESTS / "system"):
+            item.add_marker(pytest.mark.slow)
 
 
 @pytest.fixture(scope="session")
