@@ -235,5 +235,7 @@ def _unlimited(*limits: Amounts) -> int:
 
 
 def _totals(*parts: tuple[pl.DataFrame, pl.Expr]) -> Amounts:
-    amounts = pl.concat(frame.select("product", amount=amount.cast(pl.Float64)) for frame, amount in parts)
-    return dict(amounts.group_by("product").agg(exact_sum("amount")).iter_rows())
+    amounts = [frame.select("product", amount=amount.cast(pl.Float64)) for frame, amount in parts if frame.height]
+    if not amounts:
+        return {}
+    return dict(pl.concat(amounts).group_by("product").agg(exact_sum("amount")).iter_rows())

@@ -9,7 +9,7 @@ import polars as pl
 
 from ...schemas.case import Finding
 from ..solve.problem import Floats
-from .algebra import CONSTANT, Number, as_expression
+from .algebra import CONSTANT, Number, as_expression, no_rows
 from .curve import Curve
 from .declare import Constraint, Limit, VariableRole
 
@@ -96,6 +96,8 @@ class Builder:
         A user's constraint may hold a `public` one, which must be the same in any units.
         `limits` are the input cells behind `upper`. `loose_upper` replaces it when other limits are lifted.
         """
+        if index.is_empty():
+            return no_rows(index.drop(name) if name in index else index, **{name: pl.Int64})
         first = self.column_count
         wanted = pl.lit(where) if isinstance(where, bool) else where.fill_null(False)
         index = index.with_columns(_wanted=wanted).sort(key, nulls_last=True)
@@ -127,8 +129,9 @@ class Builder:
             lower = upper = equals
         key = family.key
         index = index.sort(key, nulls_last=True)
-        entries = pl.concat(_with_other(part).select(*key, "variable", "other", "coefficient") for part in terms)
         numbered = index.select(*key, constraint=pl.int_range(pl.len()))
+        parts = [part for part in terms if part.height] or [no_rows(index, variable=pl.Int64, coefficient=pl.Float64)]
+        entries = pl.concat(_with_other(part)[[*key, "variable", "other", "coefficient"]] for part in parts)
         entries, constants = merged(entries.join(numbered, on=key, nulls_equal=True), index.height)
         low, high = _sides(index, lower, upper)
         low = low - constants
@@ -138,11 +141,12 @@ class Builder:
         needed = has_variables | (low > 1e-9) | (high < -1e-9)
         if not needed.any():
             return
-        impossible = numbered.filter(needed & ~has_variables).select(
-            "constraint", variable=pl.lit(0, pl.Int64), other=pl.lit(CONSTANT, pl.Int64), coefficient=1.0
-        )
+        if (needed & ~has_variables).any():
+            impossible = numbered.filter(needed & ~has_variables).select(
+                "constraint", variable=pl.lit(0, pl.Int64), other=pl.lit(CONSTANT, pl.Int64), coefficient=1.0
+            )
+            entries = pl.concat([entries, impossible])
         numbers = pl.Series(np.cumsum(needed) - 1 + self.row_count)
-        entries = pl.concat([entries, impossible])
         entries = entries.with_columns(constraint=numbers.gather(entries["constraint"]))
         index = index.with_columns(constraint=numbers).filter(needed)
         self.constraint_blocks[family.name] = ConstraintBlock(
@@ -157,7 +161,8 @@ class Builder:
             self._charges.append(_with_other(terms).select(columns))
 
     def pay(self, category: str, entity: str, terms: pl.DataFrame) -> None:
-        self.earn(category, entity, terms.with_columns(-pl.col("coefficient")))
+        if not terms.is_empty():
+            self.earn(category, entity, terms.with_columns(-pl.col("coefficient")))
 
     def gate(self, frame: pl.DataFrame, amount: str, switch: str) -> None:
         """Notes that an amount needs its switch, so that solver noise behind a closed switch is not published."""
@@ -179,21 +184,30 @@ class Builder:
 def merged(terms: pl.DataFrame, count: int) -> tuple[pl.DataFrame, Floats]:
     """One entry for each variable of each `constraint`, in an order that no join can disturb, and the constants."""
     key = ["constraint", "variable", "other"]
-    entries = _with_other(terms).select(pl.col(key).cast(pl.Int64), "coefficient").sort(*key, "coefficient")
+    entries = _with_other(terms)[[*key, "coefficient"]].sort(*key, "coefficient")
+    rows, variables, others = (entries[name].to_numpy().astype(np.int64, copy=False) for name in key)
     # Equal keys are neighbours now, and summing runs is several times faster than grouping.
-    differs = pl.any_horizontal(pl.col(name).ne_missing(pl.col(name).shift()) for name in key)
-    firsts = entries.select(differs.arg_true()).to_series().to_numpy()
-    entries = entries[firsts].with_columns(coefficient=np.add.reduceat(entries["coefficient"].to_numpy(), firsts))
-    entries = entries.filter(pl.col("coefficient").abs() > 1e-14)
-    given = entries.filter(variable=CONSTANT)
+    differs = np.ones(entries.height, bool)
+    differs[1:] = (rows[1:] != rows[:-1]) | (variables[1:] != variables[:-1]) | (others[1:] != others[:-1])
+    firsts = np.flatnonzero(differs)
+    sums = np.add.reduceat(entries["coefficient"].to_numpy(), firsts)
+    counts = ~(np.abs(sums) <= 1e-14)
+    given = counts & (variables[firsts] == CONSTANT)
     constants = np.zeros(count)
-    constants[given["constraint"].to_numpy()] = given["coefficient"].to_numpy()
-    return entries.filter(pl.col("variable") != CONSTANT), constants
+    constants[rows[firsts[given]]] = sums[given]
+    kept = firsts[counts & ~given]
+    columns = {"constraint": rows[kept], "variable": variables[kept], "other": others[kept]}
+    return pl.DataFrame({**columns, "coefficient": sums[counts & ~given]}), constants
 
 
 def _sides(index: pl.DataFrame, lower: Number, upper: Number) -> tuple[Floats, Floats]:
-    sides = index.with_columns(_lower=as_expression(lower), _upper=as_expression(upper))
-    return sides["_lower"].fill_null(-math.inf).to_numpy(), sides["_upper"].fill_null(math.inf).to_numpy()
+    return _side(index, lower, -math.inf), _side(index, upper, math.inf)
+
+
+def _side(index: pl.DataFrame, side: Number, no_limit: float) -> Floats:
+    if isinstance(side, int | float):
+        return np.full(index.height, float(side))
+    return index.with_columns(_side=as_expression(side).fill_null(no_limit))["_side"].to_numpy()
 
 
 def _with_other(terms: pl.DataFrame) -> pl.DataFrame:

@@ -5,9 +5,10 @@ from collections.abc import Iterable, Sequence
 import polars as pl
 
 from ..timescales import Timeline
-from .algebra import constant, times
+from .algebra import constant, no_rows, times
 
 _RULES = ["dm", "cm", "dml", "cml", "arrival"]
+_SHARES = {"period": pl.Int64, "share": pl.Float64, "variable": pl.Int64, "coefficient": pl.Float64}
 
 
 def movement(terms: pl.DataFrame, rule: pl.Expr, delay: pl.Expr | str, **holder: pl.Expr | str) -> pl.DataFrame:
@@ -26,14 +27,19 @@ def mapped(
 ) -> pl.DataFrame:
     """The movements that touch `holders`, as terms of each holder's `period`."""
     link = ["scale", "other_scale", "other_period", "delay"]
+    moving = pl.concat(movements)
+    if moving.is_empty():
+        return no_rows(moving.drop(*link[1:], "rule"), period=pl.Int64)
     shares = timeline.all_mappings.unpivot(_RULES, index=[*link, "period"], variable_name="rule", value_name="share")
-    touching = pl.concat(movements).join(holders.select(*key, "scale").unique(), on=key)
+    touching = moving.join(holders.select(*key, "scale").unique(), on=key)
     terms = touching.join(shares.filter(pl.col("share") > 0), on=[*link, "rule"])
     return times(terms, "share").drop(*link, "rule", "share")
 
 
 def withdrawn(timeline: Timeline, withdrawals: pl.DataFrame) -> pl.DataFrame:
     """Rows with a stock's `scale`, as constants of its periods."""
+    if withdrawals.is_empty():
+        return no_rows(withdrawals, **_SHARES)
     even = pl.col("departs_until").is_not_null()
     parts = (
         timeline.spread(withdrawals.filter(even), "departs_at", "departs_until"),
@@ -44,6 +50,8 @@ def withdrawn(timeline: Timeline, withdrawals: pl.DataFrame) -> pl.DataFrame:
 
 def received(timeline: Timeline, receipts: pl.DataFrame, *, at_market: bool) -> pl.DataFrame:
     """Rows with a holder's `scale`, as constants of its periods. What is due by the start has `period` −1."""
+    if receipts.is_empty():
+        return no_rows(receipts, **_SHARES)
     start = timeline.case.settings.start
     even = (pl.col("arrives_until") > pl.max_horizontal("arrives_at", pl.lit(start))).fill_null(False)
     spread = receipts.filter(even)

@@ -5,12 +5,13 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
+from ....schemas.declare import INSTANT
 from ...solve.problem import Floats
 from ...timescales import Timeline, in_force
-from ..algebra import constant, next_period, plus, term, times
+from ..algebra import constant, next_period, no_rows, no_terms, plus, term, times
 from ..builder import Builder
 from ..declare import NO_LIMIT, Constraint, Limit, minimum
-from .transitions import Transitions, list_transitions
+from .transitions import NO_TRANSITIONS, Transitions, list_transitions
 
 if TYPE_CHECKING:
     from ..formulation import Model
@@ -84,6 +85,8 @@ class Campaigns:
 
     def phases(self) -> pl.DataFrame:
         """Terms by `PHASE` that are 1 when the machine is in that phase."""
+        if self.runs.is_empty() and self.openings.is_empty():
+            return no_terms(PHASE)
         cleaning = constant(self.openings.filter(phase="cleanup"), 1.0)
         return plus(
             PHASE,
@@ -103,6 +106,8 @@ def list_mode_periods(timeline: Timeline) -> pl.DataFrame:
 
 def add_campaigns(builder: Builder, timeline: Timeline, mode_periods: pl.DataFrame) -> Campaigns:
     case = timeline.case
+    if case["machines"].is_empty():
+        return _without_sequences(no_rows(mode_periods, run=pl.Int64))
     demanding = case["modes"].filter(
         pl.any_horizontal(pl.col("setup_time", "cleanup_time", "min_campaign_time") != "0m")
         | pl.any_horizontal(pl.col("setup_cost", "min_campaign_quantity") > 0)
@@ -117,6 +122,8 @@ def add_campaigns(builder: Builder, timeline: Timeline, mode_periods: pl.DataFra
     unordered = runs.join(sequenced, on="machine", how="anti")
     choices = unordered.filter(pl.len().over("machine", "period") > 1).select("machine", "period", "start").unique()
     builder.constrain(ONE_MODE, choices, [term(unordered, "run")], upper=1)
+    if sequenced.is_empty():
+        return _without_sequences(runs)
 
     transitions = list_transitions(timeline, sequenced, mode_periods)
     builder.warnings += transitions.warnings
@@ -125,6 +132,12 @@ def add_campaigns(builder: Builder, timeline: Timeline, mode_periods: pl.DataFra
     builder.pay("setup", "machine", term(starts, "set_up", "setup_cost"))
     builder.pay("changeover", "machine", term(starts, "set_up", "changeover_cost"))
     return Campaigns(runs, starts, stops, transitions.openings)
+
+
+def _without_sequences(runs: pl.DataFrame) -> Campaigns:
+    starts = no_rows(NO_TRANSITIONS.starts, start=INSTANT, set_up=pl.Int64)
+    stops = no_rows(NO_TRANSITIONS.stops, start=INSTANT, clean_up=pl.Int64)
+    return Campaigns(runs, starts, stops, NO_TRANSITIONS.openings)
 
 
 def _add_flow(
@@ -205,6 +218,8 @@ def add_campaign_quantities(builder: Builder, timeline: Timeline, campaigns: Cam
     begin = term(campaigns.starts, "set_up", "owed")
     opened = constant(campaigns.openings.with_columns(period=pl.lit(0, pl.Int64)), "owed")
     due = plus(MODE, begin, opened)
+    if due.is_empty():
+        return
     largest = due.group_by("machine", "mode").agg(most=pl.col("coefficient").max())
     runs = builder.variables("owed", campaigns.runs.join(largest, on=["machine", "mode"]), MODE)
     owed = term(runs, "owed")

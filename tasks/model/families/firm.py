@@ -4,8 +4,10 @@ from collections.abc import Sequence
 
 import polars as pl
 
+from ....schemas.declare import INSTANT
+from ....schemas.duration import Duration
 from ...timescales import Timeline
-from ..algebra import constant, exact_sum, term, times
+from ..algebra import constant, exact_sum, no_rows, term, times
 from ..batches import BATCH
 from ..builder import Builder
 from ..declare import HAS_ROW, NO_LIMIT, SETTINGS, Constraint, Limit, where
@@ -56,14 +58,14 @@ FIRM_SCHEDULE = Constraint(
 def planned(timeline: Timeline, table: str) -> pl.DataFrame:
     """A table of firm or previous decisions, as a `quantity` for each period of their lane or machine."""
     rows = timeline.case[table].rename({"count": "quantity", "departs_at": "start"}, strict=False)
-    if "machine" in rows.columns:
-        key = BATCH
+    key = BATCH if "machine" in rows else LOAD if "serves" in rows else TRIP
+    if rows.is_empty():
+        return no_rows(rows[[*key[:-1], "row"]], period=pl.Int64, scale=pl.String, quantity=pl.Float64, start=INSTANT)
+    if key == BATCH:
         rows = rows.join(timeline.case["machines"].select("machine", "scale"), on="machine")
     else:
-        key = TRIP
         rows = rows.join(timeline.case["lanes"].select("lane", "scale", "to_market").unique(), on="lane")
-    if "serves" in rows.columns:
-        key = LOAD
+    if key == LOAD:
         rows = rows.with_columns(serves=pl.when("to_market").then(pl.coalesce("serves", "product")))
     totals = timeline.locate(rows, "start").group_by(*key, "scale").agg(pl.min("row"), quantity=exact_sum("quantity"))
     return totals.join(timeline.periods.drop("end"), on=["scale", "period"])
@@ -82,7 +84,11 @@ def add_firm_decisions(
     builder: Builder, timeline: Timeline, shipments: pl.DataFrame, trips: pl.DataFrame, batches: pl.DataFrame
 ) -> None:
     """Σ decisions = the firm quantity, which in the frozen zone is 0 unless a row gives one."""
-    frozen = pl.col("start") < timeline.after_start(timeline.case.settings.frozen_zone)
+    case = timeline.case
+    firm_rows = sum(case[table].height for table in ("firm_shipments", "firm_trips", "firm_batches"))
+    if not firm_rows and Duration.parse(case.settings.frozen_zone) == Duration(0, 0):
+        return
+    frozen = pl.col("start") < timeline.after_start(case.settings.frozen_zone)
     loads = planned(timeline, "firm_shipments")
     firm_trips = planned(timeline, "firm_trips")
     needs_vehicles = loads.filter(pl.col("quantity") > 0).join(firm_trips, on=DEPARTURE, how="anti")

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
+from ....schemas.declare import INSTANT
 from ...solve.problem import Floats
 from ...timescales import Timeline, in_force
-from ..algebra import constant, next_period, plus, term, times, values_of
+from ..algebra import constant, next_period, no_rows, no_terms, plus, term, times, values_of
 from ..builder import Builder
 from ..declare import NO_LIMIT, BigM, Constraint, Limit, where
 from ..movement import mapped, movement, received
@@ -67,6 +68,11 @@ def add_fleets(builder: Builder, timeline: Timeline, departures: pl.DataFrame, o
     """`standing` counts the vehicles that stay behind."""
     case = timeline.case
     fleet = timeline.case["fleet"]
+    if fleet.is_empty():
+        trips = no_rows(departures, mode=pl.String, fleet_size=pl.Int64, trips=pl.Int64)
+        periods = no_rows(fleet, period=pl.Int64, start=INSTANT, end=INSTANT, standing=pl.Int64)
+        nothing = no_terms(PARKING)
+        return Fleets(trips, periods, nothing, nothing, nothing)
     options = options.filter(kind="vehicle")
     coming = case["vehicle_arrivals"].join(fleet.select("vehicle", "node", "scale"), on=["vehicle", "node"])
     sizes = pl.concat(table.select("vehicle", "count") for table in (fleet, coming)).group_by("vehicle").sum()

@@ -9,7 +9,7 @@ import polars as pl
 from ....schemas.tables import TABLES
 from ...solve.problem import Floats
 from ...timescales import Timeline, in_force
-from ..algebra import constant, exact_sum, next_period, plus, term, times
+from ..algebra import constant, exact_sum, next_period, no_terms, plus, term, times
 from ..builder import Builder
 from ..declare import NO_LIMIT, Constraint, Limit, minimum, where
 from ..movement import mapped, receipts_in, received
@@ -89,11 +89,13 @@ def list_market_periods(timeline: Timeline, extension: Extension | None) -> pl.D
     periods = in_force(timeline.over_periods(steady), markets, HOLDER, keep=True)
     demand = timeline.case["demand"].join(steady.select(*HOLDER, "scale"), on=HOLDER)
     spread = (pl.col("end") > pl.col("start")).fill_null(False)
-    shares = [timeline.spread(demand.filter(spread), "start", "end"), timeline.locate(demand.filter(~spread), "start")]
+    shares = [timeline.locate(demand.filter(~spread), "start").with_columns(share=1.0)]
+    if demand["end"].count():
+        shares.append(timeline.spread(demand.filter(spread), "start", "end"))
     totals = (
         pl.concat(shares, how="diagonal")
         .group_by(MARKET)
-        .agg(exact_sum(pl.col(name) * pl.col("share").fill_null(1)).alias(name) for name in _DEMAND)
+        .agg(exact_sum(pl.col(name) * pl.col("share")).alias(name) for name in _DEMAND)
     )
     listed = timeline.case["open_orders"].group_by(HOLDER).agg(listed=exact_sum("quantity"))
     periods = periods.join(totals, on=MARKET, how="left").join(listed, on=HOLDER, how="left").sort(MARKET)
@@ -137,7 +139,8 @@ def add_markets(
     if periods["freely_priced"].any():
         orders += add_free_orders(builder, timeline, periods.filter("freely_priced"), backlog)
     delivered, surplus = _add_deliveries(builder, timeline, periods, unloaded, firm)
-    _deliver_surplus_first(builder, surplus.join(periods.filter("delivery_constrained"), on=MARKET, how="anti"))
+    if surplus.height:
+        _deliver_surplus_first(builder, surplus.join(periods.filter("delivery_constrained"), on=MARKET, how="anti"))
     balance = [backlog, delivered, times(plus(MARKET, next_period(backlog), orders.accepted), -1)]
     builder.constrain(MARKET_BALANCE, periods, balance, equals=0)
     _add_lateness(builder, timeline, periods, backlog, orders.accepted)
@@ -165,13 +168,10 @@ def _add_deliveries(
     receipts = received(timeline, receipts.join(periods.select(*HOLDER, "scale").unique(), on=HOLDER), at_market=True)
 
     open_periods = periods.drop_nulls("row").select(*MARKET, "start")
-    stand_ins = open_periods.join(case["substitutes"].select(_STAND_IN[:3]).unique(), on=HOLDER)
-    takes = pl.concat(
-        [
-            open_periods.select(*HOLDER, substitute="product", period="period", ratio=1.0, penalty=0.0),
-            in_force(stand_ins, case["substitutes"], _STAND_IN[:3]).select(*_STAND_IN, "ratio", "penalty"),
-        ]
-    )
+    takes = open_periods.select(*HOLDER, substitute="product", period="period", ratio=1.0, penalty=0.0)
+    if case["substitutes"].height:
+        stand_ins = open_periods.join(case["substitutes"].select(_STAND_IN[:3]).unique(), on=HOLDER)
+        takes = pl.concat([takes, in_force(stand_ins, case["substitutes"], _STAND_IN[:3]).select(takes.columns)])
     refused = shipped.join(takes, on=_STAND_IN, how="anti")
     builder.constrain(MARKET_CLOSED, refused.select(MARKET).unique(), [refused], upper=0)
 
@@ -180,10 +180,12 @@ def _add_deliveries(
         return times(taken, 1 / pl.col("ratio"))
 
     shipped = in_demanded_units(shipped)
+    builder.pay("substitution", "market", times(shipped, "penalty"))
+    if promised.is_empty() and receipts.is_empty():
+        return plus(MARKET, shipped), no_terms(MARKET)
+
     promised = in_demanded_units(promised)
     receipts = in_demanded_units(receipts)
-    builder.pay("substitution", "market", times(shipped, "penalty"))
-
     committed = plus(MARKET, promised, receipts).group_by(MARKET).agg(committed=exact_sum("coefficient"))
     spare = periods.filter(pl.col("highest_price") >= 0).select(*MARKET, "start").join(committed, on=MARKET)
     surplus = term(builder.variables("surplus", spare, MARKET, upper="committed"), "surplus")

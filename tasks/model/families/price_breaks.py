@@ -33,6 +33,8 @@ TIER_MAXIMUM = Constraint(
 
 def add_price_breaks(builder: Builder, case: Case, options: pl.DataFrame, paid: pl.DataFrame) -> None:
     """`paid` are the terms that shipments pay at the supply's price. A tier pays the difference."""
+    if case["price_breaks"].is_empty():
+        return
     breaks = case["price_breaks"].select("product", "from_quantity", origin="supplier", price="unit_cost")
     options = options.join(breaks, on=["origin", "product"], how="semi")
     if options.is_empty():

@@ -36,8 +36,9 @@ class Orders:
 def check_ceilings(periods: pl.DataFrame) -> None:
     """A linear curve with no slope leaves nothing but `price_max` to limit the price."""
     billed = (pl.col("quantity") > 0) | BY_DELIVERY
-    faults = periods.filter(_UNBOUNDED & billed).sort("start").unique("row", keep="first").sort("row")
+    faults = periods.filter(_UNBOUNDED & billed)
     if faults.height:
+        faults = faults.sort("start").unique("row", keep="first").sort("row")
         reason = "is needed, because the period from {:%Y-%m-%d %H:%M} UTC can be billed and its demand has no slope"
         raise InvalidCase(
             [
@@ -65,7 +66,9 @@ def with_price_range(periods: pl.DataFrame) -> pl.DataFrame:
 
 def add_orders(builder: Builder, periods: pl.DataFrame, backlog: pl.DataFrame, *, plain: bool) -> Orders:
     """`backlog` holds the closing backlogs, with the opening one as period −1."""
-    open_price = (pl.col("lowest_price") < pl.col("highest_price")) & plain
+    if not plain:
+        return _add_concave(builder, periods, backlog)
+    open_price = pl.col("lowest_price") < pl.col("highest_price")
     concave = _add_concave(builder, periods.filter(~open_price), backlog)
     return concave + _add_plain(builder, periods.filter(open_price), backlog)
 
@@ -85,11 +88,14 @@ def _add_concave(builder: Builder, periods: pl.DataFrame, backlog: pl.DataFrame)
     discount = -1 / pl.col("slope")
     prices = periods.select(*MARKET, "highest_price", "slope", "stimulated")
     from_backlog = released(periods, backlog).join(prices, on=MARKET)
+    builder.earn("revenue", "market", times(taken.join(prices, on=MARKET), "highest_price"))
+    builder.earn("revenue", "market", times(from_backlog, "highest_price"))
+    if stimulated.is_empty():
+        price = plus(MARKET, constant(periods, "highest_price"))
+        return Orders(price, plus(MARKET, constant(periods, "least_demand")), taken)
     for revenue in (
-        times(taken.join(prices, on=MARKET), "highest_price"),
         times(stimulated, pl.col("highest_price") + pl.col("least_demand") * discount),
         times(stimulated, discount).with_columns(other="stimulated"),
-        times(from_backlog, "highest_price"),
         by(times(from_backlog.drop_nulls("stimulated"), discount), "stimulated"),
     ):
         builder.earn("revenue", "market", revenue)
@@ -128,6 +134,8 @@ def _add_plain(builder: Builder, periods: pl.DataFrame, backlog: pl.DataFrame) -
 def released(periods: pl.DataFrame, backlog: pl.DataFrame) -> pl.DataFrame:
     """Under billing on delivery, a period also bills what it takes off the backlog."""
     change = plus(MARKET, next_period(backlog), times(backlog, -1))
+    if change.is_empty():
+        return change
     return change.join(periods.filter(BY_DELIVERY), on=MARKET, how="semi")
 
 

@@ -6,10 +6,12 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
+from ....schemas.case import Case
+from ....schemas.declare import INSTANT
 from ...solve.problem import Floats
 from ...timescales import Timeline, in_force
 from ...timescales.mappings import NO_DELAY
-from ..algebra import term, values_of
+from ..algebra import no_rows, no_terms, term, values_of
 from ..batches import BATCH, CONTINUOUS, HOLDS, OUTPUT, by_products_of, held_periods, in_recipe_cycles, of_batches
 from ..builder import Builder
 from ..declare import OPEN_DAYS, BigM, Constraint, Limit, minimum, where
@@ -113,11 +115,9 @@ class Production:
 def add_production(builder: Builder, timeline: Timeline, batches: pl.DataFrame, runs: pl.DataFrame) -> Production:
     """A batch's `switch` is its own `making` where it needs one, or else its mode's `run`."""
     case = timeline.case
-    timed = of_batches(batches.select(*BATCH, "start"), case["resource_use"], "resource").filter(
-        pl.col("hours_per_batch") > 0
-    )
-    batches = batches.join(timed.select(BATCH).unique().with_columns(timed=True), on=BATCH, how="left")
-    batches = with_contested(batches).join(runs.select(*MODE, "run"), on=MODE, how="left")
+    if batches.is_empty():
+        return _nothing_made(builder, timeline, batches)
+    batches = with_contested(_with_timed(case, batches)).join(runs.select(*MODE, "run"), on=MODE, how="left")
     switched = (pl.col("min_batch") > pl.col("batch_multiple")) | (pl.col("batch_cost") > 0) | pl.col("timed")
     switched |= pl.col("contested")
     batches = builder.variables(
@@ -157,6 +157,25 @@ def add_production(builder: Builder, timeline: Timeline, batches: pl.DataFrame, 
     return Production(batches, *_goods_made(timeline, batches), consumed, *_add_resources(builder, timeline, batches))
 
 
+def _nothing_made(builder: Builder, timeline: Timeline, batches: pl.DataFrame) -> Production:
+    numbers = dict.fromkeys(("run", "batch", "making", "lots", "switch"), pl.Int64)
+    batches = no_rows(batches, timed=pl.Boolean, contested=pl.Boolean, **numbers)
+    builder.gate(batches, "batch", "switch")
+    nothing = term(batches, "batch")
+    moved = movement(nothing, pl.lit("cm"), pl.lit(NO_DELAY), node="node", product="product")
+    finished = lumps(nothing, pl.col("at_once"), node="node", product="product")
+    return Production(batches, moved, finished, moved, *_add_resources(builder, timeline, batches))
+
+
+def _with_timed(case: Case, batches: pl.DataFrame) -> pl.DataFrame:
+    """A batch is `timed` if it takes hours to set up."""
+    if not (case["resource_use"]["hours_per_batch"] > 0).any():
+        return batches.with_columns(timed=pl.lit(None, pl.Boolean))
+    uses = of_batches(batches.select(*BATCH, "start"), case["resource_use"], "resource")
+    timed = uses.filter(pl.col("hours_per_batch") > 0).select(BATCH).unique()
+    return batches.join(timed.with_columns(timed=True), on=BATCH, how="left")
+
+
 def _goods_made(timeline: Timeline, batches: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
     """Products and by-products: those that flow evenly, and those that arrive in lumps."""
     columns = [*BATCH, "node", "scale", "flow", "arrives_at", "at_once", "variable", "coefficient"]
@@ -183,19 +202,34 @@ def _goods_made(timeline: Timeline, batches: pl.DataFrame) -> tuple[pl.DataFrame
 def _add_shared_capacity(builder: Builder, batches: pl.DataFrame) -> None:
     """The rows are stated in units of the largest full batch."""
     shared = batches.filter("shared_capacity", _HAS_RATE).filter(pl.len().over(MODE) > 1)
+    if shared.is_empty():
+        return
     shared = shared.with_columns(capacity=pl.col("full_batch").max().over(MODE))
     rows = shared.group_by(MODE).agg(pl.first("start", "run", "capacity"))
     use = [term(shared, "batch", pl.col("capacity") / pl.col("full_batch")), term(rows, "run", -pl.col("capacity"))]
     builder.constrain(SHARED_PERIOD, rows, use, upper=pl.col("capacity") * pl.col("run").is_null())
 
 
-def _add_resources(builder: Builder, timeline: Timeline, batches: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
+def list_resource_periods(timeline: Timeline) -> pl.DataFrame:
+    """Each resource in each period, with the hours that are `available` and whether it `sells_overtime`."""
     resources = timeline.case["resources"]
+    if resources.is_empty():
+        hours = dict.fromkeys(("hours", "open_hours", "available"), pl.Float64)
+        times = {"period": pl.Int64, "start": INSTANT, "end": INSTANT, "last": pl.Boolean}
+        return no_rows(resources.drop("valid_from", "valid_to"), **times, **hours, sells_overtime=pl.Boolean)
     periods = timeline.over_periods(resources.select("resource", "scale", "calendar").unique())
     periods = in_force(timeline.with_open_hours(periods, "resource"), resources, ["resource"], keep=True)
-    periods = periods.with_columns(available=pl.col("hours_per_day").fill_null(0) * pl.col("open_hours") / 24)
-    for_sale = pl.col("overtime_cost").is_not_null() & (pl.col("open_hours") > 0)
-    periods = builder.variables("overtime", periods, RESOURCE, where=for_sale, slack=True, public=True)
+    return periods.with_columns(
+        available=pl.col("hours_per_day").fill_null(0) * pl.col("open_hours") / 24,
+        sells_overtime=pl.col("overtime_cost").is_not_null() & (pl.col("open_hours") > 0),
+    )
+
+
+def _add_resources(builder: Builder, timeline: Timeline, batches: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
+    periods = list_resource_periods(timeline)
+    periods = builder.variables("overtime", periods, RESOURCE, where=pl.col("sells_overtime"), slack=True, public=True)
+    if periods.is_empty():
+        return periods, no_terms(RESOURCE)
     columns = [*BATCH, "start", "scale", "calendar", "span", "open_hours", "batch", "making"]
     uses = _over_held_periods(timeline, of_batches(batches.select(columns), timeline.case["resource_use"], "resource"))
     hours = (term(uses, "batch", "hours_per_unit"), term(uses, "making", "hours_per_batch"))

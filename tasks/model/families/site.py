@@ -6,7 +6,7 @@ import polars as pl
 
 from ...solve.problem import Floats
 from ...timescales import Timeline, in_force
-from ..algebra import term, times
+from ..algebra import no_rows, term, times
 from ..builder import Builder
 from ..declare import HAS_ROW, NO_LIMIT, Constraint, Limit
 from .fleet import PARKING, Fleets
@@ -55,6 +55,8 @@ def add_cross_docks(builder: Builder, timeline: Timeline, stocks: Stocks, fleets
     """Returns the loads of the vehicles that wait there."""
     docks = timeline.case["nodes"].filter("cross_dock")
     modes = timeline.case["vehicle_modes"]
+    if docks.is_empty():
+        return no_rows(stocks.periods[[*SLICE, "end", "product"]], vehicle=pl.String, mode=pl.String, on_board=pl.Int64)
     at_docks = [periods.join(docks, on="node", how="semi") for periods in (stocks.periods, fleets.periods)]
     slices = _slices(*at_docks)
     goods = _around(timeline, slices, at_docks[0], "product")

@@ -8,7 +8,7 @@ import polars as pl
 
 from ...solve.problem import Floats
 from ...timescales import Timeline, in_force
-from ..algebra import next_period, plus, term, times
+from ..algebra import next_period, no_rows, plus, term, times
 from ..builder import Builder
 from ..declare import HAS_ROW, NO_LIMIT, Constraint, Limit, minimum, where
 from ..inflow import list_inflow
@@ -129,6 +129,8 @@ def _add_safety_stock(builder: Builder, timeline: Timeline, periods: pl.DataFram
     settings = timeline.case.settings
     ranked = "service" in (settings.objective, *settings.then_by)
     guarded = periods.filter(pl.col("safety_stock") > 0, (pl.col("safety_penalty_per_day") > 0) | ranked)
+    if guarded.is_empty():
+        return
     guarded = builder.variables("below_safety", guarded, STOCK, slack=True)
     builder.constrain(SAFETY_LEVEL, guarded, [closing, term(guarded, "below_safety")], lower="safety_stock")
     builder.pay(
@@ -140,6 +142,8 @@ def _add_targets(builder: Builder, timeline: Timeline, periods: pl.DataFrame, cl
     settings = timeline.case.settings
     measured = "target_distance" in (settings.objective, *settings.then_by, *settings.floors)
     aimed = periods.drop_nulls("target_stock").filter((pl.col("target_penalty_per_day") > 0) | measured)
+    if aimed.is_empty():
+        return no_rows(aimed, variable=pl.Int64, coefficient=pl.Float64)
     aimed = builder.variables("off_target", aimed, STOCK, slack=True)
     distance = term(aimed, "off_target")
     builder.constrain(BELOW_TARGET, aimed, [closing, distance], lower="target_stock")

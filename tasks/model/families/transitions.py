@@ -103,6 +103,9 @@ def _frame(rows: list[Any], kind: Any) -> pl.DataFrame:
     return pl.DataFrame([tuple(row) for row in rows], schema=schema, orient="row")
 
 
+NO_TRANSITIONS = Transitions(_frame([], Start), _frame([], Stop), _frame([], Opening), [])
+
+
 class _Machine:
     def __init__(self, name: str, clock: MachineClock, modes: list[Row], changes: list[Row], open_ended: bool) -> None:
         self.name = name

@@ -168,9 +168,10 @@ def list_options(timeline: Timeline, departures: pl.DataFrame, cargo: pl.DataFra
     options = options.drop("listed", "own_cost", "own_rate", "capacity_per_hour", "row")
     modes = case["vehicle_modes"].rename({"capacity": "full_load"})
     by_vehicle = options.filter(kind="vehicle").drop("mode", "full_load", "compartment")
-    by_vehicle = by_vehicle.join(modes.select("vehicle", "mode", "product").unique(), on=["vehicle", "product"])
-    by_vehicle = in_force(by_vehicle, modes, ["vehicle", "mode", "product"]).select(options.columns)
-    options = pl.concat([options.filter(pl.col("kind") != "vehicle"), by_vehicle])
+    if by_vehicle.height:
+        by_vehicle = by_vehicle.join(modes.select("vehicle", "mode", "product").unique(), on=["vehicle", "product"])
+        by_vehicle = in_force(by_vehicle, modes, ["vehicle", "mode", "product"]).select(options.columns)
+        options = pl.concat([options.filter(pl.col("kind") != "vehicle"), by_vehicle])
     return options.filter(pl.col("full_load").ne_missing(0)).rename({"lane_row": "row"})
 
 
@@ -200,6 +201,8 @@ def _add_carriers(builder: Builder, options: pl.DataFrame) -> None:
     switched = (pl.col("fixed_cost") > 0) | (pl.col("min_quantity") > 0)
     capped = pl.col("max_quantity") < math.inf
     options = options.filter(switched | capped)
+    if options.is_empty():
+        return
     heaviest = pl.col("big_m") * pl.col("weight")
     calls = options.group_by(DEPARTURE).agg(
         pl.first("start", "row", "fixed_cost", "min_quantity", "max_quantity"), big_m=exact_sum(heaviest)
@@ -230,6 +233,8 @@ def _add_carriers(builder: Builder, options: pl.DataFrame) -> None:
 
 def _add_pipes(builder: Builder, options: pl.DataFrame) -> None:
     """The rows are stated in units of the largest full load."""
+    if options.is_empty():
+        return
     options = options.with_columns(capacity=pl.col("full_load").max().over(_COMPARTMENT))
     use = term(options, "shipment", pl.col("capacity") / pl.col("full_load"))
     rows = options.group_by(_COMPARTMENT).agg(pl.first("start", "row", "capacity"))
