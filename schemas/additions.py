@@ -9,16 +9,16 @@ from .settings import SETTINGS
 from .tables import TABLES
 
 _COLUMNS = {
-    "products": ("whole_units",),
-    "stocks": ("use_on_arrival", "shelf_life", "expiry_cost"),
+    "products": ("whole_units", "price"),
+    "stocks": ("use_on_arrival", "shelf_life", "expiry_cost", "safety_time"),
     "supplies": ("lead_time", "min_order", "order_multiple", "order_cost"),
     "lane_products": ("min_order", "order_multiple"),
     "outputs": ("lead_time", "batch_time", "yield_rate"),
     "inputs": ("scrap",),
     "markets": ("forecast_scale", "forecast_consumed"),
-    "demand": ("kind", "reference"),
+    "demand": ("kind", "reference", "priority", "customer"),
 }
-_SETTINGS = ("just_in_time", "use_on_arrival", "move_overdue")
+_SETTINGS = ("just_in_time", "use_on_arrival", "move_overdue", "seed", "working_days")
 
 
 def without_unused_additions(

@@ -35,7 +35,10 @@ DTYPES: dict[Kind, Any] = {
 
 @dataclass(frozen=True)
 class Column:
-    """`default` fills an empty cell. A `steady` column must agree in all dated rows of one key."""
+    """`default` fills an empty cell. A `steady` column must agree in all dated rows of one key.
+
+    An `unlimited` number may be infinite.
+    """
 
     name: str
     kind: Kind
@@ -48,6 +51,7 @@ class Column:
     choices: tuple[str, ...] = ()
     references: str | None = None
     steady: bool = False
+    unlimited: bool = False
 
     @property
     def dtype(self) -> Any:
@@ -114,7 +118,7 @@ def positive(name: str, description: str, default: float | None = None) -> Colum
 
 
 def limit(name: str, description: str) -> Column:
-    return Column(name, "number", description, default=math.inf, minimum=0)
+    return Column(name, "number", description, default=math.inf, minimum=0, unlimited=True)
 
 
 def flag(name: str, description: str) -> Column:

@@ -94,6 +94,14 @@ _RECORDS = (
         *columns_of("integer", row="Its row in `demand`."),
     ),
     table(
+        "ranks",
+        "What the plan was judged on, in order. A later rank only chooses among plans that tie on the earlier ones.",
+        *columns_of("keyword", rank="Its name, such as `orders`, `forecast`, `safety_stock` or `cost`."),
+        *columns_of("integer", priority="`orders` and `forecast`: the priority of the class. Empty: it has none."),
+        *columns_of("number", value="The plan's value.", bound="No plan is better than this. Empty: none is known."),
+        *columns_of("number", gap="The relative distance between the two."),
+    ),
+    table(
         "iterations",
         "The solver's progress.",
         *columns_of("integer", iteration="Its number, from 1."),
@@ -154,4 +162,6 @@ def conform(name: str, frame: pl.DataFrame | None = None) -> pl.DataFrame:
     if frame is None or frame.is_empty():
         return pl.DataFrame(schema=schema)
     whole = frame.with_columns(pl.lit(None).alias(column) for column in schema if column not in frame.columns)
-    return whole.select(pl.col(column).cast(dtype) for column, dtype in schema.items()).sort(list(schema))
+    typed = whole.select(pl.col(column).cast(dtype) for column, dtype in schema.items())
+    # The order of the ranks is their meaning. They are few, so they stand in one file, which keeps it.
+    return typed if name == "ranks" else typed.sort(list(schema))

@@ -77,6 +77,8 @@ TABLES = (
         amount("slope_below", "Reference curves: units won for each unit of response below it."),
         Column("kind", "keyword", "Empty: neither, so the row only adds.", choices=("order", "forecast")),
         Column("reference", "text", "Free text, such as an order number."),
+        Column("priority", "integer", "Under `service`, lower comes first within its kind. Empty: last."),
+        Column("customer", "text", "Free text: who it is for."),
     ),
     table(
         "demand_points",

@@ -33,6 +33,12 @@ TABLES = (
         Column("unit", "text", "The unit in which its quantities are given."),
         Column("description", "text", "Free text."),
         flag("whole_units", "Every batch, and every carrier or vehicle shipment to a site, is a whole number."),
+        Column(
+            "price",
+            "number",
+            "What a unit sells for. It only weighs lateness under `service`, and is never revenue.",
+            default=0.0,
+        ),
         key=1,
     ),
     table(
@@ -63,6 +69,7 @@ TABLES = (
         steady(duration("shelf_life", "How long after arriving here goods can still leave. Empty: for ever.", None)),
         amount("expiry_cost", "Per unit that expires."),
         amount("safety_stock", "A closing level below this pays `safety_penalty_per_day`."),
+        steady(duration("safety_time", "Adds to `safety_stock` what leaves in the periods that start within so long.")),
         amount("safety_penalty_per_day", "Per unit below `safety_stock`."),
         Column("target_stock", "number", "The wanted closing level. Empty: none.", minimum=0),
         amount("target_penalty_per_day", "Per unit above or below `target_stock`."),

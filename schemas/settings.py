@@ -32,8 +32,9 @@ class Settings:
     )
     timezone: str = _setting("UTC", "zone", "The zone of every time that has no offset.")
     default_scale: str | None = _setting(None, "id", "The scale of rows that name none.")
-    bucket: str | None = _setting(
-        None, "step", "The short form's one period length, such as `1w`. It is required there."
+    bucket: str | None = _setting(None, "step", "The short form's one period length, such as `1w`. Empty: `1d`.")
+    working_days: str | None = _setting(
+        None, "weekdays", "The days on which orders are released and work is done: `mon-fri`. Empty: every day."
     )
     objective: str = _setting("profit", "keyword", "What the plan optimises.", choices=(*OBJECTIVES, "service"))
     then_by: tuple[str, ...] = _setting((), "keyword", "Further objectives, in rank order.", choices=OBJECTIVES)
@@ -66,7 +67,14 @@ class Settings:
     previous_end: datetime | None = _setting(
         None, "timestamp", "The end of the previous plan. Without it no change is charged."
     )
-    time_limit: float = _setting(300.0, "number", "Seconds for building and solving.", minimum=0)
+    time_limit: float = _setting(
+        300.0,
+        "number",
+        "Seconds for building and solving. `inf`, the short form's default: work that follows the case's size.",
+        minimum=0,
+        unlimited=True,
+    )
+    seed: int = _setting(0, "integer", "Starts the search's random choices. Another one gives another plan.", minimum=0)
     gap: float = _setting(1e-3, "number", "The gap at which a plan counts as optimal.", minimum=0, maximum=1)
     max_gap: float | None = _setting(
         None, "number", "A plan with a larger gap, or no bound, is `refused`: never the latest.", minimum=0, maximum=1

@@ -1,5 +1,6 @@
 """The short form: one site, in the tables that an ERP exports. Reading expands it into the full tables."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -31,7 +32,13 @@ SCALE = "bucket"
 ITEMS = "items"
 """A case that has this table is in the short form."""
 
-IMPLIED: dict[str, Any] = {"objective": "service", "use_on_arrival": True, "just_in_time": True}
+IMPLIED: dict[str, Any] = {
+    "bucket": "1d",
+    "objective": "service",
+    "use_on_arrival": True,
+    "just_in_time": True,
+    "time_limit": math.inf,
+}
 """The short form's own defaults of these settings."""
 
 BESIDE = ("calendars", "shifts", "holidays", "downtime")
@@ -60,8 +67,10 @@ _DECLARED = (
         flag("whole_units", "Every order is a whole number."),
         Column("on_hand", "number", "The stock at the plan's start. A negative one counts as 0.", default=0.0),
         amount("safety_stock", "The least stock that is wanted at the end of each bucket."),
+        TABLES["stocks"].column("safety_time"),
         amount("holding_cost_per_day", "Per unit in stock."),
         duration("shelf_life", "How long after arriving it can be used. Empty: for ever.", None),
+        Column("price", "number", "What a unit sells for. It weighs lateness.", default=0.0),
         TABLES["products"].column("unit"),
         TABLES["products"].column("description"),
         key=1,
@@ -78,7 +87,7 @@ _DECLARED = (
     _at_the_site(
         "demand",
         "Orders and forecasts. In place of `start` and `quantity`, it may have a column for each date or week.",
-        *("start", "end", "quantity", "kind", "reference"),
+        *("start", "end", "quantity", "kind", "reference", "priority", "customer"),
     ),
     _at_the_site(
         "receipts",

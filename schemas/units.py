@@ -9,6 +9,7 @@ _PER_UNIT = "money/product"
 _OWN = {"quantity": "product"}
 
 INPUT_UNITS: dict[str, dict[str, str]] = {
+    "products": {"price": _PER_UNIT},
     "stocks": {
         **dict.fromkeys(("initial", "capacity", "final_min", "safety_stock", "target_stock"), "product"),
         **dict.fromkeys(("holding_cost_per_day", "safety_penalty_per_day", "target_penalty_per_day"), _PER_UNIT),

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import math
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -34,7 +35,8 @@ def _toml(settings: Settings, zone: ZoneInfo) -> str:
         value = getattr(settings, name)
         if value != column.default and name not in _OF_THE_OLD_FILES:
             plain = _time(value, zone) if isinstance(value, datetime) else value
-            lines.append(f"{name} = {json.dumps(plain, ensure_ascii=False)}\n")
+            text = "inf" if plain == math.inf else json.dumps(plain, ensure_ascii=False)
+            lines.append(f"{name} = {text}\n")
     return "".join(lines)
 
 

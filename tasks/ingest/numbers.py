@@ -81,7 +81,7 @@ def to_number(cell: Any, column: Column, mark: str | None, localised: bool) -> f
         raise BadCell("is not a number")
     if math.isnan(number):
         raise BadCell("is not a number; an empty cell takes the default")
-    if number >= MAX_NUMBER and column.default == math.inf:
+    if number >= MAX_NUMBER and column.unlimited:
         return math.inf
     if abs(number) >= MAX_NUMBER:
         raise BadCell(f"must be a finite number below {MAX_NUMBER:g} in size")

@@ -93,9 +93,7 @@ def read_settings(
             if remark := _remark(setting.cell, SETTINGS[key], style, as_of):
                 notes.warnings.append(Finding(table, setting.row, key, shown, remark))
     bucket = given.get("bucket", Given("bucket", None))
-    if short_form and is_empty(bucket.cell):
-        notes.errors.append(Finding(table, None, "bucket", None, 'the short form needs this setting, such as "1w"'))
-    elif settings.bucket and not short_form:
+    if settings.bucket and not short_form:
         reason = "has no effect: it is for the short form, and this case has no table items"
         notes.warnings.append(Finding(table, bucket.row, "bucket", str(bucket.cell), reason))
     return settings

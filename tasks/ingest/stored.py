@@ -1,5 +1,6 @@
 """A case turned back into inputs."""
 
+import math
 from dataclasses import asdict
 from datetime import datetime
 from typing import Any
@@ -18,4 +19,6 @@ def as_inputs(case: Case) -> tuple[dict[str, pl.DataFrame], dict[str, Any]]:
 def _plain(value: Any) -> Any:
     if isinstance(value, datetime):
         return value.isoformat()
+    if value == math.inf:
+        return "inf"  # JSON has no such number
     return list(value) if isinstance(value, tuple) else value

@@ -1,5 +1,6 @@
 """Writes a case as a workbook to fill in: a sheet for every table, with column help and drop-down lists."""
 
+import math
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from datetime import datetime
 from pathlib import Path
@@ -70,7 +71,7 @@ def _write_settings(sheet: Worksheet, keys: Iterable[str], settings: Settings, z
         column = SETTINGS[name]
         value = getattr(settings, name)
         value = ", ".join(value) if isinstance(value, tuple) else value
-        sheet.cell(row, 1, name).fill = _REQUIRED if column.required or name == "bucket" else _OPTIONAL
+        sheet.cell(row, 1, name).fill = _REQUIRED if column.required else _OPTIONAL
         _write_cell(sheet, row, 2, column, None if value == column.default else value, zone)
         sheet.cell(row, 3, _help(column))
         _guide(sheet, f"B{row}", column, "time_scales" if name == "default_scale" else None, name != "then_by")
@@ -102,6 +103,8 @@ def _write_header(sheet: Worksheet, names: Sequence[str], widths: Iterable[int],
 def _write_cell(sheet: Worksheet, row: int, position: int, column: Column, value: Any, zone: ZoneInfo) -> None:
     if isinstance(value, datetime) and value.tzinfo:
         value = value.astimezone(zone).replace(tzinfo=None)
+    elif value == math.inf:
+        value = None
     elif isinstance(value, bool):
         value = "yes" if value else "no"
     cell = sheet.cell(row, position, None if value == "" else value)

@@ -14,7 +14,7 @@ from ..validate.findings import flagged, unmatched, where
 _SOURCE = pl.col("source")
 _OF_REAL_ITEMS = (
     "lead_time", "unit_cost", "order_cost", "min_order", "order_multiple", "whole_units",
-    "on_hand", "safety_stock", "holding_cost_per_day", "shelf_life",
+    "on_hand", "safety_stock", "safety_time", "holding_cost_per_day", "shelf_life",
 )  # fmt: skip
 
 

@@ -55,10 +55,17 @@ def _network(short: Case) -> dict[str, pl.DataFrame]:
     lanes = pl.concat([to_site, to_market.head(demanded.height)], how="vertical_relaxed")
     supplier_nodes = suppliers.select("row", node="supplier", kind=pl.lit("supplier"))
     return {
-        "products": items.select("row", "product", "unit", "description", pl.col("whole_units") & real),
+        "products": items.select("row", "product", "unit", "description", "price", pl.col("whole_units") & real),
         "nodes": pl.concat([own_nodes, supplier_nodes], how="vertical_relaxed"),
         "stocks": items.filter(real).select(
-            "row", "product", "safety_stock", "holding_cost_per_day", "shelf_life", node=pl.lit(SITE), initial="on_hand"
+            "row",
+            "product",
+            "safety_stock",
+            "safety_time",
+            "holding_cost_per_day",
+            "shelf_life",
+            node=pl.lit(SITE),
+            initial="on_hand",
         ),
         "supplies": bought.select(
             "row", "supplier", "product", "unit_cost", "lead_time", "min_order", "order_multiple", "order_cost"

@@ -43,6 +43,9 @@ _LANE_LIMITS = ("min_quantity", "max_quantity", "capacity_per_hour")
 Sizes = dict[str, list[float]]
 Recipes = dict[str, dict[str, float]]
 
+# The price of a product is only a weight, and enters no cost.
+_PRICED = {table: columns for table, columns in INPUT_UNITS.items() if table != "products"}
+
 
 def typical_quantities(case: Case) -> dict[str, float]:
     """What moves of each product at a time. A product of which the case gives no quantity is left out."""
@@ -82,7 +85,7 @@ def typical_amounts(case: Case, quantities: Mapping[str, float]) -> list[float]:
     typical = _by_product(quantities)
     # On a linear curve, this may be all that is known of the price.
     parts = [case["demand"].lazy().select(product=pl.lit(""), size=pl.col("quantity") / pl.col("slope") * typical)]
-    for table, columns in INPUT_UNITS.items():
+    for table, columns in _PRICED.items():
         for column, unit in columns.items():
             if unit in ("money", "money/product") and column != "max_price_change" and case[table].height:
                 amount = pl.col(column).abs() * (1.0 if unit == "money" else typical)
@@ -105,7 +108,7 @@ def dearest_units(case: Case) -> dict[str, float]:
     """The largest price or cost of one unit of each product."""
     names = [
         f"{table}.{column}"
-        for table, columns in INPUT_UNITS.items()
+        for table, columns in _PRICED.items()
         for column, unit in columns.items()
         if unit == "money/product"
     ]
