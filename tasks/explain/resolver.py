@@ -1,12 +1,10 @@
 """Solves one linear problem again and again, with other costs and bounds, inside one time limit."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
-import highspy
 import numpy as np
 
-from ..solve.highs import Highs, load, run, set_options
+from ..solve.highs import Highs
 from ..solve.problem import Floats, Problem
 from ..solve.progress import Limits
 from ..solve.state import Finished
@@ -14,7 +12,6 @@ from ..solve.state import Finished
 FEW_INTEGERS = 150
 """Up to so many, solves with free integers are quick enough to spend on confirming what an LP has shown."""
 
-_STATUS = highspy.HighsModelStatus
 _ENTRIES_PER_SECOND = 100_000
 """HiGHS does not look at the clock while it takes in a problem, so a larger one is not even tried."""
 _OPTIONS = {
@@ -50,7 +47,7 @@ class Resolver:
     def __init__(self, clock: Limits) -> None:
         self.clock = clock
         self.fault: str | None = None
-        self._last: tuple[Problem, Any] | None = None  # highspy's stubs lack some methods
+        self._last: tuple[Problem, Highs] | None = None
 
     def solve(self, problem: Problem, start: Floats | None = None, share: float = 1.0) -> SolveResult:
         """Takes at most that share of the time that is left. The objective must be bounded."""
@@ -62,30 +59,27 @@ class Resolver:
         if highs is None:
             self.fault = "HiGHS refused the problem"
             return SolveResult()
-        highs.setOptionValue("time_limit", highs.getRunTime() + share * self.clock.remaining)
-        run(highs)
-        status = highs.getModelStatus()
-        if status in (_STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible):
+        ending = highs.run(share * self.clock.remaining)
+        if ending in ("infeasible", "unbounded"):
             return SolveResult(proven=True)
-        if status not in (_STATUS.kOptimal, _STATUS.kTimeLimit):
-            self.fault = f"HiGHS ended with the status '{highs.modelStatusToString(status)}'"
+        if ending not in ("optimal", "out of time"):
+            self.fault = f"HiGHS ended with the status '{highs.status}'"
             self._last = None
             return SolveResult()
-        if status == _STATUS.kOptimal or (problem.integer.any() and highs.getInfo().primal_solution_status == 2):
-            return SolveResult(status == _STATUS.kOptimal, np.array(highs.getSolution().col_value))
+        if ending == "optimal" or (problem.integer.any() and highs.has_point):
+            return SolveResult(ending == "optimal", highs.point)
         return SolveResult()
 
     def row_duals(self, problem: Problem) -> Floats:
         """Of the last LP, which was `problem`."""
         assert self._last is not None
         scale = min(1.0, float(np.abs(problem.cost).max(initial=0.0)))
-        return np.array(self._last[1].getSolution().row_dual) * scale
+        return self._last[1].duals * scale
 
     def dual_ray(self) -> Floats | None:
         """Weights of the rows that contradict each other, in the last LP, which was infeasible."""
         assert self._last is not None
-        _, found, ray = self._last[1].getDualRay()
-        return np.asarray(ray) if found else None
+        return self._last[1].dual_ray
 
     def _warm(self, problem: Problem, start: Floats | None) -> Highs | None:
         if self._last is None or self._last[0].matrix is not problem.matrix:
@@ -96,15 +90,15 @@ class Resolver:
         return highs
 
 
-def _changed(last: Problem, highs: Any, problem: Problem) -> Highs | None:
+def _changed(last: Problem, highs: Highs, problem: Problem) -> Highs | None:
     """None if HiGHS refuses a change."""
-    priced = np.flatnonzero(last.cost != problem.cost).astype(np.int32)
-    columns = np.flatnonzero((last.lower != problem.lower) | (last.upper != problem.upper)).astype(np.int32)
+    priced = np.flatnonzero(last.cost != problem.cost)
+    columns = np.flatnonzero((last.lower != problem.lower) | (last.upper != problem.upper))
     rows = np.flatnonzero((last.row_lower != problem.row_lower) | (last.row_upper != problem.row_upper))
     try:
-        highs.changeColsCost(len(priced), priced, problem.cost[priced])
-        highs.changeColsBounds(len(columns), columns, problem.lower[columns], problem.upper[columns])
-        highs.changeRowsBounds(len(rows), rows.astype(np.int32), problem.row_lower[rows], problem.row_upper[rows])
+        highs.set_costs(priced, problem.cost[priced])
+        highs.set_bounds(columns, problem.lower[columns], problem.upper[columns])
+        highs.set_row_bounds(rows, problem.row_lower[rows], problem.row_upper[rows])
     except Finished:
         return None
     return highs
@@ -113,12 +107,10 @@ def _changed(last: Problem, highs: Any, problem: Problem) -> Highs | None:
 def _load(problem: Problem, start: Floats | None) -> Highs | None:
     """None if HiGHS refuses the problem."""
     try:
-        highs = load(replace(problem, offset=0.0), None, integers=True)
+        highs = Highs(replace(problem, offset=0.0), None, integers=True)
     except Finished:
         return None
-    set_options(highs, _OPTIONS)
+    highs.set(**_OPTIONS)
     if start is not None:
-        solution = highspy.HighsSolution()
-        solution.col_value = start
-        highs.setSolution(solution)
+        highs.start_from(start)
     return highs

@@ -6,10 +6,9 @@ import math
 import time
 from dataclasses import dataclass, field
 
-import highspy
 import numpy as np
 
-from ..solve.highs import point_of, run, solve_lp
+from ..solve.highs import Basis
 from ..solve.problem import Flags, Floats, Indices, Problem
 from ..solve.state import SolveState
 from . import tuning
@@ -27,7 +26,7 @@ class _Node:
     bound: float
     number: int
     ranges: Ranges = field(compare=False)
-    basis: highspy.HighsBasis = field(compare=False)
+    basis: Basis = field(compare=False)
     columns: Indices = field(compare=False)
     values: Floats = field(compare=False)
 
@@ -45,9 +44,9 @@ class BoundTree:
         self._gains = np.zeros((2, len(problem.cost)))
         self._tries = np.zeros((2, len(problem.cost)))
         self._open: list[_Node] = []
-        if solve_lp(self._highs, state) == "optimal":
+        if self._highs.solve(state) == "optimal":
             self._open.append(self._node({}, -math.inf))
-        self._highs.setOptionValue("solver", "simplex")
+        self._highs.set(solver="simplex")
 
     @property
     def at_leaf(self) -> bool:
@@ -68,7 +67,7 @@ class BoundTree:
         if node is None:
             return None
         self._load(node.ranges, node.basis)
-        return point_of(self._highs) if solve_lp(self._highs, self.state) == "optimal" else None
+        return self._highs.point if self._highs.solve(self.state) == "optimal" else None
 
     def _is_leaf(self, node: _Node) -> bool:
         return not self.weighty[node.columns].any()
@@ -86,12 +85,12 @@ class BoundTree:
 
     def _children(self, node: _Node) -> list[_Node]:
         """Those that could hold a better plan than the best."""
-        self._highs.setOptionValue("objective_bound", self.state.value)
+        self._highs.set(objective_bound=self.state.value)
         place = self._choose(node)
         children = []
         for side in (0, 1):
             ranges = self._enter(node, place, side)
-            outcome = solve_lp(self._highs, self.state)
+            outcome = self._highs.solve(self.state)
             if outcome == "optimal":
                 children.append(self._node(ranges, node.bound))
             elif outcome != "infeasible":  # nothing new is known of it, so it ends the tree
@@ -102,28 +101,28 @@ class BoundTree:
         return children
 
     def _node(self, ranges: Ranges, least: float) -> _Node:
-        point = point_of(self._highs)
+        point = self._highs.point
         fractional = self.problem.integer & (np.abs(point - point.round()) > _WHOLE)
         if not fractional.any():
             self.state.offer(point)
         weighty = fractional & self.weighty
         columns = np.flatnonzero(weighty if weighty.any() else fractional)
-        bound = max(least, self._highs.getObjectiveValue())
-        return _Node(bound, next(self._numbers), ranges, self._highs.getBasis(), columns, point[columns])
+        bound = max(least, self._highs.value)
+        return _Node(bound, next(self._numbers), ranges, self._highs.basis, columns, point[columns])
 
     def _choose(self, node: _Node) -> int:
         order = np.argsort(-self._scores(node), kind="stable")
         untried = order[self._tries[0, node.columns[order]] == 0]
-        self._highs.setOptionValue("simplex_iteration_limit", tuning.TRIAL_ITERATIONS)
+        self._highs.set(simplex_iteration_limit=tuning.TRIAL_ITERATIONS)
         try:
             for place in untried[: tuning.TRIALS if node.ranges else tuning.TRIALS_AT_THE_ROOT]:
                 for side in (0, 1):
                     self.state.check()
                     self._enter(node, place, side)
-                    run(self._highs)
+                    self._highs.run(self.state.limits.remaining)
                     self._learn(node, place, side)
         finally:
-            self._highs.setOptionValue("simplex_iteration_limit", _NO_LIMIT)
+            self._highs.set(simplex_iteration_limit=_NO_LIMIT)
         return int(np.argmax(self._scores(node) * (self._tries[0, node.columns] > 0)))
 
     def _scores(self, node: _Node) -> Floats:
@@ -136,8 +135,8 @@ class BoundTree:
 
     def _learn(self, node: _Node, place: int, side: int) -> None:
         most = tuning.LARGEST_GAIN * max(abs(node.bound), 1.0)
-        infeasible = self._highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible
-        gain = most if infeasible else np.clip(self._highs.getObjectiveValue() - node.bound, 0.0, most)
+        infeasible = self._highs.ending == "infeasible"
+        gain = most if infeasible else np.clip(self._highs.value - node.bound, 0.0, most)
         distance = (-node.values[place] if side else node.values[place]) % 1
         self._gains[side, node.columns[place]] += gain / distance
         self._tries[side, node.columns[place]] += 1
@@ -151,11 +150,11 @@ class BoundTree:
         self._load(ranges, node.basis)
         return ranges
 
-    def _load(self, ranges: Ranges, basis: highspy.HighsBasis) -> None:
+    def _load(self, ranges: Ranges, basis: Basis) -> None:
         for changed in ranges.keys() | self._ranges.keys():
-            self._highs.changeColBounds(changed, *self._range(ranges, changed))
+            self._highs.set_bounds(changed, *self._range(ranges, changed))
         self._ranges = ranges
-        self._highs.setBasis(basis)
+        self._highs.basis = basis
 
     def _range(self, ranges: Ranges, column: int) -> tuple[float, float]:
         return ranges.get(column, (self.problem.lower[column], self.problem.upper[column]))

@@ -9,7 +9,7 @@ import time
 import numpy as np
 from scipy.sparse import csr_array
 
-from ..solve.highs import load, point_of, run
+from ..solve.highs import Highs
 from ..solve.problem import Floats, Indices, Problem, dot
 from ..solve.state import SolveState
 from . import tuning
@@ -147,8 +147,8 @@ class _Valuation:
         pushed_up = self._effect.maximum(0).sum(axis=1) > rest.row_upper
         pushed_down = self._effect.minimum(0).sum(axis=1) < rest.row_lower
         self._rest = softened(rest, pushed_up | pushed_down)
-        self._highs = load(self._rest, state)
-        self._highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)
+        self._highs = Highs(self._rest, state)
+        self._highs.set(simplex_dual_edge_weight_strategy=1)
         self._used = np.zeros(int(mixed.sum()))
         self._slopes = np.zeros((len(paths), tuning.REMEMBERED_CUTS), np.float32)
         self._levels = np.full(tuning.REMEMBERED_CUTS, -np.inf)
@@ -166,28 +166,25 @@ class _Valuation:
         highs = self._highs
         used = self._effect @ chosen
         own = dot(self._cost, chosen)
-        rows = np.flatnonzero(used != self._used).astype(np.int32)
-        highs.changeRowsBounds(  # pyright: ignore[reportAttributeAccessIssue]
-            len(rows), rows, (self._rest.row_lower - used)[rows], (self._rest.row_upper - used)[rows]
-        )
+        rows = np.flatnonzero(used != self._used)
+        highs.set_row_bounds(rows, (self._rest.row_lower - used)[rows], (self._rest.row_upper - used)[rows])
         self._used = used
         self.state.check()
-        highs.setOptionValue("objective_bound", cutoff - own)
-        run(highs)
-        status = highs.getModelStatus().name
-        if status not in ("kOptimal", "kObjectiveBound"):
+        highs.set(objective_bound=cutoff - own)
+        ending = highs.run(math.inf)
+        if ending not in ("optimal", "cut off"):
             return math.inf
-        value = highs.getObjectiveValue() + own
+        value = highs.value + own
         slot = self._cuts % tuning.REMEMBERED_CUTS
-        slopes = self._cost - np.array(highs.getSolution().row_dual) @ self._effect
+        slopes = self._cost - highs.duals @ self._effect
         self._slopes[:, slot] = slopes
         self._levels[slot] = value - dot(slopes, chosen)
         self._cuts = self._cuts + 1
-        return value if status == "kOptimal" else max(value, cutoff)
+        return value if ending == "optimal" else max(value, cutoff)
 
     def point(self, ones: Indices) -> Floats:
         self.value(ones, math.inf)
         point = np.zeros(len(self._free))
-        point[self._free] = point_of(self._highs)[: self._free.sum()]
+        point[self._free] = self._highs.point[: self._free.sum()]
         point[self._paths[ones]] = 1.0
         return point

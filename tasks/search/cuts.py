@@ -7,8 +7,7 @@ from itertools import takewhile
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
-from ..solve.checked import Highs
-from ..solve.highs import point_of, solve_lp
+from ..solve.highs import Highs
 from ..solve.problem import Problem
 from ..solve.state import SolveState
 from . import tuning
@@ -20,14 +19,14 @@ def with_cuts(problem: Problem, family: EchelonCuts, state: SolveState, deadline
     """Slack cuts are dropped at the end, since they would only slow the tree down."""
     highs = load_for_many_solves(problem, state)
     # On a large LP, the simplex would need longer for the new cuts than the interior point method for all.
-    highs.setOptionValue("run_crossover", "off")
+    highs.set(run_crossover="off")
     size = len(problem.cost)
     cuts = csr_array((0, size + 1))
     values = [-np.inf] * 3
-    while solve_lp(highs, state) == "optimal":
-        values.append(highs.getObjectiveValue())
+    while highs.solve(state) == "optimal":
+        values.append(highs.value)
         state.prove(values[-1])
-        point = np.append(point_of(highs), 1.0)
+        point = np.append(highs.point, 1.0)
         gap = min(state.value - values[-1], abs(values[-1]))
         stalled = values[-1] - values[-4] < tuning.CUTS_STALL * gap
         found = [] if stalled else list(takewhile(lambda _: time.monotonic() < deadline, family.violated(point)))
@@ -49,4 +48,4 @@ def with_cuts(problem: Problem, family: EchelonCuts, state: SolveState, deadline
 def _add_rows(highs: Highs, cuts: csr_array) -> None:
     body = cuts[:, :-1]
     floor = -cuts[:, [-1]].toarray().ravel()
-    highs.addRows(len(floor), floor, np.full(len(floor), np.inf), body.nnz, body.indptr[:-1], body.indices, body.data)
+    highs.add_rows(floor, np.full(len(floor), np.inf), body.indptr[:-1], body.indices, body.data)

@@ -8,7 +8,6 @@ import math
 
 import numpy as np
 
-from ..solve.highs import point_of, solve_lp
 from ..solve.problem import Flags, Floats, Problem
 from ..solve.state import SolveState
 from . import tuning
@@ -44,16 +43,16 @@ class _Dive:
         waiting = np.flatnonzero(self.problem.integer).astype(np.int32)
         waiting = waiting[np.argsort(times[waiting], kind="stable")]
         value = self._solve(math.inf)
-        self._highs.setOptionValue("solver", "simplex")
+        self._highs.set(solver="simplex")
         while value < math.inf:
-            point = point_of(self._highs)
+            point = self._highs.point
             fractional = waiting[np.abs(point[waiting] - point[waiting].round()) > _WHOLE]
             if not len(fractional):
                 return point
             now = times[fractional[0]]
             past = waiting[times[waiting] < now]
             waiting = waiting[len(past) :]
-            self._highs.changeColsBounds(len(past), past, point[past].round(), point[past].round())
+            self._highs.set_bounds(past, point[past].round(), point[past].round())
             fractional = fractional[times[fractional] == now]
             column = int(fractional[np.argmax(point[fractional] % 1)])
             value = self._round(column, point[column], value)
@@ -69,21 +68,21 @@ class _Dive:
         value = self._solve(math.inf)
         if value - before <= abs(self.problem.cost[column]) + tuning.SLIGHT_LOSS * abs(before):
             return value
-        basis = highs.getBasis()
+        basis = highs.basis
         self._limit(column, *second)
         other = self._solve(value)
         if other < value or value == math.inf:
             return other
         self._limit(column, *first)
-        highs.setBasis(basis)
+        highs.basis = basis
         return self._solve(math.inf)
 
     def _limit(self, column: int, lower: float, upper: float) -> None:
         self._lower[column] = lower
         self._upper[column] = upper
-        self._highs.changeColBounds(column, lower, upper)
+        self._highs.set_bounds(column, lower, upper)
 
     def _solve(self, cutoff: float) -> float:
         """Infinity, if there is no point below the cutoff."""
-        self._highs.setOptionValue("objective_bound", cutoff)
-        return self._highs.getObjectiveValue() if solve_lp(self._highs, self.state) == "optimal" else math.inf
+        self._highs.set(objective_bound=cutoff)
+        return self._highs.value if self._highs.solve(self.state) == "optimal" else math.inf

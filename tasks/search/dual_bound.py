@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ..solve.adaptive import solve_adaptive
-from ..solve.highs import load, point_of, solve_lp, solve_milp, use_interior_point
+from ..solve.highs import Highs, solve_milp
 from ..solve.linear import solve_linear
 from ..solve.problem import Flags, Floats, Indices, Problem
 from ..solve.rounds import run_round
@@ -41,16 +41,16 @@ class DualBound:
         if self._convex is None:
             return
         linear, _ = in_pieces(self._convex, self._points, below=True)
-        highs = load(linear, self.state)
+        highs = Highs(linear, self.state)
         if len(linear.row_lower) > tuning.INTERIOR_POINT_ROWS:
-            use_interior_point(highs)
-        outcome = solve_lp(highs, self.state)
+            highs.use_interior_point()
+        outcome = highs.solve(self.state)
         if outcome == "infeasible":
             self.state.prove_infeasible()
         if outcome == "optimal":
-            self.state.prove(highs.getObjectiveValue())
-            self.duals = np.array(highs.getSolution().row_dual)
-            around = breakpoints(self._convex, point_of(highs))[:, [1, 2, 3, 6, 9, 10, 11]]
+            self.state.prove(highs.value)
+            self.duals = highs.duals
+            around = breakpoints(self._convex, highs.point)[:, [1, 2, 3, 6, 9, 10, 11]]
             self._points = np.sort(np.hstack([self._points, around]))
 
     def strengthened(self) -> Problem | None:

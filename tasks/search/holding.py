@@ -7,7 +7,6 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
-from ..solve.highs import point_of, solve_lp
 from ..solve.problem import OBJECTIVE, Flags, Floats, Problem, Terms, dot
 from ..solve.state import Finished, SolveState
 from .lot_sizing import Network
@@ -73,17 +72,16 @@ def optimal_face(state: SolveState, network: Network, start: Floats) -> Problem 
     outcome = "unknown"
     with suppress(Finished):
         highs = loaded_near(state, network, start)
-        outcome = solve_lp(highs, state)
+        outcome = highs.solve(state)
     if highs is None:
         return None
     # Where time ran out, the simplex may still stand at a better plan.
-    point = point_of(highs)
+    point = highs.point
     if len(point) != len(start) or not state.offer(point) or outcome != "optimal":
         return None
     state.prove(state.value)
-    solution = highs.getSolution()
-    face = _fixed(problem, np.abs(solution.col_dual) > _LEAST_PRICE, point.clip(problem.lower, problem.upper))
-    prices = np.array(solution.row_dual)
+    face = _fixed(problem, np.abs(highs.reduced_costs) > _LEAST_PRICE, point.clip(problem.lower, problem.upper))
+    prices = highs.duals
     at_upper = (prices < -_LEAST_PRICE) & np.isfinite(problem.row_upper)
     at_lower = (prices > _LEAST_PRICE) & np.isfinite(problem.row_lower)
     return replace(

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..solve.highs import load, point_of, solve_lp
+from ..solve.highs import Highs
 from ..solve.linear import solve_linear
 from ..solve.problem import Flags, Floats, Indices, Problem
 from ..solve.rounds import run_round
@@ -54,10 +54,10 @@ def _with_level_stocks(state: SolveState, groups: Indices) -> None:
 
 
 def _solved(problem: Problem, state: SolveState) -> tuple[float, Floats | None]:
-    highs = load(problem, state)
+    highs = Highs(problem, state)
     # Devex pricing takes half the time of steepest edge on these networks.
-    highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)
-    outcome = solve_lp(highs, state)
+    highs.set(simplex_dual_edge_weight_strategy=1)
+    outcome = highs.solve(state)
     if outcome == "optimal":
-        return highs.getObjectiveValue(), point_of(highs)
+        return highs.value, highs.point
     return math.inf if outcome == "infeasible" else -math.inf, None

@@ -3,13 +3,10 @@
 import math
 import time
 from dataclasses import dataclass
-from typing import Any
 
-import highspy
 import numpy as np
 
-from ..solve.checked import Highs
-from ..solve.highs import load, point_of, run, set_options, solve_lp, use_interior_point
+from ..solve.highs import Highs
 from ..solve.problem import Flags, Floats, Problem
 from ..solve.state import SolveState
 from . import tuning
@@ -35,10 +32,10 @@ class Resolved:
 def load_for_many_solves(problem: Problem, state: SolveState) -> Highs:
     """A large LP is set to the interior point method, until the caller turns to the simplex for its warm starts."""
     large = len(problem.row_lower) > tuning.INTERIOR_POINT_ROWS
-    highs = load(problem, state if large else None)
-    set_options(highs, _MANY_SOLVES)
+    highs = Highs(problem, state if large else None)
+    highs.set(**_MANY_SOLVES)
     if large:
-        use_interior_point(highs)
+        highs.use_interior_point()
     return highs
 
 
@@ -49,10 +46,10 @@ def interior_solution(problem: Problem, state: SolveState) -> Floats | None:
 
 
 def _without_crossover(problem: Problem, state: SolveState) -> Floats | None:
-    highs = load(problem, state)
-    use_interior_point(highs, "ipx")
-    highs.setOptionValue("run_crossover", "off")
-    return point_of(highs) if solve_lp(highs, state) == "optimal" else None
+    highs = Highs(problem, state)
+    highs.use_interior_point("ipx")
+    highs.set(run_crossover="off")
+    return highs.point if highs.solve(state) == "optimal" else None
 
 
 def without_products(problem: Problem, free: Flags, hold_left: bool) -> Flags:
@@ -75,30 +72,22 @@ def resolve(
     own = point[free]
     points = breakpoints(part, point[free])
     linear, _ = in_pieces(part, points)
-    highs = load(linear, state, integers=bool(part.integer.any()))
+    highs = Highs(linear, state, integers=bool(part.integer.any()))
     allowance = (tuning.IMPROVING_GAP if feasible else tuning.WINDOW_GAP) * abs(problem.value(point))
-    set_options(highs, {**QUICK_SETTINGS, "mip_rel_gap": 0.0, "mip_abs_gap": max(allowance, 1e-6)})
+    highs.set(**{**QUICK_SETTINGS, "mip_rel_gap": 0.0, "mip_abs_gap": max(allowance, 1e-6)})
     if feasible and part.integer.any():
         start = filled(part, points, own)
-        highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
+        highs.start_from(start)
     state.check()
     deadline = began + seconds
     # Without a plan to fall back on, the deadline only counts once there is one.
-    highs.setOptionValue(
-        "time_limit", max(min(seconds if feasible else 10 * seconds + 10, state.limits.remaining), 0.05)
-    )
-
-    def interrupt(_kind: int, _message: str, progress: Any, reply: Any, _data: None) -> None:
-        reply.user_interrupt = progress.mip_primal_bound < math.inf and time.monotonic() > deadline
-
-    highs.setCallback(interrupt, None)  # pyright: ignore[reportArgumentType]
-    highs.startCallback(highspy.cb.HighsCallbackType.kCallbackMipInterrupt)
-    run(highs)
-    finished = highs.getModelStatus().name in ("kOptimal", "kInfeasible")
-    if highs.getInfo().primal_solution_status != 2:
+    highs.watch(lambda value, _: value < math.inf and time.monotonic() > deadline)
+    ending = highs.run(max(min(seconds if feasible else 10 * seconds + 10, state.limits.remaining), 0.05))
+    finished = ending in ("optimal", "infeasible")
+    if not highs.has_point:
         return Resolved(None, finished)
     found = point.copy()
-    found[free] = point_of(highs)[: len(own)]
+    found[free] = highs.point[: len(own)]
     return Resolved(np.where(problem.integer, found.round(), found), finished)
 
 

@@ -3,11 +3,9 @@
 Each step of HiGHS's primal simplex looks at every column, so it pays to take few steps on the whole LP.
 """
 
-import highspy
 import numpy as np
 
-from ..solve.checked import Highs
-from ..solve.highs import load, point_of, set_options, solve_lp
+from ..solve.highs import Highs
 from ..solve.problem import Flags, Floats, Problem
 from ..solve.state import SolveState
 from . import tuning
@@ -17,8 +15,6 @@ from .lot_sizing.network import NONE, Links, Network, values_at
 _NOISE = 1e-9
 _PRIMAL = {"simplex_strategy": 4, "primal_simplex_bound_perturbation_multiplier": 0.0, "simplex_scale_strategy": 0}
 """From a good plan, the plain primal simplex takes a small part of the dual's time on these networks."""
-_STATUS = highspy.HighsBasisStatus
-_STATUSES = np.array([_STATUS.kLower, _STATUS.kUpper, _STATUS.kBasic], object)
 
 
 def loaded_near(state: SolveState, network: Network, start: Floats) -> Highs:
@@ -26,16 +22,16 @@ def loaded_near(state: SolveState, network: Network, start: Floats) -> Highs:
     problem = state.problem
     free = problem.lower < problem.upper
     if free.sum() <= tuning.COLUMNS_THAT_PRESOLVE_SETTLES * (problem.row_lower == problem.row_upper).sum():
-        return load(problem, state)  # with a basis, HiGHS would skip its presolve
+        return Highs(problem, state)  # with a basis, HiGHS would skip its presolve
     links = Links.in_problem(network, problem)
     # An MRP plan is farthest from the optimum where the opening stocks run out.
     early = free & (network.time < tuning.EARLY_SHARE)
     if early.any():
         basic = _basic_columns(problem, network, links, start)
         highs = _with_basis(restricted(problem, early, start), state, start[early], basic[early])
-        if solve_lp(highs, state) == "optimal":
+        if highs.solve(state) == "optimal":
             start = start.copy()
-            start[early] = point_of(highs)
+            start[early] = highs.point
             state.offer(start)
     return _with_basis(problem, state, start, _basic_columns(problem, network, links, start))
 
@@ -64,21 +60,13 @@ def _basic_columns(problem: Problem, network: Network, links: Links, point: Floa
 
 
 def _with_basis(problem: Problem, state: SolveState, point: Floats, basic: Flags) -> Highs:
-    highs = load(problem, state)
-    set_options(highs, _PRIMAL)
+    highs = Highs(problem, state)
+    highs.set(**_PRIMAL)
     activity = problem.matrix @ point
     has_slack = _between(activity, problem.row_lower, problem.row_upper)
-    basis = highspy.HighsBasis()
-    basis.col_status = _statuses(basic, point >= problem.upper - _NOISE)
-    basis.row_status = _statuses(has_slack, activity >= problem.row_upper - _NOISE)
-    basis.alien = True  # HiGHS mends it where it has too many or too few members
-    highs.setBasis(basis)
+    highs.guess_basis(basic, point >= problem.upper - _NOISE, has_slack, activity >= problem.row_upper - _NOISE)
     return highs
 
 
 def _between(values: Floats, lower: Floats, upper: Floats) -> Flags:
     return (values > lower + _NOISE) & (values < upper - _NOISE)
-
-
-def _statuses(basic: Flags, at_upper: Flags) -> list[highspy.HighsBasisStatus]:
-    return list(_STATUSES[np.where(basic, 2, at_upper)])

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from .builder import Builder
-from .highs import load, point_of, solve_lp
+from .highs import Highs
 from .problem import OBJECTIVE, Floats, Problem, Terms, dot
 from .state import SolveState
 
@@ -42,8 +42,8 @@ def linear_rows(problem: Problem) -> Problem:
 def has_farkas_proof(problem: Problem, state: SolveState) -> bool:
     """Whether the linear rows contradict each other, even with fractions for integers."""
     linear = linear_rows(problem)
-    highs = load(elastic(linear), state)
-    return solve_lp(highs, state) == "optimal" and is_farkas_proof(linear, np.array(highs.getSolution().row_dual))
+    highs = Highs(elastic(linear), state)
+    return highs.solve(state) == "optimal" and is_farkas_proof(linear, highs.duals)
 
 
 def is_farkas_proof(problem: Problem, weights: Floats) -> bool:
@@ -77,8 +77,8 @@ def steepest_direction(problem: Problem, state: SolveState) -> Floats | None:
         row_lower=np.where(np.isfinite(problem.row_lower), 0.0, -np.inf),
         row_upper=np.where(np.isfinite(problem.row_upper), 0.0, np.inf),
     )
-    highs = load(directions, state)
-    return point_of(highs) if solve_lp(highs, state) == "optimal" else None
+    highs = Highs(directions, state)
+    return highs.point if highs.solve(state) == "optimal" else None
 
 
 def _unblocked(problem: Problem, direction: Floats) -> Floats:

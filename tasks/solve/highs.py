@@ -1,30 +1,28 @@
-"""Loads a problem into HiGHS and runs it, as an LP or a MILP, within the limits of a solve."""
+"""The one adapter to HiGHS. No other module imports `highspy`."""
 
 import math
 import threading
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import highspy
 import numpy as np
+from numpy.typing import ArrayLike
+from scipy.sparse import csr_array
 
 from . import tuning
-from .checked import SMALLEST_ENTRY, CheckedHighs, Highs, without_tiny_entries
-from .problem import Floats, Indices, Problem
+from .problem import Flags, Floats, Indices, Problem
 from .state import Finished, SolveState
 
 Outcome = Literal["optimal", "infeasible", "unbounded", "unknown"]
+Ending = Literal["optimal", "infeasible", "cut off", "unbounded", "out of time", "out of work", "failed"]
+"""`cut off`: no point lies below the option `objective_bound`. `unbounded` may also mean infeasible."""
+Options = dict[str, Any]
+Basis = highspy.HighsBasis
 
-_CALLBACK = highspy.cb.HighsCallbackType
-_STATUS = highspy.HighsModelStatus
-_OUTCOMES: dict[Any, Outcome] = {
-    _STATUS.kOptimal: "optimal",
-    _STATUS.kInfeasible: "infeasible",
-    _STATUS.kObjectiveBound: "infeasible",  # no point lies below the caller's `objective_bound`
-    _STATUS.kUnbounded: "unbounded",
-    _STATUS.kUnboundedOrInfeasible: "unbounded",
-}
+SMALLEST_ENTRY = 1e-12
+"""HiGHS drops matrix entries up to this size, and takes no lower setting."""
 LIGHT_SETTINGS = {
     "mip_allow_restart": False,
     "mip_heuristic_run_rins": False,
@@ -38,94 +36,258 @@ LIGHT_SETTINGS = {
 """On an easy MILP, restarts, sub-MILPs and cuts in the tree cost more than they save."""
 STRICT_SETTINGS = {"mip_feasibility_tolerance": 1e-9, "presolve": "off"}
 """For a second attempt, when HiGHS's answer leant on its tolerances and did not survive rounding."""
-_BY_ROWS = 2
-_MINIMISE = 1
+
+_CALLBACK = highspy.cb.HighsCallbackType
+_STATUS = highspy.HighsModelStatus
+_ENDINGS: dict[Any, Ending] = {
+    _STATUS.kOptimal: "optimal",
+    _STATUS.kInfeasible: "infeasible",
+    _STATUS.kObjectiveBound: "cut off",
+    _STATUS.kUnbounded: "unbounded",
+    _STATUS.kUnboundedOrInfeasible: "unbounded",
+    _STATUS.kTimeLimit: "out of time",
+    _STATUS.kInterrupt: "out of time",
+    _STATUS.kSolutionLimit: "out of work",
+    _STATUS.kIterationLimit: "out of work",
+}
+_OUTCOMES: dict[Ending, Outcome] = {
+    "optimal": "optimal",
+    "infeasible": "infeasible",
+    "cut off": "infeasible",
+    "unbounded": "unbounded",
+}
+_IN_BASIS = highspy.HighsBasisStatus
+_PLACES = np.array([_IN_BASIS.kLower, _IN_BASIS.kUpper, _IN_BASIS.kBasic], object)
 _this_thread = threading.local()
 
 
-def run(highs: Highs) -> highspy.HighsStatus:
-    """Use this in place of `highs.run()`.
+class _SilentHighs(highspy.Highs):
+    def enableCallbacks(self) -> None:
+        """The constructor calls this, which prints a banner on standard output unless HiGHS is silent by then."""
+        self.silent()
+        super().enableCallbacks()
 
-    HiGHS keeps a pool of workers for each calling thread, and refuses to run with another `threads` than the pool
-    has. So the pool is dropped before and after: neither our caller's solves nor ours can break the other's.
+
+class Highs:
+    """The linear part of a problem, which stays loaded from one solve to the next.
+
+    Raises `Finished` when HiGHS refuses the problem or a change to it, as it does with numbers beyond its range.
+    Solving on would answer another problem, and what is known so far stands.
+    """
+
+    def __init__(self, problem: Problem, state: SolveState | None = None, *, integers: bool = False) -> None:
+        """A large LP is interrupted once `state` is finished."""
+        problem = _without_tiny_entries(problem)
+        matrix = problem.matrix
+        self._highs: Any = _SilentHighs()  # highspy's stubs lack some methods
+        self.ending: Ending = "failed"
+        self.set(threads=1, small_matrix_value=SMALLEST_ENTRY, random_seed=state.limits.seed % 2**31 if state else 0)
+        sizes = len(problem.cost), len(problem.row_lower), matrix.nnz
+        form = int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize)
+        bounds = problem.lower, problem.upper, problem.row_lower, problem.row_upper
+        entries = matrix.indptr, matrix.indices, matrix.data
+        whole = (problem.integer & integers).astype(np.int32)
+        _check(self._highs.passModel(*sizes, *form, problem.offset, problem.cost, *bounds, *entries, whole))
+        if state is not None and not integers and matrix.nnz > tuning.INTERRUPTIBLE_ENTRIES:
+            self._listen(
+                lambda _: state.finished, [_CALLBACK.kCallbackSimplexInterrupt, _CALLBACK.kCallbackIpmInterrupt]
+            )
+
+    def set(self, **options: Any) -> None:
+        for name, value in options.items():
+            if self._highs.setOptionValue(name, value) == highspy.HighsStatus.kError:
+                raise ValueError(f"HiGHS refuses {value!r} for its option {name}")
+
+    def use_interior_point(self, solver: str = "ipm") -> None:
+        """Only the time limit ends it. Its callback comes thousands of times a second, and waits for Python's lock."""
+        self.set(solver=solver)
+        self._highs.stopCallback(_CALLBACK.kCallbackIpmInterrupt)
+
+    def set_bounds(self, columns: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
+        _check(self._highs.changeColsBounds(*_listed(columns, lower, upper)))
+
+    def set_row_bounds(self, rows: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
+        _check(self._highs.changeRowsBounds(*_listed(rows, lower, upper)))
+
+    def set_costs(self, columns: ArrayLike, costs: ArrayLike) -> None:
+        _check(self._highs.changeColsCost(*_listed(columns, costs)))
+
+    def set_entries(self, rows: Indices, columns: Indices, values: Floats) -> None:
+        for entry in zip(rows.tolist(), columns.tolist(), values.tolist(), strict=True):
+            _check(self._highs.changeCoeff(*entry))
+
+    def add_rows(self, lower: Floats, upper: Floats, starts: ArrayLike, columns: ArrayLike, values: ArrayLike) -> None:
+        """`starts` has the place of each row's first entry."""
+        entries = np.asarray(starts, np.int32), np.asarray(columns, np.int32), values
+        _check(self._highs.addRows(len(lower), lower, upper, len(entries[1]), *entries))
+
+    def delete_rows(self, rows: ArrayLike) -> None:
+        _check(self._highs.deleteRows(*_listed(rows)))
+
+    def start_from(self, values: Floats, columns: Indices | None = None) -> None:
+        """`columns` must cover every integer: HiGHS would complete them in a MILP, and report that one's bounds."""
+        if columns is not None:
+            self._highs.setSolution(*_listed(columns, values))
+            return
+        solution = highspy.HighsSolution()
+        solution.col_value = values
+        self._highs.setSolution(solution)
+
+    @property
+    def basis(self) -> Basis:
+        return self._highs.getBasis()
+
+    @basis.setter
+    def basis(self, basis: Basis) -> None:
+        self._highs.setBasis(basis)
+
+    def guess_basis(self, basic: Flags, at_upper: Flags, basic_rows: Flags, rows_at_upper: Flags) -> None:
+        """HiGHS mends it where it has too many or too few members."""
+        basis = Basis()
+        basis.col_status = list(_PLACES[np.where(basic, 2, at_upper)])
+        basis.row_status = list(_PLACES[np.where(basic_rows, 2, rows_at_upper)])
+        basis.alien = True
+        self.basis = basis
+
+    def watch(
+        self,
+        should_stop: Callable[[float, float], bool],
+        on_point: Callable[[Floats], object] | None = None,
+        better: Callable[[], Floats | None] | None = None,
+    ) -> None:
+        """In a MILP, `should_stop` gets the best value and the bound. `better` is asked for points found elsewhere."""
+        moments = [_CALLBACK.kCallbackMipInterrupt]
+        moments += [_CALLBACK.kCallbackMipImprovingSolution] * (on_point is not None)
+        moments += [_CALLBACK.kCallbackMipUserSolution] * (better is not None)
+        self._listen(lambda now: should_stop(now.mip_primal_bound, now.mip_dual_bound), moments, on_point, better)
+
+    def _listen(
+        self, should_stop: Callable[[Any], bool], moments: list[Any], on_point: Any = None, better: Any = None
+    ) -> None:
+        def called(moment: int, _message: str, progress: Any, reply: Any, _data: None) -> None:
+            if moment == int(_CALLBACK.kCallbackMipImprovingSolution):
+                on_point(np.array(progress.mip_solution))
+            elif moment == int(_CALLBACK.kCallbackMipUserSolution):
+                if (point := better()) is not None:
+                    reply.setSolution(point)
+            else:
+                reply.user_interrupt = should_stop(progress)
+
+        self._highs.setCallback(called, None)
+        for moment in moments:
+            self._highs.startCallback(moment)
+
+    def run(self, seconds: float) -> Ending:
+        """One solve, from the last basis."""
+        # The clock of an LP runs on from one solve to the next.
+        self.set(time_limit=self._highs.getRunTime() + seconds)
+        # After a failed run, the model's status may still be that of the run before.
+        failed = _run_alone(self._highs) == highspy.HighsStatus.kError
+        self.ending = "failed" if failed else _ENDINGS.get(self._highs.getModelStatus(), "failed")
+        return self.ending
+
+    def solve(self, state: SolveState) -> Outcome:
+        """For an LP. Starts from the last basis, and afresh if that fails."""
+        for _ in range(2):
+            state.check()
+            if outcome := _OUTCOMES.get(self.run(state.limits.remaining)):
+                return outcome
+            self._highs.clearSolver()
+        state.check()
+        return "unknown"
+
+    @property
+    def status(self) -> str:
+        """Of the last run, in HiGHS's own words."""
+        return self._highs.modelStatusToString(self._highs.getModelStatus())
+
+    @property
+    def value(self) -> float:
+        return self._highs.getObjectiveValue()
+
+    @property
+    def has_point(self) -> bool:
+        return self._highs.getInfo().primal_solution_status == int(highspy.kSolutionStatusFeasible)
+
+    @property
+    def point(self) -> Floats:
+        return np.array(self._highs.getSolution().col_value)
+
+    @property
+    def duals(self) -> Floats:
+        return np.array(self._highs.getSolution().row_dual)
+
+    @property
+    def reduced_costs(self) -> Floats:
+        return np.array(self._highs.getSolution().col_dual)
+
+    @property
+    def dual_ray(self) -> Floats | None:
+        """Weights of the rows that contradict each other, in an LP that was infeasible."""
+        _, found, ray = self._highs.getDualRay()
+        return np.asarray(ray) if found else None
+
+    @property
+    def nodes(self) -> int:
+        return self._highs.getInfo().mip_node_count
+
+    @property
+    def tree_bound(self) -> float:
+        return self._highs.getInfo().mip_dual_bound if self.nodes >= 0 else -math.inf
+
+    @property
+    def height(self) -> int:
+        return self._highs.getNumRow()
+
+    @property
+    def row_bounds(self) -> tuple[Floats, Floats]:
+        model = self._highs.getLp()
+        return np.array(model.row_lower_), np.array(model.row_upper_)
+
+
+def _check(status: highspy.HighsStatus) -> None:
+    if status == highspy.HighsStatus.kError:
+        raise Finished
+
+
+def _listed(numbers: ArrayLike, *values: ArrayLike) -> tuple[Any, ...]:
+    """As HiGHS takes a set of columns or rows: their count, their numbers, and arrays with a value for each."""
+    numbers = np.array(numbers, np.int32, ndmin=1)
+    return len(numbers), numbers, *(np.full(len(numbers), each, float) for each in values)
+
+
+def _run_alone(highs: highspy.Highs) -> highspy.HighsStatus:
+    """HiGHS keeps a pool of workers for each calling thread, and refuses to run with another `threads` than it has.
+
+    So the pool is dropped before and after: neither our caller's solves nor ours can break the other's.
     """
     if getattr(_this_thread, "solving", False):  # in a callback, whose pool is ours and in use
         return highs.run()
     _this_thread.solving = True
-    Highs.resetGlobalScheduler(True)
+    highspy.Highs.resetGlobalScheduler(True)
     try:
         return highs.run()
     finally:
-        Highs.resetGlobalScheduler(True)
+        highspy.Highs.resetGlobalScheduler(True)
         _this_thread.solving = False
 
 
-def _status_after_run(highs: Highs) -> highspy.HighsModelStatus:
-    """After a failed run, the model's status may still be that of the run before."""
-    if run(highs) == highspy.HighsStatus.kError:
-        return _STATUS.kSolveError
-    return highs.getModelStatus()
+def _without_tiny_entries(problem: Problem) -> Problem:
+    """Each row gives way by what its dropped entries could add, so that bounds stay valid.
 
-
-def set_options(highs: Highs, options: dict[str, Any]) -> None:
-    for name, value in options.items():
-        highs.setOptionValue(name, value)
-
-
-def load(problem: Problem, state: SolveState | None, *, integers: bool = False) -> Highs:
-    """The linear part of the problem. A large LP is interrupted once `state` is finished."""
-    problem = without_tiny_entries(problem)
-    matrix: Any = problem.matrix
-    highs = CheckedHighs()
-    set_options(highs, {"output_flag": False, "threads": 1, "small_matrix_value": SMALLEST_ENTRY})
-    sizes = len(problem.cost), len(problem.row_lower), matrix.nnz
-    bounds = problem.lower, problem.upper, problem.row_lower, problem.row_upper
-    entries = matrix.indptr, matrix.indices, matrix.data
-    whole = (problem.integer & integers).astype(np.int32)
-    highs.passModel(*sizes, _BY_ROWS, _MINIMISE, problem.offset, problem.cost, *bounds, *entries, whole)
-    if state is not None and not integers and matrix.nnz > tuning.INTERRUPTIBLE_ENTRIES:
-        _watch(highs, lambda _: state.finished, _CALLBACK.kCallbackSimplexInterrupt, _CALLBACK.kCallbackIpmInterrupt)
-    return highs
-
-
-def _watch(
-    highs: Highs, should_stop: Callable[[Any], bool], *moments: Any, on_point: Any = None, better: Any = None
-) -> None:
-    def called(moment: int, _message: str, progress: Any, reply: Any, _data: None) -> None:
-        if moment == int(_CALLBACK.kCallbackMipImprovingSolution):
-            on_point(np.array(progress.mip_solution))
-        elif moment == int(_CALLBACK.kCallbackMipUserSolution):
-            if (point := better()) is not None:
-                reply.setSolution(point)
-        else:
-            reply.user_interrupt = should_stop(progress)
-
-    highs.setCallback(called, None)  # pyright: ignore[reportArgumentType]
-    for moment in moments:
-        highs.startCallback(moment)
-
-
-def solve_lp(highs: Highs, state: SolveState) -> Outcome:
-    """Starts from the last basis, and afresh if that fails."""
-    for _ in range(2):
-        state.check()
-        # The clock of an LP runs on from one solve to the next.
-        highs.setOptionValue("time_limit", highs.getRunTime() + state.limits.remaining)
-        if outcome := _OUTCOMES.get(_status_after_run(highs)):
-            return outcome
-        highs.clearSolver()
-    state.check()
-    return "unknown"
-
-
-def use_interior_point(highs: Highs, solver: str = "ipm") -> None:
-    """Only the time limit ends it. Its callback comes thousands of times a second, and would wait for Python's lock."""
-    highs.setOptionValue("solver", solver)
-    highs.stopCallback(_CALLBACK.kCallbackIpmInterrupt)
-
-
-def point_of(highs: Highs) -> Floats:
-    return np.array(highs.getSolution().col_value)
+    An unbounded variable is taken to be of ordinary size: `scaling.py` and `tasks/units` see to that.
+    """
+    tiny = np.abs(problem.matrix.data) <= SMALLEST_ENTRY
+    if not tiny.any():
+        return problem
+    entries = problem.matrix.tocoo()
+    ends = np.abs([problem.lower, problem.upper])
+    reach = np.where(np.isfinite(ends), ends, 0.0).max(axis=0)
+    give = np.zeros(len(problem.row_lower))
+    np.add.at(give, entries.row[tiny], np.abs(entries.data[tiny]) * reach[entries.col[tiny]])
+    give[give < 1e-9] = 0.0  # an equation stays one
+    matrix = csr_array((entries.data[~tiny], (entries.row[~tiny], entries.col[~tiny])), shape=entries.shape)
+    return replace(problem, matrix=matrix, row_lower=problem.row_lower - give, row_upper=problem.row_upper + give)
 
 
 @dataclass(frozen=True)
@@ -149,15 +311,11 @@ def solve_milp(
     on_bound: Callable[[float], object] = lambda _: None,
     enough: Callable[[float, float], bool] = lambda value, bound: False,
     better: Callable[[], Floats | None] | None = None,
-    options: dict[str, Any] | None = None,
+    options: Options | None = None,
 ) -> Milp:
-    """Only points below `cutoff` are sought. `better` is asked now and then for a point found elsewhere.
-
-    `start` is columns and their values. It must cover every integer: HiGHS would complete it in a MILP of its
-    own, and report that one's bounds.
-    """
+    """Only points below `cutoff` are sought. `start` is columns, among them every integer, and their values."""
     state.check()
-    highs = load(problem, state, integers=True)
+    highs = Highs(problem, state, integers=bool(problem.integer.any()))
     if not problem.integer.any():
         return _solve_as_lp(highs, state, on_point)
     failures: list[BaseException] = []
@@ -168,37 +326,33 @@ def solve_milp(
         except BaseException as failure:
             failures.append(failure)
 
-    def should_stop(progress: Any) -> bool:
-        bound = min(progress.mip_dual_bound, cutoff)
-        if bound < progress.mip_primal_bound:
+    def should_stop(value: float, bound: float) -> bool:
+        bound = min(bound, cutoff)
+        if bound < value:
             on_bound(bound)
-        return bool(failures or state.finished or enough(progress.mip_primal_bound, bound))
+        return bool(failures or state.finished or enough(value, bound))
 
-    moments = [_CALLBACK.kCallbackMipInterrupt, _CALLBACK.kCallbackMipImprovingSolution]
-    moments += [_CALLBACK.kCallbackMipUserSolution] * (better is not None)
-    _watch(highs, should_stop, *moments, on_point=found, better=better)
-    settings = {"mip_rel_gap": gap, "mip_abs_gap": 5e-7, "objective_bound": cutoff, **(options or {})}
-    set_options(highs, {**settings, "time_limit": state.limits.remaining})
+    highs.watch(should_stop, found, better)
+    highs.set(**{"mip_rel_gap": gap, "mip_abs_gap": 5e-7, "objective_bound": cutoff, **(options or {})})
     if start is not None:
-        highs.setSolution(len(start[0]), start[0].astype(np.int32), start[1])
-    status = _status_after_run(highs)
+        highs.start_from(start[1], start[0])
+    ending = highs.run(state.limits.remaining)
     for failure in failures:
         if not isinstance(failure, Finished):
             raise failure
 
-    info = highs.getInfo()
-    outcome = _OUTCOMES.get(status, "unknown")
-    point = point_of(highs) if info.primal_solution_status == 2 and outcome != "unbounded" else None
+    outcome = _OUTCOMES.get(ending, "unknown")
+    point = highs.point if highs.has_point and outcome != "unbounded" else None
     bound = math.inf if outcome == "infeasible" else -math.inf
-    if status in (_STATUS.kOptimal, _STATUS.kTimeLimit, _STATUS.kInterrupt, _STATUS.kSolutionLimit):
-        bound = info.mip_dual_bound if info.mip_node_count >= 0 else -math.inf
-    return Milp(outcome, min(bound, cutoff), point, info.mip_node_count)
+    if ending in ("optimal", "out of time", "out of work"):
+        bound = highs.tree_bound
+    return Milp(outcome, min(bound, cutoff), point, highs.nodes)
 
 
 def _solve_as_lp(highs: Highs, state: SolveState, on_point: Callable[[Floats], object]) -> Milp:
-    outcome = solve_lp(highs, state)
+    outcome = highs.solve(state)
     if outcome != "optimal":
         return Milp(outcome, math.inf if outcome == "infeasible" else -math.inf, None, 0)
-    point = point_of(highs)
+    point = highs.point
     on_point(point)
-    return Milp(outcome, highs.getObjectiveValue(), point, 0)
+    return Milp(outcome, highs.value, point, 0)

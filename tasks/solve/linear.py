@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from .certificates import has_ray, linear_rows
-from .highs import STRICT_SETTINGS, load, point_of, solve_lp, solve_milp
+from .highs import STRICT_SETTINGS, Highs, solve_milp
 from .problem import Floats, Problem
 from .rounds import run_round
 from .state import EndlessRay, Finished, SolveState
@@ -56,16 +56,16 @@ def _repair(point: Floats, state: SolveState) -> None:
     problem = state.problem
     whole = np.round(point)
     lower, upper = (np.where(problem.integer, whole, side) for side in (problem.lower, problem.upper))
-    highs = load(replace(problem, lower=lower, upper=upper), state)
-    if solve_lp(highs, state) == "optimal":
-        state.offer(point_of(highs))
+    highs = Highs(replace(problem, lower=lower, upper=upper), state)
+    if highs.solve(state) == "optimal":
+        state.offer(highs.point)
 
 
 def check_feasibility(state: SolveState, share: float) -> None:
     """For a heuristic that finds no point: asks whether even fractions have one, within a share of the time."""
     brief = SolveState(linear_rows(state.problem), state.limits.share(share))
     with suppress(Finished):
-        if solve_lp(load(brief.problem, brief), brief) == "infeasible":
+        if Highs(brief.problem, brief).solve(brief) == "infeasible":
             state.prove_infeasible()
 
 

@@ -20,13 +20,21 @@ def run_directly(kind: str, work: Callable[[], Any]) -> Any:
 
 @dataclass(frozen=True)
 class Limits:
-    """The clock starts when this is made. Setting `stop` ends the solve with the best point so far."""
+    """The clock starts when this is made. Setting `stop` ends the solve with the best point so far.
+
+    With infinite `seconds`, a search does an amount of work that follows the size of its problem.
+    """
 
     seconds: float = 300.0
     gap: float = 1e-3
     stop: threading.Event = field(default_factory=threading.Event)
     started: float = field(default_factory=time.monotonic)
     runner: Runner = run_directly
+    seed: int = 0
+
+    @property
+    def timed(self) -> bool:
+        return self.seconds < math.inf
 
     @property
     def elapsed(self) -> float:

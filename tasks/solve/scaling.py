@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_array, diags_array
 
-from .checked import SMALLEST_ENTRY
+from .highs import SMALLEST_ENTRY
 from .problem import OBJECTIVE, Floats, Indices, InvalidProblem, Problem
 
 _SMALL = 1e-4

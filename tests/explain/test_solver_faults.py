@@ -9,6 +9,11 @@ from planning import solve_case
 SLOW = {"outputs": "machine,mode,product,rate_per_hour\noven,smelt,bar,2"}
 
 
+class FailingHighs(resolver.Highs):
+    def run(self, seconds):
+        return "failed"
+
+
 def solve_with_two_threads():
     highs = highspy.Highs()
     highs.silent()
@@ -31,10 +36,10 @@ def test_the_callers_own_solves_with_two_threads_and_ours_leave_each_other_alone
 
 @pytest.mark.parametrize(
     ("broken", "fault"),
-    [("run", "HiGHS ended with the status 'Not Set'"), ("_load", "HiGHS refused the problem")],
+    [("Highs", "HiGHS ended with the status 'Not Set'"), ("_load", "HiGHS refused the problem")],
 )
 def test_a_fault_of_the_solver_is_not_called_a_lack_of_time(monkeypatch, broken, fault):
-    monkeypatch.setattr(resolver, broken, lambda *_: None)
+    monkeypatch.setattr(resolver, broken, FailingHighs if broken == "Highs" else lambda *_: None)
     tables = explained(chain(**SLOW))
     assert tables["bottlenecks"].filter(entity="oven")["basis"].item() == f"Not computed: {fault}."
     assert tables["shortages"].select("cause", "entity").rows() == [("machine_capacity", "oven")]

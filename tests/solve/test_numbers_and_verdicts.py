@@ -69,21 +69,27 @@ def test_a_dropped_entry_leaves_the_bound_valid():
 
 
 def test_a_change_that_highs_refuses_ends_the_method():
-    model = highs.load(PLAIN, SolveState(PLAIN, Limits(60)))
+    model = highs.Highs(PLAIN, SolveState(PLAIN, Limits(60)))
     with pytest.raises(Finished):
-        model.changeColBounds(0, math.inf, math.inf)
+        model.set_bounds(0, math.inf, math.inf)
     with pytest.raises(Finished):
-        model.addRow(0.0, 1.0, 1, np.array([0], np.int32), np.array([1e16]))
+        model.add_rows(np.zeros(1), np.ones(1), [0], [0], [1e16])
     with pytest.raises(ValueError, match="no_such_option"):
-        model.setOptionValue("no_such_option", 1)
+        model.set(no_such_option=1)
+
+
+def test_highs_prints_nothing(capfd):
+    state = SolveState(PLAIN, Limits(60))
+    assert highs.Highs(PLAIN, state).solve(state) == "optimal"
+    assert capfd.readouterr().out == ""
 
 
 def test_a_failed_run_proves_nothing(monkeypatch):
     state = SolveState(PLAIN, Limits(60))
-    model = highs.load(PLAIN, state)
-    assert highs.solve_lp(model, state) == "optimal"
-    monkeypatch.setattr(highs, "run", lambda _: highspy.HighsStatus.kError)
-    assert highs.solve_lp(model, state) == "unknown"
+    model = highs.Highs(PLAIN, state)
+    assert model.solve(state) == "optimal"
+    monkeypatch.setattr(highs, "_run_alone", lambda _: highspy.HighsStatus.kError)
+    assert model.solve(state) == "unknown"
 
 
 def calls_it_infeasible(problem, limits, start):

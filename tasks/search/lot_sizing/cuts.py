@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array, diags_array, vstack
 
-from ...solve.highs import load, point_of, solve_lp
+from ...solve.highs import Highs
 from ...solve.problem import Floats, Indices, Problem
 from ...solve.state import SolveState
 from .echelons import Echelons
@@ -95,16 +95,16 @@ def with_rows(problem: Problem, rows: csr_array, sides: Floats) -> Problem:
 def strengthened(echelons: Echelons, state: SolveState, rounds: int) -> tuple[Problem, float]:
     """The problem with the cuts that bind in its LP, and that LP's value. For small problems."""
     problem = echelons.problem
-    highs = load(problem, state)
+    highs = Highs(problem, state)
     cuts = csr_array((0, len(problem.cost)))
     sides = np.zeros(0)
     known = np.zeros(0, int)
     value = -np.inf
     for number in range(rounds + 1):
-        if solve_lp(highs, state) != "optimal":
+        if highs.solve(state) != "optimal":
             break
-        value = highs.getObjectiveValue()
-        point = point_of(highs)
+        value = highs.value
+        point = highs.point
         rows, new_sides, keys = violated_cuts(echelons, point, known)
         if number == rounds or not len(keys):
             binding = np.flatnonzero(cuts @ point < sides * (1 + 1e-6))
@@ -112,7 +112,7 @@ def strengthened(echelons: Echelons, state: SolveState, rounds: int) -> tuple[Pr
             sides = sides[binding]
             break
         entries: tuple[Any, Any, Any] = rows.indptr[:-1], rows.indices, rows.data
-        highs.addRows(len(keys), new_sides, np.full(len(keys), np.inf), rows.nnz, *entries)
+        highs.add_rows(new_sides, np.full(len(keys), np.inf), *entries)
         cuts = csr_array(vstack([cuts, rows]))
         sides = np.append(sides, new_sides)
         known = np.append(known, keys)

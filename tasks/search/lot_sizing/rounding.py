@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...solve.highs import load, point_of, solve_lp
+from ...solve.highs import Highs
 from ...solve.problem import Floats, Indices, Problem
 from ...solve.state import SolveState
 from . import tuning
@@ -17,7 +17,7 @@ class Rounding:
         self._network = network
         self._problem = problem
         self._state = state
-        self._highs = load(problem, state)
+        self._highs = Highs(problem, state)
         self._reward = tuning.REWARD_OF_A_TARGET * max(float(np.abs(problem.cost).max()), 1e-9)
         self._level = low_level_codes(network, Links.in_problem(network, problem))[0]
         self._point = np.zeros(len(problem.cost))
@@ -63,10 +63,10 @@ class Rounding:
         problem = self._problem
         numbers = columns.astype(np.int32)
         upper = target.clip(problem.lower[columns], problem.upper[columns])
-        self._highs.changeColsBounds(len(columns), numbers, problem.lower[columns], upper)
-        self._highs.changeColsCost(len(columns), numbers, problem.cost[columns] - reward)
+        self._highs.set_bounds(numbers, problem.lower[columns], upper)
+        self._highs.set_costs(numbers, problem.cost[columns] - reward)
 
     def _solve(self) -> bool:
-        solved = solve_lp(self._highs, self._state) == "optimal"
-        self._point = point_of(self._highs)
+        solved = self._highs.solve(self._state) == "optimal"
+        self._point = self._highs.point
         return solved

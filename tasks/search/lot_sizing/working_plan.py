@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csc_array, csr_array, hstack
 
-from ...solve.highs import load, point_of, run
+from ...solve.highs import Highs
 from ...solve.problem import Floats, Indices, Problem
 from ...solve.state import SolveState
 from ..subproblem import QUICK_SETTINGS
@@ -136,18 +136,16 @@ class WorkingPlan:
             if bound >= part.problem.value(start) - allowance:
                 return None, True
             start = echelons.lifted(start)
-        highs = load(problem, self._state, integers=bool(problem.integer.any()))
+        highs = Highs(problem, self._state, integers=bool(problem.integer.any()))
         limit = max(min(seconds, self._state.limits.remaining), 0.01)
-        for name, value in {**_QUICK, "mip_abs_gap": allowance, "time_limit": limit}.items():
-            highs.setOptionValue(name, value)
+        highs.set(**_QUICK, mip_abs_gap=allowance)
         if problem.integer.any():
-            highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
-        run(highs)
-        finished = highs.getModelStatus().name == "kOptimal"
-        if highs.getInfo().primal_solution_status != 2:
+            highs.start_from(start)
+        finished = highs.run(limit) == "optimal"
+        if not highs.has_point:
             return None, finished
         problem = part.problem
-        found = point_of(highs)[: len(part.values)]
+        found = highs.point[: len(part.values)]
         return np.where(problem.integer, found.round(), found).clip(problem.lower, problem.upper), finished
 
     def _with_integers(self, part: _Part, changes: Floats, seconds: float) -> Floats | None:

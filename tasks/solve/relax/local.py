@@ -21,7 +21,7 @@ class LocalSearch:
         self.relaxation = Relaxation(lifted, box, state)
         self.constrained = bool((state.problem.terms.row != OBJECTIVE).any())
         if self.constrained:
-            self.relaxation.highs.setOptionValue("primal_feasibility_tolerance", 1e-8)
+            self.relaxation.highs.set(primal_feasibility_tolerance=1e-8)
         whole = lifted.linear.integer
         open_products = lifted.nonconvex & ~whole[lifted.left] & ~whole[lifted.right]
         self.moving = np.union1d(lifted.left[open_products], lifted.right[open_products])

@@ -9,7 +9,7 @@ import numpy as np
 
 from .. import tuning
 from ..builder import Builder
-from ..highs import Outcome, load, solve_lp
+from ..highs import Highs, Outcome
 from ..problem import Floats, Indices
 from ..state import SolveState
 from .envelope import Envelope
@@ -47,11 +47,11 @@ class Relaxation:
         self._planes = self.envelope.planes(*box)
         self._unknown_planes = np.full(np.shape(self._planes), np.nan)
         self._fixed_rows = builder.height
-        self.highs = load(builder.problem(), state)
+        self.highs = Highs(builder.problem(), state)
         self._presolves = True
         if lifted.linear.matrix.nnz < tuning.WORTH_PRESOLVING:
             self._stop_presolving()
-        self._columns = np.arange(len(self.lower), dtype=np.int32)
+        self._columns = np.arange(len(self.lower))
         self.convex = np.flatnonzero(lifted.square & (lifted.under | lifted.tied))
         self._tangent_count = 0
         x = lifted.left[self.convex]
@@ -61,44 +61,41 @@ class Relaxation:
 
     def _stop_presolving(self) -> None:
         self._presolves = False
-        self.highs.setOptionValue("presolve", "off")
+        self.highs.set(presolve="off")
 
     def restrict(self, lower: Floats, upper: Floats) -> None:
         self.lower = lower
         self.upper = upper
         highs = self.highs
         envelope = self.envelope
-        highs.changeColsBounds(len(lower), self._columns, lower, upper)
+        highs.set_bounds(self._columns, lower, upper)
         old = self._planes
         new = envelope.planes(lower, upper)
         self._planes = self._unknown_planes  # if this fails half-way, the next call writes them all
         for columns, before, after in zip((envelope.left, envelope.right), old, new, strict=False):
             at = np.flatnonzero(before != after)
-            for entry in zip(self._plane_rows[at].tolist(), columns[at].tolist(), after[at].tolist(), strict=True):
-                highs.changeCoeff(*entry)
+            highs.set_entries(self._plane_rows[at], columns[at], after[at])
         at = np.flatnonzero(old[2] != new[2])
-        for row, floor in zip(self._plane_rows[at].tolist(), new[2][at].tolist(), strict=True):
-            highs.changeRowBounds(row, floor, math.inf)
+        highs.set_row_bounds(self._plane_rows[at], new[2][at], math.inf)
         self._planes = new
 
     def solve(self, rounds: int = 1, tolerance: float = 0.0) -> Relaxed:
         """Adds tangents between `rounds` solves, until the squares' errors sum to `tolerance`."""
         for remaining in reversed(range(rounds)):
-            outcome = solve_lp(self.highs, self.state)
+            outcome = self.highs.solve(self.state)
             if outcome == "infeasible" and self._presolves:
                 # HiGHS's presolve calls a box empty when some of its ranges are as thin as its tolerances.
                 self._stop_presolving()
-                outcome = solve_lp(self.highs, self.state)
+                outcome = self.highs.solve(self.state)
             if outcome != "optimal":
                 nothing = np.zeros(0)
                 return Relaxed(outcome, math.inf if outcome == "infeasible" else -math.inf, *[nothing] * 3)
-            solution = self.highs.getSolution()
-            value = self.highs.getObjectiveValue()
-            point = np.array(solution.col_value)
+            value = self.highs.value
+            point = self.highs.point
             if not remaining or value >= self.state.value or not self.cut_off(point, tolerance):
-                reduced = np.array(solution.col_dual)
+                reduced = self.highs.reduced_costs
                 bound = value - self._dual_error(point, reduced)
-                return Relaxed(outcome, bound, point, reduced, np.array(solution.row_dual))
+                return Relaxed(outcome, bound, point, reduced, self.highs.duals)
         raise ValueError("rounds must be at least 1")
 
     def _dual_error(self, point: Floats, reduced: Floats) -> float:
@@ -106,11 +103,10 @@ class Relaxation:
         room = point - np.where(reduced > 0, self.lower, self.upper)
         ignored = np.abs(room) > 1e10
         if self.far_reaching:
-            prices = np.array(self.highs.getSolution().row_dual)
+            prices = self.highs.duals
             noise = _DUAL_NOISE * np.abs(prices).max(initial=1.0)
-            model = self.highs.getLp()
             # A row's price of the wrong sign points to a side on which the row has no limit.
-            limits = np.where(prices > 0, model.row_lower_, model.row_upper_)
+            limits = np.where(prices > 0, *self.highs.row_bounds)
             if (np.isinf(limits) & (np.abs(prices) > noise)).any():
                 return math.inf
             ignored &= np.abs(reduced) <= noise
@@ -120,10 +116,10 @@ class Relaxation:
     def solve_within(self, box: Box, rounds: int) -> Relaxed:
         """Solves in a part of the box, with the planes of all of it. The result proves nothing about the rest."""
         try:
-            self.highs.changeColsBounds(len(self._columns), self._columns, *box)
+            self.highs.set_bounds(self._columns, *box)
             return replace(self.solve(rounds), bound=-math.inf)
         finally:
-            self.highs.changeColsBounds(len(self._columns), self._columns, self.lower, self.upper)
+            self.highs.set_bounds(self._columns, self.lower, self.upper)
 
     def cut_off(self, point: Floats, tolerance: float) -> bool:
         """Adds tangents where squares lie too low. Returns whether there were any."""
@@ -150,11 +146,11 @@ class Relaxation:
         # Between two whole numbers, the chord is valid for an integer and lies above the tangent.
         whole = lifted.linear.integer[x]
         at = np.where(whole, np.floor(at) + 0.5, at)
-        columns = np.column_stack([x, lifted.first + squares]).ravel().astype(np.int32)
+        columns = np.column_stack([x, lifted.first + squares]).ravel()
         values = np.column_stack([-2 * scale * at, np.ones(count)]).ravel()
         floors = scale * (whole / 4 - at * at)
-        starts = np.arange(0, 2 * count, 2, dtype=np.int32)
-        self.highs.addRows(count, floors, np.full(count, np.inf), 2 * count, starts, columns, values)
+        starts = np.arange(0, 2 * count, 2)
+        self.highs.add_rows(floors, np.full(count, np.inf), starts, columns, values)
         self._tangent_count += count
         return count > 0
 
@@ -163,8 +159,8 @@ class Relaxation:
         kept = self._fixed_rows + 6 * len(self.convex)
         if self._tangent_count > 16 * len(self.convex) + 60 and len(relaxed.row_prices) > kept:
             idle = kept + np.flatnonzero(relaxed.row_prices[kept:] == 0)
-            idle = idle[: len(idle) * 3 // 4].astype(np.int32)
-            self.highs.deleteRows(len(idle), idle)
+            idle = idle[: len(idle) * 3 // 4]
+            self.highs.delete_rows(idle)
             self._tangent_count -= len(idle)
 
     def product_prices(self, relaxed: Relaxed) -> Floats:
@@ -178,18 +174,18 @@ class Relaxation:
         """The LP is put back whatever happens, because a round that fails is run again on it."""
         highs = self.highs
         linear = self.lifted.linear
-        priced = np.flatnonzero(linear.cost).astype(np.int32)
-        cutoff_row = highs.getNumRow()
+        priced = np.flatnonzero(linear.cost)
+        cutoff_row = highs.height
         limit = cutoff - linear.offset + 1e-7 * (1 + abs(cutoff))
-        highs.addRow(-math.inf, limit, len(priced), priced, linear.cost[priced])
+        highs.add_rows(np.array([-math.inf]), np.array([limit]), [0], priced, linear.cost[priced])
         try:
-            highs.changeColsCost(len(priced), priced, np.zeros(len(priced)))
-            highs.setOptionValue("simplex_strategy", _PRIMAL_SIMPLEX)
+            highs.set_costs(priced, 0.0)
+            highs.set(simplex_strategy=_PRIMAL_SIMPLEX)
             yield
         finally:
-            highs.deleteRows(1, np.array([cutoff_row], dtype=np.int32))
-            highs.changeColsCost(len(self._columns), self._columns, linear.cost)
-            highs.setOptionValue("simplex_strategy", _DUAL_SIMPLEX)
+            highs.delete_rows(cutoff_row)
+            highs.set_costs(self._columns, linear.cost)
+            highs.set(simplex_strategy=_DUAL_SIMPLEX)
 
     def extremes(self, columns: Indices, cutoff: float) -> Box | None:
         """The box with each of `columns` minimised and maximised, among points no worse than `cutoff`."""
@@ -203,16 +199,15 @@ class Relaxation:
                 if not wanted[side, column] or outcome == "infeasible":
                     continue
                 direction = -1.0 if side else 1.0
-                highs.changeColCost(column, direction)
-                if (outcome := solve_lp(highs, self.state)) == "optimal":
-                    solution = highs.getSolution()
-                    point = np.array(solution.col_value)
+                highs.set_costs(column, direction)
+                if (outcome := highs.solve(self.state)) == "optimal":
+                    point = highs.point
                     # A bound that some point reaches cannot be improved.
                     wanted &= np.abs(ends - point) > 1e-7
-                    margin = 1e-7 * (1 + abs(point[column])) + self._dual_error(point, np.array(solution.col_dual))
+                    margin = 1e-7 * (1 + abs(point[column])) + self._dual_error(point, highs.reduced_costs)
                     if direction * (point[column] - ends[side, column]) > 10 * margin:
                         ends[side, column] = point[column] - direction * margin
-                highs.changeColCost(column, 0.0)
+                highs.set_costs(column, 0.0)
         # The primal simplex is quick to call a thin region empty, so that verdict needs a second opinion.
         if outcome == "infeasible":
             return None if self.solve().bound >= cutoff else (self.lower, self.upper)
