@@ -12,6 +12,7 @@ from ...schemas.declare import INSTANT
 from ...schemas.duration import WORKING_DAYS, Duration, working_days
 from ..orders.forecast import net_demand
 from ..simplify import simplified
+from .classes import list_classes
 from .clock import HOUR, as_times, hours_between, later
 from .lead_times import lead_time_begins, lead_time_ends, takes_time
 from .mappings import DELAYED_PERIODS, NO_DELAY, map_periods
@@ -29,6 +30,7 @@ class Timeline:
     delayed: pl.DataFrame
     all_mappings: pl.DataFrame
     opening: OpeningHours
+    classes: pl.DataFrame
 
     @property
     def mappings(self) -> pl.DataFrame:
@@ -140,7 +142,9 @@ def build_timeline(case: Case) -> Timeline:
     of_lanes = [case["lanes"].select(other_scale="scale", delay=leg) for leg in legs]
     delays = pl.concat([links.select("other_scale", "delay"), *of_lanes])
     delayed = _all_periods(scales, opening, delays.unique().rows())
-    timeline = Timeline(case, scales, periods, delayed, map_periods(periods, delayed, links), opening)
+    timeline = Timeline(
+        case, scales, periods, delayed, map_periods(periods, delayed, links), opening, list_classes(case)
+    )
     return replace(timeline, case=replace(case, tables={**case.tables, "demand": net_demand(timeline)}))
 
 
