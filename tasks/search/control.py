@@ -1,16 +1,19 @@
 """Chooses between a plain solve, solving parts apart, and several workers side by side."""
 
+import itertools
 import math
 import threading
 from collections.abc import Callable
 from contextlib import closing, suppress
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
+from ..solve.highs import LIGHT_SETTINGS
+from ..solve.linear import branch_and_bound
 from ..solve.methods import iterate
 from ..solve.problem import Floats, Problem
 from ..solve.progress import Limits, Rounds
-from ..solve.rounds import run_methods
+from ..solve.rounds import run_methods, run_round
 from ..solve.screening import screened
 from ..solve.state import EndlessRay, Finished, SolveState
 from . import tuning
@@ -30,6 +33,7 @@ def search(
     start: Floats | None = None,
     hint: Floats | None = None,
     network: Callable[[Problem], Network] | None = None,
+    draft: Floats | None = None,
 ) -> Rounds:
     """`start` is a feasible point. `hint` has the integers of a related plan, and NaN where it says nothing.
 
@@ -37,16 +41,16 @@ def search(
     """
     stop = _Stop(limits)
     closer = replace(limits, gap=limits.gap / tuning.GAP_DIVISOR, stop=stop)
-    with closing(_solve(screened(problem), cache(describe), closer, start, hint, network)) as rounds:
+    with closing(_solve(screened(problem), cache(describe), closer, start, hint, network, draft)) as rounds:
         for found in rounds:
             if found.gap is not None and found.gap <= limits.gap:
                 overtime = min(max(tuning.PLAIN_SECONDS, 2 * limits.elapsed - 5), tuning.LONGEST_OVERTIME)
-                stop.at = min(stop.at, limits.elapsed + overtime)
+                stop.at = min(stop.at, limits.elapsed + overtime) if limits.timed else math.inf
                 found = replace(found, status="optimal")
             yield found
 
 
-def polished(problem: Problem, rounds: Rounds) -> Rounds:
+def polished(problem: Problem, limits: Limits, rounds: Rounds) -> Rounds:
     """A MILP's point may break rows by 1e-6. One more LP mends that, so that the plan can later be made firm."""
     found = None
     with closing(rounds):
@@ -54,7 +58,7 @@ def polished(problem: Problem, rounds: Rounds) -> Rounds:
             yield found
     if found is None or found.point is None or not problem.integer.any() or problem.violation(found.point) < 1e-9:
         return
-    state = SolveState(problem, Limits(2.0, 0.0))
+    state = SolveState(problem, Limits(2.0 if limits.timed or not limits.remaining else math.inf, 0.0))
     with suppress(Finished):
         solve_fixed_integers(state.problem, found.point, state)
     exact = state.iteration()
@@ -97,6 +101,22 @@ def _plain_tree(problem: Problem, limits: Limits, start: Floats | None) -> Round
             yield found
 
 
+def _budgeted_tree(state: SolveState) -> None:
+    """HiGHS asks whether to stop after each pass of cuts and each node, so those are the steps that are counted."""
+    fewest, most = tuning.STEPS_OF_A_BUDGET
+    budget = min(max((tuning.ENTRIES_OF_ONE_STEP / max(state.problem.matrix.nnz, 1)) ** 1.5, fewest), most)
+    if state.problem.has_empty_range():
+        state.prove(math.inf)
+    steps = itertools.count()
+    branch_and_bound(state, LIGHT_SETTINGS, lambda _value, _bound: next(steps) >= budget)
+
+
+def _solve_part(
+    describe: Callable[[], ProblemStructure], hint: Floats | None, part: Problem, limits: Limits, start: Floats | None
+) -> Rounds:
+    return _solve(part, describe, limits, start, hint)
+
+
 def _solve(
     problem: Problem,
     describe: Callable[[], ProblemStructure],
@@ -104,15 +124,30 @@ def _solve(
     start: Floats | None,
     hint: Floats | None,
     network: Callable[[Problem], Network] | None = None,
+    draft: Floats | None = None,
 ) -> Rounds:
     size = len(problem.cost)
     state = SolveState(problem, limits)
     is_lp = not problem.integer.any() and not len(problem.terms)
-    if is_lp and size <= tuning.PLAIN_LP:
+    if draft is not None and len(draft) == size and state.offer(draft):
+        if start is not None:
+            state.offer(start)
+        start = state.point
+    if is_lp and (size <= tuning.PLAIN_LP or not limits.timed):
         yield from iterate(problem, limits, start=start)
         return
     if start is not None:
         state.offer(start)
+    if not limits.timed:
+        try:
+            yield from run_methods(state, [lambda state: run_round(state, "milp", _budgeted_tree, state)], math.inf)
+        except EndlessRay:
+            yield from iterate(problem, limits, start=state.point)
+            return
+        if state.point is not None or state.finished:
+            yield state.iteration()
+            return
+        limits = state.limits = replace(limits, seconds=limits.elapsed + tuning.SECONDS_WITHOUT_A_BUDGET)
     if size <= tuning.SMALL:
         if hint is not None and start is None:
             with suppress(Finished):
@@ -127,7 +162,8 @@ def _solve(
             return
         state.adopt(found)
     if network is not None and limits.remaining and suits_lot_sizing(stocks := network(problem), problem):
-        yield from plan_lots(stocks, state, hint, lambda part, share, start: _solve(part, describe, share, start, hint))
+        general = partial(_solve_part, describe, hint)
+        yield from plan_lots(stocks, state, hint, general, draft)
     if state.finished:
         yield state.iteration()
         return

@@ -11,6 +11,9 @@ NEARLY_CLOSED_SECONDS = 7.5  # for up to this long
 GAP_DIVISOR = 10  # once the gap is closed, the search aims at this fraction of it,
 LONGEST_OVERTIME = 20.0  # for at most so many seconds
 PAUSE_SECONDS = 0.5  # between two reports
+SECONDS_WITHOUT_A_BUDGET = 300.0  # with no time limit, for what a budget of work cannot plan
+ENTRIES_OF_ONE_STEP = 100_000  # a budget of work is (this / matrix entries) ** 1.5 steps of branch and bound,
+STEPS_OF_A_BUDGET = (4, 10_000)  # but no fewer and no more
 EXACT_SHARES = (0.0, 0.1, 0.2, 0.4)  # of the horizon, in the rounds that bracket a large LP
 
 # Parts that share nothing

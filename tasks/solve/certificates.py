@@ -16,14 +16,14 @@ _LEAST_SLOPE = 1e-5
 """A gentler slope through a product may come from a factor that is 0 but for the tolerances."""
 
 
-def elastic(problem: Problem, step: float = 1.0, most: float = np.inf) -> Problem:
+def elastic(problem: Problem, step: float = 1.0, most: float = np.inf, weights: Floats | None = None) -> Problem:
     """Minimises the steps by which the rows are missed. Each row may be missed by `most` steps."""
     builder = Builder(replace(problem, cost=np.zeros(len(problem.cost)), offset=0.0))
     for limits, sign in ((problem.row_lower, 1.0), (problem.row_upper, -1.0)):
         rows = np.flatnonzero(np.isfinite(limits))
         misses = builder.columns(len(rows), 0.0, most)
         builder.add(rows, misses, sign * step)
-        builder.add(OBJECTIVE, misses, 1.0)
+        builder.add(OBJECTIVE, misses, 1.0 if weights is None else weights[rows])
     return replace(builder.problem(), terms=problem.terms.where(problem.terms.row != OBJECTIVE))
 
 

@@ -81,38 +81,31 @@ def _only_objective(model: Any) -> Any:
 
 
 def _domains(variables: list[VarData]) -> tuple[Floats, Floats, Flags]:
-    intervals: dict[int, tuple[float, float, bool]] = {}
+    whole: dict[int, bool] = {}
     lowers = []
     uppers = []
     integers = []
     for variable in variables:
-        # The public `bounds` asks the domain for its ends every time, which is five times slower.
-        own_lower = variable._lb
-        own_upper = variable._ub
-        interval = intervals.get(id(variable._domain))
-        if interval is None:
-            interval = intervals[id(variable._domain)] = _interval(variable)
-        lower, upper, integer = interval
-        if variable._fixed:
+        integer = whole.get(id(variable.domain))
+        if integer is None:
+            integer = whole[id(variable.domain)] = _is_whole(variable)
+        if variable.fixed:
             if variable.value is None:
                 raise InvalidProblem("the variable is fixed but has no value", column=variable.name)
             lower = upper = variable.value
         else:
-            if own_lower is not None:
-                lower = max(lower, own_lower if own_lower.__class__ in _NUMBERS else _number(own_lower))
-            if own_upper is not None:
-                upper = min(upper, own_upper if own_upper.__class__ in _NUMBERS else _number(own_upper))
-        lowers.append(lower)
-        uppers.append(upper)
+            lower, upper = variable.bounds
+        lowers.append(-math.inf if lower is None else lower)
+        uppers.append(math.inf if upper is None else upper)
         integers.append(integer)
     return np.array(lowers, np.float64), np.array(uppers, np.float64), np.array(integers, np.bool_)
 
 
-def _interval(variable: Any) -> tuple[float, float, bool]:
-    lower, upper, step = variable.domain.get_interval() or (None, None, None)
+def _is_whole(variable: Any) -> bool:
+    *_, step = variable.domain.get_interval() or (None, None, None)
     if step not in (0, 1):
         raise InvalidProblem("the domain must be a range of reals or integers", column=variable.name)
-    return -math.inf if lower is None else lower, math.inf if upper is None else upper, step == 1
+    return step == 1
 
 
 def _number(expression: Any) -> float:

@@ -1,23 +1,34 @@
 """Problems without products go to HiGHS as they are."""
 
 import math
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from .certificates import has_ray, linear_rows
-from .highs import STRICT_SETTINGS, Highs, solve_milp
+from .highs import STRICT_SETTINGS, Highs, Options, solve_milp
 from .problem import Floats, Problem
 from .rounds import run_round
 from .state import EndlessRay, Finished, SolveState
 
 
 def solve_linear(state: SolveState) -> None:
-    run_round(state, "milp" if state.problem.integer.any() else "lp", _solve, state)
+    run_round(state, "milp" if state.problem.integer.any() else "lp", branch_and_bound, state)
 
 
-def _solve(state: SolveState) -> None:
+def branch_and_bound(
+    state: SolveState, settings: Options | None = None, enough: Callable[[float, float], bool] | None = None
+) -> None:
+    """`enough` gets the best value and the bound, and can end the tree before the gap is closed."""
+    had_enough = False
+
+    def ends(value: float, bound: float) -> bool:
+        nonlocal had_enough
+        had_enough = had_enough or (enough is not None and enough(value, bound))
+        return had_enough
+
     problem = state.problem
     if not len(problem.cost):
         state.offer(np.zeros(0))
@@ -42,7 +53,8 @@ def _solve(state: SolveState) -> None:
             start=start,
             on_point=accept,
             on_bound=state.prove,
-            options=options,
+            enough=ends,
+            options={**(settings or {}), **options},
         )
         if milp.outcome == "unbounded":
             check_for_ray(problem, state)
@@ -50,6 +62,8 @@ def _solve(state: SolveState) -> None:
             if milp.point is not None and problem.value(milp.point) < state.value - 1e-9:
                 accept(milp.point)
             state.prove(milp.bound)
+        if had_enough:
+            return
 
 
 def _repair(point: Floats, state: SolveState) -> None:

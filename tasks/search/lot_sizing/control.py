@@ -34,16 +34,18 @@ def _has_choices(problem: Problem) -> bool:
     return bool((problem.integer & (problem.lower < problem.upper)).any())
 
 
-def plan_lots(network: Network, state: SolveState, hint: Floats | None, general: GeneralSearch) -> Rounds:
+def plan_lots(
+    network: Network, state: SolveState, hint: Floats | None, general: GeneralSearch, draft: Floats | None = None
+) -> Rounds:
     """Ends early if the rest of the time is better spent on the general search, from the state's plan."""
     base = state.point
     with suppress(Finished):
         if base is None:
             base = at_rest(network, state)
         if not _is_mixed(network, state.problem):
-            yield from _search(network, state, base, hint, 1.0 if _has_choices(state.problem) else 0.0)
+            yield from _search(network, state, base, hint, 1.0 if _has_choices(state.problem) else 0.0, draft)
             return
-        yield from _search(network, state, base, hint, 0.0)
+        yield from _search(network, state, base, hint, 0.0, draft)
         share = state.limits.share(tuning.SHARE_OF_FOREIGN_PART)
         with closing(general(foreign_part(network, state.problem, state.point), share, state.point)) as rounds:
             for found in rounds:
@@ -51,11 +53,13 @@ def plan_lots(network: Network, state: SolveState, hint: Floats | None, general:
         yield from _search(network, state, base, hint, tuning.SHARE_OF_LOTS)
 
 
-def _search(network: Network, state: SolveState, base: Floats, hint: Floats | None, share: float) -> Rounds:
+def _search(
+    network: Network, state: SolveState, base: Floats, hint: Floats | None, share: float, draft: Floats | None = None
+) -> Rounds:
     """Drafts, and then improves until the share of the time is over, or a part of it without any plan."""
     until = state.limits.share(share).seconds
     patience = state.limits.share(tuning.SHARE_WITHOUT_A_PLAN).seconds
-    search = LotSizingSearch(network, with_foreign_held(network, state.problem, base), state, hint, share > 0)
+    search = LotSizingSearch(network, with_foreign_held(network, state.problem, base), state, hint, share > 0, draft)
     idle_rounds = 0
     check_at = state.limits.share(tuning.SHARE_BEFORE_A_CHECK).seconds
     checked = False

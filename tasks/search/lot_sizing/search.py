@@ -31,7 +31,13 @@ class LotSizingSearch:
     """
 
     def __init__(
-        self, network: Network, problem: Problem, state: SolveState, hint: Floats | None, with_proof: bool
+        self,
+        network: Network,
+        problem: Problem,
+        state: SolveState,
+        hint: Floats | None,
+        with_proof: bool,
+        draft: Floats | None,
     ) -> None:
         self._with_proof = with_proof
         self._network = network
@@ -41,7 +47,7 @@ class LotSizingSearch:
         if state.point is not None:
             self._state.offer(state.point)
         self._rules = LotRules.of(network, problem)
-        self._drafts = draft_plans(network, problem, self._rules, hint)
+        self._drafts = draft_plans(network, problem, self._rules, hint) if draft is None else iter([draft])
         self._draft = np.clip(0.0, problem.lower, problem.upper)
         self._draft_rank = (math.inf, math.inf)
         self._plan: WorkingPlan | None = None

@@ -47,11 +47,11 @@ class Refinement:
         began = time.thread_time()
         after = copy.copy(self)
         after.grid = Grid(dict(self.grid.breakpoints), dict(self.grid.tangents))
-        after._solve_and_refine(began + seconds)
+        after.solve_and_refine(began + seconds)
         after.seconds += time.thread_time() - began
         return after
 
-    def _solve_and_refine(self, until: float) -> None:
+    def solve_and_refine(self, until: float) -> None:
         state = self.state
         size = len(self.state.problem.cost)
         before = (state.value, state.bound)

@@ -62,10 +62,10 @@ class Tree:
         for name in ("_open", "_next", "_gains", "_trials"):
             setattr(tree, name, getattr(self, name).copy())
         while not tree.exhausted and time.thread_time() < until:
-            tree._visit_next()
+            tree.visit_next()
         return tree
 
-    def _visit_next(self) -> None:
+    def visit_next(self) -> None:
         if not self._next:
             self._next.append(heapq.heappop(self._open)[2])
             self._to_the_bottom = self._deep_nodes < tuning.DIVING_SHARE * self.nodes

@@ -1,6 +1,5 @@
 """Generated manufacturers, as the lot-sizing search sees them."""
 
-import math
 import random
 import tempfile
 from dataclasses import dataclass, replace
@@ -38,7 +37,7 @@ class Factory:
         return LotRules.of(self.network, self.problem)
 
     def state(self, gap=1e-6):
-        return SolveState(self.problem, Limits(math.inf, gap))
+        return SolveState(self.problem, Limits(600, gap))
 
     def drafts(self, hint=None):
         return draft_plans(self.network, self.problem, self.rules, hint)
