@@ -19,15 +19,15 @@ from programs import AL_KHAYYAL_FALK, best_on_grid, random_program
 @pytest.fixture
 def failing_once(monkeypatch):
     """A runner under which each round first fails at its nth call of HiGHS, and the list of the kinds that failed."""
-    honest = highs.run
+    honest = highs.Highs.run
     countdown = [0]
     failed = []
 
-    def run(solver):
+    def run(solver, seconds):
         countdown[0] -= 1
         if countdown[0] == 0:
             raise MemoryError
-        return honest(solver)
+        return honest(solver, seconds)
 
     def runner_for(call):
         def runner(kind, work):
@@ -40,7 +40,7 @@ def failing_once(monkeypatch):
 
         return runner
 
-    monkeypatch.setattr(highs, "run", run)
+    monkeypatch.setattr(highs.Highs, "run", run)
     return runner_for, failed
 
 
@@ -104,11 +104,11 @@ import os, signal, sys, threading
 from chainplan.flows.cli import main
 from chainplan.tasks.solve import highs
 
-def stuck(_):
+def stuck(*_):
     os.kill(os.getpid(), signal.SIGINT)
     threading.Event().wait()
 
-highs.run = stuck
+highs.Highs.run = stuck
 sys.exit(main())
 """
     file = tmp_path / "small.lp"
