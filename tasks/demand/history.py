@@ -14,13 +14,13 @@ from ..ingest.cells import Style, parse_column
 from ..ingest.columnar import read_parquet
 from ..ingest.columns import typed_frame
 from ..ingest.delimited import decode, read_grid
+from ..ingest.findings import shortened
 from ..ingest.names import did_you_mean, squeezed
 from ..ingest.raw import BadFile, Notes
 from ..ingest.sheet import Sheet, below_header
 from ..ingest.sources import WORKBOOKS
 from ..ingest.storage import locate
 from ..ingest.workbook import Workbook
-from ..validate.findings import shortened
 
 HISTORY = "history"
 SERIES = ["market", "product"]

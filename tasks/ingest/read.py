@@ -20,6 +20,7 @@ from .own_names import OwnNames, by_table, file_names, split_off
 from .raw import SETTINGS_FILE, BadFile, Notes, RawCase
 from .settings import Given, from_grid, from_toml, read_settings
 from .sheet import Grid
+from .short_form import expanded
 from .sources import PLAN, Source, in_files, in_memory, table_names
 from .storage import locate
 
@@ -36,11 +37,7 @@ def read_case(
     result, so that `validate` can give them all at once. `InvalidCase` is raised only if there is nothing to read.
     """
     raw, short_form = read_as_written(source, settings or {}, as_of)
-    if not short_form:
-        return raw
-    from ..short_form import expanded  # it builds on this package
-
-    return expanded(raw)
+    return expanded(raw) if short_form else raw
 
 
 def read_as_written(

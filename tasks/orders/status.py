@@ -8,7 +8,7 @@ import polars as pl
 
 from ...schemas.lake import conform
 from ..timescales import Timeline
-from .forecast import BUCKET, HOLDER, IS_ORDER, in_periods, with_overdue_at
+from ..timescales.demand import BUCKET, HOLDER, IS_ORDER, in_periods, with_overdue_at
 from .rounding import NOISE, tidy
 
 _TOLERANCE = 1e-6

@@ -14,7 +14,7 @@ from ...schemas.plan import Plan
 from ...schemas.tables import TABLES
 from ..audit import SECOND, CaseView, Dated, Key, Row, earned_before, rows_of, share_before, to_datetime
 from ..ingest import RawCase
-from ..simplify import simplified
+from ..timescales.simplify import simplified
 
 NOISE = 1e-9
 """A quantity below this is the solver's rounding."""

@@ -14,7 +14,7 @@ from ...schemas.tables import TABLES
 from ..ingest import RawCase, as_inputs, read_case
 from ..ingest.cells import Style, parse_cell
 from ..ingest.raw import BadCell
-from ..short_form import expanded
+from ..ingest.short_form import expanded
 from .changes import SETTINGS, Change, unknown
 
 

@@ -11,6 +11,7 @@ import polars as pl
 from ...schemas.case import Case, Finding
 from ...schemas.declare import in_force_at
 from ...schemas.plan import Plan
+from ..ingest.findings import flagged
 from ..model import Model, formulate
 from ..model.families.user import Extension
 from ..model.families.write_off import MAY_BE_WRITTEN_OFF
@@ -19,7 +20,6 @@ from ..solve.methods import iterate
 from ..solve.problem import Floats
 from ..solve.progress import Limits
 from ..timescales import Timeline
-from ..validate.findings import flagged
 from . import tuning
 from .ranks import optimise_ranks
 from .single import optimise_one

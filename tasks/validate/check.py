@@ -7,12 +7,12 @@ from ...schemas.case import Case, Finding, InvalidCase
 from ...schemas.settings import SETTINGS
 from ...schemas.tables import TABLES
 from ..ingest import RawCase
+from ..ingest.findings import Rule, shortened
 from ..ingest.raw import SETTINGS_FILE
 from .complete import complete
 from .consistency import DATED_ROWS, WITHIN_ROWS
 from .curves import CURVE_ERRORS, CURVE_WARNINGS
 from .expectations import check_expectations
-from .findings import Rule, shortened
 from .phantoms import PHANTOM_ERRORS
 from .quantities import QUANTITY_ERRORS
 from .references import LINKS, REFERENCES, check_scales_given

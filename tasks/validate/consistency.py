@@ -9,7 +9,7 @@ from ...schemas.case import Case, Finding
 from ...schemas.declare import Table
 from ...schemas.duration import Duration
 from ...schemas.tables import TABLES
-from .findings import Rule, flagged, on, where
+from ..ingest.findings import Rule, flagged, on, where
 
 _INTERVALS = (
     *((table.name, "valid_from", "valid_to") for table in TABLES.values() if table.dated),

@@ -7,7 +7,7 @@ import polars as pl
 from ...schemas.case import Case, Finding
 from ...schemas.markets import REFERENCE_CURVES
 from ...schemas.tables import TABLES
-from .findings import Rule, flagged, on, where
+from ..ingest.findings import Rule, flagged, on, where
 
 _KEY = ["market", "product"]
 _CURVE = pl.col("curve")

@@ -15,7 +15,7 @@ from ...schemas.declare import Table
 from ...schemas.reference import allowed_range
 from ...schemas.tables import TABLES
 from ..imports import importing
-from .findings import flagged
+from ..ingest.findings import flagged
 from .passed import fingerprint, has_passed, note_passed
 
 _ONE_AT_A_TIME = threading.Lock()  # the library keeps its context in a global

@@ -8,7 +8,7 @@ from graphlib import CycleError, TopologicalSorter
 import polars as pl
 
 from ...schemas.case import Case, Finding
-from .findings import Rule, flagged, on
+from ..ingest.findings import Rule, flagged, on
 
 _MOST_CYCLES = 20  # each one takes a pass over the table
 _LONGEST_PATH = 8

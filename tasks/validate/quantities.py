@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import polars as pl
 
 from ...schemas.case import Case, Finding
-from .findings import Rule, flagged, on
+from ..ingest.findings import Rule, flagged, on
 
 _ROUNDING = 1e-6
 

@@ -9,8 +9,8 @@ import polars as pl
 from ...schemas.case import Case, Finding
 from ...schemas.declare import SCALE, Column, Table
 from ...schemas.tables import TABLES
+from ..ingest.findings import Rule, flagged, on, unmatched, where
 from ..ingest.raw import SETTINGS_FILE
-from .findings import Rule, flagged, on, unmatched, where
 from .network import carried
 
 # An earlier plan may name things that are gone.

@@ -9,8 +9,8 @@ import polars as pl
 from ...schemas.case import Case, Finding
 from ...schemas.declare import HAS_DATES, in_force_at
 from ...schemas.tables import TABLES
+from ..ingest.findings import Rule, flagged, on, shown, where
 from ..ingest.raw import SETTINGS_FILE
-from .findings import Rule, flagged, on, shown, where
 
 _KIND = pl.col("kind")
 _PHASE = pl.col("phase")

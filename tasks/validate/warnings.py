@@ -7,7 +7,7 @@ import polars as pl
 
 from ...schemas.case import Case, Finding
 from ...schemas.declare import HAS_DATES, in_force_at
-from .findings import Rule, flagged, where
+from ..ingest.findings import Rule, flagged, where
 from .network import carried, reachable
 
 

@@ -1,14 +1,11 @@
 """Orders consume the forecast, and overdue ones fall due at the plan's start."""
 
 from datetime import datetime
-from typing import TYPE_CHECKING
 
 import polars as pl
 
 from ...schemas.declare import INSTANT, in_force_at
-
-if TYPE_CHECKING:
-    from ..timescales import Timeline
+from .timeline import Timeline
 
 HOLDER = ["market", "product"]
 BUCKET = [*HOLDER, "period"]
@@ -21,7 +18,7 @@ _AMOUNTS = ("quantity", "slope", "slope_above", "slope_below")
 _ROUNDING = 1e-12
 
 
-def net_demand(timeline: "Timeline") -> pl.DataFrame:
+def net_demand(timeline: Timeline) -> pl.DataFrame:
     """The `demand` table in which all rows simply add up. A row that is split keeps its `row` in each piece.
 
     The timeline holds the user's own demand, and the periods of each `forecast_scale`.
@@ -55,7 +52,7 @@ def cut_at(demand: pl.DataFrame, time: datetime) -> tuple[pl.DataFrame, pl.DataF
     )
 
 
-def in_periods(timeline: "Timeline", demand: pl.DataFrame, scale: pl.Expr) -> pl.DataFrame:
+def in_periods(timeline: Timeline, demand: pl.DataFrame, scale: pl.Expr) -> pl.DataFrame:
     """The rows inside the horizon, cut at the boundaries of that scale of their market, each with its `period`."""
     markets = timeline.case["markets"].select(*HOLDER, scale=scale).unique()
     rows = demand.join(markets, on=HOLDER)
@@ -66,7 +63,7 @@ def in_periods(timeline: "Timeline", demand: pl.DataFrame, scale: pl.Expr) -> pl
     return pl.concat(each.select(*demand.columns, "period") for each in (due, pieces))
 
 
-def _consumed(timeline: "Timeline", demand: pl.DataFrame, earlier: pl.DataFrame) -> pl.DataFrame:
+def _consumed(timeline: Timeline, demand: pl.DataFrame, earlier: pl.DataFrame) -> pl.DataFrame:
     """`earlier` holds what was consumed before the plan's start, which counts like an order in the first period."""
     orders = demand.filter(IS_ORDER)
     consumers = pl.concat([orders.select(HOLDER), earlier.select(HOLDER)])

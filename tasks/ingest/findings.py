@@ -11,8 +11,8 @@ from zoneinfo import ZoneInfo
 import polars as pl
 
 from ...schemas.case import Case, Finding
-from ..ingest.names import did_you_mean
-from ..ingest.settings import local_text
+from .names import did_you_mean
+from .settings import local_text
 
 Rule = Callable[[Case], Iterable[Finding]]
 

@@ -2,8 +2,8 @@
 
 import pytest
 from cases import make_case
-from chainplan.tasks.orders.forecast import net_demand
 from chainplan.tasks.timescales import build_timeline
+from chainplan.tasks.timescales.demand import net_demand
 from planning import solve_case
 
 HEADER = "market,product,start,end,quantity,kind\n"

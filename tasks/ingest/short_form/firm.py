@@ -7,9 +7,9 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from dateutil.relativedelta import relativedelta
 
-from ...schemas.duration import Duration, working_days
-from ...schemas.settings import Settings
-from ..ingest.dates import to_instant
+from ....schemas.duration import Duration, working_days
+from ....schemas.settings import Settings
+from ..dates import to_instant
 
 
 def loading_time(release: datetime, lead_time: str, settings: Settings) -> datetime:

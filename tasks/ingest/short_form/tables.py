@@ -2,11 +2,11 @@
 
 import polars as pl
 
-from ...schemas.case import Case
-from ...schemas.declare import INSTANT
-from ...schemas.short_form import DEFAULT_SUPPLIER, ITEMS, MARKET, MARKET_LANE, MODE, SCALE, SITE
-from ..ingest.origins import Origin
-from ..ingest.raw import SETTINGS_FILE
+from ....schemas.case import Case
+from ....schemas.declare import INSTANT
+from ....schemas.short_form import DEFAULT_SUPPLIER, ITEMS, MARKET, MARKET_LANE, MODE, SCALE, SITE
+from ..origins import Origin
+from ..raw import SETTINGS_FILE
 from .checks import with_source
 from .firm import loading_time
 

@@ -5,11 +5,11 @@ from graphlib import CycleError, TopologicalSorter
 
 import polars as pl
 
-from ...schemas.case import Case, Finding
-from ...schemas.declare import Table
-from ...schemas.reference import allowed_range
-from ...schemas.short_form import ITEMS, MARKET, SHORT_TABLES, SITE
-from ..validate.findings import flagged, unmatched, where
+from ....schemas.case import Case, Finding
+from ....schemas.declare import Table
+from ....schemas.reference import allowed_range
+from ....schemas.short_form import ITEMS, MARKET, SHORT_TABLES, SITE
+from ..findings import flagged, unmatched, where
 
 _SOURCE = pl.col("source")
 _OF_REAL_ITEMS = (

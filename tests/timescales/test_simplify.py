@@ -9,7 +9,7 @@ import pytest
 from cases import make_case
 from chainplan.schemas.declare import in_force_at
 from chainplan.schemas.tables import TABLES
-from chainplan.tasks.simplify import simplified
+from chainplan.tasks.timescales.simplify import simplified
 
 
 def day(number):

@@ -6,14 +6,14 @@ from zoneinfo import ZoneInfo
 
 import polars as pl
 
-from ...schemas.case import Case, Finding
-from ...schemas.declare import Table
-from ...schemas.short_form import BESIDE, ITEMS, SCALE, SHORT_TABLES
-from ...schemas.tables import TABLES
-from ..ingest.origins import Origin
-from ..ingest.raw import RawCase
-from ..ingest.settings import local_text
-from ..validate.findings import flagged
+from ....schemas.case import Case, Finding
+from ....schemas.declare import Table
+from ....schemas.short_form import BESIDE, ITEMS, SCALE, SHORT_TABLES
+from ....schemas.tables import TABLES
+from ..findings import flagged
+from ..origins import Origin
+from ..raw import RawCase
+from ..settings import local_text
 from . import checks
 from .tables import ORIGINS, full_tables
 

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import polars as pl
 
-from ..schemas.case import Case
-from ..schemas.declare import HAS_DATES, INSTANT, in_force_at
+from ...schemas.case import Case
+from ...schemas.declare import HAS_DATES, INSTANT, in_force_at
 
 _INPUT = ["machine", "mode", "product", "component"]
 _ALWAYS = pl.lit(-(2**62)).cast(INSTANT)
