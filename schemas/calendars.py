@@ -42,7 +42,7 @@ TABLES = (
     table(
         "holidays",
         "Local days on which a calendar is closed from midnight to midnight.",
-        CALENDAR,
+        identifier("calendar", "The calendar. Empty: the day is taken out of the plan's `working_days`.", "calendars"),
         Column("date", "date", "The day.", required=True),
     ),
     table(

@@ -77,6 +77,10 @@ class Table:
     def empty(self) -> pl.DataFrame:
         return pl.DataFrame(schema={"row": pl.Int64} | {column.name: column.dtype for column in self.columns})
 
+    def completed(self, frame: pl.DataFrame | None) -> pl.DataFrame:
+        """The rows with every column. Those that they lack are empty."""
+        return self.empty() if frame is None else pl.concat([self.empty(), frame], how="diagonal")
+
 
 def table(name: str, description: str, *columns: Column, key: int = 0, dated: bool = False) -> Table:
     """The first `key` columns are the key."""
@@ -156,4 +160,4 @@ MACHINE = identifier("machine", "The machine.", "machines")
 MODE = identifier("mode", "The machine's mode.")
 MARKET = identifier("market", "The market.", "nodes")
 SCALE = steady(identifier("scale", "Its time scale. Empty: the plan's `default_scale`.", "time_scales"))
-CALENDAR = steady(identifier("calendar", "When it is open. Empty: always.", "calendars"))
+CALENDAR = steady(identifier("calendar", "When it is open. Empty: on the plan's `working_days`.", "calendars"))

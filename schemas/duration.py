@@ -15,6 +15,11 @@ def working_days(lead_time: str) -> int | None:
     return int(lead_time.removesuffix(WORKING_DAYS))
 
 
+def nominal_step_seconds(step: str) -> int:
+    """A month counts as 30 days."""
+    return int(step[:-2]) * 30 * 86_400 if step.endswith("mo") else Duration.parse(step).nominal_seconds
+
+
 @dataclass(frozen=True)
 class Duration:
     """`days` follow the local calendar, so one of them may last 23 or 25 hours."""

@@ -1,7 +1,6 @@
 """Where goods are kept, bought and carried."""
 
 from .declare import (
-    CALENDAR,
     LANE,
     PRODUCT,
     SCALE,
@@ -106,7 +105,7 @@ TABLES = (
         amount("min_order", "An order is 0 or at least this."),
         amount("order_multiple", "An order is a whole multiple of this. Empty: any size."),
         amount("order_cost", "Per order: what one lane loads of the product at one departure."),
-        CALENDAR,
+        steady(identifier("calendar", "When it loads. Empty: always.", "calendars")),
         key=2,
         dated=True,
     ),
@@ -135,7 +134,11 @@ TABLES = (
         amount("min_quantity", "Carriers: the smallest shipment, summed over products."),
         limit("max_quantity", "Carriers: the largest shipment, summed over products."),
         limit("capacity_per_hour", "Pipes: the rate that all products share."),
-        CALENDAR,
+        steady(
+            identifier(
+                "calendar", "When goods can leave. Empty: to a site on `working_days`, to a market always.", "calendars"
+            )
+        ),
         key=1,
         dated=True,
     ),

@@ -28,7 +28,12 @@ class Settings:
         metadata=_key("timestamp", "The horizon's start: a time, or a day such as `today`.", required=True)
     )
     end: datetime = field(
-        metadata=_key("timestamp", "The horizon's end: a time, or its length, such as `30d`.", required=True)
+        metadata=_key(
+            "timestamp",
+            "The horizon's end: a time, or a length such as `30d`. "
+            "The short form may leave it out: four weeks after the last demand.",
+            required=True,
+        )
     )
     timezone: str = _setting("UTC", "zone", "The zone of every time that has no offset.")
     default_scale: str | None = _setting(None, "id", "The scale of rows that name none.")

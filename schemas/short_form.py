@@ -41,6 +41,9 @@ IMPLIED: dict[str, Any] = {
 }
 """The short form's own defaults of these settings."""
 
+AFTER_LAST_DEMAND = "28d"
+"""How long the horizon goes on, if the settings have no `end`."""
+
 BESIDE = ("calendars", "shifts", "holidays", "downtime")
 """The full tables that may stand beside the short form."""
 

@@ -78,6 +78,27 @@ def _scales(given):
     return _csv(header, ([row.get(column) for column in header] for row in scales))
 
 
+def read_short(settings=None, as_of=None, **tables):
+    """A short form from Monday 2027-01-04. The lines of a table are parted by `|`."""
+
+    def columns(text):
+        header, *lines = (line.strip().split(",") for line in text.split("|"))
+        return {name: [line[at] for line in lines] for at, name in enumerate(header)}
+
+    given = {name: columns(text) for name, text in tables.items()}
+    return read_case(given, settings={"start": "2027-01-04", **(settings or {})}, as_of=as_of)
+
+
+def checked_short(settings=None, as_of=None, **tables):
+    """The case and its warnings."""
+    return validate(read_short(settings, as_of, **tables), expectations=False)
+
+
+def day(number):
+    """Counted from 0, which is Monday 2027-01-04."""
+    return date(2027, 1, 4) + timedelta(days=number)
+
+
 def errors_of(settings=None, *, expectations=False, **tables):
     """The errors of a case that must be invalid."""
     with pytest.raises(InvalidCase) as refusal:

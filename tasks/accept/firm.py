@@ -8,12 +8,17 @@ from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo
 
+import numpy as np
+
 from ...schemas.case import Finding, InvalidCase
+from ...schemas.duration import Duration, working_days
 from ...schemas.problems import UsageError
-from ...schemas.short_form import SHORT_FORM
+from ...schemas.short_form import ITEMS, SHORT_FORM
 from ...schemas.tables import TABLES
 from ..ingest import RawCase, read_case
 from ..ingest.read import read_as_written
+from ..timescales.clock import earlier, instant, to_moment, to_wall
+from ..timescales.working_days import WorkingDays
 from ..validate import validate
 from .case_files import CaseFiles, Change
 from .marks import Mark, Row, read_marks
@@ -78,6 +83,9 @@ def _changes(marks: list[Mark], raw: RawCase, short_form: bool) -> tuple[dict[st
     """What each table needs, the mark behind each row, and how many rows are right already."""
     zone = ZoneInfo(raw.settings.timezone)
     existing = _firm_rows(raw)
+    items, holidays = (SHORT_FORM[name].completed(raw.tables.get(name)) for name in (ITEMS, "holidays"))
+    lead_times = dict(items.select("product", "lead_time").iter_rows())
+    days = WorkingDays.of(raw.settings, holidays)
     changes: dict[str, Change] = defaultdict(lambda: Change({}, []))
     marks_of: dict[Key, Mark] = {}
     errors = []
@@ -85,6 +93,8 @@ def _changes(marks: list[Mark], raw: RawCase, short_form: bool) -> tuple[dict[st
     for mark in marks:
         for part in mark.accepted_parts():
             table = "firm_orders" if short_form else "firm_batches" if part["kind"] == "work" else "firm_shipments"
+            if short_form and part["kind"] == "purchase":
+                part = part | {"release_at": _unmoved_release(part, lead_times.get(part["product"]), days, zone.key)}
             key = _key(table, part, list(_KEYS[table].values()))
             rows = existing.get(key, [])
             quantity = part["quantity"]
@@ -105,6 +115,14 @@ def _changes(marks: list[Mark], raw: RawCase, short_form: bool) -> tuple[dict[st
     if errors:
         raise InvalidCase(list(dict.fromkeys(errors)))
     return changes, marks_of, unchanged
+
+
+def _unmoved_release(purchase: Row, lead_time: str | None, days: WorkingDays, zone: str) -> datetime:
+    """Purchases for several days are released on the one before a weekend. The day off tells each from the others."""
+    if lead_time is None or working_days(lead_time) is not None or not days.close_any:
+        return purchase["release_at"]
+    release = int(earlier(np.array([instant(purchase["departs_at"])]), Duration.parse(lead_time), zone)[0])
+    return purchase["release_at"] if days.is_open(to_wall(release, zone).date()) else to_moment(release)
 
 
 def _check(preview: Path, as_of: date | None, marks: list[Mark], marks_of: dict[Key, Mark], short_form: bool) -> None:

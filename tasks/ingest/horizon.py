@@ -23,9 +23,13 @@ def run_day(as_of: date | None, zone: ZoneInfo) -> date:
     return moment
 
 
+def is_relative(cell: Any) -> bool:
+    return _match(cell) is not None
+
+
 def relative_time(cell: Any, today: date, zone: ZoneInfo) -> datetime | None:
     """Reads `today`, `tomorrow 06:00` or `monday + 1w`. A weekday is the next such day, today included."""
-    match = _RELATIVE.fullmatch(" ".join(str(cell).lower().split()))
+    match = _match(cell)
     if match is None:
         return None
     if not 1900 <= today.year <= 2200:
@@ -42,6 +46,10 @@ def after_length(cell: Any, start: datetime, zone: ZoneInfo) -> datetime | None:
     if not isinstance(cell, timedelta) and (len(text) > 40 or not _LENGTH.fullmatch(text)):
         return None
     return _shifted(start.astimezone(zone), cell, 1, zone)
+
+
+def _match(cell: Any) -> re.Match[str] | None:
+    return _RELATIVE.fullmatch(" ".join(str(cell).lower().split()))
 
 
 def _shifted(local: datetime, length: Any, sign: int, zone: ZoneInfo) -> datetime:

@@ -13,6 +13,14 @@ SETTINGS_FILE = "plan.toml"
 
 
 @dataclass(frozen=True)
+class Horizon:
+    """How it was written. It `moves` if its start is a day such as `today`, and is `open_ended` with no `end`."""
+
+    moves: bool = False
+    open_ended: bool = False
+
+
+@dataclass(frozen=True)
 class RawCase:
     """`tables` are those that the source has, with `row` and the given columns, typed. Empty cells are null.
 
@@ -31,6 +39,7 @@ class RawCase:
     settings_from: str = SETTINGS_FILE
     row_names: Mapping[str, Callable[[int], str]] = field(default_factory=dict)
     origins: tuple[Mapping[str, Origin], ...] = ()
+    horizon: Horizon = field(default_factory=Horizon)
     unexpanded: "RawCase | None" = None
 
     def with_row_names(self, findings: Iterable[Finding]) -> list[Finding]:

@@ -70,7 +70,7 @@ def read_as_written(
     short_form = ITEMS in sources or (ITEMS in {*notes.misnamed, *own_files} and "products" not in sources)
     declared = SHORT_FORM if short_form else TABLES
     # Where the settings could not be read at all, it does not help to say that each of them is missing.
-    chosen = read_settings(
+    chosen, horizon = read_settings(
         proper, overriding, name, as_of, settings_from, Notes() if written is None else notes, short_form
     )
     own_names = by_table(entries, declared, settings_from, notes)
@@ -91,6 +91,7 @@ def read_as_written(
         settings_from,
         notes.row_names,
         (notes.origins,) if notes.origins else (),
+        horizon,
     )
     return raw, short_form
 

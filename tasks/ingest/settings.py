@@ -12,11 +12,11 @@ from ...schemas.case import Finding
 from ...schemas.declare import Column
 from ...schemas.limits import MAX_HORIZON_YEARS
 from ...schemas.settings import SETTINGS, Settings
-from ...schemas.short_form import IMPLIED
+from ...schemas.short_form import AFTER_LAST_DEMAND, IMPLIED
 from .cells import Style, clock_remark, parse_cell
-from .horizon import after_length, relative_time, run_day
+from .horizon import after_length, is_relative, relative_time, run_day
 from .names import did_you_mean, is_aside, spellings, squeezed
-from .raw import BadCell, BadFile, Notes
+from .raw import BadCell, BadFile, Horizon, Notes
 from .sheet import EXCEL_EPOCH, Grid, filled_records, is_empty
 
 _NAMES = spellings(SETTINGS)
@@ -72,9 +72,13 @@ def read_settings(
     table: str,
     notes: Notes,
     short_form: bool = False,
-) -> Settings:
+) -> tuple[Settings, Horizon]:
     """To override a setting with an empty text brings back its default."""
     given = _by_name(written, table, notes) | _by_name(overriding, table, notes)
+    cells = {key: setting.cell for key, setting in given.items()}
+    horizon = Horizon(moves=is_relative(cells.get("start")), open_ended=short_form and is_empty(cells.get("end")))
+    if horizon.open_ended:  # until the demand is known
+        given["end"] = Given("end", AFTER_LAST_DEMAND)
     texts = [(SETTINGS[key], [setting.cell]) for key, setting in given.items() if isinstance(setting.cell, str)]
     settings = Settings(name=name, start=_STAND_IN, end=_STAND_IN, **(IMPLIED if short_form else {}))
     for key in dict.fromkeys([*_FIRST, *SETTINGS]):
@@ -96,7 +100,7 @@ def read_settings(
     if settings.bucket and not short_form:
         reason = "has no effect: it is for the short form, and this case has no table items"
         notes.warnings.append(Finding(table, bucket.row, "bucket", str(bucket.cell), reason))
-    return settings
+    return settings, horizon
 
 
 def _by_name(settings: Iterable[Given], table: str, notes: Notes) -> dict[str, Given]:

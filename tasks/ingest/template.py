@@ -1,7 +1,7 @@
 """Writes a case as a workbook to fill in: a sheet for every table, with column help and drop-down lists."""
 
-import math
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -18,7 +18,7 @@ from openpyxl.worksheet.worksheet import Worksheet
 from ...schemas.declare import Column, Table
 from ...schemas.reference import accepted_values, default_text
 from ...schemas.settings import SETTINGS, Settings
-from ...schemas.short_form import SHORT_FORM
+from ...schemas.short_form import IMPLIED, SHORT_FORM
 from ...schemas.tables import TABLES
 from .raw import RawCase
 from .sources import PLAN
@@ -30,7 +30,8 @@ _FORMATS = {"number": "General", "integer": "0", "timestamp": _TIME, "wall_time"
 _REQUIRED = PatternFill("solid", fgColor="FFD966")
 _OPTIONAL = PatternFill("solid", fgColor="E7E6E6")
 _SHORT_FORM_SETTINGS = (
-    "name", "start", "end", "bucket", "timezone", "move_overdue", "time_limit", "gap", "decimal_mark", "date_order",
+    "name", "start", "end", "bucket", "working_days", "timezone", "move_overdue", "time_limit", "gap", "decimal_mark",
+    "date_order",
 )  # fmt: skip
 _ADVICE = (
     "Each sheet is one table, and the sheet plan holds the settings. Leave a sheet blank if you do not need it.",
@@ -46,9 +47,8 @@ def write_template(raw: RawCase, path: Path, short_form: bool = False) -> None:
     book = Workbook()
     zone = ZoneInfo(raw.settings.timezone)
     tables = (SHORT_FORM if short_form else TABLES).values()
-    keys = _SHORT_FORM_SETTINGS if short_form else [key for key in SETTINGS if key != "bucket"]
     _write_help(book.worksheets[0], tables)
-    _write_settings(book.create_sheet(PLAN), keys, raw.settings, zone)
+    _write_settings(book.create_sheet(PLAN), raw.settings, zone, short_form)
     for table in sorted(tables, key=lambda table: table.name not in raw.tables):
         sheet = book.create_sheet(table.name)
         _write_table(sheet, table, raw.tables.get(table.name, table.empty()), zone, {other.name for other in tables})
@@ -65,13 +65,17 @@ def _write_help(sheet: Worksheet, tables: Iterable[Table]) -> None:
         sheet.append([table.name, _plain(table.description)])
 
 
-def _write_settings(sheet: Worksheet, keys: Iterable[str], settings: Settings, zone: ZoneInfo) -> None:
+def _write_settings(sheet: Worksheet, settings: Settings, zone: ZoneInfo, short_form: bool) -> None:
+    keys = _SHORT_FORM_SETTINGS if short_form else [key for key in SETTINGS if key != "bucket"]
     _write_header(sheet, ("setting", "value", "# help"), (24, 22, 130))
     for row, name in enumerate(keys, 2):
         column = SETTINGS[name]
+        if short_form and name == "time_limit":
+            column = replace(column, default=IMPLIED[name])
         value = getattr(settings, name)
         value = ", ".join(value) if isinstance(value, tuple) else value
-        sheet.cell(row, 1, name).fill = _REQUIRED if column.required else _OPTIONAL
+        needed = column.required and not (short_form and name == "end")
+        sheet.cell(row, 1, name).fill = _REQUIRED if needed else _OPTIONAL
         _write_cell(sheet, row, 2, column, None if value == column.default else value, zone)
         sheet.cell(row, 3, _help(column))
         _guide(sheet, f"B{row}", column, "time_scales" if name == "default_scale" else None, name != "then_by")
@@ -103,8 +107,6 @@ def _write_header(sheet: Worksheet, names: Sequence[str], widths: Iterable[int],
 def _write_cell(sheet: Worksheet, row: int, position: int, column: Column, value: Any, zone: ZoneInfo) -> None:
     if isinstance(value, datetime) and value.tzinfo:
         value = value.astimezone(zone).replace(tzinfo=None)
-    elif value == math.inf:
-        value = None
     elif isinstance(value, bool):
         value = "yes" if value else "no"
     cell = sheet.cell(row, position, None if value == "" else value)

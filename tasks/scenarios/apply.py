@@ -9,13 +9,17 @@ import polars as pl
 from ...schemas.case import Case, InvalidCase
 from ...schemas.declare import Table
 from ...schemas.settings import Settings
-from ...schemas.short_form import SCALE, SHORT_TABLES
+from ...schemas.short_form import SHORT_FORM
 from ...schemas.tables import TABLES
 from ..ingest import RawCase, as_inputs, read_case
 from ..ingest.cells import Style, parse_cell
-from ..ingest.raw import BadCell
+from ..ingest.names import spellings, squeezed
+from ..ingest.raw import BadCell, Notes
+from ..ingest.settings import Given, read_settings
 from ..ingest.short_form import expanded
 from .changes import SETTINGS, Change, unknown
+
+_SHAPE_THE_EXPANSION = spellings(("start", "end", "bucket", "working_days"))
 
 
 def apply_changes(raw: RawCase, changes: Sequence[Change]) -> RawCase:
@@ -24,22 +28,33 @@ def apply_changes(raw: RawCase, changes: Sequence[Change]) -> RawCase:
     Raises `InvalidCase` for each change that cannot mean what was intended.
     """
     _refuse_errors(raw)
+    settings = {key: value for change in changes if change.table == SETTINGS for key, value in change.values.items()}
+    changes = [change for change in changes if change.table != SETTINGS]
     if short := raw.unexpanded:
         early = [change for change in changes if _fits_short_form(change)]
         changes = [change for change in changes if not _fits_short_form(change)]
-        if early:
-            raw = expanded(replace(short, tables=_edited(short, early, SHORT_TABLES)))
+        times = {key: settings.pop(key) for key in list(settings) if squeezed(key) in _SHAPE_THE_EXPANSION}
+        if early or times:
+            raw = expanded(_retimed(replace(short, tables=_edited(short, early, SHORT_FORM)), times))
             _refuse_errors(raw)
-    settings = as_inputs(Case(raw.settings, {}))[1]
-    for change in changes:
-        if change.table == SETTINGS:
-            settings |= change.values
-    tables = _edited(raw, [change for change in changes if change.table != SETTINGS], TABLES)
-    if short and "bucket" in settings:
-        step = Change("bucket", "time_scales", {"scale": SCALE}, "set", {"step": settings.pop("bucket")})
-        tables = _edited(replace(raw, tables=tables), [step], TABLES)
+    tables = _edited(raw, changes, TABLES)
+    settings = as_inputs(Case(raw.settings, {}))[1] | settings
     changed = read_case(tables, settings=settings)
     return replace(changed, origins=raw.origins, warnings=tuple(dict.fromkeys((*raw.warnings, *changed.warnings))))
+
+
+def _retimed(short: RawCase, times: Mapping[str, Any]) -> RawCase:
+    """The short form with other settings of time. An end that follows the demand goes on doing so."""
+    settings = as_inputs(Case(short.settings, {}))[1]
+    if short.horizon.open_ended:
+        del settings["end"]
+    notes = Notes()
+    given, overriding = ([Given(key, cell) for key, cell in each.items()] for each in (settings, times))
+    chosen, horizon = read_settings(given, overriding, short.settings.name, None, SETTINGS, notes, short_form=True)
+    if "start" not in map(squeezed, times):
+        horizon = replace(horizon, moves=short.horizon.moves)
+    warnings = (*short.warnings, *notes.warnings)
+    return replace(short, settings=chosen, horizon=horizon, errors=tuple(notes.errors), warnings=warnings)
 
 
 def _refuse_errors(raw: RawCase) -> None:
@@ -49,7 +64,7 @@ def _refuse_errors(raw: RawCase) -> None:
 
 def _fits_short_form(change: Change) -> bool:
     """`demand` and `receipts` are tables of both forms, with fewer columns in the short one."""
-    table = SHORT_TABLES.get(change.table)
+    table = SHORT_FORM.get(change.table)
     return table is not None and {*change.where, *change.values} <= {column.name for column in table.columns}
 
 

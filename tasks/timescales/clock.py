@@ -22,13 +22,17 @@ def instant(moment: datetime) -> int:
     return (moment - _EPOCH) // timedelta(microseconds=1)
 
 
+def to_moment(at: int) -> datetime:
+    return _EPOCH + timedelta(microseconds=at)
+
+
 def from_wall(wall: datetime, zone: str) -> int:
     """A time that occurs twice is the first, and one that is skipped moves forward."""
     return instant(wall.replace(tzinfo=ZoneInfo(zone), fold=0))
 
 
 def to_wall(at: int, zone: str) -> datetime:
-    return (_EPOCH + timedelta(microseconds=at)).astimezone(ZoneInfo(zone)).replace(tzinfo=None)
+    return to_moment(at).astimezone(ZoneInfo(zone)).replace(tzinfo=None)
 
 
 def later(instants: Instants, duration: Duration, zone: str) -> Instants:

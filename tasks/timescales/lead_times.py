@@ -44,6 +44,25 @@ def lead_time_begins(opening: OpeningHours, ends: Instants, lead: str, zone: str
     return np.array(begins, np.int64)
 
 
+def first_loading(opening: OpeningHours, lead: str, zone: str, calendar: str | None) -> int:
+    """When the first purchase can be loaded that has not been released before the plan's start."""
+    if lead in NO_TIME:
+        return opening.start
+    return int(lead_time_ends(opening, np.array([opening.first_working_time(zone)]), lead, zone, calendar)[0])
+
+
+def purchase_releases(opening: OpeningHours, loads: Instants, lead: str, zone: str, calendar: str | None) -> Instants:
+    """Its lead time before each loading, and then back to a working day of the plan."""
+    begins = lead_time_begins(opening, loads, lead, zone, calendar)
+    days = opening.working_days
+    if lead in NO_TIME or not days.close_any:
+        return begins
+    moved = np.array([days.on_or_before(at, zone) for at in begins.tolist()], np.int64)
+    # From early on a Saturday, the same time on Friday may lie before a plan that starts on that Friday.
+    first = opening.first_working_time(zone)
+    return np.where(begins >= first, np.maximum(moved, first), moved)
+
+
 def _working_day(opening: OpeningHours, calendar: str | None, day: date, count: int) -> date:
     """So many working days later, or earlier if `count` is negative."""
     step = timedelta(days=1 if count > 0 else -1)

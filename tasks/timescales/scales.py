@@ -99,7 +99,7 @@ def _boundaries(case: Case, declared: dict[str, dict[str, Any]], name: str, sinc
         earliest = int(later(np.array([start]), Duration.parse(scale["until"]), scale["timezone"])[0])
         coarser = _boundaries(case, declared, scale["then"], since)
         coarser = coarser[coarser >= min(earliest, end)]
-    own = _steps(scale["step"], anchor, scale["timezone"], since, int(coarser[0]))
+    own = steps(scale["step"], anchor, scale["timezone"], since, int(coarser[0]))
     return np.unique(np.concatenate([[since], own[(own > since) & (own < coarser[0])], coarser]))
 
 
@@ -110,7 +110,7 @@ def _with_kept_periods(case: Case, name: str, boundaries: Instants) -> Instants:
     return np.unique(np.concatenate([ends, boundaries[~inside], kept.ravel().clip(*ends)]))
 
 
-def _steps(step: str, anchor: datetime, zone: str, start: int, end: int) -> Instants:
+def steps(step: str, anchor: datetime, zone: str, start: int, end: int) -> Instants:
     """`anchor + n × step`, for at least all n that fall between `start` and `end`."""
     first = to_wall(start, zone)
     last = to_wall(end, zone)

@@ -6,6 +6,8 @@ import polars as pl
 
 from ...schemas.case import Case
 from ...schemas.declare import HAS_DATES, INSTANT, in_force_at
+from .clock import instant, to_moment
+from .working_days import WorkingDays
 
 _INPUT = ["machine", "mode", "product", "component"]
 _ALWAYS = pl.lit(-(2**62)).cast(INSTANT)
@@ -22,9 +24,12 @@ def simplified(case: Case) -> Case:
         tables["stocks"] = case["stocks"].with_columns(pl.col("initial").clip(lower_bound=0))
     if case.settings.move_overdue:
         start = case.settings.start
+        days = WorkingDays.of(case.settings, case["holidays"])
+        first = to_moment(days.on_or_after(instant(start), case.settings.timezone))
         for name, column in (("firm_batches", "start"), ("firm_shipments", "departs_at")):
             if (case[name][column] < start).any():
-                tables[name] = case[name].with_columns(pl.col(column).clip(lower_bound=start))
+                moved = pl.when(pl.col(column) < start).then(pl.lit(first)).otherwise(column)
+                tables[name] = case[name].with_columns(moved.alias(column))
     return replace(case, tables={**case.tables, **tables}) if tables else case
 
 

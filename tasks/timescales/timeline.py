@@ -9,10 +9,11 @@ import polars as pl
 from ...schemas.case import Case
 from ...schemas.declare import INSTANT
 from ...schemas.duration import Duration
-from .clock import HOUR, as_times, hours_between, later
-from .lead_times import lead_time_begins, lead_time_ends
+from .clock import HOUR, Instants, as_times, hours_between, later
+from .lead_times import first_loading, lead_time_ends, purchase_releases
 from .mappings import NO_DELAY
 from .opening import OpeningHours
+from .phases import MachineClock
 from .scales import Scale
 
 
@@ -68,12 +69,12 @@ class Timeline:
         own = pl.when(pl.col(kind).is_in(self.opening.with_own_hours(kind))).then(kind)
         periods = periods.with_columns(_own=own)
         keys = ["scale", "_own", "calendar"]
-        patterns = periods.select(keys).unique().filter(pl.any_horizontal(pl.col("_own", "calendar").is_not_null()))
+        closes = pl.any_horizontal(pl.col("_own", "calendar").is_not_null()) | self.opening.keeps_working_days(kind)
+        patterns = periods.select(keys).unique().filter(closes)
         if patterns.is_empty():
             return periods.drop("_own").with_columns(open_hours=pl.col("hours"))
         hours = [
-            np.diff(self.opening.open_by(self.scales[scale].boundaries, kind, name, calendar)) / HOUR
-            for scale, name, calendar in patterns.iter_rows()
+            np.diff(self._open_by(kind, name, scale, calendar)) / HOUR for scale, name, calendar in patterns.rows()
         ]
         table = patterns.with_columns(open_hours=pl.Series([each.tolist() for each in hours]))
         table = table.with_columns(period=pl.int_ranges(pl.col("open_hours").list.len())).explode(
@@ -82,20 +83,41 @@ class Timeline:
         periods = periods.join(table, on=[*keys, "period"], how="left", nulls_equal=True)
         return periods.drop("_own").with_columns(pl.col("open_hours").fill_null(pl.col("hours")))
 
+    def machine_clock(self, machine: str, scale: str, calendar: str | None) -> MachineClock:
+        return MachineClock(self.scales[scale], self._open_by("machine", machine, scale, calendar))
+
     def with_lead_time(
         self, rows: pl.DataFrame, at: str, lead_time: str, name: str, *, backwards: bool = False
     ) -> pl.DataFrame:
         """Adds each row's time, moved by its lead time on its `scale` and `calendar`. Without one it is null."""
+        if backwards:
+            return self.with_releases(rows, at).drop("too_soon").rename({"released_at": name})
         kind = ["scale", "calendar", lead_time]
         times = rows.select(*kind, at).drop_nulls(lead_time).unique()
         if times.is_empty():
             return rows.with_columns(pl.lit(None, INSTANT).alias(name))
-        move = lead_time_begins if backwards else lead_time_ends
         parts = []
         for (scale, calendar, lead), part in times.group_by(kind):
-            moved = move(self.opening, part[at].dt.epoch("us").to_numpy(), lead, self.scales[scale].zone, calendar)
-            parts.append(part.with_columns(as_times(moved).alias(name)))
+            ends = lead_time_ends(self.opening, _instants(part[at]), lead, self.scales[scale].zone, calendar)
+            parts.append(part.with_columns(as_times(ends).alias(name)))
         return rows.join(pl.concat(parts), on=[*kind, at], how="left", nulls_equal=True, maintain_order="left")
+
+    def with_releases(self, loads: pl.DataFrame, at: str) -> pl.DataFrame:
+        """Adds when each purchase is `released_at`, and whether that is `too_soon` for all but a firm one.
+
+        `at` is its loading, and its `scale`, `calendar` and `lead_time` are those of its supply.
+        """
+        kind = ["scale", "calendar", "lead_time"]
+        times = loads.select(*kind, at).drop_nulls("lead_time").unique()
+        parts = [times.clear().with_columns(released_at=pl.lit(None, INSTANT), too_soon=False)]
+        for (scale, calendar, lead), part in times.group_by(kind):
+            loadings = _instants(part[at])
+            terms = (lead, self.scales[scale].zone, calendar)
+            released_at = as_times(purchase_releases(self.opening, loadings, *terms))
+            parts.append(
+                part.with_columns(released_at=released_at, too_soon=loadings < first_loading(self.opening, *terms))
+            )
+        return loads.join(pl.concat(parts), on=[*kind, at], how="left", nulls_equal=True, maintain_order="left")
 
     def open_until(self, scale: str, wait: str, ordered_at: pl.Series) -> pl.Series:
         """For each order, the first period at whose end it has waited too long."""
@@ -106,6 +128,13 @@ class Timeline:
         settings = self.case.settings
         start = pl.Series([settings.start], dtype=INSTANT).to_physical().to_numpy()
         return pl.lit(as_times(later(start, Duration.parse(duration), settings.timezone))[0], dtype=INSTANT)
+
+    def _open_by(self, kind: str, name: str | None, scale: str, calendar: str | None) -> Instants:
+        return self.opening.open_by(self.scales[scale].boundaries, kind, name, calendar, self.scales[scale].zone)
+
+
+def _instants(times: pl.Series) -> Instants:
+    return times.dt.epoch("us").to_numpy()
 
 
 def in_force(periods: pl.DataFrame, table: pl.DataFrame, key: Sequence[str], *, keep: bool = False) -> pl.DataFrame:

@@ -17,7 +17,7 @@ def complete(given: Mapping[str, pl.DataFrame], settings: Settings) -> dict[str,
 def _filled(table: Table, frame: pl.DataFrame | None, settings: Settings) -> pl.DataFrame:
     if frame is None:
         return table.empty()
-    frame = pl.concat([table.empty(), frame], how="diagonal")
+    frame = table.completed(frame)
     defaults = {column.name: column.default for column in table.columns}
     if SCALE in table.columns:
         defaults["scale"] = settings.default_scale

@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from datetime import datetime
 from zoneinfo import ZoneInfo
 
 import polars as pl
 
-from ....schemas.case import Case, Finding
+from ....schemas.case import Case, Finding, InvalidCase
 from ....schemas.declare import Table
 from ....schemas.short_form import BESIDE, ITEMS, SCALE, SHORT_TABLES
 from ....schemas.tables import TABLES
@@ -15,6 +16,8 @@ from ..origins import Origin
 from ..raw import RawCase
 from ..settings import local_text
 from . import checks
+from .buckets import Buckets
+from .horizon import default_end, past_longest_chain, rounded_lead_times
 from .tables import ORIGINS, full_tables
 
 
@@ -22,36 +25,69 @@ def expanded(raw: RawCase) -> RawCase:
     """With an error, nothing is expanded: the full tables would only repeat it in words that the user never wrote."""
     short = Case(raw.settings, {name: _filled(table, raw.tables.get(name)) for name, table in SHORT_TABLES.items()})
     beside = {name: frame for name, frame in raw.tables.items() if name in BESIDE}
-    errors = (*raw.errors, *_unfit(raw), *checks.errors(short, raw.unreadable))
-    if errors:
+    try:
+        if errors := (*raw.errors, *_unfit(raw), *checks.errors(short, raw.unreadable)):
+            raise InvalidCase(errors)
+        buckets = Buckets(raw.settings, TABLES["holidays"].completed(beside.get("holidays")), raw.horizon.moves)
+        if raw.horizon.open_ended:
+            short = _ending(short, default_end(short, buckets))
+    except InvalidCase as invalid:
         waiting = TABLES.keys() - BESIDE
-        return replace(raw, tables=beside, errors=errors, unreadable=raw.unreadable | waiting)
-    tables = full_tables(short)
-    too_late = []
-    if (purchases := tables.get("firm_shipments")) is not None:
-        # Validation would say that the release lies outside the horizon, where only the loading does.
-        in_time = pl.col("departs_at") < raw.settings.end
-        tables["firm_shipments"] = purchases.filter(in_time)
-        rows = short["firm_orders"].join(purchases.filter(~in_time), on="row", how="semi")
-        reason = "with its lead time it comes too late for the plan's last bucket, and is left out"
-        too_late = flagged(short, "firm_orders", rows, "release_at", reason)
+        return replace(raw, tables=beside, errors=invalid.errors, unreadable=raw.unreadable | waiting)
+    end, about_the_end = past_longest_chain(short, buckets, raw.settings_from)
+    short = _ending(short, end)
+    tables, about_firm_orders = _with_firm_orders_in_time(short, full_tables(short, buckets))
+    warnings = (
+        *raw.warnings,
+        *about_the_end,
+        *rounded_lead_times(short, buckets, raw.settings_from),
+        *checks.warnings(short),
+        *about_firm_orders,
+        *_free_shortage(raw),
+    )
     return replace(
         raw,
-        settings=replace(raw.settings, bucket=None, default_scale=SCALE),
+        settings=replace(short.settings, bucket=None, default_scale=SCALE),
         tables={name: _without_defaults(TABLES[name], frame) for name, frame in tables.items()} | beside,
-        warnings=(*raw.warnings, *checks.warnings(short), *too_late, *_free_shortage(raw)),
+        warnings=warnings,
         origins=(_origins(raw, short), *raw.origins),
         unexpanded=raw,
     )
 
 
+def _ending(short: Case, end: datetime) -> Case:
+    return replace(short, settings=replace(short.settings, end=end))
+
+
+def _with_firm_orders_in_time(
+    short: Case, tables: dict[str, pl.DataFrame]
+) -> tuple[dict[str, pl.DataFrame], list[Finding]]:
+    """Validation would say that a release lies outside the horizon, where only what follows from it does."""
+    firm = short["firm_orders"]
+    end = short.settings.end
+    warnings = []
+    if (purchases := tables.get("firm_shipments")) is not None:
+        in_time = pl.col("departs_at") < end
+        tables = tables | {"firm_shipments": purchases.filter(in_time)}
+        rows = firm.join(purchases.filter(~in_time), on="row", how="semi")
+        reason = "with its lead time it comes too late for the plan's last bucket, and is left out"
+        warnings += flagged(short, "firm_orders", rows, "release_at", reason)
+    if (work := tables.get("firm_batches")) is not None:
+        moved = firm.join(work.select("row", "start"), on="row").filter(pl.col("start") != pl.col("release_at"))
+        too_late = moved.filter(pl.col("start") >= end)
+        tables = tables | {"firm_batches": work.join(too_late, on="row", how="anti", maintain_order="left")}
+        reason = "is no working day, so the work starts on {start}"
+        warnings += flagged(short, "firm_orders", moved.filter(pl.col("start") < end), "release_at", reason)
+        reason = "is no working day, and none follows before the plan's end, so it is left out"
+        warnings += flagged(short, "firm_orders", too_late, "release_at", reason)
+    return tables, warnings
+
+
 def _filled(table: Table, frame: pl.DataFrame | None) -> pl.DataFrame:
-    if frame is None:
-        return table.empty()
     # Rolling forward fills an empty opening stock from the last plan, so that one must stay apart from 0.
     filled = (column for column in table.columns if column.default is not None and column.name != "on_hand")
     defaults = (pl.col(column.name).fill_null(column.default) for column in filled)
-    return pl.concat([table.empty(), frame], how="diagonal").with_columns(defaults)
+    return table.completed(frame).with_columns(defaults)
 
 
 def _without_defaults(table: Table, frame: pl.DataFrame) -> pl.DataFrame:

@@ -5,10 +5,11 @@ import polars as pl
 from ....schemas.case import Case
 from ....schemas.declare import INSTANT
 from ....schemas.short_form import DEFAULT_SUPPLIER, ITEMS, MARKET, MARKET_LANE, MODE, SCALE, SITE
+from ...timescales.clock import instant
 from ..origins import Origin
 from ..raw import SETTINGS_FILE
+from .buckets import Buckets
 from .checks import with_source
-from .firm import loading_time
 
 ORIGINS = {
     "products": Origin(ITEMS),
@@ -35,10 +36,10 @@ _SUPPLIER = pl.col("supplier").fill_null(DEFAULT_SUPPLIER)
 _OUTPUT = (pl.col("product").alias("machine"), pl.lit(MODE).alias("mode"), pl.col("product"))
 
 
-def full_tables(short: Case) -> dict[str, pl.DataFrame]:
+def full_tables(short: Case, buckets: Buckets) -> dict[str, pl.DataFrame]:
     """Those that have rows."""
-    tables = _network(short) | _production(short) | _commitments(short)
-    tables["time_scales"] = pl.DataFrame({"row": [1], "scale": [SCALE], "step": [short.settings.bucket]})
+    tables = _network(short) | _production(short) | _commitments(short, buckets)
+    tables["time_scales"] = pl.DataFrame({"row": [1], "scale": SCALE, "step": buckets.step, "anchor": buckets.anchor})
     return {name: frame for name, frame in tables.items() if frame.height}
 
 
@@ -103,15 +104,36 @@ def _production(short: Case) -> dict[str, pl.DataFrame]:
     }
 
 
-def _commitments(short: Case) -> dict[str, pl.DataFrame]:
+def _commitments(short: Case, buckets: Buckets) -> dict[str, pl.DataFrame]:
     terms = short[ITEMS].select("product", "source", "lead_time", _SUPPLIER)
     firm = short["firm_orders"].join(terms, on="product", maintain_order="left")
-    purchases = firm.filter(source="buy")
-    releases = purchases.select("release_at", "lead_time").rows()
-    loadings = {(time, lead): loading_time(time, lead, short.settings) for time, lead in set(releases)}
-    departures = pl.Series("departs_at", [loadings[release] for release in releases], INSTANT)
+    end = instant(short.settings.end)
+    orders = firm.select("source", pl.col("release_at").dt.epoch("us"), "lead_time").iter_rows()
+    times = [
+        _loading(release, lead_time, buckets, end) if source == "buy" else _work_start(release, buckets, end)
+        for source, release, lead_time in orders
+    ]
+    firm = firm.with_columns(at=pl.Series(times, dtype=pl.Int64).cast(INSTANT))
     return {
         "receipts": short["receipts"].with_columns(node=pl.lit(SITE)),
-        "firm_batches": firm.filter(source="make").select("row", *_OUTPUT, "quantity", start="release_at"),
-        "firm_shipments": purchases.select("row", "product", "quantity", lane="supplier").with_columns(departures),
+        "firm_batches": firm.filter(source="make").select("row", *_OUTPUT, "quantity", start="at"),
+        "firm_shipments": firm.filter(source="buy").select(
+            "row", "product", "quantity", lane="supplier", departs_at="at"
+        ),
     }
+
+
+def _loading(release: int, lead_time: str, buckets: Buckets, end: int) -> int:
+    """The first start of an open bucket by which the lead time has passed. A time outside the horizon stays.
+
+    A firm shipment leaves at the start of the period that holds its time, which would shorten the lead time.
+    """
+    ready = buckets.after(release, lead_time)
+    # What was ready on the days off just before the start is not overdue: it could not be due yet.
+    overdue = buckets.working_days.on_or_after(ready, buckets.zone) < buckets.start
+    return ready if overdue or ready >= end else buckets.first_open(ready)
+
+
+def _work_start(release: int, buckets: Buckets, end: int) -> int:
+    """Work for a closed bucket begins in the next open one."""
+    return buckets.first_open(release) if buckets.start <= release < end and not buckets.is_open(release) else release

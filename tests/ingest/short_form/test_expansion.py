@@ -2,8 +2,8 @@ import pickle
 from datetime import UTC, datetime
 
 import pytest
+from cases import read_short
 from chainplan.schemas.case import Finding, InvalidCase
-from chainplan.tasks.ingest import read_case
 from chainplan.tasks.validate import validate
 
 SETTINGS = {"start": "2027-01-04", "end": "12w", "bucket": "1w"}
@@ -15,12 +15,7 @@ TABLES = {
 
 
 def read(settings=None, **tables):
-    def rows(text):
-        header, *lines = (line.strip().split(",") for line in text.split("|"))
-        return {name: [line[at] for line in lines] for at, name in enumerate(header)}
-
-    given = {name: rows(text) for name, text in (TABLES | tables).items()}
-    return read_case(given, settings=SETTINGS | (settings or {}))
+    return read_short(SETTINGS | (settings or {}), **TABLES | tables)
 
 
 def checked(settings=None, **tables):
@@ -71,7 +66,6 @@ def test_an_empty_stock_stays_apart_from_none_for_rolling_forward():
             ("demand", 1, "end", "2027-01-05 00:00"),
         ),
         ({"stocks": "node,product | site,a"}, ("stocks", None, None, None)),
-        ({"settings": {"bucket": ""}}, ("settings", None, "bucket", None)),
         ({"settings": {"bucket": "1m"}}, ("settings", None, "bucket", "1m")),
         ({"settings": {"default_scale": "day"}}, ("settings", None, "default_scale", "day")),
     ],
@@ -111,11 +105,11 @@ def test_a_warning_names_the_users_own_cell_once(tables, cell):
 
 def test_a_firm_purchase_that_comes_after_the_end_is_blamed_on_its_lead_time():
     case, warnings = checked(
-        items="product,source,lead_time | a,make, | b,buy,20w",
-        firm_orders="product,release_at,quantity | b,2027-01-04,3",
+        items="product,source,lead_time | a,make, | b,buy,6w",
+        firm_orders="product,release_at,quantity | b,2027-03-01,3",
     )
     assert case["firm_shipments"].is_empty()
-    assert cells(warnings) == [("firm_orders", 1, "release_at", "2027-01-04 00:00")]
+    assert cells(warnings) == [("firm_orders", 1, "release_at", "2027-03-01 00:00")]
     assert "with its lead time" in warnings[0].reason
 
 
