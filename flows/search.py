@@ -6,8 +6,9 @@ from dataclasses import replace
 from ..schemas.case import Case
 from ..schemas.plan import Plan
 from ..tasks.model import Model
+from ..tasks.model.service import ranks_of
 from ..tasks.publish.journal import Checkpoint, Journal
-from ..tasks.search import Step, optimise, ranked_goals
+from ..tasks.search import Step, optimise
 from ..tasks.search.task import iteration_tasks
 from ..tasks.solve.problem import Floats
 from ..tasks.solve.progress import Limits
@@ -35,7 +36,7 @@ class Search:
         integers = int(model.problem.integer.sum())
         self._progress.stage(f"Solving {columns:,} variables ({integers:,} whole) and {rows:,} constraints")
         # With further objectives to come, a closed gap does not end the search.
-        has_ranks = len(ranked_goals(case.settings)) > 1
+        has_ranks = len(ranks_of(timeline)) > 1
         enough = -1.0 if has_ranks else limits.gap
         best = resumed = self._resumed(model, limits, enough)
         if resumed is None or resumed.status != "optimal":

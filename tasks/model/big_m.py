@@ -19,11 +19,10 @@ from .algebra import exact_sum
 from .builder import Builder
 from .declare import EXTEND
 from .families.user import NO_PUSHES, Extension
+from .needs import Amounts, most_taken, totals
 
 _PASSES = 30  # a cycle of recipes would tighten its limits for ever
 _MOST_STRETCH = 1e5  # beyond this, a switch that is off within the solver's tolerance would let goods through
-
-Amounts = dict[str, float]
 
 
 def big_m_by_product(
@@ -36,29 +35,21 @@ def big_m_by_product(
 ) -> pl.DataFrame:
     """For each product, `big_m`: the most that is ever in the network."""
     case = timeline.case
-    demand = markets.group_by("market", "product").agg(
-        wanted=exact_sum(pl.col("most_demand") + pl.col("opening_backlog"))
-    )
-    stand_ins = case["substitutes"].join(demand, on=["market", "product"]).with_columns(product="substitute")
-    pulled = _totals(
-        (demand, pl.col("wanted")),
-        (stand_ins, pl.col("wanted") * pl.col("ratio")),
-        (case["withdrawals"], pl.col("quantity")),
-    )
-    given = _totals(
+    pulled = most_taken(case, markets)
+    given = totals(
         (case["stocks"], pl.col("initial")),
         *((case[table], pl.col("quantity")) for table in ("receipts", "stock_lots")),
     )
     pushes = NO_PUSHES if extension is None else extension.pushes
     endless = set(pushes.filter(pl.col("amount").is_infinite())["product"])
     forced = _forced(timeline, options, batches, pushes)
-    capacity = _totals((batches, pl.col("largest")))
-    supply = _totals((supplies, pl.col("capacity")))
+    capacity = totals((batches, pl.col("largest")))
+    supply = totals((supplies, pl.col("capacity")))
     recipes = _ratios(case["inputs"], "component")
     by_products = _ratios(case["by_products"], "by_product")
     yields = dict(case["outputs"].group_by("product").agg(pl.min("yield_rate")).iter_rows())
     products = case["products"]["product"].to_list()
-    even = _even_flows(timeline, options, batches)
+    even = _stretched(timeline, _even_flows(timeline, options, batches))
 
     def most_made(name: str, amount: float) -> float:
         return min(capacity.get(name, 0.0), amount)
@@ -126,7 +117,7 @@ def _forced(timeline: Timeline, options: pl.DataFrame, batches: pl.DataFrame, pu
     perishing = case["stocks"].drop_nulls("shelf_life").join(lengths, on="scale")
     breaks = case["price_breaks"].group_by("product", origin="supplier").agg(pl.max("from_quantity"))
     campaigns = case["modes"].group_by("machine", "mode").agg(pl.max("min_campaign_quantity"))
-    return _totals(
+    return totals(
         (pushes.filter(pl.col("amount").is_finite()), pl.col("amount") / case.units.of("product")),
         (case["stocks"], pl.sum_horizontal("initial", "final_min", "safety_stock", "target_stock")),
         (perishing, pl.sum_horizontal("safety_stock", "target_stock") * pl.col("periods")),
@@ -166,6 +157,15 @@ def check_big_m(builder: Builder, case: Case, batches: pl.DataFrame, extension: 
     cause = "a cycle of recipes" + (" or by-products" if case["by_products"].height else "")
     reason = f"is needed, or a rate_per_hour: {cause} can call for {lacking}"
     raise InvalidCase([Finding("outputs", row, "max_batch", "", reason) for row in rows])
+
+
+def _stretched(timeline: Timeline, even: list[tuple[str, float, float]]) -> list[tuple[str, float, float]]:
+    """What is held for a `safety_time` may expire first, in each period before the one in which it is needed."""
+    stocks = timeline.case["stocks"].filter(pl.col("shelf_life").is_not_null(), pl.col("safety_time") != "0m")
+    flows = {name: (stretch, most) for name, stretch, most in even}
+    for name, scale in stocks["product", "scale"].unique().sort("product", "scale").rows():
+        flows[name] = flows.get(name, (1.0,))[0] * len(timeline.scales[scale].boundaries), math.inf
+    return [(name, *limits) for name, limits in flows.items()]
 
 
 def _even_flows(timeline: Timeline, options: pl.DataFrame, batches: pl.DataFrame) -> list[tuple[str, float, float]]:
@@ -232,10 +232,3 @@ def _ratios(table: pl.DataFrame, other: str) -> list[tuple[str, str, float, floa
 
 def _unlimited(*limits: Amounts) -> int:
     return sum(limit == math.inf for part in limits for limit in part.values())
-
-
-def _totals(*parts: tuple[pl.DataFrame, pl.Expr]) -> Amounts:
-    amounts = [frame.select("product", amount=amount.cast(pl.Float64)) for frame, amount in parts if frame.height]
-    if not amounts:
-        return {}
-    return dict(pl.concat(amounts).group_by("product").agg(exact_sum("amount")).iter_rows())

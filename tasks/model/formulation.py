@@ -18,10 +18,12 @@ from .big_m import big_m_by_product, check_big_m, with_market_limits
 from .builder import Builder
 from .declare import Constraint, VariableRole
 from .families.campaign import add_campaign_quantities, add_campaigns, list_mode_periods
+from .families.classes import add_classes
 from .families.firm import add_change_costs, add_firm_decisions, add_firm_schedule, firm_deliveries
 from .families.fleet import add_fleets
 from .families.market import add_markets, list_market_periods
-from .families.objectives import add_objective
+from .families.needless_work import add_needed_work
+from .families.objectives import add_objectives
 from .families.ordering import add_order_rules, with_order_rules
 from .families.price_breaks import add_price_breaks
 from .families.production import add_production
@@ -33,6 +35,7 @@ from .families.user import ADDED_CONSTRAINT, Extension, add_extension
 from .matrix import to_problem
 from .public import public_quantities
 from .results import Families, read_tables
+from .service import objective_rank
 
 _DUST = 1e-7
 
@@ -47,11 +50,16 @@ class Model:
     problem: Problem
     families: Families
     builder: Builder
+    objectives: dict[str, pl.DataFrame]
     extension: Extension | None = None
 
     @property
+    def timeline(self) -> Timeline:
+        return self.families.timeline
+
+    @property
     def case(self) -> Case:
-        return self.families.timeline.case
+        return self.timeline.case
 
     @property
     def units(self) -> Units:
@@ -147,10 +155,10 @@ def formulate(
     check_big_m(builder, timeline.case, families.production.batches, extension)
     if extension is not None:
         add_extension(builder, extension, public_quantities(families), units)
-    objective = add_objective(builder, timeline.case, families.stocks, families.markets)
-    return Model(
-        to_problem(builder, objective, maximise=case.settings.objective in MAXIMISED), families, builder, extension
-    )
+    objectives = add_objectives(builder, timeline.case, families.stocks, families.markets)
+    first = objective_rank(case.settings).name
+    problem = to_problem(builder, objectives[first], maximise=first in MAXIMISED)
+    return Model(problem, families, builder, objectives, extension)
 
 
 def _add_families(builder: Builder, timeline: Timeline, extension: Extension | None, plain: bool) -> Families:
@@ -179,9 +187,22 @@ def _add_families(builder: Builder, timeline: Timeline, extension: Extension | N
     dock_loads = add_cross_docks(builder, timeline, stocks, fleets)
     promised = firm_deliveries(timeline, departures)
     markets = add_markets(builder, timeline, market_periods, shipments.unloaded, promised, plain=plain)
+    lateness = add_classes(builder, timeline, markets)
+    if extension is None or extension.rows.is_empty():
+        add_needed_work(builder, timeline.case, markets.periods, production.batches)
     add_firm_decisions(builder, timeline, shipments.options, fleets.trips, production.batches)
     add_firm_schedule(builder, timeline, campaigns)
     add_change_costs(builder, timeline, shipments.options, production.batches)
     return Families(
-        timeline, shipments, fleets, supplies, campaigns, production, stocks, dock_loads, markets, builder.ledger
+        timeline,
+        shipments,
+        fleets,
+        supplies,
+        campaigns,
+        production,
+        stocks,
+        dock_loads,
+        markets,
+        lateness,
+        builder.ledger,
     )

@@ -3,7 +3,7 @@
 import polars as pl
 
 from ..timescales import Timeline
-from .algebra import constant
+from .algebra import constant, no_terms
 from .movement import mapped, received
 
 _HOLDER = ["node", "product"]
@@ -29,7 +29,7 @@ def list_inflow(
     receipts = received(timeline, case["receipts"].join(stocks, on=_HOLDER), at_market=False)
     spread = (pl.col("arrives_until") > pl.max_horizontal("arrives_at", start)).fill_null(False)
     parts = (
-        mapped(timeline, even, periods, _HOLDER).select(_TERMS),
+        mapped(timeline, even, periods, _HOLDER)[_TERMS] if even else no_terms(_STOCK),
         timeline.locate(arriving, "counts_at").select(
             *_TERMS, "arrives_at", prompt=pl.col("at_once") & ~pl.col("cyclic")
         ),

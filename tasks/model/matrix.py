@@ -2,6 +2,7 @@
 
 from bisect import bisect_right
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,37 +13,47 @@ from ..solve.problem import OBJECTIVE, Floats, Problem, Terms
 from .algebra import CONSTANT
 from .builder import Block, Builder, merged
 
+_ENTRIES = {"constraint": pl.Int64, "variable": pl.Int64, "other": pl.Int64, "coefficient": pl.Float64}
+
 
 def to_problem(builder: Builder, objective: pl.DataFrame, *, maximise: bool) -> Problem:
     columns = list(builder.variable_blocks.values())
     rows = list(builder.constraint_blocks.values())
-    sign = -1.0 if maximise else 1.0
-    costs, (offset,) = merged(objective.with_columns(constraint=0), 1)
-    costs = costs.with_columns(pl.col("coefficient") * sign, constraint=pl.lit(OBJECTIVE, pl.Int64))
-    entries = pl.concat([costs, *(block.entries for block in rows)])
-    products = entries.filter(pl.col("other") != CONSTANT)
+    entries = pl.concat([pl.DataFrame(schema=_ENTRIES), *(block.entries for block in rows)])
     linear = entries.filter(other=CONSTANT)
-    row = linear["constraint"].to_numpy()
-    column = linear["variable"].to_numpy()
-    value = linear["coefficient"].to_numpy()
-    in_rows = row != OBJECTIVE
-    cost = np.zeros(builder.column_count)
-    cost[column[~in_rows]] = value[~in_rows]
-    places = row[in_rows].astype(np.int32), column[in_rows].astype(np.int32)
-    return Problem(
-        cost=cost,
-        offset=sign * float(offset),
+    places = linear["constraint"].to_numpy().astype(np.int32), linear["variable"].to_numpy().astype(np.int32)
+    problem = Problem(
+        cost=np.zeros(builder.column_count),
+        offset=0.0,
         lower=_joined(block.lower for block in columns),
         upper=_joined(block.upper for block in columns),
         integer=np.repeat([block.integer for block in columns], [block.index.height for block in columns]),
-        matrix=csr_array((value[in_rows], places), shape=(builder.row_count, builder.column_count)),
+        matrix=csr_array((linear["coefficient"].to_numpy(), places), shape=(builder.row_count, builder.column_count)),
         row_lower=_joined(block.lower for block in rows),
         row_upper=_joined(block.upper for block in rows),
-        terms=Terms(*(products[name].to_numpy().copy() for name in ("constraint", "variable", "other", "coefficient"))),
-        maximise=maximise,
+        terms=_products(entries),
         names=_Names(columns),
         row_names=_Names(rows),
     )
+    return with_objective(problem, objective, maximise=maximise)
+
+
+def with_objective(problem: Problem, objective: pl.DataFrame, *, maximise: bool) -> Problem:
+    """The problem's rows and bounds, with these terms as its objective."""
+    sign = -1.0 if maximise else 1.0
+    costs, (offset,) = merged(objective.with_columns(constraint=0), 1)
+    costs = costs.with_columns(pl.col("coefficient") * sign, constraint=pl.lit(OBJECTIVE, pl.Int64))
+    linear = costs.filter(other=CONSTANT)
+    cost = np.zeros(len(problem.cost))
+    cost[linear["variable"].to_numpy()] = linear["coefficient"].to_numpy()
+    in_rows = vars(problem.terms.where(problem.terms.row != OBJECTIVE))
+    terms = Terms(**{name: np.append(own, in_rows[name]) for name, own in vars(_products(costs)).items()})
+    return replace(problem, cost=cost, offset=sign * float(offset), terms=terms, maximise=maximise)
+
+
+def _products(entries: pl.DataFrame) -> Terms:
+    products = entries.filter(pl.col("other") != CONSTANT)
+    return Terms(*(products[name].to_numpy() for name in _ENTRIES))
 
 
 def _joined(parts: Iterable[Floats]) -> Floats:

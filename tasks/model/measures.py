@@ -1,59 +1,86 @@
-"""What `objective = "service"` and `just_in_time` minimise, as linear objectives over a model's columns."""
+"""Each rank as an objective over a model's columns."""
 
-from dataclasses import replace
+import math
 
-import numpy as np
 import polars as pl
 
-from ..solve.problem import OBJECTIVE, Problem
-from .algebra import CONSTANT, plus, term, times
+from ...schemas.settings import MAXIMISED
+from ..solve.problem import Problem
+from .algebra import CONSTANT, no_terms, plus, term, times
 from .families.pricing import MARKET
 from .formulation import Model
+from .matrix import with_objective
+from .service import JUST_IN_TIME, SAFETY_STOCK, Rank, class_ranks, objective_rank, ranks_of
+
+_WIDEST_RANGE = 1e6
+"""The most that a unit of any column adds to a rank of service, in the solver's units."""
+
 
 SERVICE_RANKS = ("lost_demand", "delay", "shortfall")
-EARLINESS = "earliness"
 
 
-def measure(model: Model, name: str) -> Problem:
-    """The model's problem, minimising that measure. It sums the user's units, times a constant."""
-    terms = {"lost_demand": _lost_demand, "delay": _delay, "shortfall": _shortfall, EARLINESS: _earliness}[name]
-    totals = "fill_rate" if name in ("lost_demand", "delay") else "average_stock"
-    weighted = times(terms(model), model.units.share_of_total(totals))
-    weighted = weighted.sort("variable", "coefficient")
-    problem = model.problem
-    places = weighted["variable"].to_numpy() - CONSTANT
-    sums = np.bincount(places, weighted["coefficient"].to_numpy(), len(problem.cost) + 1).astype(float)
-    in_rows = problem.terms.where(problem.terms.row != OBJECTIVE)
-    return replace(problem, cost=sums[1:], offset=float(sums[0]), terms=in_rows, maximise=False)
+def _in_units(model: Model, name: str) -> Problem:
+    """The totals that the explanations speak of."""
+    markets = model.families.markets
+    paying = markets.periods.filter(pl.col("highest_price") >= 0)
+    left_open = term(paying.filter("last"), "backlog")
+    lost = plus(MARKET, markets.orders.demand, times(markets.orders.accepted, -1), left_open, markets.written_off)
+    terms = {
+        "lost_demand": lost.join(paying, on=MARKET, how="semi"),
+        "delay": term(paying, "backlog", pl.col("hours") / 24),
+        "shortfall": term(model.families.stocks.shortfall, "variable", "days"),
+    }[name]
+    share = model.units.share_of_total("average_stock" if name == "shortfall" else "fill_rate")
+    return with_objective(model.problem, times(terms, share), maximise=False)
+
+
+def measure(model: Model, rank: Rank | str) -> Problem:
+    """The model's problem with that rank as its objective, in units of `rank_unit`."""
+    if isinstance(rank, str):
+        return _in_units(model, rank)
+    if rank == objective_rank(model.case.settings):
+        return model.problem
+    terms = _terms(model, rank)
+    if rank.is_class or rank == SAFETY_STOCK:
+        terms = times(terms, 1 / _solver_unit(terms))
+    return with_objective(model.problem, terms, maximise=rank.name in MAXIMISED)
+
+
+def rank_unit(model: Model, rank: Rank) -> float:
+    """The rank's value at a point is this × `problem.sign × problem.value(point)` of its `measure`."""
+    if rank.is_class or rank == SAFETY_STOCK:
+        return _solver_unit(_terms(model, rank))
+    return model.units.objective("average_stock" if rank == JUST_IN_TIME else rank.name)
+
+
+def open_ranks(model: Model) -> list[Rank]:
+    """The objective, and the other ranks in which the model's plans can differ, in their order."""
+    objective = objective_rank(model.case.settings)
+    ranks = ranks_of(model.timeline)
+    return [rank for rank in ranks if rank == objective or (_terms(model, rank)["variable"] != CONSTANT).any()]
 
 
 def first_objective(model: Model) -> Problem:
-    """In the user's units. Under `service` it is the lost demand, and the model's own objective is the last rank."""
-    if model.case.settings.objective != "service":
-        return model.problem.with_objective_times(model.objective_unit)
-    return measure(model, SERVICE_RANKS[0]).with_objective_times(model.units.totals.get("fill_rate", 1.0))
+    """In the user's units. Under `service` it is the lateness of the first class, and not the cost."""
+    rank = open_ranks(model)[0]
+    return measure(model, rank).with_objective_times(rank_unit(model, rank))
 
 
-def _paying(model: Model) -> pl.DataFrame:
-    """A dumping market has no demand to serve."""
-    return model.families.markets.periods.filter(pl.col("highest_price") >= 0)
+def _terms(model: Model, rank: Rank) -> pl.DataFrame:
+    families = model.families
+    if rank.is_class:
+        return families.lateness.filter(place=class_ranks(model.timeline).index(rank))
+    if rank == SAFETY_STOCK:
+        return families.stocks.shortfall
+    if rank == JUST_IN_TIME:
+        return times(_earliness(model), model.units.share_of_total("average_stock"))
+    return model.objectives.get(rank.name, no_terms([]))
 
 
-def _lost_demand(model: Model) -> pl.DataFrame:
-    markets = model.families.markets
-    left_open = term(markets.periods.filter("last"), "backlog")
-    lost = plus(MARKET, markets.orders.demand, times(markets.orders.accepted, -1), left_open, markets.written_off)
-    return lost.join(_paying(model), on=MARKET, how="semi")
-
-
-def _delay(model: Model) -> pl.DataFrame:
-    return term(_paying(model), "backlog", pl.col("hours") / 24)
-
-
-def _shortfall(model: Model) -> pl.DataFrame:
-    if "below_safety" not in model.variables:
-        return pl.DataFrame(schema={"product": pl.String, "variable": pl.Int64, "coefficient": pl.Float64})
-    return term(model.variables["below_safety"], "below_safety", "days")
+def _solver_unit(terms: pl.DataFrame) -> float:
+    """A power of two near the least weight, which a solver would otherwise take for 0."""
+    sizes = terms.filter(pl.col("variable") != CONSTANT)["coefficient"].abs().to_numpy()
+    return 2.0 ** round(math.log2(max(sizes.min(), sizes.max() / _WIDEST_RANGE))) if len(sizes) else 1.0
 
 
 def _earliness(model: Model) -> pl.DataFrame:

@@ -11,7 +11,7 @@ from .algebra import next_period, term, values_of, with_sums
 from .batches import held_periods
 from .families.campaign import MODE, Campaigns
 from .families.fleet import PARKING, Fleets
-from .families.market import Markets
+from .families.market import GIVEN_UP, Markets
 from .families.pricing import BY_DELIVERY, MARKET
 from .families.production import RESOURCE, Production
 from .families.stock import STOCK, Stocks
@@ -32,6 +32,7 @@ class Families:
     stocks: Stocks
     dock_loads: pl.DataFrame
     markets: Markets
+    lateness: pl.DataFrame
     ledger: pl.DataFrame
 
 
@@ -63,10 +64,11 @@ def read_tables(parts: Families, point: Floats) -> Plan:
         "dock_loads": _chosen(parts.dock_loads, "on_board", point),
         "ledger": _ledger(parts.ledger, point),
     }
-    return {name: _declared(name, frame) for name, frame in tables.items()}
+    return {name: declared(name, frame) for name, frame in tables.items()}
 
 
-def _declared(name: str, frame: pl.DataFrame) -> pl.DataFrame:
+def declared(name: str, frame: pl.DataFrame) -> pl.DataFrame:
+    """The frame as the plan's table of that name: its columns, types and order."""
     columns = PLAN_TABLES[name].columns
     order = ["machine", "start"] if name == "schedule" else [c.name for c in columns if c.kind in ("id", "timestamp")]
     return frame.select(pl.col(column.name).cast(column.dtype) for column in columns).sort(order)
@@ -77,12 +79,16 @@ def _chosen(frame: pl.DataFrame, variable: str, point: Floats) -> pl.DataFrame:
 
 
 def _schedule(parts: Families, batches: pl.DataFrame, point: Floats) -> pl.DataFrame:
-    """Neighbouring periods in one mode and phase are one row."""
     phases = parts.campaigns.phases()
     phases = phases.filter(values_of(phases, "variable", point) > 0.5).select(*MODE, "phase")
     unscheduled = held_periods(batches.filter(pl.col("run").is_null())).select(*MODE, phase=pl.lit("run")).unique()
-    periods = parts.timeline.over_periods(parts.timeline.case["machines"].select("machine", "scale"))
-    busy = pl.concat([phases, unscheduled]).join(periods, on=["machine", "period"]).sort("machine", "period")
+    return schedule_of(parts.timeline, pl.concat([phases, unscheduled]))
+
+
+def schedule_of(timeline: Timeline, busy: pl.DataFrame) -> pl.DataFrame:
+    """`busy` has a machine's mode and `phase` by period. Neighbouring periods that are alike become one row."""
+    busy = busy.join(timeline.case["machines"]["machine", "scale"], on="machine")
+    busy = busy.join(timeline.periods, on=["scale", "period"]).sort("machine", "period")
     stretch = pl.struct("machine", "mode", "phase", gaps=pl.col("period") - pl.int_range(pl.len())).rle_id()
     return busy.group_by(stretch=stretch).agg(pl.first("machine", "mode", "phase"), pl.min("start"), pl.max("end"))
 
@@ -92,6 +98,8 @@ def _sales(markets: Markets, point: Floats) -> pl.DataFrame:
     sums = {"price": orders.price, "demand": orders.demand, "accepted": orders.accepted, "surplus": markets.surplus}
     sales = with_sums(markets.periods, MARKET, point, delivered=markets.delivered, backlog=markets.backlog, **sums)
     sales = with_sums(sales, MARKET, point, written_off=markets.written_off)
+    given_up = pl.col("backlog") * GIVEN_UP
+    sales = sales.with_columns(pl.col("accepted", "backlog") - given_up)
     lost = pl.col("demand") - pl.col("accepted")
     return sales.with_columns(
         lost=pl.when(lost > 1e-7).then(lost).otherwise(0.0) + pl.col("written_off"),

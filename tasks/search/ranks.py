@@ -7,9 +7,9 @@ from functools import cache, partial
 
 from ...schemas.case import Case
 from ...schemas.plan import Plan
-from ...schemas.settings import Settings
-from ..model import Model, formulate
-from ..model.measures import EARLINESS, SERVICE_RANKS, measure
+from ..model import Model
+from ..model.measures import measure, open_ranks
+from ..model.service import JUST_IN_TIME, SAFETY_STOCK, Rank, objective_rank
 from ..solve.problem import Floats, Problem
 from ..solve.progress import Limits
 from ..solve.state import SolveState
@@ -21,13 +21,6 @@ from .lot_sizing import Network, network_of
 from .service import first_plan
 from .single import optimise_one
 from .step import Step
-
-
-def ranked_goals(settings: Settings) -> list[str]:
-    """`service` stands for its last rank, the cost."""
-    before = SERVICE_RANKS if settings.objective == "service" else ()
-    after = (EARLINESS,) if settings.just_in_time else ()
-    return list(dict.fromkeys((*before, settings.objective, *settings.then_by, *after)))
 
 
 def optimise_ranks(
@@ -44,7 +37,8 @@ def optimise_ranks(
     Each step has the value and bound of the case's own objective. Only the last rank can end `optimal`.
     """
     settings = case.settings
-    goals = ranked_goals(settings)
+    goals = open_ranks(model)
+    objective = objective_rank(settings)
     earlier = earlier and plan_in_units(earlier, model.units)
     measures = cache(partial(measure, model))
     network = cache(partial(network_of, model, model.problem))
@@ -56,20 +50,20 @@ def optimise_ranks(
     bound = None
     closed = True
     for place, goal in enumerate(goals):
-        aim = _aim(case, timeline, model, measures, goal)
+        aim = measures(goal)
         problem = aim if limited is model.problem else with_objective(limited, aim)
         rank = _Rank(model, network, problem, settings.rank_tolerance, ranked=len(goals) > 1)
         is_last = goal == goals[-1]
         last = None
         with closing(rank.solve(limits, _share(goals[place:]), earlier, start)) as steps:
             for last in steps:
-                if goal == settings.objective:
+                if goal == objective:
                     bound = last.bound
                 if last.point is not None:
-                    kind = last.kind if goal == settings.objective else f"{goal}: {last.kind}"
+                    kind = last.kind if goal == objective else f"{goal}: {last.kind}"
                     status = last.status if closed and is_last else "feasible"
                     yield _reported(model, replace(last, kind=kind, status=status), bound)
-                elif place == 0 and (start is None or goal == settings.objective):
+                elif place == 0 and (start is None or goal == objective):
                     yield _reported(model, last, bound)
         if last is None or last.point is None or is_last or limits.stop.is_set():
             return
@@ -79,20 +73,10 @@ def optimise_ranks(
         earlier = None
 
 
-def _aim(case: Case, timeline: Timeline, model: Model, measures: Callable[[str], Problem], goal: str) -> Problem:
-    """The model's problem with that objective. All goals are named in any case, so it has the same variables."""
-    settings = case.settings
-    if goal in (*SERVICE_RANKS, EARLINESS):
-        return measures(goal)
-    if goal == settings.objective:
-        return model.problem
-    turned = replace(settings, objective=goal, then_by=(settings.objective, *settings.then_by))
-    return formulate(replace(case, settings=turned), timeline, model.extension).problem
-
-
-def _share(goals: list[str]) -> float:
+def _share(goals: list[Rank]) -> float:
     """Of the time that is left, for the first of these."""
-    weights = [tuning.TIME_FOR_A_SIDE_RANK if goal in (*SERVICE_RANKS, EARLINESS) else 1.0 for goal in goals]
+    sides = (goal.is_class or goal in (SAFETY_STOCK, JUST_IN_TIME) for goal in goals)
+    weights = [tuning.TIME_FOR_A_SIDE_RANK if is_side else 1.0 for is_side in sides]
     return weights[0] / sum(weights)
 
 

@@ -7,14 +7,14 @@ from dataclasses import replace
 import numpy as np
 
 from ..model import Model
-from ..model.measures import EARLINESS, SERVICE_RANKS
+from ..model.service import JUST_IN_TIME, SAFETY_STOCK, Rank, class_ranks
 from ..solve.problem import Floats, Problem
 from ..solve.progress import Limits
 from ..solve.state import Finished, SolveState
 from . import tuning
 from .lot_sizing import Network, draft_into
 
-Measures = Callable[[str], Problem]
+Measures = Callable[[Rank], Problem]
 
 
 def first_plan(
@@ -37,8 +37,11 @@ def _all_ranks(model: Model, measures: Measures) -> Problem:
     problem = model.problem
     dearest = float(np.abs(problem.cost).max()) or 1.0
     cost = problem.cost.copy()
-    for name, weight in zip((*SERVICE_RANKS, EARLINESS), tuning.WEIGHTS_OF_RANKS, strict=True):
-        own = measures(name).cost
+    lost, late, short, early = tuning.WEIGHTS_OF_RANKS
+    classes = class_ranks(model.timeline)
+    weights = dict(zip(reversed(classes), np.geomspace(late, lost, len(classes)), strict=True))
+    for rank, weight in (weights | {SAFETY_STOCK: short, JUST_IN_TIME: early}).items():
+        own = measures(rank).cost
         if own.any():
             cost += own * (weight * dearest / np.median(np.abs(own[own != 0])))
     return replace(problem, cost=cost)

@@ -90,17 +90,14 @@ def test_the_backlog_is_the_least_that_a_limited_supplier_allows(seed):
     demand = {number: dice.randint(0, 9) for number in range(6)}
     solved = solve_case(shop(SERVICE | {"just_in_time": True}, demand, stock="4,0,0", capacity=6))
     available = [4 + 6 * max(number - 1, 0) for number in range(6)]
-    lost = max(sum(demand.values()) - available[-1], 0)
+    *waiting, never = [max(sum(demand[each] for each in range(day + 1)) - available[day], 0) for day in range(6)]
     assert solved.status == "optimal"
-    assert sum(sales(solved, "lost")) == pytest.approx(lost)
-    # What is lost anyway is lost where it would otherwise wait.
-    waiting = [
-        max(sum(demand[each] for each in range(number + 1)) - lost - available[number], 0) for number in range(6)
-    ]
-    assert sales(solved, "backlog") == pytest.approx(waiting)
+    assert sales(solved, "backlog") == pytest.approx([*waiting, 0])
+    assert sales(solved, "lost") == pytest.approx([0, 0, 0, 0, 0, never])
 
 
-def test_an_exported_model_minimises_the_lost_demand():
+def test_an_exported_model_minimises_the_lateness_of_the_first_class():
     solved = solve_case(shop(SERVICE, {1: 10, 4: 5}, lanes="buy,mill,depot,carrier,2d,3,0", backorders=False))
     assert solved.objective == pytest.approx(15)
-    assert first_objective(solved.model).value(solved.point) == pytest.approx(10)
+    # 10 of a mean row of 7.5 are late for the last 5 days, and for 6 more.
+    assert first_objective(solved.model).value(solved.point) == pytest.approx(10 / 7.5 * 11)

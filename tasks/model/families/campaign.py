@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
+from ....schemas.case import Case
 from ....schemas.declare import INSTANT
 from ...solve.problem import Floats
 from ...timescales import Timeline, in_force
@@ -104,10 +105,15 @@ def list_mode_periods(timeline: Timeline) -> pl.DataFrame:
     return in_force(periods.join(modes.select("machine", "mode").unique(), on="machine"), modes, ["machine", "mode"])
 
 
-def add_campaigns(builder: Builder, timeline: Timeline, mode_periods: pl.DataFrame) -> Campaigns:
-    case = timeline.case
-    if case["machines"].is_empty():
-        return _without_sequences(no_rows(mode_periods, run=pl.Int64))
+def machines_with_campaigns(timeline: Timeline, mode_periods: pl.DataFrame) -> pl.DataFrame:
+    """Each `machine` that has a `run`: it has several modes, a firm schedule, or something between its campaigns."""
+    several = mode_periods[["machine", "mode"]].unique().filter(pl.col("machine").is_duplicated())
+    choosing = (several, _sequenced(timeline.case), timeline.case["firm_schedule"])
+    return pl.concat(rows[["machine"]] for rows in choosing).unique().sort("machine")
+
+
+def _sequenced(case: Case) -> pl.DataFrame:
+    """The machines that need something between their campaigns, or limit them."""
     demanding = case["modes"].filter(
         pl.any_horizontal(pl.col("setup_time", "cleanup_time", "min_campaign_time") != "0m")
         | pl.any_horizontal(pl.col("setup_cost", "min_campaign_quantity") > 0)
@@ -115,9 +121,14 @@ def add_campaigns(builder: Builder, timeline: Timeline, mode_periods: pl.DataFra
     )
     held_up = case["machine_state"].filter((pl.col("phase") == "setup") | pl.col("ends_at").is_not_null())
     named = pl.concat(t.select("machine") for t in (demanding, case["changeovers"], held_up))
-    sequenced = case["machines"].join(named, on="machine", how="semi")
-    chooses = pl.col("machine").is_in([*sequenced["machine"], *case["firm_schedule"]["machine"]])
-    runs = mode_periods.filter(chooses | (pl.col("mode").n_unique().over("machine") > 1))
+    return case["machines"].join(named, on="machine", how="semi")
+
+
+def add_campaigns(builder: Builder, timeline: Timeline, mode_periods: pl.DataFrame) -> Campaigns:
+    if timeline.case["machines"].is_empty():
+        return _without_sequences(no_rows(mode_periods, run=pl.Int64))
+    sequenced = _sequenced(timeline.case)
+    runs = mode_periods.join(machines_with_campaigns(timeline, mode_periods), on="machine", how="semi")
     runs = builder.variables("run", runs, MODE, upper=1.0, integer=True, role="decision", public=True)
     unordered = runs.join(sequenced, on="machine", how="anti")
     choices = unordered.filter(pl.len().over("machine", "period") > 1).select("machine", "period", "start").unique()

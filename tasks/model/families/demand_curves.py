@@ -13,7 +13,7 @@ from ..builder import Builder
 from ..curve import Curve
 from ..declare import NO_LIMIT, Constraint
 from .price_rules import HAS_RULE, add_prices, shared_variables, shown_prices, with_ruled_range
-from .pricing import BY_DELIVERY, HOLDER, MARKET, Orders, by, released
+from .pricing import HOLDER, MARKET, MAY_TURN_AWAY, Orders, by, released
 from .reference_price import add_responses, with_response_range
 
 _SCALED = pl.col("curve").is_in(["elasticity", "points"])
@@ -122,7 +122,7 @@ def _add_lost(builder: Builder, periods: pl.DataFrame) -> pl.DataFrame:
     low = pl.col("lowest_price")
     high = pl.col("highest_price")
     most = pl.when(at_ceiling).then("least_demand").otherwise("most_demand")
-    may_lose = ~pl.col("must_serve") & ~BY_DELIVERY & (most > 0)
+    may_lose = MAY_TURN_AWAY & (most > 0)
     periods = builder.variables("lost", periods, MARKET, where=may_lose, upper=most)
     builder.pay("revenue", "market", term(periods.filter(at_ceiling), "lost", high))
     builder.pay("revenue", "market", by(term(periods.filter(~at_ceiling), "lost"), "set_price"))

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import polars as pl
 
+from ....schemas.settings import Settings
 from ....schemas.tables import TABLES
 from ...solve.problem import Floats
 from ...timescales import Timeline, in_force
@@ -15,12 +16,17 @@ from ..declare import NO_LIMIT, Constraint, Limit, minimum, where
 from ..movement import mapped, receipts_in, received
 from .demand_curves import add_free_orders, with_demand_range
 from .price_rules import FREELY_PRICED
-from .pricing import BY_DELIVERY, HOLDER, MARKET, Orders, add_orders, check_ceilings, with_price_range
+from .pricing import BY_DELIVERY, HOLDER, MARKET, Orders, add_orders, by, check_ceilings, with_price_range
 from .user import Extension, holds
 from .write_off import add_write_off
 
 if TYPE_CHECKING:
     from ..formulation import Model
+
+PAYING = pl.col("highest_price") >= 0
+"""A dumping market has no demand to serve."""
+GIVEN_UP = pl.col("waits_to_end") & pl.col("last") & ~BY_DELIVERY
+"""The plan's tables show this period's backlog as lost."""
 
 _DEMAND = ("quantity", "slope", "slope_above", "slope_below")
 _STAND_IN = [*HOLDER, "substitute", "period"]
@@ -82,18 +88,31 @@ class Markets:
     written_off: pl.DataFrame
 
 
-def list_market_periods(timeline: Timeline, extension: Extension | None) -> pl.DataFrame:
-    """Each market period with its demand, its price range, and the `most_delivered` that it can take."""
-    markets = timeline.case["markets"]
-    steady = markets.select(*HOLDER, *(column.name for column in TABLES["markets"].columns if column.steady)).unique()
-    periods = in_force(timeline.over_periods(steady), markets, HOLDER, keep=True)
-    demand = timeline.case["demand"].join(steady.select(*HOLDER, "scale"), on=HOLDER)
+def ranks_service(settings: Settings) -> bool:
+    """The search for a write-off puts its own objective before the case's."""
+    return "service" in (settings.objective, *settings.then_by)
+
+
+def demand_in_periods(timeline: Timeline, demand: pl.DataFrame) -> pl.DataFrame:
+    """Each row once for each `period` of its market in which a `share` of it is due."""
+    demand = demand.join(timeline.case["markets"][[*HOLDER, "scale"]].unique(), on=HOLDER)
     spread = (pl.col("end") > pl.col("start")).fill_null(False)
     shares = [timeline.locate(demand.filter(~spread), "start").with_columns(share=1.0)]
     if demand["end"].count():
         shares.append(timeline.spread(demand.filter(spread), "start", "end"))
+    return pl.concat(shares, how="diagonal")
+
+
+def list_market_periods(timeline: Timeline, extension: Extension | None) -> pl.DataFrame:
+    """Each market period with its demand, its price range, and the `most_delivered` that it can take.
+
+    A market that `waits_to_end` turns nothing away. What is open after its last period is never delivered.
+    """
+    markets = timeline.case["markets"]
+    steady = markets.select(*HOLDER, *(column.name for column in TABLES["markets"].columns if column.steady)).unique()
+    periods = in_force(timeline.over_periods(steady), markets, HOLDER, keep=True)
     totals = (
-        pl.concat(shares, how="diagonal")
+        demand_in_periods(timeline, timeline.case["demand"])
         .group_by(MARKET)
         .agg(exact_sum(pl.col(name) * pl.col("share")).alias(name) for name in _DEMAND)
     )
@@ -109,6 +128,7 @@ def list_market_periods(timeline: Timeline, extension: Extension | None) -> pl.D
         .then(pl.max_horizontal("opening_backlog", "listed"))
         .fill_null(0),
         freely_priced=FREELY_PRICED,
+        waits_to_end=pl.col("backorders") & pl.col("max_lateness").is_null() & ranks_service(timeline.case.settings),
     )
     check_ceilings(periods)
     free = periods.filter("freely_priced")
@@ -129,7 +149,7 @@ def add_markets(
     plain: bool,
 ) -> Markets:
     """There is no `backlog` where orders cannot wait."""
-    may_wait = pl.col("backorders") & (~pl.col("last") | (BY_DELIVERY & ~pl.col("must_serve")))
+    may_wait = pl.col("backorders") & (~pl.col("last") | ((BY_DELIVERY | GIVEN_UP) & ~pl.col("must_serve")))
     periods = builder.variables("backlog", periods, MARKET, where=may_wait, upper="most_delivered")
     opening = constant(periods.with_columns(pl.col("period") - 1), "opening_backlog")
     gross_backlog = plus(MARKET, term(periods, "backlog"), opening)
@@ -150,9 +170,11 @@ def add_markets(
     builder.pay(
         "lost_sale", "market", times(lost.join(periods.select(*MARKET, "lost_sale_cost"), on=MARKET), "lost_sale_cost")
     )
-    builder.pay(
-        "backorder", "market", term(periods, "backlog", pl.col("backorder_cost_per_day") * pl.col("hours") / 24)
-    )
+    waiting = term(periods.filter(~GIVEN_UP), "backlog", pl.col("backorder_cost_per_day") * pl.col("hours") / 24)
+    builder.pay("backorder", "market", waiting)
+    if (given_up := periods.filter(GIVEN_UP).select(*MARKET, "backlog").drop_nulls()).height:
+        prices = orders.price[[*MARKET, "variable", "coefficient"]].join(given_up, on=MARKET)
+        builder.pay("revenue", "market", by(prices, "backlog"))
     return Markets(periods, orders, delivered, gross_backlog, surplus, written_off)
 
 
@@ -187,7 +209,7 @@ def _add_deliveries(
     promised = in_demanded_units(promised)
     receipts = in_demanded_units(receipts)
     committed = plus(MARKET, promised, receipts).group_by(MARKET).agg(committed=exact_sum("coefficient"))
-    spare = periods.filter(pl.col("highest_price") >= 0).select(*MARKET, "start").join(committed, on=MARKET)
+    spare = periods.filter(PAYING).select(*MARKET, "start").join(committed, on=MARKET)
     surplus = term(builder.variables("surplus", spare, MARKET, upper="committed"), "surplus")
     return plus(MARKET, shipped, receipts, times(surplus, -1)), surplus
 

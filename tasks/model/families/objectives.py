@@ -12,7 +12,7 @@ from ...solve.problem import Floats
 from ..algebra import CONSTANT, constant, next_period, plus, term, times, values_of
 from ..builder import Builder
 from ..declare import NO_LIMIT, SETTINGS, Constraint, Limit, minimum
-from .market import Markets
+from .market import PAYING, Markets
 from .pricing import MARKET
 from .stock import Stocks
 from .write_off import total_write_off
@@ -25,7 +25,7 @@ _ONE_ROW = pl.DataFrame({"period": [0]})
 
 def _with_wanted(model: "Model", floor: pl.DataFrame, _: Floats) -> pl.DataFrame:
     """All demand, unless it depends on price."""
-    paying = model.families.markets.periods.filter(pl.col("highest_price") >= 0)
+    paying = model.families.markets.periods.filter(PAYING)
     steady = (paying["most_demand"] == paying["least_demand"]).all()
     wanted = (pl.col("most_demand") + pl.col("opening_backlog")) * model.units.share_of_total("fill_rate")
     return floor.with_columns(wanted=pl.lit(paying.select(wanted.sum()).item() if steady else None, pl.Float64))
@@ -62,11 +62,11 @@ SHARE_DELIVERED = Constraint(
 )
 
 
-def add_objective(builder: Builder, case: Case, stocks: Stocks, markets: Markets) -> pl.DataFrame:
-    """Adds the floors, and returns the terms of the first objective."""
+def add_objectives(builder: Builder, case: Case, stocks: Stocks, markets: Markets) -> dict[str, pl.DataFrame]:
+    """Adds the floors, and returns the terms of each objective that the case names."""
     settings = case.settings
     share = case.units.share_of_total
-    goals = (settings.objective, *settings.then_by)
+    goals = ["cost" if goal == "service" else goal for goal in (settings.objective, *settings.then_by)]
     delivered, wanted = _service(markets)
     delivered = times(delivered, share("fill_rate"))
     wanted = times(wanted, share("fill_rate"))
@@ -79,8 +79,6 @@ def add_objective(builder: Builder, case: Case, stocks: Stocks, markets: Markets
         "profit": lambda: builder.ledger,
         "revenue": lambda: builder.ledger.filter(category="revenue"),
         "cost": lambda: times(builder.ledger.filter(pl.col("category") != "revenue"), -1),
-        # The ranks of service come before this one. The search adds them.
-        "service": lambda: measures["cost"](),
         "fill_rate": lambda: fill_rate,
         "average_stock": lambda: times(stocks.closing_with("hours"), over_time * share("average_stock")),
         "target_distance": lambda: times(stocks.off_target, over_time * share("target_distance")),
@@ -97,12 +95,12 @@ def add_objective(builder: Builder, case: Case, stocks: Stocks, markets: Markets
         upper = math.inf if name in MAXIMISED else limit
         terms = [part.with_columns(objective=pl.lit(name)) for part in parts]
         builder.constrain(FLOORS[name], pl.DataFrame({"objective": [name]}), terms, lower=lower, upper=upper)
-    return measures[settings.objective]()
+    return {goal: measures[goal]() for goal in goals}
 
 
 def _service(markets: Markets) -> tuple[pl.DataFrame, pl.DataFrame]:
     """What is delivered and what is wanted, without dumping."""
-    paying = markets.periods.filter(pl.col("highest_price") >= 0)
+    paying = markets.periods.filter(PAYING)
     wanted = plus(MARKET, markets.orders.demand, next_period(markets.backlog.filter(period=-1)))
     return markets.delivered.join(paying, on=MARKET, how="semi"), wanted.join(paying, on=MARKET, how="semi")
 

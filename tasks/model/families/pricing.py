@@ -14,6 +14,7 @@ from ..declare import NO_LIMIT, Constraint
 HOLDER = ["market", "product"]
 MARKET = [*HOLDER, "period"]
 BY_DELIVERY = pl.col("backorders") & (pl.col("billing") == "delivery")
+MAY_TURN_AWAY = ~pl.col("must_serve") & ~BY_DELIVERY & ~pl.col("waits_to_end")
 _LINEAR = pl.col("curve") == "linear"
 _UNBOUNDED = _LINEAR & (pl.col("slope") == 0) & (pl.col("price_max") == math.inf)
 
@@ -79,7 +80,7 @@ def _add_concave(builder: Builder, periods: pl.DataFrame, backlog: pl.DataFrame)
     accepted = taken + stimulated, where `taken` ≤ least_demand pays the highest price P and `stimulated` lowers it:
     price = P − stimulated / slope, revenue = P × taken + (P − least_demand / slope) × stimulated − stimulated² / slope.
     """
-    may_lose = ~pl.col("must_serve") & ~BY_DELIVERY & (pl.col("least_demand") > 0)
+    may_lose = MAY_TURN_AWAY & (pl.col("least_demand") > 0)
     extra = pl.col("most_demand") - pl.col("least_demand")
     periods = builder.variables("taken", periods, MARKET, where=may_lose, upper="least_demand")
     periods = builder.variables("stimulated", periods, MARKET, where=extra > 0, upper=extra)
@@ -125,7 +126,7 @@ def _add_plain(builder: Builder, periods: pl.DataFrame, backlog: pl.DataFrame) -
     periods = builder.variables("billed", periods, MARKET, upper=most)
     demand = plus(MARKET, constant(periods, "quantity"), term(periods, "price", -pl.col("slope")))
     accepted = plus(MARKET, term(periods, "billed"), times(released(periods, backlog), -1))
-    least = pl.when(pl.col("must_serve") | BY_DELIVERY).then(0.0).otherwise(-math.inf)
+    least = pl.when(MAY_TURN_AWAY).then(-math.inf).otherwise(0.0)
     builder.constrain(DEMAND_CURVE, periods, [accepted, times(demand, -1)], lower=least, upper=0)
     builder.earn("revenue", "market", term(periods, "billed").with_columns(other="price"))
     return Orders(term(periods, "price"), demand, accepted)

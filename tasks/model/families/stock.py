@@ -13,12 +13,15 @@ from ..builder import Builder
 from ..declare import HAS_ROW, NO_LIMIT, Constraint, Limit, minimum, where
 from ..inflow import list_inflow
 from ..movement import mapped, receipts_in, withdrawn
+from .safety_stock import add_safety_stock, with_safety_terms
 from .shelf_life import NEVER_LEAVES, add_expiry, with_last_periods
 
 if TYPE_CHECKING:
     from ..formulation import Model
 
 STOCK = ["node", "product", "period"]
+USABLE = (pl.col("usable_from") == pl.col("period")) | (NEVER_LEAVES & (pl.col("period") >= 0))
+"""Inflow that can leave in its period of arrival, if only as scrap."""
 
 
 def _receipts(model: "Model", balances: pl.DataFrame, _: Floats) -> pl.DataFrame:
@@ -59,7 +62,6 @@ STOCK_CAPACITY = Constraint(
 FINAL_STOCK = Constraint(
     "final_stock", STOCK, "the last closing ≥ final_min", [minimum("stocks.final_min", "commitment", "node")]
 )
-SAFETY_LEVEL = Constraint("safety_level", STOCK, "closing[k] + below_safety[k] ≥ safety_stock", NO_LIMIT)
 BELOW_TARGET = Constraint("below_target", STOCK, "off_target[k] ≥ target_stock − closing[k]", NO_LIMIT)
 ABOVE_TARGET = Constraint("above_target", STOCK, "off_target[k] ≥ closing[k] − target_stock", NO_LIMIT)
 
@@ -76,6 +78,7 @@ class Stocks:
     outflow: pl.DataFrame
     closing: pl.DataFrame
     off_target: pl.DataFrame
+    shortfall: pl.DataFrame
 
     def closing_with(self, *columns: str) -> pl.DataFrame:
         return self.closing.join(self.periods.select(*STOCK, *columns), on=STOCK)
@@ -86,9 +89,10 @@ def list_stock_periods(timeline: Timeline) -> pl.DataFrame:
     periods = timeline.over_periods(stocks.select("node", "product", "scale", "shelf_life").unique())
     periods = in_force(periods, stocks, ["node", "product"], keep=True)
     amounts = pl.col(pl.Float64).exclude("target_stock")
-    return periods.with_columns(
+    periods = periods.with_columns(
         amounts.fill_null(0), pl.col("same_period_use", "use_on_arrival").fill_null(False), days=pl.col("hours") / 24
     )
+    return with_safety_terms(timeline, periods)
 
 
 def add_stocks(
@@ -110,32 +114,18 @@ def add_stocks(
     withdrawals = timeline.case["withdrawals"].join(periods.select(*holder, "scale").unique(), on=holder)
     outflow = plus(STOCK, mapped(timeline, leaving, periods, holder), withdrawn(timeline, withdrawals))
     periods = add_expiry(builder, periods, inflow, outflow)
-    usable = (pl.col("usable_from") == pl.col("period")) | (NEVER_LEAVES & (pl.col("period") >= 0))
     kept = plus(STOCK, term(periods, "kept"))
-    closing = plus(STOCK, kept, inflow.filter(~usable))
-    sources = plus(STOCK, next_period(closing), inflow.filter(usable))
+    closing = plus(STOCK, kept, inflow.filter(~USABLE))
+    sources = plus(STOCK, next_period(closing), inflow.filter(USABLE))
     builder.constrain(STOCK_BALANCE, periods, [kept, outflow, term(periods, "expired"), times(sources, -1)], equals=0)
     builder.constrain(STOCK_CAPACITY, periods.filter(pl.col("capacity") < math.inf), [closing], upper="capacity")
     builder.constrain(FINAL_STOCK, periods.filter("last", pl.col("final_min") > 0), [closing], lower="final_min")
-    _add_safety_stock(builder, timeline, periods, closing)
+    shortfall = add_safety_stock(builder, timeline, periods, closing, outflow)
     inflow = inflow.filter(~pl.col("initial")).select(*STOCK, "variable", "coefficient", "usable_from")
-    stocks = Stocks(periods, inflow, outflow, closing, _add_targets(builder, timeline, periods, closing))
+    stocks = Stocks(periods, inflow, outflow, closing, _add_targets(builder, timeline, periods, closing), shortfall)
     held = stocks.closing_with("holding_cost_per_day", "days")
     builder.pay("holding", "node", times(held, pl.col("holding_cost_per_day") * pl.col("days")))
     return stocks
-
-
-def _add_safety_stock(builder: Builder, timeline: Timeline, periods: pl.DataFrame, closing: pl.DataFrame) -> None:
-    settings = timeline.case.settings
-    ranked = "service" in (settings.objective, *settings.then_by)
-    guarded = periods.filter(pl.col("safety_stock") > 0, (pl.col("safety_penalty_per_day") > 0) | ranked)
-    if guarded.is_empty():
-        return
-    guarded = builder.variables("below_safety", guarded, STOCK, slack=True)
-    builder.constrain(SAFETY_LEVEL, guarded, [closing, term(guarded, "below_safety")], lower="safety_stock")
-    builder.pay(
-        "safety_stock", "node", term(guarded, "below_safety", pl.col("safety_penalty_per_day") * pl.col("days"))
-    )
 
 
 def _add_targets(builder: Builder, timeline: Timeline, periods: pl.DataFrame, closing: pl.DataFrame) -> pl.DataFrame:

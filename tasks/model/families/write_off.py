@@ -8,8 +8,8 @@ from ..builder import Builder
 from ..declare import NO_LIMIT, Constraint
 from .pricing import BY_DELIVERY, MARKET
 
-# Under billing on delivery an order may stay open for good, unless its lateness is limited.
-_MUST_BE_DELIVERED = ~BY_DELIVERY | pl.col("max_lateness").is_not_null()
+# Under `service` or billing on delivery an order may stay open for good, unless its lateness is limited.
+_MUST_BE_DELIVERED = ~(BY_DELIVERY | pl.col("waits_to_end")) | pl.col("max_lateness").is_not_null()
 MAY_BE_WRITTEN_OFF = (pl.col("opening_backlog") > 0) & ~pl.col("must_serve") & _MUST_BE_DELIVERED
 
 LEAST_WRITE_OFF = Constraint(

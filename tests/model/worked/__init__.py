@@ -10,6 +10,7 @@ from . import (
     objectives,
     orders,
     recipes,
+    service,
     situations,
     stocks,
     time,
@@ -27,6 +28,7 @@ _FAMILIES = (
     time,
     commitments,
     objectives,
+    service,
     situations,
 )
 EXAMPLES = {
