@@ -28,15 +28,14 @@ def _validate(args: argparse.Namespace) -> int:
         from ...tasks.ingest import read_case
         from ...tasks.model import formulate
         from ...tasks.timescales import build_timeline
-        from ...tasks.validate import validate
-        from ...tasks.validate.size import variable_counts
+        from ...tasks.validate import matrix_size, validate
 
     started = time.monotonic()
     raw = read_case(args.case, settings=dict(args.settings), as_of=args.as_of)
     case, warnings = validate(raw)
     try:
         timeline = build_timeline(case)
-        if sum(variable_counts(case).values()) <= _MAX_VARIABLES_BUILT:
+        if matrix_size(case).columns <= _MAX_VARIABLES_BUILT:
             warnings += raw.with_row_names(formulate(case, timeline).warnings)
         else:
             reason = "the model is large and was not built, so a run may have more to say, such as rounded setups"

@@ -13,6 +13,7 @@ from ...schemas.units import USERS_UNITS, Units
 from ..solve.problem import Floats, Indices, Problem
 from ..timescales import Timeline
 from ..units import case_in_units, choose_units, plan_in_users_units
+from ..validate import require_matrix_fits
 from .batches import list_batches
 from .big_m import big_m_by_product, check_big_m, with_market_limits
 from .builder import Builder
@@ -146,6 +147,7 @@ def formulate(
 
     Without `restate`, the model is in the user's units, however badly those suit a solver.
     """
+    require_matrix_fits(case)
     planned = replace(timeline.case, settings=case.settings)
     units = choose_units(planned) if restate else USERS_UNITS
     timeline = replace(timeline, case=case_in_units(planned, units))

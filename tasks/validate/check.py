@@ -16,7 +16,7 @@ from .expectations import check_expectations
 from .phantoms import PHANTOM_ERRORS
 from .quantities import QUANTITY_ERRORS
 from .references import LINKS, REFERENCES, check_scales_given
-from .size import check_model_size, check_periods
+from .size import check_periods, check_plan_size
 from .unused import UNUSED
 from .warnings import LIKELY_MISTAKES
 
@@ -47,7 +47,7 @@ def validate(raw: RawCase, *, expectations: bool = True) -> tuple[Case, list[Fin
     errors += _run(ERRORS, case, raw, flawed=_flawed_rows(errors))
     if not any(error.table == raw.settings_from and error.column not in _INDEPENDENT for error in raw.errors):
         errors += _run([check_scales_given, check_periods], case, raw)
-    errors = errors or _run([check_model_size], case, raw)
+    errors = errors or _run([check_plan_size], case, raw)
     warnings = shortened(raw.warnings, WARNINGS_PER_COLUMN)
     if errors:
         errors = _in_order(_one_per_cell(errors))

@@ -1,19 +1,37 @@
-"""Refuses a case that is too large, from counts alone."""
+"""How large a case and its matrix are, from counts alone."""
 
 import math
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import polars as pl
 
-from ...schemas.case import Case, Finding
+from ...schemas.case import Case, Finding, InvalidCase
 from ...schemas.declare import SCALE
-from ...schemas.duration import Duration
-from ...schemas.limits import MAX_PERIODS, MAX_TERMS, MAX_VARIABLES
+from ...schemas.duration import nominal_step_seconds
+from ...schemas.limits import MAX_PERIODS, MAX_ROW_PERIODS, MAX_TERMS, MAX_VARIABLES
 from ...schemas.tables import TABLES
 from .network import lanes_with_counts
 
-_MONTH = 30 * 86_400
+_PLANNED = ("stocks", "supplies", "markets", "outputs", "resources", "fleet", "lanes", "demand")
+_COLUMNS_PER_PERIOD = {
+    **dict.fromkeys(("lanes", "fleet", "stocks", "supplies", "resources", "outputs", "changeovers"), 1),
+    "markets": 2,
+    "modes": 3,
+}
+_TERMS_ONLY = ("demand", "inputs", "by_products", "resource_use")
+_REMEDY = "take longer periods, a shorter horizon or fewer products"
+
+
+class MatrixSize(NamedTuple):
+    """`terms` counts those of recipes, hours and spread demand, which come on top of a few for each column."""
+
+    columns: int
+    terms: int
+
+    @property
+    def fits(self) -> bool:
+        return self.columns <= MAX_VARIABLES and self.terms <= MAX_TERMS
 
 
 def check_periods(case: Case) -> Iterator[Finding]:
@@ -28,54 +46,74 @@ def check_periods(case: Case) -> Iterator[Finding]:
             yield Finding("time_scales", rows[scale], "step", steps[scale], reason)
 
 
-def check_model_size(case: Case) -> Iterator[Finding]:
-    for sizes, what, most in (
-        (variable_counts(case), "variables", MAX_VARIABLES),
-        (_term_counts(case), "terms", MAX_TERMS),
-    ):
+def check_plan_size(case: Case) -> Iterator[Finding]:
+    counts = _row_periods(case)
+    table = max(_PLANNED, key=counts.__getitem__)
+    if counts[table] > MAX_ROW_PERIODS:
+        reason = f"its rows come to about {counts[table]:,} periods in all, and the limit is {MAX_ROW_PERIODS:,}; "
+        yield Finding(table, None, None, None, reason + _REMEDY)
+
+
+def matrix_size(case: Case) -> MatrixSize:
+    """An estimate from the counts of rows and periods, which builds nothing."""
+    columns, terms = _matrix_by_table(case)
+    return MatrixSize(sum(columns.values()), sum(terms.values()))
+
+
+def require_matrix_fits(case: Case) -> None:
+    """Raises `InvalidCase` in place of filling the memory."""
+    columns, terms = _matrix_by_table(case)
+    for sizes, what, most in ((columns, "variables", MAX_VARIABLES), (terms, "terms", MAX_TERMS)):
         if (total := sum(sizes.values())) > most:
             table = max(sizes, key=sizes.__getitem__)
             reason = (
                 f"the model would have about {total:,} {what}, {sizes[table]:,} of them for this table, and the "
-                f"limit is {most:,}; take coarser scales, a shorter horizon or fewer products"
+                f"limit is {most:,}; {_REMEDY}"
             )
-            yield Finding(table, None, None, None, reason)
-            return
+            raise InvalidCase([Finding(table, None, None, None, reason)])
 
 
-def variable_counts(case: Case) -> dict[str, int]:
-    """An estimate for each table: its rows times their periods times the variables that one of them needs."""
+def _matrix_by_table(case: Case) -> tuple[dict[str, int], dict[str, int]]:
+    counts = _row_periods(case)
+    columns = {table: counts[table] * each for table, each in _COLUMNS_PER_PERIOD.items()}
+    return columns, {table: counts[table] for table in _TERMS_ONLY}
+
+
+def _row_periods(case: Case) -> dict[str, int]:
+    """For each table, its rows times the periods that they cover. A lane counts once for each product."""
     own, by_fleet = _period_counts(case)
+    plain = (table for table in (*_COLUMNS_PER_PERIOD, *_TERMS_ONLY) if table not in ("lanes", "fleet", "demand"))
+    return {
+        "lanes": _loads(case, own, by_fleet),
+        "fleet": _total(case, "fleet", by_fleet),
+        "demand": _spread_demand(case, own),
+        **{table: _total(case, table, own) for table in plain},
+    }
+
+
+def _loads(case: Case, own: pl.Expr, by_fleet: pl.Expr) -> int:
     fleets = case["fleet"].with_columns(trips=by_fleet).group_by("vehicle").agg(pl.col("trips").max())
     modes = case["vehicle_modes"].group_by("vehicle").agg(modes=pl.col("mode").n_unique(), loads=pl.len())
     lanes = lanes_with_counts(case).join(fleets, on="vehicle", how="left").join(modes, on="vehicle", how="left")
     products = pl.min_horizontal("offers", "takes", "lists").cast(pl.Float64)
     by_vehicle = pl.col("trips") * (pl.min_horizontal(products * pl.col("modes"), "loads") + pl.col("modes"))
-    return {
-        "lanes": int(lanes.select(pl.when(kind="vehicle").then(by_vehicle).otherwise(own * products).sum()).item()),
-        "fleet": _total(case, "fleet", by_fleet),
-        "markets": _total(case, "markets", 2 * own),
-        "modes": _total(case, "modes", 3 * own),
-        **{table: _total(case, table, own) for table in ("stocks", "supplies", "resources", "outputs", "changeovers")},
-    }
+    return int(lanes.select(pl.when(kind="vehicle").then(by_vehicle).otherwise(own * products).sum()).item())
 
 
-def _term_counts(case: Case) -> dict[str, int]:
-    """Rows that add no variable, but stand in the model once for each period that they cover."""
-    own, _ = _period_counts(case)
+def _spread_demand(case: Case, own: pl.Expr) -> int:
     start = case.settings.start
     end = case.settings.end
     scales = case["markets"].select("market", "product", "scale").unique()
-    spread = case["demand"].drop_nulls("end").join(scales, on=["market", "product"])
+    spread = case["demand"].select("market", "product", "start", "end").drop_nulls()
     share = (pl.col("end").clip(start, end) - pl.col("start").clip(start, end)) / (end - start)
-    demand = round(spread.select((share * own).sum()).item())
-    return {"demand": demand} | {table: _total(case, table, own) for table in ("inputs", "by_products", "resource_use")}
+    return round(spread.join(scales, on=["market", "product"]).select((share * own).sum()).item())
 
 
 def _total(case: Case, table: str, each: pl.Expr) -> int:
     if case[table].is_empty():
         return 0
-    rows = case[table].unique(TABLES[table].key)
+    key = TABLES[table].key
+    rows = case[table].select(*key, pl.col("^scale$")).unique(key)
     if "machine" in rows.columns:
         rows = rows.join(case["machines"].select("machine", "scale"), on="machine")
     return int(rows.with_columns(each=each)["each"].sum())
@@ -116,10 +154,6 @@ def _count(declared: dict[str, dict[str, Any]], scale: str, horizon: float) -> i
         span = horizon
         if row["then"] in declared and row["until"]:
             scale = row["then"]
-            span = min(horizon, _seconds(row["until"]) + _seconds(declared[scale]["step"]))
-        count += math.ceil(span / _seconds(row["step"]))
+            span = min(horizon, nominal_step_seconds(row["until"]) + nominal_step_seconds(declared[scale]["step"]))
+        count += math.ceil(span / nominal_step_seconds(row["step"]))
     return count
-
-
-def _seconds(step: str) -> int:
-    return int(step[:-2]) * _MONTH if step.endswith("mo") else Duration.parse(step).nominal_seconds

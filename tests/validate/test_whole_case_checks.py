@@ -9,8 +9,7 @@ from cases import checked, content, errors_of, make_case, places
 from chainplan.schemas.case import InvalidCase
 from chainplan.schemas.tables import TABLES
 from chainplan.tasks.ingest import as_inputs, read_case
-from chainplan.tasks.validate import validate
-from chainplan.tasks.validate.size import variable_counts
+from chainplan.tasks.validate import matrix_size, require_matrix_fits, validate
 from planning import solve_case
 
 
@@ -118,21 +117,38 @@ def test_a_one_minute_step_over_ten_years_is_refused_with_its_cause():
 def test_a_fine_scale_is_allowed_if_it_telescopes_or_is_not_used():
     scales = "scale,step,until,then\nminute,1m,,\nnear,1m,2d,day"
     case = make_case({"end": "2037-01-04"}, time_scales=scales, stocks="node,product,scale\nA,x,near")
-    assert variable_counts(case)["stocks"] == 3 * 24 * 60 + 3653  # it may last one more day, to meet a boundary
+    assert matrix_size(case).columns == 3 * 24 * 60 + 3653  # it may last one more day, to meet a boundary
 
 
 @pytest.mark.parametrize(("settings", "scale"), [({}, "hour"), ({"common_scale": True}, "day")])
-def test_a_huge_model_is_refused_with_its_largest_table(settings, scale):
+def test_a_huge_matrix_is_refused_with_its_largest_table_but_its_case_is_valid(settings, scale):
     stocks = "node,product,scale\nA,x,hour\n" + "".join(f"A,p{number},{scale}\n" for number in range(999))
-    (error,) = errors_of({"end": "365d", **settings}, stocks=stocks)
-    assert error.table == "stocks"
-    assert "variables" in error.reason
+    case = make_case({"end": "365d", **settings}, stocks=stocks)
+    assert not matrix_size(case).fits
+    with pytest.raises(InvalidCase, match=r"stocks: the model would have about [\d,]+ variables"):
+        solve_case(case, extend=lambda model: None)
+
+
+def spread_over_a_year_of_hours(rows):
+    demand = "market,product,start,end,quantity\n" + "M,x,2027-01-04,2028-01-04,1\n" * rows
+    return {"markets": "market,product,scale\nM,x,hour", "demand": demand}
+
+
+def test_spread_demand_counts_among_the_terms_of_a_matrix():
+    case = make_case({"end": "365d"}, **spread_over_a_year_of_hours(3000))
+    with pytest.raises(InvalidCase, match=f"about {3000 * 8760:,} terms"):
+        require_matrix_fits(case)
 
 
 def test_demand_that_spreads_over_too_many_periods_is_refused():
-    demand = "market,product,start,end,quantity\n" + "M,x,2027-01-04,2028-01-04,1\n" * 3000
-    (error,) = errors_of({"end": "365d"}, markets="market,product,scale\nM,x,hour", demand=demand)
-    assert f"about {3000 * 8760:,} terms" in error.reason
+    (error,) = errors_of({"end": "365d"}, **spread_over_a_year_of_hours(4000))
+    assert (error.table, f"about {4000 * 8760:,} periods" in error.reason) == ("demand", True)
+
+
+def test_too_many_stock_periods_are_refused():
+    stocks = "node,product,scale\n" + "".join(f"A,p{number},hour\n" for number in range(4000))
+    (error,) = errors_of({"end": "365d"}, stocks=stocks)
+    assert (error.table, f"about {4000 * 8760:,} periods" in error.reason) == ("stocks", True)
 
 
 def test_a_large_sparse_network_is_admitted():
@@ -147,7 +163,7 @@ def test_a_large_sparse_network_is_admitted():
     }
     raw = read_case(tables, settings={"start": "2027-01-04", "end": "52w", "default_scale": "week"})
     case, warnings = validate(raw, expectations=False)
-    assert (sum(variable_counts(case).values()), warnings) == (3 * 20_000 * 52, [])
+    assert (matrix_size(case).columns, warnings) == (3 * 20_000 * 52, [])
 
 
 def test_a_misspelt_default_scale_key_is_not_an_error_in_every_row():

@@ -9,7 +9,7 @@ import polars as pl
 
 from ....schemas.case import Case, Finding, InvalidCase
 from ....schemas.duration import Duration
-from ....schemas.limits import MAX_PERIODS, MAX_STOCK_PERIODS
+from ....schemas.limits import MAX_PERIODS, MAX_ROW_PERIODS
 from ....schemas.short_form import AFTER_LAST_DEMAND, ITEMS
 from ...timescales.clock import HOUR, instant, later, to_moment
 from ..findings import flagged, shown
@@ -69,7 +69,7 @@ def rounded_lead_times(short: Case, buckets: Buckets, settings_from: str) -> Ite
 
 
 def _furthest_end(short: Case, buckets: Buckets) -> int:
-    periods = min(MAX_PERIODS, MAX_STOCK_PERIODS // short[ITEMS].height)
+    periods = min(MAX_PERIODS, MAX_ROW_PERIODS // short[ITEMS].height)
     return min(buckets.furthest, buckets.start + periods * buckets.length)
 
 
