@@ -1,19 +1,20 @@
 """The flow that a deployment runs."""
 
 import math
+from contextlib import nullcontext
 from datetime import date, datetime
 from typing import Any
 
 from prefect import flow, get_client
-from prefect.runtime import flow_run
+from prefect.runtime import deployment, flow_run
 
 from .plan import attempt
-from .run.cancellation import final_state
+from .run.cancellation import final_state, record_crash
 from .run.printing import plain
 from .run.request import Request
 from .run.result import PlanResult
 from .run.rolling import rolling
-from .run.signals import Stop
+from .run.signals import Stop, if_cut_short, watchdog
 
 FLOW = "chainplan"
 LABEL = "chainplan."
@@ -46,7 +47,7 @@ def nightly(
         as_of: The date that `today` means in plan.toml.
         roll_forward: Start from the last published plan.
         carry: The kinds of opening state that come from the last plan even where the case gives them.
-        time_limit: Seconds for building and solving.
+        time_limit: Seconds for building and solving. For no limit, set it to "inf" in `settings`.
         gap: The gap at which a plan counts as optimal.
         settings: Keys of plan.toml, which override the file's.
         max_gap: A plan with a larger gap is refused: it is stored, but never becomes the latest.
@@ -57,7 +58,10 @@ def nightly(
     limits = {key: value for key, value in given.items() if value is not None}
     prepare = rolling(roll_forward, (carry or ()) if roll_forward else ())
     settings = (settings or {}) | limits
-    result = attempt(Request(case, out, settings=settings, as_of=as_of, prepare=prepare, report=True, stop=Stop()))
+    request = Request(case, out, settings=settings, as_of=as_of, prepare=prepare, report=True, stop=Stop())
+    # A deployment's run has a process to itself.
+    with watchdog() if deployment.id else nullcontext(), if_cut_short(record_crash):
+        result = attempt(request)
     labels = {LABEL + key: result.run[key] for key in _LABELLED if result.run[key] not in _NOT_IN_JSON}
     with get_client(sync_client=True) as client:
         client.update_flow_run_labels(flow_run.id, labels)

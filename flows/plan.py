@@ -6,8 +6,9 @@ from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..tasks.imports import importing
+from ..tasks.collector import importing
 from .run.request import Request
+from .run.signals import if_cut_short
 
 if TYPE_CHECKING:
     from .run.progress import Progress
@@ -65,7 +66,7 @@ def _as_flow(request: Request, progress: "Progress") -> "PlanResult":
     from prefect import flow
 
     from .pipeline import plan_and_publish
-    from .run.cancellation import final_state
+    from .run.cancellation import final_state, record_crash
 
     results: list[PlanResult] = []
 
@@ -73,7 +74,8 @@ def _as_flow(request: Request, progress: "Progress") -> "PlanResult":
     # The parameters are there for its UI.
     @flow(name="plan", persist_result=False, retries=0)
     def plan_flow(case: str | None, out: str | None, scenario: str | None) -> Any:
-        result = plan_and_publish(request, progress)
+        with if_cut_short(record_crash):
+            result = plan_and_publish(request, progress)
         results.append(result)
         return final_state(result, f"run {result.run_id} is {result.status}. {result.run['message'] or ''}".strip())
 

@@ -1,7 +1,6 @@
 """Keeps tests away from the user's Prefect profile and cloud accounts, and offers real servers on 127.0.0.1."""
 
 import atexit
-import gc
 import os
 import shutil
 import tempfile
@@ -33,11 +32,10 @@ for name in ("POLARS_MAX_THREADS", "OPENBLAS_NUM_THREADS"):
 
 @pytest.hookimpl(wrapper=True)
 def pytest_collection():
-    """Imports as the command line does. A test that starts a Python program of its own gets no such shortcuts."""
-    from chainplan.tasks.imports import allow_shortcuts, importing
+    """Imports as the command line does, without collecting garbage."""
+    from chainplan.tasks.collector import allow_freezing, importing
 
-    allow_shortcuts()
-    atexit.register(gc.freeze)
+    allow_freezing()
     with importing():
         return (yield)
 
@@ -54,7 +52,7 @@ def _prefect_server():
     from chainplan.flows import server
 
     server.bypass_proxies()
-    with server.child_server({}) as address:
+    with server.child_server({"PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "1"}) as address:
         yield address()
 
 

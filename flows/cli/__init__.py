@@ -2,18 +2,20 @@
 
 import argparse
 import atexit
-import gc
 import os
 import sys
+import threading
 from collections.abc import Sequence
-from contextlib import suppress
+from contextlib import ExitStack, suppress
+from functools import partial
 from importlib import import_module
 from importlib.metadata import version
 from typing import NoReturn
 
 from ...schemas.problems import UsageError
-from ...tasks.imports import allow_shortcuts
+from ...tasks.collector import allow_freezing
 from ..run.printing import plain
+from ..run.signals import if_cut_short, watchdog
 from .options import EXIT_CODES, INTERRUPTED, print_json
 
 MODULES = [
@@ -30,6 +32,7 @@ MODULES = [
     "export_model",
     "fit_demand",
 ]
+_SECONDS_FOR_THREADS = 0.5
 
 
 class _Parser(argparse.ArgumentParser):
@@ -40,18 +43,38 @@ class _Parser(argparse.ArgumentParser):
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    if arguments is None:
-        allow_shortcuts()
-        atexit.register(gc.freeze)  # or Python spends its last seconds collecting what the system frees anyway
-        return _without_waiting_for_highs(main(sys.argv[1:]))
+    return _as_the_process() if arguments is None else _run(arguments, whole_process=False)
+
+
+def _as_the_process() -> int:
+    allow_freezing()
+    code = _run(sys.argv[1:], whole_process=True)
+    # Python waits for its threads before it exits, and HiGHS may stay for a minute in a round that was given up.
+    with suppress(OSError):
+        sys.stdout.flush()
+    leaving = threading.Timer(_SECONDS_FOR_THREADS, os._exit, [code])
+    leaving.daemon = True
+    leaving.start()
+    atexit.register(leaving.cancel)  # which runs when the wait is over
+    return code
+
+
+def _run(arguments: Sequence[str], *, whole_process: bool) -> int:
     try:
         args = _parser().parse_args(arguments)
     except UsageError as error:
         sys.exit(_report(argparse.Namespace(json="--json" in arguments), "invalid", str(error)))
+    interrupted = partial(_report, args, "failed", "interrupted", code=INTERRUPTED)
     try:
-        return args.handler(args)
+        with ExitStack() as stack:
+            if whole_process and args.ends_promptly:
+                stack.enter_context(watchdog())
+                stack.enter_context(if_cut_short(interrupted))
+            if whole_process:
+                stack.callback(_send_prefects_records)
+            return args.handler(args)
     except KeyboardInterrupt:
-        return _report(args, "failed", "interrupted", code=INTERRUPTED)
+        return interrupted()
     except BrokenPipeError:
         # The reader has seen enough, as `head` does. Python would complain again when it flushes at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -68,20 +91,18 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return _report(args, "invalid", "the input is not valid", errors=error.errors, warnings=error.warnings)
 
 
-def _without_waiting_for_highs(code: int) -> int:
-    """Python waits for its threads before it exits, and HiGHS may stay for a minute in a round that was given up."""
-    rounds = sys.modules.get("chainplan.tasks.solve.rounds")
-    if rounds and rounds.rounds_left_running():
-        atexit._run_exitfuncs()
-        with suppress(OSError):
-            sys.stdout.flush()
-        os._exit(code)
-    return code
+def _send_prefects_records() -> None:
+    """Prefect would do so in the threads that the exit does not wait for."""
+    if "prefect.main" in sys.modules:
+        from ..server import drain
+
+        drain()
 
 
 def _parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="chainplan", description="Plan what to buy, make, store, ship and charge.")
     parser.add_argument("--version", action="version", version=f"chainplan {version('chainplan')}")
+    parser.set_defaults(ends_promptly=True)
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for module in MODULES:
         import_module(f".{module}", __name__).register(commands)

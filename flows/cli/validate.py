@@ -5,7 +5,7 @@ import sys
 import time
 from typing import Any
 
-from ...tasks.imports import importing
+from ...tasks.collector import importing
 from ..run.printing import plain
 from .options import add_as_of, add_json, print_json
 from .run import add_case, add_settings

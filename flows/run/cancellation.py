@@ -11,7 +11,7 @@ from prefect.client.schemas.objects import State, StateType
 from prefect.context import FlowRunContext
 from prefect.exceptions import ObjectNotFound
 from prefect.runtime import flow_run
-from prefect.states import Cancelled, Completed, Failed
+from prefect.states import Cancelled, Completed, Crashed, Failed
 
 from .result import PlanResult
 from .signals import Stop
@@ -24,6 +24,12 @@ def final_state(result: PlanResult, message: str) -> State:
     if result.status == "cancelled" and _cancelled_on_the_server():
         return Cancelled(message=message)
     return (Completed if result.has_plan else Failed)(message=message)
+
+
+def record_crash() -> None:
+    """For a process that ends without leaving its flow, whose run Prefect would show as running for ever."""
+    with get_client(sync_client=True) as client:
+        client.set_flow_run_state(UUID(flow_run.id), Crashed(message="the run was interrupted"))
 
 
 def is_cancelled(stop: threading.Event) -> bool:

@@ -2,6 +2,8 @@
 
 import math
 import sys
+import threading
+import time
 from collections.abc import Generator, Mapping
 from contextlib import contextmanager
 from typing import Any
@@ -11,13 +13,15 @@ from rich.progress import Progress as Ticker
 from rich.progress import SpinnerColumn, TextColumn, TimeElapsedColumn
 
 from .printing import plain
+from .signals import if_cut_short
 
 _SECONDS_BETWEEN_LINES = 1.0
 _SECONDS_BETWEEN_EQUAL_LINES = 15.0
+_SECONDS_OF_SILENCE = 10.0
 
 
 class Progress:
-    """A line for each stage and for the search's gains. A terminal also gets a clock that keeps ticking."""
+    """A line for each stage and for the search's gains. A long stage gets a ticking clock, or in a log more lines."""
 
     def __init__(self, shown: bool) -> None:
         self._shown = shown
@@ -31,18 +35,33 @@ class Progress:
             redirect_stdout=False,
         )
         self._task = self._ticker.add_task("")
+        self._stage = ""
+        self._stage_began = self._said_at = time.monotonic()
         self._last_figures = ""
         self._last_seconds = -math.inf
 
     @contextmanager
     def ticking(self) -> Generator[None]:
-        if not (self._shown and sys.stderr.isatty()):
+        if not self._shown:
             yield
-            return
-        with self._ticker:
-            yield
+        elif sys.stderr.isatty():
+            with self._ticker, if_cut_short(self._ticker.stop):  # which shows the cursor again
+                yield
+        else:
+            ended = threading.Event()
+            threading.Thread(target=self._break_silences, args=[ended], daemon=True).start()
+            try:
+                yield
+            finally:
+                ended.set()
+
+    def _break_silences(self, ended: threading.Event) -> None:
+        while not ended.wait(_SECONDS_OF_SILENCE / 10):
+            if time.monotonic() - self._said_at >= _SECONDS_OF_SILENCE:
+                self.say(f"{self._stage} ({time.monotonic() - self._stage_began:.0f} s so far)")
 
     def say(self, text: str) -> None:
+        self._said_at = time.monotonic()
         if self._shown:
             try:
                 print(plain(text), file=sys.stderr, flush=True)
@@ -50,6 +69,8 @@ class Progress:
                 self._shown = False  # nobody is listening any more, which is no reason to lose the plan
 
     def stage(self, text: str) -> None:
+        self._stage = text
+        self._stage_began = time.monotonic()
         self._ticker.update(self._task, description=plain(text))
         if not self._ticker.live.is_started:
             self.say(text)

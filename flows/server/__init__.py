@@ -8,11 +8,10 @@ import sys
 import tempfile
 from collections.abc import Callable, Generator, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager, ExitStack, contextmanager
-from typing import Any
+from contextlib import ExitStack, contextmanager
 from urllib.request import getproxies
 
-from ..run.signals import unwinding_on_sigterm
+from ..run.signals import if_cut_short, unwinding_on_sigterm
 
 HOST = "127.0.0.1"
 
@@ -30,20 +29,25 @@ def prefect_server(meanwhile: Callable[[], object] = lambda: None) -> Generator[
         known = configured_url() if "prefect" in sys.modules else os.environ.get("PREFECT_API_URL")
         address = None if known else stack.enter_context(child_server({}))
         meanwhile()
-        if (url := configured_url()) or address is None:
-            yield reachable(url or "")
-            return
-        from prefect.settings import PREFECT_API_URL, temporary_settings
+        url = configured_url()
+        if address and not url:
+            url = _use_own_server(stack, address)
+        stack.enter_context(if_cut_short(drain))
+        yield reachable(url or "")  # a server of our own asks for a login too, if Prefect's settings say so
 
-        try:
-            url = address()
-        except ConnectionError as fault:
-            print(f"warning: {fault}; this run's history is not kept", file=sys.stderr)
-            home = stack.enter_context(tempfile.TemporaryDirectory(prefix="chainplan-", ignore_cleanup_errors=True))
-            url = stack.enter_context(child_server(_scratch_settings(home)))()
-        stack.enter_context(temporary_settings({PREFECT_API_URL: url}))
-        stack.callback(drain)
-        yield reachable(url)  # a server of our own asks for a login too, if Prefect's settings say so
+
+def _use_own_server(stack: ExitStack, address: Callable[[], str]) -> str:
+    from prefect.settings import PREFECT_API_URL, temporary_settings
+
+    try:
+        url = address()
+    except ConnectionError as fault:
+        print(f"warning: {fault}; this run's history is not kept", file=sys.stderr)
+        home = stack.enter_context(tempfile.TemporaryDirectory(prefix="chainplan-", ignore_cleanup_errors=True))
+        url = stack.enter_context(child_server(_scratch_settings(home)))()
+    stack.enter_context(temporary_settings({PREFECT_API_URL: url}))
+    stack.callback(drain)
+    return url
 
 
 def bypass_proxies() -> None:
@@ -53,14 +57,6 @@ def bypass_proxies() -> None:
         if "*" not in listed:
             hosts = dict.fromkeys(filter(None, [*listed, HOST, "localhost"]))
             os.environ["no_proxy"] = os.environ["NO_PROXY"] = ",".join(hosts)
-
-
-def migration_lock() -> AbstractContextManager[Any]:
-    """Two servers that create Prefect's database at once both fail."""
-    from filelock import FileLock
-    from prefect.settings import get_current_settings
-
-    return FileLock(get_current_settings().home / "chainplan-migration.lock")
 
 
 @contextmanager
@@ -139,6 +135,7 @@ def child_server(settings: Mapping[str, str], port: int | None = None) -> Genera
     ):
         assert child.stdin and child.stdout
         lines = child.stdout
+        lifeline = child.stdin
 
         def address() -> str:
             if url := next((line.strip() for line in lines if line.startswith(f"http://{HOST}:")), None):
@@ -147,14 +144,18 @@ def child_server(settings: Mapping[str, str], port: int | None = None) -> Genera
             reason = log.read().strip().rpartition("\n")[2]
             raise ConnectionError(f"Prefect's server did not start ({reason})")
 
-        try:
-            yield address
-        finally:
-            child.stdin.close()
+        def dismiss() -> None:
+            lifeline.close()
             try:
                 child.wait(_SECONDS_TO_EXIT)
             except subprocess.TimeoutExpired:
                 child.kill()
+
+        with if_cut_short(dismiss):
+            try:
+                yield address
+            finally:
+                dismiss()
 
 
 def drain() -> None:

@@ -1,81 +1,91 @@
 """Creates Prefect's SQLite database for a first run on this machine, and spares later runs its migration."""
 
 import os
+import shutil
 import sqlite3
-import tempfile
-import warnings
-from contextlib import closing
+from contextlib import AbstractContextManager, closing, suppress
 from pathlib import Path
+from typing import Any
+
+import prefect
+import sqlalchemy
+from filelock import FileLock
+from prefect.server.database import provide_database_interface
+from prefect.server.database.dependencies import temporary_database_interface
+from prefect.settings import PREFECT_SERVER_DATABASE_CONNECTION_URL, get_current_settings, temporary_settings
+from sqlalchemy.exc import ArgumentError
 
 
-def skip_needless_migration() -> None:
-    """Prefect has a setting for this, but by now its settings are read, and a second copy of them is slow."""
-    from prefect.server.database import provide_database_interface
-
-    async def nothing() -> None:
-        pass
-
-    if is_up_to_date():
-        provide_database_interface().create_db = nothing
+def migration_lock() -> AbstractContextManager[Any]:
+    """Two servers that create Prefect's database at once both fail."""
+    return FileLock(get_current_settings().home / "chainplan-migration.lock")
 
 
-def is_up_to_date() -> bool:
-    """Whether the database is at the last migration, which no other names. Alembic would import them all to tell."""
-    import sqlalchemy
-    from prefect.server.database import provide_database_interface
-
-    try:
-        database = provide_database_interface()
-        url = sqlalchemy.make_url(database.database_config.connection_url)
-        if url.get_backend_name() != "sqlite":
-            return False
-        with closing(sqlite3.connect(f"{Path(url.database or '').as_uri()}?mode=rw", uri=True)) as connection:
-            [(revision,)] = connection.execute("SELECT version_num FROM alembic_version").fetchall()
-        scripts = (script.read_text("utf-8") for script in database.orm.versions_dir.glob("*.py"))
-        [only] = (script for script in scripts if f'"{revision}"' in script or f"'{revision}'" in script)
-    except (sqlite3.Error, OSError, ValueError):
-        return False
-    return f'\nrevision = "{revision}"' in only
-
-
-def create_if_missing() -> None:
-    """Runs Prefect's own migrations, but aside and with the plain driver.
-
-    The server would send each of their thousands of statements through another thread, which takes several seconds
-    longer, and being killed on the way would leave half a database.
-    """
-    import sqlalchemy
-    from prefect.server.database import provide_database_interface
-
-    database = provide_database_interface()
-    url = sqlalchemy.make_url(database.database_config.connection_url)
-    path = Path(url.database or "")
+async def create_if_missing() -> None:
+    """Prefect creates it aside, because being killed on the way would leave half a database."""
+    path = _file()
     # A write-ahead log that outlived its database would be replayed into the new one.
-    if url.get_backend_name() != "sqlite" or not path.is_absolute() or path.exists() or Path(f"{path}-wal").exists():
+    if path is None or path.exists() or Path(f"{path}-wal").exists():
         return
-    from alembic.runtime.environment import EnvironmentContext
-    from alembic.script import ScriptDirectory
-    from prefect.server.database.alembic_commands import alembic_config
-    from sqlalchemy.exc import SAWarning
-
-    config = alembic_config()
-    scripts = ScriptDirectory.from_config(config)
-    scripts.version_locations = [str(database.orm.versions_dir)]
-    with tempfile.TemporaryDirectory(prefix="chainplan-", dir=path.parent) as folder, warnings.catch_warnings():
-        warnings.simplefilter("ignore", SAWarning)
-        draft = Path(folder, path.name)
-        engine = sqlalchemy.create_engine(
-            url.set(drivername="sqlite", database=str(draft)), poolclass=sqlalchemy.NullPool
-        )
-        with (
-            engine.connect() as connection,
-            EnvironmentContext(config, scripts, fn=lambda at, _: scripts._upgrade_revs("head", at)) as migration,
-        ):
-            connection.exec_driver_sql("PRAGMA synchronous = OFF")
-            connection.commit()
-            migration.configure(connection, target_metadata=database.Base.metadata, transaction_per_migration=True)
-            migration.run_migrations()
-            connection.commit()
+    folder = path.with_name(f"chainplan-draft-of-{path.name}")
+    shutil.rmtree(folder, ignore_errors=True)
+    folder.mkdir()
+    draft = folder / path.name
+    try:
+        await _migrate(_url().set(database=str(draft)))
+        with closing(sqlite3.connect(draft)) as connection:
+            connection.execute("PRAGMA wal_checkpoint(TRUNCATE)")
         with draft.open("r+b") as file:
             os.fsync(file)
         path.hardlink_to(draft)  # unlike a rename, never over a database that has appeared meanwhile
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+    note_up_to_date()
+
+
+async def _migrate(url: sqlalchemy.URL) -> None:
+    with temporary_settings({PREFECT_SERVER_DATABASE_CONNECTION_URL: str(url)}), temporary_database_interface():
+        database = provide_database_interface()
+        await database.create_db()
+        await (await database.engine()).dispose()
+
+
+def is_up_to_date() -> bool:
+    """Whether this release of Prefect has left the database as it is. Alembic would import every migration to tell."""
+    with suppress(OSError, ValueError):
+        return _note().read_text() == _revision()
+    return False
+
+
+def note_up_to_date() -> None:
+    """Call it when Prefect has migrated the database."""
+    with suppress(OSError):
+        if revision := _revision():
+            _note().write_text(revision)
+
+
+def _revision() -> str | None:
+    if path := _file():
+        with suppress(sqlite3.Error), closing(sqlite3.connect(f"{path.as_uri()}?mode=rw", uri=True)) as connection:
+            revisions = connection.execute("SELECT version_num FROM alembic_version").fetchall()
+            return f"Prefect {prefect.__version__}: {revisions}"
+    return None
+
+
+def _note() -> Path:
+    return get_current_settings().home / "chainplan-migrated"
+
+
+def _url() -> sqlalchemy.URL:
+    secret = get_current_settings().server.database.connection_url
+    return sqlalchemy.make_url(secret.get_secret_value() if secret else "sqlite://")
+
+
+def _file() -> Path | None:
+    """None for a database that is no SQLite file."""
+    with suppress(ArgumentError):
+        url = _url()
+        path = Path(url.database or "")
+        if url.get_backend_name() == "sqlite" and path.is_absolute():
+            return path
+    return None

@@ -31,7 +31,10 @@ class Workbook:
             archive = zipfile.ZipFile(io.BytesIO(data))
             if sum(part.file_size for part in archive.infolist()) > MAX_FILE_BYTES:
                 raise BadFile(f"unpacks to more than {MAX_FILE_BYTES // 10**6} MB, the limit for a file; use Parquet")
-            self._values = self._open(data_only=True)
+            reader = self._read(data_only=True)
+            self._values = reader.wb
+            self._parts = {sheet.name: link.target for sheet, link in reader.parser.find_sheets()}
+            self._archive = archive
             # Libraries save 0 for every formula, and ask the spreadsheet to calculate when it opens the file.
             heads = (archive.read(name) for name in archive.namelist() if name.endswith("/workbook.xml"))
             self._no_result = (None, 0) if any(map(_STALE.search, heads)) else (None,)
@@ -42,17 +45,19 @@ class Workbook:
 
     @cached_property
     def _formulas(self) -> Any:
-        return self._open(data_only=False)
+        return self._read(data_only=False).wb
 
-    def _open(self, data_only: bool) -> Any:
-        from openpyxl import load_workbook
+    def _read(self, data_only: bool) -> Any:
+        from openpyxl.reader.excel import ExcelReader
 
-        return load_workbook(io.BytesIO(self._data), read_only=True, data_only=data_only, keep_links=False)
+        reader = ExcelReader(io.BytesIO(self._data), read_only=True, data_only=data_only, keep_links=False)
+        reader.read()
+        return reader
 
     def _records(self, title: str) -> Iterator[Record]:
         with _reading():
             # In its streaming mode openpyxl tells neither where cells are merged nor whether there are formulas.
-            xml = self._values[title]._get_source().read()
+            xml = self._archive.read(self._parts[title])
             rows = {number: [_value(cell) for cell in cells] for number, cells in _rows(self._values[title])}
             if _FORMULA.search(xml):
                 self._mark_uncalculated(title, rows)

@@ -1,7 +1,7 @@
 """The model as Pyomo objects, with each variable and constraint under its name and key."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -69,14 +69,28 @@ def _finite(limits: Floats) -> list[float | None]:
 
 
 def _add_variables(pyomo: Any, name: str, keys: list[Any], lower: Floats, upper: Floats, *, integer: bool) -> list[Any]:
-    family: Any = Var(keys, domain=Integers if integer else Reals)
+    # Setting a bound checks its units, which is slow. So all start with the commonest, and only the others are set.
+    usual_lower = _commonest(lower)
+    usual_upper = _commonest(upper)
+    bounds = tuple(_finite(np.array([usual_lower, usual_upper])))
+    family: Any = Var(keys, domain=Integers if integer else Reals, bounds=bounds)
     pyomo.add_component(name, family)
     variables = list(family.values())
-    for variable, low, high in zip(variables, _finite(lower), _finite(upper), strict=True):
-        # The public setters check units on every call, which takes four times as long.
-        variable._lb = low
-        variable._ub = high
+    for number, limit in _exceptions(lower, usual_lower):
+        variables[number].setlb(limit)
+    for number, limit in _exceptions(upper, usual_upper):
+        variables[number].setub(limit)
     return variables
+
+
+def _commonest(limits: Floats) -> float:
+    values, counts = np.unique(limits, return_counts=True)
+    return values[counts.argmax()] if len(limits) else math.nan
+
+
+def _exceptions(limits: Floats, usual: float) -> Iterator[tuple[int, float | None]]:
+    numbers = np.flatnonzero(limits != usual)
+    return zip(numbers.tolist(), _finite(limits[numbers]), strict=True)
 
 
 def _add_constraints(pyomo: Any, name: str, keys: list[Any], bodies: list[Any], lower: Floats, upper: Floats) -> None:

@@ -14,7 +14,7 @@ from ...schemas.case import Case, Finding
 from ...schemas.declare import Table
 from ...schemas.reference import allowed_range
 from ...schemas.tables import TABLES
-from ..imports import importing
+from ..collector import importing
 from ..ingest.findings import flagged
 from .passed import fingerprint, has_passed, note_passed
 
@@ -45,9 +45,9 @@ def check_ahead(given: Mapping[str, pl.DataFrame]) -> None:
 
 @cache
 def great_expectations() -> Any:
-    """The library takes seconds to import, half of them for databases, clouds, charts and statistical tests."""
+    """The library takes seconds to import, so only a table that has changed calls for it."""
     os.environ["GX_ANALYTICS_ENABLED"] = "false"
-    with importing(without=("sqlalchemy", "boto3", "botocore"), deferring=("altair", "scipy.stats")):
+    with importing():
         import great_expectations
 
     return great_expectations

@@ -6,7 +6,6 @@ import sys
 
 import pytest
 from cases import checked, errors_of
-from chainplan.tasks import imports
 from chainplan.tasks.validate import expectations
 from shop import write_shop
 
@@ -55,36 +54,14 @@ def test_a_cache_that_cannot_be_written_costs_only_time(tables_checked, tmp_path
     assert tables_checked.count("stocks") == 2
 
 
-def test_validate_imports_no_more_of_great_expectations_than_it_needs(tmp_path, monkeypatch):
+def test_validate_imports_great_expectations_only_for_a_changed_table(tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
     command = [sys.executable, "-c", WATCHED, "validate", write_shop(tmp_path / "case"), "--json"]
 
     def loaded():
         answer, modules = subprocess.run(command, capture_output=True, text=True, check=True).stdout.splitlines()
         assert json.loads(answer)["status"] == "valid"
-        return {"great_expectations", "sqlalchemy", "boto3", "altair", "scipy.stats", "prefect"} & {
-            *json.loads(modules)
-        }
+        return {"great_expectations", "prefect"} & set(json.loads(modules))
 
     assert loaded() == {"great_expectations"}
     assert loaded() == set()
-
-
-@pytest.mark.parametrize("shortcuts", [True, False])
-def test_modules_are_hidden_only_from_one_import_and_never_in_a_users_program(tmp_path, monkeypatch, shortcuts):
-    (tmp_path / "left_out.py").write_text("size = 1")
-    (tmp_path / "put_off.py").write_text("size = 2")
-    (tmp_path / "library.py").write_text("import put_off\ntry: import left_out\nexcept ImportError: left_out = None")
-    monkeypatch.syspath_prepend(tmp_path)
-    monkeypatch.setattr(imports, "_shortcuts", shortcuts)
-    try:
-        with imports.importing(without=["left_out"], deferring=["put_off"]):
-            import library
-
-        assert (library.left_out is None, "put_off" not in sys.modules) == (shortcuts, shortcuts)
-        import left_out
-
-        assert (left_out.size, library.put_off.size) == (1, 2)
-    finally:
-        for name in ("left_out", "put_off", "library"):
-            sys.modules.pop(name, None)

@@ -85,7 +85,7 @@ def test_annealing_turns_an_idle_machine_into_a_good_schedule(counted_moves):
     campaigns = Campaigns(problem, structure, state, seed=0)
     campaigns.seed_from_plan(state.point)
     campaigns.improve(deadline=5)
-    assert Construction(state, structure, 0)._complete(campaigns.point(), structure.paths, 600)
+    assert Construction(state, structure, 0)._complete(campaigns.point(), structure.paths, 600)  # noqa: SLF001
     best = plain_optimum(problem).objective
     assert best > 1.1 * idle
     assert -state.value - idle >= 0.8 * (best - idle)

@@ -99,26 +99,6 @@ def test_a_damaged_database_is_bypassed_and_the_server_ends_with_a_killed_parent
         assert time.time() - server.create_time() < PATIENCE
 
 
-def test_a_database_is_created_and_known_to_be_up_to_date_with_this_release_of_prefect(tmp_path, start):
-    script = f"""
-import sqlite3
-from chainplan.flows.server.database import create_if_missing, is_up_to_date
-assert not is_up_to_date()
-create_if_missing()
-assert is_up_to_date()
-for revision in {EARLIER_REVISION!r}, "unknown":
-    with sqlite3.connect({str(tmp_path / "prefect.db")!r}) as history:
-        history.execute("update alembic_version set version_num = ?", [revision])
-    assert not is_up_to_date()
-"""
-    creation = start(command=[sys.executable, "-c", script], environment={"PREFECT_HOME": str(tmp_path)})
-
-    assert creation.wait(PATIENCE) == 0, creation.stderr.read()
-    with closing(sqlite3.connect(tmp_path / "prefect.db")) as history:
-        assert history.execute("select count(*) from flow_run join artifact").fetchall() == [(0,)]
-        assert history.execute("select count(*) from alembic_version").fetchall() == [(1,)]
-
-
 def test_a_configured_server_that_does_not_answer_is_named(tmp_path, dead_address):
     from prefect.settings import PREFECT_API_URL, temporary_settings
 
