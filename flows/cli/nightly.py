@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import math
 import sys
 from pathlib import Path
 from typing import Any
@@ -26,7 +27,7 @@ def register(commands: Any) -> None:
     serve.add_argument("--keep", type=whole_number, metavar="N", help="prune all but the newest N plans each night")
     serve.add_argument("--keep-days", type=whole_number, metavar="DAYS", help="prune only runs older than this")
     add_roll_forward(serve, default=True)
-    serve.set_defaults(handler=_serve)
+    serve.set_defaults(handler=_serve, ends_promptly=False)  # it waits for a run in progress to be stored
 
     trigger = commands.add_parser("trigger", help="start a run of a plan that is being served")
     trigger.add_argument("plan", metavar="NAME", nargs="?", help="the plan's name, if the server has several")
@@ -54,9 +55,12 @@ def _located(case: str) -> str:
 
 
 def _overrides(args: argparse.Namespace) -> dict[str, Any]:
-    """As parameters of the flow, which travel as JSON."""
-    settings = {"settings": json.loads(json.dumps(dict(args.settings), default=str))} if args.settings else {}
-    return settings | limits(args)
+    """As parameters of the flow, which travel as JSON. That has no infinity, so `inf` goes as a setting's text."""
+    given = limits(args)
+    finite = {key: value for key, value in given.items() if math.isfinite(value)}
+    settings = dict(args.settings) | {key: given[key] for key in given.keys() - finite.keys()}
+    as_json = json.loads(json.dumps(settings, default=str), parse_constant=lambda text: str(float(text)))
+    return ({"settings": as_json} if settings else {}) | finite
 
 
 def _serve(args: argparse.Namespace) -> int:

@@ -37,7 +37,9 @@ def add_lake(parser: argparse.ArgumentParser) -> None:
 
 
 def add_limits(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--time-limit", type=_seconds, metavar="SECONDS", help="for building and solving (default 300)")
+    parser.add_argument(
+        "--time-limit", type=_seconds, metavar="SECONDS", help="for building and solving, or inf for no limit"
+    )
     parser.add_argument("--gap", type=_ratio, metavar="RATIO", help="at which a plan counts as optimal (default 0.001)")
     parser.add_argument("--max-gap", type=_ratio, metavar="RATIO", help="refuse a plan with a larger gap (exit code 5)")
 
@@ -65,7 +67,7 @@ def add_as_of(parser: argparse.ArgumentParser) -> None:
 
 
 def print_json(value: Any) -> None:
-    print(json.dumps(_jsonable(value), allow_nan=False))
+    print(json.dumps(_jsonable(value), allow_nan=False), flush=True)
 
 
 def _jsonable(value: Any) -> Any:
@@ -96,13 +98,13 @@ def _number(text: str, maximum: float, expected: str) -> float:
         value = float(text)
     except ValueError:
         value = math.nan
-    if not (math.isfinite(value) and 0 <= value <= maximum):
+    if not (0 <= value <= maximum):
         raise argparse.ArgumentTypeError(f"{text!r} is not {expected}")
     return value
 
 
 def _seconds(text: str) -> float:
-    return _number(text, math.inf, "a number of seconds, 0 or more")
+    return _number(text, math.inf, "a number of seconds, 0 or more, or inf")
 
 
 def _ratio(text: str) -> float:

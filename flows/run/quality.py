@@ -1,5 +1,6 @@
 """Whether a plan is too poor to act on unwarned, or to be accepted at all."""
 
+import math
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -28,7 +29,10 @@ def caution(run: "Run", case: "Case", plan: "Plan") -> str | None:
     limit = case.settings.time_limit
     ending = "the search ended early"
     remedy = "Plan again, and let the search finish"
-    if not run["stopped"] and run["seconds"] >= _ALL_THE_TIME * limit:
+    if not run["stopped"] and math.isinf(limit):
+        ending = "the search ended"
+        remedy = "Give a time limit to search for longer"
+    elif not run["stopped"] and run["seconds"] >= _ALL_THE_TIME * limit:
         ending = "time ran out"
         remedy = f"Raise the time limit (now {limit:g} s), or use a shorter horizon or longer periods"
     guard = " To refuse such plans, set max_gap." if case.settings.max_gap is None else ""
