@@ -6,6 +6,7 @@ from .declare import (
     MARKET,
     MODE,
     PRODUCT,
+    QUANTITY,
     SITE,
     VEHICLE,
     Column,
@@ -17,18 +18,18 @@ from .declare import (
     moment,
     required,
     table,
-)  # fmt: skip
+)
 from .settings import OBJECTIVES
 
 SERVES = identifier("serves", "At a market: the demand that it meets. Empty: the product's own.", "products")
 DEPARTS = required(moment("departs_at", "Any time in the period in which it, or its vehicle, leaves."))
-SHIPMENT = (required(LANE), required(PRODUCT), SERVES, DEPARTS, required(amount("quantity", "Units.")))
+SHIPMENT = (required(LANE), required(PRODUCT), SERVES, DEPARTS, required(amount("quantity", "Units.", unit=QUANTITY)))
 BATCH = (
     required(MACHINE),
     required(MODE),
     required(PRODUCT),
     required(moment("start", "Any time in the machine's period.")),
-    required(amount("quantity", "Units.")),
+    required(amount("quantity", "Units.", unit=QUANTITY)),
 )
 PHASES = ("setup", "run", "cleanup", "idle")
 
@@ -41,7 +42,7 @@ TABLES = (
         SERVES,
         required(moment("arrives_at", "When they arrive. What is overdue counts as there at the start.")),
         moment("arrives_until", "If given, they arrive evenly until then, as from a pipe."),
-        required(amount("quantity", "Units.")),
+        required(amount("quantity", "Units.", unit=QUANTITY)),
         Column("reference", "text", "Free text, such as an order number."),
     ),
     table(
@@ -51,7 +52,7 @@ TABLES = (
         required(PRODUCT),
         required(moment("departs_at", "When they leave. What lies outside the horizon is left out.")),
         moment("departs_until", "If given, they leave evenly until then, as into a pipe."),
-        required(amount("quantity", "Units.")),
+        required(amount("quantity", "Units.", unit=QUANTITY)),
     ),
     table(
         "open_orders",
@@ -59,7 +60,7 @@ TABLES = (
         required(MARKET),
         required(PRODUCT),
         required(moment("ordered_at", "`max_lateness` counts from then, or from the plan's start if that is earlier.")),
-        required(amount("quantity", "Units.")),
+        required(amount("quantity", "Units.", unit=QUANTITY)),
     ),
     table(
         "vehicle_arrivals",
@@ -76,7 +77,7 @@ TABLES = (
         required(identifier("mode", "The mode that it is in or, if idle, was last in.")),
         required(keyword("phase", "What it is doing.", *PHASES)),
         duration("elapsed", "How long the phase has lasted. For a setup or cleanup, in open time."),
-        amount("made", "In a run: what the campaign has made so far."),
+        amount("made", "In a run: what the campaign has made so far.", unit="machine"),
         identifier("previous_mode", "In a setup: the mode of the campaign before."),
         moment("ends_at", "In a setup or cleanup: it ends at the first boundary from then. Empty: when it is done."),
         key=1,

@@ -14,6 +14,10 @@ Kind = Literal[
 
 INSTANT = pl.Datetime("us", "UTC")
 
+QUANTITY = "product"
+MONEY = "money"
+UNIT_PRICE = "money/product"
+
 DTYPES: dict[Kind, Any] = {
     "id": pl.String,
     "text": pl.String,
@@ -37,7 +41,8 @@ DTYPES: dict[Kind, Any] = {
 class Column:
     """`default` fills an empty cell. A `steady` column must agree in all dated rows of one key.
 
-    An `unlimited` number may be infinite.
+    An `unlimited` number may be infinite. Its `unit` is `factors/divisors`, each of them `money` or an id column that
+    stands for the unit of what it names. `since` is the release that added the column to its table, counted from 1.
     """
 
     name: str
@@ -52,10 +57,17 @@ class Column:
     references: str | None = None
     steady: bool = False
     unlimited: bool = False
+    unit: str = ""
+    since: int = 1
 
     @property
     def dtype(self) -> Any:
         return DTYPES[self.kind]
+
+    @property
+    def may_be_foreign(self) -> bool:
+        """Release 2 began to pass over unknown headers, so a case may use this one for something else."""
+        return self.since > 2
 
 
 @dataclass(frozen=True)
@@ -70,6 +82,10 @@ class Table:
     @property
     def dated(self) -> bool:
         return any(column.name == "valid_from" for column in self.columns)
+
+    @property
+    def units(self) -> dict[str, str]:
+        return {column.name: column.unit for column in self.columns if column.unit}
 
     def column(self, name: str) -> Column:
         return next(column for column in self.columns if column.name == name)
@@ -92,8 +108,8 @@ def table(name: str, description: str, *columns: Column, key: int = 0, dated: bo
     return Table(name, description, tuple(column.name for column in keys), keys + columns[key:] + validity * dated)
 
 
-def columns_of(kind: Kind, **descriptions: str) -> tuple[Column, ...]:
-    return tuple(Column(name, kind, description) for name, description in descriptions.items())
+def columns_of(kind: Kind, unit: str = "", /, **descriptions: str) -> tuple[Column, ...]:
+    return tuple(Column(name, kind, description, unit=unit) for name, description in descriptions.items())
 
 
 def required(column: Column) -> Column:
@@ -104,8 +120,8 @@ def steady(column: Column) -> Column:
     return replace(column, steady=True)
 
 
-def identifier(name: str, description: str, references: str | None = None) -> Column:
-    return Column(name, "id", description, references=references)
+def identifier(name: str, description: str, references: str | None = None, since: int = 1) -> Column:
+    return Column(name, "id", description, references=references, since=since)
 
 
 def keyword(name: str, description: str, *choices: str) -> Column:
@@ -113,28 +129,28 @@ def keyword(name: str, description: str, *choices: str) -> Column:
     return Column(name, "keyword", description, default=choices[0], choices=choices)
 
 
-def amount(name: str, description: str) -> Column:
-    return Column(name, "number", description, default=0.0, minimum=0)
+def amount(name: str, description: str, unit: str = "", since: int = 1) -> Column:
+    return Column(name, "number", description, default=0.0, minimum=0, unit=unit, since=since)
 
 
-def positive(name: str, description: str, default: float | None = None) -> Column:
-    return Column(name, "number", description, default=default, minimum=0, positive=True)
+def positive(name: str, description: str, default: float | None = None, unit: str = "") -> Column:
+    return Column(name, "number", description, default=default, minimum=0, positive=True, unit=unit)
 
 
-def limit(name: str, description: str) -> Column:
-    return Column(name, "number", description, default=math.inf, minimum=0, unlimited=True)
+def limit(name: str, description: str, unit: str = "", since: int = 1) -> Column:
+    return Column(name, "number", description, default=math.inf, minimum=0, unlimited=True, unit=unit, since=since)
 
 
-def flag(name: str, description: str) -> Column:
-    return Column(name, "flag", description, default=False)
+def flag(name: str, description: str, since: int = 1) -> Column:
+    return Column(name, "flag", description, default=False, since=since)
 
 
-def duration(name: str, description: str, default: str | None = "0m") -> Column:
-    return Column(name, "duration", description, default=default)
+def duration(name: str, description: str, default: str | None = "0m", since: int = 1) -> Column:
+    return Column(name, "duration", description, default=default, since=since)
 
 
-def lead_time(name: str, description: str, default: str | None = "0m") -> Column:
-    return Column(name, "lead_time", description, default=default)
+def lead_time(name: str, description: str, default: str | None = "0m", since: int = 1) -> Column:
+    return Column(name, "lead_time", description, default=default, since=since)
 
 
 def moment(name: str, description: str) -> Column:

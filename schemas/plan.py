@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from .declare import Table, columns_of, table
+from .declare import MONEY, QUANTITY, UNIT_PRICE, Table, columns_of, table
 
 Plan = dict[str, pl.DataFrame]
 """One frame for each of `PLAN_TABLES`, with exactly the declared columns."""
@@ -50,7 +50,7 @@ _TABLES = (
             "timestamp",
             dispatched_at="The start of the lane's period. Before `departs_at` when a vehicle fetches.",
         ),
-        *columns_of("number", quantity="Units of `product`."),
+        *columns_of("number", QUANTITY, quantity="Units of `product`."),
         *columns_of("timestamp", released_at="When it is ordered: `departs_at`, less its supply's `lead_time`."),
     ),
     table(
@@ -70,7 +70,7 @@ _TABLES = (
         "Each batch.",
         *columns_of("id", machine="The machine.", mode="Its mode.", product="What is made."),
         *_PERIOD,
-        *columns_of("number", quantity="Units started, before `yield_rate`."),
+        *columns_of("number", QUANTITY, quantity="Units started, before `yield_rate`."),
         *columns_of("timestamp", arrives_at="When the last of it reaches its stock."),
     ),
     table(
@@ -84,25 +84,29 @@ _TABLES = (
         "Every stock in every one of its periods.",
         *columns_of("id", node="The site.", product="The product."),
         *_PERIOD,
-        *columns_of("number", opening="The level at the start.", inflow="Units in.", outflow="Units out."),
-        *columns_of("number", closing="The level at the end.", expired="Units scrapped, beside `outflow`."),
+        *columns_of("number", QUANTITY, opening="The level at the start.", inflow="Units in.", outflow="Units out."),
+        *columns_of("number", QUANTITY, closing="The level at the end.", expired="Units scrapped, beside `outflow`."),
     ),
     table(
         "sales",
         "Every market and product in every one of its periods.",
         *columns_of("id", market="The market.", product="The demanded product."),
         *_PERIOD,
-        *columns_of("number", price="The price.", demand="Demand at that price.", delivered="Demand met, old or new."),
-        *columns_of("number", lost="Demand turned away.", backlog="Orders open at the end.", revenue="Amount billed."),
-        *columns_of("number", surplus="Receipts and firm shipments that met no demand."),
-        *columns_of("number", written_off="The part of `lost` that was opening backlog, and could not be delivered."),
+        *columns_of("number", UNIT_PRICE, price="The price."),
+        *columns_of("number", QUANTITY, demand="Demand at that price.", delivered="Demand met, old or new."),
+        *columns_of("number", QUANTITY, lost="Demand turned away.", backlog="Orders open at the end."),
+        *columns_of("number", MONEY, revenue="Amount billed."),
+        *columns_of("number", QUANTITY, surplus="Receipts and firm shipments that met no demand."),
+        *columns_of(
+            "number", QUANTITY, written_off="The part of `lost` that was opening backlog, and could not be delivered."
+        ),
     ),
     table(
         "purchases",
         "Every supply in every one of its periods.",
         *columns_of("id", supplier="The supplier.", product="The product."),
         *_PERIOD,
-        *columns_of("number", quantity="Units loaded.", capacity="The most that could be. Empty: no limit."),
+        *columns_of("number", QUANTITY, quantity="Units loaded.", capacity="The most that could be. Empty: no limit."),
     ),
     table(
         "vehicles",
@@ -135,13 +139,13 @@ _TABLES = (
             product="The product.",
         ),
         *_PERIOD,
-        *columns_of("number", quantity="Units on board at the end."),
+        *columns_of("number", QUANTITY, quantity="Units on board at the end."),
     ),
     table(
         "ledger",
         "Revenue and costs. The amounts sum to the profit.",
         *columns_of("id", category="The kind of revenue or cost.", entity="The market, lane, site or machine."),
-        *columns_of("number", amount="Revenue is positive and costs are negative."),
+        *columns_of("number", MONEY, amount="Revenue is positive and costs are negative."),
     ),
 )
 

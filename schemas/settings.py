@@ -39,11 +39,16 @@ class Settings:
     default_scale: str | None = _setting(None, "id", "The scale of rows that name none.")
     bucket: str | None = _setting(None, "step", "The short form's one period length, such as `1w`. Empty: `1d`.")
     working_days: str | None = _setting(
-        None, "weekdays", "The days on which orders are released and work is done: `mon-fri`. Empty: every day."
+        None,
+        "weekdays",
+        "The days on which orders are released and work is done: `mon-fri`. Empty: every day.",
+        since=3,
     )
     objective: str = _setting("profit", "keyword", "What the plan optimises.", choices=(*OBJECTIVES, "service"))
     then_by: tuple[str, ...] = _setting((), "keyword", "Further objectives, in rank order.", choices=OBJECTIVES)
-    just_in_time: bool = _setting(False, "flag", "A last rank: order and start as late as the other ranks allow.")
+    just_in_time: bool = _setting(
+        False, "flag", "A last rank: order and start as late as the other ranks allow.", since=2
+    )
     rank_tolerance: float = _setting(
         0.0, "number", "The share of an objective that lower ranks may give up.", minimum=0, maximum=1
     )
@@ -63,8 +68,10 @@ class Settings:
     )
     common_scale: bool = _setting(False, "flag", "Puts everything on one scale with every boundary in use.")
     open_ended_campaigns: bool = _setting(False, "flag", "A campaign may run on past the horizon's end.")
-    use_on_arrival: bool = _setting(False, "flag", "The value of `stocks.use_on_arrival` where that is empty.")
-    move_overdue: bool = _setting(False, "flag", "Firm batches and shipments from before the start move to it.")
+    use_on_arrival: bool = _setting(False, "flag", "The value of `stocks.use_on_arrival` where that is empty.", since=2)
+    move_overdue: bool = _setting(
+        False, "flag", "Firm batches and shipments from before the start move to it.", since=2
+    )
     frozen_zone: str = _setting("0m", "duration", "For so long, only firm shipments, trips and batches start.")
     change_cost: float = _setting(
         0.0, "number", "Per unit by which a shipment or batch differs from the previous plan's.", minimum=0
@@ -79,7 +86,9 @@ class Settings:
         minimum=0,
         unlimited=True,
     )
-    seed: int = _setting(0, "integer", "Starts the search's random choices. Another one gives another plan.", minimum=0)
+    seed: int = _setting(
+        0, "integer", "Starts the search's random choices. Another one gives another plan.", minimum=0, since=3
+    )
     gap: float = _setting(1e-3, "number", "The gap at which a plan counts as optimal.", minimum=0, maximum=1)
     max_gap: float | None = _setting(
         None, "number", "A plan with a larger gap, or no bound, is `refused`: never the latest.", minimum=0, maximum=1

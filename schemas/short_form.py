@@ -73,7 +73,7 @@ _DECLARED = (
         TABLES["stocks"].column("safety_time"),
         amount("holding_cost_per_day", "Per unit in stock."),
         duration("shelf_life", "How long after arriving it can be used. Empty: for ever.", None),
-        Column("price", "number", "What a unit sells for. It weighs lateness.", default=0.0),
+        Column("price", "number", "What a unit sells for. It weighs lateness.", default=0.0, since=3),
         TABLES["products"].column("unit"),
         TABLES["products"].column("description"),
         key=1,

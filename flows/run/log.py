@@ -11,12 +11,12 @@ from typing import Any
 
 import polars as pl
 
-from ...schemas.additions import without_unused_additions
 from ...schemas.case import Case, Finding, InvalidCase
 from ...schemas.lake import FORMAT_VERSION, PLANNED, SCHEMAS, Run, conform
 from ...schemas.plan import Plan
 from ...tasks.audit import Audit
 from ...tasks.ingest import as_inputs
+from ...tasks.ingest.stored import without_unused_additions
 from ...tasks.publish import input_hash, lake_tables
 from ...tasks.solve.progress import Iteration
 from .progress import Progress

@@ -13,7 +13,7 @@ import polars as pl
 from scipy.sparse import csr_array, hstack
 
 from ...schemas.case import Case
-from ...schemas.units import INPUT_UNITS
+from ...schemas.tables import TABLES
 from ..model import Model
 from ..model.declare import SETTINGS
 from ..search.enclosure import enclose, first_grid
@@ -205,7 +205,7 @@ def _unit_of_cell(case: Case, cell: dict[str, Any]) -> float:
     column = cell["column"]
     if table == SETTINGS:
         return case.units.objective(column.partition("_")[2])
-    unit = "product" if column == "must_serve" else INPUT_UNITS.get(table, {}).get(column, "")
+    unit = "product" if column == "must_serve" else TABLES[table].units.get(column, "")
     sizes = case[table].filter(row=cell["row"]).with_columns(size=case.units.of(unit))["size"]
     return sizes[0] if len(sizes) else 1.0
 

@@ -1,6 +1,7 @@
 """Turns a sheet into a typed frame, by its table's declaration."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime
 from typing import Any
@@ -32,11 +33,7 @@ def typed_frame(
     given, foreign = _declared_columns(table, sheet, notes)
     if foreign := [*displaced, *foreign]:
         notes.warnings.insert(first, _passed_over(table, sheet, foreign))  # later ones may be only counted
-    style = replace(style, localised=sheet.localised, epoch=sheet.epoch).inferred_from(list(given.items()))
-    values = {
-        column.name: parse_column(table.name, column, cells, sheet.rows, style, notes)
-        for column, cells in given.items()
-    }
+    values = _values(table, given, sheet, replace(style, localised=sheet.localised, epoch=sheet.epoch), notes)
     missing = [column.name for column in table.columns if column.required and column not in given and sheet.rows]
     for name in missing:
         hint = f'; if it has another name, give that in the settings: columns.{table.name}.{name} = "…"' * bool(foreign)
@@ -48,12 +45,34 @@ def typed_frame(
             zones = values.get("timezone", [None] * len(sheet.rows))
             pairs = zip(values[column.name], zones, strict=True)
             values[column.name] = [_by_the_clock(value, ZoneInfo(key) if key else style.zone) for value, key in pairs]
-    series = (pl.Series(column.name, values[column.name], column.dtype) for column in given)
+    series = (pl.Series(column.name, values[column.name], column.dtype) for column in given if column.name in values)
     return pl.DataFrame([pl.Series("row", sheet.rows, pl.Int64), *series])
 
 
+def _values(
+    table: Table, given: Mapping[Column, list[Any]], sheet: Sheet, style: Style, notes: Notes
+) -> dict[str, list[Any]]:
+    """A column that may be foreign is left out unless all of it can be read, and has no say in how others are read."""
+    certain = {column: cells for column, cells in given.items() if not column.may_be_foreign}
+    style = style.inferred_from(list(certain.items()))
+    values = {
+        column.name: parse_column(table.name, column, cells, sheet.rows, style, notes)
+        for column, cells in certain.items()
+    }
+    for column, cells in given.items():
+        if column.may_be_foreign:
+            own = Notes(warnings=notes.warnings)
+            parsed = parse_column(table.name, column, cells, sheet.rows, style.inferred_from([(column, cells)]), own)
+            if own.errors:
+                first = own.errors[0]
+                notes.warnings.append(replace(first, reason=f"the whole column is passed over, as this {first.reason}"))
+            else:
+                values[column.name] = parsed
+    return values
+
+
 def _without_totals(table: Table, sheet: Sheet, wide: bool, notes: Notes) -> Sheet:
-    declared = {squeezed(column.name): column for column in table.columns}
+    declared = {squeezed(column.name): column for column in table.columns if not column.may_be_foreign}
     given = {declared[squeezed(header)]: cells for header, cells in sheet.columns if squeezed(header) in declared}
     found = totals(given, (cells for header, cells in sheet.columns if squeezed(header) not in declared), wide)
     if not found:
@@ -68,8 +87,7 @@ def _without_totals(table: Table, sheet: Sheet, wide: bool, notes: Notes) -> She
 def _declared_columns(table: Table, sheet: Sheet, notes: Notes) -> tuple[dict[Column, list[Any]], list[str]]:
     """The cells of each, and the headers that are near no name of the table."""
     names = spellings(column.name for column in table.columns)
-    present = {squeezed(header) for header, _ in sheet.columns}
-    absent = [name for spelling, name in names.items() if spelling not in present]
+    present = Counter(squeezed(header) for header, _ in sheet.columns)
     given: dict[Column, list[Any]] = {}
     foreign = []
     for position, (header, cells) in enumerate(sheet.columns):
@@ -82,19 +100,27 @@ def _declared_columns(table: Table, sheet: Sheet, notes: Notes) -> tuple[dict[Co
         elif name is None and squeezed(header) in ("validfrom", "validto"):
             reason = "this table has no dated rows, and all of them would count; keep those in force, without it"
             notes.errors.append(Finding(table.name, sheet.header_row, header, None, reason))
-        # Beside `product`, `product_group` is another column and no slip of the hand.
-        elif name is None and (meant := closest(header, absent) or closest(header, names.values(), 0.85)):
+        elif name is None and (meant := _misspelt(header, table, present)):
             reason = (
                 f"unknown column{did_you_mean(header, [meant])} If not, start its header with # to keep it as a note"
             )
             notes.errors.append(Finding(table.name, sheet.header_row, header, None, reason))
-        elif name is None:
+        elif name is None or (present[squeezed(header)] > 1 and table.column(name).may_be_foreign):
             foreign.append(header)
         elif table.column(name) in given:
             notes.errors.append(Finding(table.name, sheet.header_row, name, header, "this column is there twice"))
         else:
             given[table.column(name)] = cells
     return given, foreign
+
+
+def _misspelt(header: str, table: Table, present: Container[str]) -> str | None:
+    """The column that an unknown header must have been meant for."""
+    names = [column.name for column in table.columns]
+    absent = [name for name in names if squeezed(name) not in present]
+    # Beside `product`, `product_group` is another column and no slip of the hand.
+    meant = closest(header, absent) or closest(header, names, 0.85)
+    return meant if meant and not table.column(meant).may_be_foreign else None
 
 
 def _passed_over(table: Table, sheet: Sheet, headers: Sequence[str]) -> Finding:

@@ -7,8 +7,12 @@ from operator import mul, truediv
 import polars as pl
 
 from ...schemas.case import Case
-from ...schemas.plan import Plan
-from ...schemas.units import INPUT_UNITS, PLAN_UNITS, USERS_UNITS, Units
+from ...schemas.declare import Table
+from ...schemas.plan import PLAN_TABLES, Plan
+from ...schemas.tables import TABLES
+from ...schemas.units import USERS_UNITS, Units
+
+_Conversion = Callable[[pl.Expr, pl.Expr], pl.Expr]
 
 _RESPONSE_POWERS = {"reference": 1, "cubic": 3}
 """The power of the price in a curve's response. That of a logarithm has no unit."""
@@ -18,9 +22,7 @@ def case_in_units(case: Case, units: Units) -> Case:
     """The same case with other numbers. `case` is in the user's units."""
     if units == USERS_UNITS:
         return case
-    tables = dict(case.tables)
-    for table, columns in INPUT_UNITS.items():
-        tables[table] = case[table].with_columns(pl.col(name) / units.of(unit) for name, unit in columns.items())
+    tables = {**case.tables, **{name: _converted(case[name], table, units, truediv) for name, table in TABLES.items()}}
     tables["demand"] = _with_responses(tables["demand"], case["markets"], units)
     floors = {name: floor / units.objective(name) for name, floor in case.settings.floors.items()}
     # One `change_cost` serves all products, so it stays per unit of the user's.
@@ -39,18 +41,22 @@ def _with_responses(demand: pl.DataFrame, markets: pl.DataFrame, units: Units) -
 
 def plan_in_units(plan: Plan, units: Units) -> Plan:
     """`plan` is in the user's units."""
-    return _converted(plan, units, truediv)
+    return _converted_plan(plan, units, truediv)
 
 
 def plan_in_users_units(plan: Plan, units: Units) -> Plan:
-    return _converted(plan, units, mul)
+    return _converted_plan(plan, units, mul)
 
 
-def _converted(plan: Plan, units: Units, convert: Callable[[pl.Expr, pl.Expr], pl.Expr]) -> Plan:
+def _converted_plan(plan: Plan, units: Units, convert: _Conversion) -> Plan:
     if units == USERS_UNITS:
         return plan
     return plan | {
-        table: plan[table].with_columns(convert(pl.col(name), units.of(unit)) for name, unit in columns.items())
-        for table, columns in PLAN_UNITS.items()
-        if table in plan
+        name: _converted(plan[name], PLAN_TABLES[name], units, convert) for name in plan.keys() & PLAN_TABLES
     }
+
+
+def _converted(rows: pl.DataFrame, table: Table, units: Units, convert: _Conversion) -> pl.DataFrame:
+    if rows.is_empty():
+        return rows
+    return rows.with_columns(convert(pl.col(name), units.of(unit)) for name, unit in table.units.items())

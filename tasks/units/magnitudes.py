@@ -12,7 +12,8 @@ from itertools import pairwise
 import polars as pl
 
 from ...schemas.case import Case
-from ...schemas.units import INPUT_UNITS
+from ...schemas.declare import MONEY, QUANTITY, UNIT_PRICE
+from ...schemas.tables import TABLES
 from ..validate.network import carried
 
 _MARGIN = 100.0
@@ -24,19 +25,11 @@ _NEEDS = ("demand.quantity", "markets.opening_backlog", "open_orders.quantity")
 _HOLDINGS = ("stocks.initial", "stock_lots.quantity", "receipts.quantity")
 _AIMS = ("stocks.final_min", "stocks.safety_stock", "stocks.target_stock")
 _PROMISES = ("firm_shipments.quantity", "firm_batches.quantity", "withdrawals.quantity")
-_LIMITS = (
-    "stocks.capacity",
-    "supplies.capacity_per_day",
-    "supplies.min_order",
-    "supplies.order_multiple",
-    "lane_products.min_order",
-    "lane_products.order_multiple",
-    "lane_products.capacity_per_hour",
-    "vehicle_modes.capacity",
-    "outputs.rate_per_hour",
-    "outputs.min_batch",
-    "outputs.max_batch",
-    "outputs.batch_multiple",
+_LIMITS = tuple(
+    name
+    for table in ("stocks", "supplies", "lane_products", "vehicle_modes", "outputs")
+    for column, unit in TABLES[table].units.items()
+    if unit == QUANTITY and (name := f"{table}.{column}") not in (*_HOLDINGS, *_AIMS)
 )
 _LANE_LIMITS = ("min_quantity", "max_quantity", "capacity_per_hour")
 
@@ -44,7 +37,7 @@ Sizes = dict[str, list[float]]
 Recipes = dict[str, dict[str, float]]
 
 # The price of a product is only a weight, and enters no cost.
-_PRICED = {table: columns for table, columns in INPUT_UNITS.items() if table != "products"}
+_PRICED = {name: table.units for name, table in TABLES.items() if name != "products"}
 
 
 def typical_quantities(case: Case) -> dict[str, float]:
@@ -87,8 +80,8 @@ def typical_amounts(case: Case, quantities: Mapping[str, float]) -> list[float]:
     parts = [case["demand"].lazy().select(product=pl.lit(""), size=pl.col("quantity") / pl.col("slope") * typical)]
     for table, columns in _PRICED.items():
         for column, unit in columns.items():
-            if unit in ("money", "money/product") and column != "max_price_change" and case[table].height:
-                amount = pl.col(column).abs() * (1.0 if unit == "money" else typical)
+            if unit in (MONEY, UNIT_PRICE) and column != "max_price_change" and case[table].height:
+                amount = pl.col(column).abs() * (1.0 if unit == MONEY else typical)
                 parts.append(case[table].lazy().select(product=pl.lit(""), size=amount))
     charging = case["lanes"].filter(pl.col("unit_cost") > 0)
     if charging.height:
@@ -110,7 +103,7 @@ def dearest_units(case: Case) -> dict[str, float]:
         f"{table}.{column}"
         for table, columns in _PRICED.items()
         for column, unit in columns.items()
-        if unit == "money/product"
+        if unit == UNIT_PRICE
     ]
     return {product: max(amounts) for product, amounts in _medians(_cells(case, names)).items()}
 

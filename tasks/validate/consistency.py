@@ -103,10 +103,6 @@ WITHIN_ROWS: tuple[Rule, ...] = (
         "min_campaign_time",
         "is above max_campaign_time, {max_campaign_time}",
     ),
-    *(
-        _rule("outputs", pl.col(least) > pl.col("max_batch"), least, "is above max_batch, {max_batch}")
-        for least in ("min_batch", "batch_multiple")
-    ),
     _rule("substitutes", pl.col("substitute") == pl.col("product"), "substitute", "must differ from the product"),
     _rule("time_scales", pl.col("then").is_not_null() & pl.col("until").is_null(), "until", "is needed with then"),
     _rule("time_scales", pl.col("until").is_not_null() & pl.col("then").is_null(), "then", "is needed with until"),

@@ -1,17 +1,22 @@
-"""Rules for batches, shipments and demand that contradict a row of another table."""
+"""Rules for batches, shipments and demand that contradict each other, or a row of another table."""
 
 from collections.abc import Iterator
 
 import polars as pl
 
 from ...schemas.case import Case, Finding
-from ..ingest.findings import Rule, flagged, on
+from ..ingest.findings import Rule, flagged, on, where
 
 _ROUNDING = 1e-6
 
 
 def _whole(case: Case, table: str) -> pl.DataFrame:
     return case[table].join(case["products"].filter("whole_units"), on="product", how="semi")
+
+
+def _batch_limits(case: Case) -> Iterator[Finding]:
+    for least in ("min_batch", "batch_multiple"):
+        yield from where(case, "outputs", pl.col(least) > pl.col("max_batch"), least, "is above max_batch, {max_batch}")
 
 
 def _whole_batches(case: Case) -> Iterator[Finding]:
@@ -52,6 +57,7 @@ def _kinds_with_slopes(case: Case) -> Iterator[Finding]:
 
 
 QUANTITY_ERRORS: tuple[Rule, ...] = (
+    on("outputs", _batch_limits),
     on("outputs", _whole_batches),
     _whole_firm_work,
     on("outputs", _batch_times),

@@ -37,10 +37,15 @@ _INAPPLICABLE = (
         for table in ("outputs", "by_products")
     ),
     ("nodes", ("cross_dock",), _KIND != "site", "it is for sites"),
-    ("stocks", ("safety_penalty_per_day",), pl.col("safety_stock") == 0, "there is no safety_stock"),
     (
         "stocks",
-        ("safety_stock",),
+        ("safety_penalty_per_day",),
+        (pl.col("safety_stock") == 0) & (pl.col("safety_time") == "0m"),
+        "there is no safety_stock",
+    ),
+    (
+        "stocks",
+        ("safety_stock", "safety_time"),
         (pl.col("safety_penalty_per_day") == 0) & ~pl.col("service_counts"),
         "there is no safety_penalty_per_day",
     ),

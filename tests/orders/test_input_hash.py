@@ -1,8 +1,8 @@
 """New input columns leave the hash of a case that does not use them as it was."""
 
 from cases import make_case
-from chainplan.schemas.additions import without_unused_additions
 from chainplan.tasks.ingest import as_inputs
+from chainplan.tasks.ingest.stored import without_unused_additions
 from chainplan.tasks.publish import input_hash
 
 FIRST_RELEASE = "31c3368ac5b426a65735fdf1f95947f97a021eb376b4258b55deb4987f99c0ec"

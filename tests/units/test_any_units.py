@@ -6,7 +6,7 @@ from chainplan.flows.cli import main
 from chainplan.schemas.case import InvalidCase
 from chainplan.schemas.plan import PLAN_TABLES
 from chainplan.schemas.tables import TABLES
-from chainplan.schemas.units import INPUT_UNITS, PLAN_UNITS, USERS_UNITS
+from chainplan.schemas.units import USERS_UNITS
 from chainplan.tasks.audit import audit
 from chainplan.tasks.solve import solve
 from chainplan.tasks.units import choose_units
@@ -123,16 +123,12 @@ def test_an_exported_model_has_the_users_objective_and_names_its_units(tmp_path)
 
 
 def test_every_column_of_numbers_has_a_unit_or_is_known_to_have_none():
-    def without_unit(tables, units):
-        numbers = ((name, column) for name, table in tables.items() for column in table.columns)
-        return {
-            column.name
-            for name, column in numbers
-            if column.kind == "number" and column.name not in units.get(name, ())
-        }
+    def without_unit(tables):
+        columns = (column for table in tables.values() for column in table.columns)
+        return {column.name for column in columns if column.kind == "number" and not column.unit}
 
     ratios = {"elasticity", "max_price_change_ratio", "factor"}
     ratios |= {"yield_rate", "scrap"}
     never_solved = {"eased_by"}
-    assert without_unit(TABLES, INPUT_UNITS) == {"hours_per_day", "hours_per_batch"} | ratios | never_solved
-    assert without_unit(PLAN_TABLES, PLAN_UNITS) == {"available", "used", "overtime"}
+    assert without_unit(TABLES) == {"hours_per_day", "hours_per_batch"} | ratios | never_solved
+    assert without_unit(PLAN_TABLES) == {"available", "used", "overtime"}
