@@ -83,7 +83,7 @@ _RECORDS = (
     ),
     table(
         "order_status",
-        "Each `order` of `demand`. The oldest is served first, and orders before forecast.",
+        "Each `order` of `demand`. Orders come before forecasts, by priority and then oldest first.",
         *columns_of("text", reference="The order's `reference`."),
         *columns_of("id", market="The market.", product="The product."),
         *columns_of("timestamp", due_at="When it is due, which may be before the plan's start."),

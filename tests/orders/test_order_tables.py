@@ -105,8 +105,15 @@ def timeline():
     return build_timeline(make_case(WEEK, markets="market,product\ntown,loaf"))
 
 
-def status(timeline, orders, demand, delivered, lost=(), opening=0):
-    """`orders` are a day, a quantity and perhaps a last day. The rest is by day."""
+@pytest.fixture(scope="module")
+def service():
+    return build_timeline(
+        make_case(WEEK | {"objective": "service"}, markets="market,product,backorders\ntown,loaf,true")
+    )
+
+
+def status(timeline, orders, demand, delivered, lost=(), opening=0, priorities=(), kinds=()):
+    """`orders` are a day, a quantity and perhaps a last day, with `priorities` and `kinds`. The rest is by day."""
     by_day = {"demand": demand, "delivered": delivered, "lost": lost}
     sales = pl.DataFrame({name: [*map(float, each), *[0.0] * (7 - len(each))] for name, each in by_day.items()})
     sales = sales.with_columns(
@@ -117,7 +124,8 @@ def status(timeline, orders, demand, delivered, lost=(), opening=0):
         written_off=0.0,
     )
     rows = [
-        {"row": row, "market": "town", "product": "loaf", "kind": "order"}
+        {"row": row, "market": "town", "product": "loaf", "kind": kinds[row] if kinds else "order"}
+        | {"priority": priorities[row] if priorities else None}
         | {"start": day(due), "quantity": quantity, "end": day(end[0]) if end else None}
         for row, (due, quantity, *end) in enumerate(orders)
     ]
@@ -147,19 +155,37 @@ def test_spread_empty_and_distant_orders(timeline):
     assert found == [(2, 0, False), (4, 0, False), (None, 5, False)]
 
 
+def test_a_lower_priority_comes_first_and_an_empty_one_last(service):
+    found = status(service, [(0, 5), (1, 5), (1, 5)], [5, 10], [2, 5, 5, 3], priorities=[None, 7, -1])
+    assert found == [(3, 0, True), (2, 0, True), (1, 0, False)]
+
+
+def test_what_is_given_up_at_the_end_is_of_the_last_class_however_old(service):
+    found = status(service, [(0, 9), (6, 4)], [9, *[0] * 5, 4], [*[0] * 6, 5], [*[0] * 6, 8], priorities=[2, 1])
+    assert found == [(None, 8, False), (6, 0, False)]
+
+
+def test_a_row_with_no_kind_queues_as_an_order_under_service_alone(service, timeline):
+    given = {"orders": [(0, 5), (1, 5)], "demand": [5, 5], "delivered": [0, 5, 5], "kinds": [None, "order"]}
+    assert status(service, **given) == [(2, 0, True)]
+    assert status(timeline, **given) == [(1, 0, False)]
+
+
 @pytest.mark.parametrize("seed", range(15))
 def test_any_deliveries_are_shared_out_as_a_queue_would(timeline, seed):
     dice = random.Random(seed)
     orders = sorted((dice.randrange(7), dice.randint(1, 9)) for _ in range(6))
     demand = [dice.randint(0, 5) + sum(size for due, size in orders if due == today) for today in range(7)]
+    priorities = dice.choices([1, 2, None][: seed % 3 + 1], k=len(orders))
     delivered = []
     waiting = [size for _, size in orders]
     done = [None] * len(orders)
     for today in range(7):
         delivered.append(left := dice.randint(0, sum(demand[: today + 1]) - sum(delivered)))
-        for number, (due, _) in enumerate(orders):
+        for number, (due, _) in sorted(enumerate(orders), key=lambda order: priorities[order[0]] or 9):
             if due <= today and (given := min(left, waiting[number])):
                 left -= given
                 waiting[number] -= given
                 done[number] = None if waiting[number] else today
-    assert [row[:2] for row in status(timeline, orders, demand, delivered)] == list(zip(done, waiting, strict=True))
+    found = status(timeline, orders, demand, delivered, priorities=priorities)
+    assert [row[:2] for row in found] == list(zip(done, waiting, strict=True))

@@ -93,6 +93,11 @@ def ranks_service(settings: Settings) -> bool:
     return "service" in (settings.objective, *settings.then_by)
 
 
+def waits_to_end(settings: Settings) -> pl.Expr:
+    """Of a market: it turns nothing away. What is open after its last period is never delivered."""
+    return pl.col("backorders") & pl.col("max_lateness").is_null() & ranks_service(settings)
+
+
 def demand_in_periods(timeline: Timeline, demand: pl.DataFrame) -> pl.DataFrame:
     """Each row once for each `period` of its market in which a `share` of it is due."""
     demand = demand.join(timeline.case["markets"][[*HOLDER, "scale"]].unique(), on=HOLDER)
@@ -104,10 +109,7 @@ def demand_in_periods(timeline: Timeline, demand: pl.DataFrame) -> pl.DataFrame:
 
 
 def list_market_periods(timeline: Timeline, extension: Extension | None) -> pl.DataFrame:
-    """Each market period with its demand, its price range, and the `most_delivered` that it can take.
-
-    A market that `waits_to_end` turns nothing away. What is open after its last period is never delivered.
-    """
+    """Each market period with its demand, its price range, and the `most_delivered` that it can take."""
     markets = timeline.case["markets"]
     steady = markets.select(*HOLDER, *(column.name for column in TABLES["markets"].columns if column.steady)).unique()
     periods = in_force(timeline.over_periods(steady), markets, HOLDER, keep=True)
@@ -128,7 +130,7 @@ def list_market_periods(timeline: Timeline, extension: Extension | None) -> pl.D
         .then(pl.max_horizontal("opening_backlog", "listed"))
         .fill_null(0),
         freely_priced=FREELY_PRICED,
-        waits_to_end=pl.col("backorders") & pl.col("max_lateness").is_null() & ranks_service(timeline.case.settings),
+        waits_to_end=waits_to_end(timeline.case.settings),
     )
     check_ceilings(periods)
     free = periods.filter("freely_priced")
