@@ -3,9 +3,9 @@
 Other stages that replay a plan use `CaseView`, and the rows and instants that it is made of.
 """
 
+from .checks import Violation
 from .clock import DAY, HOUR, SECOND, after, instant, share_before, to_datetime, wall_time
 from .records import Dated, Key, Row, grouped, rows_of
-from .replay import Violation
 from .verdict import Audit, audit, earned_before
 from .view import CaseView
 

@@ -1,137 +1,243 @@
 """Batches: their sizes and costs, and the components and hours that they take."""
 
-from collections import Counter
+from dataclasses import dataclass
 
-from .calendars import Span
+import numpy as np
+
+from .arrays import (
+    Bools,
+    Columns,
+    Floats,
+    Ints,
+    bools,
+    capacity_in,
+    column,
+    distinct,
+    floats,
+    groups,
+    members,
+    pick,
+    ranges,
+    totals,
+)
 from .campaigns import Phases
+from .checks import Loads
 from .clock import DAY, HOUR
+from .grid import Places
 from .lead_times import is_instant
-from .recipes import Recipe, Recipes
-from .records import Row, grouped
-from .replay import Replay, add, tolerance
+from .recipes import Recipes
+from .records import InForce, Row
+from .replay import Flows, Replay
+from .shape import ByCell
 
 
-def replay_batches(replay: Replay, phases: dict[str, Phases]) -> None:
+@dataclass
+class Batches(Columns):
+    """Rows of `production`, by machine, mode and product. Each holds its machine's cells from `cell` to `last`."""
+
+    row: Ints
+    places: Places
+    quantity: Floats
+    output: InForce
+    cell: Ints
+    last: Ints
+    continuous: Bools
+
+    @property
+    def campaigns(self) -> Places:
+        return self.places.named(key[:2] for key in self.places.keys)
+
+
+def replay_batches(replay: Replay, phases: Phases) -> Batches:
+    batches = _possible_batches(replay)
+    if not len(batches.row):
+        return batches
+    batch, held = ranges(batches.cell, batches.last + 1)
+    open_time = replay.open_times["machines"]
+    open_hours = totals(batch, open_time[held] / HOUR, len(batches.row))
+    _check_machines(replay, batches, phases, batch, held)
+    # Even with no limit on its rate, a closed machine makes nothing.
+    full = capacity_in(batches.output.values("rate_per_hour"), open_hours * (open_time[batches.cell] > 0))
+    _check_sizes(replay, batches, full)
+    _check_shared_capacity(replay, batches, full)
     recipes = Recipes(replay)
-    started = Counter((row.machine, row.start) for row in replay.plan["production"])
-    for (name, mode, time), batches in grouped(replay.plan["production"], "machine", "mode", "start").items():
-        scale = replay.scales["machines"].get(name)
-        period = None if scale is None else scale.holding(time)
-        if scale is None or period is None or any((time, row.end) != scale.periods[period] for row in batches):
-            replay.fail("batch.period", (name, mode), time, "this is no period of a machine")
-            continue
-        machine = replay.machines[name]
-        open_time = replay.calendars.open_time("machine", name, machine.calendar, scale)
-        loads = []
-        for batch in batches:
-            key = (name, mode, batch.product)
-            output = replay.dated["outputs"].at(key, time)
-            if output is None:
-                replay.fail("batch.product", key, time, "`outputs` has no row in force")
-                continue
-            holds = not is_instant(output.batch_time)
-            ends_at = replay.batch_end(name, time, output.batch_time) if holds else batch.end
-            if ends_at is None:
-                replay.fail("batch.batch_time", key, time, "it does not fit in the horizon")
-                continue
-            stop = scale.position[ends_at]
-            if holds and sum(started[name, start] for start in scale.starts[period:stop]) > 1:
-                replay.fail("batch.batch_time", key, time, "it does not have its machine to itself")
-            if phases[name][period:stop] != [("run", mode)] * (stop - period):
-                replay.fail("batch.campaign", (name, mode), time, "the schedule has no campaign in this mode")
-            hours = sum(open_time[period:stop]) / HOUR
-            # Even with no limit on its rate, a closed machine makes nothing.
-            full = output.rate_per_hour * hours if open_time[period] else 0.0
-            loads.append((batch.product, batch.quantity, full))
-            _check_size(replay, batch, output, full)
-            recipe = recipes.in_force(key, time)
-            if recipe.has_gap:
-                replay.fail("batch.recipe", key, time, "`inputs` has rows, but none in force")
-            _take_components(replay, machine, batch, recipe)
-            _give_goods(replay, machine, batch, output, ends_at, recipes)
-            if recipe.resources:
-                held = [(scale.periods[k], open_time[k] / HOUR / hours) for k in range(period, stop) if open_time[k]]
-                _use_resources(replay, batch, held, recipe)
-        if len(loads) > 1 and (terms := replay.dated["modes"].at((name, mode), time)) and terms.shared_capacity:
-            replay.fits("batch.shared_capacity", (name, mode), time, loads, 1)
+    _take_components(replay, batches, recipes)
+    _give_goods(replay, batches, recipes)
+    _use_resources(replay, batches, recipes, open_hours)
+    return batches
 
 
-def _check_size(replay: Replay, batch: Row, output: Row, full: float) -> None:
-    key = (batch.machine, batch.mode, batch.product)
-    time = batch.start
-    quantity = batch.quantity
-    unit = replay.units.product(batch.product)
-    if quantity <= 0:
-        replay.fail("batch.quantity", key, time, f"{quantity:.10g} is not above 0")
-    replay.at_most("batch.rate", key, time, quantity, full, unit=unit)
-    replay.at_most("batch.max_batch", key, time, quantity, output.max_batch, unit=unit)
-    if quantity > tolerance(0, unit):
-        replay.at_least("batch.min_batch", key, time, quantity, output.min_batch, unit=unit)
-    replay.multiple("batch.multiple", key, time, quantity, output.batch_multiple, unit=unit)
-    replay.whole_units("batch.whole_units", key, time, batch.product, quantity)
-    continuous = replay.machines[batch.machine].flow == "continuous"
-    replay.pay("production", batch.machine, quantity * output.unit_cost, time, batch.end if continuous else None)
-    replay.pay("batch", batch.machine, output.batch_cost, batch.end - 1 if continuous else time)
+def _possible_batches(replay: Replay) -> Batches:
+    frame = replay.plan["production"]
+    grid = replay.grids["machines"]
+    places = Places(*distinct(frame, "machine", "mode", "product"), column(frame, "start"))
+    machine = grid.numbers(key[0] for key in places.keys)[places.key]
+    cell = grid.starting(machine, places.time)
+    output = replay.dated["outputs"].in_force(places.keys, places.key, places.time)
+    continuous = output.where(lambda row: replay.machines[row.machine].flow == "continuous")
+    batches = Batches(np.arange(frame.height), places, column(frame, "quantity"), output, cell, cell, continuous)
+    if frame.is_empty():
+        return batches
+    in_period = (cell >= 0) & (cell == grid.ending(machine, column(frame, "end")))
+    replay.refuse("batch.period", batches.campaigns, ~in_period, "this is no period of a machine")
+    replay.refuse("batch.product", places, in_period & ~output.exists, "`outputs` has no row in force")
+    batches = batches[in_period & output.exists]
+
+    def held_until(start: int, machine: str, batch_time: str) -> int:
+        return replay.batch_end(machine, start, batch_time) or replay.end + 1
+
+    holding = np.flatnonzero(batches.output.where(_holds))
+    starts = batches.places.time[holding]
+    ends = batches.output[holding].moved(held_until, starts, lambda row: (row.machine, row.batch_time))
+    batches.last[holding] = grid.ending(machine[batches.row[holding]], ends)
+    replay.refuse("batch.batch_time", batches.places, batches.last < 0, "it does not fit in the horizon")
+    return batches[batches.last >= 0]
 
 
-def _take_components(replay: Replay, machine: Row, batch: Row, recipe: Recipe) -> None:
-    until = batch.end if machine.flow == "continuous" else None
-    for part, quantity in recipe.components:
-        stock = (machine.node, part)
-        shares = replay.scales["stocks"][stock].shares(batch.start, until)
-        add(replay.stock_out[stock], shares, batch.quantity * quantity)
+def _holds(output: Row) -> bool:
+    return not is_instant(output.batch_time)
 
 
-def _give_goods(replay: Replay, machine: Row, batch: Row, output: Row, ends_at: int, recipes: Recipes) -> None:
-    key = (batch.machine, batch.mode, batch.product)
-    zone = replay.scales["machines"][batch.machine].zone
-
-    def arrival(lead_time: str | None, otherwise: int) -> int:
-        if lead_time is None or machine.flow == "continuous":
-            return otherwise
-        return replay.lead_times.end(batch.start, lead_time, machine.calendar, zone)
-
-    arrives_at = arrival(output.lead_time, ends_at)
-    if batch.arrives_at != arrives_at:
-        replay.fail("batch.arrives_at", key, batch.start, "it is not when the batch arrives")
-    goods = [(batch.product, output.yield_rate, arrives_at)]
-    for row in recipes.in_force(key, batch.start).by_products:
-        goods.append((row.by_product, row.quantity, arrival(row.lead_time, arrives_at)))
-    for product, per_unit, time in goods:
-        stock = (machine.node, product)
-        quantity = batch.quantity * per_unit
-        if time > replay.end:
-            replay.fail("batch.horizon", key, batch.start, f"{product} would not arrive inside the horizon")
-        elif machine.flow == "continuous":
-            replay.receive(stock, quantity, batch.start, batch.end, took_time=False)
-        elif time > batch.start:
-            replay.receive(stock, quantity, time, took_time=True)
-        else:
-            replay.receive(stock, quantity, time, took_time=False, usable=not recipes.is_made_from_itself(key, product))
+def _check_machines(replay: Replay, batches: Batches, phases: Phases, batch: Ints, held: Ints) -> None:
+    """`batch` and `held` pair each batch with the cells that it holds."""
+    count = len(batches.row)
+    started = np.bincount(batches.cell, minlength=replay.grids["machines"].size)
+    crowded = batches.output.where(_holds) & (np.bincount(batch, started[held], count) > 1)
+    replay.refuse("batch.batch_time", batches.places, crowded, "it does not have its machine to itself")
+    running = phases.codes(("run", mode) for _, mode, _ in batches.places.keys)[batches.places.key]
+    astray = np.bincount(batch, phases.of_cell[held] != running[batch], count) > 0
+    replay.refuse("batch.campaign", batches.campaigns, astray, "the schedule has no campaign in this mode")
 
 
-def _use_resources(replay: Replay, batch: Row, held: list[tuple[Span, float]], recipe: Recipe) -> None:
-    """`held` has the machine's periods that the batch takes, each with its share of their open time."""
-    for use in recipe.resources:
-        hours = batch.quantity * use.hours_per_unit + use.hours_per_batch
-        for period, share in held:
-            add(
-                replay.hours_used[use.resource], replay.scales["resources"][use.resource].shares(*period), hours * share
-            )
+def _check_sizes(replay: Replay, batches: Batches, full: Floats) -> None:
+    places = batches.places
+    quantity = batches.quantity
+    output = batches.output
+    unit = replay.product
+    replay.refuse("batch.quantity", places, quantity <= 0, lambda row: f"{quantity[row]:.10g} is not above 0")
+    replay.at_most("batch.rate", places, quantity, full, unit=unit)
+    replay.at_most("batch.max_batch", places, quantity, output.values("max_batch"), unit=unit)
+    replay.nothing_or_at_least("batch.min_batch", places, quantity, output.values("min_batch"), unit=unit)
+    replay.multiple("batch.multiple", places, quantity, output.values("batch_multiple"), unit=unit)
+    replay.multiple("batch.whole_units", places, quantity, output.where(lambda row: row.product in replay.whole) * 1.0)
+    until = _flows_until(replay, batches)
+    replay.pay("production", places, quantity * output.values("unit_cost"), places.time, until)
+    replay.pay("batch", places, output.values("batch_cost"), np.where(batches.continuous, until - 1, places.time))
 
 
-def check_resources(replay: Replay) -> None:
-    resources = replay.dated["resources"]
-    for name, rows in replay.by_period("resource_load", "resources").items():
-        scale = replay.scales["resources"][name]
-        open_time = replay.calendars.open_time("resource", name, resources.steady[name].calendar, scale)
-        periods = zip(rows, resources.over(name, scale), open_time, replay.hours_used[name], strict=True)
-        for row, terms, time_open, used in periods:
-            available = terms.hours_per_day * time_open / DAY if terms else 0.0
-            replay.equal("resource.available", name, row.start, row.available, available)
-            replay.equal("resource.used", name, row.start, row.used, used)
-            replay.equal("resource.overtime", name, row.start, row.overtime, max(used - available, 0), used)
-            if terms and time_open and terms.overtime_cost is not None:
-                replay.pay("overtime", name, row.overtime * terms.overtime_cost, row.end - 1)
-            else:
-                replay.at_most("resource.capacity", name, row.start, used, available)
+def _flows_until(replay: Replay, batches: Batches) -> Ints:
+    return np.where(batches.continuous, replay.grids["machines"].end[batches.cell], batches.places.time)
+
+
+def _check_shared_capacity(replay: Replay, batches: Batches, full: Floats) -> None:
+    if not any(row.shared_capacity for row in replay.inputs["modes"]):
+        return
+    campaigns = batches.campaigns
+    mode = replay.dated["modes"].in_force(campaigns.keys, campaigns.key, campaigns.time)
+    _, group = groups(batches.cell, mode.number)
+    sharing = np.flatnonzero(mode.where(lambda row: row.shared_capacity) & (np.bincount(group)[group] > 1))
+    first, hold = groups(group[sharing])
+    loads = Loads(batches.places[sharing], hold, batches.quantity[sharing], full[sharing])
+    replay.fits("batch.shared_capacity", campaigns[sharing[first]], 1, loads)
+
+
+def _take_components(replay: Replay, batches: Batches, recipes: Recipes) -> None:
+    batch, line = recipes.lines("inputs", batches.places)
+    count = len(batches.row)
+    in_gap = (np.bincount(batch, minlength=count) > 0) & (np.bincount(batch, line.exists, count) == 0)
+    replay.refuse("batch.recipe", batches.places, in_gap, "`inputs` has rows, but none in force")
+    takes = [
+        [
+            ((replay.machines[row.machine].node, part), row.quantity * (1 + row.scrap) * quantity)
+            for part, quantity in recipes.stocked_parts(row.component).items()
+        ]
+        for row in line.rows
+    ]
+    parts, pair, part = members(takes, line.number[line.exists])
+    batch = batch[line.exists][pair]
+    stock = replay.grids["stocks"].numbers(key for key, _ in parts)[part]
+    used = batches.quantity[batch] * floats(quantity for _, quantity in parts)[part]
+    until = _flows_until(replay, batches)
+    replay.issue(Flows(stock, used, batches.places.time[batch], until[batch], batches.row[batch]))
+
+
+def _give_goods(replay: Replay, batches: Batches, recipes: Recipes) -> None:
+    output = batches.output
+    arrives_at = _arrival(replay, batches, output, replay.grids["machines"].end[batches.last])
+    listed = column(replay.plan["production"], "arrives_at")[batches.row]
+    replay.refuse("batch.arrives_at", batches.places, listed != arrives_at, "it is not when the batch arrives")
+    _give(replay, batches, recipes, output, ("product", "yield_rate"), arrives_at)
+    if replay.inputs["by_products"]:
+        batch, line = recipes.lines("by_products", batches.places)
+        gives = line.values("quantity") > 0
+        giving = batches[batch[gives]]
+        times = _arrival(replay, giving, line[gives], arrives_at[batch[gives]])
+        _give(replay, giving, recipes, line[gives], ("by_product", "quantity"), times)
+
+
+def _arrival(replay: Replay, batches: Batches, line: InForce, otherwise: Ints) -> Ints:
+    """`line` is each batch's row of `outputs` or `by_products`."""
+
+    def lead_time(row: Row) -> tuple | None:
+        machine = replay.machines[row.machine]
+        if row.lead_time is None or machine.flow == "continuous":
+            return None
+        return row.lead_time, machine.calendar, replay.scales["machines"][row.machine].zone
+
+    return np.where(line.where(lead_time), line.moved(replay.lead_times.end, batches.places.time, lead_time), otherwise)
+
+
+def _give(
+    replay: Replay, batches: Batches, recipes: Recipes, line: InForce, columns: tuple[str, str], arrives_at: Ints
+) -> None:
+    """`columns` are those of `line` that hold the product, and how much of it a unit of the batch gives."""
+    start = batches.places.time
+    given = [(row, getattr(row, columns[0])) for row in line.rows]
+    late = arrives_at > replay.end
+    message = "{} would not arrive inside the horizon"
+    replay.refuse("batch.horizon", batches.places, late, lambda row: message.format(given[line.number[row]][1]))
+    stocks = replay.grids["stocks"].numbers((replay.machines[row.machine].node, product) for row, product in given)
+    took_time = (arrives_at > start) & ~batches.continuous
+    usable = True
+    if not took_time.all():
+        in_cycle = (recipes.is_made_from_itself((row.machine, row.mode, row.product), made) for row, made in given)
+        usable = ~bools(in_cycle)[line.number]
+    flows = Flows(
+        np.where(late, -1, stocks[line.number]),
+        batches.quantity * line.values(columns[1]),
+        np.where(batches.continuous, start, arrives_at),
+        _flows_until(replay, batches),
+        batches.row,
+    )
+    replay.receive(flows, took_time=took_time, usable=usable)
+
+
+def _use_resources(replay: Replay, batches: Batches, recipes: Recipes, open_hours: Floats) -> None:
+    """The machine's periods that a batch holds take its hours by their shares of its open time."""
+    if not replay.inputs["resource_use"]:
+        return
+    grid = replay.grids["machines"]
+    batch, use = recipes.lines("resource_use", batches.places)
+    hours = batches.quantity[batch] * use.values("hours_per_unit") + use.values("hours_per_batch")
+    resource = pick(replay.grids["resources"].numbers(row.resource for row in use.rows), use.number, -1)
+    pair, cell = ranges(batches.cell[batch], batches.last[batch] + 1)
+    share = replay.open_times["machines"][cell] / HOUR / np.where(open_hours > 0, open_hours, 1)[batch[pair]]
+    flows = Flows(resource[pair], hours[pair] * share, grid.start[cell], grid.end[cell], batch[pair])
+    replay.hours_used += replay.spread("resources", flows)
+
+
+def check_resources(replay: Replay, listed: ByCell) -> None:
+    grid = replay.grids["resources"]
+    if not grid.size:
+        return
+    places = grid.places
+    terms = replay.terms["resources"]
+    open_time = replay.open_times["resources"]
+    used = replay.hours_used
+    available = terms.values("hours_per_day") * open_time / DAY
+    replay.equal("resource.available", places, listed["available"], available)
+    replay.equal("resource.used", places, listed["used"], used)
+    replay.equal("resource.overtime", places, listed["overtime"], np.maximum(used - available, 0), used)
+    may_buy = terms.where(lambda row: row.overtime_cost is not None) & (open_time > 0)
+    replay.pay("overtime", places, listed["overtime"] * terms.values("overtime_cost") * may_buy, grid.end - 1)
+    replay.at_most("resource.capacity", places, used, np.where(may_buy, np.inf, available))

@@ -5,16 +5,20 @@ plan must list exactly those.
 """
 
 from bisect import bisect_left
-from collections import Counter
+from collections import defaultdict
+from collections.abc import Iterable
 from itertools import accumulate
 from typing import NamedTuple
 
-from .clock import SECOND, after, parse_duration
-from .records import Row, grouped
-from .replay import Replay, tolerance
+import numpy as np
 
-Phases = list[tuple[str, str | None]]
-"""A machine's phase and mode in each of its periods."""
+from .arrays import Floats, Ints, bools, column, distinct, ints, ranges, totals
+from .checks import tolerance
+from .clock import SECOND, after, parse_duration
+from .grid import Places
+from .lead_times import is_instant
+from .records import Row
+from .replay import Replay
 
 IDLE = ("idle", None)
 
@@ -28,35 +32,103 @@ class Stretch(NamedTuple):
     mode: str
 
 
-def check_schedules(replay: Replay) -> dict[str, Phases]:
-    schedules = grouped(replay.plan["schedule"], "machine")
-    batches = grouped(replay.plan["production"], "machine")
-    states = {row.machine: row for row in replay.inputs["machine_state"]}
-    for name in sorted(schedules.keys() - replay.scales["machines"].keys()):
+class Phases:
+    """What each machine is doing in each cell: the code of a phase and a mode."""
+
+    def __init__(self, doings: Iterable[tuple[str, str]], cells: int) -> None:
+        self._codes = {doing: code for code, doing in enumerate(dict.fromkeys([IDLE, *doings]))}
+        self.of_cell = np.zeros(cells, np.int32)
+
+    def codes(self, doings: Iterable[tuple[str, str | None]]) -> Ints:
+        return ints(self._codes.get(doing, -1) for doing in doings)
+
+
+def check_schedules(replay: Replay) -> Phases:
+    frame = replay.plan["schedule"]
+    grid = replay.grids["machines"]
+    listed = Places(*distinct(frame, "machine", "mode", "phase"), column(frame, "start"))
+    phases = Phases(((phase, mode) for _, mode, phase in listed.keys), grid.size)
+    if frame.is_empty() and not grid.size:
+        return phases
+    for name in sorted({key[0] for key in listed.keys} - replay.machines.keys()):
         replay.fail("schedule.rows", name, None, "there is no such machine")
-    phases = {}
-    for name, row in replay.machines.items():
-        machine = MachineReplay(replay, row, batches.get(name, []))
-        phases[name] = machine.check(schedules.get(name, []), states.get(name))
+    machine = grid.numbers(key[0] for key in listed.keys)[listed.key]
+    first = grid.starting(machine, listed.time)
+    stop = grid.ending(machine, column(frame, "end")) + 1
+    whole = (
+        (first >= 0) & (first < stop) & bools(key[2] in ("setup", "run", "cleanup") for key in listed.keys)[listed.key]
+    )
+    by_machine = listed.named(key[0] for key in listed.keys)
+    replay.refuse("schedule.rows", by_machine, ~whole & (machine >= 0), "this is no phase of whole periods")
+    rows = np.flatnonzero(whole)
+    rows = rows[np.argsort(first[rows], kind="stable")]
+    _check_phases(replay, phases, listed[rows], first[rows], stop[rows])
+    _check_campaigns(replay, listed[rows], first[rows], stop[rows])
     return phases
 
 
-class MachineReplay:
-    """After `check`, `due` holds the setups and cleanups that the campaigns need."""
+def _check_phases(replay: Replay, phases: Phases, listed: Places, first: Ints, stop: Ints) -> None:
+    """`listed` has each row's machine, mode and phase, in the order of their cells. Enters them in `phases`."""
+    modes = listed.named(key[:2] for key in listed.keys)
+    runs = bools(key[2] == "run" for key in listed.keys)[listed.key]
+    last_stop = np.append(-1, stop)[:-1]
+    replay.refuse("schedule.overlap", modes, first < last_stop, "the machine is doing something else")
+    goes_on = runs & (first <= last_stop) & (listed.key == np.append(-1, listed.key)[:-1])
+    replay.refuse("campaign.unbroken", modes, goes_on, "neighbouring periods in one mode are one campaign")
+    row, cell = ranges(first, stop)
+    terms = replay.dated["modes"].in_force(modes.keys, modes.key[row], replay.grids["machines"].start[cell])
+    lapses = np.bincount(row, ~terms.exists, len(first)) > 0
+    replay.refuse("campaign.mode", modes, runs & lapses, "`modes` has no row in force")
+    phases.of_cell[cell] = phases.codes((phase, mode) for _, mode, phase in listed.keys)[listed.key[row]]
 
-    def __init__(self, replay: Replay, machine: Row, batches: list[Row]) -> None:
+
+def _check_campaigns(replay: Replay, listed: Places, first: Ints, stop: Ints) -> None:
+    """One by one, but only on machines where a campaign has some rule or cost."""
+    grid = replay.grids["machines"]
+    states = {row.machine: row for row in replay.inputs["machine_state"]}
+    ruled = {row.machine for row in replay.inputs["modes"] if _has_rules(row)}
+    ruled |= {row.machine for row in replay.inputs["changeovers"]}
+    ruled |= {row.machine for row in states.values() if row.phase in ("setup", "cleanup")}
+    ruled |= {name for name, _, phase in listed.keys if phase != "run"} & replay.machines.keys()
+    if not ruled:
+        return
+    stretches = defaultdict(list)
+    rows = np.flatnonzero(bools(key[0] in ruled for key in listed.keys)[listed.key])
+    for key, begins, ends in zip(listed.key[rows].tolist(), first[rows].tolist(), stop[rows].tolist(), strict=True):
+        name, mode, phase = listed.keys[key]
+        offset = grid.cells(name).start
+        stretches[name].append(Stretch(begins - offset, ends - offset, phase, mode))
+    made = made_by_cell(replay)
+    for name in sorted(ruled):
+        MachineReplay(replay, replay.machines[name], made[grid.cells(name)]).check(stretches[name], states.get(name))
+
+
+def _has_rules(mode: Row) -> bool:
+    takes_time = not all(map(is_instant, (mode.setup_time, mode.cleanup_time, mode.min_campaign_time)))
+    return takes_time or mode.max_campaign_time is not None or mode.setup_cost > 0 or mode.min_campaign_quantity > 0
+
+
+def made_by_cell(replay: Replay) -> Floats:
+    frame = replay.plan["production"]
+    grid = replay.grids["machines"]
+    names, name = distinct(frame, "machine")
+    cell = grid.starting(grid.numbers(key[0] for key in names)[name], column(frame, "start"))
+    return totals(cell[cell >= 0], column(frame, "quantity")[cell >= 0], grid.size)
+
+
+class MachineReplay:
+    """`made` is by period. After `check`, `due` holds the setups and cleanups that the campaigns need."""
+
+    def __init__(self, replay: Replay, machine: Row, made: Floats) -> None:
         self.replay = replay
         self.name = machine.machine
         self.scale = replay.scales["machines"][self.name]
-        open_time = replay.calendars.open_time("machine", self.name, machine.calendar, self.scale)
-        self.open_before = [0, *accumulate(open_time)]
-        self.made = Counter()
-        for batch in batches:
-            self.made[batch.mode, batch.start] += batch.quantity
+        open_time = replay.open_times["machines"][replay.grids["machines"].cells(self.name)]
+        self.open_before = [0, *accumulate(open_time.tolist())]
+        self.made = made.tolist()
         self.due: list[Stretch] = []
 
-    def check(self, rows: list[Row], state: Row | None) -> Phases:
-        listed, phases = self._read(rows)
+    def check(self, listed: list[Stretch], state: Row | None) -> None:
         runs = [stretch for stretch in listed if stretch.phase == "run"]
         previous = state.mode if state else None
         if state:
@@ -70,33 +142,12 @@ class MachineReplay:
             self._fail(
                 f"campaign.{stretch.phase}", stretch, f"a phase of {stretch.stop - stretch.first} periods {verdict}"
             )
-        return phases
 
     def _fail(self, rule: str, stretch: Stretch, message: str) -> None:
         self.replay.fail(rule, (self.name, stretch.mode), self.scale.bounds[stretch.first], message)
 
     def _terms(self, mode: str, period: int) -> Row | None:
         return self.replay.dated["modes"].at((self.name, mode), self.scale.bounds[period])
-
-    def _read(self, rows: list[Row]) -> tuple[list[Stretch], Phases]:
-        listed: list[Stretch] = []
-        phases: Phases = [IDLE] * len(self.scale)
-        for row in sorted(rows, key=lambda row: row.start):
-            first = self.scale.position.get(row.start)
-            stop = self.scale.position.get(row.end)
-            if first is None or stop is None or first >= stop or row.phase not in ("setup", "run", "cleanup"):
-                self.replay.fail("schedule.rows", self.name, row.start, "this is no phase of whole periods")
-                continue
-            stretch = Stretch(first, stop, row.phase, row.mode)
-            if listed and first < listed[-1].stop:
-                self._fail("schedule.overlap", stretch, "the machine is doing something else")
-            if row.phase == "run" and first and phases[first - 1] == ("run", row.mode):
-                self._fail("campaign.unbroken", stretch, "neighbouring periods in one mode are one campaign")
-            if row.phase == "run" and not all(self._terms(row.mode, period) for period in range(first, stop)):
-                self._fail("campaign.mode", stretch, "`modes` has no row in force")
-            phases[first:stop] = [(row.phase, row.mode)] * (stop - first)
-            listed.append(stretch)
-        return listed, phases
 
     def _covered_at(self, first: int, duration: str, elapsed: int = 0) -> int:
         """The first boundary by which `duration` has been open since `first`. Past the last one, if there is none."""
@@ -152,8 +203,8 @@ class MachineReplay:
         if changeover is None and (self.name, previous, run.mode) in self.replay.dated["changeovers"].steady:
             self._fail("campaign.changeover", run, f"the changeover from {previous} has no row in force")
         begins = self.scale.bounds[run.first]
-        self.replay.pay("setup", self.name, terms.setup_cost, begins)
-        self.replay.pay("changeover", self.name, changeover.cost if changeover else 0, begins)
+        self.replay.pay_once("setup", self.name, terms.setup_cost, begins)
+        self.replay.pay_once("changeover", self.name, changeover.cost if changeover else 0, begins)
         duration = _setup_time(terms, changeover)
         first = next((k for k in range(run.first, -1, -1) if self._covered_at(k, duration) <= run.first), None)
         if first is None:
@@ -177,8 +228,9 @@ class MachineReplay:
             return
         if end < after(began, terms.min_campaign_time, self.scale.zone):
             self._fail("campaign.min_time", run, f"it is shorter than {terms.min_campaign_time}")
-        made += sum(self.made[run.mode, start] for start in self.scale.starts[run.first : run.stop])
-        if made < terms.min_campaign_quantity - tolerance(made, self.replay.units.machines.get(self.name, 1.0)):
+        made += sum(self.made[run.first : run.stop])
+        short = terms.min_campaign_quantity - made
+        if short > 0 and short > tolerance(made, self.replay.units.machines.get(self.name, 1.0)):
             self._fail("campaign.min_quantity", run, f"it makes {made:.10g} of {terms.min_campaign_quantity:.10g}")
 
     def _clean_up(self, run: Stretch) -> None:

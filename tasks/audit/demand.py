@@ -1,57 +1,113 @@
 """The demand of each market period: orders consume the forecast, and overdue orders are due at once."""
 
+from dataclasses import dataclass
 from functools import cache
-from typing import NamedTuple
 
-from .clock import Scale
-from .records import Key, Row, grouped
-from .replay import Replay, add
+import numpy as np
 
+from .arrays import NO_TIME, Bools, Columns, Floats, Ints, bools, column, distinct, floats, ints, totals
+from .grid import Grid
+from .view import CaseView
 
-class Ordered(NamedTuple):
-    """The `demand` columns, summed in one period."""
-
-    quantity: float
-    slope: float
-    slope_above: float
-    slope_below: float
+Class = tuple[str, int | None]
+"""A kind, `order` or `forecast`, and a priority."""
 
 
-def ordered_by_period(replay: Replay) -> dict[Key, list[Ordered]]:
-    totals = {column: replay.zeros("markets") for column in Ordered._fields}
-    named_scale = cache(replay.named_scale)
-    for key, rows in grouped(replay.inputs["demand"], "market", "product").items():
-        scale = replay.scales["markets"][key]
-        for row in rows:
-            if row.kind == "forecast":
-                continue
-            shares = scale.shares(row.start, row.end)
-            if row.kind == "order" and row.start < replay.start:
-                overdue = 1.0 if row.end is None else min((replay.start - row.start) / (row.end - row.start), 1.0)
-                shares = [(0, overdue), *shares]
-            for column, total in totals.items():
-                if amount := getattr(row, column):
-                    add(total[key], shares, amount)
-        if any(row.kind == "forecast" for row in rows):
-            name = replay.dated["markets"].steady[key].forecast_scale
-            buckets = scale if name is None else named_scale(name)
-            first = replay.dated["markets"].at(key, replay.start)
-            _add_net_forecast(totals["quantity"][key], rows, scale, buckets, first.forecast_consumed if first else 0)
-    return {key: list(map(Ordered, *(total[key] for total in totals.values()))) for key in totals["quantity"]}
+@dataclass
+class Pieces(Columns):
+    """Parts of the rows of `demand`, each due at a market at `time`, or evenly from then."""
+
+    row: Ints
+    market: Ints
+    share: Floats
+    time: Ints
+    until: Ints
 
 
-def _add_net_forecast(quantities: list[float], rows: list[Row], scale: Scale, buckets: Scale, consumed: float) -> None:
-    """`consumed` is what earlier orders took of the first period's forecast."""
-    due = {kind: [0.0] * len(buckets) for kind in ("order", "forecast")}
-    due["order"][0] = consumed
-    for row in rows:
-        if row.kind is not None:
-            add(due[row.kind], buckets.shares(row.start, row.end), row.quantity)
-    for row in rows:
-        if row.kind != "forecast" or not row.quantity:
-            continue
-        for bucket, share in buckets.shares(row.start, row.end):
-            kept = min(max(1 - due["order"][bucket] / due["forecast"][bucket], 0), 1)
-            start, end = buckets.periods[bucket]
-            shares = scale.shares(max(row.start, start), None if row.end is None else min(row.end, end))
-            add(quantities, shares, row.quantity * share * kept)
+class Demand:
+    """Its `pieces` lie in one `cell` each, and simply add up. What orders consume is off the forecasts' shares."""
+
+    def __init__(self, view: CaseView) -> None:
+        self._view = view
+        self._frame = view.case["demand"]
+        grid = view.grids["markets"]
+        self._keys, self._key = distinct(self._frame, "market", "product", "kind", "priority")
+        market = grid.numbers(key[:2] for key in self._keys)[self._key]
+        time = column(self._frame, "start")
+        until = column(self._frame, "end")
+        is_order = bools(key[2] == "order" for key in self._keys)[self._key]
+        self.is_forecast = bools(key[2] == "forecast" for key in self._keys)[self._key]
+        whole = Pieces(np.arange(len(time)), market, np.ones(len(time)), time, until)
+        parts = [whole[~self.is_forecast], self._overdue(whole[is_order & (time < view.start)])]
+        if self.is_forecast.any():
+            parts.append(self._net_forecasts(whole[self.is_forecast], whole[is_order]))
+        self.cell, self.pieces = _cut(grid, Pieces.joined(parts))
+
+    def _overdue(self, orders: Pieces) -> Pieces:
+        start = self._view.start
+        share = np.minimum((start - orders.time) / (np.maximum(orders.until, orders.time + 1) - orders.time), 1.0)
+        return Pieces(orders.row, orders.market, share, np.full(len(share), start), np.full(len(share), NO_TIME))
+
+    def _net_forecasts(self, forecasts: Pieces, orders: Pieces) -> Pieces:
+        view = self._view
+        named_scale = cache(view.named_scale)
+        markets = zip(view.scales["markets"].items(), view.steady("markets"), strict=True)
+        scales = {key: named_scale(row.forecast_scale) if row.forecast_scale else own for (key, own), row in markets}
+        buckets = Grid(scales, view.start, view.end)
+        quantity = column(self._frame, "quantity")
+        bucket, orders = _cut(buckets, orders)
+        ordered = totals(bucket, quantity[orders.row] * orders.share, buckets.size)
+        ordered[buckets.first] += view.terms["markets"][view.grids["markets"].first].values("forecast_consumed")
+        bucket, forecasts = _cut(buckets, forecasts[quantity[forecasts.row] > 0])
+        forecast = totals(bucket, quantity[forecasts.row] * forecasts.share, buckets.size)
+        forecasts.share *= np.clip(1 - ordered[bucket] / forecast[bucket], 0, 1)
+        return forecasts
+
+    def amounts(self, name: str) -> Floats:
+        """A column of `demand`, for each piece."""
+        return column(self._frame, name)[self.pieces.row] * self.pieces.share
+
+    def total(self, name: str) -> Floats:
+        """The same for each cell."""
+        return totals(self.cell, self.amounts(name), self._view.grids["markets"].size)
+
+    def classes(self) -> tuple[list[Class], Ints]:
+        """In the order in which they are served, and the number of each piece's. The first is always one of orders."""
+        of_key = [("forecast" if kind == "forecast" else "order", priority) for _, _, kind, priority in self._keys]
+        found = {of_key[key] for key in np.unique(self._key[self.pieces.row])}
+        if not any(kind == "order" for kind, _ in found):
+            found.add(("order", None))
+        classes = sorted(found, key=lambda each: (each[0] == "forecast", each[1] is None, each[1]))
+        number = {each: rank for rank, each in enumerate(classes)}
+        return classes, ints(number.get(each, -1) for each in of_key)[self._key[self.pieces.row]]
+
+    def unmet(self, pieces: Bools, delivered: Floats) -> Floats:
+        """Of these pieces and the opening backlog at the end of each cell, if all deliveries serve them first."""
+        view = self._view
+        grid = view.grids["markets"]
+        short = totals(self.cell, self.amounts("quantity") * pieces, grid.size) * view.terms["markets"].exists
+        short[grid.first] += opening_backlogs(view)
+        short -= delivered
+        so_far = grid.running(np.add, short)
+        waiting = so_far - np.minimum(grid.running(np.minimum, so_far), 0)
+        return np.where(grid.where(row.backorders for row in view.steady("markets")), waiting, np.maximum(short, 0))
+
+
+def _cut(grid: Grid, whole: Pieces) -> tuple[Ints, Pieces]:
+    """At the boundaries of a grid of markets. Returns each piece's cell, and the pieces."""
+    part, cell, share = grid.shares(whole.market, whole.time, whole.until)
+    pieces = whole[part]
+    pieces.share *= share
+    pieces.time = np.maximum(pieces.time, grid.start[cell])
+    pieces.until = np.minimum(pieces.until, grid.end[cell])
+    return cell, pieces
+
+
+def opening_backlogs(view: CaseView) -> Floats:
+    """By market."""
+    grid = view.grids["markets"]
+    listed = view.inputs["open_orders"]
+    market = grid.numbers((row.market, row.product) for row in listed)
+    in_orders = totals(market, floats(row.quantity for row in listed), len(grid.keys))
+    given = view.terms["markets"][grid.first].values("opening_backlog")
+    return np.maximum(given, in_orders) * bools(row.backorders for row in view.steady("markets"))

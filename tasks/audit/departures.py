@@ -1,59 +1,79 @@
 """When a lane can send something, and when that leaves and arrives."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
+
+import numpy as np
 
 from ...schemas.duration import working_days
+from .arrays import NO_TIME, Bools, Columns, Floats, Ints, pick
 from .clock import HOUR
-from .records import Row
-from .replay import Replay
+from .grid import Places
+from .records import InForce, Row
+from .view import CaseView
+
+FAULTS = (
+    "there is no such lane",
+    "no period of the lane starts then",
+    "the lane has no row in force",
+    "the lane is closed",
+    "it would not arrive inside the horizon",
+)
 
 
-class Departure(NamedTuple):
-    """One period of a lane, with the row in force."""
+@dataclass
+class Departures(Columns):
+    """Periods of lanes, each with its `cell` and row in force. `fault` numbers the reason why nothing can be sent."""
 
-    lane: Row
-    open_hours: float
-    dispatched_at: int
-    departs_at: int
-    arrives_at: int
-    departs_until: int | None = None
-    arrives_until: int | None = None
+    lane: InForce
+    cell: Ints
+    fault: Ints
+    open_hours: Floats
+    dispatched_at: Ints
+    departs_at: Ints
+    arrives_at: Ints
+    departs_until: Ints
+    arrives_until: Ints
 
     @property
-    def settled_at(self) -> int:
-        """When its fixed costs are paid. The rest of a pipe's period can be planned again, and then bears them."""
-        return self.dispatched_at if self.departs_until is None else self.departs_until - 1
+    def settled_at(self) -> Ints:
+        """When fixed costs are paid. The rest of a pipe's period can be planned again, and then bears them."""
+        return np.maximum(self.departs_until, self.dispatched_at + 1) - 1
+
+    def by(self, kind: str) -> Bools:
+        return self.lane.where(lambda row: row.kind == kind)
 
 
-def departure(replay: Replay, lane_id: str, time: int) -> Departure | str:
-    """What is sent at `time`, or the reason why nothing can be."""
-    scale = replay.scales["lanes"].get(lane_id)
-    if scale is None:
-        return "there is no such lane"
-    period = scale.position.get(time)
-    if period is None or time == replay.end:
-        return "no period of the lane starts then"
-    lane = replay.dated["lanes"].at(lane_id, time)
-    if lane is None:
-        return "the lane has no row in force"
-    open_hours = replay.calendars.open_time("lane", lane_id, lane.calendar, scale)[period] / HOUR
-    if not open_hours:
-        return "the lane is closed"
-    fetched = lane.kind == "vehicle" and replay.kinds[lane.origin] == "supplier"
-    lead_end = replay.lead_times.end
-    departs = lead_end(time, lane.return_time, lane.calendar, scale.zone) if fetched else time
-    arrives = lead_end(departs, lane.lead_time, lane.calendar, scale.zone)
-    if lane.kind == "pipe":
-        until = scale.bounds[period + 1]
-        last = lead_end(until, lane.lead_time, lane.calendar, scale.zone)
+def departures(view: CaseView, lanes: Places) -> Departures:
+    """What each of these `lanes` sends at its time."""
+    grid = view.grids["lanes"]
+    time = lanes.time
+    number = grid.numbers(lanes.keys)[lanes.key]
+    cell = grid.starting(number, time)
+    lane = view.dated["lanes"].in_force(lanes.keys, lanes.key, time)
+    open_hours = pick(view.open_times["lanes"], cell, 0) / HOUR
+
+    def way_out(row: Row) -> tuple | None:
+        fetches = row.kind == "vehicle" and view.kinds[row.origin] == "supplier"
+        return leg(view, row, row.return_time) if fetches else None
+
+    departs = lane.moved(view.lead_times.end, time, way_out)
+    arrives = lane.moved(view.lead_times.end, departs, lambda row: leg(view, row, row.lead_time))
+    late = arrives + lane.where(lambda row: view.kinds[row.destination] == "market") > view.end
+    departs_until = np.full(len(time), NO_TIME)
+    arrives_until = np.full(len(time), NO_TIME)
+    if len(piped := np.flatnonzero(lane.where(lambda row: row.kind == "pipe") & (cell >= 0))):
+        until = grid.end[cell[piped]]
+        last = lane[piped].moved(view.lead_times.end, until, lambda row: leg(view, row, row.lead_time))
         # Closed days, or a clock change that folds the shifted interval up, must not alter its length.
-        if last <= arrives or working_days(lane.lead_time):
-            last = arrives + until - time
-        found = Departure(lane, open_hours, time, departs, arrives, until, last)
-        late = last > replay.end
-    else:
-        found = Departure(lane, open_hours, time, departs, arrives)
-        late = arrives >= replay.end if replay.kinds[lane.destination] == "market" else arrives > replay.end
-    if late or departs >= replay.end:
-        return "it would not arrive inside the horizon"
-    return found
+        keeps_length = (last <= arrives[piped]) | lane[piped].where(lambda row: working_days(row.lead_time))
+        departs_until[piped] = until
+        arrives_until[piped] = np.where(keeps_length, arrives[piped] + until - time[piped], last)
+        late[piped] = arrives_until[piped] > view.end
+    faults = [number < 0, cell < 0, ~lane.exists, open_hours == 0, late | (departs >= view.end)]
+    fault = np.select(faults, range(len(FAULTS)), -1)
+    return Departures(lane, cell, fault, open_hours, time, departs, arrives, departs_until, arrives_until)
+
+
+def leg(view: CaseView, lane: Row, lead_time: str) -> tuple[str, str | None, str]:
+    """The terms on which a lead time of a lane ends."""
+    return lead_time, lane.calendar, view.scales["lanes"][lane.lane].zone

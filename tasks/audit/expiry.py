@@ -1,98 +1,139 @@
 """Shelf life: some issue of unexpired lots must explain a stock's outflows and its scrap."""
 
 import heapq
-import math
-from bisect import bisect_left
-from collections import defaultdict
 from dataclasses import dataclass
 
+import numpy as np
+
+from .arrays import Bools, Columns, Floats, Ints, bools, floats, ints, moved, totals
 from .clock import after
-from .records import Key, Row
-from .replay import Replay, tolerance
+from .replay import Arrived, Replay
 
 
 @dataclass
-class _Lot:
-    """It can leave in the periods from `first` to `last`. What is left is scrapped in `scrapped_in`, if any."""
+class Lots(Columns):
+    """Each counts in its stock from `cell`, and can leave in the cells from `first` to `last`.
 
-    first: int
-    last: int
-    scrapped_in: int | None
-    quantity: float
+    What is left is scrapped in `scrapped_in`, if any. `unused` is the part that is never issued.
+    """
 
-
-def check_expiry(replay: Replay, key: Key, rows: list[Row], in_force: list[Row | None], opening: float) -> None:
-    """`opening` is the opening level without `stock_lots`."""
-    unit = replay.units.product(key[1])
-    if key not in replay.arrivals:
-        for row in rows:
-            if row.expired:
-                replay.equal("stock.expired", key, row.start, row.expired, 0, unit=unit)
-        return
-    lots = _lots(replay, key, in_force, opening)
-    slack = tolerance(sum(lot.quantity for lot in lots), unit)
-    _set_scrap_aside(replay, key, rows, lots, slack)
-    _issue(replay, key, rows, lots, slack)
-    for row, terms in zip(rows, in_force, strict=True):
-        replay.at_least("stock.expired", key, row.start, row.expired, 0, unit=unit)
-        replay.pay("expiry", key[0], row.expired * terms.expiry_cost if terms else 0, row.end - 1)
+    cell: Ints
+    first: Ints
+    last: Ints
+    scrapped_in: Ints
+    quantity: Floats
+    unused: Floats
+    order: Ints
 
 
-def _lots(replay: Replay, key: Key, in_force: list[Row | None], opening: float) -> list[_Lot]:
-    scale = replay.scales["stocks"][key]
-    shelf_life = replay.dated["stocks"].steady[key].shelf_life
+def perishable_stocks(replay: Replay) -> Bools:
+    listed = {(row.node, row.product) for row in replay.inputs["stock_lots"]}
+    return bools(row.shelf_life is not None or (row.node, row.product) in listed for row in replay.steady("stocks"))
 
-    def expiry(arrival: int) -> float:
-        return math.inf if shelf_life is None else after(arrival, shelf_life, scale.zone)
 
-    def lot(period: int, first: int, expires_at: float, quantity: float) -> _Lot:
-        last = bisect_left(scale.starts, expires_at) - 1
-        return _Lot(first, last, max(last, period) if expires_at <= replay.end else None, quantity)
+def check_expiry(replay: Replay, opening: Floats, waits: Bools, outflow: Floats, expired: Floats) -> Lots:
+    """`opening` is each stock's level without `stock_lots`. An arrival that `waits` cannot leave in its period."""
+    grid = replay.grids["stocks"]
+    places = grid.places
+    perishable = perishable_stocks(replay)
+    perishes = perishable[grid.key]
+    replay.equal("stock.expired", places, expired * ~perishes, 0, unit=replay.product)
+    if not perishable.any():
+        return Lots(ints(()), ints(()), ints(()), ints(()), floats(()), floats(()), ints(()))
+    arrived = replay.arrived()
+    dated = perishes[arrived.cell]
+    lots = _lots(replay, np.flatnonzero(perishable), opening, arrived[dated], waits[dated])
+    sizes = totals(grid.key[lots.cell], lots.quantity, len(grid.keys))
 
-    lots = [lot(0, 0, expiry(replay.start), opening)]
-    lots += [lot(0, 0, row.expires_at, row.quantity) for row in replay.lots.get(key, ())]
-    for period, time, quantity, prompt in replay.arrivals[key]:
-        terms = in_force[period]
-        at_once = terms is not None and (terms.same_period_use or (prompt and terms.use_on_arrival))
-        lots.append(lot(period, period if at_once else period + 1, expiry(time), quantity))
+    def refuse(rule: str, cells: Ints, excess: Floats, message: str) -> None:
+        for row in replay.beyond(places[cells], excess, sizes[grid.key[cells]], replay.product):
+            cell = cells[row]
+            replay.fail(rule, grid.keys[grid.key[cell]], int(grid.start[cell]), message.format(excess[row]))
+
+    left = lots.quantity.tolist()
+    scrapping = np.flatnonzero(perishes & (expired > 0))
+    unexplained = _set_scrap_aside(lots, left, scrapping, expired[scrapping])
+    refuse("stock.expired", scrapping, unexplained, "it scraps {:.10g} more than expire in this period")
+    lots.unused -= left
+    issuing = np.flatnonzero(perishes & (outflow > 0))
+    unmet = _issue(lots, left, issuing, outflow[issuing])
+    refuse("stock.shelf_life", issuing, unmet, "{:.10g} leave for which there is no unexpired lot")
+    lots.unused += left
+    expiring = lots.scrapped_in >= 0
+    refuse(
+        "stock.shelf_life", lots.scrapped_in[expiring], floats(left)[expiring], "{:.10g} expire and are not scrapped"
+    )
+    replay.at_least("stock.expired", places, expired * perishes, 0, unit=replay.product)
+    replay.pay("expiry", places, expired * perishes * replay.terms["stocks"].values("expiry_cost"), grid.end - 1)
     return lots
 
 
-def _set_scrap_aside(replay: Replay, key: Key, rows: list[Row], lots: list[_Lot], slack: float) -> None:
-    """Of the lots that expire together, scrapping those that can leave in the fewest periods is never worse."""
-    expiring = defaultdict(list)
-    for lot in sorted(lots, key=lambda lot: lot.last - lot.first):
-        expiring[lot.scrapped_in].append(lot)
-    for period, row in enumerate(rows):
-        left = max(row.expired, 0)
-        for lot in expiring[period]:
-            taken = min(left, lot.quantity)
-            lot.quantity -= taken
-            left -= taken
-        if left > slack:
-            replay.fail("stock.expired", key, row.start, f"it scraps {left:.10g} more than expire in this period")
+def _lots(replay: Replay, stocks: Ints, opening: Floats, arrived: Arrived, waits: Bools) -> Lots:
+    grid = replay.grids["stocks"]
+    listed = replay.inputs["stock_lots"]
+    at_start = np.concatenate([grid.numbers((row.node, row.product) for row in listed), stocks])
+    cell = np.concatenate([grid.first[at_start], arrived.cell])
+    stock = grid.key[cell]
+    scales = replay.scales["stocks"].values()
+    lives = [
+        row.shelf_life and (row.shelf_life, scale.zone)
+        for row, scale in zip(replay.steady("stocks"), scales, strict=True)
+    ]
+    ages_from = np.concatenate([np.full(len(at_start), replay.start), arrived.ages_from])
+    expires_at = np.where(bools(lives)[stock], moved(after, ages_from, lives, stock), replay.end + 1)
+    expires_at[: len(listed)] = [row.expires_at for row in listed]
+    last = grid.last_before(stock, expires_at)
+    quantity = np.concatenate([floats(row.quantity for row in listed), opening[stocks], arrived.quantity])
+    return Lots(
+        cell,
+        np.concatenate([grid.first[at_start], arrived.cell + waits]),
+        last,
+        np.where(expires_at <= replay.end, np.maximum(last, cell), -1),
+        quantity,
+        quantity.copy(),
+        np.concatenate([np.full(len(at_start), -1), arrived.order]),
+    )
 
 
-def _issue(replay: Replay, key: Key, rows: list[Row], lots: list[_Lot], slack: float) -> None:
-    """What expires and is not scrapped must leave in time. If any order of issue does that, most urgent first does."""
-    usable_from = defaultdict(list)
-    for number, lot in enumerate(lots):
-        usable_from[lot.first].append((lot.last, lot.scrapped_in is None, number))
-    on_hand: list[tuple[int, bool, int]] = []
-    for period, row in enumerate(rows):
-        for entry in usable_from[period]:
-            heapq.heappush(on_hand, entry)
-        wanted = replay.stock_out[key][period]
+def _set_scrap_aside(lots: Lots, left: list[float], cells: Ints, scrap: Floats) -> Floats:
+    """Of the lots that expire together, scrapping those that can leave in the fewest periods is never worse.
+
+    Returns the part of each cell's scrap that no lot explains.
+    """
+    unexplained = dict(zip(cells.tolist(), scrap.tolist(), strict=True))
+    expiring = np.flatnonzero(np.isin(lots.scrapped_in, cells))
+    expiring = expiring[np.argsort((lots.last - lots.first)[expiring], kind="stable")]
+    for lot, cell in zip(expiring.tolist(), lots.scrapped_in[expiring].tolist(), strict=True):
+        taken = min(unexplained[cell], left[lot])
+        left[lot] -= taken
+        unexplained[cell] -= taken
+    return floats(unexplained.values())
+
+
+def _issue(lots: Lots, left: list[float], cells: Ints, outflow: Floats) -> Floats:
+    """What expires and is not scrapped must leave in time. If any order of issue does that, most urgent first does.
+
+    Returns the part of each cell's outflow for which there is no lot.
+    """
+    by_urgency = np.lexsort((lots.scrapped_in < 0, lots.last))
+    lot_of = by_urgency.tolist()
+    last = lots.last[by_urgency].tolist()
+    coming = np.argsort(lots.first[by_urgency], kind="stable")
+    come_by = np.searchsorted(lots.first[by_urgency[coming]], cells, "right").tolist()
+    coming = coming.tolist()
+    on_hand: list[int] = []  # lots by their urgency; those of earlier stocks count as expired
+    unmet = []
+    come = 0
+    for cell, wanted, now_come in zip(cells.tolist(), outflow.tolist(), come_by, strict=True):
+        for urgency in coming[come:now_come]:
+            heapq.heappush(on_hand, urgency)
+        come = now_come
         while on_hand and wanted > 0:
-            lot = lots[on_hand[0][-1]]
-            taken = min(wanted, lot.quantity) if lot.last >= period else 0.0
-            lot.quantity -= taken
+            lot = lot_of[on_hand[0]]
+            taken = min(wanted, left[lot]) if last[on_hand[0]] >= cell else 0.0
+            left[lot] -= taken
             wanted -= taken
             if wanted > 0:
                 heapq.heappop(on_hand)
-        if wanted > slack:
-            replay.fail("stock.shelf_life", key, row.start, f"{wanted:.10g} leave for which there is no unexpired lot")
-    for lot in lots:
-        if lot.scrapped_in is not None and lot.quantity > slack:
-            time = rows[lot.scrapped_in].start
-            replay.fail("stock.shelf_life", key, time, f"{lot.quantity:.10g} expire and are not scrapped")
+        unmet.append(wanted)
+    return floats(unmet)

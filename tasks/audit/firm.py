@@ -1,109 +1,134 @@
 """Firm decisions, the frozen zone, and the cost of changing an earlier plan."""
 
-from bisect import bisect_left
-from collections import defaultdict
-from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 
+import numpy as np
+
+from .arrays import Bools, Floats, Ints, column, distinct, groups, ints, numbered, pick, ranges, totals
 from .campaigns import IDLE, Phases
+from .checks import Unit, one
 from .clock import after, instant
-from .records import Key, Row
+from .grid import Places
 from .replay import Replay
 
-Totals = dict[Key, float]
-"""By a key that begins with the lane or machine and ends with the start of its period."""
+_SHIPMENT = ("lanes", ("lane", "product", "serves"), "quantity")
+_BATCH = ("machines", ("machine", "mode", "product"), "quantity")
+_DECISIONS = {"shipments": _SHIPMENT, "production": _BATCH, "trips": ("lanes", ("lane", "mode"), "count")}
+"""For each of the plan's tables: its holder, its key, and what is decided."""
 
 
-def _totals(replay: Replay, holder: str, rows: Iterable[Row], entry: Callable[[Row], tuple[Key, int, float]]) -> Totals:
-    totals = defaultdict(float)
-    for row in rows:
-        key, time, quantity = entry(row)
-        scale = replay.scales[holder].get(key[0])
-        if scale is not None and (period := scale.holding(time)) is not None:
-            totals[*key, scale.starts[period]] += quantity
-    return dict(totals)
+@dataclass
+class Comparison:
+    """The totals of a plan's table and of one that the case lists, by key and period. `of_row` is for the plan's."""
+
+    places: Places
+    cell: Ints
+    planned: Floats
+    listed: Floats
+    is_listed: Bools
+    of_row: Ints
 
 
-def _due(replay: Replay, table: str, time: int) -> int:
-    return max(time, replay.start) if replay.settings.move_overdue and table.startswith("firm_") else time
+def compare(replay: Replay, decisions: str, table: str) -> Comparison:
+    holder, key, amount = _DECISIONS[decisions]
+    grid = replay.grids[holder]
+    plan = replay.plan[decisions]
+    given = replay.case[table]
+    own_keys, own = distinct(plan, *key)
+    given_keys, other = distinct(given, *key)
+    if decisions == "shipments":
+        given_keys = [_with_served(replay, *each) for each in given_keys]
+    keys, number = numbered([*own_keys, *given_keys])
+    number = number[np.concatenate([own, other + len(own_keys)])]
+    due = column(given, "start" if holder == "machines" else "departs_at")
+    if replay.settings.move_overdue and table.startswith("firm_"):
+        due = np.maximum(due, replay.start)
+    made_at = column(plan, {"shipments": "dispatched_at", "production": "start", "trips": "departs_at"}[decisions])
+    cell = grid.holding(grid.numbers(each[0] for each in keys)[number], np.concatenate([made_at, due]))
+    inside = np.flatnonzero(cell >= 0)
+    first, group = groups(number[inside], cell[inside])
+    first = inside[first]
+    is_given = inside >= plan.height
+    amounts = np.concatenate([column(plan, amount), column(given, amount)])[inside]
+    of_row = np.full(len(cell), -1)
+    of_row[inside] = group
+    return Comparison(
+        Places(keys, number[first], grid.start[cell[first]]),
+        cell[first],
+        totals(group, amounts * ~is_given, len(first)),
+        totals(group, amounts * is_given, len(first)),
+        np.bincount(group[is_given], minlength=len(first)) > 0,
+        of_row[: plan.height],
+    )
 
 
-def _listed_shipments(replay: Replay, table: str) -> Totals:
-    lanes = replay.dated["lanes"].steady
-
-    def entry(row: Row) -> tuple[Key, int, float]:
-        to_market = row.lane in lanes and replay.kinds[lanes[row.lane].destination] == "market"
-        serves = (row.serves or row.product) if to_market else None
-        return (row.lane, row.product, serves), _due(replay, table, row.departs_at), row.quantity
-
-    return _totals(replay, "lanes", replay.inputs[table], entry)
+def _with_served(replay: Replay, lane: str, product: str, serves: str | None) -> tuple[str, str, str | None]:
+    row = replay.dated["lanes"].steady.get(lane)
+    return lane, product, (serves or product) if row and replay.kinds[row.destination] == "market" else None
 
 
-def firm_shipments(replay: Replay) -> Totals:
-    """By lane, product, the demand that it serves, and the start of the lane's period."""
-    return _listed_shipments(replay, "firm_shipments")
+def firm_rows(replay: Replay, decisions: str, table: str) -> Bools:
+    """The rows of a plan's table that the case's firm `table` fixes."""
+    if replay.case[table].is_empty():
+        return np.zeros(replay.plan[decisions].height, np.bool_)
+    compared = compare(replay, decisions, table)
+    return pick(compared.is_listed, compared.of_row, False)
 
 
-def _batches(replay: Replay, table: str) -> Totals:
-    def entry(row: Row) -> tuple[Key, int, float]:
-        return (row.machine, row.mode, row.product), _due(replay, table, row.start), row.quantity
-
-    return _totals(replay, "machines", (replay.plan if table == "production" else replay.inputs)[table], entry)
-
-
-def _trips(replay: Replay, rows: Iterable[Row]) -> Totals:
-    return _totals(replay, "lanes", rows, lambda row: ((row.lane, row.mode), row.departs_at, row.count))
+def thaw(replay: Replay) -> int:
+    """The end of the frozen zone."""
+    return after(replay.start, replay.settings.frozen_zone, replay.settings.timezone)
 
 
 def check_commitments(replay: Replay) -> None:
-    settings = replay.settings
-    inputs = replay.inputs
-    plan = replay.plan
-    thaw = after(replay.start, settings.frozen_zone, settings.timezone)
-    promised = firm_shipments(replay)
-    firm_trips = _trips(replay, inputs["firm_trips"])
-    firm_batches = _batches(replay, "firm_batches")
-    if not (promised or firm_trips or firm_batches or thaw > replay.start or settings.previous_end):
-        return
-    shipped = _totals(
-        replay,
-        "lanes",
-        plan["shipments"],
-        lambda row: ((row.lane, row.product, row.serves), row.dispatched_at, row.quantity),
+    frozen = thaw(replay) > replay.start
+    case = replay.case
+    promised = ints(())
+    if frozen or case["firm_shipments"].height:
+        shipments = compare(replay, "shipments", "firm_shipments")
+        _check_fixed(replay, "shipment", shipments, lambda key: replay.units.product(key[1]))
+        promised = shipments.cell[shipments.is_listed]
+    if frozen or case["firm_trips"].height:
+        trips = compare(replay, "trips", "firm_trips")
+        # A firm shipment may take the trips that it needs, unless those are firm too.
+        trips.planned[np.isin(trips.cell, np.setdiff1d(promised, trips.cell[trips.is_listed]))] = 0
+        _check_fixed(replay, "trip", trips, one)
+    if frozen or case["firm_batches"].height:
+        _check_fixed(replay, "batch", compare(replay, "production", "firm_batches"), replay.product)
+    if replay.settings.previous_end is not None:
+        _pay_changes(replay, "shipment_change", compare(replay, "shipments", "previous_shipments"))
+        _pay_changes(replay, "batch_change", compare(replay, "production", "previous_batches"))
+
+
+def _check_fixed(replay: Replay, kind: str, compared: Comparison, unit: Unit) -> None:
+    places = compared.places
+    firm = compared.is_listed
+    replay.equal(f"firm.{kind}", places[firm], compared.planned[firm], compared.listed[firm], unit=unit)
+    frozen = ~firm & (places.time < thaw(replay))
+    replay.at_most(f"frozen.{kind}", places[frozen], compared.planned[frozen], 0, unit=unit)
+
+
+def change_costs(replay: Replay, times: Ints) -> Floats:
+    """Of each unit by which a decision at these times differs from the previous plan's."""
+    until = replay.settings.previous_end
+    return (times < (replay.start if until is None else instant(until))) * replay.settings.change_cost
+
+
+def _pay_changes(replay: Replay, category: str, compared: Comparison) -> None:
+    places = compared.places
+    replay.pay(
+        category, places, abs(compared.planned - compared.listed) * change_costs(replay, places.time), places.time
     )
-    made = _batches(replay, "production")
-    free_trips = {(key[0], key[-1]) for key in promised} - {(key[0], key[-1]) for key in firm_trips}
-    trips = {key: count for key, count in _trips(replay, plan["trips"]).items() if (key[0], key[-1]) not in free_trips}
-    _check_fixed(replay, "shipment", shipped, promised, thaw, lambda key: replay.units.product(key[1]))
-    _check_fixed(replay, "trip", trips, firm_trips, thaw, lambda _: 1.0)
-    _check_fixed(replay, "batch", made, firm_batches, thaw, lambda key: replay.units.product(key[2]))
-    _pay_changes(replay, "shipment_change", shipped, _listed_shipments(replay, "previous_shipments"))
-    _pay_changes(replay, "batch_change", made, _batches(replay, "previous_batches"))
 
 
-def _check_fixed(
-    replay: Replay, kind: str, planned: Totals, firm: Totals, thaw: int, unit: Callable[[Key], float]
-) -> None:
-    for key, quantity in firm.items():
-        replay.equal(f"firm.{kind}", key[:-1], key[-1], planned.get(key, 0), quantity, unit=unit(key))
-    for key, quantity in planned.items():
-        if key[-1] < thaw and key not in firm:
-            replay.at_most(f"frozen.{kind}", key[:-1], key[-1], quantity, 0, unit=unit(key))
-
-
-def _pay_changes(replay: Replay, category: str, planned: Totals, previous: Totals) -> None:
-    if replay.settings.previous_end is None:
+def check_firm_schedule(replay: Replay, phases: Phases) -> None:
+    if not (rows := replay.inputs["firm_schedule"]):
         return
-    until = instant(replay.settings.previous_end)
-    for key in planned | previous:
-        if key[-1] < until:
-            change = abs(planned.get(key, 0) - previous.get(key, 0))
-            replay.pay(category, key[0], change * replay.settings.change_cost, key[-1])
-
-
-def check_firm_schedule(replay: Replay, phases: dict[str, Phases]) -> None:
-    for row in replay.inputs["firm_schedule"]:
-        starts = replay.scales["machines"][row.machine].starts
-        due = IDLE if row.phase == "idle" else (row.phase, row.mode)
-        for period in range(bisect_left(starts, row.start), bisect_left(starts, row.end)):
-            if phases[row.machine][period] != due:
-                replay.fail("firm.schedule", (row.machine, row.mode), starts[period], f"the phase is not {row.phase}")
+    grid = replay.grids["machines"]
+    machine = grid.numbers(row.machine for row in rows)
+    first = grid.last_before(machine, ints(row.start for row in rows)) + 1
+    firm, cell = ranges(first, grid.last_before(machine, ints(row.end for row in rows)) + 1)
+    due = phases.codes(IDLE if row.phase == "idle" else (row.phase, row.mode) for row in rows)
+    places = Places([(row.machine, row.mode) for row in rows], firm, grid.start[cell])
+    broken = phases.of_cell[cell] != due[firm]
+    replay.refuse("firm.schedule", places, broken, lambda row: f"the phase is not {rows[firm[row]].phase}")

@@ -2,63 +2,90 @@
 
 from collections import defaultdict
 
-from .departures import Departure, departure
-from .records import Key, Row, grouped
-from .replay import Replay, add
+import numpy as np
+
+from .arrays import Floats, bools, column, distinct, floats, members, totals
+from .departures import FAULTS, departures, leg
+from .grid import Places
+from .records import Key, Row
+from .replay import Replay
+from .shape import ByCell
 
 
-def replay_trips(replay: Replay) -> None:
-    modes = grouped(replay.dated["vehicle_modes"].steady.values(), "vehicle", "mode")
-    for trip in replay.plan["trips"]:
-        entity = (trip.lane, trip.mode)
-        time = trip.departs_at
-        sent = departure(replay, trip.lane, time)
-        if isinstance(sent, str):
-            replay.fail("trip.departure", entity, time, sent)
-        elif sent.lane.kind != "vehicle" or trip.vehicle != sent.lane.vehicle:
-            replay.fail("trip.departure", entity, time, f"{trip.vehicle} does not drive on this lane")
-        else:
-            products = (row.product for row in modes.get((trip.vehicle, trip.mode), ()))
-            if not any(replay.dated["vehicle_modes"].at((trip.vehicle, trip.mode, name), time) for name in products):
-                replay.fail("trip.mode", entity, time, "the mode has no row in force")
-            replay.at_least("trip.count", entity, time, trip.count, 1)
-            replay.pay("dispatch", trip.lane, trip.count * sent.lane.fixed_cost, time)
-            _drive(replay, sent, trip)
-
-
-def _drive(replay: Replay, sent: Departure, trip: Row) -> None:
-    lane = sent.lane
-    fleets = replay.scales["fleet"]
-    to_market = replay.kinds[lane.destination] == "market"
-    leaves = (lane.vehicle, lane.destination if replay.kinds[lane.origin] == "supplier" else lane.origin)
-    stays = (lane.vehicle, lane.origin if to_market else lane.destination)
-    free_at = sent.arrives_at
-    if to_market:
-        free_at = replay.lead_times.end(free_at, lane.return_time, lane.calendar, fleets[leaves].zone)
-    if (trip.arrives_at, trip.free_at) != (sent.arrives_at, free_at):
-        replay.fail("trip.times", (trip.lane, trip.mode), trip.departs_at, "its times are not those of its lane")
-    add(replay.vehicles_out[leaves], fleets[leaves].shares(trip.departs_at), trip.count)
-    add(replay.vehicles_in[stays], fleets[stays].arrival_shares(trip.departs_at, free_at), trip.count)
-
-
-def check_fleets(replay: Replay) -> dict[Key, list[Row]]:
-    """Returns the plan's `vehicles` rows by fleet."""
-    at_start = defaultdict(int, {(row.vehicle, row.node): row.count for row in replay.inputs["fleet"]})
+def check_fleets(replay: Replay, listed: ByCell) -> None:
+    grid = replay.grids["fleet"]
+    if not grid.size and replay.plan["trips"].is_empty():
+        return
+    came, left = _replay_trips(replay)
+    at_start = totals(
+        grid.numbers((row.vehicle, row.node) for row in replay.inputs["fleet"]),
+        floats(row.count for row in replay.inputs["fleet"]),
+        len(grid.keys),
+    )
     for row in replay.inputs["vehicle_arrivals"]:
         key = (row.vehicle, row.node)
         if row.arrives_at <= replay.start:
-            at_start[key] += row.count
-        else:
-            shares = replay.scales["fleet"][key].arrival_shares(replay.start, row.arrives_at)
-            add(replay.vehicles_in[key], shares, row.count)
-    fleets = replay.by_period("vehicles", "fleet")
-    for key, rows in fleets.items():
-        standing = at_start[key]
-        for row, came, left in zip(rows, replay.vehicles_in[key], replay.vehicles_out[key], strict=True):
-            replay.equal("fleet.opening", key, row.start, row.opening, standing)
-            replay.equal("fleet.arrivals", key, row.start, row.arrivals, came)
-            replay.equal("fleet.departures", key, row.start, row.departures, left)
-            replay.equal("fleet.balance", key, row.start, row.closing, row.opening - row.departures + row.arrivals)
-            replay.at_most("fleet.on_hand", key, row.start, left, standing)
-            standing = row.closing
-    return fleets
+            at_start[grid.numbers([key])] += row.count
+        elif (period := replay.scales["fleet"][key].holding(row.arrives_at - 1)) is not None:
+            came[grid.cells(key).start + period] += row.count
+    places = grid.places
+    standing = grid.previous(listed["closing"], at_start)
+    balance = listed["opening"] - listed["departures"] + listed["arrivals"]
+    replay.equal("fleet.opening", places, listed["opening"], standing)
+    replay.equal("fleet.arrivals", places, listed["arrivals"], came)
+    replay.equal("fleet.departures", places, listed["departures"], left)
+    replay.equal("fleet.balance", places, listed["closing"], balance)
+    replay.at_most("fleet.on_hand", places, left, standing)
+
+
+def _replay_trips(replay: Replay) -> tuple[Floats, Floats]:
+    """Returns the vehicles that come and leave in each cell."""
+    frame = replay.plan["trips"]
+    grid = replay.grids["fleet"]
+    keys, key = distinct(frame, "lane", "mode", "vehicle")
+    trips = Places([each[:2] for each in keys], key, column(frame, "departs_at"))
+    sent = departures(replay, trips.named(each[0] for each in keys))
+    leaves = sent.fault < 0
+    replay.refuse("trip.departure", trips, ~leaves, lambda row: FAULTS[sent.fault[row]])
+    vehicles = {name: row.vehicle for name, row in replay.dated["lanes"].steady.items() if row.kind == "vehicle"}
+    drives = bools(vehicles.get(lane) == vehicle for lane, _, vehicle in keys)[key]
+    replay.refuse(
+        "trip.departure", trips, leaves & ~drives, lambda row: f"{keys[key[row]][2]} does not drive on this lane"
+    )
+
+    rows = np.flatnonzero(leaves & drives)
+    trips = trips[rows]
+    sent = sent[rows]
+    count = column(frame, "count")[rows]
+    _check_modes(replay, trips, [(vehicle, mode) for _, mode, vehicle in keys])
+    replay.at_least("trip.count", trips, count, 1)
+    replay.pay("dispatch", trips, count * sent.lane.values("fixed_cost"), trips.time)
+
+    def way_back(row: Row) -> tuple | None:
+        return leg(replay, row, row.return_time) if replay.kinds[row.destination] == "market" else None
+
+    free_at = sent.lane.moved(replay.lead_times.end, sent.arrives_at, way_back)
+    differs = (column(frame, "arrives_at")[rows] != sent.arrives_at) | (column(frame, "free_at")[rows] != free_at)
+    replay.refuse("trip.times", trips, differs, "its times are not those of its lane")
+    ends = [_fleets(replay, row) for row in sent.lane.rows]
+    left = grid.holding(grid.numbers(each[0] for each in ends)[sent.lane.number], trips.time)
+    came = grid.holding(grid.numbers(each[1] for each in ends)[sent.lane.number], free_at - (free_at > trips.time))
+    return totals(came[came >= 0], count[came >= 0], grid.size), totals(left, count, grid.size)
+
+
+def _fleets(replay: Replay, lane: Row) -> tuple[Key, Key]:
+    """The one that a trip leaves, and the one in which it stays."""
+    leaves = lane.destination if replay.kinds[lane.origin] == "supplier" else lane.origin
+    stays = lane.origin if replay.kinds[lane.destination] == "market" else lane.destination
+    return (lane.vehicle, leaves), (lane.vehicle, stays)
+
+
+def _check_modes(replay: Replay, trips: Places, modes: list[Key]) -> None:
+    """`modes` has the vehicle and mode of each key of `trips`."""
+    dated = replay.dated["vehicle_modes"]
+    products = defaultdict(list)
+    for key in dated.steady:
+        products[key[:2]].append(key)
+    keys, trip, key = members([products[mode] for mode in modes], trips.key)
+    carried = np.bincount(trip, dated.in_force(keys, key, trips.time[trip]).exists, len(trips.key))
+    replay.refuse("trip.mode", trips, carried == 0, "the mode has no row in force")

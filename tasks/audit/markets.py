@@ -1,118 +1,129 @@
 """Deliveries, lost demand, backlogs, write-offs and revenue."""
 
-from itertools import accumulate
+import numpy as np
 
-from .clock import Scale, after
-from .records import Key, Row, grouped
+from .arrays import Floats, bools, floats, ints
+from .clock import after
+from .demand import opening_backlogs
+from .records import Row, grouped
 from .replay import Replay
+from .shape import ByCell
 
 
-def check_markets(replay: Replay, sales: dict[Key, list[Row]]) -> dict[str, float]:
-    """`sales` holds the plan's rows by market and product. Returns the fill rate."""
-    asked = 0.0
-    served = 0.0
-    open_orders = grouped(replay.inputs["open_orders"], "market", "product")
-    for key, rows in sales.items():
-        market = replay.dated["markets"].steady[key]
-        scale = replay.scales["markets"][key]
-        in_force = replay.dated["markets"].over(key, scale)
-        opening = in_force[0].opening_backlog if in_force[0] and market.backorders else 0.0
-        listed = open_orders.get(key, []) if market.backorders else []
-        opening = max(opening, sum(order.quantity for order in listed))
-        _check_deliveries(replay, key, rows, in_force)
-        _check_orders(replay, market, rows, opening)
-        _bill(replay, market, rows, in_force, scale)
-        if market.backorders and market.max_lateness is not None:
-            _check_lateness(replay, market, rows, opening, listed, scale)
-        if rows[0].price >= 0:
-            asked += opening
-        asked += sum(row.demand for row in rows if row.price >= 0)
-        served += sum(row.delivered for row in rows if row.price >= 0)
-    return {"fill_rate": served / asked if asked > 0 else 1.0}
+def check_markets(replay: Replay, sales: ByCell) -> dict[str, float]:
+    """Returns the fill rate."""
+    grid = replay.grids["markets"]
+    opening = opening_backlogs(replay)
+    accepted = sales["demand"] - sales["lost"] + sales["written_off"]
+    _check_deliveries(replay, sales)
+    _check_orders(replay, sales, opening)
+    _bill(replay, sales, accepted)
+    _check_lateness(replay, sales, accepted, opening)
+    pays = sales["price"] >= 0
+    asked = float(opening[pays[grid.first]].sum() + sales["demand"][pays].sum())
+    return {"fill_rate": float(sales["delivered"][pays].sum()) / asked if asked > 0 else 1.0}
 
 
-def _billed_on_delivery(market: Row) -> bool:
+def billed_on_delivery(market: Row) -> bool:
     return market.backorders and market.billing == "delivery"
 
 
-def _accepted(row: Row) -> float:
-    """The period's new orders."""
-    return row.demand - row.lost + row.written_off
+def waits_to_end(replay: Replay, market: Row) -> bool:
+    """Whether no demand is given up before the last period. `max_lateness` may force that sooner."""
+    return replay.ranks_service and market.backorders and market.max_lateness is None
 
 
-def _check_deliveries(replay: Replay, key: Key, rows: list[Row], in_force: list[Row | None]) -> None:
-    unit = replay.units.product(key[1])
-    for row, terms, came, committed in zip(rows, in_force, replay.at_market[key], replay.committed[key], strict=True):
-        replay.equal("market.delivered", key, row.start, row.delivered, came - row.surplus, came, unit=unit)
-        replay.at_least("market.delivered", key, row.start, row.delivered, 0, came, unit=unit)
-        replay.at_least("market.surplus", key, row.start, row.surplus, 0, came, unit=unit)
-        replay.at_most(
-            "market.surplus", key, row.start, row.surplus, committed if row.price >= 0 else 0, came, unit=unit
-        )
-        if terms is None:
-            replay.at_most("market.closed", key, row.start, came, 0, unit=unit)
+def _check_deliveries(replay: Replay, sales: ByCell) -> None:
+    places = replay.grids["markets"].places
+    unit = replay.product
+    came = replay.at_market
+    surplus = sales["surplus"]
+    replay.equal("market.delivered", places, sales["delivered"], came - surplus, came, unit=unit)
+    replay.at_least("market.delivered", places, sales["delivered"], 0, came, unit=unit)
+    replay.at_least("market.surplus", places, surplus, 0, came, unit=unit)
+    replay.at_most("market.surplus", places, surplus, replay.committed * (sales["price"] >= 0), came, unit=unit)
+    replay.at_most("market.closed", places, came * ~replay.terms["markets"].exists, 0, unit=unit)
 
 
-def _check_orders(replay: Replay, market: Row, rows: list[Row], backlog: float) -> None:
-    key = (market.market, market.product)
-    size = 0.0
-    unit = replay.units.product(market.product)
-    may_lose = not (market.must_serve or _billed_on_delivery(market))
-    for row in rows:
-        time = row.start
-        size = max(backlog, row.demand)
-        replay.equal(
-            "market.balance", key, time, row.backlog, backlog + row.demand - row.lost - row.delivered, size, unit=unit
-        )
-        turned_away = row.lost - row.written_off
-        replay.at_least("market.lost", key, time, turned_away, 0, size, unit=unit)
-        replay.at_most("market.lost", key, time, turned_away, row.demand if may_lose else 0, size, unit=unit)
-        may_write_off = backlog if time == replay.start and not market.must_serve else 0
-        replay.at_least("market.written_off", key, time, row.written_off, 0, size, unit=unit)
-        replay.at_most("market.written_off", key, time, row.written_off, may_write_off, size, unit=unit)
-        replay.at_least("market.backlog", key, time, row.backlog, 0, size, unit=unit)
-        if not market.backorders:
-            replay.at_most("market.backlog", key, time, row.backlog, 0, size, unit=unit)
-        backlog = row.backlog
-    if market.backorders and (market.must_serve or market.billing == "order"):
-        replay.at_most("market.final_backlog", key, replay.end, backlog, 0, size, unit=unit)
+def _check_orders(replay: Replay, sales: ByCell, opening: Floats) -> None:
+    grid = replay.grids["markets"]
+    places = grid.places
+    markets = replay.steady("markets")
+    unit = replay.product
+    demand = sales["demand"]
+    backlog = sales["backlog"]
+    written_off = sales["written_off"]
+    before = grid.previous(backlog, opening)
+    size = np.maximum(before, demand)
+    replay.equal(
+        "market.balance", places, backlog, before + demand - sales["lost"] - sales["delivered"], size, unit=unit
+    )
+    turned_away = sales["lost"] - written_off
+    can_lose = grid.where(not (row.must_serve or billed_on_delivery(row)) for row in markets)
+    may_lose = demand * can_lose
+    waits = grid.where(waits_to_end(replay, row) for row in markets)
+    may_lose[waits] = ((demand + before) * (grid.end == replay.end) * can_lose)[waits]
+    may_write_off = before * (grid.start == replay.start) * grid.where(not row.must_serve for row in markets)
+    replay.at_least("market.lost", places, turned_away, 0, size, unit=unit)
+    replay.at_most("market.lost", places, turned_away, may_lose, size, unit=unit)
+    replay.at_least("market.written_off", places, written_off, 0, size, unit=unit)
+    replay.at_most("market.written_off", places, written_off, may_write_off, size, unit=unit)
+    replay.at_least("market.backlog", places, backlog, 0, size, unit=unit)
+    replay.at_most(
+        "market.backlog", places, backlog * grid.where(not row.backorders for row in markets), 0, size, unit=unit
+    )
+    must_clear = bools(row.backorders and (row.must_serve or row.billing == "order") for row in markets)
+    replay.at_most("market.final_backlog", grid.at_end, backlog[grid.last] * must_clear, 0, size[grid.last], unit=unit)
 
 
-def _bill(replay: Replay, market: Row, rows: list[Row], in_force: list[Row | None], scale: Scale) -> None:
-    key = (market.market, market.product)
-    on_delivery = _billed_on_delivery(market)
-    for row, terms, days in zip(rows, in_force, scale.days, strict=True):
-        billed = row.delivered if on_delivery else _accepted(row)
-        size = abs(row.price) * max(row.demand, row.delivered, replay.units.product(market.product))
-        replay.equal("market.revenue", key, row.start, row.revenue, row.price * billed, size, unit=replay.units.money)
-        replay.pay("revenue", market.market, -row.revenue, row.end - 1)
-        if terms:
-            replay.pay("lost_sale", market.market, row.lost * terms.lost_sale_cost, row.end - 1)
-            replay.pay(
-                "backorder", market.market, row.backlog * days * terms.backorder_cost_per_day, row.start, row.end
-            )
-    if on_delivery and (last := in_force[-1]):
-        replay.pay("lost_sale", market.market, rows[-1].backlog * last.lost_sale_cost, replay.end)
+def _bill(replay: Replay, sales: ByCell, accepted: Floats) -> None:
+    grid = replay.grids["markets"]
+    places = grid.places
+    terms = replay.terms["markets"]
+    on_delivery = bools(map(billed_on_delivery, replay.steady("markets")))
+    price = sales["price"]
+    due = price * np.where(on_delivery[grid.key], sales["delivered"], accepted)
+    size = abs(price) * np.maximum(sales["demand"], sales["delivered"])
+    if len(replay.beyond(places, abs(sales["revenue"] - due), size, replay.money)):
+        size = np.maximum(size, abs(price) * floats(map(replay.product, grid.keys))[grid.key])
+        replay.equal("market.revenue", places, sales["revenue"], due, size, unit=replay.money)
+    lost_sale_cost = terms.values("lost_sale_cost")
+    replay.pay("revenue", places, -sales["revenue"], grid.end - 1)
+    replay.pay("lost_sale", places, sales["lost"] * lost_sale_cost, grid.end - 1)
+    waiting_costs = sales["backlog"] * grid.days * terms.values("backorder_cost_per_day")
+    replay.pay("backorder", places, waiting_costs, grid.start, grid.end)
+    at_end = grid.at_end
+    replay.pay("lost_sale", at_end, (sales["backlog"] * lost_sale_cost)[grid.last] * on_delivery, at_end.time)
 
 
-def _check_lateness(
-    replay: Replay, market: Row, rows: list[Row], opening: float, listed: list[Row], scale: Scale
-) -> None:
+def _check_lateness(replay: Replay, sales: ByCell, accepted: Floats, opening: Floats) -> None:
     """The oldest orders are served first, so a backlog consists of the newest."""
-    key = (market.market, market.product)
-    first = replay.dated["markets"].at(key, replay.start)
-    began = min(first.period_began, replay.start) if first and first.period_began is not None else replay.start
-    orders = [(min(order.ordered_at, replay.start), order.quantity) for order in listed]
-    orders.append((began, opening - sum(order.quantity for order in listed)))
-    orders += [(began if row.start == replay.start else row.start, _accepted(row)) for row in rows]
-    orders.sort()
-    known = len(listed) + 2  # so many are placed by the first period, and one more in each after it
-    deadlines = [after(time, market.max_lateness, scale.zone) for time, _ in orders]
-    ordered_before = [0.0, *accumulate(quantity for _, quantity in orders)]
-    unit = replay.units.product(market.product)
-    oldest = 0
-    for placed, row in enumerate(rows, known):
-        while oldest < placed and deadlines[oldest] < row.end:
-            oldest += 1
+    grid = replay.grids["markets"]
+    open_orders = grouped(replay.inputs["open_orders"], "market", "product")
+    backlog = sales["backlog"]
+    for key, market, backlog_at_start in zip(grid.keys, replay.steady("markets"), opening.tolist(), strict=True):
+        if not market.backorders or market.max_lateness is None:
+            continue
+        cells = grid.cells(key)
+        listed = open_orders.get(key, [])
+        first = replay.dated["markets"].at(key, replay.start)
+        began = min(first.period_began, replay.start) if first and first.period_began is not None else replay.start
+        by_start = [(min(order.ordered_at, replay.start), order.quantity) for order in listed]
+        by_start += [
+            (began, backlog_at_start - sum(order.quantity for order in listed)),
+            (began, accepted[cells.start]),
+        ]
+        by_start.sort()
+        times = [time for time, _ in by_start] + grid.start[cells][1:].tolist()
+        ordered_before = np.cumsum(
+            np.concatenate([[0], floats(quantity for _, quantity in by_start), accepted[cells][1:]])
+        )
+        zone = replay.scales["markets"][key].zone
+        deadlines = np.maximum.accumulate(ints(after(time, market.max_lateness, zone) for time in times))
+        placed = np.arange(len(by_start), len(times) + 1)
+        oldest = np.minimum(np.searchsorted(deadlines, grid.end[cells]), placed)
         may_wait = ordered_before[placed] - ordered_before[oldest]
-        replay.at_most("market.max_lateness", key, row.start, row.backlog, may_wait, ordered_before[placed], unit=unit)
+        places = grid.places[np.arange(cells.start, cells.stop)]
+        replay.at_most(
+            "market.max_lateness", places, backlog[cells], may_wait, ordered_before[placed], unit=replay.product
+        )

@@ -2,11 +2,15 @@
 
 import math
 from itertools import pairwise
+from typing import NamedTuple
 
-from .demand import Ordered, ordered_by_period
+import numpy as np
+
+from .arrays import Floats
+from .demand import Demand
 from .records import Key, Row, grouped
 from .replay import Replay
-from .scales import cut_scale
+from .shape import ByCell
 
 _RESPONSES = {
     "reference": lambda price, reference: price - reference,
@@ -15,46 +19,82 @@ _RESPONSES = {
 }
 
 
-def check_prices(replay: Replay, sales: dict[Key, list[Row]]) -> None:
+class Ordered(NamedTuple):
+    """The `demand` columns, summed in one period."""
+
+    quantity: float
+    slope: float
+    slope_above: float
+    slope_below: float
+
+
+class _Expected:
+    """By cell: the limits of the price, the demand at it, and the price before where the rules compare the two."""
+
+    def __init__(self, replay: Replay, quantity: Floats) -> None:
+        terms = replay.terms["markets"]
+        fixed = terms.where(lambda row: row.curve == "fixed")
+        self.lowest = terms.values("price") * fixed
+        self.highest = self.lowest.copy()
+        self.demand = quantity * fixed
+        self.change = np.zeros(len(quantity))
+        self.most_change = np.full(len(quantity), np.inf)
+        self.held = np.full(len(quantity), np.nan)
+
+
+def check_prices(replay: Replay, sales: ByCell, demand: Demand) -> None:
     """Checks `price` and `demand` in the plan's `sales` rows."""
-    ordered = ordered_by_period(replay)
-    corners = grouped(replay.inputs["demand_points"], "market", "product")
-    for key, rows in sales.items():
-        in_force = replay.dated["markets"].over(key, replay.scales["markets"][key])
-        market = replay.dated["markets"].steady[key]
-        points = sorted((corner.price, corner.factor) for corner in corners.get(key, ()))
-        last_price = market.previous_price
-        priced = []
-        price_unit = _price_unit(replay, key)
-        unit = replay.units.product(key[1])
-        for row, terms, period in zip(rows, in_force, ordered[key], strict=True):
-            if terms is None:
-                lowest = 0.0
-                highest = 0.0
-                demand = 0.0
-            elif terms.curve == "fixed":
-                lowest = terms.price
-                highest = terms.price
-                demand = period.quantity
-            else:
-                lowest, highest = _limits(terms, period, points)
-                demand = _demand(terms, period, points, row.price, last_price) if period.quantity > 0 else 0.0
-                # Where nothing can be billed, the price is only shown, and the rules pass over it.
-                if period.quantity > 0 or (market.backorders and market.billing == "delivery"):
-                    _check_change(replay, key, row, terms, last_price)
-                    last_price = row.price
-                    priced.append(row)
-            size = max(period.quantity, row.demand)
-            replay.at_least("price.min", key, row.start, row.price, lowest, unit=price_unit)
-            replay.at_most("price.max", key, row.start, row.price, highest, unit=price_unit)
-            replay.equal("price.demand", key, row.start, row.demand, demand, size, unit=unit)
-            replay.at_least("price.demand", key, row.start, row.demand, 0, size, unit=unit)
-        if market.price_scale is not None:
-            _check_held(replay, key, priced, market.price_scale)
+    grid = replay.grids["markets"]
+    places = grid.places
+    price = sales["price"]
+    quantity = demand.total("quantity")
+    expected = _Expected(replay, quantity)
+
+    def price_unit(key: Key) -> float:
+        return replay.units.money / replay.product(key)
+
+    if curved := [row for row in replay.steady("markets") if row.curve != "fixed"]:
+        ordered = np.column_stack([demand.total(name) for name in Ordered._fields])
+        corners = grouped(replay.inputs["demand_points"], "market", "product")
+        for market in curved:
+            points = sorted((row.price, row.factor) for row in corners.get((market.market, market.product), ()))
+            _follow_curve(replay, market, points, ordered, price, expected)
+        replay.at_most("price.change", places, expected.change, expected.most_change, price, unit=price_unit)
+        held = np.where(np.isnan(expected.held), price, expected.held)
+        replay.equal("price.held", places, price, held, unit=price_unit)
+    size = np.maximum(quantity, sales["demand"])
+    replay.at_least("price.min", places, price, expected.lowest, unit=price_unit)
+    replay.at_most("price.max", places, price, expected.highest, unit=price_unit)
+    replay.equal("price.demand", places, sales["demand"], expected.demand, size, unit=replay.product)
+    replay.at_least("price.demand", places, sales["demand"], 0, size, unit=replay.product)
 
 
-def _price_unit(replay: Replay, key: Key) -> float:
-    return replay.units.money / replay.units.product(key[1])
+def _follow_curve(
+    replay: Replay, market: Row, points: list[tuple[float, float]], ordered: Floats, prices: Floats, expected: _Expected
+) -> None:
+    key = (market.market, market.product)
+    scale = replay.scales["markets"][key]
+    holds = None if market.price_scale is None else replay.named_scale(market.price_scale)
+    last_price = market.previous_price
+    last_start = None
+    periods = zip(scale.starts, replay.dated["markets"].over(key, scale), strict=True)
+    for cell, (start, terms) in enumerate(periods, replay.grids["markets"].cells(key).start):
+        if terms is None:
+            continue
+        period = Ordered(*ordered[cell].tolist())
+        price = float(prices[cell])
+        expected.lowest[cell], expected.highest[cell] = _limits(terms, period, points)
+        if period.quantity > 0:
+            expected.demand[cell] = _demand(terms, period, points, price, last_price)
+        elif not (market.backorders and market.billing == "delivery"):
+            continue  # where nothing can be billed, the price is only shown, and the rules pass over it
+        if last_price is not None:
+            expected.change[cell] = abs(price - last_price)
+            expected.most_change[cell] = _most_change(terms, last_price)
+        if holds is not None and last_start is not None and holds.holding(last_start) == holds.holding(start):
+            expected.held[cell] = last_price
+        last_price = price
+        last_start = start
 
 
 def _limits(terms: Row, period: Ordered, points: list[tuple[float, float]]) -> tuple[float, float]:
@@ -85,19 +125,7 @@ def _demand(terms: Row, period: Ordered, points: list[tuple[float, float]], pric
     return period.quantity - period.slope * price - weight * _RESPONSES[terms.curve](price, reference)
 
 
-def _check_change(replay: Replay, key: Key, row: Row, terms: Row, last_price: float | None) -> None:
-    if last_price is None:
-        return
-    most = terms.max_price_change
+def _most_change(terms: Row, last_price: float) -> float:
     if math.isfinite(terms.max_price_change_ratio):
-        most = min(most, terms.max_price_change_ratio * last_price)
-    replay.at_most(
-        "price.change", key, row.start, abs(row.price - last_price), most, row.price, unit=_price_unit(replay, key)
-    )
-
-
-def _check_held(replay: Replay, key: Key, priced: list[Row], price_scale: str) -> None:
-    scale = cut_scale(replay.case, price_scale)
-    for earlier, row in pairwise(priced):
-        if scale.holding(earlier.start) == scale.holding(row.start):
-            replay.equal("price.held", key, row.start, row.price, earlier.price, unit=_price_unit(replay, key))
+        return min(terms.max_price_change, terms.max_price_change_ratio * last_price)
+    return terms.max_price_change

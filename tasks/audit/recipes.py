@@ -3,77 +3,63 @@
 from collections import defaultdict
 from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
-from typing import NamedTuple
 
-from .records import Key, Row, grouped, is_undated
+from .arrays import Ints, ints, members, strong_components
+from .grid import Places
+from .records import InForce, Key, Row, grouped
 from .view import CaseView
 
 _OUTPUT = ("machine", "mode", "product")
-_PARTS = {"inputs": "component", "by_products": "by_product", "resource_use": "resource"}
-
-
-class Recipe(NamedTuple):
-    """`components` are what one unit takes from stock. In a gap, `inputs` has rows but none in force."""
-
-    components: list[tuple[str, float]]
-    by_products: list[Row]
-    resources: list[Row]
-    has_gap: bool
 
 
 class Recipes:
     """Each `key` is that of a row of `outputs`."""
 
     def __init__(self, view: CaseView) -> None:
-        self._dated = view.dated
-        self._rows = {table: grouped(view.dated[table].steady.values(), *_OUTPUT) for table in _PARTS}
-        dated = (row for table in _PARTS for row in view.inputs[table] if not is_undated(row))
-        self._changing = set(grouped(dated, *_OUTPUT))
-        self._known: dict[tuple[Key, int | None], Recipe] = {}
-        self._used = grouped((row for row in view.inputs["inputs"] if row.quantity), *_OUTPUT)
+        self._view = view
         self._phantoms = _flattened(grouped(view.inputs["phantoms"], "product"))
 
-    def in_force(self, key: Key, time: int) -> Recipe:
-        known = (key, time if key in self._changing else None)
-        if known not in self._known:
-            inputs, by_products, resources = (self._rows_in_force(table, key, time) for table in _PARTS)
-            components = [
-                (part, row.quantity * (1 + row.scrap) * quantity)
-                for row in inputs
-                for part, quantity in self._stocked_parts(row.component).items()
-            ]
-            has_gap = not inputs and key in self._rows["inputs"]
-            self._known[known] = Recipe(components, [row for row in by_products if row.quantity], resources, has_gap)
-        return self._known[known]
+    def lines(self, table: str, batches: Places) -> tuple[Ints, InForce]:
+        """Pairs each batch with each of its lines in `inputs`, `by_products` or `resource_use`, in force or not."""
+        dated = self._view.dated[table]
+        by_output = defaultdict(list)
+        for line in dated.steady:
+            by_output[line[:3]].append(line)
+        keys, batch, line = members([by_output.get(key, ()) for key in batches.keys], batches.key)
+        return batch, dated.in_force(keys, line, batches.time[batch])
 
-    def _rows_in_force(self, table: str, key: Key, time: int) -> list[Row]:
-        names = (getattr(row, _PARTS[table]) for row in self._rows[table].get(key, ()))
-        return [row for name in names if (row := self._dated[table].at((*key, name), time))]
-
-    def _stocked_parts(self, component: str) -> dict[str, float]:
+    def stocked_parts(self, component: str) -> dict[str, float]:
         """What one unit of a component takes from stock."""
         return self._phantoms.get(component) or {component: 1.0}
 
     def is_made_from_itself(self, key: Key, product: str) -> bool:
         """Whether a batch of `key` that gives `product` is a step in a cycle of recipes."""
         cycle = self._cycles.get(product)
-        return cycle is not None and any(self._cycles.get(part) == cycle for part in self._parts(key))
+        return cycle is not None and any(self._cycles.get(part) == cycle for part in self._parts.get(key, ()))
 
-    def _parts(self, key: Key) -> set[str]:
-        parts = (self._stocked_parts(row.component) for row in self._used.get(key, ()))
-        return {part for each in parts for part, quantity in each.items() if quantity}
+    @cached_property
+    def _parts(self) -> dict[Key, set[str]]:
+        parts = defaultdict(set)
+        for row in self._view.inputs["inputs"]:
+            used = (part for part, quantity in self.stocked_parts(row.component).items() if quantity and row.quantity)
+            parts[row.machine, row.mode, row.product].update(used)
+        return parts
 
     @cached_property
     def _cycles(self) -> dict[str, int]:
         """Products that can be made from each other share a number."""
+        by_products = grouped(self._view.inputs["by_products"], *_OUTPUT)
         made_from = defaultdict(set)
-        for key in self._rows["inputs"]:
-            for product in (key[2], *(row.by_product for row in self._rows["by_products"].get(key, ()))):
-                made_from[product] |= self._parts(key)
+        for key, parts in self._parts.items():
+            for product in (key[2], *(row.by_product for row in by_products.get(key, ()))):
+                made_from[product] |= parts
         try:
             TopologicalSorter(made_from).prepare()
         except CycleError:
-            return _strong_components(made_from)
+            number = {name: index for index, name in enumerate(set(made_from).union(*made_from.values()))}
+            tails = ints(number[name] for name, parts in made_from.items() for _ in parts)
+            heads = ints(number[part] for parts in made_from.values() for part in parts)
+            return dict(zip(number, strong_components(tails, heads, len(number)).tolist(), strict=True))
         return {}
 
 
@@ -87,15 +73,3 @@ def _flattened(phantoms: dict[str, list[Row]]) -> dict[str, dict[str, float]]:
                 for part, quantity in flat.get(row.component, {row.component: 1.0}).items():
                     flat[name][part] += row.quantity * quantity
     return flat
-
-
-def _strong_components(graph: dict[str, set[str]]) -> dict[str, int]:
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
-    number = {name: index for index, name in enumerate(set(graph).union(*graph.values()))}
-    tails = [number[name] for name, others in graph.items() for _ in others]
-    heads = [number[other] for others in graph.values() for other in others]
-    matrix = coo_array(([1] * len(tails), (tails, heads)), shape=(len(number),) * 2)
-    _, labels = connected_components(matrix, connection="strong")
-    return dict(zip(number, labels.tolist(), strict=True))

@@ -2,10 +2,14 @@
 
 from collections.abc import Iterator
 
+import numpy as np
 import polars as pl
 
 from ...schemas.plan import PLAN_TABLES, Plan
-from .replay import Violation
+from ...schemas.tables import TABLES
+from .arrays import Floats, Ints, column, distinct, ints
+from .checks import Violation
+from .replay import Replay
 
 _MAY_BE_EMPTY = {
     "shipments": ("mode", "serves", "departs_until", "arrives_until"),
@@ -18,6 +22,14 @@ _LISTED_ONCE = {
     "dock_loads": ("node", "vehicle", "mode", "product", "start"),
     "ledger": ("category", "entity"),
 }
+_HOLDERS = {
+    "inventory": "stocks",
+    "sales": "markets",
+    "purchases": "supplies",
+    "vehicles": "fleet",
+    "resource_load": "resources",
+}
+"""The plan's tables that list each period of each key of an input table."""
 
 
 def malformed(plan: Plan) -> Iterator[Violation]:
@@ -27,14 +39,55 @@ def malformed(plan: Plan) -> Iterator[Violation]:
 
 
 def _faults(name: str, frame: pl.DataFrame) -> Iterator[str]:
-    for column in PLAN_TABLES[name].columns:
-        if frame.schema.get(column.name) != column.dtype:
-            yield f"it has no column `{column.name}` of type {column.dtype}"
+    schema = frame.schema
+    for declared in PLAN_TABLES[name].columns:
+        if schema.get(declared.name) != declared.dtype:
+            yield f"it has no column `{declared.name}` of type {declared.dtype}"
             return
-        cells = frame[column.name]
-        if cells.has_nulls() and column.name not in _MAY_BE_EMPTY.get(name, ()):
-            yield f"`{column.name}` has an empty cell"
-        if column.kind == "number" and not cells.is_finite().all():
-            yield f"`{column.name}` has a value that is not a finite number"
-    if name in _LISTED_ONCE and frame.n_unique(_LISTED_ONCE[name]) < frame.height:
+        cells = frame.get_column(declared.name)
+        if cells.has_nulls() and declared.name not in _MAY_BE_EMPTY.get(name, ()):
+            yield f"`{declared.name}` has an empty cell"
+        if declared.kind == "number" and np.count_nonzero(~np.isfinite(cells.to_numpy())) > cells.null_count():
+            yield f"`{declared.name}` has a value that is not a finite number"
+    if name in _LISTED_ONCE and frame.height > 1 and frame.n_unique(_LISTED_ONCE[name]) < frame.height:
         yield f"two rows have the same {', '.join(_LISTED_ONCE[name])}"
+
+
+class ByCell:
+    """A table of the plan whose columns are read in the order of its holder's grid."""
+
+    def __init__(self, frame: pl.DataFrame, rows: Ints) -> None:
+        self._frame = frame
+        self._rows = slice(None) if (rows == np.arange(len(rows))).all() else rows
+
+    def __getitem__(self, name: str) -> Floats:
+        return column(self._frame, name)[self._rows]
+
+
+def by_cell(replay: Replay, table: str) -> ByCell:
+    """It is of no use if this finds a violation."""
+    holder = _HOLDERS[table]
+    frame = replay.plan[table]
+    grid = replay.grids[holder]
+    if frame.is_empty() and not grid.size:
+        return ByCell(frame, ints(()))
+    names, name = distinct(frame, *TABLES[holder].key)
+    listed = [each if len(each) > 1 else each[0] for each in names]
+    numbers = grid.numbers(listed)
+    for stranger in sorted(key for key, number in zip(listed, numbers, strict=True) if number < 0):
+        replay.fail(f"{table}.rows", stranger, None, f"`{holder}` has no such row")
+    key = numbers[name]
+    cell = grid.starting(key, column(frame, "start"))
+    right = (cell >= 0) & (cell == grid.ending(key, column(frame, "end")))
+    counts = np.bincount(key[key >= 0], minlength=len(grid.keys))
+    lengths = grid.last + 1 - grid.first
+    rows = np.full(grid.size, -1)
+    rows[cell[right]] = np.flatnonzero(right)
+    for number in np.union1d(grid.key[rows < 0], np.flatnonzero(counts != lengths)):
+        message = f"its {counts[number]} rows are not its {lengths[number]} periods"
+        replay.fail(f"{table}.rows", grid.keys[number], None, message)
+    return ByCell(frame, rows)
+
+
+def tables_by_cell(replay: Replay) -> dict[str, ByCell]:
+    return {table: by_cell(replay, table) for table in _HOLDERS}

@@ -1,135 +1,177 @@
 """Shipments: what a lane carries, its limits and costs, and where the goods count."""
 
-from collections import defaultdict
+from dataclasses import replace
 
-from .departures import Departure, departure
-from .firm import firm_shipments
+import numpy as np
+
+from .arrays import bools, capacity_in, column, distinct, floats, groups, numbered, pick, totals
+from .checks import Loads
+from .departures import FAULTS, departures
+from .firm import firm_rows
+from .grid import Places
 from .lead_times import is_instant
-from .orders import check_order, check_release, supply_terms
-from .records import Row, grouped
-from .replay import Replay, add, tolerance
+from .orders import Route, Shipments, check_orders, check_releases
+from .records import InForce, rows_of
+from .replay import Flows, Replay
+from .supplies import count_at_markets
 
 
-def replay_shipments(replay: Replay) -> None:
+def replay_shipments(replay: Replay) -> Shipments:
+    shipments = _possible_shipments(replay)
+    if not len(shipments.row):
+        return shipments
+    sent = shipments.sent
+    _check_rows(replay, shipments)
+    costs = shipments.quantity * (sent.lane.values("unit_cost") + shipments.listed.values("unit_cost"))
+    replay.pay("transport", shipments.routes, costs, sent.dispatched_at, sent.departs_until)
+    _move(replay, shipments)
+    check_releases(replay, shipments)
+    check_orders(replay, shipments)
+    for kind, check in (("carrier", _check_carriers), ("pipe", _check_pipes), ("vehicle", _check_vehicles)):
+        if (rows := sent.by(kind)).any():
+            check(replay, shipments[rows])
+    return shipments
+
+
+def _possible_shipments(replay: Replay) -> Shipments:
+    frame = replay.plan["shipments"]
+    listed_as, route = distinct(frame, *Route._fields)
+    # The goods go where their lane does, whatever the plan says.
+    keys = [_on_its_lane(replay, Route(*key)) for key in listed_as]
+    routes = Places(keys, route, column(frame, "dispatched_at"))
+    lanes = routes.named(key.lane for key in keys)
+    loads = routes.named(key[:2] for key in keys)
+    sent = departures(replay, lanes)
+    listed = replay.dated["lane_products"].in_force(loads.keys, route, routes.time)
+    sources = [(key.origin, key.product) for key in keys]
+    supplies = replay.grids["supplies"]
+    cell = supplies.holding(supplies.numbers(sources)[route], sent.departs_at)
+    supply = InForce(replay.terms["supplies"].rows, pick(replay.terms["supplies"].number, cell, -1))
+    firm = firm_rows(replay, "shipments", "firm_shipments")
+    shipments = Shipments(np.arange(frame.height), routes, column(frame, "quantity"), sent, listed, supply, firm)
+
+    leaves = sent.fault < 0
+    replay.refuse("shipment.departure", lanes, ~leaves, lambda row: FAULTS[sent.fault[row]])
     restricted = {row.lane for row in replay.inputs["lane_products"]}
-    trips = {(row.lane, row.mode, row.departs_at): row.count for row in replay.plan["trips"]}
-    firm = firm_shipments(replay)
-    for (lane_id, time), rows in grouped(replay.plan["shipments"], "lane", "dispatched_at").items():
-        sent = departure(replay, lane_id, time)
-        if isinstance(sent, str):
-            replay.fail("shipment.departure", lane_id, time, sent)
-            continue
-        carried = []
-        orders = defaultdict(float)
-        for row in rows:
-            terms = replay.dated["lane_products"].at((lane_id, row.product), time) if lane_id in restricted else None
-            if fault := _why_not_carried(replay, sent.lane, row, terms is None and lane_id in restricted):
-                replay.fail("shipment.product", (lane_id, row.product), time, fault)
-                continue
-            carried.append((row, terms))
-            orders[row.product, terms] += row.quantity
-            _check_row(replay, sent, row)
-            unit_cost = sent.lane.unit_cost + (terms.unit_cost if terms else 0)
-            replay.pay("transport", lane_id, row.quantity * unit_cost, time, sent.departs_until)
-            _move(replay, sent, row, (lane_id, row.product, row.serves, time) in firm)
-        for (product, terms), quantity in orders.items():
-            check_order(replay, sent, product, quantity, terms)
-        if sent.lane.kind == "carrier":
-            _check_carrier(replay, sent, sum(row.quantity for row in rows))
-        elif sent.lane.kind == "pipe":
-            _check_pipe(replay, sent, carried)
-        else:
-            _check_vehicles(replay, sent, rows, trips)
+    unlisted = leaves & bools(key.lane in restricted for key in keys)[route] & ~listed.exists
+    replay.refuse("shipment.product", loads, unlisted, "`lane_products` has no row in force for it")
+    faults = [_why_not_carried(replay, key) for key in keys]
+    faulty = leaves & ~unlisted & bools(faults)[route]
+    replay.refuse("shipment.product", loads, faulty, lambda row: faults[route[row]])
+    carried = leaves & ~unlisted & ~faulty
+    astray = bools(key != own for key, own in zip(keys, listed_as, strict=True))[route]
+    astray |= bools(key.mode for key in keys)[route] != sent.by("vehicle")
+    replay.refuse("shipment.route", loads, carried & astray, "its ends or mode are not those of its lane")
+    return shipments[carried]
 
 
-def _why_not_carried(replay: Replay, lane: Row, row: Row, unlisted: bool) -> str | None:
-    if unlisted:
-        return "`lane_products` has no row in force for it"
-    if (lane.origin, row.product) not in replay.stock_out and (lane.origin, row.product) not in replay.loaded:
+def _on_its_lane(replay: Replay, route: Route) -> Route:
+    lane = replay.dated["lanes"].steady.get(route.lane)
+    return route._replace(origin=lane.origin, destination=lane.destination) if lane else route
+
+
+def _why_not_carried(replay: Replay, route: Route) -> str:
+    scales = replay.scales
+    source = (route.origin, route.product)
+    if source not in scales["stocks"] and source not in scales["supplies"]:
         return "the origin does not have it"
-    if replay.kinds[lane.destination] == "market":
-        return None if (lane.destination, row.serves) in replay.at_market else f"the market buys no {row.serves}"
-    if row.serves is not None:
+    if replay.kinds.get(route.destination) == "market":
+        return "" if (route.destination, route.serves) in scales["markets"] else f"the market buys no {route.serves}"
+    if route.serves is not None:
         return "only a shipment to a market serves a demand"
-    return None if (lane.destination, row.product) in replay.stock_in else "the destination does not stock it"
+    return "" if (route.destination, route.product) in scales["stocks"] else "the destination does not stock it"
 
 
-def _check_row(replay: Replay, sent: Departure, row: Row) -> None:
-    lane = sent.lane
-    time = sent.dispatched_at
-    if row.quantity <= 0:
-        replay.fail("shipment.quantity", (lane.lane, row.product), time, f"{row.quantity:.10g} is not above 0")
-    if (row.origin, row.destination, row.mode is None) != (lane.origin, lane.destination, lane.kind != "vehicle"):
-        replay.fail("shipment.route", (lane.lane, row.product), time, "its ends or mode are not those of its lane")
-    if lane.kind != "pipe" and row.serves is None:
-        replay.whole_units("shipment.whole_units", (lane.lane, row.product), time, row.product, row.quantity)
-    listed = (row.departs_at, row.arrives_at, row.departs_until, row.arrives_until)
-    if listed != (sent.departs_at, sent.arrives_at, sent.departs_until, sent.arrives_until):
-        replay.fail("shipment.times", (lane.lane, row.product), time, "its times are not those of its lane")
+def _check_rows(replay: Replay, shipments: Shipments) -> None:
+    loads = shipments.loads
+    quantity = shipments.quantity
+    sent = shipments.sent
+    replay.refuse("shipment.quantity", loads, quantity <= 0, lambda row: f"{quantity[row]:.10g} is not above 0")
+    whole = shipments.where(lambda route: route.product in replay.whole and route.serves is None) & ~sent.by("pipe")
+    replay.multiple("shipment.whole_units", loads, quantity, whole * 1.0)
+    differs = np.zeros(len(quantity), np.bool_)
+    for name in ("departs_at", "arrives_at", "departs_until", "arrives_until"):
+        differs |= column(replay.plan["shipments"], name)[shipments.row] != getattr(sent, name)
+    replay.refuse("shipment.times", loads, differs, "its times are not those of its lane")
 
 
-def _move(replay: Replay, sent: Departure, row: Row, is_firm: bool) -> None:
-    source = (sent.lane.origin, row.product)
-    target = (sent.lane.destination, row.product)
-    table, totals = ("supplies", replay.loaded) if source in replay.loaded else ("stocks", replay.stock_out)
-    add(totals[source], replay.scales[table][source].shares(sent.departs_at, sent.departs_until), row.quantity)
-    supply = supply_terms(replay, source, sent.departs_at)
-    check_release(replay, sent, row, supply, is_firm)
-    if row.serves is not None:
-        _deliver(replay, sent, row, is_firm)
-        return
-    took_time = sent.arrives_at > sent.dispatched_at or (supply is not None and not is_instant(supply.lead_time))
-    if took_time and sent.arrives_at == replay.start and sent.arrives_until is None:
-        replay.overdue[target] += row.quantity
-    else:
-        replay.receive(target, row.quantity, sent.arrives_at, sent.arrives_until, took_time=took_time)
+def _move(replay: Replay, shipments: Shipments) -> None:
+    sent = shipments.sent
+    routes = shipments.routes
+    order = shipments.row + replay.plan["production"].height
+    sources = [(key.origin, key.product) for key in routes.keys]
+    stock = replay.grids["stocks"].numbers(sources)[routes.key]
+    leaving = Flows(stock, shipments.quantity, sent.departs_at, sent.departs_until, order)
+    replay.issue(leaving)
+    supply = replay.grids["supplies"].numbers(sources)[routes.key]
+    replay.loaded += replay.spread("supplies", replace(leaving, holder=supply))
+
+    target = replay.grids["stocks"].numbers((key.destination, key.product) for key in routes.keys)[routes.key]
+    coming = Flows(target, shipments.quantity, sent.arrives_at, sent.arrives_until, order)
+    took_time = (sent.arrives_at > routes.time) | shipments.supply.where(lambda row: not is_instant(row.lead_time))
+    overdue = (target >= 0) & took_time & (sent.arrives_at == replay.start) & ~sent.by("pipe")
+    replay.overdue += totals(target[overdue], shipments.quantity[overdue], len(replay.overdue))
+    replay.receive(coming[~overdue], took_time=took_time[~overdue])
+    _deliver(replay, shipments[shipments.where(lambda route: route.serves)])
 
 
-def _deliver(replay: Replay, sent: Departure, row: Row, is_firm: bool) -> None:
-    key = (sent.lane.destination, row.serves)
-    scale = replay.scales["markets"][key]
-    for period, share in scale.shares(sent.arrives_at, sent.arrives_until):
-        met = row.quantity * share
-        if row.serves != row.product:
-            terms = replay.dated["substitutes"].at((*key, row.product), scale.starts[period])
-            if terms is None:
-                unit = replay.units.product(row.product)
-                replay.at_most("market.substitute", (*key, row.product), scale.starts[period], met, 0, unit=unit)
-                continue
-            met /= terms.ratio
-            replay.pay("substitution", key[0], met * terms.penalty, sent.settled_at)
-        replay.at_market[key][period] += met
-        if is_firm:
-            replay.committed[key][period] += met
+def _deliver(replay: Replay, shipments: Shipments) -> None:
+    grid = replay.grids["markets"]
+    sent = shipments.sent
+    keys = [(key.destination, key.serves, key.product) for key in shipments.routes.keys]
+    market = grid.numbers(key[:2] for key in keys)[shipments.routes.key]
+    row, cell, share = grid.shares(market, sent.arrives_at, sent.arrives_until)
+    places = Places(keys, shipments.routes.key[row], grid.start[cell])
+    quantity = shipments.quantity[row] * share
+    met, substitute, refused = count_at_markets(replay, places, cell, quantity, shipments.firm[row])
+    replay.at_most("market.substitute", places[refused], quantity[refused], 0, unit=replay.product)
+    replay.pay("substitution", places, met * substitute.values("penalty"), sent.settled_at[row])
 
 
-def _check_carrier(replay: Replay, sent: Departure, total: float) -> None:
-    lane = sent.lane
-    unit = replay.units.lanes.get(lane.lane, 1.0)
-    if total > tolerance(0, unit):
-        replay.at_least("carrier.min_quantity", lane.lane, sent.dispatched_at, total, lane.min_quantity, unit=unit)
-    replay.at_most("carrier.max_quantity", lane.lane, sent.dispatched_at, total, lane.max_quantity, unit=unit)
-    replay.pay("dispatch", lane.lane, lane.fixed_cost, sent.dispatched_at)
+def _check_carriers(replay: Replay, shipments: Shipments) -> None:
+    first, departure = groups(shipments.sent.cell)
+    total = totals(departure, shipments.quantity, len(first))
+    lanes = shipments.lanes[first]
+    terms = shipments.sent.lane[first]
+
+    def unit(lane: str) -> float:
+        return replay.units.lanes.get(lane, 1.0)
+
+    replay.nothing_or_at_least("carrier.min_quantity", lanes, total, terms.values("min_quantity"), unit=unit)
+    replay.at_most("carrier.max_quantity", lanes, total, terms.values("max_quantity"), unit=unit)
+    replay.pay("dispatch", lanes, terms.values("fixed_cost"), lanes.time)
 
 
-def _check_pipe(replay: Replay, sent: Departure, carried: list[tuple[Row, Row | None]]) -> None:
-    compartments = defaultdict(list)
-    for row, terms in carried:
-        rate = (terms if terms and terms.capacity_per_hour is not None else sent.lane).capacity_per_hour
-        compartments[terms.compartment if terms else ""].append((row.product, row.quantity, rate * sent.open_hours))
-    for loads in compartments.values():
-        replay.fits("pipe.capacity", sent.lane.lane, sent.dispatched_at, loads, 1)
+def _compartments(terms: InForce) -> np.ndarray:
+    """A number for each one. Without a row, a product is in the one that has no name."""
+    return pick(numbered(["", *(row.compartment for row in terms.rows)])[1][1:], terms.number, 0)
 
 
-def _check_vehicles(replay: Replay, sent: Departure, rows: list[Row], trips: dict[tuple[str, str, int], int]) -> None:
-    lane = sent.lane
-    time = sent.dispatched_at
-    compartments = defaultdict(list)
-    for row in rows:
-        terms = replay.dated["vehicle_modes"].at((lane.vehicle, row.mode, row.product), time)
-        if terms is None:
-            replay.fail("vehicle.product", (lane.lane, row.mode, row.product), time, "the mode does not carry it")
-        else:
-            compartments[row.mode, terms.compartment].append((row.product, row.quantity, terms.capacity))
-    for (mode, _), loads in compartments.items():
-        replay.fits("vehicle.capacity", (lane.lane, mode), time, loads, trips.get((lane.lane, mode, time), 0))
+def _check_pipes(replay: Replay, shipments: Shipments) -> None:
+    sent = shipments.sent
+    own_rate = shipments.listed.values("capacity_per_hour", np.nan)
+    rate = np.where(np.isnan(own_rate), sent.lane.values("capacity_per_hour"), own_rate)
+    first, hold = groups(sent.cell, _compartments(shipments.listed))
+    loads = Loads(shipments.loads, hold, shipments.quantity, capacity_in(rate, sent.open_hours))
+    replay.fits("pipe.capacity", shipments.lanes[first], 1, loads)
+
+
+def _check_vehicles(replay: Replay, shipments: Shipments) -> None:
+    routes = shipments.routes
+    vehicles = {name: row.vehicle for name, row in replay.dated["lanes"].steady.items()}
+    modes = ((vehicles.get(key.lane), key.mode, key.product) for key in routes.keys)
+    terms = replay.dated["vehicle_modes"].in_force(modes, routes.key, routes.time)
+    places = routes.named((key.lane, key.mode, key.product) for key in routes.keys)
+    replay.refuse("vehicle.product", places, ~terms.exists, "the mode does not carry it")
+    shipments = shipments[terms.exists]
+    terms = terms[terms.exists]
+    names, mode = numbered((key.lane, key.mode) for key in routes.keys)
+    trips = Places(names, mode[shipments.routes.key], shipments.routes.time)
+    first, hold = groups(trips.key, trips.time, _compartments(terms))
+    trips = trips[first]
+    counts = {(row.lane, row.mode, row.departs_at): row.count for row in rows_of(replay.plan["trips"])}
+    listed = zip(trips.key.tolist(), trips.time.tolist(), strict=True)
+    room = floats(counts.get((*names[key], time), 0) for key, time in listed)
+    replay.fits(
+        "vehicle.capacity", trips, room, Loads(shipments.loads, hold, shipments.quantity, terms.values("capacity"))
+    )

@@ -1,77 +1,110 @@
 """Limits on all stocks of a site: shared storage, and the vehicles at a cross-dock."""
 
-import math
 from collections import defaultdict
+from dataclasses import dataclass
 
+import numpy as np
+
+from .arrays import Floats, Ints, column, distinct, groups, numbered, pick, ranges, totals
+from .checks import Loads
 from .clock import Scale
-from .records import Key, Row, grouped
+from .grid import Grid, Places
 from .replay import Replay
 from .scales import every_boundary
 
-Periodic = dict[Key, list[Row]]
+
+@dataclass
+class Storage:
+    """The slices of the sites that have `storage`, each with the space that is used and that there is."""
+
+    slices: Grid
+    used: Floats
+    capacity: Floats
 
 
-def _around(rows: list[Row], scale: Scale, time: int) -> Row:
-    return rows[scale.holding(time) or 0]
+def _slices(replay: Replay, sites: set[str], *tables: str) -> Grid:
+    """Each of these sites that has stocks, cut at every boundary of its keys in `tables`."""
+    scales = defaultdict(set)
+    for table in tables:
+        for key, scale in replay.scales[table].items():
+            scales[key[0] if table == "stocks" else key[1]].add(scale)
+    stocked = sorted(sites & {node for node, _ in replay.scales["stocks"]})
+    return Grid({site: Scale(every_boundary(scales[site]), "UTC") for site in stocked}, replay.start, replay.end)
 
 
-def check_storage(replay: Replay, stocks: Periodic) -> None:
-    scales = replay.scales["stocks"]
-    by_site = grouped((rows[0] for rows in stocks.values()), "node")
-    for site in replay.dated["storage"].steady:
-        keys = [(site, row.product) for row in by_site.get(site, ())]
-        for time in sorted(every_boundary(scales[key] for key in keys))[:-1]:
-            space = 0.0
-            for key in keys:
-                row = _around(stocks[key], scales[key], time)
-                if terms := replay.dated["stocks"].at(key, row.start):
-                    space += row.closing * terms.space_per_unit
-            room = replay.dated["storage"].at(site, time)
-            unit = replay.units.storage.get(site, 1.0)
-            replay.at_most("storage.capacity", site, time, space, room.capacity if room else 0, unit=unit)
+def _in_slices(slices: Grid, grid: Grid, sites: list[str]) -> tuple[Ints, Ints]:
+    """Pairs each slice with the cell around it of each key of `grid`. `sites` says where those keys are."""
+    site = slices.numbers(sites)
+    key, piece = ranges(pick(slices.first, site, 0), pick(slices.last, site, -1) + 1)
+    return piece, grid.holding(key, slices.start[piece])
 
 
-def check_cross_docks(replay: Replay, stocks: Periodic, fleets: Periodic) -> None:
-    stock_scales = replay.scales["stocks"]
-    fleet_scales = replay.scales["fleet"]
-    stocked = grouped((rows[0] for rows in stocks.values()), "node")
-    visiting = grouped((rows[0] for rows in fleets.values()), "node")
-    unchecked = grouped(replay.plan["dock_loads"], "node", "start", "end")
-    for dock in (row.node for row in replay.inputs["nodes"] if row.cross_dock and row.node in stocked):
-        stock_keys = [(dock, row.product) for row in stocked[dock]]
-        fleet_keys = [(row.vehicle, dock) for row in visiting.get(dock, ())]
-        bounds = every_boundary(
-            [*(stock_scales[key] for key in stock_keys), *(fleet_scales[key] for key in fleet_keys)]
-        )
-        for start, end in Scale(bounds, "UTC").periods:
-            levels = {key[1]: _around(stocks[key], stock_scales[key], start).closing for key in stock_keys}
-            standing = {key[0]: _around(fleets[key], fleet_scales[key], start).closing for key in fleet_keys}
-            _check_slice(replay, dock, start, unchecked.pop((dock, start, end), []), levels, standing)
-    for node, start, _ in unchecked:
-        replay.fail("dock_loads.rows", node, start, "this is no slice of a cross-dock")
+def check_storage(replay: Replay, closing: Floats) -> Storage | None:
+    if not (sites := set(replay.dated["storage"].steady)):
+        return None
+    stocks = replay.grids["stocks"]
+    slices = _slices(replay, sites, "stocks")
+    piece, cell = _in_slices(slices, stocks, [node for node, _ in stocks.keys])
+    used = totals(piece, closing[cell] * replay.terms["stocks"][cell].values("space_per_unit"), slices.size)
+    capacity = replay.terms_over("storage", slices).values("capacity")
+    replay.at_most(
+        "storage.capacity", slices.places, used, capacity, unit=lambda site: replay.units.storage.get(site, 1.0)
+    )
+    return Storage(slices, used, capacity)
 
 
-def _check_slice(
-    replay: Replay, dock: str, time: int, loads: list[Row], levels: dict[str, float], standing: dict[str, int]
-) -> None:
-    on_board = dict.fromkeys(levels, 0.0)
-    compartments = defaultdict(list)
-    for load in loads:
-        entity = (dock, load.vehicle, load.mode, load.product)
-        terms = replay.dated["vehicle_modes"].at(entity[1:], time)
-        replay.at_least("cross_dock.quantity", entity, time, load.quantity, 0, unit=replay.units.product(load.product))
-        on_board[load.product] = on_board.get(load.product, 0.0) + load.quantity
-        if terms is None:
-            replay.fail("cross_dock.product", entity, time, "the mode does not carry it")
-        else:
-            compartments[load.vehicle, load.mode, terms.compartment].append(
-                (load.product, load.quantity, terms.capacity)
-            )
-    for product, quantity in on_board.items():
-        unit = replay.units.product(product)
-        replay.equal("cross_dock.on_board", (dock, product), time, quantity, levels.get(product, 0.0), unit=unit)
-    needed: dict[str, dict[str, int]] = defaultdict(dict)
-    for (vehicle, mode, _), compartment in compartments.items():
-        needed[vehicle][mode] = max(needed[vehicle].get(mode, 0), math.ceil(replay.room_needed(compartment)))
-    for vehicle, by_mode in needed.items():
-        replay.at_most("cross_dock.vehicles", (dock, vehicle), time, sum(by_mode.values()), standing.get(vehicle, 0))
+def cross_docks(replay: Replay) -> set[str]:
+    return {row.node for row in replay.inputs["nodes"] if row.cross_dock}
+
+
+def check_cross_docks(replay: Replay, closing: Floats, standing: Floats) -> None:
+    """`closing` holds the level of each stock's cell, and `standing` that of each fleet's."""
+    frame = replay.plan["dock_loads"]
+    docks = cross_docks(replay)
+    if not docks and frame.is_empty():
+        return
+    slices = _slices(replay, docks, "stocks", "fleet")
+    loads = Places(*distinct(frame, "node", "vehicle", "mode", "product"), column(frame, "start"))
+    dock = slices.numbers(key[0] for key in loads.keys)[loads.key]
+    piece = slices.starting(dock, loads.time)
+    known = (piece >= 0) & (piece == slices.ending(dock, column(frame, "end")))
+    replay.refuse(
+        "dock_loads.rows", loads.named(key[0] for key in loads.keys), ~known, "this is no slice of a cross-dock"
+    )
+    loads = loads[known]
+    quantity = column(frame, "quantity")[known]
+    replay.at_least("cross_dock.quantity", loads, quantity, 0, unit=replay.product)
+
+    stocks = replay.grids["stocks"]
+    piece, cell = _in_slices(slices, stocks, [node for node, _ in stocks.keys])
+    keys, key = numbered([*stocks.keys, *((each[0], each[3]) for each in loads.keys)])
+    both = Places(
+        keys, np.append(stocks.key[cell], key[len(stocks.keys) + loads.key]), np.append(slices.start[piece], loads.time)
+    )
+    first, group = groups(both.key, both.time)
+    levels = totals(group[: len(cell)], closing[cell], len(first))
+    on_board = totals(group[len(cell) :], quantity, len(first))
+    replay.equal("cross_dock.on_board", both[first], on_board, levels, unit=replay.product)
+    _check_dock_vehicles(replay, loads, quantity, standing)
+
+
+def _check_dock_vehicles(replay: Replay, loads: Places, quantity: Floats, standing: Floats) -> None:
+    """Each mode needs the vehicles that its fullest compartment takes."""
+    terms = replay.dated["vehicle_modes"].in_force((key[1:] for key in loads.keys), loads.key, loads.time)
+    replay.refuse("cross_dock.product", loads, ~terms.exists, "the mode does not carry it")
+    loads = loads[terms.exists]
+    quantity = quantity[terms.exists]
+    terms = terms[terms.exists]
+    mode = numbered(key[:3] for key in loads.keys)[1][loads.key]
+    first, hold = groups(mode, loads.time, numbered(row.compartment for row in terms.rows)[1][terms.number])
+    in_hold = np.ceil(replay.room_needed(Loads(loads, hold, quantity, terms.values("capacity")), len(first)))
+    of_mode, group = groups(mode[first], loads.time[first])
+    in_mode = np.zeros(len(of_mode))
+    np.maximum.at(in_mode, group, in_hold)
+    keys, key = numbered(each[:2] for each in loads.keys)
+    fleets = Places(keys, key[loads.key], loads.time)[first[of_mode]]
+    first, group = groups(fleets.key, fleets.time)
+    fleets = fleets[first]
+    grid = replay.grids["fleet"]
+    cell = grid.holding(grid.numbers((vehicle, dock) for dock, vehicle in keys)[fleets.key], fleets.time)
+    replay.at_most("cross_dock.vehicles", fleets, totals(group, in_mode, len(first)), pick(standing, cell, 0))

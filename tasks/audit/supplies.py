@@ -1,61 +1,71 @@
 """What is loaded at suppliers, and the receipts and withdrawals that were fixed before the plan's start."""
 
-import math
+import numpy as np
 
-from .clock import DAY, Scale, Shares, share_before
-from .records import Row
-from .replay import Replay, add
+from .arrays import Bools, Floats, Ints, bools, capacity_in, column, distinct, totals
+from .clock import DAY
+from .grid import Places
+from .records import InForce
+from .replay import Flows, Replay, shares_before
+from .shape import ByCell
 
 
-def check_supplies(replay: Replay) -> None:
-    supplies = replay.dated["supplies"]
-    for key, rows in replay.by_period("purchases", "supplies").items():
-        scale = replay.scales["supplies"][key]
-        supplier = key[0]
-        unit = replay.units.product(key[1])
-        open_time = replay.calendars.open_time("supplier", supplier, supplies.steady[key].calendar, scale)
-        periods = zip(rows, supplies.over(key, scale), open_time, replay.loaded[key], strict=True)
-        for row, terms, time_open, loaded in periods:
-            capacity = terms.capacity_per_day * time_open / DAY if terms and time_open else 0.0
-            replay.equal("supply.quantity", key, row.start, row.quantity, loaded, unit=unit)
-            replay.at_most("supply.capacity", key, row.start, loaded, capacity, unit=unit)
-            listed = math.inf if row.capacity is None else row.capacity
-            replay.equal("supply.listed_capacity", key, row.start, listed, capacity, unit=unit)
+def check_supplies(replay: Replay, listed: ByCell) -> None:
+    places = replay.grids["supplies"].places
+    unit = replay.product
+    capacity = capacity_in(replay.terms["supplies"].values("capacity_per_day"), replay.open_times["supplies"] / DAY)
+    replay.equal("supply.quantity", places, listed["quantity"], replay.loaded, unit=unit)
+    replay.at_most("supply.capacity", places, replay.loaded, capacity, unit=unit)
+    stated = listed["capacity"]
+    replay.equal("supply.listed_capacity", places, np.where(np.isnan(stated), np.inf, stated), capacity, unit=unit)
 
 
 def count_receipts(replay: Replay) -> None:
-    for row in replay.inputs["receipts"]:
-        until = row.arrives_until
-        if until is None or until <= row.arrives_at:
-            until = None
-            overdue = float(row.arrives_at <= replay.start)
-        else:
-            overdue = share_before(replay.start, row.arrives_at, until)
-        if replay.kinds[row.node] == "market":
-            scale = replay.scales["markets"][row.node, row.serves or row.product]
-            rest = scale.shares(row.arrives_at, until) if overdue < 1 else []
-            _count_at_market(replay, row, scale, [(0, overdue), *rest])
-        else:
-            key = (row.node, row.product)
-            replay.overdue[key] += overdue * row.quantity
-            if overdue < 1:
-                replay.receive(key, row.quantity, row.arrives_at, until, took_time=True)
+    frame = replay.case["receipts"]
+    if frame.is_empty():
+        return
+    keys, key = distinct(frame, "node", "serves", "product")
+    quantity = column(frame, "quantity")
+    time = column(frame, "arrives_at")
+    until = column(frame, "arrives_until")
+    overdue = np.where(until > time, shares_before(replay.start, time, until), time <= replay.start)
+    to_come = overdue < 1
+
+    stock = replay.grids["stocks"].numbers((node, product) for node, _, product in keys)[key]
+    replay.overdue += totals(stock[stock >= 0], (overdue * quantity)[stock >= 0], len(replay.overdue))
+    replay.receive(Flows(stock, quantity, time, until, np.full(len(key), -1))[to_come], took_time=True)
+
+    grid = replay.grids["markets"]
+    keys = [(node, serves or product, product) for node, serves, product in keys]
+    market = grid.numbers(each[:2] for each in keys)[key]
+    row, cell, share = grid.shares(np.where(to_come, market, -1), time, until)
+    at_start = np.flatnonzero(market >= 0)
+    row = np.concatenate([row, at_start])
+    cell = np.concatenate([cell, grid.first[market[at_start]]])
+    taken = quantity[row] * np.concatenate([share, overdue[at_start]]) * replay.terms["markets"].exists[cell]
+    count_at_markets(replay, Places(keys, key[row], grid.start[cell]), cell, taken, committed=True)
+
+
+def count_at_markets(
+    replay: Replay, goods: Places, cell: Ints, quantity: Floats, committed: Bools | bool
+) -> tuple[Floats, InForce, Bools]:
+    """`goods` are by market, the product that they serve, and their own.
+
+    Returns the demand that they meet, their rows of `substitutes`, and which of them lack such a row.
+    """
+    substitute = replay.dated["substitutes"].in_force(goods.keys, goods.key, goods.time)
+    refused = bools(serves != product for _, serves, product in goods.keys)[goods.key] & ~substitute.exists
+    met = quantity / substitute.values("ratio", 1.0) * ~refused
+    replay.at_market += totals(cell, met, len(replay.at_market))
+    replay.committed += totals(cell, met * committed, len(replay.committed))
+    return met, substitute, refused
 
 
 def count_withdrawals(replay: Replay) -> None:
-    for row in replay.inputs["withdrawals"]:
-        key = (row.node, row.product)
-        add(replay.stock_out[key], replay.scales["stocks"][key].shares(row.departs_at, row.departs_until), row.quantity)
-
-
-def _count_at_market(replay: Replay, row: Row, scale: Scale, shares: Shares) -> None:
-    key = (row.node, row.serves or row.product)
-    for period, share in shares:
-        if replay.dated["markets"].at(key, scale.starts[period]) is None:
-            continue
-        met = row.quantity * share
-        if key[1] != row.product:
-            terms = replay.dated["substitutes"].at((*key, row.product), scale.starts[period])
-            met = met / terms.ratio if terms else 0.0
-        replay.at_market[key][period] += met
-        replay.committed[key][period] += met
+    frame = replay.case["withdrawals"]
+    if frame.is_empty():
+        return
+    keys, key = distinct(frame, "node", "product")
+    stock = replay.grids["stocks"].numbers(keys)[key]
+    when = (column(frame, "departs_at"), column(frame, "departs_until"))
+    replay.issue(Flows(stock, column(frame, "quantity"), *when, np.full(len(key), -1)))

@@ -2,13 +2,12 @@
 
 from collections import defaultdict
 from itertools import pairwise
-from types import SimpleNamespace
 
 import polars as pl
 import pytest
 from audit.dice import ZONES, Dice, as_case, changeover_terms, machine_state, mode_terms
 from chainplan.schemas.plan import PLAN_TABLES
-from chainplan.tasks.audit.campaigns import MachineReplay, Stretch
+from chainplan.tasks.audit.campaigns import MachineReplay, Stretch, check_schedules
 from chainplan.tasks.audit.firm import check_firm_schedule
 from chainplan.tasks.audit.replay import Replay
 from planning import solve_case
@@ -71,36 +70,39 @@ def layouts(modes, periods, first=0):
 
 def best_by_enumeration(case):
     """No price is negative, so a campaign may as well run at its full rate."""
-    replay = Replay(case, {name: pl.DataFrame(table.empty()) for name, table in PLAN_TABLES.items()})
+    replay = Replay(case, {name: table.empty().drop("row") for name, table in PLAN_TABLES.items()})
     (machine,), state = replay.inputs["machines"], next(iter(replay.inputs["machine_state"]), None)
     scale = replay.scales["machines"]["press"]
-    hours = [time / 3.6e9 for time in replay.calendars.open_time("machine", "press", None, scale)]
+    hours = replay.open_times["machines"] / 3.6e9
 
-    def judged(stretches, batches):
+    def judged(stretches):
         replay.violations.clear()
         replay.ledger.clear()
-        rows = [
-            SimpleNamespace(start=scale.bounds[first], end=scale.bounds[stop], phase=phase, mode=mode)
-            for first, stop, phase, mode in stretches
-            if first < stop
-        ]
-        judge = MachineReplay(replay, machine, batches)
-        check_firm_schedule(replay, {"press": judge.check(rows, state)})
+        judge = MachineReplay(replay, machine, hours)
+        judge.check(stretches, state)
         return judge
 
-    values = []
-    for runs in layouts(case["modes"]["mode"].unique().to_list(), len(scale)):
-        batches = [
-            SimpleNamespace(mode=run.mode, start=scale.starts[period], quantity=hours[period])
-            for run in runs
-            for period in range(run.first, run.stop)
+    def is_accepted(stretches):
+        rows = [
+            ("press", mode, phase, scale.bounds[first], scale.bounds[stop]) for first, stop, phase, mode in stretches
         ]
-        judged(runs + judged(runs, batches).due, batches)
-        if not replay.violations:
-            prices = (replay.dated["markets"].at(("shop", batch.mode), batch.start).price for batch in batches)
-            revenue = sum(price * batch.quantity for price, batch in zip(prices, batches, strict=True))
-            values.append(revenue + sum(replay.ledger.values()))
-    return max(values, default=None)
+        replay.plan["schedule"] = pl.DataFrame(rows, replay.plan["schedule"].schema, orient="row")
+        replay.violations.clear()
+        check_firm_schedule(replay, check_schedules(replay))
+        # This plan lists no batches. `judged` has seen to the quantities.
+        return all(violation.rule == "campaign.min_quantity" for violation in replay.violations)
+
+    prices = {
+        key[1]: [row.price for row in replay.dated["markets"].over(key, scale)] for key in replay.scales["markets"]
+    }
+    candidates = []
+    for runs in layouts(case["modes"]["mode"].unique().to_list(), len(scale)):
+        stretches = sorted(runs + [phase for phase in judged(runs).due if phase.first < phase.stop])
+        judged(stretches)
+        if not replay.violations and all(one.stop <= other.first for one, other in pairwise(stretches)):
+            revenue = sum(prices[run.mode][k] * hours[k] for run in runs for k in range(run.first, run.stop))
+            candidates.append((revenue + sum(replay.ledger.values()), stretches))
+    return next((value for value, stretches in sorted(candidates, reverse=True) if is_accepted(stretches)), None)
 
 
 @pytest.mark.parametrize("seed", range(8))
