@@ -21,7 +21,7 @@ def planned(name, gap):
 
 
 @pytest.mark.parametrize(
-    "name", ["batch-network", "company-50", "demo", "mixed-scale-plant", "three-regions", "weekly-plan"]
+    "name", ["batch-network", "company-50", "demo", "factory", "mixed-scale-plant", "three-regions", "weekly-plan"]
 )
 def test_an_example_has_no_warnings(name):
     assert validate(read_case(str(files("chainplan.data") / name)))[1] == []
