@@ -18,19 +18,22 @@ from ..model.measures import SERVICE_RANKS, measure
 from ..solve.linearise import linearised
 from ..solve.problem import Floats, Problem
 from ..solve.progress import Limits
+from ..timescales import Timeline
 from ..timescales.clock import hours_between
-from ..units import plan_in_units
 from .elastic import fixed, shape_of, sparse, with_loose_bounds, with_rows, with_tangents
-from .frames import declared
 from .resolver import Resolver, fits_in_time
 from .service import ranks_service
-from .wording import amount
+from .utilisation import KEY, list_use, named
+from .wording import amount, declared
 
 DUAL = "A dual with the integers fixed: campaigns, trips and lots stay as planned."
 DUAL_AT_MOST = "At most this. A dual with the integers fixed, which may count a gain that another limit blocks."
 OVERTIME = "The cost of the overtime that one more hour would save."
 NEVER_FULL = "Never used up in this plan, so a little more gains nothing."
 NO_TIME = "Not computed: it would not fit in the time for explaining."
+NO_MATRIX = "Not computed: the case was not solved again. A scenario can value more of it."
+WAITED_FOR = "Demand waits for it: see the shortages."
+_CAUSED_BY = {"machine_capacity": "machine", "resource_capacity": "resource", "supplier_limit": "supplier"}
 _LOTS = "Room for a further lot may still cut lost or late demand: see the shortages."
 _SERVICE_GAINS = {
     "lost_demand": "lost demand by up to {} units",
@@ -38,11 +41,10 @@ _SERVICE_GAINS = {
     "shortfall": "the shortfall below safety stock by up to {} unit-days",
 }
 
-_KEY = ["kind", "entity", "product"]
-_PERIOD_KEY = [*_KEY, "start", "choice"]
+_PERIOD_KEY = [*KEY, "start", "choice"]
 _UNITS = {"machine": "hour", "resource": "hour", "fleet": "vehicle hour", "supplier": "unit"}
 _BOUNDS = {
-    **dict.fromkeys(_KEY, pl.String),
+    **dict.fromkeys(KEY, pl.String),
     "start": INSTANT,
     "choice": pl.String,
     "constraint": pl.Int64,
@@ -56,13 +58,48 @@ _CHECKED_ENTRIES = 2_500_000
 """A check takes time in step with the matrix's entries. All checks together get so many, and at least 10 are made."""
 
 
-def find_bottlenecks(model: Model, plan: Plan, point: Floats, clock: Limits) -> pl.DataFrame:
-    """The `bottlenecks` table."""
-    use = _use(model, plan_in_units(plan, model.units), point)
+def find_bottlenecks(
+    timeline: Timeline, model: Model | None, plan: Plan, point: Floats | None, clock: Limits
+) -> pl.DataFrame:
+    """The `bottlenecks` table. Without a model, only a worth that the plan itself shows is given."""
+    table = list_use(timeline, plan).with_columns(
+        worth=pl.when(~pl.col("full")).then(0.0).otherwise("price"),
+        basis=pl.when(~pl.col("full")).then(pl.lit(NEVER_FULL)).when(pl.col("price") > 0).then(pl.lit(OVERTIME)),
+    )
+    if model is not None and point is not None and len(table):
+        table = _with_duals(table, model, point, clock)
+        if ranks_service(model):
+            table = _with_open_service(table, model, plan)
+    utilisation = pl.when(pl.col("available") > 0).then(pl.col("used") / pl.col("available"))
+    table = table.with_columns(
+        pl.col("basis").fill_null(NO_MATRIX), utilisation=utilisation, unit=pl.col("kind").replace(_UNITS)
+    )
+    return declared("bottlenecks", table.sort(KEY))
+
+
+def with_waiting_demand(bottlenecks: pl.DataFrame, shortages: pl.DataFrame) -> pl.DataFrame:
+    """Where no dual says otherwise, a capacity that causes a shortage is not called worthless."""
+    causes = shortages.select("entity", kind=pl.col("cause").replace_strict(_CAUSED_BY, default=None)).unique()
+    table = bottlenecks.join(causes.with_columns(cause=True), ["kind", "entity"], "left", maintain_order="left")
+    # A supplier is named for all its products, and one that was never used up may still have been too small for a lot.
+    unvalued = pl.col("basis").is_in([NO_MATRIX, NO_TIME]) | (
+        (pl.col("basis") == NEVER_FULL) & pl.col("product").is_null()
+    )
+    waited_for = pl.col("cause").fill_null(False) & unvalued
+    return table.with_columns(
+        worth=pl.when(~waited_for).then("worth"),
+        basis=pl.when(waited_for).then(pl.lit(WAITED_FOR)).otherwise("basis"),
+    ).drop("cause")
+
+
+def _with_duals(table: pl.DataFrame, model: Model, point: Floats, clock: Limits) -> pl.DataFrame:
+    """Where nothing has a limit, or none is reached, there is nothing to solve."""
+    if not table["full"].any():
+        return table
     resolver = Resolver(clock)
     worth = None
-    gains = pl.DataFrame(schema=dict.fromkeys([*_KEY, "gain"], pl.String) | {"gain_at": INSTANT})
-    if len(use) and fits_in_time(model.problem, clock, times=len(SERVICE_RANKS) if ranks_service(model) else 1):
+    gains = pl.DataFrame(schema=dict.fromkeys([*KEY, "gain"], pl.String) | {"gain_at": INSTANT})
+    if fits_in_time(model.problem, clock, times=len(SERVICE_RANKS) if ranks_service(model) else 1):
         problem = with_tangents(linearised(with_loose_bounds(model), point), model.builder.curves, point)
         problem = fixed(problem, np.flatnonzero(problem.integer), point)
         if ranks_service(model):
@@ -70,66 +107,18 @@ def find_bottlenecks(model: Model, plan: Plan, point: Floats, clock: Limits) -> 
         worth = None if problem is None else _worth(model, problem, point, resolver)
     if worth is None:
         why = f"Not computed: {resolver.fault}." if resolver.fault else NO_TIME
-        table = _with_evident_worth(use, model, point).with_columns(pl.col("basis").fill_null(why))
+        table = table.with_columns(pl.col("basis").fill_null(why))
     else:
-        table = use.join(worth, _KEY, "left", nulls_equal=True)
+        table = table.drop("worth", "price").join(worth, KEY, "left", nulls_equal=True)
         basis = pl.when(pl.col("checked").fill_null(True)).then(pl.lit(DUAL)).otherwise(pl.lit(DUAL_AT_MOST))
-        table = table.with_columns(pl.col("worth").fill_null(0.0), worth_at="start", basis=basis)
+        to_user = pl.col("worth").cast(pl.Float64).fill_null(0.0) * model.objective_unit / model.units.of("product")
+        table = table.with_columns(to_user.round_sig_figs(10), worth_at="start", basis=basis)
     # Service is not bought with money, so what improves it has no price.
-    table = table.join(gains, _KEY, "left", nulls_equal=True).with_columns(
+    return table.join(gains, KEY, "left", nulls_equal=True).with_columns(
         worth=pl.when(pl.col("gain").is_null()).then("worth"),
         worth_at=pl.coalesce("gain_at", "worth_at"),
         basis=pl.coalesce("gain", "basis"),
     )
-    if ranks_service(model):
-        table = _with_open_service(table, model, plan)
-    utilisation = pl.when(pl.col("available") > 0).then(pl.col("used") / pl.col("available"))
-    table = table.with_columns(utilisation=utilisation, unit=pl.col("kind").replace(_UNITS))
-    size = model.units.of("product")
-    worth_to_user = (pl.col("worth").cast(pl.Float64) * model.objective_unit / size).round_sig_figs(10)
-    table = table.with_columns(pl.col("used", "available") * size, worth_to_user)
-    return declared("bottlenecks", table.sort(_KEY))
-
-
-def _use(model: Model, plan: Plan, point: Floats) -> pl.DataFrame:
-    parts = model.families
-    timeline = model.families.timeline
-    periods = timeline.with_open_hours(timeline.over_periods(timeline.case["machines"]), "machine")
-    batches = parts.production.batches
-    phases = parts.campaigns.phases()
-    share = pl.lit(values_of(batches, "batch", point)) / pl.col("full_batch")
-    running = (
-        batches.with_columns(share=share)
-        .group_by(MODE)
-        .agg(share=pl.when(pl.first("shared_capacity")).then(pl.sum("share")).otherwise(pl.max("share")))
-    )
-    changing = phases.filter(values_of(phases, "variable", point) > 0.5, pl.col("phase") != "run")
-    shares = pl.concat([running, changing.select(*MODE, share=1.0)]).group_by("machine", "period").agg(pl.sum("share"))
-    machines = periods.join(shares, ["machine", "period"], "left")
-
-    case = timeline.case
-    hours = hours_between(pl.col("start"), pl.col("end"))
-    horizon = (case.settings.end - case.settings.start).total_seconds() / 3600
-    owned = pl.concat(case[table].select("vehicle", "count") for table in ("fleet", "vehicle_arrivals"))
-    standing = (pl.col("departures") - pl.col("opening")) * hours
-    sides = (
-        ("machine", machines, "machine", pl.col("share") * pl.col("open_hours"), pl.col("open_hours")),
-        ("resource", plan["resource_load"], "resource", pl.col("used"), pl.col("available")),
-        ("fleet", owned, "vehicle", pl.col("count") * horizon, pl.col("count") * horizon),
-        ("fleet", plan["vehicles"], "vehicle", standing, pl.lit(0.0)),
-        ("supplier", plan["purchases"], "supplier", pl.col("quantity"), pl.col("capacity").fill_null(np.inf)),
-    )
-    totals = pl.concat(
-        frame.with_columns(_named(kind, entity), used=used, available=available).select(*_KEY, "used", "available")
-        for kind, frame, entity, used, available in sides
-    )
-    totals = totals.group_by(_KEY).agg(pl.col("used", "available").sum().round(9))
-    return totals.with_columns(pl.when(pl.col("available").is_finite()).then("available"))
-
-
-def _named(kind: str, entity: str) -> list[pl.Expr]:
-    product = pl.col("product") if kind == "supplier" else pl.lit(None, pl.String)
-    return [pl.lit(kind).alias("kind"), pl.col(entity).alias("entity"), product.alias("product")]
 
 
 def _capacity_bounds(model: Model, point: Floats) -> pl.DataFrame:
@@ -156,10 +145,10 @@ def _capacity_bounds(model: Model, point: Floats) -> pl.DataFrame:
         )
     bounds = [pl.DataFrame(schema=_BOUNDS)]
     for kind, entity, frame in parts:
-        named = frame.with_columns(_named(kind, entity))
+        rows = frame.with_columns(named(kind, entity))
         if kind != "fleet":
-            named = named.drop("price", strict=False)
-        bounds.append(named.select(name for name in _BOUNDS if name in named.columns))
+            rows = rows.drop("price", strict=False)
+        bounds.append(rows.select(name for name in _BOUNDS if name in rows.columns))
     return pl.concat(bounds, how="diagonal")
 
 
@@ -173,23 +162,6 @@ def _binding_bounds(model: Model, problem: Problem, point: Floats) -> pl.DataFra
     return bounds.filter(pl.col("reached").any().over(_PERIOD_KEY))
 
 
-def _with_evident_worth(use: pl.DataFrame, model: Model, point: Floats) -> pl.DataFrame:
-    """Adds the duals that need no solve: 0 for what is never used up, and the price of overtime where some is paid."""
-    tight = _binding_bounds(model, with_loose_bounds(model), point).select(_KEY).unique().with_columns(tight=True)
-    periods = model.families.production.resources
-    paid = periods.with_columns(_named("resource", "resource"))
-    paid = paid.with_columns(price=values_of(periods, "overtime", model.problem.cost))
-    paid = paid.filter(values_of(periods, "overtime", point) > _NOTHING, pl.col("price") > 0)
-    dearest = paid.sort("price", "start", descending=[True, False]).unique(_KEY, keep="first")
-    table = use.join(tight, _KEY, "left", nulls_equal=True)
-    table = table.join(dearest.select(*_KEY, "price", worth_at="start"), _KEY, "left", nulls_equal=True)
-    never_full = pl.col("tight").is_null()
-    return table.with_columns(
-        worth=pl.when(never_full).then(0.0).otherwise("price"),
-        basis=pl.when(never_full).then(pl.lit(NEVER_FULL)).when(pl.col("price") > 0).then(pl.lit(OVERTIME)),
-    )
-
-
 def _with_service_held(
     model: Model, problem: Problem, point: Floats, resolver: Resolver, gains: pl.DataFrame
 ) -> tuple[Problem | None, pl.DataFrame]:
@@ -200,10 +172,10 @@ def _with_service_held(
             if (found := _worth(model, replace(problem, cost=rank.cost), point, resolver)) is None:
                 return None, gains
             unit = model.units.totals.get("average_stock" if name == "shortfall" else "fill_rate", 1.0)
-            sizes = found.select(*_KEY, pl.col("worth") * unit / model.units.of("product"))
+            sizes = found.select(*KEY, pl.col("worth") * unit / model.units.of("product"))
             words = [_service_gain(name, *row) for row in sizes.iter_rows()]
-            found = found.select(*_KEY, gain=pl.Series(words, dtype=pl.String), gain_at="start")
-            gains = pl.concat([gains, found]).unique(_KEY, keep="first")
+            found = found.select(*KEY, gain=pl.Series(words, dtype=pl.String), gain_at="start")
+            gains = pl.concat([gains, found]).unique(KEY, keep="first")
         problem = with_rows(problem, csr_array(rank.cost[None]), np.array([rank.cost @ point]))
     return problem, gains
 
@@ -229,12 +201,12 @@ def _worth(model: Model, problem: Problem, point: Floats, resolver: Resolver) ->
         return units.with_columns(worth=0.0, checked=True)
     bounds = bounds.join(units, _PERIOD_KEY, nulls_equal=True)
     directions = sparse(bounds, "unit", "bound", "size", (len(units), sum(shape_of(problem))))
-    owners = units.select(pl.struct(_KEY).rle_id()).to_series().to_numpy()
+    owners = units.select(pl.struct(KEY).rle_id()).to_series().to_numpy()
     if (found := _shadow_prices(problem, point, directions, units["price"].to_numpy(), owners, resolver)) is None:
         return None
     units = units.with_columns(worth=found[0], checked=found[1]).filter(pl.col("worth") > _NOTHING)
     best = units.sort(pl.col("worth").round_sig_figs(7), "checked", descending=True, maintain_order=True)
-    return best.unique(_KEY, keep="first")
+    return best.unique(KEY, keep="first")
 
 
 def _shadow_prices(

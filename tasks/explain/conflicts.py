@@ -30,10 +30,10 @@ from .elastic import (
     with_loose_bounds,
     with_rows,
 )
-from .frames import declared
 from .limits import list_limits
 from .remedies import conflict_message
 from .resolver import FEW_INTEGERS, Resolver, SolveResult, fits_in_time
+from .wording import declared
 
 _CELL = ["table", "row", "column"]
 _MOST_CONFLICTS = 10

@@ -13,6 +13,7 @@ from scipy.sparse import csr_array
 
 from ..model.algebra import values_of
 from ..model.families.pricing import HOLDER
+from ..naming import Names
 from ..solve.linearise import linearised
 from ..solve.problem import Flags, Floats
 from .moves import Moves, list_moves
@@ -76,7 +77,7 @@ def estimate(
     periods = _with_backlog_costs(periods.with_columns(saved=saved))
     best = _with_margins(periods, as_planned, status).filter(wanted).iter_rows(named=True)
     cheapest = _with_margins(periods, lifted, status).filter(wanted).iter_rows(named=True)
-    finder = _CauseFinder(moves, status, (status.gap or 0.0) * abs(problem.value(point)))
+    finder = _CauseFinder(moves, status, Names(model.case.tables), (status.gap or 0.0) * abs(problem.value(point)))
     reasons = {}
     by_new = routes.by_new_goods() if status.at_any_cost else wanted
     for period, path, cheapest_path in zip(np.flatnonzero(wanted).tolist(), best, cheapest, strict=True):
@@ -149,7 +150,8 @@ def _with_margins(periods: pl.DataFrame, paths: pl.DataFrame, status: SearchStat
 class _CauseFinder:
     """No plan is better than this one by more than `slack`."""
 
-    def __init__(self, moves: Moves, status: SearchStatus, slack: float) -> None:
+    def __init__(self, moves: Moves, status: SearchStatus, names: Names, slack: float) -> None:
+        self._names = names
         self._blockers = moves.blockers
         self._status = status
         self._slack = slack
@@ -201,7 +203,8 @@ class _CauseFinder:
     def _blocked(self, path: Row, routes: str) -> Reason:
         passed = list(dict.fromkeys(self._blockers[path[end]] for end in ("last", "first")))
         cause, entity, _ = passed[0]
-        return Reason(cause, entity, f"{routes} meets a limit that is used up. As a start, it needs {lifts(passed)}.")
+        needs = lifts(passed, self._names)
+        return Reason(cause, entity, f"{routes} meets a limit that is used up. As a start, it needs {needs}.")
 
     def _unpaid(self, path: Row) -> Reason:
         status = self._status
@@ -219,7 +222,8 @@ class _CauseFinder:
         return Reason("not_worth_it", None, f"{route} {verdict}.")
 
     def _setup(self, move: int) -> str:
-        return " ".join(self._setups[move])
+        what, entity = self._setups[move]
+        return f"order for {self._names.goods_of(entity)}" if self._names.short_form else f"{what} {entity}"
 
 
 def _pays(path: Row) -> bool:

@@ -4,13 +4,15 @@ import polars as pl
 
 from ...schemas.case import Case
 from ...schemas.plan import Plan
+from ...schemas.units import USERS_UNITS
 from ..model import Model
 from ..solve.problem import Floats
 from ..solve.progress import Limits
 from ..timescales import Timeline
-from .bottlenecks import find_bottlenecks
-from .pegging import list_by_products, peg
-from .shortages import find_shortages
+from .bottlenecks import find_bottlenecks, with_waiting_demand
+from .goods import list_by_products, list_goods
+from .pegging import peg
+from .shortages import read_shortages, try_shortages
 from .surpluses import find_surpluses
 
 _BOTTLENECK_SHARE = 0.4
@@ -19,9 +21,9 @@ _BOTTLENECK_SHARE = 0.4
 def explain(
     case: Case,
     timeline: Timeline,
-    model: Model,
+    model: Model | None,
     plan: Plan,
-    point: Floats,
+    point: Floats | None,
     seconds: float,
     *,
     optimal: bool = False,
@@ -29,13 +31,20 @@ def explain(
 ) -> dict[str, pl.DataFrame]:
     """`shortages`, `surpluses`, `bottlenecks` and `pegging`.
 
-    `optimal` says that the plan is proven to be within its gap, which is then not proven again. `gap` is the
-    one that the search reached.
+    Without a model and its point, all is read from the plan's tables, and `seconds` has no effect. `optimal` says
+    that the plan is proven to be within its gap, which is then not proven again. `gap` is the one that the search
+    reached.
     """
     clock = Limits(seconds)
-    point = model.tidy(point)
-    pegging = peg(timeline.case, plan, list_by_products(timeline, plan))
-    surpluses = find_surpluses(case, timeline, plan, model.units)
-    bottlenecks = find_bottlenecks(model, plan, point, Limits(_BOTTLENECK_SHARE * clock.remaining))
-    shortages = find_shortages(case, model, plan, point, clock, optimal=optimal, gap=gap)
+    goods = list_goods(timeline.case, plan, list_by_products(timeline, plan))
+    pegging = peg(timeline.case, plan, goods)
+    surpluses = find_surpluses(case, timeline, plan, USERS_UNITS if model is None else model.units)
+    if model is None or point is None:
+        bottlenecks = find_bottlenecks(timeline, None, plan, None, clock)
+        shortages = read_shortages(timeline, plan, goods, optimal=optimal)
+    else:
+        point = model.tidy(point)
+        bottlenecks = find_bottlenecks(timeline, model, plan, point, Limits(_BOTTLENECK_SHARE * clock.remaining))
+        shortages = try_shortages(timeline, model, plan, point, goods, clock, optimal=optimal, gap=gap)
+    bottlenecks = with_waiting_demand(bottlenecks, shortages)
     return {"shortages": shortages, "surpluses": surpluses, "bottlenecks": bottlenecks, "pegging": pegging}

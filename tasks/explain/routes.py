@@ -48,22 +48,6 @@ class Routes:
         """Also from opening stocks and receipts."""
         return self._reach(self._stock_rows[self.model.problem.row_upper[self._stock_rows] > 0])
 
-    def by_goods_in(self, periods: pl.DataFrame) -> Flags:
-        """Also from these (node, product, start) periods of stocks."""
-        return self._reach(self._rows_of(periods))
-
-    def first_fed(self, periods: pl.DataFrame) -> pl.DataFrame:
-        """Each stock with the start of the first period in which those same goods are `ready` to leave it."""
-        fed = self._spread(self._rows_of(periods), self._sources, self._needs.astype(np.float64))
-        stocks = self.model.rows(STOCK_BALANCE)
-        reached = periods.clear() if stocks is None else stocks.filter(fed[self._stock_rows])
-        return reached.group_by("node", "product").agg(ready=pl.min("start"))
-
-    def _rows_of(self, periods: pl.DataFrame) -> np.ndarray:
-        if (stocks := self.model.rows(STOCK_BALANCE)) is None:
-            return self._stock_rows
-        return stocks.join(periods, ["node", "product", "start"], "semi")["constraint"].to_numpy()
-
     def downstream(self, columns: np.ndarray, point: Floats) -> Flags:
         """Where the goods go that these variables move at the point."""
         used = point[: len(self._needs)] > 1e-7

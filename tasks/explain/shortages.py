@@ -1,6 +1,7 @@
 """Gives each lost or late demand its cause, and says on what evidence.
 
-The plan itself always gives one. Trials, which are surer, replace it as far as the time goes.
+The plan's tables always give one. Where there is a matrix, estimates from it add the costs. Trials, which are surer,
+replace those as far as the time goes.
 """
 
 from dataclasses import replace
@@ -12,42 +13,87 @@ import polars as pl
 from ...schemas.case import Case
 from ...schemas.plan import Plan
 from ..model import Model
+from ..naming import Names
 from ..solve.problem import Flags, Floats
 from ..solve.progress import Limits
-from ..units import plan_in_units
+from ..timescales import Timeline
 from .estimates import SearchStatus, estimate
-from .frames import declared
+from .goods import Goods
 from .limits import list_limits
-from .network_causes import NetworkCauses
+from .obstacles import find_obstacles
 from .resolver import fits_in_time
 from .routes import Routes
 from .service import ranks_service, serving
 from .trials import Evidence, Outcome, Trials
-from .wording import Reason, amount, lifts
+from .wording import Reason, amount, as_frame, declared, lifts
 
 _NOISE = 1e-6
 _UNCLEAR = Reason("unknown", None, "Lifting every limit does not help, and the cause is unclear.")
 _SPOILS = Reason("storage", None, "Every route that brings more in time keeps the goods beyond their shelf_life.")
+_TOO_SLOW = Reason("lead_time", None, "Lead, setup and production times let no further goods arrive by then.")
+_KEY = ["market", "product", "start"]
 _TRIALS = 20
 """A round of trials takes about as long as so many first solves."""
 
 
-def find_shortages(
-    case: Case, model: Model, plan: Plan, point: Floats, clock: Limits, *, optimal: bool, gap: float | None = None
-) -> pl.DataFrame:
-    """The `shortages` table."""
-    key = ["market", "product", "start"]
-    sales = plan_in_units(plan, model.units)["sales"]
-    sales = model.families.markets.periods.select(key).join(sales, key, maintain_order="left")
+def read_shortages(timeline: Timeline, plan: Plan, goods: Goods, *, optimal: bool) -> pl.DataFrame:
+    """The `shortages` table, with no matrix."""
+    largest = pl.max_horizontal("demand", "backlog").max().over("product").clip(upper_bound=1)
+    short = _with_unmet(plan["sales"], _NOISE * largest).filter(pl.col("size") > 0)
+    if short.is_empty():
+        return declared("shortages")
+    names = Names(timeline.case.tables)
+    causes = find_obstacles(timeline, plan, goods, short, names, with_limits=True)
+    causes = causes.with_columns(
+        pl.col("cause").fill_null("unknown"), pl.col("message").fill_null(_open_question(timeline.case, optimal))
+    )
+    return declared("shortages", short.hstack(causes).sort(_KEY))
+
+
+def _with_unmet(sales: pl.DataFrame, noise: pl.Expr) -> pl.DataFrame:
     lost = pl.col("lost") - pl.col("written_off")  # a write-off has its own warning
     sales = sales.with_columns(
-        lost=pl.when(lost > _NOISE).then(lost).otherwise(0.0),
-        late=pl.when(pl.col("backlog") > _NOISE).then("backlog").otherwise(0.0),
+        lost=pl.when(lost > noise).then(lost).otherwise(0.0),
+        late=pl.when(pl.col("backlog") > noise).then("backlog").otherwise(0.0),
     )
-    short = ((sales["lost"] > 0) | (sales["late"] > 0)).to_numpy()
+    return sales.with_columns(size=pl.col("lost") + pl.col("late"))
+
+
+def _open_question(case: Case, optimal: bool) -> str:
+    """What may stand in the way where each step by itself has room."""
+    stocks = case["stocks"]
+    doubts = {
+        "the steps may need the same goods or hours": True,
+        "serving it may not pay": case.settings.objective != "service",
+        "the goods may expire": stocks["shelf_life"].count() > 0,
+        "there may be no room to keep them": stocks["capacity"].is_finite().any() or case["storage"].height > 0,
+        "the search may have missed it": not optimal,
+    }
+    maybe = ", or ".join(doubt for doubt, applies in doubts.items() if applies)
+    return f"Each step by itself has room for more, and the case was not solved again to find the cause: {maybe}."
+
+
+def try_shortages(
+    timeline: Timeline,
+    model: Model,
+    plan: Plan,
+    point: Floats,
+    goods: Goods,
+    clock: Limits,
+    *,
+    optimal: bool,
+    gap: float | None = None,
+) -> pl.DataFrame:
+    """The `shortages` table, with the help of the matrix."""
+    unit = model.units.of("product")
+    rows = model.families.markets.periods.select(_KEY).join(plan["sales"], _KEY, maintain_order="left")
+    rows = _with_unmet(rows, _NOISE * unit)
+    sales = rows.with_columns(pl.col("lost", "late") / unit)
+    short = (rows["size"] > 0).to_numpy()
     if not short.any():
         return declared("shortages")
-    settings = case.settings
+    settings = timeline.case.settings
+    names = Names(timeline.case.tables)
     if ranks_service(model):
         model = serving(model)
     traded = bool(settings.then_by and settings.rank_tolerance) and not ranks_service(model)
@@ -62,7 +108,11 @@ def find_shortages(
     spoils = wanted & by_new & ~reached & ("expired" in model.variables)
     by_new &= reached
     unreached = short & ~by_new
-    network_causes = NetworkCauses(case, routes, point, unreached, by_any, clock) if unreached.any() else None
+    obstacles = {}
+    if unreached.any():
+        found = find_obstacles(timeline, plan, goods, rows.filter(unreached), names, with_limits=False)
+        known = (Reason(*row) if row[0] else _TOO_SLOW for row in found.iter_rows())
+        obstacles = dict(zip(np.flatnonzero(unreached).tolist(), known, strict=True))
 
     evidence: dict[int, Evidence] = {}
     if wanted.any() and fits_in_time(model.problem, clock, times=_TRIALS):
@@ -78,18 +128,15 @@ def find_shortages(
         too_few = not reached[period] and (found is None or found.relief < size / 2)
         if spoils[period] and too_few:
             return _SPOILS
-        if network_causes and not by_new[period] and (beyond_help or too_few):
-            return network_causes.reason(period, (row["market"], row["product"]))
+        if period in obstacles and (beyond_help or too_few):
+            return obstacles[period]
         if found is None or (period in estimates and _says_less(found, estimates[period], size, status)):
             return estimates[period]
-        return _UNCLEAR if beyond_help else _worded(found, size, model.units.product(row["product"]), status)
+        return _UNCLEAR if beyond_help else _worded(found, size, model.units.product(row["product"]), status, names)
 
-    rows = sales.filter(short)
-    amounts = rows.select("market", "product", "lost", "late").iter_rows(named=True)
+    amounts = sales.filter(short).select("product", "lost", "late").iter_rows(named=True)
     reasons = [reason(*each) for each in zip(np.flatnonzero(short).tolist(), amounts, strict=True)]
-    causes = pl.DataFrame(reasons, dict.fromkeys(Reason._fields, pl.String), orient="row")
-    rows = rows.with_columns(pl.col("lost", "late") * model.units.of("product"))
-    return declared("shortages", rows.hstack(causes).sort(key))
+    return declared("shortages", rows.filter(short).hstack(as_frame(reasons)).sort(_KEY))
 
 
 def _flags(count: int, raised: list[int]) -> Flags:
@@ -113,15 +160,16 @@ def _says_less(found: Evidence, estimated: Reason, size: float, status: SearchSt
     return missed or found.outcome == Outcome.SERVABLE
 
 
-def _worded(found: Evidence, size: float, unit: float, status: SearchStatus) -> Reason:
+def _worded(found: Evidence, size: float, unit: float, status: SearchStatus, names: Names) -> Reason:
     part = "all of it" if found.relief >= size * (1 - 2e-3) else f"{amount(found.relief * unit)} of it"
-    held = " Campaigns, trips and lots were left as planned." if found.integers_fixed else ""
+    fixed = "The orders' dates and lots" if names.short_form else "Campaigns, trips and lots"
+    held = f" {fixed} were left as planned." if found.integers_fixed else ""
     goal = status.goal
     if status.at_any_cost and found.outcome != Outcome.LIFTED:
         found = replace(found, outcome=Outcome.BETTER_PLAN)
     if found.outcome == Outcome.LIFTED:
         cause, entity, _ = found.limits[0]
-        return Reason(cause, entity, f"With {lifts(found.limits)}, the plan would serve {part}.{held}")
+        return Reason(cause, entity, f"With {lifts(found.limits, names)}, the plan would serve {part}.{held}")
     if found.outcome == Outcome.NO_GAIN:
         return Reason("not_worth_it", None, f"There is room to serve {part}, but the {goal} would be no better.{held}")
     if found.outcome == Outcome.NO_GAIN_IF_LIFTED:

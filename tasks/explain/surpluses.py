@@ -7,9 +7,8 @@ from ...schemas.plan import Plan
 from ...schemas.units import Units
 from ..model.families.firm import planned
 from ..timescales import Timeline
-from .frames import declared
-from .pegging import by_period
-from .wording import amount, listed
+from .goods import by_period
+from .wording import amount, declared, listed
 
 _NOISE = 1e-6
 _PERIOD = ["node", "serves", "start"]

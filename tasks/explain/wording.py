@@ -1,9 +1,13 @@
-"""The parts of sentences."""
+"""The parts of sentences, and the tables that hold them."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import polars as pl
+
+from ...schemas.explanations import EXPLANATION_TABLES
 from ..model.declare import SETTINGS
+from ..naming import Names
 from .limits import SHELF_LIFE, Blocker
 
 _LIFTS = {
@@ -18,12 +22,32 @@ _LIFTS = {
     "lot_size": "freer lot sizes on {}",
     "commitment": "looser commitments at {}",
 }
+_SHORT_FORM_LIFTS = {
+    "machine_capacity": "more time to make {}",
+    "resource_capacity": "more hours of work centre {}",
+    "storage": "more room for {}",
+    "shelf_life": "a longer shelf_life of {}",
+    "lot_size": "freer order sizes for {}",
+    "commitment": "looser commitments for {}",
+}
 
 
 class Reason(NamedTuple):
     cause: str
     entity: str | None
     message: str
+
+
+def as_frame(reasons: Sequence[Reason]) -> pl.DataFrame:
+    return pl.DataFrame(reasons, dict.fromkeys(Reason._fields, pl.String), orient="row")
+
+
+def declared(table: str, frame: pl.DataFrame | None = None) -> pl.DataFrame:
+    """Exactly the table's columns and types. Without a frame, no rows."""
+    schema = {column.name: column.dtype for column in EXPLANATION_TABLES[table].columns}
+    if frame is None or frame.is_empty():
+        return pl.DataFrame(schema=schema)
+    return frame.select(pl.col(name).cast(dtype) for name, dtype in schema.items())
 
 
 def amount(value: float) -> str:
@@ -37,14 +61,18 @@ def listed(names: Sequence[str], most: int = 4) -> str:
     return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
 
 
-def lifts(limits: Sequence[Blocker]) -> str:
+def lifts(limits: Sequence[Blocker], names: Names) -> str:
     """What it would take to lift these limits."""
-    names: dict[str, list[str]] = {}
+    words = _LIFTS | _SHORT_FORM_LIFTS if names.short_form else _LIFTS
+    holders: dict[str, dict[str, None]] = {}
     for cause, entity, product in limits:
         # Of a machine's limits, only that one belongs to a product.
         kind = "max_batch" if cause == "machine_capacity" and product else cause
         if product and cause == "storage" and product.endswith(SHELF_LIFE):
             kind = "shelf_life"
             product = product.removesuffix(SHELF_LIFE)
-        names.setdefault(kind, []).append(f"{entity} ({product})" if product else entity or SETTINGS)
-    return listed([_LIFTS[cause].format(listed(named)) for cause, named in names.items()], len(_LIFTS))
+        holder = f"{entity} ({product})" if product else entity or SETTINGS
+        if names.short_form and entity and kind in _SHORT_FORM_LIFTS and kind != "resource_capacity":
+            holder = names.item(product) if product else names.goods_of(entity)
+        holders.setdefault(kind, {})[holder] = None
+    return listed([words[kind].format(listed(list(named))) for kind, named in holders.items()], len(_LIFTS))

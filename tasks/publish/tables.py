@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from ...schemas.lake import SCHEMAS, STORED_INPUTS, Run, conform
 
-_SOLVER_SETTINGS = ("time_limit", "gap", "max_gap", "method")
+_SOLVER_SETTINGS = ("time_limit", "gap", "max_gap", "method", "seed")
 
 
 def lake_tables(

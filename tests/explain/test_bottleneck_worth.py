@@ -68,7 +68,7 @@ CASES = {
 def test_use_and_worth(name):
     tables, expected = CASES[name]
     solved = solve_case(chain(**tables))
-    found = find_bottlenecks(solved.model, solved.plan, solved.point, Limits(60))
+    found = find_bottlenecks(solved.timeline, solved.model, solved.plan, solved.point, Limits(60))
     rows = found.rows_by_key("entity", named=True, unique=True)
     for entity, (used, available, worth) in expected.items():
         row = rows[entity]
@@ -81,14 +81,16 @@ def test_use_and_worth(name):
 
 def test_the_best_period_is_given_and_without_time_a_full_machine_has_no_worth():
     solved = solve_case(chain(**SLOW))
-    in_time, late = (find_bottlenecks(solved.model, solved.plan, solved.point, Limits(limit)) for limit in (60, 0))
+    in_time, late = (
+        find_bottlenecks(solved.timeline, solved.model, solved.plan, solved.point, Limits(limit)) for limit in (60, 0)
+    )
     assert in_time["worth_at"][0] == datetime(2027, 1, 5, tzinfo=UTC)
     assert late.select("used", "worth", "basis").rows() == [(24, None, NO_TIME), (96, 0, NEVER_FULL)]
 
 
 def test_without_time_an_hour_is_still_worth_the_overtime_that_it_saves():
     solved = solve_case(chain(**CASES["a crew hour saves overtime"][0]))
-    found = find_bottlenecks(solved.model, solved.plan, solved.point, Limits(0))
+    found = find_bottlenecks(solved.timeline, solved.model, solved.plan, solved.point, Limits(0))
     assert found.select("entity", "worth", "worth_at", "basis").rows() == [
         ("oven", 0, None, NEVER_FULL),
         ("crew", 3, datetime(2027, 1, 5, tzinfo=UTC), OVERTIME),

@@ -5,8 +5,7 @@ from functools import cache
 import numpy as np
 import pytest
 from cases import make_case
-from chainplan.tasks.explain import explain, shortages, trials
-from chainplan.tasks.solve.progress import Limits
+from chainplan.tasks.explain import explain, trials
 from explain.chains import CHAIN, chain, explained
 from planning import solve_case
 
@@ -142,7 +141,9 @@ def lost_with(**tables):
 
 def shortage_of(name, *, seconds=60, optimal=False):
     case, solved = planned(name)
-    table = shortages.find_shortages(case, solved.model, solved.plan, solved.point, Limits(seconds), optimal=optimal)
+    table = explain(case, solved.timeline, solved.model, solved.plan, solved.point, seconds, optimal=optimal)[
+        "shortages"
+    ]
     assert table["product"].to_list() == ["bar"]
     return table.row(0, named=True)
 

@@ -1,0 +1,68 @@
+"""The user's own words for what is in a case. The user of a short form never wrote its machines, lanes or site."""
+
+from collections.abc import Mapping
+
+import polars as pl
+
+from ..schemas.duration import Duration, working_days
+from ..schemas.short_form import DEFAULT_SUPPLIER, MARKET, MODE, SITE
+
+SHAPE_TABLES = ("nodes", "outputs", "products")
+"""All that `Names` reads."""
+
+
+class Names:
+    """A short form is known by its shape, so that it is still one after `expand`, and in the lake."""
+
+    def __init__(self, tables: Mapping[str, pl.DataFrame]) -> None:
+        self.short_form = _has_short_shape(tables)
+        products = tables.get("products", pl.DataFrame())
+        described = self.short_form and "description" in products.columns
+        self._made = set(tables["outputs"]["product"]) if self.short_form and "outputs" in tables else set()
+        self.descriptions = dict(products.select("product", "description").drop_nulls().rows()) if described else {}
+
+    def item(self, product: str) -> str:
+        description = self.descriptions.get(product, product)
+        return product if description == product else f"{description} ({product})"
+
+    def supplier(self, supplier: str) -> str | None:
+        """None if the user named none."""
+        return None if self.short_form and supplier == DEFAULT_SUPPLIER else supplier
+
+    def goods_of(self, holder: str) -> str:
+        """What the user of a short form knows one of its machines or lanes by."""
+        if holder in self._made:
+            return self.item(holder)
+        if holder in (SITE, MARKET):
+            return "the stock" if holder == SITE else "deliveries"
+        return f"purchases from {holder}" if self.supplier(holder) else "purchases"
+
+    def resource(self, resource: str) -> str:
+        return f"work centre {resource}" if self.short_form else f"resource {resource}"
+
+
+def length_of(lead_time: str) -> str:
+    """`1d12h` reads "1 day 12 hours"."""
+    if (days := working_days(lead_time)) is not None:
+        return counted(days, "working day")
+    span = Duration.parse(lead_time)
+    parts = {
+        "day": span.days,
+        "hour": span.seconds // 3600,
+        "minute": span.seconds // 60 % 60,
+        "second": span.seconds % 60,
+    }
+    return " ".join(counted(size, unit) for unit, size in parts.items() if size)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def _has_short_shape(tables: Mapping[str, pl.DataFrame]) -> bool:
+    nodes = tables.get("nodes")
+    if nodes is None or set(nodes.filter(pl.col("kind") != "supplier")["node"]) != {SITE, MARKET}:
+        return False
+    outputs = tables.get("outputs")
+    made_up = (pl.col("machine") == pl.col("product")) & (pl.col("mode") == MODE)
+    return outputs is None or outputs.filter(~made_up).is_empty()
