@@ -1,5 +1,6 @@
 """The pipeline from a case to a published plan. Each stage is a Prefect task."""
 
+import math
 from collections.abc import Generator, Iterable
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
@@ -149,9 +150,10 @@ class _Pipeline:
             with log.surviving("explaining the result"):
                 from ..tasks.explain.task import explain_infeasibility, explain_plan
 
-                if plan and step.point is not None and holds_plan(log.run):
+                if plan and holds_plan(log.run):
                     self.progress.stage("Explaining the plan")
-                    seconds = _within(_EXPLAIN_SHARE * step.seconds, *_EXPLAIN_SECONDS)
+                    timed = math.isfinite(case.settings.time_limit)
+                    seconds = _within(_EXPLAIN_SHARE * step.seconds, *_EXPLAIN_SECONDS) if timed else math.inf
                     optimal = step.status == "optimal"
                     log.add(
                         explain_plan(case, timeline, model, plan, step.point, seconds, optimal=optimal, gap=step.gap)

@@ -17,11 +17,10 @@ from ..model.families.supply import SUPPLY_CAPACITY
 from ..model.measures import SERVICE_RANKS, measure
 from ..solve.linearise import linearised
 from ..solve.problem import Floats, Problem
-from ..solve.progress import Limits
 from ..timescales import Timeline
 from ..timescales.clock import hours_between
 from .elastic import fixed, shape_of, sparse, with_loose_bounds, with_rows, with_tangents
-from .resolver import Resolver, fits_in_time
+from .resolver import Budget, Resolver
 from .service import ranks_service
 from .utilisation import KEY, list_use, named
 from .wording import amount, declared
@@ -59,7 +58,7 @@ _CHECKED_ENTRIES = 2_500_000
 
 
 def find_bottlenecks(
-    timeline: Timeline, model: Model | None, plan: Plan, point: Floats | None, clock: Limits
+    timeline: Timeline, model: Model | None, plan: Plan, point: Floats | None, budget: Budget
 ) -> pl.DataFrame:
     """The `bottlenecks` table. Without a model, only a worth that the plan itself shows is given."""
     table = list_use(timeline, plan).with_columns(
@@ -67,7 +66,7 @@ def find_bottlenecks(
         basis=pl.when(~pl.col("full")).then(pl.lit(NEVER_FULL)).when(pl.col("price") > 0).then(pl.lit(OVERTIME)),
     )
     if model is not None and point is not None and len(table):
-        table = _with_duals(table, model, point, clock)
+        table = _with_duals(table, model, point, budget)
         if ranks_service(model):
             table = _with_open_service(table, model, plan)
     utilisation = pl.when(pl.col("available") > 0).then(pl.col("used") / pl.col("available"))
@@ -92,14 +91,14 @@ def with_waiting_demand(bottlenecks: pl.DataFrame, shortages: pl.DataFrame) -> p
     ).drop("cause")
 
 
-def _with_duals(table: pl.DataFrame, model: Model, point: Floats, clock: Limits) -> pl.DataFrame:
+def _with_duals(table: pl.DataFrame, model: Model, point: Floats, budget: Budget) -> pl.DataFrame:
     """Where nothing has a limit, or none is reached, there is nothing to solve."""
     if not table["full"].any():
         return table
-    resolver = Resolver(clock)
+    resolver = Resolver(budget)
     worth = None
     gains = pl.DataFrame(schema=dict.fromkeys([*KEY, "gain"], pl.String) | {"gain_at": INSTANT})
-    if fits_in_time(model.problem, clock, times=len(SERVICE_RANKS) if ranks_service(model) else 1):
+    if budget.fits(model.problem, times=len(SERVICE_RANKS) if ranks_service(model) else 1):
         problem = with_tangents(linearised(with_loose_bounds(model), point), model.builder.curves, point)
         problem = fixed(problem, np.flatnonzero(problem.integer), point)
         if ranks_service(model):

@@ -32,11 +32,12 @@ from .elastic import (
 )
 from .limits import list_limits
 from .remedies import conflict_message
-from .resolver import FEW_INTEGERS, Resolver, SolveResult, fits_in_time
+from .resolver import FEW_INTEGERS, Budget, Resolver, SolveResult
 from .wording import declared
 
 _CELL = ["table", "row", "column"]
 _MOST_CONFLICTS = 10
+_UNTIMED_SECONDS = 60.0
 _SHARE = 0.25
 """Of the time that is left, for one solve."""
 _NOT_FOUND = "No plan exists, but the rows that conflict were not found: {}."
@@ -48,11 +49,11 @@ _NO_CELL = (
 
 
 def find_conflicts(case: Case, timeline: Timeline, model: Model, seconds: float) -> pl.DataFrame:
-    """The `conflicts` table of an infeasible case. It always has a row with a message."""
-    clock = Limits(seconds)
+    """The `conflicts` table of an infeasible case. It always has a row with a message. `seconds` may be infinite."""
+    budget = Budget.of(seconds, _UNTIMED_SECONDS)
     rows = []
-    resolver = Resolver(clock)
-    conflicts = _ConflictSearch(model, resolver).conflicts() if fits_in_time(model.problem, clock) else ()
+    resolver = Resolver(budget)
+    conflicts = _ConflictSearch(model, resolver).conflicts() if budget.fits(model.problem) else ()
     for number, (members, minimal) in enumerate(conflicts, start=1):
         doubt = None if minimal else resolver.fault or _NO_TIME
         message = conflict_message(timeline.case, members, doubt) if members else _NO_CELL
@@ -74,7 +75,7 @@ class _ConflictSearch:
         self._case = model.case
         self._cells = set(range(len(cells)))
         self._resolver = resolver
-        self._clock = resolver.clock
+        self._budget = resolver.budget
         problem = with_loose_bounds(model)
         curves = model.builder.curves
         if curves:
@@ -114,7 +115,7 @@ class _ConflictSearch:
             # Limits are fewer than promises, so they go first in case the time runs out.
             members = [self._with_least_move(cell, cells) for cell in sorted(cells, reverse=True)]
             yield members[::-1], minimal
-            if not cells or self._clock.elapsed > self._clock.seconds / 2:
+            if not cells or self._budget.remaining < self._budget.seconds / 2:
                 return
             holding.remove(max(cells))
 
@@ -133,7 +134,7 @@ class _ConflictSearch:
     def _solve(self, problem: Problem, share: float = _SHARE) -> SolveResult:
         if not len(problem.terms):
             return self._resolver.solve(problem, share=share if problem.integer.any() else 1.0)
-        *_, last = iterate(problem, Limits(share * self._clock.remaining, 1e-6), "adaptive")
+        *_, last = iterate(problem, Limits(self._budget.spend(problem, share), 1e-6), "adaptive")
         return SolveResult(last.status in ("optimal", "infeasible"), last.point)
 
     def _in_dual_ray(self, cells: set[int]) -> set[int]:
@@ -156,7 +157,7 @@ class _ConflictSearch:
             answer = self._holding(problem, cells.difference(run))
             if answer.infeasible:
                 cells = cells.difference(run)
-            elif not self._clock.remaining:
+            elif not self._budget.remaining:
                 return cells, False
             elif len(run) > 1:
                 waiting += [run[: len(run) // 2], run[len(run) // 2 :]]
@@ -170,7 +171,7 @@ class _ConflictSearch:
         member = own.select(_CELL).row(0, named=True) | {"at": None, "move": None, "at_least": False}
         first = len(self._exact.cost) - len(self._limits)
         answer = SolveResult()
-        if not self._clock.remaining:
+        if not self._budget.remaining:
             return member
         for given_up in (set(), self._cells - conflict):
             problem = with_limits_relaxed(self._exact, self._limits, pl.col("cell").is_in([cell, *given_up]))

@@ -7,15 +7,16 @@ from ...schemas.plan import Plan
 from ...schemas.units import USERS_UNITS
 from ..model import Model
 from ..solve.problem import Floats
-from ..solve.progress import Limits
 from ..timescales import Timeline
 from .bottlenecks import find_bottlenecks, with_waiting_demand
 from .goods import list_by_products, list_goods
 from .pegging import peg
+from .resolver import Budget
 from .shortages import read_shortages, try_shortages
 from .surpluses import find_surpluses
 
 _BOTTLENECK_SHARE = 0.4
+_UNTIMED_SECONDS = 8.0
 
 
 def explain(
@@ -31,20 +32,21 @@ def explain(
 ) -> dict[str, pl.DataFrame]:
     """`shortages`, `surpluses`, `bottlenecks` and `pegging`.
 
-    Without a model and its point, all is read from the plan's tables, and `seconds` has no effect. `optimal` says
-    that the plan is proven to be within its gap, which is then not proven again. `gap` is the one that the search
-    reached.
+    Without a model and its point, all is read from the plan's tables, and `seconds` has no effect. With
+    infinite `seconds` a fixed amount of work is done, so the tables are the same on any machine. `optimal` says that
+    the plan is proven to be within its gap, which is then not proven again. `gap` is the one that the search reached.
     """
-    clock = Limits(seconds)
+    budget = Budget.of(seconds, _UNTIMED_SECONDS)
     goods = list_goods(timeline.case, plan, list_by_products(timeline, plan))
     pegging = peg(timeline.case, plan, goods)
     surpluses = find_surpluses(case, timeline, plan, USERS_UNITS if model is None else model.units)
     if model is None or point is None:
-        bottlenecks = find_bottlenecks(timeline, None, plan, None, clock)
+        bottlenecks = find_bottlenecks(timeline, None, plan, None, budget)
         shortages = read_shortages(timeline, plan, goods, optimal=optimal)
     else:
         point = model.tidy(point)
-        bottlenecks = find_bottlenecks(timeline, model, plan, point, Limits(_BOTTLENECK_SHARE * clock.remaining))
-        shortages = try_shortages(timeline, model, plan, point, goods, clock, optimal=optimal, gap=gap)
+        share = Budget(_BOTTLENECK_SHARE * budget.remaining, timed=budget.timed)
+        bottlenecks = find_bottlenecks(timeline, model, plan, point, share)
+        shortages = try_shortages(timeline, model, plan, point, goods, budget, optimal=optimal, gap=gap)
     bottlenecks = with_waiting_demand(bottlenecks, shortages)
     return {"shortages": shortages, "surpluses": surpluses, "bottlenecks": bottlenecks, "pegging": pegging}

@@ -124,7 +124,7 @@ def _machines(network: Network, plan: Plan, started: Floats) -> Iterator[_Limit]
     yield _named(capped, "max_batch", "machine"), capped.select("max_batch").to_numpy() - started[capped["source"]]
     rated = work.filter(pl.col("rate_per_hour").is_finite(), pl.col("batch_time").is_null())
     yield _named(rated, "machine", "machine"), _full_periods(network, rated) - started[rated["source"]]
-    if plan["schedule"].filter(pl.col("mode").n_unique().over("machine") > 1).height or work["mode"].n_unique() > 1:
+    if pl.concat([plan["production"]["mode"], work["mode"]]).n_unique() > 1:
         batches = plan["production"].with_columns(quantity=1.0)
         elsewhere = _placed(network, work, batches, OUTPUT[:1]) > _placed(network, work, batches, OUTPUT[:2])
         yield _named(work, "machine", "machine"), np.where(elsewhere, 0.0, np.inf)

@@ -34,7 +34,7 @@ class Headroom:
 def find_headroom(
     network: Network, shelves: Floats, expired: Floats | None, room: Room | None, *, spare_only: bool
 ) -> Headroom:
-    """Without a `room`, no capacity is a limit. With `spare_only`, goods that the plan uses later stay where they are."""
+    """Without a `room`, no capacity is a limit. With `spare_only`, what the plan uses later is left alone."""
     there = shelves.copy()
     brought = np.zeros(network.is_open.shape)
     pinch = np.zeros(there.shape, dtype=np.int64) if spare_only else None

@@ -1,4 +1,4 @@
-"""What keeps more goods from each short market period, as the case and the plan's tables show it. No matrix is needed."""
+"""What keeps more goods from each short market period, as the case and the plan's tables show it, with no matrix."""
 
 from typing import Any
 

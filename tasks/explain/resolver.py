@@ -1,5 +1,6 @@
-"""Solves one linear problem again and again, with other costs and bounds, inside one time limit."""
+"""Solves one linear problem again and again, with other costs and bounds, inside one budget."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,6 +15,9 @@ FEW_INTEGERS = 150
 
 _ENTRIES_PER_SECOND = 100_000
 """HiGHS does not look at the clock while it takes in a problem, so a larger one is not even tried."""
+_MILP_OVER_LP = 20
+_NODES = 200
+"""Of one MILP, where the clock may not end it."""
 _OPTIONS = {
     "simplex_strategy": 0,  # primal where the last basis is still feasible
     # The loosened big-Ms would let goods through a switch that is left at 1e-6.
@@ -34,8 +38,32 @@ class SolveResult:
         return self.proven and self.point is None
 
 
-def fits_in_time(problem: Problem, clock: Limits, times: float = 1.0) -> bool:
-    return times * problem.matrix.nnz < _ENTRIES_PER_SECOND * clock.remaining
+class Budget:
+    """Seconds on the clock or, unless `timed`, as much work as takes about so long. Then no clock decides anything."""
+
+    def __init__(self, seconds: float, *, timed: bool = True) -> None:
+        self.seconds = seconds
+        self.timed = timed
+        self._clock = Limits(seconds)
+        self._worked = 0.0
+
+    @classmethod
+    def of(cls, seconds: float, untimed: float) -> "Budget":
+        """Infinite `seconds` stand for the work of `untimed` seconds."""
+        return cls(seconds) if seconds < math.inf else cls(untimed, timed=False)
+
+    @property
+    def remaining(self) -> float:
+        return self._clock.remaining if self.timed else max(0.0, self.seconds - self._worked)
+
+    def fits(self, problem: Problem, times: float = 1.0) -> bool:
+        return times * problem.matrix.nnz < _ENTRIES_PER_SECOND * self.remaining
+
+    def spend(self, problem: Problem, share: float) -> float:
+        """The time limit of one solve, which may take that share of what is left."""
+        is_hard = problem.integer.any() or len(problem.terms)
+        self._worked += problem.matrix.nnz * (_MILP_OVER_LP if is_hard else 1) / _ENTRIES_PER_SECOND
+        return share * self.remaining if self.timed else math.inf
 
 
 class Resolver:
@@ -44,14 +72,14 @@ class Resolver:
     `fault` says how HiGHS last failed. A solve that is not proven and sets no fault ran out of time.
     """
 
-    def __init__(self, clock: Limits) -> None:
-        self.clock = clock
+    def __init__(self, budget: Budget) -> None:
+        self.budget = budget
         self.fault: str | None = None
         self._last: tuple[Problem, Highs] | None = None
 
     def solve(self, problem: Problem, start: Floats | None = None, share: float = 1.0) -> SolveResult:
         """Takes at most that share of the time that is left. The objective must be bounded."""
-        if not self.clock.remaining:
+        if not self.budget.remaining:
             return SolveResult()
         if (largest := float(np.abs(problem.cost).max(initial=0.0))) < 1:
             problem = replace(problem, cost=problem.cost / (largest or 1.0))
@@ -59,10 +87,12 @@ class Resolver:
         if highs is None:
             self.fault = "HiGHS refused the problem"
             return SolveResult()
-        ending = highs.run(share * self.clock.remaining)
+        if not self.budget.timed:
+            highs.set(mip_max_nodes=_NODES)
+        ending = highs.run(self.budget.spend(problem, share))
         if ending in ("infeasible", "unbounded"):
             return SolveResult(proven=True)
-        if ending not in ("optimal", "out of time"):
+        if ending not in ("optimal", "out of time", "out of work"):
             self.fault = f"HiGHS ended with the status '{highs.status}'"
             self._last = None
             return SolveResult()

@@ -15,13 +15,12 @@ from ...schemas.plan import Plan
 from ..model import Model
 from ..naming import Names
 from ..solve.problem import Flags, Floats
-from ..solve.progress import Limits
 from ..timescales import Timeline
 from .estimates import SearchStatus, estimate
 from .goods import Goods
 from .limits import list_limits
 from .obstacles import find_obstacles
-from .resolver import fits_in_time
+from .resolver import Budget
 from .routes import Routes
 from .service import ranks_service, serving
 from .trials import Evidence, Outcome, Trials
@@ -79,7 +78,7 @@ def try_shortages(
     plan: Plan,
     point: Floats,
     goods: Goods,
-    clock: Limits,
+    budget: Budget,
     *,
     optimal: bool,
     gap: float | None = None,
@@ -115,8 +114,8 @@ def try_shortages(
         obstacles = dict(zip(np.flatnonzero(unreached).tolist(), known, strict=True))
 
     evidence: dict[int, Evidence] = {}
-    if wanted.any() and fits_in_time(model.problem, clock, times=_TRIALS):
-        trials = Trials(routes, limits, point, clock, optimal=optimal)
+    if wanted.any() and budget.fits(model.problem, times=_TRIALS):
+        trials = Trials(routes, limits, point, budget, optimal=optimal)
         reached &= ~trials.mostly_out_of_reach(reached & ~by_new)
         trials.run(wanted, reached)
         evidence = trials.evidence

@@ -11,12 +11,15 @@ import numpy as np
 import polars as pl
 from scipy.sparse import csr_array, vstack
 
+from ..model import Model
 from ..model.algebra import CONSTANT, plus, times
+from ..model.families.classes import BACKLOG_SPLIT
 from ..model.families.market import Markets
 from ..model.families.pricing import MARKET
+from ..model.measures import measure
+from ..model.service import ranks_of
 from ..solve.linearise import linearised
 from ..solve.problem import Flags, Floats, Problem
-from ..solve.progress import Limits
 from .elastic import (
     fixed,
     sparse,
@@ -27,7 +30,7 @@ from .elastic import (
     with_rows,
 )
 from .limits import BLOCKER, Blocker
-from .resolver import FEW_INTEGERS, Resolver, SolveResult
+from .resolver import FEW_INTEGERS, Budget, Resolver, SolveResult
 from .routes import Routes
 
 _LIFTS = (
@@ -66,13 +69,13 @@ class Evidence:
 class Trials:
     """Arrays by market period are in the order of `markets.periods`."""
 
-    def __init__(self, routes: Routes, limits: pl.DataFrame, point: Floats, clock: Limits, *, optimal: bool) -> None:
+    def __init__(self, routes: Routes, limits: pl.DataFrame, point: Floats, budget: Budget, *, optimal: bool) -> None:
         model = self._model = routes.model
         self._routes = routes
         self._optimal = optimal
-        self._resolver = Resolver(clock)
+        self._resolver = Resolver(budget)
         self._limits = limits
-        problem = linearised(with_loose_bounds(model), point)
+        problem = _with_true_classes(model, linearised(with_loose_bounds(model), point))
         prices = [variable_columns(model, name) for name in ("stimulated", "price", "set_price")]
         curves = [np.array([curve.argument, *curve.values]) for curve in model.builder.curves]
         problem = fixed(problem, np.concatenate(prices + curves), point)
@@ -81,7 +84,8 @@ class Trials:
         lost = lost_demand(markets)
         self._unmet, constant = by_period(markets, plus(MARKET, lost, markets.backlog), len(self._plan))
         # Turning a late order away does not serve it, so what is lost is held by itself too.
-        no_worse = csr_array(vstack([by_period(markets, lost, len(self._plan))[0], self._unmet]))
+        turned_away, _ = by_period(markets, lost, len(self._plan))
+        no_worse = csr_array(vstack([*_class_lateness(model, len(self._plan)), turned_away, self._unmet]))
         self._problem = with_rows(with_elastic_slacks(problem, self._limits), no_worse, no_worse @ self._plan)
         self._short = self._unmet @ self._plan + constant
         self._noise = np.maximum(1e-3 * self._short, np.minimum(1e-5, self._short / 2))
@@ -215,6 +219,23 @@ class Trials:
     def _note(self, period: int, evidence: Evidence) -> None:
         self.evidence[period] = evidence
         self._explained[period] = evidence.relief
+
+
+def _with_true_classes(model: Model, problem: Problem) -> Problem:
+    """A class that has been served may not go on counting as late, and so take a later class's place in the queue."""
+    if (splits := model.rows(BACKLOG_SPLIT)) is None:
+        return problem
+    rows = splits["constraint"].to_numpy()
+    row_upper = problem.row_upper.copy()
+    row_upper[rows] = problem.row_lower[rows]
+    return replace(problem, row_upper=row_upper)
+
+
+def _class_lateness(model: Model, width: int) -> list[csr_array]:
+    """A market's backlog stays the same where one class takes the goods of another, so each is held by itself."""
+    classes = [rank for rank in ranks_of(model.timeline) if rank.is_class]
+    costs = (measure(model, rank).cost for rank in classes if len(classes) > 1)
+    return [csr_array(np.pad(cost, (0, width - len(cost)))[None]) for cost in costs]
 
 
 def lost_demand(markets: Markets) -> pl.DataFrame:

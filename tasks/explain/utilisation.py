@@ -16,7 +16,7 @@ _PAYS_OVERTIME = ("profit", "cost", "service")
 
 
 def list_use(timeline: Timeline, plan: Plan) -> pl.DataFrame:
-    """By `KEY`: `used`, `available`, whether it is ever `full`, and the dearest overtime `price`, paid at `worth_at`."""
+    """By `KEY`: `used`, `available`, whether it is ever `full`, and the dearest overtime: `price`, `worth_at`."""
     case = timeline.case
     horizon = (case.settings.end - case.settings.start).total_seconds() / 3600
     owned = pl.concat(case[table].select("vehicle", "count") for table in ("fleet", "vehicle_arrivals"))

@@ -1,5 +1,7 @@
 """A small chain whose every limit is ample, for tests that tighten one."""
 
+import math
+
 from cases import make_case
 from chainplan.tasks.explain import explain
 from planning import solve_case
@@ -23,6 +25,6 @@ def chain(settings=None, **tables):
     return make_case(settings, **{name: text for name, text in (CHAIN | tables).items() if text})
 
 
-def explained(case, seconds=60):
+def explained(case, seconds=math.inf):
     solved = solve_case(case)
     return explain(case, solved.timeline, solved.model, solved.plan, solved.point, seconds)

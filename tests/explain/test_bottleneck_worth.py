@@ -4,7 +4,7 @@ from datetime import UTC, datetime
 
 import pytest
 from chainplan.tasks.explain.bottlenecks import DUAL, NEVER_FULL, NO_TIME, OVERTIME, find_bottlenecks
-from chainplan.tasks.solve.progress import Limits
+from chainplan.tasks.explain.resolver import Budget
 from explain.chains import CHAIN, chain
 from planning import solve_case
 
@@ -68,7 +68,7 @@ CASES = {
 def test_use_and_worth(name):
     tables, expected = CASES[name]
     solved = solve_case(chain(**tables))
-    found = find_bottlenecks(solved.timeline, solved.model, solved.plan, solved.point, Limits(60))
+    found = find_bottlenecks(solved.timeline, solved.model, solved.plan, solved.point, Budget(60))
     rows = found.rows_by_key("entity", named=True, unique=True)
     for entity, (used, available, worth) in expected.items():
         row = rows[entity]
@@ -82,7 +82,7 @@ def test_use_and_worth(name):
 def test_the_best_period_is_given_and_without_time_a_full_machine_has_no_worth():
     solved = solve_case(chain(**SLOW))
     in_time, late = (
-        find_bottlenecks(solved.timeline, solved.model, solved.plan, solved.point, Limits(limit)) for limit in (60, 0)
+        find_bottlenecks(solved.timeline, solved.model, solved.plan, solved.point, Budget(limit)) for limit in (60, 0)
     )
     assert in_time["worth_at"][0] == datetime(2027, 1, 5, tzinfo=UTC)
     assert late.select("used", "worth", "basis").rows() == [(24, None, NO_TIME), (96, 0, NEVER_FULL)]
@@ -90,7 +90,7 @@ def test_the_best_period_is_given_and_without_time_a_full_machine_has_no_worth()
 
 def test_without_time_an_hour_is_still_worth_the_overtime_that_it_saves():
     solved = solve_case(chain(**CASES["a crew hour saves overtime"][0]))
-    found = find_bottlenecks(solved.timeline, solved.model, solved.plan, solved.point, Limits(0))
+    found = find_bottlenecks(solved.timeline, solved.model, solved.plan, solved.point, Budget(0))
     assert found.select("entity", "worth", "worth_at", "basis").rows() == [
         ("oven", 0, None, NEVER_FULL),
         ("crew", 3, datetime(2027, 1, 5, tzinfo=UTC), OVERTIME),

@@ -111,6 +111,17 @@ def test_the_cause_is_the_same_with_and_without_trials(name, seconds):
     assert all(words in message for message in shortages["message"]), shortages["message"].to_list()
 
 
+@pytest.mark.parametrize("name", CASES)
+def test_without_a_matrix_the_cause_is_the_same_or_left_open(name):
+    cause, entity, *_ = CASES[name]
+    case, solved = planned(name)
+    shortages = explain(case, solved.timeline, None, solved.plan, None, 0, optimal=True)["shortages"]
+    assert set(shortages["cause"]) == {"unknown" if cause in ("storage", "not_worth_it") else cause}, shortages[
+        "message"
+    ].to_list()
+    assert entity is None or cause == "storage" or set(shortages["entity"]) == {entity}
+
+
 def test_the_plan_alone_shows_a_least_order_that_is_too_large():
     case = chain(supplies="supplier,product,unit_cost,min_order\nmine,ore,1,5000")
     solved = solve_case(case)

@@ -1,11 +1,14 @@
 """Each case has one cause, and lifting it in the input clears the shortage."""
 
+import math
 from functools import cache
 
 import numpy as np
 import pytest
 from cases import make_case
 from chainplan.tasks.explain import explain, trials
+from chainplan.tasks.explain.goods import list_goods
+from chainplan.tasks.explain.shortages import read_shortages
 from explain.chains import CHAIN, chain, explained
 from planning import solve_case
 
@@ -139,7 +142,7 @@ def lost_with(**tables):
     return solve_case(make_case(**tables)).plan["sales"]["lost"].sum()
 
 
-def shortage_of(name, *, seconds=60, optimal=False):
+def shortage_of(name, *, seconds=math.inf, optimal=False):
     case, solved = planned(name)
     table = explain(case, solved.timeline, solved.model, solved.plan, solved.point, seconds, optimal=optimal)[
         "shortages"
@@ -168,6 +171,19 @@ def test_a_case_with_many_integers_gets_the_same_cause(name, monkeypatch):
 def test_with_no_time_to_solve_again_the_plan_itself_gives_the_same_cause(name):
     found = shortage_of(name, seconds=0, optimal=True)
     assert (found["cause"], found["entity"]) == CASES[name][:2]
+
+
+# Without a matrix nothing is known of costs, room to store or vehicles.
+UNSEEN = {"one truck", "small tank", "small site", "large minimum", "dear ore", "dear setup", "long setup"}
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_without_a_matrix_the_cause_is_the_same_or_left_open(name):
+    _, solved = planned(name)
+    goods = list_goods(solved.timeline.case, solved.plan)
+    found = read_shortages(solved.timeline, solved.plan, goods, optimal=True)
+    expected = ("unknown", None) if name in UNSEEN else CASES[name][:2]
+    assert found.select("cause", "entity").rows() == [expected], found["message"].item()
 
 
 @pytest.mark.parametrize("seconds", [0, 600])

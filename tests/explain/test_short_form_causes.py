@@ -1,0 +1,86 @@
+"""Causes in a short form's own words, with the matrix and without. Day 0 is Monday 2027-01-04."""
+
+import math
+from functools import cache
+
+import pytest
+from cases import checked_short, day
+from chainplan.tasks.explain import explain
+from chainplan.tasks.solve.progress import Limits
+from planning import solve_case
+
+ORDERS = "product,start,quantity,kind,priority"
+BIKE = {
+    "items": "product,source,lead_time,on_hand,description | B,make,1d,0,Bike | F,buy,0d,99,Frame",
+    "bom": "product,component,quantity | B,F,1",
+}
+# name: the tables, and for each stretch of days that are short: how many, the cause, its entity, words of the message
+CASES = {
+    "a chain of lead times": (
+        {
+            "items": "product,source,lead_time,supplier,description | B,make,1d,,Bike | F,buy,3d,Forge,Frame",
+            "bom": BIKE["bom"],
+            "demand": f"{ORDERS} | B,{day(2)},5,order,",
+        },
+        [(2, "lead_time", "Forge", "Frame (F) takes 3 days to come from Forge and Bike (B) takes 1 day to make")],
+    ),
+    "the stock is kept for a higher priority": (
+        {
+            "items": "product,source,lead_time,on_hand | A,buy,6d,100",
+            "demand": f"{ORDERS} | A,{day(2)},80,order,2 | A,{day(4)},80,order,1",
+        },
+        [(2, "lead_time", None, "The stock of A is kept for later orders"), (2, "lead_time", None, "A takes 6 days")],
+    ),
+    "a forecast leaves its component to an order": (
+        {
+            "items": "product,source,lead_time,on_hand | A,make,0d,0 | B,make,0d,0 | R,buy,5d,10",
+            "bom": "product,component,quantity | A,R,1 | B,R,1",
+            "demand": f"{ORDERS} | A,{day(0)},10,forecast, | B,{day(3)},10,order,",
+        },
+        [(3, "lead_time", None, "The stock of R is kept for later orders"), (2, "lead_time", None, "R takes 5 days")],
+    ),
+    "a full work centre": (
+        BIKE | {
+            "work_centres": "work_centre,hours_per_day | assembly,8",
+            "routings": "product,work_centre,hours_per_unit | B,assembly,1",
+            "demand": f"{ORDERS} | B,{day(1)},20,order,",
+        },
+        [(2, "resource_capacity", "assembly", "work centre assembly")],
+    ),
+    "never delivered": (
+        {"items": "product,source,lead_time | A,buy,3d", "demand": f"{ORDERS} | A,{day(1)},3,order,"},
+        [(2, "lead_time", None, "A takes 3 days to buy")],
+    ),
+}  # fmt: skip
+
+
+@cache
+def planned(name):
+    case, _ = checked_short({"end": "9d"}, **CASES[name][0])
+    return case, solve_case(case)
+
+
+@pytest.mark.parametrize("with_matrix", [False, True])
+@pytest.mark.parametrize("name", CASES)
+def test_each_short_day_has_its_cause_in_the_users_words(name, with_matrix):
+    case, solved = planned(name)
+    model, point = (solved.model, solved.point) if with_matrix else (None, None)
+    found = explain(case, solved.timeline, model, solved.plan, point, math.inf, optimal=True)
+    expected = [reason for count, *reason in CASES[name][1] for _ in range(count)]
+    shortages = found["shortages"].select("cause", "entity", "message").rows()
+    assert len(shortages) == len(expected)
+    for (cause, entity, message), (*reason, words) in zip(shortages, expected, strict=True):
+        assert [cause, entity] == reason, message
+        assert words in message
+        assert "machine" not in message and "lane" not in message
+    assert "machine" not in found["bottlenecks"]["kind"]
+
+
+def test_with_no_time_limit_the_clock_decides_nothing(monkeypatch):
+    case, solved = planned("a full work centre")
+    arguments = case, solved.timeline, solved.model, solved.plan, solved.point, math.inf
+    usual = explain(*arguments)
+    monkeypatch.setattr(Limits, "elapsed", 1e9)
+    late = explain(*arguments)
+    assert late["shortages"]["message"][0].startswith("With more hours of work centre assembly")
+    assert all(usual[name].equals(late[name]) for name in usual)
