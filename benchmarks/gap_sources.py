@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 from chainplan.tasks.ingest import read_case
 from chainplan.tasks.model import formulate
-from chainplan.tasks.search.approximate import breakpoints, convex_squares, in_pieces
+from chainplan.tasks.search.matrix.approximate import breakpoints, convex_squares, in_pieces
 from chainplan.tasks.solve.linear import solve_linear
 from chainplan.tasks.solve.problem import Problem
 from chainplan.tasks.solve.progress import Limits

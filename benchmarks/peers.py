@@ -15,7 +15,7 @@ from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
 
-from chainplan.tasks.search.approximate import breakpoints, convex_squares, in_pieces
+from chainplan.tasks.search.matrix.approximate import breakpoints, convex_squares, in_pieces
 from chainplan.tasks.solve.highs import solve_milp
 from chainplan.tasks.solve.lp import read_lp
 from chainplan.tasks.solve.progress import Limits

@@ -16,7 +16,7 @@ from ...schemas.case import Case
 from ...schemas.tables import TABLES
 from ..model import Model
 from ..model.declare import SETTINGS
-from ..search.enclosure import enclose, first_grid
+from ..search.bound.enclosure import enclose, first_grid
 from ..solve.methods import iterate
 from ..solve.problem import OBJECTIVE, Problem, Terms
 from ..solve.progress import Limits

@@ -9,7 +9,7 @@ from scipy.sparse import csr_array, vstack
 
 from ..solve.problem import OBJECTIVE, Flags, Floats, Problem, Terms, dot
 from ..solve.state import Finished, SolveState
-from .lot_sizing import Network
+from .matrix.network import Network
 from .warm_start import loaded_near
 
 _NOISE = 1e-9

@@ -14,12 +14,12 @@ from ..solve.problem import Floats, Problem
 from ..solve.progress import Limits, Rounds
 from ..solve.verdicts import confirmed
 from . import tuning
-from .control import polished, search
-from .curved import solve_on_curves
-from .descent import Pricing
-from .describe import describe
-from .earlier import hint_from
-from .lot_sizing import network_of
+from .construct.earlier import hint_from
+from .improve.descent import Pricing
+from .improve.prices import solve_on_curves
+from .matrix.describe import describe
+from .matrix.read_network import network_of
+from .scheduler import polished, search
 from .step import Step
 
 

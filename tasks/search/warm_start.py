@@ -9,8 +9,9 @@ from ..solve.highs import Highs
 from ..solve.problem import Flags, Floats, Problem
 from ..solve.state import SolveState
 from . import tuning
-from .approximate import restricted
-from .lot_sizing.network import NONE, Links, Network, values_at
+from .matrix.approximate import restricted
+from .matrix.layout import NONE
+from .matrix.network import Links, Network, values_at
 
 _NOISE = 1e-9
 _PRIMAL = {"simplex_strategy": 4, "primal_simplex_bound_perturbation_multiplier": 0.0, "simplex_scale_strategy": 0}

@@ -2,24 +2,27 @@
 
 import math
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 
 from ..solve.problem import Flags, Floats, Problem
-from ..solve.rounds import Method, run_round
+from ..solve.progress import usable_cores
+from ..solve.rounds import run_round
 from ..solve.state import Finished, SolveState
 from . import tuning
-from .approximate import restricted
-from .construction import Construction, coarse_relaxation, start_idle
-from .cores import usable_cores
-from .dual_bound import DualBound
-from .large_lp import bound_from_below, plan_from_above
-from .neighbourhoods import Neighbourhoods
-from .regions import Region, Regions
-from .structure import ProblemStructure
+from .bound.outer_approximation import DualBound
+from .construct.construction import Construction, coarse_relaxation, start_idle
+from .decompose.large_lp import bound_from_below, plan_from_above
+from .decompose.regions import Region, Regions
+from .improve.flow_operators import FlowNeighbourhoods
+from .matrix.approximate import restricted
+from .matrix.layout import ProblemStructure
 
 
-def workers_for(state: SolveState, structure: ProblemStructure, hint: Floats | None) -> list[Method]:
+def workers_for(
+    state: SolveState, structure: ProblemStructure, hint: Floats | None
+) -> list[Callable[[SolveState], None]]:
     if not state.problem.integer.any() and not len(state.problem.terms):
         return [partial(bound_from_below, structure=structure), partial(plan_from_above, structure=structure)]
     regions = Regions.of(state, structure)
@@ -62,7 +65,7 @@ def _help_with_plan(state: SolveState, structure: ProblemStructure) -> None:
     if seconds - for_tree > len(state.problem.cost) * tuning.WHOLE_DRAFT_SECONDS_PER_COLUMN:
         _construct(Construction(state, structure, 0), seconds - for_tree)
     if state.point is not None:
-        Neighbourhoods(state, structure, 0).improve(deadline, patience=tuning.PATIENCE)
+        FlowNeighbourhoods(state, structure, 0).improve(deadline, patience=tuning.PATIENCE)
 
 
 def plan(state: SolveState, structure: ProblemStructure, seed: int, hint: Floats | None) -> None:
@@ -97,7 +100,7 @@ def _improve(state: SolveState, structure: ProblemStructure, seed: int) -> None:
     while state.point is None:
         state.check()
         time.sleep(0.1)
-    Neighbourhoods(state, structure, seed).improve(math.inf)
+    FlowNeighbourhoods(state, structure, seed).improve(math.inf)
 
 
 def plan_regions(

@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 from .problem import OBJECTIVE, Indices, Problem
 
 
-class Builder:
+class ProblemBuilder:
     """Arguments broadcast against each other. An entry in the row `OBJECTIVE` is a cost."""
 
     def __init__(self, problem: Problem) -> None:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .builder import Builder
+from .builder import ProblemBuilder
 from .highs import Highs
 from .problem import OBJECTIVE, Floats, Problem, Terms, dot
 from .state import SolveState
@@ -18,7 +18,7 @@ _LEAST_SLOPE = 1e-5
 
 def elastic(problem: Problem, step: float = 1.0, most: float = np.inf, weights: Floats | None = None) -> Problem:
     """Minimises the steps by which the rows are missed. Each row may be missed by `most` steps."""
-    builder = Builder(replace(problem, cost=np.zeros(len(problem.cost)), offset=0.0))
+    builder = ProblemBuilder(replace(problem, cost=np.zeros(len(problem.cost)), offset=0.0))
     for limits, sign in ((problem.row_lower, 1.0), (problem.row_upper, -1.0)):
         rows = np.flatnonzero(np.isfinite(limits))
         misses = builder.columns(len(rows), 0.0, most)

@@ -13,6 +13,7 @@ from scipy.sparse import csr_array
 
 from . import tuning
 from .problem import Flags, Floats, Indices, Problem
+from .progress import Limits
 from .state import Finished, SolveState
 
 Outcome = Literal["optimal", "infeasible", "unbounded", "unknown"]
@@ -75,20 +76,29 @@ class Highs:
     Solving on would answer another problem, and what is known so far stands.
     """
 
-    def __init__(self, problem: Problem, state: SolveState | None = None, *, integers: bool = False) -> None:
-        """A large LP is interrupted once `state` is finished."""
+    def __init__(
+        self, problem: Problem, state: SolveState | None = None, *, integers: bool = False, interruptible: bool = True
+    ) -> None:
+        """A large LP is interrupted once `state` is finished. The work of each run counts towards its limits."""
         problem = _without_tiny_entries(problem)
         matrix = problem.matrix
         self._highs: Any = _SilentHighs()  # highspy's stubs lack some methods
         self.ending: Ending = "failed"
-        self.set(threads=1, small_matrix_value=SMALLEST_ENTRY, random_seed=state.limits.seed % 2**31 if state else 0)
+        self._limits = state.limits if state else Limits()
+        self._entries = matrix.nnz
+        self._deadline = math.inf
+        self._is_milp = integers
+        self.set(threads=1, small_matrix_value=SMALLEST_ENTRY, random_seed=self._limits.seed % 2**31)
         sizes = len(problem.cost), len(problem.row_lower), matrix.nnz
         form = int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize)
         bounds = problem.lower, problem.upper, problem.row_lower, problem.row_upper
         entries = matrix.indptr, matrix.indices, matrix.data
         whole = (problem.integer & integers).astype(np.int32)
         _check(self._highs.passModel(*sizes, *form, problem.offset, problem.cost, *bounds, *entries, whole))
-        if state is not None and not integers and matrix.nnz > tuning.INTERRUPTIBLE_ENTRIES:
+        self._limits.spend(tuning.WORK_OF_LOADING * matrix.nnz)
+        if integers and state is not None:
+            self.watch(lambda _value, _bound: state.finished)
+        elif state is not None and interruptible and matrix.nnz > tuning.INTERRUPTIBLE_ENTRIES:
             self._listen(
                 lambda _: state.finished, [_CALLBACK.kCallbackSimplexInterrupt, _CALLBACK.kCallbackIpmInterrupt]
             )
@@ -159,7 +169,16 @@ class Highs:
         moments = [_CALLBACK.kCallbackMipInterrupt]
         moments += [_CALLBACK.kCallbackMipImprovingSolution] * (on_point is not None)
         moments += [_CALLBACK.kCallbackMipUserSolution] * (better is not None)
-        self._listen(lambda now: should_stop(now.mip_primal_bound, now.mip_dual_bound), moments, on_point, better)
+
+        def ends(now: Any) -> bool:
+            # HiGHS asks after each pass of cuts and each node, and does not tell how many iterations those took.
+            self._limits.spend(self._work_of_a_step(at_root=not now.mip_node_count))
+            return should_stop(now.mip_primal_bound, now.mip_dual_bound) or self._limits.elapsed > self._deadline
+
+        self._listen(ends, moments, on_point, better)
+
+    def _work_of_a_step(self, *, at_root: bool) -> float:
+        return (tuning.WORK_OF_A_ROOT_STEP if at_root else tuning.WORK_OF_A_NODE) * self._entries
 
     def _listen(
         self, should_stop: Callable[[Any], bool], moments: list[Any], on_point: Any = None, better: Any = None
@@ -178,13 +197,26 @@ class Highs:
             self._highs.startCallback(moment)
 
     def run(self, seconds: float) -> Ending:
-        """One solve, from the last basis."""
-        # The clock of an LP runs on from one solve to the next.
-        self.set(time_limit=self._highs.getRunTime() + seconds)
+        """One solve, from the last basis. On a budget of work, an LP is always solved to its end."""
+        began = self._limits.elapsed
+        if self._limits.work is None:
+            # The clock of an LP runs on from one solve to the next.
+            self.set(time_limit=self._highs.getRunTime() + seconds)
+        else:
+            self._deadline = began + seconds
         # After a failed run, the model's status may still be that of the run before.
         failed = _run_alone(self._highs) == highspy.HighsStatus.kError
         self.ending = "failed" if failed else _ENDINGS.get(self._highs.getModelStatus(), "failed")
+        if self._limits.work is not None:
+            self._limits.spend(max(self._work_of_the_run() - (self._limits.elapsed - began), 0.0))
         return self.ending
+
+    def _work_of_the_run(self) -> float:
+        info = self._highs.getInfo()
+        pivots = max(info.simplex_iteration_count, 0) + max(info.crossover_iteration_count, 0)
+        each = tuning.WORK_OF_A_PIVOT * (tuning.MILP_PIVOT_FACTOR if self._is_milp else 1.0) * math.sqrt(self._entries)
+        interior = tuning.WORK_OF_AN_INTERIOR_STEP * max(info.ipm_iteration_count, 0) * self._entries
+        return tuning.WORK_OF_A_RUN + tuning.WORK_OF_LOADING * self._entries + pivots * each + interior
 
     def solve(self, state: SolveState) -> Outcome:
         """For an LP. Starts from the last basis, and afresh if that fails."""

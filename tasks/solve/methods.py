@@ -1,14 +1,13 @@
 """Runs a method by name, and reports its progress as iterations."""
 
 import math
-from functools import partial
 
 from . import tuning
 from .adaptive import solve_adaptive
 from .linear import solve_linear
 from .problem import Floats, InvalidProblem, Problem
 from .progress import Limits, Rounds
-from .rounds import run_methods
+from .rounds import as_worker, run_workers
 from .screening import screened
 from .state import EndlessRay, SolveState
 from .thesis import solve_thesis
@@ -29,19 +28,28 @@ def iterate(
     for name, value, choices in (("method", method, METHODS), ("error", error, ERRORS)):
         if value not in choices:
             raise InvalidProblem(f"must be {' or '.join(choices)}", column=name, value=str(value))
-    solve_bilinear = solve_adaptive if method == "adaptive" else partial(solve_thesis, error=error)
-
-    def solve(state: SolveState) -> None:
-        if state.problem.has_empty_range():
-            state.prove(math.inf)
-        (solve_bilinear if len(state.problem.terms) else solve_linear)(state)
-
     state = SolveState(screened(problem), limits)
     if start is not None:
         state.offer(start)
+    yield from solve_globally(state, method, error)
+
+
+def solve_globally(state: SolveState, method: str = "adaptive", error: str = "ratio") -> Rounds:
+    """Until the gap is closed or a limit comes."""
     try:
-        yield from run_methods(state, [solve], tuning.LONGEST_PAUSE)
+        yield from run_workers(state, [as_worker(_solve, state, method, error)], tuning.LONGEST_PAUSE)
     except EndlessRay:
         state.seek_any_point()
-        yield from run_methods(state, [solve], tuning.LONGEST_PAUSE)
+        yield from run_workers(state, [as_worker(_solve, state, method, error)], tuning.LONGEST_PAUSE)
     yield state.iteration()
+
+
+def _solve(state: SolveState, method: str, error: str) -> None:
+    if state.problem.has_empty_range():
+        state.prove(math.inf)
+    if not len(state.problem.terms):
+        solve_linear(state)
+    elif method == "adaptive":
+        solve_adaptive(state)
+    else:
+        solve_thesis(state, error=error)

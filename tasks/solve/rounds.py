@@ -1,13 +1,14 @@
-"""Runs a method's rounds, and reports on them while they run.
+"""Runs workers in rounds, and reports on them while they run.
 
-A method is a function of a `SolveState` that calls `run_round` for each piece of its work. A round takes what the
-round before it returned, and it may be run again after a failure. `Limits.runner` can make it a Prefect task.
+A worker calls `run_round` for each piece of its work. A round takes what the round before it returned, and it may be
+run again after a failure. `Limits.runner` can make it a Prefect task.
 """
 
 import math
 import queue
 import threading
-from collections.abc import Callable, Sequence
+import time
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import suppress
 from contextvars import copy_context
@@ -15,11 +16,12 @@ from functools import partial
 from typing import Any, TypeVar
 
 from . import tuning
-from .progress import Iteration, Rounds
+from .progress import Iteration, Rounds, WorkClock
 from .state import EndlessRay, Finished, SolveState
 
 T = TypeVar("T")
-Method = Callable[[SolveState], object]
+Worker = Iterator[None]
+"""Does its work as it is iterated, and yields wherever another worker may take a turn."""
 
 _ROUND_THREAD = "chainplan-round"
 
@@ -27,10 +29,20 @@ _ROUND_THREAD = "chainplan-round"
 def run_round(state: SolveState, kind: str, step: Callable[..., T], *arguments: Any) -> T:
     """Returns `step(*arguments)`. Raises `Finished` once the gap is closed or a limit has come."""
     state.check()
-    outcome = state.limits.runner(kind, partial(_attempt, state, kind, partial(step, *arguments)))
+    outcome = _result(state.limits.runner(kind, partial(_attempt, state, kind, partial(step, *arguments))))
+    state.on_round()
+    return outcome
+
+
+def within_limits(state: SolveState, work: Callable[[], T]) -> T:
+    """For preparations that never look at the clock. Raises `Finished` if a limit comes first."""
+    state.check()
+    return _result(_attempt(state, state.kind, work))
+
+
+def _result(outcome: T | Finished | EndlessRay) -> T:
     if isinstance(outcome, Finished | EndlessRay):
         raise outcome
-    state.on_round()
     return outcome
 
 
@@ -47,11 +59,13 @@ def _attempt(state: SolveState, kind: str, work: Callable[[], T]) -> T | Finishe
     executor = ThreadPoolExecutor(1, _ROUND_THREAD)
     future = executor.submit(copy_context().run, labelled)
     executor.shutdown(wait=False)
+    limits = state.limits
     give_up_at = math.inf
     while not wait([future], tuning.POLL_SECONDS).done:
-        if not state.limits.remaining:
-            give_up_at = min(give_up_at, state.limits.elapsed + tuning.GRACE_SECONDS)
-        if state.cancelled or state.limits.elapsed > give_up_at:
+        # On a budget of work a round ends by itself, at the same place on every run.
+        if limits.stop.is_set() or (limits.work is None and not limits.remaining):
+            give_up_at = min(give_up_at, time.monotonic() + tuning.GRACE_SECONDS)
+        if state.cancelled or time.monotonic() > give_up_at:
             return Finished()
     return future.result()
 
@@ -61,11 +75,49 @@ def rounds_left_running() -> bool:
     return any(thread.name.startswith(_ROUND_THREAD) for thread in threading.enumerate())
 
 
-def run_methods(state: SolveState, methods: Sequence[Method], longest_pause: float) -> Rounds:
-    """Runs the methods side by side on one state, and yields its gains. Closing the generator cancels them.
+def as_worker(work: Callable[..., object], *arguments: Any) -> Worker:
+    work(*arguments)
+    yield
+
+
+def run_workers(state: SolveState, workers: Sequence[Worker], longest_pause: float) -> Rounds:
+    """Runs the workers of one state, and yields its gains. Closing the generator cancels them.
 
     If one fails, the others go on, so the fault costs no plan. It is raised when all have ended.
     """
+    if state.limits.work is None:
+        return _side_by_side(state, workers, longest_pause)
+    return _in_turns(state, workers, state.limits.work)
+
+
+def _in_turns(state: SolveState, workers: Sequence[Worker], clock: WorkClock) -> Rounds:
+    """Each has the whole budget, as if it had a core. The one that has done the least work goes next."""
+    done = dict.fromkeys(workers, clock.now)
+    latest = clock.now
+    shown = (math.inf, -math.inf)
+    failure = None
+    while done:
+        worker = min(done, key=done.__getitem__)
+        clock.now = done.pop(worker)
+        try:
+            next(worker)
+            done[worker] = clock.now
+        except (StopIteration, Finished):
+            pass
+        except EndlessRay:
+            raise
+        except Exception as error:
+            failure = error
+        if shown != (state.value, state.bound) and (failure or not state.finished):
+            shown = (state.value, state.bound)
+            yield state.iteration()
+        latest = max(latest, clock.now)
+    clock.now = latest
+    if failure:
+        raise failure
+
+
+def _side_by_side(state: SolveState, workers: Sequence[Worker], longest_pause: float) -> Rounds:
     reports = queue.SimpleQueue[Iteration | None]()
     early = iter(range(tuning.ROUNDS_ALWAYS_REPORTED))
 
@@ -74,9 +126,9 @@ def run_methods(state: SolveState, methods: Sequence[Method], longest_pause: flo
             reports.put(state.iteration())
 
     state.on_round = report_round
-    with ThreadPoolExecutor(len(methods), "chainplan-method") as executor:
+    with ThreadPoolExecutor(len(workers), "chainplan-worker") as executor:
         # The copied context tells Prefect which flow the tasks belong to.
-        futures = [executor.submit(copy_context().run, _until_finished, method, state) for method in methods]
+        futures = [executor.submit(copy_context().run, _until_finished, worker) for worker in workers]
         for future in futures:
             future.add_done_callback(lambda _: reports.put(None))
         try:
@@ -90,9 +142,10 @@ def run_methods(state: SolveState, methods: Sequence[Method], longest_pause: flo
         future.result()
 
 
-def _until_finished(method: Method, state: SolveState) -> None:
+def _until_finished(worker: Worker) -> None:
     with suppress(Finished):
-        method(state)
+        for _ in worker:
+            pass
 
 
 def _gains(

@@ -2,7 +2,7 @@ import itertools
 from types import SimpleNamespace
 
 import pytest
-from chainplan.tasks.search import campaigns, construction
+from chainplan.tasks.search.construct import campaigns, construction
 
 
 @pytest.fixture

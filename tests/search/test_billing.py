@@ -5,10 +5,10 @@ import random
 import numpy as np
 import pytest
 from cases import make_case
-from chainplan.tasks.search.construction import Construction
-from chainplan.tasks.search.describe import describe
-from chainplan.tasks.search.dual_bound import DualBound
-from chainplan.tasks.search.subproblem import solve_fixed_integers
+from chainplan.tasks.search.bound.outer_approximation import DualBound
+from chainplan.tasks.search.construct.construction import Construction
+from chainplan.tasks.search.matrix.describe import describe
+from chainplan.tasks.search.matrix.subproblem import solve_fixed_integers
 from chainplan.tasks.solve.progress import Limits
 from chainplan.tasks.solve.state import SolveState
 from search.small_networks import modelled, plain_optimum

@@ -7,12 +7,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from cases import make_case
-from chainplan.tasks.search.approximate import breakpoints, in_pieces, restricted
-from chainplan.tasks.search.bound_tree import BoundTree
-from chainplan.tasks.search.construction import Construction
-from chainplan.tasks.search.counts import with_counts
-from chainplan.tasks.search.describe import describe
-from chainplan.tasks.search.dual_bound import DualBound
+from chainplan.tasks.search.bound.counts import BoundTree, with_counts
+from chainplan.tasks.search.bound.outer_approximation import DualBound
+from chainplan.tasks.search.construct.construction import Construction
+from chainplan.tasks.search.matrix.approximate import breakpoints, in_pieces, restricted
+from chainplan.tasks.search.matrix.describe import describe
 from chainplan.tasks.solve.problem import Terms
 from chainplan.tasks.solve.progress import Limits
 from chainplan.tasks.solve.state import Finished, SolveState

@@ -7,11 +7,11 @@ import pytest
 from cases import make_case
 from chainplan.tasks.audit import audit
 from chainplan.tasks.search import tuning
-from chainplan.tasks.search.describe import describe
-from chainplan.tasks.search.regions import Regions
+from chainplan.tasks.search.decompose.regions import Regions
+from chainplan.tasks.search.matrix.describe import describe
 from chainplan.tasks.search.workers import workers_for
 from chainplan.tasks.solve.progress import Limits
-from chainplan.tasks.solve.rounds import run_methods
+from chainplan.tasks.solve.rounds import as_worker, run_workers
 from chainplan.tasks.solve.state import SolveState
 from search.small_networks import modelled, plain_optimum
 
@@ -82,7 +82,9 @@ def test_the_workers_of_regions_end_at_the_optimum():
     model = modelled(case)
     state = SolveState(model.problem, Limits(20, 1e-6))
     best = plain_optimum(model.problem).objective
-    for found in run_methods(state, workers_for(state, describe(model), None), 0.1):
+    for found in run_workers(
+        state, [as_worker(work, state) for work in workers_for(state, describe(model), None)], 0.1
+    ):
         assert found.bound is None or found.bound >= best - 1e-6
     assert -state.value == pytest.approx(best)
     assert audit(case, model.read_plan(state.point)).violations == []

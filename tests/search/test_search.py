@@ -11,18 +11,18 @@ from chainplan.tasks.audit import audit
 from chainplan.tasks.ingest import read_case
 from chainplan.tasks.model import formulate
 from chainplan.tasks.search import optimise, tuning
-from chainplan.tasks.search.approximate import restricted
-from chainplan.tasks.search.campaigns import Campaigns
-from chainplan.tasks.search.components import independent_parts
-from chainplan.tasks.search.construction import Construction, start_idle
-from chainplan.tasks.search.control import search
-from chainplan.tasks.search.descent import Pricing
-from chainplan.tasks.search.describe import describe
-from chainplan.tasks.search.earlier import hint_from
-from chainplan.tasks.search.neighbourhoods import Neighbourhoods
-from chainplan.tasks.search.paths import Path, moved
-from chainplan.tasks.search.relax_and_fix import RelaxAndFix
-from chainplan.tasks.search.subproblem import solve_fixed_integers
+from chainplan.tasks.search.construct.campaigns import Campaigns
+from chainplan.tasks.search.construct.construction import Construction, start_idle
+from chainplan.tasks.search.construct.earlier import hint_from
+from chainplan.tasks.search.construct.paths import Path, moved
+from chainplan.tasks.search.construct.relax_and_fix import RelaxAndFix
+from chainplan.tasks.search.decompose.components import independent_parts
+from chainplan.tasks.search.improve.descent import Pricing
+from chainplan.tasks.search.improve.flow_operators import FlowNeighbourhoods
+from chainplan.tasks.search.matrix.approximate import restricted
+from chainplan.tasks.search.matrix.describe import describe
+from chainplan.tasks.search.matrix.subproblem import solve_fixed_integers
+from chainplan.tasks.search.scheduler import search
 from chainplan.tasks.solve.progress import Limits
 from chainplan.tasks.solve.state import SolveState
 from chainplan.tasks.timescales import build_timeline
@@ -68,7 +68,7 @@ def test_neighbourhoods_improve_a_batch_a_day_to_one_batch():
     state = SolveState(problem, Limits(600, 0))
     solve_fixed_integers(problem, np.where(problem.integer, problem.upper, 0.0), state)
     assert state.value == pytest.approx(3 * 150)
-    neighbourhoods = Neighbourhoods(state, describe(model), seed=0)
+    neighbourhoods = FlowNeighbourhoods(state, describe(model), seed=0)
     neighbourhoods.seconds = 600
     for _ in range(8):
         neighbourhoods.step()

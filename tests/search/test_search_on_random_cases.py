@@ -6,11 +6,11 @@ import pytest
 from audit.random_cases import RandomCase
 from chainplan.tasks.audit import audit
 from chainplan.tasks.search import tuning
-from chainplan.tasks.search.construction import Construction, start_idle
-from chainplan.tasks.search.describe import describe
-from chainplan.tasks.search.dual_bound import DualBound
-from chainplan.tasks.search.earlier import hint_from
-from chainplan.tasks.search.neighbourhoods import Neighbourhoods
+from chainplan.tasks.search.bound.outer_approximation import DualBound
+from chainplan.tasks.search.construct.construction import Construction, start_idle
+from chainplan.tasks.search.construct.earlier import hint_from
+from chainplan.tasks.search.improve.flow_operators import FlowNeighbourhoods
+from chainplan.tasks.search.matrix.describe import describe
 from chainplan.tasks.solve.progress import Limits
 from chainplan.tasks.solve.state import SolveState
 from planning import solve_case
@@ -32,7 +32,7 @@ def test_plans_are_valid_and_bounds_hold(seed, monkeypatch, counted_moves):
         construction.draft(1)
         construction.build(30)
     construction.from_hint(hint_from(model, solved.plan), 10)
-    Neighbourhoods(state, structure, seed).improve(math.inf, patience=6)
+    FlowNeighbourhoods(state, structure, seed).improve(math.inf, patience=6)
     assert audit(case, model.read_plan(state.point)).violations == []
 
     bounds = SolveState(model.problem, Limits(300, 0))

@@ -6,7 +6,7 @@ from chainplan.tasks.ingest import read_case
 from chainplan.tasks.model import formulate
 from chainplan.tasks.model.measures import measure
 from chainplan.tasks.search.holding import optimal_face
-from chainplan.tasks.search.lot_sizing import network_of
+from chainplan.tasks.search.matrix.read_network import network_of
 from chainplan.tasks.solve.progress import Limits
 from chainplan.tasks.solve.state import SolveState
 from chainplan.tasks.timescales import build_timeline

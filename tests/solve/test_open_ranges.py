@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from chainplan.tasks.solve.api import solve_program
-from chainplan.tasks.solve.builder import Builder
+from chainplan.tasks.solve.builder import ProblemBuilder
 from chainplan.tasks.solve.certificates import is_ray_from
 from chainplan.tasks.solve.lp import parse_lp
 from chainplan.tasks.solve.problem import OBJECTIVE, Terms
@@ -103,7 +103,7 @@ def with_bounds_in_a_pool(problem, column):
     upper = problem.upper.copy()
     lower[column] = -np.inf
     upper[column] = np.inf
-    builder = Builder(replace(problem, lower=lower, upper=upper))
+    builder = ProblemBuilder(replace(problem, lower=lower, upper=upper))
     low, high, flow, x, y = builder.columns(5, [0.0, 0.0, 0.0, -3.0, -3.0], 3.0)
     total, blend = builder.rows(2, 0.0, 0.0)
     # Without flow any quality would do. flow ≥ |x + y| with x·y ≥ 1 rules that out, but only after branching.
@@ -142,7 +142,7 @@ def test_no_bound_lies_past_a_point_outside_the_old_box(seed):
 def test_a_random_program_with_an_endless_product_is_unbounded_if_it_is_feasible(seed):
     """A new variable, which no row holds, earns its product with another that may be up to 1."""
     problem = random_program(seed, integers=3)
-    builder = Builder(problem)
+    builder = ProblemBuilder(problem)
     endless, share = builder.columns(2, 0.0, [np.inf, 1.0])
     terms = problem.terms
     products = [

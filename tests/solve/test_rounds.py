@@ -11,7 +11,7 @@ from chainplan.tasks.solve import highs
 from chainplan.tasks.solve.lp import parse_lp
 from chainplan.tasks.solve.methods import iterate
 from chainplan.tasks.solve.progress import Limits
-from chainplan.tasks.solve.rounds import rounds_left_running, run_methods, run_round
+from chainplan.tasks.solve.rounds import as_worker, rounds_left_running, run_round, run_workers
 from chainplan.tasks.solve.state import SolveState
 from programs import AL_KHAYYAL_FALK, best_on_grid, random_program
 
@@ -65,8 +65,13 @@ def test_a_tree_that_fails_loses_no_node(failing_once):
     assert failed.count("branch") >= 5
 
 
-def test_a_stop_leaves_behind_a_round_that_does_not_look_at_the_clock():
-    state = SolveState(parse_lp(AL_KHAYYAL_FALK), Limits(600, 0))
+def limits_on(clock):
+    return Limits(600, 0) if clock == "time" else Limits(gap=0).counted(600)
+
+
+@pytest.mark.parametrize("clock", ["time", "work"])
+def test_a_stop_leaves_behind_a_round_that_does_not_look_at_the_clock(clock):
+    state = SolveState(parse_lp(AL_KHAYYAL_FALK), limits_on(clock))
     released = threading.Event()
 
     def stuck():
@@ -74,14 +79,30 @@ def test_a_stop_leaves_behind_a_round_that_does_not_look_at_the_clock():
         released.wait(600)
 
     try:
-        list(run_methods(state, [lambda state: run_round(state, "tree", stuck)], 1.0))
+        list(run_workers(state, [as_worker(run_round, state, "tree", stuck)], 1.0))
         assert rounds_left_running()
     finally:
         released.set()
 
 
-def test_the_other_methods_go_on_when_one_fails():
-    state = SolveState(parse_lp(AL_KHAYYAL_FALK), Limits(600, 0))
+def test_on_a_budget_the_worker_with_the_least_work_goes_next():
+    state = SolveState(parse_lp(AL_KHAYYAL_FALK), Limits().counted(6))
+    turns = []
+
+    def worker(name, seconds):
+        while True:
+            run_round(state, name, state.limits.spend, seconds)
+            turns.append(name)
+            yield
+
+    list(run_workers(state, [worker("a", 4), worker("b", 1.5)], 1.0))
+    assert "".join(turns) == "abbbab"
+    assert state.limits.elapsed == 8
+
+
+@pytest.mark.parametrize("clock", ["time", "work"])
+def test_the_other_workers_go_on_when_one_fails(clock):
+    state = SolveState(parse_lp(AL_KHAYYAL_FALK), limits_on(clock))
     broken = threading.Event()
 
     def fail(_state):
@@ -94,7 +115,7 @@ def test_the_other_methods_go_on_when_one_fails():
 
     found = []
     with pytest.raises(MemoryError):
-        found.extend(run_methods(state, [fail, find], 1.0))
+        found.extend(run_workers(state, [as_worker(fail, state), as_worker(find, state)], 1.0))
     assert (found[-1].kind, found[-1].objective) == ("guess", 0)
 
 

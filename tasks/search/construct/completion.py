@@ -11,10 +11,11 @@ from ...solve.highs import LIGHT_SETTINGS, solve_milp
 from ...solve.problem import Flags, Floats, Indices, Problem
 from ...solve.progress import Limits
 from ...solve.state import Finished, SolveState
-from ..approximate import restricted
-from ..lot_sizing.foreign import at_rest, with_foreign_held
-from ..lot_sizing.network import NONE, Network
-from ..lot_sizing.structure import network_of
+from ..decompose.non_lot import at_rest, with_foreign_held
+from ..matrix.approximate import restricted
+from ..matrix.layout import NONE
+from ..matrix.network import Network
+from ..matrix.read_network import network_of
 
 _SETTINGS = {**LIGHT_SETTINGS, "mip_max_nodes": 50}
 _PRICE_OF_A_BROKEN_BALANCE = 100.0

@@ -8,9 +8,9 @@ import numpy as np
 
 from ...solve.problem import Floats, Problem
 from ...solve.state import SolveState
+from ..matrix.network import Network, values_at
 from . import tuning
 from .mrp import Mrp
-from .network import Network, values_at
 from .rationing import Rationing
 from .rules import LotRules
 

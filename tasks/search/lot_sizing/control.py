@@ -8,10 +8,9 @@ from ...solve.linear import check_feasibility
 from ...solve.problem import Floats, Problem
 from ...solve.progress import Limits, Rounds
 from ...solve.state import Finished, SolveState
-from ..tuning import SMALL
+from ..decompose.non_lot import at_rest, foreign_part, with_foreign_held
+from ..matrix.network import Network
 from . import tuning
-from .foreign import at_rest, foreign_part, with_foreign_held
-from .network import Network
 from .search import LotSizingSearch
 
 GeneralSearch = Callable[[Problem, Limits, Floats | None], Rounds]
@@ -23,7 +22,7 @@ def suits_lot_sizing(network: Network, problem: Problem) -> bool:
         return len(network.orders.column) > 0
     choices = problem.integer & (problem.lower < problem.upper)
     setups = (choices & network.lot_integers).sum()
-    return len(problem.cost) > SMALL and setups > choices.sum() / 2
+    return len(problem.cost) > 3000 and setups > choices.sum() / 2
 
 
 def _is_mixed(network: Network, problem: Problem) -> bool:

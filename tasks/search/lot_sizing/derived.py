@@ -9,11 +9,12 @@ from ...solve.highs import solve_milp
 from ...solve.problem import Floats, Problem
 from ...solve.progress import Limits
 from ...solve.state import SolveState
-from ..approximate import restricted
-from .network import NONE, Network
+from ..matrix.approximate import restricted
+from ..matrix.layout import NONE
+from ..matrix.network import Network
 
 
-def completed(network: Network, problem: Problem, point: Floats) -> Floats:
+def with_derived(network: Network, problem: Problem, point: Floats) -> Floats:
     """The point with values for the derived columns, if its orders and stocks allow any."""
     free = network.derived_from != NONE
     if not free.any():

@@ -4,7 +4,8 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ...solve.problem import Floats, Indices, Problem
-from .network import NONE, Network
+from ..matrix.layout import NONE
+from ..matrix.network import Network
 
 
 class Expiry:

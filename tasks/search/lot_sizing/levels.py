@@ -5,7 +5,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, dijkstra
 
 from ...solve.problem import Flags, Indices
-from .network import Links, Network
+from ..matrix.network import Links, Network
 
 
 def low_level_codes(network: Network, links: Links) -> tuple[Indices, Flags]:

@@ -6,12 +6,13 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ...solve.problem import Flags, Floats, Indices, Problem
+from ..matrix.layout import NONE
+from ..matrix.network import Links, Network, padded, values_at
 from . import tuning
 from .expiry import Expiry
 from .levels import low_level_codes
 from .loads import shared_out, whole_orders
 from .lot_sizes import Chances, size_lots
-from .network import NONE, Links, Network, padded, values_at
 from .rules import LotRules, rounded_down
 
 _MOST_TURNS = 32

@@ -9,10 +9,10 @@ from ...solve.highs import solve_milp
 from ...solve.problem import Floats
 from ...solve.rounds import run_round
 from ...solve.state import Finished, SolveState
+from ..bound.lagrangian import EchelonBound
+from ..construct.rounding import Rounding
+from ..matrix.network import Network
 from . import tuning
-from .bound import EchelonBound
-from .network import Network
-from .rounding import Rounding
 
 
 def prove_by_cuts(network: Network, state: SolveState, draft: Floats) -> EchelonBound | None:

@@ -4,10 +4,11 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ...solve.problem import Flags, Floats, Indices, Problem
+from ..matrix.layout import NONE
+from ..matrix.network import Links, Network, sums, values_at
 from . import tuning
-from .derived import completed
+from .derived import with_derived
 from .expiry import Expiry
-from .network import NONE, Links, Network, sums, values_at
 from .rules import LotRules, Uses, rounded_down
 
 _GENTLE_ROUNDS = 60
@@ -130,7 +131,7 @@ class Rationing:
         side = np.where(entries.data > 0, problem.row_lower[entries.row], problem.row_upper[entries.row])
         wanted = point[self._slacks[entries.col]] + (side - activity[entries.row]) / entries.data
         np.maximum.at(point, self._slacks[entries.col], wanted)
-        return completed(network, problem, point.clip(problem.lower, problem.upper))
+        return with_derived(network, problem, point.clip(problem.lower, problem.upper))
 
     def _sell(self, grid: Indices, arriving: Floats, point: Floats) -> None:
         """Where not all demand is met, the oldest is lost, which keeps the backlog as small as it can be."""

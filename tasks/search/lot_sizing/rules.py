@@ -6,7 +6,8 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ...solve.problem import Flags, Floats, Indices, Problem
-from .network import NONE, Network, padded, values_at
+from ..matrix.layout import NONE
+from ..matrix.network import Network, padded, values_at
 
 
 @dataclass(frozen=True)

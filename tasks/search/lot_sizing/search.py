@@ -11,17 +11,17 @@ from dataclasses import replace
 import numpy as np
 
 from ...solve.problem import Floats, Problem
+from ...solve.progress import usable_cores
 from ...solve.state import Finished, SolveState
-from ..cores import usable_cores
+from ..bound.lagrangian import EchelonBound
+from ..improve.large_neighbourhoods import FixAndOptimise
+from ..improve.lot_operators import Neighbourhoods
+from ..improve.working_plan import WorkingPlan
+from ..matrix.network import Network
 from . import tuning
-from .bound import EchelonBound
 from .construction import draft_plans
-from .improvement import FixAndOptimise
-from .neighbourhoods import Neighbourhoods
-from .network import Network
 from .proof import prove_by_cuts, prove_by_tree
 from .rules import LotRules
-from .working_plan import WorkingPlan
 
 
 class LotSizingSearch:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..builder import Builder
+from ..builder import ProblemBuilder
 from ..problem import Floats, Indices, Problem
 from ..relax.envelope import Envelope
 from ..relax.lifted import Lifted
@@ -37,7 +37,7 @@ class PiecewiseRelaxation:
         upper = box[1].copy()
         least, _ = lifted.product_range(lower, upper)
         lower[lifted.first :] = np.where(np.abs(least) < 1e12, least, -np.inf)
-        self._builder = Builder(replace(lifted.linear, lower=lower, upper=upper))
+        self._builder = ProblemBuilder(replace(lifted.linear, lower=lower, upper=upper))
         self._axes: dict[int, _Axis] = {}
         Envelope(lifted).add_to(self._builder, *box)
         for square, points in grid.tangents.items():

@@ -2,7 +2,6 @@
 
 import copy
 import math
-import time
 from dataclasses import dataclass
 from typing import Any
 
@@ -44,11 +43,11 @@ class Refinement:
 
     def refined(self, seconds: float = math.inf) -> "Refinement":
         """Generates and solves one MILP in so much CPU time, and returns a finer grid. This one stays as it is."""
-        began = time.thread_time()
+        began = self.state.limits.busy
         after = copy.copy(self)
         after.grid = Grid(dict(self.grid.breakpoints), dict(self.grid.tangents))
         after.solve_and_refine(began + seconds)
-        after.seconds += time.thread_time() - began
+        after.seconds += self.state.limits.busy - began
         return after
 
     def solve_and_refine(self, until: float) -> None:
@@ -75,7 +74,7 @@ class Refinement:
         def enough(value: float, bound: float) -> bool:
             """Once the grid's error exceeds the MILP's own gap, refining gains more than searching on."""
             too_coarse = value < state.target < math.inf and value - bound < state.value - value
-            return too_coarse or time.thread_time() > until
+            return too_coarse or state.limits.busy > until
 
         milp = solve_milp(
             relaxation.problem,
@@ -97,7 +96,7 @@ class Refinement:
         refined = [self._refine(sighting) for sighting in latest if sighting.value < state.value]
         if self._light and milp.nodes >= tuning.LIGHT_NODES:
             self._light = False
-        elif not any(refined) and time.thread_time() < until and (state.value, state.bound) == before:
+        elif not any(refined) and state.limits.busy < until and (state.value, state.bound) == before:
             self.stalled = self._strict
             self._strict = True
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from .. import tuning
-from ..builder import Builder
+from ..builder import ProblemBuilder
 from ..problem import OBJECTIVE, Flags, Indices, Problem, Terms
 from ..relax.lifted import distinct_pairs
 
@@ -20,7 +20,7 @@ def reformulated(problem: Problem) -> Problem:
 def _simplified(problem: Problem) -> Problem:
     """Sums repeated terms. A product with a fixed factor becomes linear."""
     terms = problem.terms
-    builder = Builder(problem)
+    builder = ProblemBuilder(problem)
     lefts, rights, pair = distinct_pairs(terms, len(problem.cost))
     keys, position = np.unique((terms.row + 1) * len(lefts) + pair, return_inverse=True)
     row = keys // len(lefts) - 1
@@ -46,7 +46,7 @@ def _with_sides_apart(problem: Problem) -> Problem:
         return problem
     row_lower = problem.row_lower.copy()
     row_lower[rows] = -np.inf
-    builder = Builder(replace(problem, row_lower=row_lower))
+    builder = ProblemBuilder(replace(problem, row_lower=row_lower))
     floors = builder.rows(len(rows), problem.row_lower[rows])
     entries = problem.matrix[rows].tocoo()
     builder.add(floors[entries.row], entries.col, entries.data)
@@ -60,7 +60,7 @@ def _with_linear_binary_squares(problem: Problem) -> Problem:
     linear = (terms.left == terms.right) & _binary(problem)[terms.left]
     if not linear.any():
         return problem
-    builder = Builder(problem)
+    builder = ProblemBuilder(problem)
     builder.add(terms.row[linear], terms.left[linear], terms.coefficient[linear])
     return replace(builder.problem(), terms=terms.where(~linear))
 
@@ -68,7 +68,7 @@ def _with_linear_binary_squares(problem: Problem) -> Problem:
 def _with_convex_blocks_as_squares(problem: Problem) -> Problem:
     """A convex quadratic form is a sum of squares along its eigenvectors, and tangents bound squares."""
     terms = problem.terms
-    builder = Builder(problem)
+    builder = ProblemBuilder(problem)
     binary = _binary(problem)
     kept = np.ones(len(terms), dtype=np.bool_)
     squares = []

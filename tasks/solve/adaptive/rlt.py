@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import coo_array, csr_array
 
 from .. import tuning
-from ..builder import Builder
+from ..builder import ProblemBuilder
 from ..problem import OBJECTIVE, Problem, Terms
 from ..relax.lifted import distinct_pairs
 from .reformulation import joined
@@ -24,7 +24,7 @@ def with_implied_rows(problem: Problem, row_count: int) -> Problem:
     np.maximum.at(largest, pair_of_term, np.abs(terms.coefficient))
     scales = dict(zip(zip(left.tolist(), right.tolist(), strict=True), largest.tolist(), strict=True))
 
-    builder = Builder(problem)
+    builder = ProblemBuilder(problem)
     products = []
     for row, variable in _promising(problem, row_count):
         entries = slice(matrix.indptr[row], matrix.indptr[row + 1])

@@ -4,7 +4,6 @@ import copy
 import heapq
 import itertools
 import math
-import time
 from dataclasses import dataclass
 
 import numpy as np
@@ -57,11 +56,11 @@ class Tree:
 
     def grown(self, seconds: float) -> "Tree":
         """The tree after so much more CPU time. This one is left as it is, so a round that fails loses no node."""
-        until = time.thread_time() + seconds
+        until = self.state.limits.busy + seconds
         tree = copy.copy(self)
         for name in ("_open", "_next", "_gains", "_trials"):
             setattr(tree, name, getattr(self, name).copy())
-        while not tree.exhausted and time.thread_time() < until:
+        while not tree.exhausted and self.state.limits.busy < until:
             tree.visit_next()
         return tree
 

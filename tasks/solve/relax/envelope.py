@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..builder import Builder
+from ..builder import ProblemBuilder
 from ..problem import Floats, Indices
 from .lifted import Lifted
 from .propagation import HUGE
@@ -48,7 +48,7 @@ class Envelope:
         right = np.where(usable & ~self.square, right, 0.0)
         return np.where(usable, left, 0.0), right, np.where(usable, floor, -np.inf)
 
-    def add_to(self, builder: Builder, lower: Floats, upper: Floats) -> Indices:
+    def add_to(self, builder: ProblemBuilder, lower: Floats, upper: Floats) -> Indices:
         left, right, floor = self.planes(lower, upper)
         rows = builder.rows(len(floor), floor)
         for columns, values in ((self.column, self.side), (self.left, left), (self.right, right)):

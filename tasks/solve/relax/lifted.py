@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..builder import Builder
+from ..builder import ProblemBuilder
 from ..problem import Flags, Floats, Indices, Problem, Terms
 
 
@@ -70,7 +70,7 @@ class Lifted:
 def lift(problem: Problem, stated_rows: int | None = None) -> Lifted:
     """Rows from `stated_rows` on are implied by the others, so no point is wrong for breaking them."""
     terms = problem.terms
-    builder = Builder(problem)
+    builder = ProblemBuilder(problem)
     left, right, product = distinct_pairs(terms, len(problem.cost))
     stated = terms.row < (builder.height if stated_rows is None else stated_rows)
     under, over = sides_needed(problem)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .. import tuning
-from ..builder import Builder
+from ..builder import ProblemBuilder
 from ..highs import Highs, Outcome
 from ..problem import Floats, Indices
 from ..state import SolveState
@@ -42,7 +42,7 @@ class Relaxation:
         self.far_reaching = False
         self.envelope = Envelope(lifted)
         self.lower, self.upper = box
-        builder = Builder(replace(lifted.linear, lower=self.lower, upper=self.upper))
+        builder = ProblemBuilder(replace(lifted.linear, lower=self.lower, upper=self.upper))
         self._plane_rows = self.envelope.add_to(builder, *box)
         self._planes = self.envelope.planes(*box)
         self._unknown_planes = np.full(np.shape(self._planes), np.nan)

@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from .. import tuning
-from ..builder import Builder
+from ..builder import ProblemBuilder
 from ..highs import LIGHT_SETTINGS, solve_milp
 from ..problem import Floats, Problem
 from ..relax.lifted import Lifted
 from ..relax.propagation import Box
 from ..state import SolveState
-from .partitions import Regions, partition_points, regions
+from .partitions import Rectangles, partition_points, regions
 
 
 def zero_shifts(lower: Floats) -> Floats:
@@ -21,7 +21,7 @@ def zero_shifts(lower: Floats) -> Floats:
 
 def estimating_milp(lifted: Lifted, box: Box, shift: Floats, errors: Floats, *, ratio: bool) -> Problem:
     """Each product gets the estimators that its sign and its rows call for, within its own error."""
-    builder = Builder(replace(lifted.linear, lower=box[0], upper=box[1]))
+    builder = ProblemBuilder(replace(lifted.linear, lower=box[0], upper=box[1]))
     for product, (left, right) in enumerate(zip(lifted.left, lifted.right, strict=True)):
         x, y = ((float(box[0][at] + shift[at]), float(box[1][at] + shift[at])) for at in (left, right))
         error = errors[product] if ratio else errors[product] / lifted.scale[product]
@@ -32,7 +32,9 @@ def estimating_milp(lifted: Lifted, box: Box, shift: Floats, errors: Floats, *, 
     return builder.problem()
 
 
-def _add_estimator(builder: Builder, lifted: Lifted, product: int, shift: Floats, areas: Regions, over: bool) -> None:
+def _add_estimator(
+    builder: ProblemBuilder, lifted: Lifted, product: int, shift: Floats, areas: Rectangles, over: bool
+) -> None:
     left = lifted.left[product]
     right = lifted.right[product]
     scale = lifted.scale[product]
@@ -60,7 +62,7 @@ def _add_estimator(builder: Builder, lifted: Lifted, product: int, shift: Floats
 
 def range_under_cutoff(milp: Problem, column: int, cutoff: float, state: SolveState) -> tuple[float, float]:
     """The least and the greatest value of a variable among the MILP's points no worse than `cutoff`."""
-    builder = Builder(milp)
+    builder = ProblemBuilder(milp)
     builder.add(builder.rows(1, upper=cutoff - milp.offset), np.arange(len(milp.cost)), milp.cost)
     limited = builder.problem()
     ends = []

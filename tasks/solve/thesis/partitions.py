@@ -13,7 +13,7 @@ Range = tuple[float, float]
 
 
 @dataclass(frozen=True)
-class Regions:
+class Rectangles:
     """Rectangles, each with corners (x0, y0) and (x1, y1). The planes at those corners estimate x·y in it."""
 
     x0: Floats
@@ -47,10 +47,10 @@ def partition_points(x: Range, y: Range, error: float, *, over: bool, ratio: boo
     return np.clip(xs, *x), np.clip(ys, *y)
 
 
-def regions(xs: Floats, ys: Floats) -> Regions:
+def regions(xs: Floats, ys: Floats) -> Rectangles:
     """Region 1 of every partition, which runs along x, and then region 2, which runs along y."""
     count = len(xs) - 1
-    return Regions(
+    return Rectangles(
         x0=np.tile(xs[:-1], 2),
         y0=np.tile(ys[:-1], 2),
         x1=np.concatenate([np.full(count, xs[-1]), xs[1:]]),

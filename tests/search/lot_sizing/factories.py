@@ -9,9 +9,9 @@ import everyday
 from chainplan.tasks.audit import audit
 from chainplan.tasks.ingest import read_case
 from chainplan.tasks.model import formulate
-from chainplan.tasks.search.lot_sizing import network_of
 from chainplan.tasks.search.lot_sizing.construction import draft_plans
 from chainplan.tasks.search.lot_sizing.rules import LotRules
+from chainplan.tasks.search.matrix.read_network import network_of
 from chainplan.tasks.solve.highs import solve_milp
 from chainplan.tasks.solve.progress import Limits
 from chainplan.tasks.solve.state import SolveState

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from audit.random_cases import RandomCase
 from cases import make_case
-from chainplan.tasks.search.lot_sizing.bound import EchelonBound
+from chainplan.tasks.search.bound.lagrangian import EchelonBound
 from chainplan.tasks.solve.problem import Terms
 from search.lot_sizing.factories import Factory, everyday_factory, tiny_factory
 

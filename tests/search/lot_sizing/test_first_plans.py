@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 from cases import make_case
 from chainplan.tasks.model import formulate
-from chainplan.tasks.search.lot_sizing import network_of, plan_lots
+from chainplan.tasks.search.lot_sizing.control import plan_lots
+from chainplan.tasks.search.matrix.read_network import network_of
 from chainplan.tasks.timescales import build_timeline
 from search.lot_sizing.factories import Factory, Shape, generated_case
 

@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 from cases import make_case
 from chainplan.tasks.ingest import read_case
-from chainplan.tasks.search.lot_sizing import plan_lots, suits_lot_sizing
-from chainplan.tasks.search.lot_sizing.foreign import at_rest, foreign_part, with_foreign_held
-from chainplan.tasks.search.lot_sizing.improvement import FixAndOptimise
-from chainplan.tasks.search.lot_sizing.neighbourhoods import Neighbourhoods
-from chainplan.tasks.search.lot_sizing.rounding import Rounding
-from chainplan.tasks.search.lot_sizing.working_plan import WorkingPlan
+from chainplan.tasks.search.construct.rounding import Rounding
+from chainplan.tasks.search.decompose.non_lot import at_rest, foreign_part, with_foreign_held
+from chainplan.tasks.search.improve.large_neighbourhoods import FixAndOptimise
+from chainplan.tasks.search.improve.lot_operators import Neighbourhoods
+from chainplan.tasks.search.improve.working_plan import WorkingPlan
+from chainplan.tasks.search.lot_sizing.control import plan_lots, suits_lot_sizing
 from chainplan.tasks.solve.highs import solve_milp
 from chainplan.tasks.solve.methods import iterate
 from chainplan.tasks.validate import validate
