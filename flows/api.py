@@ -7,8 +7,7 @@ from datetime import date
 from typing import TYPE_CHECKING, Any
 
 from .plan import attempt
-from .run.request import Request
-from .run.rolling import rolling
+from .run.request import Request, rolling
 from .run.signals import Stop
 
 if TYPE_CHECKING:

@@ -9,11 +9,10 @@ from prefect import flow, get_client
 from prefect.runtime import deployment, flow_run
 
 from .plan import attempt
-from .run.cancellation import final_state, record_crash
+from .run.prefect_records import final_state, record_crash
 from .run.printing import plain
-from .run.request import Request
+from .run.request import Request, rolling
 from .run.result import PlanResult
-from .run.rolling import rolling
 from .run.signals import Stop, if_cut_short, watchdog
 
 FLOW = "chainplan"

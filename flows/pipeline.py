@@ -22,9 +22,8 @@ from ..tasks.search import write_off_warnings
 from ..tasks.solve.progress import Limits
 from ..tasks.timescales.task import map_time
 from ..tasks.validate.task import validate
-from .run.artifacts import leave_artifacts
-from .run.cancellation import is_cancelled
 from .run.log import RunLog
+from .run.prefect_records import is_cancelled, leave_artifacts
 from .run.progress import Progress
 from .run.quality import target_gap
 from .run.request import Request

@@ -66,7 +66,7 @@ def _as_flow(request: Request, progress: "Progress") -> "PlanResult":
     from prefect import flow
 
     from .pipeline import plan_and_publish
-    from .run.cancellation import final_state, record_crash
+    from .run.prefect_records import final_state, record_crash
 
     results: list[PlanResult] = []
 

@@ -10,16 +10,16 @@ from prefect.futures import PrefectFuture, as_completed
 from ..schemas.case import Case, Finding, InvalidCase
 from ..tasks.ingest import RawCase
 from ..tasks.publish import Lake, lake_tables
+from ..tasks.publish.diff import side_by_side
 from ..tasks.publish.task import publish
-from ..tasks.scenarios import BASE, Change, apply_changes, compare
+from ..tasks.scenarios import BASE, Change, apply_changes
 from ..tasks.validate import validate
 from .plan import attempt
-from .run.artifacts import artifact_key, leave_table
 from .run.log import RunLog
+from .run.prefect_records import artifact_key, leave_table
 from .run.progress import Progress
-from .run.request import Prepared, Request
+from .run.request import Prepare, Prepared, Request
 from .run.result import PlanResult
-from .run.rolling import Prepare
 from .server import prefect_server, quiet_console
 from .server.workers import Workers
 
@@ -78,7 +78,7 @@ def plan_scenarios(
                     publish(lake, results[scenario].tables)
                 finished(results[scenario])
         base = results[BASE]
-        comparison = compare([results[scenario].run for scenario in variants])
+        comparison = side_by_side([results[scenario].run for scenario in variants])
         tables = base.tables | {"comparison": lake_tables(base.run, {"comparison": comparison}, {})["comparison"]}
         results[BASE] = replace(base, tables=tables)
         publish(lake, tables)

@@ -14,9 +14,9 @@ from typing import NoReturn
 
 from ...schemas.problems import UsageError
 from ...tasks.collector import allow_freezing
-from ..run.printing import plain
+from ..run.printing import plain, print_json
 from ..run.signals import if_cut_short, watchdog
-from .options import EXIT_CODES, INTERRUPTED, print_json
+from .options import EXIT_CODES, INTERRUPTED
 
 MODULES = [
     # One a line, in the order of `chainplan --help`.

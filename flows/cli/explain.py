@@ -5,8 +5,8 @@ from datetime import date
 from typing import TYPE_CHECKING, Any
 
 from ...schemas.problems import UsageError
-from ..run.printing import plain, print_table
-from .options import add_json, add_lake, add_run, day, print_json
+from ..run.printing import plain, print_json, print_table
+from .options import add_json, add_lake, add_run, day
 
 if TYPE_CHECKING:
     import polars as pl

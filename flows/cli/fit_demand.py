@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from ...schemas.problems import UsageError
-from ..run.printing import plain, print_table
-from .options import add_json, day, print_json
+from ..run.printing import plain, print_json, print_table
+from .options import add_json, day
 
 _COLUMNS = ("date", "price", "quantity", "market", "product")
 
@@ -71,8 +71,7 @@ def _check_targets(args: argparse.Namespace) -> None:
 
 
 def _fit(args: argparse.Namespace) -> int:
-    from ...tasks.demand.files import as_csv, write_all
-    from ...tasks.demand.forecast import forecast
+    from ...tasks.demand.forecast import as_csv, forecast, write_all
     from ...tasks.demand.history import HistoryFormat, read_history
 
     _check_targets(args)

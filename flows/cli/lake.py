@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ...schemas.problems import UsageError
-from ..run.printing import plain, print_table
-from .options import RUN_HELP, add_json, add_lake, add_name, add_run, print_json, whole_number
+from ..run.printing import plain, print_json, print_table
+from .options import RUN_HELP, add_json, add_lake, add_name, add_run, whole_number
 
 if TYPE_CHECKING:
     import polars as pl

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from ...schemas.problems import UsageError
-from ..run.printing import plain
-from ..run.rolling import rolling
-from .options import EXIT_CODES, add_as_of, add_json, add_lake, add_limits, limits, print_json, whole_number
+from ..run.printing import plain, print_json
+from ..run.request import rolling
+from .options import EXIT_CODES, add_as_of, add_json, add_lake, add_limits, limits, whole_number
 from .run import add_case, add_roll_forward, add_settings
 
 
@@ -67,10 +67,10 @@ def _serve(args: argparse.Namespace) -> int:
     from ...tasks.ingest import read_case
     from ...tasks.publish import Lake
     from ...tasks.validate import validate
+    from ..deployment import deployment_name, schedule_of, serve
     from ..nightly import FLOW
     from ..run.signals import unwinding_on_sigterm
-    from ..server.deployment import deployment_name, schedule_of, serve
-    from ..server.lasting import lasting_server
+    from ..server.persistent import persistent_server
 
     # A mistake shows now, and not in the night.
     rolling(args.roll_forward, args.carry)
@@ -86,7 +86,7 @@ def _serve(args: argparse.Namespace) -> int:
     name = deployment_name(settings.name)
     parameters = {"case": _located(args.case), "out": lake.uri, "roll_forward": args.roll_forward, "carry": args.carry}
     parameters |= {"keep": args.keep, "keep_days": args.keep_days} | _overrides(args)
-    with unwinding_on_sigterm(), lasting_server(args.port) as ui:
+    with unwinding_on_sigterm(), persistent_server(args.port) as ui:
         when = [f"at {args.cron} in {timezone}"] if schedule else []
         when += [f"at the event {event}" for event in args.on_event]
         lines = [
@@ -99,12 +99,12 @@ def _serve(args: argparse.Namespace) -> int:
 
 
 def _trigger(args: argparse.Namespace) -> int:
-    from ..server.deployment import outcome, trigger, wait_for
-    from ..server.lasting import serving_server
+    from ..deployment import outcome, trigger, wait_for
+    from ..server.persistent import running_server
 
     given = {"case": args.case and _located(args.case), "as_of": args.as_of and args.as_of.isoformat()}
     waits = args.wait or args.timeout is not None
-    with serving_server():
+    with running_server():
         run = trigger(args.plan, {key: value for key, value in given.items() if value} | _overrides(args), args.key)
         print(f"Started the flow run {run.name}", file=sys.stderr)
         found = outcome(wait_for(run, args.timeout) if waits else run)

@@ -1,14 +1,9 @@
-"""The options, exit codes and JSON that commands share."""
+"""The options and exit codes that commands share."""
 
 import argparse
-import json
 import math
 import os
-from collections.abc import Mapping
-from dataclasses import asdict, is_dataclass
 from datetime import date
-from pathlib import PurePath
-from typing import Any
 
 EXIT_CODES = {
     "optimal": 0,
@@ -64,27 +59,6 @@ def add_name(parser: argparse.ArgumentParser) -> None:
 
 def add_as_of(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--as-of", type=day, metavar="YYYY-MM-DD", help="the date that `today` means in plan.toml")
-
-
-def print_json(value: Any) -> None:
-    print(json.dumps(_jsonable(value), allow_nan=False), flush=True)
-
-
-def _jsonable(value: Any) -> Any:
-    if is_dataclass(value) and not isinstance(value, type):
-        return _jsonable(asdict(value))
-    match value:
-        case Mapping():
-            return {key: _jsonable(item) for key, item in value.items()}
-        case list() | tuple():
-            return [_jsonable(item) for item in value]
-        case float():
-            return value if math.isfinite(value) else None
-        case date():
-            return value.isoformat()
-        case PurePath():
-            return str(value)
-    return value
 
 
 def whole_number(text: str) -> int:

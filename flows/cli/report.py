@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ...schemas.problems import UsageError
-from ..run.printing import plain
-from .options import RUN_HELP, add_json, add_lake, add_name, print_json
+from ..run.printing import plain, print_json
+from .options import RUN_HELP, add_json, add_lake, add_name
 
 if TYPE_CHECKING:
     from ...schemas.lake import Run

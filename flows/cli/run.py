@@ -7,9 +7,9 @@ from importlib.resources import files
 from typing import TYPE_CHECKING, Any
 
 from ...schemas.problems import UsageError
-from ..run.printing import plain
-from ..run.rolling import CARRIED, rolling
-from .options import EXIT_CODES, add_as_of, add_json, add_lake, add_limits, add_run, limits, print_json
+from ..run.printing import plain, print_json
+from ..run.request import CARRIED, rolling
+from .options import EXIT_CODES, add_as_of, add_json, add_lake, add_limits, add_run, limits
 
 if TYPE_CHECKING:
     from ..run.result import PlanResult

@@ -6,9 +6,9 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..run.printing import plain, print_table
-from ..run.rolling import rolling
-from .options import EXIT_CODES, add_as_of, add_json, add_lake, add_limits, print_json
+from ..run.printing import plain, print_json, print_table
+from ..run.request import rolling
+from .options import EXIT_CODES, add_as_of, add_json, add_lake, add_limits
 from .run import add_case, add_roll_forward, add_settings, overrides
 
 if TYPE_CHECKING:

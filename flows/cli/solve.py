@@ -5,10 +5,10 @@ import sys
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
-from ..run.printing import plain
+from ..run.printing import plain, print_json
 from ..run.quality import refusal, target_gap
 from ..run.signals import stopping_on_signals
-from .options import EXIT_CODES, add_json, add_limits, limits, print_json
+from .options import EXIT_CODES, add_json, add_limits, limits
 
 if TYPE_CHECKING:
     from ...tasks.solve.api import Solution

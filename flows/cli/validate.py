@@ -6,8 +6,8 @@ import time
 from typing import Any
 
 from ...tasks.collector import importing
-from ..run.printing import plain
-from .options import add_as_of, add_json, print_json
+from ..run.printing import plain, print_json
+from .options import add_as_of, add_json
 from .run import add_case, add_settings
 
 _MAX_VARIABLES_BUILT = 300_000

@@ -1,9 +1,14 @@
-"""Text and tables for a terminal. Users' text is never read as markup or as a control sequence."""
+"""Text, tables and JSON on standard output. Users' text is never read as markup or as a control sequence."""
 
+import json
+import math
 import re
 import sys
-from datetime import datetime
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from dataclasses import asdict, is_dataclass
+from datetime import date, datetime
+from pathlib import PurePath
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     import polars as pl
@@ -30,6 +35,27 @@ def print_table(frame: "pl.DataFrame", title: str | None = None) -> None:
         print(plain(title))
     # In a pipe, a row stays on one line.
     Console(width=None if sys.stdout.isatty() else 1000, highlight=False).print(table)
+
+
+def print_json(value: Any) -> None:
+    print(json.dumps(_jsonable(value), allow_nan=False), flush=True)
+
+
+def _jsonable(value: Any) -> Any:
+    if is_dataclass(value) and not isinstance(value, type):
+        return _jsonable(asdict(value))
+    match value:
+        case Mapping():
+            return {key: _jsonable(item) for key, item in value.items()}
+        case list() | tuple():
+            return [_jsonable(item) for item in value]
+        case float():
+            return value if math.isfinite(value) else None
+        case date():
+            return value.isoformat()
+        case PurePath():
+            return str(value)
+    return value
 
 
 def _cell(value: object) -> str:

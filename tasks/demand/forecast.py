@@ -1,22 +1,59 @@
-"""Turns a history into `demand` and `markets` rows."""
+"""Turns a history into `demand` and `markets` rows, and writes them so that a case reads them back as they are."""
 
+import tempfile
+from collections.abc import Mapping
+from contextlib import ExitStack
 from dataclasses import dataclass
 from datetime import date
 from itertools import count, takewhile
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import polars as pl
+from dateutil.relativedelta import relativedelta
 
 from ...schemas.case import Finding
 from ...schemas.limits import MAX_ROWS
 from ...schemas.problems import UsageError
-from .fit import FEWEST_PERIODS, Baseline, Fit, Floats, fit_baseline, fit_slope, weekday
+from .fit import FEWEST_PERIODS, YEAR, Baseline, Fit, Floats, fit_baseline, fit_slope, weekday
 from .history import HISTORY, SERIES
-from .periods import Step, middles_and_lengths
 
 USUAL_PERIODS = 13
 _FORTNIGHT = 14
+_MONTH = YEAR / 12
+_EPOCH = date(1970, 1, 1)
+
+
+@dataclass(frozen=True)
+class Step:
+    """The length of a history's periods: whole months, or else days."""
+
+    days: int = 0
+    months: int = 0
+
+    @staticmethod
+    def of(gaps: pl.Series) -> "Step":
+        """From the days between neighbouring dates. Missing periods only lengthen a few of these."""
+        usual = int(gaps.quantile(0.5, "lower") or 1)
+        months = round(usual / _MONTH)
+        four_weekly = usual % 28 == 0 and not gaps.is_in([30, 31]).any()
+        monthly = months and abs(usual - months * _MONTH) < 2.5 and not four_weekly
+        return Step(months=months) if monthly else Step(days=usual)
+
+    @property
+    def nominal_days(self) -> float:
+        return self.days + self.months * _MONTH
+
+    def after(self, day: date, times: int = 1) -> date:
+        return day + relativedelta(days=self.days * times, months=self.months * times)
+
+    def start_of(self, day: date) -> date:
+        """Reports name a month by its first day or by its last."""
+        return day.replace(day=1) if self.months == 1 else day
+
+    def __str__(self) -> str:
+        return f"{self.months}mo" if self.months else f"{self.days}d"
 
 
 @dataclass(frozen=True)
@@ -64,7 +101,7 @@ class _Series:
         self.step = step
         self.gaps = rows["gap"].drop_nulls()
         starts = [step.start_of(day) for day in rows["date"]]
-        self.days, lengths = middles_and_lengths(starts, [step.after(day) for day in starts], step)
+        self.days, lengths = _middles_and_lengths(starts, [step.after(day) for day in starts], step)
         self.prices = rows["price"].to_numpy()
         self.sales = rows["quantity"].to_numpy() / lengths
         self.last_price = float(self.prices[-1])
@@ -82,7 +119,7 @@ class _Series:
         return (np.log(prices / self.mean_price), np.log(sales)) if self.elastic else (prices, sales)
 
     def demand(self, periods: pl.DataFrame) -> pl.DataFrame:
-        days, lengths = middles_and_lengths(periods["start"].to_list(), periods["end"].to_list(), self.step)
+        days, lengths = _middles_and_lengths(periods["start"].to_list(), periods["end"].to_list(), self.step)
         slope = self.slope if self.curve == "linear" else 0.0
         rows = periods.select(
             *(pl.lit(value).alias(name) for name, value in self.key.items()),
@@ -155,3 +192,33 @@ def _verdict(fit: Fit) -> str:
     if fit.slope <= 0:
         return "wrong sign"
     return "weak" if fit.slope < 2 * fit.standard_error else "clear"
+
+
+def _middles_and_lengths(starts: list[date], ends: list[date], step: Step) -> tuple[Floats, Floats]:
+    """Each period's middle in days since 1970, and its length in steps."""
+    first = np.array([(day - _EPOCH).days for day in starts], dtype=np.float64)
+    last = np.array([(day - _EPOCH).days for day in ends], dtype=np.float64)
+    return (first + last) / 2, (last - first) / step.nominal_days
+
+
+def as_csv(rows: pl.DataFrame) -> str:
+    """A space in front keeps a spreadsheet from running an id as a formula, and the case reader trims it."""
+    return rows.with_columns(pl.col(pl.String).str.replace(r"^([=+\-@＝＋－＠])", " $1")).write_csv(
+        quote_style="non_numeric"
+    )
+
+
+def write_all(tables: Mapping[Path, pl.DataFrame]) -> None:
+    """No file takes its place before all are whole."""
+    with ExitStack() as cleanup:
+        drafts = {}
+        for path, rows in tables.items():
+            path.parent.mkdir(parents=True, exist_ok=True)
+            folder = cleanup.enter_context(tempfile.TemporaryDirectory(prefix=".fit-", dir=path.parent))
+            drafts[path] = Path(folder, "draft")
+            if path.suffix.lower() == ".parquet":
+                rows.write_parquet(drafts[path])
+            else:
+                drafts[path].write_text(as_csv(rows), encoding="utf-8")
+        for path, draft in drafts.items():
+            draft.replace(path)

@@ -1,13 +1,13 @@
-"""What differs between two runs: their figures, their inputs and their plans."""
+"""What differs between runs: two in their figures, inputs and plans, or a set of scenarios side by side."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import polars as pl
 
-from ...schemas.lake import Run, holds_plan
+from ...schemas.lake import SCHEMAS, Run, holds_plan
 from .delta import LakeError
 from .lake import Lake
 
@@ -81,3 +81,26 @@ def _input_changes(before: Mapping[str, pl.DataFrame], after: Mapping[str, pl.Da
         if net.abs().sum():
             counts.append((name, -net.clip(upper_bound=0).sum(), net.clip(lower_bound=0).sum()))
     return pl.DataFrame(counts, schema={"table": pl.String, "removed": pl.Int64, "added": pl.Int64}, orient="row")
+
+
+def side_by_side(runs: Sequence[Run]) -> pl.DataFrame:
+    """The first run is the base. `change` is empty where the two objectives are not the same measure."""
+    frame = pl.DataFrame(runs, schema={"run_id": pl.String} | SCHEMAS["runs"])
+    alike = pl.col("objective_name") == pl.col("objective_name").first()
+    objective = pl.col("objective")
+    bound = pl.col("bound")
+    low = pl.min_horizontal(objective, bound)
+    high = pl.max_horizontal(objective, bound)
+    # Each true optimum lies between its plan and its bound. Where those ranges overlap, the order is unproven.
+    noise = 1e-6 * objective.first().abs() + 1e-9
+    apart = (low > high.first() + noise) | (high < low.first() - noise)
+    known = alike & objective.is_not_null() & objective.first().is_not_null()
+    return frame.select(
+        "scenario",
+        pl.col("run_id").alias("scenario_run_id"),
+        "status",
+        "objective_name",
+        *_FIGURES,
+        change=pl.when(alike).then(objective - objective.first()),
+        proven=pl.when(known).then(apart & bound.is_not_null() & bound.first().is_not_null()),
+    )

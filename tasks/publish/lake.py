@@ -1,6 +1,7 @@
 """The lake: a Delta table for each kind of result. A run counts once its row is in `runs`."""
 
 import hashlib
+import io
 import json
 import os
 import re
@@ -21,10 +22,10 @@ from ..ingest import read_case
 from ..ingest.delta_library import unsafe_part
 from .compacted import CompactedTable
 from .delta import LakeError, RunTable
-from .tables import lake_tables, restore_inputs
 
 PARALLEL_TABLES = 8
 _BACK = {"latest": 0, "previous": 1}
+_SOLVER_SETTINGS = ("time_limit", "gap", "max_gap", "method", "seed")
 
 
 class Lake:
@@ -107,7 +108,7 @@ class Lake:
         found = self._read([STORED_INPUTS, "runs"], run_id)
         if found[STORED_INPUTS].is_empty():
             raise LakeError(f"run {run_id} is {found['runs']['status'].item()}, and has no stored inputs")
-        return restore_inputs(found[STORED_INPUTS]), json.loads(found["runs"]["settings"].item())
+        return _restore_inputs(found[STORED_INPUTS]), json.loads(found["runs"]["settings"].item())
 
     def case(self, run_id: str) -> Case:
         from ..validate import validate
@@ -208,3 +209,36 @@ def _location(uri: str) -> str:
     if folder.exists() and not folder.is_dir():
         raise LakeError(f"the lake must be a folder, and {folder} is a file")
     return str(folder)
+
+
+def lake_tables(
+    run: Run, results: Mapping[str, pl.DataFrame], inputs: Mapping[str, pl.DataFrame]
+) -> dict[str, pa.Table]:
+    """Every table of the lake; those that `results` lacks are empty."""
+    stored = [(name, frame.height, _parquet(frame)) for name, frame in inputs.items()]
+    frames = {
+        **results,
+        STORED_INPUTS: pl.DataFrame(stored, schema=SCHEMAS[STORED_INPUTS], orient="row"),
+        "runs": pl.DataFrame([run], schema=SCHEMAS["runs"]),
+    }
+    run_id = pl.repeat(run["run_id"], pl.len(), dtype=pl.String).alias("run_id")
+    return {name: conform(name, frames.get(name)).select(run_id, pl.all()).to_arrow() for name in SCHEMAS}
+
+
+def _restore_inputs(stored: pl.DataFrame) -> dict[str, pl.DataFrame]:
+    return {name: pl.read_parquet(io.BytesIO(data)) for name, data in stored.select("table", "parquet").iter_rows()}
+
+
+def input_hash(inputs: Mapping[str, pl.DataFrame], settings: Mapping[str, Any]) -> str:
+    """The same for the same problem, whatever the files' format, the order of their rows or the solver's limits."""
+    problem = {key: value for key, value in settings.items() if key not in _SOLVER_SETTINGS}
+    digest = hashlib.sha256(json.dumps(problem, sort_keys=True).encode())
+    for name, frame in sorted(inputs.items()):
+        digest.update(f"{name}\n{frame.drop('row', strict=False).write_csv()}".encode())
+    return digest.hexdigest()
+
+
+def _parquet(frame: pl.DataFrame) -> bytes:
+    buffer = io.BytesIO()
+    frame.write_parquet(buffer)
+    return buffer.getvalue()

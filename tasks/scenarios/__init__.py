@@ -1,7 +1,6 @@
-"""What-if changes to a case, and the comparison of their plans."""
+"""What-if changes to a case."""
 
 from .apply import apply_changes
 from .changes import BASE, Change, read_changes, read_scenarios
-from .compare import compare
 
-__all__ = ["BASE", "Change", "apply_changes", "compare", "read_changes", "read_scenarios"]
+__all__ = ["BASE", "Change", "apply_changes", "read_changes", "read_scenarios"]

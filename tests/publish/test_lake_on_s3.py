@@ -6,8 +6,7 @@ from datetime import timedelta
 import pytest
 from chainplan.flows import Lake, LakeError, pipeline
 from chainplan.flows.plan import attempt
-from chainplan.flows.run.request import Request
-from chainplan.flows.run.rolling import rolling
+from chainplan.flows.run.request import Request, rolling
 from chainplan.tasks.ingest import read_case
 from chainplan.tasks.ingest.s3 import configured_store
 from chainplan.tasks.publish import lease

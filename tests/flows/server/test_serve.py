@@ -195,7 +195,7 @@ def test_a_port_that_is_taken_is_refused(tmp_path):
 
 
 def test_a_key_starts_one_run_of_each_plan(prefect_api):
-    from chainplan.flows.server.deployment import outcome, trigger
+    from chainplan.flows.deployment import outcome, trigger
     from prefect import get_client
     from prefect.states import Cancelled
 

@@ -22,8 +22,8 @@ from prefect.runner import Runner
 from prefect.schedules import Cron, Schedule
 from prefect.types.entrypoint import EntrypointType
 
-from ...schemas.problems import UsageError
-from ..nightly import FLOW, LABEL, nightly
+from ..schemas.problems import UsageError
+from .nightly import FLOW, LABEL, nightly
 
 _POLL_SECONDS = 2
 _LIMITS = {"time_limit", "gap", "max_gap"}

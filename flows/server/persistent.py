@@ -15,7 +15,7 @@ USUAL_PORT = 4200
 
 
 @contextmanager
-def lasting_server(port: int | None) -> Generator[str]:
+def persistent_server(port: int | None) -> Generator[str]:
     """The UI's address. Unlike a single run's server, ours has the scheduler, the automations and the UI."""
     bypass_proxies()
     if url := configured_url():
@@ -47,7 +47,7 @@ def lasting_server(port: int | None) -> Generator[str]:
 
 
 @contextmanager
-def serving_server() -> Generator[None]:
+def running_server() -> Generator[None]:
     """Points Prefect at the configured server, or else at the one that `serve` runs on this machine."""
     bypass_proxies()
     url = configured_url() or _running_address()
