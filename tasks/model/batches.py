@@ -11,9 +11,9 @@ from ...schemas.duration import Duration
 from ..timescales import Timeline, in_force
 from ..timescales.lead_times import takes_time
 from ..timescales.phases import MachineClock
-from .families.campaign import MODE
 from .multiples import whole_unit, with_common_multiple
 
+MODE = ["machine", "mode", "period"]
 OUTPUT = ["machine", "mode", "product"]
 BATCH = [*OUTPUT, "period"]
 CONTINUOUS = pl.col("flow") == "continuous"

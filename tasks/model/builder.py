@@ -1,7 +1,7 @@
 """Collects the variables, rows and ledger entries of a model as frames."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,17 +9,12 @@ import polars as pl
 
 from ...schemas.case import Finding
 from ..solve.problem import Floats
-from .algebra import CONSTANT, Number, as_expression, no_rows
+from .algebra import CONSTANT, Number, Relation, as_expression, no_rows
 from .curve import Curve
 from .declare import Constraint, Limit, VariableRole
 
-_CHARGES = {
-    "category": pl.String,
-    "entity": pl.String,
-    "variable": pl.Int64,
-    "other": pl.Int64,
-    "coefficient": pl.Float64,
-}
+_ENTRY = {"variable": pl.Int64, "other": pl.Int64, "coefficient": pl.Float64}
+_CHARGES = {"category": pl.String, "entity": pl.String, **_ENTRY}
 
 
 @dataclass(frozen=True)
@@ -112,28 +107,17 @@ class Builder:
             self.column_count += own.height
         return index
 
-    def constrain(
-        self,
-        family: Constraint,
-        index: pl.DataFrame,
-        terms: Iterable[pl.DataFrame],
-        *,
-        lower: Number = -math.inf,
-        upper: Number = math.inf,
-        equals: Number | None = None,
-    ) -> None:
+    def constrain(self, family: Constraint, index: pl.DataFrame, relation: Relation) -> None:
         """One row for each row of `index`, made of the terms with its key. Other terms are left out."""
         if index.is_empty():
             return
-        if equals is not None:
-            lower = upper = equals
         key = family.key
         index = index.sort(key, nulls_last=True)
-        numbered = index.select(*key, constraint=pl.int_range(pl.len()))
-        parts = [part for part in terms if part.height] or [no_rows(index, variable=pl.Int64, coefficient=pl.Float64)]
-        entries = pl.concat(_with_other(part)[[*key, "variable", "other", "coefficient"]] for part in parts)
-        entries, constants = merged(entries.join(numbered, on=key, nulls_equal=True), index.height)
-        low, high = _sides(index, lower, upper)
+        numbered = index[list(key)].hstack([pl.Series("constraint", np.arange(index.height))])
+        terms = pl.concat(relation.body.entries(key) or [no_rows(numbered.drop("constraint"), **_ENTRY).lazy()])
+        terms = terms.join(numbered.lazy(), on=key, nulls_equal=True).select("constraint", *_ENTRY)
+        entries, constants = merged(terms.drop_nulls(["variable", "coefficient"]).collect(), index.height)
+        low, high = _sides(index, relation.lower, relation.upper)
         low = low - constants
         high = high - constants
 

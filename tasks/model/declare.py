@@ -3,14 +3,13 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import TYPE_CHECKING, Literal
+from typing import Literal, Protocol
 
 import polars as pl
 
+from ...schemas.case import Case
 from ..solve.problem import Floats
-
-if TYPE_CHECKING:
-    from .formulation import Model
+from ..timescales import Timeline
 
 SETTINGS = "plan.toml"
 EXTEND = "extend"
@@ -32,7 +31,24 @@ price         a price that does not follow from the orders, and is moved in smal
 price_switch  says where on its curve such a price lies
 """
 
-Rows = Callable[["Model", pl.DataFrame, Floats], pl.DataFrame]
+
+class Built(Protocol):
+    """What a limit may look up in the finished model."""
+
+    @property
+    def timeline(self) -> Timeline: ...
+
+    @property
+    def case(self) -> Case: ...
+
+    @property
+    def variables(self) -> dict[str, pl.DataFrame]: ...
+
+    @property
+    def phases(self) -> pl.DataFrame: ...
+
+
+Rows = Callable[[Built, pl.DataFrame, Floats], pl.DataFrame]
 """From the model, a family's index and a plan's point, to some of those rows with further columns."""
 
 

@@ -74,6 +74,10 @@ class Model:
     def warnings(self) -> list[Finding]:
         return self.builder.warnings
 
+    @property
+    def phases(self) -> pl.DataFrame:
+        return self.families.campaigns.phases()
+
     @cached_property
     def variables(self) -> dict[str, pl.DataFrame]:
         return {name: block.index for name, block in self.builder.variable_blocks.items()}

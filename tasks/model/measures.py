@@ -6,7 +6,7 @@ import polars as pl
 
 from ...schemas.settings import MAXIMISED
 from ..solve.problem import Problem
-from .algebra import CONSTANT, no_terms, plus, term, times
+from .algebra import CONSTANT, no_terms, term, times
 from .families.pricing import MARKET
 from .formulation import Model
 from .matrix import with_objective
@@ -24,7 +24,7 @@ def _in_units(model: Model, name: str) -> Problem:
     markets = model.families.markets
     paying = markets.periods.filter(pl.col("highest_price") >= 0)
     left_open = term(paying.filter("last"), "backlog")
-    lost = plus(MARKET, markets.orders.demand, times(markets.orders.accepted, -1), left_open, markets.written_off)
+    lost = (markets.orders.turned_away + left_open + markets.written_off).terms(MARKET)
     terms = {
         "lost_demand": lost.join(paying, on=MARKET, how="semi"),
         "delay": term(paying, "backlog", pl.col("hours") / 24),

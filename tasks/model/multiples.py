@@ -1,20 +1,16 @@
 """Sizes that must be whole multiples of several steps at once."""
 
 from fractions import Fraction
-from typing import TYPE_CHECKING
 
 import polars as pl
 
 from ...schemas.case import Case
 from ..solve.problem import Floats
 from .builder import Builder
-from .declare import Limit, Rows
-
-if TYPE_CHECKING:
-    from .formulation import Model
+from .declare import Built, Limit, Rows
 
 
-def with_product_rows(model: "Model", rows: pl.DataFrame, _: Floats) -> pl.DataFrame:
+def with_product_rows(model: Built, rows: pl.DataFrame, _: Floats) -> pl.DataFrame:
     products = model.case["products"].select("product", "row")
     return rows.filter(pl.col("whole_unit") > 0).drop("row").join(products, "product", maintain_order="left")
 

@@ -1,7 +1,6 @@
 """The quantities of a plan that a user's own constraints are written in."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import polars as pl
 
@@ -10,22 +9,10 @@ from .batches import BATCH, OUTPUT
 from .families.pricing import MARKET
 from .families.stock import STOCK
 from .families.transport import list_cargo
+from .families.user import Quantity
 from .results import Families
 
 _LOAD = ["lane", "product", "period"]
-
-
-@dataclass(frozen=True)
-class Quantity:
-    """`index` has a row for every period, with the `lower` and `upper` limits that the rules imply.
-
-    The quantity is the sum of its `terms`, times its `unit` if the case has been restated.
-    """
-
-    key: Sequence[str]
-    index: pl.DataFrame
-    terms: pl.DataFrame
-    unit: str = "product"
 
 
 def public_quantities(parts: Families) -> dict[str, Quantity]:

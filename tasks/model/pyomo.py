@@ -17,9 +17,10 @@ from ..collector import collector_paused
 from ..solve.problem import OBJECTIVE, Floats, Problem
 from ..timescales import Timeline
 from .builder import merged
+from .families.user import Quantity
 from .formulation import Model, formulate
 from .measures import first_objective
-from .public import Quantity, public_quantities
+from .public import public_quantities
 
 _BENT_CURVES = ("elasticity", "points", "logarithmic", "cubic")
 

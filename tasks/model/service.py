@@ -6,14 +6,11 @@ import polars as pl
 
 from ...schemas.settings import Settings
 from ..timescales import Timeline
-from ..timescales.classes import CLASS, with_places
-from ..timescales.clock import hours_between
-from .algebra import exact_sum
-from .families.market import PAYING, demand_in_periods, list_market_periods
-from .families.pricing import HOLDER, MARKET
+from ..timescales.classes import CLASS
+from .families.classes import demand_by_class, with_weights
+from .families.market import PAYING, list_market_periods
+from .families.pricing import MARKET
 
-_NOISE = 1e-12
-"""A backlog below this share of the running sums that it is the difference of is their rounding."""
 _FIRST_CLASS = 1
 """The place of the first class among the ranks of `service`."""
 
@@ -67,77 +64,7 @@ def list_class_demand(timeline: Timeline, market_periods: pl.DataFrame | None = 
     price of 0. weight × quantity is the same in any units.
     """
     periods = list_market_periods(timeline, None) if market_periods is None else market_periods
-    wanted = _by_class(timeline, periods).join(periods.filter(PAYING)[MARKET], on=MARKET, how="semi")
+    wanted = demand_by_class(timeline, periods).join(periods.filter(PAYING)[MARKET], on=MARKET, how="semi")
     rank = pl.col("place") + _FIRST_CLASS
-    wanted = _with_weights(timeline, wanted).with_columns(rank=rank, quantity=pl.col("own") + pl.col("opening"))
+    wanted = with_weights(timeline, wanted).with_columns(rank=rank, quantity=pl.col("own") + pl.col("opening"))
     return wanted[[*MARKET, "rank", "quantity", "weight"]].sort(*MARKET, "rank")
-
-
-def list_class_periods(timeline: Timeline, periods: pl.DataFrame) -> pl.DataFrame:
-    """Each of these market periods once for each class that its market's product has, by the class's `place`.
-
-    A class has a `share` of the period's demand and an `opening` backlog. A unit of it adds `per_backlog` to the
-    class's lateness if it is open at the period's end, and `per_lost` if it is turned away in the period.
-    """
-    wanted = _by_class(timeline, periods)
-    classes = _with_weights(timeline, wanted[[*HOLDER, "place"]].unique())
-    grid = periods.join(classes, on=HOLDER).join(wanted, on=[*MARKET, "place"], how="left")
-    settings = timeline.case.settings
-    horizon = (settings.end - settings.start).total_seconds() / 86_400
-    weight = pl.col("weight") * PAYING
-    return grid.select(
-        *MARKET,
-        "place",
-        "start",
-        share=(pl.col("own") / pl.col("quantity")).fill_nan(0).fill_null(0),
-        opening=pl.col("opening").fill_null(0),
-        per_backlog=weight * (pl.col("hours") / 24 + pl.col("last") * horizon),
-        per_lost=weight * (hours_between(pl.col("start"), pl.lit(settings.end)) / 24 + horizon),
-    ).sort(*MARKET, "place")
-
-
-def shared_out(classes: pl.DataFrame) -> pl.DataFrame:
-    """Adds what each class has `turned_away` in each period, and what it has `waiting` at the end.
-
-    Beside the columns of `list_class_periods`, in its order, these have their period's `demand`, `delivered`, `lost`
-    and `written_off`. New demand that is `lost` comes off the last class first.
-    """
-    own = pl.col("share") * pl.col("demand")
-    of_later_classes = own.cum_sum(reverse=True).over(MARKET) - own
-    turned_away = (pl.col("lost") - of_later_classes).clip(0, own.clip(0))
-    classes = classes.with_columns(turned_away=turned_away, written_off=pl.col("written_off") * (pl.col("place") == 0))
-    accepted = own + pl.col("opening") - pl.col("turned_away") - pl.col("written_off")
-    return with_waiting(classes.with_columns(accepted=accepted))
-
-
-def with_waiting(classes: pl.DataFrame) -> pl.DataFrame:
-    """Adds what is `waiting` of what each class has `accepted`, if the period's `delivered` goes to the first that can.
-
-    The rows are in the order of `period`, and then of `place`.
-    """
-    queue = [*HOLDER, "place"]
-    # A class and all before it wait as one queue, which no later class can delay.
-    classes = classes.with_columns(_joined=pl.col("accepted").cum_sum().over(MARKET))
-    excess = (pl.col("_joined") - pl.col("delivered")).cum_sum()
-    classes = classes.with_columns(
-        _queue=(excess - excess.cum_min().clip(upper_bound=0)).over(queue),
-        _noise=_NOISE * pl.col("_joined").cum_sum().over(queue),
-    )
-    classes = classes.with_columns(waiting=pl.col("_queue") - pl.col("_queue").shift(fill_value=0).over(MARKET))
-    waiting = pl.when(pl.col("waiting") > pl.col("_noise")).then("waiting").otherwise(0.0)
-    return classes.with_columns(waiting=waiting).drop("_joined", "_queue", "_noise")
-
-
-def _by_class(timeline: Timeline, periods: pl.DataFrame) -> pl.DataFrame:
-    """Where a class has any: its `own` demand, and its `opening` backlog."""
-    demand = with_places(timeline.case["demand"].filter(pl.col("quantity") > 0), timeline.classes)
-    due = demand_in_periods(timeline, demand).join(periods.filter(pl.col("quantity") > 0)[MARKET], MARKET, "semi")
-    due = due.select(*MARKET, "place", own=pl.col("quantity") * pl.col("share"), opening=0.0)
-    owed = periods.filter(pl.col("opening_backlog") > 0)
-    owed = owed.select(*MARKET, place=pl.lit(0, pl.Int64), own=0.0, opening="opening_backlog")
-    return pl.concat([due, owed]).group_by(*MARKET, "place").agg(exact_sum("own"), pl.sum("opening"))
-
-
-def _with_weights(timeline: Timeline, rows: pl.DataFrame) -> pl.DataFrame:
-    weights = timeline.classes.select("place", "product", pl.col("weight") * timeline.case.units.of("product"))
-    return rows.join(weights, on=["place", "product"])

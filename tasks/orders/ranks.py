@@ -10,13 +10,14 @@ from ...schemas.case import Case
 from ...schemas.plan import Plan
 from ..model.algebra import constant, exact_sum
 from ..model.batches import OUTPUT, by_products_of, in_recipe_cycles
+from ..model.families.classes import list_class_periods, shared_out
 from ..model.families.market import GIVEN_UP, list_market_periods
 from ..model.families.pricing import HOLDER
 from ..model.families.safety_stock import HAS_SAFETY_TARGET
 from ..model.families.shelf_life import with_last_periods
 from ..model.families.stock import STOCK, USABLE, list_stock_periods
 from ..model.inflow import list_inflow, lumps
-from ..model.service import Rank, class_ranks, list_class_periods, ranks_of, shared_out
+from ..model.service import Rank, class_ranks, ranks_of
 from ..timescales import Timeline, in_force
 from ..timescales.clock import hours_between
 from .rounding import NOISE

@@ -1,23 +1,17 @@
 """Batches that have their machine to themselves for several periods."""
 
-from typing import TYPE_CHECKING
-
 import polars as pl
 
 from ...solve.problem import Floats
-from ..algebra import term
-from ..batches import BATCH, HOLDS, held_periods
+from ..algebra import sum_of, term, var
+from ..batches import BATCH, HOLDS, MODE, held_periods
 from ..builder import Builder
-from ..declare import Constraint, Limit
-from .campaign import MODE
-
-if TYPE_CHECKING:
-    from ..formulation import Model
+from ..declare import Built, Constraint, Limit
 
 _SLOT = ["machine", "period"]
 
 
-def _with_machine_rows(model: "Model", rows: pl.DataFrame, _: Floats) -> pl.DataFrame:
+def _with_machine_rows(model: Built, rows: pl.DataFrame, _: Floats) -> pl.DataFrame:
     machines = model.case["machines"].select("machine", "row")
     return rows.drop("row", strict=False).join(machines, "machine", maintain_order="left")
 
@@ -44,9 +38,9 @@ def add_batch_times(builder: Builder, batches: pl.DataFrame, runs: pl.DataFrame)
         return
     holding = term(held_periods(batches.filter(HOLDS).select(*BATCH, "span", "start", "making")), "making")
     shared = holding.group_by(_SLOT).agg(pl.max("start"), holders=pl.len()).filter(pl.col("holders") > 1)
-    builder.constrain(MACHINE_HELD, shared, [holding], upper=1)
+    builder.constrain(MACHINE_HELD, shared, sum_of(holding) <= 1)
     others = batches.filter("contested", ~HOLDS)
     in_the_way = others.select(BATCH).join(holding.select(*_SLOT, "variable", "coefficient"), on=_SLOT)
-    builder.constrain(BATCH_ALONE, others, [term(others, "making"), in_the_way], upper=1)
+    builder.constrain(BATCH_ALONE, others, var(others, "making") + in_the_way <= 1)
     modes = runs.join(holding, on=MODE, how="semi")
-    builder.constrain(HELD_IN_MODE, modes, [holding, term(modes, "run", -1)], upper=0)
+    builder.constrain(HELD_IN_MODE, modes, sum_of(holding) <= var(modes, "run"))

@@ -1,7 +1,6 @@
 """Each machine's way through setups, campaigns and cleanups, as one unit of flow through time."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import polars as pl
 
@@ -9,22 +8,19 @@ from ....schemas.case import Case
 from ....schemas.declare import INSTANT
 from ...solve.problem import Floats
 from ...timescales import Timeline, in_force
-from ..algebra import constant, next_period, no_rows, no_terms, plus, term, times
+from ..algebra import constant, next_period, no_rows, no_terms, plus, sum_of, term, var
+from ..batches import MODE
 from ..builder import Builder
-from ..declare import NO_LIMIT, Constraint, Limit, minimum
+from ..declare import NO_LIMIT, Built, Constraint, Limit, minimum
 from .transitions import NO_TRANSITIONS, Transitions, list_transitions
 
-if TYPE_CHECKING:
-    from ..formulation import Model
-
-MODE = ["machine", "mode", "period"]
 PHASE = ["machine", "mode", "phase", "period"]
 _STATE = ["machine", "state", "period"]
 _LIMITED = [*MODE, "latest_end", "soonest"]
 
 
-def with_mode_rows(model: "Model", rows: pl.DataFrame, _: Floats) -> pl.DataFrame:
-    modes = list_mode_periods(model.families.timeline).select(*MODE, "row", "start", "open_hours")
+def with_mode_rows(model: Built, rows: pl.DataFrame, _: Floats) -> pl.DataFrame:
+    modes = list_mode_periods(model.timeline).select(*MODE, "row", "start", "open_hours")
     return rows.drop("start", strict=False).join(modes, MODE, maintain_order="left")
 
 
@@ -132,7 +128,7 @@ def add_campaigns(builder: Builder, timeline: Timeline, mode_periods: pl.DataFra
     runs = builder.variables("run", runs, MODE, upper=1.0, integer=True, role="decision", public=True)
     unordered = runs.join(sequenced, on="machine", how="anti")
     choices = unordered.filter(pl.len().over("machine", "period") > 1).select("machine", "period", "start").unique()
-    builder.constrain(ONE_MODE, choices, [term(unordered, "run")], upper=1)
+    builder.constrain(ONE_MODE, choices, var(unordered, "run") <= 1)
     if sequenced.is_empty():
         return _without_sequences(runs)
 
@@ -169,25 +165,19 @@ def _add_flow(
     run = term(runs, "run")
     begin = term(starts, "set_up")
     end = term(stops, "clean_up")
-    wait = term(waits, "idle")
+    idle = var(waits, "idle")
     running = constant(openings.filter(phase="run").with_columns(period=pl.lit(0, pl.Int64)), 1.0)
     ran = plus(MODE, next_period(run), running)
     # A setup that fills the horizon leads to no campaign inside it.
     inside = begin.drop_nulls("start")
     rows = plus(MODE, run, ran, inside).select(MODE).unique()
-    builder.constrain(CAMPAIGN_FLOW, rows, [ran, inside, times(run, -1), times(end, -1)], equals=0)
+    builder.constrain(CAMPAIGN_FLOW, rows, sum_of(ran) + inside == sum_of(run) + end)
     free = constant(openings.filter(pl.col("phase").is_in(["idle", "cleanup"])).with_columns(period="free_from"), 1.0)
-    flow = [
-        next_period(wait),
-        end.with_columns(period="ends"),
-        free,
-        times(wait, -1),
-        times(begin.with_columns(period="begins"), -1),
-    ]
-    builder.constrain(MACHINE_FLOW, waits, flow, equals=0)
+    freed = sum_of(end.with_columns(period="ends")) + free
+    builder.constrain(MACHINE_FLOW, waits, idle.previous() + freed == idle + begin.with_columns(period="begins"))
 
     at_once = inside.filter(pl.col("begins") == pl.col("period")).select(MODE).unique()
-    builder.constrain(NEW_CAMPAIGN, at_once.join(ran, on=MODE, how="semi"), [inside, ran], upper=1)
+    builder.constrain(NEW_CAMPAIGN, at_once.join(ran, on=MODE, how="semi"), sum_of(ran) + inside <= 1)
     opened = running.rename({"period": "begins"}).with_columns(period="begins")
     _add_lengths(builder, periods, run, end, inside, opened)
     return starts, stops
@@ -206,7 +196,7 @@ def _add_lengths(
         _during(begin, "period", pl.max_horizontal("earliest_end", pl.col("period") + 1)),
         _during(opened, "period", "earliest_end"),
     )
-    builder.constrain(CAMPAIGN_MINIMUM, young.select(MODE).unique(), [young, times(run, -1)], upper=0)
+    builder.constrain(CAMPAIGN_MINIMUM, young.select(MODE).unique(), sum_of(young) <= run)
 
     columns = ["machine", "mode", "period", "latest_end", "soonest", "variable", "coefficient"]
     limited = pl.concat(
@@ -221,7 +211,7 @@ def _add_lengths(
     ends = ends.join(
         end.select("machine", "mode", "variable", "coefficient", at="period"), on=["machine", "mode", "at"]
     )
-    builder.constrain(CAMPAIGN_MAXIMUM, rows, [limited, times(ends, -1)], upper=0)
+    builder.constrain(CAMPAIGN_MAXIMUM, rows, sum_of(limited) <= ends)
 
 
 def add_campaign_quantities(builder: Builder, timeline: Timeline, campaigns: Campaigns, batches: pl.DataFrame) -> None:
@@ -233,16 +223,15 @@ def add_campaign_quantities(builder: Builder, timeline: Timeline, campaigns: Cam
         return
     largest = due.group_by("machine", "mode").agg(most=pl.col("coefficient").max())
     runs = builder.variables("owed", campaigns.runs.join(largest, on=["machine", "mode"]), MODE)
-    owed = term(runs, "owed")
-    made = term(batches, "batch", timeline.case.units.of("product/machine"))
-    left = [owed, made, times(next_period(owed), -1), times(due, -1)]
-    builder.constrain(CAMPAIGN_QUANTITY, runs, left, lower=0)
+    owed = var(runs, "owed")
+    made = var(batches, "batch") * timeline.case.units.of("product/machine")
+    builder.constrain(CAMPAIGN_QUANTITY, runs, owed >= owed.previous() + due - made)
     ending = campaigns.stops.join(largest, on=["machine", "mode"]).with_columns(pl.col("period") - 1)
-    settled = [owed, term(runs, "run", -pl.col("most")), term(ending, "clean_up", "most")]
+    goes_on = var(runs, "run") - var(ending, "clean_up")
     binding = runs.filter(~(pl.col("last") & timeline.case.settings.open_ended_campaigns))
-    builder.constrain(CAMPAIGN_SETTLED, binding, settled, upper=0)
+    builder.constrain(CAMPAIGN_SETTLED, binding, owed <= goes_on * "most")
     too_early = campaigns.stops.filter(period=0).join(opened, on=MODE, how="semi")
-    builder.constrain(OPENING_QUANTITY, too_early, [term(too_early, "clean_up")], upper=0)
+    builder.constrain(OPENING_QUANTITY, too_early, var(too_early, "clean_up") <= 0)
 
 
 def _during(terms: pl.DataFrame, first: pl.Expr | str | int, end: pl.Expr | str) -> pl.DataFrame:

@@ -4,14 +4,17 @@ import polars as pl
 
 from ...solve.problem import Floats
 from ...timescales import Timeline
-from ..algebra import CONSTANT, constant, next_period, no_terms, plus, term, times, with_sums
+from ...timescales.classes import with_places
+from ...timescales.clock import hours_between
+from ..algebra import CONSTANT, constant, exact_sum, no_terms, plus, sum_of, term, times, var, with_sums
 from ..builder import Builder
 from ..declare import NO_LIMIT, Constraint
-from ..service import list_class_periods, shared_out
-from .market import Markets, ranks_service
+from .market import PAYING, Markets, demand_in_periods, ranks_service
 from .pricing import HOLDER, MARKET
 
 CLASS_PERIOD = [*HOLDER, "place", "period"]
+_NOISE = 1e-12
+"""A backlog below this share of the running sums that it is the difference of is their rounding."""
 
 CLASS_BALANCE = Constraint(
     "class_balance",
@@ -30,7 +33,7 @@ def add_classes(builder: Builder, timeline: Timeline, markets: Markets) -> pl.Da
     classes = list_class_periods(timeline, markets.periods)
     several = pl.len().over(MARKET) > 1
     alone = classes.filter(~several)
-    lost = plus(MARKET, markets.orders.demand, times(markets.orders.accepted, -1))
+    lost = markets.orders.turned_away.terms(MARKET)
     lost = lost.join(lost.filter(pl.col("variable") != CONSTANT), on=MARKET, how="semi")
     return plus(
         ["place"],
@@ -55,24 +58,25 @@ def _add_splits(builder: Builder, markets: Markets, classes: pl.DataFrame, lost:
     own = builder.variables("class_backlog", own, CLASS_PERIOD, where=waits, upper="most_delivered")
     most = pl.col("share") * pl.col("most_demand")
     own = builder.variables("class_lost", own, CLASS_PERIOD, where=pl.col("may_lose") & (most > 0), upper=most)
-    class_backlog = term(own, "class_backlog")
-    class_lost = term(own, "class_lost")
+    class_backlog = var(own, "class_backlog")
+    class_lost = var(own, "class_lost")
 
-    demand = times(markets.orders.demand.join(own[[*CLASS_PERIOD, "share"]], on=MARKET), "share")
+    demand = sum_of(markets.orders.demand.join(own[[*CLASS_PERIOD, "share"]], on=MARKET)) * "share"
     written_off = markets.written_off.with_columns(place=pl.lit(0, pl.Int64))
-    wanted = plus(CLASS_PERIOD, next_period(class_backlog), demand, constant(own, "opening"))
+    wanted = class_backlog.previous() + demand + constant(own, "opening") - written_off
     unserved = own.filter(pl.any_horizontal(pl.col("class_backlog", "class_lost").is_not_null()))
-    builder.constrain(CLASS_BALANCE, unserved, [class_backlog, class_lost, written_off, times(wanted, -1)], upper=0)
-    waiting = class_backlog[[*MARKET, "start"]].unique()
-    builder.constrain(BACKLOG_SPLIT, waiting, [class_backlog, times(markets.backlog, -1)], lower=0)
-    builder.constrain(LOST_SPLIT, class_lost[[*MARKET, "start"]].unique(), [class_lost, times(lost, -1)], lower=0)
+    builder.constrain(CLASS_BALANCE, unserved, class_backlog + class_lost <= wanted)
+    waiting = own.drop_nulls("class_backlog")[[*MARKET, "start"]].unique()
+    builder.constrain(BACKLOG_SPLIT, waiting, class_backlog >= markets.backlog)
+    losing = own.drop_nulls("class_lost")[[*MARKET, "start"]].unique()
+    builder.constrain(LOST_SPLIT, losing, class_lost >= lost)
     _serve_in_order(
         builder,
         markets,
         classes.join(own[[*CLASS_PERIOD, "class_backlog", "class_lost"]], CLASS_PERIOD, "left", maintain_order="left"),
         lost,
     )
-    return [times(class_backlog, "per_backlog"), times(class_lost, "per_lost")]
+    return [term(own, "class_backlog", "per_backlog"), term(own, "class_lost", "per_lost")]
 
 
 def _serve_in_order(builder: Builder, markets: Markets, classes: pl.DataFrame, lost: pl.DataFrame) -> None:
@@ -88,3 +92,73 @@ def _serve_in_order(builder: Builder, markets: Markets, classes: pl.DataFrame, l
             point[own[variable].to_numpy()] = own[value].to_numpy()
 
     builder.tidiers.append(share_out)
+
+
+def list_class_periods(timeline: Timeline, periods: pl.DataFrame) -> pl.DataFrame:
+    """Each of these market periods once for each class that its market's product has, by the class's `place`.
+
+    A class has a `share` of the period's demand and an `opening` backlog. A unit of it adds `per_backlog` to the
+    class's lateness if it is open at the period's end, and `per_lost` if it is turned away in the period.
+    """
+    wanted = demand_by_class(timeline, periods)
+    classes = with_weights(timeline, wanted[[*HOLDER, "place"]].unique())
+    grid = periods.join(classes, on=HOLDER).join(wanted, on=[*MARKET, "place"], how="left")
+    settings = timeline.case.settings
+    horizon = (settings.end - settings.start).total_seconds() / 86_400
+    weight = pl.col("weight") * PAYING
+    return grid.select(
+        *MARKET,
+        "place",
+        "start",
+        share=(pl.col("own") / pl.col("quantity")).fill_nan(0).fill_null(0),
+        opening=pl.col("opening").fill_null(0),
+        per_backlog=weight * (pl.col("hours") / 24 + pl.col("last") * horizon),
+        per_lost=weight * (hours_between(pl.col("start"), pl.lit(settings.end)) / 24 + horizon),
+    ).sort(*MARKET, "place")
+
+
+def shared_out(classes: pl.DataFrame) -> pl.DataFrame:
+    """Adds what each class has `turned_away` in each period, and what it has `waiting` at the end.
+
+    Beside the columns of `list_class_periods`, in its order, these have their period's `demand`, `delivered`, `lost`
+    and `written_off`. New demand that is `lost` comes off the last class first.
+    """
+    own = pl.col("share") * pl.col("demand")
+    of_later_classes = own.cum_sum(reverse=True).over(MARKET) - own
+    turned_away = (pl.col("lost") - of_later_classes).clip(0, own.clip(0))
+    classes = classes.with_columns(turned_away=turned_away, written_off=pl.col("written_off") * (pl.col("place") == 0))
+    accepted = own + pl.col("opening") - pl.col("turned_away") - pl.col("written_off")
+    return with_waiting(classes.with_columns(accepted=accepted))
+
+
+def with_waiting(classes: pl.DataFrame) -> pl.DataFrame:
+    """Adds what is `waiting` of what each class has `accepted`, if the period's `delivered` goes to the first that can.
+
+    The rows are in the order of `period`, and then of `place`.
+    """
+    queue = [*HOLDER, "place"]
+    # A class and all before it wait as one queue, which no later class can delay.
+    classes = classes.with_columns(_joined=pl.col("accepted").cum_sum().over(MARKET))
+    excess = (pl.col("_joined") - pl.col("delivered")).cum_sum()
+    classes = classes.with_columns(
+        _queue=(excess - excess.cum_min().clip(upper_bound=0)).over(queue),
+        _noise=_NOISE * pl.col("_joined").cum_sum().over(queue),
+    )
+    classes = classes.with_columns(waiting=pl.col("_queue") - pl.col("_queue").shift(fill_value=0).over(MARKET))
+    waiting = pl.when(pl.col("waiting") > pl.col("_noise")).then("waiting").otherwise(0.0)
+    return classes.with_columns(waiting=waiting).drop("_joined", "_queue", "_noise")
+
+
+def demand_by_class(timeline: Timeline, periods: pl.DataFrame) -> pl.DataFrame:
+    """Where a class has any: its `own` demand, and its `opening` backlog."""
+    demand = with_places(timeline.case["demand"].filter(pl.col("quantity") > 0), timeline.classes)
+    due = demand_in_periods(timeline, demand).join(periods.filter(pl.col("quantity") > 0)[MARKET], MARKET, "semi")
+    due = due.select(*MARKET, "place", own=pl.col("quantity") * pl.col("share"), opening=0.0)
+    owed = periods.filter(pl.col("opening_backlog") > 0)
+    owed = owed.select(*MARKET, place=pl.lit(0, pl.Int64), own=0.0, opening="opening_backlog")
+    return pl.concat([due, owed]).group_by(*MARKET, "place").agg(exact_sum("own"), pl.sum("opening"))
+
+
+def with_weights(timeline: Timeline, rows: pl.DataFrame) -> pl.DataFrame:
+    weights = timeline.classes.select("place", "product", pl.col("weight") * timeline.case.units.of("product"))
+    return rows.join(weights, on=["place", "product"])

@@ -8,7 +8,7 @@ import polars as pl
 
 from ...solve.problem import Floats
 from ...timescales import Timeline
-from ..algebra import constant, plus, term, times
+from ..algebra import constant, plus, sum_of, term, times, var
 from ..builder import Builder
 from ..curve import Curve
 from ..declare import NO_LIMIT, Constraint
@@ -83,8 +83,8 @@ def add_free_orders(builder: Builder, timeline: Timeline, periods: pl.DataFrame,
         _add_straight(builder, ordering.filter(~_SCALED)),
         times(add_responses(builder, priced), -1),
     )
-    accepted = plus(MARKET, demand, times(_add_lost(builder, ordering), -1))
-    builder.constrain(ACCEPTED_ORDERS, ordering, [accepted], lower=0)
+    accepted = (sum_of(demand) - _add_lost(builder, ordering)).terms(MARKET)
+    builder.constrain(ACCEPTED_ORDERS, ordering, sum_of(accepted) >= 0)
     from_backlog = released(priced, backlog).join(priced.select(*MARKET, "set_price"), on=MARKET)
     builder.earn("revenue", "market", by(from_backlog, "set_price"))
     return Orders(shown_prices(periods, priced), demand, accepted)
@@ -129,7 +129,7 @@ def _add_lost(builder: Builder, periods: pl.DataFrame) -> pl.DataFrame:
 
     capped = periods.filter(at_ceiling & may_lose & (low < high))
     capped = builder.variables("at_ceiling", capped, MARKET, upper=1.0, integer=True, role="price_switch")
-    raised = [term(capped, "set_price"), term(capped, "at_ceiling", low - high)]
-    builder.constrain(CEILING_PRICE, capped, raised, lower=low)
-    builder.constrain(LOST_AT_CEILING, capped, [term(capped, "lost"), term(capped, "at_ceiling", -most)], upper=0)
+    raised = var(capped, "at_ceiling")
+    builder.constrain(CEILING_PRICE, capped, var(capped, "set_price") >= raised * (high - low) + low)
+    builder.constrain(LOST_AT_CEILING, capped, var(capped, "lost") <= raised * most)
     return term(periods, "lost")

@@ -7,7 +7,7 @@ import polars as pl
 from ....schemas.declare import INSTANT
 from ....schemas.duration import Duration
 from ...timescales import Timeline
-from ..algebra import constant, exact_sum, no_rows, term, times
+from ..algebra import constant, exact_sum, no_rows, sum_of, term, times, var
 from ..batches import BATCH
 from ..builder import Builder
 from ..declare import HAS_ROW, NO_LIMIT, SETTINGS, Constraint, Limit, where
@@ -93,12 +93,12 @@ def add_firm_decisions(
     firm_trips = planned(timeline, "firm_trips")
     needs_vehicles = loads.filter(pl.col("quantity") > 0).join(firm_trips, on=DEPARTURE, how="anti")
     frozen_trips = trips.filter(frozen).join(needs_vehicles, on=DEPARTURE, how="anti")
-    for family, firm, idle, terms in (
-        (FIRM_SHIPMENTS, loads, shipments.filter(frozen), term(shipments, "shipment")),
-        (FIRM_TRIPS, firm_trips, frozen_trips, term(trips, "trips")),
-        (FIRM_BATCHES, planned(timeline, "firm_batches"), batches.filter(frozen), term(batches, "batch")),
+    for family, firm, idle, decided in (
+        (FIRM_SHIPMENTS, loads, shipments.filter(frozen), var(shipments, "shipment")),
+        (FIRM_TRIPS, firm_trips, frozen_trips, var(trips, "trips")),
+        (FIRM_BATCHES, planned(timeline, "firm_batches"), batches.filter(frozen), var(batches, "batch")),
     ):
-        builder.constrain(family, _or_nothing(firm, idle, family.key), [terms], equals="quantity")
+        builder.constrain(family, _or_nothing(firm, idle, family.key), decided == "quantity")
 
 
 def add_firm_schedule(builder: Builder, timeline: Timeline, campaigns: Campaigns) -> None:
@@ -112,7 +112,7 @@ def add_firm_schedule(builder: Builder, timeline: Timeline, campaigns: Campaigns
     )
     phases = campaigns.phases()
     busy = phases.with_columns(mode=pl.lit(None, pl.String), phase=pl.lit("idle"))
-    builder.constrain(FIRM_SCHEDULE, firm, [phases, busy], equals=pl.col("phase") != "idle")
+    builder.constrain(FIRM_SCHEDULE, firm, sum_of(phases) + busy == (pl.col("phase") != "idle"))
 
 
 def add_change_costs(builder: Builder, timeline: Timeline, shipments: pl.DataFrame, batches: pl.DataFrame) -> None:
@@ -130,8 +130,8 @@ def add_change_costs(builder: Builder, timeline: Timeline, shipments: pl.DataFra
         terms = term(decisions.filter(compared), variable)
         previous = builder.variables(name, planned(timeline, table).filter(compared), key, slack=True)
         change = term(previous, name)
-        builder.constrain(decrease, previous, [terms, change], lower="quantity")
-        builder.constrain(increase, previous, [terms, times(change, -1)], upper="quantity")
+        builder.constrain(decrease, previous, sum_of(terms) + change >= "quantity")
+        builder.constrain(increase, previous, sum_of(terms) - change <= "quantity")
         for part in (change, terms.join(previous, on=key, how="anti", nulls_equal=True)):
             builder.pay(name, key[0], times(part, settings.change_cost * timeline.case.units.of("product")))
 

@@ -2,32 +2,27 @@
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import polars as pl
 
 from ....schemas.declare import INSTANT
 from ...solve.problem import Floats
 from ...timescales import Timeline, in_force
-from ..algebra import constant, next_period, no_rows, no_terms, plus, term, times, values_of
+from ..algebra import constant, no_rows, no_terms, plus, sum_of, term, values_of, var
 from ..builder import Builder
-from ..declare import NO_LIMIT, BigM, Constraint, Limit, where
+from ..declare import NO_LIMIT, BigM, Built, Constraint, Limit, where
 from ..movement import mapped, movement, received
 from .transport import DEPARTURE, SHIPMENT
-
-if TYPE_CHECKING:
-    from ..formulation import Model
 
 TRIP = ["lane", "mode", "period"]
 PARKING = ["vehicle", "node", "period"]
 _COMPARTMENT = [*TRIP, "compartment"]
 
 
-def with_none_left(model: "Model", holds: pl.DataFrame, point: Floats) -> pl.DataFrame:
+def with_none_left(model: Built, holds: pl.DataFrame, point: Floats) -> pl.DataFrame:
     """Each hold with its trip, and whether the plan leaves no vehicle standing when that trip departs."""
-    fleets = model.families.fleets
-    holds = holds.select(*TRIP, "constraint", "capacity").join(fleets.trips, TRIP, maintain_order="left")
-    parking = fleets.periods.select("vehicle", "period", "standing", base="node")
+    holds = holds.select(*TRIP, "constraint", "capacity").join(model.variables["trips"], TRIP, maintain_order="left")
+    parking = model.variables["standing"].select("vehicle", "period", "standing", base="node")
     holds = holds.join(parking, ["vehicle", "base", "period"], maintain_order="left")
     return holds.with_columns(none_left=values_of(holds, "standing", point) < 0.5)
 
@@ -93,8 +88,7 @@ def add_fleets(builder: Builder, timeline: Timeline, departures: pl.DataFrame, o
     closing = plus(
         PARKING, term(periods, "standing"), arrivals, constant(fleet.with_columns(period=pl.lit(-1, pl.Int64)), "count")
     )
-    balance = [term(periods, "standing"), left, times(next_period(closing), -1)]
-    builder.constrain(VEHICLE_BALANCE, periods, balance, equals=0)
+    builder.constrain(VEHICLE_BALANCE, periods, var(periods, "standing") == sum_of(closing).previous() - left)
     return Fleets(trips, periods, plus(PARKING, left), arrivals, closing)
 
 
@@ -116,12 +110,8 @@ def _add_loads(builder: Builder, options: pl.DataFrame) -> None:
     """The rows are stated in units of the largest full load."""
     options = options.with_columns(capacity=pl.col("full_load").max().over(_COMPARTMENT))
     rows = options.group_by(_COMPARTMENT).agg(pl.first("start", "vehicle", "trips", "capacity"))
-    use = [
-        term(options, "shipment", pl.col("capacity") / pl.col("full_load")),
-        term(rows, "trips", -pl.col("capacity")),
-    ]
-    builder.constrain(VEHICLE_CAPACITY, rows, use, upper=0)
+    used = var(options, "shipment") * (pl.col("capacity") / pl.col("full_load"))
+    builder.constrain(VEHICLE_CAPACITY, rows, used <= var(rows, "trips") * "capacity")
     builder.gate(options, "shipment", "trips")
     small = options.filter(pl.col("big_m") < pl.col("full_load"))
-    needs = [term(small, "shipment"), term(small, "trips", -pl.col("big_m"))]
-    builder.constrain(VEHICLE_DISPATCH, small, needs, upper=0)
+    builder.constrain(VEHICLE_DISPATCH, small, var(small, "shipment") <= var(small, "trips") * "big_m")

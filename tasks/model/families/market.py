@@ -1,7 +1,6 @@
 """Deliveries, backlogs and lost sales."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
@@ -10,18 +9,15 @@ from ....schemas.settings import Settings
 from ....schemas.tables import TABLES
 from ...solve.problem import Floats
 from ...timescales import Timeline, in_force
-from ..algebra import constant, exact_sum, next_period, no_terms, plus, term, times
+from ..algebra import constant, exact_sum, no_terms, plus, sum_of, term, times
 from ..builder import Builder
-from ..declare import NO_LIMIT, Constraint, Limit, minimum, where
+from ..declare import NO_LIMIT, Built, Constraint, Limit, minimum, where
 from ..movement import mapped, receipts_in, received
 from .demand_curves import add_free_orders, with_demand_range
 from .price_rules import FREELY_PRICED
 from .pricing import BY_DELIVERY, HOLDER, MARKET, Orders, add_orders, by, check_ceilings, with_price_range
 from .user import Extension, holds
 from .write_off import add_write_off
-
-if TYPE_CHECKING:
-    from ..formulation import Model
 
 PAYING = pl.col("highest_price") >= 0
 """A dumping market has no demand to serve."""
@@ -32,10 +28,10 @@ _DEMAND = ("quantity", "slope", "slope_above", "slope_below")
 _STAND_IN = [*HOLDER, "substitute", "period"]
 
 
-def _dumped_receipts(model: "Model", balances: pl.DataFrame, _: Floats) -> pl.DataFrame:
+def _dumped_receipts(model: Built, balances: pl.DataFrame, _: Floats) -> pl.DataFrame:
     """Any other market takes what it does not need as surplus."""
     dumps = balances.filter(pl.col("highest_price") < 0).rename({"market": "node"})
-    return receipts_in(model.families.timeline, dumps, at_market=True)
+    return receipts_in(model.timeline, dumps, at_market=True)
 
 
 MARKET_BALANCE = Constraint(
@@ -156,19 +152,19 @@ def add_markets(
     opening = constant(periods.with_columns(pl.col("period") - 1), "opening_backlog")
     gross_backlog = plus(MARKET, term(periods, "backlog"), opening)
     written_off = add_write_off(builder, timeline.case, periods)
-    backlog = plus(MARKET, gross_backlog, times(written_off.with_columns(pl.col("period") - 1), -1))
+    backlog = (sum_of(gross_backlog) - written_off.with_columns(pl.col("period") - 1)).terms(MARKET)
     orders = add_orders(builder, periods.filter(~pl.col("freely_priced")), backlog, plain=plain)
     if periods["freely_priced"].any():
         orders += add_free_orders(builder, timeline, periods.filter("freely_priced"), backlog)
     delivered, surplus = _add_deliveries(builder, timeline, periods, unloaded, firm)
     if surplus.height:
         _deliver_surplus_first(builder, surplus.join(periods.filter("delivery_constrained"), on=MARKET, how="anti"))
-    balance = [backlog, delivered, times(plus(MARKET, next_period(backlog), orders.accepted), -1)]
-    builder.constrain(MARKET_BALANCE, periods, balance, equals=0)
+    owed = sum_of(backlog)
+    builder.constrain(MARKET_BALANCE, periods, owed == owed.previous() + orders.accepted - delivered)
     _add_lateness(builder, timeline, periods, backlog, orders.accepted)
 
     left_open = term(periods.filter("last"), "backlog")
-    lost = plus(MARKET, orders.demand, times(orders.accepted, -1), left_open, written_off)
+    lost = (orders.turned_away + left_open + written_off).terms(MARKET)
     builder.pay(
         "lost_sale", "market", times(lost.join(periods.select(*MARKET, "lost_sale_cost"), on=MARKET), "lost_sale_cost")
     )
@@ -197,7 +193,7 @@ def _add_deliveries(
         stand_ins = open_periods.join(case["substitutes"].select(_STAND_IN[:3]).unique(), on=HOLDER)
         takes = pl.concat([takes, in_force(stand_ins, case["substitutes"], _STAND_IN[:3]).select(takes.columns)])
     refused = shipped.join(takes, on=_STAND_IN, how="anti")
-    builder.constrain(MARKET_CLOSED, refused.select(MARKET).unique(), [refused], upper=0)
+    builder.constrain(MARKET_CLOSED, refused.select(MARKET).unique(), sum_of(refused) <= 0)
 
     def in_demanded_units(terms: pl.DataFrame) -> pl.DataFrame:
         taken = terms.select(*_STAND_IN, "variable", "coefficient").join(takes, on=_STAND_IN)
@@ -213,7 +209,7 @@ def _add_deliveries(
     committed = plus(MARKET, promised, receipts).group_by(MARKET).agg(committed=exact_sum("coefficient"))
     spare = periods.filter(PAYING).select(*MARKET, "start").join(committed, on=MARKET)
     surplus = term(builder.variables("surplus", spare, MARKET, upper="committed"), "surplus")
-    return plus(MARKET, shipped, receipts, times(surplus, -1)), surplus
+    return (sum_of(shipped) + receipts - surplus).terms(MARKET), surplus
 
 
 def _deliver_surplus_first(builder: Builder, surplus: pl.DataFrame) -> None:
@@ -262,4 +258,4 @@ def _add_lateness(
         waits.append(orders.with_columns(due_period=timeline.open_until(scale, lateness, orders["ordered_at"])))
     young = pl.concat(waits).filter(pl.col("period") < pl.col("due_period"))
     young = young.with_columns(period=pl.int_ranges("period", "due_period")).explode("period")
-    builder.constrain(LATENESS, limited, [backlog, times(young, -1)], upper=0)
+    builder.constrain(LATENESS, limited, sum_of(backlog) <= young)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import polars as pl
 
 from ....schemas.case import Case
-from ..algebra import term
+from ..algebra import var
 from ..batches import CONTINUOUS, in_recipe_cycles
 from ..builder import Builder
 from ..declare import NO_LIMIT, Constraint
@@ -55,7 +55,7 @@ def add_needed_work(builder: Builder, case: Case, markets: pl.DataFrame, batches
 
     needs = exploded(case, most_taken(case, markets), most_started)
     rows = pl.DataFrame({"product": tempting, "most": [most_started(name, needs[name]) for name in tempting]})
-    builder.constrain(NEEDED_WORK, rows.filter(pl.col("most").is_finite()), [term(batches, "batch")], upper="most")
+    builder.constrain(NEEDED_WORK, rows.filter(pl.col("most").is_finite()), var(batches, "batch") <= "most")
 
 
 def _in_lots(need: float, terms: _Terms) -> float:

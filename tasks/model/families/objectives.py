@@ -1,7 +1,6 @@
 """The six measures of a plan, as the objective or held by a floor."""
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
@@ -9,7 +8,7 @@ import polars as pl
 from ....schemas.case import Case
 from ....schemas.settings import MAXIMISED
 from ...solve.problem import Floats
-from ..algebra import CONSTANT, constant, next_period, plus, term, times, values_of
+from ..algebra import CONSTANT, Linear, constant, next_period, plus, sum_of, term, times, values_of, var
 from ..builder import Builder
 from ..declare import NO_LIMIT, SETTINGS, Constraint, Limit, minimum
 from .market import PAYING, Markets
@@ -17,25 +16,12 @@ from .pricing import MARKET
 from .stock import Stocks
 from .write_off import total_write_off
 
-if TYPE_CHECKING:
-    from ..formulation import Model
-
 _ONE_ROW = pl.DataFrame({"period": [0]})
-
-
-def _with_wanted(model: "Model", floor: pl.DataFrame, _: Floats) -> pl.DataFrame:
-    """All demand, unless it depends on price."""
-    paying = model.families.markets.periods.filter(PAYING)
-    steady = (paying["most_demand"] == paying["least_demand"]).all()
-    wanted = (pl.col("most_demand") + pl.col("opening_backlog")) * model.units.share_of_total("fill_rate")
-    return floor.with_columns(wanted=pl.lit(paying.select(wanted.sum()).item() if steady else None, pl.Float64))
 
 
 def _floor(goal: str, equation: str) -> Constraint:
     if goal == "fill_rate":
-        limit = Limit(
-            f"{SETTINGS}.min_{goal}", "commitment", rows=_with_wanted, on_constraint=1.0, per_unit=-pl.col("wanted")
-        )
+        limit = Limit(f"{SETTINGS}.min_{goal}", "commitment", on_constraint=1.0, per_unit=-pl.col("wanted"))
     elif goal in MAXIMISED:
         limit = minimum(f"{SETTINGS}.min_{goal}", "commitment")
     else:
@@ -85,17 +71,27 @@ def add_objectives(builder: Builder, case: Case, stocks: Stocks, markets: Market
         "write_off": lambda: total_write_off(case, markets.written_off),
     }
     for name, floor in settings.floors.items():
+        row = pl.DataFrame({"objective": [name]})
         if name == "fill_rate":
-            parts = [delivered, times(wanted, -floor)]
-            limit = 0.0
+            row = row.with_columns(wanted=_steady_demand(case, markets))
+            relation = _in_row(delivered, name) >= _in_row(wanted, name) * floor
         else:
-            parts = [measures[name]()]
-            limit = floor
-        lower = limit if name in MAXIMISED else -math.inf
-        upper = math.inf if name in MAXIMISED else limit
-        terms = [part.with_columns(objective=pl.lit(name)) for part in parts]
-        builder.constrain(FLOORS[name], pl.DataFrame({"objective": [name]}), terms, lower=lower, upper=upper)
+            measure = _in_row(measures[name](), name)
+            relation = measure >= floor if name in MAXIMISED else measure <= floor
+        builder.constrain(FLOORS[name], row, relation)
     return {goal: measures[goal]() for goal in goals}
+
+
+def _in_row(terms: pl.DataFrame, objective: str) -> Linear:
+    return sum_of(terms.with_columns(objective=pl.lit(objective)))
+
+
+def _steady_demand(case: Case, markets: Markets) -> pl.Expr:
+    """All demand, or null if it depends on price."""
+    paying = markets.periods.filter(PAYING)
+    steady = (paying["most_demand"] == paying["least_demand"]).all()
+    wanted = (pl.col("most_demand") + pl.col("opening_backlog")) * case.units.share_of_total("fill_rate")
+    return pl.lit(paying.select(wanted.sum()).item() if steady else None, pl.Float64)
 
 
 def _service(markets: Markets) -> tuple[pl.DataFrame, pl.DataFrame]:
@@ -113,9 +109,9 @@ def _add_fill_rate(builder: Builder, delivered: pl.DataFrame, wanted: pl.DataFra
     row = builder.variables("fill_rate", _ONE_ROW, ["period"], upper=1.0)
     row = builder.variables("wanted", row, ["period"], upper=most)
     whole = pl.lit(0, pl.Int64).alias("period")
-    builder.constrain(ALL_DEMAND, row, [wanted.with_columns(whole), term(row, "wanted", -1)], equals=0)
-    share = [delivered.with_columns(whole), term(row, "fill_rate", -1).with_columns(other="wanted")]
-    builder.constrain(SHARE_DELIVERED, row, share, lower=0)
+    builder.constrain(ALL_DEMAND, row, sum_of(wanted.with_columns(whole)) == var(row, "wanted"))
+    rate_times_wanted = var(row.with_columns(other="wanted"), "fill_rate")
+    builder.constrain(SHARE_DELIVERED, row, sum_of(delivered.with_columns(whole)) >= rate_times_wanted)
 
     def set_true_rate(point: Floats) -> None:
         met = float(np.dot(delivered["coefficient"], values_of(delivered, "variable", point)))

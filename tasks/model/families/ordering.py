@@ -5,7 +5,7 @@ import polars as pl
 from ....schemas.declare import INSTANT
 from ...timescales import Timeline
 from ...timescales.lead_times import takes_time
-from ..algebra import exact_sum, term
+from ..algebra import exact_sum, term, var
 from ..builder import Builder
 from ..declare import NO_LIMIT, BigM, Constraint, Rows, minimum
 from ..multiples import either_way, keep_whole, whole_unit, with_common_multiple, with_product_rows
@@ -138,19 +138,16 @@ def add_order_rules(builder: Builder, options: pl.DataFrame) -> pl.DataFrame:
         public=True,
     )
     orders = builder.variables("packs", orders, ORDER, where=packed, integer=True, role="decision")
-    size = term(ruled, "shipment")
-    builder.constrain(
-        ORDER_MAXIMUM, orders.filter(switched), [size, term(orders, "ordering", -pl.col("big_m"))], upper=0
-    )
-    least = [size, term(orders, "ordering", -pl.col("min_order"))]
-    builder.constrain(ORDER_MINIMUM, orders.filter(switched, pl.col("min_order") > 0), least, lower=0)
-    whole = [size, term(orders, "packs", -pl.col("order_multiple"))]
-    builder.constrain(ORDER_PACKS, orders.filter(packed), whole, equals=0)
+    size = var(ruled, "shipment")
+    ordering = var(orders, "ordering")
+    builder.constrain(ORDER_MAXIMUM, orders.filter(switched), size <= ordering * "big_m")
+    builder.constrain(ORDER_MINIMUM, orders.filter(switched, pl.col("min_order") > 0), size >= ordering * "min_order")
+    builder.constrain(ORDER_PACKS, orders.filter(packed), size == var(orders, "packs") * "order_multiple")
     builder.pay("order", "origin", term(orders, "ordering", "order_cost"))
 
     split = ruled.filter(pl.col("whole_unit") > 0).filter(pl.len().over(ORDER) > 1)
     split = builder.variables("pieces", split, SHIPMENT, integer=True, role="decision")
-    builder.constrain(WHOLE_SHIPMENT, split, [size, term(split, "pieces", -pl.col("whole_unit"))], equals=0)
+    builder.constrain(WHOLE_SHIPMENT, split, size == var(split, "pieces") * "whole_unit")
     keep_whole(builder, ruled, "shipment")
 
     options = options.join(orders.select(*ORDER, "ordering", "packs"), on=ORDER, how="left", maintain_order="left")

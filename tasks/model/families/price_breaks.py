@@ -7,7 +7,7 @@ import polars as pl
 
 from ....schemas.case import Case
 from ...solve.problem import Floats
-from ..algebra import exact_sum, term, times
+from ..algebra import exact_sum, term, var
 from ..builder import Builder
 from ..declare import NO_LIMIT, BigM, Constraint
 from .ordering import list_orders
@@ -47,13 +47,13 @@ def add_price_breaks(builder: Builder, case: Case, options: pl.DataFrame, paid: 
     tiers = _list_tiers(orders, breaks)
     tiers = builder.variables("tier", tiers, _TIER, upper=1.0, integer=True, role="decision")
     tiers = builder.variables("tier_quantity", tiers, _TIER)
-    size = term(tiers, "tier_quantity")
-    builder.constrain(TIER_SPLIT, orders, [term(options, "shipment"), times(size, -1)], equals=0)
-    builder.constrain(ONE_TIER, orders, [term(tiers, "tier")], upper=1)
-    least = [size, term(tiers, "tier", -pl.col("from_quantity"))]
-    builder.constrain(TIER_MINIMUM, tiers.filter(pl.col("from_quantity") > 0), least, lower=0)
-    builder.constrain(TIER_MAXIMUM, tiers, [size, term(tiers, "tier", -pl.min_horizontal("top", "big_m"))], upper=0)
-    builder.pay("purchase", "origin", times(size, pl.col("price") - pl.col("usual_price")))
+    size = var(tiers, "tier_quantity")
+    tier = var(tiers, "tier")
+    builder.constrain(TIER_SPLIT, orders, var(options, "shipment") == size)
+    builder.constrain(ONE_TIER, orders, tier <= 1)
+    builder.constrain(TIER_MINIMUM, tiers.filter(pl.col("from_quantity") > 0), size >= tier * "from_quantity")
+    builder.constrain(TIER_MAXIMUM, tiers, size <= tier * pl.min_horizontal("top", "big_m"))
+    builder.pay("purchase", "origin", term(tiers, "tier_quantity", pl.col("price") - pl.col("usual_price")))
     _set_tiers_from_orders(builder, tiers, options)
 
 

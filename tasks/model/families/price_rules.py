@@ -8,7 +8,7 @@ import polars as pl
 from ....schemas.case import Finding, InvalidCase
 from ....schemas.units import Units
 from ...timescales import Timeline
-from ..algebra import constant, plus, term
+from ..algebra import constant, plus, term, var
 from ..builder import Builder
 from ..declare import NO_LIMIT, Constraint
 from .pricing import BY_DELIVERY, HOLDER, MARKET
@@ -134,12 +134,11 @@ def add_prices(builder: Builder, priced: pl.DataFrame) -> pl.DataFrame:
     by_ratio = steps.filter(pl.col("max_price_change_ratio").is_finite())
     most = pl.col("max_price_change")
     ratio = pl.col("max_price_change_ratio")
-    change = [term(steps, "set_price"), term(steps, "last_price", -1)]
-    builder.constrain(PRICE_CHANGE, by_amount, change, lower=-most, upper=most)
-    rise = [*change, term(by_ratio, "last_price", -ratio)]
-    fall = [*change, term(by_ratio, "last_price", ratio)]
-    builder.constrain(PRICE_RISE_RATIO, by_ratio, rise, upper=0)
-    builder.constrain(PRICE_FALL_RATIO, by_ratio, fall, lower=0)
+    last_price = var(steps, "last_price")
+    change = var(steps, "set_price") - last_price
+    builder.constrain(PRICE_CHANGE, by_amount, change.between(-most, most))
+    builder.constrain(PRICE_RISE_RATIO, by_ratio, change <= last_price * ratio)
+    builder.constrain(PRICE_FALL_RATIO, by_ratio, change >= last_price * -ratio)
     return priced
 
 

@@ -7,7 +7,7 @@ import polars as pl
 
 from ....schemas.case import Finding, InvalidCase
 from ...solve.problem import Floats
-from ..algebra import constant, next_period, plus, term, times
+from ..algebra import Linear, constant, plus, sum_of, term, times, var
 from ..builder import Builder
 from ..declare import NO_LIMIT, Constraint
 
@@ -29,6 +29,10 @@ class Orders:
     price: pl.DataFrame
     demand: pl.DataFrame
     accepted: pl.DataFrame
+
+    @property
+    def turned_away(self) -> Linear:
+        return sum_of(self.demand) - self.accepted
 
     def __add__(self, other: "Orders") -> "Orders":
         return Orders(*(plus(MARKET, mine, vars(other)[name]) for name, mine in vars(self).items()))
@@ -125,16 +129,16 @@ def _add_plain(builder: Builder, periods: pl.DataFrame, backlog: pl.DataFrame) -
     periods = builder.variables("price", periods.drop("price"), MARKET, lower="lowest_price", upper="highest_price")
     periods = builder.variables("billed", periods, MARKET, upper=most)
     demand = plus(MARKET, constant(periods, "quantity"), term(periods, "price", -pl.col("slope")))
-    accepted = plus(MARKET, term(periods, "billed"), times(released(periods, backlog), -1))
+    accepted = (var(periods, "billed") - released(periods, backlog)).terms(MARKET)
     least = pl.when(MAY_TURN_AWAY).then(-math.inf).otherwise(0.0)
-    builder.constrain(DEMAND_CURVE, periods, [accepted, times(demand, -1)], lower=least, upper=0)
+    builder.constrain(DEMAND_CURVE, periods, (sum_of(accepted) - demand).between(least, 0))
     builder.earn("revenue", "market", term(periods, "billed").with_columns(other="price"))
     return Orders(term(periods, "price"), demand, accepted)
 
 
 def released(periods: pl.DataFrame, backlog: pl.DataFrame) -> pl.DataFrame:
     """Under billing on delivery, a period also bills what it takes off the backlog."""
-    change = plus(MARKET, next_period(backlog), times(backlog, -1))
+    change = (sum_of(backlog).previous() - backlog).terms(MARKET)
     if change.is_empty():
         return change
     return change.join(periods.filter(BY_DELIVERY), on=MARKET, how="semi")

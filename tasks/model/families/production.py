@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import polars as pl
 
@@ -11,26 +10,23 @@ from ....schemas.declare import INSTANT
 from ...solve.problem import Floats
 from ...timescales import Timeline, in_force
 from ...timescales.mappings import NO_DELAY
-from ..algebra import no_rows, no_terms, term, values_of
-from ..batches import BATCH, CONTINUOUS, HOLDS, OUTPUT, by_products_of, held_periods, in_recipe_cycles, of_batches
+from ..algebra import no_rows, no_terms, sum_of, term, values_of, var
+from ..batches import BATCH, CONTINUOUS, HOLDS, MODE, OUTPUT, by_products_of, held_periods, in_recipe_cycles, of_batches
 from ..builder import Builder
-from ..declare import OPEN_DAYS, BigM, Constraint, Limit, minimum, where
+from ..declare import OPEN_DAYS, BigM, Built, Constraint, Limit, minimum, where
 from ..inflow import lumps
 from ..movement import by_rule, mapped, movement
 from ..multiples import either_way, keep_whole, with_product_rows
 from .batch_time import add_batch_times, with_contested
-from .campaign import MODE, with_mode_rows
-
-if TYPE_CHECKING:
-    from ..formulation import Model
+from .campaign import with_mode_rows
 
 RESOURCE = ["resource", "period"]
 _HAS_RATE = pl.col("rate_per_hour").is_finite()
 
 
-def _with_machine_rows(model: "Model", batches: pl.DataFrame, point: Floats) -> pl.DataFrame:
+def _with_machine_rows(model: Built, batches: pl.DataFrame, point: Floats) -> pl.DataFrame:
     """The batches that need a campaign, and whether the plan keeps their machine `busy` with something else."""
-    phases = model.families.campaigns.phases()
+    phases = model.phases
     busy = phases.filter(values_of(phases, "variable", point) > 0.5).select("machine", "period", busy=True).unique()
     machines = model.case["machines"].select("machine", "row")
     batches = batches.drop_nulls("run").drop("row").join(machines, "machine", maintain_order="left")
@@ -136,16 +132,14 @@ def add_production(builder: Builder, timeline: Timeline, batches: pl.DataFrame, 
     builder.gate(batches, "batch", "lots")
     keep_whole(builder, batches, "batch")
 
-    size = term(batches, "batch")
-    allowed = [size, term(batches, "switch", -pl.min_horizontal("largest", "big_m"))]
-    builder.constrain(BATCH_MAXIMUM, batches.drop_nulls("switch"), allowed, upper=0)
-    least = [size, term(batches, "making", -pl.col("min_batch"))]
-    builder.constrain(BATCH_MINIMUM, batches.drop_nulls("making").filter(pl.col("min_batch") > 0), least, lower=0)
-    builder.constrain(BATCH_SIZE, batches.filter(pl.col("max_batch").is_finite()), [size], upper="max_batch")
-    whole = [size, term(batches, "lots", -pl.col("batch_multiple"))]
-    builder.constrain(BATCH_LOTS, batches.filter(in_lots), whole, equals=0)
-    in_mode = [term(batches, "making"), term(batches, "run", -1)]
-    builder.constrain(BATCH_IN_MODE, batches.drop_nulls(["making", "run"]).filter(~HOLDS), in_mode, upper=0)
+    batch, making, lots, run, switch = (var(batches, name) for name in ("batch", "making", "lots", "run", "switch"))
+    most = pl.min_horizontal("largest", "big_m")
+    builder.constrain(BATCH_MAXIMUM, batches.drop_nulls("switch"), batch <= switch * most)
+    with_minimum = batches.drop_nulls("making").filter(pl.col("min_batch") > 0)
+    builder.constrain(BATCH_MINIMUM, with_minimum, batch >= making * "min_batch")
+    builder.constrain(BATCH_SIZE, batches.filter(pl.col("max_batch").is_finite()), batch <= "max_batch")
+    builder.constrain(BATCH_LOTS, batches.filter(in_lots), batch == lots * "batch_multiple")
+    builder.constrain(BATCH_IN_MODE, batches.drop_nulls(["making", "run"]).filter(~HOLDS), making <= run)
     add_batch_times(builder, batches, runs)
     _add_shared_capacity(builder, batches.filter(~HOLDS))
     builder.pay("production", "machine", term(batches, "batch", "unit_cost"))
@@ -206,8 +200,9 @@ def _add_shared_capacity(builder: Builder, batches: pl.DataFrame) -> None:
         return
     shared = shared.with_columns(capacity=pl.col("full_batch").max().over(MODE))
     rows = shared.group_by(MODE).agg(pl.first("start", "run", "capacity"))
-    use = [term(shared, "batch", pl.col("capacity") / pl.col("full_batch")), term(rows, "run", -pl.col("capacity"))]
-    builder.constrain(SHARED_PERIOD, rows, use, upper=pl.col("capacity") * pl.col("run").is_null())
+    used = var(shared, "batch") * (pl.col("capacity") / pl.col("full_batch"))
+    without_campaigns = pl.col("capacity") * pl.col("run").is_null()
+    builder.constrain(SHARED_PERIOD, rows, used <= var(rows, "run") * "capacity" + without_campaigns)
 
 
 def list_resource_periods(timeline: Timeline) -> pl.DataFrame:
@@ -235,7 +230,7 @@ def _add_resources(builder: Builder, timeline: Timeline, batches: pl.DataFrame) 
     hours = (term(uses, "batch", "hours_per_unit"), term(uses, "making", "hours_per_batch"))
     spread = [movement(part, pl.lit("cm"), pl.lit(NO_DELAY), resource="resource") for part in hours]
     used = mapped(timeline, spread, periods, ["resource"])
-    builder.constrain(RESOURCE_HOURS, periods, [used, term(periods, "overtime", -1)], upper="available")
+    builder.constrain(RESOURCE_HOURS, periods, sum_of(used) <= var(periods, "overtime") + "available")
     builder.pay("overtime", "resource", term(periods, "overtime", "overtime_cost"))
     return periods, used
 

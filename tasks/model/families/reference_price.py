@@ -11,7 +11,7 @@ import polars as pl
 
 from ....schemas.markets import REFERENCE_CURVES
 from ...solve.problem import Floats
-from ..algebra import plus, term, times
+from ..algebra import plus, term, times, var
 from ..builder import Builder
 from ..curve import Curve
 from ..declare import NO_LIMIT, Constraint
@@ -99,12 +99,9 @@ def _add_gaps(builder: Builder, periods: pl.DataFrame) -> pl.DataFrame:
     periods = periods.with_columns(reference=pl.coalesce("last_price", "given_reference"))
     periods = builder.variables("price_gap", periods, MARKET, lower=_LEAST_GAP, upper=_MOST_GAP)
     plain = periods.filter(~_LOGARITHMIC)
-    sides = [
-        term(plain, "set_price"),
-        term(plain, "reference", -1),
-        _add_logarithms(builder, periods.filter(_LOGARITHMIC)),
-    ]
-    builder.constrain(REFERENCE_GAP, periods, [*sides, term(periods, "price_gap", -1)], equals=0)
+    logarithms = _add_logarithms(builder, periods.filter(_LOGARITHMIC))
+    gap = var(plain, "set_price") - var(plain, "reference") + logarithms
+    builder.constrain(REFERENCE_GAP, periods, gap == var(periods, "price_gap"))
     return periods
 
 
@@ -159,8 +156,9 @@ def _add_sides(builder: Builder, periods: pl.DataFrame) -> pl.DataFrame:
     """gap = rise − cut, where a rise needs `price_rises` and a cut needs its opposite."""
     periods = builder.variables("price_rise", periods, MARKET, where=_MOST_GAP > 0, upper=_MOST_GAP)
     periods = builder.variables("price_cut", periods, MARKET, where=_LEAST_GAP < 0, upper=-_LEAST_GAP)
-    parts = [term(periods, "price_rise"), term(periods, "price_cut", -1), term(periods, "price_gap", -1)]
-    builder.constrain(GAP_SIDES, periods, parts, equals=0)
+    rise = var(periods, "price_rise")
+    cut = var(periods, "price_cut")
+    builder.constrain(GAP_SIDES, periods, rise - cut == var(periods, "price_gap"))
     both = builder.variables(
         "price_rises",
         periods.drop_nulls(["price_rise", "price_cut"]),
@@ -169,9 +167,9 @@ def _add_sides(builder: Builder, periods: pl.DataFrame) -> pl.DataFrame:
         integer=True,
         role="price_switch",
     )
-    builder.constrain(RISE_ONLY, both, [term(both, "price_rise"), term(both, "price_rises", -_MOST_GAP)], upper=0)
-    cut = [term(both, "price_cut"), term(both, "price_rises", -_LEAST_GAP)]
-    builder.constrain(CUT_ONLY, both, cut, upper=-_LEAST_GAP)
+    rises = var(both, "price_rises")
+    builder.constrain(RISE_ONLY, both, rise <= rises * _MOST_GAP)
+    builder.constrain(CUT_ONLY, both, cut <= (rises - 1) * _LEAST_GAP)
     return periods
 
 

@@ -6,7 +6,7 @@ import polars as pl
 from ....schemas.duration import Duration
 from ...timescales import Timeline
 from ...timescales.clock import later
-from ..algebra import plus, term, times
+from ..algebra import sum_of, term, times, var
 from ..builder import Builder
 from ..declare import NO_LIMIT, Constraint
 from ..needs import exploded, most_taken
@@ -73,10 +73,10 @@ def add_safety_stock(
     if guarded.is_empty():
         return below_safety
     by_closing = closing.join(guarded.filter(~pl.col("on_shelf"))[STOCK], on=STOCK, how="semi")
-    shelf = plus(STOCK, term(guarded.filter("on_shelf"), "kept"), by_closing)
+    shelf = var(guarded.filter("on_shelf"), "kept") + by_closing
     covered = guarded.filter(pl.col("safety_until") > pl.col("period"))
     covered = covered.select(*STOCK, leaves=pl.int_ranges(pl.col("period") + 1, pl.col("safety_until") + 1))
     soon_gone = covered.explode("leaves").join(outflow.rename({"period": "leaves"}), on=["node", "product", "leaves"])
-    builder.constrain(SAFETY_LEVEL, guarded, [shelf, below_safety, times(soon_gone, -1)], lower="safety_stock")
+    builder.constrain(SAFETY_LEVEL, guarded, shelf + below_safety >= sum_of(soon_gone) + "safety_stock")
     builder.pay("safety_stock", "node", times(below_safety, pl.col("safety_penalty_per_day") * pl.col("days")))
     return times(below_safety, pl.col("safety_weight") * pl.col("days"))

@@ -8,7 +8,7 @@ queue say exactly that nothing leaves before it is there or after it has expired
 import polars as pl
 
 from ...timescales import Timeline
-from ..algebra import next_period, term, times
+from ..algebra import sum_of, term, times, var
 from ..builder import Builder
 from ..declare import NO_LIMIT, Constraint, Limit, where
 
@@ -65,23 +65,21 @@ def add_expiry(builder: Builder, periods: pl.DataFrame, inflow: pl.DataFrame, ou
     goods = inflow.join(expiring, on=_HOLDER, how="semi").filter(~NEVER_LEAVES).with_columns(period="usable_from")
     lots = builder.variables("spoiled", goods.select(_LOT).drop_nulls().unique().join(perishing, on=STOCK), _LOT)
     spoiled = term(lots, "spoiled")
-    builder.constrain(SPOILED_SHARE, lots, [spoiled, times(goods, -1)], upper=0)
+    builder.constrain(SPOILED_SHARE, lots, sum_of(spoiled) <= goods)
 
     queues = goods.select(*_HOLDER, "queue").unique().join(perishing, on=_HOLDER)
     for name in ("issued", "unissued", "ahead"):
         queues = builder.variables(name, queues, _QUEUE)
-    issued, unissued, ahead = (term(queues, name) for name in ("issued", "unissued", "ahead"))
-    builder.constrain(ISSUES, perishing, [outflow, times(issued, -1)], equals=0)
-    there = [unissued, times(next_period(unissued), -1), issued, times(goods, -1), spoiled]
-    builder.constrain(ISSUED_AFTER_ARRIVAL, queues, there, equals=0)
+    issued, unissued, ahead = (var(queues, name) for name in ("issued", "unissued", "ahead"))
+    builder.constrain(ISSUES, perishing, sum_of(outflow) == issued)
+    builder.constrain(ISSUED_AFTER_ARRIVAL, queues, unissued == unissued.previous() + goods - spoiled - issued)
     scrapped = spoiled.with_columns(period="last_period")
-    due = [goods.with_columns(period="last_period"), times(scrapped, -1)]
-    in_time = [ahead, times(next_period(ahead), -1), times(issued, -1), *due]
-    builder.constrain(ISSUED_BEFORE_EXPIRY, queues, in_time, equals=0)
+    due = sum_of(goods.with_columns(period="last_period")) - scrapped
+    builder.constrain(ISSUED_BEFORE_EXPIRY, queues, ahead == ahead.previous() + issued - due)
 
     ends = pl.concat(part.select(STOCK) for part in (scrapped, dead)).unique().with_columns(expires=True)
     periods = builder.variables("expired", periods.join(ends, on=STOCK, how="left"), STOCK, where=pl.col("expires"))
     expired = term(periods, "expired")
-    builder.constrain(SCRAPPED, periods.drop_nulls("expired"), [scrapped, dead, times(expired, -1)], equals=0)
+    builder.constrain(SCRAPPED, periods.drop_nulls("expired"), sum_of(scrapped) + dead == expired)
     builder.pay("expiry", "node", times(expired, "expiry_cost"))
     return periods.drop("expires")

@@ -1,25 +1,20 @@
 """Limits on all stocks of a site together: shared storage and cross-docks."""
 
-from typing import TYPE_CHECKING
-
 import polars as pl
 
 from ...solve.problem import Floats
 from ...timescales import Timeline, in_force
-from ..algebra import no_rows, term, times
+from ..algebra import no_rows, sum_of, var
 from ..builder import Builder
-from ..declare import HAS_ROW, NO_LIMIT, Constraint, Limit
+from ..declare import HAS_ROW, NO_LIMIT, Built, Constraint, Limit
 from .fleet import PARKING, Fleets
 from .stock import STOCK, Stocks
-
-if TYPE_CHECKING:
-    from ..formulation import Model
 
 SLICE = ["node", "start"]
 _HOLD = [*SLICE, "vehicle", "mode"]
 
 
-def _with_node_rows(model: "Model", rows: pl.DataFrame, _: Floats) -> pl.DataFrame:
+def _with_node_rows(model: Built, rows: pl.DataFrame, _: Floats) -> pl.DataFrame:
     return rows.join(model.case["nodes"].select("node", "row"), "node", maintain_order="left")
 
 
@@ -48,7 +43,7 @@ def add_storage(builder: Builder, timeline: Timeline, stocks: Stocks) -> None:
     slices = _slices(stocks.periods.join(storage, on="node", how="semi"))
     levels = _around(timeline, slices, stocks.periods, "product").join(stocks.closing_with("space_per_unit"), on=STOCK)
     rows = in_force(slices, storage, ["node"], keep=True).with_columns(pl.col("capacity").fill_null(0))
-    builder.constrain(STORAGE_CAPACITY, rows, [times(levels, "space_per_unit")], upper="capacity")
+    builder.constrain(STORAGE_CAPACITY, rows, sum_of(levels) * "space_per_unit" <= "capacity")
 
 
 def add_cross_docks(builder: Builder, timeline: Timeline, stocks: Stocks, fleets: Fleets) -> pl.DataFrame:
@@ -67,13 +62,12 @@ def add_cross_docks(builder: Builder, timeline: Timeline, stocks: Stocks, fleets
         "on_board", in_force(loads, modes, ["vehicle", "mode", "product"]), [*_HOLD, "product"], role="decision"
     )
     parked = builder.variables("parked", loads.select(_HOLD).unique(), _HOLD, integer=True, role="decision")
-    stored = [goods.join(stocks.closing, on=STOCK), term(loads, "on_board", -1)]
-    builder.constrain(DOCK_STOCK, goods, stored, equals=0)
-    compartments = loads.select(*_HOLD, "compartment").unique().join(parked, on=_HOLD)
-    room = [term(loads, "on_board", 1 / pl.col("capacity")), term(compartments, "parked", -1)]
-    builder.constrain(DOCK_CAPACITY, compartments, room, upper=0)
-    present = [vehicles.join(fleets.closing, on=PARKING), term(parked, "parked", -1)]
-    builder.constrain(DOCK_VEHICLES, vehicles, present, lower=0)
+    on_board = var(loads, "on_board")
+    builder.constrain(DOCK_STOCK, goods, sum_of(goods.join(stocks.closing, on=STOCK)) == on_board)
+    holds = loads.select(*_HOLD, "compartment").unique().join(parked, on=_HOLD)
+    builder.constrain(DOCK_CAPACITY, holds, on_board * (1 / pl.col("capacity")) <= var(holds, "parked"))
+    present = sum_of(vehicles.join(fleets.closing, on=PARKING))
+    builder.constrain(DOCK_VEHICLES, vehicles, present >= var(parked, "parked"))
     return loads
 
 

@@ -2,31 +2,27 @@
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import polars as pl
 
 from ...solve.problem import Floats
 from ...timescales import Timeline, in_force
-from ..algebra import next_period, no_rows, plus, term, times
+from ..algebra import no_rows, plus, sum_of, term, times, var
 from ..builder import Builder
-from ..declare import HAS_ROW, NO_LIMIT, Constraint, Limit, minimum, where
+from ..declare import HAS_ROW, NO_LIMIT, Built, Constraint, Limit, minimum, where
 from ..inflow import list_inflow
 from ..movement import mapped, receipts_in, withdrawn
 from .safety_stock import add_safety_stock, with_safety_terms
 from .shelf_life import NEVER_LEAVES, add_expiry, with_last_periods
-
-if TYPE_CHECKING:
-    from ..formulation import Model
 
 STOCK = ["node", "product", "period"]
 USABLE = (pl.col("usable_from") == pl.col("period")) | (NEVER_LEAVES & (pl.col("period") >= 0))
 """Inflow that can leave in its period of arrival, if only as scrap."""
 
 
-def _receipts(model: "Model", balances: pl.DataFrame, _: Floats) -> pl.DataFrame:
+def _receipts(model: Built, balances: pl.DataFrame, _: Floats) -> pl.DataFrame:
     """What cannot leave in its period adds to the closing level just as `kept` does, but for the balance itself."""
-    due = receipts_in(model.families.timeline, balances, at_market=False)
+    due = receipts_in(model.timeline, balances, at_market=False)
     return due.with_columns(waits_as=pl.when(~pl.col("early") & ~pl.col("same_period_use")).then("kept"))
 
 
@@ -114,12 +110,14 @@ def add_stocks(
     withdrawals = timeline.case["withdrawals"].join(periods.select(*holder, "scale").unique(), on=holder)
     outflow = plus(STOCK, mapped(timeline, leaving, periods, holder), withdrawn(timeline, withdrawals))
     periods = add_expiry(builder, periods, inflow, outflow)
-    kept = plus(STOCK, term(periods, "kept"))
-    closing = plus(STOCK, kept, inflow.filter(~USABLE))
-    sources = plus(STOCK, next_period(closing), inflow.filter(USABLE))
-    builder.constrain(STOCK_BALANCE, periods, [kept, outflow, term(periods, "expired"), times(sources, -1)], equals=0)
-    builder.constrain(STOCK_CAPACITY, periods.filter(pl.col("capacity") < math.inf), [closing], upper="capacity")
-    builder.constrain(FINAL_STOCK, periods.filter("last", pl.col("final_min") > 0), [closing], lower="final_min")
+    kept = var(periods, "kept")
+    closing = (kept + inflow.filter(~USABLE)).terms(STOCK)
+    level = sum_of(closing)
+    opening = level.previous()
+    usable = inflow.filter(USABLE)
+    builder.constrain(STOCK_BALANCE, periods, kept == opening + usable - outflow - var(periods, "expired"))
+    builder.constrain(STOCK_CAPACITY, periods.filter(pl.col("capacity") < math.inf), level <= "capacity")
+    builder.constrain(FINAL_STOCK, periods.filter("last", pl.col("final_min") > 0), level >= "final_min")
     shortfall = add_safety_stock(builder, timeline, periods, closing, outflow)
     inflow = inflow.filter(~pl.col("initial")).select(*STOCK, "variable", "coefficient", "usable_from")
     stocks = Stocks(periods, inflow, outflow, closing, _add_targets(builder, timeline, periods, closing), shortfall)
@@ -136,7 +134,7 @@ def _add_targets(builder: Builder, timeline: Timeline, periods: pl.DataFrame, cl
         return no_rows(aimed, variable=pl.Int64, coefficient=pl.Float64)
     aimed = builder.variables("off_target", aimed, STOCK, slack=True)
     distance = term(aimed, "off_target")
-    builder.constrain(BELOW_TARGET, aimed, [closing, distance], lower="target_stock")
-    builder.constrain(ABOVE_TARGET, aimed, [closing, times(distance, -1)], upper="target_stock")
+    builder.constrain(BELOW_TARGET, aimed, sum_of(closing) + distance >= "target_stock")
+    builder.constrain(ABOVE_TARGET, aimed, sum_of(closing) - distance <= "target_stock")
     builder.pay("target_stock", "node", times(distance, pl.col("target_penalty_per_day") * pl.col("days")))
     return distance

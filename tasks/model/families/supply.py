@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from ...timescales import Timeline, in_force
-from ..algebra import times
+from ..algebra import sum_of, times
 from ..builder import Builder
 from ..declare import OPEN_DAYS, Constraint, Limit
 from ..movement import mapped
@@ -39,7 +39,7 @@ def list_supply_periods(timeline: Timeline) -> pl.DataFrame:
 
 def add_supplies(builder: Builder, timeline: Timeline, periods: pl.DataFrame, loaded: pl.DataFrame) -> Supplies:
     bought = mapped(timeline, [loaded.rename({"node": "supplier"})], periods, ["supplier", "product"])
-    builder.constrain(SUPPLY_CAPACITY, periods.filter(pl.col("capacity") < math.inf), [bought], upper="capacity")
+    builder.constrain(SUPPLY_CAPACITY, periods.filter(pl.col("capacity") < math.inf), sum_of(bought) <= "capacity")
     paid = times(bought.join(periods.select(*SUPPLY, "unit_cost"), on=SUPPLY), "unit_cost")
     builder.pay("purchase", "supplier", paid)
     return Supplies(periods, bought, paid)

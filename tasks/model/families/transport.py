@@ -2,21 +2,17 @@
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import polars as pl
 
 from ...solve.problem import Floats
 from ...timescales import Timeline, in_force
 from ...timescales.mappings import NO_DELAY
-from ..algebra import exact_sum, term, values_of
+from ..algebra import exact_sum, term, values_of, var
 from ..builder import Builder
-from ..declare import NO_LIMIT, BigM, Constraint, Limit, minimum
+from ..declare import NO_LIMIT, BigM, Built, Constraint, Limit, minimum
 from ..inflow import lumps
 from ..movement import by_rule, movement
-
-if TYPE_CHECKING:
-    from ..formulation import Model
 
 DEPARTURE = ["lane", "period"]
 ORDER = ["lane", "product", "period"]
@@ -27,14 +23,14 @@ _COMPARTMENT = [*DEPARTURE, "compartment"]
 _LANE_MAXIMUM = pl.when("has_maximum").then(math.inf).otherwise(pl.col("max_quantity") / pl.col("weight"))
 
 
-def _with_sent(_model: "Model", calls: pl.DataFrame, point: Floats) -> pl.DataFrame:
+def _with_sent(_model: Built, calls: pl.DataFrame, point: Floats) -> pl.DataFrame:
     return calls.with_columns(sent=pl.col("dispatch").is_null() | (values_of(calls, "dispatch", point) > 0.5))
 
 
-def _with_rates(model: "Model", pipes: pl.DataFrame) -> pl.DataFrame:
+def _with_rates(model: Built, pipes: pl.DataFrame) -> pl.DataFrame:
     """A compartment has the lane's rate, or its products' own. Only one rate for all can be measured."""
     lanes = model.case["lanes"].select("row", "capacity_per_hour")
-    options = model.families.shipments.options.filter(_PIPE).join(lanes, "row")
+    options = model.variables["shipment"].filter(_PIPE).join(lanes, "row")
     own = pl.col("full_load") != pl.col("capacity_per_hour") / pl.col("weight") * pl.col("open_hours")
     rates = options.group_by(_COMPARTMENT).agg(
         pl.first("open_hours"), pl.min("weight"), own_row=pl.col("product_row").filter(own).min(), products=pl.len()
@@ -42,11 +38,11 @@ def _with_rates(model: "Model", pipes: pl.DataFrame) -> pl.DataFrame:
     return pipes.join(rates, _COMPARTMENT, maintain_order="left")
 
 
-def _at_lane_rate(model: "Model", pipes: pl.DataFrame, _: Floats) -> pl.DataFrame:
+def _at_lane_rate(model: Built, pipes: pl.DataFrame, _: Floats) -> pl.DataFrame:
     return _with_rates(model, pipes).filter(pl.col("own_row").is_null())
 
 
-def _at_own_rate(model: "Model", pipes: pl.DataFrame, _: Floats) -> pl.DataFrame:
+def _at_own_rate(model: Built, pipes: pl.DataFrame, _: Floats) -> pl.DataFrame:
     return _with_rates(model, pipes).drop_nulls("own_row").with_columns(row="own_row")
 
 
@@ -212,23 +208,18 @@ def _add_carriers(builder: Builder, options: pl.DataFrame) -> None:
         "dispatch", calls, DEPARTURE, where=switched, upper=1.0, integer=True, slack=True, role="decision", public=True
     )
     builder.pay("dispatch", "lane", term(calls, "dispatch", "fixed_cost"))
-    load = term(options, "shipment", "weight")
-    builder.constrain(
-        CARRIER_MAXIMUM,
-        calls.filter("has_maximum"),
-        [load, term(calls.filter(capped), "dispatch", -pl.col("max_quantity"))],
-        upper=pl.when(switched).then(0).otherwise("max_quantity"),
-    )
-    least = [load, term(calls, "dispatch", -pl.col("min_quantity"))]
-    builder.constrain(CARRIER_MINIMUM, calls.filter(pl.col("min_quantity") > 0), least, lower=0)
+    load = var(options, "shipment") * "weight"
+    dispatch = var(calls, "dispatch")
+    without_switch = pl.when(switched).then(0).otherwise("max_quantity")
+    builder.constrain(CARRIER_MAXIMUM, calls.filter("has_maximum"), load <= dispatch * "max_quantity" + without_switch)
+    builder.constrain(CARRIER_MINIMUM, calls.filter(pl.col("min_quantity") > 0), load >= dispatch * "min_quantity")
 
     options = options.join(calls.select(*DEPARTURE, "dispatch", "has_maximum").drop_nulls(), on=DEPARTURE)
     builder.gate(options, "shipment", "dispatch")
     small = options.filter(heaviest <= pl.col("max_quantity"))
-    needs = [term(small, "shipment"), term(small, "dispatch", -pl.col("big_m"))]
-    builder.constrain(CARRIER_DISPATCH, small, needs, upper=0)
+    builder.constrain(CARRIER_DISPATCH, small, var(small, "shipment") <= var(small, "dispatch") * "big_m")
     orders = options.drop_nulls("ordering").select(*ORDER, "start", "ordering", "dispatch").unique()
-    builder.constrain(ORDER_DISPATCH, orders, [term(orders, "ordering"), term(orders, "dispatch", -1)], upper=0)
+    builder.constrain(ORDER_DISPATCH, orders, var(orders, "ordering") <= var(orders, "dispatch"))
 
 
 def _add_pipes(builder: Builder, options: pl.DataFrame) -> None:
@@ -236,6 +227,6 @@ def _add_pipes(builder: Builder, options: pl.DataFrame) -> None:
     if options.is_empty():
         return
     options = options.with_columns(capacity=pl.col("full_load").max().over(_COMPARTMENT))
-    use = term(options, "shipment", pl.col("capacity") / pl.col("full_load"))
+    used = var(options, "shipment") * (pl.col("capacity") / pl.col("full_load"))
     rows = options.group_by(_COMPARTMENT).agg(pl.first("start", "row", "capacity"))
-    builder.constrain(PIPE_CAPACITY, rows, [use], upper="capacity")
+    builder.constrain(PIPE_CAPACITY, rows, used <= "capacity")

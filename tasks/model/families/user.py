@@ -1,20 +1,16 @@
 """The constraints that a user adds with `extend`."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import polars as pl
 
 from ....schemas.units import Units
-from ..algebra import term, times
+from ..algebra import sum_of, term, times
 from ..builder import Builder
 from ..declare import EXTEND, NO_LIMIT, Constraint, Limit, where
 from .pricing import HOLDER
-
-if TYPE_CHECKING:
-    from ..public import Quantity
 
 OWN = "added"
 """The family of the user's own variables, whose key is their name, `column`."""
@@ -39,6 +35,19 @@ class Extension:
     pushes: pl.DataFrame
 
 
+@dataclass(frozen=True)
+class Quantity:
+    """`index` has a row for every period, with the `lower` and `upper` limits that the rules imply.
+
+    The quantity is the sum of its `terms`, times its `unit` if the case has been restated.
+    """
+
+    key: Sequence[str]
+    index: pl.DataFrame
+    terms: pl.DataFrame
+    unit: str = "product"
+
+
 def holds(extension: Extension | None, family: str) -> pl.Expr:
     """Whether an added constraint holds that family's variable in some period of each row's market."""
     if extension is None or family not in extension.terms:
@@ -46,7 +55,7 @@ def holds(extension: Extension | None, family: str) -> pl.Expr:
     return pl.struct(HOLDER).is_in(extension.terms[family].select(HOLDER).unique().to_struct().implode())
 
 
-def add_extension(builder: Builder, extension: Extension, quantities: Mapping[str, "Quantity"], units: Units) -> None:
+def add_extension(builder: Builder, extension: Extension, quantities: Mapping[str, Quantity], units: Units) -> None:
     own = builder.variables(OWN, extension.columns, ["column"], where=~pl.col("integer"), lower="lower", upper="upper")
     whole = f"{OWN}_whole"
     own = builder.variables(whole, own, ["column"], where=pl.col("integer"), lower="lower", upper="upper", integer=True)
@@ -74,9 +83,8 @@ def add_extension(builder: Builder, extension: Extension, quantities: Mapping[st
     size = pl.col("size").fill_null(1.0)
     limits = [limit for component in rows["component"].unique().sort() for limit in _limits(component)]
     family = replace(ADDED_CONSTRAINT, limits=limits)
-    builder.constrain(
-        family, rows, [times(terms, 1 / size)], lower=pl.col("lower") / size, upper=pl.col("upper") / size
-    )
+    body = sum_of(terms) * (1 / size)
+    builder.constrain(family, rows, body.between(pl.col("lower") / size, pl.col("upper") / size))
 
 
 def _limits(component: str) -> list[Limit]:

@@ -3,7 +3,7 @@
 import polars as pl
 
 from ....schemas.case import Case
-from ..algebra import no_terms, term, times
+from ..algebra import no_terms, sum_of, term, times
 from ..builder import Builder
 from ..declare import NO_LIMIT, Constraint
 from .pricing import BY_DELIVERY, MARKET
@@ -23,8 +23,8 @@ def add_write_off(builder: Builder, case: Case, periods: pl.DataFrame) -> pl.Dat
         return no_terms(MARKET)
     owed = periods.filter(MAY_BE_WRITTEN_OFF)
     written_off = term(builder.variables("written_off", owed, MARKET, upper="opening_backlog"), "written_off")
-    total = total_write_off(case, written_off)
-    builder.constrain(LEAST_WRITE_OFF, owed.select("period").unique(), [total], upper=case.most_written_off)
+    total = sum_of(total_write_off(case, written_off))
+    builder.constrain(LEAST_WRITE_OFF, owed.select("period").unique(), total <= case.most_written_off)
     return written_off
 
 
