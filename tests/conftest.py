@@ -5,6 +5,8 @@ import os
 import shutil
 import tempfile
 import uuid
+from contextlib import nullcontext
+from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -42,9 +44,34 @@ def pytest_collection():
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
+    """The quick tests start no server. Each group of tests runs in one process, and shares its servers and fixtures."""
     for item in items:
-        if item.path.is_relative_to(TESTS / "system"):
+        servers = [name for name in ("prefect_api", "s3_mock") if name in item.fixturenames]
+        if servers or item.path.is_relative_to(TESTS / "system"):
             item.add_marker(pytest.mark.slow)
+        item.add_marker(pytest.mark.xdist_group(servers[0] if servers else f"{item.path.parent.name}.{item.path.stem}"))
+    # The longest groups start first, so that none is left to run alone at the end.
+    items.sort(key=lambda item: not item.path.is_relative_to(TESTS / "system"))
+
+
+@pytest.fixture
+def without_prefect(monkeypatch):
+    """Runs call their stages as plain functions, so nothing is recorded, retried or cancelled."""
+    from chainplan.flows import pipeline
+    from prefect import Task
+    from prefect.utilities.annotations import quote
+
+    def unquoted(value):
+        return value.unquote() if isinstance(value, quote) else value
+
+    def call(task, *args, **kwargs):
+        return task.fn(*map(unquoted, args), **{key: unquoted(value) for key, value in kwargs.items()})
+
+    monkeypatch.setattr(Task, "__call__", call)
+    monkeypatch.setattr("chainplan.flows.server.prefect_server", lambda meanwhile: nullcontext())
+    monkeypatch.setattr(import_module("chainplan.flows.plan"), "_as_flow", pipeline.plan_and_publish)
+    monkeypatch.setattr(pipeline, "is_cancelled", lambda _stop: False)
+    monkeypatch.setattr(pipeline, "leave_artifacts", lambda _result: None)
 
 
 @pytest.fixture(scope="session")

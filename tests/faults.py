@@ -1,19 +1,26 @@
 """Runs that are signalled at a chosen moment. Each is forked from a process that has done the slow imports."""
 
+import hashlib
 import multiprocessing
 import os
 import signal
 import sys
+import threading
+from functools import partial, reduce
 from importlib import import_module
 from itertools import count
 
 PATIENCE = 300
+PRELOADED = [
+    *("chainplan.flows.pipeline", "chainplan.tasks.explain.task", "chainplan.tasks.report.task"),
+    *("prefect.main", "prefect.flow_engine", "prefect.task_engine", "fastapi.encoders"),
+]
 
 
 def in_a_process(function, *arguments):
     """The exit code: negative for a signal."""
     context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload(["chainplan.flows.pipeline", "prefect.flow_engine", "prefect.task_engine"])
+    context.set_forkserver_preload(PRELOADED)
     process = context.Process(target=function, args=arguments)
     process.start()
     process.join(PATIENCE)
@@ -22,13 +29,16 @@ def in_a_process(function, *arguments):
     return code
 
 
-def signal_at(place, calls, number):
-    """This process signals itself when `module:name` is about to be called for the `calls`-th time."""
+def _found(place):
+    """The owner and the name of `module:name` or `module:Class.name`."""
     module, _, path = place.partition(":")
     *owners, name = path.split(".")
-    owner = import_module(module)
-    for part in owners:
-        owner = getattr(owner, part)
+    return reduce(getattr, owners, import_module(module)), name
+
+
+def signal_at(place, calls, number):
+    """This process signals itself when `place` is about to be called for the `calls`-th time."""
+    owner, name = _found(place)
     original, counter = getattr(owner, name), count(1)
 
     def signalling(*args, **kwargs):
@@ -64,3 +74,19 @@ def terminated_plan(case, lake):
     api.Request = lambda *args, **kwargs: Request(*args, **kwargs, expectations=False)
     signal_at("chainplan.flows.pipeline:audit", 1, signal.SIGTERM)
     plan(case, lake)
+
+
+def interrupted_command(arguments, place, signals):
+    """The command line, with `place` stuck in native code for hours. The signals are too far apart to be echoes."""
+    from chainplan.flows.cli import main
+    from chainplan.flows.run import request
+
+    def stuck(*_, **__):
+        for position, number in enumerate(signals):
+            threading.Timer(0.2 + 1.5 * position, os.kill, [os.getpid(), number]).start()
+        hashlib.pbkdf2_hmac("sha512", b"", b"", 2**31 - 1, 1024)
+
+    request.Request = partial(request.Request, expectations=False)
+    setattr(*_found(place), stuck)
+    sys.argv[1:] = arguments
+    sys.exit(main())

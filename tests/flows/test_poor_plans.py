@@ -66,7 +66,7 @@ def test_which_plans_are_refused(gap, max_gap, refused):
     assert bool(refusal("feasible", gap, max_gap)) == refused
 
 
-@pytest.mark.usefixtures("prefect_api")
+@pytest.mark.usefixtures("without_prefect")
 def test_a_poor_plan_is_published_with_a_warning(tmp_path, monkeypatch):
     end_the_search(monkeypatch, bound=2 * PROFIT)
     found = answer("run", write_shop(tmp_path / "case"), "--out", tmp_path / "lake", "--no-explain", "--no-report")
@@ -102,7 +102,7 @@ def test_a_refused_plan_can_be_inspected_but_is_never_the_latest(tmp_path, monke
     assert chainplan("diff", "yesterday", run_id, "--lake", lake.uri)[0] == 0
 
 
-@pytest.mark.usefixtures("prefect_api")
+@pytest.mark.usefixtures("without_prefect")
 def test_the_search_aims_at_max_gap_if_that_is_tighter(monkeypatch):
     honest = search.optimise
     aims = []

@@ -12,7 +12,7 @@ from chainplan.tasks.ingest import as_inputs
 from chainplan.tasks.publish import input_hash
 from commands import answer
 from deltalake import DeltaTable, write_deltalake
-from shop import PROFIT, as_run, listed_profits, shop, shop_case, shop_tables, write_shop
+from shop import PROFIT, as_run, listed_profits, shop, shop_case, shop_tables
 
 HERE = Path(__file__).parent
 SNIPPETS = re.findall(r"```python\n(.*?)```", (HERE.parents[1] / "docs" / "lake.md").read_text("utf-8"), re.DOTALL)
@@ -88,7 +88,7 @@ def test_a_run_stays_readable_when_a_release_adds_a_table_or_a_column(tmp_path, 
     assert [lake.table("sales", run_id)["surplus"][0] for run_id in ("older", "newer")] == [None, 0]
 
 
-def test_a_lake_of_format_1_is_read_replanned_and_added_to(tmp_path, prefect_api):
+def test_a_lake_of_format_1_is_read_replanned_and_added_to(tmp_path, without_prefect):
     """`chainplan run` of release 0.1.0 wrote it from the shop. It must never be written again."""
     with zipfile.ZipFile(HERE / "format-1.zip") as archive:
         archive.extractall(tmp_path)
@@ -121,22 +121,3 @@ def test_the_documented_snippets_read_the_latest_whole_plan(tmp_path, tables, mo
     shipments = pl.DataFrame(names["shipments"])
     assert sorted(shipments["quantity"]) == [5, 8, 10]
     assert set(shipments["run_id"] if "run_id" in shipments.columns else [names["run"]["run_id"]]) == {"wanted"}
-
-
-def test_a_case_and_a_lake_on_s3(tmp_path, s3_bucket, prefect_api):
-    import boto3
-
-    client, lake = boto3.Session().client("s3"), ("--lake", f"{s3_bucket}/plans/")
-    for path in write_shop(tmp_path).iterdir():
-        client.upload_file(str(path), s3_bucket.removeprefix("s3://"), f"case/{path.name}")
-
-    first = answer("run", f"{s3_bucket}/case", *lake, "--no-explain")
-    second = answer("rerun", *lake, "--no-explain", "--no-report")
-
-    assert first["objective"] == second["objective"] == PROFIT
-    assert Path(first["report"]).is_file()
-    assert answer("prune", "--keep", 1, "--grace", 0, *lake)["removed"] == [first["run_id"]]
-    assert [row["delivered"] for row in answer("show", "--table", "sales", *lake)["rows"]] == [8, 10, 5]
-    keys = [entry["Key"] for entry in client.list_objects_v2(Bucket=s3_bucket.removeprefix("s3://"))["Contents"]]
-    assert not [key for key in keys if first["run_id"] in key]
-    assert "NoSuchBucket" in answer("run", tmp_path, "--out", f"{s3_bucket}-missing/plans", code=1)["message"]

@@ -7,7 +7,7 @@ from chainplan.flows.run.request import Request
 from shop import shop_case
 
 
-def test_periods_give_the_dates_behind_the_mappings(tmp_path, prefect_api):
+def test_periods_give_the_dates_behind_the_mappings(tmp_path, without_prefect):
     """Berlin's clocks go forward on 28 March 2027, so that day has 23 of the weekend's 47 hours."""
     case = shop_case(
         {"start": "2027-03-27", "end": "2027-03-29", "timezone": "Europe/Berlin"},

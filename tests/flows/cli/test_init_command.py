@@ -1,5 +1,4 @@
 import csv
-from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -22,7 +21,7 @@ def test_both_formats_give_one_clean_case_that_serves_all_demand(tmp_path):
     from_book, book_warnings = validate(read_case(tmp_path / "book" / "case.xlsx"), expectations=False)
     assert warnings == book_warnings == []
     assert content(from_book) == content(case)
-    solved = solve_case(replace(case, settings=replace(case.settings, gap=0.01)))
+    solved = solve_case(case, gap=0.01)
     assert solved.plan["sales"]["delivered"].sum() == pytest.approx(3000 + 1500 + 100, rel=0.05)
 
 

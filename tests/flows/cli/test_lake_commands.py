@@ -1,4 +1,5 @@
 import csv
+import shutil
 from datetime import UTC, datetime, timedelta
 
 import openpyxl
@@ -21,27 +22,35 @@ def tables():
     return shop_tables({"timezone": "Europe/Berlin"}, product=FORMULA)
 
 
-@pytest.fixture
-def lake(tmp_path, tables, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    lake = Lake("chainplan-lake")
-    lake.publish(as_run(tables, "aa1", days_ago=9))
-    return lake
-
-
 def without_plan(tables):
     return {name: table if name == "runs" else table.slice(0, 0) for name, table in tables.items()}
 
 
-@pytest.fixture
-def history(lake, tables):
+@pytest.fixture(scope="module")
+def originals(tmp_path_factory, tables):
+    """Copying a lake is far quicker than writing it."""
+    folder = tmp_path_factory.mktemp("originals")
+    Lake(folder / "one run").publish(as_run(tables, "aa1", days_ago=9))
+    lake = Lake(shutil.copytree(folder / "one run", folder / "history"))
     lake.publish(as_run(tables, "old", days_ago=8, name="other"))
     lake.publish(as_run(tables, "aa2", days_ago=5))
     lake.publish(as_run(without_plan(tables), "bad1", days_ago=4, status="invalid"))
     lake.publish(as_run(tables, "bb3", days_ago=3))
     lake.publish(as_run(tables, "what-if", days_ago=2, scenario="wet"))
     lake.publish(as_run(without_plan(tables), "bad2", days_ago=1, status="infeasible"))
-    return lake
+    return folder
+
+
+@pytest.fixture
+def lake(tmp_path, originals, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return Lake(shutil.copytree(originals / "one run", "chainplan-lake"))
+
+
+@pytest.fixture
+def history(tmp_path, originals, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return Lake(shutil.copytree(originals / "history", "chainplan-lake"))
 
 
 def test_runs_are_listed_and_found(history):

@@ -11,7 +11,7 @@ from commands import answer, chainplan
 from deltalake import DeltaTable
 from shop import COST, FILL_RATE, PROFIT, REVENUE, listed_profits, write_shop
 
-pytestmark = pytest.mark.usefixtures("prefect_api")
+pytestmark = pytest.mark.usefixtures("without_prefect")
 
 PROMISED = {
     "runs": "name scenario started_at start end timezone status objective bound gap input_hash version format_version",

@@ -19,7 +19,7 @@ def pattern(shown):
     return ".*".join(parts)
 
 
-def test_each_command_prints_what_the_tutorial_shows(tmp_path, monkeypatch, prefect_api):
+def test_each_command_prints_what_the_tutorial_shows(tmp_path, monkeypatch, without_prefect):
     # On a busy machine the explanations would run out of time, and estimate the cause.
     monkeypatch.setattr("chainplan.flows.pipeline._EXPLAIN_SECONDS", (300.0, 300.0))
     monkeypatch.chdir(tmp_path)

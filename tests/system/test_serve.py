@@ -2,7 +2,6 @@
 
 import os
 import signal
-import socket
 import subprocess
 import sys
 import time
@@ -35,7 +34,7 @@ def wait_until(condition, server):
     while not (found := condition()):
         assert server.poll() is None, "`serve` has ended"
         assert time.monotonic() < deadline
-        time.sleep(1)
+        time.sleep(0.5)
     return found
 
 
@@ -59,7 +58,7 @@ def test_scheduled_triggered_and_event_runs_publish_and_nothing_is_left_behind(t
     with (
         temporary_settings({PREFECT_HOME: home, PREFECT_API_AUTH_STRING: LOGIN}),
         (tmp_path / "log").open("w+") as log,
-        spawn(*arguments, "--cron", "* * * * *", "--timezone", "Asia/Kolkata", stderr=log) as server,
+        spawn(*arguments, "--cron", "0 2 * * *", "--timezone", "Asia/Kolkata", stderr=log) as server,
     ):
         try:
             ui = next(line for line in server.stdout if "UI" in line).split()[-1]
@@ -84,14 +83,17 @@ def test_scheduled_triggered_and_event_runs_publish_and_nothing_is_left_behind(t
 
 
 def check_the_schedule(api, lake, server):
+    """The first scheduled run is brought forward, so that the test need not wait for it."""
     from prefect.client.orchestration import SyncPrefectClient
+    from prefect.states import Scheduled
 
     with SyncPrefectClient(api, auth_string=LOGIN) as client:
         deployment = client.read_deployment_by_name("chainplan/tea-shop")
         assert deployment.schedules[0].schedule.timezone == "Asia/Kolkata"
-        begun = wait_until(lambda: [run for run in client.read_flow_runs() if not run.state.is_scheduled()], server)
-        assert begun[0].auto_scheduled
-        client.delete_deployment_schedule(deployment.id, deployment.schedules[0].id)
+        tonight = min(wait_until(client.read_flow_runs, server), key=lambda run: run.expected_start_time)
+        assert tonight.auto_scheduled
+        assert f"{tonight.expected_start_time.astimezone(UTC):%H:%M}" == "20:30"
+        client.set_flow_run_state(tonight.id, Scheduled(scheduled_time=datetime.now(UTC)), force=True)
     run = wait_until(lake.latest, server)
     assert (run["name"], run["status"], run["end"] - run["start"]) == ("tea/shop", "optimal", timedelta(days=5))
     assert abs(datetime.now(UTC) - run["start"]) < timedelta(days=2)
@@ -146,7 +148,7 @@ def check_a_worker(api, project):
 
     lake = Lake(project / "lake")
     case = write_shop(project / "case")
-    config = yaml.safe_load((Path(__file__).parents[3] / "prefect.yaml").read_text())
+    config = yaml.safe_load((Path(__file__).parents[2] / "prefect.yaml").read_text())
     (deployment,) = config["deployments"]
     deployment["parameters"] |= {"case": str(case), "out": lake.uri}
     deployment["schedules"][0]["active"] = False
@@ -166,32 +168,6 @@ def check_a_worker(api, project):
     with SyncPrefectClient(api, auth_string=LOGIN) as client:
         run = client.read_flow_run(started["flow_run_id"])
     assert (run.state.is_completed(), run.work_pool_name) == (True, "default")
-
-
-@pytest.mark.parametrize(
-    ("options", "words"),
-    [
-        (("--cron", "at night"), "no cron schedule"),
-        (("--cron", "0 2 * * *", "--timezone", "Mars/Olympus"), "no IANA time zone"),
-        (("--timezone", "UTC"), "needs --cron"),
-        (("--carry", "trucks"), "cannot carry 'trucks'"),
-        (("--carry", "stock", "--no-roll-forward"), "add --roll-forward"),
-        (("--set", "objective=fame"), "'fame'"),
-    ],
-)
-def test_a_mistake_is_refused_before_anything_starts(tmp_path, options, words):
-    code, _, err = chainplan(
-        "serve", write_case(tmp_path / "case", RELATIVE, **SHOP), "--out", tmp_path / "lake", *options
-    )
-    assert (code, words in err) == (2, True), err
-    assert not (tmp_path / "lake").exists()
-
-
-def test_a_port_that_is_taken_is_refused(tmp_path):
-    case = write_case(tmp_path / "case", RELATIVE, **SHOP)
-    with socket.create_server(("127.0.0.1", 0)) as taken:
-        code, _, err = chainplan("serve", case, "--out", tmp_path / "lake", "--port", taken.getsockname()[1])
-    assert (code, "choose another with --port" in err) == (2, True), err
 
 
 def test_a_key_starts_one_run_of_each_plan(prefect_api):

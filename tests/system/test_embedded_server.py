@@ -52,7 +52,9 @@ def start(tmp_path):
 def test_two_first_runs_at_once_behind_a_proxy_both_publish_and_leave_nothing_running(tmp_path, start, dead_address):
     case, lake, home = write_shop(tmp_path / "case"), tmp_path / "lake", tmp_path / "home"
     environment = {"PREFECT_HOME": str(home)} | dict.fromkeys(("http_proxy", "https_proxy"), dead_address)
-    runs = [start("run", case, "--out", lake, "--json", "--no-report", environment=environment) for _ in range(2)]
+    answer("validate", case)  # which spares both runs the import of Great Expectations
+    options = ("--out", lake, "--json", "--no-report", "--no-explain")
+    runs = [start("run", case, *options, environment=environment) for _ in range(2)]
     outputs = [run.communicate(timeout=PATIENCE) for run in runs]
 
     assert [run.returncode for run in runs] == [0, 0], outputs
@@ -65,6 +67,9 @@ def test_two_first_runs_at_once_behind_a_proxy_both_publish_and_leave_nothing_ru
             history.execute("select state_name from task_run where name like 'publish%'").fetchall()
             == [("Completed",)] * 2
         )
+        # The last thing that a run logs is the first to be lost if its server goes too soon.
+        last_lines = "select count(*) from log where task_run_id is null and message like 'Finished in state%'"
+        assert history.execute(last_lines).fetchone() == (2,)
 
 
 def test_ctrl_c_during_the_search_publishes_the_best_plan(tmp_path, start):

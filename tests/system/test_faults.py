@@ -1,3 +1,4 @@
+import shutil
 import signal
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -24,16 +25,16 @@ PIPELINE = "chainplan.flows.pipeline"
 
 
 @pytest.fixture(scope="module")
-def tables():
-    return shop_tables()
+def original(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("original")
+    Lake(folder).publish(as_run(shop_tables(), "yesterday", days_ago=1))
+    return folder
 
 
 @pytest.fixture
-def lake(tmp_path, tables):
+def lake(tmp_path, original):
     """It holds yesterday's plan."""
-    lake = Lake(tmp_path / "lake")
-    lake.publish(as_run(tables, "yesterday", days_ago=1))
-    return lake
+    return Lake(shutil.copytree(original, tmp_path / "lake"))
 
 
 @pytest.fixture

@@ -1,17 +1,10 @@
-"""What a command leaves out to start sooner must not change what it finds."""
-
-import json
-import subprocess
-import sys
+"""Remembering the tables that have passed Great Expectations must not change what a command finds."""
 
 import pytest
 from cases import checked, errors_of
 from chainplan.tasks.validate import expectations
-from shop import write_shop
 
 STOCKS = "node,product,holding_cost_per_day\nplant,tea,{}"
-# The command line, and then the modules that it has loaded.
-WATCHED = "import json, sys; from chainplan.flows.cli import main; main(); print(json.dumps(list(sys.modules)))"
 
 
 @pytest.fixture
@@ -52,16 +45,3 @@ def test_a_cache_that_cannot_be_written_costs_only_time(tables_checked, tmp_path
     for _ in range(2):
         checked(expectations=True, stocks=STOCKS.format(1))
     assert tables_checked.count("stocks") == 2
-
-
-def test_validate_imports_great_expectations_only_for_a_changed_table(tmp_path, monkeypatch):
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
-    command = [sys.executable, "-c", WATCHED, "validate", write_shop(tmp_path / "case"), "--json"]
-
-    def loaded():
-        answer, modules = subprocess.run(command, capture_output=True, text=True, check=True).stdout.splitlines()
-        assert json.loads(answer)["status"] == "valid"
-        return {"great_expectations", "prefect"} & set(json.loads(modules))
-
-    assert loaded() == {"great_expectations"}
-    assert loaded() == set()

@@ -9,7 +9,6 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 from cases import write_case
 from chainplan.flows import Lake
-from chainplan.tasks.publish.diff import side_by_side
 from commands import answer, chainplan
 
 PATIENCE = 300
@@ -143,15 +142,3 @@ def test_a_dask_worker_is_lost_and_every_scenario_is_published_once(arguments, t
     assert killed.result() and len(local.scheduler.workers) == 1
     assert {row["scenario"]: row["objective"] for row in found["scenarios"]} == pytest.approx(PROFITS)
     check_lake(Lake(tmp_path / "lake"))
-
-
-def test_a_difference_inside_the_gaps_is_not_called_proven():
-    figures = [("profit", 100, 104), ("profit", 103, 110), ("profit", 105, 106), ("profit", 90, 99), ("cost", 7, 7)]
-    runs = [dict(zip(("objective_name", "objective", "bound"), row, strict=True)) for row in figures]
-    assert side_by_side(runs).select("change", "proven").rows() == [
-        (0, False),
-        (3, False),
-        (5, True),
-        (-10, True),
-        (None, None),
-    ]

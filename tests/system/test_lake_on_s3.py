@@ -2,6 +2,7 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from datetime import timedelta
+from pathlib import Path
 
 import pytest
 from chainplan.flows import Lake, LakeError, pipeline
@@ -11,9 +12,10 @@ from chainplan.tasks.ingest import read_case
 from chainplan.tasks.ingest.s3 import configured_store
 from chainplan.tasks.publish import lease
 from chainplan.tasks.publish.journal import take_turn
+from commands import answer
 from faults import PATIENCE
 from s3_year import nightly_requests
-from shop import as_run, shop_case, shop_tables, write_shop
+from shop import PROFIT, as_run, shop_case, shop_tables, write_shop
 
 BEYOND_THE_LEASE = timedelta(seconds=lease.LEASE_SECONDS + 2)
 
@@ -167,7 +169,7 @@ def test_a_store_that_refuses_every_renewal_does_not_hang_the_run(machine, s3_mo
         assert not journal.lease.is_lost()
 
 
-def test_a_run_that_lost_its_turn_publishes_no_plan(machine, s3_mock, bucket, prefect_api, monkeypatch):
+def test_a_run_that_lost_its_turn_publishes_no_plan(machine, s3_mock, bucket, without_prefect, monkeypatch):
     honest = pipeline.audit
 
     def overtaken(*arguments):
@@ -182,7 +184,7 @@ def test_a_run_that_lost_its_turn_publishes_no_plan(machine, s3_mock, bucket, pr
     assert machine("south").runs()["status"].to_list() == ["failed"]
 
 
-def test_nights_cost_the_same_and_the_benchmarks_night_is_a_real_one(s3_mock, bucket, tmp_path, prefect_api):
+def test_nights_cost_the_same_and_the_benchmarks_night_is_a_real_one(s3_mock, bucket, tmp_path, without_prefect):
     """The first two nights are cheaper: they create the tables and their first checkpoints."""
     case = write_shop(tmp_path)
     url = f"s3://{bucket}/lake"
@@ -207,3 +209,22 @@ def test_listing_runs_costs_the_same_however_many_there_are(s3_mock, s3_bucket, 
         counts.append(len(s3_mock.requests))
 
     assert counts[-1] == counts[1]
+
+
+def test_a_case_and_a_lake_on_s3(tmp_path, s3_bucket, without_prefect):
+    import boto3
+
+    client, lake = boto3.Session().client("s3"), ("--lake", f"{s3_bucket}/plans/")
+    for path in write_shop(tmp_path).iterdir():
+        client.upload_file(str(path), s3_bucket.removeprefix("s3://"), f"case/{path.name}")
+
+    first = answer("run", f"{s3_bucket}/case", *lake, "--no-explain")
+    second = answer("rerun", *lake, "--no-explain", "--no-report")
+
+    assert first["objective"] == second["objective"] == PROFIT
+    assert Path(first["report"]).is_file()
+    assert answer("prune", "--keep", 1, "--grace", 0, *lake)["removed"] == [first["run_id"]]
+    assert [row["delivered"] for row in answer("show", "--table", "sales", *lake)["rows"]] == [8, 10, 5]
+    keys = [entry["Key"] for entry in client.list_objects_v2(Bucket=s3_bucket.removeprefix("s3://"))["Contents"]]
+    assert not [key for key in keys if first["run_id"] in key]
+    assert "NoSuchBucket" in answer("run", tmp_path, "--out", f"{s3_bucket}-missing/plans", code=1)["message"]
