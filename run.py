@@ -1,6 +1,7 @@
 """Runs chainplan from this checkout, in a virtual environment that it sets up on first use.
 
-python3 run.py demo    any chainplan command
+python3 run.py         plans a manufacturer and prints its first orders
+python3 run.py demo    or any other chainplan command
 python3 run.py test    the quick tests, or with --all the slow ones too; further arguments go to pytest
 python3 run.py ruff    or another development tool
 """
@@ -15,6 +16,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent
 ENVIRONMENT = ROOT / ".venv"
 PROGRAMS = ENVIRONMENT / ("Scripts" if os.name == "nt" else "bin")
+FIRST_COMMAND = ["demo", "--example", "factory"]
 TOOLS = {
     "test": "test",
     "ruff": "test,lint",
@@ -46,7 +48,7 @@ def install(extras: str) -> None:
 def pytest_command(arguments: list[str]) -> list[str]:
     selection = [] if "--all" in arguments else ["-m", "not slow"]
     # Three keep two cores busy, because some tests wait for servers.
-    processes = ["--numprocesses", "3", "--dist", "loadfile", "--no-loadscope-reorder"]
+    processes = ["--numprocesses", "3", "--dist", "loadgroup", "--no-loadscope-reorder"]
     return ["pytest", *processes, *selection, *(argument for argument in arguments if argument != "--all")]
 
 
@@ -55,7 +57,7 @@ def main(arguments: list[str]) -> None:
         sys.exit("chainplan needs Python 3.11 or later.")
     name = arguments[0] if arguments else ""
     install(TOOLS.get(name, ""))
-    command = arguments if name in TOOLS else ["chainplan", *arguments]
+    command = arguments if name in TOOLS else ["chainplan", *(arguments or FIRST_COMMAND)]
     if name == "test":
         os.chdir(ROOT)
         command = pytest_command(arguments[1:])
