@@ -42,11 +42,11 @@ def explain(
     surpluses = find_surpluses(case, timeline, plan, USERS_UNITS if model is None else model.units)
     if model is None or point is None:
         bottlenecks = find_bottlenecks(timeline, None, plan, None, budget)
-        shortages = read_shortages(timeline, plan, goods, optimal=optimal)
+        shortages = read_shortages(timeline, plan, goods, pegging, optimal=optimal)
     else:
         point = model.tidy(point)
         share = Budget(_BOTTLENECK_SHARE * budget.remaining, timed=budget.timed)
         bottlenecks = find_bottlenecks(timeline, model, plan, point, share)
-        shortages = try_shortages(timeline, model, plan, point, goods, budget, optimal=optimal, gap=gap)
+        shortages = try_shortages(timeline, model, plan, point, goods, pegging, budget, optimal=optimal, gap=gap)
     bottlenecks = with_waiting_demand(bottlenecks, shortages)
     return {"shortages": shortages, "surpluses": surpluses, "bottlenecks": bottlenecks, "pegging": pegging}

@@ -140,12 +140,13 @@ class Walk:
         """`wanted` has a `shortage`, and the `units` that the headroom lacks at its `place` and `tick`.
 
         Each shortage gets the sources of its `path`, and the `obstacle` at its end: `lead_time`, `material`,
-        `closed` or a `limit` with its `entity`. Of the places `seen` on the way, `reserved` is the first whose
-        stock is there, but needed later.
+        `closed` or a `limit` with its `entity`. Of the places `seen` on the way, each at its tick in `seen_at`,
+        `reserved` is the first whose stock is there, but needed later.
         """
         walkers = wanted.select("shortage", "place", "tick", "units").with_columns(
             path=pl.lit([], pl.List(pl.Int64)),
             seen=pl.concat_list("place"),
+            seen_at=pl.concat_list("tick"),
             reserved=pl.lit(None, pl.Int64),
             too_soon=False,
         )
@@ -165,10 +166,11 @@ class Walk:
                 place="drawn",
                 units=pl.col("units") * pl.col("per_unit"),
                 seen=pl.concat_list("seen", "drawn"),
+                seen_at=pl.concat_list("seen_at", "tick"),
             )
         ends.append(pl.DataFrame(schema={"limit": pl.String, "entity": pl.String}))
         found = pl.concat(ends, how="diagonal_relaxed")
-        return found.select("shortage", "path", "seen", "reserved", "obstacle", "limit", "entity")
+        return found.select("shortage", "path", "seen", "seen_at", "reserved", "obstacle", "limit", "entity")
 
     def _at_source(self, headroom: Headroom, walkers: pl.DataFrame) -> pl.DataFrame:
         """Adds the best `source`, if there is one, and takes off the `units` that the place has without it."""

@@ -16,6 +16,7 @@ from ..model import Model
 from ..naming import Names
 from ..solve.problem import Flags, Floats
 from ..timescales import Timeline
+from .classes import Classes
 from .estimates import SearchStatus, estimate
 from .goods import Goods
 from .limits import list_limits
@@ -35,18 +36,26 @@ _TRIALS = 20
 """A round of trials takes about as long as so many first solves."""
 
 
-def read_shortages(timeline: Timeline, plan: Plan, goods: Goods, *, optimal: bool) -> pl.DataFrame:
+def read_shortages(
+    timeline: Timeline, plan: Plan, goods: Goods, pegging: pl.DataFrame, *, optimal: bool
+) -> pl.DataFrame:
     """The `shortages` table, with no matrix."""
     largest = pl.max_horizontal("demand", "backlog").max().over("product").clip(upper_bound=1)
     short = _with_unmet(plan["sales"], _NOISE * largest).filter(pl.col("size") > 0)
     if short.is_empty():
         return declared("shortages")
-    names = Names(timeline.case.tables)
-    causes = find_obstacles(timeline, plan, goods, short, names, with_limits=True)
+    classes = Classes(timeline, plan, pegging)
+    short = classes.with_first_waiting(short)
+    causes = find_obstacles(timeline, plan, goods, classes, short, with_limits=True)
     causes = causes.with_columns(
         pl.col("cause").fill_null("unknown"), pl.col("message").fill_null(_open_question(timeline.case, optimal))
     )
-    return declared("shortages", short.hstack(causes).sort(_KEY))
+    return _table(short.hstack(causes), classes)
+
+
+def _table(short: pl.DataFrame, classes: Classes) -> pl.DataFrame:
+    message = classes.who_waits(pl.col("rank")) + pl.col("message")
+    return declared("shortages", short.with_columns(message=message).sort(_KEY))
 
 
 def _with_unmet(sales: pl.DataFrame, noise: pl.Expr) -> pl.DataFrame:
@@ -78,6 +87,7 @@ def try_shortages(
     plan: Plan,
     point: Floats,
     goods: Goods,
+    pegging: pl.DataFrame,
     budget: Budget,
     *,
     optimal: bool,
@@ -91,6 +101,8 @@ def try_shortages(
     short = (rows["size"] > 0).to_numpy()
     if not short.any():
         return declared("shortages")
+    classes = Classes(timeline, plan, pegging)
+    rows = classes.with_first_waiting(rows)
     settings = timeline.case.settings
     names = Names(timeline.case.tables)
     if ranks_service(model):
@@ -109,7 +121,7 @@ def try_shortages(
     unreached = short & ~by_new
     obstacles = {}
     if unreached.any():
-        found = find_obstacles(timeline, plan, goods, rows.filter(unreached), names, with_limits=False)
+        found = find_obstacles(timeline, plan, goods, classes, rows.filter(unreached), with_limits=False)
         known = (Reason(*row) if row[0] else _TOO_SLOW for row in found.iter_rows())
         obstacles = dict(zip(np.flatnonzero(unreached).tolist(), known, strict=True))
 
@@ -135,7 +147,7 @@ def try_shortages(
 
     amounts = sales.filter(short).select("product", "lost", "late").iter_rows(named=True)
     reasons = [reason(*each) for each in zip(np.flatnonzero(short).tolist(), amounts, strict=True)]
-    return declared("shortages", rows.filter(short).hstack(as_frame(reasons)).sort(_KEY))
+    return _table(rows.filter(short).hstack(as_frame(reasons)), classes)
 
 
 def _flags(count: int, raised: list[int]) -> Flags:

@@ -1,6 +1,7 @@
 """Causes in a short form's own words, with the matrix and without. Day 0 is Monday 2027-01-04."""
 
 import math
+import re
 from functools import cache
 
 import pytest
@@ -22,14 +23,15 @@ CASES = {
             "bom": BIKE["bom"],
             "demand": f"{ORDERS} | B,{day(2)},5,order,",
         },
-        [(2, "lead_time", "Forge", "Frame (F) takes 3 days to come from Forge and Bike (B) takes 1 day to make")],
+        [(2, "lead_time", "Forge", r"Frame \(F\) takes 3 days to come from Forge and Bike \(B\) takes 1 day to make")],
     ),
     "the stock is kept for a higher priority": (
         {
             "items": "product,source,lead_time,on_hand | A,buy,6d,100",
             "demand": f"{ORDERS} | A,{day(2)},80,order,2 | A,{day(4)},80,order,1",
         },
-        [(2, "lead_time", None, "The stock of A is kept for later orders"), (2, "lead_time", None, "A takes 6 days")],
+        [(2, "lead_time", None, "Stock of A is kept for orders of priority 1, which come first"),
+         (2, "lead_time", None, "No demand is short that comes before orders of priority 2. No more can be ready")],
     ),
     "a forecast leaves its component to an order": (
         {
@@ -37,7 +39,8 @@ CASES = {
             "bom": "product,component,quantity | A,R,1 | B,R,1",
             "demand": f"{ORDERS} | A,{day(0)},10,forecast, | B,{day(3)},10,order,",
         },
-        [(3, "lead_time", None, "The stock of R is kept for later orders"), (2, "lead_time", None, "R takes 5 days")],
+        [(3, "lead_time", None, "Stock of R is kept for customers' orders, which come before forecasts"),
+         (2, "lead_time", None, "R takes 5 days to buy. Stock of R goes to customers' orders")],
     ),
     "a full work centre": (
         BIKE | {
@@ -47,16 +50,27 @@ CASES = {
         },
         [(2, "resource_capacity", "assembly", "work centre assembly")],
     ),
-    "never delivered": (
-        {"items": "product,source,lead_time | A,buy,3d", "demand": f"{ORDERS} | A,{day(1)},3,order,"},
-        [(2, "lead_time", None, "A takes 3 days to buy")],
+    "an order and then only a forecast wait": (
+        {
+            "items": "product,source,lead_time | A,buy,3d",
+            "receipts": f"product,arrives_at,quantity | A,{day(2)},3",
+            "demand": f"{ORDERS} | A,{day(1)},3,order, | A,{day(0)},9,forecast,",
+        },
+        [(1, "lead_time", None, "Only forecasts are short. No more"), (1, "lead_time", None, "^No more can be ready"),
+         (1, "lead_time", None, "^Only forecasts are short.*Stock of A goes to customers' orders")],
+    ),
+    "a weekend": (
+        {"items": "product,source,lead_time | A,buy,5d", "demand": f"{ORDERS} | A,{day(4)},3,order,"},
+        [(1, "lead_time", None, "A takes 5 days to buy.$"), (2, "lead_time", None, "on working days only")],
     ),
 }  # fmt: skip
 
 
 @cache
 def planned(name):
-    case, _ = checked_short({"end": "9d"}, **CASES[name][0])
+    case, _ = checked_short(
+        {"end": "9d"} | ({"working_days": "mon-fri"} if "weekend" in name else {}), **CASES[name][0]
+    )
     return case, solve_case(case)
 
 
@@ -71,7 +85,7 @@ def test_each_short_day_has_its_cause_in_the_users_words(name, with_matrix):
     assert len(shortages) == len(expected)
     for (cause, entity, message), (*reason, words) in zip(shortages, expected, strict=True):
         assert [cause, entity] == reason, message
-        assert words in message
+        assert re.search(words, message)
         assert "machine" not in message and "lane" not in message
     assert "machine" not in found["bottlenecks"]["kind"]
 

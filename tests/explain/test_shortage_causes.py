@@ -7,8 +7,6 @@ import numpy as np
 import pytest
 from cases import make_case
 from chainplan.tasks.explain import explain, trials
-from chainplan.tasks.explain.goods import list_goods
-from chainplan.tasks.explain.shortages import read_shortages
 from explain.chains import CHAIN, chain, explained
 from planning import solve_case
 
@@ -179,9 +177,8 @@ UNSEEN = {"one truck", "small tank", "small site", "large minimum", "dear ore", 
 
 @pytest.mark.parametrize("name", CASES)
 def test_without_a_matrix_the_cause_is_the_same_or_left_open(name):
-    _, solved = planned(name)
-    goods = list_goods(solved.timeline.case, solved.plan)
-    found = read_shortages(solved.timeline, solved.plan, goods, optimal=True)
+    case, solved = planned(name)
+    found = explain(case, solved.timeline, None, solved.plan, None, 0, optimal=True)["shortages"]
     expected = ("unknown", None) if name in UNSEEN else CASES[name][:2]
     assert found.select("cause", "entity").rows() == [expected], found["message"].item()
 
