@@ -27,7 +27,7 @@ LIMIT_SECONDS = 3
 QUIET = ["--disable-gpu", "--disable-background-networking", "--disable-component-update", "--no-first-run"]
 PAINTED = "new Promise(done => requestAnimationFrame(() => requestAnimationFrame(() => done(performance.now()))))"
 GRIDS = """tables => tables.map(table => [
-    table.closest(".card").querySelector("h3").textContent.slice(3),
+    table.closest(".card").querySelector("h3")?.textContent.slice(3) ?? "site",
     [...table.tBodies[0].rows].map(row => [...row.cells].map(cell => cell.textContent)),
 ])"""
 

@@ -1,5 +1,6 @@
 """The user's own words for what is in a case. The user of a short form never wrote its machines, lanes or site."""
 
+import io
 from collections.abc import Mapping
 
 import polars as pl
@@ -7,8 +8,8 @@ import polars as pl
 from ..schemas.duration import Duration, working_days
 from ..schemas.short_form import DEFAULT_SUPPLIER, MARKET, MODE, SITE
 
-SHAPE_TABLES = ("nodes", "outputs", "products")
-"""All that `Names` reads."""
+_SHAPE_TABLES = ("nodes", "outputs", "products")
+_MADE_UP_ORIGINS = (("opening_stock", SITE), ("purchase", DEFAULT_SUPPLIER))
 
 
 class Names:
@@ -20,6 +21,13 @@ class Names:
         described = self.short_form and "description" in products.columns
         self._made = set(tables["outputs"]["product"]) if self.short_form and "outputs" in tables else set()
         self.descriptions = dict(products.select("product", "description").drop_nulls().rows()) if described else {}
+        self.units = dict(products.select("product", "unit").drop_nulls().rows()) if "unit" in products.columns else {}
+
+    @classmethod
+    def of_run(cls, stored: pl.DataFrame) -> "Names":
+        """From a run's rows in the lake's table of stored inputs."""
+        shape = stored.filter(pl.col("table").is_in(_SHAPE_TABLES)).select("table", "parquet")
+        return cls({name: pl.read_parquet(io.BytesIO(data)) for name, data in shape.iter_rows()})
 
     def item(self, product: str) -> str:
         description = self.descriptions.get(product, product)
@@ -28,6 +36,15 @@ class Names:
     def supplier(self, supplier: str) -> str | None:
         """None if the user named none."""
         return None if self.short_form and supplier == DEFAULT_SUPPLIER else supplier
+
+    def source(self, entity: pl.Expr, bought: pl.Expr) -> pl.Expr:
+        """Where an order's goods come from. Of a short form's sources, the user named only suppliers."""
+        return pl.when(bought, entity != DEFAULT_SUPPLIER).then(entity) if self.short_form else entity
+
+    def origin(self, kind: str, entity: str | None) -> str | None:
+        """The entity of a source in `pegging`, unless it is made up."""
+        made_up = kind in ("batch", "shipment") or (kind, entity) in _MADE_UP_ORIGINS
+        return None if self.short_form and made_up else entity
 
     def goods_of(self, holder: str) -> str:
         """What the user of a short form knows one of its machines or lanes by."""
@@ -53,6 +70,12 @@ def length_of(lead_time: str) -> str:
         "second": span.seconds % 60,
     }
     return " ".join(counted(size, unit) for unit, size in parts.items() if size)
+
+
+def amount(value: float) -> str:
+    if abs(value) >= 1000:
+        return f"{value:,.2f}".rstrip("0").rstrip(".")
+    return f"{value:.5g}"
 
 
 def counted(count: int, noun: str) -> str:

@@ -1,6 +1,7 @@
 """`chainplan explain`: why demand went short, what is tight, where deliveries came from, or why there is no plan."""
 
 import argparse
+from collections.abc import Iterator
 from datetime import date
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +12,7 @@ from .options import add_json, add_lake, add_run, day
 if TYPE_CHECKING:
     import polars as pl
 
+    from ...tasks.naming import Names
     from ...tasks.publish import Lake
 
 _PARTS = ("shortages", "surpluses", "bottlenecks", "pegging")
@@ -37,15 +39,16 @@ def _count(text: str) -> int:
 
 
 def _explain(args: argparse.Namespace) -> int:
-    from ...schemas.lake import holds_plan
+    from ...schemas.lake import STORED_INPUTS, holds_plan
+    from ...tasks.naming import Names
     from ...tasks.publish import Lake
 
     lake = Lake(args.lake)
     run = _find(lake, args)
     if holds_plan(run):
-        names = [args.only] if args.only else _PARTS
+        chosen = [args.only] if args.only else _PARTS
         periods = _chosen_periods(lake.table("sales", run["run_id"]), args, run["timezone"])
-        parts = {name: _select(name, lake.table(name, run["run_id"]), periods, args) for name in names}
+        parts = {name: _select(name, lake.table(name, run["run_id"]), periods, args) for name in chosen}
     else:
         parts = {"conflicts": lake.table("conflicts", run["run_id"])}
     if args.json:
@@ -53,11 +56,12 @@ def _explain(args: argparse.Namespace) -> int:
         print_json(heading | {name: _as_json(part, args.limit) for name, part in parts.items()})
         return 0
     print(plain(f"Run {run['run_id']} of {run['name']}: {run['status']}. Times are in {run['timezone']}."))
+    names = Names.of_run(lake.table(STORED_INPUTS, run["run_id"]))
     for name, part in parts.items():
         if name == "surpluses" and part.is_empty() and not args.only:
             continue
         print()
-        _PRINTERS[name](part, run, args.limit or _LIMIT)
+        _PRINTERS[name](part, run, names, args.limit or _LIMIT)
     return 0
 
 
@@ -123,10 +127,14 @@ def _when(moment: Any, run: dict[str, Any]) -> str:
     return f"{moment.astimezone(ZoneInfo(run['timezone'])):%Y-%m-%d %H:%M}"
 
 
-def _print_shortages(shortages: "pl.DataFrame", run: dict[str, Any], limit: int) -> None:
+def _wanted(row: dict[str, Any], preposition: str, names: "Names") -> str:
+    return names.item(row["product"]) if names.short_form else f"{row['product']} {preposition} {row['market']}"
+
+
+def _print_shortages(shortages: "pl.DataFrame", run: dict[str, Any], names: "Names", limit: int) -> None:
     import polars as pl
 
-    from ...tasks.explain.wording import amount
+    from ...tasks.naming import amount
 
     if shortages.is_empty():
         print("No demand is lost or late.")
@@ -136,24 +144,24 @@ def _print_shortages(shortages: "pl.DataFrame", run: dict[str, Any], limit: int)
     print()
     for row in shortages.head(limit).iter_rows(named=True):
         short = " and ".join(f"{amount(row[kind])} {kind}" for kind in ("lost", "late") if row[kind])
-        print(plain(f"{_when(row['start'], run)}  {row['product']} at {row['market']}: {short} ({row['cause']})"))
+        print(plain(f"{_when(row['start'], run)}  {_wanted(row, 'at', names)}: {short} ({row['cause']})"))
         print(plain(f"    {row['message']}"))
     _say_left_out(len(shortages) - limit)
 
 
-def _print_surpluses(surpluses: "pl.DataFrame", run: dict[str, Any], limit: int) -> None:
-    from ...tasks.explain.wording import amount
+def _print_surpluses(surpluses: "pl.DataFrame", run: dict[str, Any], names: "Names", limit: int) -> None:
+    from ...tasks.naming import amount
 
     if surpluses.is_empty():
         print("No surplus is listed.")
     for row in surpluses.head(limit).iter_rows(named=True):
-        spare = f"{row['product']} at {row['market']}: {amount(row['surplus'])} surplus"
+        spare = f"{_wanted(row, 'at', names)}: {amount(row['surplus'])} surplus"
         print(plain(f"{_when(row['start'], run)}  {spare}"))
         print(plain(f"    {row['message']}"))
     _say_left_out(len(surpluses) - limit)
 
 
-def _print_bottlenecks(bottlenecks: "pl.DataFrame", run: dict[str, Any], limit: int) -> None:
+def _print_bottlenecks(bottlenecks: "pl.DataFrame", run: dict[str, Any], names: "Names", limit: int) -> None:
     import polars as pl
 
     if bottlenecks.is_empty():
@@ -165,26 +173,48 @@ def _print_bottlenecks(bottlenecks: "pl.DataFrame", run: dict[str, Any], limit: 
         print(plain(f"worth: {basis}"))
 
 
-def _print_pegging(traced: dict[str, Any], run: dict[str, Any], limit: int) -> None:
-    from ...tasks.explain.wording import amount
+def _print_pegging(traced: dict[str, Any], run: dict[str, Any], names: "Names", limit: int) -> None:
+    import polars as pl
+
+    from ...tasks.naming import amount
 
     if not traced["deliveries"]:
         print("Nothing is delivered.")
         return
-    _show(traced["origins"], "What went into the deliveries", run, limit)
+    origins = traced["origins"]
+    if names.short_form:
+        rows = origins.select("kind", "entity", "product").rows()
+        origins = origins.with_columns(
+            entity=pl.Series([names.origin(kind, entity) for kind, entity, _ in rows], dtype=pl.String),
+            product=pl.Series([names.item(product) for _, _, product in rows], dtype=pl.String),
+        )
+    _show(origins, "What went into the deliveries", run, limit)
     print()
     for delivery in traced["deliveries"]:
-        delivered = f"{amount(delivery['quantity'])} {delivery['product']} delivered to {delivery['market']}"
+        delivered = f"{amount(delivery['quantity'])} {_wanted(delivery, 'delivered to', names)}"
         print(plain(f"{_when(delivery['start'], run)}  {delivered}"))
-        for link in delivery["links"]:
-            source = f"{link['source_kind'].replace('_', ' ')} {link['source_entity'] or ''}".rstrip()
-            there = f"at {link['node']} on {_when(link['source_at'], run)}"
-            print(plain(f"{'  ' * link['depth']}{amount(link['quantity'])} {link['product']} from {source}, {there}"))
+        for link in _without_lanes(delivery["links"]) if names.short_form else delivery["links"]:
+            goods = f"{amount(link['quantity'])} {names.item(link['product'])}"
+            kind = link["source_kind"]
+            source = f"{kind.replace('_', ' ')} {names.origin(kind, link['source_entity']) or ''}".rstrip()
+            where = "there" if names.short_form else f"at {link['node']}"
+            print(plain(f"{'  ' * link['depth']}{goods} from {source}, {where} on {_when(link['source_at'], run)}"))
     if not traced["complete"]:
         print("… and more: raise --limit, or choose with --market, --product and --day.")
 
 
-def _print_conflicts(conflicts: "pl.DataFrame", run: dict[str, Any], limit: int) -> None:
+def _without_lanes(links: list[dict[str, Any]]) -> Iterator[dict[str, Any]]:
+    """The same tree, with what each shipment carries in its place."""
+    skipped: list[int] = []
+    for link in links:
+        skipped = [depth for depth in skipped if depth < link["depth"]]
+        if link["source_kind"] == "shipment":
+            skipped.append(link["depth"])
+        else:
+            yield link | {"depth": link["depth"] - len(skipped)}
+
+
+def _print_conflicts(conflicts: "pl.DataFrame", run: dict[str, Any], names: "Names", limit: int) -> None:
     if conflicts.is_empty():
         print(plain(f"There is no plan to explain. {run['message'] or ''}".rstrip()))
     for rows in conflicts.partition_by("conflict"):

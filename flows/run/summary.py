@@ -1,6 +1,6 @@
 """A run in a few lines, for a planner."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import timedelta
 from pathlib import Path
 from typing import Any
@@ -8,15 +8,20 @@ from zoneinfo import ZoneInfo
 
 import polars as pl
 
-from ...schemas.lake import PLANNED, Run, holds_plan
+from ...schemas.lake import PLANNED, STORED_INPUTS, Run, holds_plan
+from ...tasks.naming import Names, amount
+from ...tasks.report.figures import market_totals, named_ranks
 from ...tasks.report.packing import NOISE
-from ...tasks.report.service import market_totals
 
-SUMMARY_TABLES = ("ledger", "sales", "shortages", "conflicts", "orders", "order_status")
+SUMMARY_TABLES = ("ledger", "sales", "shortages", "conflicts", "orders", "order_status", "ranks", STORED_INPUTS)
 
 _MAIN_COSTS = 4
 _MAIN_CAUSES = 3
 _CONFLICTS = 5
+_FIRST_ORDERS = 5
+_VERBS = {"purchase": "Buy", "work": "Make"}
+_OFTEN_EMPTY = ("firm", "safety_stock", "preference", "change")
+"""These ranks are left out where they are 0."""
 _NOW = timedelta(days=1)
 
 Line = tuple[str, str]
@@ -24,11 +29,13 @@ Line = tuple[str, str]
 
 def summarise(run: Run, tables: Mapping[str, Any], lake: str | None, report: Path | None) -> str:
     """`tables` holds at least `SUMMARY_TABLES`, as Arrow or Polars."""
-    ledger, sales, shortages, conflicts, orders, status = (pl.DataFrame(tables[name]) for name in SUMMARY_TABLES)
+    frames = (pl.DataFrame(tables[name]) for name in SUMMARY_TABLES)
+    ledger, sales, shortages, conflicts, orders, status, ranks, stored = frames
     lines = [("WARNING", run["caution"]), *_horizon(run)]
     if holds_plan(run):
-        lines += [*_quality(run), *_money(run, ledger), *_service(run, sales), *_shortages(shortages)]
+        lines += [*_quality(run), *_ranks(ranks), *_money(run, ledger), *_service(run, sales), *_shortages(shortages)]
         lines += [*_orders(run, orders), *_customer_orders(run, status)]
+        lines += _first_orders(run, orders, Names.of_run(stored))
     messages = conflicts["message"].unique(maintain_order=True)
     lines += [("Conflict", message) for message in messages.head(_CONFLICTS)]
     lines += [("Note" if run["status"] in PLANNED else "Reason", run["message"])]
@@ -62,8 +69,29 @@ def _quality(run: Run) -> Iterator[Line]:
     yield "Objective", f"{goal} {figure(run['objective'])}; {proof} ({run['seconds']:.1f} s)"
 
 
+def _ranks(ranks: pl.DataFrame) -> Iterator[Line]:
+    if ranks.height < 2:
+        return
+    shown = named_ranks(ranks).filter(~(pl.col("rank").is_in(_OFTEN_EMPTY) & (pl.col("value") == 0)))
+    rows = [
+        (name, figure(value), "no bound" if gap is None else f"gap {percent(gap)}")
+        for name, value, gap in shown.select("name", "value", "gap").iter_rows()
+    ]
+    yield from _block("Ranks", rows, "<><")
+
+
+def _block(label: str, rows: Sequence[Sequence[str]], alignments: str) -> Iterator[Line]:
+    """Rows as aligned columns, with the label before the first."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for number, row in enumerate(rows):
+        cells = (f"{cell:{side}{width}}" for cell, side, width in zip(row, alignments, widths, strict=True) if width)
+        yield "" if number else label, "  ".join(cells).rstrip()
+
+
 def _money(run: Run, ledger: pl.DataFrame) -> Iterator[Line]:
-    yield "Profit", f"{figure(run['profit'])} = revenue {figure(run['revenue'])} - cost {figure(run['cost'])}"
+    # A plan for service seldom has prices, and its cost is no loss.
+    if run["revenue"] or run["objective_name"] != "service":
+        yield "Profit", f"{figure(run['profit'])} = revenue {figure(run['revenue'])} - cost {figure(run['cost'])}"
     costs = ledger.filter(pl.col("category") != "revenue").group_by("category").agg(-pl.col("amount").sum())
     main = costs.filter(pl.col("amount") > 0).sort("amount", "category", descending=True).head(_MAIN_COSTS)
     yield "Main costs", "; ".join(f"{category.replace('_', ' ')} {figure(cost)}" for category, cost in main.iter_rows())
@@ -90,6 +118,34 @@ def _orders(run: Run, orders: pl.DataFrame) -> Iterator[Line]:
         kinds = "; ".join(f"{count:,} {kind}" for kind, count in orders.group_by("kind").len().sort("kind").iter_rows())
         now = orders.filter(pl.col("release_at") < run["start"] + _NOW, ~pl.col("firm")).height
         yield "Orders", f"{now:,} new to release on the first day, of {orders.height:,} in all ({kinds})"
+
+
+def _first_orders(run: Run, orders: pl.DataFrame, names: Names) -> Iterator[Line]:
+    """Of a short form: the next new purchases and work orders, and within a day the dearest first."""
+    if not names.short_form:
+        return
+    days = pl.col("release_at", "due_at").dt.convert_time_zone(run["timezone"]).dt.to_string("%a %-d %b")
+    new = orders.filter(~pl.col("firm")).with_columns(
+        days.name.suffix("_day"),
+        source=names.source(pl.col("source"), pl.col("kind") == "purchase"),
+    )
+    for kind, verb in _VERBS.items():
+        own = new.filter(kind=kind)
+        first = own.sort("release_at", -pl.col("cost"), "due_at", "product").head(_FIRST_ORDERS)
+        rows = [
+            (
+                order["release_at_day"],
+                amount(order["quantity"]),
+                names.units.get(order["product"], ""),
+                names.item(order["product"]),
+                f"from {order['source']}" if order["source"] else "",
+                f"due {order['due_at_day']}",
+            )
+            for order in first.iter_rows(named=True)
+        ]
+        yield from _block(verb, rows, "<><<<<")
+        if own.height > first.height:
+            yield "", f"and {own.height - first.height:,} more"
 
 
 def _customer_orders(run: Run, status: pl.DataFrame) -> Iterator[Line]:

@@ -15,15 +15,15 @@ from ..model.families.fleet import VEHICLE_CAPACITY, with_none_left
 from ..model.families.production import RESOURCE_HOURS, SHARED_PERIOD
 from ..model.families.supply import SUPPLY_CAPACITY
 from ..model.measures import SERVICE_RANKS, measure
+from ..naming import amount
 from ..solve.linearise import linearised
 from ..solve.problem import Floats, Problem
 from ..timescales import Timeline
 from ..timescales.clock import hours_between
 from .elastic import fixed, shape_of, sparse, with_loose_bounds, with_rows, with_tangents
 from .resolver import Budget, Resolver
-from .service import ranks_service
 from .utilisation import KEY, list_use, named
-from .wording import amount, declared
+from .wording import declared
 
 DUAL = "A dual with the integers fixed: campaigns, trips and lots stay as planned."
 DUAL_AT_MOST = "At most this. A dual with the integers fixed, which may count a gain that another limit blocks."
@@ -67,7 +67,7 @@ def find_bottlenecks(
     )
     if model is not None and point is not None and len(table):
         table = _with_duals(table, model, point, budget)
-        if ranks_service(model):
+        if _ranks_service(model):
             table = _with_open_service(table, model, plan)
     utilisation = pl.when(pl.col("available") > 0).then(pl.col("used") / pl.col("available"))
     table = table.with_columns(
@@ -91,6 +91,10 @@ def with_waiting_demand(bottlenecks: pl.DataFrame, shortages: pl.DataFrame) -> p
     ).drop("cause")
 
 
+def _ranks_service(model: Model) -> bool:
+    return model.case.settings.objective == "service"
+
+
 def _with_duals(table: pl.DataFrame, model: Model, point: Floats, budget: Budget) -> pl.DataFrame:
     """Where nothing has a limit, or none is reached, there is nothing to solve."""
     if not table["full"].any():
@@ -98,10 +102,10 @@ def _with_duals(table: pl.DataFrame, model: Model, point: Floats, budget: Budget
     resolver = Resolver(budget)
     worth = None
     gains = pl.DataFrame(schema=dict.fromkeys([*KEY, "gain"], pl.String) | {"gain_at": INSTANT})
-    if budget.fits(model.problem, times=len(SERVICE_RANKS) if ranks_service(model) else 1):
+    if budget.fits(model.problem, times=len(SERVICE_RANKS) if _ranks_service(model) else 1):
         problem = with_tangents(linearised(with_loose_bounds(model), point), model.builder.curves, point)
         problem = fixed(problem, np.flatnonzero(problem.integer), point)
-        if ranks_service(model):
+        if _ranks_service(model):
             problem, gains = _with_service_held(model, problem, point, resolver, gains)
         worth = None if problem is None else _worth(model, problem, point, resolver)
     if worth is None:

@@ -7,8 +7,9 @@ import numpy as np
 import polars as pl
 
 from ...schemas.plan import Plan
+from ..model.families.classes import list_class_periods, shared_out
 from ..model.families.market import GIVEN_UP, list_market_periods
-from ..model.service import class_ranks, list_class_periods, shared_out
+from ..model.service import class_ranks
 from ..timescales import Timeline
 from .goods import PLACE
 

@@ -22,6 +22,7 @@ from ..solve.problem import OBJECTIVE, Problem, Terms
 from ..solve.progress import Limits
 from ..timescales import Timeline
 from .elastic import (
+    list_limits,
     shape_of,
     sparse,
     with_columns,
@@ -30,7 +31,6 @@ from .elastic import (
     with_loose_bounds,
     with_rows,
 )
-from .limits import list_limits
 from .remedies import conflict_message
 from .resolver import FEW_INTEGERS, Budget, Resolver, SolveResult
 from .wording import declared

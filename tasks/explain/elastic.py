@@ -1,4 +1,4 @@
-"""The model as an elastic linear problem: each limit of the input has a slack by which it can be exceeded."""
+"""The model as an elastic linear problem: each limit or promise of the input has a slack by which it can give way."""
 
 import math
 from collections.abc import Sequence
@@ -8,15 +8,65 @@ import numpy as np
 import polars as pl
 from scipy.sparse import coo_array, csr_array, hstack, vstack
 
+from ...schemas.declare import INSTANT
+from ...schemas.explanations import CAUSES
 from ..model import Model
 from ..model.algebra import as_expression
 from ..model.big_m import big_m_by_product
 from ..model.curve import Curve
+from ..model.declare import LIMIT_CAUSES, Limit
 from ..solve.problem import Floats, Indices, Problem
 
+BLOCKER = ["cause", "entity", "product"]
+Blocker = tuple[str, str | None, str | None]
+OWN_COLUMN = "\t"
+"""Where a cause would mislead, as `storage` for a shelf life, this and a column follow a blocker's product."""
+
+_COLUMNS = {
+    "table": pl.String,
+    "row": pl.Int64,
+    "column": pl.String,
+    "start": INSTANT,
+    **dict.fromkeys(BLOCKER, pl.String),
+    **dict.fromkeys(("exhausted", "exact", "summed"), pl.Boolean),
+    **dict.fromkeys(("constraint", "variable"), pl.Int64),
+    **dict.fromkeys(("on_constraint", "as_variable", "most", "per_unit"), pl.Float64),
+}
 _STEP = 1e-6
 _HEADROOM = 1000.0
 """Times today's sizes, where a cyclic recipe leaves no other bound."""
+
+
+def list_limits(model: Model, point: Floats) -> pl.DataFrame:
+    """One row for each `Limit` and each row of its family. Promises come first, then the limits that they can meet."""
+    declared = [(limit, block.index) for block in model.builder.blocks for limit in block.limits]
+    declared.sort(key=lambda pair: LIMIT_CAUSES.index(pair[0].cause))
+    parts = [pl.DataFrame(schema=_COLUMNS)]
+    for limit, index in declared:
+        rows = limit.rows(model, index, point) if limit.rows else index
+        if rows.height:
+            parts.append(_evaluated(limit, rows))
+    return pl.concat(parts)
+
+
+def _evaluated(limit: Limit, rows: pl.DataFrame) -> pl.DataFrame:
+    table, column = limit.cell.rsplit(".", 1)
+    values = vars(limit) | {
+        "table": table,
+        "column": column,
+        "cause": limit.cause if limit.cause in CAUSES else None,
+        "entity": limit.entity and pl.col(limit.entity),
+        "product": limit.product and pl.col(limit.product),
+    }
+    if column == "shelf_life" or (limit.cause == "machine_capacity" and limit.product):
+        values["product"] = values["product"] + OWN_COLUMN + column
+    for name in ("row", "start", "constraint"):
+        values[name] = pl.col(name) if name in rows.columns else None
+    columns = []
+    for name, dtype in _COLUMNS.items():
+        value = values[name] if isinstance(values[name], pl.Expr) else pl.lit(values[name])
+        columns.append(value.cast(dtype).alias(name))
+    return rows.with_columns(columns).select(list(_COLUMNS))
 
 
 def variable_columns(model: Model, variable: str) -> Indices:

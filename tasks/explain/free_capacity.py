@@ -120,8 +120,8 @@ def _full_periods(network: Network, rows: pl.DataFrame) -> Floats:
 
 def _machines(network: Network, plan: Plan, started: Floats) -> Iterator[_Limit]:
     work = network.sources.filter("is_work")
-    capped = work.filter(pl.col("max_batch").is_finite())
-    yield _named(capped, "max_batch", "machine"), capped.select("max_batch").to_numpy() - started[capped["source"]]
+    capped = work.filter(pl.col("most").is_finite())
+    yield _named(capped, "batch", "machine"), capped.select("most").to_numpy() - started[capped["source"]]
     rated = work.filter(pl.col("rate_per_hour").is_finite(), pl.col("batch_time").is_null())
     yield _named(rated, "machine", "machine"), _full_periods(network, rated) - started[rated["source"]]
     if pl.concat([plan["production"]["mode"], work["mode"]]).n_unique() > 1:

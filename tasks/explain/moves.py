@@ -11,8 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from ..model import Model
 from ..model.families.stock import STOCK_BALANCE
 from ..solve.problem import Floats, Indices, Problem
-from .elastic import shape_of, sparse, variable_columns
-from .limits import BLOCKER, Blocker
+from .elastic import BLOCKER, Blocker, shape_of, sparse, variable_columns
 from .routes import Routes
 from .setups import list_setups
 

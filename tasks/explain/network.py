@@ -144,7 +144,8 @@ def _outputs(timeline: Timeline) -> pl.DataFrame:
     return pl.concat([outputs.with_columns(feeds="product", gives="yield_rate"), others], how="diagonal").select(
         *OUTPUT,
         *_DATES,
-        *("node", "feeds", "gives", "scale", "calendar", "rate_per_hour", "max_batch", "shared_capacity"),
+        *("node", "feeds", "gives", "scale", "calendar", "rate_per_hour", "shared_capacity"),
+        most="max_batch",
         is_work=True,
         even=even,
         own_hours=pl.when(pl.col("machine").is_in(timeline.opening.with_own_hours("machine"))).then("machine"),

@@ -24,7 +24,7 @@ _LIMITS = {
     "resource": ("resource_capacity", "{resource} has too few hours left for {item}"),
     "supplier": ("supplier_limit", "{supplier} is closed, or can load too little of {item}"),
     "machine": ("machine_capacity", "machine {entity} has too little time left for {item}"),
-    "max_batch": ("machine_capacity", "the batches of {item} on machine {entity} are at their max_batch"),
+    "batch": ("machine_capacity", "the batches of {item} on machine {entity} are as large as they may be"),
     "lane": ("lane_capacity", "lane {entity} has too little room left for {item}"),
     "frozen_zone": ("commitment", "the frozen zone allows no new order for {item}"),
     "firm": ("commitment", "a firm order fixes the quantity of {item}"),

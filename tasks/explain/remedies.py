@@ -8,7 +8,8 @@ import polars as pl
 from ...schemas.case import Case
 from ...schemas.tables import TABLES
 from ..model.declare import EXTEND, SETTINGS
-from .wording import amount, listed
+from ..naming import amount
+from .wording import listed
 
 _MOST_NAMED = 6
 _REMEDIES = {

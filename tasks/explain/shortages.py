@@ -13,24 +13,26 @@ import polars as pl
 from ...schemas.case import Case
 from ...schemas.plan import Plan
 from ..model import Model
-from ..naming import Names
+from ..model.measures import measure
+from ..naming import Names, amount
 from ..solve.problem import Flags, Floats
 from ..timescales import Timeline
 from .classes import Classes
+from .elastic import list_limits
 from .estimates import SearchStatus, estimate
 from .goods import Goods
-from .limits import list_limits
 from .obstacles import find_obstacles
 from .resolver import Budget
 from .routes import Routes
-from .service import ranks_service, serving
 from .trials import Evidence, Outcome, Trials
-from .wording import Reason, amount, as_frame, declared, lifts
+from .wording import Reason, as_frame, declared, lifts
 
 _NOISE = 1e-6
 _UNCLEAR = Reason("unknown", None, "Lifting every limit does not help, and the cause is unclear.")
 _SPOILS = Reason("storage", None, "Every route that brings more in time keeps the goods beyond their shelf_life.")
 _TOO_SLOW = Reason("lead_time", None, "Lead, setup and production times let no further goods arrive by then.")
+_LOSS_OVER_WAIT = 10.0
+"""A lost unit weighs so many times the longest wait. Any weight above 1 ranks it first."""
 _KEY = ["market", "product", "start"]
 _TRIALS = 20
 """A round of trials takes about as long as so many first solves."""
@@ -105,9 +107,9 @@ def try_shortages(
     rows = classes.with_first_waiting(rows)
     settings = timeline.case.settings
     names = Names(timeline.case.tables)
-    if ranks_service(model):
-        model = serving(model)
-    traded = bool(settings.then_by and settings.rank_tolerance) and not ranks_service(model)
+    if settings.objective == "service":
+        model = _serving(model)
+    traded = bool(settings.then_by and settings.rank_tolerance) and settings.objective != "service"
     status = SearchStatus(settings.objective.replace("_", " "), optimal, gap, traded)
     routes = Routes(model)
     by_any = routes.by_any_goods()
@@ -189,3 +191,16 @@ def _worded(found: Evidence, size: float, unit: float, status: SearchStatus, nam
     if found.outcome == Outcome.SERVABLE:
         return Reason(cause, None, f"There is room to serve {part}, and whether that pays is open. {why}")
     return Reason(cause, None, f"A plan with better {goal} serves {part}. {why}")
+
+
+def _serving(model: Model) -> Model:
+    """The same model, minimising lost and late demand. Its own problem holds the cost, which decides nothing here."""
+    settings = model.case.settings
+    weight = _LOSS_OVER_WAIT * max(1.0, (settings.end - settings.start).total_seconds() / 86400)
+    lost = measure(model, "lost_demand")
+    late = measure(model, "delay")
+    cost = weight * lost.cost + late.cost
+    # A solver would take the weights of small products for 0.
+    scale = 1 / np.abs(cost[cost != 0]).min() if cost.any() else 1.0
+    problem = replace(lost, cost=cost * scale, offset=(weight * lost.offset + late.offset) * scale)
+    return replace(model, problem=problem)

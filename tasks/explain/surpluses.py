@@ -6,9 +6,10 @@ from ...schemas.case import Case
 from ...schemas.plan import Plan
 from ...schemas.units import Units
 from ..model.families.firm import planned
+from ..naming import amount
 from ..timescales import Timeline
 from .goods import by_period
-from .wording import amount, declared, listed
+from .wording import declared, listed
 
 _NOISE = 1e-6
 _PERIOD = ["node", "serves", "start"]

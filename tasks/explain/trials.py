@@ -21,6 +21,8 @@ from ..model.service import ranks_of
 from ..solve.linearise import linearised
 from ..solve.problem import Flags, Floats, Problem
 from .elastic import (
+    BLOCKER,
+    Blocker,
     fixed,
     sparse,
     variable_columns,
@@ -29,7 +31,6 @@ from .elastic import (
     with_loose_bounds,
     with_rows,
 )
-from .limits import BLOCKER, Blocker
 from .resolver import FEW_INTEGERS, Budget, Resolver, SolveResult
 from .routes import Routes
 

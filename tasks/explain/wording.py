@@ -8,11 +8,10 @@ import polars as pl
 from ...schemas.explanations import EXPLANATION_TABLES
 from ..model.declare import SETTINGS
 from ..naming import Names
-from .limits import SHELF_LIFE, Blocker
+from .elastic import OWN_COLUMN, Blocker
 
 _LIFTS = {
     "machine_capacity": "more time on machine {}",
-    "max_batch": "a larger max_batch on machine {}",
     "resource_capacity": "more hours of resource {}",
     "supplier_limit": "more from supplier {}",
     "fleet": "more vehicles of type {}",
@@ -50,12 +49,6 @@ def declared(table: str, frame: pl.DataFrame | None = None) -> pl.DataFrame:
     return frame.select(pl.col(name).cast(dtype) for name, dtype in schema.items())
 
 
-def amount(value: float) -> str:
-    if abs(value) >= 1000:
-        return f"{value:,.2f}".rstrip("0").rstrip(".")
-    return f"{value:.5g}"
-
-
 def listed(names: Sequence[str], most: int = 4) -> str:
     shown = [*names[:most], f"{len(names) - most} more"] if len(names) > most + 1 else list(names)
     return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
@@ -65,14 +58,11 @@ def lifts(limits: Sequence[Blocker], names: Names) -> str:
     """What it would take to lift these limits."""
     words = _LIFTS | _SHORT_FORM_LIFTS if names.short_form else _LIFTS
     holders: dict[str, dict[str, None]] = {}
-    for cause, entity, product in limits:
-        # Of a machine's limits, only that one belongs to a product.
-        kind = "max_batch" if cause == "machine_capacity" and product else cause
-        if product and cause == "storage" and product.endswith(SHELF_LIFE):
-            kind = "shelf_life"
-            product = product.removesuffix(SHELF_LIFE)
+    for cause, entity, held in limits:
+        product, _, column = (held or "").partition(OWN_COLUMN)
+        kind = column or cause
         holder = f"{entity} ({product})" if product else entity or SETTINGS
         if names.short_form and entity and kind in _SHORT_FORM_LIFTS and kind != "resource_capacity":
             holder = names.item(product) if product else names.goods_of(entity)
-        holders.setdefault(kind, {})[holder] = None
-    return listed([words[kind].format(listed(list(named))) for kind, named in holders.items()], len(_LIFTS))
+        holders.setdefault(words.get(kind, f"a larger {kind} on machine {{}}"), {})[holder] = None
+    return listed([lift.format(listed(list(named))) for lift, named in holders.items()], len(_LIFTS))

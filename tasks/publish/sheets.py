@@ -19,6 +19,8 @@ RELEASE = "Release"
 DUE = "Due"
 DETAILS = "_details"
 """The hidden sheet that says, for each order's number, which batches or shipment it stands for."""
+_MADE_UP = ("Machine", "Mode", "Batches", "To", "Market", "Site")
+"""The user of a short form wrote none of these."""
 
 
 @dataclass(frozen=True)
@@ -33,19 +35,21 @@ def buyers_sheets(view: RunView, days: int | None = None) -> list[Sheet]:
     until = _now_until(view, ZoneInfo(zone), days)
     orders = numbered_orders(view)
     products = view.input("products").select("product", "description", "unit")
-    listed = jobs(orders).join(products, on="product", how="left", maintain_order="left")
+    listed = jobs(view, orders).join(products, on="product", how="left", maintain_order="left")
     now = listed.filter(pl.col("release_at") < until).sort("source", "release_at", "job")
     sheets = {
         "Buy now": _orders(now.filter(kind="purchase"), "Supplier").drop("Kind", "Mode", "Batches"),
         "Make now": _orders(now.filter(kind="work"), "Machine").drop("Kind"),
         "Move now": _orders(now.filter(kind="transfer"), "From").drop("Kind", "Mode", "Batches"),
         "All orders": _orders(listed, "From"),
-        "Late orders": _late_orders(view),
-        "Open orders": _open_orders(view),
+        "Late orders": _late_orders(view, products),
+        "Open orders": _open_orders(view, products),
         "About": _about(view, ZoneInfo(zone), until),
     }
     if "transfer" not in listed["kind"]:
         del sheets["Move now"]
+    if view.short_form:
+        sheets = {title: rows.drop(_MADE_UP, strict=False) for title, rows in sheets.items()}
     local = pl.selectors.datetime().dt.convert_time_zone(zone).dt.replace_time_zone(None)
     shown = [Sheet(title, rows.with_columns(local)) for title, rows in sheets.items()]
     return [*shown, Sheet(DETAILS, _details(orders, zone))]
@@ -87,12 +91,15 @@ def _orders(rows: pl.DataFrame, source: str) -> pl.DataFrame:
     return rows.with_columns(**columns).select(list(columns))
 
 
-def _late_orders(view: RunView) -> pl.DataFrame:
+def _late_orders(view: RunView, products: pl.DataFrame) -> pl.DataFrame:
     columns = {
         "Status": "status",
         "Reference": "reference",
+        "Customer": "customer",
+        "Priority": "priority",
         "Market": "market",
         PRODUCT: "product",
+        "Description": "description",
         "Ordered": "quantity",
         DUE: "due_at",
         "Delivered": "delivered_at",
@@ -102,21 +109,23 @@ def _late_orders(view: RunView) -> pl.DataFrame:
         "Where": "entity",
         "Why": "message",
     }
-    return customer_orders(view).filter(pl.col("status").is_in(["late", "short"])).select(**columns)
+    late = customer_orders(view).filter(pl.col("status").is_in(["late", "short"]))
+    return late.join(products, on="product", how="left", maintain_order="left").select(**columns)
 
 
-def _open_orders(view: RunView) -> pl.DataFrame:
+def _open_orders(view: RunView, products: pl.DataFrame) -> pl.DataFrame:
     columns = {
         "Advice": _words("advice"),
         "Reference": "reference",
         "Site": "node",
         PRODUCT: "product",
+        "Description": "description",
         "Ordered": "quantity",
         "Arrives": "arrives_at",
         "Needed": "needed_at",
         "Move by days": pl.col("days").round(1),
     }
-    return open_order_advice(view).select(**columns)
+    return open_order_advice(view).join(products, on="product", how="left", maintain_order="left").select(**columns)
 
 
 def _about(view: RunView, zone: ZoneInfo, until: datetime) -> pl.DataFrame:

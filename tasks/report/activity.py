@@ -3,15 +3,19 @@
 import polars as pl
 
 from .packing import LIMITS, NOISE, Budget, Json, pack
-from .places import capacity_places
-from .view import RunView
+from .view import RunView, capacity_places
+
+
+def network(view: RunView, budget: Budget) -> Json:
+    parts = {"flows": _flows, "machines": _machines, "trips": _trips}
+    return {name: [] if view.short_form else part(view, budget) for name, part in parts.items()}
 
 
 def _lanes(view: RunView) -> pl.DataFrame:
     return view.input("lanes").select("lane", "origin", "destination", "kind").unique("lane")
 
 
-def flows(view: RunView, budget: Budget) -> Json:
+def _flows(view: RunView, budget: Budget) -> Json:
     """Products that do not fit count as one flow of their lane, without a product, so that its total stays right."""
     totals = (
         view.table("shipments")
@@ -26,7 +30,7 @@ def flows(view: RunView, budget: Budget) -> Json:
     return pack(pl.concat([largest, others.agg(pl.sum("quantity"))], how="diagonal"))
 
 
-def machines(view: RunView, budget: Budget) -> Json:
+def _machines(view: RunView, budget: Budget) -> Json:
     """A bar for each phase, and for each batch in a run. Machines with the most setups come first."""
     phases = view.table("schedule")
     batches = view.table("production").filter(pl.col("quantity") > NOISE).with_columns(phase=pl.lit("batch"))
@@ -39,7 +43,7 @@ def machines(view: RunView, budget: Budget) -> Json:
     return pack(budget.series(heads, bars, ["machine"], "machines", "machines: the busiest", "schedule and production"))
 
 
-def trips(view: RunView, budget: Budget) -> Json:
+def _trips(view: RunView, budget: Budget) -> Json:
     """A bar for each product on board of each trip, or one for an empty trip."""
     loads = (
         view.table("shipments")

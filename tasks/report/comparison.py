@@ -7,12 +7,10 @@ from dataclasses import dataclass
 import polars as pl
 
 from ...schemas.tables import TABLES
-from .figures import average_stock, key_figures
+from .figures import average_stock, key_figures, market_totals
 from .packing import LIMITS, NOISE, Budget, Json, clipped, pack
-from .places import market_sites
 from .series import MARKET, STOCK
-from .service import market_totals
-from .view import RunView
+from .view import RunView, market_sites
 
 
 @dataclass(frozen=True)

@@ -1,11 +1,11 @@
-"""A run's headline numbers."""
+"""A run's headline numbers. The printed summary and the report both take them from here."""
 
 from datetime import datetime
 
 import polars as pl
 
+from ...schemas.short_form import DEFAULT_SUPPLIER, MARKET, SITE
 from .packing import LIMITS, NOISE, Budget, Json, pack
-from .service import market_totals
 from .view import RunView
 
 _FROM_THE_RUN = (
@@ -13,6 +13,16 @@ _FROM_THE_RUN = (
     "objective_name", "objective", "bound", "gap", "message", "caution", "version",
 )  # fmt: skip
 _SERVICE = ("demand", "opening_backlog", "served", "lost", "open", "surplus", "dumped")
+_MEASURES = {
+    "firm": "Days by which firm orders start late",
+    "orders": "Units late × days, weighted by price or by the usual order",
+    "forecast": "Units late × days, weighted by price or by the usual forecast",
+    "safety_stock": "Share of the safety stock that is missing × days",
+    "preference": "Use of sources that are not the preferred ones",
+    "change": "Orders that change in the steady zone",
+    "cost": "All costs",
+    "just_in_time": "Units × periods from their release to the end",
+}
 
 
 def key_figures(view: RunView) -> Json:
@@ -31,6 +41,7 @@ def key_figures(view: RunView) -> Json:
         "revenue": revenue,
         "cost": revenue - profit,
         "costs": [(category, -amount) for category, amount in amounts.items() if category != "revenue"],
+        "ranks": pack(named_ranks(view.table("ranks"))),
         "wanted": wanted,
         "fill_rate": float(delivered) / float(wanted) if float(wanted) > NOISE else 1.0,
         **{name: totals[name].sum() for name in _SERVICE},
@@ -55,4 +66,42 @@ def average_stock(view: RunView) -> pl.DataFrame:
 def ledger(view: RunView, budget: Budget) -> Json:
     size = pl.col("amount").abs()
     entries = view.table("ledger").filter(size > NOISE).sort(-size, "category", "entity")
+    if view.short_form:
+        entries = entries.with_columns(pl.col("entity").replace([SITE, MARKET, DEFAULT_SUPPLIER], None))
     return pack(budget.head(entries, LIMITS.messages, "ledger", "ledger entries: the largest", "ledger"))
+
+
+def market_totals(sales: pl.DataFrame) -> pl.DataFrame:
+    """Over the horizon: `wanted` = `demand` + `opening_backlog` = `served` + `lost` + `open`.
+
+    `surplus` and `dumped` reach the market on top of that. Room that a dumping market leaves unused is not lost demand.
+    """
+    paying = pl.col("price").fill_null(0) >= 0
+    settled = (pl.col("backlog") + pl.col("delivered") + pl.col("lost")).first()
+    inherited = settled - pl.col("demand").first()
+    is_real = paying.first() & (inherited > NOISE * settled.clip(lower_bound=1))
+    return (
+        sales.sort("start")
+        .group_by("market", "product")
+        .agg(
+            pl.col("delivered", "revenue", "surplus").sum(),
+            demand=pl.col("demand").filter(paying).sum(),
+            opening_backlog=pl.when(is_real).then(inherited).otherwise(0.0),
+            served=pl.col("delivered").filter(paying).sum(),
+            dumped=pl.col("delivered").filter(~paying).sum(),
+            lost=pl.col("lost").filter(paying).sum(),
+            open=(pl.col("backlog") * paying).last(),
+            peak_backlog=(pl.col("backlog") * paying).max(),
+        )
+        .with_columns(wanted=pl.col("demand") + pl.col("opening_backlog"))
+        .sort("market", "product")
+    )
+
+
+def named_ranks(ranks: pl.DataFrame) -> pl.DataFrame:
+    """The table `ranks`, each with a `name` and the `measure` that its value is."""
+    name = pl.col("rank").str.replace_all("_", " ")
+    return ranks.with_columns(
+        name=pl.coalesce(pl.format("{}, priority {}", name, "priority"), name),
+        measure=pl.col("rank").replace_strict(_MEASURES, default=None, return_dtype=pl.String),
+    )

@@ -12,7 +12,7 @@ _LINES = [*INFLOWS, *OUTFLOWS, "closing", *NOTES]
 
 
 def order_list(view: RunView, budget: Budget) -> Json:
-    listed = jobs(numbered_orders(view)).drop("job", "mode")
+    listed = jobs(view, numbered_orders(view)).drop("job", "mode")
     return pack_columns(budget.head(listed, LIMITS.orders, "orders", "orders: the earliest", "orders"))
 
 
@@ -22,7 +22,12 @@ def customers(view: RunView, budget: Budget) -> Json:
     orders = budget.head(customer_orders(view), LIMITS.orders, "customers", what, "order_status")
     orders = with_delivery(view, orders, "delivered_at").with_columns(clipped("message"))
     links = upstream(orders.select("use").unique(), last_sources(view)).unique("use").sort("use")
-    steps = links.select("use", "source", "source_kind", "source_entity", "source_at", *STOCK, "quantity")
+    sources = links.select("source_kind", "source_entity").unique()
+    sources = sources.with_columns(
+        origin=pl.Series([view.names.origin(*row) for row in sources.rows()], dtype=pl.String)
+    )
+    links = links.join(sources, ["source_kind", "source_entity"], nulls_equal=True, maintain_order="left")
+    steps = links.select("use", "source", "source_kind", "origin", "source_at", *STOCK, "quantity")
     return {"orders": pack_columns(orders), "links": pack_columns(steps)}
 
 
@@ -35,7 +40,7 @@ def open_orders(view: RunView, budget: Budget) -> Json:
 
 
 def items(view: RunView) -> Json:
-    products = view.input("products").select("product", clipped("description"))
+    products = view.input("products").select("product", "unit", clipped("description"))
     if products.is_empty():
         products = view.table("inventory").select("product").unique()
     return pack_columns(products.sort("product"))

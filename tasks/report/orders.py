@@ -36,14 +36,18 @@ def numbered_orders(view: RunView) -> pl.DataFrame:
     )
 
 
-def jobs(orders: pl.DataFrame) -> pl.DataFrame:
+def jobs(view: RunView, orders: pl.DataFrame) -> pl.DataFrame:
     """One row for each `job` of `numbered_orders`."""
-    return orders.group_by("job", maintain_order=True).agg(
-        pl.col("kind", "product", "destination", "mode", "release_at", "firm").first(),
-        pl.col("quantity", "cost").sum(),
-        source=pl.coalesce("machine", "source").first(),
-        due_at=pl.max("due_at"),
-        batches=pl.len(),
+    source = view.names.source(pl.coalesce("machine", "source"), pl.col("kind") == "purchase")
+    return (
+        orders.with_columns(source=source)
+        .group_by("job", maintain_order=True)
+        .agg(
+            pl.col("kind", "product", "destination", "mode", "release_at", "firm", "source").first(),
+            pl.col("quantity", "cost").sum(),
+            due_at=pl.max("due_at"),
+            batches=pl.len(),
+        )
     )
 
 
@@ -60,7 +64,7 @@ def customer_orders(view: RunView) -> pl.DataFrame:
     causes = view.table("shortages").select("market", "product", "start", "end", "cause", "entity", "message")
     troubled = pl.col("status").is_in(["short", "late"])
     return (
-        view.table("order_status")
+        _with_customers(view)
         .with_columns(status=status.otherwise(pl.lit("on_time")), start=pl.col("due_at").clip(lower_bound=start))
         .sort("start")
         .join_asof(causes.sort("start"), on="start", by=["market", "product"], check_sortedness=False)
@@ -72,6 +76,16 @@ def customer_orders(view: RunView) -> pl.DataFrame:
         .sort(~troubled, "due_at", "market", "product", "reference")
         .drop("start", "end")
     )
+
+
+def _with_customers(view: RunView) -> pl.DataFrame:
+    """`order_status` with the `customer` and `priority` of each order."""
+    status = view.table("order_status")
+    demand = view.inputs.get("demand", pl.DataFrame())
+    if not {"row", "customer", "priority"} <= set(demand.columns):
+        return status.with_columns(customer=pl.lit(None, pl.String), priority=pl.lit(None, pl.Int64))
+    key = ["row", "market", "product"]
+    return status.join(demand.select(*key, "customer", "priority").unique(key), key, "left", maintain_order="left")
 
 
 def with_delivery(view: RunView, rows: pl.DataFrame, at: str) -> pl.DataFrame:

@@ -4,23 +4,26 @@ import base64
 import hashlib
 import html
 import json
+from bisect import bisect_left
 from collections.abc import Sequence
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from importlib.resources import files
 from pathlib import Path
 from string import Template
 from uuid import uuid4
+from zoneinfo import ZoneInfo
 
 from ...schemas.explanations import CAUSES
 from . import activity, comparison, figures, items, reasons, series
-from .clock import clock_changes
-from .packing import LIMITS, Budget, Json, pack
+from .packing import LIMITS, Budget, Json
 from .view import RunView
 
 _SCRIPTS = (
     "format", "dom", "filters", "charts", "overview", "layers", "network", "gantt", "series", "reasons",
     "orders", "items", "comparison", "main",
 )  # fmt: skip
+_WEEK = 7 * 86_400
+_BEYOND_THE_HORIZON = 53 * _WEEK  # vehicles may come home after the end
 
 
 def render(runs: Sequence[RunView]) -> str:
@@ -62,12 +65,13 @@ def _data(runs: Sequence[RunView]) -> Json:
     times = times or [datetime.now(UTC)]
     nodes = {node: kind for view in runs for node, kind in view.input("nodes").select("node", "kind").rows()}
     return content | {
+        "short_form": all(view.short_form for view in runs),
         "zone": zone,
         "clock": clock_changes(zone, min(times), max(times)),
         "horizon": [int(min(times).timestamp()), int(max(times).timestamp())],
         "grids": list(budget.grids),
         "nodes": [(node, kind) for node, kind in nodes.items() if kind != "site"][: LIMITS.points],
-        "units": pack(runs[0].input("products").select("product", "unit").drop_nulls().head(LIMITS.rows)),
+        "items": items.items(runs[0]),
         "left_out": budget.notes,
     }
 
@@ -80,12 +84,9 @@ def _plan(view: RunView, budget: Budget) -> Json:
         "orders": items.order_list(view, budget),
         "customers": items.customers(view, budget),
         "open_orders": items.open_orders(view, budget),
-        "items": items.items(view),
         "recipes": items.recipes(view),
         "item_grids": items.grids(view, budget),
-        "flows": activity.flows(view, budget),
-        "machines": activity.machines(view, budget),
-        "trips": activity.trips(view, budget),
+        **activity.network(view, budget),
         "resources": series.resources(view, budget),
         "stocks": series.stocks(view, budget),
         "markets": series.markets(view, budget),
@@ -105,3 +106,24 @@ def _asset(name: str) -> str:
 
 def _policy_hash(script: str) -> str:
     return f"'sha256-{base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()}'"
+
+
+def clock_changes(zone: str, start: datetime, end: datetime) -> list[tuple[int, int, str]]:
+    """(from this epoch second, the offset in seconds, its name). The first entry also holds before its time.
+
+    With these the page needs neither the browser's zone nor its rules.
+    """
+    rules = ZoneInfo(zone)
+
+    def clock(second: int) -> tuple[int, str]:
+        local = datetime.fromtimestamp(second, rules)
+        return int((local.utcoffset() or timedelta()).total_seconds()), local.tzname() or zone
+
+    first = int(start.timestamp()) - _WEEK
+    changes = [(first, *clock(first))]
+    for week in range(first, int(end.timestamp()) + _BEYOND_THE_HORIZON, _WEEK):
+        before = clock(week)
+        if clock(week + _WEEK) != before:
+            change = week + bisect_left(range(week, week + _WEEK), True, key=lambda at, old=before: clock(at) != old)
+            changes.append((change, *clock(change)))
+    return changes

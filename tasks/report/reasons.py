@@ -3,8 +3,7 @@
 import polars as pl
 
 from .packing import LIMITS, Budget, Json, clipped, pack
-from .places import capacity_places, market_sites
-from .view import RunView
+from .view import RunView, capacity_places, market_sites
 
 
 def shortages(view: RunView, budget: Budget) -> Json:
@@ -37,6 +36,7 @@ def bottlenecks(view: RunView, budget: Budget) -> Json:
     serves_more = worth.is_null() & pl.col("worth_at").is_not_null()
     ranked = (
         view.table("bottlenecks")
+        .filter(pl.col("available").is_not_null() | (not view.short_form))
         .join(capacity_places(view), on=["kind", "entity"], how="left")
         .with_columns(
             clipped("basis"),

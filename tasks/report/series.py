@@ -4,11 +4,9 @@ from datetime import UTC, datetime
 
 import polars as pl
 
-from .figures import average_stock
+from .figures import average_stock, market_totals
 from .packing import NOISE, Budget, Json, pack
-from .places import capacity_places, market_sites
-from .service import market_totals
-from .view import RunView
+from .view import RunView, capacity_places, market_sites
 
 STOCK = ["node", "product"]
 MARKET = ["market", "product"]

@@ -1,7 +1,8 @@
-"""A run as the report reads it."""
+"""A run as the report reads it, and the sites and products that each thing has to do with, for the filters."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import polars as pl
@@ -9,6 +10,7 @@ import polars as pl
 from ...schemas.declare import Table
 from ...schemas.lake import RESULT_TABLES, holds_plan
 from ...schemas.tables import TABLES
+from ..naming import Names
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,15 @@ class RunView:
     @property
     def has_plan(self) -> bool:
         return holds_plan(self.run)
+
+    @cached_property
+    def names(self) -> Names:
+        return Names(self.inputs)
+
+    @property
+    def short_form(self) -> bool:
+        """Its site, market, machines and lanes are made up, and are not shown."""
+        return self.names.short_form
 
     @property
     def lists_orders(self) -> bool:
@@ -45,3 +56,37 @@ def _shaped(frame: pl.DataFrame | None, declared: Table) -> pl.DataFrame:
         return pl.DataFrame(schema=schema)
     absent = [pl.lit(None, dtype).alias(name) for name, dtype in schema.items() if name not in frame.columns]
     return frame.with_columns(absent).select(pl.col(name).cast(dtype) for name, dtype in schema.items())
+
+
+def market_sites(view: RunView) -> pl.DataFrame:
+    """(market, product, sites): the places that deliver the product there, or could."""
+    held = pl.concat(
+        [
+            view.input("stocks").select("product", origin="node"),
+            view.input("supplies").select("product", origin="supplier"),
+        ]
+    ).unique()
+    lanes = view.input("lanes").select("origin", market="destination").unique()
+    possible = lanes.join(view.input("markets"), on="market", how="semi").join(held, on="origin")
+    actual = view.table("shipments").select("origin", market="destination", product="serves").drop_nulls()
+    return pl.concat([possible, actual]).group_by("market", "product").agg(sites=_listed("origin"))
+
+
+def capacity_places(view: RunView) -> pl.DataFrame:
+    """(kind, entity, sites, products) of each machine, resource and fleet."""
+    machines = view.input("machines").select("machine", "node")
+    links = {
+        "machine": machines.join(view.input("outputs"), on="machine", how="left"),
+        "resource": view.input("resource_use").join(machines, on="machine"),
+        "vehicle": view.input("fleet").join(view.input("vehicle_modes"), on="vehicle", how="left"),
+    }
+    return pl.concat(
+        frame.group_by(entity=column)
+        .agg(sites=_listed("node"), products=_listed("product"))
+        .with_columns(kind=pl.lit("fleet" if column == "vehicle" else column))
+        for column, frame in links.items()
+    )
+
+
+def _listed(column: str) -> pl.Expr:
+    return pl.col(column).drop_nulls().unique().sort()

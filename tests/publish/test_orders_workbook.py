@@ -48,13 +48,25 @@ def test_a_buyer_sees_what_to_release_and_what_is_wrong_in_local_time(tmp_path):
     ]
     description = book["Buy now"]["E2"]
     assert (description.value, description.data_type) == ("=1+1", "s")
-    assert (book["Buy now"].freeze_panes, book["Buy now"].auto_filter.ref) == ("A2", "A1:L2")
+    assert (book["Buy now"].freeze_panes, book["Buy now"].auto_filter.ref) == ("A2", "A1:K2")
 
 
 def test_now_can_be_longer_and_a_campaign_is_one_job(tmp_path):
-    assert rows(workbook(bikes(), tmp_path, days=8)["Make now"], "Machine", "Quantity") == [("bike", 8)]
+    assert rows(workbook(bikes(), tmp_path, days=8)["Make now"], "Product", "Quantity") == [("bike", 8)]
     job = rows(workbook(dairy(), tmp_path)["Make now"], "Quantity", "Batches", "Release", "Due")
     assert job == [(60, 3, january(4), january(7))]
+
+
+def test_a_short_form_has_no_machines_sites_or_markets(tmp_path):
+    def headings(book):
+        return {cell.value for sheet in book for cell in sheet[1]}
+
+    made_up = {"Machine", "Mode", "To", "Site", "Market"}
+    assert headings(workbook(dairy(), tmp_path)) >= made_up
+    book = workbook(bikes(), tmp_path)
+    assert not headings(book) & made_up
+    assert rows(book["All orders"], "Product", "From") == [("frame", "forge"), ("bike", None), ("bike", None)]
+    assert rows(book["Late orders"], "Customer", "Description") == [("Velo", "City bike"), (None, None)]
 
 
 def test_a_run_from_before_the_order_tables_says_so(tmp_path):

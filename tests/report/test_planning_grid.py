@@ -54,7 +54,8 @@ def test_the_grid_adds_up(view):
 
 def test_consecutive_batches_are_one_job_unless_each_is_an_order_of_its_own():
     def work(view):
-        return jobs(numbered_orders(view)).filter(kind="work").select(pl.col("quantity").round(6), "batches").rows()
+        listed = jobs(view, numbered_orders(view))
+        return listed.filter(kind="work").select(pl.col("quantity").round(6), "batches").rows()
 
     view = dairy()
     assert work(view) == [(60, 3)]

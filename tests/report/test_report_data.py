@@ -9,7 +9,7 @@ import polars as pl
 import pytest
 from chainplan.tasks.audit import audit
 from chainplan.tasks.report import RunView, activity, packing, render
-from chainplan.tasks.report.clock import clock_changes
+from chainplan.tasks.report.page import clock_changes
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from planning import solve_case

@@ -4,7 +4,7 @@ The bike shop plans five weeks from 4 January. A bike takes a week, 1.25 frames 
 - SO-1 takes the 5 bikes on hand. SO-2 is due on the 11th, but frames come only then, with PO-1: its 8 bikes start on
   the 11th, a week late. SO-3 needs 4 bikes started on the 25th, so 5 frames are ordered on the 4th.
 - 16 wheels on hand cover SO-2. PO-2 comes on the 11th for the 25th, and nothing needs PO-3.
-- No bell can come in time for SO-4.
+- The bell of SO-4 takes longer than any plan can reach.
 
 The dairy plans four days. Its vat starts at most 24 a day, of which 3/4 arrive as cheese, with 2 whey for each. 45
 cheese are due on the last day, and they cost to hold, so it starts 12, 24 and 24 on the first three: one job of 60.
@@ -38,13 +38,13 @@ BIKES = {
         kit,,phantom,,,,
         frame,=1+1,buy,forge,3w,40,0
         wheel,Wheel 28,buy,spokes,1w,10,16
-        bell,,buy,spokes,9w,1,0""",
+        bell,,buy,spokes,36500d,1,0""",
     "bom": "product,component,quantity,scrap\nbike,frame,1,0.25\nbike,kit,1,\nkit,wheel,2,",
-    "demand": """product,start,quantity,kind,reference
-        bike,2027-01-04,5,order,SO-1
-        bike,2027-01-11,8,order,SO-2
-        bike,2027-02-01,4,order,SO-3
-        bell,2027-01-18,3,order,SO-4""",
+    "demand": """product,start,quantity,kind,reference,customer
+        bike,2027-01-04,5,order,SO-1,
+        bike,2027-01-11,8,order,SO-2,Velo
+        bike,2027-02-01,4,order,SO-3,
+        bell,2027-01-18,3,order,SO-4,""",
     "receipts": """product,arrives_at,quantity,reference
         frame,2027-01-11,10,PO-1
         wheel,2027-01-11,8,PO-2
@@ -88,7 +88,7 @@ def planned(source):
     step = Iteration("lp", solved.status, solved.objective, solved.bound, 0.0)
     log.end_with(step, solved.plan, audit(case, solved.plan, solved.objective))
     log.add(order_tables(case, solved.timeline, solved.plan) | {"periods": solved.timeline.periods})
-    log.add(explain(case, solved.timeline, solved.model, solved.plan, solved.point, 10, optimal=True, gap=0))
+    log.add(explain(case, solved.timeline, solved.model, solved.plan, solved.point, 0, optimal=True, gap=0))
     result = log.result()
     return result, report_view(result, case)
 

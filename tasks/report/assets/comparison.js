@@ -42,8 +42,28 @@ function runsCompared() {
   return [
     ...PLANNED.flatMap(alerts),
     card(null, caveats().join(" "), table(DATA.runs, columns, 20), reasons),
+    PLANNED.some((run) => run.ranks.length > 1) && ranksCompared(),
     PLANNED.length > 1 && moneyCompared(),
   ];
+}
+
+function ranksCompared() {
+  const valueOf = (run, { name }) => run.ranks.find((rank) => rank.name === name)?.value;
+  const rows = groups(
+    PLANNED.flatMap((run) => run.ranks),
+    (rank) => rank.name,
+  ).map(([rank]) => rank);
+  const ofRun = (run) =>
+    numberColumn(
+      run.label,
+      (rank) => valueOf(run, rank),
+      (value, rank) => {
+        const better = ["profit", "revenue", "fill_rate"].includes(rank.rank) ? 1 : -1;
+        return withChange(value, run === PLANNED[0] ? null : valueOf(PLANNED[0], rank), better, rankFormat(rank));
+      },
+    );
+  const columns = [textColumn("Rank", "name", words), ...PLANNED.map(ofRun)];
+  return Object.assign(card("Ranks", RANK_ORDER, table(rows, columns, 20)), { id: "ranks" });
 }
 
 function caveats() {
@@ -128,9 +148,9 @@ const MEASURES = [
   ["revenue", "Revenue", 1, money],
   ["made", "Units made", 0],
   ["bought", "Units bought", 0],
-  ["shipped", "Units shipped", 0],
+  !SHORT_FORM && ["shipped", "Units shipped", 0],
   ["stock", "Average stock", 0],
-];
+].filter(Boolean);
 const KEY_TITLES = {
   market: "Market",
   machine: "Machine",
@@ -158,7 +178,10 @@ function differences() {
       );
     const draw = (rows) => {
       const keys = Object.entries(KEY_TITLES).filter(([name]) => name in rows[0]);
-      return table(rows, [...keys.map(([name, title]) => textColumn(title, name)), ...PLANNED.map(total)], 8);
+      const named = keys.map(([name, title]) =>
+        name === "product" ? textColumn(title, name, itemName) : (name === "supplier" || !SHORT_FORM) && textColumn(title, name),
+      );
+      return table(rows, [...named, ...PLANNED.map(total)], 8);
     };
     replaceContent(holder, ifAny(DATA.differences[key], "This is the same in all runs.", draw));
   };
@@ -190,7 +213,7 @@ function stockCompared() {
     return { mode: "lines", x, y, line: runLine(series), hovertext };
   };
   const draw = (lines) => {
-    const title = `${lines[0].product} at ${lines[0].node}`;
+    const title = itemAt(lines[0].product, "at", lines[0].node);
     return card(title, null, timeChart(`Stock of ${title}`, 180, lines.map(trace), { yaxis: quantityAxis() }));
   };
   return ifAny(DATA.stocks, "Every stock is the same in all runs.", (rows) => overlaidCards(rows, "node", draw));
@@ -212,7 +235,7 @@ function marketsCompared() {
     ];
   };
   const draw = (lines) => {
-    const title = `${lines[0].product} in ${lines[0].market}`;
+    const title = itemAt(lines[0].product, "in", lines[0].market);
     const layout = withPriceStrip(lines.flatMap((series) => series.price));
     return card(title, null, timeChart(`Sales of ${title}`, 230, lines.flatMap(traces), layout));
   };

@@ -68,9 +68,10 @@ const column =
   (title, key, show = fallback) => ({ title, kind, value: field(key), show });
 const textColumn = column("text", (value) => value ?? NOTHING);
 const numberColumn = column("number", number);
-const timeColumn = column("time", localTime);
+const timeColumn = column("time", periodStart);
 
-function table(rows, columns, size = 10) {
+function table(rows, wanted, size = 10) {
+  const columns = wanted.filter(Boolean);
   const holder = element("div");
   const show = (sortedBy, descending) => {
     const heading = (one) => {

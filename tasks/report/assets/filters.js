@@ -30,7 +30,7 @@ function filterControls(onChange) {
     distinct(rows().flatMap(namesOf))
       .filter((name) => name != null)
       .sort(byName);
-  const options = (names) => names.map((name) => new Option(name, name));
+  const options = (names, text = (name) => name) => names.map((name) => new Option(text(name), name));
   const places = () =>
     groups(named(sitesOf), kindOf)
       .map((names) => Object.assign(element("optgroup", options(names)), { label: `${words(kindOf(names[0]))}s` }))
@@ -49,5 +49,5 @@ function filterControls(onChange) {
     return element("label", words(key), select);
   };
   if (!IS_LARGE && !rows().length) return [];
-  return [control("site", places), control("product", () => options(named(productsOf)))];
+  return [!SHORT_FORM && control("site", places), control("product", () => options(named(productsOf), itemName))].filter(Boolean);
 }

@@ -79,7 +79,13 @@ function percent(share) {
 
 const leftOut = (part) => DATA.left_out.filter((note) => note.section === part).map((note) => note.text);
 
-const UNITS = new Map(DATA.units.map((row) => [row.product, row.unit]));
+// The site, market, machines and lanes of a short form are made up, so the page leaves them out.
+const SHORT_FORM = DATA.short_form;
+const UNITS = new Map(DATA.items.map((item) => [item.product, item.unit]));
+const DESCRIPTIONS = new Map(DATA.items.map((item) => [item.product, item.description]));
+const itemName = (product) =>
+  SHORT_FORM && DESCRIPTIONS.get(product) ? `${DESCRIPTIONS.get(product)} (${product})` : product;
+const itemAt = (product, preposition, place) => (SHORT_FORM ? itemName(product) : `${product} ${preposition} ${place}`);
 const amountOf = (value, product) => `${number(value)} ${UNITS.get(product) ?? ""}`.trim();
 
 // An instant is an epoch second. A wall time is a Date whose UTC fields read as the plan's clock.
@@ -113,7 +119,8 @@ function localTime(instant) {
 
 const isMidnight = (instant) => wallTime(instant) % (DAY * 1000) === 0;
 const localDay = (instant) => localTime(instant).replace(/ 00:00$/, "");
-const localSpan = (start, end) => `${localTime(start)} to ${localTime(end)}`;
+const periodStart = SHORT_FORM ? localDay : localTime;
+const localSpan = (start, end) => `${periodStart(start)} to ${periodStart(end)}`;
 
 const TICK_HOURS = [1 / 12, 0.25, 0.5, 1, 2, 3, 6, 12, 24, 48, 168, 336];
 const TICK_MONTHS = [1, 2, 3, 6, 12, 24, 60, 120, 600];

@@ -24,7 +24,7 @@ const GRID_LINES = [
 const ALWAYS_SHOWN = ["opening", "customers", "recipes", "open_orders", "planned", "closing"];
 
 function itemLink(product) {
-  const link = Object.assign(element("a", product), { href: ITEM_ADDRESS + encodeURIComponent(product) });
+  const link = Object.assign(element("a", itemName(product)), { href: ITEM_ADDRESS + encodeURIComponent(product) });
   // The address does not change when the item is shown already.
   link.addEventListener("click", () => link.hash === location.hash && goToItem());
   return link;
@@ -62,7 +62,7 @@ function gridCard(stock) {
     const head = element("thead", element("tr", element("th", "Period from"), page.map(heading)));
     return element("div.scroll", element("table.grid", head, element("tbody", lines.map(line))));
   };
-  return card(`At ${stock.node}`, null, paged(periods, GRID_PERIODS, draw));
+  return card(!SHORT_FORM && `At ${stock.node}`, null, paged(periods, GRID_PERIODS, draw));
 }
 
 function recipeCard(title, links, key) {

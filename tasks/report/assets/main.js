@@ -40,14 +40,14 @@ const PLAN_SECTIONS = [
     draw: items,
     about: "Goods that are due at the start of a period come in during the period before, unless they take no time.",
   },
-  {
+  !SHORT_FORM && {
     id: "network",
     title: "Network",
     draw: network,
     filtered: true,
     about: "A line's width is the quantity shipped over the horizon. Click a node to filter by it.",
   },
-  {
+  !SHORT_FORM && {
     id: "machines",
     title: "Machines",
     draw: machines,
@@ -57,13 +57,13 @@ const PLAN_SECTIONS = [
   },
   DATA.resources?.length > 0 && {
     id: "resources",
-    title: "Resource load",
-    link: "Resources",
+    title: SHORT_FORM ? "Work centre load" : "Resource load",
+    link: SHORT_FORM ? "Work centres" : "Resources",
     draw: resources,
     filtered: true,
-    about: "Hours per period. Resources with the most overtime come first, then the busiest.",
+    about: "Hours per period. Those with the most overtime come first, then the busiest.",
   },
-  { id: "trips", title: "Vehicle trips", link: "Trips", draw: trips, filtered: true },
+  !SHORT_FORM && { id: "trips", title: "Vehicle trips", link: "Trips", draw: trips, filtered: true },
   {
     id: "stock",
     title: "Stock",
@@ -73,7 +73,7 @@ const PLAN_SECTIONS = [
   },
   {
     id: "markets",
-    title: "Markets",
+    title: SHORT_FORM ? "Demand" : "Markets",
     draw: markets,
     filtered: true,
     about: "Quantities per period, with any price below. The largest shortages come first.",
@@ -117,7 +117,7 @@ const COMPARISON_SECTIONS = [
         },
         {
           id: "markets",
-          title: "Markets",
+          title: SHORT_FORM ? "Demand" : "Markets",
           draw: marketsCompared,
           filtered: true,
           about: "Deliveries per period, with the price below. Those that differ most come first.",

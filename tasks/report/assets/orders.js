@@ -10,8 +10,9 @@ const itemColumn = (title = "Item", key = "product") => textColumn(title, key, i
 // Shows the rows in which one of `keys` holds every word that is typed.
 function searchable(rows, keys, hint, draw) {
   const holder = element("div", draw(rows));
+  const text = (row) => [DESCRIPTIONS.get(row.product), ...keys.map((key) => row[key])].join(" ");
   const input = searchBox(hint, (wanted) => {
-    const found = rows.filter((row) => holdsAll(keys.map((key) => row[key] ?? "").join(" "), wanted));
+    const found = rows.filter((row) => holdsAll(text(row), wanted));
     replaceContent(holder, found.length ? draw(found) : empty("Nothing matches."));
   });
   return card(null, null, input, holder);
@@ -24,13 +25,12 @@ function orderTable(rows, size) {
     itemColumn(),
     quantityColumn("Quantity", "quantity"),
     rows.some((row) => row.batches > 1) && numberColumn("Batches", (row) => (row.kind === "work" ? row.batches : null)),
-    // In the short form an item is made on a machine of its own name, which says nothing.
-    textColumn("From", (row) => (row.source === row.product ? null : row.source)),
+    textColumn(SHORT_FORM ? "Supplier" : "From", "source"),
     rows.some((row) => row.destination !== rows[0].destination) && textColumn("To", "destination"),
     dayColumn("Due", "due_at"),
     rows.some((row) => row.cost) && numberColumn("Cost", "cost", money),
   ];
-  return table(rows, columns.filter(Boolean), size);
+  return table(rows, columns, size);
 }
 
 function orders() {
@@ -38,14 +38,14 @@ function orders() {
     ? "This plan buys, makes and transfers nothing."
     : "This run was stored without its orders. Plan it again to list them.";
   return ifAny(DATA.orders, otherwise, (rows) =>
-    searchable(rows, ["product", "source", "kind"], "Find an item, supplier or machine", (found) =>
+    searchable(rows, ["product", "source", "kind"], `Find an item${SHORT_FORM ? " or supplier" : ", supplier or machine"}`, (found) =>
       orderTable(found, 15),
     ),
   );
 }
 
 const ORDER_TONES = { short: "bad", late: "warn", on_time: "good" };
-const SOURCE_NAMES = { receipt: "Open order", opening_stock: "Stock on hand" };
+const SOURCE_NAMES = { receipt: "Open order", opening_stock: "Stock on hand", batch: SHORT_FORM ? "Work order" : "Batch" };
 const linksByUse = once(() => new Map(DATA.customers.links.map((link) => [link.use, link])));
 
 // Each step is the source that comes last for the step before it.
@@ -57,15 +57,16 @@ function waitsFor(order) {
     textColumn("Waits for", (link) => SOURCE_NAMES[link.source_kind] ?? words(link.source_kind)),
     itemColumn(),
     quantityColumn("Quantity", "quantity"),
-    textColumn("From", "source_entity"),
-    textColumn("At", "node"),
+    textColumn("From", "origin"),
+    !SHORT_FORM && textColumn("At", "node"),
     dayColumn("There by", "source_at"),
   ];
+  const isShown = (link) => !SHORT_FORM || link.source_kind !== "shipment";
   const none = order.delivered_at == null ? "The plan does not complete it." : "This run published no pegging.";
   return card(
-    `Order ${order.reference ?? "without a reference"}: ${exact(order.quantity)} of ${order.product}`,
+    `Order ${order.reference ?? "without a reference"}: ${exact(order.quantity)} of ${itemName(order.product)}`,
     order.message,
-    steps.size ? table([...steps], columns, 20) : element("p", none, " See ", itemLink(order.product), "."),
+    steps.size ? table([...steps].filter(isShown), columns, 20) : element("p", none, " See ", itemLink(order.product), "."),
   );
 }
 
@@ -80,7 +81,9 @@ function customerTable(rows) {
   };
   const columns = [
     textColumn("Order", "reference", open),
-    textColumn("Market", "market"),
+    !SHORT_FORM && textColumn("Market", "market"),
+    rows.some((row) => row.customer != null) && textColumn("Customer", "customer"),
+    rows.some((row) => row.priority != null) && numberColumn("Priority", "priority"),
     itemColumn(),
     quantityColumn("Quantity", "quantity"),
     dayColumn("Due", "due_at"),
@@ -94,7 +97,7 @@ function customerTable(rows) {
 
 function customerOrders() {
   return ifAny(DATA.customers.orders, "This case has no customer orders.", (rows) =>
-    searchable(rows, ["reference", "product", "market"], "Find an order, item or market", customerTable),
+    searchable(rows, ["reference", "product", "customer", "market"], "Find an order, item or customer", customerTable),
   );
 }
 
@@ -103,7 +106,7 @@ function openOrderTable(rows) {
     badgeColumn("Advice", "advice", { too_late: "bad", not_needed: "warn" }),
     textColumn("Order", "reference"),
     itemColumn(),
-    textColumn("Site", "node"),
+    !SHORT_FORM && textColumn("Site", "node"),
     quantityColumn("Quantity", "quantity"),
     dayColumn("Arrives", "arrives_at"),
     dayColumn("Needed", "needed_at"),

@@ -106,16 +106,34 @@ function waterfall() {
   return barChart("Revenue, costs and profit", bars, Math.max(24, Math.min(56, 290 / bars.length)));
 }
 
+const RANK_ORDER = "A later rank only chooses among plans that tie on the earlier ones.";
+const rankFormat = (rank) => (MONEY_OBJECTIVES.includes(rank.rank) ? money : rank.rank === "fill_rate" ? percent : number);
+
+function ranks() {
+  const figure = (title, key) => numberColumn(title, key, (value, rank) => rankFormat(rank)(value));
+  const columns = [
+    textColumn("Rank", "rank", words),
+    RUN.ranks.some((rank) => rank.priority != null) && numberColumn("Priority", "priority"),
+    textColumn("What it counts", "measure"),
+    figure("Value", "value"),
+    figure("Bound", "bound"),
+    numberColumn("Gap", "gap", percent),
+  ];
+  const shown = card("What the plan is judged on, in order", RANK_ORDER, table(RUN.ranks, columns, 20));
+  return Object.assign(shown, { id: "ranks" });
+}
+
 function overview() {
   const columns = [
     textColumn("Category", (row) => categoryName(row.category)),
-    textColumn("Where", "entity"),
+    textColumn("Where", "entity", (entity) => itemName(entity) ?? NOTHING),
     numberColumn("Amount", "amount", money),
   ];
   return [
     ...alerts(RUN),
     keyFigures(),
     ...serviceNote(),
+    RUN.ranks.length > 1 && ranks(),
     element(
       "div.columns",
       card(hasRevenue(RUN) ? "Revenue against costs" : "Costs", null, waterfall()),

@@ -22,8 +22,8 @@ function shortages() {
     : "All demand is met on time.";
   const amount = (value, row) => (value > NOISE ? amountOf(value, row.product) : NOTHING);
   const columns = [
-    textColumn("Market", "market"),
-    textColumn("Product", "product"),
+    !SHORT_FORM && textColumn("Market", "market"),
+    itemColumn("Product"),
     timeColumn("Period from", "start"),
     numberColumn("Lost", "lost", amount),
     numberColumn("Late", "late", amount),
@@ -51,8 +51,8 @@ function shortages() {
 
 function surpluses() {
   const columns = [
-    textColumn("Market", "market"),
-    textColumn("Product", "product"),
+    !SHORT_FORM && textColumn("Market", "market"),
+    itemColumn("Product"),
     timeColumn("Period from", "start"),
     numberColumn("Surplus", "surplus", (value, row) => amountOf(value, row.product)),
     textColumn("Why", "message"),
@@ -70,12 +70,13 @@ function meter(share) {
 }
 
 function bottlenecks() {
-  return ifAny(DATA.bottlenecks, "This run published no machine, resource, fleet or supply to measure.", (rows) => {
+  const kinds = SHORT_FORM ? "work centre or limited supply" : "machine, resource, fleet or supply";
+  return ifAny(DATA.bottlenecks, `This run published no ${kinds} to measure.`, (rows) => {
     const bases = distinct(rows.map((row) => row.basis).filter(Boolean));
     const mark = (row) => (bases.length > 1 && row.basis ? ` [${bases.indexOf(row.basis) + 1}]` : "");
     const columns = [
-      textColumn("Capacity", (row) => (row.product == null ? row.entity : `${row.entity}: ${row.product}`)),
-      textColumn("Kind", "kind", words),
+      textColumn("Capacity", (row) => (row.product == null ? row.entity : `${row.entity}: ${itemName(row.product)}`)),
+      textColumn("Kind", "kind", (kind) => (SHORT_FORM && kind === "resource" ? "Work centre" : words(kind))),
       numberColumn("Used", "used"),
       numberColumn("Available", "available"),
       textColumn("Unit", "unit"),

@@ -53,7 +53,7 @@ function stockCard(stock) {
     stock.below_safety > 0 && element("span.bad", ` · below safety in ${counted(stock.below_safety, "period")}`),
     stock.full > 0 && element("span.warn", ` · full in ${counted(stock.full, "period")}`),
   ];
-  const title = `${stock.product} at ${stock.node}`;
+  const title = itemAt(stock.product, "at", stock.node);
   const layout = { hovermode: "x", yaxis: quantityAxis({ range: [0, (top || 1) * 1.08] }) };
   return card(title, caption, timeChart(`Stock of ${title}`, 170, traces, layout));
 }
@@ -123,7 +123,7 @@ function marketCard(market) {
     market.total_lost > NOISE && element("span.bad", ` · ${amountOf(market.total_lost, market.product)} lost`),
     market.open > NOISE && element("span.warn", ` · ${amountOf(market.open, market.product)} open`),
   ];
-  const title = `${market.product} in ${market.market}`;
+  const title = itemAt(market.product, "in", market.market);
   const axes = priced ? withPriceStrip(market.price) : { yaxis: quantityAxis() };
   const layout = { barmode: "stack", hovermode: "x", ...axes };
   return card(title, caption, timeChart(`Sales of ${title}`, 230, traces.filter(Boolean), layout));

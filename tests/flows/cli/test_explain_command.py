@@ -10,6 +10,7 @@ from chainplan.tasks.publish import Lake, lake_tables
 from commands import answer, chainplan
 from explain.chains import CHAIN, chain
 from planning import solve_case
+from report.workshop import run_of, write_bikes
 
 BAR = "[red]bar"
 
@@ -82,3 +83,15 @@ def test_a_wrong_choice_is_refused(lake, arguments, reason):
     code, _, err = chainplan("explain", *arguments, "--lake", lake)
     assert code == 2
     assert reason in err
+
+
+def test_a_short_form_is_traced_without_its_lanes_and_machines(tmp_path):
+    result, _ = run_of(write_bikes)
+    Lake(tmp_path).publish({name: table for name, table in result.tables.items() if table.num_rows})
+    _, out, _ = chainplan("explain", "--lake", str(tmp_path), "--product", "bike", "--day", "2027-02-01")
+    assert (
+        "2027-02-01 00:00  4 City bike (bike)\n"
+        "  4 City bike (bike) from batch, there on 2027-02-01 00:00\n"
+        "    5 =1+1 (frame) from purchase forge, there on 2027-01-25 00:00\n"
+        "    8 Wheel 28 (wheel) from receipt PO-2, there on 2027-01-11 00:00\n"
+    ) in out

@@ -1,5 +1,8 @@
 """Orders and items in headless Chromium. The cases are worked in `workshop.py`."""
 
+import re
+
+import polars as pl
 from chainplan.tasks.report import RunView
 from report.bakery import bakery, renamed
 from report.workshop import bikes, dairy, large_plan
@@ -16,12 +19,20 @@ def test_a_customers_order_leads_to_the_open_order_that_holds_it_up(show):
     frame = "<b>it's #1 & 50%</b>"
     page = show(renamed(bikes(), {"frame": frame}))
     assert page.text_content(".tile") == "Costs560.00service comes first, then cost"
-    assert rows(page, "#orders")[0] == ["Mon 4 Jan 2027", "Purchase", frame, "5", "forge", "Mon 25 Jan 2027", "200.00"]
+    assert rows(page, "#orders")[0] == [
+        "Mon 4 Jan 2027",
+        "Purchase",
+        f"=1+1 ({frame})",
+        "5",
+        "forge",
+        "Mon 25 Jan 2027",
+        "200.00",
+    ]
     assert rows(page, "#receipts")[0][:2] == ["Too late", "PO-1"]
 
     page.click("#customers button:text('SO-2')")
     steps = [(row[0], row[1], row[3]) for row in rows(page, "#customers .waits")]
-    assert steps[-2:] == [("Batch", "bike", "bike"), ("Open order", frame, "PO-1")]
+    assert steps == [("Work order", "City bike (bike)", "–"), ("Open order", f"=1+1 ({frame})", "PO-1")]
     page.locator("#customers .waits a").last.click()
     page.wait_for_selector("h3.item:has-text('50%')")
     assert shown_grids(page)["site"]["− To recipes"] == [0, 10, 0, 5, 0]
@@ -32,6 +43,27 @@ def test_a_customers_order_leads_to_the_open_order_that_holds_it_up(show):
     assert "A phantom has no stock" in page.text_content("#item")
     page.go_back()
     page.wait_for_selector("h3.item:has-text('City bike')")
+
+
+def test_a_short_form_shows_its_ranks_and_nothing_that_is_made_up(show):
+    view = bikes()
+    ranks = {
+        "rank": ["orders", "cost"],
+        "priority": [2, None],
+        "value": [1.5, 560],
+        "bound": [1.5, 504],
+        "gap": [0, 0.1],
+    }
+    ranked = RunView(view.run, {**view.tables, "ranks": pl.DataFrame(ranks, strict=False)}, view.inputs)
+    page = show(ranked)
+    shown = [row[:2] + row[3:] for row in rows(page, "#ranks")]
+    assert shown == [["Orders", "2", "1.5", "1.5", "0%"], ["Cost", "–", "560.00", "504.00", "10%"]]
+    text = page.inner_text("main") + page.inner_text("#bar")
+    assert not re.findall(r"(?i)\b(?:machine|lane|site|market|shipment)s?\b", text)
+
+    later = ranked.tables["ranks"].with_columns(value=pl.Series([2.0, 560.0]))
+    page = show(ranked, RunView({**view.run, "run_id": "b"}, {**ranked.tables, "ranks": later}, view.inputs))
+    assert rows(page, "#ranks") == [["Orders, priority 2", "1.5", "2+0.5"], ["Cost", "560.00", "560.00same"]]
 
 
 def test_expiry_and_order_costs_are_shown(show):
