@@ -86,12 +86,8 @@ class Timeline:
     def machine_clock(self, machine: str, scale: str, calendar: str | None) -> MachineClock:
         return MachineClock(self.scales[scale], self._open_by("machine", machine, scale, calendar))
 
-    def with_lead_time(
-        self, rows: pl.DataFrame, at: str, lead_time: str, name: str, *, backwards: bool = False
-    ) -> pl.DataFrame:
+    def with_lead_time(self, rows: pl.DataFrame, at: str, lead_time: str, name: str) -> pl.DataFrame:
         """Adds each row's time, moved by its lead time on its `scale` and `calendar`. Without one it is null."""
-        if backwards:
-            return self.with_releases(rows, at).drop("too_soon").rename({"released_at": name})
         kind = ["scale", "calendar", lead_time]
         times = rows.select(*kind, at).drop_nulls(lead_time).unique()
         if times.is_empty():

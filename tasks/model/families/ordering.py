@@ -93,22 +93,20 @@ def _supply_terms(timeline: Timeline, options: pl.DataFrame, supplies: pl.DataFr
     supplies = supplies.filter(ruled)
     if supplies.is_empty():
         return pl.DataFrame(schema={**options.select(ORDER).schema, **_SUPPLY_TERMS})
-    supplies = supplies.with_columns(plan_start=pl.lit(timeline.case.settings.start))
-    supplies = timeline.with_lead_time(supplies, "plan_start", "lead_time", "first_load")
     loads = options.select("lane", "product", "departs_at", supplier="origin", departure="period").unique()
     loads = timeline.locate(loads.join(supplies.select(*_SUPPLY, "scale").unique(), on=_SUPPLY), "departs_at")
     loads = loads.join(supplies.drop("scale"), on=[*_SUPPLY, "period"])
-    return timeline.with_lead_time(loads, "departs_at", "lead_time", "released_at", backwards=True).select(
+    return timeline.with_releases(loads, "departs_at").select(
         "lane",
         "product",
         "order_cost",
         "released_at",
+        "too_soon",
         period="departure",
         supply_row="row",
         supply_minimum="min_order",
         supply_multiple="order_multiple",
         ordered_ahead=takes_time("lead_time"),
-        too_soon=pl.col("departs_at") < pl.col("first_load"),
     )
 
 
