@@ -9,13 +9,12 @@ import pyomo.environ as pyo
 import pytest
 from audit.random_cases import RandomCase
 from chainplan.schemas.case import InvalidCase
+from chainplan.tasks.explain import explain
 from chainplan.tasks.explain.conflicts import find_conflicts
-from chainplan.tasks.explain.shortages import find_shortages
 from chainplan.tasks.model import formulate
 from chainplan.tasks.model.extend import read_extension
 from chainplan.tasks.model.pyomo import to_pyomo, whole_model
 from chainplan.tasks.solve.compile import compile_model
-from chainplan.tasks.solve.progress import Limits
 from chainplan.tasks.timescales import build_timeline
 from model.worked import EXAMPLES
 from model.worked.example import BUY, MAKE, SELL, Example, daily
@@ -141,7 +140,7 @@ def test_a_cap_on_deliveries_holds_beside_a_surplus():
 def test_explanations_name_an_added_constraint():
     case = case_of(BUSY)
     solved = solve_case(case, extend=AT_MOST_25)
-    shortages = find_shortages(case, solved.model, solved.plan, solved.point, Limits(600), optimal=True)
+    shortages = explain(case, solved.timeline, solved.model, solved.plan, solved.point, 600, optimal=True)["shortages"]
     assert set(shortages["cause", "entity"].rows()) == {("commitment", "mine")}
 
     solved = solve_case(case, extend=adding(lambda model: made(model, 0) >= 30))
