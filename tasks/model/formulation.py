@@ -35,7 +35,7 @@ from .families.transport import add_lane_limits, add_shipments, list_cargo, list
 from .families.user import ADDED_CONSTRAINT, Extension, add_extension
 from .matrix import to_problem
 from .public import public_quantities
-from .results import Families, read_tables
+from .results import Families, read_tables, without_noise
 from .service import objective_rank
 
 _DUST = 1e-7
@@ -101,7 +101,7 @@ class Model:
     def read_plan(self, point: Floats) -> Plan:
         point = self.tidy(point)
         self._check_added_rows(point)
-        return plan_in_users_units(read_tables(self.families, point), self.units)
+        return without_noise(plan_in_users_units(read_tables(self.families, point), self.units))
 
     def _check_added_rows(self, point: Floats) -> None:
         """The audit knows only the planning rules."""

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from ...schemas.declare import QUANTITY
 from ...schemas.plan import PLAN_TABLES, Plan
 from ..solve.problem import Floats
 from ..timescales import Timeline
@@ -17,6 +18,9 @@ from .families.production import RESOURCE, Production
 from .families.stock import STOCK, Stocks
 from .families.supply import SUPPLY, Supplies
 from .families.transport import Shipments
+
+_SHORT_DIGITS = 6
+_NOISE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -72,6 +76,20 @@ def declared(name: str, frame: pl.DataFrame) -> pl.DataFrame:
     columns = PLAN_TABLES[name].columns
     order = ["machine", "start"] if name == "schedule" else [c.name for c in columns if c.kind in ("id", "timestamp")]
     return frame.select(pl.col(column.name).cast(column.dtype) for column in columns).sort(order)
+
+
+def without_noise(plan: Plan) -> Plan:
+    """60 for 59.9999999988. A quantity that is near no short decimal number keeps all its digits."""
+
+    def cleaned(column: str) -> pl.Expr:
+        short = pl.col(column).round_sig_figs(_SHORT_DIGITS)
+        return pl.when((short - pl.col(column)).abs() <= _NOISE * short.abs()).then(short).otherwise(column)
+
+    return plan | {
+        name: rows.with_columns(cleaned(column) for column, unit in PLAN_TABLES[name].units.items() if unit == QUANTITY)
+        for name, rows in plan.items()
+        if rows.height
+    }
 
 
 def _chosen(frame: pl.DataFrame, variable: str, point: Floats) -> pl.DataFrame:

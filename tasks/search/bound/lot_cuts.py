@@ -52,7 +52,8 @@ def violated_cuts(echelons: Echelons, point: Floats, known: Indices) -> tuple[cs
     for last in range(longest):
         span = np.s_[:, : last + 1]
         covered = np.minimum(gated[span], (required[:, last, None] - before[span]) * gates[span]).sum(axis=1)
-        violation[:, last] = rises[:, last] * (1 - (slack[:, last] + covered) / required[:, last].clip(1e-300))
+        needed = np.where(rises[:, last], required[:, last], 1.0)
+        violation[:, last] = rises[:, last] * (1 - (slack[:, last] + covered) / needed)
 
     last = violation.argmax(axis=1)
     chosen = np.flatnonzero(violation.max(axis=1) > _LEAST_VIOLATION)
