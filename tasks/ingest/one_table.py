@@ -7,11 +7,10 @@ from ...schemas.settings import Settings
 from .cells import Style
 from .columns import typed_frame
 from .delimited import decode, read_grid
-from .origins import Origin
+from .names import spellings, squeezed
 from .own_names import OwnNames, in_our_names
-from .raw import Notes
-from .row_names import RowNames
-from .sheet import Grid, Sheet, below_header
+from .raw import Notes, Origin
+from .sheet import Grid, Sheet, below_header, is_empty
 from .wide import as_wide, lengthened, with_headers
 
 
@@ -39,3 +38,19 @@ def read_table(
     notes.origins[table.name] = with_headers(origin, wide, style)
     frame = typed_frame(wide.table, wide.sheet, style, notes, displaced, wide=True)
     return None if frame is None else lengthened(wide, frame, notes)
+
+
+class RowNames:
+    """Keeps the key of each row as it was written, or the required cells where a table has no key."""
+
+    def __init__(self, table: Table, sheet: Sheet) -> None:
+        telling = table.key or [column.name for column in table.columns if column.required]
+        names = spellings([*telling, "valid_from", "reference"])
+        self._columns = [(header, cells) for header, cells in sheet.columns if squeezed(header) in names]
+        self._positions = {row: at for at, row in enumerate(sheet.rows)}
+
+    def __call__(self, row: int) -> str:
+        if (at := self._positions.get(row)) is None:
+            return ""
+        cells = ((header, cells[at]) for header, cells in self._columns)
+        return ", ".join(f"no {header}" if is_empty(cell) else f"{header} {str(cell)!r}" for header, cell in cells)

@@ -11,8 +11,7 @@ from ...schemas.declare import INSTANT, Table, amount
 from .cells import Style, parse_cell
 from .dates import MONTHS
 from .names import is_aside, squeezed
-from .origins import Origin
-from .raw import BadCell, Notes
+from .raw import BadCell, Notes, Origin
 from .settings import local_text
 from .sheet import Sheet
 

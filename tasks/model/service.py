@@ -6,7 +6,7 @@ import polars as pl
 
 from ...schemas.settings import Settings
 from ..timescales import Timeline
-from ..timescales.classes import CLASS
+from ..timescales.demand import CLASS
 from .families.classes import demand_by_class, with_weights
 from .families.market import PAYING, list_market_periods
 from .families.pricing import MARKET

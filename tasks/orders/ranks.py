@@ -20,7 +20,7 @@ from ..model.inflow import list_inflow, lumps
 from ..model.service import Rank, class_ranks, ranks_of
 from ..timescales import Timeline, in_force
 from ..timescales.clock import hours_between
-from .rounding import NOISE
+from .releases import NOISE
 
 _STOCK = ["node", "product"]
 _DAYS = hours_between(pl.col("start"), pl.col("end")) / 24

@@ -5,13 +5,15 @@ import polars as pl
 from ...schemas.lake import conform
 from ...schemas.plan import Plan
 from ..timescales import Timeline, in_force
-from .rounding import NOISE, tidy
 
 _LOAD = ["lane", "product", "start"]
 _OUTPUT = ["machine", "mode", "product"]
 _SUPPLY = ["supplier", "product"]
 _NEAR_A_BREAK = 1 - 1e-5
 """An order that misses a price break by the solver's tolerance reaches it."""
+
+NOISE = 1e-9
+"""A quantity below this share of those beside it is the solver's rounding."""
 
 
 def orders(timeline: Timeline, plan: Plan) -> pl.DataFrame:
@@ -93,3 +95,9 @@ def _firm(timeline: Timeline, rows: pl.DataFrame, holders: str, key: list[str]) 
     scales = timeline.case[holders].select(key[0], "scale").unique()
     located = timeline.locate(rows.select(*key, at="start").join(scales, on=key[0]), "at")
     return located.join(timeline.periods, on=["scale", "period"]).select(*key, "start", firm=True).unique()
+
+
+def tidy(number: pl.Expr) -> pl.Expr:
+    """0.16 for 0.1599999999999998. Ten digits are kept, and at least three decimals."""
+    size = number.abs()
+    return pl.when(size < 1e7).then(number.round_sig_figs(10)).otherwise(number.round(3))

@@ -10,9 +10,8 @@ from ...schemas.case import Case
 from ...schemas.lake import conform
 from ..model.families.market import ranks_service, waits_to_end
 from ..timescales import Timeline
-from ..timescales.classes import IS_CARRIED
-from ..timescales.demand import BUCKET, HOLDER, IS_ORDER, in_periods, with_overdue_at
-from .rounding import NOISE, tidy
+from ..timescales.demand import BUCKET, HOLDER, IS_CARRIED, IS_ORDER, in_periods, with_overdue_at
+from .releases import NOISE, tidy
 
 _TOLERANCE = 1e-6
 _CLASS = [*HOLDER, "turn"]

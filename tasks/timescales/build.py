@@ -9,9 +9,8 @@ import polars as pl
 
 from ...schemas.case import Case
 from ...schemas.duration import WORKING_DAYS, working_days
-from .classes import list_classes
 from .clock import as_times
-from .demand import net_demand
+from .demand import list_classes, net_demand
 from .lead_times import lead_time_ends, takes_time
 from .mappings import DELAYED_PERIODS, NO_DELAY, map_periods
 from .opening import OpeningHours

@@ -1,9 +1,10 @@
-"""Orders consume the forecast, and overdue ones fall due at the plan's start."""
+"""Net demand and its classes. Orders consume the forecast, and overdue ones fall due at the plan's start."""
 
 from datetime import datetime
 
 import polars as pl
 
+from ...schemas.case import Case
 from ...schemas.declare import INSTANT, in_force_at
 from .timeline import Timeline
 
@@ -16,6 +17,12 @@ FORECAST_SCALE = pl.coalesce("forecast_scale", "scale")
 
 _AMOUNTS = ("quantity", "slope", "slope_above", "slope_below")
 _ROUNDING = 1e-12
+
+CLASS = ["forecast", "priority"]
+IS_CARRIED = (pl.col("row") < 0) & pl.col("kind").is_null()
+"""Rolling forward adds such a row for what was due earlier in a period that has begun. It counts as backlog."""
+
+_SOME = pl.col("quantity") > 0
 
 
 def net_demand(timeline: Timeline) -> pl.DataFrame:
@@ -94,3 +101,38 @@ def _part(spread: pl.DataFrame, since: pl.Expr, until: pl.Expr) -> pl.DataFrame:
     return spread.with_columns(
         pl.when(length != whole).then(amounts * length / whole).otherwise(amounts), start=since, end=until
     )
+
+
+def list_classes(case: Case) -> pl.DataFrame:
+    """Each class, by the `place` from 0 in which it is served, with the `weight` of each of its products.
+
+    `case` is whole and in the user's units, and no forecast has been consumed.
+    """
+    demand = case["demand"].filter(_SOME)
+    rows = demand.filter(~IS_CARRIED).select("priority", "product", "quantity", forecast=IS_FORECAST)
+    sizes = rows.group_by(*CLASS, "product").agg(size=pl.col("quantity").sort().mean())
+    sizes = pl.concat([sizes, _only_in_backlog(case, demand.filter(IS_CARRIED), sizes)], how="diagonal")
+    sizes = sizes.join(case["products"]["product", "price"], on="product").sort(*CLASS, "product", nulls_last=True)
+    priced = (pl.col("price") > 0).all().over(CLASS)
+    weight = pl.when(priced).then("price").otherwise(1 / pl.col("size"))
+    return sizes.select(*CLASS, "product", place=pl.struct(CLASS).rle_id().cast(pl.Int64), weight=weight)
+
+
+def with_places(demand: pl.DataFrame, classes: pl.DataFrame) -> pl.DataFrame:
+    """Adds the `place` of each row's class. A row of nothing may have none."""
+    rows = demand.with_columns(forecast=IS_FORECAST)
+    rows = rows.join(classes[[*CLASS, "place"]].unique(), CLASS, "left", nulls_equal=True, maintain_order="left")
+    return rows.with_columns(place=pl.when(IS_CARRIED).then(0).otherwise("place")).drop("forecast")
+
+
+def _only_in_backlog(case: Case, carried: pl.DataFrame, sizes: pl.DataFrame) -> pl.DataFrame:
+    """Backlog belongs to the first class of orders. Where a product has no row there, the backlog gives its size."""
+    stated = case["markets"].filter("backorders", in_force_at(case.settings.start))
+    owed = [stated.select("product", quantity="opening_backlog"), case["open_orders"], carried]
+    backlog = pl.concat(rows["product", "quantity"] for rows in owed).filter(_SOME)
+    if backlog.is_empty():
+        return sizes.clear()
+    first = pl.lit(sizes.filter(~pl.col("forecast"))["priority"].min(), pl.Int64)
+    backlog = backlog.group_by("product").agg(size=pl.col("quantity").sort().mean())
+    backlog = backlog.with_columns(forecast=False, priority=first)
+    return backlog.join(sizes, [*CLASS, "product"], "anti", nulls_equal=True)

@@ -1,15 +1,17 @@
 """Runs every check on a case."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
+import polars as pl
+
 from ...schemas.case import Case, Finding, InvalidCase
-from ...schemas.settings import SETTINGS
+from ...schemas.declare import SCALE, Table
+from ...schemas.settings import SETTINGS, Settings
 from ...schemas.tables import TABLES
 from ..ingest import RawCase
 from ..ingest.findings import Rule, shortened
 from ..ingest.raw import SETTINGS_FILE
-from .complete import complete
 from .consistency import DATED_ROWS, WITHIN_ROWS
 from .curves import CURVE_ERRORS, CURVE_WARNINGS
 from .expectations import check_expectations
@@ -99,3 +101,27 @@ def _one_per_cell(errors: Iterable[Finding]) -> list[Finding]:
 def _in_order(findings: Iterable[Finding]) -> list[Finding]:
     order = {name: position for position, name in enumerate(TABLES)}
     return sorted(findings, key=lambda found: (order.get(found.table or "", -1), found.row is None, found.row or 0))
+
+
+def complete(given: Mapping[str, pl.DataFrame], settings: Settings) -> dict[str, pl.DataFrame]:
+    """Every declared table and column, as `Case` describes them."""
+    return {name: _filled(table, given.get(name), settings) for name, table in TABLES.items()}
+
+
+def _filled(table: Table, frame: pl.DataFrame | None, settings: Settings) -> pl.DataFrame:
+    if frame is None:
+        return table.empty()
+    frame = table.completed(frame)
+    defaults = {column.name: column.default for column in table.columns}
+    if SCALE in table.columns:
+        defaults["scale"] = settings.default_scale
+    if "timezone" in defaults:
+        defaults["timezone"] = settings.timezone
+    if "use_on_arrival" in defaults:
+        defaults["use_on_arrival"] = settings.use_on_arrival
+    frame = frame.with_columns(
+        pl.col(name).fill_null(pl.lit(value)) for name, value in defaults.items() if value is not None
+    )
+    if table.name == "lanes":
+        frame = frame.with_columns(pl.col("return_time").fill_null(pl.col("lead_time")))
+    return frame.sort(*defaults, "row")

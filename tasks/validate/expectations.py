@@ -1,11 +1,17 @@
-"""Great Expectations suites, generated from the declarations: required cells, ranges and unique keys."""
+"""Great Expectations suites, generated from the declarations: required cells, ranges and unique keys.
 
+Tables that have passed are remembered, so that an unchanged one is not checked again.
+"""
+
+import hashlib
 import os
 import threading
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import version
+from pathlib import Path
 from typing import Any
 
 import polars as pl
@@ -16,10 +22,12 @@ from ...schemas.reference import allowed_range
 from ...schemas.tables import TABLES
 from ..collector import importing
 from ..ingest.findings import flagged
-from .passed import fingerprint, has_passed, note_passed
 
 _ONE_AT_A_TIME = threading.Lock()  # the library keeps its context in a global
 _RESULT = {"result_format": "COMPLETE", "partial_unexpected_count": 0, "return_unexpected_index_query": False}
+
+# A fingerprint's first letters name its file, which keeps the folder to 4,096 small files.
+_LETTERS = 3
 
 
 @dataclass(frozen=True)
@@ -130,3 +138,26 @@ def _failures(case: Case, table: Table, frame: pl.DataFrame, result: Any) -> Ite
         rows = rows.drop_nulls(table.key).with_columns(first=pl.col("row").first().over(table.key))
         rows = rows.filter(~pl.struct(table.key).is_first_distinct())
     return flagged(case, table.name, rows, meta["column"], meta["reason"])
+
+
+def fingerprint(checks: str, frame: pl.DataFrame) -> str:
+    return hashlib.sha256(f"{checks}\n{frame.schema}\n{frame.write_csv()}".encode()).hexdigest()
+
+
+def has_passed(fingerprint: str) -> bool:
+    with suppress(OSError, RuntimeError):
+        return _file(fingerprint).read_bytes() == fingerprint.encode()
+    return False
+
+
+def note_passed(fingerprint: str) -> None:
+    """Without a home folder that can be written, every table is checked every time."""
+    with suppress(OSError, RuntimeError):
+        file = _file(fingerprint)
+        file.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+        file.write_bytes(fingerprint.encode())
+
+
+def _file(fingerprint: str) -> Path:
+    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+    return cache / "chainplan" / "passed" / fingerprint[:_LETTERS]

@@ -8,7 +8,7 @@ import pytest
 from cases import make_case
 from chainplan.flows.run.summary import SUMMARY_TABLES, summarise
 from chainplan.schemas.lake import SCHEMAS, conform
-from chainplan.tasks.orders.rounding import tidy
+from chainplan.tasks.orders.releases import tidy
 from chainplan.tasks.orders.status import order_status
 from chainplan.tasks.orders.tables import order_tables
 from chainplan.tasks.timescales import build_timeline

@@ -12,8 +12,7 @@ from ....schemas.declare import Table
 from ....schemas.short_form import BESIDE, ITEMS, SCALE, SHORT_TABLES
 from ....schemas.tables import TABLES
 from ..findings import flagged
-from ..origins import Origin
-from ..raw import RawCase
+from ..raw import Origin, RawCase
 from ..settings import local_text
 from . import checks
 from .buckets import Buckets

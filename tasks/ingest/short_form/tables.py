@@ -6,8 +6,7 @@ from ....schemas.case import Case
 from ....schemas.declare import INSTANT
 from ....schemas.short_form import DEFAULT_SUPPLIER, ITEMS, MARKET, MARKET_LANE, MODE, SCALE, SITE
 from ...timescales.clock import instant
-from ..origins import Origin
-from ..raw import SETTINGS_FILE
+from ..raw import SETTINGS_FILE, Origin
 from .buckets import Buckets
 from .checks import with_source
 

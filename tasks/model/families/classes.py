@@ -4,8 +4,8 @@ import polars as pl
 
 from ...solve.problem import Floats
 from ...timescales import Timeline
-from ...timescales.classes import with_places
 from ...timescales.clock import hours_between
+from ...timescales.demand import with_places
 from ..algebra import CONSTANT, constant, exact_sum, no_terms, plus, sum_of, term, times, var, with_sums
 from ..builder import Builder
 from ..declare import NO_LIMIT, Constraint
