@@ -53,6 +53,8 @@ def unmatched(
 ) -> Iterator[Finding]:
     """Rows whose `key` is not in `known`, which has the same columns. The last of them takes the blame."""
     *scope, column = key
+    if not scope and set(rows[column].unique()) - {None} <= set(known[column]):  # as usual, and far cheaper than a join
+        return
     missing = rows.drop_nulls(list(key)).join(known, on=list(key), how="anti")
     if missing.is_empty():
         return

@@ -79,6 +79,8 @@ def _faults(case: Case) -> Iterator[Finding]:
 
 
 def _points(case: Case) -> Iterator[Finding]:
+    if case["demand_points"].is_empty() and "points" not in set(case["markets"]["curve"]):
+        return
     points = _with_curve(case, "demand_points").drop_nulls(["price", "factor"]).sort("price")
     reason = "is not bought by {market!r}: markets has no such row"
     yield from flagged(case, "demand_points", points.filter(_CURVE.is_null()), "product", reason)
@@ -104,9 +106,12 @@ def _ignored(case: Case) -> Iterator[Finding]:
         for name in columns:
             given = pl.col(name).ne_missing(pl.lit(TABLES[table].column(name).default))
             yield from flagged(case, table, rows.filter(given), name, f"has no effect: {why}")
+
+
+def _ignored_points(case: Case) -> Iterator[Finding]:
     points = _with_curve(case, "demand_points").filter(_CURVE != "points")
     yield from flagged(case, "demand_points", points, "product", "has no effect: the market's curve is {curve}")
 
 
 CURVE_ERRORS: tuple[Rule, ...] = (on("markets", _faults), _points)
-CURVE_WARNINGS: tuple[Rule, ...] = (on("markets", _ignored),)
+CURVE_WARNINGS: tuple[Rule, ...] = (on("markets", _ignored), on("demand_points", _ignored_points))

@@ -70,7 +70,7 @@ def _exists(table: Table, column: Column, case: Case) -> Iterator[Finding]:
     rows = case[table.name]
     if column == SCALE:  # a wrong default is reported once, as a setting
         rows = rows.filter(pl.col("scale").ne_missing(case.settings.default_scale))
-    known = case[target.name].select(pl.col(target.key[0]).alias(column.name))
+    known = case[target.name][target.key[0]].to_frame(column.name)
     reason = f"is not in {target.name}" if known.height else f"is not in {target.name}: that table is missing or empty"
     yield from unmatched(case, table.name, rows, [column.name], known, reason)
     if target.name == "nodes":

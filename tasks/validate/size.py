@@ -47,6 +47,8 @@ def check_periods(case: Case) -> Iterator[Finding]:
 
 
 def check_plan_size(case: Case) -> Iterator[Finding]:
+    if _most_row_periods(case) <= MAX_ROW_PERIODS:
+        return
     counts = _row_periods(case)
     table = max(_PLANNED, key=counts.__getitem__)
     if counts[table] > MAX_ROW_PERIODS:
@@ -62,6 +64,8 @@ def matrix_size(case: Case) -> MatrixSize:
 
 def require_matrix_fits(case: Case) -> None:
     """Raises `InvalidCase` in place of filling the memory."""
+    if _most_row_periods(case) * max(_COLUMNS_PER_PERIOD.values()) <= min(MAX_VARIABLES, MAX_TERMS):
+        return
     columns, terms = _matrix_by_table(case)
     for sizes, what, most in ((columns, "variables", MAX_VARIABLES), (terms, "terms", MAX_TERMS)):
         if (total := sum(sizes.values())) > most:
@@ -77,6 +81,13 @@ def _matrix_by_table(case: Case) -> tuple[dict[str, int], dict[str, int]]:
     counts = _row_periods(case)
     columns = {table: counts[table] * each for table, each in _COLUMNS_PER_PERIOD.items()}
     return columns, {table: counts[table] for table in _TERMS_ONLY}
+
+
+def _most_row_periods(case: Case) -> int:
+    """No less than the sum of `_row_periods`, and cheap, which spares a small case the count."""
+    loads = case["stocks"].height + case["supplies"].height + 2 * case["vehicle_modes"].height
+    rows = sum(table.height for table in case.tables.values()) + case["lanes"].height * loads
+    return rows * sum(_periods(case).values())
 
 
 def _row_periods(case: Case) -> dict[str, int]:
