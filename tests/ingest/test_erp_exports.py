@@ -7,7 +7,7 @@ from chainplan.tasks.ingest import read_case
 from chainplan.tasks.validate import validate
 from openpyxl import Workbook
 
-PLAN = 'start = 2027-01-04\nend = "4w"\nbucket = "1w"\n'
+PLAN = 'start = 2027-01-04\nend = "4w"\n'
 ITEMS = "product,source\na,buy\nb,buy\n"
 DEMAND = "product,start,quantity\na,2027-01-04,1\n"
 OWN_NAMES = """

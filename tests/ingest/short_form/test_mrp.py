@@ -147,13 +147,13 @@ def test_a_receipt_within_a_bucket_serves_the_next():
     assert listed(found) == [("a", week(2), 10)]
 
 
-@pytest.mark.parametrize(("lead_time", "due"), [("0d", 2), ("1w", 3)])
-def test_safety_stock_is_refilled_by_the_end_of_the_bucket(lead_time, due):
+@pytest.mark.parametrize("lead_time", ["0d", "1w"])
+def test_safety_stock_is_refilled_in_time_for_the_issue_that_would_dip_into_it(lead_time):
     found = orders(
         items=rows("product source lead_time on_hand safety_stock", ("a", "buy", lead_time, 10, 10)),
         demand=rows("product 2027-W02", ("a", 4)),
     )
-    assert found["due_at", "quantity"].rows() == [(week(due), pytest.approx(4))]
+    assert found["due_at", "quantity"].rows() == [(week(2), pytest.approx(4))]
 
 
 def test_a_work_centre_moves_work_earlier():
