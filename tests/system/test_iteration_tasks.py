@@ -4,7 +4,7 @@ import pytest
 from cases import make_case
 from chainplan.flows import plan
 from chainplan.tasks.ingest import as_inputs
-from chainplan.tasks.solve import highs
+from chainplan.tasks.solve.highs import Highs
 from commands import eventually
 from prefect import get_client
 from prefect.client.schemas.filters import TaskRunFilter
@@ -22,17 +22,17 @@ def test_an_iteration_that_fails_once_is_retried_and_the_run_ends_with_the_right
         markets="market,product,curve\ntown,tea,linear",
         demand="market,product,start,end,quantity,slope\ntown,tea,2027-01-04,2027-01-05,20,2",
     )
-    honest = highs.run
+    honest = Highs.run
     failed_in = []
 
-    def run(solver):
+    def run(*args, **kwargs):
         context = TaskRunContext.get()
         if not failed_in and context.task_run.name.endswith(kind):
             failed_in.append(context.task_run.id)
             raise MemoryError
-        return honest(solver)
+        return honest(*args, **kwargs)
 
-    monkeypatch.setattr(highs, "run", run)
+    monkeypatch.setattr(Highs, "run", run)
     tables, settings = as_inputs(case)
     result = plan(tables, settings=settings, gap=1e-4)
 
