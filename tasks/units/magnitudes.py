@@ -20,6 +20,8 @@ _MARGIN = 100.0
 """A product's typical quantity is at most so many times any need or limit of its own."""
 _STOCK_COVER = 1e6
 """Beyond so many typical quantities, an opening stock would round away what is taken from it."""
+_LOT_COVER = 1000.0
+"""Where a lot lasts more needs than this, the unit moves towards the lot. The solver could not value it otherwise."""
 
 _NEEDS = ("demand.quantity", "markets.opening_backlog", "open_orders.quantity")
 _HOLDINGS = ("stocks.initial", "stock_lots.quantity", "receipts.quantity")
@@ -60,17 +62,29 @@ def typical_quantities(case: Case) -> dict[str, float]:
         if needs[by_product] and not needs[product]:
             needs[product].append(max(needs[by_product]) / quantity)
 
+    lots = _smallest_lots(case)
     typical: dict[str, float] = {}
     for product in reversed(order):
         if sizes := needs[product] or aims[product] + holdings[product] or limits[product]:
             size = max([*sizes, *(held / _STOCK_COVER for held in holdings[product])])
-            typical[product] = min(size, _MARGIN * min(*sizes, ceilings[product]))
+            size = min(size, _MARGIN * min(*sizes, ceilings[product]))
+            typical[product] = max(size, min(lots.get(product, 0.0) / _LOT_COVER, size * _LOT_COVER))
             for component, quantity in recipes[product].items():
                 needs[component].append(typical[product] * quantity)
     for product, by_product, quantity in by_products:
         if product in typical:
             typical.setdefault(by_product, typical[product] * quantity)
     return typical
+
+
+def _smallest_lots(case: Case) -> dict[str, float]:
+    """The least of each product that can be bought or made at once."""
+    lots: dict[str, float] = {}
+    bought = case["supplies"]["product", "min_order", "order_multiple"].iter_rows()
+    made = case["outputs"]["product", "min_batch", "batch_multiple"].iter_rows()
+    for product, least, multiple in (*bought, *made):
+        lots[product] = min(lots.get(product, float("inf")), max(least, multiple))
+    return lots
 
 
 def typical_amounts(case: Case, quantities: Mapping[str, float]) -> list[float]:
