@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from ...schemas.settings import Settings
+from ...schemas.settings import MAXIMISED, Settings
 from ..timescales import Timeline
 from ..timescales.demand import CLASS
 from .families.classes import demand_by_class, with_weights
@@ -25,6 +25,14 @@ class Rank:
     @property
     def is_class(self) -> bool:
         return self.name in ("orders", "forecast")
+
+    @property
+    def is_before_cost(self) -> bool:
+        return self.is_class or self.name in ("firm", "safety_stock", "preference", "change")
+
+    @property
+    def is_maximised(self) -> bool:
+        return self.name in MAXIMISED
 
     def __str__(self) -> str:
         return self.name if self.priority is None else f"{self.name} {self.priority}"
