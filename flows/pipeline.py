@@ -4,6 +4,7 @@ import math
 from collections.abc import Generator, Iterable
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
+from functools import cache, partial
 
 import pyarrow as pa
 
@@ -13,14 +14,20 @@ from ..schemas.plan import Plan
 from ..tasks.audit.task import audit
 from ..tasks.ingest import RawCase
 from ..tasks.ingest.task import ingest
+from ..tasks.model import Model
+from ..tasks.model.service import objective_rank
 from ..tasks.model.task import build_model
+from ..tasks.orders.ranks import rank_values
 from ..tasks.orders.tables import order_tables
 from ..tasks.publish import Lake, lake_tables
 from ..tasks.publish.journal import Journal, take_turn
 from ..tasks.publish.task import open_lake, publish
-from ..tasks.search import write_off_warnings
+from ..tasks.search import Step, load_engine, needs_matrix, ranks_table, write_off_warnings
+from ..tasks.search.task import state_structure
 from ..tasks.solve.progress import Limits
+from ..tasks.timescales import Timeline
 from ..tasks.timescales.task import map_time
+from ..tasks.validate.size import matrix_size
 from ..tasks.validate.task import validate
 from .run.log import RunLog
 from .run.prefect_records import is_cancelled, leave_artifacts
@@ -34,6 +41,7 @@ from .search import Search
 _EXPLAIN_SECONDS = (5.0, 15.0)
 _EXPLAIN_SHARE = 0.2
 _CONFLICT_SECONDS = (30.0, 60.0)
+_COMPILING = "Compiling the search. This takes about a minute, once, and does not count towards the time limit"
 
 
 def plan_and_publish(request: Request, progress: Progress) -> PlanResult:
@@ -123,44 +131,73 @@ class _Pipeline:
         self.journal = journal
 
         self.progress.stage("Building the model")
-        limits = Limits(case.settings.time_limit, target_gap(case.settings.gap, case.settings.max_gap), stop)
+        settings = case.settings
+        limits = Limits(settings.time_limit, target_gap(settings.gap, settings.max_gap), stop, seed=settings.seed)
         timeline = map_time(case)
         log.add({"periods": timeline.periods})
         log.add({"time_mappings": timeline.mappings, "lead_time_mappings": timeline.lead_time_mappings})
-        model = build_model(case, timeline, self.request.extend)
-        log.warn(self._traced(model.warnings))
+        structure = state_structure(case, timeline)
+        model = self._build_model(case, timeline) if self.request.extend or needs_matrix(case, structure) else None
+        if structure:
+            loading = load_engine(structure, cache(partial(self.progress.stage, _COMPILING)))
+            limits = replace(limits, started=limits.started + loading)
 
         self.handlers.enter_context(stopping_on_signals(stop))
-        step = search.run(case, timeline, model, limits, earlier)
-        model = step.model or model
-        plan = None
+        step = search.run(case, timeline, structure, model, limits, earlier)
+        if step.objective is None and model is None and limits.remaining and matrix_size(case).fits:
+            # Only the matrix can tell a case with no plan from one whose plan the engine has missed.
+            model = self._build_model(case, timeline)
+            step = search.run(case, timeline, None, model, limits, earlier)
+        del structure
         if step.objective is None:
             log.end_without_plan(step)
+            if step.status == "infeasible" and model:
+                self._explain_conflicts(case, timeline, step.model or model, limits)
         else:
-            self.progress.stage("Auditing the plan")
-            plan = step.plan()
-            log.end_with(step, plan, audit(case, plan, step.objective))
-            log.warn(write_off_warnings(case, plan))
-            log.judge(case, plan)
-            if holds_plan(log.run):
-                log.add(order_tables(case, timeline, plan))
+            self._conclude(case, timeline, step)
 
-        if self.request.explain and not stop.is_set():
+    def _build_model(self, case: Case, timeline: Timeline) -> Model:
+        model = build_model(case, timeline, self.request.extend)
+        self.log.warn(self._traced(model.warnings))
+        return model
+
+    def _conclude(self, case: Case, timeline: Timeline, step: Step) -> None:
+        log = self.log
+        assert step.objective is not None
+        self.progress.stage("Auditing the plan")
+        plan = step.plan()
+        log.end_with(step, plan, audit(case, plan, step.objective))
+        log.warn(write_off_warnings(case, plan))
+        log.judge(case, plan)
+        if not holds_plan(log.run):
+            return
+        bounds = {**step.rank_bounds, **({} if step.bound is None else {objective_rank(case.settings): step.bound})}
+        values = rank_values(case, timeline, plan) | {objective_rank(case.settings): step.objective}
+        log.add({"ranks": ranks_table(values, bounds)})
+        log.add(order_tables(case, timeline, plan))
+        if self._explains:
             with log.surviving("explaining the result"):
-                from ..tasks.explain.task import explain_infeasibility, explain_plan
+                from ..tasks.explain.task import explain_plan
 
-                if plan and holds_plan(log.run):
-                    self.progress.stage("Explaining the plan")
-                    timed = math.isfinite(case.settings.time_limit)
-                    seconds = _within(_EXPLAIN_SHARE * step.seconds, *_EXPLAIN_SECONDS) if timed else math.inf
-                    optimal = step.status == "optimal"
-                    log.add(
-                        explain_plan(case, timeline, model, plan, step.point, seconds, optimal=optimal, gap=step.gap)
-                    )
-                elif step.status == "infeasible":
-                    self.progress.stage("Looking for the rows that conflict")
-                    seconds = _within(limits.remaining, *_CONFLICT_SECONDS)
-                    log.add({"conflicts": explain_infeasibility(case, timeline, model, seconds)})
+                self.progress.stage("Explaining the plan")
+                timed = math.isfinite(case.settings.time_limit)
+                seconds = _within(_EXPLAIN_SHARE * step.seconds, *_EXPLAIN_SECONDS) if timed else math.inf
+                point = step.point if step.model else None
+                optimal = step.status == "optimal"
+                log.add(explain_plan(case, timeline, step.model, plan, point, seconds, optimal=optimal, gap=step.gap))
+
+    def _explain_conflicts(self, case: Case, timeline: Timeline, model: Model, limits: Limits) -> None:
+        if self._explains:
+            with self.log.surviving("explaining the result"):
+                from ..tasks.explain.task import explain_infeasibility
+
+                self.progress.stage("Looking for the rows that conflict")
+                seconds = _within(limits.remaining, *_CONFLICT_SECONDS)
+                self.log.add({"conflicts": explain_infeasibility(case, timeline, model, seconds)})
+
+    @property
+    def _explains(self) -> bool:
+        return self.request.explain and not self.request.stop.is_set()
 
     def publish(self) -> PlanResult:
         if self.lake is None:

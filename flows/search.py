@@ -2,13 +2,15 @@
 
 from contextlib import closing
 from dataclasses import replace
+from functools import partial
 
 from ..schemas.case import Case
 from ..schemas.plan import Plan
 from ..tasks.model import Model
-from ..tasks.model.service import ranks_of
+from ..tasks.model.service import Rank, objective_rank, ranks_of
+from ..tasks.model.structure import Structure
 from ..tasks.publish.journal import Checkpoint, Journal
-from ..tasks.search import Step, optimise
+from ..tasks.search import Step, optimise, tables_of
 from ..tasks.search.task import iteration_tasks
 from ..tasks.solve.problem import Floats
 from ..tasks.solve.progress import Limits
@@ -29,23 +31,31 @@ class Search:
         if journal:
             journal.save(replace(self._killed, run=log.run) if self._killed else Checkpoint(log.run, [], None))
 
-    def run(self, case: Case, timeline: Timeline, model: Model, limits: Limits, earlier: Plan | None) -> Step:
+    def run(
+        self,
+        case: Case,
+        timeline: Timeline,
+        structure: Structure | None,
+        model: Model | None,
+        limits: Limits,
+        earlier: Plan | None,
+    ) -> Step:
         """The last step, which is the answer."""
-        rows = len(model.problem.row_lower)
-        columns = len(model.problem.cost)
-        integers = int(model.problem.integer.sum())
-        self._progress.stage(f"Solving {columns:,} variables ({integers:,} whole) and {rows:,} constraints")
+        self._progress.stage(_described(structure, model))
         # With further objectives to come, a closed gap does not end the search.
         has_ranks = len(ranks_of(timeline)) > 1
         enough = -1.0 if has_ranks else limits.gap
-        best = resumed = self._resumed(model, limits, enough)
+        best = resumed = self._resumed(structure, model, limits, enough)
         if resumed is None or resumed.status != "optimal":
             start = None if resumed is None else resumed.point
             in_tasks = replace(limits, runner=iteration_tasks())
-            with closing(optimise(case, timeline, model, in_tasks, earlier=earlier, start=start)) as steps:
+            steps = optimise(case, timeline, model, in_tasks, structure=structure, earlier=earlier, start=start)
+            with closing(steps):
                 try:
                     for step in steps:
-                        best = step if resumed is None else _no_worse(step, resumed, model, enough)
+                        best = (
+                            step if resumed is None else _no_worse(step, resumed, objective_rank(case.settings), enough)
+                        )
                         self._keep(best)
                         if resumed and best.status == "optimal" and not has_ranks:
                             break
@@ -60,19 +70,23 @@ class Search:
         self._log.run |= {"seconds": limits.elapsed, "stopped": limits.stop.is_set() and best.status != "optimal"}
         return best
 
-    def _resumed(self, model: Model, limits: Limits, enough: float) -> Step | None:
+    def _resumed(self, structure: Structure | None, model: Model | None, limits: Limits, enough: float) -> Step | None:
         killed = self._killed
         log = self._log
-        if killed is None or killed.point is None or killed.point.shape != model.problem.cost.shape:
-            return None
-        if model.extension:
+        if killed is None or killed.point is None or (model and model.extension):
             return None
         last = killed.iterations[-1]
+        step = Step("resume", "feasible", last["objective"], last["bound"], limits.elapsed, killed.point)
+        if model and killed.point.shape == model.problem.cost.shape:
+            step = replace(step, model=model)
+        elif structure and killed.point.shape == structure.arrays.options.shape:
+            step = replace(step, tables=partial(tables_of, structure, killed.point))
+        else:
+            return None
         self._progress.say(f"Resuming run {killed.run['run_id']} after its iteration {last['iteration']}")
         log.run["parent_run_id"] = log.run["parent_run_id"] or killed.run["run_id"]
         log.iterations = list(killed.iterations)
         self._seconds_before = last["seconds"]
-        step = Step("resume", "feasible", last["objective"], last["bound"], limits.elapsed, killed.point, model)
         self._keep(step := _judged(step, enough))
         return step
 
@@ -94,15 +108,24 @@ class Search:
                 self._journal = journal
 
 
-def _no_worse(step: Step, resumed: Step, model: Model, enough: float) -> Step:
+def _described(structure: Structure | None, model: Model | None) -> str:
+    if model is None:
+        assert structure is not None
+        return f"Planning {structure.timeline.case['stocks'].n_unique(['node', 'product']):,} stocks"
+    problem = model.problem
+    integers = int(problem.integer.sum())
+    return f"Solving {len(problem.cost):,} variables ({integers:,} whole) and {len(problem.row_lower):,} constraints"
+
+
+def _no_worse(step: Step, resumed: Step, objective: Rank, enough: float) -> Step:
     """What the killed run had found and proven still holds."""
-    sign = model.problem.sign
+    sign = -1 if objective.is_maximised else 1
     bounds = [bound for bound in (step.bound, resumed.bound) if bound is not None]
     assert resumed.objective is not None
     # A lower rank may rightly give up some of the first objective.
     if step.objective is None or (enough >= 0 and sign * step.objective > sign * resumed.objective):
         status = "optimal" if step.status == "optimal" else "feasible"
-        step = replace(step, status=status, objective=resumed.objective, point=resumed.point, model=model)
+        step = replace(resumed, kind=step.kind, status=status, seconds=step.seconds, rank_bounds=step.rank_bounds)
     return _judged(replace(step, bound=max(bounds, key=lambda bound: sign * bound, default=None)), enough)
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from chainplan.tasks.audit import audit
 from chainplan.tasks.model import formulate
 from chainplan.tasks.model.extend import read_extension
-from chainplan.tasks.search import optimise
+from chainplan.tasks.search import optimise, structure_for
 from chainplan.tasks.solve.progress import Limits
 from chainplan.tasks.timescales import build_timeline
 
@@ -24,7 +24,9 @@ class Solved:
 def solve_case(case, seconds=30, gap=1e-6, earlier=None, extend=None):
     timeline = build_timeline(case)
     model = formulate(case, timeline, extend and read_extension(case, timeline, extend))
-    *_, last = optimise(case, timeline, model, Limits(seconds, gap), earlier=earlier)
+    *_, last = optimise(
+        case, timeline, model, Limits(seconds, gap), structure=structure_for(case, timeline), earlier=earlier
+    )
     plan = None if last.objective is None else last.plan()
     if plan is not None:
         assert [str(violation) for violation in audit(case, plan, last.objective).violations] == []

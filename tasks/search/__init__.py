@@ -1,6 +1,16 @@
-"""Plans and bounds for a supply-chain model: the choice of method, its heuristics and ranked objectives."""
+"""Plans and bounds for a case: the engine on its structure, and the methods on its matrix."""
 
+from .api import load_engine, needs_matrix, optimise, ranks_table, structure_for, tables_of
 from .step import Step
-from .write_off import optimise, write_off_warnings
+from .write_off import write_off_warnings
 
-__all__ = ["Step", "optimise", "write_off_warnings"]
+__all__ = [
+    "Step",
+    "load_engine",
+    "needs_matrix",
+    "optimise",
+    "ranks_table",
+    "structure_for",
+    "tables_of",
+    "write_off_warnings",
+]

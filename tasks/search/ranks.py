@@ -1,6 +1,8 @@
 """Optimises the objectives in rank order."""
 
-from collections.abc import Callable, Generator
+import math
+import time
+from collections.abc import Callable, Generator, Mapping
 from contextlib import closing
 from dataclasses import replace
 from functools import cache, partial
@@ -8,19 +10,22 @@ from functools import cache, partial
 from ...schemas.case import Case
 from ...schemas.plan import Plan
 from ..model import Model
-from ..model.measures import measure, open_ranks
-from ..model.service import JUST_IN_TIME, SAFETY_STOCK, Rank, objective_rank
+from ..model.measures import measure, open_ranks, rank_unit
+from ..model.service import COST, JUST_IN_TIME, SAFETY_STOCK, Rank, objective_rank
 from ..solve.problem import Floats, Problem
 from ..solve.progress import Limits
 from ..solve.state import SolveState
 from ..timescales import Timeline
 from ..units import plan_in_units
-from . import tuning
 from .holding import cannot_be_better, held, optimal_face, with_objective
-from .lot_sizing import Network, network_of
-from .service import first_plan
+from .matrix.network import Network
+from .matrix.read_network import network_of
 from .single import optimise_one
 from .step import Step
+
+_TIME_FOR_A_SIDE_RANK = 0.3  # a rank of service or `just_in_time`, against a named objective
+_UNTIMED_SECONDS = 8.0
+"""Of work, for all ranks of a case of lots."""
 
 
 def optimise_ranks(
@@ -31,8 +36,10 @@ def optimise_ranks(
     *,
     earlier: Plan | None = None,
     start: Floats | None = None,
+    draft: Floats | None = None,
 ) -> Generator[Step, None, None]:
-    """`earlier` is a plan to start from, perhaps of another horizon. `start` is a point of this very model.
+    """`earlier` is a plan to start from, perhaps of another horizon. `start` is a point of this very model, and `draft`
+    one that may break its rules.
 
     Each step has the value and bound of the case's own objective. Only the last rank can end `optimal`.
     """
@@ -42,50 +49,70 @@ def optimise_ranks(
     earlier = earlier and plan_in_units(earlier, model.units)
     measures = cache(partial(measure, model))
     network = cache(partial(network_of, model, model.problem))
-    if settings.objective == "service":
-        start = first_plan(model, network(), measures, limits, start)
-        if start is not None:
-            yield _reported(model, Step("mrp", "feasible", None, None, limits.elapsed, model.tidy(start)), None)
+    if draft is not None and SolveState(model.problem, limits).offer(draft):
+        start = draft
+        draft = None
+    if len(goals) > 1 and start is not None and model.problem.integer.any() and math.isinf(limits.seconds):
+        limits = limits.counted(_UNTIMED_SECONDS)
     limited = model.problem
-    bound = None
+    bounds: dict[Rank, float] = {}
     closed = True
     for place, goal in enumerate(goals):
         aim = measures(goal)
         problem = aim if limited is model.problem else with_objective(limited, aim)
         rank = _Rank(model, network, problem, settings.rank_tolerance, ranked=len(goals) > 1)
+        unit = rank_unit(model, goal)
         is_last = goal == goals[-1]
         last = None
-        with closing(rank.solve(limits, _share(goals[place:]), earlier, start)) as steps:
+        with closing(rank.solve(limits, _share(goals[place:]), earlier, start, draft)) as steps:
             for last in steps:
-                if goal == objective:
-                    bound = last.bound
+                if last.bound is not None:
+                    bounds = bounds | {goal: last.bound * unit}
                 if last.point is not None:
                     kind = last.kind if goal == objective else f"{goal}: {last.kind}"
                     status = last.status if closed and is_last else "feasible"
-                    yield _reported(model, replace(last, kind=kind, status=status), bound)
+                    yield _reported(model, replace(last, kind=kind, status=status), bounds, limits)
                 elif place == 0 and (start is None or goal == objective):
-                    yield _reported(model, last, bound)
+                    yield _reported(model, last, bounds, limits)
         if last is None or last.point is None or is_last or limits.stop.is_set():
             return
         closed = closed and last.status == "optimal"
         limited = rank.held_at(last.point)
         start = last.point
-        earlier = None
+        earlier = draft = None
 
 
 def _share(goals: list[Rank]) -> float:
     """Of the time that is left, for the first of these."""
     sides = (goal.is_class or goal in (SAFETY_STOCK, JUST_IN_TIME) for goal in goals)
-    weights = [tuning.TIME_FOR_A_SIDE_RANK if is_side else 1.0 for is_side in sides]
+    weights = [_TIME_FOR_A_SIDE_RANK if is_side else 1.0 for is_side in sides]
     return weights[0] / sum(weights)
 
 
-def _reported(model: Model, step: Step, bound: float | None) -> Step:
+def _reported(model: Model, step: Step, bounds: dict[Rank, float], limits: Limits) -> Step:
     """In the user's units. The solver works in the model's throughout."""
     problem = model.problem
     unit = model.objective_unit
     objective = None if step.point is None else problem.sign * problem.value(step.point) * unit
-    return replace(step, objective=objective, bound=bound and bound * unit, model=model)
+    rank = objective_rank(model.case.settings)
+    if rank == COST and model.extension is None and (rank in bounds or model.case.settings.objective == "service"):
+        bounds = bounds | {rank: max(bounds.get(rank, 0.0), 0.0)}  # no cost is negative
+    seconds = time.monotonic() - limits.started
+    return replace(step, objective=objective, bound=bounds.get(rank), seconds=seconds, model=model, rank_bounds=bounds)
+
+
+def is_better(rank: Rank, value: float, other: float) -> bool:
+    """By more than rounding."""
+    gain = value - other if rank.is_maximised else other - value
+    return gain > 1e-9 * max(abs(value), abs(other))
+
+
+def tighter(first: Mapping[Rank, float], second: Mapping[Rank, float]) -> dict[Rank, float]:
+    """The better bound of each rank."""
+    both = {
+        rank: (min if rank.is_maximised else max)(first[rank], second[rank]) for rank in first.keys() & second.keys()
+    }
+    return {**second, **first, **both}
 
 
 class _Rank:
@@ -100,7 +127,7 @@ class _Rank:
         self._face: Problem | None = None
 
     def solve(
-        self, limits: Limits, share: float, earlier: Plan | None, start: Floats | None
+        self, limits: Limits, share: float, earlier: Plan | None, start: Floats | None, draft: Floats | None
     ) -> Generator[Step, None, None]:
         """An LP has nothing to show before it is solved, so it may take all the time."""
         problem = self._problem
@@ -116,7 +143,7 @@ class _Rank:
                 kind = "lp" if self._face else "kept"
                 yield Step(kind, found.status, None, found.bound, found.seconds, self._model.tidy(found.point))
                 return
-        yield from optimise_one(self._model, problem, limits.share(share), earlier, start)
+        yield from optimise_one(self._model, problem, limits.share(share), earlier, start, draft=draft)
 
     def held_at(self, point: Floats) -> Problem:
         if self._face is None or self._tolerance:

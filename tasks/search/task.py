@@ -1,4 +1,4 @@
-"""The rounds of a solve as Prefect tasks."""
+"""The structure, and the rounds of a solve, as Prefect tasks."""
 
 import itertools
 from collections.abc import Callable
@@ -9,6 +9,10 @@ from prefect.cache_policies import NO_CACHE
 
 from ..solve.problem import InvalidProblem
 from ..solve.progress import Runner
+from ..stage import stage
+from .api import structure_for
+
+state_structure = stage("structure", structure_for)
 
 
 @task(

@@ -20,13 +20,14 @@ from ..solve.methods import iterate
 from ..solve.problem import Floats
 from ..solve.progress import Limits
 from ..timescales import Timeline
-from . import tuning
 from .ranks import optimise_ranks
 from .single import optimise_one
 from .step import Step
 
+_SHARE_OF_WRITE_OFF = 0.5
 
-def optimise(
+
+def optimise_matrix(
     case: Case,
     timeline: Timeline,
     model: Model,
@@ -34,13 +35,11 @@ def optimise(
     *,
     earlier: Plan | None = None,
     start: Floats | None = None,
+    draft: Floats | None = None,
 ) -> Generator[Step, None, None]:
-    """`earlier` is a plan to start from, perhaps of another horizon. `start` is a point of this very model.
-
-    After a write-off, the steps belong to a model of their own.
-    """
+    """As `optimise_ranks`. After a write-off, the steps belong to a model of their own."""
     may_write_off = not model.families.markets.periods.filter(MAY_BE_WRITTEN_OFF).is_empty()
-    with closing(optimise_ranks(case, timeline, model, limits, earlier=earlier, start=start)) as steps:
+    with closing(optimise_ranks(case, timeline, model, limits, earlier=earlier, start=start, draft=draft)) as steps:
         for step in steps:
             if step.status == "infeasible" and may_write_off:
                 break
@@ -62,7 +61,7 @@ def optimise(
 
 def _least_write_off(case: Case, timeline: Timeline, extension: Extension | None, limits: Limits) -> Step:
     """Without the floors, since to meet one is no reason for a write-off. The other goals keep their variables."""
-    limits = limits.share(tuning.SHARE_OF_WRITE_OFF)
+    limits = limits.share(_SHARE_OF_WRITE_OFF)
     timeline = _allowing(timeline, math.inf)
     settings = case.settings.with_floors(dict.fromkeys(case.settings.floors))
     first = replace(settings, objective="write_off", then_by=(settings.objective, *settings.then_by))

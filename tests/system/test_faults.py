@@ -96,7 +96,7 @@ def test_a_killed_search_goes_on_from_its_plan_and_its_bound(lake, monkeypatch):
         yield replace(last, status="feasible", bound=300.0)
         yield replace(last, status="feasible", bound=200.0)
 
-    def second(case, timeline, model, limits, *, earlier, start):
+    def second(case, timeline, model, limits, *, structure, earlier, start):
         starts.append(model.problem.sign * model.problem.value(start))
         yield search.Step("relax", "no_plan", None, 250.0, 1.0)
         yield search.Step("relax", "no_plan", None, 161.1, 2.0)

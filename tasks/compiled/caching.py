@@ -1,4 +1,4 @@
-"""Plain loops that Numba compiles once, and keeps in a cache."""
+"""The decorators that compile a function, and the folder that keeps the result."""
 
 import hashlib
 import inspect
@@ -10,6 +10,8 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -27,13 +29,33 @@ def kernel(function: Function) -> Function:
 
 def routine(function: Function) -> Function:
     """For a function that only compiled code calls. It is cached as a part of its callers."""
-    return cast(Function, numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)(function))
+    return cast(Function, register_jitable(error_model="numpy", no_cfunc_wrapper=True)(function))
+
+
+def compile_for(function: Any, arguments: tuple[Any, ...], on_compiling: Callable[[], None]) -> None:
+    """Makes a kernel ready for such arguments. `on_compiling` is called only where the cache does not have it."""
+    if hasattr(function, "compile"):  # NUMBA_DISABLE_JIT leaves a plain function
+        with event.install_listener("numba:compile", _Notice(on_compiling)):
+            function.compile(tuple(map(numba.typeof, arguments)))
+
+
+class _Notice(event.Listener):
+    def __init__(self, on_compiling: Callable[[], None]) -> None:
+        self._on_compiling = on_compiling
+
+    def on_start(self, event: Any) -> None:
+        self._on_compiling()
+
+    def on_end(self, event: Any) -> None:
+        pass
 
 
 @cache
 def _cache_for(package: Path) -> Path:
     """Numba notices a change only in a kernel's own file, so each state of the package's files gets a folder."""
-    sources = b"".join(file.read_bytes() for file in sorted(package.glob("*.py")))
+    sources = b"".join(
+        file.read_bytes() for folder in (package, Path(__file__).parent) for file in sorted(folder.glob("*.py"))
+    )
     return cache_folder() / hashlib.sha256(sources).hexdigest()[:16]
 
 

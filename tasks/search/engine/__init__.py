@@ -1,0 +1,1 @@
+"""Plans on the structure of a case, in loops that Numba compiles."""

@@ -1,0 +1,241 @@
+"""Drives the kernels: builds a first plan, anneals it on several threads, and finishes it."""
+
+import math
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ...model.structure import Outcome, Structure
+from ...model.structure.records import BROKEN, NONE, Arrays, Records, blank
+from ...model.structure.tables import cleaned
+from ...solve.progress import Limits
+from .first_plan import in_rhythm, plain_moves, turns_of, unserved_in, wishes
+from .kernels.entries import EPOCH, Assignment, make_moves, work_out
+from .kernels.state import CHOICES, EDIT, MOVE, ROUND_UP, Draft, copy_plan, empty_draft
+from .parameters import Parameters
+
+_POLL_SECONDS = 0.02
+_NO_STOCKS = np.zeros(0, np.int64)
+
+
+class Annealing:
+    """The draft is whole between any two moves, so each step can be tried again after a fault."""
+
+    def __init__(self, structure: Structure, limits: Limits, parameters: Parameters, threads: int) -> None:
+        self._s = s = structure.arrays
+        self._limits = limits
+        self._parameters = parameters
+        self._depths = structure.stocks["depth"].to_numpy()
+        self._rounds = int(self._depths.max(initial=0)) + 3
+        self._draft = empty_draft(s)
+        self._copies: list[Draft] = []
+        self._threads = threads
+        self._epochs = 0
+        self._service_share = parameters.first_service_share
+        self._scales = np.zeros(len(s.stocks))
+        self.work = 0.0
+
+    def start_from(self, quantities: Records | None) -> None:
+        """The orders of an earlier plan are kept as far as they are needed."""
+        s = self._s
+        self._draft = draft = empty_draft(s)
+        draft.orders["open"] = in_rhythm(s, self._depths)
+        firm = s.options["firm"]
+        if quantities is not None:
+            # An earlier plan may end sooner than this one.
+            known = s.options["period"] <= s.options["period"][quantities > 0].max(initial=NONE)
+            draft.orders["open"][known] = quantities[known] > 0
+        work_out(s, draft, np.where(firm >= 0, firm, 0.0 if quantities is None else quantities), _expired(s))
+
+    def build(self) -> bool:
+        """Returns whether every demand had its turn before the limit."""
+        s = self._s
+        draft = self._draft
+        moves = plain_moves(np.flatnonzero(draft.standings["broken"]), self._rounds)
+        moves["depth"] = moves["protect"] = NONE
+        whole = self._make(moves)
+        for turn in turns_of(s):
+            moves = wishes(unserved_in(s, draft, turn), turn, self._rounds, forget_later=True)
+            moves["threshold"] = 0.0 if s.goals["safety_rank"][0] != NONE else np.inf
+            whole = self._make(moves) and whole
+        self._scales = _cost_of_an_order(s, draft)
+        return whole
+
+    def anneal(self, progress: float, work: float, limits: Limits) -> None:
+        """One epoch, in which each thread does so much work. `progress` runs from 0 to 1."""
+        s = self._s
+        draft = self._draft
+        given = self._parameters
+        cooling = progress / (1 - given.cold_share)
+        epoch = blank(EPOCH, 1)
+        epoch["work"] = work
+        epoch["service_share"] = self._service_share
+        epoch["heat"] = given.first_heat * (given.last_heat / given.first_heat) ** cooling if cooling < 1 else 0.0
+        epoch["rounds"] = self._rounds
+        random = np.random.default_rng([self._limits.seed, self._epochs])
+        needy = np.array_split(random.permutation(_needy(s, draft)), self._threads)
+        costly = np.array_split(random.permutation(_costly(s, draft)), self._threads)
+        while len(self._copies) < self._threads - 1:
+            self._copies.append(empty_draft(s))
+        drafts = [draft, *self._copies]
+        for copy in self._copies:
+            copy_plan(draft, copy)
+        for own in drafts:
+            own.dice[CHOICES] = random.integers(1, 2**30)
+        call = partial(self._kernel, blank(MOVE, 0), blank(EDIT, 0), epoch)
+        self._side_by_side([partial(call, *share) for share in zip(drafts, needy, costly, strict=True)], limits)
+        gains = sum(int(own.counts["gains"][0]) for own in drafts)
+        self.work += sum(float(own.counts["work"][0]) for own in drafts)
+        for copy in self._copies:
+            self._make(copy.moves[: copy.counts["moves"][0]], copy.edits)
+        share = self._service_share * (1.5 if gains else 0.5)
+        self._service_share = min(max(share, given.least_service_share), given.first_service_share)
+        self._epochs += 1
+
+    def finish(self) -> None:
+        for turn in turns_of(self._s):
+            self._make(wishes(unserved_in(self._s, self._draft, turn), turn, self._rounds, forget_later=False))
+
+    def result(self) -> tuple[Outcome, Records]:
+        """With its score. Lanes are filled to their least loads, on a copy."""
+        s = self._s
+        draft = self._draft
+        if len(_underfilled(s, draft)):
+            draft = self._copies[0] if self._copies else empty_draft(s)
+            copy_plan(self._draft, draft)
+            self._fill_lanes(draft)
+        placed = np.flatnonzero(draft.orders["quantity"])
+        quantities = np.zeros(len(s.options))
+        noise = s.stocks["noise"][s.sources["stock"][s.options["source"][placed]]]
+        quantities[placed] = cleaned(draft.orders["quantity"][placed], noise / 8)
+        return outcome_of(s, quantities)
+
+    def _fill_lanes(self, draft: Draft) -> None:
+        """The earliest first, since what fills one departure is no longer needed in the next."""
+        s = self._s
+        for _ in range(int(s.capacities["periods"].max())):
+            slots = _underfilled(s, draft)
+            slots = slots[np.unique(s.slots["capacity"][slots], return_index=True)[1]]
+            fillers = [_filler(s, draft, slot) for slot in slots]
+            edits = blank(EDIT, len(fillers))
+            moves = plain_moves(np.full(len(fillers), NONE), self._rounds)
+            if not len(fillers):
+                return
+            edits["option"], edits["size"] = zip(*fillers, strict=True)
+            edits["action"] = ROUND_UP
+            moves["first_edit"] = np.arange(len(fillers))
+            moves["end_edit"] = moves["first_edit"] + 1
+            moves["threshold"] = np.inf
+            self._kernel(moves, edits, blank(EPOCH, 1), draft, _NO_STOCKS, _NO_STOCKS, np.zeros(1, np.bool_))
+
+    def _make(self, moves: Records, edits: Records | None = None) -> bool:
+        """Returns whether all were tried."""
+        edits = blank(EDIT, 0) if edits is None else edits
+        [done] = self._side_by_side(
+            [partial(self._kernel, moves, edits, blank(EPOCH, 1), self._draft, _NO_STOCKS, _NO_STOCKS)], self._limits
+        )
+        return done == len(moves)
+
+    def _kernel(
+        self,
+        moves: Records,
+        edits: Records,
+        epoch: Records,
+        draft: Draft,
+        needy: Records,
+        costly: Records,
+        stop: Records,
+    ) -> int:
+        return make_moves(self._s, draft, Assignment(moves, edits, epoch, needy, costly, self._scales, stop))
+
+    def _side_by_side(self, calls: Sequence[Callable[[Records], int]], limits: Limits) -> list[int]:
+        """A kernel cannot read the clock, so this thread raises a flag for it."""
+        stop = np.array([not limits.remaining])
+        with ThreadPoolExecutor(len(calls), "chainplan-engine") as threads:
+            futures = [threads.submit(call, stop) for call in calls]
+            try:
+                while wait(futures, _POLL_SECONDS).not_done:
+                    stop[0] = not limits.remaining
+            finally:
+                stop[0] = True
+        return [future.result() for future in futures]
+
+
+def idle_calls(s: Arrays) -> list[tuple[Callable[..., Any], tuple[Any, ...]]]:
+    """Each kernel, with arguments of the types that it is called with."""
+    draft = empty_draft(s)
+    nothing = np.zeros(0)
+    lists = blank(MOVE, 0), blank(EDIT, 0), blank(EPOCH, 1), _NO_STOCKS, _NO_STOCKS, nothing, np.zeros(1, np.bool_)
+    return [(make_moves, (s, draft, Assignment(*lists))), (work_out, (s, draft, nothing, nothing))]
+
+
+def outcome_of(s: Arrays, quantities: Records) -> tuple[Outcome, Records]:
+    """With its score, worked out afresh. A lane below its least load is a broken rule."""
+    draft = empty_draft(s)
+    expired = _expired(s)
+    work_out(s, draft, quantities, expired)
+    score = draft.change.copy()
+    score[BROKEN] += len(_underfilled(s, draft))
+    levels = draft.levels
+    columns = (draft.deliveries["quantity"], levels["use"], expired, levels["shortfall"], draft.usage["load"])
+    return Outcome(quantities, *(np.array(column) for column in columns)), score
+
+
+def _expired(s: Arrays) -> Records:
+    return np.zeros(len(s.buckets))
+
+
+def _underfilled(s: Arrays, p: Draft) -> Records:
+    return np.flatnonzero((p.usage["orders"] > 0) & (p.usage["load"] < s.slots["least"] - s.slots["noise"]))
+
+
+def _filler(s: Arrays, p: Draft, slot: int) -> tuple[int, float]:
+    """The order of that departure whose goods are cheapest to hold until they are needed, and the size that fills it."""
+    capacity = s.capacities[s.slots["capacity"][slot]]
+    sources = s.sources[s.loads["source"][s.loaders[capacity["first_user"] : capacity["end_user"]]]]
+    period = slot - capacity["first"]
+    sources = sources[(sources["first_period"] <= period) & (period < sources["end_period"])]
+    options = s.option_at[sources["first_index"] + period - sources["first_period"]]
+    options = options[options != NONE]
+    options = options[(p.orders["quantity"][options] > 0)]
+    lack = s.slots["least"][slot] - p.usage["load"][slot]
+    costs = []
+    for option in options:
+        stock = s.stocks[s.sources["stock"][s.options["source"][option]]]
+        later = p.orders["quantity"][option + 1 : stock["end_option"]]
+        usable = s.options["usable"][option + 1 : stock["end_option"]]
+        used = np.diff(np.minimum(later.cumsum(), lack), prepend=0.0)
+        to_end = s.buckets["holding_to_end"][stock["first"] :]
+        cost = lack * to_end[s.options["usable"][option]] - used @ to_end[usable]
+        cost += (lack - used.sum()) * s.options["unit_cost"][option]
+        costs.append(cost if s.options["firm"][option] < 0 else math.inf)
+    best = options[np.argmin(costs)]
+    return best, p.orders["quantity"][best] + lack
+
+
+def _needy(s: Arrays, p: Draft) -> Records:
+    standings = p.standings
+    lacking = (standings["broken"] > 0) | (standings["unserved"] > 0) | (standings["shortfall"] > 0)
+    lacking[s.demands["stock"][p.services["lateness"] > 0]] = True
+    return np.flatnonzero(lacking)
+
+
+def _costly(s: Arrays, p: Draft) -> Records:
+    return np.flatnonzero(p.standings["earliness"] > 0)
+
+
+def _cost_of_an_order(s: Arrays, p: Draft) -> Records:
+    """For each stock: what an order pays for itself and of its lane, and for holding its goods one period."""
+    placed = np.flatnonzero(p.orders["quantity"])
+    sources = s.options["source"][placed]
+    stocks = s.sources["stock"][sources]
+    entry = s.sources["order_cost"].copy()
+    if len(s.loads):
+        fixed = np.maximum.reduceat(s.slots["fixed_cost"], s.capacities["first"])
+        entry += np.bincount(s.loads["source"], fixed[s.loads["capacity"]], len(entry))
+    costs = entry[sources] + p.orders["quantity"][placed] * s.buckets["holding"][s.stocks["first"][stocks]]
+    count = len(s.stocks)
+    return np.bincount(stocks, costs, count) / np.bincount(stocks, minlength=count).clip(1)

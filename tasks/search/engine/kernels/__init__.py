@@ -1,0 +1,1 @@
+"""The loops that Numba compiles. `entries` has those that Python calls."""

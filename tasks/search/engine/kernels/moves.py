@@ -1,0 +1,196 @@
+"""A move edits some orders, nets all that this touches, and is judged on all ranks in their order."""
+
+from ....compiled import routine
+from ....model.structure.records import BROKEN, NONE, UNSERVED, Arrays, Records
+from .netting import replan
+from .rationing import ration
+from .state import (
+    CLOSE,
+    DISPLACE,
+    OPEN,
+    POSTPONE,
+    ROUND_UP,
+    TOUCHED,
+    WITHIN_MOVE,
+    Draft,
+    conclude,
+    dequeue,
+    enqueue,
+    measure_change,
+    pick,
+    resize,
+    touch,
+)
+
+ALL_TURNS = 2**30
+_TIE = 1e-9
+"""A smaller change in a rank, as a share of what the move has touched of it, is rounding."""
+_REPLANS_OF_A_STOCK = 60
+"""By-products can pass a change round in a circle, so a move ends after so many for each stock that it touches."""
+
+
+@routine
+def new_move(p: Draft, root: int) -> Records:
+    """A move that keeps every promise and cuts no order. It is logged only if it is kept."""
+    counts = p.counts[0]
+    move = p.moves[counts.moves]
+    move.root = root
+    move.wish = NONE
+    move.until = 1.0
+    move.depth = ALL_TURNS
+    move.protect = ALL_TURNS
+    move.give_up = NONE
+    move.steals = False
+    move.rounds = 0
+    move.threshold = 0.0
+    move.seed = pick(p.dice, 1, 2**30)
+    move.first_edit = counts.edits
+    move.end_edit = counts.edits
+    return move
+
+
+@routine
+def add_edit(p: Draft, move: Records, option: int, action: int, size: float) -> None:
+    if move.end_edit < len(p.edits):
+        edit = p.edits[move.end_edit]
+        edit.option = option
+        edit.action = action
+        edit.size = size
+        move.end_edit += 1
+
+
+@routine
+def attempt(s: Arrays, p: Draft, move: Records, edits: Records) -> bool:
+    """Makes the move, and keeps it if it is better. `change` then says what it did."""
+    p.dice[WITHIN_MOVE] = move.seed
+    p.counts[0].blocked = NONE
+    p.counts[0].blocked_seen = 0
+    displaces = False
+    for index in range(move.first_edit, move.end_edit):
+        _apply(s, p, edits[index])
+        displaces = displaces or edits[index].action == DISPLACE
+    if move.root != NONE:
+        enqueue(p, move.root)
+    keep = True
+    for _ in range(1 + displaces):
+        keep = keep and _settle(s, p, move)
+        # Displaced orders are netted last, so that they get what the others have left.
+        for index in range(move.first_edit, move.end_edit):
+            if edits[index].action == DISPLACE:
+                enqueue(p, s.sources[s.options[edits[index].option].source].stock)
+    measure_change(s, p)
+    keep = keep and _is_better(s, p, move.threshold)
+    conclude(s, p, keep)
+    return keep
+
+
+@routine
+def _apply(s: Arrays, p: Draft, edit: Records) -> None:
+    order = p.orders[edit.option]
+    option = s.options[edit.option]
+    number = s.sources[option.source].stock
+    # A stock that has been displaced waits for its turn, also with its other edits.
+    if edit.action == DISPLACE or p.standings[number].touched:
+        touch(p, number)
+    else:
+        enqueue(p, number)
+    if edit.action == DISPLACE:
+        resize(s, p, edit.option, 0.0)
+    elif edit.action == CLOSE or edit.action == OPEN:
+        order.open = edit.action == OPEN
+        order.at_least = 0.0
+    elif edit.action == ROUND_UP:
+        order.at_least = edit.size
+    elif edit.action == POSTPONE:
+        p.standings[number].capped = True
+        total = edit.size - order.quantity
+        for index in range(s.stocks[number].first_option, edit.option + 1):
+            total += p.orders[index].quantity if s.options[index].source == option.source else 0.0
+        for index in range(s.stocks[number].first_option, edit.option + 1):
+            if s.options[index].source == option.source:
+                p.orders[index].cap = total
+
+
+@routine
+def _settle(s: Arrays, p: Draft, move: Records) -> bool:
+    """Nets the queue from the top down, and then caps what is short, until nothing is. Returns whether it ended."""
+    counts = p.counts[0]
+    replans = 0
+    for round_ in range(move.rounds + 1):
+        if round_:
+            for place in range(counts.touched):
+                number = p.stocks[TOUCHED, place]
+                claims = move.steals and number == move.root and round_ == move.rounds // 2
+                if (p.standings[number].short or claims) and not p.standings[number].queued:
+                    ration(s, p, number, move)
+        while counts.queued:
+            replan(s, p, dequeue(p), move)
+            replans += 1
+            if replans > _REPLANS_OF_A_STOCK * counts.touched:
+                return False
+    return True
+
+
+@routine
+def _is_better(s: Arrays, p: Draft, threshold: float) -> bool:
+    """The first rank that differs decides. A move that changes none is kept, since it may lead on."""
+    goals = s.goals[0]
+    cost = 0.0
+    earliness = 0.0
+    for place in range(p.counts[0].touched):
+        standing = p.standings[p.stocks[TOUCHED, place]]
+        cost += abs(standing.saved_cost)
+        earliness += standing.saved_earliness
+    for rank in range(goals.ranks):
+        change = p.change[rank]
+        tie = _TIE
+        if rank == goals.cost_rank:
+            tie = _TIE * cost / 100
+        elif rank == goals.earliness_rank:
+            tie = _TIE * earliness / 100
+        elif rank > UNSERVED:
+            tie = _TIE * _largest_part(s, p, rank)
+        if abs(change) > tie:
+            return change < (threshold if rank == goals.cost_rank else 0.0)
+        p.change[rank] = 0.0
+    return True
+
+
+@routine
+def _largest_part(s: Arrays, p: Draft, rank: int) -> float:
+    largest = 0.0
+    if p.change[rank] != 0:
+        for place in range(p.counts[0].touched):
+            stock = s.stocks[p.stocks[TOUCHED, place]]
+            if rank == s.goals[0].safety_rank:
+                largest = max(largest, p.standings[p.stocks[TOUCHED, place]].saved_shortfall)
+            for demand in range(stock.first_demand, stock.end_demand):
+                if s.demands[demand].rank == rank:
+                    largest = max(largest, p.services[demand].saved_lateness)
+    return largest
+
+
+@routine
+def has_changed(p: Draft) -> bool:
+    for rank in range(len(p.change)):  # noqa: SIM110
+        if p.change[rank] != 0:
+            return True
+    return False
+
+
+@routine
+def gains_before_cost(s: Arrays, p: Draft) -> bool:
+    """Whether the move that was just kept improved a rank of service, or mended a rule."""
+    for rank in range(BROKEN, s.goals[0].cost_rank):  # noqa: SIM110
+        if p.change[rank] < 0:
+            return True
+    return False
+
+
+@routine
+def log(p: Draft, move: Records) -> None:
+    """Once the log is full, moves are still made, but cannot be made again on another draft."""
+    counts = p.counts[0]
+    if counts.moves + 1 < len(p.moves) and move.end_edit < len(p.edits) // 2:
+        counts.moves += 1
+        counts.edits = move.end_edit

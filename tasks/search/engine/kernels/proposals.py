@@ -1,0 +1,192 @@
+"""Draws the moves that the annealing tries: for better service, and for less cost."""
+
+import numpy as np
+
+from ....compiled import routine
+from ....model.structure.records import NONE, Arrays, Records
+from .lot_sizes import size_lots
+from .moves import add_edit
+from .state import CHOICES, CLOSE, DISPLACE, OPEN, POSTPONE, ROUND_UP, WINDOW, Draft, draw, pick
+
+
+@routine
+def propose_service(s: Arrays, p: Draft, move: Records) -> None:
+    """The root wishes for what one of its demands, or its safety stock, is missing."""
+    stock = s.stocks[move.root]
+    safety_turn = s.goals[0].safety_turn
+    move.wish = safety_turn
+    seen = 1.0 if p.standings[move.root].shortfall > 0 else 0.0
+    for demand in range(stock.end_demand - 1, stock.first_demand - 1, -1):
+        if p.services[demand].lateness > 0:
+            seen += 1
+            if draw(p.dice, CHOICES) * seen < 1:
+                move.wish = s.demands[demand].turn
+    move.protect = move.wish
+    if move.wish == safety_turn and draw(p.dice, CHOICES) < 0.5:
+        move.protect = safety_turn - 1
+    if draw(p.dice, CHOICES) < 0.6:
+        move.until = draw(p.dice, CHOICES) ** 2
+    move.steals = draw(p.dice, CHOICES) < 0.5
+
+
+@routine
+def propose_saving(s: Arrays, p: Draft, move: Records, number: int) -> None:
+    """Changes when a stock is ordered, from which source, or in what size."""
+    stock = s.stocks[number]
+    drawn = pick(p.dice, stock.first_option, stock.end_option)
+    placed = _next_order(s, p, number, drawn)
+    kind = draw(p.dice, CHOICES)
+    if placed == NONE:
+        return
+    source = s.sources[s.options[placed].source]
+    joint = _joint_load(s, placed)
+    if joint != NONE and kind < (0.3 if source.order_cost > 0 else 0.9):
+        _move_shipment(s, p, move, joint, placed, drawn)
+        return
+    kind = draw(p.dice, CHOICES)
+    if kind < 0.45:
+        distance = 1 if draw(p.dice, CHOICES) < 0.6 else 2 + int(-3 * np.log(draw(p.dice, CHOICES)))
+        target = placed + (distance if draw(p.dice, CHOICES) < 0.5 else -distance)
+        add_edit(p, move, placed, CLOSE, 0.0)
+        if stock.first_option <= target < stock.end_option:
+            add_edit(p, move, target, OPEN, 0.0)
+            make_room(s, p, move, target, placed)
+    elif kind < 0.57:
+        add_edit(p, move, placed, CLOSE, 0.0)
+    elif kind < 0.77:
+        add_edit(p, move, drawn, OPEN, 0.0)
+        make_room(s, p, move, drawn, NONE)
+    elif kind < 0.92:
+        first = stock.first_option if placed - stock.first_option < pick(p.dice, 1, 8) else placed
+        end = min(first + 4 + int((WINDOW - 4) * draw(p.dice, CHOICES) ** 2), stock.end_option)
+        while end < min(first + WINDOW, stock.end_option) and p.orders[end].quantity == 0:
+            end += 1
+        size_lots(s, p, move, first, end)
+    else:
+        _propose_rarer_saving(s, p, move, number, placed, drawn)
+
+
+@routine
+def _propose_rarer_saving(s: Arrays, p: Draft, move: Records, number: int, placed: int, drawn: int) -> None:
+    stock = s.stocks[number]
+    source = s.sources[s.options[placed].source]
+    kind = draw(p.dice, CHOICES)
+    lateness_is_a_cost = s.goals[0].safety_rank == NONE
+    if source.first_break < source.end_break and kind < 0.7:
+        tier = pick(p.dice, source.first_break - 1, source.end_break)
+        add_edit(p, move, placed, ROUND_UP, s.price_breaks[tier].quantity if tier >= source.first_break else 0.0)
+    elif s.options[drawn].source != s.options[placed].source and kind < 0.8:
+        for index in range(min(placed, drawn), min(max(placed, drawn) + 1, min(placed, drawn) + WINDOW)):
+            if s.options[index].source == s.options[placed].source:
+                add_edit(p, move, index, CLOSE, 0.0)
+            elif s.options[index].source == s.options[drawn].source and (source.order_cost == 0 or index == drawn):
+                add_edit(p, move, index, OPEN, 0.0)
+    elif lateness_is_a_cost and kind < 0.15 and stock.first_demand < stock.end_demand:
+        move.root = number
+        move.give_up = pick(p.dice, stock.first_demand, stock.end_demand)
+    elif lateness_is_a_cost and kind < 0.4:
+        add_edit(p, move, placed, POSTPONE, 0.0)
+        move.protect = 0
+        move.rounds = 3
+    else:
+        move.root = number
+        make_room(s, p, move, placed, NONE)
+
+
+@routine
+def _next_order(s: Arrays, p: Draft, number: int, index: int) -> int:
+    """The first planned order from that option on, round the horizon."""
+    stock = s.stocks[number]
+    for _ in range(stock.end_option - stock.first_option):
+        if p.orders[index].quantity > 0 and s.options[index].firm < 0:
+            return index
+        index = index + 1 if index + 1 < stock.end_option else stock.first_option
+    return NONE
+
+
+@routine
+def _joint_load(s: Arrays, number: int) -> int:
+    source = s.sources[s.options[number].source]
+    for index in range(source.first_load, source.end_load):
+        if s.capacities[s.loads[index].capacity].joint:
+            return index
+    return NONE
+
+
+@routine
+def _move_shipment(s: Arrays, p: Draft, move: Records, joint: int, placed: int, drawn: int) -> None:
+    """Drops, adds or shifts a whole departure of a lane."""
+    capacity = s.loads[joint].capacity
+    period = s.options[placed].period
+    kind = draw(p.dice, CHOICES)
+    if kind < 0.75:
+        _set_departure(s, p, move, capacity, period, CLOSE)
+    if kind < 0.55:
+        _set_departure(s, p, move, capacity, period + (1 if draw(p.dice, CHOICES) < 0.5 else -1), OPEN)
+    elif kind >= 0.75:
+        _set_departure(s, p, move, capacity, s.options[drawn].period, OPEN)
+
+
+@routine
+def _set_departure(s: Arrays, p: Draft, move: Records, number: int, period: int, action: int) -> None:
+    capacity = s.capacities[number]
+    for place in range(capacity.first_user, capacity.end_user):
+        index = _option_in(s, s.loads[s.loaders[place]].source, period)
+        if index != NONE and s.options[index].firm < 0 and p.orders[index].open != (action == OPEN):
+            add_edit(p, move, index, action, 0.0)
+
+
+@routine
+def _option_in(s: Arrays, number: int, period: int) -> int:
+    source = s.sources[number]
+    if source.first_period <= period < source.end_period:
+        return s.option_at[source.first_index + period - source.first_period]
+    return NONE
+
+
+@routine
+def make_room(s: Arrays, p: Draft, move: Records, number: int, vacated: int) -> None:
+    """Displaces another item's order from each capacity that is full. It may take the place that is `vacated`."""
+    option = s.options[number]
+    source = s.sources[option.source]
+    for index in range(source.first_load, source.end_load):
+        load = s.loads[index]
+        capacity = s.capacities[load.capacity]
+        mapping = s.maps[load.map, option.period]
+        slot = s.slots[capacity.first + mapping.period]
+        free = slot.available - p.usage[capacity.first + mapping.period].load
+        setup = 0.0 if p.orders[number].quantity > 0 else load.per_order * mapping.share
+        no_setup_fits = free < setup - slot.noise
+        is_tight = load.per_unit > 0 and free < setup + 0.15 * slot.available
+        if mapping.share == 0 or not ((no_setup_fits and capacity.hard) or (is_tight and draw(p.dice, CHOICES) < 0.4)):
+            continue
+        other = _occupant(s, p, load.capacity, mapping.period, source.stock)
+        if other == NONE:
+            continue
+        add_edit(p, move, other, DISPLACE, 0.0)
+        if draw(p.dice, CHOICES) < 0.5:
+            period = s.options[other].period + pick(p.dice, -3, 4) if vacated == NONE else s.options[vacated].period
+            instead = _option_in(s, s.options[other].source, period)
+            if instead != NONE and instead != other:
+                add_edit(p, move, other, CLOSE, 0.0)
+                add_edit(p, move, instead, OPEN, 0.0)
+
+
+@routine
+def _occupant(s: Arrays, p: Draft, number: int, period: int, stock: int) -> int:
+    """A planned order of another stock in that period of a capacity."""
+    capacity = s.capacities[number]
+    count = capacity.end_user - capacity.first_user
+    start = pick(p.dice, 0, count)
+    for step in range(count):
+        load = s.loads[s.loaders[capacity.first_user + (start + step) % count]]
+        source = s.sources[load.source]
+        own_period = s.maps[load.map, period].inverse
+        while source.stock != stock and 0 <= own_period < source.end_period:
+            if s.maps[load.map, own_period].period != period:
+                break
+            index = _option_in(s, load.source, own_period)
+            if index != NONE and p.orders[index].quantity > 0 and s.options[index].firm < 0:
+                return index
+            own_period += 1
+    return NONE

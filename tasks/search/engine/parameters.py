@@ -1,0 +1,46 @@
+"""The engine's tuning. A unit of work is about one period or one option of a stock that is planned once."""
+
+from dataclasses import dataclass
+
+from ...model.structure import Structure
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """Heat is by how much a move may raise the cost, as a share of what one order of its item costs."""
+
+    first_heat: float = 0.3
+    last_heat: float = 0.005
+    cold_share: float = 0.05
+    first_service_share: float = 0.7
+    least_service_share: float = 0.03
+    rounds: int = 5
+    untimed_threads: int = 2
+    stocks_per_thread: int = 25
+    # Work for each option.
+    untimed_work: float = 1_200
+    small_work: float = 20_000
+    work_before_a_matrix: float = 60_000
+    most_work: float = 1e6
+    most_small_work: float = 3e8
+    """In all, up to which a case gets the `small_work`."""
+    share_without_lots: float = 0.1
+    epochs: int = 200
+    least_epoch: float = 30
+
+    def budget(self, structure: Structure, *, timed: bool, is_alone: bool) -> float:
+        options = max(len(structure.arrays.options), 1)
+        if timed and is_alone:
+            return self.most_work * options
+        untimed = max(self.untimed_work * options, min(self.small_work * options, self.most_small_work))
+        work = self.work_before_a_matrix * options if timed else untimed
+        return work if structure.has_lots else self.share_without_lots * work
+
+    def threads(self, structure: Structure, cores: int) -> int:
+        """The fewer stocks a thread has to itself, the more of its moves clash with the others'."""
+        return max(1, min(cores, len(structure.arrays.stocks) // self.stocks_per_thread))
+
+    def epoch(self, structure: Structure, budget: float) -> float:
+        """The work of a thread between two meetings, at which each gets a copy of the plan."""
+        options = max(len(structure.arrays.options), 1)
+        return max(min(budget / self.epochs, 1e6), self.least_epoch * options)

@@ -1,0 +1,162 @@
+"""The engine's search as rounds, each of which can run as a task: a first plan, and then stretches of annealing."""
+
+import time
+from collections.abc import Callable, Generator
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from ....schemas.plan import Plan
+from ...compiled import compile_for
+from ...model.service import Rank, objective_rank
+from ...model.structure import Outcome, Structure, plan_tables, quantities_in
+from ...model.structure.records import FIRST_RANK, Records
+from ...solve.progress import Limits, relative_gap, usable_cores
+from ..step import Step
+from .annealing import Annealing, idle_calls, outcome_of
+from .bounds import bounds_on, find_bounds, workings_for
+from .parameters import Parameters
+
+_DEFAULTS = Parameters()
+_TIE = 1e-9
+
+
+def load_kernels(structure: Structure, on_compiling: Callable[[], None]) -> float:
+    """From the cache, or else compiled. Returns the seconds that it took."""
+    began = time.monotonic()
+    nothing = np.zeros(0)
+    workings = workings_for(structure.arrays, Outcome(np.zeros(len(structure.arrays.options)), *[nothing] * 5))
+    for function, arguments in (*idle_calls(structure.arrays), (find_bounds, (structure.arrays, workings))):
+        compile_for(function, arguments, on_compiling)
+    return time.monotonic() - began
+
+
+def plan_on_structure(
+    structure: Structure,
+    limits: Limits,
+    earlier: Plan | None = None,
+    start: Records | None = None,
+    *,
+    is_alone: bool = True,
+    parameters: Parameters = _DEFAULTS,
+) -> Generator[Step, None, None]:
+    """Unless it `is_alone`, it ends once more time would gain little. A plan that breaks rules has no objective."""
+    if start is None and earlier is not None:
+        start = quantities_in(structure, earlier)
+    search = _Search(structure, limits, parameters, parameters.budget(structure, timed=limits.timed, is_alone=is_alone))
+    step = limits.runner("netting", partial(search.build, start))
+    yield step
+    for number in range(1, parameters.rounds + 1):
+        if step.status == "optimal" or not search.has_time:
+            return
+        step = limits.runner("annealing", partial(search.anneal, number / parameters.rounds))
+        yield step
+
+
+@dataclass(frozen=True)
+class _Scored:
+    outcome: Outcome
+    score: Records
+
+    @property
+    def is_valid(self) -> bool:
+        return not self.score[:FIRST_RANK].any()
+
+    def beats(self, other: "_Scored") -> bool:
+        differs = np.flatnonzero(~np.isclose(self.score, other.score, rtol=_TIE, atol=0))
+        return bool(len(differs)) and self.score[differs[0]] < other.score[differs[0]]
+
+
+class _Search:
+    """Progress runs from 0 to 1, by the work or by the clock, whichever is faster."""
+
+    def __init__(self, structure: Structure, limits: Limits, parameters: Parameters, budget: float) -> None:
+        self._structure = structure
+        self._limits = limits
+        self._parameters = parameters
+        self._budget = budget
+        # With no time limit, the plan must not depend on the machine.
+        self._threads = parameters.threads(structure, usable_cores() if limits.timed else parameters.untimed_threads)
+        self._annealing = Annealing(structure, limits, parameters, self._threads)
+        self._best: _Scored | None = None
+        self._bounds: Records | None = None
+        self._began = 0.0
+        self._reserve = 0.0
+
+    @property
+    def has_time(self) -> bool:
+        return self._best is not None and self._limits.remaining > self._reserve
+
+    def build(self, start: Records | None) -> Step:
+        if start is not None:
+            self._offer(_Scored(*outcome_of(self._structure.arrays, start)), only_valid=True)
+        self._annealing.start_from(start)
+        # A plan in which some demands have not had their turn is no plan to act on.
+        if self._annealing.build():
+            began = self._limits.elapsed
+            self._offer(_Scored(*self._annealing.result()))
+            step = self._step("netting")
+            self._reserve = 1.5 * (self._limits.elapsed - began)
+            self._began = self._limits.elapsed
+            return step
+        return self._step("netting")
+
+    def anneal(self, until: float) -> Step:
+        annealing = self._annealing
+        work = self._parameters.epoch(self._structure, self._budget / self._threads)
+        while (progress := self._progress()) < until and self.has_time:
+            annealing.anneal(progress, work, self._limits.within(self._limits.remaining - self._reserve))
+        if until == 1:
+            annealing.finish()
+        self._offer(_Scored(*annealing.result()))
+        return self._step("annealing")
+
+    def _progress(self) -> float:
+        limits = self._limits
+        seconds = limits.seconds - 2 * self._reserve - self._began
+        by_clock = (limits.elapsed - self._began) / seconds if seconds > 0 else 1.0
+        return max(self._annealing.work / self._budget, by_clock if limits.timed else 0.0)
+
+    def _offer(self, found: _Scored, *, only_valid: bool = False) -> None:
+        if (found.is_valid or not only_valid) and (self._best is None or found.beats(self._best)):
+            self._best = found
+            self._bounds = None
+
+    def _step(self, kind: str) -> Step:
+        best = self._best
+        structure = self._structure
+        if best is None:
+            return Step(kind, "no_plan", None, None, self._limits.elapsed)
+        if self._bounds is None:
+            self._bounds = np.minimum(bounds_on(structure.arrays, best.outcome), best.score)
+        step = reported(structure, kind, best.outcome, best.score, self._bounds, self._limits)
+        if best.is_valid:
+            return replace(step, seconds=self._limits.elapsed)
+        return Step(kind, "no_plan", None, None, self._limits.elapsed, tables=step.tables)
+
+
+def reported(
+    structure: Structure, kind: str, outcome: Outcome, score: Records, bounds: Records, limits: Limits
+) -> Step:
+    """In the user's sense."""
+    objective = objective_rank(structure.timeline.case.settings)
+
+    def by_rank(numbers: Records) -> dict[Rank, float]:
+        values = dict(zip(structure.ranks, numbers[FIRST_RANK:].tolist(), strict=True))
+        cost = values[objective] + structure.fixed_cost
+        return values | {objective: -cost if objective.is_maximised else max(cost, 0.0)}
+
+    values = by_rank(score)
+    proven = by_rank(bounds)
+    is_closed = all((relative_gap(values[rank], proven[rank]) or 0.0) <= max(limits.gap, _TIE) for rank in values)
+    return Step(
+        kind,
+        "optimal" if is_closed else "feasible",
+        values[objective],
+        proven[objective],
+        limits.elapsed,
+        outcome.quantities,
+        tables=partial(plan_tables, structure, outcome),
+        rank_bounds=proven,
+    )

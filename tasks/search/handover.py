@@ -1,0 +1,35 @@
+"""A plan's tables as a point of the matrix."""
+
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from ...schemas.plan import Plan
+from ..model import Model
+from ..model.measures import measure, open_ranks
+from ..solve.problem import Floats, Problem
+from ..solve.progress import Limits
+from ..units import plan_in_units
+from .construct.completion import completed
+
+_WIDEST_WEIGHTS = 1e6
+
+
+def point_of(model: Model, plan: Plan, limits: Limits) -> Floats:
+    """With the plan's orders, and the rest as good as they allow. It breaks what rules the orders break."""
+    plan = plan_in_units(plan, model.units)
+    families = model.families
+    made = families.production.batches.join(plan["production"], on=["machine", "mode", "product", "start"])
+    loads = plan["shipments"].select("lane", "product", "serves", "quantity", start="dispatched_at")
+    sent = families.shipments.options.join(loads, on=["lane", "product", "serves", "start"], nulls_equal=True)
+    orders = pl.concat([made.select("quantity", column="batch"), sent.select("quantity", column="shipment")])
+    return completed(model, orders["column"].to_numpy(), orders["quantity"].to_numpy(), limits, _all_ranks(model))
+
+
+def _all_ranks(model: Model) -> Problem:
+    """With the orders fixed, the ranks hardly compete, so weights can stand for their order."""
+    costs = [measure(model, rank).cost for rank in open_ranks(model)]
+    weights = np.geomspace(1.0, _WIDEST_WEIGHTS, len(costs))[::-1]
+    scaled = (weight * cost / (np.abs(cost).max(initial=0) or 1.0) for weight, cost in zip(weights, costs, strict=True))
+    return model.problem if len(costs) == 1 else replace(model.problem, cost=sum(scaled, np.zeros(len(costs[0]))))
