@@ -13,8 +13,7 @@ from ...schemas.explanations import CAUSES
 from ..model import Model
 from ..model.algebra import as_expression
 from ..model.big_m import big_m_by_product
-from ..model.curve import Curve
-from ..model.declare import LIMIT_CAUSES, Limit
+from ..model.declare import LIMIT_CAUSES, Curve, Limit
 from ..solve.problem import Floats, Indices, Problem
 
 BLOCKER = ["cause", "entity", "product"]

@@ -23,7 +23,7 @@ _SECTIONS = {
 
 
 @dataclass(frozen=True)
-class Entry:
+class Renaming:
     """One of our names, as a path such as `columns.items.product`, with what the user has for it."""
 
     path: tuple[str, ...]
@@ -38,16 +38,16 @@ class Entry:
 class OwnNames:
     """Of one table. `columns` and `units` go by our column, and `values` by our column and then their word."""
 
-    file: Entry | None = None
+    file: Renaming | None = None
     columns: dict[str, str] = field(default_factory=dict)
     values: dict[str, dict[str, str]] = field(default_factory=dict)
     units: dict[str, str] = field(default_factory=dict)
 
 
-def split_off(settings: Iterable[Given]) -> tuple[list[Given], list[Entry]]:
+def split_off(settings: Iterable[Given]) -> tuple[list[Given], list[Renaming]]:
     """The settings proper, and the entries. A sheet has no sections, so there a key is a whole dotted path."""
     proper = []
-    entries: list[Entry] = []
+    entries: list[Renaming] = []
     for setting in settings:
         section, *rest = setting.key.split(".")
         if squeezed(section) in _SECTIONS:
@@ -57,22 +57,24 @@ def split_off(settings: Iterable[Given]) -> tuple[list[Given], list[Entry]]:
     return proper, entries
 
 
-def _flattened(path: tuple[str, ...], cell: Any, row: int | None) -> Iterator[Entry]:
+def _flattened(path: tuple[str, ...], cell: Any, row: int | None) -> Iterator[Renaming]:
     if isinstance(cell, Mapping):
         for key, inner in cell.items():
             yield from _flattened((*path, str(key)), inner, row)
     elif isinstance(cell, list | tuple) and path[0] == "values":
-        yield from (Entry(path, word, row) for word in cell)
+        yield from (Renaming(path, word, row) for word in cell)
     elif cell is not None:
-        yield Entry(path, cell, row)
+        yield Renaming(path, cell, row)
 
 
-def file_names(entries: Iterable[Entry]) -> dict[str, str]:
+def file_names(entries: Iterable[Renaming]) -> dict[str, str]:
     """Their name of a file or sheet for each of ours, as both were written."""
     return {entry.path[1]: str(entry.theirs) for entry in entries if entry.path[0] == "files" and len(entry.path) == 2}
 
 
-def by_table(entries: Iterable[Entry], declared: Mapping[str, Table], where: str, notes: Notes) -> dict[str, OwnNames]:
+def by_table(
+    entries: Iterable[Renaming], declared: Mapping[str, Table], where: str, notes: Notes
+) -> dict[str, OwnNames]:
     found: dict[str, OwnNames] = {}
     for entry in entries:
         try:
@@ -82,7 +84,7 @@ def by_table(entries: Iterable[Entry], declared: Mapping[str, Table], where: str
     return found
 
 
-def _add(entry: Entry, declared: Mapping[str, Table], found: dict[str, OwnNames]) -> None:
+def _add(entry: Renaming, declared: Mapping[str, Table], found: dict[str, OwnNames]) -> None:
     section, *path = entry.path
     example = _SECTIONS[section]
     if len(path) != example.count(".") or isinstance(entry.theirs, list | tuple) or is_empty(entry.theirs):

@@ -10,8 +10,7 @@ import polars as pl
 from ...schemas.case import Finding
 from ..solve.problem import Floats
 from .algebra import CONSTANT, Number, Relation, as_expression, no_rows
-from .curve import Curve
-from .declare import Constraint, Limit, VariableRole
+from .declare import Constraint, Curve, Limit, VariableRole
 
 _ENTRY = {"variable": pl.Int64, "other": pl.Int64, "coefficient": pl.Float64}
 _CHARGES = {"category": pl.String, "entity": pl.String, **_ENTRY}

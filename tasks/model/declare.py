@@ -1,10 +1,11 @@
-"""How a family of constraints is declared, with all that the explanations and the search know of it."""
+"""How a family of constraints or a curve is declared, with all that the explanations and the search know of it."""
 
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Literal, Protocol
 
+import numpy as np
 import polars as pl
 
 from ...schemas.case import Case
@@ -121,3 +122,25 @@ def where(*conditions: pl.Expr | str) -> Rows:
 HAS_ROW = pl.col("row").is_not_null()
 """False in a period for which the table has no row in force. No value of a cell helps there."""
 OPEN_DAYS = pl.col("open_hours") / 24 * HAS_ROW
+
+
+@dataclass(frozen=True)
+class Curve:
+    """The variables `values` must equal `at(argument)`, which has one row for each of them.
+
+    No row of the problem says so: the optimiser sees to it. `corners` span the argument's range, and between
+    two neighbours each value is smooth, and either convex or concave.
+    """
+
+    argument: int
+    values: tuple[int, ...]
+    at: Callable[[Floats], Floats]
+    corners: Floats
+
+    def true_values(self, point: Floats) -> Floats:
+        return self.at(np.clip(point[[self.argument]], self.corners[0], self.corners[-1]))[:, 0]
+
+    def error(self, point: Floats) -> float:
+        """How far the point is off the curve, relative to values above 1."""
+        true = self.true_values(point)
+        return float((np.abs(point[list(self.values)] - true) / np.maximum(1.0, np.abs(true))).max())

@@ -16,8 +16,8 @@ from ..timescales import Timeline
 from .declare import EXTEND
 from .families.user import OWN, Extension
 from .formulation import formulate
-from .public import public_quantities
 from .pyomo import to_pyomo
+from .results import public_quantities
 
 _FLOWS = ("production", "shipments", "closing")
 """The quantities that fall when goods which nothing needs are left out of a plan."""

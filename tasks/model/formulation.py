@@ -34,8 +34,7 @@ from .families.supply import add_supplies, list_supply_periods
 from .families.transport import add_lane_limits, add_shipments, list_cargo, list_departures, list_options
 from .families.user import ADDED_CONSTRAINT, Extension, add_extension
 from .matrix import to_problem
-from .public import public_quantities
-from .results import Families, read_tables, without_noise
+from .results import Families, public_quantities, read_tables, without_noise
 from .service import objective_rank
 
 _DUST = 1e-7

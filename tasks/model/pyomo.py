@@ -20,7 +20,7 @@ from .builder import merged
 from .families.user import Quantity
 from .formulation import Model, formulate
 from .measures import first_objective
-from .public import public_quantities
+from .results import public_quantities
 
 _BENT_CURVES = ("elasticity", "points", "logarithmic", "cubic")
 

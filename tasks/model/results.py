@@ -1,5 +1,6 @@
-"""A point of the model as the tables of a plan."""
+"""The model in the user's terms: a point as the tables of a plan, and the quantities that `extend` may hold."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import polars as pl
@@ -9,7 +10,7 @@ from ...schemas.plan import PLAN_TABLES, Plan
 from ..solve.problem import Floats
 from ..timescales import Timeline
 from .algebra import next_period, term, values_of, with_sums
-from .batches import held_periods
+from .batches import BATCH, OUTPUT, held_periods
 from .families.campaign import MODE, Campaigns
 from .families.fleet import PARKING, Fleets
 from .families.market import GIVEN_UP, Markets
@@ -17,10 +18,13 @@ from .families.pricing import BY_DELIVERY, MARKET
 from .families.production import RESOURCE, Production
 from .families.stock import STOCK, Stocks
 from .families.supply import SUPPLY, Supplies
-from .families.transport import Shipments
+from .families.transport import Shipments, list_cargo
+from .families.user import Quantity
 
 _SHORT_DIGITS = 6
 _NOISE = 1e-9
+
+_LOAD = ["lane", "product", "period"]
 
 
 @dataclass(frozen=True)
@@ -129,3 +133,35 @@ def _ledger(terms: pl.DataFrame, point: Floats) -> pl.DataFrame:
     amount = pl.col("coefficient") * values_of(terms, "variable", point) * values_of(terms, "other", point)
     totals = terms.with_columns(amount=amount).group_by("category", "entity").agg(pl.sum("amount"))
     return totals.filter(pl.col("amount").abs() > 1e-9)
+
+
+def public_quantities(parts: Families) -> dict[str, Quantity]:
+    timeline = parts.timeline
+    case = timeline.case
+    batches = parts.production.batches
+    options = parts.shipments.options
+    markets = parts.markets
+
+    outputs = case["outputs"].select(OUTPUT).unique().join(case["machines"].select("machine", "scale"), on="machine")
+    made = timeline.over_periods(outputs).join(batches.select(*BATCH, "largest"), on=BATCH, how="left")
+    cargo = list_cargo(timeline).join(case["lanes"].select("lane", "scale").unique(), on="lane")
+    loads = timeline.over_periods(cargo.select("lane", "product", "scale").unique())
+    largest = options.group_by(_LOAD).agg(largest=pl.when(kind="carrier").then("max_quantity").max())
+    loads = loads.join(largest, on=_LOAD, how="left")
+    return {
+        "production": _amount(BATCH, made, "largest", term(batches, "batch")),
+        "shipments": _amount(_LOAD, loads, "largest", term(options, "shipment")),
+        "closing": _amount(STOCK, parts.stocks.periods, "capacity", parts.stocks.closing),
+        "delivered": _amount(MARKET, markets.periods, "most_delivered", markets.delivered),
+        "price": Quantity(
+            MARKET,
+            markets.periods.select(*MARKET, lower=float("-inf"), upper=float("inf")),
+            markets.orders.price,
+            "money/product",
+        ),
+    }
+
+
+def _amount(key: Sequence[str], periods: pl.DataFrame, upper: str, terms: pl.DataFrame) -> Quantity:
+    index = periods.select(*key, lower=0.0, upper=pl.col(upper).fill_null(float("inf")))
+    return Quantity(key, index.sort(key), terms)

@@ -10,10 +10,9 @@ from ...solve.problem import Floats
 from ...timescales import Timeline
 from ..algebra import constant, plus, sum_of, term, times, var
 from ..builder import Builder
-from ..curve import Curve
-from ..declare import NO_LIMIT, Constraint
+from ..declare import NO_LIMIT, Constraint, Curve
 from .price_rules import HAS_RULE, add_prices, shared_variables, shown_prices, with_ruled_range
-from .pricing import HOLDER, MARKET, MAY_TURN_AWAY, Orders, by, released
+from .pricing import HOLDER, MARKET, MAY_TURN_AWAY, MarketOrders, by, released
 from .reference_price import add_responses, with_response_range
 
 _SCALED = pl.col("curve").is_in(["elasticity", "points"])
@@ -73,7 +72,7 @@ def _with_revenue(shape: Shape, prices: Floats) -> Floats:
     return np.array([factors, prices * factors])
 
 
-def add_free_orders(builder: Builder, timeline: Timeline, periods: pl.DataFrame, backlog: pl.DataFrame) -> Orders:
+def add_free_orders(builder: Builder, timeline: Timeline, periods: pl.DataFrame, backlog: pl.DataFrame) -> MarketOrders:
     """revenue = price × demand − price × lost, and under billing on delivery + price × the fall of the backlog."""
     priced = add_prices(builder, periods.with_columns(has_rule=HAS_RULE).filter("priced"))
     ordering = priced.filter(_ORDERS)
@@ -87,7 +86,7 @@ def add_free_orders(builder: Builder, timeline: Timeline, periods: pl.DataFrame,
     builder.constrain(ACCEPTED_ORDERS, ordering, sum_of(accepted) >= 0)
     from_backlog = released(priced, backlog).join(priced.select(*MARKET, "set_price"), on=MARKET)
     builder.earn("revenue", "market", by(from_backlog, "set_price"))
-    return Orders(shown_prices(periods, priced), demand, accepted)
+    return MarketOrders(shown_prices(periods, priced), demand, accepted)
 
 
 def _add_straight(builder: Builder, periods: pl.DataFrame) -> pl.DataFrame:

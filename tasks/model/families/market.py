@@ -15,7 +15,7 @@ from ..declare import NO_LIMIT, Built, Constraint, Limit, minimum, where
 from ..movement import mapped, receipts_in, received
 from .demand_curves import add_free_orders, with_demand_range
 from .price_rules import FREELY_PRICED
-from .pricing import BY_DELIVERY, HOLDER, MARKET, Orders, add_orders, by, check_ceilings, with_price_range
+from .pricing import BY_DELIVERY, HOLDER, MARKET, MarketOrders, add_orders, by, check_ceilings, with_price_range
 from .user import Extension, holds
 from .write_off import add_write_off
 
@@ -77,7 +77,7 @@ class Markets:
     """All but `periods` are terms by `MARKET`. The `backlog` of period −1 is the opening one."""
 
     periods: pl.DataFrame
-    orders: Orders
+    orders: MarketOrders
     delivered: pl.DataFrame
     backlog: pl.DataFrame
     surplus: pl.DataFrame

@@ -23,7 +23,7 @@ DEMAND_CURVE = Constraint("demand_curve", MARKET, "accepted ≤ a − b × price
 
 
 @dataclass(frozen=True)
-class Orders:
+class MarketOrders:
     """Terms by `MARKET`. `accepted` is demand less what is lost."""
 
     price: pl.DataFrame
@@ -34,8 +34,8 @@ class Orders:
     def turned_away(self) -> Linear:
         return sum_of(self.demand) - self.accepted
 
-    def __add__(self, other: "Orders") -> "Orders":
-        return Orders(*(plus(MARKET, mine, vars(other)[name]) for name, mine in vars(self).items()))
+    def __add__(self, other: "MarketOrders") -> "MarketOrders":
+        return MarketOrders(*(plus(MARKET, mine, vars(other)[name]) for name, mine in vars(self).items()))
 
 
 def check_ceilings(periods: pl.DataFrame) -> None:
@@ -69,7 +69,7 @@ def with_price_range(periods: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def add_orders(builder: Builder, periods: pl.DataFrame, backlog: pl.DataFrame, *, plain: bool) -> Orders:
+def add_orders(builder: Builder, periods: pl.DataFrame, backlog: pl.DataFrame, *, plain: bool) -> MarketOrders:
     """`backlog` holds the closing backlogs, with the opening one as period −1."""
     if not plain:
         return _add_concave(builder, periods, backlog)
@@ -78,7 +78,7 @@ def add_orders(builder: Builder, periods: pl.DataFrame, backlog: pl.DataFrame, *
     return concave + _add_plain(builder, periods.filter(open_price), backlog)
 
 
-def _add_concave(builder: Builder, periods: pl.DataFrame, backlog: pl.DataFrame) -> Orders:
+def _add_concave(builder: Builder, periods: pl.DataFrame, backlog: pl.DataFrame) -> MarketOrders:
     """The price is the highest that brings the accepted orders, so revenue is concave in them.
 
     accepted = taken + stimulated, where `taken` ≤ least_demand pays the highest price P and `stimulated` lowers it:
@@ -97,7 +97,7 @@ def _add_concave(builder: Builder, periods: pl.DataFrame, backlog: pl.DataFrame)
     builder.earn("revenue", "market", times(from_backlog, "highest_price"))
     if stimulated.is_empty():
         price = plus(MARKET, constant(periods, "highest_price"))
-        return Orders(price, plus(MARKET, constant(periods, "least_demand")), taken)
+        return MarketOrders(price, plus(MARKET, constant(periods, "least_demand")), taken)
     for revenue in (
         times(stimulated, pl.col("highest_price") + pl.col("least_demand") * discount),
         times(stimulated, discount).with_columns(other="stimulated"),
@@ -116,14 +116,14 @@ def _add_concave(builder: Builder, periods: pl.DataFrame, backlog: pl.DataFrame)
         point[high] -= shift
 
     builder.tidiers.append(take_dearest_first)
-    return Orders(
+    return MarketOrders(
         plus(MARKET, constant(periods, "highest_price"), times(stimulated, discount)),
         plus(MARKET, constant(periods, "least_demand"), stimulated),
         plus(MARKET, taken, stimulated),
     )
 
 
-def _add_plain(builder: Builder, periods: pl.DataFrame, backlog: pl.DataFrame) -> Orders:
+def _add_plain(builder: Builder, periods: pl.DataFrame, backlog: pl.DataFrame) -> MarketOrders:
     """As the thesis states it (3.47): revenue = price × billed, and accepted ≤ quantity − slope × price."""
     most = pl.when(BY_DELIVERY).then("most_delivered").otherwise("most_demand")
     periods = builder.variables("price", periods.drop("price"), MARKET, lower="lowest_price", upper="highest_price")
@@ -133,7 +133,7 @@ def _add_plain(builder: Builder, periods: pl.DataFrame, backlog: pl.DataFrame) -
     least = pl.when(MAY_TURN_AWAY).then(-math.inf).otherwise(0.0)
     builder.constrain(DEMAND_CURVE, periods, (sum_of(accepted) - demand).between(least, 0))
     builder.earn("revenue", "market", term(periods, "billed").with_columns(other="price"))
-    return Orders(term(periods, "price"), demand, accepted)
+    return MarketOrders(term(periods, "price"), demand, accepted)
 
 
 def released(periods: pl.DataFrame, backlog: pl.DataFrame) -> pl.DataFrame:

@@ -13,8 +13,7 @@ from ....schemas.markets import REFERENCE_CURVES
 from ...solve.problem import Floats
 from ..algebra import plus, term, times, var
 from ..builder import Builder
-from ..curve import Curve
-from ..declare import NO_LIMIT, Constraint
+from ..declare import NO_LIMIT, Constraint, Curve
 from .pricing import HOLDER, MARKET, by
 
 _STRAIGHT, _LOGARITHMIC, _CUBIC = (pl.col("curve") == name for name in REFERENCE_CURVES)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...model.curve import Curve
+from ...model.declare import Curve
 from ...solve.builder import ProblemBuilder
 from ...solve.problem import Floats, Indices, Problem
 from .. import tuning

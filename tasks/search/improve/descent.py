@@ -13,7 +13,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from ...model import Model
-from ...model.curve import Curve
+from ...model.declare import Curve
 from ...solve.builder import ProblemBuilder
 from ...solve.linearise import linearised
 from ...solve.methods import iterate
