@@ -186,9 +186,9 @@ def test_shelf_life_allows_exactly_the_issues_of_single_lots(seed):
     assert best_of(case) == pytest.approx(best_issues(lots, prices, demand, holding, scrapping))
 
 
-def test_the_pyomo_model_of_a_service_case_minimises_lost_demand():
-    """100 of the 130 are in stock."""
+def test_the_pyomo_model_of_a_service_case_minimises_lateness():
+    """100 of the order of 130 are in stock. The rest is late for the 3 days, and for 3 more."""
     case = Example(None, SELL, settings={"objective": "service"}, demand=daily(130)).case()
     model = whole_model(case, build_timeline(case))
     SolverFactory("highs").solve(model)
-    assert value(model.objective) == pytest.approx(30)
+    assert value(model.objective) == pytest.approx(30 / 130 * 6)

@@ -6,6 +6,7 @@ from dataclasses import replace
 import polars as pl
 import pytest
 from chainplan.schemas.units import Units
+from chainplan.tasks.model import formulate
 from chainplan.tasks.model.families.stock import list_stock_periods
 from chainplan.tasks.model.measures import measure, rank_unit
 from chainplan.tasks.model.service import Rank, list_class_demand, ranks_of
@@ -13,9 +14,10 @@ from chainplan.tasks.orders.ranks import rank_values
 from chainplan.tasks.timescales import build_timeline
 from chainplan.tasks.units import case_in_units
 from model.worked import EXAMPLES
-from model.worked.example import BUY, MON, THU, TUE, WED, Example, at, daily
+from model.worked.example import BUY, MON, SELL, THU, TUE, WED, Example, at, daily
 from model.worked.service import RANKED, SCARCE, SERVICE, SURPLUS
 from planning import solve_case
+from scipy.optimize import Bounds, LinearConstraint, milp
 
 
 def timeline_of(base, settings=SERVICE, **tables):
@@ -169,3 +171,36 @@ def test_the_model_and_the_tables_agree_on_every_rank_of_a_random_case(seed):
         demand=f"{RANKED} | " + "|".join(rows),
     )
     assert sum(values_of(example).values()) > 0
+
+
+def first_class(stock, *orders):
+    """Its least lateness as the solver sees it, and its lateness in that plan. Orders are a day, size and priority."""
+    case = Example(
+        0,
+        SELL,
+        settings=SERVICE | {"end": at(120)},
+        stocks=f"node,product,initial,holding_cost_per_day | plant,a,{stock},1",
+        markets="market,product,backorders | shop,a,true",
+        demand="|".join([RANKED, *(f"shop,a,{at(24 * day)},{size},order,{turn}" for day, size, turn in orders)]),
+    ).case()
+    model = formulate(case, build_timeline(case))
+    rank = Rank("orders", min(turn for *_, turn in orders))
+    problem = measure(model, rank)
+    # The cost would rather have the stock gone at once, to whomever.
+    rows = LinearConstraint(problem.matrix, problem.row_lower, problem.row_upper)
+    cost = problem.cost + 1e-4 * model.problem.cost
+    point = milp(cost, constraints=rows, bounds=Bounds(problem.lower, problem.upper)).x
+    seen = problem.value(point) * rank_unit(model, rank)
+    return seen, rank_values(case, model.timeline, model.read_plan(point))[rank]
+
+
+def test_a_class_that_has_been_served_cannot_take_over_the_backlog_of_a_higher_one():
+    assert first_class(5, (0, 5, 2), (2, 5, 1)) == pytest.approx((0, 0))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_solver_sees_the_lateness_that_the_first_class_has_in_its_plan(seed):
+    dice = random.Random(seed)
+    orders = [(dice.randrange(5), dice.randint(1, 9), dice.randint(1, 3)) for _ in range(7)]
+    seen, true = first_class(dice.randint(3, 15), *orders)
+    assert seen == pytest.approx(true, abs=1e-6)

@@ -22,7 +22,7 @@ CLASS_BALANCE = Constraint(
     "class_backlog[k] + class_lost[k] ≤ class_backlog[k−1] + the class's demand[k]",
     NO_LIMIT,
 )
-BACKLOG_SPLIT = Constraint("backlog_split", MARKET, "Σ class_backlog ≥ backlog", NO_LIMIT)
+BACKLOG_SPLIT = Constraint("backlog_split", MARKET, "Σ class_backlog = backlog", NO_LIMIT)
 LOST_SPLIT = Constraint("lost_split", MARKET, "Σ class_lost ≥ demand − accepted", NO_LIMIT)
 
 
@@ -67,7 +67,7 @@ def _add_splits(builder: Builder, markets: Markets, classes: pl.DataFrame, lost:
     unserved = own.filter(pl.any_horizontal(pl.col("class_backlog", "class_lost").is_not_null()))
     builder.constrain(CLASS_BALANCE, unserved, class_backlog + class_lost <= wanted)
     waiting = own.drop_nulls("class_backlog")[[*MARKET, "start"]].unique()
-    builder.constrain(BACKLOG_SPLIT, waiting, class_backlog >= markets.backlog)
+    builder.constrain(BACKLOG_SPLIT, waiting, class_backlog == markets.backlog)
     losing = own.drop_nulls("class_lost")[[*MARKET, "start"]].unique()
     builder.constrain(LOST_SPLIT, losing, class_lost >= lost)
     _serve_in_order(
