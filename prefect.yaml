@@ -1,5 +1,5 @@
 # For teams that run Prefect workers. Copy this file into your own project, change the work pool, the schedule and
-# the parameters, and run `prefect deploy --all`. The workers need chainplan installed. See docs/nightly.md.
+# the parameters, and run `prefect deploy --all`. The workers need chainplan installed. See docs/how-to/nightly.md.
 name: chainplan
 
 # The flow comes with the installed package, so there is no code to fetch.

@@ -1,4 +1,4 @@
-"""Describes the declarations in words. `python -m chainplan.schemas.reference` prints `docs/tables.md`."""
+"""Describes the declarations in words. `python -m chainplan.schemas.reference` prints `docs/reference/tables.md`."""
 
 import math
 import sys
@@ -26,7 +26,7 @@ _INTRODUCTION = """\
 
 Every setting, input table and result table. [Files](files.md) says how to save them and how values are spelled,
 and [planning rules](rules.md) what they mean. This page is generated:
-`python -m chainplan.schemas.reference > docs/tables.md`.
+`python -m chainplan.schemas.reference > docs/reference/tables.md`.
 
 A table or an optional column that a case does not need can be left out. **Bold** columns are a table's key, and `*`
 marks other required ones. In a *dated* table a key may have several rows that do not overlap in time, and the

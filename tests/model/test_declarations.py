@@ -31,7 +31,7 @@ def test_every_family_has_a_name_of_its_own_and_a_worked_example():
 
 
 def test_the_model_page_gives_every_equation():
-    page = (ROOT / "docs" / "model.md").read_text(encoding="utf-8").replace("\\|", "|")
+    page = (ROOT / "docs/how-it-works/model.md").read_text(encoding="utf-8").replace("\\|", "|")
     assert [family.name for family in FAMILIES if f"| `{family.name}` | {family.equation} |" not in page] == []
 
 

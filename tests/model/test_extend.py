@@ -206,7 +206,7 @@ def test_pyomos_objects_and_the_direct_way_give_the_same_matrix(name):
 
 
 def test_the_examples_in_the_docs_print_what_they_say(prefect_api, tmp_path, monkeypatch, capsys):
-    page = (ROOT / "docs" / "extending.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/how-to/extending.md").read_text(encoding="utf-8")
     shutil.copytree(ROOT / "data" / "starter", tmp_path / "my-case")
     monkeypatch.chdir(tmp_path)
     names = {}

@@ -7,7 +7,7 @@ import pytest
 from cases import checked
 from planning import solve_case
 
-PAGE = (Path(__file__).parents[2] / "docs" / "how-to.md").read_text(encoding="utf-8")
+PAGE = (Path(__file__).parents[2] / "docs/how-to/modelling.md").read_text(encoding="utf-8")
 
 
 def rows_and_settings(section):

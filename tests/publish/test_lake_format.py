@@ -15,7 +15,9 @@ from deltalake import DeltaTable, write_deltalake
 from shop import PROFIT, as_run, listed_profits, shop, shop_case, shop_tables
 
 HERE = Path(__file__).parent
-SNIPPETS = re.findall(r"```python\n(.*?)```", (HERE.parents[1] / "docs" / "lake.md").read_text("utf-8"), re.DOTALL)
+SNIPPETS = re.findall(
+    r"```python\n(.*?)```", (HERE.parents[1] / "docs/reference/lake.md").read_text("utf-8"), re.DOTALL
+)
 
 
 @pytest.fixture(scope="module")

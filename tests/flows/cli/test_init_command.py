@@ -103,5 +103,5 @@ def test_expand_writes_nothing_for_a_wrong_case_or_into_a_used_folder(tmp_path):
 
 
 def test_the_table_reference_is_current():
-    written = (Path(__file__).parents[3] / "docs" / "tables.md").read_text(encoding="utf-8")
-    assert written == page(), "run: python -m chainplan.schemas.reference > docs/tables.md"
+    written = (Path(__file__).parents[3] / "docs/reference/tables.md").read_text(encoding="utf-8")
+    assert written == page(), "run: python -m chainplan.schemas.reference > docs/reference/tables.md"

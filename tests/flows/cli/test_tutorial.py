@@ -5,7 +5,7 @@ from pathlib import Path
 
 from commands import chainplan
 
-PAGE = (Path(__file__).parents[3] / "docs" / "tutorial.md").read_text(encoding="utf-8")
+PAGE = (Path(__file__).parents[3] / "docs/learn/supply-chain.md").read_text(encoding="utf-8")
 
 
 def pieces(block, marker):
