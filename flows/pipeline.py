@@ -11,6 +11,7 @@ import pyarrow as pa
 from ..schemas.case import Case, Finding, InvalidCase
 from ..schemas.lake import holds_plan
 from ..schemas.plan import Plan
+from ..tasks.audit import Mended
 from ..tasks.audit.task import audit
 from ..tasks.ingest import RawCase
 from ..tasks.ingest.task import ingest
@@ -163,10 +164,12 @@ class _Pipeline:
 
     def _conclude(self, case: Case, timeline: Timeline, step: Step) -> None:
         log = self.log
-        assert step.objective is not None
         self.progress.stage("Auditing the plan")
-        plan = step.plan()
-        log.end_with(step, plan, audit(case, plan, step.objective))
+        mended = audit(case, step.plan(), step.objective, _in_added_constraints(step.model))
+        step = _as_mended(case, step, mended)
+        assert step.objective is not None
+        plan = mended.plan
+        log.end_with(step, plan, mended.audit)
         log.warn(write_off_warnings(case, plan))
         log.judge(case, plan)
         if not holds_plan(log.run):
@@ -243,6 +246,24 @@ class _Pipeline:
         with self.log.surviving("leaving Prefect artifacts"):
             leave_artifacts(result)
         return replace(result, warnings=tuple(self.log.warnings))
+
+
+def _in_added_constraints(model: Model | None) -> set[str]:
+    """The products that `extend` has a say in."""
+    terms = model.extension.terms.values() if model and model.extension else ()
+    return {product for rows in terms if "product" in rows.columns for product in rows["product"]}
+
+
+def _as_mended(case: Case, step: Step, mended: Mended) -> Step:
+    """What the search has proven holds only for plans that serve the demand as its own did."""
+    faults = {fault.rule for fault in mended.faults}
+    found = replace(step, objective=mended.objective)
+    if "market.waiting" in faults:
+        return replace(found, status="feasible", bound=None, rank_bounds={})
+    if "order.needless" in faults:
+        within = (found.gap or 0.0) <= max(step.gap or 0.0, case.settings.gap)
+        return replace(found, status=step.status if within else "feasible")
+    return found
 
 
 def _within(value: float, minimum: float, maximum: float) -> float:

@@ -5,6 +5,7 @@ Other stages that replay a plan use `CaseView`, and the rows and instants that i
 
 from .checks import Violation
 from .clock import DAY, HOUR, SECOND, after, instant, share_before, to_datetime, wall_time
+from .mending import Mended, mend
 from .records import Dated, Key, Row, grouped, rows_of
 from .verdict import Audit, audit, earned_before
 from .view import CaseView
@@ -17,6 +18,7 @@ __all__ = [
     "CaseView",
     "Dated",
     "Key",
+    "Mended",
     "Row",
     "Violation",
     "after",
@@ -24,6 +26,7 @@ __all__ = [
     "earned_before",
     "grouped",
     "instant",
+    "mend",
     "rows_of",
     "share_before",
     "to_datetime",

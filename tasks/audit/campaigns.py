@@ -36,7 +36,8 @@ class Phases:
     """What each machine is doing in each cell: the code of a phase and a mode."""
 
     def __init__(self, doings: Iterable[tuple[str, str]], cells: int) -> None:
-        self._codes = {doing: code for code, doing in enumerate(dict.fromkeys([IDLE, *doings]))}
+        known: list[tuple[str, str | None]] = [IDLE, *doings]
+        self._codes = {doing: code for code, doing in enumerate(dict.fromkeys(known))}
         self.of_cell = np.zeros(cells, np.int32)
 
     def codes(self, doings: Iterable[tuple[str, str | None]]) -> Ints:
@@ -86,10 +87,9 @@ def _check_campaigns(replay: Replay, listed: Places, first: Ints, stop: Ints) ->
     """One by one, but only on machines where a campaign has some rule or cost."""
     grid = replay.grids["machines"]
     states = {row.machine: row for row in replay.inputs["machine_state"]}
-    ruled = {row.machine for row in replay.inputs["modes"] if _has_rules(row)}
-    ruled |= {row.machine for row in replay.inputs["changeovers"]}
-    ruled |= {row.machine for row in states.values() if row.phase in ("setup", "cleanup")}
-    ruled |= {name for name, _, phase in listed.keys if phase != "run"} & replay.machines.keys()
+    ruled = ruled_machines(replay) | (
+        {name for name, _, phase in listed.keys if phase != "run"} & replay.machines.keys()
+    )
     if not ruled:
         return
     stretches = defaultdict(list)
@@ -101,6 +101,12 @@ def _check_campaigns(replay: Replay, listed: Places, first: Ints, stop: Ints) ->
     made = made_by_cell(replay)
     for name in sorted(ruled):
         MachineReplay(replay, replay.machines[name], made[grid.cells(name)]).check(stretches[name], states.get(name))
+
+
+def ruled_machines(replay: Replay) -> set[str]:
+    ruled = {row.machine for row in replay.inputs["modes"] if _has_rules(row)}
+    ruled |= {row.machine for row in replay.inputs["changeovers"]}
+    return ruled | {row.machine for row in replay.inputs["machine_state"] if row.phase in ("setup", "cleanup")}
 
 
 def _has_rules(mode: Row) -> bool:

@@ -40,6 +40,12 @@ class Violation:
         return f"{self.rule}: {self.entity}{when}: {self.message}"
 
 
+def violation(rule: str, entity: Key, time: int | None, message: str) -> Violation:
+    if isinstance(entity, tuple):
+        entity = " / ".join(str(part) for part in entity if part is not None)
+    return Violation(rule, entity, None if time is None else to_datetime(time), message)
+
+
 @dataclass
 class Loads:
     """Products that share a `hold`. `capacity` is how much of one alone would fill a unit of its room."""
@@ -82,9 +88,7 @@ class Checks:
         return self.units.money
 
     def fail(self, rule: str, entity: Key, time: int | None, message: str) -> None:
-        if isinstance(entity, tuple):
-            entity = " / ".join(str(part) for part in entity if part is not None)
-        self.violations.append(Violation(rule, entity, None if time is None else to_datetime(time), message))
+        self.violations.append(violation(rule, entity, time, message))
 
     def refuse(self, rule: str, places: Places, broken: Bools, message: str | Callable[[int], str]) -> None:
         """A `message` that is a function takes the row."""
@@ -104,7 +108,7 @@ class Checks:
             size = np.maximum(np.minimum(abs(found), abs(due)), _at(size, rows))
             for row in self.beyond(places[rows], abs(found - due), size, unit):
                 message = f"the plan has {found[row]:.10g}, and it should be {due[row]:.10g}"
-                self._fail_at(rule, places, rows[row], message)
+                self._fail_at(rule, places, int(rows[row]), message)
 
     def at_most(
         self, rule: str, places: Places, found: Figures, most: Figures, size: Figures = 0, *, unit: Unit = one
@@ -128,7 +132,7 @@ class Checks:
             found, limit, size = (_at(each, rows) for each in figures)
             for row in self.beyond(places[rows], abs(found - limit), np.maximum(abs(found), size), unit):
                 message = f"the plan has {found[row]:.10g}, and the {side} allowed is {limit[row]:.10g}"
-                self._fail_at(rule, places, rows[row], message)
+                self._fail_at(rule, places, int(rows[row]), message)
 
     def beyond(self, places: Places, excess: Floats, size: Figures, unit: Unit) -> Ints:
         """The rows whose `excess` is more than the tolerance, or no number."""

@@ -5,12 +5,9 @@ from functools import cache
 
 import numpy as np
 
-from .arrays import NO_TIME, Bools, Columns, Floats, Ints, bools, column, distinct, floats, ints, totals
+from .arrays import NO_TIME, Columns, Floats, Ints, bools, column, distinct, floats, totals
 from .grid import Grid
 from .view import CaseView
-
-Class = tuple[str, int | None]
-"""A kind, `order` or `forecast`, and a priority."""
 
 
 @dataclass
@@ -31,16 +28,16 @@ class Demand:
         self._view = view
         self._frame = view.case["demand"]
         grid = view.grids["markets"]
-        self._keys, self._key = distinct(self._frame, "market", "product", "kind", "priority")
-        market = grid.numbers(key[:2] for key in self._keys)[self._key]
+        keys, key = distinct(self._frame, "market", "product", "kind")
+        market = grid.numbers(each[:2] for each in keys)[key]
         time = column(self._frame, "start")
         until = column(self._frame, "end")
-        is_order = bools(key[2] == "order" for key in self._keys)[self._key]
-        self.is_forecast = bools(key[2] == "forecast" for key in self._keys)[self._key]
+        is_order = bools(each[2] == "order" for each in keys)[key]
+        is_forecast = bools(each[2] == "forecast" for each in keys)[key]
         whole = Pieces(np.arange(len(time)), market, np.ones(len(time)), time, until)
-        parts = [whole[~self.is_forecast], self._overdue(whole[is_order & (time < view.start)])]
-        if self.is_forecast.any():
-            parts.append(self._net_forecasts(whole[self.is_forecast], whole[is_order]))
+        parts = [whole[~is_forecast], self._overdue(whole[is_order & (time < view.start)])]
+        if is_forecast.any():
+            parts.append(self._net_forecasts(whole[is_forecast], whole[is_order]))
         self.cell, self.pieces = _cut(grid, Pieces.joined(parts))
 
     def _overdue(self, orders: Pieces) -> Pieces:
@@ -70,27 +67,6 @@ class Demand:
     def total(self, name: str) -> Floats:
         """The same for each cell."""
         return totals(self.cell, self.amounts(name), self._view.grids["markets"].size)
-
-    def classes(self) -> tuple[list[Class], Ints]:
-        """In the order in which they are served, and the number of each piece's. The first is always one of orders."""
-        of_key = [("forecast" if kind == "forecast" else "order", priority) for _, _, kind, priority in self._keys]
-        found = {of_key[key] for key in np.unique(self._key[self.pieces.row])}
-        if not any(kind == "order" for kind, _ in found):
-            found.add(("order", None))
-        classes = sorted(found, key=lambda each: (each[0] == "forecast", each[1] is None, each[1]))
-        number = {each: rank for rank, each in enumerate(classes)}
-        return classes, ints(number.get(each, -1) for each in of_key)[self._key[self.pieces.row]]
-
-    def unmet(self, pieces: Bools, delivered: Floats) -> Floats:
-        """Of these pieces and the opening backlog at the end of each cell, if all deliveries serve them first."""
-        view = self._view
-        grid = view.grids["markets"]
-        short = totals(self.cell, self.amounts("quantity") * pieces, grid.size) * view.terms["markets"].exists
-        short[grid.first] += opening_backlogs(view)
-        short -= delivered
-        so_far = grid.running(np.add, short)
-        waiting = so_far - np.minimum(grid.running(np.minimum, so_far), 0)
-        return np.where(grid.where(row.backorders for row in view.steady("markets")), waiting, np.maximum(short, 0))
 
 
 def _cut(grid: Grid, whole: Pieces) -> tuple[Ints, Pieces]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .arrays import Bools, Columns, Floats, Ints, bools, floats, ints, moved, totals
+from .checks import tolerance
 from .clock import after
 from .replay import Arrived, Replay
 
@@ -66,6 +67,30 @@ def check_expiry(replay: Replay, opening: Floats, waits: Bools, outflow: Floats,
     replay.at_least("stock.expired", places, expired * perishes, 0, unit=replay.product)
     replay.pay("expiry", places, expired * perishes * replay.terms["stocks"].values("expiry_cost"), grid.end - 1)
     return lots
+
+
+def scrap_after_change(replay: Replay, opening: Floats, waits: Bools, outflow: Floats, planned: Floats) -> Floats:
+    """What expires in each cell. A stock scraps what was `planned`, unless its outflow now needs those goods."""
+    grid = replay.grids["stocks"]
+    perishable = perishable_stocks(replay)
+    if not perishable.any():
+        return np.zeros(grid.size)
+    arrived = replay.arrived()
+    dated = perishable[grid.key[arrived.cell]]
+    lots = _lots(replay, np.flatnonzero(perishable), opening, arrived[dated], waits[dated])
+    issuing = np.flatnonzero(perishable[grid.key] & (outflow > 0))
+    expiring = lots.scrapped_in >= 0
+
+    def play_out(set_aside: Floats) -> tuple[Floats, Floats]:
+        left = lots.quantity.tolist()
+        cells = np.flatnonzero(set_aside > 0)
+        scrap = totals(cells, set_aside[cells] - _set_scrap_aside(lots, left, cells, set_aside[cells]), grid.size)
+        unmet = _issue(lots, left, issuing, outflow[issuing])
+        return scrap + totals(lots.scrapped_in[expiring], floats(left)[expiring], grid.size), unmet
+
+    scrap, unmet = play_out(planned)
+    short = grid.key[issuing[unmet > tolerance(outflow[issuing], 0) / 10]]
+    return play_out(planned * ~np.isin(grid.key, short))[0] if len(short) else scrap
 
 
 def _lots(replay: Replay, stocks: Ints, opening: Floats, arrived: Arrived, waits: Bools) -> Lots:

@@ -79,7 +79,9 @@ class Grid:
         return ints(self._numbers.get(key, -1) for key in keys)
 
     def cells(self, key: Key) -> slice:
-        number = self._numbers[key]
+        return self.span(self._numbers[key])
+
+    def span(self, number: int) -> slice:
         return slice(int(self._edges[number]), int(self._edges[number + 1]))
 
     def where(self, flags: Iterable[object]) -> Bools:
@@ -132,6 +134,10 @@ class Grid:
         shifted[1:] = values[:-1]
         shifted[self.first] = opening
         return shifted
+
+    def largest(self, values: Floats) -> Floats:
+        """By key."""
+        return np.maximum.reduceat(values, self.first) if self.size else values
 
     def running(self, operation: np.ufunc, values: Floats, *, backward: bool = False) -> Floats:
         """Such as a running sum, which begins anew for each key."""

@@ -32,6 +32,22 @@ class Recipes:
         """What one unit of a component takes from stock."""
         return self._phantoms.get(component) or {component: 1.0}
 
+    def gross_needs(self, taken: dict[str, float]) -> dict[str, float]:
+        """What is `taken` of each product, and what the most wasteful recipes use of it. Cycles use nothing."""
+        by_output = defaultdict(float)
+        for key, rows in grouped(self._view.inputs["inputs"], *_OUTPUT, "component").items():
+            if not self.is_made_from_itself(key[:3], key[2]):
+                for part, quantity in self.stocked_parts(key[3]).items():
+                    by_output[key[:3], part] += quantity * max(row.quantity * (1 + row.scrap) for row in rows)
+        users: dict[str, dict[str, float]] = defaultdict(dict)
+        for ((_, _, product), part), quantity in by_output.items():
+            if quantity:
+                users[part][product] = max(users[part].get(product, 0.0), quantity)
+        needs = defaultdict(float, taken)
+        for name in TopologicalSorter(users).static_order():
+            needs[name] += sum(needs[user] * quantity for user, quantity in users[name].items())
+        return needs
+
     def is_made_from_itself(self, key: Key, product: str) -> bool:
         """Whether a batch of `key` that gives `product` is a step in a cycle of recipes."""
         cycle = self._cycles.get(product)

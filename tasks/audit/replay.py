@@ -1,6 +1,7 @@
 """What the families of rules share while a plan is replayed."""
 
 from collections import defaultdict
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -52,9 +53,18 @@ class Replay(CaseView, Checks):
         """With a `cutoff`, the ledger holds only what is paid before it."""
         CaseView.__init__(self, case)
         Checks.__init__(self, case)
-        self.plan = plan
         self.cutoff = cutoff
+        self.begin(plan)
 
+    def again(self, plan: Plan) -> "Replay":
+        """For another plan, with all that is known about the case."""
+        replay = copy(self)
+        replay.begin(plan)
+        return replay
+
+    def begin(self, plan: Plan) -> None:
+        self.plan = plan
+        self.violations = []
         self._arrived = [Arrived(ints(()), floats(()), ints(()), bools(()), ints(()))]
         self._departed = [Departed(ints(()), floats(()), ints(()))]
         self.overdue = np.zeros(len(self.scales["stocks"]))  # receipts that add to a stock's opening level

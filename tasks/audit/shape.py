@@ -63,6 +63,11 @@ class ByCell:
     def __getitem__(self, name: str) -> Floats:
         return column(self._frame, name)[self._rows]
 
+    def with_values(self, **columns: Floats) -> pl.DataFrame:
+        """The table with other columns, which are given by cell."""
+        rows = self._rows if isinstance(self._rows, slice) else np.argsort(self._rows)
+        return self._frame.with_columns(pl.Series(name, values[rows], pl.Float64) for name, values in columns.items())
+
 
 def by_cell(replay: Replay, table: str) -> ByCell:
     """It is of no use if this finds a violation."""

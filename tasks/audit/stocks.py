@@ -33,10 +33,9 @@ def check_stocks(replay: Replay, listed: ByCell) -> Levels:
     arrived = replay.arrived()
     departed = replay.departed()
     on_arrival = terms.where(lambda row: row.use_on_arrival)
-    at_once = terms.where(lambda row: row.same_period_use)
-    waits = ~(at_once[arrived.cell] | (arrived.prompt & on_arrival[arrived.cell]))
+    waits = arrivals_that_wait(replay)
     outflow = totals(departed.cell, departed.quantity, grid.size)
-    opening = np.maximum(terms[grid.first].values("initial"), 0) + replay.overdue
+    opening = opening_levels(replay)
     _check_levels(replay, listed, opening, waits, outflow)
     lots = check_expiry(replay, opening, waits, outflow, listed["expired"])
     closing = listed["closing"]
@@ -46,15 +45,34 @@ def check_stocks(replay: Replay, listed: ByCell) -> Levels:
     return Levels(closing, kept, np.where(on_arrival, kept, closing), outflow, waits, lots)
 
 
+def arrivals_that_wait(replay: Replay) -> Bools:
+    arrived = replay.arrived()
+    terms = replay.terms["stocks"][arrived.cell]
+    return ~(
+        terms.where(lambda row: row.same_period_use) | (arrived.prompt & terms.where(lambda row: row.use_on_arrival))
+    )
+
+
+def opening_levels(replay: Replay) -> Floats:
+    """By stock, without `stock_lots`."""
+    return np.maximum(replay.terms["stocks"][replay.grids["stocks"].first].values("initial"), 0) + replay.overdue
+
+
+def listed_lots(replay: Replay) -> Floats:
+    """What `stock_lots` adds to them."""
+    grid = replay.grids["stocks"]
+    lots = replay.inputs["stock_lots"]
+    stock = grid.numbers((row.node, row.product) for row in lots)
+    return totals(stock, floats(row.quantity for row in lots), len(grid.keys))
+
+
 def _check_levels(replay: Replay, listed: ByCell, opening: Floats, waits: Bools, left: Floats) -> None:
     grid = replay.grids["stocks"]
     places = grid.places
     terms = replay.terms["stocks"]
     unit = replay.product
-    lots = replay.inputs["stock_lots"]
-    stock = grid.numbers((row.node, row.product) for row in lots)
     closing = listed["closing"]
-    level = grid.previous(closing, opening + totals(stock, floats(row.quantity for row in lots), len(opening)))
+    level = grid.previous(closing, opening + listed_lots(replay))
     arrived = replay.arrived()
     came = totals(arrived.cell, arrived.quantity, grid.size)
     size = np.maximum(np.maximum(level, came), left)

@@ -1,6 +1,6 @@
-"""The audit as a Prefect task."""
+"""The audit as a Prefect task. It also mends the plan."""
 
 from ..stage import stage
-from . import verdict
+from . import mending
 
-audit = stage("audit", verdict.audit)
+audit = stage("audit", mending.mend)

@@ -1,0 +1,237 @@
+"""A plan's orders: which sizes each may have, what it costs, and what it does to stocks.
+
+An order's number counts the rows of `production`, and then those of `shipments`.
+"""
+
+import math
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import cache, cached_property
+
+import numpy as np
+
+from ..arrays import Bools, Columns, Floats, Ints, bools, column, distinct, floats, groups, pick, totals
+from ..checks import Violation, violation
+from ..expiry import perishable_stocks
+from ..firm import change_costs, compare, firm_rows, thaw
+from ..orders import price_breaks
+from ..play import Played
+from ..replay import Replay
+from ..sites import cross_docks
+from .rounding import noise
+
+
+@dataclass
+class Terms(Columns):
+    """An order is at `least` and a multiple of `step`, or 0 if it `may_go`.
+
+    Those of one `pool` share a minimum, so these terms hold for one change among them. `price` is the part of
+    `unit_cost` that a price break replaces. Each unit by which it differs from the `previous` plan pays `change_cost`.
+    """
+
+    least: Floats
+    step: Floats
+    may_go: Bools
+    pool: Ints
+    unit_cost: Floats
+    price: Floats
+    fixed_cost: Floats
+    previous: Floats
+    change_cost: Floats
+
+
+@dataclass
+class Moves(Columns):
+    """What a unit of an `order` adds to a stock from a `cell` on. What is `late` can leave only after that cell."""
+
+    order: Ints
+    cell: Ints
+    rate: Floats
+    late: Bools
+
+
+class OrderBook:
+    """An order is `free` if the plan has chosen it, and all that depends on it can be judged here."""
+
+    def __init__(self, played: Played, keep: Collection[str]) -> None:
+        self._played = played
+        replay = played.replay
+        shipments = played.shipments
+        self.batches = len(played.batches.row)
+        self.quantity = np.append(played.batches.quantity, shipments.quantity)
+        self.time = np.append(played.batches.places.time, shipments.routes.time)
+        self.perishable = perishable_stocks(replay)
+        self.free = changeable_orders(played, keep)
+        # An order that is split over vehicle modes has its rules for the sum.
+        order = shipments.by_order()[1]
+        self.free[self.batches :] &= shipments.where(lambda route: not route.serves) & (np.bincount(order)[order] == 1)
+        self.terms = Terms.joined([_batch_terms(played), _shipment_terms(played)])
+        arrived = replay.arrived()
+        departed = replay.departed()
+        self.arrivals = self._moves(arrived.order, arrived.cell, arrived.quantity, played.levels.waits)
+        self.issues = self._moves(departed.order, departed.cell, -departed.quantity, departed.cell < 0)
+
+    def _moves(self, order: Ints, cell: Ints, quantity: Floats, late: Bools) -> Moves:
+        moves = Moves(order, cell, quantity, late)[pick(self.free, order, False) & (quantity != 0)]
+        return replace(moves, rate=moves.rate / self.quantity[moves.order])
+
+    def smallest(self, order: int, cut: float) -> float:
+        """The least size that the order may have if it loses at most `cut`."""
+        terms = self.terms
+        quantity = float(self.quantity[order])
+        slack = float(noise(quantity)) / 100
+        if cut >= quantity - slack and terms.may_go[order]:
+            return 0.0
+        size = max(quantity - cut, float(terms.least[order]))
+        if step := float(terms.step[order]):
+            size = max(math.ceil((size - slack) / step), 1) * step
+        return size if quantity - size > 100 * slack else quantity
+
+    def largest(self, order: int, most: float) -> float:
+        """The greatest size up to `most` and its present one."""
+        quantity = float(self.quantity[order])
+        slack = float(noise(quantity)) / 100
+        if most >= quantity - slack:
+            return quantity
+        step = float(self.terms.step[order])
+        size = math.floor((most + slack) / step) * step if step else most
+        return size if size >= max(self.terms.least[order] - slack, 100 * slack) else 0.0
+
+    @cached_property
+    def _breaks(self) -> dict:
+        return price_breaks(self._played.replay)
+
+    def breaks(self, order: int) -> list[tuple[float, float]]:
+        """The quantity and price of each of its price breaks, from the lowest."""
+        if order < self.batches:
+            return []
+        routes = self._played.shipments.routes
+        route = routes.keys[routes.key[order - self.batches]]
+        return [(row.from_quantity, row.unit_cost) for row in self._breaks.get((route.origin, route.product), ())]
+
+    def cost(self, order: int, size: float) -> float:
+        terms = self.terms
+        reached = [price - terms.price[order] for least, price in self.breaks(order) if size >= least * (1 - 1e-9)]
+        unit_cost = terms.unit_cost[order] + (reached[-1] if reached else 0.0)
+        change = abs(size - terms.previous[order]) * terms.change_cost[order]
+        return float(size * unit_cost + (size > 0) * terms.fixed_cost[order] + change)
+
+
+def order_fault(played: Played, order: int, rule: str, message: str) -> tuple[str, Violation]:
+    """With the order's product."""
+    batches = played.batches.places
+    places = batches if order < len(batches.key) else played.shipments.routes
+    row = order if places is batches else order - len(batches.key)
+    key = places.keys[places.key[row]]
+    entity = key if places is batches else key[:2]
+    return entity[-1], violation(rule, entity, int(places.time[row]), message)
+
+
+def changeable_orders(played: Played, keep: Collection[str]) -> Bools:
+    """Those that are not firm, and touch no cross-dock and no product that is to be kept."""
+    replay = played.replay
+    batches = played.batches.places
+    shipments = played.shipments
+    fixed = np.append(firm_rows(replay, "production", "firm_batches"), shipments.firm)
+    fixed |= np.append(batches.time, shipments.routes.time) < thaw(replay)
+    fixed[: len(batches.key)] |= bools(key[2] in keep for key in batches.keys)[batches.key]
+    fixed[len(batches.key) :] |= shipments.where(lambda route: route.product in keep or route.serves in keep)
+    docks = cross_docks(replay)
+    if keep or docks:
+        kept = replay.grids["stocks"].where(
+            node in docks or product in keep for node, product in replay.scales["stocks"]
+        )
+        for flows in (replay.arrived(), replay.departed()):
+            fixed[flows.order[kept[flows.cell] & (flows.order >= 0)]] = True
+    return ~fixed
+
+
+def independent_machines(replay: Replay) -> set[str]:
+    """Those on which a campaign can go without any effect on another."""
+    bound = {row.machine for table in ("changeovers", "firm_schedule") for row in replay.inputs[table]}
+    return (
+        replay.machines.keys() - bound - {row.machine for row in replay.inputs["machine_state"] if row.phase != "idle"}
+    )
+
+
+def _batch_terms(played: Played) -> Terms:
+    replay = played.replay
+    batches = played.batches
+    output = batches.output
+    quantity = batches.quantity
+    campaign, begins = _campaigns(played)
+    campaigns = batches.campaigns
+    mode = replay.dated["modes"].in_force(campaigns.keys, campaigns.key, begins)
+    minimum = mode.values("min_campaign_quantity")
+    independent = independent_machines(replay)
+    takes_it_along = (np.bincount(campaign)[campaign] == 1) & mode.where(lambda row: row.machine in independent)
+    lacking = minimum - (np.bincount(campaign, quantity)[campaign] - quantity)
+    return Terms(
+        np.maximum(output.values("min_batch"), lacking),
+        _common_step(output.values("batch_multiple"), output.where(lambda row: row.product in replay.whole) * 1.0),
+        (lacking <= noise(minimum)) | takes_it_along,
+        np.where(minimum > 0, campaign, -1),
+        output.values("unit_cost"),
+        np.zeros(len(quantity)),
+        output.values("batch_cost") + mode.values("setup_cost") * takes_it_along,
+        *_change_terms(replay, "production", "previous_batches", batches.places.time),
+    )
+
+
+def _campaigns(played: Played) -> tuple[Ints, Ints]:
+    """For each batch, the number and the start of its row of `schedule`."""
+    frame = played.replay.plan["schedule"]
+    grid = played.replay.grids["machines"]
+    names, name = distinct(frame, "machine")
+    firsts = np.sort(grid.starting(grid.numbers(key[0] for key in names)[name], column(frame, "start")))
+    campaign = np.searchsorted(firsts, played.batches.cell, "right") - 1
+    return campaign, grid.start[firsts[campaign]]
+
+
+def _shipment_terms(played: Played) -> Terms:
+    replay = played.replay
+    shipments = played.shipments
+    supply = shipments.supply
+    listed = shipments.listed
+    sent = shipments.sent
+    counted = ~sent.by("pipe")
+    carrier = sent.by("carrier")
+    departure = groups(sent.cell)[1]
+    alone = np.bincount(departure)[departure] == 1
+    minimum = sent.lane.values("min_quantity") * carrier
+    lacking = minimum - (totals(departure, shipments.quantity, len(departure))[departure] - shipments.quantity)
+    whole = shipments.where(lambda route: route.product in replay.whole)
+    return Terms(
+        np.maximum.reduce([supply.values("min_order"), listed.values("min_order") * counted, lacking]),
+        _common_step(supply.values("order_multiple"), listed.values("order_multiple") * counted, 1.0 * whole * counted),
+        (lacking <= noise(minimum)) | alone,
+        np.where(minimum > 0, departure + replay.plan["schedule"].height, -1),
+        supply.values("unit_cost") + sent.lane.values("unit_cost") + listed.values("unit_cost"),
+        supply.values("unit_cost"),
+        supply.values("order_cost") + sent.lane.values("fixed_cost") * (alone & carrier),
+        *_change_terms(replay, "shipments", "previous_shipments", shipments.routes.time),
+    )
+
+
+def _change_terms(replay: Replay, decisions: str, table: str, times: Ints) -> tuple[Floats, Floats]:
+    costs = change_costs(replay, times) * 1.0
+    if not costs.any():
+        return np.zeros(len(times)), costs
+    compared = compare(replay, decisions, table)
+    return pick(compared.listed, compared.of_row, 0.0), costs
+
+
+def _common_step(first: Floats, *others: Floats) -> Floats:
+    """The least common multiple of each row's steps. 0 is no step."""
+    for other in others:
+        both = np.flatnonzero((first > 0) & (other > 0) & (first != other))
+        common = floats(map(_least_common_multiple, first[both].tolist(), other[both].tolist()))
+        first = np.maximum(first, other)
+        first[both] = common
+    return first
+
+
+@cache
+def _least_common_multiple(one: float, other: float) -> float:
+    return one * Fraction(other / one).limit_denominator(10**6).numerator
