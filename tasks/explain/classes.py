@@ -53,22 +53,12 @@ class Classes:
         first = self._ranks[ahead]
         if first.name != self._ranks[rank].name:
             return "customers' orders, which come before forecasts"
-        return f"{self._name(ahead)}, which come first"
+        return f"{'forecasts' if first.name == 'forecast' else 'orders'} of priority {first.priority}, which come first"
 
-    def who_waits(self, rank: pl.Expr) -> pl.Expr:
-        """A sentence to go before a cause. It is empty where the first class is short."""
-        sentences = {}
-        for number, own in enumerate(self._ranks[1:], start=1):
-            if own.name != self._ranks[number - 1].name:
-                sentences[number] = "Only forecasts are short. "
-            else:
-                sentences[number] = f"No demand is short that comes before {self._name(number)}. "
-        return rank.replace_strict(sentences, default="", return_dtype=pl.String) if sentences else pl.lit("")
-
-    def _name(self, rank: int) -> str:
-        own = self._ranks[rank]
-        kind = "forecasts" if own.name == "forecast" else "orders"
-        return f"{kind} without a priority" if own.priority is None else f"{kind} of priority {own.priority}"
+    def spares_orders(self, rank: pl.Expr) -> pl.Expr:
+        """Whether the case has orders, and the first class that is short comes after all of them."""
+        orders = sum(own.name == "orders" for own in self._ranks)
+        return (rank >= orders) & (orders > 0)
 
     def _first_served(self, sales: pl.DataFrame) -> np.ndarray:
         """For each link of the pegging, the first class that its goods end up with."""

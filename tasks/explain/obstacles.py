@@ -175,7 +175,7 @@ class _Words:
             return Reason("lead_time", supplier, f"Lead, setup and production times let {goods} arrive by then.{waits}")
         times = listed([time for step in steps if (time := self._time_to_get(step))], most=5)
         verdict = "Too little more can be ready by then" if found.some else "No more can be ready by then"
-        message = f"{verdict}: {times}." if times else f"{verdict}."
+        message = f"{verdict}: {times.removesuffix('.')}." if times else f"{verdict}."
         if self._coarse:
             message += " Each lead time counts in whole buckets."
         elif found.days_off:

@@ -56,8 +56,10 @@ def read_shortages(
 
 
 def _table(short: pl.DataFrame, classes: Classes) -> pl.DataFrame:
-    message = classes.who_waits(pl.col("rank")) + pl.col("message")
-    return declared("shortages", short.with_columns(message=message).sort(_KEY))
+    who = (
+        pl.when(classes.spares_orders(pl.col("rank"))).then(pl.lit("Only forecasts are short. ")).otherwise(pl.lit(""))
+    )
+    return declared("shortages", short.with_columns(message=who + pl.col("message")).sort(_KEY))
 
 
 def _with_unmet(sales: pl.DataFrame, noise: pl.Expr) -> pl.DataFrame:

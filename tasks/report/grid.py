@@ -6,6 +6,7 @@ is what recipes use or planned orders bring. So yield, scrap, phantoms and lead 
 
 from datetime import timedelta
 
+import numpy as np
 import polars as pl
 
 from ...schemas.declare import INSTANT, in_force_at
@@ -20,9 +21,14 @@ NOTES = ["released", "due", "lost", "backlog"]
 _JUST_BEFORE = timedelta(microseconds=1)
 
 
-def planning_grid(view: RunView) -> pl.DataFrame:
-    """`opening` + `INFLOWS` − `OUTFLOWS` = `closing` in each row, sorted by stock and `start`."""
-    levels = view.table("inventory").sort(*STOCK, "start").with_row_index("period")
+def planning_grid(view: RunView, chosen: pl.DataFrame | None = None) -> pl.DataFrame:
+    """`opening` + `INFLOWS` − `OUTFLOWS` = `closing` in each row, sorted by stock and `start`. Default: all stocks."""
+    every = view.stocks.with_columns(only=pl.len().over("product") == 1)
+    stocks = (every if chosen is None else every.join(chosen, on=STOCK, how="semi")).sort(STOCK)
+    stocks = stocks.with_columns(
+        stock=pl.int_range(pl.len(), dtype=pl.Int64), first=pl.col("periods").cum_sum() - pl.col("periods")
+    )
+    levels = view.table("inventory").join(stocks, on=STOCK).sort("stock", "start").with_row_index("period")
     shipments = view.table("shipments")
     to_market = pl.col("destination").is_in(view.input("markets")["market"].implode())
     loads = shipments.select("product", "quantity", to_market, node="origin", at="departs_at", until="departs_until")
@@ -40,12 +46,11 @@ def planning_grid(view: RunView) -> pl.DataFrame:
             "product", "quantity", node="destination", at="release_at", until=pl.lit(None, INSTANT)
         ),
     }
-    for name, rows in flows.items():
-        levels = levels.join(_by_period(rows, levels, name), on="period", how="left", maintain_order="left")
+    levels = levels.with_columns(_by_period(rows, levels, stocks).alias(name) for name, rows in flows.items())
     unplaced = pl.col("inflow") - pl.col("open_orders")
     grid = (
         levels.join(by_product_stocks, on=STOCK, how="left", maintain_order="left")
-        .with_columns(pl.col(*flows, "expired", "inflow", "outflow").fill_null(0.0))
+        .with_columns(pl.col("expired", "inflow", "outflow").fill_null(0.0))
         .with_columns(
             recipes=pl.col("outflow") - pl.sum_horizontal("customers", "transfers", "withdrawals"),
             planned=pl.when("has_by_products").then("ordered").otherwise(unplaced),
@@ -89,35 +94,39 @@ def _planned_arrivals(view: RunView) -> pl.DataFrame:
     return pl.concat([_arriving(shipments, pl.col("at") == began), _arriving(batches, pl.col("at") == pl.col("start"))])
 
 
-def _by_period(flows: pl.DataFrame, levels: pl.DataFrame, name: str) -> pl.DataFrame:
-    """(period, name): the flows at `at`, or spread evenly from then to `until`. What is outside the horizon is cut."""
-    starts = levels.select(*STOCK, "start", "period").sort("start")
-    pieces = flows.with_columns(pl.col("until").fill_null(pl.col("at")))
-    for moment, bound in (("at", "first"), ("until", "last")):
-        periods = starts.rename({"period": bound, "start": moment})
-        pieces = pieces.sort(moment).join_asof(periods, on=moment, by=STOCK, check_sortedness=False)
-    firsts = levels.group_by(STOCK).agg(earliest=pl.min("period"))
+def _by_period(flows: pl.DataFrame, levels: pl.DataFrame, stocks: pl.DataFrame) -> pl.Series:
+    """For each level: the flows at `at`, or spread evenly from then to `until`. What is outside the horizon is cut."""
+    pieces = flows.join(stocks, on=STOCK, maintain_order="left").with_columns(pl.col("until").fill_null(pl.col("at")))
+    # The levels of a stock follow each other in time, so one search finds the period of a stock and a time.
+    times = levels["start"].unique().sort()
+
+    def position(time: str) -> pl.Expr:
+        return pl.col("stock") * (len(times) + 1) + pl.lit(times).search_sorted(pl.col(time), "right")
+
+    def period(time: str) -> pl.Expr:
+        return pl.lit(positions).search_sorted(position(time), "right").cast(pl.Int64) - 1
+
+    if pieces.is_empty():
+        return pl.zeros(len(levels), eager=True)
+    positions = levels.select(position("start")).to_series()
+    pieces = pieces.with_columns(period=pl.int_ranges(pl.max_horizontal(period("at"), "first"), period("until") + 1))
+    pieces = pieces.select("period", "quantity", "at", "until").explode("period").drop_nulls("period")
     at = pl.col("at")
     until = pl.col("until")
     overlap = pl.min_horizontal(until, "end") - pl.max_horizontal(at, "start")
     share = pl.when(until > at).then(overlap / (until - at)).otherwise(at < pl.col("end"))
-    return (
-        pieces.drop_nulls("last")
-        .join(firsts, on=STOCK)
-        .with_columns(period=pl.int_ranges(pl.coalesce("first", "earliest"), pl.col("last") + 1, dtype=pl.UInt32))
-        .explode("period")
-        .join(levels.select("period", "start", "end"), on="period")
-        .group_by("period")
-        .agg((pl.col("quantity") * share.clip(0, 1)).sum().alias(name))
+    amounts = pieces.hstack(levels.select("start", "end")[pieces["period"]]).select(
+        pl.col("quantity") * share.clip(0, 1)
     )
+    return pl.Series(np.bincount(pieces["period"], amounts["quantity"].fill_null(0), len(levels)), dtype=pl.Float64)
 
 
 def _demand(view: RunView, levels: pl.DataFrame) -> pl.DataFrame:
     """What customers ask for, where it can be told: the product has one stock, with the periods of its markets."""
-    only_stock = levels.filter(pl.col("node").n_unique().over("product") == 1)
+    only_stock = levels.filter("only")
     return (
         view.table("sales")
-        .filter(pl.col("price").fill_null(0) >= 0)
+        .filter(pl.col("price").fill_null(0) >= 0, pl.col("product").is_in(only_stock["product"].unique().implode()))
         .join(only_stock.select("product", "start", "end", "period"), on=["product", "start", "end"], how="left")
         .filter(pl.col("period").is_not_null().all().over("product"))
         .group_by("period")

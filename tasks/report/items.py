@@ -64,9 +64,8 @@ def recipes(view: RunView) -> Json:
 
 def grids(view: RunView, budget: Budget) -> Json:
     """Each line of a stock's grid is one text, with commas between its periods. A 0, or a line of them, is empty."""
-    grid = planning_grid(view)
-    sizes = grid.group_by(STOCK).len().sort("product", "node")
-    fitting = int((sizes["len"].cum_sum() <= LIMITS.cells).sum())
+    sizes = view.stocks.sort("product", "node")
+    fitting = int((sizes["periods"].cum_sum() <= LIMITS.cells).sum())
     kept = budget.head(sizes, fitting, "items", "planning grids: the first by name", "inventory")
 
     def text(name: str) -> pl.Expr:
@@ -75,7 +74,7 @@ def grids(view: RunView, budget: Budget) -> Json:
         return pl.when(rounded != 0).then(rounded.cast(pl.String).str.strip_suffix(".0")).otherwise(pl.lit(""))
 
     lines = (
-        grid.join(kept, on=STOCK, how="semi", maintain_order="left")
+        planning_grid(view, kept)
         .with_columns(pl.col("start", "end").dt.epoch("s"), *(text(name).alias(name) for name in _LINES))
         .group_by(STOCK, maintain_order=True)
         .agg("start", "end", pl.col("opening").first(), pl.col(_LINES).str.join(","))

@@ -88,8 +88,7 @@ class Budget:
 
         Series that differ only in their `run` are kept or left out together.
         """
-        listed = plain(points.sort("start", maintain_order=True)).group_by(keys).agg(pl.all(), size=pl.len())
-        joined = heads.join(listed, on=keys, how="left", maintain_order="left")
+        joined = heads.join(points.group_by(keys).len("size"), on=keys, how="left", maintain_order="left")
         sizes = joined["size"].fill_null(0)
         so_far = pl.col("size").fill_null(0).clip(upper_bound=LIMITS.periods).cum_sum()
         marked = joined.with_columns(fits=(so_far <= LIMITS.points) & (pl.int_range(pl.len()) < LIMITS.rows))
@@ -97,6 +96,8 @@ class Budget:
         kept = self.head(joined, fitting, section, what, tables)
         if cut := int((sizes.head(kept.height) > LIMITS.periods).sum()):
             self.note(section, f"{cut:,} series here stop after {LIMITS.periods:,} entries. The rest is in {tables}.")
+        shown = plain(points.join(kept, on=keys, how="semi", maintain_order="left").sort("start", maintain_order=True))
+        kept = kept.join(shown.group_by(keys).agg(pl.all()), on=keys, how="left", maintain_order="left")
         lists = pl.col(name for name in points.columns if name not in keys)
         return kept.drop("size").with_columns(lists.fill_null([]).list.head(LIMITS.periods))
 

@@ -16,7 +16,7 @@ def open_order_advice(view: RunView) -> pl.DataFrame:
     """
     receipts = view.input("receipts").filter(pl.col("quantity") > 0)
     start = view.run["start"]
-    levels = with_limits(view).join(receipts, on=STOCK, how="semi")
+    levels = with_limits(view, view.table("inventory").join(receipts, on=STOCK, how="semi"))
     stocks = levels.group_by(STOCK).agg(opening=pl.col("opening").sort_by("start").first())
     arrives = pl.col("arrives_at").clip(lower_bound=start)
     # What is overdue is in the opening level.
@@ -54,7 +54,7 @@ def _needs(view: RunView, levels: pl.DataFrame) -> pl.DataFrame:
     """Each rise in the total that a stock must have got, as `mark`, with the time by which it must."""
     rules = view.input("stocks").group_by(STOCK).agg(pl.col("same_period_use").any(), pl.col("final_min").max())
     grid = (
-        planning_grid(view)
+        planning_grid(view, levels.select(STOCK).unique())
         .join(levels.select(*STOCK, "start", "safety_stock"), on=[*STOCK, "start"])
         .join(rules, on=STOCK)
         .sort(*STOCK, "start")
@@ -81,7 +81,9 @@ def _holding_up(view: RunView, levels: pl.DataFrame) -> pl.DataFrame:
     market = ["market", "product"]
     waiting = (pl.col("backlog") > NOISE).shift(fill_value=False).over(market)
     since = pl.when(~waiting).then("start").forward_fill().over(market)
-    sales = view.table("sales").sort(*market, "start").with_columns(delay=pl.col("start") - since).filter(waiting)
+    sales = view.table("sales")
+    sales = sales.join(sales.filter(pl.col("backlog") > NOISE), on=market, how="semi")
+    sales = sales.sort(*market, "start").with_columns(delay=pl.col("start") - since).filter(waiting)
     late = with_delivery(view, sales, "start").select("use", "delay")
     lengths = view.table("inventory").group_by(STOCK).agg(length=(pl.col("end") - pl.col("start")).max())
     # Goods that lie in stock for a whole period before their use hold nothing up.

@@ -13,14 +13,14 @@ MARKET = ["market", "product"]
 
 
 def stocks(view: RunView, budget: Budget) -> Json:
-    levels = with_limits(view)
+    levels = with_limits(view, view.table("inventory"))
     closing = pl.col("closing")
     capacity = pl.col("capacity")
     safety = pl.col("safety_stock")
     heads = (
         levels.group_by(STOCK)
         .agg(
-            initial=pl.col("opening").first(),
+            initial=pl.col("opening").get(pl.col("start").arg_min()),
             below_safety=(closing < safety * (1 - NOISE) - NOISE).sum(),
             full=((capacity > 0) & (closing >= capacity * (1 - NOISE))).sum(),
         )
@@ -33,17 +33,23 @@ def stocks(view: RunView, budget: Budget) -> Json:
     return pack(_steady_once(series, "capacity", "safety_stock", "target_stock"))
 
 
-def with_limits(view: RunView) -> pl.DataFrame:
-    """Each period with the `stocks` row in force at its start. With none in force, the capacity is 0."""
+def with_limits(view: RunView, levels: pl.DataFrame) -> pl.DataFrame:
+    """Each of these periods with the `stocks` row in force at its start. With none in force, the capacity is 0."""
     rows = (
         view.input("stocks")
         .select(*STOCK, "capacity", "safety_stock", "target_stock", "valid_from", "valid_to")
         .with_columns(pl.col("valid_from").fill_null(datetime(1, 1, 2, tzinfo=UTC)))
         .sort("valid_from")
     )
-    levels = view.table("inventory").sort("start")
-    joined = levels.join_asof(rows, left_on="start", right_on="valid_from", by=STOCK, check_sortedness=False)
-    in_force = pl.col("valid_from").is_not_null() & (pl.col("start") < pl.col("valid_to")).fill_null(True)
+    if rows.select(STOCK).is_unique().all():
+        joined = levels.join(rows, on=STOCK, how="left")
+    else:
+        joined = levels.sort("start").join_asof(
+            rows, left_on="start", right_on="valid_from", by=STOCK, check_sortedness=False
+        )
+    in_force = (pl.col("valid_from") <= pl.col("start")).fill_null(False) & (
+        pl.col("start") < pl.col("valid_to")
+    ).fill_null(True)
     return joined.with_columns(
         pl.when(in_force).then(pl.col("capacity", "safety_stock")).otherwise(None if rows.is_empty() else 0.0),
         pl.when(in_force).then("target_stock"),

@@ -1,7 +1,7 @@
 """A run as the report reads it, and the sites and products that each thing has to do with, for the filters."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -20,6 +20,8 @@ class RunView:
     run: Mapping[str, Any]
     tables: Mapping[str, pl.DataFrame]
     inputs: Mapping[str, pl.DataFrame]
+    _shaped_tables: dict[str, pl.DataFrame] = field(default_factory=dict, init=False, repr=False, compare=False)
+    _shaped_inputs: dict[str, pl.DataFrame] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     @property
     def has_plan(self) -> bool:
@@ -34,19 +36,28 @@ class RunView:
         """Its site, market, machines and lanes are made up, and are not shown."""
         return self.names.short_form
 
+    @cached_property
+    def stocks(self) -> pl.DataFrame:
+        """Each (node, product) of `inventory`, with the number of its `periods`."""
+        return self.table("inventory").group_by("node", "product").agg(periods=pl.len().cast(pl.Int64))
+
     @property
     def lists_orders(self) -> bool:
         """False for a run that makes or moves goods, but was stored before `orders` existed."""
-        to_sites = self.table("shipments").join(
-            self.table("inventory"), left_on="destination", right_on="node", how="semi"
-        )
-        return self.table("orders").height > 0 or to_sites.height + self.table("production").height == 0
+        if self.table("orders").height:
+            return True
+        to_sites = self.table("shipments").join(self.stocks, left_on="destination", right_on="node", how="semi")
+        return to_sites.height + self.table("production").height == 0
 
     def table(self, name: str) -> pl.DataFrame:
-        return _shaped(self.tables.get(name), RESULT_TABLES[name])
+        if name not in self._shaped_tables:
+            self._shaped_tables[name] = _shaped(self.tables.get(name), RESULT_TABLES[name])
+        return self._shaped_tables[name]
 
     def input(self, name: str) -> pl.DataFrame:
-        return _shaped(self.inputs.get(name), TABLES[name])
+        if name not in self._shaped_inputs:
+            self._shaped_inputs[name] = _shaped(self.inputs.get(name), TABLES[name])
+        return self._shaped_inputs[name]
 
 
 def _shaped(frame: pl.DataFrame | None, declared: Table) -> pl.DataFrame:

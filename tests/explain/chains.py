@@ -2,6 +2,7 @@
 
 import math
 
+import pytest
 from cases import make_case
 from chainplan.tasks.explain import explain
 from planning import solve_case
@@ -28,3 +29,9 @@ def chain(settings=None, **tables):
 def explained(case, seconds=math.inf):
     solved = solve_case(case)
     return explain(case, solved.timeline, solved.model, solved.plan, solved.point, seconds)
+
+
+def quick_among(cases, *quick):
+    """The names of the cases as parameters. Each takes a solve or many, so all but these are slow tests."""
+    assert set(quick) <= set(cases)
+    return [pytest.param(name, marks=() if name in quick else pytest.mark.slow) for name in cases]

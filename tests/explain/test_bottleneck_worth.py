@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 import pytest
 from chainplan.tasks.explain.bottlenecks import DUAL, NEVER_FULL, NO_TIME, OVERTIME, find_bottlenecks
 from chainplan.tasks.explain.resolver import Budget
-from explain.chains import CHAIN, chain
+from explain.chains import CHAIN, chain, quick_among
 from planning import solve_case
 
 SLOW = {"outputs": "machine,mode,product,rate_per_hour\noven,smelt,bar,2"}
@@ -62,9 +62,12 @@ CASES = {
         {"oven": (24, 72, 2 * (10 - 2))},
     ),
 }  # fmt: skip
+NAMES = quick_among(
+    CASES, "a machine hour makes 2 bars", "an ore makes half a bar", "of two full limits neither helps alone"
+)
 
 
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("name", NAMES)
 def test_use_and_worth(name):
     tables, expected = CASES[name]
     solved = solve_case(chain(**tables))

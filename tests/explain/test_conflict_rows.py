@@ -5,7 +5,7 @@ from cases import make_case
 from chainplan.tasks.explain import find_conflicts
 from chainplan.tasks.model import formulate
 from chainplan.tasks.timescales import build_timeline
-from explain.chains import CHAIN, chain
+from explain.chains import CHAIN, chain, quick_among
 from planning import solve_case
 
 MUST = {"markets": "market,product,price,must_serve\nshop,bar,10,true"}
@@ -78,6 +78,7 @@ CASES = {
         {("firm_batches", 2, "quantity"): -10, ("firm_batches", 3, "quantity"): -20, ("machines", 2, "machine"): None},
     ),
 }  # fmt: skip
+NAMES = quick_among(CASES, "a slow machine", "a lead time", "whole trucks", "a closing stock")
 
 
 def conflicts_of(case, seconds=60):
@@ -103,7 +104,7 @@ def test_firm_production_of_100_with_room_for_50():
     )
 
 
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("name", NAMES)
 def test_the_rows_that_conflict_and_their_moves(name):
     tables, expected = CASES[name]
     assert moves(conflicts_of(chain(**tables))) == pytest.approx(expected)

@@ -1,12 +1,13 @@
 """Causes, worths and pegging under the rules of everyday planning. Ore is bought, smelted on the 5th and sold."""
 
+import math
 from functools import cache
 
 import polars as pl
 import pytest
 from chainplan.tasks.explain import explain
 from chainplan.tasks.explain.tracing import trace
-from explain.chains import CHAIN, chain, explained
+from explain.chains import CHAIN, chain, explained, quick_among
 from planning import solve_case
 
 WEEK = {"end": "2027-01-11T00:00:00"}
@@ -90,6 +91,7 @@ CASES = {
         },
     ),
 }  # fmt: skip
+NAMES = quick_among(CASES, "late, with no prices", "output's lead time", "slow machine, packs", "a lot has expired")
 
 
 @cache
@@ -99,8 +101,8 @@ def planned(name):
     return case, solve_case(case)
 
 
-@pytest.mark.parametrize("seconds", [0, 60])
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("seconds", [0, math.inf])
+@pytest.mark.parametrize("name", NAMES)
 def test_the_cause_is_the_same_with_and_without_trials(name, seconds):
     cause, entity, words, *_ = CASES[name]
     case, solved = planned(name)
@@ -111,7 +113,7 @@ def test_the_cause_is_the_same_with_and_without_trials(name, seconds):
     assert all(words in message for message in shortages["message"]), shortages["message"].to_list()
 
 
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("name", NAMES)
 def test_without_a_matrix_the_cause_is_the_same_or_left_open(name):
     cause, entity, *_ = CASES[name]
     case, solved = planned(name)

@@ -31,7 +31,7 @@ CASES = {
             "demand": f"{ORDERS} | A,{day(2)},80,order,2 | A,{day(4)},80,order,1",
         },
         [(2, "lead_time", None, "Stock of A is kept for orders of priority 1, which come first"),
-         (2, "lead_time", None, "No demand is short that comes before orders of priority 2. No more can be ready")],
+         (2, "lead_time", None, "^No more can be ready.*Stock of A goes to orders of priority 1")],
     ),
     "a forecast leaves its component to an order": (
         {

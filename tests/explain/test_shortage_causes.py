@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from cases import make_case
 from chainplan.tasks.explain import explain, trials
-from explain.chains import CHAIN, chain, explained
+from explain.chains import CHAIN, chain, explained, quick_among
 from planning import solve_case
 
 LANES = "lane,origin,destination,kind,{}\nin,mine,plant,carrier,{}\nout,plant,shop,carrier,{}"
@@ -126,6 +126,9 @@ CASES = {
         "not_worth_it", None, 100, {"modes": "machine,mode,setup_cost\noven,smelt,900"}, {"modes": CHAIN["modes"]},
     ),
 }  # fmt: skip
+NAMES = quick_among(
+    CASES, "slow lane", "slow machine", "few hours", "no source", "one truck", "small tank", "dear setup"
+)
 
 
 @cache
@@ -149,7 +152,7 @@ def shortage_of(name, *, seconds=math.inf, optimal=False):
     return table.row(0, named=True)
 
 
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("name", NAMES)
 def test_the_one_cause_is_named_and_lifting_it_clears_the_shortage(name):
     cause, entity, lost, tight, lifted = CASES[name]
     found = shortage_of(name)
@@ -165,7 +168,7 @@ def test_a_case_with_many_integers_gets_the_same_cause(name, monkeypatch):
     assert ("left as planned" in found["message"]) == (name != "dear setup")
 
 
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("name", NAMES)
 def test_with_no_time_to_solve_again_the_plan_itself_gives_the_same_cause(name):
     found = shortage_of(name, seconds=0, optimal=True)
     assert (found["cause"], found["entity"]) == CASES[name][:2]
@@ -175,7 +178,7 @@ def test_with_no_time_to_solve_again_the_plan_itself_gives_the_same_cause(name):
 UNSEEN = {"one truck", "small tank", "small site", "large minimum", "dear ore", "dear setup", "long setup"}
 
 
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize("name", NAMES)
 def test_without_a_matrix_the_cause_is_the_same_or_left_open(name):
     case, solved = planned(name)
     found = explain(case, solved.timeline, None, solved.plan, None, 0, optimal=True)["shortages"]
