@@ -9,8 +9,8 @@ from zoneinfo import ZoneInfo
 import polars as pl
 
 from ...schemas.lake import PLANNED, STORED_INPUTS, Run, holds_plan
-from ...tasks.naming import Names, amount
-from ...tasks.report.figures import market_totals, named_ranks
+from ...tasks.naming import Names, amount, counted
+from ...tasks.report.figures import count_customer_orders, market_totals, named_ranks
 from ...tasks.report.packing import NOISE
 
 SUMMARY_TABLES = ("ledger", "sales", "shortages", "conflicts", "orders", "order_status", "ranks", STORED_INPUTS)
@@ -150,11 +150,9 @@ def _first_orders(run: Run, orders: pl.DataFrame, names: Names) -> Iterator[Line
 
 def _customer_orders(run: Run, status: pl.DataFrame) -> Iterator[Line]:
     if status.height:
-        due = status.filter(pl.col("due_at") < run["end"])
-        late = due.filter("late").height
-        short = due.filter(pl.col("short") > 0).height
-        outcome = f"{due.height - late - short:,} on time + {late:,} late + {short:,} short"
-        yield "Customers", f"{due.height:,} order{'s' * (due.height != 1)} = {outcome}"
+        counts = count_customer_orders(status, run["end"])
+        outcome = "{on_time:,} on time + {late:,} late + {short:,} short".format(**counts)
+        yield "Customers", f"{counted(counts['due'], 'order')} = {outcome}"
 
 
 def _shortages(shortages: pl.DataFrame) -> Iterator[Line]:

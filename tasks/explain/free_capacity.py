@@ -59,7 +59,7 @@ def find_room(timeline: Timeline, network: Network, plan: Plan) -> Room:
     least = np.where(started > 0, sources.select("step").to_numpy(), sources.select("least").to_numpy())
     units = np.where(network.is_open, np.inf, 0.0)
     tightest = np.full(units.shape, -1, dtype=np.int32)
-    limits = [pl.DataFrame(schema={"limit": pl.String, "entity": pl.String})]
+    limits = [pl.DataFrame(schema={"source": pl.Int64, "limit": pl.String, "entity": pl.String})]
     count = 0
     for rows, free in (
         *_commitments(timeline, network),
@@ -72,7 +72,7 @@ def find_room(timeline: Timeline, network: Network, plan: Plan) -> Room:
         numbers = np.arange(count, count + len(rows), dtype=np.int32)
         tightest[limited] = np.where(free < units[limited], numbers[:, None], tightest[limited])
         units[limited] = np.minimum(units[limited], free)
-        limits.append(rows.select("limit", "entity"))
+        limits.append(rows.select("source", "limit", "entity"))
         count += len(rows)
     units[units < np.maximum(least * (1 - _NOISE), _NOISE * started)] = 0.0
     return Room(units, least, tightest, pl.concat(limits))

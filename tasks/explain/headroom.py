@@ -168,9 +168,9 @@ class Walk:
                 seen=pl.concat_list("seen", "drawn"),
                 seen_at=pl.concat_list("seen_at", "tick"),
             )
-        ends.append(pl.DataFrame(schema={"limit": pl.String, "entity": pl.String}))
+        ends.append(pl.DataFrame(schema={"limit": pl.String, "entity": pl.String, "also": pl.List(pl.String)}))
         found = pl.concat(ends, how="diagonal_relaxed")
-        return found.select("shortage", "path", "seen", "seen_at", "reserved", "obstacle", "limit", "entity")
+        return found.select("shortage", "path", "seen", "seen_at", "reserved", "obstacle", "limit", "entity", "also")
 
     def _at_source(self, headroom: Headroom, walkers: pl.DataFrame) -> pl.DataFrame:
         """Adds the best `source`, if there is one, and takes off the `units` that the place has without it."""
@@ -221,15 +221,9 @@ class Walk:
         return walkers.join(scarce.select("shortage", "drawn", "per_unit"), "shortage", "left")
 
     def _own_obstacles(self, headroom: Headroom, walkers: pl.DataFrame) -> pl.DataFrame:
-        """The source has its goods, so it is too slow, or closed, or had no room when it last was open."""
-        source, tick = _columns(walkers, "source", "tick")
-        limit = pl.lit(None, pl.String)
-        walkers = walkers.with_columns(limit=limit, entity=limit)
-        if (room := headroom.room) is not None:
-            kinds, kind = np.unique(source, return_inverse=True)
-            last_open = last_true(self._network.is_open[kinds])[kind, tick]
-            tightest = pl.Series(np.where(last_open >= 0, room.tightest[source, last_open], -1)).replace(-1, None)
-            walkers = walkers.with_columns(room.limits.select(pl.all().gather(tightest)))
+        """The source has its goods, so it is too slow, or closed, or has no room."""
+        limits = _list_limits(self._network, headroom, walkers.select("source", "tick").unique())
+        walkers = walkers.join(limits, ["source", "tick"], "left")
         obstacle = pl.when("too_soon").then(pl.lit("lead_time")).when(pl.col("limit").is_null()).then(pl.lit("closed"))
         return walkers.with_columns(obstacle=obstacle.otherwise(pl.lit("limit")))
 
@@ -245,6 +239,27 @@ class Walk:
             np.minimum.at(places, network.sources["place"].to_numpy(), sources)
             if (places == before).all():
                 return sources, places
+
+
+def _list_limits(network: Network, headroom: Headroom, starts: pl.DataFrame) -> pl.DataFrame:
+    """For each source and tick, the `limit` and `entity` that were most often the tightest so far.
+
+    Only periods count in which the source was open and had goods. `also` has the other entities of that limit.
+    """
+    if (room := headroom.room) is None or starts.is_empty():
+        text = pl.lit(None, pl.String)
+        return starts.select("source", "tick", limit=text, entity=text, also=pl.lit([], pl.List(pl.String)))
+    sources = np.unique(starts["source"].to_numpy())
+    usable = network.is_open[sources] & (_parts_for(network, sources, headroom.there) > 0)
+    limits = room.limits.with_row_index("number").join(starts, "source", "semi").with_row_index("row")
+    source, number = _columns(limits, "source", "number")
+    binding = (room.tightest[source] == number[:, None]) & usable[np.searchsorted(sources, source)]
+    found = starts.join(limits, "source")
+    row, tick = _columns(found, "row", "tick")
+    found = found.with_columns(periods=binding.cumsum(axis=1, dtype=np.int32)[row, tick]).filter(pl.col("periods") > 0)
+    alike = pl.col("entity").filter(pl.col("limit") == pl.first("limit")).unique(maintain_order=True)
+    found = found.sort("periods", "number", descending=[True, False]).group_by("source", "tick")
+    return found.agg(pl.first("limit", "entity"), also=alike.slice(1))
 
 
 def _first_true(flags: Flags) -> Indices:

@@ -42,6 +42,7 @@ class _Obstacle(NamedTuple):
     obstacle: str
     limit: str
     entity: str
+    also: list[str] | None
     some: bool
     rank: int
     ahead: int | None
@@ -155,7 +156,8 @@ class _Words:
         supplier = f"supplier {entity}" if names.supplier(entity) else "the supplier"
         item = names.item(source["product"])
         text = text.format(resource=names.resource(entity), supplier=supplier, entity=entity, item=item)
-        return Reason(cause, entity, f"In the time that is left, {text}.")
+        others = listed([names.resource(other) for other in found.also or ()]) if found.limit == "resource" else ""
+        return Reason(cause, entity, f"In the time that is left, {text}{others and f', and at times so has {others}'}.")
 
     def _closed(self, source: dict[str, Any]) -> Reason:
         if self._names.short_form:

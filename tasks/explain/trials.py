@@ -13,7 +13,6 @@ from scipy.sparse import csr_array, vstack
 
 from ..model import Model
 from ..model.algebra import CONSTANT, plus, times
-from ..model.families.classes import BACKLOG_SPLIT
 from ..model.families.market import Markets
 from ..model.families.pricing import MARKET
 from ..model.measures import measure
@@ -76,7 +75,7 @@ class Trials:
         self._optimal = optimal
         self._resolver = Resolver(budget)
         self._limits = limits
-        problem = _with_true_classes(model, linearised(with_loose_bounds(model), point))
+        problem = linearised(with_loose_bounds(model), point)
         prices = [variable_columns(model, name) for name in ("stimulated", "price", "set_price")]
         curves = [np.array([curve.argument, *curve.values]) for curve in model.builder.curves]
         problem = fixed(problem, np.concatenate(prices + curves), point)
@@ -220,16 +219,6 @@ class Trials:
     def _note(self, period: int, evidence: Evidence) -> None:
         self.evidence[period] = evidence
         self._explained[period] = evidence.relief
-
-
-def _with_true_classes(model: Model, problem: Problem) -> Problem:
-    """A class that has been served may not go on counting as late, and so take a later class's place in the queue."""
-    if (splits := model.rows(BACKLOG_SPLIT)) is None:
-        return problem
-    rows = splits["constraint"].to_numpy()
-    row_upper = problem.row_upper.copy()
-    row_upper[rows] = problem.row_lower[rows]
-    return replace(problem, row_upper=row_upper)
 
 
 def _class_lateness(model: Model, width: int) -> list[csr_array]:

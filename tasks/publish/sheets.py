@@ -124,6 +124,7 @@ def _open_orders(view: RunView, products: pl.DataFrame) -> pl.DataFrame:
         "Arrives": "arrives_at",
         "Needed": "needed_at",
         "Move by days": pl.col("days").round(1),
+        "Late for": _words("late_for"),
     }
     return open_order_advice(view).join(products, on="product", how="left", maintain_order="left").select(**columns)
 

@@ -4,6 +4,7 @@ from datetime import datetime
 
 import polars as pl
 
+from ...schemas.declare import INSTANT
 from ...schemas.short_form import DEFAULT_SUPPLIER, MARKET, SITE
 from .packing import LIMITS, NOISE, Budget, Json, pack
 from .view import RunView
@@ -42,6 +43,7 @@ def key_figures(view: RunView) -> Json:
         "cost": revenue - profit,
         "costs": [(category, -amount) for category, amount in amounts.items() if category != "revenue"],
         "ranks": pack(named_ranks(view.table("ranks"))),
+        "customer_orders": count_customer_orders(view.table("order_status"), view.run.get("end")),
         "wanted": wanted,
         "fill_rate": float(delivered) / float(wanted) if float(wanted) > NOISE else 1.0,
         **{name: totals[name].sum() for name in _SERVICE},
@@ -96,6 +98,14 @@ def market_totals(sales: pl.DataFrame) -> pl.DataFrame:
         .with_columns(wanted=pl.col("demand") + pl.col("opening_backlog"))
         .sort("market", "product")
     )
+
+
+def count_customer_orders(status: pl.DataFrame, end: datetime | None) -> dict[str, int]:
+    """Of the orders that are `due` in the horizon or before it, how many are `on_time`, `late` and `short`."""
+    due = status.filter(pl.col("due_at") < pl.lit(end, INSTANT))
+    late = due.filter("late").height
+    short = due.filter(pl.col("short") > 0).height
+    return {"due": due.height, "on_time": due.height - late - short, "late": late, "short": short}
 
 
 def named_ranks(ranks: pl.DataFrame) -> pl.DataFrame:

@@ -41,7 +41,7 @@ def planning_grid(view: RunView, chosen: pl.DataFrame | None = None) -> pl.DataF
         "transfers": loads.filter(~pl.col("destination")),
         "withdrawals": withdrawals,
         "open_orders": _arriving(receipts, pl.lit(False)),
-        "ordered": _planned_arrivals(view).join(by_product_stocks, on=STOCK, how="semi"),
+        "ordered": planned_arrivals(view).join(by_product_stocks, on=STOCK, how="semi"),
         "released": view.table("orders").select(
             "product", "quantity", node="destination", at="release_at", until=pl.lit(None, INSTANT)
         ),
@@ -75,7 +75,8 @@ def _arriving(flows: pl.DataFrame, at_once: pl.Expr) -> pl.DataFrame:
     )
 
 
-def _planned_arrivals(view: RunView) -> pl.DataFrame:
+def planned_arrivals(view: RunView) -> pl.DataFrame:
+    """Only what took no time can have the start of a period as its `at`, with no `until`."""
     shipments = view.table("shipments").with_columns(node="destination", at="arrives_at", until="arrives_until")
     outputs = view.input("outputs").select("machine", "mode", "product", "yield_rate", "valid_from", "valid_to")
     continuous = pl.col("flow") == "continuous"

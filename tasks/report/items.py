@@ -18,7 +18,7 @@ def order_list(view: RunView, budget: Budget) -> Json:
 
 def customers(view: RunView, budget: Budget) -> Json:
     """`links` holds each step that leads upstream from an order's delivery, which is its `use`."""
-    what = "customer orders: the late and short ones, then the earliest"
+    what = "customer orders: the short and late ones, then the earliest"
     orders = budget.head(customer_orders(view), LIMITS.orders, "customers", what, "order_status")
     orders = with_delivery(view, orders, "delivered_at").with_columns(clipped("message"))
     links = upstream(orders.select("use").unique(), last_sources(view)).unique("use").sort("use")

@@ -1,5 +1,7 @@
 """Orders as a planner reads them, in the report and in the workbook: jobs, and what customers wait for."""
 
+from datetime import timedelta
+
 import polars as pl
 
 from ...schemas.declare import INSTANT, in_force_at
@@ -8,7 +10,7 @@ from .view import RunView
 
 _OUTPUT = ["machine", "mode", "product"]
 _LONGEST_CHAIN = 50
-_OVERDUE = "It was due before the plan's start."
+_OVERDUE = "It was due before the plan's start, and ships at once."
 
 
 def numbered_orders(view: RunView) -> pl.DataFrame:
@@ -52,7 +54,10 @@ def jobs(view: RunView, orders: pl.DataFrame) -> pl.DataFrame:
 
 
 def customer_orders(view: RunView) -> pl.DataFrame:
-    """`order_status` with a `status`, and the cause of the shortage in the period in which the order was due."""
+    """`order_status` with a `status`, and the cause of the shortage midway through its wait, or else when it was due.
+
+    Short orders come first, and then those that the plan keeps waiting longest.
+    """
     # An invalid run may have no horizon.
     start = pl.lit(view.run.get("start"), INSTANT)
     short = pl.col("short") > 0
@@ -61,20 +66,25 @@ def customer_orders(view: RunView) -> pl.DataFrame:
     status = (
         pl.when(beyond).then(pl.lit("beyond_horizon")).when(short).then(pl.lit("short")).when(late).then(pl.lit("late"))
     )
-    causes = view.table("shortages").select("market", "product", "start", "end", "cause", "entity", "message")
-    troubled = pl.col("status").is_in(["short", "late"])
+    causes = view.table("shortages").select("market", "product", "end", "cause", "entity", "message", midway="start")
+    # An overdue order that ships at once owes nothing to the shortages of that period.
+    overdue = (pl.col("status") == "late") & (pl.col("delivered_at") <= start)
+    troubled = pl.col("status").is_in(["short", "late"]) & ~overdue
+    wait = pl.when(troubled).then(pl.col("delivered_at") - pl.col("start"))
     return (
         _with_customers(view)
         .with_columns(status=status.otherwise(pl.lit("on_time")), start=pl.col("due_at").clip(lower_bound=start))
-        .sort("start")
-        .join_asof(causes.sort("start"), on="start", by=["market", "product"], check_sortedness=False)
-        .with_columns(pl.when(troubled, pl.col("start") < pl.col("end")).then(pl.col("cause", "entity", "message")))
+        .with_columns(midway=pl.col("start") + (wait / 2).fill_null(timedelta()))
+        .sort("midway")
+        .join_asof(causes.sort("midway"), on="midway", by=["market", "product"], check_sortedness=False)
+        .with_columns(pl.when(troubled, pl.col("midway") < pl.col("end")).then(pl.col("cause", "entity", "message")))
         .with_columns(
-            message=pl.coalesce("message", pl.when(troubled, pl.col("due_at") < start).then(pl.lit(_OVERDUE))),
+            cause=pl.when(overdue).then(pl.lit("overdue")).otherwise("cause"),
+            message=pl.when(overdue).then(pl.lit(_OVERDUE)).otherwise("message"),
             days_late=pl.when(late).then((pl.col("delivered_at") - pl.col("due_at")).dt.total_minutes() / 1440),
         )
-        .sort(~troubled, "due_at", "market", "product", "reference")
-        .drop("start", "end")
+        .sort(~troubled, ~overdue, -wait, "due_at", "market", "product", "reference", "row")
+        .drop("start", "midway", "end")
     )
 
 

@@ -7,7 +7,10 @@ from .view import RunView, capacity_places, market_sites
 
 
 def shortages(view: RunView, budget: Budget) -> Json:
-    """`causes` sums every shortage, so the chart stays right when the list of `periods` is cut."""
+    """`causes` sums every shortage, so the chart stays right when the list of `periods` is cut.
+
+    Periods that follow each other for the same reason are one row, with the most that is `late` in any.
+    """
     keys = ["market", "product"]
     short = view.table("shortages").join(market_sites(view), on=keys, how="left")
     largest = -(pl.col("lost").fill_null(0) + pl.col("late").fill_null(0))
@@ -16,7 +19,16 @@ def shortages(view: RunView, budget: Budget) -> Json:
         .agg(pl.col("lost", "late").sum(), pl.col("sites").first(), periods=pl.len())
         .sort(largest, *keys, "cause")
     )
-    periods = short.sort(largest, *keys, "start").drop("end").with_columns(clipped("message"))
+    same = (pl.col(name).eq_missing(pl.col(name).shift()) for name in (*keys, "cause", "entity", "message"))
+    follows = pl.all_horizontal(*same, pl.col("start").eq_missing(pl.col("end").shift()))
+    periods = (
+        short.sort(*keys, "start")
+        .group_by(spell=(~follows).cum_sum())
+        .agg(pl.exclude("end", "lost", "late").first(), pl.sum("lost"), pl.max("late"), periods=pl.len())
+        .sort(largest, *keys, "start")
+        .drop("spell")
+        .with_columns(clipped("message"))
+    )
     return {
         "causes": pack(budget.head(causes, LIMITS.rows, "shortages", "totals by cause: the largest", "shortages")),
         "periods": pack(budget.head(periods, LIMITS.rows, "shortages", "short periods: the largest", "shortages")),

@@ -13,6 +13,7 @@ def open_order_advice(view: RunView) -> pl.DataFrame:
     """The `receipts` at stocks that should change, with `advice`, `needed_at` and the `days` to move them by.
 
     An open order is needed when the stock on hand and the open orders before it are used up, whatever else is planned.
+    Those that are `late_for` demand come before those that only safety stock waits for.
     """
     receipts = view.input("receipts").filter(pl.col("quantity") > 0)
     start = view.run["start"]
@@ -24,12 +25,15 @@ def open_order_advice(view: RunView) -> pl.DataFrame:
     share = pl.when(length.dt.total_seconds() > 0).then(((arrives - pl.col("arrives_at")) / length).clip(0, 1))
     overdue = (pl.col("quantity") * share.otherwise(pl.col("arrives_at") <= start)).sum().over(STOCK)
     before = pl.col("opening") - overdue + pl.col("quantity").cum_sum().over(STOCK) - pl.col("quantity")
+    uses, needs = _needs(view, levels)
+    uses = uses.select(*STOCK, "mark", used_at="needed_at")
     judged = (
         receipts.join(stocks, on=STOCK)
         .sort("arrives_at", "reference", "quantity")
         .with_columns(mark=before + NOISE * pl.col("quantity"), there_at=arrives)
         .sort("mark")
-        .join_asof(_needs(view, levels), on="mark", by=STOCK, strategy="forward", check_sortedness=False)
+        .join_asof(uses, on="mark", by=STOCK, strategy="forward", check_sortedness=False)
+        .join_asof(needs, on="mark", by=STOCK, strategy="forward", check_sortedness=False)
         .join(_holding_up(view, levels), on=[*STOCK, "reference", "there_at"], how="left", nulls_equal=True)
         .with_columns(needed_at=pl.min_horizontal("needed_at", "wanted_at").clip(lower_bound=start))
     )
@@ -42,20 +46,25 @@ def open_order_advice(view: RunView) -> pl.DataFrame:
         .when(pl.coalesce("arrives_until", arrives) <= pl.col("a_period_sooner"))
         .then(pl.lit("too_early"))
     )
+    holds_up = (pl.min_horizontal("used_at", "wanted_at").clip(lower_bound=start) < arrives).fill_null(False)
+    purpose = pl.when(holds_up).then(pl.lit("demand")).when(needed < arrives).then(pl.lit("safety_stock"))
     return (
-        judged.with_columns(advice=advice, days=(needed - arrives).dt.total_minutes() / 1440)
+        judged.with_columns(advice=advice, late_for=purpose, days=(needed - arrives).dt.total_minutes() / 1440)
         .drop_nulls("advice")
-        .sort(pl.col("advice") != "too_late", "advice", "arrives_at", *STOCK, "reference")
-        .select("advice", "reference", *STOCK, "quantity", "arrives_at", "needed_at", "days")
+        .sort(pl.col("advice") != "too_late", "advice", "late_for", "arrives_at", *STOCK, "reference")
+        .select("advice", "reference", *STOCK, "quantity", "arrives_at", "needed_at", "days", "late_for")
     )
 
 
-def _needs(view: RunView, levels: pl.DataFrame) -> pl.DataFrame:
-    """Each rise in the total that a stock must have got, as `mark`, with the time by which it must."""
+def _needs(view: RunView, levels: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Each rise in the total that a stock must have got, as `mark`, with the time by which it must.
+
+    First for its uses alone, and then with what it is to keep.
+    """
     rules = view.input("stocks").group_by(STOCK).agg(pl.col("same_period_use").any(), pl.col("final_min").max())
     grid = (
         planning_grid(view, levels.select(STOCK).unique())
-        .join(levels.select(*STOCK, "start", "safety_stock"), on=[*STOCK, "start"])
+        .join(levels.select(*STOCK, "start", "safety_stock", "on_shelf"), on=[*STOCK, "start"])
         .join(rules, on=STOCK)
         .sort(*STOCK, "start")
     )
@@ -68,9 +77,19 @@ def _needs(view: RunView, levels: pl.DataFrame) -> pl.DataFrame:
         needed_at=pl.when("same_period_use").then("end").otherwise("start"),
         a_period_sooner=pl.when("same_period_use").then("start").otherwise(pl.col("start").shift().over(STOCK)),
     )
-    to_keep = grid.select(*STOCK, mark=pl.when(kept > 0).then(gone + kept), needed_at="end", a_period_sooner="start")
+    from_start = pl.col("on_shelf") & (pl.col("safety_stock") >= kept)
+    to_keep = grid.select(
+        *STOCK,
+        mark=pl.when(kept > 0).then(gone + kept),
+        needed_at=pl.when(from_start).then("start").otherwise("end"),
+        a_period_sooner=pl.when(from_start).then(pl.col("start").shift().over(STOCK)).otherwise("start"),
+    )
+    return _rises(to_use), _rises(pl.concat([to_use, to_keep]))
+
+
+def _rises(marks: pl.DataFrame) -> pl.DataFrame:
     rises = pl.col("mark") > pl.col("mark").cum_max().shift(fill_value=0).over(STOCK)
-    return pl.concat([to_use, to_keep]).drop_nulls("mark").sort("needed_at").filter(rises).sort("mark")
+    return marks.drop_nulls("mark").sort("needed_at", maintain_order=True).filter(rises).sort("mark")
 
 
 def _holding_up(view: RunView, levels: pl.DataFrame) -> pl.DataFrame:

@@ -5,6 +5,7 @@ from datetime import UTC, datetime
 import polars as pl
 
 from .figures import average_stock, market_totals
+from .grid import planned_arrivals
 from .packing import NOISE, Budget, Json, pack
 from .view import RunView, capacity_places, market_sites
 
@@ -14,18 +15,24 @@ MARKET = ["market", "product"]
 
 def stocks(view: RunView, budget: Budget) -> Json:
     levels = with_limits(view, view.table("inventory"))
+    at_once = planned_arrivals(view).filter(pl.col("until").is_null())
+    levels = levels.join(
+        at_once.group_by(*STOCK, start="at").agg(at_once=pl.sum("quantity")), [*STOCK, "start"], "left"
+    )
     closing = pl.col("closing")
+    not_yet_there = (pl.col("inflow") - pl.col("at_once").fill_null(0)).clip(lower_bound=0)
+    shelf = pl.when("on_shelf").then(closing - not_yet_there).otherwise(closing)
     capacity = pl.col("capacity")
     safety = pl.col("safety_stock")
     heads = (
         levels.group_by(STOCK)
         .agg(
             initial=pl.col("opening").get(pl.col("start").arg_min()),
-            below_safety=(closing < safety * (1 - NOISE) - NOISE).sum(),
+            below_safety=(shelf < safety * (1 - NOISE) - NOISE).sum(),
             full=((capacity > 0) & (closing >= capacity * (1 - NOISE))).sum(),
         )
         .join(average_stock(view), on=STOCK)
-        .sort(pl.col("below_safety") == 0, pl.col("full") == 0, -pl.col("average"), *STOCK)
+        .sort(-pl.col("below_safety").cast(pl.Int64), pl.col("full") == 0, -pl.col("average"), *STOCK)
     )
     points = levels.select(*STOCK, "start", "end", "closing", "capacity", "safety_stock", "target_stock")
     what = "stocks: those at a limit, then the largest"
@@ -34,10 +41,14 @@ def stocks(view: RunView, budget: Budget) -> Json:
 
 
 def with_limits(view: RunView, levels: pl.DataFrame) -> pl.DataFrame:
-    """Each of these periods with the `stocks` row in force at its start. With none in force, the capacity is 0."""
+    """Each of these periods with the `stocks` row in force at its start. With none in force, the capacity is 0.
+
+    Where safety stock must be `on_shelf`, goods that can leave only in a later period do not count towards it.
+    """
+    on_shelf = pl.col("use_on_arrival") & ~pl.col("same_period_use")
     rows = (
         view.input("stocks")
-        .select(*STOCK, "capacity", "safety_stock", "target_stock", "valid_from", "valid_to")
+        .select(*STOCK, "capacity", "safety_stock", "target_stock", "valid_from", "valid_to", on_shelf=on_shelf)
         .with_columns(pl.col("valid_from").fill_null(datetime(1, 1, 2, tzinfo=UTC)))
         .sort("valid_from")
     )

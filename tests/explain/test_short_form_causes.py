@@ -90,6 +90,21 @@ def test_each_short_day_has_its_cause_in_the_users_words(name, with_matrix):
     assert "machine" not in found["bottlenecks"]["kind"]
 
 
+def test_each_work_centre_that_is_full_on_the_way_is_named():
+    # The orders for P fill the press on days 0 and 1, and that for W the welder up to day 2. B needs both.
+    case, _ = checked_short(
+        {"end": "4d"},
+        items="product,source,lead_time,holding_cost_per_day | B,make,0d,1 | P,make,0d,1 | W,make,0d,1",
+        work_centres="work_centre,hours_per_day | press,8 | welder,8",
+        routings="product,work_centre,hours_per_unit | B,press,1 | B,welder,1 | P,press,1 | W,welder,1",
+        demand=f"{ORDERS} | P,{day(0)},8,order,1 | P,{day(1)},8,order,1 | W,{day(2)},24,order,1 | B,{day(2)},4,order,2",
+    )
+    solved = solve_case(case)
+    (row,) = explain(case, solved.timeline, None, solved.plan, None, 0)["shortages"].iter_rows(named=True)
+    assert (row["product"], row["entity"]) == ("B", "press")
+    assert row["message"].endswith("press has too few hours left for B, and at times so has work centre welder.")
+
+
 def test_with_no_time_limit_the_clock_decides_nothing(monkeypatch):
     case, solved = planned("a full work centre")
     arguments = case, solved.timeline, solved.model, solved.plan, solved.point, math.inf

@@ -40,7 +40,7 @@ def test_a_buyer_sees_what_to_release_and_what_is_wrong_in_local_time(tmp_path):
     assert rows(book["Make now"], "Product") == []
     assert rows(book["All orders"], "Order", "Product", "Quantity") == [(1, "frame", 5), (2, "bike", 8), (3, "bike", 4)]
     late = rows(book["Late orders"], "Reference", "Delivered", "Short", "Cause")
-    assert late == [("SO-2", january(18), 0, "lead time"), ("SO-4", None, 3, "lead time")]
+    assert late == [("SO-4", None, 3, "lead time"), ("SO-2", january(18), 0, "lead time")]
     assert rows(book["Open orders"], "Reference", "Advice", "Needed") == [
         ("PO-1", "too late", january(4)),
         ("PO-3", "not needed", None),
@@ -66,7 +66,7 @@ def test_a_short_form_has_no_machines_sites_or_markets(tmp_path):
     book = workbook(bikes(), tmp_path)
     assert not headings(book) & made_up
     assert rows(book["All orders"], "Product", "From") == [("frame", "forge"), ("bike", None), ("bike", None)]
-    assert rows(book["Late orders"], "Customer", "Description") == [("Velo", "City bike"), (None, None)]
+    assert rows(book["Late orders"], "Customer", "Description") == [(None, None), ("Velo", "City bike")]
 
 
 def test_a_run_from_before_the_order_tables_says_so(tmp_path):

@@ -69,8 +69,8 @@ def test_consecutive_batches_are_one_job_unless_each_is_an_order_of_its_own():
 def test_late_and_short_orders_come_first_with_their_causes():
     found = customer_orders(bikes()).select("reference", "status", "days_late", pl.col("cause").is_not_null())
     assert found.rows() == [
-        ("SO-2", "late", 7, True),
         ("SO-4", "short", None, True),
+        ("SO-2", "late", 7, True),
         ("SO-1", "on_time", None, False),
         ("SO-3", "on_time", None, False),
     ]
@@ -81,13 +81,13 @@ def test_open_orders_are_too_late_through_a_recipe_too_early_or_not_needed():
     assert found == [("PO-1", "too_late", -7), ("PO-3", "not_needed", None), ("PO-2", "too_early", 14)]
 
 
-def one_stock(opening, uses, receipts, safety=0.0):
+def one_stock(opening, uses, receipts, safety=0.0, **rules):
     """A stock with daily periods, whose planned orders make up for all that is missing."""
     place = {"node": "site", "product": "nut"}
     steady = place | {"opening": opening, "inflow": 0.0, "closing": 0.0}
     levels = [steady | {"start": day(at), "end": day(at + 1), "outflow": use} for at, use in enumerate(uses)]
     open_orders = [place | {"arrives_at": day(at), "quantity": size, "reference": f"{at}"} for at, size in receipts]
-    inputs = {"receipts": pl.DataFrame(open_orders), "stocks": pl.DataFrame([place | {"safety_stock": safety}])}
+    inputs = {"receipts": pl.DataFrame(open_orders), "stocks": pl.DataFrame([place | {"safety_stock": safety} | rules])}
     return RunView({"start": START, "end": day(len(uses))}, {"inventory": pl.DataFrame(levels)}, inputs)
 
 
@@ -95,6 +95,27 @@ def test_safety_stock_needs_an_open_order_and_an_overdue_one_counts_once():
     assert open_order_advice(one_stock(10, [0, 6, 0], [(2, 5)]))["advice"].to_list() == ["not_needed"]
     assert open_order_advice(one_stock(10, [0, 6, 0], [(2, 5)], safety=5)).is_empty()
     assert open_order_advice(one_stock(10, [0, 0, 7], [(-3, 4)])).select("advice", "days").rows() == [("too_early", 2)]
+
+
+def test_open_orders_that_hold_up_demand_come_before_those_for_safety_stock():
+    def advice(view):
+        return open_order_advice(view).select("reference", "late_for", "days").rows()
+
+    # The first is in time for day 3, but the shelf has less than 5 from day 1. The second is too late for day 4,
+    # and the shelf is bare from day 3.
+    view = one_stock(10, [0, 6, 0, 9, 9, 0], [(3, 5), (5, 20)], safety=5, use_on_arrival=True, same_period_use=False)
+    assert advice(view) == [("5", "demand", -2), ("3", "safety_stock", -2)]
+
+
+def test_an_order_has_the_cause_of_most_of_its_wait_unless_it_was_overdue_and_ships_at_once():
+    place = {"market": "town", "product": "nut"}
+    orders = [place | {"reference": "at once", "due_at": day(-9), "delivered_at": day(0), "short": 0.0}]
+    orders += [place | {"reference": f"{wait} days", "due_at": day(0), "delivered_at": day(wait)} for wait in (1, 3)]
+    causes = enumerate(["lead_time", "resource_capacity", "resource_capacity"])
+    shortages = [place | {"start": day(at), "end": day(at + 1), "cause": cause} for at, cause in causes]
+    tables = {"order_status": pl.DataFrame(orders), "shortages": pl.DataFrame(shortages)}
+    found = customer_orders(RunView({"start": START, "end": day(5)}, tables, {})).select("reference", "cause")
+    assert found.rows() == [("3 days", "resource_capacity"), ("1 days", "lead_time"), ("at once", "overdue")]
 
 
 @given(

@@ -14,6 +14,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from planning import solve_case
 from report.bakery import PUBLISHED, bakery, bakery_case, bakery_with_more_bread, renamed
+from report.workshop import bikes
 
 SALES_HEADER = PUBLISHED["sales"].splitlines()[0]
 
@@ -39,6 +40,21 @@ def test_a_stock_with_no_row_in_force_has_no_room():
     expiring = view.inputs["stocks"].filter(pl.col("valid_from").is_null())
     first = data(RunView(view.run, view.tables, {**view.inputs, "stocks": expiring}))["stocks"][0]
     assert (first["capacity"], first["safety_stock"]) == ([40, 40, 0], [10, 10, 0])
+
+
+def test_safety_stock_is_compared_with_what_is_on_the_shelf():
+    # The 10 frames of the first week come at its end, and are gone in the second. So it goes with the 5 later on.
+    view = bikes()
+    stocks = view.inputs["stocks"].with_columns(safety_stock=pl.when(product="frame").then(5.0).otherwise(0.0))
+    first = data(RunView(view.run, view.tables, {**view.inputs, "stocks": stocks}))["stocks"][0]
+    assert (first["product"], first["closing"], first["below_safety"]) == ("frame", [10, 0, 5, 0, 0], 5)
+
+
+def test_periods_that_are_short_for_one_reason_are_one_row():
+    page = data(bikes())
+    rows = [(row["product"], row["periods"], row["late"], row["lost"]) for row in page["shortages"]["periods"]]
+    assert rows == [("bike", 1, 8, 0), ("bell", 3, 3, 3)]
+    assert page["runs"][0]["customer_orders"] == {"due": 4, "on_time": 2, "late": 1, "short": 1}
 
 
 def test_the_fill_rate_counts_the_opening_backlog_and_leaves_out_dumping():

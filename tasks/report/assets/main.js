@@ -24,7 +24,7 @@ const PLAN_SECTIONS = [
     link: "Customers",
     draw: customerOrders,
     filtered: true,
-    about: "Late and short orders come first. Click one to see what it waits for.",
+    about: "Short orders come first, then those that wait longest. Click one to see what it waits for.",
   },
   DATA.open_orders?.length > 0 && {
     id: "receipts",
@@ -69,7 +69,7 @@ const PLAN_SECTIONS = [
     title: "Stock",
     draw: stock,
     filtered: true,
-    about: "Stocks that fall below safety stock or fill up come first, then the largest.",
+    about: "Stocks that are longest below safety stock come first, then those that fill up, then the largest.",
   },
   {
     id: "markets",

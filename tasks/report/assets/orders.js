@@ -111,6 +111,7 @@ function openOrderTable(rows) {
     dayColumn("Arrives", "arrives_at"),
     dayColumn("Needed", "needed_at"),
     numberColumn("Move by days", "days", (days) => signed(days)),
+    rows.some((row) => row.late_for) && textColumn("Late for", "late_for", words),
   ];
   return table(rows, columns);
 }

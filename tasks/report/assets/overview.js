@@ -65,8 +65,13 @@ function keyFigures() {
     ["revenue", tile("Revenue", headline(RUN.revenue, money), "billed in the horizon")],
     ["cost", tile("Costs", headline(RUN.cost, money), share(RUN.cost, "of revenue"))],
     ["fill_rate", tile("Fill rate", percent(RUN.fill_rate), unmet.filter(Boolean).join(", ") || "no demand is lost")],
-    ["average_stock", tile("Average stock", headline(RUN.average_stock), "units of all products")],
   ]);
+  const { due, on_time, late, short } = RUN.customer_orders;
+  if (due) {
+    const others = `${whole(late)} late and ${whole(short)} short, of ${whole(due)}`;
+    tiles.set("on_time", tile("Customer orders on time", percent(on_time / due), others));
+  }
+  tiles.set("average_stock", tile("Average stock", headline(RUN.average_stock), "units of all products"));
   const service = RUN.objective_name === "service";
   if (service) tiles.set("cost", tile("Costs", headline(RUN.cost, money), "service comes first, then cost"));
   const chosen = service ? "cost" : (RUN.objective_name ?? "profit");

@@ -20,13 +20,15 @@ function shortages() {
   const otherwise = short
     ? "Some demand is lost or late, but this run published no causes."
     : "All demand is met on time.";
+  const spells = DATA.shortages.periods.some((row) => row.periods > 1);
   const amount = (value, row) => (value > NOISE ? amountOf(value, row.product) : NOTHING);
   const columns = [
     !SHORT_FORM && textColumn("Market", "market"),
     itemColumn("Product"),
     timeColumn("Period from", "start"),
+    spells && numberColumn("Periods", "periods"),
     numberColumn("Lost", "lost", amount),
-    numberColumn("Late", "late", amount),
+    numberColumn(spells ? "Most late" : "Late", "late", amount),
     textColumn("Cause", "cause", (cause) => badge(words(cause), "plain")),
     textColumn("Why", "message"),
   ];
