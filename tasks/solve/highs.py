@@ -24,11 +24,10 @@ Basis = highspy.HighsBasis
 
 SMALLEST_ENTRY = 1e-12
 """HiGHS drops matrix entries up to this size, and takes no lower setting."""
+_NO_SUB_MILPS = {f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost")}
 LIGHT_SETTINGS = {
+    **_NO_SUB_MILPS,
     "mip_allow_restart": False,
-    "mip_heuristic_run_rins": False,
-    "mip_heuristic_run_rens": False,
-    "mip_heuristic_run_root_reduced_cost": False,
     "mip_heuristic_run_feasibility_jump": False,
     "mip_allow_cut_separation_at_nodes": False,
     "mip_pscost_minreliable": 2,
@@ -365,6 +364,8 @@ def solve_milp(
         return bool(failures or state.finished or enough(value, bound))
 
     highs.watch(should_stop, found, better)
+    if state.limits.work is not None:  # HiGHS reports nothing while it is in one, so their work cannot be counted
+        highs.set(**_NO_SUB_MILPS)
     highs.set(**{"mip_rel_gap": gap, "mip_abs_gap": 5e-7, "objective_bound": cutoff, **(options or {})})
     if start is not None:
         highs.start_from(start[1], start[0])

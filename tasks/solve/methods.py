@@ -37,14 +37,15 @@ def iterate(
 def solve_globally(state: SolveState, method: str = "adaptive", error: str = "ratio") -> Rounds:
     """Until the gap is closed or a limit comes."""
     try:
-        yield from run_workers(state, [as_worker(_solve, state, method, error)], tuning.LONGEST_PAUSE)
+        yield from run_workers(state, [as_worker(solve_by, state, method, error)], tuning.LONGEST_PAUSE)
     except EndlessRay:
         state.seek_any_point()
-        yield from run_workers(state, [as_worker(_solve, state, method, error)], tuning.LONGEST_PAUSE)
+        yield from run_workers(state, [as_worker(solve_by, state, method, error)], tuning.LONGEST_PAUSE)
     yield state.iteration()
 
 
-def _solve(state: SolveState, method: str, error: str) -> None:
+def solve_by(state: SolveState, method: str = "adaptive", error: str = "ratio") -> None:
+    """In rounds of its own. Raises `Finished` or `EndlessRay`."""
     if state.problem.has_empty_range():
         state.prove(math.inf)
     if not len(state.problem.terms):

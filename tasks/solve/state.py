@@ -37,6 +37,8 @@ class SolveState:
         self.bound = -math.inf
         self.cancelled = False
         self.on_round: Callable[[], None] = lambda: None
+        self.on_gain: Callable[[], None] = lambda: None
+        self._values: list[tuple[float, float]] = []
         self._kind_of_last_gain = "relax"
         self._this_thread = threading.local()
         self._has_ray = False
@@ -66,20 +68,31 @@ class SolveState:
             return False
         value = problem.value(point)
         with self._lock:
-            if value < self.value:
+            if gains := value < self.value:
                 self.point = point
                 self.value = value
+                self._values.append((self.limits.elapsed, value))
                 self._kind_of_last_gain = self.kind
                 if self.bound == math.inf:  # another method wrongly found the problem infeasible
                     self.bound = -math.inf
+        if gains:
+            self.on_gain()
         return math.isfinite(value)
+
+    def value_at(self, seconds: float) -> float:
+        """The best value that was known at that time."""
+        with self._lock:
+            return next((value for at, value in reversed(self._values) if at <= seconds), math.inf)
 
     def prove(self, bound: float) -> None:
         """No point better than the best so far lies below `bound`. Infinity means that there is none."""
         with self._lock:
-            if (bound := float(min(bound, self.value))) > self.bound:
+            bound = float(min(bound, self.value))
+            if gains := bound > self.bound:
                 self.bound = bound
                 self._kind_of_last_gain = self.kind
+        if gains:
+            self.on_gain()
 
     def prove_infeasible(self) -> None:
         """For a relaxation without a cutoff. Beside a known point that verdict is false, and proves nothing."""
@@ -87,14 +100,14 @@ class SolveState:
             if self.point is None:
                 self.bound = math.inf
                 self._kind_of_last_gain = self.kind
+        self.on_gain()
 
-    def adopt(self, found: Iteration) -> None:
-        """Takes over the result of another solve of the same problem."""
-        self.kind = found.kind
-        if found.point is not None:
-            self.offer(found.point)
-        if found.bound is not None:
-            self.prove(self.problem.sign * found.bound * self._scale)
+    def adopt(self, other: "SolveState") -> None:
+        """Takes over what another solve of this state's problem has found."""
+        self.kind = other.kind
+        if other.point is not None:
+            self.offer(other.point)
+        self.prove(other.bound)
 
     def part(self, problem: Problem, share: float) -> "SolveState":
         """For a part of this problem, with that share of the time left. It ends at once if this solve does."""
@@ -109,6 +122,11 @@ class SolveState:
             self.problem = self.problem.with_objective_times(0.0)
             self.value = math.inf if self.point is None else 0.0
             self.bound = 0.0
+
+    @property
+    def gap(self) -> float:
+        gap = relative_gap(self.value, self.bound)
+        return math.inf if gap is None else gap
 
     def allowance(self, value: float) -> float:
         """How far below `value` a bound may lie and close the gap."""

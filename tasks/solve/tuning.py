@@ -17,10 +17,10 @@ INTERRUPTIBLE_ENTRIES = 20_000  # a smaller LP is over before a callback could p
 WORK_OF_A_RUN = 3e-4
 WORK_OF_LOADING = 2e-7  # for each matrix entry
 WORK_OF_A_PIVOT = 7e-7  # times the square root of the entries
-MILP_PIVOT_FACTOR = 3.0  # for the cuts and heuristics around them
+MILP_PIVOT_FACTOR = 4.0  # for the cuts and heuristics around them
 WORK_OF_AN_INTERIOR_STEP = 1e-6  # for each entry
-WORK_OF_A_ROOT_STEP = 3e-6  # for each entry
-WORK_OF_A_NODE = 5e-7  # for each entry
+WORK_OF_A_ROOT_STEP = 8e-6  # for each entry
+WORK_OF_A_NODE = 1.5e-6  # for each entry
 
 # The thesis's method
 FIRST_ERROR = 0.2  # as a ratio, or as a share of the coefficient × the box's area

@@ -3,11 +3,13 @@
 from collections.abc import Callable
 from contextlib import closing, suppress
 from dataclasses import replace
+from functools import partial
 
 from .certificates import elastic, has_farkas_proof
 from .methods import iterate
 from .problem import Floats, Problem
 from .progress import Iteration, Limits, Rounds
+from .rounds import within_limits
 from .screening import screened
 from .state import FEASIBILITY, Finished, SolveState
 
@@ -40,7 +42,8 @@ def confirmed(solve: Solver, problem: Problem, limits: Limits, start: Floats | N
 def _second_opinion(problem: Problem, limits: Limits) -> Iteration:
     state = SolveState(problem, limits)
     with suppress(Finished):
-        if problem.has_empty_range() or has_farkas_proof(problem, state) or _misses_rows(problem, state):
+        proven = problem.has_empty_range() or within_limits(state, partial(has_farkas_proof, problem, state))
+        if proven or _misses_rows(problem, state):
             return Iteration(state.kind, "infeasible", None, None, limits.elapsed)
     return state.iteration()
 

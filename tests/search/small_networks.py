@@ -1,11 +1,20 @@
 """Small cases for the steps of the search, and their optima by plain branch and bound."""
 
+import itertools
 import random
+from functools import cache
 
+import pytest
 from cases import make_case
 from chainplan.tasks.model import formulate
+from chainplan.tasks.search.matrix.describe import describe
+from chainplan.tasks.search.matrix.read_network import network_of
+from chainplan.tasks.search.method import Search
+from chainplan.tasks.search.parameters import Parameters
+from chainplan.tasks.search.scheduler import run_agendas
 from chainplan.tasks.solve.methods import iterate
 from chainplan.tasks.solve.progress import Limits
+from chainplan.tasks.solve.state import SolveState
 from chainplan.tasks.timescales import build_timeline
 
 
@@ -13,8 +22,48 @@ def modelled(case):
     return formulate(case, build_timeline(case))
 
 
+def search_of(model, problem=None, *, limits=None, draft=None, hint=None, lots=False, **parameters):
+    """On a budget of work, so that no result depends on the machine."""
+    problem = problem or model.problem
+    state = SolveState(problem, limits or Limits(gap=0).counted(600))
+    network = network_of(model, state.problem) if lots else None
+
+    def layout():
+        return describe(model) if problem is model.problem else describe(model).widened(problem)
+
+    return Search(state, layout, Parameters(**parameters), hint, draft, network)
+
+
+def run(*methods):
+    """As one worker. Returns the state of their search."""
+    search = methods[0].search
+    for _ in run_agendas(search, [methods]):
+        pass
+    return search.state
+
+
+def attempts(count):
+    """For `LargeNeighbourhoods`, which asks once more before its first."""
+    asked = itertools.count()
+    return lambda _fruitless: next(asked) <= count
+
+
+def seeds(quick, total):
+    return [pytest.param(seed, marks=[pytest.mark.slow] * (seed >= quick)) for seed in range(total)]
+
+
+@cache
+def model_of(network, *arguments):
+    return modelled(network(*arguments))
+
+
+@cache
+def optimum_of(network, *arguments):
+    return plain_optimum(model_of(network, *arguments).problem)
+
+
 def plain_optimum(problem):
-    *_, last = iterate(problem, Limits(120, 1e-6))
+    *_, last = iterate(problem, Limits(gap=1e-6).counted(600))
     assert last.status == "optimal"
     return last
 
@@ -106,4 +155,16 @@ def chain(seed):
         demand=f"""market,product,start,end,quantity,slope
             town,a,2027-01-04,2027-01-09,{dice.randint(100, 200)},
             city,b,2027-01-04,2027-01-09,300,15""",
+    )
+
+
+def depot():
+    """10 a day from day 3 on, at 5 each. The depot's 25 go first, and 55 more are bought at 2: 400 − 110."""
+    return make_case(
+        {"end": "2027-01-14T00:00:00"},
+        supplies="supplier,product,unit_cost\nmine,ore,2",
+        stocks="node,product,initial\nplant,ore,0\ndepot,ore,25",
+        lanes="lane,origin,destination,kind\nbuy,mine,plant,carrier\nfeed,plant,depot,carrier\nsell,depot,town,carrier",
+        markets="market,product,price\ntown,ore,5",
+        demand="market,product,start,end,quantity\ntown,ore,2027-01-06,2027-01-14,80",
     )

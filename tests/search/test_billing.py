@@ -5,13 +5,11 @@ import random
 import numpy as np
 import pytest
 from cases import make_case
-from chainplan.tasks.search.bound.outer_approximation import DualBound
-from chainplan.tasks.search.construct.construction import Construction
+from chainplan.tasks.search.bound.outer_approximation import OuterApproximation
+from chainplan.tasks.search.construct.construction import Guide
 from chainplan.tasks.search.matrix.describe import describe
 from chainplan.tasks.search.matrix.subproblem import solve_fixed_integers
-from chainplan.tasks.solve.progress import Limits
-from chainplan.tasks.solve.state import SolveState
-from search.small_networks import modelled, plain_optimum
+from search.small_networks import modelled, plain_optimum, search_of, seeds
 
 
 def shop(days, stock, waiting_cost, price_max="", opening_backlog=0):
@@ -29,11 +27,11 @@ def shop(days, stock, waiting_cost, price_max="", opening_backlog=0):
 
 
 def bound_of(model):
-    state = SolveState(model.problem, Limits(60, 0))
-    dual_bound = DualBound(state, describe(model))
-    dual_bound.relax()
-    dual_bound.strengthened()
-    return -state.bound
+    search = search_of(model)
+    outer = OuterApproximation(search)
+    outer.relax()
+    outer.strengthened()
+    return -search.state.bound
 
 
 def test_with_free_backlog_every_unit_may_get_the_highest_price():
@@ -45,7 +43,7 @@ def test_the_bound_charges_each_unit_for_its_wait_or_its_discount():
     assert 271.5 - 1e-6 <= bound_of(shop(3, 30, 1)) <= 272.5
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", seeds(3, 6))
 def test_the_relaxation_never_undervalues_the_optimum(seed):
     pick = random.Random(seed).choice
     model = shop(3, pick([8, 25, 60]), pick([0.2, 2, 9]), pick(["", 7]), pick([0, 6]))
@@ -61,8 +59,9 @@ def test_the_relaxation_never_undervalues_the_optimum(seed):
 def test_a_market_orders_and_is_served_in_turns_where_waiting_is_cheap(waiting_cost, profit):
     # In turns, 20 wait for a day and pay 10, twice: 400 − 40. Steadily, 10 a day pay 5.
     model = shop(4, 40, waiting_cost)
-    state = SolveState(model.problem, Limits(60, 0))
-    stand_in = Construction(state, describe(model), 0).problem
+    search = search_of(model)
+    state = search.state
+    stand_in = Guide.blank(search).problem
     point = np.zeros(len(stand_in.cost))
     for _ in range(3):
         point = solve_fixed_integers(stand_in, point, state, hold_left=False)

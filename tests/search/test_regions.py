@@ -6,20 +6,14 @@ import numpy as np
 import pytest
 from cases import make_case
 from chainplan.tasks.audit import audit
-from chainplan.tasks.search import tuning
+from chainplan.tasks.search.agendas import agendas_for
 from chainplan.tasks.search.decompose.regions import Regions
-from chainplan.tasks.search.matrix.describe import describe
-from chainplan.tasks.search.workers import workers_for
+from chainplan.tasks.search.scheduler import run_agendas
 from chainplan.tasks.solve.progress import Limits
-from chainplan.tasks.solve.rounds import as_worker, run_workers
 from chainplan.tasks.solve.state import SolveState
-from search.small_networks import modelled, plain_optimum
+from search.small_networks import model_of, modelled, optimum_of, plain_optimum, search_of, seeds
 
-
-@pytest.fixture(autouse=True)
-def small_regions(monkeypatch):
-    monkeypatch.setattr(tuning, "REGIONS_FROM", 0)
-    monkeypatch.setattr(tuning, "MOST_SHARED_ROWS", 0.2)
+SMALL_REGIONS = {"regions_from": 0, "most_shared_rows": 0.2}
 
 
 def plants(seed, capacity):
@@ -45,11 +39,11 @@ def plants(seed, capacity):
 
 
 def regions_of(model):
-    return Regions.of(SolveState(model.problem, Limits(60, 0)), describe(model))
+    return Regions.of(search_of(model, **SMALL_REGIONS))
 
 
 def test_the_supplier_s_days_are_the_only_shared_rows():
-    model = modelled(plants(0, 30))
+    model = model_of(plants, 0, 30)
     regions = regions_of(model)
     assert len(regions.members) == 3
     assert [model.problem.row_name(row).split("(")[0] for row in np.flatnonzero(regions.shared)] == [
@@ -57,16 +51,18 @@ def test_the_supplier_s_days_are_the_only_shared_rows():
     ] * 4
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", seeds(1, 3))
 def test_any_prices_give_a_bound_and_any_rations_a_plan(seed):
-    model = modelled(plants(seed, 30))
+    model = model_of(plants, seed, 30)
     problem = model.problem
-    best = plain_optimum(problem)
+    best = optimum_of(plants, seed, 30)
     regions = regions_of(model)
     parts, constant = regions.priced(np.random.default_rng(seed).uniform(-6, 2, len(problem.row_lower)))
     assert constant + sum(plain_optimum(part).objective for part in parts) <= -best.objective + 1e-6
     for region in regions.members:
-        regions.add_draft(region, plain_optimum(regions.rationed(region, best.point)).point)
+        part = SolveState(regions.rationed(region, best.point), Limits())
+        part.offer(plain_optimum(part.problem).point)
+        regions.add_draft(region, part)
     assert -regions.state.value == pytest.approx(best.objective)
 
 
@@ -78,13 +74,11 @@ def test_a_supplier_that_never_binds_leaves_no_gap():
 
 
 def test_the_workers_of_regions_end_at_the_optimum():
-    case = plants(2, 30)
-    model = modelled(case)
-    state = SolveState(model.problem, Limits(20, 1e-6))
-    best = plain_optimum(model.problem).objective
-    for found in run_workers(
-        state, [as_worker(work, state) for work in workers_for(state, describe(model), None)], 0.1
-    ):
-        assert found.bound is None or found.bound >= best - 1e-6
-    assert -state.value == pytest.approx(best)
-    assert audit(case, model.read_plan(state.point)).violations == []
+    model = model_of(plants, 0, 30)
+    search = search_of(model, limits=Limits(gap=1e-6).counted(3), **SMALL_REGIONS)
+    best = optimum_of(plants, 0, 30).objective
+    steps = list(run_agendas(search, agendas_for(search)))
+    assert "regions" in {found.kind for found in steps}
+    assert all(found.bound is None or found.bound >= best - 1e-6 for found in steps)
+    assert -search.state.value == pytest.approx(best)
+    assert audit(model.case, model.read_plan(search.state.point)).violations == []

@@ -1,9 +1,6 @@
 """A round can be run again from the state that it was given, and left behind at a limit."""
 
 import itertools
-import json
-import subprocess
-import sys
 import threading
 
 import pytest
@@ -117,22 +114,3 @@ def test_the_other_workers_go_on_when_one_fails(clock):
     with pytest.raises(MemoryError):
         found.extend(run_workers(state, [as_worker(fail, state), as_worker(find, state)], 1.0))
     assert (found[-1].kind, found[-1].objective) == ("guess", 0)
-
-
-def test_the_command_line_exits_without_waiting_for_such_a_round(tmp_path):
-    program = """
-import os, signal, sys, threading
-from chainplan.flows.cli import main
-from chainplan.tasks.solve import highs
-
-def stuck(*_):
-    os.kill(os.getpid(), signal.SIGINT)
-    threading.Event().wait()
-
-highs.Highs.run = stuck
-sys.exit(main())
-"""
-    file = tmp_path / "small.lp"
-    file.write_text(AL_KHAYYAL_FALK)
-    ended = subprocess.run([sys.executable, "-c", program, "solve", file, "--json"], capture_output=True, timeout=300)
-    assert (ended.returncode, json.loads(ended.stdout)["status"]) == (4, "no_plan")

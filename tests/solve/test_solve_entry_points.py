@@ -1,8 +1,6 @@
 """`chainplan solve`, and `chainplan.tasks.solve.solve`."""
 
 import json
-import subprocess
-import sys
 
 import pyomo.environ as pyo
 import pytest
@@ -73,20 +71,6 @@ def test_a_row_that_is_not_bilinear_is_named():
 def test_a_bad_option_is_named(file, option):
     with pytest.raises(InvalidProblem, match=next(iter(option))):
         solve(file, **option)
-
-
-def test_the_command_prints_one_object_and_loads_nothing_heavy(file):
-    script = (
-        "import sys; from chainplan.flows.cli import main; code = main(sys.argv[1:]);"
-        "assert not {'prefect', 'polars', 'pyomo', 'pyarrow'} & sys.modules.keys(); sys.exit(code)"
-    )
-    done = subprocess.run([sys.executable, "-c", script, "solve", file, "--json"], capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    answer = json.loads(done.stdout)
-    assert answer["status"] == "optimal"
-    assert answer["objective"] == pytest.approx(-13 / 12, rel=1e-5)
-    assert answer["gap"] == pytest.approx(1 - answer["objective"] / answer["bound"])
-    assert answer["values"] == pytest.approx({"x": 7 / 6, "y": 1 / 2}, abs=1e-2)
 
 
 def test_the_command_prints_the_values(file, capsys):

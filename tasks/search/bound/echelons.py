@@ -3,10 +3,10 @@
 An echelon is the stocks and markets of one product that lanes connect. Its *stages* are the times of its sources: a
 bucket belongs to the last stage whose supply can reach it. Summing the balances up to a stage u gives
 
-    Σ supply + Σ excused + late[u] − ahead[u] = required[u],    ahead[u] ≥ 0
+    Σ supply + Σ diverted + late[u] − ahead[u] = required[u],    ahead[u] ≥ 0
 
 `required` is what MRP would ask for with no lot sizes, net of opening stock and receipts. `late` is the backlog and the
-shortfall below safety stock, here and in all goods made from this one. `excused` is the demand that never needs this
+shortfall below safety stock, here and in all goods made from this one. `diverted` is the demand that never needs this
 supply: it is lost, or met from a source that does not use this item.
 """
 
@@ -24,7 +24,7 @@ from ..matrix.network import Links, Network, sums, values_at
 
 @dataclass(frozen=True)
 class Echelons:
-    """`problem` has the further columns `late`, `excused` and `ahead`, one of each a stage, with a row for each.
+    """`problem` has the further columns `late`, `diverted` and `ahead`, one of each a stage, with a row for each.
 
     The matrices turn its columns into each stage's supply behind a gate, the sum of those gates, and other supply.
     """
@@ -36,7 +36,7 @@ class Echelons:
     gates: csr_array
     ungated: csr_array
     late: Indices
-    excused: Indices
+    diverted: Indices
     ahead: Indices
 
     def lifted(self, point: Floats) -> Floats:
@@ -80,7 +80,7 @@ def echelons_of(network: Network, problem: Problem) -> Echelons:
     definitions = vstack(
         [
             hstack([-own.late, identity - recipes.so_far, empty, empty]),
-            hstack([-own.excused - recipes.bypassing, empty, identity - recipes.each, empty]),
+            hstack([-own.diverted - recipes.bypassing, empty, identity - recipes.each, empty]),
             hstack([gated + ungated, change, identity, -change]),
         ]
     )
@@ -92,16 +92,16 @@ def echelons_of(network: Network, problem: Problem) -> Echelons:
         np.pad(problem.lower, (0, added)),
         np.pad(problem.upper, (0, added), constant_values=np.inf),
         np.pad(problem.integer, (0, added)),
-        csr_array(vstack([widened(problem.matrix, added), definitions])),
+        csr_array(vstack([_widened(problem.matrix, added), definitions])),
         np.append(problem.row_lower, sides),
         np.append(problem.row_upper, sides),
     )
-    late, excused, ahead = size + np.arange(added).reshape(3, count)
-    gated, gates, ungated = (widened(csr_array(matrix), added) for matrix in (gated, gates, ungated))
-    return Echelons(extended, echelon, required, gated, gates, ungated, late, excused, ahead)
+    late, diverted, ahead = size + np.arange(added).reshape(3, count)
+    gated, gates, ungated = (_widened(csr_array(matrix), added) for matrix in (gated, gates, ungated))
+    return Echelons(extended, echelon, required, gated, gates, ungated, late, diverted, ahead)
 
 
-def widened(matrix: csr_array, added: int) -> csr_array:
+def _widened(matrix: csr_array, added: int) -> csr_array:
     height, width = matrix.shape  # pyright: ignore[reportGeneralTypeIssues]
     return csr_array((matrix.data, matrix.indices, matrix.indptr), shape=(height, width + added))
 
@@ -185,13 +185,13 @@ def _running_sum(values: Floats, echelon: Indices) -> Floats:
 
 @dataclass(frozen=True)
 class _OwnTerms:
-    """By stage, what its own buckets add. `demand + excused @ point` is what is lost, or supplied in other ways."""
+    """By stage, what its own buckets add. `demand + diverted @ point` is what is lost, or supplied in other ways."""
 
     need: Floats
     demand: Floats
     floor: Floats
     late: csr_array
-    excused: csr_array
+    diverted: csr_array
 
     @staticmethod
     def of(
@@ -214,9 +214,9 @@ class _OwnTerms:
         supplied_stock[buckets.carry[buckets.carry != NONE]] = buckets.stock[buckets.carry != NONE]
         other = (entries.data > 0) & (supplied_stock[entries.col] != buckets.stock[entries.row])
         counted = other | (entries.col == buckets.sale[entries.row])
-        excused = csr_array((entries.data[counted], (stage[entries.row[counted]], entries.col[counted])), shape=shape)
+        diverted = csr_array((entries.data[counted], (stage[entries.row[counted]], entries.col[counted])), shape=shape)
         demand = sums(stage, values_at(problem.upper, buckets.sale), count)
-        return _OwnTerms(sums(stage, need, count), demand, sums(crossed, floor[bucket], count), late, excused)
+        return _OwnTerms(sums(stage, need, count), demand, sums(crossed, floor[bucket], count), late, diverted)
 
 
 @dataclass(frozen=True)

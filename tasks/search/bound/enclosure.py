@@ -8,8 +8,8 @@ import numpy as np
 from ...model.declare import Curve
 from ...solve.builder import ProblemBuilder
 from ...solve.problem import Floats, Indices, Problem
-from .. import tuning
 
+_FIRST_PIECES = 12
 _SAMPLES = 16
 _NARROWEST = 1e-6  # of the argument's range
 
@@ -20,7 +20,7 @@ def first_grid(curve: Curve) -> Floats:
     if low == high:
         return np.array([low, high])
     spaced = np.geomspace if low > 0 and len(curve.corners) == 2 else np.linspace
-    return _with_breakpoints(curve.corners, spaced(low, high, tuning.FIRST_PIECES + 1), (high - low) * _NARROWEST)
+    return _with_breakpoints(curve.corners, spaced(low, high, _FIRST_PIECES + 1), (high - low) * _NARROWEST)
 
 
 def refined(grid: Floats, at: float) -> Floats:

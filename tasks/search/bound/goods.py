@@ -8,7 +8,7 @@ from scipy.sparse import csr_array, vstack
 from scipy.sparse.csgraph import breadth_first_order, dijkstra
 
 from ...solve.problem import Flags, Floats, Indices, Problem
-from ..matrix.layout import NONE, ProblemStructure
+from ..matrix.layout import NONE, Layout
 
 
 @dataclass(frozen=True)
@@ -27,12 +27,10 @@ class Goods:
     which with `-supply` sums to what those goods must cover.
     """
 
-    def __init__(self, problem: Problem, structure: ProblemStructure) -> None:
-        rows = np.flatnonzero(
-            (structure.holder != NONE) & (problem.row_lower == problem.row_upper)[: len(structure.holder)]
-        )
-        self.holder = np.unique(structure.holder[rows], return_inverse=True)[1]
-        self.is_market = structure.market_rows[rows]
+    def __init__(self, problem: Problem, layout: Layout) -> None:
+        rows = np.flatnonzero((layout.holder != NONE) & (problem.row_lower == problem.row_upper)[: len(layout.holder)])
+        self.holder = np.unique(layout.holder[rows], return_inverse=True)[1]
+        self.is_market = layout.market_rows[rows]
         signs = np.where(self.is_market, 1.0, -1.0)
         entries = csr_array(problem.matrix[rows].multiply(signs[:, None])).tocoo()
         at_market = self.is_market[entries.row]

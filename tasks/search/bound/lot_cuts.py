@@ -1,24 +1,27 @@
 """The (ℓ,S) inequalities of each echelon, with late and lost demand as slack (Pochet and Wolsey, 2006).
 
-What is required from stage t to stage l was ahead before t, or is late or excused, unless a gate has opened since:
+What is required from stage t to stage l was ahead before t, or is late or diverted, unless a gate has opened since:
 
-    ahead[t−1] + Σ (late[u] + excused[u] + ungated[u] + min(gated[u], (D[l] − D[u−1]) × gates[u])) ≥ D[l]
+    ahead[t−1] + Σ (late[u] + diverted[u] + ungated[u] + min(gated[u], (D[l] − D[u−1]) × gates[u])) ≥ D[l]
 
 The sum is over u from t to l, and D[u] is the most by which `required` has risen from t−1 up to u. If u is the first
 stage whose gates are used and open, the balance up to the stage before covers D[u−1], and its own term covers the rest.
 """
 
-from dataclasses import replace
-from typing import Any
+import math
+from functools import partial
 
 import numpy as np
-from scipy.sparse import csr_array, diags_array, vstack
+from scipy.sparse import csr_array, diags_array
 
 from ...solve.highs import Highs
 from ...solve.problem import Floats, Indices, Problem
 from ...solve.state import SolveState
+from .cuts import Cuts, ExactRelaxation, cut_loop
 from .echelons import Echelons
 
+_PASSES_IN_A_PART = 6
+_WORK_OF_ECHELONS = 0.02
 _LONGEST_SPAN = 60
 _WORK = 2e7
 """Spans are kept so short that stages × span² stays below this."""
@@ -26,8 +29,8 @@ _LEAST_VIOLATION = 0.002
 """As a share of the span's requirement."""
 
 
-def violated_cuts(echelons: Echelons, point: Floats, known: Indices) -> tuple[csr_array, Floats, Indices]:
-    """For each stage, the new cut from it that the point breaks most: rows, their lower sides, and a key for each."""
+def violated_cuts(echelons: Echelons, point: Floats, known: Indices) -> Cuts:
+    """For each stage, the new cut from it that the point breaks most."""
     echelon = echelons.echelon
     count = len(echelon)
     longest = int(np.clip(np.sqrt(_WORK / max(count, 1)), 8, min(_LONGEST_SPAN, np.bincount(echelon).max(initial=8))))
@@ -44,7 +47,7 @@ def violated_cuts(echelons: Echelons, point: Floats, known: Indices) -> tuple[cs
 
     gated = (echelons.gated @ point)[stages]
     gates = (echelons.gates @ point)[stages]
-    slack = (point[echelons.excused] + echelons.ungated @ point)[stages] + (required > before) * point[echelons.late][
+    slack = (point[echelons.diverted] + echelons.ungated @ point)[stages] + (required > before) * point[echelons.late][
         stages
     ]
     slack = slack.cumsum(axis=1) + (follows * point[echelons.ahead[first - 1]])[:, None]
@@ -77,44 +80,16 @@ def violated_cuts(echelons: Echelons, point: Floats, known: Indices) -> tuple[cs
     rows = (
         over_stages(by_gate * remaining) @ echelons.gates
         + over_stages(1.0 * (span & ~by_gate)) @ echelons.gated
-        + over_stages(1.0 * span) @ (echelons.ungated + columns(echelons.excused))
+        + over_stages(1.0 * span) @ (echelons.ungated + columns(echelons.diverted))
         + over_stages(span * rising) @ columns(echelons.late)
         + diags_array(1.0 * follows[chosen]) @ columns(echelons.ahead)[first[chosen] - 1]
     )
-    return csr_array(rows), side[new], keys[new]
+    return Cuts(csr_array(rows), side[new], keys[new])
 
 
-def with_rows(problem: Problem, rows: csr_array, sides: Floats) -> Problem:
-    return replace(
-        problem,
-        matrix=csr_array(vstack([problem.matrix, rows])),
-        row_lower=np.append(problem.row_lower, sides),
-        row_upper=np.append(problem.row_upper, np.full(len(sides), np.inf)),
-    )
-
-
-def strengthened(echelons: Echelons, state: SolveState, rounds: int) -> tuple[Problem, float]:
+def strengthened(echelons: Echelons, state: SolveState) -> tuple[Problem, float]:
     """The problem with the cuts that bind in its LP, and that LP's value. For small problems."""
-    problem = echelons.problem
-    highs = Highs(problem, state)
-    cuts = csr_array((0, len(problem.cost)))
-    sides = np.zeros(0)
-    known = np.zeros(0, int)
-    value = -np.inf
-    for number in range(rounds + 1):
-        if highs.solve(state) != "optimal":
-            break
-        value = highs.value
-        point = highs.point
-        rows, new_sides, keys = violated_cuts(echelons, point, known)
-        if number == rounds or not len(keys):
-            binding = np.flatnonzero(cuts @ point < sides * (1 + 1e-6))
-            cuts = cuts[binding]
-            sides = sides[binding]
-            break
-        entries: tuple[Any, Any, Any] = rows.indptr[:-1], rows.indices, rows.data
-        highs.add_rows(new_sides, np.full(len(keys), np.inf), *entries)
-        cuts = csr_array(vstack([cuts, rows]))
-        sides = np.append(sides, new_sides)
-        known = np.append(known, keys)
-    return with_rows(problem, cuts, sides), value
+    state.limits.spend(_WORK_OF_ECHELONS)
+    relaxation = ExactRelaxation(echelons.problem, Highs(echelons.problem, state))
+    passes = cut_loop(relaxation, partial(violated_cuts, echelons), state, lambda done: len(done) > _PASSES_IN_A_PART)
+    return relaxation.with_tight_cuts(1e-6), passes[-1].bound if passes else -math.inf

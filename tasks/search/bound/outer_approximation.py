@@ -1,153 +1,123 @@
-"""Bounds for the whole problem, from relaxations of it and from nothing else."""
+"""The linear relaxation of a problem with campaigns, vehicles or prices, and the cuts that strengthen it."""
 
-import math
-import time
-from collections.abc import Callable
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from ...solve.adaptive import solve_adaptive
-from ...solve.highs import Highs, solve_milp
-from ...solve.linear import solve_linear
-from ...solve.problem import Flags, Floats, Indices, Problem
-from ...solve.rounds import run_round
-from ...solve.state import SolveState
-from .. import tuning
+from ...solve.highs import Highs, Options
+from ...solve.problem import Floats, Indices, Problem
 from ..matrix.approximate import breakpoints, convex_squares, filled, in_pieces
-from ..matrix.layout import ProblemStructure
-from ..matrix.subproblem import solve_fixed_integers
-from .counts import BoundTree, with_counts
-from .cuts import with_cuts
-from .startup_cuts import EchelonCuts
+from ..matrix.subproblem import INTERIOR_POINT_ROWS, load_for_many_solves
+from ..method import Agenda, Method, Search
+from .cuts import ExactRelaxation, Pass, cut_loop
+from .startup_cuts import StartupCuts
+from .trees import ONLY_BOUNDS, Tree
+
+_FIRST_TANGENTS = 8  # for each square, before the LP shows where more are needed
+_SLACK_CUT = 1e-3
+_LEAST_GAIN = 0.01  # the share of the gap that three passes must close, or cutting ends
 
 
-class DualBound:
-    """Tangents stand in for the squares. Products need the relaxation of `Billing`, or else the general method."""
+class OuterApproximation:
+    """Tangents stand in for the squares. Products need the relaxation of `Billing`, or there is no `convex` one.
 
-    def __init__(self, state: SolveState, structure: ProblemStructure) -> None:
-        self.state = state
-        self.structure = structure
+    One worker's methods refine it in turn. Each changes it only once its work is done.
+    """
+
+    def __init__(self, search: Search) -> None:
+        self.is_exact = bool(convex_squares(search.problem).all())
+        self._search = search
+        self._billing = None if self.is_exact else search.layout.billing
+        self.convex = search.problem if self.is_exact else self._billing and self._billing.relaxation(search.problem)
         self.duals: Floats | None = None
-        self._exact = bool(convex_squares(state.problem).all())
-        self._billing = None if self._exact else structure.billing
-        self._convex = state.problem if self._exact else self._billing and self._billing.relaxation(state.problem)
         self._strengthened: Problem | None = None
-        self._points = breakpoints(self._convex or state.problem, pieces=tuning.FIRST_TANGENTS)
+        self._points = breakpoints(self.convex or search.problem, pieces=_FIRST_TANGENTS)
 
     def relax(self) -> None:
         """The LP bound, which also shows where tangents are worth having."""
-        if self._convex is None:
-            return
-        linear, _ = in_pieces(self._convex, self._points, below=True)
-        highs = Highs(linear, self.state)
-        if len(linear.row_lower) > tuning.INTERIOR_POINT_ROWS:
+        assert self.convex is not None
+        state = self._search.state
+        linear, _ = in_pieces(self.convex, self._points, below=True)
+        highs = Highs(linear, state)
+        if len(linear.row_lower) > INTERIOR_POINT_ROWS:
             highs.use_interior_point()
-        outcome = highs.solve(self.state)
+        outcome = highs.solve(state)
         if outcome == "infeasible":
-            self.state.prove_infeasible()
+            state.prove_infeasible()
         if outcome == "optimal":
-            self.state.prove(highs.value)
+            state.prove(highs.value)
             self.duals = highs.duals
-            around = breakpoints(self._convex, highs.point)[:, [1, 2, 3, 6, 9, 10, 11]]
+            around = breakpoints(self.convex, highs.point)[:, [1, 2, 3, 6, 9, 10, 11]]
             self._points = np.sort(np.hstack([self._points, around]))
 
-    def strengthened(self) -> Problem | None:
-        """The linear relaxation with its lot-sizing cuts."""
-        state = self.state
-        convex = self._convex
-        if convex is None or self._strengthened is not None:
-            return self._strengthened
-        linear, pieces = in_pieces(convex, self._points, below=True)
-        if self.structure.switchings and self.structure.market_rows.any():
-            family = EchelonCuts(linear, self.structure, _parts(convex, pieces, len(linear.cost)))
-            linear = with_cuts(linear, family, state, time.monotonic() + tuning.CUTS_SHARE * state.limits.remaining)
-        self._strengthened = linear
-        return linear
+    def strengthened(self) -> Problem:
+        """The linear relaxation with its cuts, which are found at the first call."""
+        assert self.convex is not None
+        if self._strengthened is None:
+            layout = self._search.layout
+            linear, pieces = in_pieces(self.convex, self._points, below=True)
+            if layout.switchings and layout.market_rows.any():
+                linear = self._with_cuts(
+                    linear, StartupCuts(linear, layout, _parts(self.convex, pieces, len(linear.cost)))
+                )
+            self._strengthened = linear
+        return self._strengthened
+
+    def _with_cuts(self, linear: Problem, family: StartupCuts) -> Problem:
+        state = self._search.state
+        limits = state.limits.share(self._search.parameters.cuts_share)
+        highs = load_for_many_solves(linear, state)
+        # On a large LP, the simplex would need longer for the new cuts than the interior point method for all.
+        highs.set(run_crossover="off")
+
+        def enough(passes: Sequence[Pass]) -> bool:
+            bound = passes[-1].bound
+            state.prove(bound)
+            gap = min(state.value - bound, abs(bound))
+            return len(passes) > 3 and bound - passes[-4].bound < _LEAST_GAIN * gap
+
+        relaxation = ExactRelaxation(linear, highs)
+        cut_loop(relaxation, lambda point, _known: family.separate(point, limits), state, enough)
+        return relaxation.with_tight_cuts(_SLACK_CUT)
 
     def lifted(self, point: Floats) -> Floats:
         """A plan as a point of that relaxation."""
         point = point if self._billing is None else self._billing.lifted(point)
-        return filled(self._convex or self.state.problem, self._points, point, below=True)
-
-    def suits_counts(self) -> bool:
-        """Whether there are campaigns, and time for a tree of some size."""
-        node_seconds = (len(self.state.problem.cost) / tuning.COLUMNS_OF_A_ONE_SECOND_NODE) ** 3
-        has_time = self.state.limits.remaining > tuning.LEAST_NODES * node_seconds
-        return self._convex is not None and bool(self.structure.machines) and has_time
-
-    def branch_on_counts(self, on_leaf: Callable[[Floats, Flags], None] | None = None) -> None:
-        """Adds the cuts, and grows the tree for as long as that makes headway.
-
-        `on_leaf` gets one relaxed point with whole campaigns and costly trips, and the columns of those.
-        """
-        state = self.state
-        linear = run_round(state, "cuts", self.strengthened)
-        if linear is None:
-            return
-        tree = run_round(state, "counts", BoundTree, *with_counts(linear, self.structure), state)
-        plunge_at = time.monotonic() + tuning.SHARE_BEFORE_A_PLUNGE * state.limits.remaining
-        bounds = [state.bound]
-        growing = True
-        while growing:
-            growing = run_round(state, "counts", tree.grow, time.monotonic() + tuning.TREE_ROUND_SECONDS)
-            bounds.append(state.bound)
-            growing = growing and self._makes_headway(bounds)
-            if on_leaf is not None and (tree.at_leaf or not growing or time.monotonic() > plunge_at):
-                leaf = run_round(state, "counts", tree.plunge)
-                if leaf is not None:
-                    size = len(state.problem.cost)
-                    decided = tree.weighty[:size] | self.structure.paths
-                    on_leaf(np.where(decided, leaf[:size].round(), leaf[:size]), decided)
-                    on_leaf = None
-
-    def _makes_headway(self, bounds: list[float]) -> bool:
-        """`bounds` has the bound after each round so far."""
-        gap = min(self.state.value - bounds[-1], tuning.USUAL_GAP * abs(bounds[-1]))
-        gained = bounds[-1] - bounds[len(bounds) // 2 - 1]
-        return len(bounds) <= tuning.LEAST_TREE_ROUNDS or gained >= tuning.HEADWAY * gap
-
-    def branch(self, *, for_plans: bool) -> None:
-        """Branch and bound, which takes over each better plan that the other workers find."""
-        state = self.state
-        if self._convex is not None and (self._exact or not for_plans):
-            linear = run_round(state, "cuts", self.strengthened)
-            run_round(state, "tree", self._search, linear, for_plans)
-        if len(state.problem.terms):
-            solve_adaptive(state, polish=False)
-        else:
-            solve_linear(state)
-
-    def _search(self, linear: Problem, for_plans: bool) -> None:
-        state = self.state
-        problem = self.state.problem
-        passed = math.inf
-
-        def better() -> Floats | None:
-            nonlocal passed
-            if state.point is None or state.value >= passed:
-                return None
-            passed = state.value
-            return self.lifted(state.point)
-
-        def accept(point: Floats) -> None:
-            point = point[: len(problem.cost)]
-            if not state.offer(point) or len(problem.terms):
-                solve_fixed_integers(problem, np.where(problem.integer, point.round(), point), state)
-
-        options = {} if for_plans else _ONLY_BOUNDS
-        if len(linear.row_lower) > tuning.INTERIOR_POINT_ROWS:
-            options = options | {"mip_lp_solver": "ipm"}
-        gap = state.limits.gap / 2
-        milp = solve_milp(linear, state, gap=gap, on_point=accept, on_bound=state.prove, better=better, options=options)
-        if milp.outcome != "infeasible" or state.point is None:
-            state.prove(milp.bound)
+        return filled(self.convex or self._search.problem, self._points, point, below=True)
 
 
-_ONLY_BOUNDS = {
-    "mip_heuristic_effort": 0.0,
-    **{f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost", "feasibility_jump")},
-}
+@dataclass(frozen=True)
+class Relax(Method):
+    outer: OuterApproximation
+    kind = "relax"
+
+    def supports(self) -> bool:
+        return self.outer.convex is not None
+
+    def step(self) -> Agenda:
+        self.outer.relax()
+        return []
+
+
+@dataclass(frozen=True)
+class Strengthen(Method):
+    """Adds the cuts, and hands the relaxation to branch and bound. With products, its points make poor plans."""
+
+    outer: OuterApproximation
+    for_plans: bool
+    kind = "cuts"
+
+    def supports(self) -> bool:
+        return self.outer.convex is not None and (self.outer.is_exact or not self.for_plans)
+
+    def step(self) -> Agenda:
+        linear = self.outer.strengthened()
+        options: Options = {} if self.for_plans else dict(ONLY_BOUNDS)
+        if len(linear.row_lower) > INTERIOR_POINT_ROWS:
+            options["mip_lp_solver"] = "ipm"
+        return [Tree(self.search, linear, self.outer.lifted, options)]
 
 
 def _parts(problem: Problem, pieces: Indices, width: int) -> csr_array:

@@ -8,22 +8,29 @@ pieces of a demand curve are orders, which gives the start-up and perspective fo
 """
 
 from collections.abc import Callable, Iterator
+from itertools import takewhile
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, vstack
 
 from ...solve.problem import Floats, Indices, Problem
-from .. import tuning
-from ..matrix.layout import NONE, ProblemStructure, Switching
+from ...solve.progress import Limits
+from ..matrix.layout import NONE, Layout, Switching
+from .cuts import Cuts
 from .goods import Echelon, Goods, least_upstream
 
+_CUT_STARTS = 120  # times from which an echelon's cuts are sought, at most
+_CUTS_OF_AN_ECHELON = 15  # in one pass, each from its own stretch of time
+_LEAST_EXCESS = 0.02  # by which a cut must be broken, as a share of a market period's orders
+_WORK_OF_AN_ECHELON = 0.01
 
-class EchelonCuts:
+
+class StartupCuts:
     """`problem` is a linear relaxation. `parts` maps each original column to those that sum to it there."""
 
-    def __init__(self, problem: Problem, structure: ProblemStructure, parts: csr_array) -> None:
-        self.structure = structure
-        self.goods = Goods(problem, structure)
+    def __init__(self, problem: Problem, layout: Layout, parts: csr_array) -> None:
+        self.layout = layout
+        self.goods = Goods(problem, layout)
         self.upper = np.append(problem.upper, 1.0)
         orders = self.goods.orders[:, : len(parts.indptr) - 1] @ parts
         balances = np.arange(len(self.goods.supply))
@@ -34,14 +41,21 @@ class EchelonCuts:
         self._fruitless: set[tuple[int, int, bytes]] = set()
         self.usable = self.goods.is_market & (abs(self.orders) @ signed == 0)
 
-    def violated(self, point: Floats) -> Iterator[csr_array]:
+    def separate(self, point: Floats, limits: Limits) -> Cuts:
+        """As many as can be found within the limits."""
+        found = list(takewhile(lambda _: limits.remaining, self._violated(np.append(point, 1.0), limits)))
+        rows = csr_array(vstack(found)) if found else csr_array((0, len(point) + 1))
+        return Cuts(csr_array(rows[:, :-1]), -rows[:, [-1]].toarray().ravel(), np.zeros(len(found), np.int64))
+
+    def _violated(self, point: Floats, limits: Limits) -> Iterator[csr_array]:
         """`point` ends in 1. Each cut is a row whose product with such a point must not be negative."""
         for echelon in self.goods.echelons(point):
-            for number, switching in enumerate(self.structure.switchings):
+            for number, switching in enumerate(self.layout.switchings):
                 key = echelon.root, number, echelon.balances.tobytes()
                 if key in self._fruitless or not len(amounts := self._amounts(echelon, switching, point)):
                     continue
-                found = list(_Separation(self, echelon, _Sources(self.structure, switching, amounts), point).cuts())
+                limits.spend(_WORK_OF_AN_ECHELON)
+                found = list(_Separation(self, echelon, _Sources(self.layout, switching, amounts), point).cuts())
                 if not found:
                     self._fruitless.add(key)
                 yield from found
@@ -54,7 +68,7 @@ class EchelonCuts:
         taken = goods.taken[:, amounts].tocoo()
         origins = np.full(len(amounts), NONE)
         origins[taken.col] = taken.row
-        ways = np.unique([origins, self.structure.owner[amounts]], axis=1, return_inverse=True)[1].ravel()
+        ways = np.unique([origins, self.layout.owner[amounts]], axis=1, return_inverse=True)[1].ravel()
         used = np.bincount(ways, point[amounts])[ways] > 1e-6
         return amounts[used & ~np.isin(origins, goods.holder[echelon.balances])]
 
@@ -62,9 +76,9 @@ class EchelonCuts:
 class _Sources:
     """One source for each switch of the `amounts`, by series and time. A `rank` numbers the times that occur."""
 
-    def __init__(self, structure: ProblemStructure, switching: Switching, amounts: Indices) -> None:
+    def __init__(self, layout: Layout, switching: Switching, amounts: Indices) -> None:
         self.amounts = amounts
-        times, self.amount_ranks = np.unique(structure.columns.time[amounts], return_inverse=True)
+        times, self.amount_ranks = np.unique(layout.columns.time[amounts], return_inverse=True)
         self.count = len(times)
         keys = switching.series[amounts], self.amount_ranks, switching.switch[amounts]
         firsts = np.unique(keys, axis=1, return_index=True)[1]
@@ -74,7 +88,7 @@ class _Sources:
         self.first = switching.on[amounts[firsts]]
         # A restart belongs to the next source of its series.
         restarts = np.flatnonzero(np.isin(switching.restarted, series))
-        due = np.searchsorted(times, structure.columns.time[restarts] - 1e-12)
+        due = np.searchsorted(times, layout.columns.time[restarts] - 1e-12)
         places = np.searchsorted(
             series * (self.count + 1) + self.ranks, switching.restarted[restarts] * (self.count + 1) + due
         )
@@ -95,7 +109,7 @@ class _Sources:
 class _Separation:
     """`since` is the latest source that reaches a balance, and `due` the first of the `outlets` that it reaches."""
 
-    def __init__(self, cuts: EchelonCuts, echelon: Echelon, sources: _Sources, point: Floats) -> None:
+    def __init__(self, cuts: StartupCuts, echelon: Echelon, sources: _Sources, point: Floats) -> None:
         self.sources = sources
         self.point = point
         goods = cuts.goods
@@ -133,10 +147,10 @@ class _Separation:
         if not len(self.outlets):
             return
         count = self.sources.count
-        starts = np.unique(np.linspace(0, count - 1, min(count, tuning.CUT_STARTS)).astype(int))
-        for stretch in np.array_split(starts, min(len(starts), tuning.CUTS_OF_AN_ECHELON)):
+        starts = np.unique(np.linspace(0, count - 1, min(count, _CUT_STARTS)).astype(int))
+        for stretch in np.array_split(starts, min(len(starts), _CUTS_OF_AN_ECHELON)):
             excess, cut = max((self._deepest(start) for start in stretch), key=lambda found: found[0])
-            if excess > tuning.LEAST_EXCESS:
+            if excess > _LEAST_EXCESS:
                 yield cut()
 
     def _deepest(self, start: int) -> tuple[float, Callable[[], csr_array]]:

@@ -4,7 +4,6 @@ A relaxation lets a machine sit half in each mode, so it says little about order
 """
 
 import math
-import time
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -12,29 +11,43 @@ from scipy.sparse import csr_array
 from ...solve.highs import Highs
 from ...solve.problem import Floats, Indices, Problem, dot
 from ...solve.state import SolveState
-from .. import tuning
 from ..matrix.approximate import breakpoints, coarsened, in_pieces, merged, restricted, softened
-from ..matrix.layout import NONE, ProblemStructure
+from ..matrix.layout import NONE
 from ..matrix.subproblem import interior_solution
+from ..method import Search
 from .paths import Path, moved
+
+_TICKS = (12, 720)  # the least and the most steps of a schedule
+_SEED_SCHEDULES = 30  # at most
+_CYCLES = (1, 2, 3, 1, 2, 4, 1, 2, 3, 6, 10)  # in the horizon, tried in turn
+_HEAT = 1e-3  # the share of the value that a move may lose at first
+_IDLE_MOVES = 3000  # known or hopeless moves in a row, which end the annealing
+_REMEMBERED_CUTS = 400  # Benders cuts, against which each move is checked
+_COMPANIONS = [0, 0, 1, 2, 3, 6]  # machines that move with the chosen one, drawn evenly
+
+
+_WORK_OF_A_MOVE = 3e-4
 
 
 class Campaigns:
-    def __init__(self, problem: Problem, structure: ProblemStructure, state: SolveState, seed: int) -> None:
+    def __init__(self, problem: Problem, search: Search, stream: int) -> None:
+        """`problem` is the search's own, or a stand-in with the same rows."""
+        state = search.state
+        layout = search.layout
         self.state = state
-        self.structure = structure
-        self.random = np.random.default_rng(seed)
-        self.ticks = int(np.clip(max(len(machine.boundaries) - 1 for machine in structure.machines), *tuning.TICKS))
-        self.paths = [Path(machine, self.ticks) for machine in structure.machines]
+        self.layout = layout
+        self.random = state.limits.random(stream)
+        self.ticks = int(np.clip(max(len(machine.boundaries) - 1 for machine in layout.machines), *_TICKS))
+        self.paths = [Path(machine, self.ticks) for machine in layout.machines]
         # A small case is quick enough on its own periods, and coarse ones would misjudge its tight limits.
-        edges = np.arange(0, 1, structure.step) if len(problem.cost) > tuning.SMALL else np.array([np.inf])
-        self._groups = merged(structure.columns, edges)
-        rows = merged(structure.rows, edges)
+        edges = np.array([np.inf]) if search.is_small else np.arange(0, 1, layout.step)
+        self._groups = merged(layout.columns, edges)
+        rows = merged(layout.rows, edges)
         coarse = coarsened(problem, self._groups, rows)
         self.coarse = in_pieces(coarse, breakpoints(coarse))[0]
-        self._place = np.cumsum(structure.paths) - 1
-        self._values = _Valuation(self.coarse, self._groups[structure.paths], rows[structure.path_rows], state)
-        places = structure.places[[machine.owner for machine in structure.machines]]
+        self._place = np.cumsum(layout.paths) - 1
+        self._values = _Valuation(self.coarse, self._groups[layout.paths], rows[layout.path_rows], state)
+        places = layout.places[[machine.owner for machine in layout.machines]]
         self._near = csr_array(places @ places.T)
         self.best: tuple[float, Indices] = math.inf, np.full((len(self.paths), self.ticks), NONE)
 
@@ -47,10 +60,10 @@ class Campaigns:
         if relaxed is None:
             return
         use = relaxed[self._groups] / np.maximum(self.state.problem.upper, 1e-9)
-        for attempt in range(tuning.SEED_SCHEDULES):
-            if attempt > 2 and time.monotonic() > deadline:
+        for attempt in range(_SEED_SCHEDULES):
+            if attempt > 2 and self.state.limits.elapsed > deadline:
                 break
-            cycles = tuning.CYCLES[attempt % len(tuning.CYCLES)]
+            cycles = _CYCLES[attempt % len(_CYCLES)]
             self._try(np.array([self._cyclic(path, use, cycles) for path in self.paths]))
 
     def _cyclic(self, path: Path, use: Floats, cycles: int) -> Indices:
@@ -59,7 +72,7 @@ class Campaigns:
         for ticks in np.array_split(np.arange(self.ticks), min(cycles, self.ticks)):
             span = ticks[0] / self.ticks, (ticks[-1] + 1) / self.ticks
             shares = np.array(
-                [use[made] @ _within(self.structure.columns.time[made], *span) for made in path.machine.batches]
+                [use[made] @ _within(self.layout.columns.time[made], *span) for made in path.machine.batches]
             )
             order = order[::-1]
             if shares.sum() > 1e-3:
@@ -69,14 +82,15 @@ class Campaigns:
             labels[: self.random.integers(1, 2 + self.ticks // (cycles * path.modes))] = path.machine.opening[0]
         return labels
 
-    def improve(self, deadline: float, heat: float = tuning.HEAT) -> None:
-        """Simulated annealing. `heat` is the share of the value that a step may lose at first."""
-        began = time.monotonic()
+    def improve(self, deadline: float) -> None:
+        """Simulated annealing."""
+        began = self.state.limits.elapsed
         value, labels = self.best
         chosen = self._chosen(labels)
         seen = set()
         idle = 0
-        while (now := time.monotonic()) < deadline and idle < tuning.IDLE_MOVES and value < math.inf:
+        while (now := self.state.limits.elapsed) < deadline and idle < _IDLE_MOVES and value < math.inf:
+            self.state.limits.spend(_WORK_OF_A_MOVE)
             group = self._group()
             candidate = moved(labels, group, self.paths[group[0]].modes, self.random)
             columns = [self._columns(n, candidate) if n in group else own for n, own in enumerate(chosen)]
@@ -85,7 +99,7 @@ class Campaigns:
             cutoff = (
                 value
                 - 1e-7 * abs(value)
-                + heat * abs(value) * (deadline - now) / (deadline - began) * self.random.exponential()
+                + _HEAT * abs(value) * (deadline - now) / (deadline - began) * self.random.exponential()
             )
             if (key := ones.tobytes()) in seen or self._values.least(ones) >= cutoff:
                 continue
@@ -115,7 +129,7 @@ class Campaigns:
 
     def _group(self) -> list[int]:
         group = [int(self.random.integers(len(self.paths)))]
-        for _ in range(self.random.choice(tuning.COMPANIONS)):
+        for _ in range(self.random.choice(_COMPANIONS)):
             last = group[self.random.integers(len(group))]
             near = self._near.indices[self._near.indptr[last] : self._near.indptr[last + 1]]
             if others := [int(other) for other in near if other not in group]:
@@ -150,8 +164,8 @@ class _Valuation:
         self._highs = Highs(self._rest, state)
         self._highs.set(simplex_dual_edge_weight_strategy=1)
         self._used = np.zeros(int(mixed.sum()))
-        self._slopes = np.zeros((len(paths), tuning.REMEMBERED_CUTS), np.float32)
-        self._levels = np.full(tuning.REMEMBERED_CUTS, -np.inf)
+        self._slopes = np.zeros((len(paths), _REMEMBERED_CUTS), np.float32)
+        self._levels = np.full(_REMEMBERED_CUTS, -np.inf)
         self._cuts = 0
 
     def least(self, ones: Indices) -> float:
@@ -175,7 +189,7 @@ class _Valuation:
         if ending not in ("optimal", "cut off"):
             return math.inf
         value = highs.value + own
-        slot = self._cuts % tuning.REMEMBERED_CUTS
+        slot = self._cuts % _REMEMBERED_CUTS
         slopes = self._cost - highs.duals @ self._effect
         self._slopes[:, slot] = slopes
         self._levels[slot] = value - dot(slopes, chosen)

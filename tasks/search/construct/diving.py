@@ -10,25 +10,20 @@ import numpy as np
 
 from ...solve.problem import Flags, Floats, Problem
 from ...solve.state import SolveState
-from .. import tuning
-from ..matrix.approximate import breakpoints, in_pieces, restricted
-from ..matrix.subproblem import load_for_many_solves
+from ..matrix.subproblem import Subproblem, load_for_many_solves
 
+_ROUND_UP_FROM = 0.15  # a smaller fraction is first rounded down
+_SLIGHT_LOSS = 3e-5  # of the plan's value: beside a trip's own cost, no reason to try the other way
 _WHOLE = 1e-6
 
 
 def dive(problem: Problem, free: Flags, point: Floats, times: Floats, state: SolveState) -> Floats | None:
     """Values for the `free` columns, or None at a dead end. `times` has an entry for each column."""
-    part = restricted(problem, free, point)
-    if not len(part.cost):
+    if not free.any():
         return point
-    linear, _ = in_pieces(part, breakpoints(part, point[free]))
-    values = _Dive(linear, state).run(times[free])
-    if values is None:
-        return None
-    found = point.copy()
-    found[free] = values[: len(part.cost)]
-    return np.where(problem.integer, found.round(), found)
+    part = Subproblem.of(problem, free, point, state.limits)
+    values = _Dive(part.linear, state).run(times[free])
+    return None if values is None else part.whole(values)
 
 
 class _Dive:
@@ -63,10 +58,10 @@ class _Dive:
         highs = self._highs
         up = math.ceil(amount), self._upper[column]
         down = self._lower[column], math.floor(amount)
-        first, second = (up, down) if amount % 1 >= tuning.ROUND_UP_FROM else (down, up)
+        first, second = (up, down) if amount % 1 >= _ROUND_UP_FROM else (down, up)
         self._limit(column, *first)
         value = self._solve(math.inf)
-        if value - before <= abs(self.problem.cost[column]) + tuning.SLIGHT_LOSS * abs(before):
+        if value - before <= abs(self.problem.cost[column]) + _SLIGHT_LOSS * abs(before):
             return value
         basis = highs.basis
         self._limit(column, *second)

@@ -5,8 +5,13 @@ from bisect import bisect_left, bisect_right
 import numpy as np
 
 from ...solve.problem import Floats, Indices
-from .. import tuning
 from ..matrix.layout import NONE, Machine
+
+_LONGEST_MOVE = 0.3  # of the horizon
+_UP_TO_SHIFT = 0.45  # cumulative chances of the moves: shift a switch,
+_UP_TO_SWAP = 0.7  # swap two stretches,
+_UP_TO_COPY = 0.8  # copy one,
+_UP_TO_MERGE = 0.88  # merge one with its neighbour, or else give one a random mode
 
 
 class Path:
@@ -101,11 +106,11 @@ def moved(labels: Indices, group: list[int], modes: int, random: np.random.Gener
     place = int(random.integers(len(edges) - 1))
     start = edges[place]
     end = edges[place + 1]
-    length = max(1, int(ticks * np.exp(random.uniform(np.log(1 / ticks), np.log(tuning.LONGEST_MOVE)))))
+    length = max(1, int(ticks * np.exp(random.uniform(np.log(1 / ticks), np.log(_LONGEST_MOVE)))))
     kind = random.random()
     way = int(random.choice([-1, 1]))
     times = np.arange(ticks)
-    if kind < tuning.UP_TO_SHIFT and place:
+    if kind < _UP_TO_SHIFT and place:
         # Moves one switch, or several in a row, with the switches of other machines that lie near them.
         last = edges[min(place + int(random.geometric(0.6)) - 1, len(edges) - 2)]
         reach = int(random.integers(ticks // 12 + 1))
@@ -116,17 +121,17 @@ def moved(labels: Indices, group: list[int], modes: int, random: np.random.Gener
             new = switches + way * length * inside
             new = np.maximum.accumulate(new) if way > 0 else np.minimum.accumulate(new[::-1])[::-1]
             changed[machine] = labels[machine, np.append(0, switches)][np.searchsorted(new, times, "right")]
-    elif kind < tuning.UP_TO_SWAP:
+    elif kind < _UP_TO_SWAP:
         # Two neighbouring stretches of time change places.
         first = start if random.random() < 0.5 else int(random.integers(start, end))
         until = edges[min(place + 1 + int(random.geometric(0.7)), len(edges) - 1)]
         until = until if random.random() < 0.5 else int(random.integers(end, until + 1))
         changed[group, first:until] = np.roll(labels[group, first:until], first - end, axis=1)
-    elif kind < tuning.UP_TO_COPY:
+    elif kind < _UP_TO_COPY:
         source, target = random.integers(ticks - length + 1, size=2)
         target = target if random.random() < 0.5 else min(start, ticks - length)
         changed[group, target : target + length] = labels[group, source : source + length]
-    elif kind < tuning.UP_TO_MERGE:
+    elif kind < _UP_TO_MERGE:
         beside = start - 1 if (way < 0 and start) or end == ticks else end
         changed[group, start:end] = labels[group, beside, None]
     else:

@@ -3,18 +3,21 @@
 Each window sees the past as fixed, the near future relaxed, and the far future on ever coarser periods.
 """
 
-import time
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...solve.problem import Flags, Floats, Problem
 from ...solve.state import SolveState
-from .. import tuning
 from ..matrix.approximate import coarsened, convex_squares, merged
-from ..matrix.layout import NONE, ProblemStructure
+from ..matrix.layout import NONE, Layout
 from ..matrix.subproblem import resolve
 from .diving import dive
+
+_TAIL = (2, 1, 1, 1.5, 2, 2, 3, 3, 4, 4, 6)  # coarse steps after a window. The first must outlast the lead times
+_MOST_COSTLY = 500  # integers
+_COSTLY_RATIO = 3  # they cost at least this fraction of the costliest,
+_COSTLY_RARITY = 3  # and are at most this fraction of all
 
 
 @dataclass(frozen=True)
@@ -25,7 +28,7 @@ class RelaxAndFix:
     """
 
     problem: Problem
-    structure: ProblemStructure
+    layout: Layout
     given: Flags
     state: SolveState
     diving: bool = False
@@ -33,14 +36,14 @@ class RelaxAndFix:
     def complete(self, guide: Floats, wanted: Flags, window: int, seconds: float) -> Floats | None:
         """Makes the `wanted` columns whole. A window without a solution takes more and more of the past along."""
         problem = self.problem
-        deadline = time.monotonic() + seconds
+        deadline = self.state.limits.elapsed + seconds
         point = guide
-        when = np.sort(self.structure.columns.time[wanted & ~self.given & (problem.lower < problem.upper)])
+        when = np.sort(self.layout.columns.time[wanted & ~self.given & (problem.lower < problem.upper)])
         edges = sorted({0.0, *when[window::window].tolist(), 1.0})
         at = 0
         back = 0
         while at < len(edges) - 1:
-            share = (deadline - time.monotonic()) / (len(edges) - 1 - at)
+            share = (deadline - self.state.limits.elapsed) / (len(edges) - 1 - at)
             span = edges[max(at - back, 0)], edges[at + 1], edges[at + 1] - edges[at]
             if (found := self._solve(point, wanted, span, share * (1 + back))) is not None:
                 point = found
@@ -54,38 +57,38 @@ class RelaxAndFix:
 
     def _solve(self, point: Floats, wanted: Flags, span: tuple[float, float, float], seconds: float) -> Floats | None:
         start, end, length = span
-        structure = self.structure
-        times = self.structure.columns.time
-        edges = end + structure.step * np.cumsum(tuning.TAIL)
+        layout = self.layout
+        times = self.layout.columns.time
+        edges = end + layout.step * np.cumsum(_TAIL)
         apart = replace(
-            structure.columns, number=np.where(self.given, np.arange(len(times)), structure.columns.number + len(times))
+            layout.columns, number=np.where(self.given, np.arange(len(times)), layout.columns.number + len(times))
         )
         columns = merged(apart, edges)
-        rows = merged(structure.rows, edges)
+        rows = merged(layout.rows, edges)
         convex = replace(self.problem, terms=self.problem.terms.where(convex_squares(self.problem)))
         # Recent flows may still change, since they were chosen for a future that was only relaxed.
-        recent = start - min(length, structure.step)
-        flowing = (times >= recent) | (structure.level & (structure.columns.until >= recent))
+        recent = start - min(length, layout.step)
+        flowing = (times >= recent) | (layout.level & (layout.columns.until >= recent))
         free = np.bincount(columns, ~self.given & np.where(wanted, times >= start, flowing)) > 0
         coarse = replace(coarsened(convex, columns, rows), integer=np.bincount(columns, wanted & (times < end)) > 0)
         sizes = np.bincount(columns)
         values = np.bincount(columns, point) / sizes
         found = dive(coarse, free, values, np.bincount(columns, times) / sizes, self.state) if self.diving else None
         if found is None:
-            found = resolve(coarse, free, values, self.state, seconds, feasible=False).point
+            found = resolve(coarse, free, values, self.state, seconds, feasible=False)
         return None if found is None else found[columns]
 
 
-def costly_integers(problem: Problem, structure: ProblemStructure) -> Flags:
+def costly_integers(problem: Problem, layout: Layout) -> Flags:
     """The few costly decisions, such as a ship's sailings, if they stand out from many cheap ones.
 
     Short windows would put each of them off, in favour of a future in which half a ship can sail every day.
     """
-    undecided = problem.integer & ~structure.paths & (problem.lower < problem.upper) & (structure.owner != NONE)
-    counts = np.bincount(structure.owner[undecided], minlength=len(structure.places.indptr) - 1)
-    prices = np.bincount(structure.owner[undecided], problem.cost[undecided], len(counts)) / np.maximum(counts, 1)
+    undecided = problem.integer & ~layout.paths & (problem.lower < problem.upper) & (layout.owner != NONE)
+    counts = np.bincount(layout.owner[undecided], minlength=len(layout.places.indptr) - 1)
+    prices = np.bincount(layout.owner[undecided], problem.cost[undecided], len(counts)) / np.maximum(counts, 1)
     dearest = np.argsort(-prices, kind="stable")
-    few = np.cumsum(counts[dearest]) <= tuning.MOST_COSTLY
-    dear = few & (prices[dearest] > prices.max(initial=0) / tuning.COSTLY_RATIO)
-    chosen = undecided & np.isin(structure.owner, dearest[dear])
-    return chosen & (chosen.sum() <= undecided.sum() / tuning.COSTLY_RARITY)
+    few = np.cumsum(counts[dearest]) <= _MOST_COSTLY
+    dear = few & (prices[dearest] > prices.max(initial=0) / _COSTLY_RATIO)
+    chosen = undecided & np.isin(layout.owner, dearest[dear])
+    return chosen & (chosen.sum() <= undecided.sum() / _COSTLY_RARITY)

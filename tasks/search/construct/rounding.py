@@ -1,17 +1,47 @@
-"""Plans from the relaxation's point. It knows which demand a bottleneck should serve, and MRP does not."""
+"""Plans from the relaxation's point. It knows which demand a bottleneck should serve, and netting does not."""
+
+from dataclasses import dataclass
 
 import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
 
 from ...solve.highs import Highs
 from ...solve.problem import Floats, Indices, Problem
 from ...solve.state import SolveState
-from ..lot_sizing import tuning
-from ..lot_sizing.levels import low_level_codes
 from ..matrix.layout import NONE
 from ..matrix.network import Links, Network
+from ..method import Agenda, Method
+
+_THRESHOLDS = (0.003, 0.02, 0.1, 0.25, 0.4)
+_REWARD_OF_A_TARGET = 100.0  # times the highest cost
+_ROUNDS_OF_ROUNDING = 40
 
 
-class Rounding:
+@dataclass(frozen=True)
+class Rounding(Method):
+    """Tries ever higher thresholds, and gives up at the first that does no better than the plan so far."""
+
+    network: Network
+    relaxed: Floats
+    kind = "rounding"
+
+    def supports(self) -> bool:
+        return not self.network.other.any() and self.search.size <= self.search.parameters.columns_for_a_tree
+
+    def step(self) -> Agenda:
+        state = self.search.state
+        to_beat = state.value
+        targets = _Targets(self.network, state.problem, state)
+        for threshold in _THRESHOLDS:
+            if (point := targets.plan(self.relaxed, threshold)) is not None:
+                state.offer(point)
+            if point is None or state.problem.value(point) > to_beat:
+                break
+        return []
+
+
+class _Targets:
     """An integer is never forced up. It gets a target as its upper bound, and a reward for reaching it."""
 
     def __init__(self, network: Network, problem: Problem, state: SolveState) -> None:
@@ -19,8 +49,8 @@ class Rounding:
         self._problem = problem
         self._state = state
         self._highs = Highs(problem, state)
-        self._reward = tuning.REWARD_OF_A_TARGET * max(float(np.abs(problem.cost).max()), 1e-9)
-        self._level = low_level_codes(network, Links.in_problem(network, problem))[0]
+        self._reward = _REWARD_OF_A_TARGET * max(float(np.abs(problem.cost).max()), 1e-9)
+        self._level = _low_level_codes(network, Links.in_problem(network, problem))
         self._point = np.zeros(len(problem.cost))
 
     def plan(self, relaxed: Floats, threshold: float) -> Floats | None:
@@ -30,13 +60,13 @@ class Rounding:
         counted = orders.lots != NONE
         integers = np.flatnonzero(problem.integer)
         self._change(integers, problem.upper[integers], 0.0)
-        switches = np.setdiff1d([orders.switch[~counted], orders.inner[~counted]], [NONE])
+        switches = np.setdiff1d([orders.switch[~counted], orders.own_switch[~counted]], [NONE])
         self._change(switches, np.where(relaxed[switches] > threshold, 1.0, 0.0), self._reward)
         for level in np.unique(self._level[orders.stock[counted]]):
             if not self._solve():
                 return None
             self._round_lots(np.flatnonzero(counted & (self._level[orders.stock] == level)))
-        for _ in range(tuning.ROUNDS_OF_ROUNDING):
+        for _ in range(_ROUNDS_OF_ROUNDING):
             if not self._solve():
                 return None
             values = self._point[integers]
@@ -71,3 +101,19 @@ class Rounding:
         solved = self._highs.solve(self._state) == "optimal"
         self._point = self._highs.point
         return solved
+
+
+def _low_level_codes(network: Network, links: Links) -> Indices:
+    """Each stock's level, which is above those of its users. The stocks of a cycle share one."""
+    count = len(network.market)
+    source = network.buckets.stock[links.bucket]
+    user = network.orders.stock[links.order]
+    graph = csr_array((np.ones(len(source)), (source, user)), shape=(count, count))
+    cycle = connected_components(graph, connection="strong")[1]
+    apart = cycle[source] != cycle[user]
+    source = cycle[source[apart]]
+    user = cycle[user[apart]]
+    level = np.zeros(count, np.int64)
+    while (too_low := level[source] <= level[user]).any():
+        np.maximum.at(level, source[too_low], level[user[too_low]] + 1)
+    return level[cycle]

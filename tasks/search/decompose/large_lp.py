@@ -6,51 +6,62 @@ the first periods exact, where opening stocks are used up, and more of them each
 """
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...solve.highs import Highs
-from ...solve.linear import solve_linear
-from ...solve.problem import Flags, Floats, Indices, Problem
-from ...solve.rounds import run_round
+from ...solve.problem import Floats, Problem
 from ...solve.state import SolveState
-from .. import tuning
 from ..matrix.approximate import coarsened, merged
-from ..matrix.layout import ProblemStructure
+from ..method import Agenda, Method
 
 
-def bound_from_below(state: SolveState, structure: ProblemStructure) -> None:
-    """Ends with the whole LP, should the bracket not close."""
-    if structure.feeders is not None:
-        for exact in tuning.EXACT_SHARES:
-            run_round(state, "relax", _with_free_lanes, state, structure.feeders & (structure.columns.time >= exact))
-    solve_linear(state)
+@dataclass(frozen=True)
+class FreeLanes(Method):
+    """A bound. The lanes may run backwards after the `exact` share of the horizon."""
+
+    exact: float
+    kind = "relax"
+
+    def supports(self) -> bool:
+        return self.search.layout.feeders is not None
+
+    def step(self) -> Agenda:
+        state = self.search.state
+        layout = self.search.layout
+        assert layout.feeders is not None
+        lanes = layout.feeders & (layout.columns.time >= self.exact)
+        value, point = _solved(replace(state.problem, lower=np.where(lanes, -np.inf, state.problem.lower)), state)
+        if value == math.inf:
+            state.prove_infeasible()
+        else:
+            state.prove(value)
+        if point is not None:
+            state.offer(point)
+        return []
 
 
-def plan_from_above(state: SolveState, structure: ProblemStructure) -> None:
-    if structure.fed is None:
-        return
-    number = np.where(structure.fed, structure.columns.number, np.arange(len(state.problem.cost)))
-    series = replace(structure.columns, number=number)
-    for exact in tuning.EXACT_SHARES[1:]:
-        run_round(state, "level stocks", _with_level_stocks, state, merged(series, np.array([exact])))
+@dataclass(frozen=True)
+class LevelStocks(Method):
+    """A plan. The stocks stay level after the `exact` share of the horizon."""
 
+    exact: float
+    kind = "level stocks"
 
-def _with_free_lanes(state: SolveState, lanes: Flags) -> None:
-    value, point = _solved(replace(state.problem, lower=np.where(lanes, -np.inf, state.problem.lower)), state)
-    if value == math.inf:
-        state.prove_infeasible()
-    else:
-        state.prove(value)
-    if point is not None:
-        state.offer(point)
+    def supports(self) -> bool:
+        return self.search.layout.fed is not None and self.exact > 0
 
-
-def _with_level_stocks(state: SolveState, groups: Indices) -> None:
-    _, point = _solved(coarsened(state.problem, groups, np.arange(len(state.problem.row_lower))), state)
-    if point is not None:
-        state.offer(point[groups])
+    def step(self) -> Agenda:
+        state = self.search.state
+        layout = self.search.layout
+        assert layout.fed is not None
+        number = np.where(layout.fed, layout.columns.number, np.arange(self.search.size))
+        groups = merged(replace(layout.columns, number=number), np.array([self.exact]))
+        _, point = _solved(coarsened(state.problem, groups, np.arange(len(state.problem.row_lower))), state)
+        if point is not None:
+            state.offer(point[groups])
+        return []
 
 
 def _solved(problem: Problem, state: SolveState) -> tuple[float, Floats | None]:

@@ -2,49 +2,46 @@
 
 import math
 from collections.abc import Callable
-from contextlib import closing, suppress
+from contextlib import closing
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 
 import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
-from ...solve.problem import Floats, Indices, Problem
+from ...solve.problem import OBJECTIVE, Floats, Indices, Problem
 from ...solve.progress import Iteration, Limits, Rounds, run_directly
-from ...solve.state import EndlessRay, Finished, SolveState
-from .. import tuning
-from ..construct.construction import start_idle
-from ..matrix.approximate import restricted
-from ..matrix.layout import ProblemStructure
-from .components import rows_of
+from ...solve.state import EndlessRay, SolveState
+from ..matrix.approximate import restricted, rows_of
+from ..matrix.layout import Layout
+from ..method import Search
 
-Solver = Callable[[Problem, Callable[[], ProblemStructure], Limits, Floats | None, Floats | None], Rounds]
+_MOST_PARTS = 200  # more are joined, since each costs a pass over the matrix
 
 
 class Parts:
     """The best point, value and bound of each part. Their sums go to the state of the whole."""
 
-    def __init__(
-        self, problem: Problem, parts: list[Indices], structure: ProblemStructure, state: SolveState, solve: Solver
-    ) -> None:
-        self.problem = problem
+    def __init__(self, search: Search, parts: list[Indices], solve: Callable[[Search], Rounds]) -> None:
+        self.state = search.state
         self.parts = parts
-        self.structure = structure
-        self.state = state
+        self._search = search
+        self._parameters = search.parameters
         self._solve = solve
-        self._point = np.zeros(len(problem.cost))
+        self._point = np.zeros(search.size)
         self._known = np.zeros(len(parts), bool)
         self._values = np.full(len(parts), math.inf)
         self._bounds = np.full(len(parts), -math.inf)
 
-    def solve(self, hint: Floats | None) -> Rounds:
+    def solve(self) -> Rounds:
         """Each pass shares its time by size among the parts that are still open. The first is short, to reach all."""
         state = self.state
-        with suppress(Finished):
-            start_idle(state, self.structure)
+        hint = self._search.hint
         if state.point is not None:
             self._point = state.point.copy()
             self._known[:] = True
-        share = tuning.FIRST_PASS
+        share = self._parameters.first_pass
         gap = state.limits.gap
         shown_at = -math.inf
         while not state.finished and gap >= state.limits.gap / 1000:
@@ -53,7 +50,7 @@ class Parts:
             for found in self._pass(waiting, limits, hint):
                 if found.status == "unbounded":
                     raise EndlessRay
-                if limits.elapsed > shown_at + tuning.PAUSE_SECONDS:
+                if limits.elapsed > shown_at + self._parameters.report_seconds:
                     shown_at = limits.elapsed
                     yield state.iteration()
             if not waiting and not gap:
@@ -70,7 +67,7 @@ class Parts:
         """The rounds of a few parts are tasks of their own. Among many parts they are tiny, and share tasks."""
 
         def solve_several(waiting: list[int]) -> tuple[list[int], Iteration]:
-            until = limits.elapsed + tuning.SHARED_ROUND_SECONDS
+            until = limits.elapsed + self._parameters.shared_round_seconds
             while True:
                 *_, last = self._solve_first(waiting, replace(limits, runner=run_directly), hint)
                 waiting = waiting[1:]
@@ -78,7 +75,7 @@ class Parts:
                     return waiting, last
 
         while waiting and not self.state.finished:
-            if len(self.parts) <= tuning.FEW_PARTS:
+            if len(self.parts) <= self._parameters.few_parts:
                 yield from self._solve_first(waiting, limits, hint)
                 waiting = waiting[1:]
             else:
@@ -87,7 +84,7 @@ class Parts:
 
     def _solve_first(self, waiting: list[int], limits: Limits, hint: Floats | None) -> Rounds:
         """Solves the first of the waiting parts, in its share of the time."""
-        problem = self.problem
+        problem = self.state.problem
         size = len(problem.cost)
         number = waiting[0]
         columns = self.parts[number]
@@ -96,11 +93,17 @@ class Parts:
         # The constant is shared out, so that each part's gap is on the scale of the whole.
         part = replace(restricted(problem, inside, np.zeros(size)), offset=problem.offset * len(columns) / size)
         seconds = limits.remaining * len(columns) / sum(len(self.parts[other]) for other in waiting)
-        until = limits.elapsed + max(seconds, tuning.LEAST_PART_SECONDS)
+        until = limits.elapsed + max(seconds, self._parameters.least_part_seconds)
         own = replace(limits, seconds=min(self.state.limits.seconds, until))
-        start = self._point[columns] if self._known[number] else None
-        describe = cache(partial(self.structure.part, inside, rows_of(problem, inside)))
-        with closing(self._solve(part, describe, own, start, None if hint is None else hint[columns])) as iterations:
+        state = SolveState(part, own)
+        if self._known[number]:
+            state.offer(self._point[columns])
+
+        def describe() -> Layout:
+            return self._search.layout.part(inside, rows_of(problem, inside))
+
+        search = Search(state, describe, self._parameters, None if hint is None else hint[columns])
+        with closing(self._solve(search)) as iterations:
             for found in iterations:
                 self._keep(number, found)
                 yield found
@@ -117,5 +120,24 @@ class Parts:
             self._known[number] = True
         if self._known.all():
             self.state.offer(self._point)
-        total = math.inf if math.inf in self._bounds else float(self._bounds.sum())
-        self.state.adopt(Iteration(found.kind, "no_plan", None, self.problem.sign * total, 0.0))
+        self.state.prove(math.inf if math.inf in self._bounds else float(self._bounds.sum()))
+
+
+def independent_parts(problem: Problem) -> list[Indices]:
+    """The columns of each, smallest first. What is merely linear joins the smallest part that is not."""
+    entries = problem.matrix.tocoo()
+    terms = problem.terms
+    size = len(problem.cost)
+    in_rows = terms.where(terms.row != OBJECTIVE)
+    ends = (
+        np.concatenate([entries.col, terms.left, in_rows.left]),
+        np.concatenate([entries.row + size, terms.right, in_rows.row + size]),
+    )
+    nodes = size + len(problem.row_lower)
+    graph = coo_array((np.ones(len(ends[0])), ends), shape=(nodes, nodes))
+    labels = connected_components(graph, directed=False)[1][:size]
+    hard = np.unique(np.concatenate([labels[problem.integer], labels[terms.left]]))
+    hard = hard[np.argsort(np.bincount(labels)[hard], kind="stable")]
+    part = np.zeros(nodes, np.int64)
+    part[hard] = np.arange(len(hard)) * min(len(hard), _MOST_PARTS) // len(hard)
+    return [np.flatnonzero(part[labels] == number) for number in range(min(len(hard), _MOST_PARTS))]

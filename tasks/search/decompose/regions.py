@@ -4,27 +4,29 @@ For the plan, each region gets a share of those limits. For the bound it pays th
 Lagrangian relaxation. Either way the regions' searches add, where one search of the whole would multiply.
 """
 
+import math
 import threading
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from ...solve.problem import OBJECTIVE, Flags, Floats, Problem, dot
 from ...solve.state import SolveState
-from .. import tuning
-from ..matrix.approximate import restricted
-from ..matrix.layout import NONE, ProblemStructure
-from .components import independent_parts, rows_of
+from ..matrix.approximate import at_rest, restricted, rows_of, with_only
+from ..matrix.layout import NONE, Layout
+from ..matrix.subproblem import coarse_relaxation
+from ..method import Agenda, Method, Search
+from .parts import independent_parts
 
 
 @dataclass(frozen=True)
 class Region:
-    """`structure` is for the region's problem with the shared rows, and `apart` for the one without."""
+    """`layout` is for the region's problem with the shared rows, and `apart` for the one without."""
 
     columns: Flags
-    structure: ProblemStructure
-    apart: ProblemStructure
+    layout: Layout
+    apart: Layout
 
 
 class Regions:
@@ -32,29 +34,31 @@ class Regions:
         self.state = state
         self.members = members
         self.shared = shared
-        self._drafts = np.clip(0.0, state.problem.lower, state.problem.upper)
+        self._drafts = at_rest(state.problem)
         self._lock = threading.Lock()
 
     @staticmethod
-    def of(state: SolveState, structure: ProblemStructure) -> "Regions | None":
+    def of(search: Search) -> "Regions | None":
         """None for a problem that is small, or too tightly knit."""
-        problem = state.problem
-        size = len(problem.cost)
-        if size < tuning.REGIONS_FROM or (problem.terms.row != OBJECTIVE).any():
+        problem = search.problem
+        layout = search.layout
+        parameters = search.parameters
+        size = search.size
+        if size < parameters.regions_from or (problem.terms.row != OBJECTIVE).any():
             return None
-        parts = independent_parts(_with_rows(problem, ~_limits_of_several(problem, structure)))
-        if len(parts) < 2 or len(parts[-1]) > tuning.LARGEST_REGION * size:
+        parts = independent_parts(with_only(problem, ~_limits_of_several(problem, layout)))
+        if len(parts) < 2 or len(parts[-1]) > parameters.largest_region * size:
             return None
         masks = [np.isin(np.arange(size), part) for part in parts]
         touched = [rows_of(problem, columns) for columns in masks]
         shared = np.sum(touched, axis=0) > 1
-        if shared.mean() > tuning.MOST_SHARED_ROWS:
+        if shared.mean() > parameters.most_shared_rows:
             return None
         members = [
-            Region(columns, structure.part(columns, rows), structure.part(columns, rows & ~shared))
+            Region(columns, layout.part(columns, rows), layout.part(columns, rows & ~shared))
             for columns, rows in zip(masks, touched, strict=True)
         ]
-        return Regions(state, members, shared)
+        return Regions(search.state, members, shared)
 
     def rationed(self, region: Region, guide: Floats) -> Problem:
         """With what it uses of each shared limit in the guide, and its share of what the guide leaves."""
@@ -67,19 +71,21 @@ class Regions:
             side[self.shared] = used + (side[self.shared] - used) / users
         return restricted(replace(problem, row_lower=sides[0], row_upper=sides[1]), region.columns, guide)
 
-    def add_draft(self, region: Region, point: Floats) -> None:
+    def add_draft(self, region: Region, part: SolveState) -> None:
         """Until all regions have one, the others keep the best plan so far."""
+        if part.point is None:
+            return
         self.state.kind = "regions"
         with self._lock:
-            self._drafts[region.columns] = point
+            self._drafts[region.columns] = part.point
             self.state.offer(self._drafts)
-            self.offer(region, point)
+            self.offer(region, part)
 
-    def offer(self, region: Region, point: Floats) -> None:
+    def offer(self, region: Region, part: SolveState) -> None:
         self.state.kind = "regions"
-        if self.state.point is not None:
+        if self.state.point is not None and part.point is not None:
             whole = self.state.point.copy()
-            whole[region.columns] = point
+            whole[region.columns] = part.point
             self.state.offer(whole)
 
     def priced(self, duals: Floats) -> tuple[list[Problem], float]:
@@ -89,22 +95,43 @@ class Regions:
         sides = np.where(duals > 0, problem.row_lower, problem.row_upper)
         used = self.shared & np.isfinite(sides)
         cost = problem.cost - duals[used] @ problem.matrix[used]
-        apart = _with_rows(replace(problem, cost=cost, offset=0.0), ~self.shared)
+        apart = with_only(replace(problem, cost=cost, offset=0.0), ~self.shared)
         parts = [restricted(apart, region.columns, np.zeros(len(cost))) for region in self.members]
         return parts, problem.offset + dot(duals[used], sides[used])
 
 
-def _limits_of_several(problem: Problem, structure: ProblemStructure) -> Flags:
+@dataclass(frozen=True)
+class CoarseFlows(Method):
+    """Finds the coarse flows by which the shared limits are divided. `then` says what follows from those."""
+
+    then: Callable[[Floats], Agenda]
+    kind = "relax"
+
+    def step(self) -> Agenda:
+        guide = coarse_relaxation(self.search.problem, self.search.layout, self.search.state)
+        return [] if guide is None else self.then(guide)
+
+
+class RegionBounds:
+    """The best bound of each of the priced `problems`. Their sum goes to the state of the whole."""
+
+    def __init__(self, regions: Regions, duals: Floats) -> None:
+        self.problems, self._constant = regions.priced(duals)
+        self._state = regions.state
+        self._bounds = [-math.inf] * len(self.problems)
+
+    def note(self, number: int, part: SolveState) -> None:
+        if (bound := part.iteration().bound) is not None:
+            self._bounds[number] = max(self._bounds[number], bound)
+            self._state.kind = "regions"
+            self._state.prove(self._constant + sum(self._bounds))
+
+
+def _limits_of_several(problem: Problem, layout: Layout) -> Flags:
     """Inequalities on several machines, fleets or lanes, or on none. Only they may join two regions."""
     entries = problem.matrix.tocoo()
     highest = np.full(len(problem.row_lower), NONE)
     lowest = np.full(len(problem.row_lower), np.iinfo(np.int64).max)
-    np.maximum.at(highest, entries.row, structure.owner[entries.col])
-    np.minimum.at(lowest, entries.row, structure.owner[entries.col])
+    np.maximum.at(highest, entries.row, layout.owner[entries.col])
+    np.minimum.at(lowest, entries.row, layout.owner[entries.col])
     return (problem.row_lower < problem.row_upper) & ((lowest != highest) | (highest == NONE))
-
-
-def _with_rows(problem: Problem, rows: Flags) -> Problem:
-    """For a problem with no terms in rows."""
-    matrix = csr_array(problem.matrix[rows])
-    return replace(problem, matrix=matrix, row_lower=problem.row_lower[rows], row_upper=problem.row_upper[rows])

@@ -6,7 +6,6 @@ move, along chords whose error falls with the square of the window's width.
 
 import math
 from collections.abc import Sequence
-from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -16,12 +15,18 @@ from ...model import Model
 from ...model.declare import Curve
 from ...solve.builder import ProblemBuilder
 from ...solve.linearise import linearised
-from ...solve.methods import iterate
+from ...solve.methods import solve_globally
 from ...solve.problem import OBJECTIVE, Flags, Floats, Indices, Problem
 from ...solve.progress import Limits, run_directly
-from .. import tuning
+from ...solve.screening import screened
+from ...solve.state import SolveState
 from ..bound.enclosure import piece_at
 
+_DESCENT_STEPS = 40  # at most
+_STEP_SHARE = 0.02  # of the time left, after which a step takes the point that it has
+_SLOW_NARROWING = 0.6  # of the window, while prices still move
+_FAST_NARROWING = 1 / 32  # once they only need to get onto the curves
+_STEPS_TO_SETTLE = 12  # with time for fewer, the fast narrowing begins
 _ON_CURVE = 1e-9
 
 
@@ -100,7 +105,7 @@ class Pricing:
     def _descend(self, point: Floats, share: float, limits: Limits, relaxed: bool) -> Floats | None:
         fine = math.sqrt(limits.gap) / 8
         retries = 2
-        for _ in range(tuning.DESCENT_STEPS):
+        for _ in range(_DESCENT_STEPS):
             began = limits.elapsed
             settling = share <= max(fine, 1e-4)
             step = self.around(point, share, smooth=settling)
@@ -118,18 +123,16 @@ class Pricing:
             point = found
             if settling and self.on_curves(point):
                 return point
-            if limits.remaining < tuning.STEPS_TO_SETTLE * (limits.elapsed - began):
+            if limits.remaining < _STEPS_TO_SETTLE * (limits.elapsed - began):
                 fine = share
-            share *= tuning.FAST_NARROWING if settling else tuning.SLOW_NARROWING
+            share *= _FAST_NARROWING if settling else _SLOW_NARROWING
         return None
 
 
 def _quick_point(problem: Problem, limits: Limits) -> Floats | None:
     """No bound is wanted here, so a solve that has a point ends after a moment."""
-    found = None
-    patience = limits.elapsed + tuning.STEP_SHARE * limits.remaining
-    with closing(iterate(problem, replace(limits, gap=limits.gap / 10))) as rounds:
-        for found in rounds:
-            if found.point is not None and found.seconds > patience:
-                break
-    return None if found is None else found.point
+    patience = limits.elapsed + _STEP_SHARE * limits.remaining
+    state = SolveState(screened(problem), replace(limits, gap=limits.gap / 10))
+    state.limits = state.limits.until(lambda: state.point is not None and limits.elapsed > patience)
+    *_, last = solve_globally(state)
+    return last.point

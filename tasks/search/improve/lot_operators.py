@@ -1,15 +1,33 @@
 """Chooses the parts of a plan to solve again: families of items, work centres, suppliers and windows of time."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.sparse import csc_array, csr_array
 
-from ...solve.problem import Floats, Indices, Problem
-from ..lot_sizing import tuning
-from ..lot_sizing.rules import LotRules
+from ...solve.problem import Flags, Floats, Indices, Problem, dot
+from ..bound.echelons import echelons_of
+from ..bound.lot_cuts import strengthened
+from ..matrix.approximate import rows_of
 from ..matrix.layout import NONE
 from ..matrix.network import Links, Network
+from ..matrix.subproblem import Subproblem, without_products
+from ..method import Search
+from .operator import Attempt, Neighbour, Operator
+
+_FOLLOWERS = 12  # stocks that may change their quantities along with each one whose setups are free
+_RIVALS = 12  # users of the same capacities that may change theirs
+_MANY_LOTS = 15  # a batch of so many multiples may change its size like any other quantity
+_MARGIN = 6  # periods around the window, in which quantities may change
+
+
+_SHARE_OF_COST = 1e-4  # a part is solved to within the lesser of this share of its own cost,
+_SHARE_OF_GAP = 1e-3  # and this share of the whole plan's gap
+SMALL_TREE = {
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_max_nodes": 100,
+}
 
 
 @dataclass(frozen=True)
@@ -38,10 +56,62 @@ SHAPES = (
 )
 
 
-class Neighbourhoods:
-    """An *item* here is a stock with setups, lots or dispatches of its own."""
+def lot_operators(search: Search, network: Network, random: np.random.Generator) -> list[Operator]:
+    graph = ItemGraph(network, search.problem)
+    seeds = {shape: random.permutation(graph.seeds(shape)) for shape in SHAPES}
+    return [LotOperator(search, network, graph, shape, seeds[shape]) for shape in SHAPES if len(seeds[shape])]
 
-    def __init__(self, network: Network, problem: Problem, rules: LotRules) -> None:
+
+class LotOperator(Operator):
+    """Fix-and-optimise (Helber and Sahling, 2010). Its attempts start from each of the `seeds` in turn."""
+
+    def __init__(self, search: Search, network: Network, graph: "ItemGraph", shape: Shape, seeds: Indices) -> None:
+        self.name = shape.name
+        self.sizing = search.parameters.lots
+        self._search = search
+        self._network = network
+        self._graph = graph
+        self._shape = shape
+        self._seeds = seeds
+
+    def aim(self, stalls: int) -> float:
+        """Small neighbourhoods pay best until each item has had some time."""
+        parameters = self._search.parameters
+        least, most = parameters.lot_seconds
+        for_an_item = (self._search.limits.elapsed + parameters.head_start) / max(len(self._graph.items), 1)
+        return min(least + parameters.share_of_an_items_time * for_an_item, most)
+
+    def search_near(self, attempt: Attempt) -> Neighbour:
+        state = self._search.state
+        problem = state.problem
+        base = attempt.base
+        seed = int(self._seeds[attempt.number % len(self._seeds)])
+        moment = attempt.random.uniform(-0.05, 1.05)
+        free = self._graph.around(seed, moment, self._shape, round(attempt.size), base, attempt.random)
+        free = without_products(problem, free, True)
+        allowance = min(_SHARE_OF_COST * _cost_of(problem, free, base), _SHARE_OF_GAP * (state.value - state.bound))
+        part = Subproblem.of(problem, free, base, state.limits)
+        if part.linear.integer.any() and not len(problem.terms):
+            network = self._network.part(np.flatnonzero(free), np.flatnonzero(rows_of(problem, free)))
+            echelons = echelons_of(network, part.linear)
+            linear, bound = strengthened(echelons, state)
+            if bound >= part.linear.value(part.start) - allowance:
+                return Neighbour(None, free, in_time=True)
+            part = replace(part, linear=linear, start=echelons.lifted(part.start))
+        point, in_time = part.solve(state, attempt.seconds, allowance, SMALL_TREE)
+        return Neighbour(point, free, in_time)
+
+
+def _cost_of(problem: Problem, columns: Flags, point: Floats) -> float:
+    """What these columns cost above the least that their bounds allow."""
+    cheapest = np.where(problem.cost < 0, problem.upper, problem.lower)
+    return dot(problem.cost[columns], np.nan_to_num((point - cheapest)[columns], posinf=0.0, neginf=0.0))
+
+
+class ItemGraph:
+    """Which stocks share a recipe, a capacity or a dispatch. An *item* has setups, lots or dispatches of its own."""
+
+    def __init__(self, network: Network, problem: Problem) -> None:
         buckets = network.buckets
         orders = network.orders
         count = len(network.market)
@@ -58,9 +128,9 @@ class Neighbourhoods:
             return _graph(owners[kept], listed[kept], (count, len(movable)))
 
         # Whole units are steps too small to be a choice. They follow their quantities.
-        self._in_units = np.isin(np.arange(len(movable)), orders.lots[rules.multiple == 1])
-        lots = np.where(rules.multiple == 1, NONE, orders.lots)
-        self._integers = table(orders.stock, orders.switch, orders.inner, lots)
+        self._in_units = np.isin(np.arange(len(movable)), orders.lots[orders.multiple == 1])
+        lots = np.where(orders.multiple == 1, NONE, orders.lots)
+        self._integers = table(orders.stock, orders.switch, orders.own_switch, lots)
         if not self._integers.nnz:
             self._integers = table(orders.stock, orders.lots)
         self._orders = table(orders.stock, orders.column)
@@ -68,7 +138,7 @@ class Neighbourhoods:
         levels = table(buckets.stock, buckets.carry, buckets.sale, buckets.surplus, buckets.expired)
         self._levels = csr_array(levels + table(network.derived_from[derived], derived))
         self._switch = np.full(len(movable), NONE)
-        self._switch[orders.column] = np.where(orders.inner == NONE, orders.switch, orders.inner)
+        self._switch[orders.column] = np.where(orders.own_switch == NONE, orders.switch, orders.own_switch)
         self._lots = np.full(len(movable), NONE)
         self._lots[orders.column] = orders.lots
         self._stock_of_row = np.full(len(problem.row_lower), NONE)
@@ -84,10 +154,10 @@ class Neighbourhoods:
         self._chances = np.bincount(orders.stock, orders.switch != NONE, count).clip(np.diff(network.starts) / 2)
         self._sources = _graph(orders.stock[links.order], buckets.stock[links.bucket], (count, count))
         self._users = csr_array(self._sources.T)
-        capacities = (rules.capacities.per_unit + rules.capacities.per_setup).tocoo()
-        self._capacities = _graph(orders.stock[capacities.col], capacities.row, (count, len(rules.capacities.limit)))
+        self._capacities = _capacities(network, problem, self._orders + self._integers)
         self._capacity_users = csr_array(self._capacities.T)
-        self._dispatches = _graph(orders.stock[rules.joint], orders.switch[rules.joint], (count, len(movable)))
+        joint = (orders.switch != NONE) & (np.bincount(orders.switch + 1, minlength=1)[orders.switch + 1] > 1)
+        self._dispatches = _graph(orders.stock[joint], orders.switch[joint], (count, len(movable)))
         self._dispatch_users = csr_array(self._dispatches.T)
 
     def seeds(self, shape: Shape) -> Indices:
@@ -109,7 +179,7 @@ class Neighbourhoods:
 
     def around(
         self, seed: int, moment: float, shape: Shape, size: int, point: Floats, random: np.random.Generator
-    ) -> Indices:
+    ) -> Flags:
         """The columns to set free, with about `size` setups among them."""
         time = self._network.time
         periods = min(shape.periods or np.inf, self._chances[seed])
@@ -122,7 +192,7 @@ class Neighbourhoods:
         stocks = self._with_followers(self._with_rivals(items, random) if shape.with_rivals else items, random)
         orders = self._orders[stocks].indices
         switch = self._switch[orders]
-        margin = tuning.MARGIN / self._chances[seed]
+        margin = _MARGIN / self._chances[seed]
         near = (time[orders] >= start - margin) & (time[orders] <= start + length + margin)
         orders = orders[near & ((switch == NONE) | (point[switch] > 0) | np.isin(switch, integers))]
         touched = self._stock_of_row[self._by_column[:, orders].indices]
@@ -134,10 +204,13 @@ class Neighbourhoods:
         ]
         lots = self._lots[orders]
         lots = lots[lots != NONE]
-        small_steps = lots[self._in_units[lots] | ((point[lots] >= tuning.MANY_LOTS) & (shape.periods > 0))]
+        small_steps = lots[self._in_units[lots] | ((point[lots] >= _MANY_LOTS) & (shape.periods > 0))]
         columns = np.concatenate([integers, orders, levels, small_steps])
         slacks = self._slack_of_row[self._by_column[:, columns].indices]
-        return np.union1d(columns, slacks[slacks != NONE])
+        free = np.zeros(len(point), bool)
+        free[columns] = True
+        free[slacks[slacks != NONE]] = True
+        return free
 
     def _grow(self, seed: int, shape: Shape, count: int, random: np.random.Generator) -> Indices:
         """A random walk from the stocks so far, which passes through those that are no items."""
@@ -164,16 +237,16 @@ class Neighbourhoods:
 
     def _with_rivals(self, items: Indices, random: np.random.Generator) -> Indices:
         rivals = np.setdiff1d(self._capacity_users[np.unique(self._capacities[items].indices)].indices, items)
-        stocks = np.append(items, random.permutation(rivals)[: tuning.RIVALS])
+        stocks = np.append(items, random.permutation(rivals)[:_RIVALS])
         reached = stocks
         while len(reached := np.setdiff1d(self._users[reached].indices, stocks)):
-            reached = random.permutation(reached)[: tuning.RIVALS]
+            reached = random.permutation(reached)[:_RIVALS]
             stocks = np.append(stocks, reached)
         return stocks
 
     def _with_followers(self, items: Indices, random: np.random.Generator) -> Indices:
         """With the depots and markets behind them, and as many of their components and users as there is room for."""
-        room = tuning.FOLLOWERS * len(items)
+        room = _FOLLOWERS * len(items)
         stocks = items
         reached = items
         while len(reached := np.setdiff1d(self._users[reached].indices, stocks)):
@@ -185,6 +258,16 @@ class Neighbourhoods:
         while len(stocks) < room and len(reached := np.setdiff1d(self._sources[reached].indices, stocks)):
             stocks = np.append(stocks, random.permutation(reached)[: room - len(stocks)])
         return stocks
+
+
+def _capacities(network: Network, problem: Problem, columns: csr_array) -> csr_array:
+    """From each stock to the limits that it shares with others. `columns` has each stock's orders and integers."""
+    known = network.slack | (problem.lower == problem.upper) | network.lot_integers
+    known[network.orders.column] = True
+    limits = (abs(problem.matrix) @ ~known == 0) & (problem.row_lower < problem.row_upper)
+    users = csr_array(problem.matrix[np.flatnonzero(limits & np.isfinite(problem.row_upper))].maximum(0) @ columns.T)
+    users.eliminate_zeros()
+    return csr_array(users[np.flatnonzero(np.diff(users.indptr) > 1)].T)
 
 
 def _graph(one: Indices, other: Indices, shape: tuple[int, int]) -> csr_array:

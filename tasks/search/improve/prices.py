@@ -10,10 +10,15 @@ from ...solve.methods import iterate
 from ...solve.problem import Floats
 from ...solve.progress import Iteration, Limits, Rounds, Status, relative_gap
 from ...solve.verdicts import Solver, confirmed
-from .. import tuning
 from ..bound.enclosure import enclose, first_grid, refined
 from .descent import Pricing
 
+_PRICE_WINDOW = 0.05  # the share of its range by which a price may move from a plan's
+_FIRST_PLAN_SHARE = 0.4  # of the time
+_FIRST_PLAN_GAP = 0.01  # its prices are only approximate
+_FIRST_BOUND_SHARE = 0.25  # of the time left
+_LAST_DESCENT_SHARE = 0.1  # kept back, to move the last point onto the curves
+_GRID_LOSS = 3  # times the solver's own gap, at which a finer grid gains more
 _SAME_VALUE = 1e-6
 _FEASIBLE = 1e-5
 
@@ -71,7 +76,7 @@ def _first_plan(best: _Best, start: Floats | None, solve: Solver) -> Rounds:
     """Prices first, with fractional trips and setups. Then whole ones, near those prices."""
     pricing = best.pricing
     limits = best.limits
-    brief = replace(limits.share(tuning.FIRST_PLAN_SHARE), gap=max(limits.gap, tuning.FIRST_PLAN_GAP))
+    brief = replace(limits.share(_FIRST_PLAN_SHARE), gap=max(limits.gap, _FIRST_PLAN_GAP))
     prices = pricing.descend(pricing.middle(), 1.0, replace(brief, gap=limits.gap), relaxed=True)
     if prices is None:
         return
@@ -79,10 +84,10 @@ def _first_plan(best: _Best, start: Floats | None, solve: Solver) -> Rounds:
         best.offer(prices)
         yield best.iteration("prices")
         return
-    with closing(solve(pricing.around(prices, tuning.PRICE_WINDOW), brief, start)) as rounds:
+    with closing(solve(pricing.around(prices, _PRICE_WINDOW), brief, start)) as rounds:
         for found in rounds:
             if found.point is not None:
-                best.follow(found.point, 2 * tuning.PRICE_WINDOW)
+                best.follow(found.point, 2 * _PRICE_WINDOW)
             yield best.iteration("prices")
 
 
@@ -91,7 +96,7 @@ def _first_bound(best: _Best) -> Rounds:
     pricing = best.pricing
     limits = best.limits
     problem = enclose(pricing.problem, pricing.curves, [first_grid(curve) for curve in pricing.curves]).problem
-    brief = limits.share(tuning.FIRST_BOUND_SHARE)
+    brief = limits.share(_FIRST_BOUND_SHARE)
     with closing(iterate(replace(problem, integer=np.zeros_like(problem.integer)), brief)) as rounds:
         best.prove(next((found.bound for found in rounds if found.bound is not None), None))
     yield best.iteration("relax")
@@ -102,7 +107,7 @@ def _refine(best: _Best, solve: Solver) -> Rounds:
     problem = best.pricing.problem
     curves = best.pricing.curves
     limits = best.limits
-    reserve = tuning.LAST_DESCENT_SHARE * limits.remaining if curves else 0.0
+    reserve = _LAST_DESCENT_SHARE * limits.remaining if curves else 0.0
     inner = replace(limits, seconds=limits.seconds - reserve, gap=limits.gap / 2 if curves else limits.gap)
     grids = [first_grid(curve) for curve in curves]
     while True:
@@ -119,7 +124,7 @@ def _refine(best: _Best, solve: Solver) -> Rounds:
                 if found.point is not None and found.objective != value and best.iteration("").status != "optimal":
                     relaxed = found.point[: len(problem.cost)]
                     value = found.objective
-                    best.follow(relaxed, tuning.PRICE_WINDOW)
+                    best.follow(relaxed, _PRICE_WINDOW)
                 yield (step := best.iteration(found.kind))
                 if step.status == "optimal":
                     return
@@ -137,4 +142,4 @@ def _grid_is_the_obstacle(relaxed: Iteration, true: Iteration) -> bool:
     """More is lost between the enclosure and the curves than the solver can still gain."""
     if relaxed.objective is None or relaxed.bound is None or true.objective is None:
         return False
-    return abs(true.objective - relaxed.bound) > tuning.GRID_LOSS * abs(relaxed.objective - relaxed.bound)
+    return abs(true.objective - relaxed.bound) > _GRID_LOSS * abs(relaxed.objective - relaxed.bound)

@@ -8,9 +8,11 @@ from scipy.sparse import csr_array
 from ...solve.builder import ProblemBuilder
 from ...solve.linearise import linearised
 from ...solve.problem import OBJECTIVE, Flags, Floats, Indices, Problem, Terms
-from .. import tuning
 from .layout import Series
 
+_COARSE_PIECES = 10  # chords for each square in a coarse LP,
+_PIECE_SKEW = 1.6  # closer together at low quantities
+_BREACH_PRICE = 20  # times the highest cost, for a row that is broken
 _AROUND = np.array([-1, -1 / 4, -1 / 10, -1 / 25, -1 / 64, -1 / 250, 0, 1 / 250, 1 / 64, 1 / 25, 1 / 10, 1 / 4, 1])
 
 
@@ -57,13 +59,13 @@ def restricted(problem: Problem, free: Flags, point: Floats) -> Problem:
     )
 
 
-def breakpoints(problem: Problem, point: Floats | None = None, pieces: int = tuning.COARSE_PIECES) -> Floats:
+def breakpoints(problem: Problem, point: Floats | None = None, pieces: int = _COARSE_PIECES) -> Floats:
     """One row for each convex square: dense around the point or, without one, towards the lower bound."""
     columns = problem.terms.left[convex_squares(problem)]
     lower = problem.lower[columns, None]
     upper = problem.upper[columns, None]
     if point is None:
-        return lower + (upper - lower) * np.linspace(0, 1, pieces + 1) ** tuning.PIECE_SKEW
+        return lower + (upper - lower) * np.linspace(0, 1, pieces + 1) ** _PIECE_SKEW
     return np.clip(point[columns, None] + (upper - lower) * _AROUND, lower, upper)
 
 
@@ -144,7 +146,7 @@ def softened(problem: Problem, also: Flags | bool = False) -> Problem:
     So may the rows marked `also`, on either side.
     """
     builder = ProblemBuilder(problem)
-    price = tuning.BREACH_PRICE * max(1.0, float(np.abs(problem.cost).max()))
+    price = _BREACH_PRICE * max(1.0, float(np.abs(problem.cost).max()))
     below = (problem.row_lower > 0) | (also & np.isfinite(problem.row_lower))
     above = (problem.row_upper < 0) | (also & np.isfinite(problem.row_upper))
     for rows, side in ((np.flatnonzero(below), 1.0), (np.flatnonzero(above), -1.0)):
@@ -152,3 +154,28 @@ def softened(problem: Problem, also: Flags | bool = False) -> Problem:
         builder.add(rows, slack, side)
         builder.add(OBJECTIVE, slack, price)
     return builder.problem()
+
+
+def rows_of(problem: Problem, columns: Flags) -> Flags:
+    """Those that `restricted` keeps."""
+    rows = np.diff(problem.matrix[:, np.flatnonzero(columns)].indptr) > 0
+    terms = problem.terms
+    rows[terms.row[(columns[terms.left] | columns[terms.right]) & (terms.row != OBJECTIVE)]] = True
+    return rows
+
+
+def with_only(problem: Problem, rows: Flags) -> Problem:
+    """For a problem with no terms in rows."""
+    matrix = csr_array(problem.matrix[np.flatnonzero(rows)])
+    return replace(problem, matrix=matrix, row_lower=problem.row_lower[rows], row_upper=problem.row_upper[rows])
+
+
+def with_fixed(problem: Problem, columns: Flags, values: Floats) -> Problem:
+    lower = np.where(columns, values, problem.lower)
+    upper = np.where(columns, values, problem.upper)
+    return replace(problem, lower=lower, upper=upper)
+
+
+def at_rest(problem: Problem) -> Floats:
+    """The point nearest to doing nothing. It may break rows."""
+    return np.clip(0.0, problem.lower, problem.upper)

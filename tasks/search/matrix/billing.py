@@ -11,8 +11,9 @@ import numpy as np
 from ...solve.builder import ProblemBuilder
 from ...solve.linearise import linearised
 from ...solve.problem import OBJECTIVE, Flags, Floats, Indices, Problem, Terms
-from .. import tuning
 
+_MOST_ORDERS = 0.5  # if this share of a market's stimulated orders waits, it orders and is served in turns
+_LONGEST_BILLING_CYCLE = 5  # periods
 _NONE = -1
 
 
@@ -70,14 +71,14 @@ class Billing:
         """The periods of the markets in which most stimulated orders wait."""
         ordered = point[self.stimulated]
         waiting = np.bincount(self.market, np.minimum(self._waiting(point), ordered))
-        return (waiting > tuning.MOST_ORDERS * np.bincount(self.market, ordered))[self.market]
+        return (waiting > _MOST_ORDERS * np.bincount(self.market, ordered))[self.market]
 
     def in_cycles(self, problem: Problem, relaxed: Floats) -> Problem:
         """A stand-in in which markets take turns: enough periods to order what the relaxation sells, then delivery."""
         use = np.bincount(self.market, relaxed[self.stimulated]) / np.bincount(
             self.market, problem.upper[self.stimulated]
         ).clip(1e-9)
-        cycle = np.round(1 / (1 - use).clip(1 / tuning.LONGEST_BILLING_CYCLE)).clip(2).astype(int)
+        cycle = np.round(1 / (1 - use).clip(1 / _LONGEST_BILLING_CYCLE)).clip(2).astype(int)
         to_come = np.searchsorted(self.market, self.market, "right") - 1 - np.arange(len(self.market))
         return self._stand_in(problem, self.alternating(relaxed), to_come % cycle[self.market] > 0)
 

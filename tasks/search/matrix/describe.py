@@ -1,6 +1,6 @@
 """Tells the search what the model's columns mean, without naming any table."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +8,9 @@ import polars as pl
 from scipy.sparse import csr_array
 
 from ...model import Model
+from ...model.algebra import CONSTANT, plus, term
 from ...model.builder import Block
+from ...model.families.campaign import MODE
 from ...model.families.market import MARKET_BALANCE
 from ...model.families.pricing import BY_DELIVERY
 from ...model.families.stock import STOCK_BALANCE
@@ -16,13 +18,12 @@ from ...solve.problem import Flags, Floats, Indices
 from ...timescales.clock import instant
 from .approximate import convex_squares
 from .billing import Billing
-from .layout import NONE, Machine, ProblemStructure, Series
-from .switchings import list_switchings
+from .layout import NONE, Layout, Machine, Series, Switching
 
 _COARSE_PERIODS = 15
 
 
-def describe(model: Model) -> ProblemStructure:
+def describe(model: Model) -> Layout:
     blocks = model.builder.variable_blocks
     size = len(model.problem.cost)
     owner = np.full(size, NONE)
@@ -45,10 +46,10 @@ def describe(model: Model) -> ProblemStructure:
         _series(model, model.builder.constraint_blocks, path_rows),
         _coarse_step(model),
     )
-    structure = ProblemStructure(*times, owner, _places(owners), level, paths, path_rows, holder, market_rows, machines)
+    layout = Layout(*times, owner, _places(owners), level, paths, path_rows, holder, market_rows, machines)
     if model.problem.integer.any() or len(model.problem.terms):
-        return replace(structure, switchings=tuple(list_switchings(model)), billing=billing)
-    return _with_feeders(model, structure)
+        return replace(layout, switchings=tuple(list_switchings(model)), billing=billing)
+    return _with_feeders(model, layout)
 
 
 def _balances(model: Model) -> tuple[Indices, Flags]:
@@ -62,7 +63,7 @@ def _balances(model: Model) -> tuple[Indices, Flags]:
     return holder, market_rows
 
 
-def _with_feeders(model: Model, structure: ProblemStructure) -> ProblemStructure:
+def _with_feeders(model: Model, layout: Layout) -> Layout:
     stocks = model.families.stocks
     stock = ["node", "product"]
     size = len(model.problem.cost)
@@ -77,7 +78,7 @@ def _with_feeders(model: Model, structure: ProblemStructure) -> ProblemStructure
     # What arrives in the last period is in no balance there, and running backwards would come from nowhere.
     feeders &= entries.to_numpy() == 2
     fed[stocks.periods.join(inflow, on=stock, how="semi")["kept"].to_numpy()] = True
-    return replace(structure, feeders=feeders, fed=fed) if feeders.any() else structure
+    return replace(layout, feeders=feeders, fed=fed) if feeders.any() else layout
 
 
 def _billing(model: Model) -> Billing | None:
@@ -225,3 +226,42 @@ def _coarse_step(model: Model) -> float:
     days = (settings.end - settings.start).total_seconds() / 86_400
     step = days / _COARSE_PERIODS
     return (round(step) if step > 0.75 else 2.0 ** round(np.log2(step))) / days
+
+
+def list_switchings(model: Model) -> Iterator[Switching]:
+    """Each amount's own switch; campaigns with their setups; and changeover states with the changes into them."""
+    size = len(model.problem.cost)
+    campaigns = model.families.campaigns
+    mode = ["machine", "mode"]
+    own = pl.concat(gate.rename({"amount": "variable"}) for gate in model.builder.gates)
+    own = own.unique("variable", keep="first").with_columns(series="switch")
+    runs = model.families.production.batches.join(campaigns.starts, on=mode, how="semi").drop_nulls("run")
+    runs = runs.with_columns(series=pl.col("run").min().over(mode))
+    by_campaign = runs.select(variable="batch", switch="run", series="series")
+    on = term(pl.concat([own, by_campaign]).select("switch").unique(), "switch")
+    starts = campaigns.starts.join(runs.select(*mode, "series").unique(), on=mode).rename({"period": "begun"})
+    if own.join(by_campaign, on=["variable", "switch"], how="anti").height:
+        yield _switching(size, own, on, starts.clear())
+    if by_campaign.height:
+        yield _switching(size, by_campaign, on, starts)
+    # Starting a mode again is no changeover, so a relaxation does it for nothing.
+    again = starts.filter(pl.col("state") == pl.col("mode"))
+    if again.height:
+        waiting = term(model.variables["idle"], "idle").with_columns(mode="state")
+        setting_up = term(again, "set_up").with_columns(period=pl.int_ranges("begins", "begun")).explode("period")
+        cleaning = campaigns.phases().filter(phase="cleanup")
+        held = plus(MODE, waiting, setting_up, cleaning).join(again, on=mode, how="semi")
+        held = held.join(runs.select(*MODE, switch="run").unique(), on=MODE).select(on.columns)
+        yield _switching(size, by_campaign, pl.concat([on, held]), starts.join(again, on="set_up", how="anti"))
+
+
+def _switching(size: int, amounts: pl.DataFrame, on: pl.DataFrame, restarts: pl.DataFrame) -> Switching:
+    switch = np.full(size, NONE)
+    series = np.full(size, NONE)
+    restarted = np.full(size, NONE)
+    switch[amounts["variable"].to_numpy()] = amounts["switch"].to_numpy()
+    series[amounts["variable"].to_numpy()] = amounts["series"].to_numpy()
+    restarted[restarts["set_up"].to_numpy()] = restarts["series"].to_numpy()
+    terms = amounts.select("switch", amount="variable").join(on, on="switch")
+    places = terms["amount"].to_numpy(), terms["variable"].replace(CONSTANT, size).to_numpy()
+    return Switching(switch, series, csr_array((terms["coefficient"].to_numpy(), places), (size, size + 1)), restarted)

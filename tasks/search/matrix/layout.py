@@ -97,7 +97,7 @@ class Switching:
 
 
 @dataclass(frozen=True)
-class ProblemStructure:
+class Layout:
     """`owner` is each column's machine, fleet or lane. `places` has an entry for each place that an owner touches.
 
     A `level` column follows from the others, or belongs to a market, and stays free in every neighbourhood.
@@ -123,10 +123,10 @@ class ProblemStructure:
     feeders: Flags | None = None
     fed: Flags | None = None
 
-    def part(self, columns: Flags, rows: Flags) -> "ProblemStructure":
+    def part(self, columns: Flags, rows: Flags) -> "Layout":
         """For columns and rows that share nothing with the others."""
         number = np.append(np.cumsum(columns) - 1, NONE)
-        return ProblemStructure(
+        return Layout(
             *(self.columns.part(columns), self.rows.part(rows), self.step, self.owner[columns], self.places),
             *(
                 self.level[columns],
@@ -140,10 +140,10 @@ class ProblemStructure:
             self.billing and self.billing.part(columns),
         )
 
-    def widened(self, problem: Problem) -> "ProblemStructure":
+    def widened(self, problem: Problem) -> "Layout":
         """For a problem with further columns and rows at the end, about which nothing is known."""
         width, height = len(problem.cost), len(problem.row_lower)
-        return ProblemStructure(
+        return Layout(
             *(self.columns.widened(width), self.rows.widened(height), self.step, _padded(self.owner, width, NONE)),
             *(self.places, _padded(self.level, width, True) & ~problem.integer, _padded(self.paths, width, False)),
             *(_padded(self.path_rows, height, False), _padded(self.holder, height, NONE)),

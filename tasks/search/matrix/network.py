@@ -22,7 +22,6 @@ class Buckets:
     sale         demand that may be lost; `surplus` is what a market gets beyond its demand
     expired      what a stock scraps
     floor        the least closing level; `floor_slack` is what it may fall short by, at a price
-    ceiling      the highest closing level
     same_period  whether the closing level is `carry` alone, or also holds what the next bucket receives
     """
 
@@ -34,19 +33,18 @@ class Buckets:
     expired: Indices
     floor: Floats
     floor_slack: Indices
-    ceiling: Floats
     same_period: Flags
 
 
 @dataclass(frozen=True)
-class Orders:
+class OrderColumns:
     """One for each batch or shipment that may be made.
 
-    stock   the one that it supplies
-    switch  its setup, or its carrier's dispatch; `lots` counts its batch multiples
-    inner   its own switch, where `switch` is a dispatch and the order has a cost or a least size too
-    gate    any integer that must be at least 1 for it: the switch, or a campaign or a trip
-    lane    a number for its lane, if it is a shipment
+    stock       the one that it supplies
+    switch      its setup, or its carrier's dispatch; `lots` counts its batch multiples
+    own_switch  where `switch` is a dispatch, and the order has a cost or a least size too
+    gate        any integer that must be at least 1 for it: the switch, or a campaign or a trip
+    lane        a number for its lane, if it is a shipment
 
     `multiple` is the size of one of its lots, or 0.
     """
@@ -55,50 +53,30 @@ class Orders:
     stock: Indices
     switch: Indices
     lots: Indices
-    inner: Indices
+    own_switch: Indices
     gate: Indices
     lane: Indices
     multiple: Floats
 
 
 @dataclass(frozen=True)
-class Perishing:
-    """The rows that say how large each expiring lot is, what a bucket issues, and what it scraps.
-
-    A lot can leave from the bucket `first` to the bucket `last`.
-    """
-
-    lot_row: Indices
-    first: Indices
-    last: Indices
-    issue_row: Indices
-    issue_bucket: Indices
-    scrap_row: Indices
-    scrap_bucket: Indices
-
-
-NOTHING_PERISHES = Perishing(*np.zeros((7, 0), np.int64))
-
-
-@dataclass(frozen=True)
 class Network:
     """`market`, `product` and `most` are by stock, and the other arrays by column.
 
-    A `slack` column only pays for what others do, as overtime does. A `foreign` one belongs to campaigns, vehicles
-    or prices. One that is `derived_from` a stock follows from that stock's orders. `time` is a share of the horizon.
-    Some best plan never holds more than `most`.
+    A `slack` column only pays for what others do, as overtime does. An `other` one is no part of lot sizing: it
+    belongs to campaigns, vehicles or prices. One that is `derived_from` a stock follows from that stock's orders.
+    `time` is a share of the horizon. Some best plan never holds more than `most`.
     """
 
     buckets: Buckets
-    orders: Orders
+    orders: OrderColumns
     market: Flags
     product: Indices
     most: Floats
     slack: Flags
-    foreign: Flags
+    other: Flags
     derived_from: Indices
     time: Floats
-    perishing: Perishing = NOTHING_PERISHES
 
     @cached_property
     def starts(self) -> Indices:
@@ -115,7 +93,11 @@ class Network:
     @cached_property
     def lot_integers(self) -> Flags:
         """The columns that are setups, dispatches or counts of lots."""
-        return np.isin(np.arange(len(self.slack)), [self.orders.switch, self.orders.lots, self.orders.inner])
+        return np.isin(np.arange(len(self.slack)), [self.orders.switch, self.orders.lots, self.orders.own_switch])
+
+    def is_mixed(self, problem: Problem) -> bool:
+        """Whether there are campaigns, vehicles or prices to decide as well."""
+        return bool(self.other.any() or len(problem.terms))
 
     def accumulate(self, function: np.ufunc, values: Floats) -> Floats:
         """Along the buckets of each stock."""
@@ -125,7 +107,7 @@ class Network:
         return result
 
     def part(self, columns: Indices, rows: Indices) -> "Network":
-        """For these columns, and all the rows that they are in. Both are sorted. Nothing perishes in a part."""
+        """For these columns, and all the rows that they are in. Both are sorted."""
         listed = np.flatnonzero(_places(self.buckets.row, rows) != NONE)
         buckets = {name: values[listed] for name, values in vars(self.buckets).items()}
         stocks, buckets["stock"] = np.unique(buckets["stock"], return_inverse=True)
@@ -138,16 +120,16 @@ class Network:
         listed = listed[_places(self.orders.stock[listed], stocks) != NONE]
         orders = {name: values[listed] for name, values in vars(self.orders).items()}
         orders["stock"] = _places(orders["stock"], stocks)
-        for name in ("column", "switch", "lots", "inner", "gate"):
+        for name in ("column", "switch", "lots", "own_switch", "gate"):
             orders[name] = _places(orders[name], columns)
         return Network(
             Buckets(**buckets),
-            Orders(**orders),
+            OrderColumns(**orders),
             self.market[stocks],
             self.product[stocks],
             self.most[stocks],
             self.slack[columns],
-            self.foreign[columns],
+            self.other[columns],
             _places(self.derived_from[columns], stocks),
             self.time[columns],
         )
@@ -211,12 +193,3 @@ def values_at(values: Floats, indices: Indices, missing: float = 0.0) -> Floats:
 
 def sums(groups: Indices, values: Floats, count: int) -> Floats:
     return np.bincount(groups, values, count).astype(float)
-
-
-def padded(groups: Indices, members: Indices, count: int) -> Indices:
-    """A row of members for each group, in their given order, filled up with NONE."""
-    order = np.argsort(groups, kind="stable")
-    sizes = np.bincount(groups, minlength=count)
-    table = np.full((count, max(sizes.max(initial=0), 1)), NONE)
-    table[groups[order], np.arange(len(order)) - np.repeat(sizes.cumsum() - sizes, sizes)] = members[order]
-    return table

@@ -5,14 +5,12 @@ import polars as pl
 
 from ...model import Model
 from ...model.algebra import CONSTANT
-from ...model.declare import Constraint
 from ...model.families.market import MARKET_BALANCE
-from ...model.families.shelf_life import ISSUES, SCRAPPED, SPOILED_SHARE
 from ...model.families.stock import STOCK_BALANCE
 from ...solve.problem import Floats, Indices, Problem
 from ...timescales.clock import instant
 from .layout import NONE
-from .network import NOTHING_PERISHES, Buckets, Network, Orders, Perishing
+from .network import Buckets, Network, OrderColumns
 
 _STOCK = ["node", "product"]
 _BUCKET = [*_STOCK, "period"]
@@ -21,7 +19,7 @@ _DERIVED = {"spoiled", "issued", "unissued", "ahead", "tier", "tier_quantity"}
 
 
 def network_of(model: Model, problem: Problem) -> Network:
-    """`problem` is the model's own, or has further rows and columns after those. Such columns are foreign."""
+    """`problem` is the model's own, or has further rows and columns after those. Such columns are `other` ones."""
     size = len(problem.cost)
     buckets = _list_buckets(model)
     stocks = buckets.select(*_STOCK, "stock", "market").unique("stock").sort("stock")
@@ -32,33 +30,34 @@ def network_of(model: Model, problem: Problem) -> Network:
         slack[model.variables[name][name].to_numpy()] = True
     slack &= ~problem.integer
     # An amount that is fixed above 0, such as a write-off, still counts in the balances.
-    foreign = ~slack & ((problem.lower < problem.upper) | ((problem.lower > 0) & ~problem.integer))
+    other = ~slack & ((problem.lower < problem.upper) | ((problem.lower > 0) & ~problem.integer))
     derived_from = _owners_of_derived(model, stocks, size)
-    foreign &= derived_from == NONE
+    other &= derived_from == NONE
     for column in (
         *buckets.select("carry", "sale", "surplus", "expired"),
-        *orders.select("column", "switch", "lots", "inner"),
+        *orders.select("column", "switch", "lots", "own_switch"),
     ):
-        foreign[column.drop_nulls().to_numpy()] = False
+        other[column.drop_nulls().to_numpy()] = False
     return Network(
         Buckets(
             **{name: _numbers(buckets[name]) for name in ("stock", *_OF_A_BUCKET)},
             floor=buckets["floor"].fill_null(0).to_numpy(),
-            ceiling=buckets["ceiling"].fill_null(np.inf).to_numpy(),
             same_period=buckets["same_period"].fill_null(True).to_numpy(),
         ),
-        Orders(
-            **{name: _numbers(orders[name]) for name in ("column", "stock", "switch", "lots", "inner", "gate", "lane")},
+        OrderColumns(
+            **{
+                name: _numbers(orders[name])
+                for name in ("column", "stock", "switch", "lots", "own_switch", "gate", "lane")
+            },
             multiple=orders["multiple"].to_numpy(),
         ),
         market=stocks["market"].to_numpy(),
         product=_numbers(stocks["product"].rank("dense") - 1),
         most=stocks.join(most, on="stock", how="left", maintain_order="left")["big_m"].fill_null(np.inf).to_numpy(),
         slack=slack,
-        foreign=foreign,
+        other=other,
         derived_from=derived_from,
         time=_times(model, size),
-        perishing=_perishing(model, buckets),
     )
 
 
@@ -72,22 +71,6 @@ def _owners_of_derived(model: Model, stocks: pl.DataFrame, size: int) -> Indices
         index = index.join(stocks, on=_STOCK)
         owners[index[name].to_numpy()] = index["stock"].to_numpy()
     return owners
-
-
-def _perishing(model: Model, buckets: pl.DataFrame) -> Perishing:
-    if "expired" not in model.variables:
-        return NOTHING_PERISHES
-    numbers = buckets.select(_BUCKET).with_row_index("bucket")
-
-    def placed(family: Constraint, period: str = "period") -> tuple[Indices, Indices]:
-        rows = model.rows(family)
-        if rows is None:
-            return NOTHING_PERISHES.lot_row, NOTHING_PERISHES.first
-        rows = rows.select(*_STOCK, "constraint", period=period).join(numbers, on=_BUCKET).sort("constraint")
-        return _numbers(rows["constraint"]), _numbers(rows["bucket"])
-
-    last = placed(SPOILED_SHARE, "last_period")[1]
-    return Perishing(*placed(SPOILED_SHARE), last, *placed(ISSUES), *placed(SCRAPPED))
 
 
 def _numbers(column: pl.Series) -> Indices:
@@ -111,7 +94,7 @@ def _list_buckets(model: Model) -> pl.DataFrame:
             receipts=pl.col("coefficient").filter(variable=CONSTANT).sort().sum(),
         )
         stocks = stocks.join(closing, on=_BUCKET)
-        named = {"row": "constraint", "carry": "kept", "floor_slack": "below_safety", "ceiling": "capacity"}
+        named = {"row": "constraint", "carry": "kept", "floor_slack": "below_safety"}
         floor = (floor - pl.col("receipts")).clip(0)
         parts.append(stocks.select(*_BUCKET, "same_period", "expired", floor=floor, market=False, **named))
     if (markets := model.rows(MARKET_BALANCE)) is not None:
@@ -123,7 +106,7 @@ def _list_buckets(model: Model) -> pl.DataFrame:
     schema = {
         **dict.fromkeys(_STOCK, pl.String),
         **dict.fromkeys(("period", *_OF_A_BUCKET), pl.Int64),
-        **dict.fromkeys(("floor", "ceiling"), pl.Float64),
+        "floor": pl.Float64,
         **dict.fromkeys(("market", "same_period"), pl.Boolean),
     }
     buckets = pl.concat([pl.DataFrame(schema=schema), *parts], how="diagonal_relaxed").sort(_BUCKET)
@@ -139,7 +122,7 @@ def _list_orders(model: Model) -> pl.DataFrame:
         product=pl.coalesce("serves", "product"),
         column="shipment",
         switch=pl.coalesce("dispatch", "ordering"),
-        inner=pl.when(pl.col("dispatch").is_not_null()).then("ordering"),
+        own_switch=pl.when(pl.col("dispatch").is_not_null()).then("ordering"),
         lots="packs",
         multiple="order_multiple",
         lane=pl.col("lane").rank("dense"),
@@ -152,7 +135,7 @@ def _list_orders(model: Model) -> pl.DataFrame:
     counts = orders.filter(multiple=1)["lots"]
     gates = pl.concat(model.builder.gates).filter(~pl.col("switch").is_in(counts.drop_nulls().implode()))
     gates = gates.unique("amount", keep="first").select(column="amount", gate="switch")
-    return orders.join(gates, on="column", how="left").with_columns(gate=pl.coalesce("inner", "gate"))
+    return orders.join(gates, on="column", how="left").with_columns(gate=pl.coalesce("own_switch", "gate"))
 
 
 def _times(model: Model, size: int) -> Floats:

@@ -1,18 +1,17 @@
-"""Generated manufacturers, as the lot-sizing search sees them."""
+"""Generated manufacturers, as networks of stocks and orders."""
 
 import random
 import tempfile
 from dataclasses import dataclass, replace
+from functools import cache, cached_property
 from pathlib import Path
 
 import everyday
 from chainplan.tasks.audit import audit
 from chainplan.tasks.ingest import read_case
 from chainplan.tasks.model import formulate
-from chainplan.tasks.search.lot_sizing.construction import draft_plans
-from chainplan.tasks.search.lot_sizing.rules import LotRules
 from chainplan.tasks.search.matrix.read_network import network_of
-from chainplan.tasks.solve.highs import solve_milp
+from chainplan.tasks.solve.highs import LIGHT_SETTINGS, solve_milp
 from chainplan.tasks.solve.progress import Limits
 from chainplan.tasks.solve.state import SolveState
 from chainplan.tasks.timescales import build_timeline
@@ -32,23 +31,13 @@ class Factory:
         model = formulate(case, build_timeline(case))
         return Factory(case, model, model.problem, network_of(model, model.problem))
 
-    @property
-    def rules(self):
-        return LotRules.of(self.network, self.problem)
-
     def state(self, gap=1e-6):
         return SolveState(self.problem, Limits(600, gap))
 
-    def drafts(self, hint=None):
-        return draft_plans(self.network, self.problem, self.rules, hint)
-
-    def best_draft(self):
-        feasible = [point for point in self.drafts() if self.problem.violation(point) < 1e-6]
-        return min(feasible, key=self.problem.value)
-
+    @cached_property
     def optimum(self):
         """By plain branch and bound, without our cuts. None if there is no plan."""
-        milp = solve_milp(self.problem, self.state(), gap=1e-8)
+        milp = solve_milp(self.problem, self.state(), gap=1e-8, options=LIGHT_SETTINGS)
         assert milp.outcome in ("optimal", "infeasible")
         return milp.point
 
@@ -67,6 +56,7 @@ def generated_case(seed, shape):
         return validate(read_case(write_manufacturer(Path(folder), seed, shape)), expectations=False)[0]
 
 
+@cache
 def tiny_factory(seed):
     """Small enough for a proof in a moment, and often too small for its demand."""
     dice = random.Random(seed)
