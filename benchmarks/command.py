@@ -1,5 +1,6 @@
 """Runs `chainplan run` as a user would, and watches its time and memory."""
 
+import hashlib
 import json
 import subprocess
 import sys
@@ -17,7 +18,10 @@ CHAINPLAN = [sys.executable, "-m", "chainplan.flows.cli"]
 
 @dataclass(frozen=True)
 class Run:
-    """`trace` holds (seconds, objective, bound). `gigabytes` is the peak over all of the command's processes."""
+    """`trace` holds (seconds, objective, bound). `gigabytes` is the peak over all of the command's processes.
+
+    `orders` is a hash of the planned orders.
+    """
 
     status: str
     objective: float | None
@@ -26,6 +30,7 @@ class Run:
     command_seconds: float = 0.0
     gigabytes: float = 0.0
     trace: tuple[tuple[float, float | None, float | None], ...] = ()
+    orders: str = ""
 
     def at(self, seconds: float) -> "Run":
         """As it stood then."""
@@ -51,14 +56,27 @@ def run_case(case: Path, seconds: float, *flags: str) -> Run:
         whole = time.monotonic() - began
         output.seek(0)
         answer = json.load(output)
+        orders = _hash_of(lake / "orders") if (lake / "orders").exists() else ""
         trace = []
         if (lake / "iterations").exists():
             trace = (
                 pl.read_delta(str(lake / "iterations")).sort("iteration").select("seconds", "objective", "bound").rows()
             )
     return Run(
-        answer["status"], answer["objective"], answer["bound"], answer["seconds"], whole, peak / 1e9, tuple(trace)
+        answer["status"],
+        answer["objective"],
+        answer["bound"],
+        answer["seconds"],
+        whole,
+        peak / 1e9,
+        tuple(trace),
+        orders,
     )
+
+
+def _hash_of(table: Path) -> str:
+    rows = pl.read_delta(str(table)).drop("run_id").sort(pl.all())
+    return hashlib.sha256(rows.write_csv().encode()).hexdigest()[:8]
 
 
 def number(value: float | None) -> str:

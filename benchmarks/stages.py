@@ -21,6 +21,8 @@ STAGES = {
     "Starting": "Start",
     "Reading": "Read and validate",
     "Building": "Map and build",
+    "Compiling": "Compile",
+    "Planning": "Solve",
     "Solving": "Solve",
     "Auditing": "Result tables and audit",
     "Explaining": "Explain",
