@@ -16,9 +16,8 @@ from ..tasks.audit.task import audit
 from ..tasks.ingest import RawCase
 from ..tasks.ingest.task import ingest
 from ..tasks.model import Model
-from ..tasks.model.service import objective_rank
+from ..tasks.model.service import Rank, objective_rank
 from ..tasks.model.task import build_model
-from ..tasks.orders.ranks import rank_values
 from ..tasks.orders.tables import order_tables
 from ..tasks.publish import Lake, lake_tables
 from ..tasks.publish.journal import Journal, take_turn
@@ -175,7 +174,8 @@ class _Pipeline:
         if not holds_plan(log.run):
             return
         bounds = {**step.rank_bounds, **({} if step.bound is None else {objective_rank(case.settings): step.bound})}
-        values = rank_values(case, timeline, plan) | {objective_rank(case.settings): step.objective}
+        values = {Rank(*key): value for key, value in mended.audit.ranks.items()}
+        values[objective_rank(case.settings)] = step.objective
         log.add({"ranks": ranks_table(values, bounds)})
         log.add(order_tables(case, timeline, plan))
         if self._explains:

@@ -26,7 +26,6 @@ from .write_off import optimise_matrix
 
 _TINY_COLUMNS = 2_500
 """A matrix of up to so many is solved before the engine has loaded."""
-_UNTIMED_COLUMNS = 20_000
 _UNTIMED_LINEAR_COLUMNS = 150_000
 _TIMED_COLUMNS = 400_000
 _COLUMNS_PER_SECOND = 2_500
@@ -63,7 +62,7 @@ def needs_matrix(case: Case, structure: Structure | None) -> bool:
     size = matrix_size(case)
     seconds = case.settings.time_limit
     if math.isinf(seconds):
-        return size.columns <= (_UNTIMED_COLUMNS if structure.has_lots else _UNTIMED_LINEAR_COLUMNS)
+        return not structure.has_lots and size.columns <= _UNTIMED_LINEAR_COLUMNS
     if structure.has_lots:
         return size.fits and size.columns <= min(_TIMED_COLUMNS, seconds * _COLUMNS_PER_SECOND)
     return size.fits and size.columns <= seconds * _LINEAR_COLUMNS_PER_SECOND

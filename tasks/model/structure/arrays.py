@@ -44,7 +44,7 @@ def source_records(terms: pl.DataFrame, options: Records) -> tuple[Records, Reco
     np.maximum.at(sources["end_period"], options["source"], options["period"] + 1)
     lengths = sources["end_period"] - sources["first_period"]
     sources["first_index"] = lengths.cumsum() - lengths
-    option_at = np.full(lengths.sum(), r.NONE, np.int32)
+    option_at = np.full(lengths.sum(), r.NONE, np.int64)
     offsets = sources["first_index"] - sources["first_period"]
     option_at[offsets[options["source"]] + options["period"]] = np.arange(len(options))
     return sources, option_at
@@ -68,7 +68,7 @@ def listed_by(owners: Records, numbers: Records, chosen: Records | None = None) 
     members = np.arange(len(numbers)) if chosen is None else np.flatnonzero(chosen)
     members = members[np.argsort(numbers[members], kind="stable")]
     delimit(owners, "user", numbers[members])
-    return members.astype(np.int32)
+    return members.astype(np.int64)
 
 
 def add_sizes(s: Arrays, depths: Records) -> None:

@@ -68,7 +68,9 @@ def structure_of(timeline: Timeline) -> Structure:
     supplies = list_supply_periods(timeline)
     departures = list_departures(timeline)
     shipments = with_order_rules(timeline, list_options(timeline, departures, list_cargo(timeline)), supplies)
-    to_markets = shipments.filter("to_market")
+    to_markets = shipments.filter(
+        "to_market", pl.col("start") >= timeline.after_start(timeline.case.settings.frozen_zone)
+    )
     sources = list_sources(timeline, shipments.filter(~pl.col("to_market")))
     del shipments
     stocks, sources = in_recipe_order(timeline, sources, uses := list_uses(timeline, sources))
@@ -194,7 +196,6 @@ def _other_rules(case: Case, stocks: pl.DataFrame, arrivals: pl.DataFrame, sourc
         "costs of change": settings.previous_end is not None and settings.change_cost,
         "shared storage": case["storage"].height or case["nodes"]["cross_dock"].any(),
         "fleets": case["fleet"].height,
-        "machines that are under way": case["machine_state"].height or case["firm_schedule"].height,
         "substitutes": case["substitutes"].height,
         "goods on their way to markets": case["receipts"].join(markets, on="node", how="semi").height,
         "target stocks": stocks["is_aimed"].any(),

@@ -27,7 +27,7 @@ FIRST_RANK = 2
 
 
 def record_type(numbers: str = "", counts: str = "", flags: str = "") -> np.dtype:
-    kinds = ((numbers, np.float64), (counts, np.int32), (flags, np.bool_))
+    kinds = ((numbers, np.float64), (counts, np.int64), (flags, np.bool_))
     return np.dtype([(name, kind) for names, kind in kinds for name in names.split()], align=True)
 
 
@@ -61,7 +61,7 @@ SOURCE = record_type(
 OPTION = record_type("unit_cost price largest firm", "source period usable last")
 """An order that may be placed. Its goods can leave from the bucket `usable` to the bucket `last`.
 
-`unit_cost` includes a supplier's usual `price`, and holding until then. `firm` is negative unless the quantity is fixed.
+`unit_cost` includes a supplier's usual `price`, and holding until then. `firm` is a fixed quantity, or negative.
 """
 
 USE = record_type("quantity", "source stock map")

@@ -157,8 +157,12 @@ def cleaned(values: Records, noise: Records) -> Records:
 def _sales(structure: Structure, outcome: Outcome) -> pl.DataFrame:
     demands = structure.demands
     periods = demands.periods
-    delivered = np.bincount(demands.needs["market_period"].to_numpy(), outcome.delivered, periods.height)
-    sales = periods.with_columns(delivered=delivered.astype(float), demand="most_demand", price="highest_price")
+    s = structure.arrays
+    places = demands.needs["market_period"].to_numpy()
+    noise = np.full(periods.height, s.stocks["noise"].min(initial=1.0))
+    noise[places] = np.repeat(s.stocks["noise"][s.demands["stock"]], s.demands["periods"])
+    delivered = cleaned(np.bincount(places, outcome.delivered, periods.height).astype(float), noise / 8)
+    sales = periods.with_columns(delivered=delivered, demand="most_demand", price="highest_price")
     wanted = pl.col("demand") + pl.col("opening_backlog")
     in_all = wanted.sum().over(HOLDER)
     sales = sales.with_columns(open=_above_noise((wanted - pl.col("delivered")).cum_sum().over(HOLDER), in_all))

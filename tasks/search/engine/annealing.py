@@ -18,6 +18,7 @@ from .kernels.state import CHOICES, EDIT, MOVE, ROUND_UP, Draft, copy_plan, empt
 from .parameters import Parameters
 
 _POLL_SECONDS = 0.02
+_SPREAD_OF_HEAT = 10.0
 _NO_STOCKS = np.zeros(0, np.int64)
 
 
@@ -36,6 +37,7 @@ class Annealing:
         self._epochs = 0
         self._service_share = parameters.first_service_share
         self._scales = np.zeros(len(s.stocks))
+        self._weights = _weights(s, parameters)
         self.work = 0.0
 
     def start_from(self, quantities: Records | None) -> None:
@@ -61,7 +63,7 @@ class Annealing:
             moves = wishes(unserved_in(s, draft, turn), turn, self._rounds, forget_later=True)
             moves["threshold"] = 0.0 if s.goals["safety_rank"][0] != NONE else np.inf
             whole = self._make(moves) and whole
-        self._scales = _cost_of_an_order(s, draft)
+        self._scales = _scales(_cost_of_an_order(s, draft), self._weights)
         return whole
 
     def anneal(self, progress: float, work: float, limits: Limits) -> None:
@@ -74,10 +76,13 @@ class Annealing:
         epoch["work"] = work
         epoch["service_share"] = self._service_share
         epoch["heat"] = given.first_heat * (given.last_heat / given.first_heat) ** cooling if cooling < 1 else 0.0
+        for name in ("screened", "shifts", "closings", "openings", "recursions", "displacing"):
+            epoch[name] = getattr(given, name)
         epoch["rounds"] = self._rounds
         random = np.random.default_rng([self._limits.seed, self._epochs])
         needy = np.array_split(random.permutation(_needy(s, draft)), self._threads)
-        costly = np.array_split(random.permutation(_costly(s, draft)), self._threads)
+        shares = np.array_split(random.permutation(_costly(draft)), self._threads)
+        costly = [np.repeat(share, self._weights[share]) for share in shares]
         while len(self._copies) < self._threads - 1:
             self._copies.append(empty_draft(s))
         drafts = [draft, *self._copies]
@@ -193,7 +198,7 @@ def _underfilled(s: Arrays, p: Draft) -> Records:
 
 
 def _filler(s: Arrays, p: Draft, slot: int) -> tuple[int, float]:
-    """The order of that departure whose goods are cheapest to hold until they are needed, and the size that fills it."""
+    """The departure's order whose goods are cheapest to hold until they are needed, and the size that fills it."""
     capacity = s.capacities[s.slots["capacity"][slot]]
     sources = s.sources[s.loads["source"][s.loaders[capacity["first_user"] : capacity["end_user"]]]]
     period = slot - capacity["first"]
@@ -223,8 +228,31 @@ def _needy(s: Arrays, p: Draft) -> Records:
     return np.flatnonzero(lacking)
 
 
-def _costly(s: Arrays, p: Draft) -> Records:
+def _weights(s: Arrays, parameters: Parameters) -> Records:
+    """How often each stock is tried for a saving. One that is best ordered lot for lot is seldom worth it."""
+    sources = s.sources
+    loads = np.bincount(s.loads["source"], minlength=len(sources))
+    joint = np.bincount(s.loads["source"], s.capacities["joint"][s.loads["capacity"]], len(sources))
+    has_lots = (sources["order_cost"] > 0) | (sources["least"] > 0) | (sources["end_break"] > sources["first_break"])
+    has_rivals = np.bincount(sources["stock"])[sources["stock"]] > 1
+    weights = np.ones(len(s.stocks), np.int64)
+    weights[sources["stock"][joint > 0]] = parameters.weight_of_a_shared_choice
+    weights[sources["stock"][has_lots | has_rivals | (loads > joint)]] = parameters.weight_of_a_choice
+    return weights
+
+
+def _costly(p: Draft) -> Records:
     return np.flatnonzero(p.standings["earliness"] > 0)
+
+
+def _scales(costs: Records, weights: Records) -> Records:
+    """Stocks that share capacities and parts anneal best at one heat, so each has the usual cost as far as it can.
+
+    One that has no choice to make gets no heat, and takes only strict gains.
+    """
+    chooses = (weights > 1) & (costs > 0)
+    usual = np.exp(np.average(np.log(costs[chooses]), weights=weights[chooses])) if chooses.any() else 0.0
+    return np.where(weights > 1, np.clip(usual, costs / _SPREAD_OF_HEAT, costs * _SPREAD_OF_HEAT), -1.0)
 
 
 def _cost_of_an_order(s: Arrays, p: Draft) -> Records:

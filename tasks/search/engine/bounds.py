@@ -29,7 +29,7 @@ _STEP = record_type("required least", "latest")
 
 
 class Workings(NamedTuple):
-    """`made` is the most of each source so far. `delivered` and `shortfall` are a plan's. `bounds` is the result, as a score."""
+    """`made` is the most of each source so far. `delivered` and `shortfall` are a plan's. `bounds` is a score."""
 
     buckets: Records
     stocks: Records

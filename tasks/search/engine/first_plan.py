@@ -98,6 +98,7 @@ def plain_moves(roots: Records, rounds: int) -> Records:
     moves["wish"] = moves["give_up"] = NONE
     moves["depth"] = moves["protect"] = ALL_TURNS
     moves["until"] = 1.0
+    moves["hope"] = np.inf
     moves["rounds"] = rounds
     moves["seed"] = 1 + np.arange(len(roots)) * 7919 % 2**30
     return moves

@@ -9,11 +9,20 @@ from ...model.structure import Structure
 class Parameters:
     """Heat is by how much a move may raise the cost, as a share of what one order of its item costs."""
 
-    first_heat: float = 0.3
-    last_heat: float = 0.005
+    first_heat: float = 1.0
+    last_heat: float = 0.07
     cold_share: float = 0.05
     first_service_share: float = 0.7
-    least_service_share: float = 0.03
+    least_service_share: float = 0.02
+    weight_of_a_choice: int = 24
+    weight_of_a_shared_choice: int = 4
+    # Shares of the moves for a saving.
+    screened: float = 0.95
+    shifts: float = 0.45
+    closings: float = 0.08
+    openings: float = 0.35
+    recursions: float = 0.1
+    displacing: float = 0.8
     rounds: int = 5
     untimed_threads: int = 2
     stocks_per_thread: int = 25

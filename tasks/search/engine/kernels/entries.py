@@ -24,8 +24,12 @@ from .state import (
     touch,
 )
 
-EPOCH = record_type("work service_share heat", "rounds")
-"""So much `work`, of which a share goes to service. The cost may rise by about `heat` times a stock's usual change."""
+EPOCH = record_type("work service_share heat screened shifts closings openings recursions displacing", "rounds")
+"""So much `work`, of which a share goes to service. The cost may rise by about `heat` times a stock's scale.
+
+The rest are shares: of the moves that are `screened`, of each kind of move, and of those that are `displacing` an order
+from a capacity that is nearly full.
+"""
 
 _MOVES_IN_A_ROW = 6
 """For one stock, while its records are in the processor's cache."""
@@ -80,7 +84,7 @@ def make_moves(arrays: Arrays, draft: Draft, assignment: Assignment) -> int:
             if displacements:
                 move = p.moves[counts.moves]
                 add_edit(p, move, counts.blocked, OPEN, 0.0)
-                make_room(s, p, move, counts.blocked, NONE)
+                make_room(s, p, move, counts.blocked, NONE, epoch.displacing)
             elif serves:
                 move = new_move(p, given.needy[pick(p.dice, 0, len(given.needy))])
                 move.rounds = epoch.rounds
@@ -91,7 +95,9 @@ def make_moves(arrays: Arrays, draft: Draft, assignment: Assignment) -> int:
                 repeats = (repeats + 1) % _MOVES_IN_A_ROW
                 move = new_move(p, NONE)
                 move.threshold = -epoch.heat * given.scales[number] * np.log(draw(p.dice, CHOICES))
-                propose_saving(s, p, move, number)
+                if draw(p.dice, CHOICES) < epoch.screened:
+                    move.hope = max(move.threshold, 0.0)
+                propose_saving(s, p, move, number, epoch)
         counts.work += _WORK_OF_A_MOVE
         changed = attempt(s, p, move, given.edits if is_given else p.edits) and has_changed(p)
         if changed and not is_given:

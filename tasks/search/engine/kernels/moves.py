@@ -1,5 +1,7 @@
 """A move edits some orders, nets all that this touches, and is judged on all ranks in their order."""
 
+import numpy as np
+
 from ....compiled import routine
 from ....model.structure.records import BROKEN, NONE, UNSERVED, Arrays, Records
 from .netting import replan
@@ -43,6 +45,7 @@ def new_move(p: Draft, root: int) -> Records:
     move.steals = False
     move.rounds = 0
     move.threshold = 0.0
+    move.hope = np.inf
     move.seed = pick(p.dice, 1, 2**30)
     move.first_edit = counts.edits
     move.end_edit = counts.edits
@@ -71,17 +74,30 @@ def attempt(s: Arrays, p: Draft, move: Records, edits: Records) -> bool:
         displaces = displaces or edits[index].action == DISPLACE
     if move.root != NONE:
         enqueue(p, move.root)
-    keep = True
-    for _ in range(1 + displaces):
-        keep = keep and _settle(s, p, move)
+    keep = _is_promising(s, p, move) and _settle(s, p, move)
+    if keep and displaces:
         # Displaced orders are netted last, so that they get what the others have left.
         for index in range(move.first_edit, move.end_edit):
             if edits[index].action == DISPLACE:
                 enqueue(p, s.sources[s.options[edits[index].option].source].stock)
-    measure_change(s, p)
-    keep = keep and _is_better(s, p, move.threshold)
+        keep = _settle(s, p, move)
+    if keep:
+        measure_change(s, p)
+        keep = _is_better(s, p, move.threshold)
     conclude(s, p, keep)
     return keep
+
+
+@routine
+def _is_promising(s: Arrays, p: Draft, move: Records) -> bool:
+    """Most moves fail on the stock that they edit, so its components need not be netted to tell."""
+    counts = p.counts[0]
+    if move.hope == np.inf or counts.queued != 1:
+        return True
+    counts.passed_on = 0.0
+    replan(s, p, dequeue(p), move)
+    measure_change(s, p)
+    return p.change[s.goals[0].cost_rank] + min(counts.passed_on, 0.0) <= move.hope
 
 
 @routine
@@ -133,7 +149,10 @@ def _settle(s: Arrays, p: Draft, move: Records) -> bool:
 
 @routine
 def _is_better(s: Arrays, p: Draft, threshold: float) -> bool:
-    """The first rank that differs decides. A move that changes none is kept, since it may lead on."""
+    """The first rank that differs decides.
+
+    Unless the threshold is negative, a move that changes none is kept: it may lead on.
+    """
     goals = s.goals[0]
     cost = 0.0
     earliness = 0.0
@@ -151,9 +170,9 @@ def _is_better(s: Arrays, p: Draft, threshold: float) -> bool:
         elif rank > UNSERVED:
             tie = _TIE * _largest_part(s, p, rank)
         if abs(change) > tie:
-            return change < (threshold if rank == goals.cost_rank else 0.0)
+            return change < (max(threshold, 0.0) if rank == goals.cost_rank else 0.0)
         p.change[rank] = 0.0
-    return True
+    return threshold >= 0
 
 
 @routine

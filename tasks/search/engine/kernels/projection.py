@@ -1,6 +1,5 @@
 """What follows for one stock from its orders: its level, who is served, what expires, and its part of each rank."""
 
-
 from ....compiled import routine
 from ....model.structure.records import LOST, LOST_OR_DELIVERED, NONE, Arrays, Records
 from .state import ARRIVING, EXPIRED, FREE, OUTFLOW, POOL, STOCK_LEVEL, SUPPLY, Draft

@@ -30,7 +30,7 @@ def propose_service(s: Arrays, p: Draft, move: Records) -> None:
 
 
 @routine
-def propose_saving(s: Arrays, p: Draft, move: Records, number: int) -> None:
+def propose_saving(s: Arrays, p: Draft, move: Records, number: int, epoch: Records) -> None:
     """Changes when a stock is ordered, from which source, or in what size."""
     stock = s.stocks[number]
     drawn = pick(p.dice, stock.first_option, stock.end_option)
@@ -44,25 +44,26 @@ def propose_saving(s: Arrays, p: Draft, move: Records, number: int) -> None:
         _move_shipment(s, p, move, joint, placed, drawn)
         return
     kind = draw(p.dice, CHOICES)
-    if kind < 0.45:
+    if kind < epoch.shifts:
         distance = 1 if draw(p.dice, CHOICES) < 0.6 else 2 + int(-3 * np.log(draw(p.dice, CHOICES)))
         target = placed + (distance if draw(p.dice, CHOICES) < 0.5 else -distance)
         add_edit(p, move, placed, CLOSE, 0.0)
         if stock.first_option <= target < stock.end_option:
             add_edit(p, move, target, OPEN, 0.0)
-            make_room(s, p, move, target, placed)
-    elif kind < 0.57:
+            make_room(s, p, move, target, placed, epoch.displacing)
+    elif (kind := kind - epoch.shifts) < epoch.closings:
         add_edit(p, move, placed, CLOSE, 0.0)
-    elif kind < 0.77:
+    elif (kind := kind - epoch.closings) < epoch.openings:
         add_edit(p, move, drawn, OPEN, 0.0)
-        make_room(s, p, move, drawn, NONE)
-    elif kind < 0.92:
+        make_room(s, p, move, drawn, NONE, epoch.displacing)
+    elif kind - epoch.openings < epoch.recursions:
         first = stock.first_option if placed - stock.first_option < pick(p.dice, 1, 8) else placed
         end = min(first + 4 + int((WINDOW - 4) * draw(p.dice, CHOICES) ** 2), stock.end_option)
         while end < min(first + WINDOW, stock.end_option) and p.orders[end].quantity == 0:
             end += 1
         size_lots(s, p, move, first, end)
     else:
+        move.hope = np.inf
         _propose_rarer_saving(s, p, move, number, placed, drawn)
 
 
@@ -90,7 +91,7 @@ def _propose_rarer_saving(s: Arrays, p: Draft, move: Records, number: int, place
         move.rounds = 3
     else:
         move.root = number
-        make_room(s, p, move, placed, NONE)
+        make_room(s, p, move, placed, NONE, 1.0)
 
 
 @routine
@@ -145,7 +146,7 @@ def _option_in(s: Arrays, number: int, period: int) -> int:
 
 
 @routine
-def make_room(s: Arrays, p: Draft, move: Records, number: int, vacated: int) -> None:
+def make_room(s: Arrays, p: Draft, move: Records, number: int, vacated: int, odds: float) -> None:
     """Displaces another item's order from each capacity that is full. It may take the place that is `vacated`."""
     option = s.options[number]
     source = s.sources[option.source]
@@ -158,7 +159,7 @@ def make_room(s: Arrays, p: Draft, move: Records, number: int, vacated: int) -> 
         setup = 0.0 if p.orders[number].quantity > 0 else load.per_order * mapping.share
         no_setup_fits = free < setup - slot.noise
         is_tight = load.per_unit > 0 and free < setup + 0.15 * slot.available
-        if mapping.share == 0 or not ((no_setup_fits and capacity.hard) or (is_tight and draw(p.dice, CHOICES) < 0.4)):
+        if mapping.share == 0 or not ((no_setup_fits and capacity.hard) or (is_tight and draw(p.dice, CHOICES) < odds)):
             continue
         other = _occupant(s, p, load.capacity, mapping.period, source.stock)
         if other == NONE:

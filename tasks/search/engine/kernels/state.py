@@ -33,7 +33,7 @@ STANDING = record_type(
 )
 """One for each stock. A `short` one cannot give all that is taken from it, or has been promised."""
 
-MOVE = record_type("until threshold", "root wish depth protect give_up rounds seed first_edit end_edit", "steals")
+MOVE = record_type("until threshold hope", "root wish depth protect give_up rounds seed first_edit end_edit", "steals")
 """What a move asks for, beside its edits. Turns are those of the demands, with safety stock last.
 
 wish       the stock `root` tries to meet all demand up to this turn, in the share `until` of the horizon
@@ -43,20 +43,24 @@ give_up    a demand of the root that is no longer planned for
 steals     what is short may be taken from other orders
 rounds     how often orders may be cut for lack of components
 threshold  by how much the cost may rise
+hope       it is given up if the first stock alone makes the cost rise by more than this
 """
 
 EDIT = record_type("size", "option action")
 CLOSE, OPEN, DISPLACE, POSTPONE, ROUND_UP = range(5)
 
 STAGE = record_type("before least", "following")
-"""One for each option in a recursion: what is required before it, the least cost from it on, and the next that is used."""
+"""An option in a recursion: what is required before it, the least cost from it on, and the next that is used."""
 WINDOW = 96
 """The most options that one recursion looks at."""
 
 COUNTS = record_type(
-    "work", "queued touched touched_slots open closed blocked blocked_seen moves edits gains", "untidy"
+    "work passed_on", "queued touched touched_slots open closed blocked blocked_seen moves edits gains", "untidy"
 )
-"""How much of each list is in use. `work` counts the periods that were planned, and `gains` the moves that served more."""
+"""How much of each list is in use. `work` counts the periods that were planned, and `gains` the gains in service.
+
+`passed_on` is what the move adds to the holding of components, if their orders stay as they are.
+"""
 
 
 class Draft(NamedTuple):
@@ -102,10 +106,10 @@ def empty_draft(s: Arrays) -> Draft:
         usage=blank(USAGE, len(s.slots)),
         standings=blank(STANDING, len(s.stocks)),
         counts=blank(COUNTS, 1),
-        stocks=np.zeros((2, len(s.stocks)), np.int32),
-        touched_slots=np.zeros(len(s.slots), np.int32),
+        stocks=np.zeros((2, len(s.stocks)), np.int64),
+        touched_slots=np.zeros(len(s.slots), np.int64),
         rows=np.zeros((_ROWS, longest + 2)),
-        stacks=np.zeros((2, most_options + 1), np.int32),
+        stacks=np.zeros((2, most_options + 1), np.int64),
         recursion=blank(STAGE, WINDOW + 1),
         change=np.zeros(s.goals["ranks"][0]),
         moves=blank(MOVE, logged),
@@ -225,7 +229,9 @@ def post(s: Arrays, p: Draft, number: int) -> None:
         for line in range(source.first_use, source.end_use):
             use = s.uses[line]
             other = s.stocks[use.stock]
-            level = p.levels[other.first + s.maps[use.map, option.period].period]
+            bucket = other.first + s.maps[use.map, option.period].period
+            level = p.levels[bucket]
+            p.counts[0].passed_on -= step * use.quantity * s.buckets[bucket].holding_to_end
             if use.quantity > 0:
                 level.use += step * use.quantity
             else:
