@@ -99,6 +99,12 @@ def day(number):
     return date(2027, 1, 4) + timedelta(days=number)
 
 
+def sampled(values, every):
+    """As parameters of a test: one in `every` is among the quick tests, and the others are slow."""
+    rows = (value if isinstance(value, tuple) else (value,) for value in values)
+    return [pytest.param(*row, marks=[pytest.mark.slow] if at % every else []) for at, row in enumerate(rows)]
+
+
 def errors_of(settings=None, *, expectations=False, **tables):
     """The errors of a case that must be invalid."""
     with pytest.raises(InvalidCase) as refusal:

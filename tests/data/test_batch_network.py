@@ -8,6 +8,8 @@ from chainplan.tasks.ingest import read_case
 from chainplan.tasks.validate import validate
 from planning import solve_case
 
+pytestmark = pytest.mark.slow
+
 HOURS = 10
 # task: the share of each state that it takes, and the share and delay of each that it gives
 TASKS = {

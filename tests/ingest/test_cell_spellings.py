@@ -162,6 +162,7 @@ ODD_CELLS = st.one_of(
 )
 
 
+@pytest.mark.slow
 @settings(seeded, max_examples=300)
 @given(ODD_CELLS)
 def test_any_cell_gives_a_value_of_its_type_or_a_reason(cell):

@@ -97,6 +97,7 @@ def test_the_audit_refuses_a_price_at_which_the_curve_has_no_value(plain_plan):
     assert {"price.min", "price.demand"} <= {violation.rule for violation in audit(case, plan).violations}
 
 
+@pytest.mark.slow
 def test_a_curve_is_not_exported_as_a_model_that_lacks_it(tmp_path, capsys):
     write_case(
         tmp_path / "case",

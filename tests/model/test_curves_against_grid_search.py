@@ -8,6 +8,8 @@ import pytest
 from planning import solve_case
 from pricing import shop
 
+pytestmark = pytest.mark.slow
+
 CURVES = ("linear", "elasticity", "points", "reference", "logarithmic", "cubic")
 MARKETS = {
     "lost sales": {"lost_sale_cost": 2},

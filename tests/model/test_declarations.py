@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from cases import sampled
 from chainplan.schemas.explanations import CAUSES
 from chainplan.schemas.settings import Settings
 from chainplan.schemas.tables import TABLES
@@ -53,7 +54,9 @@ def test_a_family_whose_equation_quotes_a_cap_or_a_minimum_declares_it():
         assert {name for name in quoted if name.startswith(("min_", "max_", "capacity"))} <= cells, family.name
 
 
-@pytest.mark.parametrize("name", ["batch_maximum", "carrier_dispatch", "vehicle_dispatch", "campaign_quantity"])
+@pytest.mark.parametrize(
+    "name", sampled(["batch_maximum", "carrier_dispatch", "vehicle_dispatch", "campaign_quantity"], every=4)
+)
 def test_exactly_the_declared_switches_move_with_big_m(name, monkeypatch):
     before = model_for(name)
     sizes = formulation.big_m_by_product
@@ -71,13 +74,14 @@ def test_exactly_the_declared_switches_move_with_big_m(name, monkeypatch):
     assert {family.name for family in FAMILIES if "big_m" in family.equation} == {f.name for f in FAMILIES if f.big_m}
 
 
-@pytest.mark.parametrize("name", [family.name for family in FAMILIES if family.role == "path"])
+@pytest.mark.parametrize("name", sampled([family.name for family in FAMILIES if family.role == "path"], every=5))
 def test_a_path_row_holds_nothing_but_the_steps_of_a_schedule(name):
     model = model_for(name)
     used = model.problem.matrix[model.constraints[name]["constraint"].to_numpy()].indices
     assert np.isin(used, [*model.columns("path"), *model.variables["run"]["run"]]).all()
 
 
+@pytest.mark.slow
 def test_no_other_package_spells_out_the_name_of_a_constraint():
     # The firm families are named after their tables.
     names = {family.name for family in FAMILIES} - TABLES.keys()

@@ -6,6 +6,8 @@ import pytest
 from planning import solve_case
 from pricing import priced, shop
 
+pytestmark = pytest.mark.slow
+
 ELASTIC = {"curve": "elasticity", "elasticity": 2, "reference_price": 10, "price_min": 2, "price_max": 40}
 WIDE = {"price_min": 1, "price_max": 20}
 LINE = {"quantity": 100, "slope": 5}

@@ -5,6 +5,7 @@ import random
 import numpy as np
 import polars as pl
 import pytest
+from cases import sampled
 from chainplan.schemas.case import InvalidCase
 from chainplan.schemas.units import Units
 from chainplan.tasks.model import formulate, formulation
@@ -99,7 +100,7 @@ def best_of(case):
     return -(problem.offset + found.fun)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", sampled(range(3), every=3))
 def test_the_plan_passes_the_audit_and_a_larger_big_m_finds_no_better_one(seed, monkeypatch):
     case = mixed_case(seed)
     solved = solve_case(case, gap=1e-4)
@@ -109,6 +110,7 @@ def test_the_plan_passes_the_audit_and_a_larger_big_m_finds_no_better_one(seed, 
     assert solved.objective == pytest.approx(best_of(case), rel=1e-3, abs=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3, 6))
 def test_the_units_of_the_model_do_not_change_the_optimum(seed, monkeypatch):
     case = mixed_case(seed)
@@ -149,7 +151,7 @@ def best_issues(lots, prices, demand, holding, scrapping):
     return unsold - linprog(-gain.ravel(), sums, [*(lot[0] for lot in lots), *demand], bounds=bounds).fun
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", sampled(range(8), every=4))
 def test_shelf_life_allows_exactly_the_issues_of_single_lots(seed):
     draw = random.Random(seed)
     life = draw.randint(1, 4)

@@ -8,6 +8,7 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 from audit.random_cases import RandomCase
+from cases import sampled
 from chainplan.schemas.case import InvalidCase
 from chainplan.tasks.explain import explain
 from chainplan.tasks.explain.conflicts import find_conflicts
@@ -87,7 +88,7 @@ WORKED = {
 }
 
 
-@pytest.mark.parametrize("name", WORKED)
+@pytest.mark.parametrize("name", sampled(WORKED, every=6))
 def test_an_added_constraint_holds_in_the_plan_and_the_bound(name):
     tables, extend, value = WORKED[name]
     solved = solve_case(case_of(tables), extend=extend)
@@ -172,7 +173,7 @@ REFUSED = {
 }
 
 
-@pytest.mark.parametrize("reason", REFUSED)
+@pytest.mark.parametrize("reason", sampled(REFUSED, every=4))
 def test_what_cannot_be_kept_is_refused(reason):
     case = case_of(DELIVERY_FEE)
     timeline = build_timeline(case)
@@ -188,7 +189,7 @@ def test_a_curve_that_pyomo_would_not_hold_is_refused():
         whole_model(case, build_timeline(case))
 
 
-@pytest.mark.parametrize("name", [3, 14, "objectives: fill rate on a demand curve"])
+@pytest.mark.parametrize("name", sampled([3, 14, "objectives: fill rate on a demand curve"], every=3))
 def test_pyomos_objects_and_the_direct_way_give_the_same_matrix(name):
     case = (EXAMPLES[name] if name in EXAMPLES else RandomCase(name)).case()
     model = formulate(case, build_timeline(case))

@@ -7,6 +7,8 @@ import pytest
 from cases import checked
 from planning import solve_case
 
+pytestmark = pytest.mark.slow
+
 PAGE = (Path(__file__).parents[2] / "docs/how-to/modelling.md").read_text(encoding="utf-8")
 
 

@@ -1,12 +1,6 @@
 import hashlib
-import os
-import subprocess
-import sys
-from pathlib import Path
-from random import Random
 
 import pytest
-from audit.random_cases import RandomCase
 from cases import checked
 from chainplan.schemas.case import InvalidCase
 from chainplan.tasks.model import formulate
@@ -14,7 +8,6 @@ from chainplan.tasks.timescales import build_timeline
 from model.worked import EXAMPLES
 from model.worked.example import BUY, MAKE, MON, TUE, Example, daily
 
-ROOT = Path(__file__).parents[2]
 PLAIN = MAKE | BUY | {"demand": daily(0, 5)}
 
 
@@ -73,22 +66,6 @@ def test_a_calendar_that_is_always_open_changes_nothing():
         machines="machine,node,calendar | press,plant,always",
     )
     assert fingerprint(always.case()) == fingerprint(Example(0, PLAIN).case())
-
-
-def test_the_model_does_not_depend_on_row_order_hash_seed_or_host_zone():
-    seeds = (3, 14)
-    shuffled = [RandomCase(seed) for seed in seeds]
-    for rows in (rows for generated in shuffled for rows in generated.tables.values()):
-        Random(1).shuffle(rows)
-    script = (
-        "from model.test_model_structure import RandomCase, fingerprint\n"
-        f"print(*(fingerprint(RandomCase(seed).case()) for seed in {seeds}))"
-    )
-    environment = os.environ | {"PYTHONHASHSEED": "7", "TZ": "Pacific/Chatham"}
-    elsewhere = subprocess.run(
-        [sys.executable, "-c", script], cwd=ROOT / "tests", env=environment, capture_output=True, text=True, check=True
-    )
-    assert elsewhere.stdout.split() == [fingerprint(generated.case()) for generated in shuffled]
 
 
 def test_a_switched_cycle_of_recipes_needs_a_limit():

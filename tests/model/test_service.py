@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import polars as pl
 import pytest
+from cases import sampled
 from chainplan.schemas.units import Units
 from chainplan.tasks.model import formulate
 from chainplan.tasks.model.families.stock import list_stock_periods
@@ -150,7 +151,7 @@ def test_surplus_components_are_made_into_no_more_than_the_lots_that_are_needed(
     assert (solved.status, solved.plan["production"]["quantity"].sum()) == ("optimal", pytest.approx(made))
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", sampled(range(4), every=4))
 def test_the_model_and_the_tables_agree_on_every_rank_of_a_random_case(seed):
     dice = random.Random(seed)
     rows = (
@@ -198,7 +199,7 @@ def test_a_class_that_has_been_served_cannot_take_over_the_backlog_of_a_higher_o
     assert first_class(5, (0, 5, 2), (2, 5, 1)) == pytest.approx((0, 0))
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", sampled(range(4), every=4))
 def test_the_solver_sees_the_lateness_that_the_first_class_has_in_its_plan(seed):
     dice = random.Random(seed)
     orders = [(dice.randrange(5), dice.randint(1, 9), dice.randint(1, 3)) for _ in range(7)]

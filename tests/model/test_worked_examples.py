@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from cases import sampled
 from chainplan.schemas.plan import PLAN_TABLES
 from chainplan.tasks.explain.elastic import with_loose_bounds
 from chainplan.tasks.search import optimise
@@ -22,7 +23,7 @@ def bound_without(family, case, solved):
     return last.bound
 
 
-@pytest.mark.parametrize("name", EXAMPLES)
+@pytest.mark.parametrize("name", sampled(EXAMPLES, every=8))
 def test_the_plan_is_the_one_found_by_hand(name):
     example = EXAMPLES[name]
     case = example.case()

@@ -2,7 +2,7 @@
 
 import polars as pl
 import pytest
-from cases import make_case, write_case
+from cases import make_case, sampled, write_case
 from chainplan.flows import plan
 from chainplan.tasks.audit import audit
 from planning import solve_case
@@ -26,6 +26,7 @@ def totals(solved):
     return solved.plan["sales"].select("delivered", "lost", "written_off").sum().row(0)
 
 
+@pytest.mark.slow
 def test_a_run_delivers_what_it_can_and_warns_of_the_rest(tmp_path):
     result = plan(write_case(tmp_path, **SHORT, demand=NEW_DEMAND), None)
     # The 25 new orders would earn 10 each, but the old ones come first: (30 + 25) × 2 are paid.
@@ -41,7 +42,7 @@ def test_must_serve_keeps_the_case_infeasible():
     assert solve_case(short(markets=f"{MARKETS},must_serve\nshop,a,10,true,90,0,true")).status == "infeasible"
 
 
-@pytest.mark.parametrize("objective", ["profit", "cost", "fill_rate", "average_stock"])
+@pytest.mark.parametrize("objective", sampled(["profit", "cost", "fill_rate", "average_stock"], every=4))
 def test_no_objective_writes_off_more(objective):
     dear = "lane,origin,destination,kind,unit_cost,fixed_cost\nsale,plant,shop,carrier,50,1"
     assert totals(solve_case(short({"objective": objective}, lanes=dear))) == pytest.approx((60, 30, 30))

@@ -84,6 +84,7 @@ SCALES = st.builds(
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=40, derandomize=True, deadline=None)
 @given(SCALES, SCALES, st.sampled_from(["", "30h", "1d", "2d 5h"]), st.sampled_from(["03", "10"]))
 def test_mappings_conserve_material(stock, lane, lead_time, month):

@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 
 import polars as pl
 import pytest
-from cases import checked_short, day
+from cases import checked_short, day, sampled
 from chainplan.tasks.audit.calendars import Calendars
 from chainplan.tasks.audit.clock import HOUR, Scale, instant
 from chainplan.tasks.audit.lead_times import LeadTimes
@@ -94,7 +94,7 @@ def test_overdue_firm_work_moves_to_the_first_working_day():
     assert timeline.case["firm_batches"]["start"].item().date() == day(7)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", sampled(range(12), every=6))
 def test_the_audit_agrees_and_no_release_is_on_a_day_off_or_in_the_past(seed):
     draw = random.Random(seed)
     zone = draw.choice(["UTC", "Europe/Berlin", "America/Havana"])

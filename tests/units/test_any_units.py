@@ -26,6 +26,7 @@ LINE = {"quantity": 100, "slope": 5}
 RESPONSE = {"price_min": 1, "price_max": 20, "previous_price": 10, "max_price_change": 4}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_a_random_case_in_random_units(seed):
     (own, other), faults = compare(seed)
@@ -73,6 +74,7 @@ def test_a_case_of_ordinary_size_keeps_its_units():
     assert choose_units(chain()) == USERS_UNITS
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("market", "day"),
     [
@@ -98,6 +100,7 @@ def test_an_error_quotes_prices_in_the_users_units():
         solve_case(shop(market, [{"quantity": 1e8}])[0])
 
 
+@pytest.mark.slow
 def test_explanations_are_in_the_users_units():
     # The oven makes 60 of the 100 bars. One more hour makes 2.5, which earn 8 each.
     tables = explained(restated(chain(**SLOW_OVEN), {"ore": 1e6, "bar": 1e-9}, 1e3))
@@ -106,6 +109,7 @@ def test_explanations_are_in_the_users_units():
     assert tables["bottlenecks"].filter(kind="supplier")["used"].item() == pytest.approx(120e6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "product"), [("a slow machine", "bar"), ("a pipe", "ore")])
 def test_conflicts_are_in_the_users_units(name, product):
     tables, expected = CASES[name]
@@ -114,6 +118,7 @@ def test_conflicts_are_in_the_users_units(name, product):
     assert {cell: move / sizes[cell] for cell, move in found.items()} == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_an_exported_model_has_the_users_objective_and_names_its_units(tmp_path):
     file = tmp_path / "model.lp"
     tables = CHAIN | PINCH | {"markets": "market,product,price\nshop,bar,1e7"}

@@ -5,7 +5,7 @@ from importlib.resources import files
 
 import polars as pl
 import pytest
-from cases import checked, content, errors_of, make_case, places
+from cases import checked, content, errors_of, make_case, places, sampled
 from chainplan.schemas.case import InvalidCase
 from chainplan.schemas.tables import TABLES
 from chainplan.tasks.ingest import as_inputs, read_case
@@ -17,6 +17,7 @@ def starter():
     return validate(read_case(str(files("chainplan.data") / "starter")), expectations=False)[0]
 
 
+@pytest.mark.slow
 def test_every_error_comes_at_once_with_its_place_and_value():
     errors = errors_of(
         {"gap": "wide"},
@@ -41,6 +42,7 @@ def test_every_error_comes_at_once_with_its_place_and_value():
     ]
 
 
+@pytest.mark.slow
 def test_many_errors_in_a_column_are_counted_and_nothing_else_is_printed(capfd):
     rows = "".join(f"A,p{number},-1\n" for number in range(1500))
     *listed, rest = errors_of(expectations=True, stocks="node,product,final_min\n" + rows)
@@ -89,7 +91,7 @@ def test_the_order_of_rows_and_columns_has_no_effect():
     assert content(validate(read_case(turned, settings=settings), expectations=False)[0]) == content(starter())
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", sampled(range(40), every=8))
 def test_a_mangled_case_is_refused_or_accepted_but_never_crashes(seed):
     dice = random.Random(seed)
     tables, settings = as_inputs(starter())
@@ -151,6 +153,7 @@ def test_too_many_stock_periods_are_refused():
     assert (error.table, f"about {4000 * 8760:,} periods" in error.reason) == ("stocks", True)
 
 
+@pytest.mark.slow
 def test_a_large_sparse_network_is_admitted():
     parts = pl.select(product=pl.int_range(20_000).cast(pl.String))["product"]
     tables = {

@@ -138,6 +138,7 @@ def test_where_the_start_moves_weeks_begin_on_mondays_and_months_on_the_first(st
     assert starts(checked_short(settings, day(72), **chain(""))[0])[:3] == first
 
 
+@pytest.mark.slow
 def test_fortnights_stay_in_place_from_night_to_night():
     settings = {"start": "today", "bucket": "2w", "end": "2027-04-01"}
     assert len({tuple(starts(checked_short(settings, day(night), **chain(""))[0])[-3:]) for night in range(9)}) == 1
