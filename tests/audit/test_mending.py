@@ -11,7 +11,7 @@ from audit.workshops import workshop
 from cases import checked_short, day
 from chainplan.tasks.audit import audit, mend
 from chainplan.tasks.audit.mending.rounding import rounded
-from chainplan.tasks.orders.ranks import rank_values
+from model.ranks import measured_ranks
 from planning import solve_case
 
 ITEMS = "product,source,lead_time,on_hand,holding_cost_per_day,unit_cost,min_order,order_multiple,safety_stock"
@@ -248,9 +248,7 @@ SEEDS = [6, 13, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (1, 3, 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_the_audit_agrees_on_every_rank(seed):
     case, solved, _ = good_plan(seed)
-    expected = {
-        (rank.name, rank.priority): value for rank, value in rank_values(case, solved.timeline, solved.plan).items()
-    }
+    expected = measured_ranks(solved.model, solved.point)
     found = audit(case, solved.plan).ranks
     assert list(found) == list(expected)
     assert found == pytest.approx(expected, abs=1e-6)

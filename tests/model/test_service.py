@@ -7,13 +7,14 @@ import polars as pl
 import pytest
 from cases import sampled
 from chainplan.schemas.units import Units
+from chainplan.tasks.audit import audit
 from chainplan.tasks.model import formulate
 from chainplan.tasks.model.families.stock import list_stock_periods
 from chainplan.tasks.model.measures import measure, rank_unit
 from chainplan.tasks.model.service import Rank, list_class_demand, ranks_of
-from chainplan.tasks.orders.ranks import rank_values
 from chainplan.tasks.timescales import build_timeline
 from chainplan.tasks.units import case_in_units
+from model.ranks import measured_ranks
 from model.worked import EXAMPLES
 from model.worked.example import BUY, MON, SELL, THU, TUE, WED, Example, at, daily
 from model.worked.service import RANKED, SCARCE, SERVICE, SURPLUS
@@ -26,17 +27,12 @@ def timeline_of(base, settings=SERVICE, **tables):
 
 
 def values_of(example):
-    """The value of each rank, on which the model and the plan's tables must agree."""
+    """The value of each rank, on which the model and the audit must agree."""
     case = example.case()
-    timeline = build_timeline(case)
     solved = solve_case(case)
-    model = solved.model
-    values = rank_values(case, timeline, solved.plan)
-    for rank, value in values.items():
-        problem = measure(model, rank)
-        measured = problem.sign * problem.value(solved.point) * rank_unit(model, rank)
-        assert measured == pytest.approx(value, abs=1e-6), rank
-    return {str(rank): value for rank, value in values.items()}
+    values = audit(case, solved.plan).ranks
+    assert measured_ranks(solved.model, solved.point) == pytest.approx(values, abs=1e-6)
+    return {str(Rank(*rank)): value for rank, value in values.items()}
 
 
 @pytest.fixture(scope="module")
@@ -192,7 +188,7 @@ def first_class(stock, *orders):
     cost = problem.cost + 1e-4 * model.problem.cost
     point = milp(cost, constraints=rows, bounds=Bounds(problem.lower, problem.upper)).x
     seen = problem.value(point) * rank_unit(model, rank)
-    return seen, rank_values(case, model.timeline, model.read_plan(point))[rank]
+    return seen, audit(case, model.read_plan(point)).ranks[rank.name, rank.priority]
 
 
 def test_a_class_that_has_been_served_cannot_take_over_the_backlog_of_a_higher_one():
