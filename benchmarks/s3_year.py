@@ -20,7 +20,7 @@ from chainplan.tasks.ingest import read_case
 from chainplan.tasks.ingest.s3 import configured_store
 from chainplan.tasks.publish import prune
 from chainplan.tasks.publish.journal import Checkpoint, take_turn
-from chainplan.tasks.roll.last_plan import read_last_plan
+from chainplan.tasks.roll import read_last_plan
 from s3_mock import S3Mock
 
 CASE = {

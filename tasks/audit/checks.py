@@ -18,6 +18,9 @@ from .records import Key
 
 ABSOLUTE_TOLERANCE = 1e-5
 RELATIVE_TOLERANCE = 1e-6
+_NOISE = RELATIVE_TOLERANCE / 2
+_RUN = 1e-5  # five noughts or nines in a row are no accident
+_DIGITS = (8, 6, 4, 2)
 
 Figures = Any
 """An array with a number for each place, or one number for all."""
@@ -58,6 +61,25 @@ class Loads:
 
 def tolerance(size: Figures, unit: Figures) -> Figures:
     return ABSOLUTE_TOLERANCE * unit + RELATIVE_TOLERANCE * abs(size)
+
+
+def noise(size: Figures) -> Figures:
+    """The most that counts as nothing beside quantities of this size."""
+    return np.minimum(_NOISE * size, _RUN) + 1e-11 * size
+
+
+def rounded(values: Floats, size: Figures = 0.0) -> Floats:
+    """60 for 59.9999998, and 0 for what is noise beside `size`. A third stays a third."""
+    found = np.where(abs(values) <= noise(size), 0.0, values)
+    rows = np.flatnonzero(found != np.round(found))
+    broken = found[rows]
+    leading = np.floor(np.log10(abs(broken))) + 1
+    for digits in _DIGITS:
+        scale = 10.0 ** np.clip(digits - leading, 0, 22)
+        near = np.round(broken * scale) / scale
+        close = abs(broken - near) <= np.minimum(_RUN / scale, _NOISE * abs(broken))
+        found[rows[close]] = near[close]
+    return found
 
 
 def one(_: Key) -> float:

@@ -33,7 +33,8 @@ class Demand:
         time = column(self._frame, "start")
         until = column(self._frame, "end")
         is_order = bools(each[2] == "order" for each in keys)[key]
-        is_forecast = bools(each[2] == "forecast" for each in keys)[key]
+        # A forecast that rolling forward has carried is backlog, and simply adds.
+        is_forecast = bools(each[2] == "forecast" for each in keys)[key] & (column(self._frame, "row") >= 0)
         whole = Pieces(np.arange(len(time)), market, np.ones(len(time)), time, until)
         parts = [whole[~is_forecast], self._overdue(whole[is_order & (time < view.start)])]
         if is_forecast.any():

@@ -87,7 +87,7 @@ class CaseView:
 
     def open_time(self, table: str, key: Key, start: int, end: int) -> int:
         """How long a supply, lane, machine or resource is open between two times."""
-        return sum(self._open_in(table, key, Scale((start, end), "UTC")))
+        return sum(self._open_in(table, key, Scale((start, end), self.scales[table][key].zone)))
 
     def _open_times(self, table: str) -> Ints:
         return ints(chain.from_iterable(self._open_in(table, *holder) for holder in self.scales[table].items()))

@@ -59,21 +59,26 @@ def close_begun_periods(handover: Handover) -> dict[str, int]:
 
 
 def reserve_capacity(handover: Handover) -> None:
-    loads = (_Use((load.node, load.product), load.quantity, load.time, load.until) for load in departures(handover))
+    loads = [_Use((load.node, load.product), load.quantity, load.time, load.until) for load in departures(handover)]
     supplies = [
         _Period((row.supplier, row.product), row.start, row.end, row.capacity, row.quantity)
-        for row in _unfinished(handover, "purchases")
+        for row in _within_reach(handover, "purchases", "supplies", loads)
     ]
     _reserve(handover, "supplies", "capacity_per_day", supplies, loads)
+    hours = list(_hours(handover))
     resources = [
         _Period(row.resource, row.start, row.end, row.available, row.used)
-        for row in _unfinished(handover, "resource_load")
+        for row in _within_reach(handover, "resource_load", "resources", hours)
     ]
-    _reserve(handover, "resources", "hours_per_day", resources, _hours(handover))
+    _reserve(handover, "resources", "hours_per_day", resources, hours)
 
 
-def _unfinished(handover: Handover, table: str) -> list[Row]:
-    return rows_of(handover.last.plan[table].filter(pl.col("end") > to_datetime(handover.now)))
+def _within_reach(handover: Handover, table: str, holder: str, uses: list[_Use]) -> list[Row]:
+    """The periods that are not over, up to the last one that this plan or an earlier one has taken from."""
+    amended = (row.valid_from for row in handover.old.inputs[holder] if is_carried(row) and row.valid_from is not None)
+    reach = max([handover.now, *amended, *(use.until or use.time for use in uses)])
+    periods = handover.last.plan[table]
+    return rows_of(periods.filter(pl.col("end") > to_datetime(handover.now), pl.col("start") <= to_datetime(reach)))
 
 
 def _hours(handover: Handover) -> Iterator[_Use]:

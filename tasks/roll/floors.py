@@ -5,7 +5,7 @@ import math
 import polars as pl
 
 from ...schemas.settings import MAXIMISED, floor_key
-from ..audit import Row, rows_of
+from ..audit import Row, rows_of, to_datetime
 from .handover import NOISE, Handover
 from .markets import backlogs_at, periods_over
 
@@ -40,8 +40,7 @@ def _left_of(handover: Handover, name: str, floor: float) -> float:
     old = handover.old
     so_far = math.fsum(
         _level(handover, name, row) * (min(row.end, handover.now) - row.start)
-        for row in rows_of(handover.last.plan["inventory"])
-        if row.start < handover.now
+        for row in rows_of(handover.last.plan["inventory"].filter(pl.col("start") < to_datetime(handover.now)))
     )
     return (floor * (old.end - old.start) - so_far) / (old.end - handover.now)
 
@@ -67,8 +66,6 @@ def _fill_rate_left(handover: Handover, floor: float) -> float:
 def _wanted_from(handover: Handover, time: int) -> float:
     """The demand of the periods that are not over at `time`, and the backlog that they open with."""
     backlogs = backlogs_at(handover, time)
-    wanted = 0.0
-    for row in rows_of(handover.last.plan["sales"].filter(pl.col("price") >= 0)):
-        if row.end > time:
-            wanted += row.demand + (backlogs[row.market, row.product] if row.start <= time else 0.0)
-    return wanted
+    sales = handover.last.plan["sales"].filter(pl.col("price") >= 0, pl.col("end") > to_datetime(time))
+    begun = sales.filter(pl.col("start") <= to_datetime(time))["market", "product"]
+    return math.fsum([*sales["demand"].to_list(), *(backlogs[key] for key in begun.iter_rows())])

@@ -3,10 +3,15 @@
 from collections.abc import Collection
 from dataclasses import replace
 
+import polars as pl
+
 from ...schemas.case import Case, Finding, InvalidCase
 from ...schemas.duration import Duration
+from ...schemas.lake import PLANNED
+from ...schemas.settings import Settings
 from ..audit import SECOND, CaseView, after, instant, rows_of
 from ..ingest import RawCase, as_inputs, read_case
+from ..publish import Lake
 from ..validate import validate
 from .capacity import close_begun_periods, reserve_capacity
 from .even_flows import find_unstoppable, finish_batches
@@ -19,10 +24,20 @@ from .markets import carry_markets
 from .overdue import move_new_overdue_work
 from .periods import feasibility, recut_periods, with_anchors, with_kept_periods
 from .prices import carry_prices
-from .receipts import carry_receipts
 from .stocks import carry_stocks
 from .terms import keep_terms
-from .vehicles import carry_vehicles
+from .under_way import carry_receipts, carry_vehicles
+
+
+def read_last_plan(lake: Lake, settings: Settings) -> tuple[str | None, LastPlan | None]:
+    """The newest plan of those with the latest start up to the case's, so a backfill displaces no later night."""
+    runs = lake.runs(settings.name).filter(
+        pl.col("status").is_in(PLANNED), pl.col("scenario").is_null(), pl.col("start") <= settings.start
+    )
+    if runs.is_empty():
+        return None, None
+    run_id = runs.sort("start", "started_at")["run_id"][-1]
+    return run_id, LastPlan(lake.case(run_id), lake.plan(run_id))
 
 
 def roll_forward(

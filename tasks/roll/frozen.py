@@ -1,6 +1,7 @@
 """The last plan's decisions from the new start on: firm in the frozen zone, and costly to change after it."""
 
-from bisect import bisect_right
+import math
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
 from itertools import groupby
 from operator import attrgetter
@@ -114,7 +115,7 @@ def freeze(handover: Handover, frozen_until: int) -> None:
     """
     for table, kind in _KINDS.items():
         own = {_place(handover, kind, row) for row in map(fields, rows_of(handover.tables[table]))}
-        decisions = list(_decisions(handover, table))
+        decisions = list(_decisions(handover, table, frozen_until))
         frozen = [row for row in decisions if row[kind.time] < frozen_until]
         _check_periods(handover, kind, frozen)
         later = (row for row in decisions if row[kind.time] >= frozen_until and row.get("released"))
@@ -149,7 +150,8 @@ def _place(handover: Handover, kind: _Kind, row: Decision) -> tuple:
     return *(row[name] for name in kind.key), row.get("serves") or row.get("product"), period
 
 
-def _decisions(handover: Handover, table: str) -> Iterator[Decision]:
+def _decisions(handover: Handover, table: str, until: float = math.inf) -> Iterator[Decision]:
+    """From now `until` some time, and the purchases that have been released."""
     now = handover.now
     decided = handover.decided
     if table == "firm_trips":
@@ -164,11 +166,13 @@ def _decisions(handover: Handover, table: str) -> Iterator[Decision]:
             start = row.start
             end = row.end
             flows = handover.old.machines[row.machine].flow == "continuous"
+        released = table == "firm_shipments" and is_released(row, now)
+        if max(start, now) >= until and not released:
+            continue
         kind = _KINDS[table]
         name = getattr(row, kind.key[0])
         rest = 1 - handover.committed_share(kind.holder, name, start, end) if flows else start >= now
         quantity = row.quantity * rest
-        released = table == "firm_shipments" and is_released(row, now)
         if released and start >= now and (row.destination, row.serves or row.product) in handover.tracked:
             continue  # the case lists it among its receipts
         if quantity > NOISE and start < handover.new.end:
@@ -198,10 +202,12 @@ def freeze_schedule(handover: Handover, frozen_until: int, busy: dict[str, int])
     rows = []
     for name in sorted(handover.new.machines.keys() & handover.old.machines.keys()):
         phases = sorted(planned.get(name, ()), key=lambda row: row.start)
+        scale = handover.new.scales["machines"][name]
         periods = [
             (start, end, None if _covering(own.get(name, []), start) else _phase(phases, start))
-            for start, end in handover.new.scales["machines"][name].periods
-            if start < max(frozen_until, busy.get(name, frozen_until))
+            for start, end in scale.periods[
+                : bisect_left(scale.starts, max(frozen_until, busy.get(name, frozen_until)))
+            ]
         ]
         for doing, group in groupby(periods, key=lambda period: period[2]):
             if doing is not None:

@@ -203,3 +203,10 @@ def terms_of(table: str, row: Row | None, *columns: str) -> dict[str, Any] | Non
 
 def is_carried(row: Row) -> bool:
     return row.row < 0
+
+
+def share_due(row: Row, start: float, end: int) -> float:
+    """The share of a row of `demand` that is due between two times."""
+    if row.end is not None and row.end > row.start:
+        return max(min(row.end, end) - max(row.start, start), 0) / (row.end - row.start)
+    return float(start <= row.start < end)

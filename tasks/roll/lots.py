@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import polars as pl
 
-from ..audit import SECOND, Key, Row, after, grouped, rows_of
+from ..audit import SECOND, Key, Row, after, grouped, rows_of, to_datetime
 from .goods import Movement, delivery, outputs, receipt
 from .handover import NOISE, Handover
 
@@ -49,7 +49,8 @@ def lots_on_hand(handover: Handover, levels: Mapping[Key, float]) -> dict[Key, l
     if not perishable:
         return {}
     products = pl.col("product").is_in({product for _, product in perishable})
-    periods = grouped(rows_of(handover.last.plan["inventory"].filter(products).sort("start")), *_STOCK)
+    telling = (pl.col("start") <= to_datetime(handover.now)) | (pl.col("expired") > 0)
+    periods = grouped(rows_of(handover.last.plan["inventory"].filter(products, telling).sort("start")), *_STOCK)
     coming = defaultdict(list)
     for movement, begun in _all_arrivals(handover):
         if (key := (movement.node, movement.product)) in perishable:
@@ -109,9 +110,10 @@ def _lots(
 
 
 def _on_hand(handover: Handover, lots: list[_Lot], periods: list[Row], level: float) -> list[DatedLot]:
-    """`lots` are in the order in which they expire."""
+    """`lots` are in the order in which they expire. `periods` are those that have begun, and those that scrap."""
     now = handover.now
-    _set_scrap_aside(lots, periods)
+    position = handover.old.scales["stocks"][periods[0].node, periods[0].product].position
+    _set_scrap_aside(lots, defaultdict(float, {position[row.start]: row.expired for row in periods}))
     over = [row for row in periods if row.end <= now]
     for number, row in enumerate(over):
         wanted = row.outflow
@@ -143,9 +145,8 @@ def _on_hand(handover: Handover, lots: list[_Lot], periods: list[Row], level: fl
     return [DatedLot(quantity, *label) for label, quantity in totals.items()]
 
 
-def _set_scrap_aside(lots: list[_Lot], periods: list[Row]) -> None:
-    """Of the lots that expire in one period, those that come last are of the least use."""
-    left = [row.expired for row in periods]
+def _set_scrap_aside(lots: list[_Lot], left: dict[int, float]) -> None:
+    """Of the lots that expire in one period, the last to come are of least use. `left` is the scrap by period."""
     for lot in sorted(lots, key=lambda lot: -lot.usable):
         if lot.scrapped_in is not None:
             lot.scrap = max(min(left[lot.scrapped_in], lot.quantity), 0.0)

@@ -9,8 +9,7 @@ from collections.abc import Collection
 import polars as pl
 
 from ..audit import Key, Row, rows_of
-from .forecasts import share_due
-from .handover import NOISE, Handover, fields, is_carried
+from .handover import NOISE, Handover, fields, is_carried, share_due
 
 _AMOUNTS = ("quantity", "slope", "slope_above", "slope_below")
 _FIRM_TIMES = {"firm_shipments": "departs_at", "firm_batches": "start"}
@@ -50,6 +49,8 @@ def _seen_orders(handover: Handover) -> dict[Key, float]:
     old = handover.old
     seen = defaultdict(float)
     for row in old.inputs["demand"]:
+        if is_carried(row) and row.kind is not None:
+            continue  # what is still open of an order that another row records
         earlier = is_carried(row) and row.start < old.start
         if earlier or (row.kind == "order" and max(row.start, old.start) < min(handover.now, old.end)):
             seen[_identity(row)] += row.quantity

@@ -13,6 +13,7 @@ from ..search.ranks import optimise_ranks
 from ..solve.progress import Limits
 from ..timescales import build_timeline
 from ..timescales.scales import scale_names
+from ..validate.size import matrix_size
 
 _TRIAL_SHARE = 0.1
 """Of the time limit: the most that is spent on seeing whether another cut leaves a plan."""
@@ -63,6 +64,8 @@ def with_kept_periods(case: Case, periods: list[RecutPeriod]) -> Case:
 
 def feasibility(case: Case) -> Literal["feasible", "infeasible", "unknown"]:
     """Without writing off any backlog. The search stops at its first plan, or when its time is up."""
+    if not matrix_size(case).fits:
+        return "unknown"
     timeline = build_timeline(case)
     model = formulate(case, timeline)
     limits = Limits(case.settings.time_limit * _TRIAL_SHARE, gap=1.0)

@@ -22,6 +22,9 @@ CLASS = ["forecast", "priority"]
 IS_CARRIED = (pl.col("row") < 0) & pl.col("kind").is_null()
 """Rolling forward adds such a row for what was due earlier in a period that has begun. It counts as backlog."""
 
+_CONSUMABLE = IS_FORECAST & (pl.col("row") >= 0)
+"""A forecast that rolling forward has carried is backlog, and its own orders have consumed it."""
+
 _SOME = pl.col("quantity") > 0
 
 
@@ -74,7 +77,7 @@ def _consumed(timeline: Timeline, demand: pl.DataFrame, earlier: pl.DataFrame) -
     """`earlier` holds what was consumed before the plan's start, which counts like an order in the first period."""
     orders = demand.filter(IS_ORDER)
     consumers = pl.concat([orders.select(HOLDER), earlier.select(HOLDER)])
-    forecasts = demand.filter(IS_FORECAST).join(consumers, on=HOLDER, how="semi")
+    forecasts = demand.filter(_CONSUMABLE).join(consumers, on=HOLDER, how="semi")
     if forecasts.is_empty():
         return demand
     pieces = in_periods(timeline, pl.concat([orders, forecasts]), FORECAST_SCALE)
@@ -88,8 +91,8 @@ def _consumed(timeline: Timeline, demand: pl.DataFrame, earlier: pl.DataFrame) -
     totals = totals.with_columns(left=pl.when(left > _ROUNDING * pl.col("forecast")).then(left).otherwise(0.0))
     reduced = pieces.filter(IS_FORECAST).join(totals, on=BUCKET, how="left")
     reduced = reduced.with_columns(quantity=pl.coalesce(quantity * pl.col("left") / pl.col("forecast"), quantity))
-    untouched = demand.filter(IS_FORECAST).join(consumers, on=HOLDER, how="anti")
-    rows = pl.concat([demand.filter(~IS_FORECAST), untouched, reduced.select(demand.columns)])
+    untouched = demand.filter(_CONSUMABLE).join(consumers, on=HOLDER, how="anti")
+    rows = pl.concat([demand.filter(~_CONSUMABLE), untouched, reduced.select(demand.columns)])
     return rows.sort(*HOLDER, "start", "end", "quantity", "row")
 
 

@@ -8,7 +8,7 @@ import pytest
 from chainplan.flows import Lake, plan, search
 from chainplan.flows.run.quality import caution, refusal
 from chainplan.tasks.ingest import as_inputs
-from chainplan.tasks.roll.last_plan import read_last_plan
+from chainplan.tasks.roll import read_last_plan
 from chainplan.tasks.solve.progress import Iteration
 from commands import answer, chainplan
 from planning import solve_case

@@ -8,7 +8,7 @@ from cases import make_case
 from chainplan.schemas.lake import FORMAT_VERSION
 from chainplan.tasks.ingest import as_inputs
 from chainplan.tasks.publish import Lake, lake_tables
-from chainplan.tasks.roll.last_plan import read_last_plan
+from chainplan.tasks.roll import read_last_plan
 
 STOCKS = "node,product\nplant,tea"
 

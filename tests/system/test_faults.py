@@ -12,7 +12,7 @@ from chainplan.flows.run.progress import Progress
 from chainplan.flows.run.request import Prepared, Request
 from chainplan.tasks import stage
 from chainplan.tasks.publish import delta
-from chainplan.tasks.roll.last_plan import read_last_plan
+from chainplan.tasks.roll import read_last_plan
 from faults import PATIENCE, in_a_process, killed_run, terminated_night, terminated_plan
 from prefect import flow, get_client
 from prefect.runtime import flow_run

@@ -10,7 +10,7 @@ import polars as pl
 from ....schemas.plan import Plan
 from ..arrays import Bools, Floats, bools, column, distinct, floats, ranges, totals
 from ..campaigns import ruled_machines
-from ..checks import Violation
+from ..checks import Violation, rounded
 from ..demand import opening_backlogs
 from ..expiry import scrap_after_change
 from ..markets import billed_on_delivery
@@ -18,7 +18,6 @@ from ..play import Played, play, play_decisions
 from ..replay import Replay
 from ..stocks import arrivals_that_wait, listed_lots, opening_levels
 from .order_book import independent_machines
-from .rounding import rounded
 
 
 @dataclass(frozen=True)

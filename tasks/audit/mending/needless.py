@@ -8,11 +8,11 @@ from functools import cache, cached_property
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints, totals
+from ..checks import noise
 from ..play import Played
 from ..stocks import safety_targets, safety_windows
 from .edits import Edit
 from .order_book import Moves, OrderBook, order_fault
-from .rounding import noise
 
 _ROUNDS = 40  # one for each level of the recipes; in a cycle of recipes the cuts only get ever smaller
 _ROUNDING = 1e-12

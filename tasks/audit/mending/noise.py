@@ -5,11 +5,10 @@ from collections.abc import Collection, Iterator
 import numpy as np
 
 from ..arrays import floats
-from ..checks import Violation
+from ..checks import Violation, rounded
 from ..play import Played
 from .edits import Edit, market_sizes, stock_sizes
 from .order_book import changeable_orders, order_fault
-from .rounding import rounded
 
 _COLUMNS = {
     "inventory": ("inflow", "outflow", "closing", "expired"),

@@ -12,14 +12,13 @@ from functools import cache, cached_property
 import numpy as np
 
 from ..arrays import Bools, Columns, Floats, Ints, bools, column, distinct, floats, groups, pick, totals
-from ..checks import Violation, violation
+from ..checks import Violation, noise, violation
 from ..expiry import perishable_stocks
 from ..firm import change_costs, compare, firm_rows, thaw
 from ..orders import price_breaks
 from ..play import Played
 from ..replay import Replay
 from ..sites import cross_docks
-from .rounding import noise
 
 
 @dataclass

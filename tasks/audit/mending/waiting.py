@@ -12,13 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, totals
-from ..checks import violation
+from ..checks import noise, rounded, violation
 from ..classes import Classes
 from ..markets import waits_to_end
 from ..play import Played
 from .edits import Edit, market_sizes
 from .order_book import Moves, OrderBook
-from .rounding import noise, rounded
 from .routes import Route, Routes
 
 Shares = dict[Route, Floats]
