@@ -10,8 +10,8 @@ from audit.variants import with_cells
 from audit.workshops import workshop
 from cases import checked_short, day
 from chainplan.tasks.audit import audit, mend
-from model.ranks import measured_ranks
 from chainplan.tasks.audit.checks import rounded
+from model.ranks import measured_ranks
 from planning import solve_case
 
 ITEMS = "product,source,lead_time,on_hand,holding_cost_per_day,unit_cost,min_order,order_multiple,safety_stock"
