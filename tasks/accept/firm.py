@@ -97,7 +97,7 @@ def _changes(marks: list[Mark], raw: RawCase, short_form: bool) -> tuple[dict[st
                 part = part | {"release_at": _unmoved_release(part, lead_times.get(part["product"]), days, zone.key)}
             key = _key(table, part, list(_KEYS[table].values()))
             rows = existing.get(key, [])
-            quantity = part["quantity"]
+            quantity: Any = part["quantity"]
             if marks_of.setdefault(key, mark) is not mark:
                 errors.append(mark.error(f"this order and another would be one row of {table}"))
             elif rows and math.isclose(sum(row["quantity"] or 0 for row in rows), quantity, rel_tol=1e-10):

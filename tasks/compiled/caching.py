@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import config as numba_config
 from numba.core import event
 from numba.extending import register_jitable
 
@@ -18,7 +19,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 def kernel(function: Function) -> Function:
     """For a function that Python calls. It may call routines from its own folder, and lets other threads run."""
-    config: Any = numba.config
+    config: Any = numba_config  # its settings are made when it is imported
     usual = config.CACHE_DIR
     config.CACHE_DIR = str(_cache_for(Path(inspect.getfile(function)).parent))
     try:

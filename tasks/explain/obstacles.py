@@ -202,7 +202,7 @@ class _Words:
         lead_time = source["lead_time"]
         if lead_time in NO_TIME or (lead_time is None and not source["machine"]):
             return None
-        if source["machine"]:
+        if source["machine"] or lead_time is None:
             return f"{item} takes {length_of(lead_time) if lead_time else 'one bucket'} to make"
         supplier = self._names.supplier(source["origin"])
         return f"{item} takes {length_of(lead_time)} to {f'come from {supplier}' if supplier else 'buy'}"

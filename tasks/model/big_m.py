@@ -7,6 +7,7 @@ So do packs, price breaks and by-products, and a safety stock that expires must 
 """
 
 import math
+from functools import partial
 from itertools import count, groupby
 from operator import itemgetter
 
@@ -34,22 +35,38 @@ def big_m_by_product(
     extension: Extension | None,
 ) -> pl.DataFrame:
     """For each product, `big_m`: the most that is ever in the network."""
+    pushes = NO_PUSHES if extension is None else extension.pushes
+    most_with = partial(_most_in_network, timeline, markets, supplies, options, batches, pushes)
+    forced = _forced(timeline, options, batches, pushes)
+    most = most_with(forced)
+    if renewals := _renewals(timeline):
+        most = most_with(forced | {name: forced[name] + times * most[name] for name, times in renewals.items()})
+    return pl.DataFrame(list(most.items()), schema={"product": pl.String, "big_m": pl.Float64}, orient="row")
+
+
+def _most_in_network(
+    timeline: Timeline,
+    markets: pl.DataFrame,
+    supplies: pl.DataFrame,
+    options: pl.DataFrame,
+    batches: pl.DataFrame,
+    pushes: pl.DataFrame,
+    forced: Amounts,
+) -> Amounts:
     case = timeline.case
     pulled = most_taken(case, markets)
     given = totals(
         (case["stocks"], pl.col("initial")),
         *((case[table], pl.col("quantity")) for table in ("receipts", "stock_lots")),
     )
-    pushes = NO_PUSHES if extension is None else extension.pushes
     endless = set(pushes.filter(pl.col("amount").is_infinite())["product"])
-    forced = _forced(timeline, options, batches, pushes)
     capacity = totals((batches, pl.col("largest")))
     supply = totals((supplies, pl.col("capacity")))
     recipes = _ratios(case["inputs"], "component")
     by_products = _ratios(case["by_products"], "by_product")
     yields = dict(case["outputs"].group_by("product").agg(pl.min("yield_rate")).iter_rows())
     products = case["products"]["product"].to_list()
-    even = _stretched(timeline, _even_flows(timeline, options, batches))
+    even = _even_flows(timeline, options, batches)
 
     def most_made(name: str, amount: float) -> float:
         return min(capacity.get(name, 0.0), amount)
@@ -105,8 +122,7 @@ def big_m_by_product(
     exists = {name: sum(part.get(name, 0.0) for part in (given, capacity, supply, forced)) for name in products}
     for product, other, _, most in by_products:
         exists[other] += most * capacity.get(product, 0.0)
-    most = [min(total[name], exists[name]) for name in products]
-    return pl.DataFrame({"product": products, "big_m": most}, schema={"product": pl.String, "big_m": pl.Float64})
+    return {name: min(total[name], exists[name]) for name in products}
 
 
 def _forced(timeline: Timeline, options: pl.DataFrame, batches: pl.DataFrame, pushes: pl.DataFrame) -> Amounts:
@@ -159,13 +175,11 @@ def check_big_m(builder: Builder, case: Case, batches: pl.DataFrame, extension: 
     raise InvalidCase([Finding("outputs", row, "max_batch", "", reason) for row in rows])
 
 
-def _stretched(timeline: Timeline, even: list[tuple[str, float, float]]) -> list[tuple[str, float, float]]:
+def _renewals(timeline: Timeline) -> Amounts:
     """What is held for a `safety_time` may expire first, in each period before the one in which it is needed."""
     stocks = timeline.case["stocks"].filter(pl.col("shelf_life").is_not_null(), pl.col("safety_time") != "0m")
-    flows = {name: (stretch, most) for name, stretch, most in even}
-    for name, scale in stocks["product", "scale"].unique().sort("product", "scale").rows():
-        flows[name] = flows.get(name, (1.0,))[0] * len(timeline.scales[scale].boundaries), math.inf
-    return [(name, *limits) for name, limits in flows.items()]
+    lengths = timeline.periods.group_by("scale").agg(periods=pl.len())
+    return totals((stocks.select("node", "product", "scale").unique().join(lengths, on="scale"), pl.col("periods")))
 
 
 def _even_flows(timeline: Timeline, options: pl.DataFrame, batches: pl.DataFrame) -> list[tuple[str, float, float]]:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Literal, Protocol
+from typing import Any, Literal, Protocol
 
 import numpy as np
 import polars as pl
@@ -43,7 +43,7 @@ class Built(Protocol):
     def case(self) -> Case: ...
 
     @property
-    def variables(self) -> dict[str, pl.DataFrame]: ...
+    def variables(self) -> Any: ...  # frames by name, in a cached property, which no protocol can describe
 
     @property
     def phases(self) -> pl.DataFrame: ...

@@ -7,6 +7,7 @@ become rows of `demand`: an order that is overdue, or a forecast that is due at 
 import math
 from collections import defaultdict
 from collections.abc import Mapping
+from typing import Any
 
 import polars as pl
 
@@ -16,7 +17,7 @@ from .handover import NOISE, Handover, is_carried, share_due
 
 def carry_classes(
     handover: Handover, planned: list[Row], since: Mapping[Key, int], backlogs: dict[Key, float]
-) -> tuple[list[dict[str, object]], list[Row]]:
+) -> tuple[list[dict[Any, Any]], list[Row]]:
     """Takes such demand out of the `backlogs`. Returns its new rows, and the `planned` rows that are not among it.
 
     `since` has the start of each market's period that goes on now. What was due in it so far is handed over too.

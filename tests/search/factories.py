@@ -11,7 +11,7 @@ from chainplan.tasks.audit import audit
 from chainplan.tasks.ingest import read_case
 from chainplan.tasks.model import formulate
 from chainplan.tasks.search.matrix.read_network import network_of
-from chainplan.tasks.solve.highs import LIGHT_SETTINGS, solve_milp
+from chainplan.tasks.solve.highs import solve_milp
 from chainplan.tasks.solve.progress import Limits
 from chainplan.tasks.solve.state import SolveState
 from chainplan.tasks.timescales import build_timeline
@@ -32,12 +32,12 @@ class Factory:
         return Factory(case, model, model.problem, network_of(model, model.problem))
 
     def state(self, gap=1e-6):
-        return SolveState(self.problem, Limits(600, gap))
+        return SolveState(self.problem, Limits(60, gap))
 
     @cached_property
     def optimum(self):
         """By plain branch and bound, without our cuts. None if there is no plan."""
-        milp = solve_milp(self.problem, self.state(), gap=1e-8, options=LIGHT_SETTINGS)
+        milp = solve_milp(self.problem, self.state(), gap=1e-8)
         assert milp.outcome in ("optimal", "infeasible")
         return milp.point
 

@@ -130,7 +130,7 @@ def structure_of(timeline: Timeline) -> Structure:
         goals=_goals(timeline, ranks),
     )
     add_sizes(arrays, stocks["depth"].to_numpy())
-    fixed_cost = _cost_of_fixed_inflow(inflow, buckets) - demands.periods["billed"].sum()
+    fixed_cost = _cost_of_fixed_inflow(inflow, buckets) - math.fsum(demands.periods["billed"])
     options = options.select("source", "period", "arrival", "arrives_at", "released_at", "supply_period")
     supplies = supplies.select(*SUPPLY, "start", "end", "capacity")
     return Structure(
@@ -161,8 +161,10 @@ def _with_prices(
     bought = sources.shipments.select("source", "product", supplier="origin", source_scale="scale").join(index, SUPPLY)
     bought = maps.attached(bought, "dml").select("source", "map", "first")
     options = sources.options.join(bought, on="source", how="left")
-    period = maps.periods(options["map"].fill_null(0).to_numpy(), options["period"].to_numpy()) if bought.height else 0
-    place = options["first"] + pl.Series(period, dtype=pl.Int64) if bought.height else options["first"]
+    place = options["first"]
+    if bought.height:
+        period = maps.periods(options["map"].fill_null(0).to_numpy(), options["period"].to_numpy())
+        place += pl.Series(period, dtype=pl.Int64)
     options = options.drop("map", "first").with_columns(
         supply_period=place,
         price=supplies["unit_cost"].gather(place).fill_null(0),

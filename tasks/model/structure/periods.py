@@ -46,7 +46,7 @@ class Maps:
     def attached(self, links: pl.DataFrame, rule: str) -> pl.DataFrame:
         """Each link from a `source_scale` to a holder's `scale`, once for each `map` that it needs."""
         pairs = links.select("scale", "source_scale").unique().sort(pl.all())
-        numbers = pl.Series("map", [self._layers(*pair, rule) for pair in pairs.iter_rows()], pl.List(pl.Int64))
+        numbers = pl.Series("map", [self._layers(own, other, rule) for own, other in pairs.rows()], pl.List(pl.Int64))
         return links.join(pairs.with_columns(numbers).explode("map"), on=["scale", "source_scale"])
 
     def add(self, source_periods: Records, periods: Records, shares: Records | float = 1.0) -> int:

@@ -3,13 +3,13 @@
 Records point to each other by number. `first_x` and `end_x` delimit a run of records in another array.
 """
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
-Records = NDArray[Any]
+Records: TypeAlias = Any
+"""An array, or one of its records. NumPy's types cannot describe fields."""
 
 NONE = -1
 NEVER = 2**30

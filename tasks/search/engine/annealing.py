@@ -224,7 +224,7 @@ def _filler(s: Arrays, p: Draft, slot: int) -> tuple[int, float]:
 def _needy(s: Arrays, p: Draft) -> Records:
     standings = p.standings
     lacking = (standings["broken"] > 0) | (standings["unserved"] > 0) | (standings["shortfall"] > 0)
-    lacking[s.demands["stock"][p.services["lateness"] > 0]] = True
+    lacking[s.demands["stock"][p.services.lateness > 0]] = True
     return np.flatnonzero(lacking)
 
 

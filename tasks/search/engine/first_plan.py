@@ -114,7 +114,7 @@ def unserved_in(s: Arrays, p: Draft, turn: int) -> Records:
     if turn == s.goals["safety_turn"][0]:
         stocks = np.flatnonzero(s.stocks["guarded"] & (np.add.reduceat(p.levels["shortfall"], s.stocks["first"]) > 0))
         return stocks[::-1]
-    demands = s.demands[(s.demands["turn"] == turn) & (p.services["lateness"] > 0)]
+    demands = s.demands[(s.demands["turn"] == turn) & (p.services.lateness > 0)]
     stocks = demands["stock"][np.argsort(-demands["weight"], kind="stable")]
     return stocks[np.sort(np.unique(stocks, return_index=True)[1])]
 

@@ -65,7 +65,7 @@ class _Scored:
 
     def beats(self, other: "_Scored") -> bool:
         differs = np.flatnonzero(~np.isclose(self.score, other.score, rtol=_TIE, atol=0))
-        return bool(len(differs)) and self.score[differs[0]] < other.score[differs[0]]
+        return bool(len(differs) and self.score[differs[0]] < other.score[differs[0]])
 
 
 class _Search:

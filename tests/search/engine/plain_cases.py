@@ -10,7 +10,6 @@ _LEFT_OUT = (
     *("changeovers", "substitutes", "previous_shipments", "previous_batches"),
 )
 _PLAIN_MODE = ("machine", "mode", "shared_capacity", "valid_from", "valid_to")
-_DAYS = 12
 _PARTS = {
     "bike": ("frame", "kit"),
     "cart": ("frame", "tube"),
@@ -63,12 +62,14 @@ def _carrier(row):
     return row | dict.fromkeys(("fixed_cost", "min_quantity", "max_quantity")) if is_to_market else row
 
 
-def factory(seed, **settings):
+def factory(seed, days=12, lots=True):
     """A short form by the day, whose classes of demand compete for few goods and hours."""
     dice = Dice(seed)
     stocked = [name for name in _PARTS if name != "kit"]
     made = [name for name in stocked if _PARTS[name]]
     items = [_item(dice, name) for name in stocked]
+    if not lots:
+        items = [item | dict.fromkeys(("order_cost", "min_order", "order_multiple")) for item in items]
     items.append(dict.fromkeys(items[0]) | {"product": "kit", "source": "phantom"})
     bom = [
         {"product": name, "component": part, "quantity": dice.choice((0.5, 1, 2))}
@@ -78,7 +79,7 @@ def factory(seed, **settings):
     demand = [
         {
             "product": dice.choice(stocked),
-            "start": day(dice.randrange(_DAYS)),
+            "start": day(dice.randrange(days)),
             "quantity": dice.choice((3, 7, 20)),
             "kind": dice.choice(("order", "order", "forecast")),
             "priority": dice.maybe(0.4, 1),
@@ -86,7 +87,7 @@ def factory(seed, **settings):
         for _ in range(8)
     ]
     tables = {"items": items, "bom": bom, "demand": demand}
-    if dice.chance(0.6):
+    if dice.chance(0.6) and lots:
         hours = {"hours_per_day": dice.choice((4, 8)), "overtime_cost": dice.maybe(0.3, 3)}
         tables["work_centres"] = [{"work_centre": "line", **hours}]
         tables["routings"] = [
@@ -100,7 +101,7 @@ def factory(seed, **settings):
         ]
     if dice.chance(0.2):
         tables["firm_orders"] = [{"product": "tyre", "release_at": day(1), "quantity": 20}]
-    settings = {"end": str(day(_DAYS)), "working_days": dice.choice(("mon-fri", "mon-sun", "mon-sun"))} | settings
+    settings = {"end": str(day(days)), "working_days": dice.choice(("mon-fri", "mon-sun", "mon-sun"))}
     return checked_short(settings, **{name: _text(rows) for name, rows in tables.items()})[0]
 
 

@@ -132,19 +132,23 @@ def _settle(s: Arrays, p: Draft, move: Records) -> bool:
     """Nets the queue from the top down, and then caps what is short, until nothing is. Returns whether it ended."""
     counts = p.counts[0]
     replans = 0
-    for round_ in range(move.rounds + 1):
-        if round_:
-            for place in range(counts.touched):
-                number = p.stocks[TOUCHED, place]
-                claims = move.steals and number == move.root and round_ == move.rounds // 2
-                if (p.standings[number].short or claims) and not p.standings[number].queued:
-                    ration(s, p, number, move)
+    round_ = 0
+    place = 0
+    while True:
+        # What one cut frees must be known before the next, or other orders would be cut for nothing.
         while counts.queued:
             replan(s, p, dequeue(p), move)
             replans += 1
             if replans > _REPLANS_OF_A_STOCK * counts.touched:
                 return False
-    return True
+        if round_ == move.rounds or not counts.touched:
+            return True
+        number = p.stocks[TOUCHED, place]
+        claims = move.steals and number == move.root and round_ + 1 == move.rounds // 2
+        if p.standings[number].short or claims:
+            ration(s, p, number, move)
+        place = (place + 1) % counts.touched
+        round_ += place == 0
 
 
 @routine
