@@ -22,8 +22,8 @@ def propose_service(s: Arrays, p: Draft, move: Records) -> None:
             if draw(p.dice, CHOICES) * seen < 1:
                 move.wish = s.demands[demand].turn
     move.protect = move.wish
-    if move.wish == safety_turn and draw(p.dice, CHOICES) < 0.5:
-        move.protect = safety_turn - 1
+    if draw(p.dice, CHOICES) < (0.5 if move.wish == safety_turn else 0.25):
+        move.protect -= 1  # a weightier need may take the goods of a lighter one of its own class
     if draw(p.dice, CHOICES) < 0.6:
         move.until = draw(p.dice, CHOICES) ** 2
     move.steals = draw(p.dice, CHOICES) < 0.5
