@@ -36,6 +36,11 @@ class Parameters:
     share_without_lots: float = 0.1
     epochs: int = 200
     least_epoch: float = 30
+    # The bound's steps halve after so many `strides`.
+    first_stride: float = 0.2
+    strides: float = 3
+    work_for_a_pass: float = 200
+    most_passes: int = 20
 
     def budget(self, structure: Structure, *, timed: bool, is_alone: bool) -> float:
         options = max(len(structure.arrays.options), 1)

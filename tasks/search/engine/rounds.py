@@ -15,7 +15,7 @@ from ...model.structure.records import FIRST_RANK, Records
 from ...solve.progress import Limits, relative_gap, usable_cores
 from ..step import Step
 from .annealing import Annealing, idle_calls, outcome_of
-from .bounds import bounds_on, find_bounds, workings_for
+from .bounds import Bounds, find_bounds, workings_for
 from .parameters import Parameters
 
 _DEFAULTS = Parameters()
@@ -26,8 +26,8 @@ def load_kernels(structure: Structure, on_compiling: Callable[[], None]) -> floa
     """From the cache, or else compiled. Returns the seconds that it took."""
     began = time.monotonic()
     nothing = np.zeros(0)
-    workings = workings_for(structure.arrays, Outcome(np.zeros(len(structure.arrays.options)), *[nothing] * 5))
-    for function, arguments in (*idle_calls(structure.arrays), (find_bounds, (structure.arrays, workings))):
+    workings = workings_for(structure.arrays, Outcome(np.zeros(len(structure.arrays.options)), *[nothing] * 5), nothing)
+    for function, arguments in (*idle_calls(structure.arrays), (find_bounds, (structure.arrays, workings, 0.0))):
         compile_for(function, arguments, on_compiling)
     return time.monotonic() - began
 
@@ -80,6 +80,7 @@ class _Search:
         self._threads = parameters.threads(structure, usable_cores() if limits.timed else parameters.untimed_threads)
         self._annealing = Annealing(structure, limits, parameters, self._threads)
         self._best: _Scored | None = None
+        self._prover = Bounds(structure.arrays, parameters)
         self._bounds: Records | None = None
         self._began = 0.0
         self._reserve = 0.0
@@ -129,7 +130,7 @@ class _Search:
         if best is None:
             return Step(kind, "no_plan", None, None, self._limits.elapsed)
         if self._bounds is None:
-            self._bounds = np.minimum(bounds_on(structure.arrays, best.outcome), best.score)
+            self._bounds = np.minimum(self._prover.on(best.outcome, self._annealing.work, self._limits), best.score)
         step = reported(structure, kind, best.outcome, best.score, self._bounds, self._limits)
         if best.is_valid:
             return replace(step, seconds=self._limits.elapsed)

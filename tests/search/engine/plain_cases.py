@@ -1,5 +1,7 @@
 """Small random cases that have only rules which the structure holds."""
 
+from dataclasses import replace
+
 from audit.dice import Dice
 from audit.everyday_cases import EverydayCase
 from audit.random_cases import FLOORS
@@ -62,8 +64,11 @@ def _carrier(row):
     return row | dict.fromkeys(("fixed_cost", "min_quantity", "max_quantity")) if is_to_market else row
 
 
-def factory(seed, days=12, lots=True):
-    """A short form by the day, whose classes of demand compete for few goods and hours."""
+def factory(seed, days=12, lots=True, penalty=None):
+    """A short form by the day, whose classes of demand compete for few goods and hours.
+
+    With a `penalty` for a day of lateness, the objective is the cost.
+    """
     dice = Dice(seed)
     stocked = [name for name in _PARTS if name != "kit"]
     made = [name for name in stocked if _PARTS[name]]
@@ -102,7 +107,11 @@ def factory(seed, days=12, lots=True):
     if dice.chance(0.2):
         tables["firm_orders"] = [{"product": "tyre", "release_at": day(1), "quantity": 20}]
     settings = {"end": str(day(days)), "working_days": dice.choice(("mon-fri", "mon-sun", "mon-sun"))}
-    return checked_short(settings, **{name: _text(rows) for name, rows in tables.items()})[0]
+    case = checked_short(settings, **{name: _text(rows) for name, rows in tables.items()})[0]
+    if penalty is None:
+        return case
+    markets = case["markets"].with_columns(backorder_cost_per_day=float(penalty), lost_sale_cost=4.0 * penalty)
+    return replace(case, settings=replace(case.settings, objective="cost"), tables=case.tables | {"markets": markets})
 
 
 def _item(dice, name):

@@ -85,6 +85,14 @@ def test_without_lots_or_hours_each_rank_of_service_is_the_optimums(seed):
     assert first_loss(service, exact_ranks(case)) == 0
 
 
+@pytest.mark.parametrize("seed", sampled(range(24), every=6))
+def test_the_bound_holds_where_being_late_is_a_cost(seed):
+    """The cheaper it is to be late or to lose a sale, the more the optimum does so."""
+    case = factory(seed, days=7, penalty=(0.3, 2, 10)[seed % 3])
+    rank = ("cost", None)
+    assert loss(rank, planned(case).bounds[rank], exact_ranks(case)[rank]) <= 0
+
+
 @pytest.mark.parametrize("seed", sampled((31, *range(11), 40, 45), every=5))
 def test_a_network_on_mixed_scales_gets_a_valid_plan_and_bound(seed):
     """31, 40 and 45 have a frozen zone, in which nothing may leave for a market."""

@@ -50,6 +50,17 @@ def test_lots_are_merged_where_holding_is_cheaper_than_an_order():
     assert found.step.objective == found.step.bound == 2 * 30 + 10 + 30
 
 
+def test_the_bound_sees_that_a_large_lot_holds_its_parts_too():
+    """A part costs as much to hold as what is made of it. Two lots cost 60, and one 30 and 5 days of holding 10."""
+    case = short(
+        items="product,source,lead_time,order_cost,holding_cost_per_day|A,make,0d,30,1|C,make,0d,0,1",
+        bom="product,component,quantity|A,C,1",
+        demand=demand(("A", 2, 10, "order"), ("A", 7, 10, "order")),
+    )
+    found = planned(case)
+    assert found.step.objective == found.step.bound == pytest.approx(60)
+
+
 def test_a_scarce_part_goes_to_the_order_and_not_to_the_earlier_forecast():
     case = short(
         items="product,source,lead_time,on_hand|A,make,1d,|B,make,1d,|C,buy,5d,10",
