@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from ....schemas.plan import PLAN_TABLES, Plan
+from ..batches import OUTPUT
 from ..families.campaign import MODE
 from ..families.pricing import BY_DELIVERY, HOLDER
 from ..results import declared, schedule_of
@@ -64,7 +65,7 @@ def plan_tables(structure: Structure, outcome: Outcome) -> Plan:
 def quantities_in(structure: Structure, plan: Plan) -> Records:
     """Of the orders of a plan, perhaps of another horizon, for each option."""
     loads = plan["shipments"].select("lane", "product", "quantity", start="dispatched_at")
-    orders = pl.concat([plan["production"].select(*MODE, "product", "quantity", "start"), loads], how="diagonal")
+    orders = pl.concat([plan["production"].select(*OUTPUT, "quantity", "start"), loads], how="diagonal")
     orders = orders.join(numbered(structure.sources.select(*ROUTE, "scale"), "source"), on=ROUTE, nulls_equal=True)
     orders = orders.join(structure.timeline.periods.select("scale", "period", "start"), on=["scale", "start"])
     orders = orders.join(numbered(structure.options.select("source", "period"), "option"), on=["source", "period"])

@@ -9,8 +9,8 @@ from ...model.structure import Structure
 class Parameters:
     """Heat is by how much a move may raise the cost, as a share of what one order of its item costs."""
 
-    first_heat: float = 1.0
-    last_heat: float = 0.07
+    first_heat: float = 0.7
+    last_heat: float = 0.04
     cold_share: float = 0.05
     first_service_share: float = 0.7
     least_service_share: float = 0.02
