@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from ...schemas.case import Finding, InvalidCase
 from ..audit import SECOND, Row, grouped, rows_of, to_datetime
+from ..model.families.campaign import machines_with_campaigns
 from .goods import is_released
 from .handover import NOISE, Handover, fields, is_carried
 
@@ -116,11 +117,16 @@ def freeze(handover: Handover, frozen_until: int) -> None:
     for table, kind in _KINDS.items():
         own = {_place(handover, kind, row) for row in map(fields, rows_of(handover.tables[table]))}
         decisions = list(_decisions(handover, table, frozen_until))
-        frozen = [row for row in decisions if row[kind.time] < frozen_until]
+        frozen = [row for row in decisions if row[kind.time] < frozen_until and not _is_called_off(handover, row)]
         _check_periods(handover, kind, frozen)
         later = (row for row in decisions if row[kind.time] >= frozen_until and row.get("released"))
         firm = (*frozen, *(row for row in later if _can_be_bought(handover, row)))
         handover.add(table, (row for row in firm if _place(handover, kind, row) not in own))
+
+
+def _is_called_off(handover: Handover, load: Decision) -> bool:
+    """A delivery to a market that is gone, as when the last order for an item of the short form is cancelled."""
+    return bool(load.get("serves")) and (load["destination"], load["serves"]) not in handover.new.scales["markets"]
 
 
 def _can_be_bought(handover: Handover, order: Decision) -> bool:
@@ -196,11 +202,16 @@ def _check_periods(handover: Handover, kind: _Kind, frozen: list[Decision]) -> N
 
 
 def freeze_schedule(handover: Handover, frozen_until: int, busy: dict[str, int]) -> None:
-    """Idle time too. A machine that is `busy` with a batch keeps its phase until then, even with no frozen zone."""
+    """Idle time too. A machine that is `busy` with a batch keeps its phase until then, even with no frozen zone.
+
+    Without campaigns, a machine's firm batches say all that there is to its schedule.
+    """
+    case = handover.new.case
+    scheduled = {*machines_with_campaigns(case, case["modes"])["machine"], *busy}
     planned = grouped(handover.decided["schedule"], "machine")
     own = grouped(rows_of(handover.tables["firm_schedule"]), "machine")
     rows = []
-    for name in sorted(handover.new.machines.keys() & handover.old.machines.keys()):
+    for name in sorted(scheduled & handover.new.machines.keys() & handover.old.machines.keys()):
         phases = sorted(planned.get(name, ()), key=lambda row: row.start)
         scale = handover.new.scales["machines"][name]
         periods = [

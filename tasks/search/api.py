@@ -62,6 +62,8 @@ def needs_matrix(case: Case, structure: Structure | None) -> bool:
     size = matrix_size(case)
     seconds = case.settings.time_limit
     if math.isinf(seconds):
+        if structure.needs_by_products:
+            return size.columns <= _UNTIMED_LINEAR_COLUMNS
         return not structure.has_lots and size.columns <= _UNTIMED_LINEAR_COLUMNS
     if structure.has_lots:
         return size.fits and size.columns <= min(_TIMED_COLUMNS, seconds * _COLUMNS_PER_SECOND)

@@ -26,6 +26,8 @@ from .step import Step
 _TIME_FOR_A_SIDE_RANK = 0.3  # a rank of service or `just_in_time`, against a named objective
 _UNTIMED_SECONDS = 8.0
 """Of work, for all ranks of a case of lots."""
+_UNTIMED_COLUMNS = 50_000
+"""With more, even one rank's LP takes minutes, so a plan that was given stays as it is."""
 
 
 def optimise_ranks(
@@ -53,7 +55,7 @@ def optimise_ranks(
         start = draft
         draft = None
     if len(goals) > 1 and start is not None and model.problem.integer.any() and math.isinf(limits.seconds):
-        limits = limits.counted(_UNTIMED_SECONDS)
+        limits = limits.counted(_UNTIMED_SECONDS * (len(start) <= _UNTIMED_COLUMNS))
     limited = model.problem
     bounds: dict[Rank, float] = {}
     closed = True

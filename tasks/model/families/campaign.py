@@ -101,10 +101,10 @@ def list_mode_periods(timeline: Timeline) -> pl.DataFrame:
     return in_force(periods.join(modes.select("machine", "mode").unique(), on="machine"), modes, ["machine", "mode"])
 
 
-def machines_with_campaigns(timeline: Timeline, mode_periods: pl.DataFrame) -> pl.DataFrame:
+def machines_with_campaigns(case: Case, modes: pl.DataFrame) -> pl.DataFrame:
     """Each `machine` that has a `run`: it has several modes, a firm schedule, or something between its campaigns."""
-    several = mode_periods[["machine", "mode"]].unique().filter(pl.col("machine").is_duplicated())
-    choosing = (several, _sequenced(timeline.case), timeline.case["firm_schedule"])
+    several = modes[["machine", "mode"]].unique().filter(pl.col("machine").is_duplicated())
+    choosing = (several, _sequenced(case), case["firm_schedule"])
     return pl.concat(rows[["machine"]] for rows in choosing).unique().sort("machine")
 
 
@@ -124,7 +124,7 @@ def add_campaigns(builder: Builder, timeline: Timeline, mode_periods: pl.DataFra
     if timeline.case["machines"].is_empty():
         return _without_sequences(no_rows(mode_periods, run=pl.Int64))
     sequenced = _sequenced(timeline.case)
-    runs = mode_periods.join(machines_with_campaigns(timeline, mode_periods), on="machine", how="semi")
+    runs = mode_periods.join(machines_with_campaigns(timeline.case, mode_periods), on="machine", how="semi")
     runs = builder.variables("run", runs, MODE, upper=1.0, integer=True, role="decision", public=True)
     unordered = runs.join(sequenced, on="machine", how="anti")
     choices = unordered.filter(pl.len().over("machine", "period") > 1).select("machine", "period", "start").unique()

@@ -17,11 +17,11 @@ from ..service import JUST_IN_TIME, SAFETY_STOCK, Rank, objective_rank, ranks_of
 from . import records as r
 from .arrays import add_sizes, capacity_records, listed_by, lot_records, source_records, stock_records
 from .capacities import SUPPLY, Capacities, list_capacities
-from .demands import Demands, list_demands
+from .demands import IS_FIRM, Demands, list_demands
 from .periods import Maps, laid_out, numbered, with_period_counts
 from .records import Arrays, Records, as_records, blank, delimit
 from .sources import PLACE, Sources, list_sources
-from .stocks import IS_FIXED, as_buckets, in_recipe_order, list_arrivals, list_uses
+from .stocks import IS_FIXED, as_buckets, in_recipe_order, list_arrivals, list_uses, summed
 
 
 @dataclass(frozen=True)
@@ -56,6 +56,14 @@ class Structure:
         )
 
     @property
+    def needs_by_products(self) -> bool:
+        """Whether something is wanted that comes only as a by-product. Netting starts no batch for its sake."""
+        s = self.arrays
+        given = s.stocks[s.uses["stock"][s.uses["quantity"] < 0]]
+        is_wanted = (given["first_demand"] < given["end_demand"]) | (given["first_user"] < given["end_user"])
+        return bool((is_wanted & (given["first_option"] == given["end_option"])).any())
+
+    @property
     def is_a_guide(self) -> bool:
         """Whether its plans say something about the case's: goods can flow in it from their sources to the markets."""
         return len(self.arrays.options) > 0 and not {"prices", "vehicles or pipes", "continuous flows"} & {
@@ -68,9 +76,7 @@ def structure_of(timeline: Timeline) -> Structure:
     supplies = list_supply_periods(timeline)
     departures = list_departures(timeline)
     shipments = with_order_rules(timeline, list_options(timeline, departures, list_cargo(timeline)), supplies)
-    to_markets = shipments.filter(
-        "to_market", pl.col("start") >= timeline.after_start(timeline.case.settings.frozen_zone)
-    )
+    to_markets = shipments.filter("to_market")
     sources = list_sources(timeline, shipments.filter(~pl.col("to_market")))
     del shipments
     stocks, sources = in_recipe_order(timeline, sources, uses := list_uses(timeline, sources))
@@ -83,6 +89,9 @@ def structure_of(timeline: Timeline) -> Structure:
     periods = periods.with_columns(stock=np.searchsorted(stocks["first"], periods["place"], "right") - 1)
     arrivals = list_arrivals(timeline, sources, periods, stocks)
     buckets = as_buckets(timeline, periods, stocks, arrivals)
+    firm = demands.periods.filter(IS_FIRM).drop_nulls("bucket")
+    sent = firm.select("bucket", coefficient="firm", first=stocks["first"].gather(firm["stock"]))
+    buckets["withdrawn"] += summed(sent, "bucket", len(buckets))
     stocks = stocks.join(_rules_of_stocks(periods), on="stock", how="left", maintain_order="left")
     del periods
     left_out = [*sources.left_out, *demands.left_out, *_other_rules(timeline.case, stocks, arrivals, sources)]
@@ -131,6 +140,8 @@ def structure_of(timeline: Timeline) -> Structure:
     )
     add_sizes(arrays, stocks["depth"].to_numpy())
     fixed_cost = _cost_of_fixed_inflow(inflow, buckets) - math.fsum(demands.periods["billed"])
+    fixed_cost += math.fsum(firm["firm_sales"] * firm["delivery_cost"])
+    fixed_cost += math.fsum((firm["firm"] - firm["firm_sales"]) * firm["transport"])
     options = options.select("source", "period", "arrival", "arrives_at", "released_at", "supply_period")
     supplies = supplies.select(*SUPPLY, "start", "end", "capacity")
     return Structure(

@@ -2,25 +2,29 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 import polars as pl
 
 from ...timescales import Timeline
+from ..families.firm import LOAD, planned
 from ..families.market import list_market_periods
 from ..families.pricing import BY_DELIVERY, HOLDER, MARKET
 from ..service import list_class_demand
 from .capacities import has_limits
 from .periods import Maps, laid_out, numbered, with_period_counts
-from .records import FIRST_RANK, LOST, LOST_OR_DELIVERED, NONE, WAITS
+from .records import FIRST_RANK, LOST, LOST_OR_DELIVERED, NONE, WAITS, Records
 from .sources import PLACE
 
-_OF_A_DELIVERY = ("lane", "origin", "departs_at", "arrives_at", "transport")
+_OF_A_DELIVERY = ("lane", "origin", "departs_at", "arrives_at", "transport", "firm")
+IS_FIRM = pl.col("firm").is_not_null()
 
 
 @dataclass(frozen=True)
 class Demands:
     """`periods` are the markets', in order, with the shipment that can deliver in each.
 
-    `index` has a row for each demand, and `needs` one for each of its periods, with its `market_period`.
+    `index` has a row for each demand, and `needs` one for each of its periods, with its `market_period`. The needs
+    are net of the `firm` deliveries, of which the market takes the `firm_sales`.
     """
 
     periods: pl.DataFrame
@@ -32,6 +36,9 @@ class Demands:
 def list_demands(timeline: Timeline, shipments: pl.DataFrame, stocks: pl.DataFrame, maps: Maps) -> Demands:
     """`shipments` are the model's options to markets."""
     settings = timeline.case.settings
+    firm = planned(timeline, "firm_shipments").drop_nulls("serves").select(*LOAD, firm="quantity")
+    is_free = pl.col("start") >= timeline.after_start(settings.frozen_zone)
+    shipments = shipments.join(firm, on=LOAD, how="left").filter((pl.col("firm") > 0).fill_null(is_free))
     periods = list_market_periods(timeline, None)
     is_priced = pl.col("freely_priced") | (pl.col("lowest_price") < pl.col("highest_price"))
     others = {
@@ -45,10 +52,12 @@ def list_demands(timeline: Timeline, shipments: pl.DataFrame, stocks: pl.DataFra
     deliveries = _deliveries(timeline, shipments, markets, stocks, maps)
     if deliveries.height < shipments.height:
         left_out.append("a choice of deliveries to a market")
-    periods = periods.join(deliveries.drop("stock"), on=MARKET, how="left")
+    periods = periods.join(deliveries, on=MARKET, how="left")
     # Nothing is delivered to a market that has no row in force.
     periods = laid_out(periods.with_columns(pl.when(pl.col("row").is_not_null()).then("bucket")), markets, HOLDER)
     periods = periods.with_columns(_costs(settings.objective)).with_columns(shortage=_shortage(settings.objective))
+    if periods.filter(_can_be_firm()).height < firm.filter(pl.col("firm") > 0).height:
+        left_out.append("firm deliveries after free ones, or of orders that may be turned away")
 
     terms = periods.group_by(HOLDER).agg(
         pl.first("scale", "shortage", "must_serve"),
@@ -61,13 +70,39 @@ def list_demands(timeline: Timeline, shipments: pl.DataFrame, stocks: pl.DataFra
     turn = pl.when("must_serve").then(0).otherwise(pl.col("rank").fill_null(1))
     index = index.with_columns(turn=turn).sort("stock", "turn", "rank", -pl.col("worth"), *HOLDER)
     index = with_period_counts(timeline, numbered(index, "demand"))
-    costs = "bucket", "days", "backlog_cost", "lost_cost", "delivery_cost"
-    needs = periods.select(*MARKET, *costs, market_period="place").join(index.select(*HOLDER, "rank", "first"), HOLDER)
+    costs = "days", "backlog_cost", "lost_cost", "delivery_cost"
+    bucket = pl.when(~IS_FIRM).then("bucket").fill_null(NONE).alias("bucket")
+    needs = periods.select(*MARKET, *costs, bucket, "firm", "shortage", market_period="place")
+    needs = needs.join(index.select(*HOLDER, "rank", "first"), HOLDER)
     needs = needs.join(classes.drop("weight"), on=[*MARKET, "rank"], how="left", nulls_equal=True)
-    needs = needs.sort(pl.col("first") + pl.col("period"))
-    needs = needs.select("market_period", *costs[1:], pl.col("bucket").fill_null(NONE), pl.col("quantity").fill_null(0))
+    needs = needs.sort(pl.col("first") + pl.col("period")).with_columns(pl.col("quantity").fill_null(0))
+    served = _served_by_firm(needs)
+    taken = np.bincount(needs["market_period"].to_numpy(), served, periods.height).astype(float)
+    periods = periods.with_columns(firm_sales=taken)
+    needs = needs.select("market_period", *costs, "bucket", pl.col("quantity") - served)
     index = index.with_columns((pl.col("rank") + FIRST_RANK).fill_null(NONE))
     return Demands(periods, index, needs, left_out)
+
+
+def _can_be_firm() -> pl.Expr:
+    free_so_far = (pl.col("bucket").is_not_null() & ~IS_FIRM).cum_sum().over(HOLDER)
+    return IS_FIRM & pl.col("bucket").is_not_null() & (free_so_far == 0) & (pl.col("shortage") != LOST_OR_DELIVERED)
+
+
+def _served_by_firm(needs: pl.DataFrame) -> Records:
+    """What each need gets of the firm deliveries, class by class. It may get more than its own period asks for."""
+    served = np.zeros(needs.height)
+    waiting = needs["quantity"].to_numpy().copy()
+    needs = numbered(needs, "need")
+    for period in range(needs.filter(IS_FIRM)["period"].to_numpy().max(initial=-1) + 1):
+        now = needs.filter(period=period)
+        rows = now["need"].to_numpy()
+        if period:
+            waiting[rows] += (waiting[rows - 1] - served[rows - 1]) * (now["shortage"] != LOST).to_numpy()
+        before = pl.col("waiting").cum_sum().shift(fill_value=0).over("market_period")
+        share = (pl.col("firm").fill_null(0) - before).clip(0, pl.col("waiting"))
+        served[rows] = now.with_columns(waiting=waiting[rows]).select(share).to_series().to_numpy()
+    return served
 
 
 def _one_class(periods: pl.DataFrame) -> pl.DataFrame:
@@ -81,7 +116,7 @@ def _deliveries(
     """For each market period, the last shipment of the market's cheapest plain lane that arrives in it."""
     has_rules = has_limits() | (pl.col("min_order") > 0) | (pl.col("order_multiple") > 0)
     plain = shipments.filter(pl.col("product") == pl.col("serves"), ~has_rules, kind="carrier").select(
-        *("lane", "origin", "product", "departs_at", "arrives_at"),
+        *("lane", "origin", "product", "departs_at", "arrives_at", "firm"),
         market="destination",
         transport="unit_cost",
         source_scale="scale",

@@ -91,7 +91,7 @@ def _batches(timeline: Timeline) -> tuple[pl.DataFrame, list[str]]:
     case = timeline.case
     mode_periods = list_mode_periods(timeline)
     others = {
-        "campaigns": machines_with_campaigns(timeline, mode_periods),
+        "campaigns": machines_with_campaigns(timeline.case, mode_periods),
         "continuous flows": case["machines"].filter(CONTINUOUS),
         "batch times": case["outputs"].filter(pl.col("batch_time") != "0m"),
     }
@@ -129,8 +129,8 @@ def _with_firm(timeline: Timeline, terms: pl.DataFrame, options: pl.DataFrame) -
     tables = [planned(timeline, name) for name in ("firm_batches", "firm_shipments") if timeline.case[name].height]
     if not tables:
         return options.filter(is_free).with_columns(firm=pl.lit(None, pl.Float64)), True
-    firm = pl.concat([pl.DataFrame(schema=dict.fromkeys(ROUTE, pl.String)), *tables], how="diagonal")
-    firm = firm.select(*ROUTE, "period", firm="quantity")
+    firm = pl.concat([pl.DataFrame(schema=dict.fromkeys([*ROUTE, "serves"], pl.String)), *tables], how="diagonal")
+    firm = firm.filter(pl.col("serves").is_null()).select(*ROUTE, "period", firm="quantity")
     candidates = firm.join(terms.select(*ROUTE, "source", "least", "multiple"), on=ROUTE, nulls_equal=True)
     placed = candidates.join(options.select("source", "period", "largest"), on=["source", "period"])
     size = pl.col("firm")

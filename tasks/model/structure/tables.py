@@ -35,8 +35,8 @@ def plan_tables(structure: Structure, outcome: Outcome) -> Plan:
     orders = _orders(structure, outcome)
     batches = orders.drop_nulls("machine")
     sales = _sales(structure, outcome)
-    sent = sales.filter(pl.col("delivered") > 0).with_columns(
-        destination="market", serves="product", quantity="delivered", released_at="departs_at"
+    sent = sales.filter(pl.col("sent") > 0).with_columns(
+        destination="market", serves="product", quantity="sent", released_at="departs_at"
     )
     carried = orders.drop_nulls("lane").with_columns(destination="node", departs_at="start")
     shipments = pl.concat([PLAN_TABLES["shipments"].empty().drop("row", strict=False), carried, sent], how="diagonal")
@@ -163,7 +163,10 @@ def _sales(structure: Structure, outcome: Outcome) -> pl.DataFrame:
     noise = np.full(periods.height, s.stocks["noise"].min(initial=1.0))
     noise[places] = np.repeat(s.stocks["noise"][s.demands["stock"]], s.demands["periods"])
     delivered = cleaned(np.bincount(places, outcome.delivered, periods.height).astype(float), noise / 8)
-    sales = periods.with_columns(delivered=delivered, demand="most_demand", price="highest_price")
+    sales = periods.with_columns(
+        delivered=pl.col("firm_sales") + delivered, demand="most_demand", price="highest_price"
+    )
+    sales = sales.with_columns(sent=pl.coalesce("firm", "delivered"))
     wanted = pl.col("demand") + pl.col("opening_backlog")
     in_all = wanted.sum().over(HOLDER)
     sales = sales.with_columns(open=_above_noise((wanted - pl.col("delivered")).cum_sum().over(HOLDER), in_all))
@@ -177,7 +180,7 @@ def _sales(structure: Structure, outcome: Outcome) -> pl.DataFrame:
     sales = sales.with_columns(
         lost=_above_noise(pl.col("gone") - pl.col("gone").shift(fill_value=0).over(HOLDER), in_all),
         backlog=_above_noise(pl.col("open") - pl.col("gone"), in_all),
-        surplus=0.0,
+        surplus=_above_noise(pl.col("sent") - pl.col("delivered"), pl.col("sent")),
         written_off=0.0,
     )
     billed = pl.when(BY_DELIVERY).then("delivered").otherwise(pl.col("demand") - pl.col("lost"))
@@ -194,7 +197,7 @@ def _ledger(orders: pl.DataFrame, sales: pl.DataFrame, slots: pl.DataFrame, site
         ("purchase", shipments, "origin", quantity * pl.col("price")),
         ("order", shipments, "origin", pl.col("order_cost")),
         ("transport", shipments, "lane", quantity * pl.col("rate")),
-        ("transport", sales.drop_nulls("lane"), "lane", pl.col("delivered") * pl.col("transport")),
+        ("transport", sales.drop_nulls("lane"), "lane", pl.col("sent") * pl.col("transport")),
         ("dispatch", slots.filter(pl.col("used") > 0), "name", pl.col("fixed_cost")),
         *((name, sites, "node", pl.col(name)) for name in ("holding", "expiry", "safety_stock")),
         ("production", batches, "machine", quantity * pl.col("rate")),

@@ -5,7 +5,8 @@ from dataclasses import replace
 from audit.dice import Dice
 from audit.everyday_cases import EverydayCase
 from audit.random_cases import FLOORS
-from cases import checked_short, day
+from cases import day, read_short
+from chainplan.tasks.validate import validate
 
 _LEFT_OUT = (
     *("storage", "fleet", "vehicle_modes", "vehicle_arrivals", "firm_trips", "firm_schedule", "machine_state"),
@@ -65,10 +66,16 @@ def _carrier(row):
 
 
 def factory(seed, days=12, lots=True, penalty=None):
-    """A short form by the day, whose classes of demand compete for few goods and hours.
+    """With a `penalty` for a day of lateness, the objective is the cost."""
+    case = validate(read_factory(seed, days, lots), expectations=False)[0]
+    if penalty is None:
+        return case
+    markets = case["markets"].with_columns(backorder_cost_per_day=float(penalty), lost_sale_cost=4.0 * penalty)
+    return replace(case, settings=replace(case.settings, objective="cost"), tables=case.tables | {"markets": markets})
 
-    With a `penalty` for a day of lateness, the objective is the cost.
-    """
+
+def read_factory(seed, days=12, lots=True, orders=8, **settings):
+    """A short form by the day, whose classes of demand compete for few goods and hours."""
     dice = Dice(seed)
     stocked = [name for name in _PARTS if name != "kit"]
     made = [name for name in stocked if _PARTS[name]]
@@ -91,7 +98,7 @@ def factory(seed, days=12, lots=True, penalty=None):
         }
         for _ in range(8)
     ]
-    tables = {"items": items, "bom": bom, "demand": demand}
+    tables = {"items": items, "bom": bom, "demand": demand[:orders]}
     if dice.chance(0.6) and lots:
         hours = {"hours_per_day": dice.choice((4, 8)), "overtime_cost": dice.maybe(0.3, 3)}
         tables["work_centres"] = [{"work_centre": "line", **hours}]
@@ -106,12 +113,8 @@ def factory(seed, days=12, lots=True, penalty=None):
         ]
     if dice.chance(0.2):
         tables["firm_orders"] = [{"product": "tyre", "release_at": day(1), "quantity": 20}]
-    settings = {"end": str(day(days)), "working_days": dice.choice(("mon-fri", "mon-sun", "mon-sun"))}
-    case = checked_short(settings, **{name: _text(rows) for name, rows in tables.items()})[0]
-    if penalty is None:
-        return case
-    markets = case["markets"].with_columns(backorder_cost_per_day=float(penalty), lost_sale_cost=4.0 * penalty)
-    return replace(case, settings=replace(case.settings, objective="cost"), tables=case.tables | {"markets": markets})
+    settings = {"end": str(day(days)), "working_days": dice.choice(("mon-fri", "mon-sun", "mon-sun"))} | settings
+    return read_short(settings, **{name: _text(rows) for name, rows in tables.items()})
 
 
 def _item(dice, name):

@@ -5,12 +5,9 @@ from dataclasses import dataclass
 
 from chainplan.tasks.audit import audit
 from chainplan.tasks.model.structure import structure_of
-from chainplan.tasks.search.engine.parameters import Parameters
 from chainplan.tasks.search.engine.rounds import plan_on_structure
 from chainplan.tasks.solve.progress import Limits
 from chainplan.tasks.timescales import build_timeline
-
-QUICK = Parameters(small_work=4_000)
 
 
 @dataclass
@@ -27,10 +24,10 @@ def structure_for(case):
     return structure_of(build_timeline(case))
 
 
-def planned(case, limits=None, parameters=QUICK, **given):
+def planned(case, limits=None, **given):
     structure = structure_for(case)
     assert structure.left_out == []
-    *_, last = plan_on_structure(structure, limits or Limits(math.inf, 1e-6), parameters=parameters, **given)
+    *_, last = plan_on_structure(structure, limits or Limits(math.inf, 1e-6), **given)
     if last.objective is None:
         return Planned(last, None, {}, {})
     plan = last.plan()

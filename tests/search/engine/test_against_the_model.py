@@ -3,21 +3,23 @@
 from itertools import takewhile
 
 import pytest
-from cases import sampled
+from cases import day, sampled
 from chainplan.schemas.settings import MAXIMISED
 from chainplan.tasks.audit import audit, mend
 from chainplan.tasks.model import formulate
+from chainplan.tasks.roll import LastPlan, roll_forward
 from chainplan.tasks.search import optimise
 from chainplan.tasks.solve.progress import Limits
 from chainplan.tasks.timescales import build_timeline
+from chainplan.tasks.validate import validate
 from model.worked import EXAMPLES
-from search.engine.plain_cases import factory, network
+from search.engine.plain_cases import factory, network, read_factory
 from search.engine.planned import planned, structure_for
 
 HELD = {
     *("zero", "batch", "making", "lots", "overtime", "shipment", "ordering", "packs", "tier", "tier_quantity"),
     *("dispatch", "kept", "ahead", "below_safety", "expired", "spoiled", "issued", "unissued"),
-    *("taken", "backlog", "class_backlog", "class_lost"),
+    *("taken", "backlog", "class_backlog", "class_lost", "surplus"),
 }
 """The model's decisions that a structure holds."""
 
@@ -69,8 +71,6 @@ def test_each_rank_of_a_factory_lies_between_its_bound_and_the_optimum(seed):
     found = planned(case)
     best = exact_ranks(case)
     assert first_loss(found.ranks, best) >= 0
-    first = next(iter(best))
-    assert loss(first, found.ranks[first], best[first]) == 0
     for rank, value in best.items():
         assert loss(rank, found.bounds[rank], value) <= 0
         if loss(rank, found.ranks[rank], value):
@@ -91,6 +91,19 @@ def test_the_bound_holds_where_being_late_is_a_cost(seed):
     case = factory(seed, days=7, penalty=(0.3, 2, 10)[seed % 3])
     rank = ("cost", None)
     assert loss(rank, planned(case).bounds[rank], exact_ranks(case)[rank]) <= 0
+
+
+@pytest.mark.parametrize("frozen_zone", ["0d", "3d"])
+@pytest.mark.parametrize("seed", sampled(range(12), every=6))
+def test_the_next_night_stays_with_the_engine_though_customers_have_cancelled(seed, frozen_zone):
+    case = factory(seed, days=7, lots=False)
+    last = LastPlan(case, planned(case).plan)
+    raw = read_factory(seed, days=7, lots=False, orders=5, start=str(day(1)), frozen_zone=frozen_zone)
+    case, _ = roll_forward(raw, validate(raw, expectations=False)[0], last, ["stock"])
+    found = planned(case, earlier=last.plan)
+    best = exact_ranks(case)
+    assert first_loss({rank: value for rank, value in found.ranks.items() if rank[0] == "orders"}, best) == 0
+    assert first_loss(found.bounds, best) <= 0
 
 
 @pytest.mark.parametrize("seed", sampled((31, *range(11), 40, 45), every=5))

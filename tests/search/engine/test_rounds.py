@@ -1,7 +1,6 @@
 """The engine on cases worked by hand, and its rounds. Days count from 0."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -9,11 +8,12 @@ import pytest
 from cases import checked_short, day
 from chainplan.tasks.ingest import read_case
 from chainplan.tasks.search.engine import annealing
+from chainplan.tasks.search.engine.parameters import Parameters
 from chainplan.tasks.search.engine.rounds import plan_on_structure
 from chainplan.tasks.solve.progress import Limits
 from chainplan.tasks.validate import validate
 from large_factory import write_large_factory
-from search.engine.planned import QUICK, planned, structure_for
+from search.engine.planned import planned, structure_for
 
 
 def short(days=10, **tables):
@@ -114,14 +114,14 @@ def plant(tmp_path_factory):
     return validate(read_case(folder, settings={"end": "8w"}), expectations=False)[0]
 
 
-LITTLE = replace(QUICK, untimed_work=200, small_work=200)
+LITTLE = Parameters(untimed_work=200, small_work=200)
 
 
 def test_the_same_seed_gives_the_same_plan_on_any_number_of_cores(plant, monkeypatch):
     first = planned(plant, parameters=LITTLE).step.point
     monkeypatch.setattr("chainplan.tasks.search.engine.rounds.usable_cores", lambda: 1)
     assert np.array_equal(planned(plant, parameters=LITTLE).step.point, first)
-    assert not np.array_equal(planned(plant, Limits(math.inf, seed=1), LITTLE).step.point, first)
+    assert not np.array_equal(planned(plant, Limits(math.inf, seed=1), parameters=LITTLE).step.point, first)
 
 
 @pytest.mark.parametrize("kind", ["netting", "annealing"])
@@ -145,7 +145,7 @@ def test_a_round_that_fails_half_way_is_run_again(plant, kind, monkeypatch):
             return work()
 
     monkeypatch.setattr(annealing, "make_moves", make_moves)
-    found = planned(plant, Limits(math.inf, runner=runner), LITTLE)
+    found = planned(plant, Limits(math.inf, runner=runner), parameters=LITTLE)
     assert failed == [kind]
     assert found.ranks["orders", 1] == planned(plant, parameters=LITTLE).ranks["orders", 1]
 

@@ -123,7 +123,7 @@ def charge_demands(s: Arrays, w: Workings, number: int) -> None:
                     bucket.outflow += need.quantity
                     own.penalty = min(own.penalty, least_made - on_time - bucket.with_parts)
                 least_made = min(on_time + bucket.with_parts, least_made)
-            if need.quantity > 0 and least < np.inf:
+            if least < np.inf:
                 w.bounds[s.goals[0].cost_rank] += need.quantity * least
 
 
