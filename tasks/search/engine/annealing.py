@@ -14,6 +14,7 @@ from ...model.structure.tables import cleaned
 from ...solve.progress import Limits
 from .first_plan import in_rhythm, plain_moves, turns_of, unserved_in, wishes
 from .kernels.entries import EPOCH, Assignment, make_moves, work_out
+from .kernels.moves import ALL_TURNS
 from .kernels.state import CHOICES, EDIT, MOVE, ROUND_UP, Draft, copy_plan, empty_draft
 from .parameters import Parameters
 
@@ -63,42 +64,69 @@ class Annealing:
             moves = wishes(unserved_in(s, draft, turn), turn, self._rounds, forget_later=True)
             moves["threshold"] = 0.0 if s.goals["safety_rank"][0] != NONE else np.inf
             whole = self._make(moves) and whole
+            if s.goals["safety_rank"][0] != NONE:
+                self._share_out(turn, self._limits.share(self._parameters.time_for_a_turn))
+        self.work = 0.0
         self._scales = _scales(_cost_of_an_order(s, draft), self._weights)
         return whole
 
+    def _share_out(self, turn: int, limits: Limits) -> None:
+        """Scarce goods are far easier to move within a class before the later classes have orders of their own."""
+        given = self._parameters
+        fruitless = 0
+        for _ in range(given.epochs_for_a_turn):
+            needy = unserved_in(self._s, self._draft, turn)
+            if not len(needy) or fruitless == given.patience or not limits.remaining:
+                return
+            work = min(given.turn_work_for_a_stock * len(needy), given.turn_work * len(self._s.options))
+            gains = self._run_epoch(self._epoch(work, 0.0, turn), needy, _NO_STOCKS, limits)
+            fruitless = 0 if gains else fruitless + 1
+
     def anneal(self, progress: float, work: float, limits: Limits) -> None:
         """One epoch, in which each thread does so much work. `progress` runs from 0 to 1."""
-        s = self._s
-        draft = self._draft
         given = self._parameters
         cooling = progress / (1 - given.cold_share)
+        heat = given.first_heat * (given.last_heat / given.first_heat) ** cooling if cooling < 1 else 0.0
+        draft = self._draft
+        gains = self._run_epoch(self._epoch(work, heat, ALL_TURNS), _needy(self._s, draft), _costly(draft), limits)
+        share = self._service_share * (1.5 if gains else 0.5)
+        self._service_share = min(max(share, given.least_service_share), given.first_service_share)
+
+    def _epoch(self, work: float, heat: float, turn: int) -> Records:
         epoch = blank(EPOCH, 1)
         epoch["work"] = work
         epoch["service_share"] = self._service_share
-        epoch["heat"] = given.first_heat * (given.last_heat / given.first_heat) ** cooling if cooling < 1 else 0.0
+        epoch["heat"] = heat
         for name in ("screened", "shifts", "closings", "openings", "recursions", "displacing"):
-            epoch[name] = getattr(given, name)
+            epoch[name] = getattr(self._parameters, name)
         epoch["rounds"] = self._rounds
+        epoch["turn"] = turn
+        return epoch
+
+    def _run_epoch(self, epoch: Records, needy: Records, costly: Records, limits: Limits) -> int:
+        """Each thread gets a copy of the plan, and its share of the stocks. Returns the gains in service."""
+        draft = self._draft
         random = np.random.default_rng([self._limits.seed, self._epochs])
-        needy = np.array_split(random.permutation(_needy(s, draft)), self._threads)
-        shares = np.array_split(random.permutation(_costly(draft)), self._threads)
-        costly = [np.repeat(share, self._weights[share]) for share in shares]
+        needy_shares = np.array_split(random.permutation(needy), self._threads)
+        shares = np.array_split(random.permutation(costly), self._threads)
+        costly_shares = [np.repeat(share, self._weights[share]) for share in shares]
         while len(self._copies) < self._threads - 1:
-            self._copies.append(empty_draft(s))
+            self._copies.append(empty_draft(self._s))
         drafts = [draft, *self._copies]
         for copy in self._copies:
             copy_plan(draft, copy)
         for own in drafts:
             own.dice[CHOICES] = random.integers(1, 2**30)
         call = partial(self._kernel, blank(MOVE, 0), blank(EDIT, 0), epoch)
-        self._side_by_side([partial(call, *share) for share in zip(drafts, needy, costly, strict=True)], limits)
+        self._side_by_side(
+            [partial(call, *own) for own in zip(drafts, needy_shares, costly_shares, strict=True)], limits
+        )
         gains = sum(int(own.counts["gains"][0]) for own in drafts)
         self.work += sum(float(own.counts["work"][0]) for own in drafts)
         for copy in self._copies:
             self._make(copy.moves[: copy.counts["moves"][0]], copy.edits)
-        share = self._service_share * (1.5 if gains else 0.5)
-        self._service_share = min(max(share, given.least_service_share), given.first_service_share)
         self._epochs += 1
+        return gains
 
     def finish(self) -> None:
         for turn in turns_of(self._s):

@@ -36,6 +36,12 @@ class Parameters:
     share_without_lots: float = 0.1
     epochs: int = 200
     least_epoch: float = 30
+    # Sharing out scarce goods within each class of the first plan.
+    epochs_for_a_turn: int = 25
+    patience: int = 6
+    turn_work: float = 10
+    turn_work_for_a_stock: float = 2e5
+    time_for_a_turn: float = 0.05
     # The bound's steps halve after so many `strides`.
     first_stride: float = 0.2
     strides: float = 3

@@ -24,11 +24,11 @@ from .state import (
     touch,
 )
 
-EPOCH = record_type("work service_share heat screened shifts closings openings recursions displacing", "rounds")
+EPOCH = record_type("work service_share heat screened shifts closings openings recursions displacing", "rounds turn")
 """So much `work`, of which a share goes to service. The cost may rise by about `heat` times a stock's scale.
 
 The rest are shares: of the moves that are `screened`, of each kind of move, and of those that are `displacing` an order
-from a capacity that is nearly full.
+from a capacity that is nearly full. Demands after the `turn` count for nothing.
 """
 
 _MOVES_IN_A_ROW = 6
@@ -88,6 +88,7 @@ def make_moves(arrays: Arrays, draft: Draft, assignment: Assignment) -> int:
             elif serves:
                 move = new_move(p, given.needy[pick(p.dice, 0, len(given.needy))])
                 move.rounds = epoch.rounds
+                move.depth = epoch.turn
                 propose_service(s, p, move)
             else:
                 if not repeats:

@@ -14,10 +14,10 @@ def propose_service(s: Arrays, p: Draft, move: Records) -> None:
     """The root wishes for what one of its demands, or its safety stock, is missing."""
     stock = s.stocks[move.root]
     safety_turn = s.goals[0].safety_turn
-    move.wish = safety_turn
-    seen = 1.0 if p.standings[move.root].shortfall > 0 else 0.0
+    move.wish = min(safety_turn, move.depth)
+    seen = 1.0 if p.standings[move.root].shortfall > 0 and safety_turn <= move.depth else 0.0
     for demand in range(stock.end_demand - 1, stock.first_demand - 1, -1):
-        if p.services[demand].lateness > 0:
+        if p.services[demand].lateness > 0 and s.demands[demand].turn <= move.depth:
             seen += 1
             if draw(p.dice, CHOICES) * seen < 1:
                 move.wish = s.demands[demand].turn
