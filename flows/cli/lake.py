@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ...schemas.problems import UsageError
-from ..run.printing import plain, print_json, print_table
+from ..run.printing import plain, print_json, print_service, print_table
 from .options import RUN_HELP, add_json, add_lake, add_name, add_run, whole_number
 
 if TYPE_CHECKING:
@@ -164,6 +164,7 @@ def _diff(args: argparse.Namespace) -> int:
         )
         return 0
     print_table(found.figures, f"From run {before['run_id']} to {after['run_id']}. Times are in {after['timezone']}.")
+    print_service({"before": lake.table("ranks", before["run_id"]), "after": lake.table("ranks", after["run_id"])})
     print()
     for key, (old, new) in found.settings.items():
         print(plain(f"Setting {key}: {old} -> {new}"))

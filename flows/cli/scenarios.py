@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..run.printing import plain, print_json, print_table
+from ..run.printing import plain, print_json, print_service, print_table
 from ..run.request import rolling
 from .options import EXIT_CODES, add_as_of, add_json, add_lake, add_limits
 from .run import add_case, add_roll_forward, add_settings, overrides
@@ -69,6 +69,7 @@ def _scenarios(args: argparse.Namespace) -> int:
         print_json(figures | {"scenarios": comparison.to_dicts(), "lake": lake.uri, "report": report})
     else:
         _print(comparison)
+        print_service({name: pl.DataFrame(result["ranks"]) for name, result in results.items()})
         print(plain(f"Lake: {lake.uri}" + (f"\nReport: {report}" if report else "")))
     # That a scenario is infeasible is an answer, not a fault.
     faults = [result.status for result in results.values() if result.status in _FAULTS]

@@ -58,12 +58,26 @@ def _jsonable(value: Any) -> Any:
     return value
 
 
+def figure(value: float | None) -> str:
+    if value is None:
+        return "-"
+    return f"{value:z,.2f}" if abs(value) >= 1 or abs(value) < 1e-9 else f"{value:.4g}"
+
+
+def print_service(ranks: "Mapping[str, pl.DataFrame]") -> None:
+    """Under `service` these ranks come before the cost, so a comparison of costs alone would mislead."""
+    from ...tasks.report.figures import service_side_by_side
+
+    if (table := service_side_by_side(ranks)).height:
+        print_table(table, "\nLateness and shortfall; less is better")
+
+
 def _cell(value: object) -> str:
     match value:
         case None:
             return ""
         case float():
-            return f"{value:,.2f}" if abs(value) >= 1 or not value else f"{value:.4g}"
+            return figure(value)
         case datetime():
             return f"{value:%Y-%m-%d %H:%M}"
     return plain(value)

@@ -12,7 +12,7 @@ from rich.console import Console
 from rich.progress import Progress as Ticker
 from rich.progress import SpinnerColumn, TextColumn, TimeElapsedColumn
 
-from .printing import plain
+from .printing import figure, plain
 from .signals import if_cut_short
 
 _SECONDS_BETWEEN_LINES = 1.0
@@ -76,7 +76,7 @@ class Progress:
             self.say(text)
 
     def iteration(self, row: Mapping[str, Any], *, last: bool = False) -> None:
-        from .summary import figure, percent
+        from .summary import percent
 
         figures = (
             f"best plan {figure(row['objective']):>16}  bound {figure(row['bound']):>16}  gap {percent(row['gap']):>7}"

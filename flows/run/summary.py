@@ -12,6 +12,7 @@ from ...schemas.lake import PLANNED, STORED_INPUTS, Run, holds_plan
 from ...tasks.naming import Names, amount, counted
 from ...tasks.report.figures import count_customer_orders, market_totals, named_ranks
 from ...tasks.report.packing import NOISE
+from .printing import figure
 
 SUMMARY_TABLES = ("ledger", "sales", "shortages", "conflicts", "orders", "order_status", "ranks", STORED_INPUTS)
 
@@ -43,12 +44,6 @@ def summarise(run: Run, tables: Mapping[str, Any], lake: str | None, report: Pat
     scenario = "" if run["scenario"] is None else f", scenario {run['scenario']}"
     heading = f"{run['name']}{scenario}: {run['status'].replace('_', ' ')}"
     return "\n".join([heading, *(f"  {label:<11}{text}" for label, text in lines if text)])
-
-
-def figure(value: float | None) -> str:
-    if value is None:
-        return "-"
-    return f"{value:z,.2f}" if abs(value) >= 1 or abs(value) < 1e-9 else f"{value:.4g}"
 
 
 def percent(share: float | None) -> str:

@@ -1,5 +1,6 @@
 """A run's headline numbers. The printed summary and the report both take them from here."""
 
+from collections.abc import Mapping
 from datetime import datetime
 
 import polars as pl
@@ -106,6 +107,15 @@ def count_customer_orders(status: pl.DataFrame, end: datetime | None) -> dict[st
     late = due.filter("late").height
     short = due.filter(pl.col("short") > 0).height
     return {"due": due.height, "on_time": due.height - late - short, "late": late, "short": short}
+
+
+def service_side_by_side(ranks: Mapping[str, pl.DataFrame]) -> pl.DataFrame:
+    """A column for each run's table `ranks`, and a row for each rank before the cost that is above 0 in some run."""
+    rows = pl.concat(named_ranks(frame).with_columns(run=pl.lit(run)) for run, frame in ranks.items())
+    is_for_service = (pl.col("rank") == "firm").any().over("run")
+    rows = rows.filter(is_for_service, (pl.col("rank") == "cost").cum_sum().over("run") == 0)
+    rows = rows.filter((pl.col("value") > 0).any().over("name"))
+    return rows.select("run", "value", **{"": "name"}).pivot("run", index="", values="value")
 
 
 def named_ranks(ranks: pl.DataFrame) -> pl.DataFrame:

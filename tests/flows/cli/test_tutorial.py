@@ -1,11 +1,13 @@
-"""Follows the tutorial as a reader would. The page works its figures out by hand."""
+"""Follows the manual's examples as a reader would. The tutorials work their figures out by hand."""
 
 import re
 from pathlib import Path
 
+import openpyxl
+import pytest
 from commands import chainplan
 
-PAGE = (Path(__file__).parents[3] / "docs/learn/supply-chain.md").read_text(encoding="utf-8")
+DOCS = Path(__file__).parents[3] / "docs"
 
 
 def pieces(block, marker):
@@ -19,23 +21,60 @@ def pattern(shown):
     return ".*".join(parts)
 
 
-def test_each_command_prints_what_the_tutorial_shows(tmp_path, monkeypatch, without_prefect):
-    # On a busy machine the explanations would run out of time, and estimate the cause.
-    monkeypatch.setattr("chainplan.flows.pipeline._EXPLAIN_SECONDS", (300.0, 300.0))
-    monkeypatch.chdir(tmp_path)
-    case = tmp_path / "bakery"
-    case.mkdir()
+def mark_the_first_purchase(path):
+    workbook = openpyxl.load_workbook(path)
+    workbook["Buy now"]["A2"] = "x"
+    workbook.save(path)
+
+
+def follow(page, case):
+    """A block that begins with a file's name is that file. Other blocks are the `case`'s, if the page has one."""
+    text = (DOCS / page).read_text(encoding="utf-8")
     commands = 0
-    for kind, block in re.findall(r"```(\w+)\n(.*?)```", PAGE, re.DOTALL):
-        if kind == "toml":
+    for kind, block in re.findall(r"```(\w+)\n(.*?)```", text, re.DOTALL):
+        if named := re.match(rf"# (\w+\.{kind})\n", block):
+            Path(named[1]).write_text(block[named.end() :])
+        elif kind == "toml" and case:
             (case / "plan.toml").write_text(block)
-        elif kind == "csv":
+        elif kind == "csv" and case:
             for table, rows in pieces(block, "# "):
                 (case / f"{table}.csv").write_text(rows)
-        else:
+        elif kind == "console":
             for command, shown in pieces(block, "$ chainplan "):
+                if command.startswith("accept"):
+                    mark_the_first_purchase(command.split()[1])
                 code, out, err = chainplan(*command.split())
                 assert (code, "warning" in err) == (0, False), err
                 assert re.fullmatch(pattern(shown), " ".join(out.split())), out
                 commands += 1
-    assert commands == PAGE.count("$ chainplan ") > 0
+    assert commands == text.count("$ chainplan ") > 0
+
+
+@pytest.fixture(autouse=True)
+def _in_an_empty_folder(tmp_path, monkeypatch):
+    # On a busy machine the explanations would run out of time, and estimate the cause.
+    monkeypatch.setattr("chainplan.flows.pipeline._EXPLAIN_SECONDS", (300.0, 300.0))
+    monkeypatch.chdir(tmp_path)
+
+
+def follow_tutorial(page, name):
+    Path(name).mkdir()
+    follow(page, Path(name))
+
+
+@pytest.mark.usefixtures("without_prefect")
+def test_the_bakery():
+    follow_tutorial("learn/supply-chain.md", "bakery")
+
+
+@pytest.mark.usefixtures("without_prefect")
+def test_the_workshop_and_the_pages_that_go_on_from_it():
+    follow_tutorial("learn/tutorial.md", "workshop")
+    for page in ("how-to/explain.md", "how-to/orders.md", "how-to/fit-demand.md", "how-it-works/search.md"):
+        follow(page, None)
+
+
+@pytest.mark.usefixtures("prefect_api")
+def test_the_workshops_scenarios():
+    follow_tutorial("learn/tutorial.md", "workshop")
+    follow("how-to/scenarios.md", None)
