@@ -24,8 +24,10 @@ from .ranks import is_better, tighter
 from .step import Step
 from .write_off import optimise_matrix
 
-_TINY_COLUMNS = 2_500
+_TINY_COLUMNS = 500
 """A matrix of up to so many is solved before the engine has loaded."""
+_SMALL_COLUMNS = 2_500
+"""So is one of up to so many, unless it has lots. Even then it is worth trying for a proof."""
 _UNTIMED_LINEAR_COLUMNS = 150_000
 _TIMED_COLUMNS = 400_000
 _COLUMNS_PER_SECOND = 2_500
@@ -36,9 +38,12 @@ _SHARE_OF_A_DRAFT = 0.2
 
 def structure_for(case: Case, timeline: Timeline) -> Structure | None:
     """None where the engine would add nothing."""
-    if case.settings.method == "thesis" or matrix_size(case).columns <= _TINY_COLUMNS:
+    columns = matrix_size(case).columns
+    if case.settings.method == "thesis" or columns <= _TINY_COLUMNS:
         return None
     structure = structure_of(timeline)
+    if columns <= _SMALL_COLUMNS and (structure.left_out or not structure.has_lots):
+        return None
     return structure if structure.is_a_guide else None
 
 
@@ -62,9 +67,8 @@ def needs_matrix(case: Case, structure: Structure | None) -> bool:
     size = matrix_size(case)
     seconds = case.settings.time_limit
     if math.isinf(seconds):
-        if structure.needs_by_products:
-            return size.columns <= _UNTIMED_LINEAR_COLUMNS
-        return not structure.has_lots and size.columns <= _UNTIMED_LINEAR_COLUMNS
+        is_the_engines = structure.has_lots and not structure.needs_by_products
+        return size.columns <= (_SMALL_COLUMNS if is_the_engines else _UNTIMED_LINEAR_COLUMNS)
     if structure.has_lots:
         return size.fits and size.columns <= min(_TIMED_COLUMNS, seconds * _COLUMNS_PER_SECOND)
     return size.fits and size.columns <= seconds * _LINEAR_COLUMNS_PER_SECOND

@@ -6,16 +6,19 @@ from dataclasses import replace
 import pytest
 from chainplan.flows import plan
 from chainplan.tasks.search import api, needs_matrix
+from chainplan.tasks.timescales import build_timeline
 from item_lists import write_item_list
 from large_factory import write_large_factory
 from model.worked import EXAMPLES
 from planning import solve_case
+from search.engine.plain_cases import factory
 from search.engine.planned import structure_for
 
 
 @pytest.fixture
 def no_case_is_tiny(monkeypatch):
     monkeypatch.setattr(api, "_TINY_COLUMNS", 0)
+    monkeypatch.setattr(api, "_SMALL_COLUMNS", 0)
 
 
 @pytest.mark.parametrize(
@@ -27,6 +30,7 @@ def test_the_matrix_betters_a_plan_that_netting_cannot_reach(name):
     assert (solved.status, solved.objective) == ("optimal", pytest.approx(EXAMPLES[name].value))
 
 
+@pytest.mark.usefixtures("no_case_is_tiny")
 def test_lots_need_no_matrix_unless_a_by_product_is_wanted_for_itself():
     def needs(name):
         case = EXAMPLES[name].case()
@@ -36,6 +40,13 @@ def test_lots_need_no_matrix_unless_a_by_product_is_wanted_for_itself():
 
     assert needs("recipes: a batch for its by-product alone")
     assert not needs("orders: packs")
+
+
+def test_a_small_case_of_lots_gets_the_engines_plan_before_the_matrix_is_tried():
+    case = factory(0, days=21)
+    structure = api.structure_for(case, build_timeline(case))
+    assert structure is not None
+    assert needs_matrix(case, structure)
 
 
 @pytest.mark.usefixtures("without_prefect")

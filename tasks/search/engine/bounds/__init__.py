@@ -27,6 +27,7 @@ class Bounds:
         self._parameters = parameters
         self._shares = np.ones(len(s.buckets))
         self._best = np.full(s.goals["ranks"][0], -np.inf)
+        self._service: tuple[Records, ...] = ()
         self._passes = 0
 
     def on(self, plan: Outcome, work: float, limits: Limits) -> Records:
@@ -36,8 +37,10 @@ class Bounds:
         """
         s = self._s
         given = self._parameters
-        if s.goals["safety_rank"][0] != NONE:
+        service = (plan.delivered, plan.shortfall)
+        if s.goals["safety_rank"][0] != NONE and not all(map(_is_same, service, self._service)):
             self._best[:] = -np.inf
+        self._service = service
         workings = workings_for(s, plan, self._shares)
         due = int(work / (given.work_for_a_pass * max(len(s.options), 1))) - self._passes
         for _ in range(min(max(due, 1), given.most_passes)):
@@ -47,3 +50,7 @@ class Bounds:
             if not limits.remaining:
                 break
         return self._best.copy()
+
+
+def _is_same(values: Records, others: Records) -> bool:
+    return np.allclose(values, others, rtol=1e-12, atol=0)
