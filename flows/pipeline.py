@@ -41,7 +41,7 @@ from .search import Search
 _EXPLAIN_SECONDS = (5.0, 15.0)
 _EXPLAIN_SHARE = 0.2
 _CONFLICT_SECONDS = (30.0, 60.0)
-_COMPILING = "Compiling the search. This takes about a minute, once, and does not count towards the time limit"
+_COMPILING = "Compiling the search. This takes up to a minute, once, and does not count towards the time limit"
 
 
 def plan_and_publish(request: Request, progress: Progress) -> PlanResult:
