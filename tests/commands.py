@@ -14,12 +14,13 @@ COMMAND = [sys.executable, "-m", "chainplan.flows.cli"]
 
 def chainplan(*arguments):
     """The exit code, standard output and standard error."""
-    with redirect_stdout(io.StringIO()) as out, redirect_stderr(io.StringIO()) as err:
+    out = io.TextIOWrapper(io.BytesIO(), encoding="utf-8", newline="", write_through=True)
+    with redirect_stdout(out), redirect_stderr(io.StringIO()) as err:
         try:
             code = main([str(argument) for argument in arguments])
         except SystemExit as leaving:
             code = leaving.code
-    return code, out.getvalue(), err.getvalue()
+    return code, out.buffer.getvalue().decode(), err.getvalue()
 
 
 def answer(*arguments, code=0):

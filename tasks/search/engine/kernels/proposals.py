@@ -27,6 +27,20 @@ def propose_service(s: Arrays, p: Draft, move: Records) -> None:
     if draw(p.dice, CHOICES) < 0.6:
         move.until = draw(p.dice, CHOICES) ** 2
     move.steals = draw(p.dice, CHOICES) < 0.5
+    if move.wish < min(safety_turn, move.depth) and draw(p.dice, CHOICES) < 0.3:
+        move.depth = move.wish
+        _net_a_user(s, p, move)
+
+
+@routine
+def _net_a_user(s: Arrays, p: Draft, move: Records) -> None:
+    """Of the root. It then gives back what it took for the classes that the move forgets."""
+    stock = s.stocks[move.root]
+    if stock.first_user < stock.end_user:
+        user = s.sources[s.uses[s.users[pick(p.dice, stock.first_user, stock.end_user)]].source].stock
+        placed = _next_order(s, p, user, s.stocks[user].first_option)
+        if placed != NONE:
+            add_edit(p, move, placed, OPEN, 0.0)
 
 
 @routine
