@@ -259,7 +259,8 @@ def _as_mended(case: Case, step: Step, mended: Mended) -> Step:
     faults = {fault.rule for fault in mended.faults}
     found = replace(step, objective=mended.objective)
     if "market.waiting" in faults:
-        return replace(found, status="feasible", bound=None, rank_bounds={})
+        least = None if step.model and step.model.extension else 0.0  # only added costs can be negative
+        return replace(found, status="feasible", bound=least, rank_bounds={})
     if "order.needless" in faults:
         within = (found.gap or 0.0) <= max(step.gap or 0.0, case.settings.gap)
         return replace(found, status=step.status if within else "feasible")
