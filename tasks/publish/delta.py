@@ -9,7 +9,13 @@ from pathlib import Path
 import polars as pl
 import pyarrow as pa
 from deltalake import DeltaTable, write_deltalake
-from deltalake.exceptions import DeltaError, DeltaProtocolError, SchemaMismatchError, TableNotFoundError
+from deltalake.exceptions import (
+    CommitFailedError,
+    DeltaError,
+    DeltaProtocolError,
+    SchemaMismatchError,
+    TableNotFoundError,
+)
 
 from ...schemas.problems import UsageError
 from ..ingest.delta_library import in_one_line, storage_options
@@ -51,9 +57,10 @@ class RunTable:
                         schema_mode="merge",
                         storage_options=storage_options(self.uri),
                     )
-                except DeltaError:
-                    # Of two writers that both create the table, one loses and must append instead.
-                    if table is not None or not tries_left:
+                except DeltaError as error:
+                    # Of two writers that both create the table, one loses and must append instead. A third may then
+                    # find that the table has changed since it was opened.
+                    if not tries_left or (table is not None and not isinstance(error, CommitFailedError)):
                         raise
                 else:
                     self._checkpoint(table)

@@ -9,9 +9,10 @@ from chainplan.flows import Lake, LakeError
 from chainplan.schemas.lake import FORMAT_VERSION, SCHEMAS
 from chainplan.tasks.audit import audit
 from chainplan.tasks.ingest import as_inputs
-from chainplan.tasks.publish import input_hash
+from chainplan.tasks.publish import delta, input_hash
 from commands import answer
 from deltalake import DeltaTable, write_deltalake
+from deltalake.exceptions import CommitFailedError
 from shop import PROFIT, as_run, listed_profits, shop, shop_case, shop_tables
 
 HERE = Path(__file__).parent
@@ -49,6 +50,22 @@ def test_writers_that_create_a_lake_at_once_all_commit(tmp_path, tables):
         list(pool.map(Lake(tmp_path).publish, [as_run(tables, run_id) for run_id in "abcd"]))
 
     assert listed_profits(tmp_path) == dict.fromkeys("abcd", PROFIT)
+
+
+def test_a_commit_that_another_writer_has_overtaken_is_made_again(tmp_path, tables, monkeypatch):
+    Lake(tmp_path).publish(as_run(tables, "a"))
+    honest = delta.write_deltalake
+    refusals = [CommitFailedError("Metadata changed since last commit.")]
+
+    def write(*args, **kwargs):
+        if refusals:
+            raise refusals.pop()
+        honest(*args, **kwargs)
+
+    monkeypatch.setattr(delta, "write_deltalake", write)
+    Lake(tmp_path).publish(as_run(tables, "b"))
+
+    assert listed_profits(tmp_path) == dict.fromkeys("ab", PROFIT)
 
 
 def test_a_newer_format_is_neither_read_nor_written(tmp_path, tables):
