@@ -200,10 +200,12 @@ class _Words:
     def _time_to_get(self, source: dict[str, Any]) -> str | None:
         item = self._names.item(source["product"])
         lead_time = source["lead_time"]
-        if lead_time in NO_TIME or (lead_time is None and not source["machine"]):
+        if lead_time in NO_TIME:
             return None
-        if source["machine"] or lead_time is None:
+        if source["machine"]:
             return f"{item} takes {length_of(lead_time) if lead_time else 'one bucket'} to make"
+        if lead_time is None:
+            return None
         supplier = self._names.supplier(source["origin"])
         return f"{item} takes {length_of(lead_time)} to {f'come from {supplier}' if supplier else 'buy'}"
 
