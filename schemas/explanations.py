@@ -3,6 +3,9 @@
 from .declare import Column, Table, columns_of, table
 
 CAUSES = {
+    "overdue": "It was due before the plan's start, and ships at once.",
+    "receipt": "An open order comes too late.",
+    "other_demand": "Another order takes the goods or the hours.",
     "lead_time": "Nothing can get there in time.",
     "machine_capacity": "A machine has no time left, makes its largest batch, or is setting up, cleaning or closed.",
     "resource_capacity": "A shared resource has no hours left.",
@@ -10,7 +13,8 @@ CAUSES = {
     "material": "The product or a component has no source beyond the stock on hand.",
     "fleet": "No vehicle is free.",
     "lane_capacity": "A carrier or a pipe is full or closed.",
-    "storage": "There is no room to hold the goods, or they would expire.",
+    "storage": "There is no room to hold the goods.",
+    "shelf_life": "The goods would expire before they can be used.",
     "lot_size": "A minimum or a multiple cannot be met.",
     "commitment": "A firm decision, the frozen zone, a closing stock or a floor stands in the way.",
     "not_worth_it": "It could be served, but the objective would be no better.",
@@ -19,6 +23,7 @@ CAUSES = {
 }
 
 SOURCES = ("shipment", "batch", "purchase", "receipt", "opening_stock")
+SUPPLIES = ("stock", "receipt", "order")
 
 _TABLES = (
     table(
@@ -67,6 +72,38 @@ _TABLES = (
         Column("source_kind", "keyword", "What brings them.", choices=SOURCES),
         *columns_of("id", source_entity="Its lane, machine, supplier or site, or a receipt's or lot's reference."),
         *columns_of("timestamp", source_at="When the goods are there."),
+    ),
+    table(
+        "order_pegging",
+        "The stock, open orders and planned orders behind each customer's order, through all levels.",
+        *columns_of("text", reference="The customer order's `reference`."),
+        *columns_of("integer", row="Its row in `demand`.", step="This supply's number within that row, from 1."),
+        *columns_of("integer", parent="The `step` that takes it, or the first of several. Empty: it is shipped."),
+        *columns_of("integer", level="0 for what is shipped, 1 for what goes into that, and so on."),
+        Column("supply", "keyword", "Opening stock, an open order or a planned order.", choices=SUPPLIES),
+        *columns_of("text", supply_reference="The `reference` of a receipt, a lot or a firm order."),
+        *columns_of("text", order_id="A planned order's `order_id` in `orders`."),
+        *columns_of("id", product="What it brings.", site="Where.", source="Its supplier, machine or sending site."),
+        *columns_of("number", quantity="The units of it that serve this customer order."),
+        *columns_of("timestamp", release_at="A planned order's release.", available_at="When the goods are there."),
+        *columns_of("timestamp", used_at="When they are shipped, or when `parent` takes them."),
+        *columns_of("flag", waits="The customer order is late, and waits for this supply."),
+    ),
+    table(
+        "ledger_by_period",
+        "The `ledger`, by product and period. Its amounts sum to those of `ledger`.",
+        *columns_of("keyword", category="As in `ledger`."),
+        *columns_of("id", entity="As in `ledger`.", product="Empty: the amount belongs to no one product."),
+        *columns_of("timestamp", start="The period's start.", end="The period's end."),
+        *columns_of("number", amount="With the sign that it has in `ledger`."),
+    ),
+    table(
+        "product_details",
+        "What the case says about each product, to join to the other tables.",
+        *columns_of("id", product="The product."),
+        *columns_of("text", description="Its description.", unit="Its unit."),
+        *columns_of("number", value="What a unit in stock is worth.", price="What a unit sells for. Empty: not sold."),
+        *columns_of("text", details="Your own columns of `items` or `products`, as a JSON object."),
     ),
     table(
         "conflicts",
