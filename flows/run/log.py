@@ -15,8 +15,8 @@ from ...schemas.case import Case, Finding, InvalidCase
 from ...schemas.lake import FORMAT_VERSION, PLANNED, SCHEMAS, Run, conform
 from ...schemas.plan import Plan
 from ...tasks.audit import Audit
-from ...tasks.ingest import as_inputs
-from ...tasks.ingest.stored import without_unused_additions
+from ...tasks.ingest import RawCase, as_inputs
+from ...tasks.ingest.stored import STORED_SHORT_FORM, packed_short_form, without_unused_additions
 from ...tasks.publish import input_hash, lake_tables
 from ...tasks.solve.progress import Iteration
 from .progress import Progress
@@ -53,9 +53,11 @@ class RunLog:
         self.warnings: list[Finding] = []
         self._progress = progress
 
-    def begin(self, case: Case) -> None:
+    def begin(self, case: Case, short_form: RawCase | None = None) -> None:
         """The run starts when its turn has come, so the run that started last is the one that was published last."""
         self.inputs, settings = as_inputs(case)
+        if short_form:
+            self.tables[STORED_SHORT_FORM] = packed_short_form(short_form)
         self.run |= {key: getattr(case.settings, key) for key in ("name", "start", "end", "timezone")} | {
             "started_at": datetime.now(UTC),
             "objective_name": case.settings.objective,
