@@ -1,0 +1,1 @@
+"""Where in a recipe network to hold safety stock, and how much."""
