@@ -1,4 +1,4 @@
-"""The short form: one site, in the tables that an ERP exports. Reading expands it into the full tables."""
+"""The short form: the tables that an ERP exports. Reading expands it into the full tables."""
 
 import math
 from dataclasses import replace
@@ -14,7 +14,9 @@ from .declare import (
     identifier,
     keyword,
     lead_time,
+    limit,
     moment,
+    positive,
     required,
     table,
 )  # fmt: skip
@@ -47,72 +49,159 @@ AFTER_LAST_DEMAND = "28d"
 BESIDE = ("calendars", "shifts", "holidays", "downtime")
 """The full tables that may stand beside the short form."""
 
+OPTIONAL_KEYS = {
+    ITEMS: ("site",),
+    "work_centres": ("site",),
+    "routings": ("site", "operation"),
+    "unit_conversions": ("product",),
+    "safety_stocks": ("site",),
+}
+"""The columns that may be empty, and tell two rows with the same key apart."""
+
 _ITEM = identifier("product", "The item.", ITEMS)
+_SOURCES = ("buy", "make", "transfer")
+_UNIT = Column("unit", "text", "The unit of the row's quantity. Empty: the item's.", since=3)
+_AT_SITE = identifier("site", "The item's site. Empty: its only one.", since=3)
+_FOR_SITE = identifier("site", "The row holds at this site alone. Empty: at each that makes the item.", since=3)
+_PREFERENCE = Column("preference", "integer", "Lower is better. Among equals, cost decides.", default=1)
 
 
-def _at_the_site(name: str, description: str, *kept: str) -> Table:
-    columns = (required(_ITEM), *(TABLES[name].column(column) for column in kept))
+def _validity(what: str) -> tuple[Column, Column]:
+    return (
+        moment("valid_from", f"{what} that are released from this time. Empty: always."),
+        moment("valid_to", f"{what} that are released before this time. Empty: for ever."),
+    )
+
+
+def _number(name: str, description: str, since: int = 1) -> Column:
+    """An empty cell is not 0."""
+    return Column(name, "number", description, minimum=0, since=since)
+
+
+def _as_in_full(name: str, description: str, kept: tuple[str, ...], *own: Column) -> Table:
+    columns = (required(_ITEM), *(TABLES[name].column(column) for column in kept), *own)
     return replace(TABLES[name], description=description, columns=columns)
 
 
 _DECLARED = (
     table(
         ITEMS,
-        "Everything that is bought or made. For a made item, the order columns apply to its batches.",
+        "Everything that is stocked, bought or made, once for each site. The order columns apply to any source.",
         identifier("product", "The item's id."),
-        required(keyword("source", "How it is got. A phantom stands for its components.", "buy", "make", "phantom")),
-        identifier("supplier", "Who sells a bought item. Empty: one default supplier."),
+        required(
+            keyword(
+                "source",
+                "How it is got. A phantom stands for its components, and `none` is used up and never ordered.",
+                *("buy", "make", "phantom", "transfer", "none"),
+            )
+        ),
+        identifier("supplier", "Who sells it, or the site that a transfer comes from. Empty: one default supplier."),
         lead_time("lead_time", "From releasing an order until its goods are there."),
-        amount("unit_cost", "Per unit bought. For a made item: per unit, without its components."),
+        amount("unit_cost", "Per unit bought or moved. For a made item: per unit, without its components."),
         amount("order_cost", "Per order."),
         amount("min_order", "An order is 0 or at least this."),
+        _number("max_order", "The largest order. A bucket may then hold several. Empty or 0: no limit.", since=3),
         amount("order_multiple", "An order is a whole multiple of this. Empty: any size."),
         flag("whole_units", "Every order is a whole number."),
         Column("on_hand", "number", "The stock at the plan's start. A negative one counts as 0.", default=0.0),
         amount("safety_stock", "The least stock that is wanted at the end of each bucket."),
         TABLES["stocks"].column("safety_time"),
-        amount("holding_cost_per_day", "Per unit in stock."),
+        amount("holding_cost_per_day", "Per unit in stock. Empty: `value` × the setting `holding_rate` ÷ 365."),
         duration("shelf_life", "How long after arriving it can be used. Empty: for ever.", None),
         Column("price", "number", "What a unit sells for. It weighs lateness.", default=0.0, since=3),
+        _number("value", "What a unit in stock is worth. Empty: `unit_cost` and its components' value.", since=3),
         TABLES["products"].column("unit"),
         TABLES["products"].column("description"),
+        identifier("site", "Where it is kept. Empty: one default site.", since=3),
+        Column("order_period", "step", "New orders are due on one day in each. Empty: the setting.", since=3),
+        duration("reschedule_window", "How far an open order may be pulled in. Empty: the setting.", None, since=3),
+        duration("consume_backward", "An order consumes forecasts so far back. Empty: the setting.", None, since=3),
+        duration("consume_forward", "It then consumes those so far ahead. Empty: the setting.", None, since=3),
+        amount("daily_deviation", "The standard deviation of a day's outside demand.", since=3),
+        Column(
+            "service_level",
+            "number",
+            "The chance that safety stock covers the demand. Empty: the setting.",
+            minimum=0,
+            positive=True,
+            maximum=1,
+            since=3,
+        ),
+        duration("delivery_time", "How long customers will wait.", since=3),
+        duration("lead_time_deviation", "The standard deviation of a purchase's lead time.", since=3),
         key=1,
     ),
     table(
+        "sources",
+        "The ways to get an item. One with rows here uses only those. An empty cell takes the item's value.",
+        required(_ITEM),
+        required(keyword("source", "How it is got.", *_SOURCES)),
+        identifier("supplier", "Who sells it, or the site that a transfer comes from."),
+        lead_time("lead_time", "From releasing an order until its goods are there.", None),
+        _number("unit_cost", "Per `unit`."),
+        _number("order_cost", "Per order."),
+        _number("min_order", "An order is 0 or at least this."),
+        _number("max_order", "The largest order. 0: no limit."),
+        _number("order_multiple", "An order is a whole multiple of this."),
+        Column("unit", "text", "The unit of the row's quantities and `unit_cost`. Empty: the item's."),
+        limit("capacity_per_day", "The most that it gives in a day."),
+        _PREFERENCE,
+        identifier("site", "The site that gets it. Empty: each that has the item."),
+        *_validity("For orders"),
+    ),
+    table(
         "bom",
-        "The bill of materials of each made item and phantom.",
-        _ITEM,
-        identifier("component", "An item that goes into it.", ITEMS),
+        "The bill of materials of each made item and phantom. Repeated rows add up.",
+        required(_ITEM),
+        required(identifier("component", "An item that goes into it.", ITEMS)),
         required(amount("quantity", "Units of the component per unit.")),
         TABLES["inputs"].column("scrap"),
-        key=2,
+        replace(_UNIT, description="The unit of `quantity`. Empty: the component's."),
+        identifier("alternative_group", "An item's rows of one group replace each other.", since=3),
+        replace(_PREFERENCE, description="In a group, lower is better. Among equals, cost decides.", since=3),
+        _FOR_SITE,
+        *_validity("For orders"),
     ),
-    _at_the_site(
+    _as_in_full(
         "demand",
         "Orders and forecasts. In place of `start` and `quantity`, it may have a column for each date or week.",
-        *("start", "end", "quantity", "kind", "reference", "priority", "customer"),
+        ("start", "end", "quantity", "kind", "reference", "priority", "customer"),
+        flag("ship_complete", "The rows of one `reference` that have it are delivered in full and together.", since=3),
+        _UNIT,
+        _AT_SITE,
     ),
-    _at_the_site(
+    _as_in_full(
         "receipts",
-        "Open purchase and work orders. They are paid for, and their components are issued.",
-        *("arrives_at", "arrives_until", "quantity", "reference"),
+        "Open purchase and work orders. Those that have started are paid for, and their components are issued.",
+        ("arrives_at", "arrives_until", "quantity", "reference"),
+        identifier("supplier", "Who delivers it. Empty: the item's most preferred source.", since=3),
+        flag("fixed", "The plan may not pull it in.", since=3),
+        Column("started", "flag", "If not, a work order still takes its components and hours.", default=True, since=3),
+        _UNIT,
+        _AT_SITE,
     ),
     table(
         "work_centres",
         "Capacity that made items share.",
         identifier("work_centre", "The work centre's id."),
-        TABLES["resources"].column("hours_per_day"),
+        _number("hours_per_day", "Hours on hand per 24 open hours. With a calendar it may be empty: all open hours."),
         TABLES["resources"].column("overtime_cost"),
         CALENDAR,
+        Column("count", "number", "Machines or people. It multiplies the hours.", default=1.0, minimum=0, since=3),
+        limit("max_overtime_per_day", "The most overtime hours on an open day, for the whole centre.", since=3),
+        identifier("site", "Where it stands. Empty: all sites share it.", since=3),
         key=1,
     ),
     table(
         "routings",
-        "The hours that a made item takes, in the bucket of its release. An item without rows has no capacity limit.",
+        "The hours that a made item takes, spread over its lead time. An item without rows has no capacity limit.",
         _ITEM,
         identifier("work_centre", "The work centre.", "work_centres"),
         amount("hours_per_unit", "Per unit made."),
         amount("setup_hours", "Per order."),
+        Column("operation", "number", "Operations follow each other. Rows of one are alternatives.", since=3),
+        identifier("setup_group", "In a bucket, a group's items share the longest of their setups.", since=3),
+        _FOR_SITE,
         key=2,
     ),
     table(
@@ -121,7 +210,27 @@ _DECLARED = (
         required(_ITEM),
         required(moment("release_at", "When the order is placed, or the work begins.")),
         required(amount("quantity", "Units.")),
-        Column("reference", "text", "Free text, such as an order number."),
+        Column("reference", "text", "Such as an order number. Once `receipts` has it too, the row is left out."),
+        Column("source", "keyword", "Which of the item's sources. Empty: the best.", choices=_SOURCES, since=3),
+        identifier("supplier", "The supplier, or the site that a transfer comes from. Empty: the best.", since=3),
+        _UNIT,
+        _AT_SITE,
+    ),
+    table(
+        "unit_conversions",
+        "Units that are not an item's own. The usual ones of mass, volume and length need no row.",
+        Column("unit", "text", "The other unit, such as `box`."),
+        required(positive("quantity", "So many of the item's units make one of these.")),
+        identifier("product", "The item. Empty: any.", ITEMS),
+        key=1,
+    ),
+    table(
+        "safety_stocks",
+        "What `chainplan safety-stock` writes. Its rows override `items.safety_stock`.",
+        _ITEM,
+        required(amount("safety_stock", "The least stock that is wanted at the end of each bucket.")),
+        identifier("site", "The item's site. Empty: its only one."),
+        key=1,
     ),
 )
 
