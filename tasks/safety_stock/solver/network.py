@@ -9,6 +9,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 Floats = NDArray[np.float64]
+Flags = NDArray[np.bool_]
 Wholes = NDArray[np.int64]
 
 NO_LIMIT = 2**60
@@ -64,7 +65,7 @@ class Network:
         """The stages of each part that can be solved by itself. All trees form one, as they need no search."""
         return [self._only(self._parts == number) for number in np.unique(self._parts)]
 
-    def _only(self, kept: NDArray[np.bool_]) -> tuple[Wholes, "Network"]:
+    def _only(self, kept: Flags) -> tuple[Wholes, "Network"]:
         place = np.cumsum(kept) - 1
         arcs = kept[self.product]
         ends = place[self.component[arcs]], place[self.product[arcs]]

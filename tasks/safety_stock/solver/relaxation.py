@@ -3,16 +3,15 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from . import kernels
 from .kernels import AT_LEAST, AT_MOST, INBOUND, OUTBOUND, Links, Spans
-from .network import Floats, Network, Wholes
+from .network import Flags, Floats, Network, Wholes
 
 _FIRST_SPANS = 16
 _SPLIT_AT_ONCE = 4
 _PIECES = 3
-_SWEEPS = 15
+_SWEEPS = 8
 
 
 def links_of(network: Network) -> Links:
@@ -103,6 +102,15 @@ class Relaxation:
         rank[tightened.chosen] = 0
         return np.where(rank < _SPLIT_AT_ONCE, _PIECES, 1)
 
+    def disagreement(self, chosen: Wholes) -> Floats:
+        """For each span, the sum of what the links of its time would gain or lose with it in the chosen one's place."""
+        spans = self.spans
+        time = self.links.other[self.links.twin]
+        shares = np.diff(spans.first)[time]
+        span = np.repeat(spans.first[time], shares) + _counting(shares)
+        of_chosen = spans.share[spans.first_share[:-1] + chosen[time] - spans.first[time]]
+        return np.bincount(span, np.abs(spans.share - np.repeat(of_chosen, shares)), len(spans.low))
+
     def cut(self, pieces: Wholes) -> "Relaxation":
         """Each span in so many pieces, as far as it has whole numbers. With 0 it is left out."""
         spans = self.spans
@@ -119,7 +127,7 @@ class Relaxation:
         share = spans.share[np.repeat(spans.first_share[:-1] - spans.first[time], shares) + parent[span]]
         return Relaxation(self.network, self.links, Spans(first, low, high, _starts(shares), share))
 
-    def supported(self, kept: NDArray[np.bool_]) -> NDArray[np.bool_] | None:
+    def supported(self, kept: Flags) -> Flags | None:
         """Less the spans that no kept one of a linked time agrees with. None if a time is then left without any."""
         spans = self.spans
         starts = spans.first[:-1]

@@ -1,20 +1,20 @@
 """Branch and bound over the relaxation."""
 
-import heapq
 import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from .network import Network, Wholes
+from .network import Flags, Network, Wholes
 from .relaxation import Relaxation, Tightened, longest_promises
 
 _ROUNDING = 1e-12
 _WORTHWHILE_GAIN = 0.02
 """The share of a branch's gap that a round must close, or else the branch is divided."""
 _PATIENCE = 3
+_EXCESS_WEIGHT = 200
 _MOST_SHARES = 50_000_000
 """With more in all open branches the search goes depth first, which needs little further memory."""
 
@@ -91,8 +91,8 @@ class _Search:
         idle_rounds = 0 if gained else branch.idle_rounds + 1
         pieces = relaxation.refinement(tightened)
         sides = [kept]
-        if idle_rounds >= _PATIENCE and (earlier := _division(relaxation, tightened, kept)) is not None:
-            sides = [kept & side for side in earlier]
+        if idle_rounds >= _PATIENCE and (divided := _division(relaxation, tightened, kept)):
+            sides = [kept & side for side in divided]
             idle_rounds = _PATIENCE - 1
         for side in sides:
             if (supported := relaxation.supported(side)) is not None:
@@ -112,21 +112,15 @@ class _Search:
             service = longest_promises(network, unnoticed)
 
 
-def _division(relaxation: Relaxation, tightened: Tightened, kept: np.ndarray) -> list[np.ndarray] | None:
-    """The spans of each side, divided at the time that is least decided between two distant values."""
-    spans = relaxation.spans
+def _division(relaxation: Relaxation, tightened: Tightened, kept: Flags) -> list[Flags] | None:
+    """The spans of each side. It divides the time whose links disagree most about two spans that cost it the same."""
     time = relaxation.time_of_span
     chosen = tightened.chosen[time]
-    in_core = np.isin(time, tightened.core)
-    rivals = kept & in_core & (np.arange(len(time)) != chosen)
+    rivals = kept & np.isin(time, tightened.core) & (np.arange(len(time)) != chosen)
     if not rivals.any():
         return None
-    weight = np.zeros(len(spans.first) - 1)
-    np.add.at(weight, relaxation.links.other, 1.0)
-    distance = np.abs(spans.low - spans.low[chosen]) * weight[time]
-    doubt = np.where(rivals, distance / (tightened.excess + 1e-7 * tightened.bound + 1e-300), -1.0)
-    rival = int(doubt.argmax())
-    last = (rival + chosen[rival]) // 2
+    doubt = relaxation.disagreement(tightened.chosen) - _EXCESS_WEIGHT * tightened.excess
+    rival = int(np.where(rivals, doubt, -math.inf).argmax())
     elsewhere = time != time[rival]
-    later = np.arange(len(time)) > last
+    later = np.arange(len(time)) > (rival + chosen[rival]) // 2
     return [elsewhere | later, elsewhere | ~later]
