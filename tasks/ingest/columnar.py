@@ -75,7 +75,7 @@ def read_memory(table: Any) -> Sheet:
             names = dict.fromkeys(name for row in table for name in row)
             table = {name: [row.get(name) for row in table] for name in names}
         if isinstance(table, Mapping):
-            return _sheet((name, [_plain(cell) for cell in cells]) for name, cells in table.items())
+            return from_columns(table.items())
         check_rows(len(table) if hasattr(table, "__len__") else 0)
         if isinstance(table, pl.DataFrame):
             return _sheet((column.name, _cells(column)) for column in table)
@@ -86,6 +86,10 @@ def read_memory(table: Any) -> Sheet:
         raise
     except (TypeError, AttributeError, *_FAULTS) as error:
         raise BadFile(f"is not a table that can be read: give a Polars, pandas or Arrow table ({error})") from None
+
+
+def from_columns(columns: Iterable[tuple[Any, Iterable[Any]]]) -> Sheet:
+    return _sheet((name, [_plain(cell) for cell in cells]) for name, cells in columns)
 
 
 def _read_part(part: Entry, rows_before: int) -> dict[str, list[Any]]:

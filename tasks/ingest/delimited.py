@@ -5,6 +5,7 @@ import csv
 import io
 import re
 import sys
+from collections import Counter
 from collections.abc import Collection, Iterator
 from itertools import islice
 
@@ -46,13 +47,15 @@ def decode(data: bytes, encoding: str | None, table: str, notes: Notes) -> str:
     return text.lstrip("\ufeff").rstrip("\x1a")
 
 
-def read_grid(text: str, names: Collection[str]) -> Grid:
-    """The separator is the one that splits a top row into the most of `names`."""
+def read_grid(text: str, names: Collection[str], width: int | None = None) -> Grid:
+    """The separator is the one that splits a top row into the most of `names`, or most rows into `width` values."""
     lines = islice(re.finditer(r"[\r\n][^\r\n]", text), TITLE_ROWS, 2 * MAX_ROWS)
     check_rows(sum(1 for _ in lines))  # before they take any memory
     if stated := re.match(r'"?sep=([^"\r\n])"?[^\w\r\n]*(?=[\r\n])', text, re.IGNORECASE):
         text = text[stated.end() :]
         separator = stated[1]
+    elif width:
+        separator = _of_width(text[:100_000], width)
     else:
         separator = max(_SEPARATORS, key=lambda separator: _fit(text[:100_000], separator, names))
     return Grid(_records(text, separator), localised=separator in ";\t|")
@@ -84,6 +87,23 @@ def _fit(text: str, separator: str, names: Collection[str]) -> tuple[int, int]:
     rows = [line.split(separator) for line in lines] or [[]]
     header = max(rows, key=lambda cells: count_known(cells, names))
     return count_known(header, names), len(header)
+
+
+def _of_width(text: str, width: int) -> str:
+    """With no header to show it, a column more or fewer would shift all that follow."""
+
+    def widths(separator: str) -> Counter[int]:
+        rows = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
+        filled = islice((cells for cells in rows if any(map(str.strip, cells))), TITLE_ROWS)
+        return Counter(min(len(cells), width) if not any(cells[width:]) else len(cells) for cells in filled)
+
+    found = {separator: widths(separator) for separator in _SEPARATORS}
+    # Where commas fit as well as another separator, they are decimal marks.
+    best = max(reversed(_SEPARATORS), key=lambda separator: found[separator][width])
+    if found[best] and not found[best][width]:
+        usual = max(counts.most_common(1)[0][0] for counts in found.values() if counts)
+        raise BadFile(f"has {usual} columns, and the settings give it {width} headers")
+    return best
 
 
 def _records(text: str, separator: str) -> Iterator[Record]:

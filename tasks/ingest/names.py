@@ -1,13 +1,27 @@
 """Matches the names of tables, columns and keywords as people write them."""
 
 import difflib
+import re
 import unicodedata
 from collections.abc import Iterable
+from fnmatch import fnmatchcase
+
+_SUFFIX = re.compile(r"\.(?:csv|tsv|tab|txt|parquet|parq|pq|xlsx|xlsm)$", re.IGNORECASE)
 
 
 def squeezed(name: object) -> str:
     """`Lead Time`, `lead_time` and `leadTime` are one name."""
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", str(name)).casefold()))
+
+
+def file_key(name: str) -> str:
+    """A file is the same one in any format."""
+    return squeezed(_SUFFIX.sub("", name))
+
+
+def matches(name: str, patterns: Iterable[str]) -> bool:
+    """`*` in a pattern stands for anything."""
+    return any(fnmatchcase(squeezed(name), "*".join(map(squeezed, pattern.split("*")))) for pattern in patterns)
 
 
 def spellings(names: Iterable[str]) -> dict[str, str]:

@@ -6,11 +6,11 @@ from ...schemas.declare import Table
 from ...schemas.settings import Settings
 from .cells import Style
 from .columns import typed_frame
-from .delimited import decode, read_grid
+from .layout import as_sheet
 from .names import spellings, squeezed
 from .own_names import OwnNames, in_our_names
 from .raw import Notes, Origin
-from .sheet import Grid, Sheet, below_header, is_empty
+from .sheet import Grid, Sheet, is_empty
 from .wide import as_wide, lengthened, with_headers
 
 
@@ -19,12 +19,11 @@ def read_table(
 ) -> pl.DataFrame | None:
     """None if it is of no use. Raises `BadFile`."""
     names = [*(column.name for column in table.columns), *own.columns.values()]
-    origin = Origin(str(own.file.theirs) if own.file else table.name, own.columns)
-    if own.file or own.columns:
+    place = f"queries.{table.name}" if own.is_query else str(own.file.theirs) if own.file else table.name
+    origin = Origin(place, own.columns)
+    if own.file or own.columns or own.is_query:
         notes.origins[table.name] = origin
-    if isinstance(content, bytes):
-        content = read_grid(decode(content, settings.encoding, table.name, notes), names)
-    sheet = below_header(content, names) if isinstance(content, Grid) else content
+    sheet = as_sheet(content, names, own.headers, settings.encoding, table.name, notes)
     renamed = in_our_names(table, sheet, own, notes)
     if renamed is None:
         return None
@@ -34,9 +33,9 @@ def read_table(
     style = Style.of(settings)
     wide = as_wide(table, sheet, style, notes) if table.name == "demand" else None
     if wide is None:
-        return typed_frame(table, sheet, style, notes, displaced)
+        return typed_frame(table, sheet, style, notes, own, displaced)
     notes.origins[table.name] = with_headers(origin, wide, style)
-    frame = typed_frame(wide.table, wide.sheet, style, notes, displaced, wide=True)
+    frame = typed_frame(wide.table, wide.sheet, style, notes, own, displaced, wide=True)
     return None if frame is None else lengthened(wide, frame, notes)
 
 
@@ -45,7 +44,7 @@ class RowNames:
 
     def __init__(self, table: Table, sheet: Sheet) -> None:
         telling = table.key or [column.name for column in table.columns if column.required]
-        names = spellings([*telling, "valid_from", "reference"])
+        names = spellings([*telling, "site", "valid_from", "reference"])
         self._columns = [(header, cells) for header, cells in sheet.columns if squeezed(header) in names]
         self._positions = {row: at for at, row in enumerate(sheet.rows)}
 

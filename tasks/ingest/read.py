@@ -3,7 +3,9 @@
 import os
 import re
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from datetime import date
+from functools import partial
 from pathlib import PurePosixPath
 from typing import Any
 
@@ -14,14 +16,18 @@ from ...schemas.declare import Table
 from ...schemas.settings import SETTINGS, Settings
 from ...schemas.short_form import ITEMS, SHORT_FORM
 from ...schemas.tables import TABLES
+from .cells import Style
 from .delimited import decode, read_grid
+from .exports import Exports, split_exports
+from .names import file_key, squeezed
 from .one_table import read_table
-from .own_names import OwnNames, by_table, file_names, split_off
+from .own_names import OwnNames, by_table, split_off
+from .queries import QueryFiles
 from .raw import SETTINGS_FILE, BadFile, Notes, RawCase
 from .settings import Given, from_grid, from_toml, read_settings
 from .sheet import Grid
 from .short_form import expanded
-from .sources import PLAN, Source, in_files, in_memory, table_names
+from .sources import PLAN, QUERIED, Names, Source, in_files, in_memory, table_names
 from .storage import locate
 
 
@@ -45,7 +51,7 @@ def read_as_written(
 ) -> tuple[RawCase, bool]:
     """The case, and whether its tables are those of the short form."""
     notes = Notes()
-    name, sources = _find(source, {}, notes)
+    name, sources = _find(source, table_names({}), notes)
     plan = sources.get(PLAN)
     settings_from = "settings"
     if plan is not None:
@@ -59,21 +65,32 @@ def read_as_written(
         written = None
     proper, entries = split_off(written or [])
     overriding, more_entries = split_off(Given(key, cell) for key, cell in overrides.items() if cell is not None)
-    entries += more_entries
-    if own_files := file_names(entries):  # only now is it known what to look for
+    exports, entries = split_exports(entries + more_entries, settings_from, about_settings)
+    if exports != Exports():  # only now is it known what to look for
         notes = Notes()
-        name, sources = _find(source, own_files, notes)
+        name, sources = _find(source, table_names(exports.files, exports.queried, exports.ignored), notes)
     sources.pop(PLAN, None)
+    queried = {table.removeprefix(QUERIED): sources.pop(table) for table in list(sources) if table.startswith(QUERIED)}
+    if None in exports.queries.values():  # its files are not known, and would each be called an unknown table
+        notes.errors.clear()
     notes.errors += about_settings.errors
     notes.warnings += about_settings.warnings
 
-    short_form = ITEMS in sources or (ITEMS in {*notes.misnamed, *own_files} and "products" not in sources)
+    shared = {table: replace(file, table=table) for table, file in _named_as_tables(queried, exports)}
+    given = {*sources, *exports.queries}
+    short_form = ITEMS in given or (ITEMS in {*notes.misnamed, *exports.files, *shared} and "products" not in given)
     declared = SHORT_FORM if short_form else TABLES
     # Where the settings could not be read at all, it does not help to say that each of them is missing.
     chosen, horizon = read_settings(
         proper, overriding, name, as_of, settings_from, Notes() if written is None else notes, short_form
     )
-    own_names = by_table(entries, declared, settings_from, notes)
+    own_names = by_table(entries, declared, Style.of(chosen), settings_from, notes)
+    sources |= {table: file for table, file in shared.items() if table in declared}
+    notes.errors += exports.unused([*map(file_key, [*sources, *exports.files.values()])], settings_from)
+    for table in sources:
+        own = own_names.setdefault(table, OwnNames())
+        own.headers = exports.headers.get(file_key(str(own.file.theirs) if own.file else table))
+    sources = _one_each([*sources.values(), *_queries(exports, queried, own_names, chosen, notes)], notes)
     for table, own in own_names.items():
         if own.file and table not in sources:
             notes.errors.append(own.file.error(settings_from, "the case has no such file or sheet"))
@@ -96,6 +113,29 @@ def read_as_written(
     return raw, short_form
 
 
+def _named_as_tables(queried: Mapping[str, Source], exports: Exports) -> Iterator[tuple[str, Source]]:
+    """A file that a query reads is still the table that it is named after, unless that has a query or another file."""
+    names = table_names(exports.files)
+    own_keys = {squeezed(table): file_key(file) for table, file in exports.files.items()}
+    for key, file in queried.items():
+        table = names.get(key)
+        if table and table not in exports.queries and own_keys.get(squeezed(table), key) == key:
+            yield table, file
+
+
+def _queries(
+    exports: Exports, queried: Mapping[str, Source], own_names: dict[str, OwnNames], settings: Settings, notes: Notes
+) -> Iterator[Source]:
+    known = [name for query in exports.queries.values() if query for name in query.columns]
+    files = QueryFiles(queried, exports.headers, exports.types, known, settings, notes)
+    for table, query in exports.queries.items():
+        own_names.setdefault(table, OwnNames()).is_query = True
+        if query is None:
+            notes.misnamed.add(table)
+        else:
+            yield Source(table, "its query", partial(files.result, query, (TABLES | SHORT_FORM)[table]))
+
+
 def _of_one_form(sources: Mapping[str, Source], declared: Mapping[str, Table], notes: Notes) -> Iterator[Source]:
     for table, source in sources.items():
         if table in declared or table not in TABLES | SHORT_FORM:
@@ -112,10 +152,9 @@ def _of_one_form(sources: Mapping[str, Source], declared: Mapping[str, Table], n
 
 
 def _find(
-    source: str | os.PathLike[str] | Mapping[str, Any], own_files: Mapping[str, str], notes: Notes
+    source: str | os.PathLike[str] | Mapping[str, Any], names: Names, notes: Notes
 ) -> tuple[str, dict[str, Source]]:
     """The plan's default name, and where its tables are."""
-    names = table_names(own_files)
     if isinstance(source, Mapping):
         return PLAN, _one_each(list(in_memory(source, names, notes)), notes)
     try:
@@ -137,7 +176,7 @@ def _one_each(sources: Iterable[Source], notes: Notes) -> dict[str, Source]:
     for source in sources:
         if (other := first.setdefault(source.table, source)) is not source:
             reason = f"is given twice, in {other.place} and in {source.place}; keep one"
-            notes.errors.append(Finding(source.table, None, None, None, reason))
+            notes.errors.append(Finding(source.table.removeprefix(QUERIED), None, None, None, reason))
     return first
 
 
@@ -171,7 +210,8 @@ def _read_tables(
         try:
             content = source.open()
             table = declared[source.table]
-            frame = read_table(table, content, own_names.get(table.name, OwnNames()), settings, notes)
+            own = own_names.get(table.name, OwnNames())
+            frame = None if content is None else read_table(table, content, own, settings, notes)
         except BadFile as error:
             notes.errors.append(Finding(source.table, error.row, None, None, f"{source.place} {error}"))
             unreadable.add(source.table)

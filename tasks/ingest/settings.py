@@ -19,6 +19,18 @@ from .names import did_you_mean, is_aside, spellings, squeezed
 from .raw import BadCell, BadFile, Horizon, Notes
 from .sheet import EXCEL_EPOCH, Grid, filled_records, is_empty
 
+# Each section, with what an entry of it looks like.
+SECTIONS = {
+    "files": 'files.items = "Item master"',
+    "columns": 'columns.items.product = "Material"',
+    "values": 'values.items.source.buy = "F"',
+    "units": 'units.items.lead_time = "d"',
+    "defaults": 'defaults.items.source = "buy"',
+    "ignore": 'ignore.items = ["ABC class"]',
+    "queries": 'queries.items = "select ... from Product"',
+    "headers": 'headers.Product = ["ProductID", "Name"]',
+    "types": 'types.Product.ProductID = "text"',
+}
 _NAMES = spellings(SETTINGS)
 _FIRST = ("timezone", "decimal_mark", "date_order", "encoding")  # they say how to read the others
 _ALIASES = {"decimal_mark": {".": "point", ",": "comma"}, "date_order": {"dmy": "day_first", "mdy": "month_first"}}
@@ -111,9 +123,7 @@ def _by_name(settings: Iterable[Given], table: str, notes: Notes) -> dict[str, G
             continue
         if key is None or key in given:
             if isinstance(setting.cell, dict):
-                reason = (
-                    "unknown section: there are files, columns, values and units, and other settings stand above them"
-                )
+                reason = f"unknown section: there are {', '.join(SECTIONS)}, and other settings stand above them"
             else:
                 reason = "is set twice" if key else f"unknown setting{did_you_mean(setting.key, SETTINGS)}"
             notes.errors.append(Finding(table, setting.row, setting.key, str(setting.cell), reason))

@@ -1,7 +1,7 @@
 """A table as its file holds it: named columns of cells that are not typed yet."""
 
-from collections.abc import Collection, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Container, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from datetime import datetime
 from itertools import chain, islice
 from typing import Any
@@ -15,6 +15,9 @@ TITLE_ROWS = 50
 
 Record = tuple[int, Sequence[Any]]
 """The row number that the user sees, and the row's cells."""
+
+Columns = list[tuple[str, list[Any]]]
+"""Each header, with its cells."""
 
 
 @dataclass(frozen=True)
@@ -45,7 +48,7 @@ class Sheet:
     A table `in_parts` is spread over files, so a user cannot find a row by its number.
     """
 
-    columns: list[tuple[str, list[Any]]]
+    columns: Columns
     rows: Sequence[int]
     header_row: int | None = None
     localised: bool = False
@@ -71,6 +74,12 @@ def check_rows(count: int) -> None:
 def check_columns(count: int, row: int) -> None:
     if count > MAX_COLUMNS:
         raise BadFile(f"has a value beyond column {MAX_COLUMNS}, the limit for a table", row)
+
+
+def without_rows(sheet: Sheet, positions: Container[int]) -> Sheet:
+    kept = [at for at in range(len(sheet.rows)) if at not in positions]
+    columns = [(header, [cells[at] for at in kept]) for header, cells in sheet.columns]
+    return replace(sheet, columns=columns, rows=[sheet.rows[at] for at in kept])
 
 
 def filled_records(records: Iterable[Record]) -> Iterator[Record]:

@@ -9,6 +9,7 @@ from ...schemas.declare import Column
 from .numbers import readings
 from .sheet import is_empty, trimmed
 
+TOTALS_LEFT_OUT = "is a row of totals, and is left out"
 _WORD = (
     r"(?:(?:grand|sub|overall)[- ]?)?(?:totals?|sum|result)|(?:gesamt|zwischen)?(?:summe|ergebnis)|gesamt|insgesamt"
     r"|totale?(?: g[eé]n[eé]ral)?|totaal|somme|suma|razem|итого|всего|合计|合計|总计"

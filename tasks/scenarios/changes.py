@@ -12,6 +12,8 @@ from ...schemas.case import Finding, InvalidCase
 from ...schemas.short_form import SHORT_TABLES
 from ...schemas.tables import TABLES
 from ..ingest.names import did_you_mean
+from ..ingest.raw import BadCell
+from .shifts import TIMES, Shift
 
 BASE = "base"
 """The scenario without changes."""
@@ -118,7 +120,8 @@ def _mistakes(change: Change) -> Iterator[Finding]:
         return
     if change.action == "insert" and change.where:
         yield change.mistake("`insert` takes no `where`")
-    columns = {column.name: column for column in _TABLES[change.table].columns}
+    forms = (form[change.table] for form in (SHORT_TABLES, TABLES) if change.table in form)
+    columns = {column.name: column for table in forms for column in table.columns}
     for name in (*change.where, *change.values):
         if name not in columns:
             yield change.mistake(unknown(name, "column", columns))
@@ -126,8 +129,14 @@ def _mistakes(change: Change) -> Iterator[Finding]:
         if isinstance(value, list | Mapping):
             yield change.mistake("must be a single value", name, value)
         elif change.action in ("multiply", "add") and name in columns:
-            if columns[name].kind not in ("number", "integer"):
-                yield change.mistake(f"`{change.action}` needs a column of numbers; use `set`", name)
+            if change.action == "add" and columns[name].kind in TIMES:
+                try:
+                    Shift.read(value)
+                except BadCell as error:
+                    yield change.mistake(str(error), name, value)
+            elif columns[name].kind not in ("number", "integer"):
+                kinds = "numbers, durations or times" if change.action == "add" else "numbers"
+                yield change.mistake(f"`{change.action}` needs a column of {kinds}; use `set`", name)
             elif isinstance(value, bool) or not isinstance(value, int | float) or not math.isfinite(value):
                 yield change.mistake("must be a number", name, value)
     for name, wanted in change.where.items():
