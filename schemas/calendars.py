@@ -1,6 +1,6 @@
 """Time scales, and when things are open."""
 
-from .declare import Column, duration, identifier, moment, required, table
+from .declare import Column, duration, flag, identifier, moment, required, table
 
 CALENDAR = required(identifier("calendar", "The calendar.", "calendars"))
 ZONE = Column("timezone", "zone", "An IANA time zone. Empty: the plan's.")
@@ -55,6 +55,7 @@ TABLES = (
         identifier("supplier", "Closes a supplier.", "nodes"),
         required(moment("start", "When it closes.")),
         required(moment("end", "When it opens again.")),
+        flag("stops_orders", "A supplier takes no order meanwhile either.", since=3),
     ),
     table(
         "extra_shifts",

@@ -13,6 +13,7 @@ from .declare import (
     amount,
     count,
     duration,
+    flag,
     identifier,
     keyword,
     moment,
@@ -31,6 +32,12 @@ BATCH = (
     required(moment("start", "Any time in the machine's period.")),
     required(amount("quantity", "Units.", unit=QUANTITY)),
 )
+REFERENCE = Column("reference", "text", "Free text, such as an order number.", since=3)
+FIXED = flag("fixed", "It cannot be pulled in.", since=3)
+PREVIOUS = (
+    Column("order_id", "text", "Its id in that plan. With one, it counts in the rank `change`.", since=3),
+    Column("released_at", "timestamp", "When that plan released it.", since=3),
+)
 PHASES = ("setup", "run", "cleanup", "idle")
 
 TABLES = (
@@ -44,6 +51,8 @@ TABLES = (
         moment("arrives_until", "If given, they arrive evenly until then, as from a pipe."),
         required(amount("quantity", "Units.", unit=QUANTITY)),
         Column("reference", "text", "Free text, such as an order number."),
+        Column("supplier", "text", "Who sends them, which decides how soon they can come.", since=3),
+        FIXED,
     ),
     table(
         "withdrawals",
@@ -82,7 +91,12 @@ TABLES = (
         moment("ends_at", "In a setup or cleanup: it ends at the first boundary from then. Empty: when it is done."),
         key=1,
     ),
-    table("firm_shipments", "Shipments that the plan must make, exactly.", *SHIPMENT),
+    table(
+        "firm_shipments",
+        "Shipments that the plan must make. Under `service`, a transfer may wait.",
+        *SHIPMENT,
+        REFERENCE,
+    ),
     table(
         "firm_trips",
         "Vehicle trips that the plan must make, exactly.",
@@ -91,7 +105,19 @@ TABLES = (
         DEPARTS,
         required(count("Vehicles.")),
     ),
-    table("firm_batches", "Batches that the plan must make, exactly.", *BATCH),
+    table(
+        "firm_batches",
+        "Batches that the plan must make. Under `service`, they may wait.",
+        *BATCH,
+        REFERENCE,
+        Column(
+            "due_at",
+            "timestamp",
+            "Makes it an open work order, which may be pulled in and leaves its period open.",
+            since=3,
+        ),
+        FIXED,
+    ),
     table(
         "firm_schedule",
         "What a machine must be doing in each period that starts between two times.",
@@ -101,8 +127,13 @@ TABLES = (
         required(moment("start", "From this time.")),
         required(moment("end", "Until just before this time.")),
     ),
-    table("previous_shipments", "An earlier plan's shipments, for `change_cost`.", *SHIPMENT),
-    table("previous_batches", "An earlier plan's batches, for `change_cost`.", *BATCH),
+    table(
+        "previous_shipments",
+        "An earlier plan's shipments, for `change_cost` and the rank `change`.",
+        *SHIPMENT,
+        *PREVIOUS,
+    ),
+    table("previous_batches", "An earlier plan's batches, for the same.", *BATCH, *PREVIOUS),
     table(
         "eased_floors",
         "Rolling forward notes here how far it has eased a floor or ceiling. Only the next night reads it.",

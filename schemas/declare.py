@@ -99,12 +99,12 @@ class Table:
 
 
 def table(name: str, description: str, *columns: Column, key: int = 0, dated: bool = False) -> Table:
-    """The first `key` columns are the key."""
+    """The first `key` columns are the key. One that a later release has added cannot be required."""
     validity = (
         Column("valid_from", "timestamp", "The row is in force from this time. Empty: always has been."),
         Column("valid_to", "timestamp", "The row is in force until just before this time. Empty: for ever."),
     )
-    keys = tuple(replace(column, required=True) for column in columns[:key])
+    keys = tuple(replace(column, required=column.since == 1) for column in columns[:key])
     return Table(name, description, tuple(column.name for column in keys), keys + columns[key:] + validity * dated)
 
 
@@ -176,4 +176,21 @@ MACHINE = identifier("machine", "The machine.", "machines")
 MODE = identifier("mode", "The machine's mode.")
 MARKET = identifier("market", "The market.", "nodes")
 SCALE = steady(identifier("scale", "Its time scale. Empty: the plan's `default_scale`.", "time_scales"))
+PREFERENCE = Column(
+    "preference", "integer", "Under `service`, a higher one is used only to serve better.", default=1, since=3
+)
+MAX_ORDER = limit("max_order", "The largest order. A period may then hold several.", unit=QUANTITY, since=3)
+ORDER_UNIT = (
+    Column("order_unit", "text", "The unit in which `orders` also gives the quantity.", since=3),
+    Column(
+        "order_unit_size",
+        "number",
+        "The product's units in one of them.",
+        minimum=0,
+        positive=True,
+        unit=QUANTITY,
+        since=3,
+    ),
+)
+LABEL = Column("label", "text", "The name that orders and messages show. Empty: the id.", since=3)
 CALENDAR = steady(identifier("calendar", "When it is open. Empty: on the plan's `working_days`.", "calendars"))

@@ -60,7 +60,10 @@ TABLES = (
         steady(identifier("price_scale", "One price is held through each period of this scale.", "time_scales")),
         steady(
             identifier(
-                "forecast_scale", "Orders consume the forecast in its periods. Empty: `scale`.", "time_scales", since=2
+                "forecast_scale",
+                "Orders consume the forecast in its periods. Empty: in each row's span.",
+                "time_scales",
+                since=2,
             )
         ),
         Column(
@@ -70,6 +73,13 @@ TABLES = (
             default=0.0,
             unit=QUANTITY,
             since=2,
+        ),
+        *(
+            steady(duration(name, f"An order also consumes forecasts that {when}. Empty: the setting.", None, since=3))
+            for name, when in (
+                ("consume_backward", "end at most so long before it is due"),
+                ("consume_forward", "start at most so long after it is due"),
+            )
         ),
         moment("period_began", "If the first period began before the plan: when. Its `max_lateness` counts from then."),
         key=2,
@@ -93,10 +103,19 @@ TABLES = (
             unit=QUANTITY,
         ),
         amount("slope_below", "Reference curves: units won for each unit of response below it.", unit=QUANTITY),
-        Column("kind", "keyword", "Empty: neither, so the row only adds.", choices=("order", "forecast"), since=2),
+        Column(
+            "kind",
+            "keyword",
+            "A `shipped` order only consumes the forecast. Empty: the row only adds.",
+            choices=("order", "forecast", "shipped"),
+            since=2,
+        ),
         Column("reference", "text", "Free text, such as an order number.", since=2),
         Column("priority", "integer", "Under `service`, lower comes first within its kind. Empty: last.", since=3),
         Column("customer", "text", "Free text: who it is for.", since=3),
+        flag(
+            "ship_complete", "The orders of one `reference` that have it are delivered in full and together.", since=3
+        ),
     ),
     table(
         "demand_points",

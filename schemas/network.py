@@ -1,8 +1,12 @@
 """Where goods are kept, bought and carried."""
 
 from .declare import (
+    LABEL,
     LANE,
+    MAX_ORDER,
     MONEY,
+    ORDER_UNIT,
+    PREFERENCE,
     PRODUCT,
     QUANTITY,
     SCALE,
@@ -45,6 +49,7 @@ TABLES = (
             unit=UNIT_PRICE,
             since=3,
         ),
+        Column("details", "text", "Your own columns, as a JSON object.", since=3),
         key=1,
     ),
     table(
@@ -54,6 +59,7 @@ TABLES = (
         required(keyword("kind", "What the node does.", "site", "supplier", "market")),
         Column("region", "text", "Free text."),
         flag("cross_dock", "The site has no store: its stocks must fit in the vehicles that stand there."),
+        LABEL,
         key=1,
     ),
     table(
@@ -102,6 +108,15 @@ TABLES = (
             minimum=0,
             unit="node/product",
         ),
+        steady(Column("value", "number", "What a unit is worth. It is no cost.", minimum=0, unit=UNIT_PRICE, since=3)),
+        steady(
+            duration("reschedule_window", "By how much a receipt may be pulled in. Empty: the setting.", None, since=3)
+        ),
+        steady(
+            Column(
+                "order_period", "step", "New orders arrive on one day in each such period. Empty: the setting.", since=3
+            )
+        ),
         key=2,
         dated=True,
     ),
@@ -134,6 +149,9 @@ TABLES = (
         amount("min_order", "An order is 0 or at least this.", unit=QUANTITY, since=2),
         amount("order_multiple", "An order is a whole multiple of this. Empty: any size.", unit=QUANTITY, since=2),
         amount("order_cost", "Per order: what one lane loads of the product at one departure.", unit=MONEY, since=2),
+        MAX_ORDER,
+        PREFERENCE,
+        *ORDER_UNIT,
         steady(identifier("calendar", "When it loads. Empty: always.", "calendars")),
         key=2,
         dated=True,
@@ -196,6 +214,10 @@ TABLES = (
             unit=QUANTITY,
             since=2,
         ),
+        MAX_ORDER,
+        amount("order_cost", "Carriers and vehicles: per order of the product.", unit=MONEY, since=3),
+        PREFERENCE,
+        *ORDER_UNIT,
         COMPARTMENT,
         key=2,
         dated=True,

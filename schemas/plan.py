@@ -142,6 +142,14 @@ _TABLES = (
         *columns_of("number", QUANTITY, quantity="Units on board at the end."),
     ),
     table(
+        "order_dates",
+        "The open and firm orders, and those that ship complete, whose date in the plan is not the case's.",
+        *columns_of("id", kind="`receipt`, `firm_batch`, `firm_shipment` or `complete_order`."),
+        *columns_of("integer", row="Its row in the full tables. Of a complete order: the lowest."),
+        *columns_of("text", reference="Its `reference`.", holder="Of a firm order: the machine or lane."),
+        *columns_of("timestamp", planned_at="When it arrives, starts or is delivered. Empty: never."),
+    ),
+    table(
         "ledger",
         "Revenue and costs. The amounts sum to the profit.",
         *columns_of("id", category="The kind of revenue or cost.", entity="The market, lane, site or machine."),

@@ -72,7 +72,45 @@ class Settings:
     move_overdue: bool = _setting(
         False, "flag", "Firm batches and shipments from before the start move to it.", since=2
     )
+    consume_backward: str | None = _setting(
+        None, "duration", "An order also consumes forecasts that end at most so long before it is due.", since=3
+    )
+    consume_forward: str | None = _setting(
+        None, "duration", "An order also consumes forecasts that start at most so long after it is due.", since=3
+    )
+    reschedule_window: str | None = _setting(
+        None,
+        "duration",
+        "By how much an open order may be pulled in. Empty: not at all, but without limit in the short form.",
+        since=3,
+    )
+    reschedule_tolerance: str | None = _setting(
+        None, "duration", "The least delay that is worth the advice `push_out`. Empty: a period.", since=3
+    )
+    order_period: str | None = _setting(
+        None, "step", "An item's new orders are due on one day in each such period, such as `1w` or `1mo`.", since=3
+    )
+    holding_rate: float | None = _setting(
+        None, "number", "Short form: the share of an item's value that holding it costs a year.", minimum=0, since=3
+    )
+    service_level: float = _setting(
+        0.95, "number", "The value of `items.service_level` where that is empty.", minimum=0, maximum=1, since=3
+    )
     frozen_zone: str = _setting("0m", "duration", "For so long, only firm shipments, trips and batches start.")
+    steady_zone: str = _setting(
+        "14d", "duration", "Orders that are released within so long change only to serve better.", since=3
+    )
+    keep_orders: bool = _setting(
+        False, "flag", "The previous orders stay if they make a plan. Rolling forward sets it with no news.", since=3
+    )
+    max_drop: float | None = _setting(
+        None,
+        "number",
+        "A night is `refused` if an export has shrunk by more than this share. Empty: it gets a warning.",
+        minimum=0,
+        maximum=1,
+        since=3,
+    )
     change_cost: float = _setting(
         0.0, "number", "Per unit by which a shipment or batch differs from the previous plan's.", minimum=0
     )

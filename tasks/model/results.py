@@ -70,6 +70,7 @@ def read_tables(parts: Families, point: Floats) -> Plan:
         "vehicles": vehicles.with_columns(pl.col("opening", "closing", *moves).round()),
         "resource_load": with_sums(resources, RESOURCE, point, used=production.hours_used),
         "dock_loads": _chosen(parts.dock_loads, "on_board", point),
+        "order_dates": PLAN_TABLES["order_dates"].empty(),
         "ledger": _ledger(parts.ledger, point),
     }
     return {name: declared(name, frame) for name, frame in tables.items()}

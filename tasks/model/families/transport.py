@@ -148,8 +148,10 @@ def list_options(timeline: Timeline, departures: pl.DataFrame, cargo: pl.DataFra
     A unit of the product counts as `weight` in the lane's own limits and cost.
     """
     case = timeline.case
-    listed = case["lane_products"].rename(
-        {"unit_cost": "own_cost", "capacity_per_hour": "own_rate", "row": "product_row"}
+    listed = case["lane_products"].drop("order_unit", "order_unit_size")
+    listed = listed.rename({"unit_cost": "own_cost", "capacity_per_hour": "own_rate", "row": "product_row"})
+    listed = listed.rename(
+        {"order_cost": "lane_order_cost", "max_order": "lane_maximum", "preference": "lane_preference"}
     )
     options = departures.rename({"row": "lane_row"}).join(cargo, on="lane")
     options = in_force(options, listed.with_columns(row="product_row"), ["lane", "product"], keep=True)
