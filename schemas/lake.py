@@ -170,10 +170,12 @@ _RECORDS = (
 RESULT_TABLES: dict[str, Table] = PLAN_TABLES | {table.name: table for table in _RECORDS} | EXPLANATION_TABLES
 
 STORED_INPUTS = "stored_inputs"
+STORED_SHORT_FORM = "stored_short_form"
 
 SCHEMAS: dict[str, dict[str, Any]] = {
     **{table.name: {column.name: column.dtype for column in table.columns} for table in RESULT_TABLES.values()},
     STORED_INPUTS: {"table": pl.String, "rows": pl.Int64, "parquet": pl.Binary},
+    STORED_SHORT_FORM: {"table": pl.String, "rows": pl.Int64, "parquet": pl.Binary},
     "runs": {column.name: column.dtype for column in RUNS.columns},
 }
 
