@@ -1,7 +1,6 @@
 """Starts a case where the last plan leaves off."""
 
-from .export_sizes import check_export
-from .forward import roll_forward
-from .last_plan import LastPlan, read_last_plan
+from .forward import read_last_plan, roll_forward
+from .handover import LastPlan
 
-__all__ = ["LastPlan", "check_export", "read_last_plan", "roll_forward"]
+__all__ = ["LastPlan", "read_last_plan", "roll_forward"]
