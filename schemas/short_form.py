@@ -26,7 +26,6 @@ from .tables import TABLES
 # and a made item's machine has the item's.
 SITE = "site"
 MARKET = "customers"
-MARKET_LANE = MARKET
 DEFAULT_SUPPLIER = "supplier"
 MODE = "make"
 SCALE = "bucket"
@@ -45,6 +44,9 @@ IMPLIED: dict[str, Any] = {
 
 AFTER_LAST_DEMAND = "28d"
 """How long the horizon goes on, if the settings have no `end`."""
+
+ANY_PULL_IN = "36500d"
+"""The `reschedule_window` that stands for no limit."""
 
 BESIDE = ("calendars", "shifts", "holidays", "downtime")
 """The full tables that may stand beside the short form."""
@@ -129,6 +131,7 @@ _DECLARED = (
         ),
         duration("delivery_time", "How long customers will wait.", since=3),
         duration("lead_time_deviation", "The standard deviation of a purchase's lead time.", since=3),
+        TABLES["products"].column("details"),
         key=1,
     ),
     table(
@@ -165,8 +168,7 @@ _DECLARED = (
     _as_in_full(
         "demand",
         "Orders and forecasts. In place of `start` and `quantity`, it may have a column for each date or week.",
-        ("start", "end", "quantity", "kind", "reference", "priority", "customer"),
-        flag("ship_complete", "The rows of one `reference` that have it are delivered in full and together.", since=3),
+        ("start", "end", "quantity", "kind", "reference", "priority", "customer", "ship_complete"),
         _UNIT,
         _AT_SITE,
     ),

@@ -9,6 +9,7 @@ from ...schemas.case import Finding
 from ...schemas.settings import Settings
 
 SETTINGS_FILE = "plan.toml"
+TABLE_STRIDE = 100_000_000
 
 
 @dataclass(frozen=True)
@@ -17,6 +18,7 @@ class Origin:
 
     `columns` are those that had another name, and `values` the cells that had another value, by row and that name.
     `headers` are the columns that became cells, by column and value. The user has no say in what is `made_up`.
+    The rows from n × `TABLE_STRIDE` on came from the n-th of `others`. `words` has their names for our tables.
     """
 
     table: str
@@ -25,6 +27,8 @@ class Origin:
     headers: Mapping[tuple[str | None, str | None], str] = field(default_factory=dict)
     made_up: tuple[str, ...] = ()
     has_rows: bool = True
+    others: Mapping[int, "Origin"] = field(default_factory=dict)
+    words: Mapping[str, str] = field(default_factory=dict)
 
 
 def traced(findings: Iterable[Finding], origins: Mapping[str, Origin]) -> list[Finding]:
@@ -32,8 +36,14 @@ def traced(findings: Iterable[Finding], origins: Mapping[str, Origin]) -> list[F
     by_table: dict[str | None, dict[Finding, None]] = {}
     for finding in findings:
         if origin := origins.get(finding.table or ""):
+            place, own_row = divmod(finding.row or 0, TABLE_STRIDE)
+            if place in origin.others:
+                origin = origin.others[place]
+                finding = replace(finding, row=own_row)
             if finding.column in origin.made_up:
                 continue
+            for ours, theirs in origin.words.items():
+                finding = replace(finding, reason=finding.reason.replace(f" in {ours} ", f" in {theirs} "))
             renamed = origin.columns.get(finding.column or "", finding.column)
             column = origin.headers.get((finding.column, finding.value), renamed) or None
             row = (finding.row or None) if origin.has_rows else None

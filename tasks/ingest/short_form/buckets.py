@@ -12,8 +12,8 @@ from ....schemas.duration import Duration, nominal_step_seconds, working_days
 from ....schemas.limits import LAST_YEAR, MAX_HORIZON_YEARS
 from ....schemas.settings import Settings
 from ....schemas.tables import TABLES
-from ...timescales.clock import SECOND, from_wall, instant, to_moment, to_wall
-from ...timescales.lead_times import first_loading, lead_time_ends
+from ...timescales.clock import SECOND, Instants, from_wall, instant, to_moment, to_wall
+from ...timescales.lead_times import NO_TIME, first_loading, lead_time_begins, lead_time_ends
 from ...timescales.opening import OpeningHours
 from ...timescales.scales import steps
 
@@ -46,6 +46,7 @@ class Buckets:
         self.first_open = cache(self._first_open)
         self.after = cache(self._after)
         self.first_purchase = cache(self._first_purchase)
+        self.last_release = cache(self._last_release)
 
     @property
     def written(self) -> str:
@@ -55,6 +56,19 @@ class Buckets:
         """The first start of a bucket from then on."""
         start, end = self.holding(at)
         return start if at <= start else end
+
+    def starts(self, until: int) -> Instants:
+        """The boundaries of the buckets up to a time."""
+        return self._cuts(self.step, until)
+
+    def days(self, until: int) -> Instants:
+        return self._cuts("1d", until)
+
+    def loading(self, release: int, lead_time: str) -> int:
+        """The purchases that are released from then on are loaded from this time on."""
+        if lead_time in NO_TIME or release >= self.furthest:
+            return release
+        return self.after(self.working_days.on_or_after(release, self.zone), lead_time)
 
     def is_open(self, at: int) -> bool:
         """Whether the bucket that holds the time has a working day."""
@@ -70,6 +84,10 @@ class Buckets:
             return not self._weeks or days % (self._weeks * len(self.working_days.counted_weekdays)) > 0
         length = Duration.parse(lead_time).nominal_seconds * SECOND
         return length > 0 if self.step.endswith("mo") else length % self.length > 0
+
+    def _cuts(self, step: str, until: int) -> Instants:
+        inside = steps(step, self.anchor or self._begins, self.zone, self.start, until)
+        return np.unique(np.concatenate([[self.start, until], inside]).clip(self.start, until))
 
     def _holding(self, at: int) -> tuple[int, int]:
         """The start and end of the bucket that holds the time, or of the first."""
@@ -88,6 +106,14 @@ class Buckets:
 
     def _after(self, at: int, lead_time: str) -> int:
         return min(int(lead_time_ends(self._opening, np.array([at]), lead_time, self.zone, None)[0]), self.furthest)
+
+    def _last_release(self, due: int, lead_time: str) -> int:
+        """The start of the last open bucket from which the lead time is over by then, or else of the first."""
+        due = min(max(due, self.start), self.furthest)
+        at = self.holding(int(lead_time_begins(self._opening, np.array([due]), lead_time, self.zone, None)[0]))[0]
+        while at > self.start and not self.is_open(at):
+            at = self.holding(at - 1)[0]
+        return self.first_open(at)
 
     def _first_purchase(self, lead_time: str) -> int:
         """When a new purchase can be due at the earliest."""

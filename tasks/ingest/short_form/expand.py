@@ -1,6 +1,6 @@
 """A short form as it was read becomes a case of full tables."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from datetime import datetime
 from zoneinfo import ZoneInfo
@@ -9,45 +9,64 @@ import polars as pl
 
 from ....schemas.case import Case, Finding, InvalidCase
 from ....schemas.declare import Table
-from ....schemas.short_form import BESIDE, ITEMS, SCALE, SHORT_TABLES
+from ....schemas.short_form import ANY_PULL_IN, BESIDE, SCALE
 from ....schemas.tables import TABLES
-from ..findings import flagged
 from ..raw import Origin, RawCase
 from ..settings import local_text
-from . import checks
 from .buckets import Buckets
+from .firm import commitments
+from .fitting import Shop, about_calendars, with_grown_lead_times
 from .horizon import default_end, past_longest_chain, rounded_lead_times
-from .tables import ORIGINS, full_tables
+from .ids import ORIGINS
+from .network import deliveries, network_tables, usable_sources
+from .recipes import recipe_tables
+from .resolve import resolved
+from .work import Work, planned_work, work_tables
 
 
 def expanded(raw: RawCase) -> RawCase:
     """With an error, nothing is expanded: the full tables would only repeat it in words that the user never wrote."""
-    short = Case(raw.settings, {name: _filled(table, raw.tables.get(name)) for name, table in SHORT_TABLES.items()})
     beside = {name: frame for name, frame in raw.tables.items() if name in BESIDE}
     try:
-        if errors := (*raw.errors, *_unfit(raw), *checks.errors(short, raw.unreadable)):
-            raise InvalidCase(errors)
+        short, about_the_tables = resolved(replace(raw, errors=(*raw.errors, *_unfit(raw))))
         buckets = Buckets(raw.settings, TABLES["holidays"].completed(beside.get("holidays")), raw.horizon.moves)
         if raw.horizon.open_ended:
             short = _ending(short, default_end(short, buckets))
     except InvalidCase as invalid:
         waiting = TABLES.keys() - BESIDE
         return replace(raw, tables=beside, errors=invalid.errors, unreadable=raw.unreadable | waiting)
-    end, about_the_end = past_longest_chain(short, buckets, raw.settings_from)
+    sources = usable_sources(short)
+    sent = deliveries(short, sources, buckets)
+    work, about_routes = planned_work(short, sources)
+    shop = Shop(raw.settings, beside | _downtime(short, beside, work, sent), work, buckets)
+    work, about_lead_times = with_grown_lead_times(short, work, shop)
+    end, about_the_end = past_longest_chain(short, work, buckets, raw.settings_from)
     short = _ending(short, end)
-    tables, about_firm_orders = _with_firm_orders_in_time(short, full_tables(short, buckets))
+    firm = commitments(short, work, sent, shop, buckets)
+    scales = pl.DataFrame({"row": [1], "scale": SCALE, "step": buckets.step, "anchor": buckets.anchor})
+    tables = _joined(
+        network_tables(short, firm.sent, buckets),
+        work_tables(firm.work),
+        recipe_tables(short, firm.work.machines),
+        firm.tables,
+        {"time_scales": scales},
+    )
     warnings = (
         *raw.warnings,
         *about_the_end,
         *rounded_lead_times(short, buckets, raw.settings_from),
-        *checks.warnings(short),
-        *about_firm_orders,
+        *about_the_tables,
+        *about_calendars(short, work, shop),
+        *about_routes,
+        *about_lead_times,
+        *firm.warnings,
         *_free_shortage(raw),
     )
+    window = short.settings.reschedule_window or ANY_PULL_IN
     return replace(
         raw,
-        settings=replace(short.settings, bucket=None, default_scale=SCALE),
-        tables={name: _without_defaults(TABLES[name], frame) for name, frame in tables.items()} | beside,
+        settings=replace(short.settings, bucket=None, holding_rate=None, default_scale=SCALE, reschedule_window=window),
+        tables=tables | beside | _downtime(short, beside, firm.work, sent),
         warnings=warnings,
         origins=(_origins(raw, short), *raw.origins),
         unexpanded=raw,
@@ -58,35 +77,14 @@ def _ending(short: Case, end: datetime) -> Case:
     return replace(short, settings=replace(short.settings, end=end))
 
 
-def _with_firm_orders_in_time(
-    short: Case, tables: dict[str, pl.DataFrame]
-) -> tuple[dict[str, pl.DataFrame], list[Finding]]:
-    """Validation would say that a release lies outside the horizon, where only what follows from it does."""
-    firm = short["firm_orders"]
-    end = short.settings.end
-    warnings = []
-    if (purchases := tables.get("firm_shipments")) is not None:
-        in_time = pl.col("departs_at") < end
-        tables = tables | {"firm_shipments": purchases.filter(in_time)}
-        rows = firm.join(purchases.filter(~in_time), on="row", how="semi")
-        reason = "with its lead time it comes too late for the plan's last bucket, and is left out"
-        warnings += flagged(short, "firm_orders", rows, "release_at", reason)
-    if (work := tables.get("firm_batches")) is not None:
-        moved = firm.join(work.select("row", "start"), on="row").filter(pl.col("start") != pl.col("release_at"))
-        too_late = moved.filter(pl.col("start") >= end)
-        tables = tables | {"firm_batches": work.join(too_late, on="row", how="anti", maintain_order="left")}
-        reason = "is no working day, so the work starts on {start}"
-        warnings += flagged(short, "firm_orders", moved.filter(pl.col("start") < end), "release_at", reason)
-        reason = "is no working day, and none follows before the plan's end, so it is left out"
-        warnings += flagged(short, "firm_orders", too_late, "release_at", reason)
-    return tables, warnings
-
-
-def _filled(table: Table, frame: pl.DataFrame | None) -> pl.DataFrame:
-    # Rolling forward fills an empty opening stock from the last plan, so that one must stay apart from 0.
-    filled = (column for column in table.columns if column.default is not None and column.name != "on_hand")
-    defaults = (pl.col(column.name).fill_null(column.default) for column in filled)
-    return table.completed(frame).with_columns(defaults)
+def _joined(*parts: Mapping[str, pl.DataFrame]) -> dict[str, pl.DataFrame]:
+    """The tables that have rows."""
+    pieces = {name: [part[name] for part in parts if name in part and part[name].height] for name in TABLES}
+    return {
+        name: _without_defaults(TABLES[name], pl.concat(frames, how="diagonal"))
+        for name, frames in pieces.items()
+        if frames
+    }
 
 
 def _without_defaults(table: Table, frame: pl.DataFrame) -> pl.DataFrame:
@@ -95,9 +93,32 @@ def _without_defaults(table: Table, frame: pl.DataFrame) -> pl.DataFrame:
     telling = (
         column.name
         for column in given
-        if column.name == "initial" or frame[column.name].ne_missing(column.default).any()
+        if column.name == "initial" or frame[column.name].drop_nulls().ne_missing(column.default).any()
     )
     return frame.select("row", *telling)
+
+
+def _downtime(
+    short: Case, beside: Mapping[str, pl.DataFrame], work: Work, sent: pl.DataFrame
+) -> dict[str, pl.DataFrame]:
+    """A row closes all that the expansion has made of what it names, and a closed supplier takes no orders."""
+    if "downtime" not in beside:
+        return {}
+    rows = TABLES["downtime"].completed(beside["downtime"])
+    bought = sent.filter(source="buy")
+    ids = {
+        "supplier": bought.select("supplier", id="origin"),
+        "lane": bought.select(lane="supplier", id="lane"),
+        "machine": work.machines.select(machine="product", id="machine"),
+        "resource": work.centres.select(resource="work_centre", id="resource"),
+    }
+    expired = short["sources"].filter(source="buy").join(bought, on="supplier", how="anti")
+    rows = rows.join(expired, on="supplier", how="anti", maintain_order="left")
+    for name, made_up in ids.items():
+        rows = rows.join(made_up.unique(maintain_order=True), on=name, how="left", maintain_order="left_right")
+        rows = rows.with_columns(pl.coalesce("id", name).alias(name)).drop("id")
+    rows = rows.with_columns(pl.col("stops_orders").fill_null(pl.col("supplier").is_not_null()))
+    return {"downtime": _without_defaults(TABLES["downtime"], rows)}
 
 
 def _unfit(raw: RawCase) -> Iterator[Finding]:
@@ -105,8 +126,6 @@ def _unfit(raw: RawCase) -> Iterator[Finding]:
     if settings.default_scale is not None:
         reason = "is not for the short form, in which everything has the step that bucket gives"
         yield Finding(raw.settings_from, None, "default_scale", settings.default_scale, reason)
-    if ITEMS not in raw.unreadable and raw.tables.get(ITEMS, pl.DataFrame()).is_empty():
-        yield Finding(ITEMS, None, None, None, "has no rows")
 
 
 def _free_shortage(raw: RawCase) -> Iterator[Finding]:
