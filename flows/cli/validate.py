@@ -3,13 +3,19 @@
 import argparse
 import sys
 import time
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ...tasks.collector import importing
-from ..run.printing import plain, print_json
-from .options import add_as_of, add_json
+from ..run.printing import plain, print_json, print_table
+from .options import add_as_of, add_json, whole_number
 from .run import add_case, add_settings
 
+if TYPE_CHECKING:
+    import polars as pl
+
+    from ...tasks.ingest.sheet import Sheet
+
+_SHOWN = 5
 _MAX_VARIABLES_BUILT = 300_000
 
 
@@ -18,6 +24,9 @@ def register(commands: Any) -> None:
     add_case(parser)
     add_as_of(parser)
     add_settings(parser)
+    parser.add_argument(
+        "--show", nargs="?", const=_SHOWN, type=whole_number, metavar="N", help=f"rows of each query (default {_SHOWN})"
+    )
     add_json(parser)
     parser.set_defaults(handler=_validate)
 
@@ -25,13 +34,21 @@ def register(commands: Any) -> None:
 def _validate(args: argparse.Namespace) -> int:
     with importing():
         from ...schemas.case import Finding, InvalidCase
-        from ...tasks.ingest import read_case
+        from ...tasks.ingest.read import read_as_written
+        from ...tasks.ingest.short_form import expanded
         from ...tasks.model import formulate
         from ...tasks.timescales import build_timeline
         from ...tasks.validate import matrix_size, validate
 
     started = time.monotonic()
-    raw = read_case(args.case, settings=dict(args.settings), as_of=args.as_of)
+    results: dict[str, Sheet] = {}
+    raw, short_form = read_as_written(args.case, dict(args.settings), args.as_of, results)
+    shown = {} if args.show is None else {table: _first_rows(sheet, args.show) for table, sheet in results.items()}
+    if not args.json:  # before any error ends the command, since the rows help to find its cause
+        for table, frame in shown.items():
+            print_table(frame, f"queries.{table} gives {len(results[table].rows):,} rows")
+            print()
+    raw = expanded(raw) if short_form else raw
     case, warnings = validate(raw)
     try:
         timeline = build_timeline(case)
@@ -50,8 +67,21 @@ def _validate(args: argparse.Namespace) -> int:
     if args.json:
         figures = dict.fromkeys(("objective", "bound", "gap")) | {"seconds": time.monotonic() - started}
         found = {"name": case.settings.name, "rows": rows, "errors": [], "warnings": warnings}
-        print_json({"status": "valid", **figures, **found})
+        queries = {"queries": {table: frame.to_dicts() for table, frame in shown.items()}} if shown else {}
+        print_json({"status": "valid", **figures, **found, **queries})
     else:
         size = f"{sum(rows.values()):,} rows in {len(rows)} tables"
         print(plain(f"{case.settings.name} is valid: {size}, {len(warnings)} warning{'s' * (len(warnings) != 1)}"))
     return 0
+
+
+def _first_rows(sheet: "Sheet", count: int) -> "pl.DataFrame":
+    import polars as pl
+
+    def text(cell: Any) -> str | None:
+        written = f"{cell:.15g}" if isinstance(cell, float) else str(cell)
+        return None if cell is None else written.removesuffix(" 00:00:00").removesuffix(", 0:00:00")
+
+    return pl.DataFrame(
+        {name: pl.Series(list(map(text, cells[:count])), dtype=pl.String) for name, cells in sheet.columns}
+    )

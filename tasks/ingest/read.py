@@ -25,7 +25,7 @@ from .own_names import OwnNames, by_table, split_off
 from .queries import QueryFiles
 from .raw import SETTINGS_FILE, BadFile, Notes, RawCase
 from .settings import Given, from_grid, from_toml, read_settings
-from .sheet import Grid
+from .sheet import Grid, Sheet
 from .short_form import expanded
 from .sources import PLAN, QUERIED, Names, Source, in_files, in_memory, table_names
 from .storage import locate
@@ -47,9 +47,12 @@ def read_case(
 
 
 def read_as_written(
-    source: str | os.PathLike[str] | Mapping[str, Any], overrides: Mapping[str, Any], as_of: date | None = None
+    source: str | os.PathLike[str] | Mapping[str, Any],
+    overrides: Mapping[str, Any],
+    as_of: date | None = None,
+    results: dict[str, Sheet] | None = None,
 ) -> tuple[RawCase, bool]:
-    """The case, and whether its tables are those of the short form."""
+    """The case, and whether its tables are those of the short form. `results` gets what each query gives."""
     notes = Notes()
     name, sources = _find(source, table_names({}), notes)
     plan = sources.get(PLAN)
@@ -90,7 +93,11 @@ def read_as_written(
     for table in sources:
         own = own_names.setdefault(table, OwnNames())
         own.headers = exports.headers.get(file_key(str(own.file.theirs) if own.file else table))
-    sources = _one_each([*sources.values(), *_queries(exports, queried, own_names, chosen, notes)], notes)
+    known = [name for query in exports.queries.values() if query for name in query.columns]
+    files = QueryFiles(
+        queried, exports.headers, exports.types, known, chosen, notes, {} if results is None else results
+    )
+    sources = _one_each([*sources.values(), *_queries(exports, files, own_names, notes)], notes)
     for table, own in own_names.items():
         if own.file and table not in sources:
             notes.errors.append(own.file.error(settings_from, "the case has no such file or sheet"))
@@ -123,11 +130,7 @@ def _named_as_tables(queried: Mapping[str, Source], exports: Exports) -> Iterato
             yield table, file
 
 
-def _queries(
-    exports: Exports, queried: Mapping[str, Source], own_names: dict[str, OwnNames], settings: Settings, notes: Notes
-) -> Iterator[Source]:
-    known = [name for query in exports.queries.values() if query for name in query.columns]
-    files = QueryFiles(queried, exports.headers, exports.types, known, settings, notes)
+def _queries(exports: Exports, files: QueryFiles, own_names: dict[str, OwnNames], notes: Notes) -> Iterator[Source]:
     for table, query in exports.queries.items():
         own_names.setdefault(table, OwnNames()).is_query = True
         if query is None:

@@ -40,7 +40,6 @@ class _File:
     sheet: Sheet
     stated: dict[str, Kind]
     guesses: dict[str, Guess] = field(default_factory=dict)
-    style: Style | None = None
 
     def guess(self, header: str, cells: Sequence[Any]) -> Guess:
         if header not in self.guesses:
@@ -71,6 +70,7 @@ class QueryFiles:
     known: Sequence[str]
     settings: Settings
     notes: Notes
+    results: dict[str, Sheet]
     _files: dict[str, _File | None] = field(default_factory=dict)
 
     def result(self, query: Query, table: Table) -> Sheet | None:
@@ -80,7 +80,8 @@ class QueryFiles:
         if len(files) < len(opened):
             return None
         used = _with_ids_alike([each for name, file in files.items() for each in _used(name, file, query)], query)
-        arrays = [self._array(column) for column in used]
+        styles = {name: self._style(file, query) for name, file in files.items()}
+        arrays = [self._array(column, styles[column.table]) for column in used]
         if any(array is None for array in arrays):
             return None
         tables = {name: {"#": pa.nulls(len(file.sheet.rows))} for name, file in files.items()}
@@ -91,8 +92,10 @@ class QueryFiles:
             columns = query.run({name: pa.table(columns) for name, columns in tables.items()}, self.settings)
         except Mismatch as error:
             raise BadFile("; ".join([str(error), *_hints(str(error), files, used)])) from None
+        localised = any(file.sheet.localised for file in files.values())  # of numbers that are still text
+        self.results[table.name] = replace(from_columns(columns), in_parts=True, localised=localised)
         _check_ids(columns, table)
-        return replace(from_columns(columns), in_parts=True)
+        return self.results[table.name]
 
     def _file(self, name: str) -> _File | None:
         key = file_key(name)
@@ -125,12 +128,12 @@ class QueryFiles:
             stated[headers[squeezed(column)]] = TYPES[word]
         return _File(place, sheet, stated)
 
-    def _array(self, column: _Used) -> "pa.Array | None":
+    def _array(self, column: _Used, style: Style) -> "pa.Array | None":
         file = column.file
         kind, nearly, stray = column.guess.kind, column.guess.nearly, column.guess.stray
-        array, faults = typed(column.cells, kind, self._style(file))
+        array, faults = typed(column.cells, kind, style)
         if faults and not column.is_named:  # it only passes through, and is read with the query's table
-            array, faults = typed(column.cells, "text", self._style(file))
+            array, faults = typed(column.cells, "text", style)
         if nearly and column.is_named:
             # As text, such a column would sort and compare by its letters.
             advice = f'if the column is text, say so: types.{_quoted(column.table)}.{_quoted(column.header)} = "text"'
@@ -145,14 +148,13 @@ class QueryFiles:
         self.notes.errors += (finding for finding in found if finding not in noted)
         return None
 
-    def _style(self, file: _File) -> Style:
-        """All columns of a file have a say, as they have in a table, whichever of them the query uses."""
-        if file.style is None:
-            guesses = ((file.guess(header, cells), header, cells) for header, cells in file.sheet.columns)
-            columns = [(as_column(header, found.kind), cells) for found, header, cells in guesses if found.kind]
-            style = replace(Style.of(self.settings), localised=file.sheet.localised, epoch=file.sheet.epoch)
-            file.style = style.inferred_from(columns)
-        return file.style
+    def _style(self, file: _File, query: Query) -> Style:
+        """As in a table, a column that nothing reads has no say in how the others are read."""
+        known = spellings(self.known)
+        read = (each for each in file.sheet.columns if query.takes_all_columns or squeezed(each[0]) in known)
+        kinds = ((header, file.guess(header, cells).kind, cells) for header, cells in read)
+        style = replace(Style.of(self.settings), localised=file.sheet.localised, epoch=file.sheet.epoch)
+        return style.inferred_from([(as_column(header, kind), cells) for header, kind, cells in kinds if kind])
 
 
 def _used(table: str, file: _File, query: Query) -> Iterator[_Used]:

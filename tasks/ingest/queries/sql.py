@@ -165,7 +165,8 @@ def _fetched(result: "DuckDBPyConnection") -> list[tuple[str, list[Any]]]:
     size = 0
     while rows := result.fetchmany(_ROWS_AT_ONCE):
         for column, cells in zip(columns, zip(*rows, strict=True), strict=True):
-            column += cells
+            # Sums and unit factors leave noise in the last digits, which would show in orders.
+            column += (float(f"{cell:.15g}") if isinstance(cell, float) else cell for cell in cells)
             size += sum(map(_size, cells))
         check_rows(len(columns[0]))
         if size > MAX_FILE_BYTES:
