@@ -5,9 +5,11 @@ Other stages that replay a plan use `CaseView`, and the rows and instants that i
 
 from .checks import Violation
 from .clock import DAY, HOUR, SECOND, after, instant, share_before, to_datetime, wall_time
+from .complete import complete_rows
 from .mending import Mended, mend
+from .order_dates import as_planned, firm_table, may_wait, with_dates
 from .records import Dated, Key, Row, grouped, rows_of
-from .verdict import Audit, audit, earned_before
+from .verdict import Audit, audit, earned_before, hours_taken
 from .view import CaseView
 
 __all__ = [
@@ -22,13 +24,19 @@ __all__ = [
     "Row",
     "Violation",
     "after",
+    "as_planned",
     "audit",
+    "complete_rows",
     "earned_before",
+    "firm_table",
     "grouped",
     "instant",
+    "may_wait",
     "mend",
     "rows_of",
     "share_before",
     "to_datetime",
     "wall_time",
+    "with_dates",
+    "hours_taken",
 ]

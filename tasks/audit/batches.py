@@ -1,4 +1,4 @@
-"""Batches: their sizes and costs, and the components and hours that they take."""
+"""Batches: their sizes and costs, and the components that they take."""
 
 from dataclasses import dataclass
 
@@ -16,24 +16,27 @@ from .arrays import (
     floats,
     groups,
     members,
-    pick,
     ranges,
     totals,
 )
 from .campaigns import Phases
 from .checks import Loads
-from .clock import DAY, HOUR
+from .clock import HOUR
+from .firm import firm_parts
 from .grid import Places
 from .lead_times import is_instant
 from .recipes import Recipes
 from .records import InForce, Row
 from .replay import Flows, Replay
-from .shape import ByCell
+from .sizes import Parts, SizeRules, count_orders, size_rules
 
 
 @dataclass
 class Batches(Columns):
-    """Rows of `production`, by machine, mode and product. Each holds its machine's cells from `cell` to `last`."""
+    """Rows of `production`, by machine, mode and product. Each holds its machine's cells from `cell` to `last`.
+
+    `orders` counts the single orders that it is the total of.
+    """
 
     row: Ints
     places: Places
@@ -42,6 +45,8 @@ class Batches(Columns):
     cell: Ints
     last: Ints
     continuous: Bools
+    parts: Parts
+    orders: Floats
 
     @property
     def campaigns(self) -> Places:
@@ -63,7 +68,6 @@ def replay_batches(replay: Replay, phases: Phases) -> Batches:
     recipes = Recipes(replay)
     _take_components(replay, batches, recipes)
     _give_goods(replay, batches, recipes)
-    _use_resources(replay, batches, recipes, open_hours)
     return batches
 
 
@@ -75,7 +79,10 @@ def _possible_batches(replay: Replay) -> Batches:
     cell = grid.starting(machine, places.time)
     output = replay.dated["outputs"].in_force(places.keys, places.key, places.time)
     continuous = output.where(lambda row: replay.machines[row.machine].flow == "continuous")
-    batches = Batches(np.arange(frame.height), places, column(frame, "quantity"), output, cell, cell, continuous)
+    parts = firm_parts(replay, "production", places)
+    rows = np.arange(frame.height)
+    quantity = column(frame, "quantity")
+    batches = Batches(rows, places, quantity, output, cell, cell, continuous, parts, np.ones(frame.height))
     if frame.is_empty():
         return batches
     in_period = (cell >= 0) & (cell == grid.ending(machine, column(frame, "end")))
@@ -116,13 +123,27 @@ def _check_sizes(replay: Replay, batches: Batches, full: Floats) -> None:
     unit = replay.product
     replay.refuse("batch.quantity", places, quantity <= 0, lambda row: f"{quantity[row]:.10g} is not above 0")
     replay.at_most("batch.rate", places, quantity, full, unit=unit)
-    replay.at_most("batch.max_batch", places, quantity, output.values("max_batch"), unit=unit)
-    replay.nothing_or_at_least("batch.min_batch", places, quantity, output.values("min_batch"), unit=unit)
-    replay.multiple("batch.multiple", places, quantity, output.values("batch_multiple"), unit=unit)
-    replay.multiple("batch.whole_units", places, quantity, output.where(lambda row: row.product in replay.whole) * 1.0)
+    parts = batches.parts
+    ruled = np.where(parts.exact, quantity, parts.new)
+    replay.at_most("batch.max_batch", places, ruled, output.values("max_batch"), unit=unit)
+    replay.nothing_or_at_least("batch.min_batch", places, ruled, output.values("min_batch"), unit=unit)
+    replay.multiple("batch.multiple", places, ruled, output.values("batch_multiple"), unit=unit)
+    replay.multiple("batch.whole_units", places, ruled, _whole(replay, output))
+    new_orders = count_orders(replay, "batch.max_order", places, parts.new, batch_rules(replay, output))
+    batches.orders = np.maximum(parts.firm_orders + new_orders, 1)
     until = _flows_until(replay, batches)
     replay.pay("production", places, quantity * output.values("unit_cost"), places.time, until)
-    replay.pay("batch", places, output.values("batch_cost"), np.where(batches.continuous, until - 1, places.time))
+    paid_at = np.where(batches.continuous, until - 1, places.time)
+    replay.pay("batch", places, output.values("batch_cost") * batches.orders, paid_at)
+
+
+def _whole(replay: Replay, output: InForce) -> Floats:
+    return output.where(lambda row: row.product in replay.whole) * 1.0
+
+
+def batch_rules(replay: Replay, output: InForce) -> SizeRules:
+    steps = (output.values("batch_multiple"), _whole(replay, output))
+    return size_rules(output.values("min_batch"), output.values("max_order"), *steps)
 
 
 def _flows_until(replay: Replay, batches: Batches) -> Ints:
@@ -210,34 +231,3 @@ def _give(
         batches.row,
     )
     replay.receive(flows, took_time=took_time, usable=usable)
-
-
-def _use_resources(replay: Replay, batches: Batches, recipes: Recipes, open_hours: Floats) -> None:
-    """The machine's periods that a batch holds take its hours by their shares of its open time."""
-    if not replay.inputs["resource_use"]:
-        return
-    grid = replay.grids["machines"]
-    batch, use = recipes.lines("resource_use", batches.places)
-    hours = batches.quantity[batch] * use.values("hours_per_unit") + use.values("hours_per_batch")
-    resource = pick(replay.grids["resources"].numbers(row.resource for row in use.rows), use.number, -1)
-    pair, cell = ranges(batches.cell[batch], batches.last[batch] + 1)
-    share = replay.open_times["machines"][cell] / HOUR / np.where(open_hours > 0, open_hours, 1)[batch[pair]]
-    flows = Flows(resource[pair], hours[pair] * share, grid.start[cell], grid.end[cell], batch[pair])
-    replay.hours_used += replay.spread("resources", flows)
-
-
-def check_resources(replay: Replay, listed: ByCell) -> None:
-    grid = replay.grids["resources"]
-    if not grid.size:
-        return
-    places = grid.places
-    terms = replay.terms["resources"]
-    open_time = replay.open_times["resources"]
-    used = replay.hours_used
-    available = terms.values("hours_per_day") * open_time / DAY
-    replay.equal("resource.available", places, listed["available"], available)
-    replay.equal("resource.used", places, listed["used"], used)
-    replay.equal("resource.overtime", places, listed["overtime"], np.maximum(used - available, 0), used)
-    may_buy = terms.where(lambda row: row.overtime_cost is not None) & (open_time > 0)
-    replay.pay("overtime", places, listed["overtime"] * terms.values("overtime_cost") * may_buy, grid.end - 1)
-    replay.at_most("resource.capacity", places, used, np.where(may_buy, np.inf, available))

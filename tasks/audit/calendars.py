@@ -1,8 +1,10 @@
 """How long something is open in each of its periods."""
 
+from bisect import bisect_right
 from collections import Counter
 from collections.abc import Iterator
 from datetime import date, datetime, timedelta
+from functools import cache
 from itertools import count, pairwise
 
 import polars as pl
@@ -20,6 +22,18 @@ Span = tuple[int, int]
 def _at(day: date, clock: str, zone: str) -> int:
     hours, minutes = map(int, clock.split(":"))
     return from_wall_time(datetime(day.year, day.month, day.day) + timedelta(hours=hours, minutes=minutes), zone)
+
+
+def days_of(period: Span, zone: str) -> Iterator[tuple[date, Span, bool]]:
+    """A period cut into local days from its start, each with whether it is whole."""
+    start, end = period
+    wall = wall_time(start, zone)
+    while start < end:
+        day = wall.date()
+        wall += timedelta(days=1)
+        until = from_wall_time(wall, zone)
+        yield day, (start, min(until, end)), until <= end
+        start = until
 
 
 class Calendars:
@@ -43,7 +57,9 @@ class Calendars:
             for kind in ("resource", "supplier")
             for name, rows in grouped(rows_of(case["extra_shifts"]), kind).items()
         }
-        self._known: dict[tuple[str | None, tuple[Span, ...], tuple[Span, ...], Scale, bool], list[int]] = {}
+        # Thousands of machines and supplies share a few calendars and scales.
+        self._spans = cache(self._sweep)
+        self._times = cache(self._sum_spans)
         self._working: dict[tuple[str, date], bool] = {}
 
     def is_day_off(self, day: date) -> bool:
@@ -67,17 +83,27 @@ class Calendars:
         if (calendar, day) not in self._working:
             zone = self.zones[calendar]
             whole_day = Scale((_at(day, "00:00", zone), _at(day, "24:00", zone)), zone)
-            self._working[calendar, day] = any(self._sweep(calendar, (), (), whole_day, False))
+            self._working[calendar, day] = bool(self._sweep(calendar, (), (), whole_day, False))
         return self._working[calendar, day]
 
     def open_time(self, kind: str, name: str, calendar: str | None, scale: Scale) -> list[int]:
         """Microseconds in each period. `kind` is the column of `downtime` that would hold `name`."""
+        return self._times(scale, self._opening(kind, name, calendar, scale))
+
+    def open_spans(self, kind: str, name: str, calendar: str | None, scale: Scale) -> list[Span]:
+        """In order. Each lies in one period."""
+        return self._spans(*self._opening(kind, name, calendar, scale))
+
+    def _sum_spans(self, scale: Scale, opening: tuple) -> list[int]:
+        open_time = [0] * len(scale)
+        for start, end in self._spans(*opening):
+            open_time[bisect_right(scale.starts, start) - 1] += end - start
+        return open_time
+
+    def _opening(self, kind: str, name: str, calendar: str | None, scale: Scale) -> tuple:
         takes_orders = kind in ("machine", "resource") or (kind == "lane" and name not in self._to_markets)
         has_days_off = takes_orders and calendar is None and bool(self._weekdays or self._days_off)
-        key = (calendar, self._downtime.get((kind, name), ()), self._extra.get((kind, name), ()), scale, has_days_off)
-        if key not in self._known:
-            self._known[key] = self._sweep(*key)
-        return self._known[key]
+        return calendar, self._downtime.get((kind, name), ()), self._extra.get((kind, name), ()), scale, has_days_off
 
     def _sweep(
         self,
@@ -86,7 +112,7 @@ class Calendars:
         extra: tuple[Span, ...],
         scale: Scale,
         has_days_off: bool,
-    ) -> list[int]:
+    ) -> list[Span]:
         horizon = (scale.bounds[0], scale.bounds[-1])
         shifts = self._shift_spans(calendar, horizon) if calendar and calendar in self._shifts else [horizon]
         closures = list(downtime)
@@ -99,22 +125,19 @@ class Calendars:
             for start, end in spans:
                 if start < end:
                     events += [(start, kind, 1), (end, kind, -1)]
-        open_time = [0] * len(scale)
+        open_spans = []
         going_on = Counter()
         for (time, kind, change), (until, _, _) in pairwise(sorted(events)):
             going_on[kind] += change
             is_open = going_on["extra"] or (going_on["shift"] and not going_on["closure"])
-            if is_open and (period := scale.holding(time)) is not None:
-                open_time[period] += until - time
-        return open_time
+            if is_open and horizon[0] <= time < until <= horizon[1]:
+                open_spans.append((time, until))
+        return open_spans
 
     def _spans_off(self, scale: Scale) -> Iterator[Span]:
-        """Each period's days run from its start, and each counts as the day on which it begins."""
-        for start, end in scale.periods:
-            wall = wall_time(start, scale.zone)
-            walls = [wall + timedelta(days=days) for days in range((end - start) // DAY + 3)]
-            edges = [start, *(min(from_wall_time(later, scale.zone), end) for later in walls[1:])]
-            yield from (span for day, span in zip(walls, pairwise(edges), strict=False) if self.is_day_off(day.date()))
+        """Each of a period's days counts as the day on which it begins."""
+        for period in scale.periods:
+            yield from (span for day, span, _ in days_of(period, scale.zone) if self.is_day_off(day))
 
     def _shift_spans(self, calendar: str, horizon: Span) -> Iterator[Span]:
         zone = self.zones[calendar]

@@ -6,7 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from .arrays import Floats, Ints, column, distinct, ints, totals
+from .arrays import Floats, Ints, bools, column, distinct, ints, totals
+from .complete import CompleteOrders
 from .demand import Demand, opening_backlogs
 from .markets import billed_on_delivery, waits_to_end
 from .replay import Replay
@@ -36,12 +37,16 @@ class Queues:
 
 
 class Classes:
-    """`order` lists them as they are served. Backlog from before the plan belongs to the first class of orders."""
+    """`order` lists them as they are served, and `place` gives that of each row of `demand` among them.
 
-    def __init__(self, replay: Replay, demand: Demand, sales: ByCell) -> None:
+    Backlog from before the plan belongs to the first class of orders. Complete orders stand in no queue.
+    """
+
+    def __init__(self, replay: Replay, demand: Demand, sales: ByCell, complete: CompleteOrders) -> None:
         self._replay = replay
         self._demand = demand
         self._sales = sales
+        self._complete = complete
         self._opening = opening_backlogs(replay)
         self._markets = replay.steady("markets")
         frame = replay.case["demand"]
@@ -51,7 +56,7 @@ class Classes:
         keys, key = distinct(frame, "kind", "priority", "product")
         classes = [("forecast" if kind == "forecast" else "orders", priority) for kind, priority, _ in keys]
         self._sizes: dict[Class, dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
-        own = np.flatnonzero(~carried & (quantity > 0))
+        own = np.flatnonzero(~carried & (quantity > 0) & bools(kind != "shipped" for kind, _, _ in keys)[key])
         for number, size in zip(key[own].tolist(), quantity[own].tolist(), strict=True):
             self._sizes[classes[number]][keys[number][2]].append(size)
         self._add_backlog(
@@ -59,7 +64,7 @@ class Classes:
         )
         self.order = sorted(self._sizes, key=_precedence)
         places = {each: place for place, each in enumerate(self.order)}
-        self._place = np.where(carried, 0, ints(places.get(each, 0) for each in classes)[key])
+        self.place = np.where(carried, 0, ints(places.get(each, 0) for each in classes)[key])
 
     def _add_backlog(self, owed: list[tuple[str, float]]) -> None:
         """Where a product has no row in the first class of orders, its backlog gives its size."""
@@ -88,13 +93,16 @@ class Classes:
         """The cell, place and quantity of each piece of demand, in the order of the cells."""
         demand = self._demand
         quantity = demand.amounts("quantity")
-        rows = np.flatnonzero(quantity > 0)
+        rows = np.flatnonzero((quantity > 0) & ~np.isin(demand.pieces.row, self._complete.row))
         rows = rows[np.argsort(demand.cell[rows], kind="stable")]
-        return demand.cell[rows], self._place[demand.pieces.row[rows]], quantity[rows]
+        return demand.cell[rows], self.place[demand.pieces.row[rows]], quantity[rows]
 
     @cached_property
     def _figures(self) -> list[Floats]:
-        return [self._sales[name] for name in ("demand", "delivered", "lost", "written_off")]
+        complete = self._complete
+        sales = self._sales
+        without = (sales["demand"] - complete.due, sales["delivered"] - complete.delivered)
+        return [*(np.maximum(figure, 0) for figure in without), sales["lost"], sales["written_off"]]
 
     def unserved_markets(self) -> Ints:
         short = self._sales["lost"] + self._sales["backlog"]

@@ -74,6 +74,14 @@ def departures(view: CaseView, lanes: Places) -> Departures:
     return Departures(lane, cell, fault, open_hours, time, departs, arrives, departs_until, arrives_until)
 
 
+def supplier_terms(view: CaseView, offers: Places) -> tuple[Ints, InForce]:
+    """For each supplier, product and time of loading: the supply's cell, and its row in force."""
+    grid = view.grids["supplies"]
+    terms = view.terms["supplies"]
+    cell = grid.holding(grid.numbers(offers.keys)[offers.key], offers.time)
+    return cell, InForce(terms.rows, pick(terms.number, cell, -1))
+
+
 def leg(view: CaseView, lane: Row, lead_time: str) -> tuple[str, str | None, str]:
     """The terms on which a lead time of a lane ends."""
     return lead_time, lane.calendar, view.scales["lanes"][lane.lane].zone

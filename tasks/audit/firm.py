@@ -3,37 +3,46 @@
 from dataclasses import dataclass
 
 import numpy as np
+import polars as pl
 
-from .arrays import Bools, Floats, Ints, column, distinct, groups, ints, numbered, pick, ranges, totals
+from .arrays import Bools, Floats, Ints, bools, column, distinct, groups, ints, numbered, pick, ranges, totals
 from .campaigns import IDLE, Phases
-from .checks import Unit, one
 from .clock import after, instant
+from .firm_orders import closed_periods
 from .grid import Places
+from .order_dates import firm_table, planned_rows
+from .records import Key
 from .replay import Replay
+from .sizes import Parts
 
 _SHIPMENT = ("lanes", ("lane", "product", "serves"), "quantity")
 _BATCH = ("machines", ("machine", "mode", "product"), "quantity")
 _DECISIONS = {"shipments": _SHIPMENT, "production": _BATCH, "trips": ("lanes", ("lane", "mode"), "count")}
 """For each of the plan's tables: its holder, its key, and what is decided."""
 
+_FIRM = {"shipments": ("firm_shipments", "firm.shipment"), "production": ("firm_batches", "firm.batch")}
+
 
 @dataclass
 class Comparison:
-    """The totals of a plan's table and of one that the case lists, by key and period. `of_row` is for the plan's."""
+    """The totals of a plan's table and of one that the case lists, by key and period. 
+
+    `orders` counts the listed rows that have a quantity. `of_row` is for the plan's rows.
+    """
 
     places: Places
     cell: Ints
     planned: Floats
     listed: Floats
     is_listed: Bools
+    orders: Floats
     of_row: Ints
 
 
-def compare(replay: Replay, decisions: str, table: str) -> Comparison:
+def compare(replay: Replay, decisions: str, given: pl.DataFrame) -> Comparison:
     holder, key, amount = _DECISIONS[decisions]
     grid = replay.grids[holder]
     plan = replay.plan[decisions]
-    given = replay.case[table]
     own_keys, own = distinct(plan, *key)
     given_keys, other = distinct(given, *key)
     if decisions == "shipments":
@@ -41,8 +50,6 @@ def compare(replay: Replay, decisions: str, table: str) -> Comparison:
     keys, number = numbered([*own_keys, *given_keys])
     number = number[np.concatenate([own, other + len(own_keys)])]
     due = column(given, "start" if holder == "machines" else "departs_at")
-    if replay.settings.move_overdue and table.startswith("firm_"):
-        due = np.maximum(due, replay.start)
     made_at = column(plan, {"shipments": "dispatched_at", "production": "start", "trips": "departs_at"}[decisions])
     cell = grid.holding(grid.numbers(each[0] for each in keys)[number], np.concatenate([made_at, due]))
     inside = np.flatnonzero(cell >= 0)
@@ -58,6 +65,7 @@ def compare(replay: Replay, decisions: str, table: str) -> Comparison:
         totals(group, amounts * ~is_given, len(first)),
         totals(group, amounts * is_given, len(first)),
         np.bincount(group[is_given], minlength=len(first)) > 0,
+        totals(group, (is_given & (amounts > 0)) * 1.0, len(first)),
         of_row[: plan.height],
     )
 
@@ -67,12 +75,34 @@ def _with_served(replay: Replay, lane: str, product: str, serves: str | None) ->
     return lane, product, (serves or product) if row and replay.kinds[row.destination] == "market" else None
 
 
-def firm_rows(replay: Replay, decisions: str, table: str) -> Bools:
-    """The rows of a plan's table that the case's firm `table` fixes."""
+def firm_parts(replay: Replay, decisions: str, places: Places) -> Parts:
+    """Of each row of a plan's table. Checks that the plan makes each firm order, and nothing new beside one."""
+    table, rule = _FIRM[decisions]
+    quantity = column(replay.plan[decisions], "quantity")
+    parts = Parts(np.zeros(len(quantity)), np.zeros(len(quantity)), quantity, np.zeros(len(quantity), np.bool_))
     if replay.case[table].is_empty():
-        return np.zeros(replay.plan[decisions].height, np.bool_)
-    compared = compare(replay, decisions, table)
-    return pick(compared.is_listed, compared.of_row, False)
+        return parts
+    rows = firm_table(replay.case, table)
+
+    def unit(key: Key) -> float:
+        return replay.units.product(key[1 if decisions == "shipments" else 2])
+
+    fixed = compare(replay, decisions, rows.filter(~pl.col("may_wait")))
+    listed = fixed.is_listed
+    replay.equal(rule, fixed.places[listed], fixed.planned[listed], fixed.listed[listed], unit=unit)
+    exact = pick(listed, fixed.of_row, False)
+    if not rows["may_wait"].any():
+        return Parts(quantity * exact, exact * 1.0, quantity * ~exact, exact)
+    started = compare(replay, decisions, planned_rows(rows.filter("may_wait"), table, replay.plan))
+    replay.at_least(rule, started.places, started.planned, started.listed, unit=unit)
+    firm = np.where(exact, quantity, pick(started.listed, started.of_row, 0.0))
+    shared = np.flatnonzero(firm > 0)
+    shared = shared[replay.beyond(places[shared], (quantity - firm)[shared], quantity[shared], replay.product)]
+    new = quantity * (firm == 0)
+    new[shared] = (quantity - firm)[shared]
+    closed = compare(replay, decisions, closed_periods(replay, table, rows))
+    replay.at_most(rule, places, new * pick(closed.is_listed, closed.of_row, False), 0, unit=replay.product)
+    return Parts(firm, np.where(exact, 1.0, pick(started.orders, started.of_row, 0.0)), new, exact)
 
 
 def thaw(replay: Replay) -> int:
@@ -80,32 +110,41 @@ def thaw(replay: Replay) -> int:
     return after(replay.start, replay.settings.frozen_zone, replay.settings.timezone)
 
 
-def check_commitments(replay: Replay) -> None:
-    frozen = thaw(replay) > replay.start
+def frozen_orders(replay: Replay, batches: Places, routes: Places) -> tuple[Bools, Bools]:
+    """The batches and the shipments that start in the frozen zone, and that it holds for."""
+    picks = bools(key[0] in replay.picking for key in batches.keys)[batches.key]
+    free = bools(route.serves and not replay.settings.freeze_deliveries for route in routes.keys)[routes.key]
+    return (batches.time < thaw(replay)) & ~picks, (routes.time < thaw(replay)) & ~free
+
+
+def check_commitments(replay: Replay, batches: Places, routes: Places, new: tuple[Floats, Floats]) -> None:
+    """`new` holds the part of each batch and of each shipment that is not firm."""
     case = replay.case
-    promised = ints(())
-    if frozen or case["firm_shipments"].height:
-        shipments = compare(replay, "shipments", "firm_shipments")
-        _check_fixed(replay, "shipment", shipments, lambda key: replay.units.product(key[1]))
-        promised = shipments.cell[shipments.is_listed]
-    if frozen or case["firm_trips"].height:
-        trips = compare(replay, "trips", "firm_trips")
-        # A firm shipment may take the trips that it needs, unless those are firm too.
-        trips.planned[np.isin(trips.cell, np.setdiff1d(promised, trips.cell[trips.is_listed]))] = 0
-        _check_fixed(replay, "trip", trips, one)
-    if frozen or case["firm_batches"].height:
-        _check_fixed(replay, "batch", compare(replay, "production", "firm_batches"), replay.product)
+    if frozen := thaw(replay) > replay.start:
+        made, sent = frozen_orders(replay, batches, routes)
+        loads = routes.named(route[:2] for route in routes.keys)
+        replay.at_most("frozen.batch", batches, new[0] * made, 0, unit=replay.product)
+        replay.at_most("frozen.shipment", loads, new[1] * sent, 0, unit=replay.product)
+    if (frozen and replay.plan["trips"].height) or case["firm_trips"].height:
+        _check_trips(replay)
     if replay.settings.previous_end is not None:
-        _pay_changes(replay, "shipment_change", compare(replay, "shipments", "previous_shipments"))
-        _pay_changes(replay, "batch_change", compare(replay, "production", "previous_batches"))
+        _pay_changes(replay, "shipment_change", compare(replay, "shipments", case["previous_shipments"]))
+        _pay_changes(replay, "batch_change", compare(replay, "production", case["previous_batches"]))
 
 
-def _check_fixed(replay: Replay, kind: str, compared: Comparison, unit: Unit) -> None:
-    places = compared.places
-    firm = compared.is_listed
-    replay.equal(f"firm.{kind}", places[firm], compared.planned[firm], compared.listed[firm], unit=unit)
-    frozen = ~firm & (places.time < thaw(replay))
-    replay.at_most(f"frozen.{kind}", places[frozen], compared.planned[frozen], 0, unit=unit)
+def _check_trips(replay: Replay) -> None:
+    shipments = compare(replay, "shipments", firm_table(replay.case, "firm_shipments"))
+    trips = compare(replay, "trips", replay.case["firm_trips"])
+    places = trips.places
+    firm = trips.is_listed
+    replay.equal("firm.trip", places[firm], trips.planned[firm], trips.listed[firm])
+    # A firm shipment may take the trips that it needs, unless those are firm too.
+    needed = np.isin(trips.cell, np.setdiff1d(shipments.cell[shipments.is_listed], trips.cell[firm]))
+    if not replay.settings.freeze_deliveries:
+        to_markets = {row.lane for row in replay.inputs["lanes"] if replay.kinds[row.destination] == "market"}
+        needed |= bools(lane in to_markets for lane, _ in places.keys)[places.key]
+    frozen = ~firm & ~needed & (places.time < thaw(replay))
+    replay.at_most("frozen.trip", places[frozen], trips.planned[frozen], 0)
 
 
 def change_costs(replay: Replay, times: Ints) -> Floats:

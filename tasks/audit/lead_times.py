@@ -42,21 +42,24 @@ class LeadTimes:
             return start
         return self.end(self._calendars.past_days_off(start, zone), lead_time, calendar, zone)
 
-    def is_release(
-        self, released: int, loaded: int, start: int, lead_time: str, calendar: str | None, zone: str
-    ) -> bool:
-        """Whether a purchase is released when it should be, in a plan that begins at `start`."""
+    def due_release(self, loaded: int, start: int, lead_time: str, calendar: str | None, zone: str) -> int:
+        """When a purchase should be released, in a plan that begins at `start`."""
         latest = self.release(loaded, lead_time, calendar, zone)
         moved = latest if is_instant(lead_time) else self._calendars.past_days_off(latest, zone, -1)
         first = self._calendars.past_days_off(start, zone)
         # Moving back to the working day before does not leave the plan, if the plan starts on that day.
-        expected = max(moved, first) if latest >= first else moved
+        return max(moved, first) if latest >= first else moved
+
+    def is_release(
+        self, released: int, loaded: int, start: int, lead_time: str, calendar: str | None, zone: str
+    ) -> bool:
         # A day's last instant may be given to the second.
-        if 0 <= expected - released < SECOND:
+        if 0 <= self.due_release(loaded, start, lead_time, calendar, zone) - released < SECOND:
             return True
         # Where the clocks change, two instants can be right.
-        by_the_clock = moved == latest and working_days(lead_time) is None
-        return by_the_clock and self.end(released, lead_time, calendar, zone) == loaded
+        latest = self.release(loaded, lead_time, calendar, zone)
+        stays = is_instant(lead_time) or self._calendars.past_days_off(latest, zone, -1) == latest
+        return stays and working_days(lead_time) is None and self.end(released, lead_time, calendar, zone) == loaded
 
     def _release(self, due: int, lead_time: str, calendar: str | None, zone: str) -> int:
         """The latest instant from which the lead time ends by `due`. For working days, it lies on one."""

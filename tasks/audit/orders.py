@@ -1,16 +1,19 @@
-"""Orders, each of which is what one lane loads of one product at one departure: their sizes, costs and release."""
+"""What one lane loads of one product at one departure: the sizes of its orders, their costs and their release."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Bools, Columns, Floats, Ints, bools, column, floats, groups, members, numbered, pick, totals
+from .arrays import Bools, Columns, Floats, Ints, bools, column, floats, groups, ints, members, moved, numbered, pick, totals
 from .departures import Departures
 from .grid import Places
 from .records import InForce, Key, Row, grouped
 from .replay import Replay
+from .sizes import Parts, SizeRules, count_orders, size_rules
+from .view import CaseView
 
 _NEAR_A_BREAK = 1e-5  # an order that is short of a break by this share has reached it, unless it is counted
 
@@ -34,7 +37,7 @@ class Shipments(Columns):
     sent: Departures
     listed: InForce
     supply: InForce
-    firm: Bools
+    parts: Parts
 
     @property
     def lanes(self) -> Places:
@@ -48,6 +51,11 @@ class Shipments(Columns):
     def sources(self) -> Places:
         return self.routes.named((route.origin, route.product) for route in self.routes.keys)
 
+    @property
+    def preference(self) -> Floats:
+        higher = np.fmax(self.supply.values("preference", np.nan), self.listed.values("preference", np.nan))
+        return np.nan_to_num(higher, nan=1)
+
     def where(self, holds: Callable[[Route], object]) -> Bools:
         return bools(map(holds, self.routes.keys))[self.routes.key]
 
@@ -56,19 +64,49 @@ class Shipments(Columns):
         return groups(self.sent.cell, numbered(route.product for route in self.routes.keys)[1][self.routes.key])
 
 
+def ruled_quantity(replay: Replay, shipments: Shipments) -> Floats:
+    """The part that must keep the order rules. Under `service`, firm purchases and transfers need not."""
+    parts = shipments.parts
+    is_free = shipments.supply.exists & replay.is_service
+    return np.where(parts.exact & ~is_free, shipments.quantity, parts.new)
+
+
+def shipment_rules(replay: Replay, shipments: Shipments) -> SizeRules:
+    supply = shipments.supply
+    counted = ~shipments.sent.by("pipe")
+    listed = InForce(shipments.listed.rows, np.where(counted, shipments.listed.number, -1))
+    whole = shipments.where(lambda route: route.product in replay.whole and route.serves is None) & counted
+    return size_rules(
+        np.maximum(supply.values("min_order"), listed.values("min_order")),
+        np.minimum(supply.values("max_order", np.inf), listed.values("max_order", np.inf)),
+        supply.values("order_multiple"),
+        listed.values("order_multiple"),
+        whole * 1.0,
+    )
+
+
+def order_costs(shipments: Shipments) -> Floats:
+    return shipments.supply.values("order_cost") + shipments.listed.values("order_cost") * ~shipments.sent.by("pipe")
+
+
 def check_orders(replay: Replay, shipments: Shipments) -> None:
     shipments = shipments[shipments.supply.exists | shipments.listed.exists]
     first, order = shipments.by_order()
-    orders = replace(shipments[first], quantity=totals(order, shipments.quantity, len(first)))
+    total = partial(totals, order, size=len(first))
+    orders = replace(shipments[first], quantity=total(shipments.quantity))
+    ruled = total(ruled_quantity(replay, shipments))
     is_pipe = orders.sent.by("pipe")
     counted = orders.where(lambda route: route.product in replay.whole) & ~is_pipe
     for terms, applies in ((orders.supply, True), (orders.listed, ~is_pipe)):
         step = terms.values("order_multiple") * applies
         least = terms.values("min_order") * applies
         counted |= step > 0
-        replay.nothing_or_at_least("order.min_order", orders.loads, orders.quantity, least, unit=replay.product)
-        replay.multiple("order.multiple", orders.loads, orders.quantity, step, unit=replay.product)
-    replay.pay("order", orders.sources, orders.supply.values("order_cost"), orders.sent.settled_at)
+        replay.nothing_or_at_least("order.min_order", orders.loads, ruled, least, unit=replay.product)
+        replay.multiple("order.multiple", orders.loads, ruled, step, unit=replay.product)
+    new = total(shipments.parts.new)
+    count = count_orders(replay, "order.max_order", orders.loads, new, shipment_rules(replay, orders))
+    count = np.maximum(count + orders.parts.firm_orders * ~orders.parts.exact, 1)
+    replay.pay("order", orders.sources, order_costs(orders) * count, orders.sent.settled_at)
     bought = orders.supply.exists
     _pay_suppliers(replay, orders[bought], _break_prices(replay, orders, counted)[bought])
 
@@ -103,22 +141,44 @@ def _pay_suppliers(replay: Replay, orders: Shipments, break_prices: Floats) -> N
     replay.pay("purchase", sources[order], orders.quantity[order] * share * price, time, until)
 
 
+def _lead_time(view: CaseView, supply: Row) -> tuple[str, str | None, str]:
+    return supply.lead_time, supply.calendar, view.scales["supplies"][supply.supplier, supply.product].zone
+
+
+def first_loadings(view: CaseView, supply: InForce) -> Ints:
+    """The earliest time at which each of these supplies can load a new order."""
+    starts = np.full(len(supply.number), view.start)
+    return supply.moved(view.lead_times.first_loading, starts, partial(_lead_time, view))
+
+
+def release_times(view: CaseView, supply: InForce, loaded: Ints) -> Ints:
+    terms = [(view.start, *_lead_time(view, row)) for row in supply.rows]
+    return moved(view.lead_times.due_release, loaded, terms, supply.number)
+
+
+def is_stopped(view: CaseView, releases: Places) -> Bools:
+    """Whether the supplier with which each key begins takes no order at that time."""
+    stops = grouped((row for row in view.inputs["downtime"] if row.stops_orders), "supplier")
+    rows, release, stop = members([stops.get(key[0], ()) for key in releases.keys], releases.key)
+    time = releases.time[release]
+    inside = (ints(row.start for row in rows)[stop] <= time) & (time < ints(row.end for row in rows)[stop])
+    return np.bincount(release, inside, len(releases.key)) > 0
+
+
 def check_releases(replay: Replay, shipments: Shipments) -> None:
     supply = shipments.supply
     loads = shipments.loads
     loaded = shipments.sent.departs_at
     released = column(replay.plan["shipments"], "released_at")[shipments.row]
-
-    def lead_time(row: Row) -> tuple[str, str | None, str]:
-        return row.lead_time, row.calendar, replay.scales["supplies"][row.supplier, row.product].zone
-
-    earliest = supply.moved(replay.lead_times.first_loading, np.full(len(loaded), replay.start), lead_time)
+    is_new = ~shipments.parts.exact
+    stopped = is_new & is_stopped(replay, replace(shipments.sources, time=released))
+    replay.refuse("supply.stops_orders", loads, stopped, "it is released while its supplier takes no orders")
     message = "it is loaded less than {} after the start"
-    early = ~shipments.firm & (loaded < earliest)
+    early = is_new & (loaded < first_loadings(replay, supply))
     replay.refuse(
         "supply.lead_time", loads, early, lambda row: message.format(supply.rows[supply.number[row]].lead_time)
     )
-    kinds, kind = numbered([None, *map(lead_time, supply.rows)])
+    kinds, kind = numbered([None, *(_lead_time(replay, row) for row in supply.rows)])
     kind = pick(kind[1:], supply.number, 0)
     first, group = groups(kind, released, loaded)
     right = bools(

@@ -2,14 +2,19 @@
 
 from dataclasses import dataclass
 
-from .batches import Batches, check_resources, replay_batches
+from .batches import Batches, replay_batches
 from .campaigns import check_schedules
+from .complete import CompleteOrders, check_complete_orders
 from .demand import Demand
 from .firm import check_commitments, check_firm_schedule
+from .firm_orders import check_order_dates, check_waiting_orders
 from .fleet import check_fleets
+from .hours import check_resources, use_resources
 from .markets import check_markets
+from .order_periods import check_order_periods
 from .orders import Shipments
 from .prices import check_prices
+from .pull_ins import check_pull_ins
 from .replay import Replay
 from .shape import ByCell, tables_by_cell
 from .shipments import replay_shipments
@@ -20,7 +25,10 @@ from .supplies import check_supplies, count_receipts, count_withdrawals
 
 @dataclass(frozen=True)
 class Played:
-    """What a replay has worked out. `measures` holds the value of each objective."""
+    """What a replay has worked out. `measures` holds the value of each objective.
+
+    `penalties` holds what moved orders and further days of arrival add to the ranks of their names.
+    """
 
     replay: Replay
     tables: dict[str, ByCell]
@@ -29,7 +37,9 @@ class Played:
     levels: Levels
     storage: Storage | None
     demand: Demand
+    complete: CompleteOrders
     measures: dict[str, float]
+    penalties: dict[str, float]
 
 
 def play(replay: Replay) -> Played | None:
@@ -45,9 +55,17 @@ def play(replay: Replay) -> Played | None:
     storage = check_storage(replay, levels.closing)
     check_cross_docks(replay, levels.closing, tables["vehicles"]["closing"])
     demand = Demand(replay)
+    complete = check_complete_orders(replay, demand, tables["sales"])
     check_prices(replay, tables["sales"], demand)
     measures = pay_for_stocks(replay, levels) | check_markets(replay, tables["sales"])
-    return Played(replay, tables, batches, shipments, levels, storage, demand, ledger_totals(replay) | measures)
+    check_order_dates(replay)
+    penalties = {
+        "firm": check_waiting_orders(replay, "firm_batches") + check_waiting_orders(replay, "firm_shipments"),
+        "just_in_time": check_pull_ins(replay),
+        **check_order_periods(replay, batches, shipments),
+    }
+    measures = ledger_totals(replay) | measures
+    return Played(replay, tables, batches, shipments, levels, storage, demand, complete, measures, penalties)
 
 
 def play_decisions(replay: Replay) -> tuple[Batches, Shipments]:
@@ -57,7 +75,8 @@ def play_decisions(replay: Replay) -> tuple[Batches, Shipments]:
     shipments = replay_shipments(replay)
     phases = check_schedules(replay)
     batches = replay_batches(replay, phases)
-    check_commitments(replay)
+    replay.hours_used += use_resources(replay, batches)
+    check_commitments(replay, batches.places, shipments.routes, (batches.parts.new, shipments.parts.new))
     check_firm_schedule(replay, phases)
     return batches, shipments
 

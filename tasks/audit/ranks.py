@@ -4,12 +4,15 @@ from collections import defaultdict
 
 import numpy as np
 
-from .arrays import Floats, floats
+from .arrays import Floats, floats, totals
+from .change import changed_orders
 from .classes import Classes
 from .clock import DAY
 from .demand import opening_backlogs
+from .new_orders import new_orders
 from .play import Played
 from .recipes import Recipes
+from .sources import sources_by_stock
 from .stocks import safety_targets, safety_windows
 
 Rank = tuple[str, int | None]
@@ -24,14 +27,17 @@ def rank_values(played: Played) -> dict[Rank, float]:
     values: dict[Rank, float] = {}
     objectives = [settings.objective, *settings.then_by]
     if settings.objective == "service":
-        # No input gives `firm`, `preference` or `change` any content.
-        values["firm", None] = 0.0
+        values["firm", None] = played.penalties["firm"]
         values |= _lateness(played)
-        values |= {("safety_stock", None): _shortfall(played), ("preference", None): 0.0, ("change", None): 0.0}
+        if "order_period" in played.penalties:
+            values["order_period", None] = played.penalties["order_period"]
+        values["safety_stock", None] = _shortfall(played)
+        values["preference", None] = _less_preferred(played)
+        values["change", None] = changed_orders(played)
         objectives[0] = "cost"
     values |= {(name, None): played.measures[name] for name in objectives}
     if settings.just_in_time:
-        values["just_in_time", None] = _earliness(played)
+        values["just_in_time", None] = _earliness(played) + played.penalties["just_in_time"]
     return values
 
 
@@ -40,7 +46,7 @@ def _lateness(played: Played) -> dict[Rank, float]:
     replay = played.replay
     grid = replay.grids["markets"]
     sales = played.tables["sales"]
-    classes = Classes(replay, played.demand, sales)
+    classes = Classes(replay, played.demand, sales, played.complete)
     horizon = (replay.end - replay.start) / DAY
     pays = sales["price"] >= 0  # a dumping market has no demand to serve
     per_waiting = (grid.days + horizon * (grid.end == replay.end)) * pays
@@ -53,7 +59,27 @@ def _lateness(played: Played) -> dict[Rank, float]:
         for place, late in zip(queues.places, unit_days.tolist(), strict=True):
             if late and classes.order:
                 values[classes.order[place]] += late * classes.weights[place].get(grid.keys[market][1], 0.0)
+    late = played.complete.waiting
+    unit_days = totals(late.line, late.quantity * per_waiting[late.cell], len(played.complete.row))
+    for line in np.flatnonzero(unit_days).tolist():
+        place = classes.place[played.complete.row[line]]
+        product = grid.keys[played.complete.market[line]][1]
+        values[classes.order[place]] += float(unit_days[line]) * classes.weights[place][product]
     return values
+
+
+def _less_preferred(played: Played) -> float:
+    replay = played.replay
+    tables = (replay.inputs[table] for table in ("outputs", "supplies", "lane_products"))
+    if all(row.preference == 1 for rows in tables for row in rows):
+        return 0.0
+    orders = new_orders(replay, played.batches, played.shipments)
+    grid = replay.grids["stocks"]
+    sources = sources_by_stock(replay)
+    best = floats(min((source.preference for source in sources.get(key, ())), default=0) for key in grid.keys)
+    needs = Recipes(replay).gross_needs(_taken(played))
+    need = floats(needs[product] or 1.0 for _, product in grid.keys)
+    return float(orders.quantity @ ((orders.preference - best[orders.stock]) / need[orders.stock]))
 
 
 def _shortfall(played: Played) -> float:

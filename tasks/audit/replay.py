@@ -12,6 +12,7 @@ from .arrays import NO_TIME, Bools, Columns, Floats, Ints, bools, floats, ints, 
 from .checks import Checks
 from .clock import share_before
 from .grid import Places
+from .order_dates import as_planned
 from .view import CaseView
 
 
@@ -64,11 +65,13 @@ class Replay(CaseView, Checks):
 
     def begin(self, plan: Plan) -> None:
         self.plan = plan
+        self.planned = as_planned(self.case, plan)
         self.violations = []
         self._arrived = [Arrived(ints(()), floats(()), ints(()), bools(()), ints(()))]
         self._departed = [Departed(ints(()), floats(()), ints(()))]
         self.overdue = np.zeros(len(self.scales["stocks"]))  # receipts that add to a stock's opening level
         self.loaded = self.zeros("supplies")
+        self.firm_loaded = self.zeros("supplies")
         self.hours_used = self.zeros("resources")
         self.at_market = self.zeros("markets")
         self.committed = self.zeros("markets")  # the part of `at_market` that could not be called back

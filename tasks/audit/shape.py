@@ -14,12 +14,14 @@ from .replay import Replay
 _MAY_BE_EMPTY = {
     "shipments": ("mode", "serves", "departs_until", "arrives_until"),
     "purchases": ("capacity",),
+    "order_dates": ("reference", "holder", "planned_at"),
 }
 _LISTED_ONCE = {
     "shipments": ("lane", "mode", "product", "serves", "dispatched_at"),
     "trips": ("lane", "mode", "departs_at"),
     "production": ("machine", "mode", "product", "start"),
     "dock_loads": ("node", "vehicle", "mode", "product", "start"),
+    "order_dates": ("kind", "row", "reference"),
     "ledger": ("category", "entity"),
 }
 _HOLDERS = {
@@ -34,7 +36,8 @@ _HOLDERS = {
 
 def malformed(plan: Plan) -> Iterator[Violation]:
     for name in PLAN_TABLES:
-        faults = _faults(name, plan[name]) if name in plan else ["the table is missing"]
+        # A plan of an older release has no `order_dates`.
+        faults = _faults(name, plan[name]) if name in plan else ["the table is missing"] * (name != "order_dates")
         yield from (Violation("plan.shape", name, None, fault) for fault in faults)
 
 

@@ -6,11 +6,11 @@ import numpy as np
 
 from .arrays import bools, capacity_in, column, distinct, floats, groups, numbered, pick, totals
 from .checks import Loads
-from .departures import FAULTS, departures
-from .firm import firm_rows
+from .departures import FAULTS, departures, supplier_terms
+from .firm import firm_parts
 from .grid import Places
 from .lead_times import is_instant
-from .orders import Route, Shipments, check_orders, check_releases
+from .orders import Route, Shipments, check_orders, check_releases, ruled_quantity
 from .records import InForce, rows_of
 from .replay import Flows, Replay
 from .supplies import count_at_markets
@@ -43,12 +43,9 @@ def _possible_shipments(replay: Replay) -> Shipments:
     loads = routes.named(key[:2] for key in keys)
     sent = departures(replay, lanes)
     listed = replay.dated["lane_products"].in_force(loads.keys, route, routes.time)
-    sources = [(key.origin, key.product) for key in keys]
-    supplies = replay.grids["supplies"]
-    cell = supplies.holding(supplies.numbers(sources)[route], sent.departs_at)
-    supply = InForce(replay.terms["supplies"].rows, pick(replay.terms["supplies"].number, cell, -1))
-    firm = firm_rows(replay, "shipments", "firm_shipments")
-    shipments = Shipments(np.arange(frame.height), routes, column(frame, "quantity"), sent, listed, supply, firm)
+    _, supply = supplier_terms(replay, Places([(key.origin, key.product) for key in keys], route, sent.departs_at))
+    parts = firm_parts(replay, "shipments", loads)
+    shipments = Shipments(np.arange(frame.height), routes, column(frame, "quantity"), sent, listed, supply, parts)
 
     leaves = sent.fault < 0
     replay.refuse("shipment.departure", lanes, ~leaves, lambda row: FAULTS[sent.fault[row]])
@@ -88,7 +85,7 @@ def _check_rows(replay: Replay, shipments: Shipments) -> None:
     sent = shipments.sent
     replay.refuse("shipment.quantity", loads, quantity <= 0, lambda row: f"{quantity[row]:.10g} is not above 0")
     whole = shipments.where(lambda route: route.product in replay.whole and route.serves is None) & ~sent.by("pipe")
-    replay.multiple("shipment.whole_units", loads, quantity, whole * 1.0)
+    replay.multiple("shipment.whole_units", loads, ruled_quantity(replay, shipments), whole * 1.0)
     differs = np.zeros(len(quantity), np.bool_)
     for name in ("departs_at", "arrives_at", "departs_until", "arrives_until"):
         differs |= column(replay.plan["shipments"], name)[shipments.row] != getattr(sent, name)
@@ -105,6 +102,7 @@ def _move(replay: Replay, shipments: Shipments) -> None:
     replay.issue(leaving)
     supply = replay.grids["supplies"].numbers(sources)[routes.key]
     replay.loaded += replay.spread("supplies", replace(leaving, holder=supply))
+    replay.firm_loaded += replay.spread("supplies", replace(leaving, holder=supply)[shipments.parts.exact])
 
     target = replay.grids["stocks"].numbers((key.destination, key.product) for key in routes.keys)[routes.key]
     coming = Flows(target, shipments.quantity, sent.arrives_at, sent.arrives_until, order)
@@ -123,7 +121,7 @@ def _deliver(replay: Replay, shipments: Shipments) -> None:
     row, cell, share = grid.shares(market, sent.arrives_at, sent.arrives_until)
     places = Places(keys, shipments.routes.key[row], grid.start[cell])
     quantity = shipments.quantity[row] * share
-    met, substitute, refused = count_at_markets(replay, places, cell, quantity, shipments.firm[row])
+    met, substitute, refused = count_at_markets(replay, places, cell, quantity, shipments.parts.exact[row])
     replay.at_most("market.substitute", places[refused], quantity[refused], 0, unit=replay.product)
     replay.pay("substitution", places, met * substitute.values("penalty"), sent.settled_at[row])
 

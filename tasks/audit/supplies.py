@@ -14,6 +14,8 @@ def check_supplies(replay: Replay, listed: ByCell) -> None:
     places = replay.grids["supplies"].places
     unit = replay.product
     capacity = capacity_in(replay.terms["supplies"].values("capacity_per_day"), replay.open_times["supplies"] / DAY)
+    if replay.is_service:
+        capacity = np.maximum(capacity, replay.firm_loaded)
     replay.equal("supply.quantity", places, listed["quantity"], replay.loaded, unit=unit)
     replay.at_most("supply.capacity", places, replay.loaded, capacity, unit=unit)
     stated = listed["capacity"]
@@ -21,7 +23,7 @@ def check_supplies(replay: Replay, listed: ByCell) -> None:
 
 
 def count_receipts(replay: Replay) -> None:
-    frame = replay.case["receipts"]
+    frame = replay.planned["receipts"]
     if frame.is_empty():
         return
     keys, key = distinct(frame, "node", "serves", "product")

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 import numpy as np
+import polars as pl
 
 from ...schemas.case import Case
 from ...schemas.plan import Plan
@@ -11,11 +12,12 @@ from ..collector import collector_paused
 from .arrays import NO_TIME, floats
 from .checks import Violation
 from .grid import Places, place
-from .play import Played, ledger_totals, play
+from .hours import use_resources
+from .play import Played, ledger_totals, play, play_decisions
 from .ranks import Rank, rank_values
 from .records import rows_of
 from .replay import Replay
-from .shape import malformed
+from .shape import by_cell, malformed
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,16 @@ def earned_before(case: Case, plan: Plan, cutoff: int) -> dict[str, float]:
     replay = Replay(case, plan, cutoff)
     play(replay)
     return ledger_totals(replay)
+
+
+@collector_paused()
+def hours_taken(case: Case, plan: Plan, cutoff: int) -> pl.DataFrame:
+    """The `hours` that an audited plan's batches from before an instant take, by `resource`, `start` and `end`."""
+    replay = Replay(case, plan)
+    batches, _ = play_decisions(replay)
+    hours = use_resources(replay, batches[batches.places.time < cutoff])
+    loads = by_cell(replay, "resource_load").with_values(hours=hours)
+    return loads.filter(pl.col("hours") > 0).select("resource", "start", "end", "hours")
 
 
 def reported_objective(settings: Settings) -> str:

@@ -8,7 +8,7 @@ from typing import TypeVar
 from ...schemas.case import Case
 from ...schemas.tables import TABLES
 from .arrays import Ints, ints
-from .calendars import Calendars
+from .calendars import Calendars, Span
 from .clock import Scale, after, instant
 from .grid import Grid
 from .lead_times import LeadTimes
@@ -38,6 +38,7 @@ class CaseView:
         self.start = instant(case.settings.start)
         self.end = instant(case.settings.end)
         self.ranks_service = "service" in (case.settings.objective, *case.settings.then_by)
+        self.is_service = case.settings.objective == "service"
         self.inputs = _ByTable(lambda table: rows_of(case[table]))
         self.dated = _ByTable(lambda table: Dated(self.inputs[table], TABLES[table].key))
         self.machines = {row.machine: row for row in self.inputs["machines"]}
@@ -53,6 +54,15 @@ class CaseView:
     @cached_property
     def kinds(self) -> dict[str, str]:
         return {row.node: row.kind for row in self.inputs["nodes"]}
+
+    @cached_property
+    def labels(self) -> dict[str, str]:
+        return {row.node: row.label or row.node for row in self.inputs["nodes"]}
+
+    @cached_property
+    def picking(self) -> set[str]:
+        """The machines whose batches are no orders."""
+        return {name for name, row in self.machines.items() if row.picking}
 
     @cached_property
     def whole(self) -> set[str]:
@@ -89,10 +99,17 @@ class CaseView:
         """How long a supply, lane, machine or resource is open between two times."""
         return sum(self._open_in(table, key, Scale((start, end), self.scales[table][key].zone)))
 
+    def open_spans(self, table: str, key: Key) -> list[Span]:
+        """When a supply, lane, machine or resource is open, in order."""
+        return self.calendars.open_spans(*self._closable(table, key), self.scales[table][key])
+
     def _open_times(self, table: str) -> Ints:
         return ints(chain.from_iterable(self._open_in(table, *holder) for holder in self.scales[table].items()))
 
     def _open_in(self, table: str, key: Key, scale: Scale) -> list[int]:
+        return self.calendars.open_time(*self._closable(table, key), scale)
+
+    def _closable(self, table: str, key: Key) -> tuple[str, str, str | None]:
         row = self.machines[key] if table == "machines" else self.dated[table].steady[key]
         kind = TABLES[table].key[0]
-        return self.calendars.open_time(kind, getattr(row, kind), row.calendar, scale)
+        return kind, getattr(row, kind), row.calendar

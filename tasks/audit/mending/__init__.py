@@ -91,6 +91,7 @@ def _is_borne_out(check: Check, edits: Sequence[Edit], before: Audit, after: Aud
     losses = {
         rank: (value - after.ranks[rank] if rank[0] in MAXIMISED else after.ranks[rank] - value)
         for rank, value in before.ranks.items()
+        if rank[0] != "change"  # it does not keep waste
     }
     if check is waiting_customers:
         differing = (rank for rank, loss in losses.items() if abs(loss) > _ROUNDING * abs(before.ranks[rank]))

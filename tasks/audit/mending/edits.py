@@ -66,11 +66,41 @@ def market_sizes(played: Played) -> Floats:
     return played.replay.grids["markets"].largest(np.maximum(sales["demand"], sales["delivered"] + sales["surplus"]))
 
 
+def picked_stocks(played: Played) -> Bools:
+    """Those that stand for a group of components, and hold nothing."""
+    replay = played.replay
+    picks = (row for row in replay.inputs["outputs"] if row.machine in replay.picking)
+    picked = {(replay.machines[row.machine].node, row.product) for row in picks}
+    return bools(key in picked for key in replay.scales["stocks"])
+
+
+def _trim_picks(played: Played, quantity: Floats) -> None:
+    """Takes off `quantity` what is picked for work that has shrunk, the least preferred first."""
+    replay = played.replay
+    grid = replay.grids["stocks"]
+    picked = picked_stocks(played)[grid.key]
+    share = np.append(quantity / np.append(played.batches.quantity, played.shipments.quantity), 1.0)
+    arrived = replay.arrived()
+    departed = replay.departed()
+    came, left = (totals(each.cell, each.quantity * share[each.order], grid.size) for each in (arrived, departed))
+    excess = (came - left) * picked
+    picks = arrived[(excess > 1e-12 * came)[arrived.cell] & (arrived.order >= 0)]
+    preference = np.append(played.batches.output.values("preference"), played.shipments.preference)
+    picks = picks[np.argsort(-preference[picks.order], kind="stable")]
+    for order, cell, arriving in zip(picks.order.tolist(), picks.cell.tolist(), picks.quantity.tolist(), strict=True):
+        if (brings := arriving * share[order]) > 0:
+            cut = min(excess[cell], brings)
+            excess[cell] -= cut
+            quantity[order] = rounded(floats([quantity[order] * (1 - cut / brings)]), quantity[order])[0]
+
+
 def _decisions(played: Played, edits: Sequence[Edit]) -> Plan:
     plan = played.replay.plan
     sizes = {order: size for edit in edits for order, size in edit.sizes.items()}
     quantity = np.append(played.batches.quantity, played.shipments.quantity)
     quantity[list(sizes)] = rounded(floats(sizes.values()))
+    if played.replay.picking:
+        _trim_picks(played, quantity)
     made, sent = np.split(quantity, [plan["production"].height])
     shipments = plan["shipments"].with_columns(quantity=sent)
     if added := [row for edit in edits for row in edit.deliveries]:

@@ -11,7 +11,7 @@ from ..arrays import Bools, Floats, Ints, totals
 from ..checks import noise
 from ..play import Played
 from ..stocks import safety_targets, safety_windows
-from .edits import Edit
+from .edits import Edit, picked_stocks
 from .order_book import Moves, OrderBook, order_fault
 
 _ROUNDS = 40  # one for each level of the recipes; in a cycle of recipes the cuts only get ever smaller
@@ -30,7 +30,10 @@ class _Effect:
 
 
 def needless_orders(played: Played, keep: Collection[str]) -> Iterator[Edit]:
-    """The earliest first. An order that is cut frees its components, whose own orders are then looked at again."""
+    """The earliest first, and of those the least preferred.
+
+    An order that is cut frees its components, whose own orders are then looked at again.
+    """
     cutter = _Cutter(played, OrderBook(played, keep))
     stocks = np.ones(len(played.replay.grids["stocks"].keys), np.bool_)
     for _ in range(_ROUNDS):
@@ -62,6 +65,8 @@ class _Cutter:
         self._kept = levels.kept.copy()
         self._margin = levels.guarded - safety_targets(replay, levels.outflow)
         self._space = played.storage.capacity - played.storage.used if played.storage else np.zeros(0)
+        # A pick goes with the work that it is for.
+        self._capacity = np.where(picked_stocks(played)[self._grid.key], np.inf, self._term("capacity"))
         self._pools: set[int] = set()
         # Of goods that expire, only those can go that are never issued.
         lots = levels.lots[levels.lots.order >= 0]
@@ -86,10 +91,11 @@ class _Cutter:
         most = self._unused.copy()
         np.minimum.at(most, moves.order[limited], spare[cell[limited]] / moves.rate[limited])
         slack = noise(book.quantity)
-        shrinks = (most > np.maximum(terms.step - slack, slack)) & (book.quantity > terms.least + slack)
+        new = book.quantity - terms.firm
+        shrinks = (most > np.maximum(terms.step - slack, slack)) & (new > terms.least + slack)
         concerned = np.bincount(moves.order, stocks[stock], len(most)) > 0
-        orders = np.flatnonzero(concerned & (book.quantity > 0) & (shrinks | (most >= book.quantity - slack)))
-        return orders[np.argsort(book.time[orders], kind="stable")]
+        orders = np.flatnonzero(concerned & (new > 0) & (shrinks | (most >= new - slack)))
+        return orders[np.lexsort((-book.preference[orders], book.time[orders]))]
 
     def cut(self, order: int, risen: Bools) -> Edit | None:
         """To its cheapest size that is no worse in any rank. Marks the stocks that have `risen`."""
@@ -159,7 +165,7 @@ class _Cutter:
         return min(
             _most(self._kept[cells], effect.kept),
             _most(closing[-1:] - self._term("final_min")[cells][-1:], effect.closing[-1:]),
-            _most(self._term("capacity")[cells] - closing, -effect.closing),
+            _most(self._capacity[cells] - closing, -effect.closing),
             _most(self._margin[cells], effect.margin * self._service),
         )
 

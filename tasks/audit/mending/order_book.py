@@ -6,16 +6,16 @@ An order's number counts the rows of `production`, and then those of `shipments`
 import math
 from collections.abc import Collection
 from dataclasses import dataclass, replace
-from fractions import Fraction
-from functools import cache, cached_property
+from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Bools, Columns, Floats, Ints, bools, column, distinct, floats, groups, pick, totals
+from ..arrays import Bools, Columns, Floats, Ints, bools, column, distinct, groups, pick, totals
+from ..batches import batch_rules
 from ..checks import Violation, noise, violation
 from ..expiry import perishable_stocks
-from ..firm import change_costs, compare, firm_rows, thaw
-from ..orders import price_breaks
+from ..firm import change_costs, compare, frozen_orders
+from ..orders import order_costs, price_breaks, shipment_rules
 from ..play import Played
 from ..replay import Replay
 from ..sites import cross_docks
@@ -23,18 +23,23 @@ from ..sites import cross_docks
 
 @dataclass
 class Terms(Columns):
-    """An order is at `least` and a multiple of `step`, or 0 if it `may_go`.
+    """What a total has beyond its `firm` part is at `least` and a multiple of `step`, or 0 if it `may_go`.
 
+    That is as many single orders, each from `smallest` to `most`, as it takes. Each pays `order_cost`.
     Those of one `pool` share a minimum, so these terms hold for one change among them. `price` is the part of
     `unit_cost` that a price break replaces. Each unit by which it differs from the `previous` plan pays `change_cost`.
     """
 
+    firm: Floats
     least: Floats
+    smallest: Floats
+    most: Floats
     step: Floats
     may_go: Bools
     pool: Ints
     unit_cost: Floats
     price: Floats
+    order_cost: Floats
     fixed_cost: Floats
     previous: Floats
     change_cost: Floats
@@ -60,12 +65,14 @@ class OrderBook:
         self.batches = len(played.batches.row)
         self.quantity = np.append(played.batches.quantity, shipments.quantity)
         self.time = np.append(played.batches.places.time, shipments.routes.time)
+        self.preference = np.append(played.batches.output.values("preference"), shipments.preference)
         self.perishable = perishable_stocks(replay)
         self.free = changeable_orders(played, keep)
         # An order that is split over vehicle modes has its rules for the sum.
         order = shipments.by_order()[1]
         self.free[self.batches :] &= shipments.where(lambda route: not route.serves) & (np.bincount(order)[order] == 1)
         self.terms = Terms.joined([_batch_terms(played), _shipment_terms(played)])
+        self.free &= (self.terms.firm == 0) | (self.terms.pool < 0)
         arrived = replay.arrived()
         departed = replay.departed()
         self.arrivals = self._moves(arrived.order, arrived.cell, arrived.quantity, played.levels.waits)
@@ -80,22 +87,33 @@ class OrderBook:
         terms = self.terms
         quantity = float(self.quantity[order])
         slack = float(noise(quantity)) / 100
-        if cut >= quantity - slack and terms.may_go[order]:
-            return 0.0
-        size = max(quantity - cut, float(terms.least[order]))
+        firm = float(terms.firm[order])
+        if cut >= quantity - firm - slack and terms.may_go[order]:
+            return firm
+        new = max(quantity - firm - cut, float(terms.least[order]))
         if step := float(terms.step[order]):
-            size = max(math.ceil((size - slack) / step), 1) * step
+            new = max(math.ceil((new - slack) / step), 1) * step
+        size = firm + max(new, self._count(order, new) * float(terms.smallest[order]))
         return size if quantity - size > 100 * slack else quantity
 
     def largest(self, order: int, most: float) -> float:
         """The greatest size up to `most` and its present one."""
+        terms = self.terms
         quantity = float(self.quantity[order])
         slack = float(noise(quantity)) / 100
         if most >= quantity - slack:
             return quantity
-        step = float(self.terms.step[order])
-        size = math.floor((most + slack) / step) * step if step else most
-        return size if size >= max(self.terms.least[order] - slack, 100 * slack) else 0.0
+        firm = float(terms.firm[order])
+        step = float(terms.step[order])
+        new = math.floor((most - firm + slack) / step) * step if step else most - firm
+        count = self._count(order, new)
+        if count > 1 and new < count * terms.smallest[order] - slack:
+            new = (count - 1) * float(terms.most[order])
+        return firm + (new if new >= max(terms.least[order] - slack, 100 * slack) else 0.0)
+
+    def _count(self, order: int, new: float) -> int:
+        """The single orders that this is."""
+        return max(math.ceil((new - noise(new)) / self.terms.most[order]), 1) if new > 0 else 0
 
     @cached_property
     def _breaks(self) -> dict:
@@ -113,8 +131,9 @@ class OrderBook:
         terms = self.terms
         reached = [price - terms.price[order] for least, price in self.breaks(order) if size >= least * (1 - 1e-9)]
         unit_cost = terms.unit_cost[order] + (reached[-1] if reached else 0.0)
+        ordering = self._count(order, size - terms.firm[order]) * terms.order_cost[order]
         change = abs(size - terms.previous[order]) * terms.change_cost[order]
-        return float(size * unit_cost + (size > 0) * terms.fixed_cost[order] + change)
+        return float(size * unit_cost + ordering + (size > 0) * terms.fixed_cost[order] + change)
 
 
 def order_fault(played: Played, order: int, rule: str, message: str) -> tuple[str, Violation]:
@@ -128,12 +147,12 @@ def order_fault(played: Played, order: int, rule: str, message: str) -> tuple[st
 
 
 def changeable_orders(played: Played, keep: Collection[str]) -> Bools:
-    """Those that are not firm, and touch no cross-dock and no product that is to be kept."""
+    """Those that are not all firm, and touch no cross-dock and no product that is to be kept."""
     replay = played.replay
     batches = played.batches.places
     shipments = played.shipments
-    fixed = np.append(firm_rows(replay, "production", "firm_batches"), shipments.firm)
-    fixed |= np.append(batches.time, shipments.routes.time) < thaw(replay)
+    fixed = np.append(played.batches.parts.new, shipments.parts.new) == 0
+    fixed |= np.concatenate(frozen_orders(replay, batches, shipments.routes))
     fixed[: len(batches.key)] |= bools(key[2] in keep for key in batches.keys)[batches.key]
     fixed[len(batches.key) :] |= shipments.where(lambda route: route.product in keep or route.serves in keep)
     docks = cross_docks(replay)
@@ -166,14 +185,19 @@ def _batch_terms(played: Played) -> Terms:
     independent = independent_machines(replay)
     takes_it_along = (np.bincount(campaign)[campaign] == 1) & mode.where(lambda row: row.machine in independent)
     lacking = minimum - (np.bincount(campaign, quantity)[campaign] - quantity)
+    rules = batch_rules(replay, output)
     return Terms(
-        np.maximum(output.values("min_batch"), lacking),
-        _common_step(output.values("batch_multiple"), output.where(lambda row: row.product in replay.whole) * 1.0),
+        batches.parts.firm,
+        np.maximum(rules.least, lacking),
+        rules.least,
+        rules.most,
+        rules.step,
         (lacking <= noise(minimum)) | takes_it_along,
         np.where(minimum > 0, campaign, -1),
         output.values("unit_cost"),
         np.zeros(len(quantity)),
-        output.values("batch_cost") + mode.values("setup_cost") * takes_it_along,
+        output.values("batch_cost"),
+        mode.values("setup_cost") * takes_it_along,
         *_change_terms(replay, "production", "previous_batches", batches.places.time),
     )
 
@@ -194,21 +218,24 @@ def _shipment_terms(played: Played) -> Terms:
     supply = shipments.supply
     listed = shipments.listed
     sent = shipments.sent
-    counted = ~sent.by("pipe")
     carrier = sent.by("carrier")
     departure = groups(sent.cell)[1]
     alone = np.bincount(departure)[departure] == 1
     minimum = sent.lane.values("min_quantity") * carrier
     lacking = minimum - (totals(departure, shipments.quantity, len(departure))[departure] - shipments.quantity)
-    whole = shipments.where(lambda route: route.product in replay.whole)
+    rules = shipment_rules(replay, shipments)
     return Terms(
-        np.maximum.reduce([supply.values("min_order"), listed.values("min_order") * counted, lacking]),
-        _common_step(supply.values("order_multiple"), listed.values("order_multiple") * counted, 1.0 * whole * counted),
+        shipments.parts.firm,
+        np.maximum(rules.least, lacking),
+        rules.least,
+        rules.most,
+        rules.step,
         (lacking <= noise(minimum)) | alone,
         np.where(minimum > 0, departure + replay.plan["schedule"].height, -1),
         supply.values("unit_cost") + sent.lane.values("unit_cost") + listed.values("unit_cost"),
         supply.values("unit_cost"),
-        supply.values("order_cost") + sent.lane.values("fixed_cost") * (alone & carrier),
+        order_costs(shipments),
+        sent.lane.values("fixed_cost") * (alone & carrier),
         *_change_terms(replay, "shipments", "previous_shipments", shipments.routes.time),
     )
 
@@ -217,20 +244,5 @@ def _change_terms(replay: Replay, decisions: str, table: str, times: Ints) -> tu
     costs = change_costs(replay, times) * 1.0
     if not costs.any():
         return np.zeros(len(times)), costs
-    compared = compare(replay, decisions, table)
+    compared = compare(replay, decisions, replay.case[table])
     return pick(compared.listed, compared.of_row, 0.0), costs
-
-
-def _common_step(first: Floats, *others: Floats) -> Floats:
-    """The least common multiple of each row's steps. 0 is no step."""
-    for other in others:
-        both = np.flatnonzero((first > 0) & (other > 0) & (first != other))
-        common = floats(map(_least_common_multiple, first[both].tolist(), other[both].tolist()))
-        first = np.maximum(first, other)
-        first[both] = common
-    return first
-
-
-@cache
-def _least_common_multiple(one: float, other: float) -> float:
-    return one * Fraction(other / one).limit_denominator(10**6).numerator

@@ -10,6 +10,7 @@ from ..arrays import Bools, Columns, Floats, Ints, bools, ints, pick, ranges
 from ..departures import departures
 from ..firm import compare, thaw
 from ..grid import Places
+from ..order_dates import firm_table
 from ..play import Played
 from ..records import Row, grouped
 from ..sites import cross_docks
@@ -61,9 +62,10 @@ class Routes:
 
         sent = departures(replay, Places(lanes.keys, lanes.key, lanes.start))
         unlimited = sent.lane.where(lambda row: not row.min_quantity and row.max_quantity == np.inf)
+        thawed = thaw(replay) if replay.settings.freeze_deliveries else replay.start
         time = lanes.start[cell]
         arrival = sent.arrives_at[cell]
-        self._usable = ((sent.fault < 0) & unlimited)[cell] & (time >= thaw(replay)) & self._carries(route, time)
+        self._usable = ((sent.fault < 0) & unlimited)[cell] & (time >= thawed) & self._carries(route, time)
         cells = (stocks.holding(stock[route], time), markets.holding(market[route], arrival))
         self._slots = Slots(time, arrival, *cells, np.full(len(cell), -1), np.zeros(len(cell)))
         self._usable &= pick(replay.terms["markets"].exists & (played.tables["sales"]["price"] >= 0), cells[1], False)
@@ -82,7 +84,7 @@ class Routes:
         replay = self._replay
         restricted = {row.lane for row in replay.inputs["lane_products"]}
         listed = replay.dated["lane_products"].in_force((key[:2] for key in self._numbers), route, time)
-        plain = listed.where(lambda row: not (row.min_order or row.order_multiple))
+        plain = listed.where(lambda row: not (row.min_order or row.order_multiple) and row.max_order == np.inf)
         return plain | bools(key[0] not in restricted for key in self._numbers)[route]
 
     def _enter_shipments(self, played: Played) -> None:
@@ -91,7 +93,7 @@ class Routes:
         self._slots.order[slots] = rows + len(played.batches.row)
         self._slots.quantity[slots] = shipments.quantity[rows]
         if self._replay.case["firm_shipments"].height:
-            firm = compare(self._replay, "shipments", "firm_shipments")
+            firm = compare(self._replay, "shipments", firm_table(self._replay.case, "firm_shipments"))
             self._usable[self._find(firm.places[firm.is_listed], firm.cell[firm.is_listed])[1]] = False
 
     def _find(self, loads: Places, cell: Ints) -> tuple[Ints, Ints]:

@@ -36,9 +36,12 @@ class _Move(NamedTuple):
 
 def waiting_customers(played: Played, keep: Collection[str]) -> Iterator[Edit]:
     """An edit that would touch the same stock or market as an earlier one is left for the next time."""
-    classes = Classes(played.replay, played.demand, played.tables["sales"])
+    classes = Classes(played.replay, played.demand, played.tables["sales"], played.complete)
     if not len(classes.unserved_markets()):
         return
+    # Goods that lie in stock for a complete order cannot go without its other lines.
+    markets = played.replay.grids["markets"].keys
+    keep = {*keep, *(markets[market][1] for market in played.complete.market.tolist())}
     routes = Routes(played, keep)
     sharer = _Sharer(played, classes, routes, keep)
     touched = set()
