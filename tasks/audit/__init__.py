@@ -30,6 +30,7 @@ __all__ = [
     "earned_before",
     "firm_table",
     "grouped",
+    "hours_taken",
     "instant",
     "may_wait",
     "mend",
@@ -38,5 +39,4 @@ __all__ = [
     "to_datetime",
     "wall_time",
     "with_dates",
-    "hours_taken",
 ]

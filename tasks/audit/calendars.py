@@ -10,7 +10,7 @@ from itertools import count, pairwise
 import polars as pl
 
 from ...schemas.case import Case
-from .clock import DAY, Scale, from_wall_time, wall_time
+from .clock import Scale, from_wall_time, wall_time
 from .records import grouped, rows_of
 
 _WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")

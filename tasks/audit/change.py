@@ -10,7 +10,10 @@ from .grid import Places
 from .new_orders import new_orders
 from .play import Played
 
-_PREVIOUS = {"machines": ("previous_batches", "machine", "start"), "lanes": ("previous_shipments", "lane", "departs_at")}
+_PREVIOUS = {
+    "machines": ("previous_batches", "machine", "start"),
+    "lanes": ("previous_shipments", "lane", "departs_at"),
+}
 _LESS = 1 - 1e-4
 
 
@@ -36,7 +39,9 @@ def changed_orders(played: Played) -> float:
     ordered = totals(loss, new[later], len(losses))
     loss, later = ranges(first, np.searchsorted(places.key, key, "right"))
     held = totals(loss, (old * steady)[later], len(losses))
-    counts = (np.bincount(each, minlength=len(places.keys)) for each in (places.key[gains], key[ordered >= _LESS * held]))
+    counts = (
+        np.bincount(each, minlength=len(places.keys)) for each in (places.key[gains], key[ordered >= _LESS * held])
+    )
     return float(np.maximum(*counts).sum())
 
 

@@ -25,7 +25,7 @@ _FIRM = {"shipments": ("firm_shipments", "firm.shipment"), "production": ("firm_
 
 @dataclass
 class Comparison:
-    """The totals of a plan's table and of one that the case lists, by key and period. 
+    """The totals of a plan's table and of one that the case lists, by key and period.
 
     `orders` counts the listed rows that have a quantity. `of_row` is for the plan's rows.
     """

@@ -74,5 +74,7 @@ def may_wait(case: Case, table: str) -> pl.Expr:
         holding = case["outputs"].filter(pl.col("batch_time") != "0m").select(output).to_series().implode()
         return pl.col("machine").is_in(discrete) & ~output.is_in(holding)
     sites = case["nodes"].filter(kind="site")["node"].implode()
-    between_sites = case["lanes"].filter(pl.all_horizontal(pl.col("origin", "destination").is_in(sites)), kind="carrier")
+    between_sites = case["lanes"].filter(
+        pl.all_horizontal(pl.col("origin", "destination").is_in(sites)), kind="carrier"
+    )
     return pl.col("lane").is_in(between_sites["lane"].implode())

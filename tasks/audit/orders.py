@@ -7,7 +7,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Bools, Columns, Floats, Ints, bools, column, floats, groups, ints, members, moved, numbered, pick, totals
+from .arrays import (
+    Bools,
+    Columns,
+    Floats,
+    Ints,
+    bools,
+    column,
+    floats,
+    groups,
+    ints,
+    members,
+    moved,
+    numbered,
+    pick,
+    totals,
+)
 from .departures import Departures
 from .grid import Places
 from .records import InForce, Key, Row, grouped

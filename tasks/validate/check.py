@@ -30,6 +30,16 @@ WARNINGS: tuple[Rule, ...] = (*UNUSED, *CURVE_WARNINGS, *LIKELY_MISTAKES)
 # No check builds on these settings, so a wrong one holds none up.
 _INDEPENDENT = SETTINGS.keys() - {"start", "end", "default_scale"}
 
+# An empty cell of these columns takes the setting of the same name.
+_FROM_SETTINGS = (
+    "timezone",
+    "use_on_arrival",
+    "consume_backward",
+    "consume_forward",
+    "reschedule_window",
+    "order_period",
+)
+
 ERRORS_PER_COLUMN = 200
 WARNINGS_PER_COLUMN = 5
 
@@ -115,10 +125,7 @@ def _filled(table: Table, frame: pl.DataFrame | None, settings: Settings) -> pl.
     defaults = {column.name: column.default for column in table.columns}
     if SCALE in table.columns:
         defaults["scale"] = settings.default_scale
-    if "timezone" in defaults:
-        defaults["timezone"] = settings.timezone
-    if "use_on_arrival" in defaults:
-        defaults["use_on_arrival"] = settings.use_on_arrival
+    defaults |= {name: getattr(settings, name) for name in _FROM_SETTINGS if name in defaults}
     frame = frame.with_columns(
         pl.col(name).fill_null(pl.lit(value)) for name, value in defaults.items() if value is not None
     )
