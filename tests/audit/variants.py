@@ -44,10 +44,8 @@ def with_firm_decisions(case, plan):
         "firm_batches": plan["production"],
         "firm_schedule": pl.concat([plan["schedule"], case["firm_schedule"].select(plan["schedule"].columns)]),
     }
-    tables = {
-        name: rows.with_columns(row=pl.int_range(pl.len()) + 2).select(case[name].columns)
-        for name, rows in firm.items()
-    }
+    numbered = {name: rows.with_columns(row=pl.int_range(pl.len()) + 2) for name, rows in firm.items()}
+    tables = {name: TABLES[name].completed(rows).select(case[name].columns) for name, rows in numbered.items()}
     return replace(with_tables(case, **tables), settings=replace(case.settings, frozen_zone="999d"))
 
 
