@@ -111,6 +111,9 @@ class Settings:
         maximum=1,
         since=3,
     )
+    freeze_deliveries: bool = _setting(
+        True, "flag", "The frozen zone also holds shipments to markets. Rolling from the files clears it.", since=3
+    )
     change_cost: float = _setting(
         0.0, "number", "Per unit by which a shipment or batch differs from the previous plan's.", minimum=0
     )
