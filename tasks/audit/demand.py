@@ -1,11 +1,13 @@
 """The demand of each market period: orders consume the forecast, and overdue orders are due at once."""
 
+from collections import defaultdict
 from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 
-from .arrays import NO_TIME, Columns, Floats, Ints, bools, column, distinct, floats, totals
+from .arrays import NO_TIME, Columns, Floats, Ints, bools, column, distinct, floats, ints, totals
+from .forecasts import Dated, Forecast, spans_of
 from .grid import Grid
 from .view import CaseView
 
@@ -33,12 +35,16 @@ class Demand:
         time = column(self._frame, "start")
         until = column(self._frame, "end")
         is_order = bools(each[2] == "order" for each in keys)[key]
+        is_shipped = bools(each[2] == "shipped" for each in keys)[key]
         # A forecast that rolling forward has carried is backlog, and simply adds.
         is_forecast = bools(each[2] == "forecast" for each in keys)[key] & (column(self._frame, "row") >= 0)
         whole = Pieces(np.arange(len(time)), market, np.ones(len(time)), time, until)
-        parts = [whole[~is_forecast], self._overdue(whole[is_order & (time < view.start)])]
+        parts = [whole[~is_forecast & ~is_shipped], self._overdue(whole[is_order & (time < view.start)])]
         if is_forecast.any():
-            parts.append(self._net_forecasts(whole[is_forecast], whole[is_order]))
+            has_scale = bools(row.forecast_scale for row in view.steady("markets"))[market]
+            consumes = is_order | is_shipped
+            parts.append(self._net_by_periods(whole[is_forecast & has_scale], whole[consumes & has_scale]))
+            parts.append(self._net_by_spans(whole[is_forecast & ~has_scale], whole[consumes & ~has_scale]))
         self.cell, self.pieces = _cut(grid, Pieces.joined(parts))
 
     def _overdue(self, orders: Pieces) -> Pieces:
@@ -46,7 +52,47 @@ class Demand:
         share = np.minimum((start - orders.time) / (np.maximum(orders.until, orders.time + 1) - orders.time), 1.0)
         return Pieces(orders.row, orders.market, share, np.full(len(share), start), np.full(len(share), NO_TIME))
 
-    def _net_forecasts(self, forecasts: Pieces, orders: Pieces) -> Pieces:
+    def _net_by_spans(self, forecasts: Pieces, orders: Pieces) -> Pieces:
+        view = self._view
+        zone = view.settings.timezone
+        markets = view.steady("markets")
+        steps = {} if view.settings.common_scale else {row.scale: row.step for row in view.inputs["time_scales"]}
+        consumed = self._consumed_earlier().tolist()
+        forecasts = forecasts[np.argsort(forecasts.market, kind="stable")]
+        ordered = self._by_market(orders)
+        ends = []
+        shares = []
+        for market, rows in self._by_market(forecasts).items():
+            terms = markets[market]
+            spans = spans_of(rows, steps.get(terms.scale, "1d"), zone)
+            ends += (end for _, end in spans)
+            if market not in ordered and not consumed[market]:
+                shares += [1.0] * len(spans)
+                continue
+            forecast = Forecast(spans, (quantity for *_, quantity in rows), zone)
+            forecast.consume(ordered.get(market, ()), terms.consume_backward, terms.consume_forward)
+            forecast.take_off(consumed[market], view.start)
+            shares += map(forecast.share_left, spans)
+        end = ints(ends)
+        begun = (forecasts.until <= forecasts.time) & (forecasts.time < view.start) & (view.start < end)
+        forecasts.share = floats(shares) * np.where(begun, (end - view.start) / (end - forecasts.time), 1.0)
+        forecasts.time = np.where(begun, view.start, forecasts.time)
+        return forecasts
+
+    def _by_market(self, pieces: Pieces) -> dict[int, list[Dated]]:
+        rows = defaultdict(list)
+        columns = (pieces.market, pieces.time, pieces.until, column(self._frame, "quantity")[pieces.row])
+        for market, time, until, quantity in zip(*(each.tolist() for each in columns), strict=True):
+            rows[market].append((time, until, quantity))
+        return rows
+
+    def _consumed_earlier(self) -> Floats:
+        view = self._view
+        return view.terms["markets"][view.grids["markets"].first].values("forecast_consumed")
+
+    def _net_by_periods(self, forecasts: Pieces, orders: Pieces) -> Pieces:
+        if not len(forecasts.row):
+            return forecasts
         view = self._view
         named_scale = cache(view.named_scale)
         markets = zip(view.scales["markets"].items(), view.steady("markets"), strict=True)
@@ -55,7 +101,7 @@ class Demand:
         quantity = column(self._frame, "quantity")
         bucket, orders = _cut(buckets, orders)
         ordered = totals(bucket, quantity[orders.row] * orders.share, buckets.size)
-        ordered[buckets.first] += view.terms["markets"][view.grids["markets"].first].values("forecast_consumed")
+        ordered[buckets.first] += self._consumed_earlier()
         bucket, forecasts = _cut(buckets, forecasts[quantity[forecasts.row] > 0])
         forecast = totals(bucket, quantity[forecasts.row] * forecasts.share, buckets.size)
         forecasts.share *= np.clip(1 - ordered[bucket] / forecast[bucket], 0, 1)

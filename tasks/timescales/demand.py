@@ -6,24 +6,19 @@ import polars as pl
 
 from ...schemas.case import Case
 from ...schemas.declare import INSTANT, in_force_at
+from .forecasts import CONSUMABLE, CONSUMES, HOLDER, ROUNDING, SPREAD, net_forecasts
 from .timeline import Timeline
 
-HOLDER = ["market", "product"]
 BUCKET = [*HOLDER, "period"]
-SPREAD = (pl.col("end") > pl.col("start")).fill_null(False)
 IS_ORDER = pl.col("kind").eq_missing("order")
 IS_FORECAST = pl.col("kind").eq_missing("forecast")
-FORECAST_SCALE = pl.coalesce("forecast_scale", "scale")
+IS_SHIPPED = pl.col("kind").eq_missing("shipped")
 
 _AMOUNTS = ("quantity", "slope", "slope_above", "slope_below")
-_ROUNDING = 1e-12
 
 CLASS = ["forecast", "priority"]
 IS_CARRIED = (pl.col("row") < 0) & pl.col("kind").is_null()
 """Rolling forward adds such a row for what was due earlier in a period that has begun. It counts as backlog."""
-
-_CONSUMABLE = IS_FORECAST & (pl.col("row") >= 0)
-"""A forecast that rolling forward has carried is backlog, and its own orders have consumed it."""
 
 _SOME = pl.col("quantity") > 0
 
@@ -33,11 +28,17 @@ def net_demand(timeline: Timeline) -> pl.DataFrame:
 
     The timeline holds the user's own demand, and the periods of each `forecast_scale`.
     """
-    demand = timeline.case["demand"]
-    start = timeline.case.settings.start
-    earlier = timeline.case["markets"].filter(in_force_at(start), pl.col("forecast_consumed") != 0)
-    earlier = earlier.select(*HOLDER, "forecast_consumed", period=pl.lit(0, pl.Int64))
-    return with_overdue_at(_consumed(timeline, demand, earlier), start)
+    case = timeline.case
+    demand = case["demand"]
+    start = case.settings.start
+    if demand.select(CONSUMABLE.any()).item():
+        scaled = case["markets"].drop_nulls("forecast_scale")
+        earlier = scaled.filter(in_force_at(start), pl.col("forecast_consumed") != 0)
+        earlier = earlier.select(*HOLDER, "forecast_consumed", period=pl.lit(0, pl.Int64))
+        by_periods = _consumed(timeline, demand.join(scaled, on=HOLDER, how="semi"), earlier)
+        others = demand.filter(~CONSUMABLE).join(scaled, on=HOLDER, how="anti")
+        demand = pl.concat([by_periods, others, net_forecasts(case)]).sort(*HOLDER, "start", "end", "quantity", "row")
+    return with_overdue_at(demand.filter(~IS_SHIPPED), start)
 
 
 def with_overdue_at(demand: pl.DataFrame, start: datetime) -> pl.DataFrame:
@@ -74,26 +75,25 @@ def in_periods(timeline: Timeline, demand: pl.DataFrame, scale: pl.Expr) -> pl.D
 
 
 def _consumed(timeline: Timeline, demand: pl.DataFrame, earlier: pl.DataFrame) -> pl.DataFrame:
-    """`earlier` holds what was consumed before the plan's start, which counts like an order in the first period."""
-    orders = demand.filter(IS_ORDER)
+    """In the periods of `forecast_scale`. What was consumed `earlier` counts like an order in the first."""
+    orders = demand.filter(CONSUMES)
     consumers = pl.concat([orders.select(HOLDER), earlier.select(HOLDER)])
-    forecasts = demand.filter(_CONSUMABLE).join(consumers, on=HOLDER, how="semi")
+    forecasts = demand.filter(CONSUMABLE).join(consumers, on=HOLDER, how="semi")
     if forecasts.is_empty():
         return demand
-    pieces = in_periods(timeline, pl.concat([orders, forecasts]), FORECAST_SCALE)
+    pieces = in_periods(timeline, pl.concat([orders, forecasts]), pl.col("forecast_scale"))
     quantity = pl.col("quantity")
     totals = pieces.group_by(BUCKET).agg(
-        forecast=quantity.filter(IS_FORECAST).sort().sum(), ordered=quantity.filter(IS_ORDER).sort().sum()
+        forecast=quantity.filter(IS_FORECAST).sort().sum(), ordered=quantity.filter(CONSUMES).sort().sum()
     )
     consumed = pl.col("ordered") + pl.col("forecast_consumed").fill_null(0)
     left = pl.col("forecast") - consumed
     totals = totals.join(earlier, on=BUCKET, how="left").filter(pl.col("forecast") > 0, consumed > 0)
-    totals = totals.with_columns(left=pl.when(left > _ROUNDING * pl.col("forecast")).then(left).otherwise(0.0))
+    totals = totals.with_columns(left=pl.when(left > ROUNDING * pl.col("forecast")).then(left).otherwise(0.0))
     reduced = pieces.filter(IS_FORECAST).join(totals, on=BUCKET, how="left")
     reduced = reduced.with_columns(quantity=pl.coalesce(quantity * pl.col("left") / pl.col("forecast"), quantity))
-    untouched = demand.filter(_CONSUMABLE).join(consumers, on=HOLDER, how="anti")
-    rows = pl.concat([demand.filter(~_CONSUMABLE), untouched, reduced.select(demand.columns)])
-    return rows.sort(*HOLDER, "start", "end", "quantity", "row")
+    untouched = demand.filter(CONSUMABLE).join(consumers, on=HOLDER, how="anti")
+    return pl.concat([demand.filter(~CONSUMABLE), untouched, reduced.select(demand.columns)])
 
 
 def _part(spread: pl.DataFrame, since: pl.Expr, until: pl.Expr) -> pl.DataFrame:
@@ -111,7 +111,7 @@ def list_classes(case: Case) -> pl.DataFrame:
 
     `case` is whole and in the user's units, and no forecast has been consumed.
     """
-    demand = case["demand"].filter(_SOME)
+    demand = case["demand"].filter(_SOME, ~IS_SHIPPED)
     rows = demand.filter(~IS_CARRIED).select("priority", "product", "quantity", forecast=IS_FORECAST)
     sizes = rows.group_by(*CLASS, "product").agg(size=pl.col("quantity").sort().mean())
     sizes = pl.concat([sizes, _only_in_backlog(case, demand.filter(IS_CARRIED), sizes)], how="diagonal")
