@@ -10,9 +10,10 @@ import pytest
 from chainplan.tasks.safety_stock.solver import NO_LIMIT, Network, solve
 
 
-def network_of(lead_times, latest, costs, arcs):
+def network_of(lead_times, latest, costs, arcs, extra_times=0.0):
     component, product = np.array(arcs, np.int64).reshape(-1, 2).T
-    return Network(np.array(lead_times), np.array(latest), np.array(costs, float), component, product)
+    extra = np.zeros(len(latest)) + extra_times
+    return Network(np.array(lead_times), np.array(latest), np.array(costs, float), component, product, extra)
 
 
 def random_network(dice, stages, density, longest=3):
@@ -20,7 +21,8 @@ def random_network(dice, stages, density, longest=3):
     used = {component for component, _ in arcs}
     latest = [NO_LIMIT if at in used and dice.random() < 0.8 else dice.randint(0, longest) for at in range(stages)]
     costs = [dice.choice([0, 1, 1, 1, 1]) * dice.uniform(0.5, 2) * (1 + at) for at in range(stages)]
-    return network_of([dice.randint(0, longest) for _ in range(stages)], latest, costs, arcs)
+    extra_times = [dice.choice([0, 0, 0, 0.7]) for _ in range(stages)]
+    return network_of([dice.randint(0, longest) for _ in range(stages)], latest, costs, arcs, extra_times)
 
 
 def cheapest_of_all(network):
@@ -33,7 +35,7 @@ def cheapest_of_all(network):
         inbound = max((service[part] for part in components[stage]), default=0)
         needed = inbound + int(network.lead_time[stage])
         return min(
-            network.cost[stage] * math.sqrt(needed - own) + cheapest([*service, own])
+            network.cost[stage] * math.sqrt(needed - own + network.extra_time[stage]) + cheapest([*service, own])
             for own in range(min(needed, network.latest[stage]) + 1)
         )
 
@@ -73,6 +75,7 @@ def test_times_too_long_to_list_are_narrowed_down_to_the_exact_ones(seed):
         lead_time=np.append(network.lead_time * factor, 1),
         latest=np.append(latest, 0),
         cost=np.append(network.cost, 0.0),
+        extra_time=np.append(network.extra_time * factor, 0.0),
     )
     assert_solves_to(finer, cheapest_of_all(network) * math.sqrt(factor))
 

@@ -27,6 +27,7 @@ class Links(NamedTuple):
     role: Wholes
     lead_time: Wholes
     cost: Floats
+    extra_time: Floats
 
 
 class Spans(NamedTuple):
@@ -47,7 +48,7 @@ def _link_cost(links: Links, spans: Spans, end: int, own: int, other: int) -> fl
     if role == AT_LEAST:
         return 0.0 if spans.high[own] >= spans.low[other] else math.inf
     apart = spans.low[own] - spans.high[other] if role == INBOUND else spans.low[other] - spans.high[own]
-    return links.cost[end] * math.sqrt(max(0, apart + links.lead_time[end]))
+    return links.cost[end] * math.sqrt(max(0, apart + links.lead_time[end]) + links.extra_time[end])
 
 
 @routine
@@ -85,7 +86,7 @@ def _collect(links: Links, spans: Spans, time: int, end: int) -> None:
             least = -share[other_shares + other]
             shift = links.lead_time[end] + (-high[other] if role == INBOUND else low[other])
             for own in range(start, stop):
-                net = max(0, shift + (low[own] if role == INBOUND else -high[own]))
+                net = max(0, shift + (low[own] if role == INBOUND else -high[own])) + links.extra_time[end]
                 share[own_shares + own] = min(share[own_shares + own], least + links.cost[end] * math.sqrt(net))
 
 

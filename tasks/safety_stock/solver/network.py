@@ -17,9 +17,9 @@ NO_LIMIT = 2**60
 
 @dataclass(frozen=True)
 class Network:
-    """Times are whole numbers of any one unit. A stage costs `cost` × √net time, and promises at most `latest`.
+    """Times are whole numbers of any one unit. A stage promises at most `latest`.
 
-    Each arc leads from a `component` to a `product` with a higher number.
+    It costs `cost` × √(net time + `extra_time`). Each arc leads from a `component` to a `product` with a higher number.
     """
 
     lead_time: Wholes
@@ -27,6 +27,7 @@ class Network:
     cost: Floats
     component: Wholes
     product: Wholes
+    extra_time: Floats
 
     def __len__(self) -> int:
         return len(self.cost)
@@ -47,7 +48,7 @@ class Network:
         return np.maximum(0, self.inbound(service) + self.lead_time - service)
 
     def total(self, service: Wholes) -> float:
-        return float(self.cost @ np.sqrt(self.net_time(service)))
+        return float(self.cost @ np.sqrt(self.net_time(service) + self.extra_time))
 
     @cached_property
     def _parts(self) -> Wholes:
@@ -69,4 +70,5 @@ class Network:
         place = np.cumsum(kept) - 1
         arcs = kept[self.product]
         ends = place[self.component[arcs]], place[self.product[arcs]]
-        return np.flatnonzero(kept), Network(self.lead_time[kept], self.latest[kept], self.cost[kept], *ends)
+        part = Network(self.lead_time[kept], self.latest[kept], self.cost[kept], *ends, self.extra_time[kept])
+        return np.flatnonzero(kept), part

@@ -24,9 +24,10 @@ def links_of(network: Network) -> Links:
     role = np.repeat([INBOUND, AT_MOST, OUTBOUND, AT_LEAST], [len(network), arcs] * 2)
     ends = np.argsort(time, kind="stable")
     twin = np.argsort(ends)[(ends + len(one)) % len(time)]
-    lead_time, cost = (np.tile(np.pad(values, (0, arcs)), 2)[ends] for values in (network.lead_time, network.cost))
+    terms = (network.lead_time, network.cost, network.extra_time)
+    lead_time, cost, extra_time = (np.tile(np.pad(values, (0, arcs)), 2)[ends] for values in terms)
     first = np.searchsorted(time[ends], np.arange(2 * len(network) + 1))
-    return Links(first, time[ends][twin], twin, role[ends], lead_time, cost)
+    return Links(first, time[ends][twin], twin, role[ends], lead_time, cost, extra_time)
 
 
 def longest_promises(network: Network, service: Wholes, free: Wholes | None = None) -> Wholes:

@@ -44,7 +44,11 @@ def solve(network: Network, gap: float) -> Iterator[Solution]:
     limits = network.latest[network.latest <= network.lead_time.sum()]
     tick = int(np.gcd.reduce(np.concatenate([network.lead_time, limits, [0]]))) or 1
     in_ticks = replace(
-        network, lead_time=network.lead_time // tick, latest=network.latest // tick, cost=network.cost * math.sqrt(tick)
+        network,
+        lead_time=network.lead_time // tick,
+        latest=network.latest // tick,
+        cost=network.cost * math.sqrt(tick),
+        extra_time=network.extra_time / tick,
     )
     searches = [(stages, _Search(part, gap)) for stages, part in in_ticks.parts()]
     while True:
@@ -65,7 +69,8 @@ class _Search:
         self.network = network
         self.gap = max(_ROUNDING, 0.0 if network.is_forest else gap)
         self.service = np.zeros(len(network), np.int64)
-        self.cost = network.total(self.service)
+        self.cost = math.inf
+        self._offer(self.service)
         self.ages = itertools.count()
         self.branches = [_Branch(0.0, next(self.ages), Relaxation.of(network))]
         self.given_up = math.inf
@@ -102,14 +107,16 @@ class _Search:
         network = self.network
         cost = math.inf
         # A stage may as well promise as late as all its products wait anyway.
-        while (better := network.total(service)) < cost:
-            cost = better
-            if cost < self.cost:
-                self.service = service
-                self.cost = cost
+        while True:
             unnoticed = network.latest.copy()
             np.minimum.at(unnoticed, network.component, network.inbound(service)[network.product])
             service = longest_promises(network, unnoticed)
+            before, cost = cost, network.total(service)
+            if cost >= before:
+                break
+        if cost < self.cost:
+            self.service = service
+            self.cost = cost
 
 
 def _division(relaxation: Relaxation, tightened: Tightened, kept: Flags) -> list[Flags] | None:
