@@ -8,8 +8,7 @@ import polars as pl
 from ..schemas.duration import Duration, working_days
 from ..schemas.short_form import DEFAULT_SUPPLIER, MARKET, MODE, SITE
 
-_SHAPE_TABLES = ("nodes", "outputs", "products")
-_MADE_UP_ORIGINS = (("opening_stock", SITE), ("purchase", DEFAULT_SUPPLIER))
+_SHAPE_TABLES = ("nodes", "machines", "outputs", "products")
 
 
 class Names:
@@ -19,7 +18,14 @@ class Names:
         self.short_form = _has_short_shape(tables)
         products = tables.get("products", pl.DataFrame())
         described = self.short_form and "description" in products.columns
-        self._made = set(tables["outputs"]["product"]) if self.short_form and "outputs" in tables else set()
+        self._made = set(tables["outputs"]["machine"]) if self.short_form and "outputs" in tables else set()
+        nodes = tables.get("nodes", pl.DataFrame(schema={"node": pl.String, "kind": pl.String}))
+        self._sites = set(nodes.filter(kind="site")["node"])
+        self._markets = set(nodes.filter(kind="market")["node"])
+        self.nodes = _labels(nodes, "node")
+        self.machines = _labels(tables.get("machines"), "machine")
+        machines = tables.get("machines", pl.DataFrame())
+        self.picking = set(machines.filter("picking")["machine"]) if "picking" in machines.columns else set()
         self.descriptions = dict(products.select("product", "description").drop_nulls().rows()) if described else {}
         self.units = dict(products.select("product", "unit").drop_nulls().rows()) if "unit" in products.columns else {}
 
@@ -33,8 +39,13 @@ class Names:
         description = self.descriptions.get(product, product)
         return product if description == product else f"{description} ({product})"
 
-    def supplier(self, supplier: str) -> str | None:
+    def stock(self, node: str, product: str) -> str:
+        """With its site, if there are several."""
+        return f"{self.item(product)} at {node}" if len(self._sites) > 1 else self.item(product)
+
+    def supplier(self, node: str) -> str | None:
         """None if the user named none."""
+        supplier = self.nodes.get(node, node)
         return None if self.short_form and supplier == DEFAULT_SUPPLIER else supplier
 
     def source(self, entity: pl.Expr, bought: pl.Expr) -> pl.Expr:
@@ -43,16 +54,18 @@ class Names:
 
     def origin(self, kind: str, entity: str | None) -> str | None:
         """The entity of a source in `pegging`, unless it is made up."""
-        made_up = kind in ("batch", "shipment") or (kind, entity) in _MADE_UP_ORIGINS
-        return None if self.short_form and made_up else entity
+        made_up = kind in ("batch", "shipment") or (kind, entity) == ("opening_stock", SITE)
+        if entity is None or (self.short_form and made_up):
+            return None
+        return self.supplier(entity) if kind == "purchase" else entity
 
     def goods_of(self, holder: str) -> str:
         """What the user of a short form knows one of its machines or lanes by."""
         if holder in self._made:
-            return self.item(holder)
-        if holder in (SITE, MARKET):
-            return "the stock" if holder == SITE else "deliveries"
-        return f"purchases from {holder}" if self.supplier(holder) else "purchases"
+            return self.item(self.machines.get(holder, holder))
+        if holder in self._sites | self._markets:
+            return "the stock" if holder in self._sites else "deliveries"
+        return f"purchases from {supplier}" if (supplier := self.supplier(holder)) else "purchases"
 
     def resource(self, resource: str) -> str:
         return f"work centre {resource}" if self.short_form else f"resource {resource}"
@@ -82,10 +95,23 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
+def _labels(rows: pl.DataFrame | None, key: str) -> dict[str, str]:
+    return {} if rows is None or "label" not in rows.columns else dict(rows.select(key, "label").drop_nulls().rows())
+
+
 def _has_short_shape(tables: Mapping[str, pl.DataFrame]) -> bool:
     nodes = tables.get("nodes")
-    if nodes is None or set(nodes.filter(pl.col("kind") != "supplier")["node"]) != {SITE, MARKET}:
+    if nodes is None:
+        return False
+    sites = nodes.filter(kind="site")["node"]
+    made_up = {MARKET} if len(sites) == 1 else {f"{MARKET} at {site}" for site in sites}
+    if sites.is_empty() or set(nodes.filter(kind="market")["node"]) != made_up:
         return False
     outputs = tables.get("outputs")
-    made_up = (pl.col("machine") == pl.col("product")) & (pl.col("mode") == MODE)
-    return outputs is None or outputs.filter(~made_up).is_empty()
+    if outputs is None:
+        return True
+    machines = tables.get("machines", pl.DataFrame())
+    picking = machines.filter("picking")["machine"] if "picking" in machines.columns else []
+    label = pl.col("machine").replace(_labels(machines, "machine"))
+    is_made_up = ((label == pl.col("product")) | pl.col("machine").is_in(list(picking))) & (pl.col("mode") == MODE)
+    return outputs.filter(~is_made_up).is_empty()

@@ -91,6 +91,18 @@ def with_waiting_demand(bottlenecks: pl.DataFrame, shortages: pl.DataFrame) -> p
     ).drop("cause")
 
 
+def with_relief(bottlenecks: pl.DataFrame, relief: pl.DataFrame) -> pl.DataFrame:
+    """A trial in which customers' orders gain says more than any price."""
+    table = bottlenecks.join(
+        relief.with_columns(kind=pl.lit("resource")), ["kind", "entity"], "left", maintain_order="left"
+    )
+    return table.with_columns(
+        worth=pl.when(pl.col("relief").is_null()).then("worth"),
+        worth_at=pl.coalesce("lacks_at", "worth_at"),
+        basis=pl.coalesce("relief", "basis"),
+    ).select(bottlenecks.columns)
+
+
 def _ranks_service(model: Model) -> bool:
     return model.case.settings.objective == "service"
 

@@ -1,15 +1,24 @@
 """Computes all explanations of a plan. The time limit applies to solving again, and not to reading the plan."""
 
+import time
+from collections.abc import Mapping
+from dataclasses import replace
+
 import polars as pl
 
 from ...schemas.case import Case
 from ...schemas.plan import Plan
 from ...schemas.units import USERS_UNITS
+from ..audit import as_planned
 from ..model import Model
+from ..orders.status import order_deliveries
 from ..solve.problem import Floats
+from ..solve.progress import Limits
 from ..timescales import Timeline
-from .bottlenecks import find_bottlenecks, with_waiting_demand
+from .bottlenecks import find_bottlenecks, with_relief, with_waiting_demand
 from .goods import list_by_products, list_goods
+from .late_orders import find_causes
+from .order_pegging import find_chains, order_pegging
 from .pegging import peg
 from .resolver import Budget
 from .shortages import read_shortages, try_shortages
@@ -29,16 +38,20 @@ def explain(
     *,
     optimal: bool = False,
     gap: float | None = None,
+    order_tables: Mapping[str, pl.DataFrame] | None = None,
+    limits: Limits | None = None,
 ) -> dict[str, pl.DataFrame]:
-    """`shortages`, `surpluses`, `bottlenecks` and `pegging`.
+    """`shortages`, `surpluses`, `bottlenecks` and `pegging`. With the `order_tables`, also `order_pegging`, and
+    `order_status` with its causes. `limits` give the seed, and can stop the trials for those.
 
     Without a model and its point, all is read from the plan's tables, and `seconds` has no effect. With
     infinite `seconds` a fixed amount of work is done, so the tables are the same on any machine. `optimal` says that
     the plan is proven to be within its gap, which is then not proven again. `gap` is the one that the search reached.
     """
     budget = Budget.of(seconds, _UNTIMED_SECONDS)
-    goods = list_goods(timeline.case, plan, list_by_products(timeline, plan))
-    pegging = peg(timeline.case, plan, goods)
+    planned = as_planned(timeline.case, plan)
+    goods = list_goods(planned, plan, list_by_products(timeline, plan))
+    pegging = peg(planned, plan, goods)
     surpluses = find_surpluses(case, timeline, plan, USERS_UNITS if model is None else model.units)
     if model is None or point is None:
         bottlenecks = find_bottlenecks(timeline, None, plan, None, budget)
@@ -48,5 +61,13 @@ def explain(
         share = Budget(_BOTTLENECK_SHARE * budget.remaining, timed=budget.timed)
         bottlenecks = find_bottlenecks(timeline, model, plan, point, share)
         shortages = try_shortages(timeline, model, plan, point, goods, pegging, budget, optimal=optimal, gap=gap)
+    tables = {"shortages": shortages, "surpluses": surpluses, "pegging": pegging}
     bottlenecks = with_waiting_demand(bottlenecks, shortages)
-    return {"shortages": shortages, "surpluses": surpluses, "bottlenecks": bottlenecks, "pegging": pegging}
+    if order_tables is not None and (status := order_tables["order_status"]).height:
+        deliveries = order_deliveries(case["demand"], timeline, plan)
+        chains = find_chains(planned, goods.steps, pegging, deliveries, order_tables["orders"])
+        limits = replace(limits or Limits(), seconds=seconds, started=time.monotonic())
+        causes = find_causes(case, timeline, plan, status, chains, shortages, limits)
+        tables |= {"order_status": causes.status, "order_pegging": order_pegging(planned, chains, causes.waits, status)}
+        bottlenecks = with_relief(bottlenecks, causes.relief)
+    return tables | {"bottlenecks": bottlenecks}

@@ -18,6 +18,8 @@ PLACE = ["node", "product"]
 class Goods:
     """Row n of `steps` has the `kind`, `entity`, `product`, `at` and `quantity` of step n.
 
+    A step's `start` is that of its period, and a receipt's `input_row` is its row.
+
     Arrivals and uses have a `step`, a place and a `quantity`. They happen at `at`, or evenly from then to `until`.
     Of arrivals at one instant, those with the lower `turn` come first. It is 1 for those that took no time.
     """
@@ -51,9 +53,9 @@ def list_goods(case: Case, plan: Plan, by_products: pl.DataFrame | None = None) 
     bought = pl.col("node").is_in(case["nodes"].filter(kind="supplier")["node"].implode())
     steps = [
         _steps(deliveries, "delivery", "market", at="start", quantity="delivered"),
-        _steps(shipments, "shipment", "lane", at="departs_at"),
+        _steps(shipments, "shipment", "lane", at="departs_at").with_columns(start=shipments["dispatched_at"]),
         _steps(batches.with_columns(quantity=given), "batch", "machine", at="start"),
-        _steps(receipts, "receipt", "reference", at="arrives_at"),
+        _steps(receipts, "receipt", "reference", at="arrives_at").with_columns(input_row=receipts["row"]),
         _steps(opening, "opening_stock", "entity", at=pl.lit(start, INSTANT)),
     ]
     purchases = loads.filter(bought).with_columns(source=pl.int_range(pl.len(), dtype=pl.Int64) + sum(map(len, steps)))
@@ -108,7 +110,8 @@ def _numbered(*frames: pl.DataFrame) -> list[pl.DataFrame]:
 def _steps(
     rows: pl.DataFrame, kind: str, entity: str, *, at: str | pl.Expr, quantity: str = "quantity"
 ) -> pl.DataFrame:
-    return rows.select("product", kind=pl.lit(kind), entity=entity, at=at, quantity=quantity)
+    steps = rows.select("product", kind=pl.lit(kind), entity=entity, at=at, quantity=quantity)
+    return steps.with_columns(start="at", input_row=pl.lit(None, pl.Int64))
 
 
 def _arrivals(

@@ -35,7 +35,7 @@ def peg(case: Case, plan: Plan, goods: Goods | None = None) -> pl.DataFrame:
             goods.purchases.with_columns(place, use="step", source_at="at").select(_LINK),
         ]
     ).sort("use", "place", "source_at", "source")
-    uses = goods.steps[links["use"]].select(pl.all().name.prefix("use_"))
+    uses = goods.steps.drop("start", "input_row")[links["use"]].select(pl.all().name.prefix("use_"))
     sources = goods.steps.select(source_kind="kind", source_entity="entity")[links["source"]]
     names = [nodes.gather(links["place"] // len(products)), products.gather(links["place"] % len(products))]
     return declared("pegging", links.hstack([*uses, *sources, *names]))

@@ -1,0 +1,220 @@
+"""Gives each late order its cause, and marks the supplies that it waits for."""
+
+from dataclasses import dataclass, replace
+from datetime import datetime
+
+import numpy as np
+import polars as pl
+
+from ....schemas.case import Case
+from ....schemas.declare import INSTANT
+from ....schemas.plan import Plan
+from ...audit import as_planned
+from ...naming import counted
+from ...search import load_engine
+from ...solve.problem import Flags
+from ...solve.progress import Limits
+from ...timescales import Timeline
+from ...timescales.demand import HOLDER
+from ..goods import PLACE
+from ..order_pegging import with_ancestors
+from ..wording import Reason, as_frame
+from .inquiry import Inquiry
+from .messages import Messages
+from .obstacles import Obstacle
+from .orders_alone import near_future, orders_alone, until
+from .suspects import Hopes, Suspects, too_late
+from .trials import Trials
+from .upstream import Upstream
+
+_WORK = 800_000
+"""The options of all trials together."""
+_WORK_OF_ANY = 20_000
+"""A trial takes as long as so many options, however small it is."""
+_FEWEST_TRIALS = 16
+_FIRST_SHARE = 0.7
+_OVERDUE = "It was due before the plan's start, and ships at once."
+_BEYOND = "It is due after the plan's end, so nothing is planned for it."
+_MISSED = Reason(
+    "search_limit",
+    None,
+    "A plan that has it on time exists, and the search missed it. Allow more time, or try another seed.",
+)
+
+
+@dataclass(frozen=True)
+class Causes:
+    """`status` is `order_status` with its causes, and `waits` a flag for each path of the chains.
+
+    `relief` has a sentence for each resource whose hours some late order waits for, and when it first lacks them.
+    """
+
+    status: pl.DataFrame
+    waits: Flags
+    relief: pl.DataFrame
+
+
+def find_causes(
+    case: Case,
+    timeline: Timeline,
+    plan: Plan,
+    status: pl.DataFrame,
+    chains: pl.DataFrame,
+    shortages: pl.DataFrame | None,
+    limits: Limits,
+) -> Causes:
+    """Where the engine cannot hold the case, an order gets the cause of the `shortages` in which it waits."""
+    settings = case.settings
+    is_overdue = (pl.col("status") == "late") & (pl.col("delivered_at") <= settings.start)
+    is_beyond = (pl.col("status") == "short") & (pl.col("due_at") >= settings.end)
+    late = status.filter(pl.col("status") != "on_time", ~is_overdue, ~is_beyond).drop("late").with_row_index("late")
+    late = late.with_columns(due=pl.max_horizontal("due_at", pl.lit(settings.start, INSTANT)))
+    reasons = as_frame([]).with_columns(row=pl.lit(0, pl.Int64))
+    waits = np.zeros(chains.height, np.bool_)
+    relief = _relief(None, None)
+    if late.height:
+        search = _Search(case, timeline, plan, late, chains, limits)
+        reasons = as_frame(search.reasons(shortages)).with_columns(late["row"])
+        waits = search.waits()
+        relief = _relief(search.inquiry, search.messages)
+    status = status.drop(Reason._fields).join(reasons, "row", "left", maintain_order="left")
+    status = status.with_columns(
+        cause=pl.when(is_overdue).then(pl.lit("overdue")).otherwise("cause"),
+        message=pl.when(is_overdue).then(pl.lit(_OVERDUE)).when(is_beyond).then(pl.lit(_BEYOND)).otherwise("message"),
+    )
+    return Causes(status, waits, relief)
+
+
+class _Search:
+    def __init__(
+        self, case: Case, timeline: Timeline, plan: Plan, late: pl.DataFrame, chains: pl.DataFrame, limits: Limits
+    ) -> None:
+        self._late = late
+        self._chains = chains
+        self._paths = too_late(chains, late)
+        self._upstream = upstream = Upstream(replace(timeline, case=as_planned(timeline.case, plan)))
+        self._suspects = Suspects(upstream, plan, late, self._paths)
+        self._hopes: Hopes = {}
+        self.messages = Messages(upstream)
+        self.inquiry: Inquiry | None = None
+        may_try = case.settings.objective == "service" and limits.remaining > 0
+        if may_try and (trials := self._trials(orders_alone(case, plan), near_future(timeline, late), plan, limits)):
+            self._inquire(trials)
+
+    def _trials(self, case: Case, end: datetime, plan: Plan, limits: Limits) -> Trials | None:
+        """They end early, unless later orders have a say in how these fare."""
+        upstream = self._upstream
+        trials = Trials(until(case, end, upstream), plan, self._late, self._suspects.shortcuts(), upstream, limits)
+        if trials.structure.left_out or not trials.watches.any():
+            return None
+        loading = load_engine(trials.structure, lambda: None)
+        trials.limits = replace(limits, started=limits.started + loading)
+        trials.begin()
+        if end < case.settings.end and (trials.watches & (trials.as_planned.unit_days == 0)).any():
+            return self._trials(case, case.settings.end, plan, trials.limits)
+        return trials if trials.limits.remaining else None
+
+    def _inquire(self, trials: Trials) -> None:
+        self.inquiry = inquiry = Inquiry(trials, self._suspects, self._upstream, self._late)
+        self._watched = trials.watches
+        budget = float(np.clip(_WORK / (len(trials.structure.arrays.options) + _WORK_OF_ANY), _FEWEST_TRIALS, None))
+        self._hopes = self._suspects.first(inquiry.unit_days, trials.first_arrivals())
+        inquiry.try_each(self._hopes, _FIRST_SHARE * budget)
+
+        lateness, ahead = trials.behind_others()
+        for number, rows in enumerate(ahead):
+            if rows and not self._suspects.expires_in(number):
+                inquiry.note(number, [Obstacle("other_demand", None, rows)], lateness, None)
+        hopes = self._suspects.second(inquiry.unit_days, self._lacking(), self._holding_up()[1], self._chains)
+        inquiry.try_each(hopes, budget)
+        inquiry.try_together(inquiry.spent + budget / 2)
+
+    def _holding_up(self) -> tuple[pl.DataFrame, pl.DataFrame]:
+        """The stocks and the resources at which some trial gained, for each late order."""
+        gains = enumerate(self.inquiry.gains if self.inquiry else ())
+        parts = {(number, each.part) for number, own in gains for gain in own for each in gain.obstacles}
+        late = {"late": self._late.schema["late"]}
+        stocks = [(number, *part) for number, part in parts if isinstance(part, tuple)]
+        resources = [(number, part) for number, part in parts if isinstance(part, str)]
+        return (
+            pl.DataFrame(stocks, late | dict.fromkeys(PLACE, pl.String), orient="row"),
+            pl.DataFrame(resources, late | {"resource": pl.String}, orient="row"),
+        )
+
+    def waits(self) -> Flags:
+        """What a trial has shown to hold an order up, and all that lies between. Else what comes last, and at once."""
+        stocks, resources = self._holding_up()
+        case = self._upstream.case
+        uses = case["resource_use"].select("product", "resource", entity="machine").join(resources, "resource")
+        paths = self._paths
+        untried = paths.join(pl.concat([stocks.select("late"), resources.select("late")]), "late", "anti")
+        is_first = (pl.col("kind") == "receipt") | (pl.col("release_at") <= case.settings.start)
+        shown = [
+            paths.filter(level=0),
+            paths.join(stocks, ["late", *PLACE], "semi"),
+            paths.filter(kind="batch").join(uses, ["late", "entity", "product"], "semi"),
+            untried.filter(is_first, pl.col("available_at") >= pl.col("used_at")),
+        ]
+        return with_ancestors(self._chains, pl.concat(rows["path"] for rows in shown))
+
+    def _lacking(self) -> pl.DataFrame:
+        """What each order `lacks` at each stock that it waits for, from when it is `needed_by`, `until` it comes."""
+        paths = self._paths.filter(self.waits()[self._paths["path"].to_numpy()])
+        known = paths.group_by("late", *PLACE).agg(
+            pl.min("needed_by"), lacks=pl.sum("quantity"), until=pl.max("available_at")
+        )
+        short = self._late.filter(pl.col("short") > 0).select("late", lacks="short")
+        others = self._holding_up()[0].join(short, "late").join(known, ["late", *PLACE], "anti")
+        start = pl.lit(self._upstream.case.settings.start, INSTANT)
+        return pl.concat([known, others.with_columns(needed_by=start)], how="diagonal")
+
+    def reasons(self, shortages: pl.DataFrame | None) -> list[Reason]:
+        inquiry = self.inquiry
+        reasons: list[Reason | None] = [None] * self._late.height
+        for number, (due_at, delivered_at) in enumerate(self._late.select("due_at", "delivered_at").iter_rows()):
+            if inquiry and (gain := inquiry.best(number)):
+                reasons[number] = self.messages.reason(gain, due_at, delivered_at)
+            elif inquiry and self._watched[number] and not inquiry.unit_days[number]:
+                reasons[number] = _MISSED
+        if None not in reasons:
+            return [reason for reason in reasons if reason]
+        known = {} if shortages is None else self._of_shortages(shortages)
+        return [reason or known.get(number) or self._likeliest(number) for number, reason in enumerate(reasons)]
+
+    def _of_shortages(self, shortages: pl.DataFrame) -> dict[int, Reason]:
+        """The cause under which the order waits longest. A lead time is that of the last item that it waits for."""
+        late = self._late.select("late", *HOLDER, "due", "delivered_at")
+        periods = late.join(shortages.filter(pl.col("cause") != "unknown").drop("late"), HOLDER)
+        periods = periods.filter(
+            pl.col("end") > pl.col("due"), (pl.col("start") < pl.col("delivered_at")).fill_null(True)
+        )
+        length = (pl.col("end") - pl.col("start")).sum().over("late", "cause", "entity")
+        found = periods.sort(length, "start", descending=[True, False]).unique("late", keep="first")
+        paths = self._paths.filter(self.waits()[self._paths["path"].to_numpy()])
+        slowest = paths.sort("takes", "level", "product").unique("late", keep="last").select("late", item="product")
+        entity = pl.when(cause="lead_time").then(pl.coalesce("item", "product")).otherwise("entity")
+        found = found.join(slowest, "late", "left").select("late", "cause", entity, "message")
+        return {number: Reason(*reason) for number, *reason in found.iter_rows()}
+
+    def _likeliest(self, number: int) -> Reason:
+        hoped = (obstacle for obstacle, hopes in self._hopes.items() if hopes.get(number))
+        suspect = max(sorted(hoped, key=str), key=lambda obstacle: self._hopes[obstacle][number], default=None)
+        suspect = suspect or next(iter(self._suspects.all_in(number)), None)
+        if suspect is None:
+            return Reason("search_limit", None, "No limit lies upstream of it. Allow more time, or lower the gap.")
+        return self.messages.suspicion(suspect)
+
+
+def _relief(inquiry: Inquiry | None, messages: Messages | None) -> pl.DataFrame:
+    rows = []
+    if inquiry and messages:
+        alone = [gain for own in inquiry.gains for gain in own if len(gain.obstacles) == 1]
+        for obstacle in {gain.obstacles[0] for gain in alone if gain.obstacles[0].cause == "resource_capacity"}:
+            gains = [gain for gain in alone if gain.obstacles[0] == obstacle]
+            assert gains[0].trial is not None
+            first = gains[0].trial.overrun.filter(resource=obstacle.part)["start"].min()
+            when = messages.overrun(gains[0], obstacle, None)
+            rows.append(
+                (obstacle.part, f"With more hours{when}, {counted(len(gains), 'late order')} would ship sooner.", first)
+            )
+    return pl.DataFrame(rows, {"entity": pl.String, "relief": pl.String, "lacks_at": INSTANT}, orient="row")
