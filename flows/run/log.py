@@ -12,11 +12,11 @@ from typing import Any
 import polars as pl
 
 from ...schemas.case import Case, Finding, InvalidCase
-from ...schemas.lake import FORMAT_VERSION, PLANNED, SCHEMAS, Run, conform
+from ...schemas.lake import FORMAT_VERSION, PLANNED, SCHEMAS, STORED_SHORT_FORM, Run, conform
 from ...schemas.plan import Plan
 from ...tasks.audit import Audit
 from ...tasks.ingest import RawCase, as_inputs
-from ...tasks.ingest.stored import STORED_SHORT_FORM, packed_short_form, without_unused_additions
+from ...tasks.ingest.stored import packed_short_form, without_unused_additions
 from ...tasks.publish import input_hash, lake_tables
 from ...tasks.solve.progress import Iteration
 from .progress import Progress

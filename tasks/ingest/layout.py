@@ -28,6 +28,8 @@ def as_sheet(
     reason = "stands above the header, so it is taken for a title and left out"
     if headers:
         reason = "has one value and stands above the other rows, so it is taken for a title and left out"
+    if headers and not sheet.rows:
+        notes.warnings.append(Finding(table, None, None, None, "is empty; with no header, so is an export that failed"))
     notes.warnings += (Finding(table, row, None, None, reason) for row in sheet.skipped)
     return sheet
 

@@ -4,6 +4,7 @@ import polars as pl
 
 from ...schemas.declare import Table
 from ...schemas.settings import Settings
+from ...schemas.short_form import OPTIONAL_KEYS
 from .cells import Style
 from .columns import typed_frame
 from .layout import as_sheet
@@ -44,7 +45,7 @@ class RowNames:
 
     def __init__(self, table: Table, sheet: Sheet) -> None:
         telling = table.key or [column.name for column in table.columns if column.required]
-        names = spellings([*telling, "site", "valid_from", "reference"])
+        names = spellings([*telling, *OPTIONAL_KEYS.get(table.name, ()), "supplier", "site", "valid_from", "reference"])
         self._columns = [(header, cells) for header, cells in sheet.columns if squeezed(header) in names]
         self._positions = {row: at for at, row in enumerate(sheet.rows)}
 

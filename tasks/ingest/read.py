@@ -76,7 +76,7 @@ def read_as_written(
     queried = {table.removeprefix(QUERIED): sources.pop(table) for table in list(sources) if table.startswith(QUERIED)}
     if None in exports.queries.values():  # its files are not known, and would each be called an unknown table
         notes.errors.clear()
-    notes.errors += about_settings.errors
+    notes.errors[:0] = about_settings.errors
     notes.warnings += about_settings.warnings
 
     shared = {table: replace(file, table=table) for table, file in _named_as_tables(queried, exports)}
@@ -118,6 +118,16 @@ def read_as_written(
         horizon,
     )
     return raw, short_form
+
+
+def every_source(source: str | os.PathLike[str]) -> dict[str, Source]:
+    """The files of a valid case, by table. Those that only a query reads have a name that is no table's."""
+    plan = _find(source, table_names({}), Notes())[1].get(PLAN)
+    _, entries = split_off(_written_settings(plan, PLAN, Notes()) or [])
+    exports, _ = split_exports(entries, PLAN, Notes())
+    found = _find(source, table_names(exports.files, exports.queried, exports.ignored), Notes())[1]
+    queried = {table.removeprefix(QUERIED): file for table, file in found.items() if table.startswith(QUERIED)}
+    return found | dict(_named_as_tables(queried, exports))
 
 
 def _named_as_tables(queried: Mapping[str, Source], exports: Exports) -> Iterator[tuple[str, Source]]:

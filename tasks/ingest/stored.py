@@ -11,14 +11,13 @@ from typing import Any
 import polars as pl
 
 from ...schemas.case import Case
-from ...schemas.lake import SCHEMAS, STORED_INPUTS
+from ...schemas.lake import SCHEMAS, STORED_SHORT_FORM
 from ...schemas.settings import SETTINGS
 from ...schemas.tables import TABLES
 from .details import DETAILS
 from .raw import Horizon, Notes, RawCase
 from .settings import Given, read_settings
 
-STORED_SHORT_FORM = "stored_short_form"
 _SETTINGS = "settings"
 
 
@@ -44,7 +43,7 @@ def packed_short_form(short: RawCase) -> pl.DataFrame:
     for name, frame in tables.items():
         frame.write_parquet(buffer := io.BytesIO())
         rows.append((name, frame.height, buffer.getvalue()))
-    return pl.DataFrame(rows, schema=SCHEMAS[STORED_INPUTS], orient="row")
+    return pl.DataFrame(rows, schema=SCHEMAS[STORED_SHORT_FORM], orient="row")
 
 
 def unpacked_short_form(packed: pl.DataFrame) -> RawCase | None:

@@ -1,9 +1,12 @@
+import json
 from datetime import UTC, date, datetime
 
 import pytest
 from cases import checked, errors_of, places
 from chainplan.schemas.case import InvalidCase
-from chainplan.tasks.ingest import read_case
+from chainplan.tasks.ingest import as_inputs, read_case
+from chainplan.tasks.ingest.stored import without_unused_additions
+from chainplan.tasks.publish import input_hash
 from chainplan.tasks.validate import validate
 from openpyxl import Workbook
 
@@ -64,9 +67,74 @@ def test_the_full_tables_pass_over_a_foreign_column_too():
     assert places(warnings) == [("stocks", 1, "changed by")]
 
 
-@pytest.mark.parametrize("header", ["lead_tme", "safety stock qty", "onhand_qty", "prodcut", "valid_to"])
+@pytest.mark.parametrize(
+    "header",
+    [
+        "lead_tme",
+        "safety stock qty",
+        "onhand_qty",
+        "prodcut",
+        "valid_to",
+        "LeadTimeDays",
+        "holding_cost",
+        "order_mult",
+        "suplier",
+    ],
+)
 def test_a_near_miss_and_a_date_of_validity_are_errors(tmp_path, header):
     assert places(refusal(tmp_path, items=f"product,source,{header}\na,buy,1\n")) == [("items", 1, header)]
+
+
+@pytest.mark.parametrize(
+    "header",
+    ["ReorderPoint", "max_stock", "order_code", "unit_price", "lead_buyer", "source_system", "supplier_rating"],
+)
+def test_a_column_that_only_looks_like_ours_is_passed_over(tmp_path, header):
+    _, warnings = read(tmp_path, items=f"product,source,{header}\na,buy,1\n")
+    assert [(found.column, found.reason) for found in warnings] == [
+        (header, "this column is not known, and is passed over")
+    ]
+
+
+def test_own_columns_are_kept_as_details(tmp_path):
+    items = 'product,source,ABC class,Details,price,#note\na,buy,A,"say ""ü""",ask,x\nb,buy,,,,\nTotal,,,,,\n'
+    case, _ = read(tmp_path, items=items)
+    kept, empty = case["products"]["details"]
+    assert (json.loads(kept), empty) == ({"ABC class": "A", "Details": 'say "ü"', "price": "ask"}, None)
+    tables, settings = as_inputs(case)
+    again = read_case(tables, settings=settings)
+    assert (again.tables["products"]["details"][0], again.warnings) == (kept, ())
+
+
+def test_own_columns_leave_the_input_hash_as_it_was(tmp_path):
+    texts = (ITEMS, "product,source,colour\na,buy,red\nb,buy,\n")
+    assert len({input_hash(*without_unused_additions(*as_inputs(read(tmp_path, items=t)[0]))) for t in texts}) == 1
+
+
+def test_ignored_files_and_columns_raise_no_warning(tmp_path):
+    plan = '[ignore]\nfiles = ["log*", "Old.csv", "*"]\nitems = ["lead_tme", "on_hand", "z*"]\ndemand = "*"'
+    files = {"log 2027": "x\n1\n", "Old": "x\n", "demand": "product,2027-W01,buyer\na,4,x\n"}
+    case, warnings = read(tmp_path, plan, items="product,source,lead_tme,on_hand,Z1\na,buy,1,5,k\n", **files)
+    assert (warnings, case["stocks"]["initial"].to_list(), due(case)) == ([], [0], [("a", "01-04", 4)])
+    assert json.loads(case["products"]["details"][0]) == {"lead_tme": "1", "on_hand": "5", "Z1": "k"}
+
+
+def test_a_default_fills_empty_cells_and_a_missing_column(tmp_path):
+    plan = '[defaults.items]\nsource = "buy"\non_hand = 1.125'
+    case, _ = read(tmp_path, plan, items="product;on_hand\na;2,5\nb;\nc;0\n;2,5\n")
+    assert case["stocks"]["product", "initial"].rows() == [("a", 2.5), ("b", 1.125), ("c", 0)]
+
+
+def test_a_table_with_no_header(tmp_path):
+    plan = '[headers]\ndemand = ["product", "start", "quantity"]'
+    assert due(read(tmp_path, plan, demand="a;04.01.2027;1,5\nb;14.01.2027;2\n")[0]) == [
+        ("a", "01-04", 1.5),
+        ("b", "01-14", 2),
+    ]
+    assert due(read(tmp_path, plan)[0]) == [("a", "01-04", 1)]
+    assert "has 2 columns" in refusal(tmp_path, plan, demand="a,1\n")[0].reason
+    assert cells(refusal(tmp_path, plan, demand="a,2027-01-04,x\n")) == [("demand", 1, "quantity", "x")]
+    assert "is empty" in read(tmp_path, plan, demand="")[1][0].reason
 
 
 def test_many_subtotals_do_not_hide_a_column_that_is_passed_over(tmp_path):
@@ -104,6 +172,9 @@ def test_findings_use_the_own_names(tmp_path):
         ('[columns.items]\nStock = "on_hand"', ("plan.toml", "columns.items.Stock"), "on the left"),
         ('[columns.itms]\non_hand = "Stock"', ("plan.toml", "columns.itms.on_hand"), "did you mean 'items'"),
         ('[files]\nbom = "Structure"', ("plan.toml", "files.bom"), "no such file"),
+        ('[defaults.items]\non_hand = "x"', ("plan.toml", "defaults.items.on_hand"), "not a number"),
+        ('[headers]\nStok = "a b"', ("plan.toml", "headers.Stok"), "no table reads"),
+        ('[types]\nitems.product = "word"', ("plan.toml", "types.items.product"), "must be one of"),
         ("[columns]\ngap = 0.1", ("plan.toml", "columns.gap"), "above every"),
         ('[units.items]\non_hand = "d"', ("plan.toml", "units.items.on_hand"), "for durations"),
         ('[units.items]\nlead_time = "kg"', ("plan.toml", "units.items.lead_time"), "unit of time"),

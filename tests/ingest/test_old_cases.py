@@ -1,10 +1,17 @@
 """A case that ran with the last release still runs, whatever it keeps under the headers that are new."""
 
+from dataclasses import replace
+
 import pytest
 from cases import checked, checked_short, content, places, read_short
 
 ITEMS = "product,source,on_hand{} | a,buy,1.250{} | b,buy,2{}"
 DEMAND = "product,start,quantity{} | a,2027-01-05,1{} | b,2027-01-06,2{}"
+
+
+def planned_on(case):
+    """What is passed over is still kept, as the user's own."""
+    return content(replace(case, tables={**case.tables, "products": case["products"].drop("details")}))
 
 
 def with_cells(table=None, *cells):
@@ -22,11 +29,15 @@ def with_cells(table=None, *cells):
         ("items", "price", "9.50", "on request"),
         ("items", "Safety Time", "2d", "2"),
         ("items", "safety_time", "2d", "-1d"),
+        ("items", "max_order", "5", "-1"),
+        ("items", "Service Level", "0.9", "95"),
+        ("items", "order_period", "1w", "FOQ"),
+        ("demand", "ship_complete", "yes", "partly"),
     ],
 )
 def test_a_new_column_with_an_unreadable_cell_is_passed_over_whole(table, header, readable, unreadable):
     case, (warning,) = with_cells(table, header, readable, unreadable)
-    assert content(case) == content(with_cells()[0])
+    assert planned_on(case) == planned_on(with_cells()[0])
     assert (warning.table, warning.row, warning.value) == (table, 2, unreadable)
     assert "passed over" in warning.reason
 
@@ -35,12 +46,12 @@ def test_a_new_column_with_an_unreadable_cell_is_passed_over_whole(table, header
     ("table", "header"),
     [
         *(("demand", header) for header in ("customer_id", "CustomerNo", "customers", "priority_code", "prio")),
-        *(("items", header) for header in ("ListPrice", "prices", "Price EUR", "safety_times")),
+        *(("items", header) for header in ("ListPrice", "prices", "Price EUR", "safety_times", "max_orders", "sites")),
     ],
 )
 def test_a_header_that_resembles_a_new_column_is_passed_over(table, header):
     case, (warning,) = with_cells(table, header, "1", "2")
-    assert content(case) == content(with_cells()[0])
+    assert planned_on(case) == planned_on(with_cells()[0])
     assert (warning.column, warning.reason) == (header, "this column is not known, and is passed over")
 
 
@@ -90,3 +101,17 @@ def test_a_safety_time_needs_a_penalty_unless_service_is_the_objective():
     stocks = "node,product,safety_time,safety_penalty_per_day\nA,x,1d,\nA,y,1d,5"
     assert places(checked(stocks=stocks)[1]) == [("stocks", 2, "safety_time")]
     assert checked({"objective": "service"}, stocks=stocks)[1] == []
+
+
+def test_a_new_column_that_the_settings_name_must_be_readable():
+    raw = read_short({"columns.items.max_order": "Most"}, items="product,source,Most | a,buy,lots")
+    assert [(error.column, error.value) for error in raw.with_row_names(raw.errors)] == [("Most", "lots")]
+
+
+@pytest.mark.parametrize("table", ["bom", "sources"])
+def test_a_date_of_validity_that_cannot_be_read_is_an_error(table):
+    """Passed over, it would make every row count."""
+    rows = {"bom": "product,component,quantity,valid_to | a,b,1,{}", "sources": "product,source,valid_to | b,buy,{}"}
+    items = "product,source | a,make | b,buy"
+    assert places(read_short(items=items, **{table: rows[table].format("soon")}).errors) == [(table, 1, "valid_to")]
+    assert read_short(items=items, **{table: rows[table].format("9999-12-31")}).errors == ()

@@ -3,7 +3,7 @@
 import tomllib
 
 import pytest
-from cases import write_case
+from cases import read_short, write_case
 from chainplan.schemas.case import InvalidCase
 from chainplan.tasks.ingest import read_case
 from chainplan.tasks.scenarios import apply_changes, read_changes
@@ -76,3 +76,59 @@ def test_a_bad_value_in_a_short_form_is_named_in_its_own_table(short):
 def test_the_short_forms_tables_are_refused_for_a_case_of_full_tables(full):
     with pytest.raises(InvalidCase, match="table of the short form, and the case has the full tables"):
         changed(full, items="set = { min_order = 5 }")
+
+
+def added(table, cells, where=None, settings=None, **tables):
+    """The short form after `add`."""
+    raw = read_short(settings, **{"items": "product,source | a,buy"} | tables)
+    change = {"table": table, "add": cells, "where": where or {}}
+    return apply_changes(raw, read_changes({"what-if": [change]})).unexpanded.tables[table]
+
+
+@pytest.mark.parametrize(
+    ("before", "more", "after"),
+    [("5d", "10d", "15d"), ("", "+1w", "7d"), ("2d", "-6h", "1d18h"), ("3wd", "2wd", "5wd"), ("2wd", "-2wd", "0m")],
+)
+def test_add_lengthens_a_lead_time(before, more, after):
+    items = f"product,source,lead_time | a,buy,{before} | b,buy,1d"
+    assert added("items", {"lead_time": more}, {"product": "a"}, items=items)["lead_time"].to_list() == [after, "1d"]
+
+
+@pytest.mark.parametrize(
+    ("before", "more", "reason"),
+    [("5d", "-6d", "negative"), ("3wd", "2d", "in working days"), ("5d", "1mo", "months"), ("5d", 10, "needs a unit")],
+)
+def test_a_length_that_cannot_be_added_is_refused(before, more, reason):
+    with pytest.raises(InvalidCase, match=reason):
+        added("items", {"lead_time": more}, items=f"product,source,lead_time | a,buy,{before}")
+
+
+def test_a_slower_supplier_counts_from_the_lead_time_that_its_row_takes_from_the_item():
+    tables = {
+        "items": "product,source,supplier,lead_time | a,buy,mill,4d",
+        "sources": "product,source,supplier,lead_time | a,buy,, | a,buy,farm,2d",
+    }
+    assert added("sources", {"lead_time": "10d"}, {"supplier": "mill"}, **tables)["lead_time"].to_list() == [
+        "14d",
+        "2d",
+    ]
+
+
+@pytest.mark.parametrize(("shift", "local"), [("-1w", "03-24 08:00"), ("-96h", "03-27 07:00"), ("1mo", "04-30 08:00")])
+def test_add_moves_a_date_by_the_local_calendar(shift, local):
+    """Berlin's clocks go forward on 28 March."""
+    receipts = "product,arrives_at,quantity | a,2027-03-31 08:00,5"
+    moved = added("receipts", {"arrives_at": shift}, settings={"timezone": "Europe/Berlin"}, receipts=receipts)
+    assert moved["arrives_at"].dt.convert_time_zone("Europe/Berlin").dt.strftime("%m-%d %H:%M").item() == local
+
+
+def test_adding_to_dates_that_are_all_empty_is_refused():
+    with pytest.raises(InvalidCase, match="no effect"):
+        added("demand", {"end": "1w"}, demand="product,start,quantity | a,2027-01-05,1")
+
+
+def test_a_setting_that_acts_through_the_expansion_can_be_changed():
+    raw = read_short({"holding_rate": 0.365}, items="product,source,unit_cost | a,buy,10")
+    assert changed(raw, settings="set = { holding_rate = 0.73 }")["stocks"][
+        "holding_cost_per_day"
+    ].item() == pytest.approx(0.02)

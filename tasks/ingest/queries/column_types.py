@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -21,6 +22,7 @@ TYPES: dict[str, Kind] = {"text": "text", "number": "number", "date": "wall_time
 """What the settings may say of a column."""
 
 _WHOLE = re.compile(r"0|-?[1-9][0-9]{0,17}")
+_FROM_PANDAS = re.compile(r"-?(?:0|[1-9][0-9]{0,14})\.0")  # whole numbers, in a column that has an empty cell
 _LIKE_AN_ID = re.compile(r"0\d.*|\d+[eE]\d+|\d{16,}")
 _TRUTHS = {"true": True, "false": False, "wahr": True, "falsch": False, "vrai": True, "faux": False}
 _NO_DATE = re.compile(r"0{8}|00[./-]00[./-]0000|0000-00-00(?: 00:00:00)?")  # as SAP and MySQL write it
@@ -36,11 +38,15 @@ _NEARLY_ALL = 0.6
 
 @dataclass(frozen=True)
 class Guess:
-    """`stray` is a cell that keeps a column from being `nearly` of another kind. No kind fits an empty column."""
+    """`stray` is a cell that keeps a column from being `nearly` of another kind. No kind fits an empty column.
+
+    Whole numbers with a few words among them `may_be_ids`.
+    """
 
     kind: Kind | None
     nearly: Kind | None = None
     stray: Any = None
+    may_be_ids: bool = False
 
 
 def guess(cells: Sequence[Any]) -> Guess:
@@ -54,8 +60,8 @@ def guess(cells: Sequence[Any]) -> Guess:
     for nearly, alike in (("wall_time", {"wall_time"}), ("number", {"integer", "number"})):
         strays = [cell for cell, kind in kinds.items() if kind not in alike]
         like_ids = "number" not in found and nearly == "number" and any(_could_be_id(cell) for cell in strays)
-        if len(strays) <= max(1, (1 - _NEARLY_ALL) * len(kinds)) and not like_ids:
-            return Guess("text", nearly, strays[0])
+        if found & alike and len(strays) <= max(1, (1 - _NEARLY_ALL) * len(kinds)):
+            return Guess("text", nearly, strays[0], like_ids)
     return Guess("text")
 
 
@@ -86,7 +92,7 @@ def _kind(cell: Any) -> Kind:
     text = trimmed(str(cell))
     if text.lower() in _TRUTHS:
         return "flag"
-    if _WHOLE.fullmatch(text):
+    if _WHOLE.fullmatch(text) or _FROM_PANDAS.fullmatch(text):
         return "integer"
     if not text.endswith("%") and not _LIKE_AN_ID.fullmatch(text) and numbers.readings(text):
         return "number"
@@ -112,11 +118,13 @@ def _value(cell: Any, kind: Kind, style: Style) -> Any:
         raise BadCell(cell.reason)
     match kind:
         case "integer":
-            return int(text if isinstance(cell, str) else cell)
+            return int(text.removesuffix(".0") if isinstance(cell, str) else cell)
         case "flag":
             return _TRUTHS[text.lower()]
         case "wall_time":
             return None if _NO_DATE.fullmatch(text) else _local(text if isinstance(cell, str) else cell, style)
+        case "text":  # or a join would miss the ids of a file that spells its accents the other way
+            return unicodedata.normalize("NFC", parse_cell(cell, as_column("", kind), style))
         case _:
             return parse_cell(cell, as_column("", kind), style)
 

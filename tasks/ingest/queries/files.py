@@ -81,7 +81,7 @@ class QueryFiles:
             return None
         used = _with_ids_alike([each for name, file in files.items() for each in _used(name, file, query)], query)
         styles = {name: self._style(file, query) for name, file in files.items()}
-        arrays = [self._array(column, styles[column.table]) for column in used]
+        arrays = [self._array(column, styles[column.table], query) for column in used]
         if any(array is None for array in arrays):
             return None
         tables = {name: {"#": pa.nulls(len(file.sheet.rows))} for name, file in files.items()}
@@ -128,13 +128,13 @@ class QueryFiles:
             stated[headers[squeezed(column)]] = TYPES[word]
         return _File(place, sheet, stated)
 
-    def _array(self, column: _Used, style: Style) -> "pa.Array | None":
+    def _array(self, column: _Used, style: Style, query: Query) -> "pa.Array | None":
         file = column.file
         kind, nearly, stray = column.guess.kind, column.guess.nearly, column.guess.stray
         array, faults = typed(column.cells, kind, style)
         if faults and not column.is_named:  # it only passes through, and is read with the query's table
             array, faults = typed(column.cells, "text", style)
-        if nearly and column.is_named:
+        if nearly and column.is_named and (squeezed(column.name) in query.measured or not column.guess.may_be_ids):
             # As text, such a column would sort and compare by its letters.
             advice = f'if the column is text, say so: types.{_quoted(column.table)}.{_quoted(column.header)} = "text"'
             faults = {stray: f"is no {_WORDS[nearly]}, as the others in its column are; {advice}"} | faults

@@ -3,6 +3,7 @@
 import json
 import re
 import threading
+import unicodedata
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import datetime
@@ -33,6 +34,7 @@ _CONFINED = {
     "temp_directory": "",
     "threads": 1,  # the order of rows and the last digits of sums are then the same each time
 }
+_OF_SIZES = ("sum", "avg", "min", "max", "least", "greatest", "+", "-", "*", "/")
 _ONE_SELECT = "must be one SELECT statement; a query only reads"
 
 
@@ -42,12 +44,16 @@ class Mismatch(BadFile):
 
 @dataclass(frozen=True)
 class Query:
-    """`tables` and `columns` are the names in its text. `compared` are the squeezed names that it sets equal."""
+    """`tables` and `columns` are the names in its text.
+
+    `compared` are the squeezed names that it sets equal, and `measured` those that it calculates with or ranks by size.
+    """
 
     text: str
     tables: tuple[str, ...]
     columns: tuple[str, ...]
     compared: tuple[tuple[str, str], ...]
+    measured: frozenset[str]
     takes_start: bool
     takes_all_columns: bool
 
@@ -73,6 +79,7 @@ def parse(text: str) -> Query:
     """Raises `BadFile`."""
     import duckdb
 
+    text = unicodedata.normalize("NFC", text)
     try:
         with _connect("UTC") as connection:
             ((tree,),) = connection.execute("select json_serialize_sql(?)", [text]).fetchall()
@@ -97,6 +104,7 @@ def parse(text: str) -> Query:
         tuple(name for name in _distinct(tables) if name.lower() not in _own_tables(nodes)),
         _distinct(columns),
         tuple((squeezed(left), squeezed(right)) for left, right in compared),
+        frozenset(squeezed(name) for node in nodes for name in _measured(node)),
         bool(parameters),
         any(node.get("class") == "STAR" or node.get("ref_type") == "NATURAL" for node in nodes),
     )
@@ -157,6 +165,17 @@ def _compared(node: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
         yield sides[0], sides[1]
 
 
+def _measured(node: Mapping[str, Any]) -> Iterator[str]:
+    operands = []
+    if node.get("function_name") in _OF_SIZES:
+        operands = [
+            argument.get("expression", argument) for argument in node.get("arguments") or node.get("children", ())
+        ]
+    elif re.match("COMPARE_(LESS|GREATER|BETWEEN)", str(node.get("type"))):
+        operands = [node[side] for side in ("left", "right", "input") if side in node]
+    yield from filter(None, map(_column, operands))
+
+
 def _fetched(result: "DuckDBPyConnection") -> list[tuple[str, list[Any]]]:
     names = [name for name, *_ in result.description]
     if len(names) > MAX_COLUMNS:
@@ -189,6 +208,8 @@ def _explained(error: Exception, timed_out: bool) -> BadFile:
     if isinstance(error, duckdb.PermissionException):
         return BadFile("reaches outside the case; a query sees only the case's own files, by their names")
     message, _, place = str(error).partition("\n\nLINE ")
-    message = " ".join(re.sub(r"^[\w ]+ Error: |Candidate functions:.*", "", message, flags=re.DOTALL).split())
+    message = " ".join(
+        re.sub(r"^[\w ]+ Error: |Candidate (functions|bindings):.*", "", message, flags=re.DOTALL).split()
+    )
     line = f" in its line {place.partition(':')[0]}" if place else ""
     return Mismatch(f"fails{line}: {message[:500].rstrip('.')}")
