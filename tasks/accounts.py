@@ -3,16 +3,14 @@
 import numpy as np
 import polars as pl
 
-from ...schemas.case import Case
-from ...schemas.declare import INSTANT
-from ...schemas.plan import Plan
-from ..audit.arrays import Floats, Ints
-from ..audit.grid import Places
-from ..audit.play import play
-from ..audit.replay import Replay
-from ..timescales import Timeline
-from .goods import PLACE
-from .wording import declared
+from ..schemas.case import Case
+from ..schemas.lake import conform
+from ..schemas.plan import Plan
+from .audit.arrays import Floats, Ints
+from .audit.grid import Places
+from .audit.play import play
+from .audit.replay import Replay
+from .timescales import Timeline
 
 # For each category: the table whose scale gives its periods, and where the product stands in the audit's key.
 _BOOKS = {
@@ -33,14 +31,15 @@ _HOLDERS = {
     "machines": ("machine",),
     "resources": ("resource",),
 }
+_PLACE = ["node", "product"]
 _ACCOUNT = ["category", "entity", "product"]
 _ENTRY = {"account": pl.Int64, "time": pl.Int64, "amount": pl.Float64}
 
 
 def with_stock_values(case: Case, plan: Plan) -> Plan:
     """The plan as the lake holds it."""
-    values = case["stocks"].select(*PLACE, "value").unique(PLACE)
-    inventory = plan["inventory"].join(values, PLACE, "left", maintain_order="left")
+    values = case["stocks"].select(*_PLACE, "value").unique(_PLACE)
+    inventory = plan["inventory"].join(values, _PLACE, "left", maintain_order="left")
     return plan | {"inventory": inventory.with_columns(pl.col("value") * pl.col("closing"))}
 
 
@@ -54,7 +53,7 @@ def _product_details(case: Case) -> pl.DataFrame:
     picked = case["outputs"].join(case["machines"].filter("picking"), "machine", "semi")
     products = case["products"].join(picked, "product", "anti").join(values, "product", "left")
     price = pl.when(pl.col("price") > 0).then("price").otherwise("asked")
-    return declared("product_details", products.join(prices, "product", "left").with_columns(price))
+    return conform("product_details", products.join(prices, "product", "left").with_columns(price))
 
 
 class _Bookkeeper(Replay):
@@ -97,10 +96,9 @@ def _ledger_by_period(case: Case, timeline: Timeline, plan: Plan) -> pl.DataFram
         period = np.searchsorted(periods["start"].to_physical().to_numpy(), own["time"].to_numpy(), "right") - 1
         parts.append(own.hstack(periods.select("start", "end")[period.clip(0)]))
     if not parts:
-        return declared("ledger_by_period")
+        return conform("ledger_by_period")
     totals = pl.concat(parts).group_by("number", "start", "end").agg(pl.col("amount").sum())
-    named = totals.join(accounts.unique("number"), "number")
-    return declared("ledger_by_period", named.with_columns(pl.col("start", "end").cast(INSTANT)))
+    return totals.join(accounts.unique("number"), "number").select(*_ACCOUNT, "start", "end", "amount")
 
 
 def _with_scales(timeline: Timeline, accounts: pl.DataFrame) -> pl.DataFrame:
