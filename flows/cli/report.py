@@ -69,8 +69,11 @@ def _scenarios(lake: "Lake", references: list[str], name: str | None) -> list["R
 
 
 def stored_view(lake: "Lake", run: "Run") -> "RunView":
+    from ...tasks.publish.own_inputs import own_inputs
     from ...tasks.report import RunView
 
+    run_id = run["run_id"]
     # These may have stored no input, or one that is not valid.
-    inputs = {} if run["status"] in ("invalid", "failed", "killed") else lake.case(run["run_id"]).tables
-    return RunView(run, lake.tables(run["run_id"]), inputs)
+    if run["status"] in ("invalid", "failed", "killed"):
+        return RunView(run, lake.tables(run_id), {})
+    return RunView(run, lake.tables(run_id), lake.case(run_id).tables, own_inputs(lake, run_id)[0])

@@ -2,6 +2,7 @@
 
 import argparse
 import sys
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,10 +16,12 @@ if TYPE_CHECKING:
     import polars as pl
 
     from ...tasks.publish import Lake
+    from ...tasks.report import RunView
     from ..run.result import PlanResult
     from ..scenarios import Variant
 
 _FAULTS = ("failed", "invalid")
+_LINES = 5
 
 
 def register(commands: Any) -> None:
@@ -46,7 +49,9 @@ def _scenarios(args: argparse.Namespace) -> int:
 
     from ...tasks.ingest import read_case
     from ...tasks.publish import Lake
+    from ...tasks.report.changes import changes_between
     from ...tasks.scenarios import BASE, read_scenarios
+    from ..run.comparison import changes_as_json, print_changes
     from ..scenarios import checked_variants, plan_scenarios
     from ..server.workers import Cluster, Processes
 
@@ -63,13 +68,23 @@ def _scenarios(args: argparse.Namespace) -> int:
     base = results[BASE]
     comparison = pl.DataFrame(base["comparison"]).drop("run_id")
     comparison = comparison.sort(pl.col("scenario").replace_strict({name: at for at, name in enumerate(results)}))
-    report = None if args.no_report else _report(lake, variants, results)
+    views = {name: _view(result, variants[name]) for name, result in results.items()}
+    changes = {name: changes_between(views[BASE], view) for name, view in views.items()}
+    ranks = {name: view.table("ranks") for name, view in views.items()}
+    report = None if args.no_report else _report(lake, list(views.values()))
     if args.json:
         figures = {key: base.run[key] for key in ("run_id", "status", "objective", "bound", "gap", "seconds")}
-        print_json(figures | {"scenarios": comparison.to_dicts(), "lake": lake.uri, "report": report})
+        rows = [
+            row | {"ranks": ranks[row["scenario"]].to_dicts()} | changes_as_json(changes[row["scenario"]])
+            for row in comparison.to_dicts()
+        ]
+        print_json(figures | {"scenarios": rows, "lake": lake.uri, "report": report})
     else:
+        for name in scenarios:
+            print(plain(f"Scenario {name}, against {BASE}\n"))
+            print_changes(changes[name], views[name].names, base.run["timezone"], _LINES)
         _print(comparison)
-        print_service({name: pl.DataFrame(result["ranks"]) for name, result in results.items()})
+        print_service(ranks)
         print(plain(f"Lake: {lake.uri}" + (f"\nReport: {report}" if report else "")))
     # That a scenario is infeasible is an answer, not a fault.
     faults = [result.status for result in results.values() if result.status in _FAULTS]
@@ -104,11 +119,16 @@ def _print(comparison: "pl.DataFrame") -> None:
         print(plain(f"Within the solver's gap of base, so the order is not proven: {', '.join(doubtful)}"))
 
 
-def _report(lake: "Lake", variants: "dict[str, Variant]", results: "dict[str, PlanResult]") -> Path | None:
-    from ...tasks.report import write_report
+def _view(result: "PlanResult", variant: "Variant") -> "RunView":
     from ..run.result import report_view
 
-    views = [report_view(result, variants[name].case) for name, result in results.items()]
+    short_form = variant.raw.unexpanded
+    return replace(report_view(result, variant.case), written=short_form.tables if short_form else {})
+
+
+def _report(lake: "Lake", views: "list[RunView]") -> Path | None:
+    from ...tasks.report import write_report
+
     path = lake.report_path(views[0].run["run_id"])
     try:
         write_report(views, path)

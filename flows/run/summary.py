@@ -10,11 +10,21 @@ import polars as pl
 
 from ...schemas.lake import PLANNED, STORED_INPUTS, Run, holds_plan
 from ...tasks.naming import Names, amount, counted
-from ...tasks.report.figures import count_customer_orders, market_totals, named_ranks
+from ...tasks.report.figures import count_changes, count_customer_orders, market_totals, named_ranks
 from ...tasks.report.packing import NOISE
 from .printing import figure
 
-SUMMARY_TABLES = ("ledger", "sales", "shortages", "conflicts", "orders", "order_status", "ranks", STORED_INPUTS)
+SUMMARY_TABLES = (
+    "ledger",
+    "sales",
+    "shortages",
+    "conflicts",
+    "orders",
+    "order_status",
+    "ranks",
+    "reschedules",
+    STORED_INPUTS,
+)
 
 _MAIN_COSTS = 4
 _MAIN_CAUSES = 3
@@ -31,11 +41,16 @@ Line = tuple[str, str]
 def summarise(run: Run, tables: Mapping[str, Any], lake: str | None, report: Path | None) -> str:
     """`tables` holds at least `SUMMARY_TABLES`, as Arrow or Polars."""
     frames = (pl.DataFrame(tables[name]) for name in SUMMARY_TABLES)
-    ledger, sales, shortages, conflicts, orders, status, ranks, stored = frames
+    ledger, sales, shortages, conflicts, orders, status, ranks, reschedules, stored = frames
     lines = [("WARNING", run["caution"]), *_horizon(run)]
     if holds_plan(run):
         lines += [*_quality(run), *_ranks(ranks), *_money(run, ledger), *_service(run, sales), *_shortages(shortages)]
-        lines += [*_orders(run, orders), *_customer_orders(run, status)]
+        lines += [
+            *_orders(run, orders),
+            *_changes(run, orders),
+            *_reschedules(reschedules),
+            *_customer_orders(run, status),
+        ]
         lines += _first_orders(run, orders, Names.of_run(stored))
     messages = conflicts["message"].unique(maintain_order=True)
     lines += [("Conflict", message) for message in messages.head(_CONFLICTS)]
@@ -113,6 +128,18 @@ def _orders(run: Run, orders: pl.DataFrame) -> Iterator[Line]:
         kinds = "; ".join(f"{count:,} {kind}" for kind, count in orders.group_by("kind").len().sort("kind").iter_rows())
         now = orders.filter(pl.col("release_at") < run["start"] + _NOW, ~pl.col("firm")).height
         yield "Orders", f"{now:,} new to release on the first day, of {orders.height:,} in all ({kinds})"
+
+
+def _changes(run: Run, orders: pl.DataFrame) -> Iterator[Line]:
+    if counts := count_changes(orders, run):
+        same = counts.pop("same", 0)
+        changed = "; ".join(f"{count:,} {change}" for change, count in counts.items()) or "none"
+        yield "Changes", f"{changed} since the last plan; {same:,} the same"
+
+
+def _reschedules(reschedules: pl.DataFrame) -> Iterator[Line]:
+    counts = reschedules.group_by("action").len().sort("action").iter_rows()
+    yield "Reschedule", "; ".join(f"{count:,} {action.replace('_', ' ')}" for action, count in counts)
 
 
 def _first_orders(run: Run, orders: pl.DataFrame, names: Names) -> Iterator[Line]:

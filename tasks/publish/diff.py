@@ -1,15 +1,18 @@
 """What differs between runs: two in their figures, inputs and plans, or a set of scenarios side by side."""
 
-import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import polars as pl
 
 from ...schemas.lake import SCHEMAS, Run, holds_plan
+from ..naming import Names
+from ..report import RunView
+from ..report.changes import Changes, changes_between
 from .delta import LakeError
 from .lake import Lake
+from .own_inputs import own_inputs
 
 _FIGURES = ("objective", "bound", "gap", "profit", "revenue", "cost", "fill_rate")
 _NOISE = 1e-6
@@ -29,9 +32,25 @@ class Difference:
     """`changes` has the largest first, and covers only the time that both horizons share. The ledger covers all."""
 
     figures: pl.DataFrame
-    settings: dict[str, tuple[Any, Any]]
-    inputs: pl.DataFrame
+    ranks: dict[str, pl.DataFrame]
+    news: Changes
     changes: dict[str, pl.DataFrame]
+    names: Names
+
+    @property
+    def settings(self) -> dict[str, tuple[Any, Any]]:
+        return self.news.settings
+
+    @property
+    def inputs(self) -> pl.DataFrame:
+        """The rows that each table has lost and gained. A changed row counts as one of each."""
+        rows = self.news.inputs.unique(["table", "row", "change"])
+        change = pl.col("change")
+        return (
+            rows.group_by("table")
+            .agg(removed=(change != "added").sum(), added=(change != "removed").sum())
+            .sort("table")
+        )
 
 
 def difference(lake: Lake, before: Run, after: Run) -> Difference:
@@ -44,12 +63,17 @@ def difference(lake: Lake, before: Run, after: Run) -> Difference:
         schema={"figure": pl.String, "before": pl.Float64, "after": pl.Float64},
         orient="row",
     ).with_columns(change=pl.col("after") - pl.col("before"))
-    old, new = (json.loads(run["settings"]) for run in runs)
-    settings = {key: (old.get(key), new.get(key)) for key in old | new if old.get(key) != new.get(key)}
     shared = max(run["start"] for run in runs), min(run["end"] for run in runs)
-    plans = [lake.plan(run["run_id"]) for run in runs]
-    changes = {name: _changes(name, plans[0][name], plans[1][name], shared) for name in _COMPARED}
-    return Difference(figures, settings, _input_changes(*(lake.inputs(run["run_id"])[0] for run in runs)), changes)
+    old, new = (_view(lake, run) for run in runs)
+    changes = {name: _changes(name, old.table(name), new.table(name), shared) for name in _COMPARED}
+    ranks = {"before": old.table("ranks"), "after": new.table("ranks")}
+    return Difference(figures, ranks, changes_between(old, new), changes, new.names)
+
+
+def _view(lake: Lake, run: Run) -> RunView:
+    run_id = run["run_id"]
+    tables = {name: lake.table(name, run_id) for name in (*_COMPARED, "ranks", "orders", "order_status", "shortages")}
+    return RunView(run, tables, lake.inputs(run_id)[0], own_inputs(lake, run_id)[0])
 
 
 def _changes(name: str, before: pl.DataFrame, after: pl.DataFrame, shared: tuple[Any, Any]) -> pl.DataFrame:
@@ -69,18 +93,6 @@ def _changes(name: str, before: pl.DataFrame, after: pl.DataFrame, shared: tuple
     )
     size = pl.col("change").abs()
     return both.filter(size > _NOISE * (1 + pl.col("before").abs())).sort(-size, *key, "figure")
-
-
-def _input_changes(before: Mapping[str, pl.DataFrame], after: Mapping[str, pl.DataFrame]) -> pl.DataFrame:
-    """A changed row counts as one removed and one added."""
-    counts = []
-    for name in sorted({*before, *after}):
-        sides = [side[name].with_columns(_sign=sign) for side, sign in ((before, -1), (after, 1)) if name in side]
-        rows = pl.concat(sides, how="diagonal_relaxed").drop("row", strict=False)
-        net = rows.group_by(pl.exclude("_sign")).agg(pl.col("_sign").sum())["_sign"]
-        if net.abs().sum():
-            counts.append((name, -net.clip(upper_bound=0).sum(), net.clip(lower_bound=0).sum()))
-    return pl.DataFrame(counts, schema={"table": pl.String, "removed": pl.Int64, "added": pl.Int64}, orient="row")
 
 
 def side_by_side(runs: Sequence[Run]) -> pl.DataFrame:

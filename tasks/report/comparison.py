@@ -1,15 +1,16 @@
 """Several runs side by side. The first that has a plan is the baseline."""
 
-import json
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from zoneinfo import ZoneInfo
 
 import polars as pl
 
-from ...schemas.tables import TABLES
+from .changes import changes_between
 from .figures import average_stock, key_figures, market_totals
-from .packing import LIMITS, NOISE, Budget, Json, clipped, pack
-from .series import MARKET, STOCK
+from .grid import MARKET, STOCK
+from .packing import LIMITS, NOISE, Budget, Json, clipped, pack, pack_columns
 from .view import RunView, market_sites
 
 
@@ -28,12 +29,22 @@ def _unmet(view: RunView) -> pl.DataFrame:
     return market_totals(view.table("sales")).with_columns(unmet=pl.col("lost") + pl.col("open"))
 
 
+def _made(view: RunView) -> pl.DataFrame:
+    machine = pl.lit(None, pl.String) if view.short_form else view.label("machines", pl.col("machine"))
+    return view.table("production").with_columns(machine=machine)
+
+
+def _bought(view: RunView) -> pl.DataFrame:
+    supplier = view.names.source(view.label("nodes", pl.col("supplier")), pl.lit(True))
+    return view.table("purchases").with_columns(supplier=supplier)
+
+
 _MEASURES = (
     _Measure("delivered", MARKET, "delivered", "sales"),
     _Measure("unmet", MARKET, "unmet", "sales", _unmet),
     _Measure("revenue", MARKET, "revenue", "sales"),
-    _Measure("made", ["machine", "product"], "quantity", "production"),
-    _Measure("bought", ["supplier", "product"], "quantity", "purchases"),
+    _Measure("made", ["machine", "product"], "quantity", "production", _made),
+    _Measure("bought", ["supplier", "product"], "quantity", "purchases", _bought),
     _Measure("shipped", ["origin", "destination", "product"], "quantity", "shipments"),
     _Measure("stock", STOCK, "average", "inventory", average_stock),
 )
@@ -50,11 +61,7 @@ def compare(views: Sequence[RunView], budget: Budget) -> Json:
         for view, label in zip(views, _labels(views), strict=True)
     ]
     baseline = planned[0] if planned else views[0]
-    data = {
-        "runs": runs,
-        "input_changes": [_input_changes(baseline, view) if view.inputs and baseline.inputs else [] for view in views],
-        "setting_changes": [_setting_changes(baseline, view) for view in views],
-    }
+    data = {"runs": runs, **_changes(baseline, views, budget)}
     if len(planned) < 2:
         return data
     return data | {
@@ -65,17 +72,21 @@ def compare(views: Sequence[RunView], budget: Budget) -> Json:
 
 
 def _labels(views: Sequence[RunView]) -> list[str]:
-    """The shortest of scenario, plan name and run id that tells the runs apart."""
+    """Scenario and plan name, and only as much of when it was planned as tells the runs apart."""
     runs = [view.run for view in views]
     one_plan = len({run.get("name") for run in runs}) == 1
-    names = []
+    labels = []
     for run in runs:
         parts = [run.get("scenario")] if one_plan else [run.get("name"), run.get("scenario")]
-        names.append(" · ".join(filter(None, parts)) or str(run.get("name")))
-    return [
-        name if names.count(name) == 1 else f"{name} ({run.get('run_id')})"
-        for name, run in zip(names, runs, strict=True)
-    ]
+        name = " · ".join(filter(None, parts)) or str(run.get("name"))
+        choices = [name]
+        if run.get("started_at"):
+            planned = run["started_at"].astimezone(ZoneInfo(run.get("timezone") or "UTC"))
+            day = f"{name} of {planned.day} {planned:%b}"
+            choices += [day, f"{day} {planned:%H:%M}", f"{day} {planned:%H:%M:%S}"]
+        labels.append([*choices, f"{name} ({run.get('run_id')})"])
+    uses = Counter(label for choices in labels for label in choices)
+    return [next((label for label in choices if uses[label] == 1), choices[-1]) for choices in labels]
 
 
 def _with_sites(frame: pl.DataFrame, views: Sequence[RunView]) -> pl.DataFrame:
@@ -137,31 +148,26 @@ def _overlaid(
     return pack(budget.on_grids(series))
 
 
-def _setting_changes(baseline: RunView, view: RunView) -> list[Json]:
-    before, after = (json.loads(one.run.get("settings") or "{}") for one in (baseline, view))
-    keys = [key for key in before | after if before and after and before.get(key) != after.get(key)]
-    return [{"key": key, "before": before.get(key), "after": after.get(key)} for key in keys]
+def _changes(baseline: RunView, views: Sequence[RunView], budget: Budget) -> Json:
+    """Each list holds the changes of all runs against the baseline, with the number of their `run`."""
+    found = {number: changes_between(baseline, view) for number, view in enumerate(views) if view is not baseline}
+    settings = [
+        {"run": number, "table": "plan.toml", "change": "changed", "column": key, "before": old, "after": new}
+        for number, changes in found.items()
+        for key, (old, new) in changes.settings.items()
+    ]
 
+    def listed(name: str, what: str) -> pl.DataFrame:
+        frames = [getattr(changes, name).with_columns(run=pl.lit(number)) for number, changes in found.items()]
+        each = LIMITS.rows // len(frames)
+        if left_out := sum(max(0, frame.height - each) for frame in frames):
+            budget.note(name, f"This page leaves out the last {left_out:,} {what}. `chainplan diff --json` has all.")
+        return pl.concat(frame.head(each) for frame in frames)
 
-def _input_changes(baseline: RunView, view: RunView) -> list[Json]:
-    """For each input table that differs: how many rows only one of the two runs has, and in which columns."""
-    changes = []
-    for name in TABLES:
-        before = baseline.input(name)
-        after = view.input(name)
-        if before.equals(after):
-            continue
-        old = _only_in(before, after)
-        new = _only_in(after, before)
-        if old.height or new.height:
-            edited = old.columns if old.height == new.height else []
-            columns = [column for column in edited if not old[column].sort().equals(new[column].sort())]
-            changes.append({"table": name, "old": old.height, "new": new.height, "columns": columns})
-    return changes
-
-
-def _only_in(frame: pl.DataFrame, other: pl.DataFrame) -> pl.DataFrame:
-    """Equal rows add up in some tables, so each copy is matched on its own."""
-    copy = pl.int_range(pl.len()).over(frame.columns).alias("copy")
-    numbered = frame.with_columns(copy)
-    return numbered.join(other.with_columns(copy), on=numbered.columns, how="anti", nulls_equal=True).drop("copy")
+    customers = _with_sites(listed("customers", "customer orders"), views).with_columns(clipped("message"))
+    return {
+        "customer_changes": pack_columns(customers),
+        "order_changes": pack_columns(listed("orders", "orders")),
+        "input_changes": pack_columns(listed("inputs", "changes").with_columns(clipped("key", "before", "after"))),
+        "setting_changes": settings,
+    }

@@ -2,11 +2,14 @@
 
 from collections.abc import Mapping
 from datetime import datetime
+from typing import Any
 
 import polars as pl
 
 from ...schemas.declare import INSTANT
-from ...schemas.short_form import DEFAULT_SUPPLIER, MARKET, SITE
+from ...schemas.plan import LEDGER_CATEGORIES
+from ...schemas.short_form import DEFAULT_SUPPLIER, SITE
+from .orders import now_until
 from .packing import LIMITS, NOISE, Budget, Json, pack
 from .view import RunView
 
@@ -38,18 +41,45 @@ def key_figures(view: RunView) -> Json:
     totals = market_totals(view.table("sales"))
     wanted = totals["wanted"].sum()
     delivered = totals["served"].sum()
+    customers = count_customer_orders(view.table("order_status"), view.run.get("end"))
+    stock = average_stock(view).join(view.table("product_details"), on="product", how="left")
     return run | {
         "profit": profit,
         "revenue": revenue,
         "cost": revenue - profit,
         "costs": [(category, -amount) for category, amount in amounts.items() if category != "revenue"],
         "ranks": pack(named_ranks(view.table("ranks"))),
-        "customer_orders": count_customer_orders(view.table("order_status"), view.run.get("end")),
+        "customer_orders": customers,
+        "late_orders": customers["late"] + customers["short"],
         "wanted": wanted,
         "fill_rate": float(delivered) / float(wanted) if float(wanted) > NOISE else 1.0,
         **{name: totals[name].sum() for name in _SERVICE},
-        "average_stock": average_stock(view)["average"].sum(),
+        "average_stock": stock["average"].sum(),
+        "stock_value": (stock["average"] * stock["value"]).sum(),
+        "waits": bool((totals["peak_backlog"] > NOISE).any()),
     }
+
+
+def actions(view: RunView) -> Json:
+    """What the page opens on, counted over the whole plan."""
+    orders = view.table("orders")
+    until = now_until(view)
+    return {
+        "now_until": _plain_value(until),
+        "release": _counts(orders.filter(pl.col("release_at") < until)["kind"]),
+        "changes": count_changes(orders, view.run),
+        "reschedules": _counts(view.table("reschedules")["action"]),
+    }
+
+
+def count_changes(orders: pl.DataFrame, run: Mapping[str, Any]) -> dict[str, int]:
+    """Empty for a first plan, in which every order is new."""
+    counts = _counts(orders["change"])
+    return counts if run.get("parent_run_id") or counts.keys() - {"new"} else {}
+
+
+def _counts(values: pl.Series) -> dict[str, int]:
+    return dict(sorted(values.drop_nulls().value_counts().rows()))
 
 
 def _plain_value(value: object) -> object:
@@ -68,10 +98,27 @@ def average_stock(view: RunView) -> pl.DataFrame:
 
 def ledger(view: RunView, budget: Budget) -> Json:
     size = pl.col("amount").abs()
-    entries = view.table("ledger").filter(size > NOISE).sort(-size, "category", "entity")
+    entries = view.table("ledger")
     if view.short_form:
-        entries = entries.with_columns(pl.col("entity").replace([SITE, MARKET, DEFAULT_SUPPLIER], None))
+        entries = entries.group_by("category", entity=_own_entity(view)).agg(pl.sum("amount"))
+    entries = entries.filter(size > NOISE).sort(-size, "category", "entity")
     return pack(budget.head(entries, LIMITS.messages, "ledger", "ledger entries: the largest", "ledger"))
+
+
+def _own_entity(view: RunView) -> pl.Expr:
+    """Of a short form's entities, the user named only suppliers, items, work centres and any sites."""
+    entity = pl.col("entity")
+    kind = pl.col("category").replace_strict(LEDGER_CATEGORIES, default=None)
+    items = dict(view.input("outputs").select("machine", "product").rows())
+    place = view.label("nodes", entity).replace([SITE, DEFAULT_SUPPLIER], None)
+    return (
+        pl.when(kind == "machine")
+        .then(entity.replace(items))
+        .when(kind.is_in(["supplier", "site"]))
+        .then(place)
+        .when(kind == "resource")
+        .then(entity)
+    )
 
 
 def market_totals(sales: pl.DataFrame) -> pl.DataFrame:

@@ -10,12 +10,13 @@ import numpy as np
 import polars as pl
 
 from ...schemas.declare import INSTANT, in_force_at
-from .view import RunView
+from .view import RunView, market_sites
 
 STOCK = ["node", "product"]
+MARKET = ["market", "product"]
 INFLOWS = ["open_orders", "planned", "by_products"]
 OUTFLOWS = ["customers", "recipes", "transfers", "withdrawals", "expired"]
-NOTES = ["released", "due", "lost", "backlog"]
+NOTES = ["released", "forecast", "forecast_left", "ordered", "due", "lost", "backlog"]
 """Shown below the balance, and no part of it."""
 
 _JUST_BEFORE = timedelta(microseconds=1)
@@ -33,7 +34,9 @@ def planning_grid(view: RunView, chosen: pl.DataFrame | None = None) -> pl.DataF
     to_market = pl.col("destination").is_in(view.input("markets")["market"].implode())
     loads = shipments.select("product", "quantity", to_market, node="origin", at="departs_at", until="departs_until")
     withdrawals = view.input("withdrawals").select(*STOCK, "quantity", at="departs_at", until="departs_until")
-    receipts = view.input("receipts").select(*STOCK, "quantity", at="arrives_at", until="arrives_until")
+    receipts = _as_counted_on(view).select(*STOCK, "quantity", at="arrives_at", until="arrives_until")
+    served_from = _served_from(view, levels)
+    forecasts, orders = _forecasts_and_orders(view, served_from)
     by_product_stocks = view.input("by_products").join(view.input("machines"), on="machine")
     by_product_stocks = by_product_stocks.select("node", product="by_product", has_by_products=True).unique()
     flows = {
@@ -41,25 +44,33 @@ def planning_grid(view: RunView, chosen: pl.DataFrame | None = None) -> pl.DataF
         "transfers": loads.filter(~pl.col("destination")),
         "withdrawals": withdrawals,
         "open_orders": _arriving(receipts, pl.lit(False)),
-        "ordered": planned_arrivals(view).join(by_product_stocks, on=STOCK, how="semi"),
+        "forecast": forecasts,
+        "ordered": orders,
+        "arrivals": planned_arrivals(view).join(by_product_stocks, on=STOCK, how="semi"),
         "released": view.table("orders").select(
             "product", "quantity", node="destination", at="release_at", until=pl.lit(None, INSTANT)
         ),
     }
     levels = levels.with_columns(_by_period(rows, levels, stocks).alias(name) for name, rows in flows.items())
     unplaced = pl.col("inflow") - pl.col("open_orders")
+    has_forecast = (pl.col("forecast") > 0).any().over("stock")
     grid = (
         levels.join(by_product_stocks, on=STOCK, how="left", maintain_order="left")
         .with_columns(pl.col("expired", "inflow", "outflow").fill_null(0.0))
         .with_columns(
             recipes=pl.col("outflow") - pl.sum_horizontal("customers", "transfers", "withdrawals"),
-            planned=pl.when("has_by_products").then("ordered").otherwise(unplaced),
-            by_products=pl.when("has_by_products").then(unplaced - pl.col("ordered")).otherwise(0.0),
+            planned=pl.when("has_by_products").then("arrivals").otherwise(unplaced),
+            by_products=pl.when("has_by_products").then(unplaced - pl.col("arrivals")).otherwise(0.0),
         )
-        .join(_demand(view, levels), on="period", how="left", maintain_order="left")
+        .join(_demand(view, levels, served_from), on="period", how="left", maintain_order="left")
+        .with_columns(
+            # The plan's demand is the orders and what they leave of the forecast.
+            forecast_left=pl.when(has_forecast).then((pl.col("due") - pl.col("ordered")).clip(lower_bound=0)),
+            ordered=pl.when(has_forecast).then("ordered"),
+        )
     )
     # A difference of totals is not exactly 0 where nothing flows.
-    dust = 1e-9 * pl.max_horizontal("inflow", "outflow")
+    dust = 1e-9 * pl.max_horizontal("inflow", "outflow", "due")
     amounts = [pl.when(pl.col(name).abs() > dust).then(name).otherwise(0.0) for name in INFLOWS + OUTFLOWS + NOTES]
     return grid.select(*STOCK, "start", "end", "opening", *amounts, "closing")
 
@@ -122,14 +133,54 @@ def _by_period(flows: pl.DataFrame, levels: pl.DataFrame, stocks: pl.DataFrame) 
     return pl.Series(np.bincount(pieces["period"], amounts["quantity"].fill_null(0), len(levels)), dtype=pl.Float64)
 
 
-def _demand(view: RunView, levels: pl.DataFrame) -> pl.DataFrame:
-    """What customers ask for, where it can be told: the product has one stock, with the periods of its markets."""
-    only_stock = levels.filter("only")
+def _as_counted_on(view: RunView) -> pl.DataFrame:
+    """`receipts`, with those that the plan pulls in at their earlier dates."""
+    pulled = view.table("order_dates").filter(kind="receipt").select("row", "planned_at")
+    receipts = view.input("receipts").join(pulled, on="row", how="left")
+    return receipts.with_columns(arrives_at=pl.coalesce("planned_at", "arrives_at"))
+
+
+def _served_from(view: RunView, levels: pl.DataFrame) -> pl.DataFrame:
+    """The `node` of each market and product, where it can be told: one stock serves it, and has the same periods."""
+    stocks = levels.unique(STOCK).select(*STOCK, "only")
+    markets = view.table("sales").filter(pl.col("price").fill_null(0) >= 0)
+    links = (
+        markets.select(MARKET)
+        .unique()
+        .join(market_sites(view), on=MARKET, how="left")
+        .join(stocks, on="product")
+        .filter(pl.col("only") | (pl.col("sites") == pl.concat_list("node")))
+        .select(*MARKET, "node")
+    )
+    periods = markets.join(links, on=MARKET, how="left").join(levels, on=[*STOCK, "start", "end"], how="left")
+    return links.join(periods.filter(pl.col("period").is_null()), on="product", how="anti")
+
+
+def _forecasts_and_orders(view: RunView, served_from: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The forecast as it was given, and all other demand at the time at which the plan takes it to be due."""
+    start = pl.lit(view.run.get("start"), INSTANT)
+    kind = pl.col("kind")
+    together = pl.col("ship_complete") & (kind == "order") & pl.col("reference").is_not_null()
+    due = pl.when(together).then(pl.max("start").over("reference", together)).otherwise("start")
+    rows = view.input("demand").with_columns(at=due, until="end").join(served_from, on=MARKET)
+    orders = rows.filter(kind.ne_missing("forecast"), kind.ne_missing("shipped"))
+    overdue = (kind == "order") & (pl.col("at") < start)
+    past = ((pl.min_horizontal(start, "until") - pl.col("at")) / (pl.col("until") - pl.col("at"))).fill_nan(None)
+    spread = orders.filter(pl.col("until") > pl.col("at"))
+    at_once = pl.concat(
+        [orders.join(spread, on="row", how="anti"), spread.filter(overdue).with_columns(pl.col("quantity") * past)]
+    )
+    at_once = at_once.with_columns(at=pl.when(overdue).then(start).otherwise("at"), until=pl.lit(None, INSTANT))
+    columns = [*STOCK, "quantity", "at", "until"]
+    return rows.filter(kind == "forecast").select(columns), pl.concat([at_once, spread]).select(columns)
+
+
+def _demand(view: RunView, levels: pl.DataFrame, served_from: pl.DataFrame) -> pl.DataFrame:
     return (
         view.table("sales")
-        .filter(pl.col("price").fill_null(0) >= 0, pl.col("product").is_in(only_stock["product"].unique().implode()))
-        .join(only_stock.select("product", "start", "end", "period"), on=["product", "start", "end"], how="left")
-        .filter(pl.col("period").is_not_null().all().over("product"))
+        .filter(pl.col("price").fill_null(0) >= 0)
+        .join(served_from, on=MARKET)
+        .join(levels.select(*STOCK, "start", "period"), on=[*STOCK, "start"])
         .group_by("period")
         .agg(pl.col("lost", "backlog").sum(), due=pl.sum("demand"))
     )

@@ -1,56 +1,68 @@
 """The page's orders and items. They are its largest parts, so they are packed to be unpacked only when shown."""
 
+from collections.abc import Sequence
+
 import polars as pl
 
 from .grid import INFLOWS, NOTES, OUTFLOWS, STOCK, planning_grid
-from .orders import customer_orders, jobs, last_sources, numbered_orders, upstream, with_delivery
+from .orders import IS_TROUBLED, customer_orders, orders_to_place, reschedules
 from .packing import LIMITS, Budget, Json, clipped, pack, pack_columns
-from .receipts import open_order_advice
-from .view import RunView
+from .view import RunView, market_sites
 
 _LINES = [*INFLOWS, *OUTFLOWS, "closing", *NOTES]
 
 
 def order_list(view: RunView, budget: Budget) -> Json:
-    listed = jobs(view, numbered_orders(view)).drop("job", "mode")
-    return pack_columns(budget.head(listed, LIMITS.orders, "orders", "orders: the earliest", "orders"))
+    orders = orders_to_place(view).drop("lane", "machine", "departs_at")
+    return pack_columns(budget.head(orders, LIMITS.orders, "orders", "orders: the earliest", "orders"))
 
 
 def customers(view: RunView, budget: Budget) -> Json:
-    """`links` holds each step that leads upstream from an order's delivery, which is its `use`."""
     what = "customer orders: the short and late ones, then the earliest"
     orders = budget.head(customer_orders(view), LIMITS.orders, "customers", what, "order_status")
-    orders = with_delivery(view, orders, "delivered_at").with_columns(clipped("message"))
-    links = upstream(orders.select("use").unique(), last_sources(view)).unique("use").sort("use")
-    sources = links.select("source_kind", "source_entity").unique()
-    sources = sources.with_columns(
-        origin=pl.Series([view.names.origin(*row) for row in sources.rows()], dtype=pl.String)
+    orders = orders.join(market_sites(view), on=["market", "product"], how="left", maintain_order="left")
+    return pack_columns(orders.with_columns(clipped("message")))
+
+
+def chains(view: RunView, budget: Budget) -> Json:
+    """`order_pegging` through all levels for late and short orders, and for the others what is shipped."""
+    orders = customer_orders(view).select("row", troubled=IS_TROUBLED).unique("row", keep="first", maintain_order=True)
+    steps = orders.join(view.table("order_pegging"), on="row", maintain_order="left_right")
+    steps = steps.filter(pl.col("troubled") | (pl.col("level") == 0)).drop("troubled", "reference")
+    # No chain is cut in the middle.
+    fitting = steps.select((pl.int_range(pl.len()).max().over("row") < LIMITS.orders).sum()).item()
+    what = "steps of the orders' chains: those of the worst orders"
+    return pack_columns(budget.head(steps, fitting, "customers", what, "order_pegging"))
+
+
+def reschedule_list(view: RunView, budget: Budget) -> Json:
+    what = "open orders: the most urgent"
+    return pack_columns(budget.head(reschedules(view), LIMITS.orders, "reschedules", what, "reschedules"))
+
+
+def items(views: Sequence[RunView]) -> Json:
+    described = (
+        view.without_groups(view.input("products")).select("product", "unit", clipped("description")) for view in views
     )
-    links = links.join(sources, ["source_kind", "source_entity"], nulls_equal=True, maintain_order="left")
-    steps = links.select("use", "source", "source_kind", "origin", "source_at", *STOCK, "quantity")
-    return {"orders": pack_columns(orders), "links": pack_columns(steps)}
-
-
-def open_orders(view: RunView, budget: Budget) -> Json:
-    if not view.has_plan or view.input("receipts").is_empty():
-        return pack(pl.DataFrame())
-    return pack(
-        budget.head(open_order_advice(view), LIMITS.rows, "receipts", "open orders: late ones first", "receipts")
+    stocked = (view.stocks.select("product") for view in views)
+    return pack_columns(
+        pl.concat([*described, *stocked], how="diagonal").unique("product", keep="first").sort("product")
     )
-
-
-def items(view: RunView) -> Json:
-    products = view.input("products").select("product", "unit", clipped("description"))
-    if products.is_empty():
-        products = view.table("inventory").select("product").unique()
-    return pack_columns(products.sort("product"))
 
 
 def recipes(view: RunView) -> Json:
     """A link from a product to each component, part of a phantom and by-product, with the range of its quantities."""
     used = pl.col("quantity") * (1 + pl.col("scrap").fill_null(0))
+    inputs = view.without_groups(view.input("inputs")).select("product", "component", used)
+    picked = inputs.join(view.alternatives, left_on="component", right_on="product", suffix="_picked")
     links = [
-        view.input("inputs").select("product", "component", used, kind=pl.lit("component")),
+        inputs.join(picked, on="component", how="anti").with_columns(kind=pl.lit("component")),
+        picked.select(
+            "product",
+            component="component_picked",
+            quantity=pl.col("quantity") * pl.col("quantity_picked"),
+            kind=pl.lit("alternative"),
+        ),
         view.input("phantoms").select("product", "component", "quantity", kind=pl.lit("phantom")),
         view.input("by_products").select(
             "product", pl.col("by_product").alias("component"), "quantity", kind=pl.lit("by_product")

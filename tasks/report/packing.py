@@ -48,10 +48,12 @@ def pack(frame: pl.DataFrame) -> Json:
 
 
 def pack_columns(frame: pl.DataFrame) -> Json:
-    """For long lists. Text and times repeat, so each is given once, and the rows hold its place among those."""
+    """For long lists, which keep their digits. Text and times repeat, so the rows hold a place among the distinct."""
     packed = {}
-    for column in plain(frame):
-        if frame[column.name].dtype.is_numeric():
+    for column in frame.with_columns(cs.datetime().dt.epoch("s"), cs.float().round_sig_figs(12)):
+        if not column.count():
+            continue
+        if frame[column.name].dtype.is_numeric() or column.dtype.is_nested():
             packed[column.name] = {"cells": column.to_list()}
         else:
             places = column.rank("dense").fill_null(0)

@@ -19,8 +19,8 @@ from .packing import LIMITS, Budget, Json
 from .view import RunView
 
 _SCRIPTS = (
-    "format", "dom", "filters", "charts", "overview", "layers", "network", "gantt", "series", "reasons",
-    "orders", "items", "comparison", "main",
+    "format", "dom", "filters", "lists", "charts", "overview", "layers", "network", "gantt", "series", "reasons",
+    "orders", "customers", "items", "comparison", "changes", "main",
 )  # fmt: skip
 _WEEK = 7 * 86_400
 _BEYOND_THE_HORIZON = 53 * _WEEK  # vehicles may come home after the end
@@ -66,12 +66,14 @@ def _data(runs: Sequence[RunView]) -> Json:
     nodes = {node: kind for view in runs for node, kind in view.input("nodes").select("node", "kind").rows()}
     return content | {
         "short_form": all(view.short_form for view in runs),
+        "sites": sorted({site for view in runs for site in view.sites}),
+        "resource_names": runs[0].input("resources")["resource"].unique().sort().to_list(),
         "zone": zone,
         "clock": clock_changes(zone, min(times), max(times)),
         "horizon": [int(min(times).timestamp()), int(max(times).timestamp())],
         "grids": list(budget.grids),
         "nodes": [(node, kind) for node, kind in nodes.items() if kind != "site"][: LIMITS.points],
-        "items": items.items(runs[0]),
+        "items": items.items(runs),
         "left_out": budget.notes,
     }
 
@@ -83,7 +85,9 @@ def _plan(view: RunView, budget: Budget) -> Json:
         "lists_orders": view.lists_orders,
         "orders": items.order_list(view, budget),
         "customers": items.customers(view, budget),
-        "open_orders": items.open_orders(view, budget),
+        "chains": items.chains(view, budget),
+        "reschedules": items.reschedule_list(view, budget),
+        "actions": figures.actions(view) if view.has_plan else None,
         "recipes": items.recipes(view),
         "item_grids": items.grids(view, budget),
         **activity.network(view, budget),

@@ -5,12 +5,9 @@ from datetime import UTC, datetime
 import polars as pl
 
 from .figures import average_stock, market_totals
-from .grid import planned_arrivals
+from .grid import MARKET, STOCK, planned_arrivals
 from .packing import NOISE, Budget, Json, pack
 from .view import RunView, capacity_places, market_sites
-
-STOCK = ["node", "product"]
-MARKET = ["market", "product"]
 
 
 def stocks(view: RunView, budget: Budget) -> Json:

@@ -7,19 +7,22 @@ from typing import Any
 
 import polars as pl
 
-from ...schemas.declare import Table
-from ...schemas.lake import RESULT_TABLES, holds_plan
+from ...schemas.lake import SCHEMAS, holds_plan
 from ...schemas.tables import TABLES
 from ..naming import Names
 
 
 @dataclass(frozen=True)
 class RunView:
-    """`run` is its row in `runs`, `tables` what it published, `inputs` its case. Any table may be absent."""
+    """`run` is its row in `runs`, `tables` what it published, `inputs` its case. Any table may be absent.
+
+    `written` is the short form as it was read, if the case was one.
+    """
 
     run: Mapping[str, Any]
     tables: Mapping[str, pl.DataFrame]
     inputs: Mapping[str, pl.DataFrame]
+    written: Mapping[str, pl.DataFrame] = field(default_factory=dict)
     _shaped_tables: dict[str, pl.DataFrame] = field(default_factory=dict, init=False, repr=False, compare=False)
     _shaped_inputs: dict[str, pl.DataFrame] = field(default_factory=dict, init=False, repr=False, compare=False)
 
@@ -42,6 +45,10 @@ class RunView:
         return self.table("inventory").group_by("node", "product").agg(periods=pl.len().cast(pl.Int64))
 
     @property
+    def sites(self) -> set[str]:
+        return {*self.stocks["node"], *self.input("nodes").filter(kind="site")["node"]}
+
+    @property
     def lists_orders(self) -> bool:
         """False for a run that makes or moves goods, but was stored before `orders` existed."""
         if self.table("orders").height:
@@ -51,18 +58,34 @@ class RunView:
 
     def table(self, name: str) -> pl.DataFrame:
         if name not in self._shaped_tables:
-            self._shaped_tables[name] = _shaped(self.tables.get(name), RESULT_TABLES[name])
+            rows = _shaped(self.tables.get(name), SCHEMAS[name])
+            self._shaped_tables[name] = self.without_groups(rows) if name in ("inventory", "production") else rows
         return self._shaped_tables[name]
+
+    @cached_property
+    def alternatives(self) -> pl.DataFrame:
+        """Each made-up `product` that stands for a group of alternatives, with each `component` that it may be."""
+        picking = self.input("machines").filter("picking")
+        return self.input("inputs").join(picking, on="machine", how="semi").select("product", "component", "quantity")
+
+    def without_groups(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """The user sees only the real components."""
+        groups = self.alternatives["product"].implode()
+        return rows.filter(~pl.col("product").is_in(groups).fill_null(False))
+
+    def label(self, table: str, ids: pl.Expr) -> pl.Expr:
+        """The name by which the user knows each of these `nodes` or `machines`."""
+        labelled = self.input(table).drop_nulls("label")
+        return ids.replace(dict(labelled.select(table.removesuffix("s"), "label").rows()))
 
     def input(self, name: str) -> pl.DataFrame:
         if name not in self._shaped_inputs:
-            self._shaped_inputs[name] = _shaped(self.inputs.get(name), TABLES[name])
+            self._shaped_inputs[name] = _shaped(self.inputs.get(name), TABLES[name].empty().schema)
         return self._shaped_inputs[name]
 
 
-def _shaped(frame: pl.DataFrame | None, declared: Table) -> pl.DataFrame:
+def _shaped(frame: pl.DataFrame | None, schema: Mapping[str, Any]) -> pl.DataFrame:
     """Exactly the declared columns, also for a run that was published before one of them existed."""
-    schema = {column.name: column.dtype for column in declared.columns}
     if frame is None or frame.is_empty():
         return pl.DataFrame(schema=schema)
     absent = [pl.lit(None, dtype).alias(name) for name, dtype in schema.items() if name not in frame.columns]

@@ -13,14 +13,20 @@ from chainplan.tasks.report.page import clock_changes
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from planning import solve_case
-from report.bakery import PUBLISHED, bakery, bakery_case, bakery_with_more_bread, renamed
+from report.bakery import PUBLISHED, TIMES, bakery, bakery_case, bakery_with_more_bread, renamed
 from report.workshop import bikes
 
 SALES_HEADER = PUBLISHED["sales"].splitlines()[0]
 
 
 def data(*views):
+    def cells(column):
+        return [column["values"][at] for at in column["cells"]] if "values" in column else column["cells"]
+
     def unpack(value):
+        if value.keys() == {"length", "by_column"}:
+            columns = value["by_column"]
+            value = {"columns": list(columns), "rows": zip(*map(cells, columns.values()), strict=True)}
         packed = value.keys() == {"columns", "rows"}
         return [dict(zip(value["columns"], row, strict=True)) for row in value["rows"]] if packed else value
 
@@ -138,10 +144,14 @@ def test_a_large_comparison_never_shows_a_stock_for_only_some_runs(monkeypatch):
 
 def test_runs_with_the_same_name_are_told_apart_and_their_settings_compared():
     first = bakery({"settings": '{"objective": "profit", "gap": 0.1}'})
-    second = bakery({"run_id": "run-2", "settings": '{"objective": "cost", "gap": 0.1}'})
+    later = first.run["started_at"] + timedelta(minutes=5)
+    second = bakery({"run_id": "run-2", "started_at": later, "settings": '{"objective": "cost", "gap": 0.1}'})
     page = data(first, second, bakery_with_more_bread())
-    assert [run["label"] for run in page["runs"]] == ["bakery (run-1)", "bakery (run-2)", "more bread"]
-    assert page["setting_changes"] == [[], [{"key": "objective", "before": "profit", "after": "cost"}], []]
+    assert [run["label"] for run in page["runs"]] == ["bakery of 29 Oct 02:00", "bakery of 29 Oct 02:05", "more bread"]
+    changed = [(row["run"], row["column"], row["before"], row["after"]) for row in page["setting_changes"]]
+    assert changed == [(1, "objective", "profit", "cost")]
+    twins = data(first, bakery({"run_id": "run-2"}))
+    assert [run["label"] for run in twins["runs"]] == ["bakery (run-1)", "bakery (run-2)"]
 
 
 def test_a_comparison_counts_what_only_one_run_has():
@@ -149,7 +159,9 @@ def test_a_comparison_counts_what_only_one_run_has():
     twice = pl.concat([view.inputs["demand"], view.inputs["demand"].head(1)])
     page = data(bakery(), RunView(view.run, view.tables, {**view.inputs, "demand": twice}))
     assert {row["machine"]: row["totals"] for row in page["differences"]["made"]} == {"oven": [10, 0], "stove": [0, 10]}
-    assert page["input_changes"][1] == [{"table": "demand", "old": 0, "new": 1, "columns": []}]
+    assert [(row["table"], row["change"], row["key"]) for row in page["input_changes"]] == [
+        ("demand", "added", "town, bread")
+    ]
     assert page["stocks"] == page["markets"] == page["differences"]["shipped"] == []
 
 
@@ -184,3 +196,17 @@ def test_the_clock_changes_agree_with_the_zone(zone, second):
 def test_a_bottleneck_that_would_improve_service_comes_before_any_saving():
     found = data(bakery(bottlenecks="kind,entity,worth,worth_at\nfleet,truck,4,D2\nmachine,oven,,D1\nsupplier,mill,,"))
     assert [row["entity"] for row in found["bottlenecks"]] == ["oven", "truck", "mill"]
+
+
+def test_a_full_resource_shows_when_and_comes_first_if_orders_are_late_for_it():
+    load = """resource,start,end,available,used
+        baker,D1,D2,8,8
+        baker,D2,D3,0,0
+        baker,D3,D4,8,7.7
+        packer,D1,D2,8,7"""
+    late = "reference,due_at,status,late,cause,entity\nSO-1,D1,late,true,resource_capacity,baker"
+    bottlenecks = "kind,entity,worth\nresource,packer,9\nresource,baker,0"
+    baker, packer = data(bakery(resource_load=load, order_status=late, bottlenecks=bottlenecks))["bottlenecks"]
+    first, last = (int(datetime.fromisoformat(TIMES[day]).timestamp()) for day in ("D1", "D4"))
+    assert (baker["late_orders"], baker["full_from"], baker["full_until"]) == (1, [first], [last])
+    assert packer["full_from"] is None

@@ -1,6 +1,7 @@
 // Several runs against a baseline. Lists with a value for each run cover the runs that have a plan.
 
 const PLANNED = DATA.runs.filter((run) => run.objective != null);
+const HAS_CUSTOMERS = PLANNED.some((run) => run.customer_orders.due > 0);
 const runColor = (run) => (run === PLANNED[0] ? "#44546a" : paletteColor(PLANNED.indexOf(run) - 1));
 const runLegend = () =>
   legend(PLANNED.map((run) => [run.label, runColor(run), run === PLANNED[0] ? "line.dash" : "line"]));
@@ -23,8 +24,9 @@ function runsCompared() {
   const columns = [
     textColumn("Run", "label", (text, run) => withNote(element("b", text), run === PLANNED[0] && "baseline")),
     textColumn("Status", "status", (_, run) => statusBadge(run)),
-    measure("Profit", "profit", 1, money),
-    measure("Revenue", "revenue", 1, money),
+    HAS_CUSTOMERS && measure("Late orders", "late_orders", -1),
+    PLANNED.some(hasRevenue) && measure("Profit", "profit", 1, money),
+    PLANNED.some(hasRevenue) && measure("Revenue", "revenue", 1, money),
     measure("Costs", "cost", -1, money),
     measure("Fill rate", "fill_rate", 1, percent, points),
     measure("Lost demand", "lost", -1),
@@ -40,7 +42,6 @@ function runsCompared() {
     .filter((run) => run.objective == null)
     .map((run) => element("p", `${run.label}: ${run.conflict ?? run.message ?? statusOf(run)[2]}`));
   return [
-    ...PLANNED.flatMap(alerts),
     card(null, caveats().join(" "), table(DATA.runs, columns, 20), reasons),
     PLANNED.some((run) => run.ranks.length > 1) && ranksCompared(),
     PLANNED.length > 1 && moneyCompared(),
@@ -109,37 +110,15 @@ function moneyCompared() {
   }));
   const layout = { xaxis: axis(), yaxis: rowAxis(changed.map((category) => label(categoryName(category)))) };
   const height = changed.length * Math.max(26, 8 + 7 * others.length) + 40;
-  const changes = changed.length
-    ? [
-        legend(others.map((run) => [run.label, runColor(run)])),
-        chart("Change in profit by category", height, traces, layout),
-      ]
-    : empty("Revenue and every cost are the same in all runs.");
+  const changes = [
+    legend(others.map((run) => [run.label, runColor(run)])),
+    chart("Change in profit by category", height, traces, layout),
+  ];
   return element(
     "div.columns",
     card(words(key), null, barChart(`${words(key)} of each run`, bars, Math.max(26, Math.min(64, 260 / bars.length)))),
-    card("Effect on profit, against the baseline", null, changes),
+    changed.length > 0 && card("Effect on profit, against the baseline", null, changes),
   );
-}
-
-function inputsCompared() {
-  const edit = (row) =>
-    row.old === row.new
-      ? `${counted(row.new, "row")} changed`
-      : [row.old > 0 && `${counted(row.old, "row")} gone`, row.new > 0 && `${counted(row.new, "row")} new`]
-          .filter(Boolean)
-          .join(", ");
-  const rows = DATA.runs.flatMap(({ label }, at) => [
-    ...DATA.input_changes[at].map((change) => [label, change.table, change.columns.join(", ") || null, edit(change)]),
-    ...DATA.setting_changes[at].map(({ key, before, after }) => [
-      label,
-      "plan.toml",
-      key,
-      `${before ?? "default"} → ${after ?? "default"}`,
-    ]),
-  ]);
-  const columns = ["Run", "Table", "Columns", "Change"].map((title, at) => textColumn(title, at));
-  return rows.length ? card(null, null, table(rows, columns)) : empty("No difference in the stored inputs.");
 }
 
 const MEASURES = [
@@ -150,7 +129,7 @@ const MEASURES = [
   ["bought", "Units bought", 0],
   !SHORT_FORM && ["shipped", "Units shipped", 0],
   ["stock", "Average stock", 0],
-].filter(Boolean);
+].filter((measure) => measure && hasRows(PACKED.differences?.[measure[0]]));
 const KEY_TITLES = {
   market: "Market",
   machine: "Machine",
@@ -160,6 +139,7 @@ const KEY_TITLES = {
   destination: "To",
   product: "Product",
 };
+const isOwnName = (key) => !SHORT_FORM || key === "supplier" || (key === "node" && SHOWS_SITES);
 let chosenMeasure = 0;
 
 function differences() {
@@ -179,11 +159,11 @@ function differences() {
     const draw = (rows) => {
       const keys = Object.entries(KEY_TITLES).filter(([name]) => name in rows[0]);
       const named = keys.map(([name, title]) =>
-        name === "product" ? textColumn(title, name, itemName) : (name === "supplier" || !SHORT_FORM) && textColumn(title, name),
+        name === "product" ? textColumn(title, name, itemName) : isOwnName(name) && textColumn(title, name),
       );
       return table(rows, [...named, ...PLANNED.map(total)], 8);
     };
-    replaceContent(holder, ifAny(DATA.differences[key], "This is the same in all runs.", draw));
+    replaceContent(holder, ifAny(DATA.differences[key], draw));
   };
   Object.assign(select, { id: "measure", ariaLabel: "Measure", selectedIndex: chosenMeasure, onchange: show });
   show();
@@ -213,10 +193,10 @@ function stockCompared() {
     return { mode: "lines", x, y, line: runLine(series), hovertext };
   };
   const draw = (lines) => {
-    const title = itemAt(lines[0].product, "at", lines[0].node);
+    const title = stockName(lines[0]);
     return card(title, null, timeChart(`Stock of ${title}`, 180, lines.map(trace), { yaxis: quantityAxis() }));
   };
-  return ifAny(DATA.stocks, "Every stock is the same in all runs.", (rows) => overlaidCards(rows, "node", draw));
+  return ifAny(DATA.stocks, (rows) => overlaidCards(rows, "node", draw));
 }
 
 function marketsCompared() {
@@ -235,11 +215,9 @@ function marketsCompared() {
     ];
   };
   const draw = (lines) => {
-    const title = itemAt(lines[0].product, "in", lines[0].market);
+    const title = demandName(lines[0]);
     const layout = withPriceStrip(lines.flatMap((series) => series.price));
     return card(title, null, timeChart(`Sales of ${title}`, 230, lines.flatMap(traces), layout));
   };
-  return ifAny(DATA.markets, "Deliveries and prices are the same in all runs.", (rows) =>
-    overlaidCards(rows, "market", draw),
-  );
+  return ifAny(DATA.markets, (rows) => overlaidCards(rows, "market", draw));
 }

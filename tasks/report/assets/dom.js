@@ -9,7 +9,9 @@ function element(spec, ...children) {
 }
 
 function styled(node, style) {
-  Object.assign(node.style, style);
+  for (const [name, value] of Object.entries(style))
+    if (name.startsWith("--")) node.style.setProperty(name, value);
+    else node.style[name] = value;
   return node;
 }
 
@@ -35,9 +37,11 @@ function replaceContent(parent, ...content) {
   parent.replaceChildren(...content.flat().filter(Boolean));
 }
 
+const typedWords = (text) => text.toLowerCase().split(/\s+/).filter(Boolean);
+
 function searchBox(hint, onWords) {
   const input = Object.assign(element("input"), { type: "search", placeholder: hint, ariaLabel: hint });
-  input.oninput = () => onWords(input.value.toLowerCase().split(/\s+/).filter(Boolean));
+  input.oninput = () => onWords(typedWords(input.value), input.value);
   return input;
 }
 
@@ -62,41 +66,56 @@ function paged(items, size, draw) {
 }
 
 // A column is {title, value, show, kind}: `value` is what it sorts by, and `show` what it prints.
+// One that is `below` holds a sentence, and takes a line of its own under its row.
 const field = (key) => (typeof key === "function" ? key : (row) => row[key]);
 const column =
   (kind, fallback) =>
   (title, key, show = fallback) => ({ title, kind, value: field(key), show });
 const textColumn = column("text", (value) => value ?? NOTHING);
 const numberColumn = column("number", number);
+const sentenceColumn = (title, key) => ({ ...textColumn(title, key), below: true });
 const timeColumn = column("time", periodStart);
 
-function table(rows, wanted, size = 10) {
-  const columns = wanted.filter(Boolean);
+// `order` is the title that it is sorted `by`, and whether `descending`. A click on a heading changes it.
+function table(rows, wanted, size = 10, order = {}) {
+  const columns = wanted.filter((one) => one && !one.below);
+  const sentences = wanted.filter((one) => one?.below);
   const holder = element("div");
-  const show = (sortedBy, descending) => {
-    const heading = (one) => {
-      const sort = () => show(one, one === sortedBy ? !descending : one.kind === "number");
-      const cell = element(`th.${one.kind}`, button(one.title, sort));
-      if (one === sortedBy) cell.ariaSort = descending ? "descending" : "ascending";
-      return cell;
+  const heading = ({ title, kind }) => {
+    const sort = () => {
+      Object.assign(order, { by: title, descending: title === order.by ? !order.descending : kind === "number" });
+      show();
     };
-    const line = (row) =>
-      element(
-        "tr",
-        columns.map((one) => element(`td.${one.kind}`, one.show(one.value(row), row))),
-      );
-    const draw = (page) =>
-      element(
-        "div.scroll",
-        element("table", element("thead", element("tr", columns.map(heading))), element("tbody", page.map(line))),
-      );
-    replaceContent(holder, paged(sortedBy ? sorted(rows, sortedBy, descending) : rows, size, draw));
+    const cell = element(`th.${kind}`, button(title, sort));
+    if (title === order.by) cell.ariaSort = order.descending ? "descending" : "ascending";
+    return cell;
   };
+  // On a phone a row is a small card, in which each cell shows its heading.
+  const cell = (row, { title, kind, value, show }) => {
+    const node = element(`td.${kind}`, show(value(row), row));
+    node.dataset.title = title;
+    if (node.textContent === NOTHING) node.classList.add("nothing");
+    return node;
+  };
+  const line = (row) => element("tr", ...columns.map((one) => cell(row, one)));
+  const below = (row) =>
+    sentences
+      .filter(({ value }) => value(row))
+      .map(({ value }) => element("tr.below", Object.assign(element("td", value(row)), { colSpan: columns.length })));
+  const draw = (page) => {
+    const body = element("tbody");
+    for (const row of page) body.append(line(row), ...below(row));
+    const head = element("thead", element("tr", columns.map(heading)));
+    return element("div.scroll", element(columns.length > 4 ? "table.wide" : "table", head, body));
+  };
+  const show = () => replaceContent(holder, paged(sorted(rows, columns, order), size, draw));
   show();
   return holder;
 }
 
-function sorted(rows, { value, kind }, descending) {
+function sorted(rows, columns, { by, descending }) {
+  const { value, kind } = columns.find(({ title }) => title === by) ?? {};
+  if (!value) return rows;
   const compare = kind === "text" ? byName : (a, b) => a - b;
   const known = rows.filter((row) => value(row) != null);
   known.sort((a, b) => compare(value(a), value(b)) * (descending ? -1 : 1));

@@ -1,38 +1,29 @@
-// The site and product filters. They offer every name that occurs in the page's data.
+// The site and product filters. They narrow the whole page, and each list has further ones of its own.
 
 const FILTER = { site: null, product: null };
 const NODE_KINDS = new Map(DATA.nodes);
 const kindOf = (node) => NODE_KINDS.get(node) ?? "site";
 
-const sitesOf = (row) => [row.node, row.market, row.supplier, row.origin, row.destination, row.sites].flat();
+const PLACE_KEYS = ["node", "site", "sites", "market", "supplier", "source", "origin", "destination"];
+const sitesOf = (row) => PLACE_KEYS.flatMap((key) => row[key]);
 const productsOf = (row) => [row.product, row.products].flat();
 const atSite = (row) => FILTER.site == null || sitesOf(row).includes(FILTER.site);
 const ofProduct = (row) => FILTER.product == null || productsOf(row).includes(FILTER.product);
 const filtered = (rows) => rows.filter((row) => atSite(row) && ofProduct(row));
 
-// Tells a plan that has no such rows from a filter that hides them.
-function ifAny(rows, otherwise, draw) {
-  if (!rows.length) return empty(otherwise);
+// Says so where the filters hide every row.
+function ifAny(rows, draw) {
   const shown = filtered(rows);
   if (shown.length) return draw(shown);
-  const chosen = [FILTER.site, FILTER.product].filter((name) => name != null);
+  const chosen = [FILTER.site, itemName(FILTER.product)].filter((name) => name != null);
   return empty(`Nothing here for ${chosen.join(" and ")}.`);
 }
 
 function filterControls(onChange) {
-  const lists = ["flows", "machines", "trips", "stocks", "markets", "bottlenecks"];
-  const rows = once(() =>
-    [...lists.map((key) => DATA[key]), DATA.shortages?.causes, ...Object.values(DATA.differences ?? {})].flatMap(
-      (list) => list ?? [],
-    ),
-  );
-  const named = (namesOf) =>
-    distinct(rows().flatMap(namesOf))
-      .filter((name) => name != null)
-      .sort(byName);
-  const options = (names, text = (name) => name) => names.map((name) => new Option(text(name), name));
+  const options = (names, text = (name) => name) => [...names].sort(byName).map((name) => new Option(text(name), name));
+  // A short form's markets are made up, and so may be the names of its suppliers' nodes.
   const places = () =>
-    groups(named(sitesOf), kindOf)
+    groups([...DATA.sites, ...(SHORT_FORM ? [] : NODE_KINDS.keys())], kindOf)
       .map((names) => Object.assign(element("optgroup", options(names)), { label: `${words(kindOf(names[0]))}s` }))
       .sort((a, b) => byName(b.label, a.label));
   const control = (key, choices) => {
@@ -48,6 +39,7 @@ function filterControls(onChange) {
     };
     return element("label", words(key), select);
   };
-  if (!IS_LARGE && !rows().length) return [];
-  return [!SHORT_FORM && control("site", places), control("product", () => options(named(productsOf), itemName))].filter(Boolean);
+  if (!SECTIONS.some((section) => section.filtered)) return [];
+  const products = () => options(UNITS.keys(), itemName);
+  return [SHOWS_SITES && control("site", places), control("product", products)].filter(Boolean);
 }

@@ -5,6 +5,11 @@ function once(make) {
   return () => (made ??= make());
 }
 
+function memoized(make) {
+  const made = new Map();
+  return (key) => made.get(key) ?? made.set(key, make(key)).get(key);
+}
+
 // Tables become lists of rows when they are first read, because a large page shows few of them at a time.
 function unpacked(value) {
   if (value === null || typeof value !== "object") return value;
@@ -26,7 +31,9 @@ function unpacked(value) {
 
 const SOURCE = document.getElementById("data").textContent;
 const IS_LARGE = SOURCE.length > 300_000;
-const DATA = unpacked(JSON.parse(SOURCE));
+const PACKED = JSON.parse(SOURCE);
+const DATA = unpacked(PACKED);
+const hasRows = (packed) => (packed?.rows ?? packed)?.length > 0;
 const RUN = DATA.runs[0];
 const NOISE = 1e-6;
 const NOTHING = "–";
@@ -83,9 +90,14 @@ const leftOut = (part) => DATA.left_out.filter((note) => note.section === part).
 const SHORT_FORM = DATA.short_form;
 const UNITS = new Map(DATA.items.map((item) => [item.product, item.unit]));
 const DESCRIPTIONS = new Map(DATA.items.map((item) => [item.product, item.description]));
-const itemName = (product) =>
-  SHORT_FORM && DESCRIPTIONS.get(product) ? `${DESCRIPTIONS.get(product)} (${product})` : product;
-const itemAt = (product, preposition, place) => (SHORT_FORM ? itemName(product) : `${product} ${preposition} ${place}`);
+const HAS_UNITS = DATA.items.some((item) => item.unit);
+const HAS_DESCRIPTIONS = DATA.items.some((item) => item.description);
+const SHOWS_SITES = !SHORT_FORM || DATA.sites.length > 1;
+const RESOURCES = DATA.resource_names;
+const itemName = (product) => (DESCRIPTIONS.get(product) ? `${DESCRIPTIONS.get(product)} (${product})` : product);
+const stockName = ({ product, node }) => itemName(product) + (SHOWS_SITES ? ` at ${node}` : "");
+const demandName = ({ product, market, sites }) =>
+  SHORT_FORM ? stockName({ product, node: sites?.join(", ") }) : `${itemName(product)} in ${market}`;
 const amountOf = (value, product) => `${number(value)} ${UNITS.get(product) ?? ""}`.trim();
 
 // An instant is an epoch second. A wall time is a Date whose UTC fields read as the plan's clock.
@@ -119,6 +131,9 @@ function localTime(instant) {
 
 const isMidnight = (instant) => wallTime(instant) % (DAY * 1000) === 0;
 const localDay = (instant) => localTime(instant).replace(/ 00:00$/, "");
+const isoTime = memoized((instant) =>
+  instant == null ? null : wallTime(instant).toISOString().slice(0, 16).replace("T", " ").replace(" 00:00", ""),
+);
 const periodStart = SHORT_FORM ? localDay : localTime;
 const localSpan = (start, end) => `${periodStart(start)} to ${periodStart(end)}`;
 

@@ -99,9 +99,7 @@ function machines() {
     const rows = page.map((machine) => machineRow(machine, colorOf)).sort((a, b) => byName(a.name, b.name));
     return element("div", key, gantt("Gantt chart of machines", rows, page.length > 8 ? 18 : 26));
   };
-  return ifAny(DATA.machines, "This case has no machines.", (shown) =>
-    card(null, null, paged(shown, GANTT_ROWS, draw)),
-  );
+  return ifAny(DATA.machines, (shown) => card(null, null, paged(shown, GANTT_ROWS, draw)));
 }
 
 const MOST_TRACKS = 8;
@@ -146,7 +144,7 @@ function tripRow(lane) {
 
 function trips() {
   const draw = (page) => gantt("Gantt chart of vehicle trips", page.map(tripRow), 18);
-  return ifAny(DATA.trips, "This plan makes no vehicle trips.", (lanes) => {
+  return ifAny(DATA.trips, (lanes) => {
     const ordered = [...lanes].sort((a, b) => byName(a.vehicle, b.vehicle) || byName(a.lane, b.lane));
     return card(
       null,

@@ -17,7 +17,10 @@ const GRID_LINES = [
   ["expired", "Expired", "−"],
   ["closing", "Closing stock"],
   ["released", "Orders to release"],
-  ["due", "Customer demand"],
+  ["forecast", "Forecast"],
+  ["forecast_left", "Forecast after consumption"],
+  ["ordered", "Customers' orders"],
+  ["due", "Total demand"],
   ["backlog", "Backlog"],
   ["lost", "Lost demand"],
 ];
@@ -37,37 +40,82 @@ function chosenItem() {
   );
 }
 
-function gridCard(stock) {
-  const edges = DATA.grids[stock.grid];
-  const periods = periodsOf(edges);
-  const valuesOf = (key) => {
-    if (key === "opening") return [stock.opening, ...valuesOf("closing")];
-    const cells = stock[key].split(",");
-    return periods.map(({ at }) => Number(cells[at] ?? 0));
-  };
-  const lines = GRID_LINES.filter(([key]) => ALWAYS_SHOWN.includes(key) || stock[key]).map(([key, title, sign]) => ({
-    key,
-    title: sign ? `${sign} ${title}` : title,
-    values: valuesOf(key),
+// How each view of the grid numbers its columns, from the local time at which a period starts.
+const GRID_VIEWS = {
+  Periods: (wall) => +wall,
+  Days: (wall) => Math.floor(wall / 1000 / DAY),
+  Weeks: (wall) => Math.floor((wall / 1000 / DAY + 3) / 7),
+  Months: (wall) => wall.getUTCFullYear() * 12 + wall.getUTCMonth(),
+};
+let chosenGridView = null;
+
+// A plan by the week has no days. Of views with the same columns, the coarsest name says most.
+function gridViews(periods) {
+  const views = Object.entries(GRID_VIEWS).map(([name, number]) => ({
+    name,
+    columns: groups(periods, ({ start }) => number(wallTime(start))),
   }));
-  const wholeDays = edges.every(isMidnight);
-  const heading = ({ start }) =>
-    element("th.number", withNote(dayAndMonth(wallTime(start)), !wholeDays && timeOfDay(start)));
-  const draw = (page) => {
-    const line = ({ key, title, values }) => {
-      const cell = ({ at }) =>
-        element("td.number", values[at] || ["opening", "closing"].includes(key) ? exact(values[at]) : "");
-      return element(`tr.${key}`, element("th", title), page.map(cell));
-    };
-    const head = element("thead", element("tr", element("th", "Period from"), page.map(heading)));
-    return element("div.scroll", element("table.grid", head, element("tbody", lines.map(line))));
+  const longest = largest(periods.map(({ start, end }) => end - start));
+  const fits = { Periods: true, Days: longest <= 25 * HOUR, Weeks: longest <= 7 * DAY + HOUR, Months: true };
+  const fitting = views.filter(({ name }) => fits[name]);
+  return fitting.slice(fitting[1].columns.length === periods.length && longest >= 23 * HOUR ? 1 : 0);
+}
+
+function gridTable(stock, columns, isMonths) {
+  const valuesOf = (key) => (key === "opening" ? [stock.opening, ...valuesOf("closing")] : stock[key].split(","));
+  const amount = (key, values, periods) => {
+    const level = { opening: periods.slice(0, 1), closing: periods.slice(-1), backlog: periods.slice(-1) }[key];
+    return sum(level ?? periods, ({ at }) => Number(values[at] ?? 0));
   };
-  return card(!SHORT_FORM && `At ${stock.node}`, null, paged(periods, GRID_PERIODS, draw));
+  const isShown = ([key]) => ALWAYS_SHOWN.includes(key) || stock[key] || (key === "forecast_left" && stock.forecast);
+  const wholeDays = columns.every(([{ start }]) => isMidnight(start));
+  const heading = ([{ start }]) => {
+    const wall = wallTime(start);
+    const month = `${MONTHS[wall.getUTCMonth()]} ${wall.getUTCFullYear()}`;
+    const day = withNote(dayAndMonth(wall), wholeDays ? WEEKDAYS[wall.getUTCDay()] : timeOfDay(start));
+    return element("th.number", isMonths ? month : day);
+  };
+  const draw = (page) => {
+    const line = ([key, title, sign]) => {
+      const values = valuesOf(key);
+      const cell = (periods) => {
+        const value = amount(key, values, periods);
+        return element("td.number", value || ["opening", "closing"].includes(key) ? exact(value) : "");
+      };
+      return element(`tr.${key}`, element("th", sign ? `${sign} ${title}` : title), page.map(cell));
+    };
+    const head = element("thead", element("tr", element("th", isMonths ? "Month" : "From"), page.map(heading)));
+    return element("div.scroll", element("table.grid", head, element("tbody", GRID_LINES.filter(isShown).map(line))));
+  };
+  return paged(columns, GRID_PERIODS, draw);
+}
+
+function gridCard(stock) {
+  const views = gridViews(periodsOf(DATA.grids[stock.grid]));
+  const holder = element("div");
+  const show = () => {
+    const view = views.find(({ name }) => name === chosenGridView) ?? views[0];
+    const choose = ({ name }) => {
+      const pick = () => {
+        chosenGridView = name;
+        for (const grid of document.querySelectorAll(".grid-card")) grid.show();
+      };
+      return Object.assign(button(name, pick), { ariaPressed: name === view.name });
+    };
+    const switches = views.length > 1 && element("div.switch", views.map(choose));
+    replaceContent(holder, switches, gridTable(stock, view.columns, view.name === "Months"));
+  };
+  show();
+  return Object.assign(element("div.card.grid-card", SHOWS_SITES && element("h3", `At ${stock.node}`), holder), {
+    show,
+  });
 }
 
 function recipeCard(title, links, key) {
   const amount = (least, { most }) => (least === most ? exact(least) : `${exact(least)} to ${exact(most)}`);
-  const columns = [itemColumn("Item", key), numberColumn("Per unit", "least", amount)];
+  const named = (product, { kind }) =>
+    withNote(itemLink(product), kind === "alternative" && "one of several alternatives");
+  const columns = [itemColumn("Item", key, named), numberColumn("Per unit", "least", amount)];
   return links.length > 0 && card(title, null, table(links, columns, 8));
 }
 
@@ -81,7 +129,7 @@ function itemPage({ product, description }) {
   const noGrid = below.some((link) => link.kind === "phantom")
     ? "A phantom has no stock. Recipes take its components in its place."
     : "This page holds no stock of this item.";
-  const listed = (title, rows, draw) => rows.length > 0 && card(title, null, draw(rows));
+  const listed = (title, rows, columnsOf) => rows.length > 0 && card(title, null, table(rows, columnsOf(rows)));
   return [
     element("h3.item", product, element("small", [description, UNITS.get(product)].filter(Boolean).join(" · "))),
     grids.length ? paged(grids, 4, (page) => element("div.stack", page.map(gridCard))) : empty(noGrid),
@@ -92,9 +140,9 @@ function itemPage({ product, description }) {
       recipeCard("By-products", below.filter(isByProduct), "component"),
       recipeCard("By-product of", above.filter(isByProduct), "product"),
     ),
-    listed("Orders", own(DATA.orders), orderTable),
-    listed("Open orders to change", own(DATA.open_orders), openOrderTable),
-    listed("Customer orders", own(DATA.customers.orders), customerTable),
+    listed("Orders", own(DATA.orders), orderColumns),
+    listed("Open orders to change", own(DATA.reschedules), rescheduleColumns),
+    listed("Customer orders", own(DATA.customers), customerColumns),
   ];
 }
 
@@ -106,7 +154,6 @@ function matchingItems(wanted) {
 }
 
 function items() {
-  if (!DATA.items.length) return empty("This run has no items.");
   const matches = element("p.matches");
   const list = (wanted) => {
     const found = matchingItems(wanted);
@@ -120,7 +167,10 @@ function items() {
   input.onkeydown = (event) => event.key === "Enter" && matches.querySelector("a")?.click();
   list([]);
   const page = Object.assign(element("div.stack"), { id: "item" });
-  replaceContent(page, itemPage(chosenItem() ?? DATA.items.find(({ product }) => product === DATA.orders[0]?.product) ?? DATA.items[0]));
+  replaceContent(
+    page,
+    itemPage(chosenItem() ?? DATA.items.find(({ product }) => product === DATA.orders[0]?.product) ?? DATA.items[0]),
+  );
   return [card(null, null, input, matches), page];
 }
 

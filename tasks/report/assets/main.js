@@ -1,53 +1,78 @@
 // The page's table of contents. A `filtered` section is drawn again when a filter changes.
+// One that has nothing to say for this case is left out.
 
-const SEARCH = {
-  id: "search",
-  title: "Best plan and bound against time",
-  link: "Solver",
-  draw: search,
-  about: [statusOf(RUN)[2], RUN.message && sentence(RUN.message)].join(" "),
-};
-const WARNINGS = { id: "warnings", title: "Data warnings", link: "Warnings", draw: warnings };
+const solverSection = () =>
+  knownSteps().length > 0 && {
+    id: "search",
+    title: "Best plan and bound against time",
+    link: "Solver",
+    draw: search,
+    about: RUN.objective != null && [statusOf(RUN)[2], RUN.message && sentence(RUN.message)].join(" "),
+  };
+const warningsSection = () =>
+  hasRows(PACKED.findings) && { id: "warnings", title: "Data warnings", link: "Warnings", draw: warnings };
 
-const PLAN_SECTIONS = [
+const planSections = () => [
   { id: "overview", link: "Overview", draw: overview },
-  {
-    id: "orders",
-    title: "Orders",
-    draw: orders,
+  total(DATA.actions.changes) > (DATA.actions.changes.same ?? 0) && {
+    id: "changed",
+    title: "New or changed since the last plan",
+    link: "Changed",
+    draw: changedOrders,
     filtered: true,
-    about: "What to buy, make and transfer, in the order of release.",
   },
-  DATA.customers?.orders.length > 0 && {
+  total(DATA.actions.release) > 0 && {
+    id: "release",
+    title: "To release now",
+    link: "Release",
+    draw: ordersToRelease,
+    filtered: true,
+    about: `Orders to release before ${localDay(DATA.actions.now_until)}, by supplier and then by ${SHORT_FORM ? "work centre" : "machine"}.`,
+  },
+  hasRows(PACKED.reschedules) && {
+    id: "reschedules",
+    title: "Open orders to change",
+    link: "Reschedules",
+    draw: reschedules,
+    filtered: true,
+    about:
+      "Expedite: late demand would gain from an earlier date. Pull in: the plan counts on the earlier date, so ask for it.",
+  },
+  hasRows(PACKED.customers) && {
     id: "customers",
     title: "Customer orders",
     link: "Customers",
     draw: customerOrders,
     filtered: true,
-    about: "Short orders come first, then those that wait longest. Click one to see what it waits for.",
+    about: "Short orders come first, then those that wait longest. Click one to see what ships when, and its chain.",
   },
-  DATA.open_orders?.length > 0 && {
-    id: "receipts",
-    title: "Open orders to change",
-    link: "Open orders",
-    draw: openOrders,
+  (hasRows(PACKED.orders) || !DATA.lists_orders) && {
+    id: "orders",
+    title: "All orders",
+    link: "Orders",
+    draw: allOrders,
     filtered: true,
-    about: "An open order is needed when the stock on hand and the open orders before it are used up.",
+    about: "What to buy, make and transfer, in the order of release.",
   },
-  {
+  hasRows(PACKED.items) && {
     id: "items",
     title: "Items",
     draw: items,
     about: "Goods that are due at the start of a period come in during the period before, unless they take no time.",
   },
-  !SHORT_FORM && {
+  (RUN.ranks.length > 1 || hasRows(PACKED.ledger)) && {
+    id: "results",
+    title: hasRevenue(RUN) ? "Profit" : "Costs",
+    draw: results,
+  },
+  hasRows(PACKED.flows) && {
     id: "network",
     title: "Network",
     draw: network,
     filtered: true,
     about: "A line's width is the quantity shipped over the horizon. Click a node to filter by it.",
   },
-  !SHORT_FORM && {
+  hasRows(PACKED.machines) && {
     id: "machines",
     title: "Machines",
     draw: machines,
@@ -55,7 +80,7 @@ const PLAN_SECTIONS = [
     about:
       "Solid bars are batches with their quantity. In a pale one the campaign makes nothing. Drag to zoom, and double-click to zoom out.",
   },
-  DATA.resources?.length > 0 && {
+  hasRows(PACKED.resources) && {
     id: "resources",
     title: SHORT_FORM ? "Work centre load" : "Resource load",
     link: SHORT_FORM ? "Work centres" : "Resources",
@@ -63,78 +88,99 @@ const PLAN_SECTIONS = [
     filtered: true,
     about: "Hours per period. Those with the most overtime come first, then the busiest.",
   },
-  !SHORT_FORM && { id: "trips", title: "Vehicle trips", link: "Trips", draw: trips, filtered: true },
-  {
+  hasRows(PACKED.trips) && { id: "trips", title: "Vehicle trips", link: "Trips", draw: trips, filtered: true },
+  hasRows(PACKED.stocks) && {
     id: "stock",
     title: "Stock",
     draw: stock,
     filtered: true,
     about: "Stocks that are longest below safety stock come first, then those that fill up, then the largest.",
   },
-  {
+  hasRows(PACKED.markets) && {
     id: "markets",
     title: SHORT_FORM ? "Demand" : "Markets",
     draw: markets,
     filtered: true,
     about: "Quantities per period, with any price below. The largest shortages come first.",
   },
-  { id: "shortages", title: "Shortages", draw: shortages, filtered: true },
-  DATA.surpluses?.length > 0 && { id: "surpluses", title: "Surpluses", draw: surpluses, filtered: true },
-  {
+  (hasRows(PACKED.shortages.causes) || RUN.lost > NOISE || RUN.waits) && {
+    id: "shortages",
+    title: "Shortages",
+    draw: shortages,
+    filtered: true,
+  },
+  hasRows(PACKED.surpluses) && { id: "surpluses", title: "Surpluses", draw: surpluses, filtered: true },
+  hasRows(PACKED.bottlenecks) && {
     id: "bottlenecks",
     title: "Bottlenecks",
     draw: bottlenecks,
     filtered: true,
-    about: "How much of each capacity the plan uses, and what the objective would gain from one more unit.",
+    about: "How much of each capacity the plan uses, and what one more unit would gain. Full means 95% or more.",
   },
-  SEARCH,
-  WARNINGS,
-].filter(Boolean);
+  solverSection(),
+  warningsSection(),
+];
 
-const NO_PLAN_SECTIONS = [
+const noPlanSections = () => [
   { id: "conflicts", title: "Why there is no plan", draw: conflicts },
-  { ...SEARCH, about: null },
-  WARNINGS,
+  solverSection(),
+  warningsSection(),
 ];
 
-const COMPARISON_SECTIONS = [
-  { id: "runs", link: "Overview", draw: runsCompared },
-  {
-    id: "inputs",
-    title: "Changes to the input",
-    link: "Input",
-    draw: inputsCompared,
-    about: `Against ${(PLANNED[0] ?? RUN).label}.`,
-  },
-  ...(DATA.differences
-    ? [
-        {
-          id: "differences",
-          title: "Differences",
-          draw: differences,
+function comparisonSections() {
+  const figures = { id: "runs", title: "Key figures", link: "Figures", draw: runsCompared };
+  const against = `Against ${(PLANNED[0] ?? RUN).label}.`;
+  const byCustomers = HAS_CUSTOMERS && PLANNED.length > 1;
+  return [
+    PLANNED.flatMap(alerts).length > 0 && { id: "alerts", link: "Warning", draw: () => PLANNED.flatMap(alerts) },
+    byCustomers
+      ? {
+          id: "customers",
+          title: "Customer orders that got later or sooner",
+          link: "Customers",
+          draw: customerChanges,
           filtered: true,
-          about: "Totals over the horizon that are not the same in all runs, the largest difference first.",
-        },
-        {
-          id: "markets",
-          title: SHORT_FORM ? "Demand" : "Markets",
-          draw: marketsCompared,
-          filtered: true,
-          about: "Deliveries per period, with the price below. Those that differ most come first.",
-        },
-        {
-          id: "stock",
-          title: "Stock",
-          draw: stockCompared,
-          filtered: true,
-          about: "Those that differ most come first.",
-        },
-      ]
-    : []),
-];
+          about: `${against} Days are counted from each order's due date. A new order is listed if it is late.`,
+        }
+      : figures,
+    hasRows(PACKED.order_changes) && {
+      id: "orders",
+      title: "Orders to place that changed",
+      link: "Orders",
+      draw: orderChanges,
+      filtered: true,
+      about: against,
+    },
+    { id: "inputs", title: "Changes to the input", link: "Input", draw: inputChanges, about: against },
+    byCustomers && figures,
+    MEASURES.length > 0 && {
+      id: "differences",
+      title: "Differences",
+      draw: differences,
+      filtered: true,
+      about: "Totals over the horizon that are not the same in all runs, the largest difference first.",
+    },
+    hasRows(PACKED.markets) && {
+      id: "markets",
+      title: SHORT_FORM ? "Demand" : "Markets",
+      draw: marketsCompared,
+      filtered: true,
+      about: "Deliveries per period, with the price below. Those that differ most come first.",
+    },
+    hasRows(PACKED.stocks) && {
+      id: "stock",
+      title: "Stock",
+      draw: stockCompared,
+      filtered: true,
+      about: "Those that differ most come first.",
+    },
+  ];
+}
 
 const COMPARING = "input_changes" in DATA;
-const SECTIONS = COMPARING ? COMPARISON_SECTIONS : RUN.objective == null ? NO_PLAN_SECTIONS : PLAN_SECTIONS;
+const SECTIONS = (COMPARING ? comparisonSections : RUN.objective == null ? noPlanSections : planSections)().filter(
+  Boolean,
+);
 
 function frame() {
   const name = COMPARING
@@ -142,7 +188,9 @@ function frame() {
         .slice(0, 3)
         .join(", ")
     : RUN.name;
-  const tags = COMPARING ? [`${DATA.runs.length} runs compared`] : [RUN.scenario].filter(Boolean);
+  const tags = COMPARING
+    ? [DATA.runs.length > 2 ? `${DATA.runs.length} runs compared` : DATA.runs.map((run) => run.label).join(" → ")]
+    : [RUN.scenario].filter(Boolean);
   const horizon = RUN.start == null ? "" : `${localSpan(...DATA.horizon)} · all times in ${DATA.zone}`;
   const heading = element(
     "div",
@@ -165,7 +213,7 @@ function frame() {
     );
     document.querySelector("main").append(Object.assign(content, { id }));
     content.classList.toggle("unfiltered", !section.filtered);
-    const count = id === "warnings" && DATA.findings.length > 0 && [" ", badge(whole(DATA.findings.length), "warn")];
+    const count = id === "warnings" && [" ", badge(whole(DATA.findings.length), "warn")];
     document.querySelector("nav").append(Object.assign(element("a", link, count), { href: `#${id}` }));
   }
 
@@ -211,8 +259,9 @@ async function draw(sections) {
   document.body.ariaBusy = "false";
 }
 
-// A large page draws a section when it comes into view, or for printing.
-const waiting = new Set(IS_LARGE ? SECTIONS.filter(({ id }) => !["overview", "orders", "items"].includes(id)) : []);
+// A large page draws its lists at once, and any other section when it comes into view, or for printing.
+const LISTS = ["overview", "alerts", "changed", "release", "reschedules", "customers", "orders", "inputs", "items"];
+const waiting = new Set(IS_LARGE ? SECTIONS.filter(({ id }) => !LISTS.includes(id)) : []);
 
 function drawWhenSeen() {
   const observer = new IntersectionObserver((entries) => {
@@ -223,9 +272,12 @@ function drawWhenSeen() {
 }
 
 addEventListener("beforeprint", () => {
+  unfoldLists();
+  if (document.querySelector(".alone")) return;
   waiting.forEach(drawSection);
   waiting.clear();
 });
+addEventListener("afterprint", foldLists);
 addEventListener("hashchange", goToItem);
 
 frame();

@@ -167,7 +167,7 @@ function networkChart(drawn, links) {
 }
 
 function network() {
-  return ifAny(DATA.flows, "This plan ships nothing.", (flows) => {
+  return ifAny(DATA.flows, (flows) => {
     const links = linksOf(DATA.flows.filter(ofProduct));
     const seeds = links.filter(atSite);
     const drawn = mainChains(seeds, links);

@@ -1,123 +1,111 @@
-// What to release, what becomes of customers' orders, and which open orders should move.
+// What to release, and which open orders should move.
 
 const badgeColumn = (title, key, tones) =>
-  textColumn(title, key, (value) => badge(words(value), tones[value] ?? "plain"));
+  textColumn(title, key, (value) => (value == null ? NOTHING : badge(words(value), tones[value] ?? "plain")));
 const dayColumn = (title, key) => timeColumn(title, key, localDay);
-const quantityColumn = (title, key) =>
-  numberColumn(title, key, (value, row) => `${exact(value)} ${UNITS.get(row.product) ?? ""}`.trim());
-const itemColumn = (title = "Item", key = "product") => textColumn(title, key, itemLink);
+const quantityOf = (value, product) => `${exact(value)} ${UNITS.get(product) ?? ""}`.trim();
+const quantityColumn = (title, key) => ({
+  ...numberColumn(title, key, (value, row) => quantityOf(value, row.product)),
+  saved: [[title, field(key)], ...(HAS_UNITS ? [["Unit", (row) => UNITS.get(row.product)]] : [])],
+});
+const itemColumn = (title = "Item", key = "product", show = itemLink) => ({
+  ...textColumn(title, key, show),
+  saved: [[title, field(key)], ...(HAS_DESCRIPTIONS ? [["Description", (row) => DESCRIPTIONS.get(row[key])]] : [])],
+});
+const anyHas = (rows, key) => rows.some((row) => row[key] != null);
 
-// Shows the rows in which one of `keys` holds every word that is typed.
-function searchable(rows, keys, hint, draw) {
-  const holder = element("div", draw(rows));
-  const text = (row) => [DESCRIPTIONS.get(row.product), ...keys.map((key) => row[key])].join(" ");
-  const input = searchBox(hint, (wanted) => {
-    const found = rows.filter((row) => holdsAll(text(row), wanted));
-    replaceContent(holder, found.length ? draw(found) : empty("Nothing matches."));
-  });
-  return card(null, null, input, holder);
-}
+const CHANGE_TONES = { new: "good", moved: "warn", resized: "warn", dropped: "bad" };
+const ROLLED = Object.keys(DATA.actions?.changes ?? {}).length > 0;
+const isChanged = (order) => order.change != null && order.change !== "same";
+const supplierOf = (order) => (order.kind === "purchase" ? order.source : null);
+// A short form's work is known by its work centres, and any other by its machine.
+const whereFrom = (order) => order.source ?? order.work_centres;
+const workCentresOf = memoized((names) => {
+  const known = RESOURCES.filter((name) => `, ${names}, `.includes(`, ${name}, `));
+  return known.length ? known : [names];
+});
 
-function orderTable(rows, size) {
-  const columns = [
+// `rows` are all that the list can show, so that its columns stay when it is filtered.
+function orderColumns(rows) {
+  const inOtherUnit = (row) => row.order_unit != null && row.order_unit !== UNITS.get(row.product);
+  const asOrdered = (row) => inOtherUnit(row) && `${exact(row.order_quantity)} ${row.order_unit}`;
+  const quantity = quantityColumn("Quantity", "quantity");
+  const ordered = [
+    ["Order quantity", field("order_quantity")],
+    ["Order unit", field("order_unit")],
+  ];
+  return [
     dayColumn("Release", "release_at"),
-    textColumn("Kind", "kind", (kind, row) => [words(kind), row.firm && " ", row.firm && badge("Firm", "plain")]),
+    {
+      ...textColumn("Kind", "kind", (kind, row) => [words(kind), row.firm && " ", row.firm && badge("Firm", "plain")]),
+      saved: [
+        ["Kind", field("kind")],
+        ["Firm", (row) => (row.firm ? "firm" : null)],
+      ],
+    },
     itemColumn(),
-    quantityColumn("Quantity", "quantity"),
-    rows.some((row) => row.batches > 1) && numberColumn("Batches", (row) => (row.kind === "work" ? row.batches : null)),
-    textColumn(SHORT_FORM ? "Supplier" : "From", "source"),
-    rows.some((row) => row.destination !== rows[0].destination) && textColumn("To", "destination"),
+    {
+      ...quantity,
+      show: (value, row) => withNote(quantity.show(value, row), asOrdered(row)),
+      saved: [...quantity.saved, ...(rows.some(inOtherUnit) ? ordered : [])],
+    },
+    textColumn(SHORT_FORM ? "Supplier or work centre" : "From", whereFrom),
+    DATA.sites.length > 1 && textColumn("To", "destination"),
     dayColumn("Due", "due_at"),
     rows.some((row) => row.cost) && numberColumn("Cost", "cost", money),
+    ROLLED && badgeColumn("Change", "change", CHANGE_TONES),
+    anyHas(rows, "reference") && textColumn("Reference", "reference"),
+    anyHas(rows, "order_id") && textColumn("Order", "order_id", (id) => element("code", id)),
   ];
-  return table(rows, columns, size);
 }
 
-function orders() {
-  const otherwise = DATA.lists_orders
-    ? "This plan buys, makes and transfers nothing."
-    : "This run was stored without its orders. Plan it again to list them.";
-  return ifAny(DATA.orders, otherwise, (rows) =>
-    searchable(rows, ["product", "source", "kind"], `Find an item${SHORT_FORM ? " or supplier" : ", supplier or machine"}`, (found) =>
-      orderTable(found, 15),
-    ),
-  );
-}
-
-const ORDER_TONES = { short: "bad", late: "warn", on_time: "good" };
-const SOURCE_NAMES = { receipt: "Open order", opening_stock: "Stock on hand", batch: SHORT_FORM ? "Work order" : "Batch" };
-const linksByUse = once(() => new Map(DATA.customers.links.map((link) => [link.use, link])));
-
-// Each step is the source that comes last for the step before it.
-function waitsFor(order) {
-  const steps = new Set();
-  for (let link = linksByUse().get(order.use); link && !steps.has(link); link = linksByUse().get(link.source))
-    steps.add(link);
-  const columns = [
-    textColumn("Waits for", (link) => SOURCE_NAMES[link.source_kind] ?? words(link.source_kind)),
-    itemColumn(),
-    quantityColumn("Quantity", "quantity"),
-    textColumn("From", "origin"),
-    !SHORT_FORM && textColumn("At", "node"),
-    dayColumn("There by", "source_at"),
+function orderList(name, all, size) {
+  const columns = orderColumns(all);
+  const cost = (rows) => sum(rows, (row) => row.cost);
+  const choices = [
+    choice("Kind", "kind", words),
+    choice("Supplier", supplierOf),
+    choice(SHORT_FORM ? "Work centre" : "Resource", (row) => row.work_centres && workCentresOf(row.work_centres)),
+    !SHORT_FORM && choice("Machine", (row) => (row.kind === "work" ? row.source : null)),
+    ROLLED && choice("Change", "change", words),
   ];
-  const isShown = (link) => !SHORT_FORM || link.source_kind !== "shipment";
-  const none = order.delivered_at == null ? "The plan does not complete it." : "This run published no pegging.";
-  return card(
-    `Order ${order.reference ?? "without a reference"}: ${exact(order.quantity)} of ${itemName(order.product)}`,
-    order.message,
-    steps.size ? table([...steps].filter(isShown), columns, 20) : element("p", none, " See ", itemLink(order.product), "."),
-  );
+  const foot = (rows) => cost(rows) > 0 && `cost ${money(cost(rows))}`;
+  return ifAny(all, (rows) => workList({ name, rows, columns, choices, date: columns[0], foot, size }));
 }
 
-function customerTable(rows) {
-  const detail = element("div.waits");
-  const open = (reference, order) => {
-    const show = () => {
-      replaceContent(detail, waitsFor(order));
-      detail.scrollIntoView({ block: "nearest" });
-    };
-    return Object.assign(button(reference ?? "Show", show), { className: "link" });
-  };
-  const columns = [
-    textColumn("Order", "reference", open),
-    !SHORT_FORM && textColumn("Market", "market"),
-    rows.some((row) => row.customer != null) && textColumn("Customer", "customer"),
-    rows.some((row) => row.priority != null) && numberColumn("Priority", "priority"),
+const allOrders = () =>
+  DATA.lists_orders
+    ? orderList("orders", DATA.orders, 15)
+    : empty("This run was stored without its orders. Plan it again to list them.");
+const changedOrders = () => orderList("changed-orders", DATA.orders.filter(isChanged), 10);
+
+function ordersToRelease() {
+  const due = DATA.orders.filter((order) => order.release_at < DATA.actions.now_until);
+  due.sort((a, b) => byName(a.kind, b.kind) || byName(whereFrom(a) ?? "", whereFrom(b) ?? ""));
+  return orderList("release-now", due, 10);
+}
+
+const ACTION_TONES = { expedite: "bad", pull_in: "warn" };
+
+function rescheduleColumns(rows) {
+  return [
+    badgeColumn("Action", "action", ACTION_TONES),
+    textColumn("Order", "reference"),
+    anyHas(rows, "supplier") && textColumn("Supplier", "supplier"),
     itemColumn(),
+    DATA.sites.length > 1 && textColumn("Site", "site"),
     quantityColumn("Quantity", "quantity"),
     dayColumn("Due", "due_at"),
-    dayColumn("Delivered", "delivered_at"),
-    badgeColumn("Status", "status", ORDER_TONES),
-    numberColumn("Short", (row) => row.short || null, exact),
-    textColumn("Cause", "cause", words),
-  ];
-  return element("div", table(rows, columns), detail);
-}
-
-function customerOrders() {
-  return ifAny(DATA.customers.orders, "This case has no customer orders.", (rows) =>
-    searchable(rows, ["reference", "product", "customer", "market"], "Find an order, item or customer", customerTable),
-  );
-}
-
-function openOrderTable(rows) {
-  const columns = [
-    badgeColumn("Advice", "advice", { too_late: "bad", not_needed: "warn" }),
-    textColumn("Order", "reference"),
-    itemColumn(),
-    !SHORT_FORM && textColumn("Site", "node"),
-    quantityColumn("Quantity", "quantity"),
-    dayColumn("Arrives", "arrives_at"),
+    dayColumn("Planned for", "planned_at"),
     dayColumn("Needed", "needed_at"),
     numberColumn("Move by days", "days", (days) => signed(days)),
-    rows.some((row) => row.late_for) && textColumn("Late for", "late_for", words),
   ];
-  return table(rows, columns);
 }
 
-function openOrders() {
-  return ifAny(DATA.open_orders, "Every open order comes when it is needed.", (rows) =>
-    card(null, null, openOrderTable(rows)),
+function reschedules() {
+  const columns = rescheduleColumns(DATA.reschedules);
+  const choices = [choice("Action", "action", words), choice("Supplier", "supplier")];
+  return ifAny(DATA.reschedules, (rows) =>
+    workList({ name: "reschedules", rows, columns, choices, date: dayColumn("Due", "due_at"), size: 10 }),
   );
 }

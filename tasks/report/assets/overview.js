@@ -1,4 +1,4 @@
-// The plan at a glance: key figures, and revenue against costs. These always cover the whole plan.
+// The plan at a glance: what needs action, key figures, and revenue against costs. These always cover the whole plan.
 
 const STATUSES = {
   optimal: ["Optimal", "good", "No plan is better by more than the gap."],
@@ -52,13 +52,71 @@ const objectiveFormat = (run) =>
 
 const hasRevenue = (run) => Math.abs(run.revenue) > NOISE;
 
+const tile = (name, value, note) =>
+  element("div.tile", element("span", name), element("strong", value), element("small", note));
+
+const total = (counts) => sum(Object.values(counts));
+
+// Each leads to its list.
+function actions() {
+  const action = (section, tone, ...texts) =>
+    Object.assign(element(`a.action.${tone}`, ...tile(...texts).children), { href: `#${section}` });
+  const listed = (counts) =>
+    Object.entries(counts)
+      .map(([name, count]) => `${whole(count)} ${name.replace("_", " ")}`)
+      .join(", ");
+  const { release, reschedules } = DATA.actions;
+  const { same = 0, ...changes } = DATA.actions.changes;
+  const { due, late, short } = RUN.customer_orders;
+  const next = () => `the next on ${localDay(DATA.orders[0].release_at)}`;
+  const shown = [
+    ROLLED &&
+      action(
+        total(changes) ? "changed" : "orders",
+        "plain",
+        "New or changed",
+        whole(total(changes)),
+        listed({ ...changes, same }),
+      ),
+    hasRows(PACKED.orders) &&
+      action(
+        total(release) ? "release" : "orders",
+        "plain",
+        "To release now",
+        whole(total(release)),
+        listed(release) || next(),
+      ),
+    total(reschedules) > 0 &&
+      action(
+        "reschedules",
+        reschedules.expedite ? "bad" : "plain",
+        "Open orders to change",
+        whole(total(reschedules)),
+        listed(reschedules),
+      ),
+    due > 0 &&
+      action(
+        "customers",
+        late + short ? "bad" : "good",
+        "Late customer orders",
+        `${whole(late + short)} of ${whole(due)}`,
+        short ? `${whole(short)} never complete in this plan` : `${percent(1 - late / due)} on time`,
+      ),
+  ].filter(Boolean);
+  return shown.length > 0 && element("div.tiles", shown);
+}
+
+const averageStock = () =>
+  RUN.stock_value > 0
+    ? tile("Average stock", headline(RUN.stock_value, money), "by value")
+    : tile("Average stock", headline(RUN.average_stock), "units of all products");
+
 function keyFigures() {
-  const tile = (name, value, note) =>
-    element("div.tile", element("span", name), element("strong", value), element("small", note));
   const share = (amount, text) => (RUN.revenue > NOISE ? `${percent(amount / RUN.revenue)} ${text}` : "");
   const unmet = [
     RUN.lost > NOISE && `${headline(RUN.lost)} lost`,
     RUN.open > NOISE && `${headline(RUN.open)} left open`,
+    RUN.waits && "counts what is delivered late",
   ];
   const tiles = new Map([
     ["profit", tile("Profit", headline(RUN.profit, money), share(RUN.profit, "margin"))],
@@ -66,21 +124,18 @@ function keyFigures() {
     ["cost", tile("Costs", headline(RUN.cost, money), share(RUN.cost, "of revenue"))],
     ["fill_rate", tile("Fill rate", percent(RUN.fill_rate), unmet.filter(Boolean).join(", ") || "no demand is lost")],
   ]);
-  const { due, on_time, late, short } = RUN.customer_orders;
-  if (due) {
-    const others = `${whole(late)} late and ${whole(short)} short, of ${whole(due)}`;
-    tiles.set("on_time", tile("Customer orders on time", percent(on_time / due), others));
-  }
-  tiles.set("average_stock", tile("Average stock", headline(RUN.average_stock), "units of all products"));
+  tiles.set("average_stock", averageStock());
   const service = RUN.objective_name === "service";
   if (service) tiles.set("cost", tile("Costs", headline(RUN.cost, money), "service comes first, then cost"));
+  // Where all demand waits until it is met, 100% would read as "nothing is late".
+  if (service && RUN.waits && RUN.fill_rate > 1 - NOISE) tiles.delete("fill_rate");
   const chosen = service ? "cost" : (RUN.objective_name ?? "profit");
   const first = tiles.get(chosen) ?? tile(objectiveName(RUN), headline(RUN.objective), "the objective");
   for (const name of [chosen, ...(hasRevenue(RUN) ? [] : ["profit", "revenue"])]) tiles.delete(name);
   const rivals = service ? "no plan with this service" : "no plan";
   const proof =
     RUN.bound == null ? "no bound is proven" : `${rivals} beats ${headline(RUN.bound, objectiveFormat(RUN))}`;
-  return element("div.tiles", first, [...tiles.values()], tile("Gap", percent(RUN.gap), proof));
+  return element("div.tiles.figures", first, [...tiles.values()], tile("Gap", percent(RUN.gap), proof));
 }
 
 // Said only where deliveries do not follow from the horizon's demand alone.
@@ -99,9 +154,7 @@ function waterfall() {
   const step = (name, value, color, base) => ({ name, value, color, base, text: money(value) });
   if (!hasRevenue(RUN)) {
     const costs = RUN.costs.map(([category, cost]) => step(categoryName(category), cost, COLOR.red));
-    return costs.length
-      ? barChart("Costs", [...costs, step("All costs", RUN.cost, COLOR.blue)])
-      : empty("No revenue or cost.");
+    return barChart("Costs", [...costs, step("All costs", RUN.cost, COLOR.blue)]);
   }
   let left = RUN.revenue;
   const costs = RUN.costs.map(([category, cost]) =>
@@ -112,7 +165,8 @@ function waterfall() {
 }
 
 const RANK_ORDER = "A later rank only chooses among plans that tie on the earlier ones.";
-const rankFormat = (rank) => (MONEY_OBJECTIVES.includes(rank.rank) ? money : rank.rank === "fill_rate" ? percent : number);
+const rankFormat = (rank) =>
+  MONEY_OBJECTIVES.includes(rank.rank) ? money : rank.rank === "fill_rate" ? percent : number;
 
 function ranks() {
   const figure = (title, key) => numberColumn(title, key, (value, rank) => rankFormat(rank)(value));
@@ -128,20 +182,20 @@ function ranks() {
   return Object.assign(shown, { id: "ranks" });
 }
 
-function overview() {
+const overview = () => [...alerts(RUN), actions(), keyFigures(), ...serviceNote()];
+
+function results() {
   const columns = [
     textColumn("Category", (row) => categoryName(row.category)),
     textColumn("Where", "entity", (entity) => itemName(entity) ?? NOTHING),
     numberColumn("Amount", "amount", money),
   ];
   return [
-    ...alerts(RUN),
-    keyFigures(),
-    ...serviceNote(),
     RUN.ranks.length > 1 && ranks(),
     element(
       "div.columns",
-      card(hasRevenue(RUN) ? "Revenue against costs" : "Costs", null, waterfall()),
+      (hasRevenue(RUN) || RUN.costs.length > 0) &&
+        card(hasRevenue(RUN) ? "Revenue against costs" : "Costs", null, waterfall()),
       DATA.ledger.length > 0 && card("Largest ledger entries", leftOut("ledger")[0], table(DATA.ledger, columns, 7)),
     ),
   ];

@@ -3,7 +3,7 @@
 function causeChart(causes, key, title, caption, color) {
   const bars = groups(causes, (row) => row.cause)
     .map((rows) => ({
-      name: words(rows[0].cause),
+      name: causeName(rows[0].cause),
       value: sum(rows, (row) => row[key]),
       color,
       hover: DATA.causes[rows[0].cause],
@@ -15,24 +15,21 @@ function causeChart(causes, key, title, caption, color) {
 }
 
 function shortages() {
-  const short =
-    RUN.lost > NOISE || DATA.markets.some((market) => market.wanted > NOISE && largest(market.backlog) > NOISE);
-  const otherwise = short
-    ? "Some demand is lost or late, but this run published no causes."
-    : "All demand is met on time.";
+  if (!DATA.shortages.causes.length) return empty("Some demand is lost or late, but this run published no causes.");
   const spells = DATA.shortages.periods.some((row) => row.periods > 1);
   const amount = (value, row) => (value > NOISE ? amountOf(value, row.product) : NOTHING);
   const columns = [
     !SHORT_FORM && textColumn("Market", "market"),
+    SHORT_FORM && SHOWS_SITES && textColumn("Site", (row) => row.sites?.join(", ")),
     itemColumn("Product"),
     timeColumn("Period from", "start"),
     spells && numberColumn("Periods", "periods"),
     numberColumn("Lost", "lost", amount),
     numberColumn(spells ? "Most late" : "Late", "late", amount),
-    textColumn("Cause", "cause", (cause) => badge(words(cause), "plain")),
-    textColumn("Why", "message"),
+    textColumn("Cause", "cause", (cause) => badge(causeName(cause), "plain")),
+    sentenceColumn("Why", "message"),
   ];
-  return ifAny(DATA.shortages.causes, otherwise, (causes) => {
+  return ifAny(DATA.shortages.causes, (causes) => {
     const periods = filtered(DATA.shortages.periods);
     return [
       element(
@@ -54,12 +51,13 @@ function shortages() {
 function surpluses() {
   const columns = [
     !SHORT_FORM && textColumn("Market", "market"),
+    SHORT_FORM && SHOWS_SITES && textColumn("Site", (row) => row.sites?.join(", ")),
     itemColumn("Product"),
     timeColumn("Period from", "start"),
     numberColumn("Surplus", "surplus", (value, row) => amountOf(value, row.product)),
-    textColumn("Why", "message"),
+    sentenceColumn("Why", "message"),
   ];
-  return ifAny(DATA.surpluses, "No market gets more than it takes.", (rows) => card(null, null, table(rows, columns)));
+  return ifAny(DATA.surpluses, (rows) => card(null, null, table(rows, columns)));
 }
 
 function meter(share) {
@@ -71,9 +69,15 @@ function meter(share) {
   return element("span", percent(share), element("span.meter", styled(element("i"), fill)));
 }
 
+function fullSpells({ full_from: starts, full_until: ends }) {
+  if (!starts) return NOTHING;
+  const day = (instant) => dayAndMonth(wallTime(instant));
+  const spells = starts.slice(0, 4).map((start, at) => distinct([day(start), day(ends[at] - 1)]).join(" to "));
+  return spells.join(", ") + (starts.length > 4 ? ` and ${counted(starts.length - 4, "more spell")}` : "");
+}
+
 function bottlenecks() {
-  const kinds = SHORT_FORM ? "work centre or limited supply" : "machine, resource, fleet or supply";
-  return ifAny(DATA.bottlenecks, `This run published no ${kinds} to measure.`, (rows) => {
+  return ifAny(DATA.bottlenecks, (rows) => {
     const bases = distinct(rows.map((row) => row.basis).filter(Boolean));
     const mark = (row) => (bases.length > 1 && row.basis ? ` [${bases.indexOf(row.basis) + 1}]` : "");
     const columns = [
@@ -83,8 +87,15 @@ function bottlenecks() {
       numberColumn("Available", "available"),
       textColumn("Unit", "unit"),
       numberColumn("Utilisation", "utilisation", meter),
+      anyHas(rows, "full_from") &&
+        textColumn(
+          "Full",
+          (row) => row.full_from?.[0],
+          (_, row) => fullSpells(row),
+        ),
+      anyHas(rows, "late_orders") && numberColumn("Late orders that it causes", "late_orders"),
       numberColumn("One more is worth", "worth", (worth, row) => price(worth) + mark(row)),
-      timeColumn("Most in the period from", "worth_at"),
+      anyHas(rows, "worth_at") && timeColumn("Most in the period from", "worth_at"),
     ];
     const notes = bases
       .slice(0, 20)
@@ -114,9 +125,10 @@ function conflicts() {
   return [card(statusOf(RUN)[2], !found.length && RUN.message), found.length > 0 && paged(found, 5, draw)];
 }
 
+const knownSteps = () => DATA.iterations.filter((step) => step.objective != null || step.bound != null);
+
 function search() {
-  const known = DATA.iterations.filter((step) => step.objective != null || step.bound != null);
-  if (!known.length) return empty("The search recorded no plan and no bound.");
+  const known = knownSteps();
   const format = objectiveFormat(RUN);
   const describe = (step) =>
     tooltip(
@@ -158,7 +170,6 @@ function search() {
 }
 
 function warnings() {
-  if (!DATA.findings.length) return empty("The input gave no warnings.");
   const level = textColumn("Level", "level", (text) => badge(words(text), text === "error" ? "bad" : "warn"));
   return card(
     null,

@@ -53,7 +53,7 @@ function stockCard(stock) {
     stock.below_safety > 0 && element("span.bad", ` · below safety in ${counted(stock.below_safety, "period")}`),
     stock.full > 0 && element("span.warn", ` · full in ${counted(stock.full, "period")}`),
   ];
-  const title = itemAt(stock.product, "at", stock.node);
+  const title = stockName(stock);
   const layout = { hovermode: "x", yaxis: quantityAxis({ range: [0, (top || 1) * 1.08] }) };
   return card(title, caption, timeChart(`Stock of ${title}`, 170, traces, layout));
 }
@@ -63,7 +63,7 @@ function stock() {
     ["Level", COLOR.blue, "line"],
     ...STOCK_LIMITS.map(([, name, color]) => [name, color, "line.dash"]),
   ]);
-  return ifAny(DATA.stocks, "This case has no stocks.", (stocks) => [key, cards(stocks, stockCard)]);
+  return ifAny(DATA.stocks, (stocks) => [key, cards(stocks, stockCard)]);
 }
 
 // Quantities above, and the price in a strip below on the same time axis.
@@ -117,13 +117,15 @@ function marketCard(market) {
   const caption = [
     priced ? `Revenue ${money(market.revenue)}` : `Demand ${amountOf(sum(market.demand), market.product)}`,
     market.wanted > NOISE && ` · ${percent(market.served / market.wanted)} filled`,
+    largest(market.backlog) > market.open + NOISE &&
+      element("span.warn", ` · up to ${amountOf(largest(market.backlog), market.product)} late`),
     market.opening_backlog > NOISE && ` · ${amountOf(market.opening_backlog, market.product)} opening backlog`,
     market.surplus > NOISE && ` · ${amountOf(market.surplus, market.product)} surplus`,
     dumping(0) && " · dumping market",
     market.total_lost > NOISE && element("span.bad", ` · ${amountOf(market.total_lost, market.product)} lost`),
     market.open > NOISE && element("span.warn", ` · ${amountOf(market.open, market.product)} open`),
   ];
-  const title = itemAt(market.product, "in", market.market);
+  const title = demandName(market);
   const axes = priced ? withPriceStrip(market.price) : { yaxis: quantityAxis() };
   const layout = { barmode: "stack", hovermode: "x", ...axes };
   return card(title, caption, timeChart(`Sales of ${title}`, 230, traces.filter(Boolean), layout));
@@ -135,9 +137,9 @@ function markets() {
     ["Delivered", COLOR.paleBlue],
     ["Lost", COLOR.red],
     ["Backlog", COLOR.amber, "line"],
-    ["Price", COLOR.violet, "line"],
+    ...(DATA.markets.some((market) => market.price.some(Boolean)) ? [["Price", COLOR.violet, "line"]] : []),
   ]);
-  return ifAny(DATA.markets, "This case has no markets.", (shown) => [key, cards(shown, marketCard)]);
+  return ifAny(DATA.markets, (shown) => [key, cards(shown, marketCard)]);
 }
 
 function resourceCard(resource) {
@@ -170,5 +172,5 @@ function resources() {
     ["Used", COLOR.paleBlue],
     ["Overtime", COLOR.red],
   ]);
-  return ifAny(DATA.resources, "This case has no resources.", (shown) => [key, cards(shown, resourceCard)]);
+  return ifAny(DATA.resources, (shown) => [key, cards(shown, resourceCard)]);
 }

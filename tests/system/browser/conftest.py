@@ -32,7 +32,7 @@ def show(tab, tmp_path):
         "console": lambda message: message.type in ("error", "warning") and faults.append(message.text),
         "pageerror": lambda error: faults.append(str(error)),
         "dialog": lambda dialog: (faults.append(dialog.message), dialog.dismiss()),
-        "request": lambda request: request.url != path.as_uri() and faults.append(request.url),
+        "request": lambda request: not request.url.startswith((path.as_uri(), "blob:")) and faults.append(request.url),
     }
 
     def open_report(*views):

@@ -19,7 +19,7 @@ def test_a_customers_order_leads_to_the_open_order_that_holds_it_up(show):
     frame = "<b>it's #1 & 50%</b>"
     page = show(renamed(bikes(), {"frame": frame}))
     assert page.text_content(".tile") == "Costs560.00service comes first, then cost"
-    assert rows(page, "#orders")[0] == [
+    assert rows(page, "#orders")[0][:7] == [
         "Mon 4 Jan 2027",
         "Purchase",
         f"=1+1 ({frame})",
@@ -28,12 +28,10 @@ def test_a_customers_order_leads_to_the_open_order_that_holds_it_up(show):
         "Mon 25 Jan 2027",
         "200.00",
     ]
-    assert rows(page, "#receipts")[0][:2] == ["Too late", "PO-1"]
+    assert rows(page, "#reschedules")[0][:2] == ["Expedite", "PO-1"]
 
     page.click("#customers button:text('SO-2')")
-    steps = [(row[0], row[1], row[3]) for row in rows(page, "#customers .waits")]
-    assert steps == [("Work order", "City bike (bike)", "–"), ("Open order", f"=1+1 ({frame})", "PO-1")]
-    page.locator("#customers .waits a").last.click()
+    page.click("dialog tr:has-text('PO-1'):has(.badge) a")
     page.wait_for_selector("h3.item:has-text('50%')")
     assert shown_grids(page)["site"]["− To recipes"] == [0, 10, 0, 5, 0]
 
@@ -68,7 +66,7 @@ def test_a_short_form_shows_its_ranks_and_nothing_that_is_made_up(show):
 
 def test_expiry_and_order_costs_are_shown(show):
     page = show(dairy())
-    assert "Order costs" in page.text_content("#overview .bars")
+    assert "Order costs" in page.text_content("#results .bars")
     find_item(page, "milk")
     grid = shown_grids(page)["dairy"]
     assert (grid["− Expired"], faults_of(grid)) == ([16, 0, 0, 0], [])

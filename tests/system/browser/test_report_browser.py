@@ -70,7 +70,7 @@ def test_the_page_says_why_more_is_delivered_than_demanded(show):
     assert "A surplus of 3 " in note
     assert "take 8 more" in note
     assert "95.2% filled · 10 opening backlog · 3 surplus · 2 open" in texts(page, "#markets .card > p")[0]
-    assert rows(page, "surpluses")[0][3:] == ["3", "It cannot be called back."]
+    assert [row[-1] for row in rows(page, "surpluses")] == ["3", "It cannot be called back."]
 
 
 def test_every_section_shows_the_plan(show):
@@ -78,13 +78,14 @@ def test_every_section_shows_the_plan(show):
     assert texts(page, ".alert, .service") == []
     # 28 of 40 units are delivered. The stocks average (150×24 + 140×49 + 30×24 + 10×49 + 30×49) ÷ 73 = 180.
     assert texts(page, ".tile strong") == ["1,800.00", "2,400.00", "600.00", "70%", "180", "10%"]
-    assert texts(page, "#overview .bars small") == ["2,400.00", "−300.00", "−200.00", "−100.00", "1,800.00"]
+    assert texts(page, "#results .bars small") == ["2,400.00", "−300.00", "−200.00", "−100.00", "1,800.00"]
     assert node_names(page) == ["depot", "mill", "plant", "town"]
     assert ["mill", "plant", "flour", "buy", "Carrier", "1", "50 kg"] in rows(page, "network")
     assert texts(page, "#trips .ytick") == ["truck: depot → plant", "truck: plant → depot"]
     assert texts(page, "#stock .card > p")[0] == "Average 20.1 · below safety in 1 period · full in 1 period"
     assert texts(page, "#markets .card > p")[0] == "Revenue 2,000.00 · 62.5% filled · 12 lost"
-    assert rows(page, "shortages")[0][3:] == ["12", "–", "Lead time", "No bread can reach town in time."]
+    shortage, why = rows(page, "shortages")
+    assert shortage[3:] + why == ["12", "–", "Lead time", "No bread can reach town in time."]
     assert rows(page, "bottlenecks")[0][:7] == ["truck", "Fleet", "49", "73", "vehicle hour", "67.1%", "4.00"]
     assert rows(page, "warnings") == [["Warning", "demand", "1204", "product", "bread", "lies outside the horizon"]]
     assert texts(page, "#shortages .bars > *") == ["Lead time", "", "12"]
@@ -193,7 +194,9 @@ def test_comparison_shows_what_changed(show):
     assert fire[:3] == ["fire", "Infeasible", "–"]
     assert "fire: No oven is left." in texts(page, "#runs p")
     assert texts(page, "#runs .bars span, #runs .ytick") == ["bakery", HOSTILE["more bread"], "Revenue"]
-    assert rows(page, "inputs") == [[HOSTILE["more bread"], "stocks", "initial", "2 rows changed"]]
+    assert rows(page, "inputs") == [
+        [HOSTILE["more bread"], "stocks", row, "depot, bread", "Changed", "initial", "20", "32"] for row in "45"
+    ]
     assert rows(page, "differences") == [["town", "bread", "20", "32+12"]]
     page.select_option("#measure", label="Revenue (1)")
     assert rows(page, "differences") == [["town", "bread", "2,000.00", "3,200.00+1,200.00"]]
@@ -221,7 +224,7 @@ def test_long_lists_page_and_sort_and_say_what_is_left_out(show):
     view = bakery(findings=findings)
     nothing = {name: frame if name == "findings" else pl.DataFrame() for name, frame in view.tables.items()}
     page = show(RunView(view.run, nothing, {}))
-    assert "This plan ships nothing." in texts(page, ".empty")
+    assert texts(page, "nav a") == ["Overview", "Warnings 1,000"]
     assert texts(page, ".left-out") == ["This page holds 1,000 of 1,005 messages. The lake has all, in findings."]
     page.click("#warnings button >> text=Next")
     assert rows(page, "warnings")[0][2] == "10"
