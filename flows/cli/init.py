@@ -29,7 +29,7 @@ def register(commands: Any) -> None:
         "--style",
         choices=tuple(_STARTERS),
         default="network",
-        help="the full tables of a network (default), or the short form of one site: items, bom and demand",
+        help="the full tables of a network (default), or the short form: items, bom and demand",
     )
     parser.set_defaults(handler=_init)
 

@@ -30,8 +30,9 @@ _FORMATS = {"number": "General", "integer": "0", "timestamp": _TIME, "wall_time"
 _REQUIRED = PatternFill("solid", fgColor="FFD966")
 _OPTIONAL = PatternFill("solid", fgColor="E7E6E6")
 _SHORT_FORM_SETTINGS = (
-    "name", "start", "end", "bucket", "working_days", "timezone", "move_overdue", "time_limit", "gap", "decimal_mark",
-    "date_order",
+    "name", "start", "end", "bucket", "working_days", "timezone", "order_period", "consume_backward", "consume_forward",
+    "reschedule_window", "reschedule_tolerance", "holding_rate", "service_level", "steady_zone", "max_drop",
+    "move_overdue", "time_limit", "gap", "decimal_mark", "date_order",
 )  # fmt: skip
 _ADVICE = (
     "Each sheet is one table, and the sheet plan holds the settings. Leave a sheet blank if you do not need it.",
@@ -82,11 +83,12 @@ def _write_settings(sheet: Worksheet, settings: Settings, zone: ZoneInfo, short_
 
 
 def _write_table(sheet: Worksheet, table: Table, frame: pl.DataFrame, zone: ZoneInfo, sheets: Collection[str]) -> None:
-    names = [column.name for column in table.columns]
+    columns = [column for column in table.columns if column.name != "details"]  # the user's own columns fill that one
+    names = [column.name for column in columns]
     _write_header(sheet, names, (max(17, len(name) + 3) for name in names))
     sheet.freeze_panes = "A2"
     values: Mapping[str, list[Any]] = frame.to_dict(as_series=False)
-    for position, column in enumerate(table.columns, 1):
+    for position, column in enumerate(columns, 1):
         letter = get_column_letter(position)
         sheet[f"{letter}1"].fill = _REQUIRED if column.required else _OPTIONAL
         sheet[f"{letter}1"].comment = Comment(_help(column), "chainplan", height=130, width=330)

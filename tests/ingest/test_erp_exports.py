@@ -200,8 +200,9 @@ def test_own_names_in_memory():
 )
 def test_wide_demand(tmp_path, headers):
     case, warnings = read(tmp_path, demand=f"product,{headers},kind\na,5,,\nb,0,7.5,forecast\n")
-    assert due(case) == [("a", "01-11", 5), ("b", "01-18", 7.5)]
-    assert case["demand"]["kind"].to_list() == [None, "forecast"]
+    # The row of 0 gives the last forecast its span.
+    assert due(case) == [("a", "01-11", 5), ("b", "01-11", 0), ("b", "01-18", 7.5)]
+    assert case["demand"]["kind"].to_list() == [None, "forecast", "forecast"]
     assert warnings == []
 
 
