@@ -26,9 +26,17 @@ _NO_HEADER = "stands in a column that has no header; in a text file, a value tha
 
 
 def typed_frame(
-    table: Table, sheet: Sheet, style: Style, notes: Notes, own: OwnNames, displaced: Columns, wide: bool = False
+    table: Table,
+    sheet: Sheet,
+    style: Style,
+    notes: Notes,
+    own: OwnNames | None = None,
+    displaced: Columns | None = None,
+    wide: bool = False,
 ) -> pl.DataFrame | None:
     """None if a required column is missing. `displaced` are columns that have been taken out of the sheet."""
+    own = own or OwnNames()
+    displaced = displaced or []
     first = len(notes.warnings)
     doubtful = {column for column in table.columns if column.may_be_foreign and not own.means(column)}
     found = _totals(table, sheet, doubtful, wide)

@@ -12,13 +12,15 @@ _MEASURES = {
     *("qty", "quantity", "amount", "level", "size", "units", "pcs", "in", "per", "eur", "usd", "gbp", "pct", "percent"),
     *("d", "day", "days", "h", "hrs", "hours", "week", "weeks"),
 }
+# Older cases could not have these very headers, so they are read strictly, but may have some that resemble them.
+_ADDED = (("bom", "valid_from"), ("bom", "valid_to"))
 _MEASURED = ("number", "integer", "duration", "lead_time")
 
 
 def misspelt(header: str, table: Table, present: Container[str]) -> str | None:
     """The column that an unknown header must have been meant for. `present` are the squeezed headers."""
-    names = [column.name for column in table.columns if not column.may_be_foreign]
-    new = [column.name for column in table.columns if column.may_be_foreign]
+    new = [column.name for column in table.columns if column.may_be_foreign or (table.name, column.name) in _ADDED]
+    names = [column.name for column in table.columns if column.name not in new]
     absent = [name for name in names if squeezed(name) not in present]
     # Beside `product`, `product_group` is another column and no slip of the hand.
     meant = closest(header, absent) or closest(header, names, 0.85)

@@ -72,7 +72,7 @@ def to_number(cell: Any, column: Column, mark: str | None, localised: bool) -> f
     if isinstance(cell, str):
         number = math.inf if _means_no_limit(cell) else from_text(cell, mark, localised)
         if cell.endswith("%"):
-            if column.maximum != 1 and not column.name.endswith(("ratio", "scrap")):
+            if column.maximum != 1 and not column.name.endswith(("ratio", "scrap", "holding_rate")):
                 raise BadCell("is a percentage, but this column takes an amount")
             number /= 100
     elif isinstance(cell, Real | Decimal) and not isinstance(cell, bool):

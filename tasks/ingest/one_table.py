@@ -53,4 +53,7 @@ class RowNames:
         if (at := self._positions.get(row)) is None:
             return ""
         cells = ((header, cells[at]) for header, cells in self._columns)
-        return ", ".join(f"no {header}" if is_empty(cell) else f"{header} {str(cell)!r}" for header, cell in cells)
+        return ", ".join(
+            f"no {header}" if is_empty(cell) else f"{header} {str(cell).removesuffix(' 00:00:00')!r}"
+            for header, cell in cells
+        )

@@ -115,3 +115,8 @@ def test_a_date_of_validity_that_cannot_be_read_is_an_error(table):
     items = "product,source | a,make | b,buy"
     assert places(read_short(items=items, **{table: rows[table].format("soon")}).errors) == [(table, 1, "valid_to")]
     assert read_short(items=items, **{table: rows[table].format("9999-12-31")}).errors == ()
+
+
+def test_a_header_that_resembles_a_date_of_validity_in_bom_is_passed_over():
+    raw = read_short(items="product,source | a,make | b,buy", bom="product,component,quantity,valid_frm | a,b,1,x")
+    assert (raw.errors, raw.warnings[0].column) == ((), "valid_frm")

@@ -1,7 +1,7 @@
 from datetime import UTC, date, datetime, timedelta
 
 import pytest
-from cases import errors_of, places, write_case
+from cases import errors_of, places, read_short, write_case
 from chainplan.tasks.ingest import read_case
 
 
@@ -91,3 +91,7 @@ def test_the_settings_file_may_come_from_notepad(tmp_path, encoding):
     path = write_case(tmp_path, {"name": "План", "encoding": "cp1251"}) / "plan.toml"
     path.write_text(path.read_text(encoding="utf-8"), encoding=encoding, newline="\r\n")
     assert read_case(tmp_path).settings.name == "План"
+
+
+def test_the_holding_rate_may_be_a_percentage():
+    assert read_short({"holding_rate": "35%"}, items="product,source | a,buy").unexpanded.settings.holding_rate == 0.35
