@@ -73,6 +73,7 @@ def write_figure_page(path: Path, title: str, about: str, warnings: Iterable[obj
     hashes = (f"'sha256-{base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()}'" for script in scripts)
     policy = f"default-src 'none'; script-src {' '.join(hashes)}; style-src 'unsafe-inline'; img-src data: blob:"
     alerts = "".join(f"<p>{html.escape(str(warning))}</p>" for warning in warnings)
+    body = "".join([alerts and f'<div class="alert warn">{alerts}</div>', *cards])
     page = f"""<!doctype html>
 <html lang="en">
 <head>
@@ -85,7 +86,7 @@ def write_figure_page(path: Path, title: str, about: str, warnings: Iterable[obj
 </head>
 <body>
 <header id="title"><h1>{html.escape(title)}</h1><p>{html.escape(about)}</p></header>
-<main><section><div class="body">{alerts and f'<div class="alert warn">{alerts}</div>'}{"".join(cards)}</div></section></main>
+<main><section><div class="body">{body}</div></section></main>
 <footer></footer>
 {"".join(f"<script>{script}</script>" for script in scripts)}
 </body>

@@ -62,7 +62,9 @@ def _network(chain: Chain, placement: Placement) -> str:
     answers = placement.items.with_columns(pl.col("site").fill_null(SITE))
     name = pl.when(site=SITE).then("product").otherwise(pl.format("{} at {}", "product", "site"))
     items = chain.items.select("stage", "product", "site", name=name).join(answers, on=["product", "site"], how="left")
-    items = items.fill_null(0.0).top_k(_MOST_ITEMS, by=["cost", "stage"]).sort("stage")
+    items = (
+        items.with_columns(pl.selectors.float().fill_null(0.0)).top_k(_MOST_ITEMS, by=["cost", "stage"]).sort("stage")
+    )
     shown = items["stage"].cast(pl.Int64).implode()
     arcs = chain.uses.filter(pl.col("component").is_in(shown), pl.col("product").is_in(shown))
     x, y = _positions(chain, items["stage"].to_list())
@@ -106,7 +108,8 @@ def _dots(items: pl.DataFrame, legend: str, colour: str) -> Json:
         "textposition": "top center",
         "hoverinfo": "text",
         "hovertext": [
-            f"<b>{literal(row['name'])}</b><br>Safety stock {number(row['safety_stock'])}, for {number(row['cost'])} a year"
+            f"<b>{literal(row['name'])}</b><br>Safety stock {number(row['safety_stock'])}, "
+            f"for {number(row['cost'])} a year"
             f"<br>Promises {number(row['service_time'])} days, and covers {number(row['net_time'])}"
             for row in rows
         ],

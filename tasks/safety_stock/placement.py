@@ -54,7 +54,7 @@ class Placement:
 
 def place(chain: Chain, time_limit: float, go_on: Callable[[Solution, float], bool] = lambda *_: True) -> Placement:
     """`go_on` gets each round's answer and the seconds so far, and can end the search."""
-    stages = _Stages(chain)
+    stages = Stages(chain)
     levels = stages.items["service_level"].to_numpy()
     network = stages.network(levels)
     best = None
@@ -107,7 +107,7 @@ def _through(direct: csr_array, start: csr_array) -> csr_array:
     return total
 
 
-class _Stages:
+class Stages:
     """The items that can hold stock. A phantom's components go straight into its products."""
 
     def __init__(self, chain: Chain) -> None:

@@ -9,8 +9,6 @@ each link's and each time's least cost is a bound. The moves are those of sequen
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from ...compiled import kernel, routine
 from .network import Floats, Wholes
 

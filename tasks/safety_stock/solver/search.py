@@ -39,7 +39,7 @@ class _Branch:
 
 
 def solve(network: Network, gap: float) -> Iterator[Solution]:
-    """The best placement so far and a bound, after each round, until they are within `gap`. Trees are solved exactly."""
+    """After each round the best placement and a bound, until they are within `gap`. Trees are solved exactly."""
     # Every corner of the feasible set is a multiple of the times' common divisor.
     limits = network.latest[network.latest <= network.lead_time.sum()]
     tick = int(np.gcd.reduce(np.concatenate([network.lead_time, limits, [0]]))) or 1
