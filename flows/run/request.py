@@ -21,12 +21,16 @@ CARRIED = ("stock", "receipts", "vehicles", "machines", "backlog", "prices")
 
 @dataclass(frozen=True)
 class Prepared:
-    """The case to plan and store in place of the one that was read, and a plan to start from."""
+    """The case to plan and store in place of the one that was read, and a plan to start from.
+
+    With a `refusal`, the case is not planned, and that is the run's message.
+    """
 
     case: "Case"
     earlier: "Plan | None" = None
     warnings: "Sequence[Finding]" = ()
     parent_run_id: str | None = None
+    refusal: str | None = None
 
 
 Prepare = Callable[["RawCase | None", "Case", "Lake"], Prepared]
@@ -75,9 +79,13 @@ def rolling(roll_forward: bool, carry: Collection[str] = ()) -> Prepare | None:
 
 
 def _from_last_plan(raw: "RawCase | None", case: "Case", lake: "Lake", carry: Collection[str]) -> Prepared:
+    from ...tasks.roll import check_export
     from ...tasks.roll.task import read_last_plan, roll_forward
 
     assert raw is not None, "only the case as it was read shows which cells are empty"
     run_id, last = read_last_plan(lake, case.settings)
+    refusal, doubts = check_export(raw, last, carry)
+    if refusal:
+        return Prepared(case, parent_run_id=run_id, refusal=refusal)
     rolled, warnings = roll_forward(raw, case, last, carry)
-    return Prepared(rolled, last.plan if last else None, warnings, run_id)
+    return Prepared(rolled, last.plan if last else None, [*doubts, *warnings], run_id)

@@ -1,6 +1,7 @@
 """Starts a case where the last plan leaves off."""
 
-from .forward import read_last_plan, roll_forward
-from .handover import LastPlan
+from .export_sizes import check_export
+from .forward import roll_forward
+from .last_plan import LastPlan, read_last_plan
 
-__all__ = ["LastPlan", "read_last_plan", "roll_forward"]
+__all__ = ["LastPlan", "check_export", "read_last_plan", "roll_forward"]

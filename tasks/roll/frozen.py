@@ -7,9 +7,13 @@ from itertools import groupby
 from operator import attrgetter
 from typing import Any, NamedTuple
 
+import polars as pl
+
 from ...schemas.case import Finding, InvalidCase
-from ..audit import SECOND, Row, grouped, rows_of, to_datetime
+from ..audit import SECOND, Key, Row, grouped, rows_of, to_datetime
 from ..model.families.campaign import machines_with_campaigns
+from ..orders.identity import partners
+from .commitments import SIZE, STOCK
 from .goods import is_released
 from .handover import NOISE, Handover, fields, is_carried
 
@@ -109,19 +113,51 @@ def spare_begun_periods(handover: Handover) -> None:
             handover.add("firm_schedule", [row._asdict() | {"start": now + SECOND}] if now + SECOND < row.end else [])
 
 
-def freeze(handover: Handover, frozen_until: int) -> None:
+def freeze(handover: Handover, frozen_until: int, displaced: pl.DataFrame) -> None:
     """Purchases that have been released are firm too, or they would recede by a night each night.
 
-    The case's own firm rows replace the last plan's for the same thing in the same period.
+    The case's own firm rows replace the last plan's for the same thing in the same period. Those that it has
+    `displaced` stand for themselves, wherever it has put them.
     """
+    orders = _orders_by_place(handover, displaced)
     for table, kind in _KINDS.items():
-        own = {_place(handover, kind, row) for row in map(fields, rows_of(handover.tables[table]))}
-        decisions = list(_decisions(handover, table, frozen_until))
+        rows = map(fields, rows_of(handover.tables[table]))
+        own = {_place(handover, kind, row) for row in rows if not row.get("due_at")}
+        decisions = [
+            part for row in _decisions(handover, table, frozen_until) for part in _in_orders(kind, row, orders)
+        ]
         frozen = [row for row in decisions if row[kind.time] < frozen_until and not _is_called_off(handover, row)]
         _check_periods(handover, kind, frozen)
         later = (row for row in decisions if row[kind.time] >= frozen_until and row.get("released"))
         firm = (*frozen, *(row for row in later if _can_be_bought(handover, row)))
         handover.add(table, (row for row in firm if _place(handover, kind, row) not in own))
+
+
+def _orders_by_place(handover: Handover, displaced: pl.DataFrame) -> dict[Key, list[Row]]:
+    """The last plan's, by their lane or machine, mode, product and time. Some are `the_cases` own firm rows."""
+    assert handover.last.orders is not None
+    orders = handover.last.orders.with_columns(
+        SIZE,
+        node="destination",
+        holder=pl.coalesce("lane", "machine"),
+        planned_at=pl.coalesce("departs_at", "release_at"),
+    ).sort("firm", descending=True, maintain_order=True)
+    the_cases = partners(orders, displaced, [(*STOCK, "size", "planned_at")]).is_not_null()
+    columns = ("holder", "mode", "product", "planned_at", "quantity", "order_id")
+    return grouped(rows_of(orders.select(*columns, the_cases=the_cases)), *columns[:4])
+
+
+def _in_orders(kind: _Kind, decision: Decision, orders: dict[Key, list[Row]]) -> Iterator[Decision]:
+    """A firm row is one order, and a period may hold several."""
+    mode = decision["mode"] if kind.holder == "machines" else None
+    parts = orders.get((decision[kind.key[0]], mode, decision.get("product"), decision[kind.time]))
+    if not parts:
+        yield decision
+        return
+    total = sum(part.quantity for part in parts)
+    for part in parts:
+        if not part.the_cases:
+            yield decision | {"quantity": decision["quantity"] * (part.quantity / total), "reference": part.order_id}
 
 
 def _is_called_off(handover: Handover, load: Decision) -> bool:
@@ -164,6 +200,8 @@ def _decisions(handover: Handover, table: str, until: float = math.inf) -> Itera
         yield from (row._asdict() for row in decided["trips"] if now <= row.departs_at < handover.new.end)
         return
     for row in decided["shipments" if table == "firm_shipments" else "production"]:
+        if table == "firm_batches" and handover.old.machines[row.machine].picking:
+            continue  # it follows from the work that it picks for
         if table == "firm_shipments":
             start = row.dispatched_at
             end = row.departs_until

@@ -3,18 +3,17 @@
 import math
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import polars as pl
 
 from ...schemas.case import Case, Finding
-from ...schemas.plan import Plan
 from ...schemas.tables import TABLES
 from ..audit import SECOND, CaseView, Dated, Key, Row, earned_before, rows_of, share_before, to_datetime
 from ..ingest import RawCase
 from ..timescales.simplify import simplified
+from .last_plan import LastPlan
 
 NOISE = 1e-9
 """A quantity below this is the solver's rounding."""
@@ -23,12 +22,6 @@ OPENING_STATE = ("initial", "opening_backlog", "period_began", "forecast_consume
 """The columns of dated tables that only the first period's row gives."""
 
 _DECISIONS = ("shipments", "trips", "production", "schedule")
-
-
-@dataclass(frozen=True)
-class LastPlan:
-    case: Case
-    plan: Plan
 
 
 class Amendment(NamedTuple):
@@ -59,7 +52,7 @@ class Handover:
 
     def __init__(self, raw: RawCase, case: Case, last: LastPlan, carry: Collection[str]) -> None:
         self.raw = raw
-        self.last = LastPlan(last.case, _with_later_columns(last.plan))
+        self.last = last
         self.carry = carry
         self.old = CaseView(last.case)
         self.new = CaseView(case)
@@ -175,16 +168,6 @@ class Handover:
                 f"if it is out of date, empty the cell or use --carry {kind}"
             )
             self.warnings.append(Finding(table, first.row, column, f"{getattr(first, column):.10g}", reason))
-
-
-def _with_later_columns(plan: Plan) -> Plan:
-    """Older releases had no lead times on supplies and batches, and nothing expired or was written off."""
-    return plan | {
-        "shipments": plan["shipments"].with_columns(pl.col("released_at").fill_null(pl.col("departs_at"))),
-        "production": plan["production"].with_columns(pl.col("arrives_at").fill_null(pl.col("end"))),
-        "inventory": plan["inventory"].with_columns(pl.col("expired").fill_null(0.0)),
-        "sales": plan["sales"].with_columns(pl.col("written_off").fill_null(0.0)),
-    }
 
 
 def fields(row: Row) -> dict[str, Any]:

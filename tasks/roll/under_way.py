@@ -8,11 +8,14 @@ from .goods import Movement, arrivals, delivery, is_released, receipt
 from .handover import NOISE, Handover, is_carried
 
 
-def carry_receipts(handover: Handover, stocks: set[Key], markets: dict[Key, int]) -> None:
+def settle_receipts(handover: Handover, stocks: set[Key], markets: dict[Key, int]) -> None:
     """`stocks` and `markets` are those whose state was carried."""
-    known = {_identity(row) for row in handover.old.inputs["receipts"] if not is_carried(row)}
-    news = [row for row in handover.new.inputs["receipts"] if _identity(row) not in known]
-    _drop_past(handover, stocks | markets.keys(), {row.row for row in news})
+    _drop_past(handover, stocks | markets.keys(), {row.row for row in _unseen(handover)})
+    _add(handover, _delivered_so_far(handover, markets))
+
+
+def carry_receipts(handover: Handover) -> None:
+    news = _unseen(handover)
     # A row that the last run had not seen shows that the case keeps track of what goes to that stock or market.
     tracked = {_holder(receipt(row)): row for row in news if _rest(handover, receipt(row))}
     if "receipts" in handover.carry:
@@ -42,8 +45,17 @@ def carry_receipts(handover: Handover, stocks: set[Key], markets: dict[Key, int]
     for key, quantity in replaced.items():
         reason = f"the case's receipts of {key[1]!r} at {key[0]!r} replace the last plan's {quantity:.10g} under way"
         handover.warn("receipts", tracked[key].row, None, f"{reason}; --carry receipts keeps both")
-    movements = under_way + _delivered_so_far(handover, markets)
-    handover.add("receipts", (_as_row(movement) for movement in movements if movement.quantity > NOISE))
+    _add(handover, under_way)
+
+
+def _unseen(handover: Handover) -> list[Row]:
+    known = {_identity(row) for row in handover.old.inputs["receipts"] if not is_carried(row)}
+    return [row for row in handover.new.inputs["receipts"] if _identity(row) not in known]
+
+
+def _add(handover: Handover, movements: list[Movement]) -> None:
+    """What is under way cannot be pulled in."""
+    handover.add("receipts", (_as_row(each) | {"fixed": True} for each in movements if each.quantity > NOISE))
 
 
 def _identity(row: Row) -> Key:
@@ -76,7 +88,7 @@ def _drop_past(handover: Handover, carried: set[Key], news: set[int]) -> None:
     due = [(row, whole, _rest(handover, whole)) for row, whole in due if _holder(whole) in carried]
     due = [(row, whole, rest) for row, whole, rest in due if rest is None or rest.time != whole.time]
     handover.drop("receipts", (row for row, _, _ in due))
-    handover.add("receipts", (_as_row(rest) | {"row": row.row} for row, _, rest in due if rest))
+    handover.add("receipts", (row._asdict() | _as_row(rest) for row, _, rest in due if rest))
     for row, whole, _ in due:
         if row.row in news and whole.time > handover.old.start:
             reason = "what was due by the start is left out, because the opening state comes from the last plan"

@@ -225,7 +225,7 @@ def test_a_short_form_case_is_planned_night_after_night(tmp_path):
     for day in range(4, 11):
         (tmp_path / "plan.toml").write_text(f'start = 2027-01-{day:02}\nend = 2027-01-14\nbucket = "1d"')
         raw = read_case(tmp_path)
-        case, _ = roll_forward(raw, validate(raw, expectations=False)[0], last, ["stock"])
+        case, _ = roll_forward(raw, validate(raw, expectations=False)[0], last, ["stock", "receipts", "backlog"])
         last = LastPlan(case, solve_case(case).plan)
         delivered.append(last.plan["sales"].filter(start=at(day))["delivered"].sum())
         assert last.plan["inventory"].filter(end=END)["closing"].sum() == pytest.approx(0, abs=1e-6)

@@ -18,7 +18,7 @@ def nights(starts, settings=None, **tables):
     for start in starts:
         given = {name: text(start) if callable(text) else text for name, text in tables.items()}
         raw = read_short({"start": str(day(start)), "end": str(day(14)), **(settings or {})}, **given)
-        case, _ = roll_forward(raw, validate(raw, expectations=False)[0], last, ["stock"])
+        case, _ = roll_forward(raw, validate(raw, expectations=False)[0], last, ["stock", "receipts", "backlog"])
         solved = solve_case(case)
         last = LastPlan(case, solved.plan)
         yield case, solved

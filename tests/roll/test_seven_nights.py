@@ -135,9 +135,10 @@ def test_the_joined_week_passes_the_audit(nights):
     horizon = {"start": at(4), "end": nights[-1].case.settings.end}
     inputs = tables(0) | {"demand": tables(6)["demand"]}
     times = {table: columns[0] for table, columns in DECISIONS.items()}
-    by_period = nights[0].plan.keys() - {"ledger", "schedule"}
+    by_period = nights[0].plan.keys() - {"ledger", "schedule", "order_dates"}
     week = {table: carried_out(nights, table, times.get(table, "start")) for table in by_period}
     week["schedule"] = joined_schedule(nights)
+    week["order_dates"] = nights[0].plan["order_dates"]
 
     # A ledger has no dates, so the week's comes from a plan that is held to the same decisions.
     firm = {

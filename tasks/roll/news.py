@@ -1,0 +1,149 @@
+"""Whether tonight's short form is what the last plan foresaw, with its due orders placed."""
+
+from dataclasses import replace
+
+import polars as pl
+
+from ...schemas.case import Case
+from ...schemas.duration import Duration
+from ...schemas.short_form import ITEMS, SHORT_FORM
+from ..ingest import RawCase
+from ..ingest.details import DETAILS
+from ..timescales import build_timeline
+from ..timescales.demand import IS_FORECAST, in_periods
+from .commitments import STOCK, at, commitments
+from .last_plan import LastPlan
+from .placed import IS_FIRM, IS_OPEN, at_stocks, foreseen_supply, supply
+
+_DAILY_TABLES = ("demand", "receipts", "firm_orders")
+_WITHOUT_EFFECT = ("row", "description", "customer", DETAILS)
+_NIGHTLY_SETTINGS = (
+    "start",
+    "end",
+    "keep_orders",
+    "max_drop",
+    "max_gap",
+    "previous_end",
+    "move_overdue",
+    "freeze_deliveries",
+)
+_ROUNDING = 1e-6
+_NOISE = 1e-8
+
+
+def has_same_files(raw: RawCase, case: Case, last: LastPlan) -> bool:
+    """All that it takes for a night whose whole state comes from the last plan."""
+    return _has_same_rules(raw, case, last) and all(_is_unchanged(raw, last, table) for table in _DAILY_TABLES)
+
+
+def is_as_foreseen(raw: RawCase, case: Case, last: LastPlan, dated: pl.DataFrame, orders: pl.DataFrame) -> bool:
+    """`dated` are the last plan's commitments, and `orders` have their fates."""
+    return (
+        orders.filter(IS_OPEN, pl.col("release_at") < case.settings.start).is_empty()
+        and _has_same_rules(raw, case, last)
+        and _has_no_new_terms(case, last.case)
+        and _has_same_firm_orders(case, dated, orders)
+        and _has_same_balances(case, last, dated, orders)
+    )
+
+
+def _has_same_rules(raw: RawCase, case: Case, last: LastPlan) -> bool:
+    if raw.unexpanded is None or last.files is None or ITEMS not in last.files or last.cut_short:
+        return False
+    old = last.case.settings
+    apart = {name: getattr(old, name) for name in _NIGHTLY_SETTINGS}
+    # A shorter frozen zone frees orders that may have been waiting for it.
+    if Duration.parse(case.settings.frozen_zone).nominal_seconds >= Duration.parse(old.frozen_zone).nominal_seconds:
+        apart["frozen_zone"] = old.frozen_zone
+    return (
+        replace(case.settings, **apart) == old
+        and case["time_scales"]["step"].equals(last.case["time_scales"]["step"])
+        and all(_is_unchanged(raw, last, table) for table in SHORT_FORM.keys() - _DAILY_TABLES)
+        and _added_time_needs_nothing(case, last)
+    )
+
+
+def _is_unchanged(raw: RawCase, last: LastPlan, table: str) -> bool:
+    assert raw.unexpanded is not None and last.files is not None
+    old, new = (SHORT_FORM[table].completed(files.get(table)) for files in (last.files, raw.unexpanded.tables))
+    columns = [name for name in new.columns if name not in (*_WITHOUT_EFFECT, "on_hand") and name in old.columns]
+    return old.height == new.height and old.select(columns).sort(columns).equals(new.select(columns).sort(columns))
+
+
+def _added_time_needs_nothing(case: Case, last: LastPlan) -> bool:
+    """A later end brings in demand, and gives time for what the last plan left short or would let expire."""
+    since = last.case.settings.end
+    until = case.settings.end
+    if until <= since:
+        return True
+    due_later = (pl.col("start") >= since) | (pl.col("end") > since).fill_null(False)
+    added = case["demand"].filter(pl.col("kind").ne_missing("shipped"), pl.col("quantity") > 0, pl.col("start") < until)
+    owed = last.plan["sales"].filter(pl.col("backlog") + pl.col("lost") > _ROUNDING, end=since)
+    guarded = last.case["stocks"].filter(pl.col("safety_stock") > 0)
+    closing = last.plan["inventory"].filter(end=since).join(guarded, on=STOCK)
+    at_risk = (pl.col("closing") < pl.col("safety_stock") * (1 - _ROUNDING)) | pl.col("shelf_life").is_not_null()
+    return added.filter(due_later).is_empty() and owed.is_empty() and closing.filter(at_risk).is_empty()
+
+
+def _has_no_new_terms(case: Case, old: Case) -> bool:
+    """What the balances do not show: who comes first, what ships together, and what may be pulled in."""
+    dates = (pl.when(~IS_FORECAST).then(name).alias(name) for name in ("start", "end", "reference"))
+    terms = ["market", "product", "kind", "priority", "ship_complete", *dates]
+    new_rows, old_rows = (
+        side["demand"].filter(pl.col("kind").ne_missing("shipped")).select(terms) for side in (case, old)
+    )
+    fixed = old["receipts"].filter("fixed").select(*STOCK, "arrives_at")
+    return (
+        new_rows.join(old_rows, on=new_rows.columns, how="anti", nulls_equal=True).is_empty()
+        and case["receipts"].filter(~pl.col("fixed")).join(fixed, on=fixed.columns, how="semi").is_empty()
+    )
+
+
+def _has_same_firm_orders(case: Case, dated: pl.DataFrame, orders: pl.DataFrame) -> bool:
+    """Each firm row was there already or is an order as it was planned, and none has been called off."""
+    now = case.settings.start
+    place = [*STOCK, "size", "begins"]
+    old = dated.drop_nulls("begins")
+    rows = commitments(case).filter(pl.col("row") >= 0, (pl.col("begins") >= now) | case.settings.move_overdue)
+    waiting = old.filter((pl.col("planned_at") >= now).fill_null(True))
+    known = [
+        waiting.select(place),
+        waiting.with_columns(begins=pl.col("begins").clip(lower_bound=now)).select(place),
+        orders.filter(IS_FIRM).select(place),
+    ]
+    frozen = old.filter(pl.col("row") < 0).select(order_id="reference")
+    return (
+        rows.drop_nulls("begins").join(pl.concat(known), on=place, how="anti").is_empty()
+        and orders.filter(IS_OPEN, "firm").join(frozen, on="order_id", how="anti").is_empty()
+    )
+
+
+def _has_same_balances(case: Case, last: LastPlan, dated: pl.DataFrame, orders: pl.DataFrame) -> bool:
+    """For each stock and bucket: what is on hand or comes, less the net demand. The past falls into the first."""
+    settings = case.settings
+    timeline = build_timeline(case)
+    due = at_stocks(case, in_periods(timeline, timeline.case["demand"], pl.col("scale")))
+    was_due = at_stocks(last.case, last.plan["sales"].filter(pl.col("demand") > 0).with_columns(quantity="demand"))
+    foreseen = pl.concat(foreseen_supply(last, dated, orders.filter(~IS_OPEN), settings.start))
+    less = -pl.col("quantity")
+    starts = timeline.periods.select(at="start", bucket="start").unique().sort("at")
+    inside = pl.col("at").clip(lower_bound=at(settings.start))
+    # Goods count from the next start of a bucket, and demand in the bucket that holds it.
+    parts = [
+        pl.concat(rows)
+        .with_columns(inside)
+        .filter(pl.col("at") < settings.end)
+        .sort("at")
+        .join_asof(starts, on="at", strategy=way)
+        for rows, way in (
+            ([*supply(case), foreseen.with_columns(less)], "forward"),
+            ([was_due, due.with_columns(less)], "backward"),
+        )
+    ]
+    picked = case["outputs"].join(case["machines"].filter("picking"), on="machine", how="semi")
+    moves = pl.concat(parts).join(picked, on="product", how="anti")
+    quantity = pl.col("quantity")
+    gaps = moves.group_by(*STOCK, "bucket").agg(
+        differs=quantity.sum().abs() > _ROUNDING + _NOISE * quantity.abs().sum()
+    )
+    return not gaps["differs"].any()
