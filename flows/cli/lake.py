@@ -32,7 +32,7 @@ def register(commands: Any) -> None:
     show.add_argument("--table", help="show this table")
     show.set_defaults(handler=_show)
 
-    diff = commands.add_parser("diff", help="compare two runs' figures, inputs and plans")
+    diff = commands.add_parser("diff", help="compare two runs' orders, inputs and figures")
     diff.add_argument("before", metavar="RUN", nargs="?", default="previous", help=f"{RUN_HELP} (default: previous)")
     diff.add_argument("after", metavar="RUN", nargs="?", default="latest", help="(default: latest)")
     diff.set_defaults(handler=_diff)
@@ -146,6 +146,7 @@ def _show(args: argparse.Namespace) -> int:
 
 def _diff(args: argparse.Namespace) -> int:
     from ...tasks.publish.diff import difference
+    from ..run.comparison import changes_as_json, print_changes
 
     lake = _lake(args)
     after = lake.find(args.after, args.name)
@@ -156,26 +157,25 @@ def _diff(args: argparse.Namespace) -> int:
             {
                 "before": before["run_id"],
                 "after": after["run_id"],
+                **changes_as_json(found.news, args.limit),
                 "figures": found.figures.to_dicts(),
-                "settings": {key: {"before": old, "after": new} for key, (old, new) in found.settings.items()},
+                "ranks": {side: ranks.to_dicts() for side, ranks in found.ranks.items()},
                 "inputs": found.inputs.to_dicts(),
                 "changes": {name: _rows(changes, args) for name, changes in found.changes.items()},
             }
         )
         return 0
-    print_table(found.figures, f"From run {before['run_id']} to {after['run_id']}. Times are in {after['timezone']}.")
-    print_service({"before": lake.table("ranks", before["run_id"]), "after": lake.table("ranks", after["run_id"])})
-    print()
-    for key, (old, new) in found.settings.items():
-        print(plain(f"Setting {key}: {old} -> {new}"))
-    for table, removed, added in found.inputs.iter_rows():
-        print(f"Input {table}: {removed:,} rows removed, {added:,} added")
+    print(f"From run {before['run_id']} to {after['run_id']}. Times are in {after['timezone']}.\n")
+    print_changes(found.news, found.names, after["timezone"], _CHANGES if args.limit is None else args.limit)
     if not found.settings and found.inputs.is_empty():
         print("The inputs and settings are the same.")
     if {"start", "end"} & found.settings.keys():
         print("The horizons differ. But for the ledger, only the time that they share is compared.")
+    print_table(found.figures)
+    print_service(found.ranks)
     changed = {name: changes for name, changes in found.changes.items() if changes.height}
-    for name, changes in changed.items():
+    # The tables of a short form's plan name machines and lanes that its user never wrote.
+    for name, changes in ({} if found.names.short_form else changed).items():
         _print_some(changes, f"\n{name}", args, _CHANGES, after["timezone"])
     if not changed:
         print("The plans are the same.")

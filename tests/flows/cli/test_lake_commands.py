@@ -96,7 +96,11 @@ def test_diff_names_what_changed_in_the_inputs_and_in_the_plan(lake):
     ]
     [shipment] = found["changes"]["shipments"]
     assert (shipment["departs_at"], shipment["before"], shipment["after"]) == ("2027-01-04T23:00:00+00:00", 10, 11)
-    assert "Input supplies: 1 rows removed, 1 added" in chainplan("diff")[1]
+    assert [(row["column"], row["before"], row["after"]) for row in found["input_changes"]] == [
+        ("capacity_per_day", "10", "11")
+    ]
+    assert found["ranks"].keys() == {"before", "after"}
+    assert "capacity_per_day" in chainplan("diff")[1]
     assert "The plans are the same" in chainplan("diff", "new", "new")[1]
 
 
