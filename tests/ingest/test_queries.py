@@ -82,6 +82,10 @@ def test_ids_are_joined_as_text_where_one_file_has_only_digits(tmp_path):
     assert stock(raw) == [("007", None), ("7", 5), ("A1", None), ("Mü", None)]
 
 
+def test_a_column_can_be_taken_by_its_position(tmp_path):
+    assert stock(read(tmp_path, STOCK.replace("Part", "#1"), Stock=BINS)) == SUMS
+
+
 def test_ids_that_look_like_decimals_need_their_type(tmp_path):
     bins = "Part,Qty\n1.1,1\n1.10,2\n"
     assert "may have lost its spelling" in errors(read(tmp_path, Stock=bins))[0]
@@ -135,6 +139,7 @@ def test_a_fault_in_the_result_names_the_query_and_the_key(tmp_path):
     ("query", "message"),
     [
         ("select 1\nfrm Stock x", "in its line 2"),
+        ("select interval 99999999 years", "its query fails"),
         ("from Stok", "no such file or sheet"),
         ("select $today from Stock", "only $start"),
         ("copy Stock to 'OUT'", "one SELECT"),

@@ -33,6 +33,7 @@ _ARROW = {
     "flag": pa.bool_(),
     "wall_time": pa.timestamp("us"),
 }
+_ALIKE: dict[Kind, set[Kind]] = {"wall_time": {"wall_time"}, "number": {"integer", "number"}}
 _NEARLY_ALL = 0.6
 
 
@@ -51,13 +52,13 @@ class Guess:
 
 def guess(cells: Sequence[Any]) -> Guess:
     """A column is text unless all of it is something else. Whole numbers keep their spelling, so they may be ids."""
-    kinds = {cell: _kind(cell) for cell in dict.fromkeys(cells) if not is_empty(cell)}
-    found = set(kinds.values())
+    kinds: dict[Any, Kind] = {cell: _kind(cell) for cell in dict.fromkeys(cells) if not is_empty(cell)}
+    found: set[Kind] = set(kinds.values())
     if len(found) <= 1:
         return Guess(next(iter(found), None))
-    if found == {"integer", "number"}:
+    if found == _ALIKE["number"]:
         return Guess("number")
-    for nearly, alike in (("wall_time", {"wall_time"}), ("number", {"integer", "number"})):
+    for nearly, alike in _ALIKE.items():
         strays = [cell for cell, kind in kinds.items() if kind not in alike]
         like_ids = "number" not in found and nearly == "number" and any(_could_be_id(cell) for cell in strays)
         if found & alike and len(strays) <= max(1, (1 - _NEARLY_ALL) * len(kinds)):

@@ -112,6 +112,7 @@ class QueryFiles:
 
     def _read(self, key: str, place: str) -> _File:
         content = self.sources[key].open()
+        assert content is not None  # only a query gives that
         sheet = as_sheet(content, self.known, self.headers.get(key), self.settings.encoding, place, self.notes)
         self.notes.errors += headerless_cells(place, sheet)
         sheet = replace(sheet, columns=[(header, cells) for header, cells in sheet.columns if header])
@@ -152,9 +153,9 @@ class QueryFiles:
         """As in a table, a column that nothing reads has no say in how the others are read."""
         known = spellings(self.known)
         read = (each for each in file.sheet.columns if query.takes_all_columns or squeezed(each[0]) in known)
-        kinds = ((header, file.guess(header, cells).kind, cells) for header, cells in read)
+        guesses = ((header, file.guess(header, cells), cells) for header, cells in read)
         style = replace(Style.of(self.settings), localised=file.sheet.localised, epoch=file.sheet.epoch)
-        return style.inferred_from([(as_column(header, kind), cells) for header, kind, cells in kinds if kind])
+        return style.inferred_from([(as_column(name, each.kind), cells) for name, each, cells in guesses if each.kind])
 
 
 def _used(table: str, file: _File, query: Query) -> Iterator[_Used]:

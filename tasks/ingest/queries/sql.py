@@ -69,7 +69,7 @@ class Query:
             alarm.start()
             try:
                 return _fetched(connection.execute(self.text, {"start": start} if self.takes_start else None))
-            except duckdb.Error as error:
+            except (duckdb.Error, OverflowError) as error:
                 raise _explained(error, timed_out=not alarm.is_alive() or alarm.finished.is_set()) from None
             finally:
                 alarm.cancel()
@@ -106,7 +106,9 @@ def parse(text: str) -> Query:
         tuple((squeezed(left), squeezed(right)) for left, right in compared),
         frozenset(squeezed(name) for node in nodes for name in _measured(node)),
         bool(parameters),
-        any(node.get("class") == "STAR" or node.get("ref_type") == "NATURAL" for node in nodes),
+        any(
+            node.get("class") in ("STAR", "POSITIONAL_REFERENCE") or node.get("ref_type") == "NATURAL" for node in nodes
+        ),
     )
 
 
