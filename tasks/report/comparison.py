@@ -30,12 +30,12 @@ def _unmet(view: RunView) -> pl.DataFrame:
 
 
 def _made(view: RunView) -> pl.DataFrame:
-    machine = pl.lit(None, pl.String) if view.short_form else view.label("machines", pl.col("machine"))
+    machine = pl.lit(None, pl.String) if view.short_form else pl.col("machine").replace(view.names.machines)
     return view.table("production").with_columns(machine=machine)
 
 
 def _bought(view: RunView) -> pl.DataFrame:
-    supplier = view.names.source(view.label("nodes", pl.col("supplier")), pl.lit(True))
+    supplier = view.names.source(pl.col("supplier").replace(view.names.nodes), pl.lit(True))
     return view.table("purchases").with_columns(supplier=supplier)
 
 

@@ -109,11 +109,10 @@ def _own_entity(view: RunView) -> pl.Expr:
     """Of a short form's entities, the user named only suppliers, items, work centres and any sites."""
     entity = pl.col("entity")
     kind = pl.col("category").replace_strict(LEDGER_CATEGORIES, default=None)
-    items = dict(view.input("outputs").select("machine", "product").rows())
-    place = view.label("nodes", entity).replace([SITE, DEFAULT_SUPPLIER], None)
+    place = entity.replace(view.names.nodes).replace([SITE, DEFAULT_SUPPLIER], None)
     return (
         pl.when(kind == "machine")
-        .then(entity.replace(items))
+        .then(entity.replace(view.names.machines))
         .when(kind.is_in(["supplier", "site"]))
         .then(place)
         .when(kind == "resource")

@@ -9,7 +9,10 @@ from datetime import timedelta
 import numpy as np
 import polars as pl
 
+from ...schemas.case import Case
 from ...schemas.declare import INSTANT, in_force_at
+from ...schemas.settings import Settings
+from ..timescales.forecasts import forecast_spans
 from .view import RunView, market_sites
 
 STOCK = ["node", "product"]
@@ -172,7 +175,20 @@ def _forecasts_and_orders(view: RunView, served_from: pl.DataFrame) -> tuple[pl.
     )
     at_once = at_once.with_columns(at=pl.when(overdue).then(start).otherwise("at"), until=pl.lit(None, INSTANT))
     columns = [*STOCK, "quantity", "at", "until"]
-    return rows.filter(kind == "forecast").select(columns), pl.concat([at_once, spread]).select(columns)
+    forecasts = [rows.filter(kind == "forecast"), _begun_forecasts(view).join(served_from, on=MARKET)]
+    return pl.concat(part.select(columns) for part in forecasts), pl.concat([at_once, spread]).select(columns)
+
+
+def _begun_forecasts(view: RunView) -> pl.DataFrame:
+    """Of a forecast with no `end` whose span has begun, the share that is still to come is due at the plan's start."""
+    start = pl.lit(view.run.get("start"), INSTANT)
+    begun = (pl.col("kind") == "forecast") & (pl.col("start") < start) & pl.col("end").is_null()
+    rows = view.input("demand").filter(begun).with_columns(until=start)
+    if rows.height:
+        settings = Settings(view.run["name"], view.run["start"], view.run["end"], view.run["timezone"])
+        rows = forecast_spans(Case(settings, view.inputs)).filter(begun, pl.col("until") > start)
+    ahead = (pl.col("until") - start) / (pl.col("until") - pl.col("start"))
+    return rows.select(*MARKET, pl.col("quantity") * ahead, at=start, until=pl.lit(None, INSTANT))
 
 
 def _demand(view: RunView, levels: pl.DataFrame, served_from: pl.DataFrame) -> pl.DataFrame:

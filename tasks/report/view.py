@@ -73,11 +73,6 @@ class RunView:
         groups = self.alternatives["product"].implode()
         return rows.filter(~pl.col("product").is_in(groups).fill_null(False))
 
-    def label(self, table: str, ids: pl.Expr) -> pl.Expr:
-        """The name by which the user knows each of these `nodes` or `machines`."""
-        labelled = self.input(table).drop_nulls("label")
-        return ids.replace(dict(labelled.select(table.removesuffix("s"), "label").rows()))
-
     def input(self, name: str) -> pl.DataFrame:
         if name not in self._shaped_inputs:
             self._shaped_inputs[name] = _shaped(self.inputs.get(name), TABLES[name].empty().schema)

@@ -10,6 +10,7 @@ from chainplan.tasks.report.orders import customer_orders, jobs, numbered_orders
 from chainplan.tasks.report.receipts import open_order_advice
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from report.joinery import planned_view
 from report.workshop import bikes, dairy
 
 START = datetime(2027, 1, 4, tzinfo=UTC)
@@ -50,6 +51,33 @@ def test_the_grid_follows_yield_by_products_and_expiry():
 def test_the_grid_adds_up(view):
     balance = pl.col("opening") + pl.sum_horizontal(INFLOWS) - pl.sum_horizontal(OUTFLOWS) - pl.col("closing")
     assert planning_grid(view()).select(balance.abs().max()).item() < 1e-6
+
+
+def test_the_grid_shows_the_forecast_before_and_after_consumption(without_prefect, tmp_path):
+    # A week's forecast of 70 began two days before the plan. Orders consume it first, and 5/7 of the rest is left.
+    files = {
+        "plan.toml": 'start = 2027-01-06\nend = "7d"',
+        "items.csv": "product,source,on_hand\nnut,buy,500",
+        "demand.csv": """product,start,end,quantity,kind
+            nut,2027-01-04,,70,forecast
+            nut,2027-01-11,2027-01-13,20,forecast
+            nut,2027-01-04,,7,shipped
+            nut,2027-01-05,,7,order
+            nut,2027-01-12,,8,order""",
+    }
+    nut = lines(planned_view(tmp_path, files=files), "nut")
+    assert nut["forecast"] == [50, 0, 0, 0, 0, 10, 10]
+    assert nut["forecast_left"] == [40, 0, 0, 0, 0, 6, 6]
+    assert nut["ordered"] == [7, 0, 0, 0, 0, 0, 8]
+
+
+def test_an_open_order_that_is_pulled_in_counts_at_its_new_date():
+    view = bikes()
+    row = view.input("receipts").filter(reference="PO-3")["row"].item()
+    pulled = pl.DataFrame({"kind": "receipt", "row": row, "planned_at": view.run["start"] + timedelta(weeks=1)})
+    assert lines(RunView(view.run, {**view.tables, "order_dates": pulled}, view.inputs), "wheel")["open_orders"][
+        :2
+    ] == [58, 0]
 
 
 def test_consecutive_batches_are_one_job_unless_each_is_an_order_of_its_own():

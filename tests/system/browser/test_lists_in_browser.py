@@ -9,7 +9,7 @@ import polars as pl
 import pytest
 from chainplan.tasks.report import RunView
 from report.bakery import bakery
-from report.joinery import MORE_TABLES, planned_view
+from report.joinery import FILES, MORE_TABLES, planned_view
 from report_opening import faults_of, find_item, shown_grids
 
 START = datetime(2027, 1, 4, tzinfo=UTC)
@@ -198,7 +198,8 @@ def test_the_grid_shows_days_weeks_or_months_and_the_forecast_before_and_after_c
     page = show(shops[0])
     assert page.locator("#item .switch button").all_text_contents() == ["Weeks", "Months"]
 
-    page = show(planned_view(tmp_path, {'bucket = "1w"': 'bucket = "1d"', '"8w"': '"6w"'}))
+    no_hours = {name: text for name, text in FILES.items() if name not in ("routings.csv", "work_centres.csv")}
+    page = show(planned_view(tmp_path, {'bucket = "1w"': 'bucket = "1d"', '"8w"': '"6w"'}, no_hours))
     find_item(page, "table")
     assert len(shown_grids(page)["site"]["Closing stock"]) == 42
     page.click("#item button:text('Weeks')")
