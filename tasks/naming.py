@@ -8,7 +8,7 @@ import polars as pl
 from ..schemas.duration import Duration, working_days
 from ..schemas.short_form import DEFAULT_SUPPLIER, MARKET, MODE, SITE
 
-_SHAPE_TABLES = ("nodes", "machines", "outputs", "products")
+_SHAPE_TABLES = ("nodes", "lanes", "machines", "outputs", "products")
 
 
 class Names:
@@ -26,6 +26,9 @@ class Names:
         self.machines = _labels(tables.get("machines"), "machine")
         machines = tables.get("machines", pl.DataFrame())
         self.picking = set(machines.filter("picking")["machine"]) if "picking" in machines.columns else set()
+        lanes = tables["lanes"].select("lane", "origin").rows() if self.short_form and "lanes" in tables else []
+        senders = {lane: self.nodes.get(origin, origin) for lane, origin in lanes if lane not in self._markets}
+        self.labels = senders | self.machines | self.nodes
         self.descriptions = dict(products.select("product", "description").drop_nulls().rows()) if described else {}
         self.units = dict(products.select("product", "unit").drop_nulls().rows()) if "unit" in products.columns else {}
 
@@ -65,6 +68,8 @@ class Names:
             return self.item(self.machines.get(holder, holder))
         if holder in self._sites | self._markets:
             return "the stock" if holder in self._sites else "deliveries"
+        if self.labels.get(holder) in self._sites:
+            return f"transfers from {self.labels[holder]}"
         return f"purchases from {supplier}" if (supplier := self.supplier(holder)) else "purchases"
 
     def resource(self, resource: str) -> str:

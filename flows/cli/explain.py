@@ -15,7 +15,8 @@ if TYPE_CHECKING:
     from ...tasks.naming import Names
     from ...tasks.publish import Lake
 
-_PARTS = ("shortages", "surpluses", "bottlenecks", "pegging")
+_PARTS = ("orders", "shortages", "surpluses", "bottlenecks", "pegging")
+_TABLES = {"orders": "order_status"}
 _LIMIT = 30
 
 
@@ -24,8 +25,8 @@ def register(commands: Any) -> None:
     add_run(parser)
     add_lake(parser)
     parser.add_argument("--only", choices=_PARTS, help="show this part alone")
-    parser.add_argument("--market", help="only this market's shortages, surpluses and deliveries")
-    parser.add_argument("--product", help="only this product's shortages, surpluses and deliveries")
+    parser.add_argument("--market", help="only this market's orders, shortages, surpluses and deliveries")
+    parser.add_argument("--product", help="only this product's orders, shortages, surpluses and deliveries")
     parser.add_argument("--day", type=day, metavar="YYYY-MM-DD", help="only market periods that touch this local day")
     parser.add_argument("--limit", type=_count, metavar="N", help=f"lines in each part (default {_LIMIT}; all in JSON)")
     add_json(parser)
@@ -48,7 +49,8 @@ def _explain(args: argparse.Namespace) -> int:
     if holds_plan(run):
         chosen = [args.only] if args.only else _PARTS
         periods = _chosen_periods(lake.table("sales", run["run_id"]), args, run["timezone"])
-        parts = {name: _select(name, lake.table(name, run["run_id"]), periods, args) for name in chosen}
+        tables = {name: lake.table(_TABLES.get(name, name), run["run_id"]) for name in chosen}
+        parts = {name: _select(name, table, periods, args) for name, table in tables.items()}
     else:
         parts = {"conflicts": lake.table("conflicts", run["run_id"])}
     if args.json:
@@ -58,7 +60,7 @@ def _explain(args: argparse.Namespace) -> int:
     print(plain(f"Run {run['run_id']} of {run['name']}: {run['status']}. Times are in {run['timezone']}."))
     names = Names.of_run(lake.table(STORED_INPUTS, run["run_id"]))
     for name, part in parts.items():
-        if name == "surpluses" and part.is_empty() and not args.only:
+        if name in ("orders", "surpluses") and part.is_empty() and not args.only:
             continue
         print()
         _PRINTERS[name](part, run, names, args.limit or _LIMIT)
@@ -90,14 +92,23 @@ def _chosen_periods(sales: "pl.DataFrame", args: argparse.Namespace, zone: str) 
         sales = sales.filter(first <= args.day, last >= args.day)
         if sales.is_empty():
             raise UsageError(f"--day {args.day} lies outside the plan's horizon")
-    return sales.select("market", "product", "start")
+    return sales.select("market", "product", "start", "end")
 
 
 def _select(name: str, table: "pl.DataFrame", periods: "pl.DataFrame", args: argparse.Namespace) -> Any:
+    import polars as pl
+
     from ...tasks.explain.tracing import trace
 
     if name == "bottlenecks":
         return table.sort("worth", "utilisation", descending=True, nulls_last=True, maintain_order=True)
+    if name == "orders":
+        waiting = table.filter(table["cause"].is_not_null()).join(periods, ["market", "product"])
+        waiting = waiting.filter(
+            pl.col("due_at") < pl.col("end"), (pl.col("start") <= pl.col("delivered_at")).fill_null(True)
+        )
+        return table.join(waiting, "row", "semi").sort("days_late", "due_at", "row", descending=[True, False, False])
+    periods = periods.drop("end")
     if name in ("shortages", "surpluses"):
         return table.join(periods, periods.columns, "semi", maintain_order="left")
     return trace(table, periods, args.limit or (None if args.json else _LIMIT))
@@ -129,6 +140,20 @@ def _when(moment: Any, run: dict[str, Any]) -> str:
 
 def _wanted(row: dict[str, Any], preposition: str, names: "Names") -> str:
     return names.item(row["product"]) if names.short_form else f"{row['product']} {preposition} {row['market']}"
+
+
+def _print_orders(orders: "pl.DataFrame", run: dict[str, Any], names: "Names", limit: int) -> None:
+    from ...tasks.naming import amount
+
+    if orders.is_empty():
+        print("No customer's order is late.")
+    for row in orders.head(limit).iter_rows(named=True):
+        days = row["days_late"]
+        fate = f"{amount(row['short'])} short" if days is None else f"{amount(days)} day{'s' * (days != 1)} late"
+        wanted = f"{amount(row['quantity'])} {_wanted(row, 'at', names)}"
+        print(plain(f"{row['reference'] or 'Row ' + str(row['row'])}  {wanted}: {fate} ({row['cause']})"))
+        print(plain(f"    {row['message']}"))
+    _say_left_out(len(orders) - limit)
 
 
 def _print_shortages(shortages: "pl.DataFrame", run: dict[str, Any], names: "Names", limit: int) -> None:
@@ -225,6 +250,7 @@ def _print_conflicts(conflicts: "pl.DataFrame", run: dict[str, Any], names: "Nam
 
 
 _PRINTERS = {
+    "orders": _print_orders,
     "shortages": _print_shortages,
     "surpluses": _print_surpluses,
     "bottlenecks": _print_bottlenecks,

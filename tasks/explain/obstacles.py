@@ -153,8 +153,10 @@ class _Words:
         names = self._names
         entity = found.entity
         cause, text = _LIMITS[found.limit]
-        supplier = f"supplier {entity}" if names.supplier(entity) else "the supplier"
+        supplier = f"supplier {name}" if (name := names.supplier(entity)) else "the supplier"
         item = names.item(source["product"])
+        if names.short_form and cause == "machine_capacity":
+            text = "no more of {item} can be made in a day"
         text = text.format(resource=names.resource(entity), supplier=supplier, entity=entity, item=item)
         others = listed([names.resource(other) for other in found.also or ()]) if found.limit == "resource" else ""
         return Reason(cause, entity, f"In the time that is left, {text}{others and f', and at times so has {others}'}.")
@@ -200,6 +202,8 @@ class _Words:
     def _time_to_get(self, source: dict[str, Any]) -> str | None:
         item = self._names.item(source["product"])
         lead_time = source["lead_time"]
+        if source["lane"] and lead_time is None and source["travel_time"] not in NO_TIME:
+            return f"{item} takes {length_of(source['travel_time'])} to come from {source['origin']}"
         if lead_time in NO_TIME:
             return None
         if source["machine"]:

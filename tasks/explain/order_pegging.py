@@ -65,11 +65,11 @@ class _Lines:
 
 
 def find_chains(
-    case: Case, steps: pl.DataFrame, pegging: pl.DataFrame, deliveries: pl.DataFrame, orders: pl.DataFrame
+    steps: pl.DataFrame, pegging: pl.DataFrame, deliveries: pl.DataFrame, orders: pl.DataFrame
 ) -> pl.DataFrame:
     """A row for each `path` from one of the orders' `deliveries` to a supply. It comes after that of its `parent`."""
     steps = _with_orders(numbered(steps, "step"), orders)
-    links = _links(case, steps.unique("step", keep="first", maintain_order=True), pegging)
+    links = _links(steps.unique("step", keep="first", maintain_order=True), pegging)
     sold = steps.filter(kind="delivery").select("step", "product", "start", market="entity", size="quantity")
     deliveries = deliveries.join(sold, ["market", "product", "start"], maintain_order="left")
     low = (deliveries["behind"] / deliveries["size"]).to_numpy()
@@ -105,18 +105,16 @@ def _with_orders(steps: pl.DataFrame, orders: pl.DataFrame) -> pl.DataFrame:
     return steps.with_columns(pl.col("ordered").fill_null(1.0))
 
 
-def _links(case: Case, steps: pl.DataFrame, pegging: pl.DataFrame) -> pl.DataFrame:
+def _links(steps: pl.DataFrame, pegging: pl.DataFrame) -> pl.DataFrame:
     """By `line`: all that one step takes of one product. A link has its source's units from `begins` on."""
     links = pegging.filter(pl.col("source_kind") != "purchase", pl.col("quantity") > 0)
     of_a_recipe = pl.when(pl.col("use_kind") == "batch").then("product")
-    picking = case["machines"].filter("picking")["machine"]
-    is_pick = (pl.col("source_kind") == "batch") & pl.col("source_entity").is_in(picking.implode())
     return links.select(
         *("use", "source", "quantity", "use_at", "source_at", *PLACE),
         line=pl.struct("use", of_a_recipe).rle_id().cast(pl.Int64),
         begins=(pl.col("quantity").cum_sum() - pl.col("quantity")).over("source", order_by=["use_at", "use"]),
         size=steps["quantity"].gather(links["source"]),
-        is_shown=~is_pick & ~((pl.col("use_kind") == "delivery") & pl.col("source").is_in(links["use"].implode())),
+        is_shown=~((pl.col("use_kind") == "delivery") & pl.col("source").is_in(links["use"].implode())),
     )
 
 

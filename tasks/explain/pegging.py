@@ -38,7 +38,25 @@ def peg(case: Case, plan: Plan, goods: Goods | None = None) -> pl.DataFrame:
     uses = goods.steps.drop("start", "input_row")[links["use"]].select(pl.all().name.prefix("use_"))
     sources = goods.steps.select(source_kind="kind", source_entity="entity")[links["source"]]
     names = [nodes.gather(links["place"] // len(products)), products.gather(links["place"] % len(products))]
-    return declared("pegging", links.hstack([*uses, *sources, *names]))
+    return declared("pegging", _without_picks(case, links.hstack([*uses, *sources, *names])))
+
+
+def _without_picks(case: Case, links: pl.DataFrame) -> pl.DataFrame:
+    """A batch is linked to the real components that were picked for it."""
+    picking = case["machines"].filter("picking")["machine"].implode()
+    if not case["machines"]["picking"].any():
+        return links
+    is_picked, is_pick = (
+        (pl.col(f"{side}_kind") == "batch") & pl.col(f"{side}_entity").is_in(picking) for side in ("source", "use")
+    )
+    parts = links.filter(is_pick).select(
+        *PLACE, "^source.*$", pick="use", each=pl.col("quantity") / pl.col("use_quantity")
+    )
+    real = links.filter(is_picked).select("^use.*$", "quantity", pick="source").join(parts, "pick")
+    real = real.with_columns(pl.col("quantity") * pl.col("each")).drop("pick", "each")
+    return pl.concat([links.filter(~is_picked, ~is_pick), real], how="diagonal").sort(
+        "use", *PLACE, "source_at", "source"
+    )
 
 
 def _through_stocks(arrivals: pl.DataFrame, uses: pl.DataFrame, stocks: pl.DataFrame, place: pl.Expr) -> pl.DataFrame:

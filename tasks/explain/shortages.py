@@ -18,7 +18,7 @@ from ..naming import Names, amount
 from ..solve.problem import Flags, Floats
 from ..timescales import Timeline
 from .classes import Classes
-from .elastic import list_limits
+from .elastic import OWN_COLUMN, list_limits
 from .estimates import SearchStatus, estimate
 from .goods import Goods
 from .obstacles import find_obstacles
@@ -29,7 +29,7 @@ from .wording import Reason, as_frame, declared, lifts
 
 _NOISE = 1e-6
 _UNCLEAR = Reason("unknown", None, "Lifting every limit does not help, and the cause is unclear.")
-_SPOILS = Reason("storage", None, "Every route that brings more in time keeps the goods beyond their shelf_life.")
+_SPOILS = Reason("shelf_life", None, "Every route that brings more in time keeps the goods beyond their shelf_life.")
 _TOO_SLOW = Reason("lead_time", None, "Lead, setup and production times let no further goods arrive by then.")
 _LOSS_OVER_WAIT = 10.0
 """A lost unit weighs so many times the longest wait. Any weight above 1 ranks it first."""
@@ -53,6 +53,19 @@ def read_shortages(
         pl.col("cause").fill_null("unknown"), pl.col("message").fill_null(_open_question(timeline.case, optimal))
     )
     return _table(short.hstack(causes), classes)
+
+
+def with_orders_causes(shortages: pl.DataFrame, status: pl.DataFrame) -> pl.DataFrame:
+    """A period whose cause is unknown takes that of the oldest customer's order that waits in it."""
+    orders = status.filter(~pl.col("cause").is_in(["overdue", "unknown"]))
+    name = pl.coalesce(pl.format("Order {}", "reference"), pl.format("The order in row {} of demand", "row"))
+    orders = orders.select(
+        *_KEY[:2], "due_at", "delivered_at", "row", *Reason._fields[:2], message=name + " waits. " + pl.col("message")
+    )
+    found = shortages.filter(cause="unknown").select(*_KEY, "end").join(orders, _KEY[:2])
+    found = found.filter(pl.col("due_at") < pl.col("end"), (pl.col("start") < pl.col("delivered_at")).fill_null(True))
+    found = found.sort("due_at", "row").unique(_KEY, keep="first").select(*_KEY, *Reason._fields)
+    return shortages.update(found, on=_KEY, include_nulls=True)
 
 
 def _table(short: pl.DataFrame, classes: Classes) -> pl.DataFrame:
@@ -79,6 +92,8 @@ def _open_question(case: Case, optimal: bool) -> str:
         "serving it may not pay": case.settings.objective != "service",
         "the goods may expire": stocks["shelf_life"].count() > 0,
         "there may be no room to keep them": stocks["capacity"].is_finite().any() or case["storage"].height > 0,
+        "an item's order_period may allow no further order": stocks["order_period"].count() > 0,
+        "an order that ships complete may wait for its other lines": case["demand"]["ship_complete"].any(),
         "the search may have missed it": not optimal,
     }
     maybe = ", or ".join(doubt for doubt, applies in doubts.items() if applies)
@@ -183,7 +198,8 @@ def _worded(found: Evidence, size: float, unit: float, status: SearchStatus, nam
     if status.at_any_cost and found.outcome != Outcome.LIFTED:
         found = replace(found, outcome=Outcome.BETTER_PLAN)
     if found.outcome == Outcome.LIFTED:
-        cause, entity, _ = found.limits[0]
+        cause, entity, held = found.limits[0]
+        cause = "shelf_life" if (held or "").endswith(f"{OWN_COLUMN}shelf_life") else cause
         return Reason(cause, entity, f"With {lifts(found.limits, names)}, the plan would serve {part}.{held}")
     if found.outcome == Outcome.NO_GAIN:
         return Reason("not_worth_it", None, f"There is room to serve {part}, but the {goal} would be no better.{held}")

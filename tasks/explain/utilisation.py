@@ -29,11 +29,12 @@ def list_use(timeline: Timeline, plan: Plan) -> pl.DataFrame:
         _side("supplier", plan["purchases"], "supplier", pl.col("quantity"), capacity),
         _resources(timeline, plan),
     ]
-    # The machines of a short form are made up, and have no limit.
-    if not Names(case.tables).short_form:
-        sides.append(
-            _side("machine", _machine_periods(timeline, plan), "machine", pl.col("busy"), pl.col("open_hours"))
-        )
+    machines = case["machines"].filter(~pl.col("picking"))
+    if Names(case.tables).short_form:  # its machines are made up, and only a source's capacity limits one
+        machines = machines.join(case["outputs"].filter(pl.col("rate_per_hour").is_finite()), "machine", "semi")
+    if machines.height:
+        periods = _machine_periods(timeline, machines, plan)
+        sides.append(_side("machine", periods, "machine", pl.col("busy"), pl.col("open_hours")))
     totals = pl.concat(sides).group_by(KEY).agg(pl.col("used", "available").sum().round(9), pl.any("full"))
     totals = totals.with_columns(pl.when(pl.col("available").is_finite()).then("available"))
     return totals.join(_dearest_overtime(timeline, plan), KEY, "left", nulls_equal=True)
@@ -54,17 +55,19 @@ def _side(
 
 
 def _resources(timeline: Timeline, plan: Plan) -> pl.DataFrame:
-    """Hours that are too few for another setup are as good as none."""
-    setups = timeline.case["resource_use"].group_by("resource").agg(setup=pl.max("hours_per_batch"))
+    """Hours that are too few for another setup and a whole unit are as good as none."""
+    uses = timeline.case["resource_use"].join(timeline.case["products"].select("product", "whole_units"), "product")
+    least = pl.col("hours_per_batch") + pl.col("hours_per_unit") * pl.col("whole_units")
+    setups = uses.group_by("resource").agg(setup=least.max())
     load = plan["resource_load"].join(setups, "resource", "left")
     full = (pl.col("available") > 0) & (pl.col("used") + pl.col("setup").fill_null(0) >= _FULL * pl.col("available"))
     return _side("resource", load, "resource", pl.col("used"), pl.col("available"), full)
 
 
-def _machine_periods(timeline: Timeline, plan: Plan) -> pl.DataFrame:
+def _machine_periods(timeline: Timeline, machines: pl.DataFrame, plan: Plan) -> pl.DataFrame:
     """Each with its `open_hours`, and those that it is `busy`."""
     case = timeline.case
-    periods = timeline.over_periods(case["machines"].select("machine", "scale", "calendar"))
+    periods = timeline.over_periods(machines.select("machine", "scale", "calendar"))
     periods = timeline.with_open_hours(periods, "machine").select("machine", "start", "open_hours")
     batches = plan["production"].select(*OUTPUT, "start", "quantity")
     for table, key, column in (("outputs", OUTPUT, "rate_per_hour"), ("modes", OUTPUT[:2], "shared_capacity")):

@@ -77,7 +77,7 @@ CASES = {
         },
     ),
     "the ore would expire": (
-        "storage", None, "shelf_life", SERVICE,
+        "shelf_life", None, "shelf_life", SERVICE,
         LATER | {
             "lanes": "lane,origin,destination,kind,valid_to\nin,mine,plant,carrier,2027-01-05\nout,plant,shop,carrier,",
             "stocks": "node,product,shelf_life\nplant,ore,2d\nplant,bar,1d",
@@ -118,9 +118,9 @@ def test_without_a_matrix_the_cause_is_the_same_or_left_open(name):
     cause, entity, *_ = CASES[name]
     case, solved = planned(name)
     shortages = explain(case, solved.timeline, None, solved.plan, None, 0, optimal=True)["shortages"]
-    assert set(shortages["cause"]) == {"unknown" if cause in ("storage", "not_worth_it") else cause}, shortages[
-        "message"
-    ].to_list()
+    assert set(shortages["cause"]) == {"unknown" if cause in ("storage", "shelf_life", "not_worth_it") else cause}, (
+        shortages["message"].to_list()
+    )
     assert entity is None or cause == "storage" or set(shortages["entity"]) == {entity}
 
 

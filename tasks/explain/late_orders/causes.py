@@ -1,5 +1,6 @@
 """Gives each late order its cause, and marks the supplies that it waits for."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from datetime import datetime
 
@@ -19,13 +20,13 @@ from ...timescales.demand import HOLDER
 from ..goods import PLACE
 from ..order_pegging import with_ancestors
 from ..wording import Reason, as_frame
-from .inquiry import Inquiry
+from .inquiry import Gain, Inquiry
 from .messages import Messages
-from .obstacles import Obstacle
+from .obstacles import Obstacle, with_tables
 from .orders_alone import near_future, orders_alone, until
 from .suspects import Hopes, Suspects, too_late
 from .trials import Trials
-from .upstream import Upstream
+from .upstream import Part, Upstream
 
 _WORK = 800_000
 """The options of all trials together."""
@@ -60,7 +61,7 @@ def find_causes(
     plan: Plan,
     status: pl.DataFrame,
     chains: pl.DataFrame,
-    shortages: pl.DataFrame | None,
+    shortages: Callable[[], pl.DataFrame],
     limits: Limits,
 ) -> Causes:
     """Where the engine cannot hold the case, an order gets the cause of the `shortages` in which it waits."""
@@ -97,8 +98,9 @@ class _Search:
         self._hopes: Hopes = {}
         self.messages = Messages(upstream)
         self.inquiry: Inquiry | None = None
+        case = with_tables(orders_alone(case), receipts=upstream.case["receipts"].with_columns(fixed=True))
         may_try = case.settings.objective == "service" and limits.remaining > 0
-        if may_try and (trials := self._trials(orders_alone(case, plan), near_future(timeline, late), plan, limits)):
+        if may_try and (trials := self._trials(case, near_future(timeline, late), plan, limits)):
             self._inquire(trials)
 
     def _trials(self, case: Case, end: datetime, plan: Plan, limits: Limits) -> Trials | None:
@@ -168,18 +170,23 @@ class _Search:
         start = pl.lit(self._upstream.case.settings.start, INSTANT)
         return pl.concat([known, others.with_columns(needed_by=start)], how="diagonal")
 
-    def reasons(self, shortages: pl.DataFrame | None) -> list[Reason]:
+    def reasons(self, shortages: Callable[[], pl.DataFrame]) -> list[Reason]:
         inquiry = self.inquiry
         reasons: list[Reason | None] = [None] * self._late.height
         for number, (due_at, delivered_at) in enumerate(self._late.select("due_at", "delivered_at").iter_rows()):
             if inquiry and (gain := inquiry.best(number)):
-                reasons[number] = self.messages.reason(gain, due_at, delivered_at)
+                reasons[number] = self.messages.reason(gain, due_at, delivered_at, self._contested(number, gain))
             elif inquiry and self._watched[number] and not inquiry.unit_days[number]:
                 reasons[number] = _MISSED
         if None not in reasons:
             return [reason for reason in reasons if reason]
-        known = {} if shortages is None else self._of_shortages(shortages)
+        known = self._of_shortages(shortages())
         return [reason or known.get(number) or self._likeliest(number) for number, reason in enumerate(reasons)]
+
+    def _contested(self, number: int, gain: Gain) -> Part:
+        """What another order takes. One that needed no trial is ahead in the same queue."""
+        holder = self._late.select(HOLDER).row(number)
+        return holder if gain.trial is None else self._suspects.contested.get((number, gain.obstacles[0]), holder)
 
     def _of_shortages(self, shortages: pl.DataFrame) -> dict[int, Reason]:
         """The cause under which the order waits longest. A lead time is that of the last item that it waits for."""

@@ -13,12 +13,12 @@ from ..wording import Reason, listed
 from .inquiry import Gain
 from .obstacles import Obstacle
 from .trials import NEVER
-from .upstream import Place, Upstream, at_places
+from .upstream import Part, Place, Upstream, at_places
 
 # What is wrong, what to do, and what the trial assumed.
 _WORDS = {
     "receipt": ("{open_order} comes only on {arrival}", "Expedite it", "{entity} here at once"),
-    "other_demand": ("{order} takes the goods or the hours", "Move or cut that order", "{order} out of the way"),
+    "other_demand": ("{order} takes {taken}", "Move or cut it", "that order out of the way"),
     "lead_time": ("{item} takes {lead_time}", "Get it faster", "no lead time for {item}"),
     "resource_capacity": ("{resource} has too few hours{when}", "Add hours there", "enough hours on {resource}"),
     "shelf_life": ("{item} expires before it can be used", "Extend its shelf life", "no expiry of {item}"),
@@ -62,11 +62,16 @@ class Messages:
     def entity(self, obstacle: Obstacle) -> str | None:
         return self._terms(obstacle)[0]
 
-    def reason(self, gain: Gain, due_at: datetime, delivered_at: datetime | None) -> Reason:
+    def reason(self, gain: Gain, due_at: datetime, delivered_at: datetime | None, contested: Part) -> Reason:
         complete_at = None if gain.complete_at == NEVER else datetime.fromtimestamp(gain.complete_at / 1e6, UTC)
         first = gain.obstacles[0]
         when = self.overrun(gain, first, complete_at)
-        wrong, advice, _ = (text.format(**self._terms(first)[1], when=when) for text in _WORDS[first.cause])
+        names = self._names
+        taken = f"the hours of {names.resource(contested)}" if isinstance(contested, str) else names.item(contested[1])
+        wrong, advice, _ = (
+            text.format(**self._terms(first)[1], when=when, taken=f"{taken} that this order needs")
+            for text in _WORDS[first.cause]
+        )
         assumed = listed([_WORDS[each.cause][2].format(**self._terms(each)[1]) for each in gain.obstacles], most=6)
         advice += ", though that alone is not enough" * (len(gain.obstacles) > 1)
         outcome = self._outcome(complete_at, due_at, delivered_at)

@@ -56,7 +56,7 @@ def standing_limits(upstream: Upstream) -> Iterator[Obstacle]:
         return (pl.col(least) > 0) | (pl.col(multiple) > 0)
 
     always = [
-        upstream.work.filter(~HAS_DATES),
+        upstream.work.filter(~HAS_DATES | pl.col("picking")),
         bought.filter(~HAS_DATES).join(listed.filter(HAS_DATES), ["lane", "product"], "anti"),
         cargo.join(bought, ["lane", "product"], "anti").join(listed.filter(HAS_DATES), ["lane", "product"], "anti"),
     ]

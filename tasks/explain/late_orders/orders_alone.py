@@ -6,8 +6,6 @@ from datetime import datetime
 import polars as pl
 
 from ....schemas.case import Case
-from ....schemas.plan import Plan
-from ...audit import as_planned
 from ...timescales import Timeline
 from ...timescales.demand import HOLDER
 from .obstacles import with_tables
@@ -16,14 +14,13 @@ from .upstream import Upstream, at_places
 _OF_THE_LAST_PLAN = ("previous_batches", "previous_shipments")
 
 
-def orders_alone(case: Case, plan: Plan) -> Case:
-    """Without what ranks below all orders: forecasts, safety stock and change. Receipts come as the plan has them."""
+def orders_alone(case: Case) -> Case:
+    """Without what ranks below all orders: forecasts, safety stock and change."""
     settings = replace(case.settings, keep_orders=False, previous_end=None)
     return with_tables(
         replace(case, settings=settings),
         demand=case["demand"].filter(pl.col("kind").fill_null("order") == "order"),
         stocks=case["stocks"].with_columns(safety_stock=0.0, safety_time=pl.lit("0m")),
-        receipts=as_planned(case, plan)["receipts"].with_columns(fixed=True),
         **{name: case[name].clear() for name in _OF_THE_LAST_PLAN},
     )
 

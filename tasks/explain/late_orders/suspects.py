@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -64,6 +65,7 @@ class Suspects:
         ]
         self._slow = set().union(*map(places_in, slow))
         self._priorities = dict(self._case_orders().select("row", pl.col("priority").fill_null(math.inf)).rows())
+        self.contested: dict[tuple[int, Obstacle], Part] = {}
         self._stocks = places_in(case["stocks"])
         self._blocked: list[set[Part]] = [set() for _ in range(late.height)]
         for number, node, product in paths.select("late", *PLACE).unique().iter_rows():
@@ -155,8 +157,10 @@ class Suspects:
         orders = self._case_orders()
         rows = dict(orders.group_by("name").agg(pl.col("row").unique().sort()).iter_rows())
         takers = chains.join(orders.select("row", "name", taker="priority", ordered="product"), "row")
-        for number, name, part in self._largest_takers(takers, waits, hours, orders):
-            hopes[Obstacle("other_demand", None, tuple(rows[name]))][number] = part * unit_days[number]
+        for number, name, part, *where in self._largest_takers(takers, waits, hours, orders):
+            obstacle = Obstacle("other_demand", None, tuple(rows[name]))
+            hopes[obstacle][number] = max(hopes[obstacle].get(number, 0.0), part * unit_days[number])
+            self.contested.setdefault((number, obstacle), (where[0], where[1]) if len(where) > 1 else where[0])
         return hopes
 
     def _case_orders(self) -> pl.DataFrame:
@@ -165,7 +169,7 @@ class Suspects:
 
     def _largest_takers(
         self, takers: pl.DataFrame, waits: pl.DataFrame, hours: pl.DataFrame, orders: pl.DataFrame
-    ) -> Iterable[tuple[int, str, float]]:
+    ) -> Iterable[tuple[Any, ...]]:
         """For each late order, the order that takes most of its goods, and of its hours, before it is served."""
         late = self._late.select("late", "row", "delivered_at").join(orders, "row").drop("row")
         late = late.rename({"name": "own", "product": "wanted"})
@@ -193,5 +197,7 @@ class Suspects:
                 ~(in_own_queue & known),
             )
             shares = pairs.group_by("late", *key, "name").agg(share=pl.sum("quantity") / pl.first("lacks"))
-            largest = shares.sort("share", "name", descending=True).unique("late", keep="first", maintain_order=True)
-            yield from largest.select("late", "name", pl.col("share").clip(upper_bound=1)).iter_rows()
+            largest = shares.sort("share", "name", *key, descending=True).unique(
+                "late", keep="first", maintain_order=True
+            )
+            yield from largest.select("late", "name", pl.col("share").clip(upper_bound=1), *key).iter_rows()

@@ -9,20 +9,38 @@ from .annealing import Annealing
 from .first_plan import plain_moves
 from .parameters import Parameters
 
-_NETTING_ALONE = Parameters(epochs_for_a_turn=0)
-
 
 class _Replanning(Annealing):
+    contested: int | None = None
+
+    def _share_out(self, turn: int, limits: Limits) -> None:
+        if turn == self.contested:
+            super()._share_out(turn, limits)
+
     def trim(self) -> None:
         """Nets each stock again, from the markets down."""
         self._make(plain_moves(np.arange(len(self._s.stocks)), self._rounds))
 
 
-def replanned(structure: Structure, quantities: Records, limits: Limits, *, trim: bool) -> Outcome:
-    """Each demand keeps what it gets, and takes what more it can. With `trim`, needless orders go first."""
-    search = _Replanning(structure, limits, _NETTING_ALONE, threads=1)
+def replanned(
+    structure: Structure, quantities: Records, limits: Limits, *, trim: bool, contested: int | None = None
+) -> Outcome:
+    """Each demand keeps what it gets, and takes what more it can. With `trim`, needless orders go first.
+
+    Only in the class whose rank has the place `contested` may a demand also take from others.
+    """
+    search = _Replanning(structure, limits, Parameters(), threads=1)
+    search.contested = contested
     search.start_from(quantities)
     if trim:
         search.trim()
+    search.build()
+    return search.result()[0]
+
+
+def first_plan(structure: Structure, limits: Limits) -> Outcome:
+    """What the search has before it anneals."""
+    search = Annealing(structure, limits, Parameters(), threads=1)
+    search.start_from(None)
     search.build()
     return search.result()[0]
