@@ -91,7 +91,7 @@ CASES = {
     ),
     "a transfer": (
         {
-            "items": "product,site,source,supplier,lead_time,on_hand | A,north,buy,,1d,10 | A,south,transfer,north,4d,0",
+            "items": "product,site,source,supplier,lead_time,on_hand | A,north,none,,,10 | A,south,transfer,north,4d,0",
             "demand": f"{ORDERS},site | A,{day(1)},10,order,SO,,south",
         },
         3, "lead_time", "A", "^A at south takes 4 days to come from north",

@@ -8,7 +8,7 @@ from commands import answer, chainplan
 
 SETTINGS = {"name": "bikes", "start": "2027-01-04", "end": "14d"}
 BIKES = {
-    "items": "product,source,lead_time,on_hand,supplier,safety_stock | A,make,1d,12,,2 | F,buy,4d,0,Forge, | S,buy,2d,0,,",
+    "items": "product,source,lead_time,on_hand,safety_stock | A,make,1d,12,2 | F,buy,4d,0, | S,buy,2d,0,",
     "bom": "product,component,quantity | A,F,2",
     "demand": f"product,start,quantity,kind,reference,priority | A,{day(2)},8,order,SO-1,2 | A,{day(0)},3,forecast,,",
 }
