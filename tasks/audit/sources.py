@@ -8,18 +8,17 @@ from .view import CaseView
 
 
 class Source(NamedTuple):
-    """A row of `machines` or else of `lanes`, with the best preference that it has at any time."""
+    """A row of `outputs` or else of `lanes`, with the best preference that it has at any time."""
 
     preference: int
-    machine: Row | None = None
+    output: Row | None = None
     lane: Row | None = None
 
 
 def sources_by_stock(view: CaseView) -> dict[Key, list[Source]]:
     sources = defaultdict(list)
     for row in view.inputs["outputs"]:
-        machine = view.machines[row.machine]
-        sources[machine.node, row.product].append(Source(row.preference, machine=machine))
+        sources[view.machines[row.machine].node, row.product].append(Source(row.preference, output=row))
     stocks = view.scales["stocks"]
     to_sites = (lane for lane in view.steady("lanes") if view.kinds[lane.destination] == "site")
     leaving = grouped(to_sites, "origin")

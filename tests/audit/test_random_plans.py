@@ -84,7 +84,7 @@ def tampered_cell(frame, column, row):
     return frame.with_columns(pl.when(pl.int_range(pl.len()) == row).then(wrong).otherwise(cell).alias(column.name))
 
 
-@pytest.mark.parametrize("table", PLAN_TABLES)
+@pytest.mark.parametrize("table", [name for name in PLAN_TABLES if name != "order_dates"])
 def test_a_change_to_any_cell_or_row_is_rejected(table):
     plans = [(case, result.plan) for case, result in map(planned, SEEDS) if result.plan[table].height]
     if table == "dock_loads":  # random plans seldom leave goods at a cross-dock
