@@ -1,6 +1,7 @@
 """The tables of the lake. Each also has a `run_id` column, by which it is partitioned."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import polars as pl
@@ -167,7 +168,12 @@ _RECORDS = (
     ),
 )
 
-RESULT_TABLES: dict[str, Table] = PLAN_TABLES | {table.name: table for table in _RECORDS} | EXPLANATION_TABLES
+_STOCK_VALUE = columns_of("number", value="What `closing` is worth. Empty: the stock has no `value`.")
+_INVENTORY = replace(PLAN_TABLES["inventory"], columns=PLAN_TABLES["inventory"].columns + _STOCK_VALUE)
+
+RESULT_TABLES: dict[str, Table] = (
+    PLAN_TABLES | {table.name: table for table in (_INVENTORY, *_RECORDS)} | EXPLANATION_TABLES
+)
 
 STORED_INPUTS = "stored_inputs"
 STORED_SHORT_FORM = "stored_short_form"

@@ -113,7 +113,7 @@ def thaw(replay: Replay) -> int:
 def frozen_orders(replay: Replay, batches: Places, routes: Places) -> tuple[Bools, Bools]:
     """The batches and the shipments that start in the frozen zone, and that it holds for."""
     picks = bools(key[0] in replay.picking for key in batches.keys)[batches.key]
-    free = bools(route.serves and not replay.freezes_deliveries for route in routes.keys)[routes.key]
+    free = bools(route.serves and not replay.settings.freeze_deliveries for route in routes.keys)[routes.key]
     return (batches.time < thaw(replay)) & ~picks, (routes.time < thaw(replay)) & ~free
 
 
@@ -140,7 +140,7 @@ def _check_trips(replay: Replay) -> None:
     replay.equal("firm.trip", places[firm], trips.planned[firm], trips.listed[firm])
     # A firm shipment may take the trips that it needs, unless those are firm too.
     needed = np.isin(trips.cell, np.setdiff1d(shipments.cell[shipments.is_listed], trips.cell[firm]))
-    if not replay.freezes_deliveries:
+    if not replay.settings.freeze_deliveries:
         to_markets = {row.lane for row in replay.inputs["lanes"] if replay.kinds[row.destination] == "market"}
         needed |= bools(lane in to_markets for lane, _ in places.keys)[places.key]
     frozen = ~firm & ~needed & (places.time < thaw(replay))

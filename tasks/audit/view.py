@@ -39,7 +39,6 @@ class CaseView:
         self.end = instant(case.settings.end)
         self.ranks_service = "service" in (case.settings.objective, *case.settings.then_by)
         self.is_service = case.settings.objective == "service"
-        self.freezes_deliveries = getattr(case.settings, "freeze_deliveries", True)
         self.inputs = _ByTable(lambda table: rows_of(case[table]))
         self.dated = _ByTable(lambda table: Dated(self.inputs[table], TABLES[table].key))
         self.machines = {row.machine: row for row in self.inputs["machines"]}

@@ -127,8 +127,10 @@ def _purchase_terms(timeline: Timeline, loads: pl.DataFrame) -> pl.DataFrame:
     parts = in_force(parts.join(timeline.periods, on=["scale", "period"]), terms, _SUPPLY)
     price = pl.col("share") * pl.coalesce("break_cost", "unit_cost")
     at_first = pl.col(_TERMS[1:]).filter(pl.col("start") <= pl.col("departs_at")).first()
-    return parts.group_by("lane", "product", "dispatched_at").agg(at_first, unit_cost=price.sort().sum()).rename(
-        {"dispatched_at": "start"}
+    return (
+        parts.group_by("lane", "product", "dispatched_at")
+        .agg(at_first, unit_cost=price.sort().sum())
+        .rename({"dispatched_at": "start"})
     )
 
 

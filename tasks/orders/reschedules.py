@@ -83,7 +83,11 @@ def _work_orders(network: Network) -> pl.DataFrame:
     """The open ones that have not started. One that never does has no `planned_at`."""
     replay = network.replay
     rows = with_dates(firm_table(replay.case, "firm_batches").drop_nulls("due_at"), "firm_batch", replay.plan)
-    arrivals = {(*batch[:3], batch.start): batch.arrives_at for batch in rows_of(replay.plan["production"])} if rows.height else {}
+    arrivals = (
+        {(*batch[:3], batch.start): batch.arrives_at for batch in rows_of(replay.plan["production"])}
+        if rows.height
+        else {}
+    )
     planned = []
     for row in rows_of(rows):
         own = replay.period("machines", row.machine, row.start)

@@ -13,7 +13,9 @@ def single_orders(totals: pl.DataFrame, firm: pl.DataFrame, key: list[str]) -> p
     firm = firm.filter(pl.col("quantity") > 0).sort(*key, "reference", "quantity")
     sums = firm.group_by(key).agg(firm_total=pl.sum("quantity"), exact=~pl.col("may_wait").any())
     rest = pl.col("quantity") - pl.col("firm_total").fill_null(0)
-    new = totals.join(sums, on=key, how="left").filter(rest > _ROUNDING * pl.col("quantity"), ~pl.col("exact").fill_null(False))
+    new = totals.join(sums, on=key, how="left").filter(
+        rest > _ROUNDING * pl.col("quantity"), ~pl.col("exact").fill_null(False)
+    )
     new = _split(new.with_columns(quantity=rest)).with_columns(firm=False, pays=True)
     # Firm rows that cannot wait are one order to the plan, which pays its cost once.
     pays = pl.col("may_wait") | pl.struct(key).is_first_distinct()

@@ -27,9 +27,13 @@ def waiting_warnings(network: Network) -> Iterator[Finding]:
         row = order.row
         kind = "work order" if order.table == "firm_batches" else "transfer"
         name = " ".join(filter(None, (kind, row.reference, f"for {row.quantity:.10g} of {row.product!r}")))
-        starts = "cannot start before the plan's end" if row.planned_at is None else f"starts on {local(row.planned_at)}"
+        starts = (
+            "cannot start before the plan's end" if row.planned_at is None else f"starts on {local(row.planned_at)}"
+        )
         column = MOVABLE[order.table][1]
-        yield Finding(order.table, row.row, column, local(order.due), f"{name} {starts}: {_why(network, available, order)}")
+        yield Finding(
+            order.table, row.row, column, local(order.due), f"{name} {starts}: {_why(network, available, order)}"
+        )
 
 
 def _why(network: Network, available: Availability, order: WaitingOrder) -> str:
@@ -40,9 +44,15 @@ def _why(network: Network, available: Availability, order: WaitingOrder) -> str:
     if start < 0 or way.starts[start] < order.due:
         return "it could not be done in time" if order.row.planned_at is None else "no order can start until then"
     at = way.starts[start : start + 1]
-    short = [part for part, rates in way.parts.items() if _left(network, part, at) < order.brings * rates[start] * (1 - _ROUNDING)]
+    short = [
+        part
+        for part, rates in way.parts.items()
+        if _left(network, part, at) < order.brings * rates[start] * (1 - _ROUNDING)
+    ]
     # What comes only just in time for the later start is not what it waits for.
-    lacking = [part for part in short if not available.can_be_filled(part, network.ways(part))[network.period(part, at)[0]]]
+    lacking = [
+        part for part in short if not available.can_be_filled(part, network.ways(part))[network.period(part, at)[0]]
+    ]
     if lacking or (short and not way.resources):
         return f"it waits for {_listed([name for part in lacking or short for name in _real_names(network, part)])}"
     full = [name for name in way.resources if not available.has_hours(name, at)[0]]

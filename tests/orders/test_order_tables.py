@@ -55,7 +55,7 @@ def test_each_stage_of_a_chain_is_one_order_and_the_sale_is_none(chain):
         ("work", "loaf", 8, "oven", "plant", day(1), day(2), 13, True),
         ("transfer", "loaf", 8, "plant", "depot", day(3), day(4), 16, False),
     ]
-    assert chain["order_status"].rows() == [("SO-1", "town", "loaf", day(4), 8, day(4), 0, False, 2)]
+    assert chain["order_status"][:, :9].rows() == [("SO-1", "town", "loaf", day(4), 8, day(4), 0, False, 2)]
 
 
 def test_the_summary_counts_orders(chain):

@@ -62,7 +62,7 @@ class Routes:
 
         sent = departures(replay, Places(lanes.keys, lanes.key, lanes.start))
         unlimited = sent.lane.where(lambda row: not row.min_quantity and row.max_quantity == np.inf)
-        thawed = thaw(replay) if replay.freezes_deliveries else replay.start
+        thawed = thaw(replay) if replay.settings.freeze_deliveries else replay.start
         time = lanes.start[cell]
         arrival = sent.arrives_at[cell]
         self._usable = ((sent.fault < 0) & unlimited)[cell] & (time >= thawed) & self._carries(route, time)

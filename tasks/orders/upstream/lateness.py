@@ -24,7 +24,9 @@ class WaitingOrder:
     @property
     def last_chance(self) -> int:
         """The number of the way's last start before the order's. -1 if there is none since it was due."""
-        before = self.way.starts if self.row.planned_at is None else self.way.starts[self.way.starts < self.row.planned_at]
+        before = (
+            self.way.starts if self.row.planned_at is None else self.way.starts[self.way.starts < self.row.planned_at]
+        )
         return len(before) - 1 if len(before) and before[-1] >= self.due else -1
 
 

@@ -7,13 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ....schemas.case import Case
+from ....schemas.plan import Plan
 from ...audit.arrays import Bools, Floats, Ints, ints
 from ...audit.clock import Scale
 from ...audit.departures import Departures, departures
 from ...audit.lead_times import is_instant
-from ...audit.play import Played
+from ...audit.play import Played, play
 from ...audit.recipes import Recipes
 from ...audit.records import Key, Row, grouped
+from ...audit.replay import Replay
 from ...audit.sources import Source, sources_by_stock
 
 OUTPUT = ("machine", "mode", "product")
@@ -168,6 +171,12 @@ class Network:
         usable &= starts >= replay.lead_times.first_loading(replay.start, terms.lead_time, terms.calendar, scale.zone)
         unlimited = lane.kind == "carrier" and min(lane.max_quantity, terms.capacity_per_day) == np.inf
         return Way(key, starts[usable], arrivals[usable], {}, unlimited=unlimited)
+
+
+def network_of(case: Case, plan: Plan) -> Network | None:
+    """Nothing for a plan that breaks a rule, as one of an older release may."""
+    played = play(Replay(case, plan))
+    return Network(played) if played and not played.replay.violations else None
 
 
 def output_key(row: Row) -> Key:
