@@ -1,5 +1,6 @@
 """A case as it was read, before any rule has been checked."""
 
+import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
@@ -43,7 +44,7 @@ def traced(findings: Iterable[Finding], origins: Mapping[str, Origin]) -> list[F
             if finding.column in origin.made_up:
                 continue
             for ours, theirs in origin.words.items():
-                finding = replace(finding, reason=finding.reason.replace(f" in {ours} ", f" in {theirs} "))
+                finding = replace(finding, reason=re.sub(rf"\bin {ours}\b", f"in {theirs}", finding.reason))
             renamed = origin.columns.get(finding.column or "", finding.column)
             column = origin.headers.get((finding.column, finding.value), renamed) or None
             row = (finding.row or None) if origin.has_rows else None

@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import polars as pl
 
 from ....schemas.case import Case, Finding
 from ....schemas.declare import INSTANT, in_force_at
+from ....schemas.settings import Settings
 from ....schemas.short_form import MODE
 from ...naming import length_of
 from ...timescales.clock import SECOND, instant
@@ -21,6 +21,7 @@ from .work import Work
 _TOO_LATE = "with its lead time it comes too late for the plan's last bucket, and is left out"
 _IS_RECEIPT = pl.col("due_at").is_not_null()
 _ROW = pl.when(_IS_RECEIPT).then(row_of("receipts")).otherwise("row")
+_Placed = tuple[str, int, str, int, str | None]
 _PLACED = {"machine": pl.String, "start": pl.Int64, "lead_time": pl.String, "ready": pl.Int64, "grown": pl.String}
 
 
@@ -40,8 +41,9 @@ def commitments(short: Case, work: Work, sent: pl.DataFrame, shop: Shop, buckets
     unstarted = short["receipts"].filter(pl.col("option").is_not_null(), pl.col("quantity") > 0)
     unstarted = unstarted.select("row", "product", "quantity", "reference", "option", "fixed", due_at="arrives_at")
     orders = pl.concat([short["firm_orders"], unstarted], how="diagonal")
-    batches = _batches(orders, work, shop, buckets, instant(end))
-    shipments = _shipments(orders.join(sent["option", "source", "lane", "lead_time"], on="option"), buckets, end)
+    batches = _batches(orders, work, shop, buckets, short.settings)
+    to_send = orders.join(sent["option", "source", "lane", "lead_time"], on="option", maintain_order="left")
+    shipments = _shipments(to_send, buckets, instant(end))
     warnings = [*_about_batches(short, batches), *_about_shipments(short, shipments)]
     # Validation names a firm order that is released outside the horizon.
     in_time = pl.col("in_time") | (pl.col("release_at") >= end).fill_null(False)
@@ -59,15 +61,19 @@ def commitments(short: Case, work: Work, sent: pl.DataFrame, shop: Shop, buckets
     return Commitments(tables, work, _in_force_for(sent, shipments, buckets), warnings)
 
 
-def _batches(orders: pl.DataFrame, work: Work, shop: Shop, buckets: Buckets, end: int) -> pl.DataFrame:
+def _batches(orders: pl.DataFrame, work: Work, shop: Shop, buckets: Buckets, settings: Settings) -> pl.DataFrame:
+    end = instant(settings.end)
     machines = work.machines.join(orders, on="option", how="semi", maintain_order="left")
     routes = shop.routes(machines["machine"])
     pools = machines.group_by("option").agg("machine", "lead_time")
     orders = orders.join(pools, on="option", maintain_order="left")
     times = pl.col("release_at", "due_at").dt.epoch("us")
+    # An overdue order that is left out needs no time.
+    is_dropped = (pl.col("release_at") < settings.start).fill_null(False) & (not settings.move_overdue)
+    size = pl.when(is_dropped).then(0.0).otherwise("quantity")
     placed = [
         _WorkOrder(shop, buckets, quantity, release, due, end).placed(list(zip(pool, lead_times, strict=True)), routes)
-        for quantity, release, due, pool, lead_times in orders.select("quantity", times, "machine", "lead_time").rows()
+        for quantity, release, due, pool, lead_times in orders.select(size, times, "machine", "lead_time").rows()
     ]
     rows = orders.drop("machine", "lead_time").hstack(pl.DataFrame(placed, _PLACED, orient="row"))
     in_time = (pl.col("start") < end) & (pl.col("ready") <= end)
@@ -85,7 +91,7 @@ class _WorkOrder:
     due: int | None
     end: int
 
-    def placed(self, pool: list[tuple[str, str]], routes: dict[str, list[Step]]) -> tuple[Any, ...]:
+    def placed(self, pool: list[tuple[str, str]], routes: dict[str, list[Step]]) -> _Placed:
         """On the first machine on which it fits, or else on the one that needs the least time."""
         for machine, lead_time in pool:
             if self._fits(routes[machine], lead_time):
@@ -101,7 +107,7 @@ class _WorkOrder:
         why = f"{hours_taken(routes[machine], self.quantity)}, so its lead time grows to {length_of(lead_time)}"
         return self._on(machine, lead_time, why)
 
-    def _on(self, machine: str, lead_time: str, grown: str | None) -> tuple[Any, ...]:
+    def _on(self, machine: str, lead_time: str, grown: str | None) -> _Placed:
         start = self._start(lead_time)
         return machine, start, lead_time, self.buckets.after(self._bucket(start), lead_time), grown
 
@@ -144,12 +150,10 @@ def _with_own_machines(work: Work, batches: pl.DataFrame) -> tuple[Work, pl.Data
     return work, batches.with_columns(machine=pl.coalesce("new", "machine"))
 
 
-def _shipments(orders: pl.DataFrame, buckets: Buckets, last: Any) -> pl.DataFrame:
-    end = instant(last)
+def _shipments(orders: pl.DataFrame, buckets: Buckets, end: int) -> pl.DataFrame:
     departures = []
     in_time = []
     times = pl.col("release_at", "due_at").dt.epoch("us")
-    orders = orders.sort("row")
     for source, lead_time, release, due in orders.select("source", "lead_time", times).iter_rows():
         if source == "buy":
             departures.append(_loading(release, lead_time, buckets, end))

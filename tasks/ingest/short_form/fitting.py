@@ -79,6 +79,10 @@ class Shop:
         """From some day of the week."""
         return any(self.usual.fits(route, quantity, release, lead_time) for release in self.usual.first_week)
 
+    def can_judge(self, lead_time: str) -> bool:
+        """The usual weeks go on for a few years only."""
+        return self.usual.buckets.after(self.usual.first_week[0], lead_time) < self.usual.boundaries[-1]
+
     def grown(self, lead_time: str, fits: Callable[[str], bool]) -> str | None:
         """The shortest longer lead time that fits, or None. It is in working days if the plan has those."""
         buckets = self.usual.buckets
@@ -95,7 +99,7 @@ class Shop:
         first = self.usual.first_week[0]
         enough = 1
         while not suffices(enough):
-            if buckets.after(first, of_size(enough)) >= self.usual.boundaries[-1]:
+            if not self.can_judge(of_size(enough)):
                 return None
             enough *= 2
         too_few = enough // 2
@@ -204,7 +208,8 @@ def with_grown_lead_times(short: Case, work: Work, shop: Shop) -> tuple[Work, li
     reasons: dict[int, str] = {}
     sources = doubtful.group_by("option", "product", "least", "lead_time", maintain_order=True).agg("machine")
     for option, product, least, lead_time, machines in sources.iter_rows():
-        if any(shop.usually_fits(routes[machine], least, lead_time) for machine in machines):
+        fitting = (shop.usually_fits(routes[machine], least, lead_time) for machine in machines)
+        if not shop.can_judge(lead_time) or any(fitting):
             continue
         for machine in machines:
             route = routes[machine]

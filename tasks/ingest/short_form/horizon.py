@@ -92,15 +92,14 @@ def _earliest_buckets(short: Case, work: Work, buckets: Buckets, items: list[Ite
     phantoms = short[ITEMS].filter(source="phantom").select(*ITEM, "source")
     ways = defaultdict(list)
     parts: dict[Item, list[Item]] = defaultdict(list)
-    sources = pl.concat([sent[terms], work.machines[terms], phantoms], how="diagonal")
+    in_time = (pl.col("valid_from") < short.settings.end).fill_null(True)
+    sources = pl.concat([sent[terms], work.machines[terms], phantoms], how="diagonal").filter(in_time)
     for product, site, source, *way in sources.with_columns(pl.col("valid_from").dt.epoch("us")).iter_rows():
         ways[product, site].append((source, *way))
         if source == "transfer":
             parts[product, site].append((product, way[0]))
     needs: dict[Item, dict[str | Item, list[Item]]] = defaultdict(lambda: defaultdict(list))
-    lines = current_lines(short).filter(
-        pl.col("quantity") > 0, (pl.col("valid_from") < short.settings.end).fill_null(True)
-    )
+    lines = current_lines(short).filter(pl.col("quantity") > 0, in_time)
     for product, site, component, group in lines.select(*ITEM, "component", "alternative_group").iter_rows():
         if (part := (component, site)) in ways:
             needs[product, site][group or part].append(part)

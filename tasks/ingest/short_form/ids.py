@@ -48,6 +48,7 @@ ORIGINS = {
     "markets": Origin("demand", made_up=("lost_sale_cost", "market")),
     "firm_batches": _of_firm_orders("start"),
     "firm_shipments": _of_firm_orders("departs_at"),
+    "downtime": Origin("downtime", words={"nodes": "items or sources", "machines": ITEMS, "resources": "work_centres"}),
     "time_scales": Origin(SETTINGS_FILE, {"step": "bucket"}, has_rows=False),
 }
 

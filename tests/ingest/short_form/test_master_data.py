@@ -162,6 +162,12 @@ def test_a_firm_order_takes_the_source_that_it_names_or_the_most_preferred():
             ("firm_orders", 1, "product"),
             "never ordered",
         ),
+        (
+            ONE_SITE,
+            {"downtime": f"supplier,start,end | acme,{day(1)},{day(2)}"},
+            ("downtime", 1, "supplier"),
+            "is not in items or sources",
+        ),
         (TWO_SITES, {"demand": ONE_SITE["demand"]}, ("demand", 1, "site"), "several sites"),
         (
             TWO_SITES,
@@ -227,6 +233,11 @@ def test_a_warning_names_its_cell(tables, place, words):
     _, warnings = checked_short(**ONE_SITE | tables)
     assert places(warnings) == [place]
     assert words in warnings[0].reason
+
+
+def test_the_end_does_not_move_for_a_source_that_begins_after_it():
+    case, _ = checked_short({"end": "2w"}, **ONE_SITE, sources=f"product,source,valid_from | B,buy,{day(300)}")
+    assert case.settings.end == at(14)
 
 
 def test_a_later_finding_leads_back_to_the_table_that_its_row_came_from():

@@ -32,6 +32,7 @@ def shop(lead_time="2d", steps="saw,100,,", settings=None, whole_units="yes", **
     [
         ({}, ["13d"]),
         ({"lead_time": "0d"}, ["13d"]),
+        ({"lead_time": "1200d"}, ["1200d"]),
         ({"steps": "saw,16,,"}, ["2d"]),
         ({"whole_units": "no"}, ["2d"]),
         ({"whole_units": "no", "steps": "saw,1,16,"}, ["3d"]),
@@ -104,6 +105,13 @@ def test_a_firm_order_that_is_among_the_receipts_has_been_placed():
     )
     assert case["firm_batches"]["start"].to_list() == [at(5), at(6)]
     assert places(warnings) == [("firm_orders", 1, "reference")]
+
+
+def test_overdue_work_grows_only_if_it_moves_to_the_start():
+    firm = f"product,release_at,quantity | A,{day(-3)},24"
+    assert shop(steps="saw,1,,", firm_orders=firm)[0]["outputs"]["lead_time"].to_list() == ["2d"]
+    case, _ = shop(steps="saw,1,,", settings={"move_overdue": True}, firm_orders=firm)
+    assert case["outputs"]["lead_time"].to_list() == ["2d", "3d"]
 
 
 def test_firm_work_that_would_end_after_the_plan_is_left_out():
