@@ -48,6 +48,12 @@ class S3Mock:
             "AWS_METADATA_ENDPOINT": self.url,
         }
 
+    def create(self, bucket: str) -> None:
+        s3_backends[DEFAULT_ACCOUNT_ID]["aws"].create_bucket(bucket, "us-east-1")
+
+    def keys(self, bucket: str) -> list[str]:
+        return list(s3_backends[DEFAULT_ACCOUNT_ID]["aws"].get_bucket(bucket).keys)
+
     def age(self, bucket: str, time: timedelta) -> None:
         """Makes every object older."""
         with self._one_at_a_time:

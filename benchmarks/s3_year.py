@@ -17,7 +17,6 @@ import pyarrow as pa
 from chainplan.flows import Lake, plan, server
 from chainplan.schemas.settings import Settings
 from chainplan.tasks.ingest import read_case
-from chainplan.tasks.ingest.s3 import configured_store
 from chainplan.tasks.publish import prune
 from chainplan.tasks.publish.journal import Checkpoint, take_turn
 from chainplan.tasks.roll import read_last_plan
@@ -45,8 +44,10 @@ def night(url: str, settings: Settings, tables: Mapping[str, pa.Table], keep: in
         read_last_plan(lake, settings)
         journal.recover()
         journal.save(Checkpoint(frames["runs"].row(0, named=True), [], None))
+        journal.save(Checkpoint(frames["runs"].row(0, named=True), [], None))
         journal.confirm_turn()
         lake.publish({name: frame.to_arrow() for name, frame in frames.items()})
+        journal.confirm_turn()  # a real night asks again just before it is listed
         journal.clear()
     if keep is not None:
         # The times in Delta's log are real, so no grace would ever end.
@@ -79,7 +80,7 @@ def main() -> None:
         os.environ.update(mock.environment(), XDG_STATE_HOME=state)
         settings = read_case(CASE, settings=SETTINGS).settings
         tables = plan(CASE, settings=SETTINGS).tables
-        configured_store().client().create_bucket(Bucket="year")
+        mock.create("year")
         counts = []
         for count in nightly_requests(mock, "year", settings, tables, args.nights, args.keep):
             counts.append(count)

@@ -41,7 +41,7 @@ def nightly(
     """Plan a case and publish the plan. The flow run fails if there is none, or if it is refused.
 
     Args:
-        case: A case folder, a workbook or an s3:// URL. It is read anew in each run.
+        case: A case folder, a workbook, or its URL in a cloud's store. It is read anew in each run.
         out: The lake.
         as_of: The date that `today` means in plan.toml.
         roll_forward: Start from the last published plan.

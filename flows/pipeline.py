@@ -212,6 +212,8 @@ class _Pipeline:
             # Writing a large plan takes long, and a cancellation counts until the run is listed.
             nonlocal result
             result = self._unless_cancelled(result)
+            if self.journal:
+                self.journal.confirm_turn()
             return result["runs"]
 
         try:
@@ -243,6 +245,7 @@ class _Pipeline:
                 path = self.lake.report_path(result.run_id)
                 report([report_view(result, self.case)], path)
                 result = replace(result, report=path)
+                result = replace(result, report_url=self.lake.keep_report(path))
         with self.log.surviving("leaving Prefect artifacts"):
             leave_artifacts(result)
         return replace(result, warnings=tuple(self.log.warnings))

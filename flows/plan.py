@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..tasks.collector import importing
+from ..tasks.urls import refuse_login_in
 from .run.request import Request
 from .run.signals import if_cut_short
 
@@ -23,6 +24,8 @@ def attempt(request: Request) -> "PlanResult":
     from .run.progress import Progress
     from .server import prefect_server, quiet_console
 
+    for location in filter(None, (request.source, request.out)):
+        refuse_login_in(os.fspath(location))
     progress = Progress(request.progress)
     with progress.ticking():
         progress.stage("Starting")

@@ -14,10 +14,11 @@ R = TypeVar("R")
 RETRY_DELAYS = [1.0, 4.0, 15.0]
 
 _LASTING = (FileNotFoundError, FileExistsError, PermissionError, NotADirectoryError, IsADirectoryError)
-# The Delta library and S3 say what went wrong only in words.
+# The Delta library and the stores say what went wrong only in words.
 _LASTING_WORDS = re.compile(
     r"permission denied|read-only file system|not a directory|file exists|no space left"
-    r"|access.?denied|403 forbidden|InvalidAccessKeyId|SignatureDoesNotMatch|NoSuchBucket",
+    r"|access.?denied|403 forbidden|InvalidAccessKeyId|SignatureDoesNotMatch|NoSuchBucket"
+    r"|401 unauthorized|ContainerNotFound",
     re.IGNORECASE,
 )
 

@@ -15,7 +15,7 @@ TESTS = Path(__file__).parent
 HOME = tempfile.mkdtemp(prefix="chainplan-tests-")
 atexit.register(shutil.rmtree, HOME, ignore_errors=True)
 
-for name in [name for name in os.environ if name.startswith(("PREFECT_", "AWS_", "CHAINPLAN_"))]:
+for name in [name for name in os.environ if name.startswith(("PREFECT_", "AWS_", "AZUR", "GOOGLE_", "CHAINPLAN_"))]:
     del os.environ[name]
 os.environ |= {
     "PREFECT_HOME": HOME,
@@ -46,7 +46,7 @@ def pytest_collection():
 def pytest_collection_modifyitems(items):
     """The quick tests start no server. Each group of tests runs in one process, and shares its servers and fixtures."""
     for item in items:
-        servers = [name for name in ("prefect_api", "s3_mock") if name in item.fixturenames]
+        servers = [name for name in ("prefect_api", "s3_mock", "azure_mock") if name in item.fixturenames]
         if servers or item.path.is_relative_to(TESTS / "system"):
             item.add_marker(pytest.mark.slow)
         item.add_marker(pytest.mark.xdist_group(servers[0] if servers else f"{item.path.parent.name}.{item.path.stem}"))
@@ -108,8 +108,7 @@ def _s3_server():
 @pytest.fixture
 def s3_mock(_s3_server, monkeypatch):
     """The session's S3, with the environment set to reach it."""
-    for name, value in _s3_server.environment().items():
-        monkeypatch.setenv(name, value)
+    _lead_to(_s3_server, monkeypatch)
     yield _s3_server
     _s3_server.refuse = lambda _: None
 
@@ -117,8 +116,48 @@ def s3_mock(_s3_server, monkeypatch):
 @pytest.fixture
 def s3_bucket(s3_mock):
     """The `s3://` URL of a new bucket."""
-    import boto3
-
     bucket = f"bucket-{uuid.uuid4().hex[:8]}"
-    boto3.Session().client("s3", endpoint_url=s3_mock.url).create_bucket(Bucket=bucket)
+    s3_mock.create(bucket)
     return f"s3://{bucket}"
+
+
+@pytest.fixture(scope="session")
+def _azurite(tmp_path_factory):
+    from chainplan.flows import server
+    from stores import azurite
+
+    program = shutil.which("azurite-blob")
+    if program is None:
+        pytest.skip("azurite-blob is not on the PATH; `npm install azurite` brings it")
+    server.bypass_proxies()
+    with azurite(program, tmp_path_factory.mktemp("azurite")) as emulator:
+        yield emulator
+
+
+@pytest.fixture
+def azure_mock(_azurite, monkeypatch):
+    """The session's Azurite, with the environment set to reach it."""
+    _lead_to(_azurite, monkeypatch)
+    return _azurite
+
+
+@pytest.fixture(scope="session")
+def _google_server():
+    from chainplan.flows import server
+    from stores import GoogleMock
+
+    server.bypass_proxies()
+    with GoogleMock() as mock:
+        yield mock
+
+
+@pytest.fixture
+def google_mock(_google_server, monkeypatch):
+    _lead_to(_google_server, monkeypatch)
+    return _google_server
+
+
+def _lead_to(mock, monkeypatch):
+    """A client that passed over the endpoint would use HTTPS, and so come to the mock as its proxy."""
+    for name, value in (mock.environment() | dict.fromkeys(("HTTPS_PROXY", "https_proxy"), mock.url)).items():
+        monkeypatch.setenv(name, value)

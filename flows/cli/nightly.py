@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ...schemas.problems import UsageError
+from ...tasks.urls import refuse_login_in
 from ..run.printing import plain, print_json
 from ..run.request import rolling
 from .options import EXIT_CODES, add_as_of, add_json, add_lake, add_limits, limits, whole_number
@@ -51,6 +52,7 @@ def _port(text: str) -> int:
 
 
 def _located(case: str) -> str:
+    refuse_login_in(case)
     return case if "://" in case else str(Path(case).expanduser().absolute())
 
 

@@ -44,7 +44,7 @@ def register(commands: Any) -> None:
 
 
 def add_case(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("case", metavar="CASE", help="a case folder, a workbook or an s3:// URL")
+    parser.add_argument("case", metavar="CASE", help="a case folder, a workbook, or its URL in a cloud's store")
 
 
 def add_settings(parser: argparse.ArgumentParser) -> None:
@@ -84,7 +84,7 @@ def finish(result: "PlanResult", args: argparse.Namespace) -> int:
         run = {key: value for key, value in result.run.items() if key != "settings"}
         conflicts = list(dict.fromkeys(result["conflicts"]["message"].to_pylist()))
         found = {"errors": result.errors, "warnings": result.warnings, "conflicts": conflicts}
-        print_json(run | found | {"lake": result.lake, "report": result.report})
+        print_json(run | found | {"lake": result.lake, "report": result.report, "report_url": result.report_url})
     else:
         print(plain(result.summary()))
     return EXIT_CODES[result.status]

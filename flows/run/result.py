@@ -24,6 +24,7 @@ class PlanResult:
     warnings: tuple[Finding, ...] = ()
     lake: str | None = None
     report: Path | None = None
+    report_url: str | None = None
 
     def __getitem__(self, table: str) -> pa.Table:
         return self.tables[table]

@@ -2,12 +2,14 @@
 
 import re
 
-from .s3 import configured_store
+from ..urls import is_url
+from .stores import in_one_line, place_at
+
+__all__ = ["in_one_line", "may_pass", "storage_options", "unsafe_part"]
 
 # It panics at these, or takes the path for another one. In a URL, `#` and `?` cut off all that follows.
 _UNSAFE_IN_A_PATH = re.compile(r"%[0-9a-fA-F]{2}|[][|\\\x00-\x1f]")
 _UNSAFE_IN_A_URL = re.compile(rf"{_UNSAFE_IN_A_PATH.pattern}|[#?]|//|/\.\.?(?=/|$)")
-_COLOURS = re.compile(r"\x1b\[[0-9;]*m")
 # Whatever its type, an error of the store can be told from one of the data only by its words.
 _FROM_THE_STORE = re.compile(r"Error performing \w+ http|HTTP error|\(os error \d+\)")
 _LASTING = re.compile(
@@ -16,17 +18,13 @@ _LASTING = re.compile(
 
 
 def unsafe_part(uri: str) -> str | None:
-    """What a Delta table's path or `s3://` URL must not hold."""
-    found = _UNSAFE_IN_A_URL.search(uri[5:]) if uri.startswith("s3://") else _UNSAFE_IN_A_PATH.search(uri)
+    """What a Delta table's path or URL must not hold."""
+    found = _UNSAFE_IN_A_URL.search(uri.partition("://")[2]) if is_url(uri) else _UNSAFE_IN_A_PATH.search(uri)
     return found[0] if found else None
 
 
 def storage_options(uri: str) -> dict[str, str]:
-    return configured_store().delta_options() if uri.startswith("s3://") else {}
-
-
-def in_one_line(error: BaseException) -> str:
-    return " ".join(_COLOURS.sub("", str(error)).split())
+    return place_at(uri).options() if is_url(uri) else {}
 
 
 def may_pass(error: BaseException) -> bool:

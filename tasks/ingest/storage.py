@@ -1,26 +1,29 @@
-"""Files and folders, on disk or in S3.
+"""Files and folders, on disk or in a cloud's store.
 
 What is wrong with the user's path is a `BadFile`. A fault that may pass stays an `OSError`, so that it is retried.
 """
 
 import os
 import re
+import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
-from pyarrow import fs
-
 from ...schemas.limits import MAX_FILE_BYTES
+from ...schemas.problems import UsageError
+from ..urls import is_url, refuse_login_in
+from .delta_library import may_pass
 from .names import is_aside
 from .raw import BadFile
-from .s3 import configured_store
+from .stores import Place, place_at
 
 
 @dataclass(frozen=True)
 class Entry:
-    system: fs.FileSystem
+    """`path` is a full path or a URL."""
+
     path: str
     is_folder: bool
     size: int = 0
@@ -31,53 +34,104 @@ class Entry:
 
     @property
     def uri(self) -> str:
-        return f"s3://{self.path}" if self.system.type_name == "s3" else self.path
+        return self.path
 
     def parent(self) -> "Entry":
-        return Entry(self.system, str(PurePosixPath(self.path).parent), is_folder=True)
+        above = self.path.rpartition("/")[0] if is_url(self.path) else Path(self.path).parent.as_posix()
+        return Entry(above, is_folder=True)
 
-    def children(self, recursive: bool = False) -> list["Entry"]:
+    def children(self) -> list["Entry"]:
         with _access():
-            found = self.system.get_file_info(fs.FileSelector(self.path, recursive=recursive))
-        return sorted((_entry(self.system, info) for info in found), key=lambda entry: _natural(entry.path))
+            if is_url(self.path):
+                found = [_in_store(*child) for child in _place(self.path).children().items()]
+            else:
+                found = [_on_disk(child) for child in Path(self.path).iterdir() if child.exists()]
+        return sorted(found, key=lambda entry: _natural(entry.path))
 
     def parts(self) -> list["Entry"]:
         """The data files of a folder, without markers such as `_SUCCESS` and checksums."""
-        return [
-            entry
-            for entry in self.children(recursive=True)
-            if not entry.is_folder
-            and not entry.name.lower().endswith((".crc", ".md", ".txt", ".json", ".ini", ".db"))
-            and not any(map(is_aside, entry.path.removeprefix(self.path).split("/")))
-        ]
+        found = []
+        for child in self.children():
+            if is_aside(child.name):
+                continue
+            if child.is_folder:
+                found += child.parts()
+            elif not child.name.lower().endswith((".crc", ".md", ".txt", ".json", ".ini", ".db")):
+                found.append(child)
+        return sorted(found, key=lambda entry: _natural(entry.path))
 
     def read(self) -> bytes:
         if self.size > MAX_FILE_BYTES:
             raise BadFile(f"is larger than {MAX_FILE_BYTES // 10**6} MB, the limit for a file")
-        with _access(), self.system.open_input_stream(self.path, compression=None) as stream:
-            return stream.read()
+        with _access():
+            return _place(self.path).read().data if is_url(self.path) else Path(self.path).read_bytes()
 
 
 def locate(source: str | os.PathLike[str]) -> Entry:
     text = os.fspath(source)
-    if text.startswith("s3://"):
-        with _access():
-            system = configured_store().file_system()
-        path = text[5:].strip("/")
-    elif re.match(r"\w\w+://", text):
-        raise BadFile("is not a place that can be read: give a folder, a workbook or an s3:// address")
-    else:
-        system = fs.LocalFileSystem()
-        path = Path(text).expanduser().resolve().as_posix()
+    refuse_login_in(text)
     with _access():
-        info = system.get_file_info(path)
-    if info.type == fs.FileType.NotFound:
+        if is_url(text):
+            found = _found_in_store(text)
+        else:
+            path = Path(text).expanduser().resolve()
+            found = _on_disk(path) if path.exists() else None
+    if found is None:
         raise BadFile("does not exist")
-    return _entry(system, info)
+    return found
 
 
-def _entry(system: fs.FileSystem, info: fs.FileInfo) -> Entry:
-    return Entry(system, info.path, info.type == fs.FileType.Directory, info.size or 0)
+def read_file(location: str) -> bytes:
+    """For chainplan's own files, whose faults are not the user's."""
+    return place_at(location).read().data if is_url(location) else Path(location).read_bytes()
+
+
+def write_file(location: str, data: bytes) -> None:
+    """No file is seen half-written."""
+    if is_url(location):
+        place_at(location).write(data)
+        return
+    # Named as the Delta library names its drafts, so that pruning finds one that a kill has left.
+    draft = Path(f"{location}#{uuid.uuid4().int}")
+    draft.parent.mkdir(exist_ok=True)
+    try:
+        draft.write_bytes(data)
+        draft.replace(location)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def delete_file(location: str) -> None:
+    if is_url(location):
+        place_at(location).delete()
+    else:
+        Path(location).unlink(missing_ok=True)
+
+
+def _place(path: str) -> Place:
+    """The URL was checked when it was located. A file's name under it may hold anything."""
+    scheme, _, rest = path.partition("://")
+    bucket, _, key = rest.partition("/")
+    return Place(f"{scheme}://{bucket}", key)
+
+
+def _found_in_store(url: str) -> Entry | None:
+    place = place_at(url)
+    with suppress(FileNotFoundError):
+        # The listing comes first, because Azure's hierarchical accounts keep an object for each folder.
+        if place.children() or not place.key:
+            return _in_store(place, None)
+        if (size := place.size()) is not None:
+            return _in_store(place, size)
+    return None
+
+
+def _in_store(place: Place, size: int | None) -> Entry:
+    return Entry(place.url, size is None, size or 0)
+
+
+def _on_disk(path: Path) -> Entry:
+    return Entry(path.as_posix(), path.is_dir(), path.stat().st_size)
 
 
 def _natural(path: str) -> list[str]:
@@ -89,8 +143,10 @@ def _natural(path: str) -> list[str]:
 def _access() -> Iterator[None]:
     try:
         yield
+    except UsageError as error:
+        raise BadFile(f"is not a place that can be read: {error}") from None
     except (OSError, ValueError) as error:
         lasting = FileNotFoundError | PermissionError | NotADirectoryError | ValueError
-        if isinstance(error, lasting) or re.search("ACCESS_DENIED|INVALID_ACCESS_KEY|SIGNATURE", str(error)):
+        if isinstance(error, lasting) or ("status code: " in str(error) and not may_pass(error)):
             raise BadFile(f"cannot be read ({error})") from None
         raise

@@ -6,14 +6,12 @@ a copied row counts only while those files do, and a copy that is stale, damaged
 """
 
 import io
-import uuid
 from contextlib import suppress
 from dataclasses import dataclass
-from pathlib import Path
 
 import polars as pl
 
-from ..ingest.s3 import configured_store
+from ..ingest.storage import read_file, write_file
 from .delta import RunTable
 
 _FILES = "_files"
@@ -48,23 +46,11 @@ class CompactedTable:
 
     def _load(self) -> pl.DataFrame:
         with suppress(OSError, pl.exceptions.PolarsError, pl.exceptions.PanicException):
-            if self.copy_uri.startswith("s3://"):
-                with configured_store().file_system().open_input_stream(self.copy_uri[5:]) as stream:
-                    data = stream.read()
-            else:
-                data = Path(self.copy_uri).read_bytes()
+            data = read_file(self.copy_uri)
             return pl.read_parquet(io.BytesIO(data)).cast({"run_id": pl.String, _FILES: pl.String})
         return pl.DataFrame(schema={"run_id": pl.String, _FILES: pl.String})
 
     def _save(self, rows: pl.DataFrame) -> None:
         data = io.BytesIO()
         rows.rechunk().write_parquet(data)
-        if self.copy_uri.startswith("s3://"):
-            with configured_store().file_system().open_output_stream(self.copy_uri[5:]) as stream:
-                stream.write(data.getvalue())
-        else:
-            # Named as the Delta library names its drafts, so that pruning finds one that a kill has left.
-            draft = Path(f"{self.copy_uri}#{uuid.uuid4().int}")
-            draft.parent.mkdir(exist_ok=True)
-            draft.write_bytes(data.getvalue())
-            draft.replace(self.copy_uri)
+        write_file(self.copy_uri, data.getvalue())

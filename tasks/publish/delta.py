@@ -18,7 +18,8 @@ from deltalake.exceptions import (
 )
 
 from ...schemas.problems import UsageError
-from ..ingest.delta_library import in_one_line, storage_options
+from ..ingest.delta_library import storage_options
+from ..ingest.stores import in_one_line
 
 _CREATION_TRIES = 3
 
@@ -125,14 +126,15 @@ class Snapshot:
 
 @contextmanager
 def _faults(action: str, uri: str) -> Generator[None]:
+    """The cause is left out, because a traceback would show the signature in its URL."""
     try:
         yield
     except (DeltaProtocolError, SchemaMismatchError) as error:
-        raise LakeError(f"{uri} is not a table that this release of chainplan can use: {error}") from error
+        raise LakeError(f"{uri} is not a table that this release of chainplan can use: {in_one_line(error)}") from None
     except PermissionError as error:
-        raise PermissionError(f"cannot {action} {uri}: {in_one_line(error)}") from error
+        raise PermissionError(f"cannot {action} {uri}: {in_one_line(error)}") from None
     except (DeltaError, OSError, pa.ArrowException) as error:
-        raise OSError(f"cannot {action} {uri}: {in_one_line(error)}") from error
+        raise OSError(f"cannot {action} {uri}: {in_one_line(error)}") from None
 
 
 def _among(run_ids: Collection[str]) -> str:

@@ -5,6 +5,7 @@ import io
 import json
 import os
 import re
+import tempfile
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -18,8 +19,12 @@ import pyarrow as pa
 from ...schemas.case import Case
 from ...schemas.lake import FORMAT_VERSION, PLANNED, RESULT_TABLES, SCHEMAS, STORED_INPUTS, Run, conform
 from ...schemas.plan import PLAN_TABLES, Plan
+from ...schemas.problems import UsageError
 from ..ingest import read_case
 from ..ingest.delta_library import unsafe_part
+from ..ingest.storage import delete_file, write_file
+from ..ingest.stores import place_at
+from ..urls import is_url
 from .compacted import CompactedTable
 from .delta import LakeError, RunTable
 
@@ -29,7 +34,7 @@ _SOLVER_SETTINGS = ("time_limit", "gap", "max_gap", "method", "seed")
 
 
 class Lake:
-    """The runs in a folder, or under an `s3://` URL. Frames are Polars frames."""
+    """The runs in a folder, or under a URL in S3, Azure or Google's storage. Frames are Polars frames."""
 
     def __init__(self, uri: str | os.PathLike[str]) -> None:
         self.uri = _location(os.fspath(uri))
@@ -101,6 +106,7 @@ class Lake:
             "shipments": pl.col("released_at").fill_null(pl.col("departs_at")),
             "production": pl.col("arrives_at").fill_null(pl.col("end")),
         }
+        plan["inventory"] = plan["inventory"].drop("value", strict=False)
         return plan | {name: plan[name].with_columns(column) for name, column in filled.items()}
 
     def inputs(self, run_id: str) -> tuple[dict[str, pl.DataFrame], dict[str, Any]]:
@@ -124,6 +130,8 @@ class Lake:
     def create(self) -> None:
         """Fail now, and not after the solve, if the lake cannot be used."""
         self.runs()
+        if not self.is_remote:
+            _check_hard_links(Path(self.uri))
         self.delta("runs").add(pl.DataFrame(schema={"run_id": pl.String} | SCHEMAS["runs"]).to_arrow())
 
     def publish(self, tables: Mapping[str, pa.Table], last_row: Callable[[], pa.Table] | None = None) -> None:
@@ -145,7 +153,8 @@ class Lake:
                 snapshot.remove([run["run_id"]])
 
         no_plan = dict.fromkeys(("objective", "gap", "profit", "revenue", "cost", "fill_rate"))
-        if run["run_id"] not in self.runs()["run_id"]:
+        # A run that was taken for killed may have been only cut off, and have written more since.
+        if self.runs().filter(pl.col("status") != "killed", run_id=run["run_id"]).is_empty():
             with ThreadPoolExecutor(PARALLEL_TABLES) as pool:
                 list(pool.map(remove_from, SCHEMAS.keys() - {"runs"}))
             self.delta("runs").add(lake_tables(run | no_plan | {"status": status, "message": message}, {}, {})["runs"])
@@ -159,11 +168,11 @@ class Lake:
 
     @property
     def is_remote(self) -> bool:
-        return self.uri.startswith("s3://")
+        return is_url(self.uri)
 
     @property
     def local_folder(self) -> Path:
-        """Where local locks, checkpoints and reports go: into the lake itself, unless it is remote."""
+        """For this machine's locks and its copies of reports. It is the lake itself, unless that is remote."""
         if not self.is_remote:
             return Path(self.uri)
         state = Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local" / "state")
@@ -171,6 +180,28 @@ class Lake:
 
     def report_path(self, run_id: str) -> Path:
         return self.local_folder / "_reports" / f"{run_id}.html"
+
+    def keep_report(self, path: Path) -> str:
+        """Puts a report that was written to `report_path` into the lake, and gives its URL there."""
+        if self.is_remote:
+            write_file(self._report_url(path), path.read_bytes())
+        return self._report_url(path)
+
+    def report_url(self, run_id: str) -> str | None:
+        """None if the lake has no report of that run."""
+        path = self.report_path(run_id)
+        url = self._report_url(path)
+        exists = place_at(url).size() is not None if self.is_remote else path.exists()
+        return url if exists else None
+
+    def remove_report(self, run_id: str) -> None:
+        path = self.report_path(run_id)
+        path.unlink(missing_ok=True)
+        if self.is_remote:
+            delete_file(self._report_url(path))
+
+    def _report_url(self, path: Path) -> str:
+        return f"{self.uri}/_reports/{path.name}" if self.is_remote else path.as_uri()
 
     def _listing(self) -> CompactedTable:
         return CompactedTable(self.delta("runs"), f"{self.uri}/_compacted/runs.parquet")
@@ -195,8 +226,10 @@ def _location(uri: str) -> str:
             raise LakeError(f"a file:// URL ends at {cut[0]!r}; give the lake's folder as a path, not {uri!r}")
         uri = url2pathname(urlsplit(uri).path)
     elif "://" in uri:
-        if not re.match(r"s3://[A-Za-z0-9][A-Za-z0-9._-]*(/|$)", uri):
-            raise LakeError(f"a lake is a folder or an s3://bucket/prefix URL, not {uri!r}")
+        try:
+            place_at(uri)
+        except UsageError as error:
+            raise LakeError(f"the lake cannot be used: {error}") from None
         uri = uri.rstrip("/")
         if found := unsafe_part(uri):
             raise LakeError(f"Delta tables cannot stand at a URL that holds {found!r}: {uri}")
@@ -209,6 +242,21 @@ def _location(uri: str) -> str:
     if folder.exists() and not folder.is_dir():
         raise LakeError(f"the lake must be a folder, and {folder} is a file")
     return str(folder)
+
+
+def _check_hard_links(folder: Path) -> None:
+    """Delta commits by a hard link, which fails if another writer was first. A rename would overwrite that commit."""
+    folder.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix="_probe-", dir=folder, ignore_cleanup_errors=True) as probe:
+        Path(probe, "file").touch()
+        try:
+            os.link(Path(probe, "file"), Path(probe, "link"))
+        except OSError as fault:
+            raise LakeError(
+                f"{folder} cannot hold a lake: its file system has no hard links ({fault.strerror}), and without them "
+                "two writers could overwrite each other's commits. Use a local disk or an NFS share, "
+                "or give the store behind this mount by its s3://, az://, abfss:// or gs:// URL"
+            ) from None
 
 
 def lake_tables(

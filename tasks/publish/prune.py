@@ -63,7 +63,7 @@ def prune(
         unlisted = sorted(set().union(*pool.map(prune_table, SCHEMAS.keys() - {"runs"})))
     if not dry_run:
         for run_id in old["run_id"]:
-            lake.report_path(run_id).unlink(missing_ok=True)
+            lake.remove_report(run_id)
         if old.height:
             lake.compact()
         if not lake.is_remote:
@@ -87,7 +87,7 @@ def expired(runs: pl.DataFrame, keep: int, older_than: timedelta) -> pl.DataFram
 
 def _sweep(folder: Path, dead_since: datetime) -> None:
     """On a disk, a vacuum leaves empty folders, and does not see the drafts (`NAME#1`) of a write that was killed."""
-    for table in (*SCHEMAS, "_compacted"):
+    for table in (*SCHEMAS, "_compacted", "_running"):
         for draft in (folder / table).rglob("*#[0-9]*"):
             with suppress(OSError):
                 if draft.stat().st_mtime <= dead_since.timestamp():

@@ -5,7 +5,7 @@ from cases import places, write_case
 from chainplan.schemas.case import InvalidCase
 from chainplan.tasks.ingest import columnar, read_case
 from chainplan.tasks.ingest.delta_library import storage_options
-from chainplan.tasks.ingest.s3 import configured_store
+from chainplan.tasks.ingest.storage import write_file
 from chainplan.tasks.stage import is_passing
 from chainplan.tasks.validate import validate
 from deltalake import write_deltalake
@@ -74,9 +74,8 @@ def case_on_s3(tmp_path, s3_bucket, monkeypatch):
     # The library's own retries come first, and would take seconds.
     monkeypatch.setattr(columnar, "storage_options", lambda uri: storage_options(uri) | {"max_retries": "0"})
     write_deltalake(without_stocks(tmp_path) / "stocks", STOCKS.drop_columns("initial"))
-    client = configured_store().client()
     for path in filter(lambda path: path.is_file(), tmp_path.rglob("*")):
-        client.upload_file(path, s3_bucket.removeprefix("s3://"), f"case/{path.relative_to(tmp_path)}")
+        write_file(f"{s3_bucket}/case/{path.relative_to(tmp_path)}", path.read_bytes())
     return f"{s3_bucket}/case"
 
 
