@@ -1,12 +1,10 @@
-"""Changes a few cells of a user's text or Parquet file, and leaves the rest as it is."""
+"""Changes a few cells of a user's text file, and leaves the rest as it is."""
 
 import csv
 import io
 from collections.abc import Iterator, Sequence
-from datetime import datetime, time
+from datetime import datetime
 from typing import Any
-
-import polars as pl
 
 from ..ingest.raw import BadFile
 from ..ingest.sheet import count_known
@@ -35,14 +33,19 @@ def number_text(number: float, comma: bool) -> str:
 def edited_text(
     data: bytes, text: str, encoding: str | None, headers: Sequence[str], cells: Cells, mark: str | None
 ) -> bytes:
-    """`text` is what `data` says. Rows that do not change keep their bytes, and new rows follow the last."""
+    """`text` is what `data` says. Rows that do not change keep their bytes, and new rows follow the last.
+
+    `cells` must list every row that needs another, empty cell.
+    """
     separator = max(
         _SEPARATORS, key=lambda one: max(count_known(line.split(one), headers) for line in text.splitlines()[:100])
     )
     comma = mark == "comma" if mark else separator == ";"
     ending = next((ending for ending in ("\r\n", "\r") if ending in text), "\n")
 
-    def line(old: list[str], new: dict[int, Any]) -> str:
+    def line(as_is: str, old: list[str], new: dict[int, Any]) -> str:
+        if as_is and not new:
+            return as_is.rstrip("\r\n") + separator * (len(headers) - len(old)) + ending
         values = old + [""] * (len(headers) - len(old))
         for position, value in new.items():
             if isinstance(value, datetime):
@@ -54,7 +57,9 @@ def edited_text(
 
     records = list(_records(text if text.endswith(("\r", "\n")) else text + ending, separator))
     records += [("", [])] * (max(cells) - len(records))
-    edited = "".join(line(old, cells[row]) if row in cells else as_is for row, (as_is, old) in enumerate(records, 1))
+    edited = "".join(
+        line(as_is, old, cells[row]) if row in cells else as_is for row, (as_is, old) in enumerate(records, 1)
+    )
     return _encoded_like(data, text, edited, encoding)
 
 
@@ -78,38 +83,3 @@ def _encoded_like(data: bytes, text: str, edited: str, code_page: str | None) ->
             except UnicodeEncodeError as error:
                 raise BadFile(f"cannot hold {error.object[error.start]!r} in {encoding}; save it as UTF-8") from None
     raise BadFile("cannot be written in its encoding; save it as UTF-8")
-
-
-def edited_parquet(data: bytes | None, headers: Sequence[str], cells: Cells) -> bytes:
-    """Rows count from 1. A column keeps its type unless a new value does not fit it."""
-    old = pl.read_parquet(io.BytesIO(data)) if data else pl.DataFrame(schema=dict.fromkeys(headers, pl.Null))
-    height = max(old.height, *cells)
-    columns = []
-    for position, column in enumerate(old):
-        new = {row - 1: values[position] for row, values in sorted(cells.items()) if position in values}
-        column = column.extend_constant(None, height - old.height)
-        if new:
-            values = _typed_like(column, list(new.values()))
-            column = column.cast(values.dtype).scatter(list(new), values)
-        columns.append(column)
-    written = io.BytesIO()
-    pl.DataFrame(columns).write_parquet(written)
-    return written.getvalue()
-
-
-def _typed_like(column: pl.Series, values: list[Any]) -> pl.Series:
-    dtype = column.dtype
-    if isinstance(values[0], float):
-        if dtype == pl.String:
-            return pl.Series([number_text(value, comma=False) for value in values])
-        numbers = pl.Series(values)
-        same = numbers.cast(dtype, strict=False) if dtype.is_numeric() else numbers
-        return same if same.cast(pl.Float64).equals(numbers) else numbers
-    if not isinstance(values[0], datetime):
-        return pl.Series(values, dtype=pl.String)
-    if dtype == pl.Null or (isinstance(dtype, pl.Datetime) and dtype.time_zone):
-        return pl.Series(values) if dtype == pl.Null else pl.Series(values).cast(dtype)
-    if not dtype.is_temporal():
-        return pl.Series([time_text(value) for value in values])
-    local = pl.Series([value.replace(tzinfo=None) for value in values])
-    return local if dtype == pl.Date and any(value.time() != time() for value in values) else local.cast(dtype)

@@ -30,6 +30,9 @@ _MARKED = (
     Column(DUE, "wall_time", "As exported."),
 )
 _NAMES = [column.name for column in (_MARK, *_MARKED)]
+_ABOUT = "About"
+_LATER_DETAILS = ("order_id", "reference", "source", "destination", "order_unit", "plan", "run_id", "lake")
+"""The workbooks of older releases lack these."""
 _SHOWN_DIGITS = 1e-8
 _ONLY_QUANTITY = f"only {ACCEPT} and {QUANTITY} can be changed here, and rows must be sorted whole"
 
@@ -63,7 +66,18 @@ class Mark:
         return Finding(self.sheet, self.row, QUANTITY, f"{self.quantity:.12g}", reason)
 
 
-def read_marks(path: str) -> list[Mark]:
+@dataclass(frozen=True)
+class Marked:
+    """The `marks` of a workbook, the `order_ids` of all its orders, and where they come from, as far as it says."""
+
+    marks: list[Mark]
+    order_ids: set[str]
+    plan: str | None
+    run_id: str | None
+    lake: str | None
+
+
+def read_marks(path: str) -> Marked:
     """Raises `InvalidCase` with every bad cell."""
     errors: list[Finding] = []
     try:
@@ -72,6 +86,7 @@ def read_marks(path: str) -> list[Mark]:
             raise BadFile("is a folder; the workbook comes first, and then the case")
         book = Workbook(entry.read())
         orders = _exported_orders(book)
+        run = _exported_run(book, orders)
         grids = {title: book.grid(title) for title in book.titles if title not in (DETAILS, *SCHEMAS)}
         sheets = {title: below_header(grid, _NAMES) for title, grid in grids.items() if _lists_orders(grid)}
         if not sheets:
@@ -87,7 +102,17 @@ def read_marks(path: str) -> list[Mark]:
                 errors.append(mark.error(reason))
     if errors:
         raise InvalidCase(errors)
-    return [mark for _, mark in sorted(marks.items())]
+    ids = {part["order_id"] for parts in orders.values() for part in parts} - {None}
+    return Marked([mark for _, mark in sorted(marks.items())], ids, *run)
+
+
+def _exported_run(book: Workbook, orders: dict[int, list[Row]]) -> list[str | None]:
+    """Older workbooks say it only in their sheet About, and name no lake."""
+    about = {}
+    if _ABOUT in book.titles:
+        about = {cells[0]: str(cells[1]) for _, cells in book.grid(_ABOUT).records if len(cells) > 1 and cells[1]}
+    first = next((parts[0] for parts in orders.values()), {})
+    return [first.get("plan") or about.get("Plan"), first.get("run_id") or about.get("Run"), first.get("lake")]
 
 
 def _lists_orders(grid: Grid) -> bool:
@@ -105,10 +130,12 @@ def _exported_orders(book: Workbook) -> dict[int, list[Row]]:
         row = dict(zip((name for name, _ in sheet.columns), cells, strict=True))
         try:
             texts = {name: row[name] and str(row[name]) for name in ("kind", "product", "lane", "machine", "mode")}
+            texts |= {name: row.get(name) and str(row[name]) for name in _LATER_DETAILS}
             times = {name: datetime.fromisoformat(row[name]) for name in ("release_at", "due_at")}
             times["departs_at"] = datetime.fromisoformat(row["departs_at"] or row["release_at"])
             figures = {"job": int(row["job"]), "quantity": float(row["quantity"]), "firm": row["firm"] == "firm"}
-        except (KeyError, TypeError, ValueError):
+            figures["per_unit"] = float(row.get("order_quantity") or row["quantity"]) / figures["quantity"]
+        except (KeyError, TypeError, ValueError, ZeroDivisionError):
             raise BadFile(f"has a changed row {number} in its hidden sheet {DETAILS}; export it again") from None
         orders.setdefault(int(row["job"]), []).append(texts | times | figures)
     return orders

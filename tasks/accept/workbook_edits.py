@@ -11,7 +11,7 @@ from itertools import count
 from typing import Any
 
 from defusedxml.minidom import parse
-from openpyxl.utils import column_index_from_string, get_column_letter
+from openpyxl.utils import column_index_from_string, get_column_letter, range_boundaries
 
 from ..ingest.raw import BadFile
 from .edits import Cells, time_text
@@ -20,7 +20,7 @@ _SHEET_TYPE = "application/vnd.openxmlformats-officedocument.spreadsheetml.works
 _TYPES = "[Content_Types].xml"
 
 
-def edited_workbook(data: bytes, title: str, cells: Cells) -> bytes:
+def edited_workbook(data: bytes, title: str, header_row: int, cells: Cells) -> bytes:
     """The sheet is added if there is none of that title. Every other part of the file is copied."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         parts = {name: archive.read(name) for name in archive.namelist()}
@@ -28,6 +28,7 @@ def edited_workbook(data: bytes, title: str, cells: Cells) -> bytes:
     sheet = parse(io.BytesIO(parts[path]))
     _set_cells(sheet, cells)
     parts[path] = sheet.toxml("utf-8")
+    _extend_table(parts, path, header_row, cells)
     written = io.BytesIO()
     with zipfile.ZipFile(written, "w", zipfile.ZIP_DEFLATED) as archive:
         for name, part in parts.items():
@@ -75,9 +76,38 @@ def _sheet_part(parts: dict[str, bytes], title: str) -> str:
     _add(links.documentElement, "Relationship", {"Id": f"rId{number}", "Type": kind, "Target": target})
     _add(types.documentElement, "Override", {"PartName": f"/{path}", "ContentType": _SHEET_TYPE})
     parts |= {book_path: book.toxml("utf-8"), links_path: links.toxml("utf-8"), _TYPES: types.toxml("utf-8")}
-    widths = '<cols><col min="1" max="5" width="20" customWidth="1"/></cols>'
+    widths = '<cols><col min="1" max="8" width="20" customWidth="1"/></cols>'
     parts[path] = f'<worksheet xmlns="{sheets[0].namespaceURI}">{widths}<sheetData/></worksheet>'.encode()
     return path
+
+
+def _extend_table(parts: dict[str, bytes], sheet_path: str, header_row: int, cells: Cells) -> None:
+    """Rows and columns beside an Excel table would be missing from its filters, formulas and queries."""
+    folder, name = posixpath.split(sheet_path)
+    links = parts.get(f"{folder}/_rels/{name}.rels")
+    for link in _all(parse(io.BytesIO(links)), "Relationship") if links else ():
+        if not link.getAttribute("Type").endswith("/table"):
+            continue
+        path = posixpath.normpath(posixpath.join(folder, link.getAttribute("Target"))).lstrip("/")
+        document = parse(io.BytesIO(parts[path]))
+        table = document.documentElement
+        left, top, right, bottom = (int(edge or 0) for edge in range_boundaries(table.getAttribute("ref")))
+        if top != header_row or not any(left <= position + 1 <= right for row in cells.values() for position in row):
+            continue
+        totals = int(table.getAttribute("totalsRowCount") or 0)
+        if totals and max(cells) >= bottom:
+            raise BadFile("is an Excel table with a total row, below which no order can go; turn that row off")
+        [columns] = _all(table, "tableColumns")
+        for position, header in sorted(cells.get(header_row, {}).items()):
+            if position == right:
+                number = 1 + max(int(column.getAttribute("id")) for column in _all(columns, "tableColumn"))
+                _add(columns, "tableColumn", {"id": str(number), "name": header})
+                right += 1
+        columns.setAttribute("count", str(right - left + 1))
+        bottom = max(bottom, *cells)
+        for element, last in ((table, bottom), *((each, bottom - totals) for each in _all(table, "autoFilter"))):
+            element.setAttribute("ref", f"{get_column_letter(left)}{top}:{get_column_letter(right)}{last}")
+        parts[path] = document.toxml("utf-8")
 
 
 def _set_cells(sheet: Any, cells: Cells) -> None:

@@ -13,7 +13,7 @@ import pytest
 import xlsxwriter
 from chainplan.schemas.case import InvalidCase
 from chainplan.schemas.problems import UsageError
-from chainplan.tasks.accept import accept, case_files
+from chainplan.tasks.accept import accept, saving
 from chainplan.tasks.accept.edits import time_text
 from chainplan.tasks.publish.export import export
 from chainplan.tasks.publish.sheets import buyers_sheets
@@ -177,15 +177,15 @@ def test_an_order_that_the_case_cannot_take_is_named_in_the_workbook(tmp_path, m
 def test_a_fault_at_the_second_file_undoes_the_first(tmp_path, mark, monkeypatch):
     case = write_dairy(tmp_path / "case")
     before = files(case)
-    replace = case_files._replace
+    replace = saving.replace_file
 
-    def failing(contents):
-        if case / "firm_batches.csv" in contents:
+    def failing(path, data):
+        if path.name == "firm_batches.csv":
             assert (case / "firm_shipments.csv").exists()
             raise OSError("the disk is full")
-        replace(contents)
+        replace(path, data)
 
-    monkeypatch.setattr(case_files, "_replace", failing)
+    monkeypatch.setattr(saving, "replace_file", failing)
     with pytest.raises(OSError, match="full"):
         accept(mark(*ticked(2), *ticked(3), view=dairy()), str(case))
     assert files(case) == before
