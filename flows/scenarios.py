@@ -8,7 +8,9 @@ from prefect.cache_policies import NO_CACHE
 from prefect.futures import PrefectFuture, as_completed
 
 from ..schemas.case import Case, Finding, InvalidCase
+from ..schemas.lake import STORED_SHORT_FORM
 from ..tasks.ingest import RawCase
+from ..tasks.ingest.stored import packed_short_form
 from ..tasks.publish import Lake, lake_tables
 from ..tasks.publish.diff import side_by_side
 from ..tasks.publish.task import publish
@@ -99,6 +101,7 @@ class _Job:
         self.scenario = scenario
         self.prepared = prepared
         self.explain = explain
+        self.short_form = variant.raw.unexpanded and packed_short_form(variant.raw.unexpanded)
         self.warnings = (*variant.warnings, *prepared.warnings)
 
     def request(self) -> Request:
@@ -117,7 +120,11 @@ class _Job:
         log = RunLog(self.request(), Progress(False))
         log.begin(self.prepared.case)
         with log.ending_at_faults():
-            return future.result()
+            result = future.result()
+            if self.short_form is None:
+                return result
+            stored = lake_tables(result.run, {STORED_SHORT_FORM: self.short_form}, {})[STORED_SHORT_FORM]
+            return replace(result, tables=result.tables | {STORED_SHORT_FORM: stored})
         return log.result()
 
 

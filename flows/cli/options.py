@@ -27,7 +27,7 @@ def add_lake(parser: argparse.ArgumentParser) -> None:
         dest="lake",
         metavar="LAKE",
         default=os.environ.get("CHAINPLAN_LAKE") or "chainplan-lake",
-        help="the lake: a folder, or an s3://, az://, abfss:// or gs:// URL (default: $CHAINPLAN_LAKE, or ./chainplan-lake)",
+        help="the lake: a folder, or a URL in a cloud's store (default: $CHAINPLAN_LAKE, or ./chainplan-lake)",
     )
 
 

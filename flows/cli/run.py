@@ -128,14 +128,13 @@ def _run(args: argparse.Namespace) -> int:
 
 
 def _rerun(args: argparse.Namespace) -> int:
-    from ...tasks.ingest import read_case
     from ...tasks.publish import Lake
+    from ...tasks.publish.own_inputs import stored_case
     from ...tasks.scenarios import apply_changes, read_changes
 
     lake = Lake(args.lake)
     run = lake.find(args.run, args.name)
-    tables, settings = lake.inputs(run["run_id"])
-    raw = read_case(tables, settings=settings | overrides(args), as_of=run["as_of"])
+    raw = stored_case(lake, run, overrides(args))
     if args.changes:
         raw = apply_changes(raw, read_changes(args.changes))
     return _plan(
