@@ -125,7 +125,7 @@ class _Pipeline:
     def solve(self, case: Case, earlier: Plan | None, journal: Journal | None) -> None:
         log = self.log
         stop = self.request.stop
-        log.begin(case)
+        log.begin(case, self.raw and self.raw.unexpanded)
         search = Search(log, journal, self.progress)
         self.case = case
         self.journal = journal

@@ -11,7 +11,9 @@ from ...schemas.duration import Duration
 from ..timescales import Timeline, in_force
 from ..timescales.lead_times import takes_time
 from ..timescales.phases import MachineClock
-from .multiples import whole_unit, with_common_multiple
+from .hours import with_open_resources
+from .multiples import in_whole_lots, least_of_several, whole_unit, with_common_multiple
+from .preference import with_steps_below
 
 MODE = ["machine", "mode", "period"]
 OUTPUT = ["machine", "mode", "product"]
@@ -24,7 +26,7 @@ HOLDS = pl.col("span") > 0
 def list_batches(timeline: Timeline, mode_periods: pl.DataFrame) -> pl.DataFrame:
     """Each batch that may be made, with its `largest` size. Its `batch_multiple` keeps whole units whole."""
     case = timeline.case
-    outputs = case["outputs"]
+    outputs = case["outputs"].drop("order_unit", "order_unit_size")
     columns = [*MODE, "node", "scale", "calendar", "flow", "start", "end", "open_hours", "shared_capacity"]
     batches = mode_periods.select(columns).join(outputs.select(OUTPUT).unique(), on=["machine", "mode"])
     batches = in_force(batches.filter(pl.col("open_hours") > 0), outputs, OUTPUT)
@@ -32,19 +34,24 @@ def list_batches(timeline: Timeline, mode_periods: pl.DataFrame) -> pl.DataFrame
     batches = batches.with_columns(own_multiple="batch_multiple", whole_unit=whole_unit(case))
     batches = with_common_multiple(batches, "batch_multiple", "own_multiple", "whole_unit")
     full = pl.col("rate_per_hour") * pl.col("open_hours")
-    batches = batches.with_columns(full_batch=full, largest=_in_whole_lots(full))
+    batches = batches.with_columns(full_batch=full, largest=in_whole_lots(full, "batch_multiple"))
     batches = batches.filter(pl.col("largest") > 0, pl.col("largest") >= pl.col("min_batch") - 1e-9)
-    batches = batches.with_columns(largest=pl.min_horizontal("largest", _in_whole_lots(pl.col("max_batch"))))
+    batches = batches.with_columns(
+        largest=pl.min_horizontal("largest", in_whole_lots(pl.col("max_batch"), "batch_multiple")),
+        max_order=in_whole_lots(pl.col("max_order"), "batch_multiple"),
+        min_batch=least_of_several("min_batch", "batch_multiple"),
+    )
+    batches = with_steps_below(case, batches, "node")
     batches = _with_arrivals(timeline, batches.with_columns(arrives_at="done_at", at_once=False))
     late = pl.col("arrives_at") > case.settings.end
     if case["by_products"].height:
         batches = batches.join(by_products_of(timeline, batches).filter(late), on=BATCH, how="anti")
-    return _outside_recipe_gaps(batches.filter(~late), case["inputs"])
+    return with_open_resources(timeline, _outside_recipe_gaps(batches.filter(~late), case["inputs"]))
 
 
-def of_batches(batches: pl.DataFrame, table: pl.DataFrame, column: str) -> pl.DataFrame:
+def of_batches(batches: pl.DataFrame, table: pl.DataFrame, *key: str) -> pl.DataFrame:
     """Each batch with each of its rows in force in `inputs`, `by_products` or `resource_use`."""
-    return in_force(batches.join(table.select(*OUTPUT, column).unique(), on=OUTPUT), table, [*OUTPUT, column])
+    return in_force(batches.join(table.select(*OUTPUT, *key).unique(), on=OUTPUT), table, [*OUTPUT, *key])
 
 
 def by_products_of(timeline: Timeline, batches: pl.DataFrame) -> pl.DataFrame:
@@ -117,8 +124,3 @@ def _outside_recipe_gaps(batches: pl.DataFrame, inputs: pl.DataFrame) -> pl.Data
     doubtful = batches.select(*BATCH, "start").join(dated, on=OUTPUT, how="semi")
     gaps = doubtful.join(of_batches(doubtful, inputs, "component"), on=BATCH, how="anti")
     return batches.join(gaps, on=BATCH, how="anti", maintain_order="left")
-
-
-def _in_whole_lots(size: pl.Expr) -> pl.Expr:
-    multiple = pl.col("batch_multiple")
-    return pl.when(multiple > 0).then((size / multiple + 1e-9).floor() * multiple).otherwise(size)

@@ -14,26 +14,30 @@ from ..solve.problem import Floats, Indices, Problem
 from ..timescales import Timeline
 from ..units import case_in_units, choose_units, plan_in_users_units
 from ..validate import require_matrix_fits
-from .batches import list_batches
+from .batches import BATCH, list_batches
 from .big_m import big_m_by_product, check_big_m, with_market_limits
 from .builder import Builder
 from .declare import Constraint, VariableRole
 from .families.campaign import add_campaign_quantities, add_campaigns, list_mode_periods
 from .families.classes import add_classes
-from .families.firm import add_change_costs, add_firm_decisions, add_firm_schedule, firm_deliveries
+from .families.firm import add_change_costs, add_firm_decisions, add_firm_schedule, firm_deliveries, planned
 from .families.fleet import add_fleets
 from .families.market import add_markets, list_market_periods
 from .families.needless_work import add_needed_work
 from .families.objectives import add_objectives
+from .families.open_orders import add_open_orders
+from .families.order_period import add_order_periods
 from .families.ordering import add_order_rules, with_order_rules
 from .families.price_breaks import add_price_breaks
 from .families.production import add_production
 from .families.site import add_cross_docks, add_storage
+from .families.steadiness import add_steadiness
 from .families.stock import add_stocks, list_stock_periods
 from .families.supply import add_supplies, list_supply_periods
 from .families.transport import add_lane_limits, add_shipments, list_cargo, list_departures, list_options
 from .families.user import ADDED_CONSTRAINT, Extension, add_extension
 from .matrix import to_problem
+from .open_orders import without_receipts
 from .results import Families, public_quantities, read_tables, without_noise
 from .service import objective_rank
 
@@ -175,19 +179,24 @@ def _add_families(builder: Builder, timeline: Timeline, extension: Extension | N
     batches = list_batches(timeline, mode_periods)
     totals = big_m_by_product(timeline, market_periods, supply_periods, options, batches, extension)
 
-    shipments = add_shipments(builder, with_market_limits(timeline, options.join(totals, on="product"), market_periods))
-    shipments = replace(shipments, options=add_order_rules(builder, shipments.options))
-    add_lane_limits(builder, shipments.options)
+    open_orders = add_open_orders(builder, timeline, batches, options, supply_periods)
+    options = with_market_limits(timeline, options.join(totals, on="product"), market_periods)
+    shipments = add_shipments(builder, options, open_orders.transfers)
+    shipments = replace(shipments, options=add_order_rules(builder, timeline.case, shipments.options))
+    add_lane_limits(builder, shipments)
     fleets = add_fleets(builder, timeline, departures, shipments.options)
     supplies = add_supplies(builder, timeline, supply_periods, shipments.loaded)
     add_price_breaks(builder, timeline.case, shipments.options, supplies.paid)
     campaigns = add_campaigns(builder, timeline, mode_periods)
-    production = add_production(builder, timeline, batches.join(totals, on="product"), campaigns.runs)
-    add_campaign_quantities(builder, timeline, campaigns, production.batches)
+    production = add_production(
+        builder, timeline, batches.join(totals, on="product"), campaigns.runs, open_orders.batches
+    )
+    add_campaign_quantities(builder, timeline, campaigns, production.started)
     flowing = [shipments.unloaded.drop("serves"), production.made]
-    lumps = [shipments.delivered, production.finished]
+    lumps = [shipments.delivered, production.finished, open_orders.received]
     leaving = [shipments.loaded, production.consumed]
-    stocks = add_stocks(builder, timeline, list_stock_periods(timeline), flowing, lumps, leaving)
+    on_their_dates = without_receipts(timeline, open_orders.receipts)
+    stocks = add_stocks(builder, on_their_dates, list_stock_periods(timeline), flowing, lumps, leaving)
     add_storage(builder, timeline, stocks)
     dock_loads = add_cross_docks(builder, timeline, stocks, fleets)
     promised = firm_deliveries(timeline, departures)
@@ -198,6 +207,7 @@ def _add_families(builder: Builder, timeline: Timeline, extension: Extension | N
     add_firm_decisions(builder, timeline, shipments.options, fleets.trips, production.batches)
     add_firm_schedule(builder, timeline, campaigns)
     add_change_costs(builder, timeline, shipments.options, production.batches)
+    new_orders = _new_orders(shipments.options, production.batches, planned(timeline, "firm_batches"))
     return Families(
         timeline,
         shipments,
@@ -209,5 +219,21 @@ def _add_families(builder: Builder, timeline: Timeline, extension: Extension | N
         dock_loads,
         markets,
         lateness,
+        open_orders,
+        new_orders,
+        add_order_periods(builder, timeline.case, new_orders),
+        add_steadiness(builder, timeline, new_orders),
+        builder.variable_blocks["incomplete"].index if "incomplete" in builder.variable_blocks else None,
         builder.ledger,
     )
+
+
+def _new_orders(options: pl.DataFrame, batches: pl.DataFrame, firm: pl.DataFrame) -> pl.DataFrame:
+    """The batches and the shipments to sites that are the plan's to size, each with its variable `order`."""
+    columns = ["product", "start", "arrives_at", "steps_below", "big_m"]
+    made = batches.join(firm, on=BATCH, how="anti").select(
+        *columns, "machine", "node", released_at="start", order="batch"
+    )
+    sent = options.filter(~pl.col("to_market"), ~pl.col("is_firm"))
+    sent = sent.select(*columns, "lane", "released_at", node="destination", order="shipment")
+    return pl.concat([made, sent], how="diagonal_relaxed")

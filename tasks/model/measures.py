@@ -6,11 +6,24 @@ import polars as pl
 
 from ...schemas.settings import MAXIMISED
 from ..solve.problem import Problem
-from .algebra import CONSTANT, no_terms, term, times
+from .algebra import CONSTANT, no_terms, plus, term, times
 from .families.pricing import MARKET
 from .formulation import Model
 from .matrix import with_objective
-from .service import JUST_IN_TIME, SAFETY_STOCK, Rank, class_ranks, objective_rank, ranks_of
+from .service import (
+    CHANGE,
+    FIRM,
+    JUST_IN_TIME,
+    ORDER_PERIOD,
+    PREFERENCE,
+    PULL_IN,
+    SAFETY_STOCK,
+    Rank,
+    class_ranks,
+    objective_rank,
+    preference_weight,
+    ranks_of,
+)
 
 _WIDEST_RANGE = 1e6
 """The most that a unit of any column adds to a rank of service, in the solver's units."""
@@ -41,16 +54,16 @@ def measure(model: Model, rank: Rank | str) -> Problem:
     if rank == objective_rank(model.case.settings):
         return model.problem
     terms = _terms(model, rank)
-    if rank.is_class or rank == SAFETY_STOCK:
+    if rank.is_before_cost:
         terms = times(terms, 1 / _solver_unit(terms))
     return with_objective(model.problem, terms, maximise=rank.name in MAXIMISED)
 
 
 def rank_unit(model: Model, rank: Rank) -> float:
     """The rank's value at a point is this × `problem.sign × problem.value(point)` of its `measure`."""
-    if rank.is_class or rank == SAFETY_STOCK:
+    if rank.is_before_cost:
         return _solver_unit(_terms(model, rank))
-    return model.units.objective("average_stock" if rank == JUST_IN_TIME else rank.name)
+    return model.units.objective("average_stock" if rank in (JUST_IN_TIME, PULL_IN) else rank.name)
 
 
 def open_ranks(model: Model) -> list[Rank]:
@@ -70,11 +83,19 @@ def _terms(model: Model, rank: Rank) -> pl.DataFrame:
     families = model.families
     if rank.is_class:
         return families.lateness.filter(place=class_ranks(model.timeline).index(rank))
-    if rank == SAFETY_STOCK:
-        return families.stocks.shortfall
-    if rank == JUST_IN_TIME:
-        return times(_earliness(model), model.units.share_of_total("average_stock"))
-    return model.objectives.get(rank.name, no_terms([]))
+    if rank in (JUST_IN_TIME, PULL_IN):
+        terms = _earliness(model) if rank == JUST_IN_TIME else _pulled_in(model)
+        return times(terms, model.units.share_of_total("average_stock"))
+    if rank == PREFERENCE:
+        worse = families.new_orders.filter(pl.col("steps_below") > 0)
+        return term(worse, "order", preference_weight(model.timeline)) if worse.height else no_terms([])
+    own = {
+        FIRM: families.open_orders.days_late,
+        ORDER_PERIOD: families.extra_days,
+        SAFETY_STOCK: families.stocks.shortfall,
+        CHANGE: families.changes,
+    }
+    return own[rank] if rank in own else model.objectives.get(rank.name, no_terms([]))
 
 
 def _solver_unit(terms: pl.DataFrame) -> float:
@@ -88,6 +109,12 @@ def _earliness(model: Model) -> pl.DataFrame:
     families = model.families
     counts = families.timeline.periods.group_by("scale").agg(periods=pl.len().cast(pl.Int64))
     key = ["product", "scale", "period"]
-    batches = families.production.batches.select(*key, order="batch")
-    orders = families.shipments.options.filter(~pl.col("to_market")).select(*key, order="shipment")
-    return term(pl.concat([batches, orders]).join(counts, on="scale"), "order", pl.col("periods") - pl.col("period"))
+    orders = plus(key, families.production.started, families.shipments.sent.filter(~pl.col("to_market")))
+    receipts = term(families.open_orders.receipts, "starting", pl.col("size") * pl.col("gained"))
+    return plus(["product"], times(orders.join(counts, on="scale"), pl.col("periods") - pl.col("period")), receipts)
+
+
+def _pulled_in(model: Model) -> pl.DataFrame:
+    """Among plans that are equally early, the more is pulled in, the less is ordered early."""
+    sign = -1 if model.case.settings.just_in_time else 1
+    return term(model.families.open_orders.dates, "starting", sign * pl.col("size") * pl.col("gained"))

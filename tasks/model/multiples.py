@@ -26,6 +26,19 @@ def whole_unit(case: Case) -> pl.Expr:
     return pl.when(pl.col("product").is_in(whole)).then(1 / case.units.of("product")).otherwise(0.0)
 
 
+def in_whole_lots(size: pl.Expr, multiple: str) -> pl.Expr:
+    """Rounded down."""
+    step = pl.col(multiple)
+    return pl.when(step > 0).then((size / step + 1e-9).floor() * step).otherwise(size)
+
+
+def least_of_several(least: str, multiple: str) -> pl.Expr:
+    """Where a period may hold several orders, each must reach the least size in whole lots."""
+    step = pl.col(multiple)
+    rounded = (pl.col(least) / step - 1e-9).ceil() * step
+    return pl.when(pl.col("max_order").is_finite() & (step > 0)).then(rounded + 0.0).otherwise(least).alias(least)
+
+
 def with_common_multiple(frame: pl.DataFrame, name: str, *steps: str) -> pl.DataFrame:
     """Adds the least common multiple of the steps. A step of 0 is none."""
     if not frame.select((pl.sum_horizontal(pl.col(*steps) > 0) > 1).any()).item():

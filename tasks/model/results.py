@@ -12,14 +12,18 @@ from ..timescales import Timeline
 from .algebra import next_period, term, values_of, with_sums
 from .batches import BATCH, OUTPUT, held_periods
 from .families.campaign import MODE, Campaigns
+from .families.complete_orders import delivery_dates
 from .families.fleet import PARKING, Fleets
 from .families.market import GIVEN_UP, Markets
+from .families.open_orders import OpenOrders
 from .families.pricing import BY_DELIVERY, MARKET
-from .families.production import RESOURCE, Production
+from .families.production import Production
+from .families.resources import RESOURCE
 from .families.stock import STOCK, Stocks
 from .families.supply import SUPPLY, Supplies
 from .families.transport import Shipments, list_cargo
 from .families.user import Quantity
+from .open_orders import order_dates
 
 _SHORT_DIGITS = 6
 _NOISE = 1e-9
@@ -41,6 +45,11 @@ class Families:
     dock_loads: pl.DataFrame
     markets: Markets
     lateness: pl.DataFrame
+    open_orders: OpenOrders
+    new_orders: pl.DataFrame
+    extra_days: pl.DataFrame
+    changes: pl.DataFrame
+    incomplete: pl.DataFrame | None
     ledger: pl.DataFrame
 
 
@@ -49,7 +58,8 @@ def read_tables(parts: Families, point: Floats) -> Plan:
     fleets = parts.fleets
     production = parts.production
     until = pl.when(pl.col("kind") == "pipe").then(pl.col("departs_until", "arrives_until"))
-    batches = _chosen(production.batches, "batch", point)
+    batches = _with_firm(production.batches, "batch", parts.open_orders.batches, BATCH, point)
+    loads = _with_firm(parts.shipments.options, "shipment", parts.open_orders.transfers, _LOAD, point)
     flows = {"inflow": stocks.inflow, "outflow": stocks.outflow, "expired": term(stocks.periods, "expired")}
     moves = {"departures": fleets.departures, "arrivals": fleets.arrivals}
     vehicles = with_sums(
@@ -58,7 +68,7 @@ def read_tables(parts: Families, point: Floats) -> Plan:
     resources = production.resources.with_columns(values_of(production.resources, "overtime", point))
     purchases = parts.supplies.periods.with_columns(pl.when(pl.col("capacity").is_finite()).then("capacity"))
     tables = {
-        "shipments": _chosen(parts.shipments.options, "shipment", point).with_columns(until, dispatched_at="start"),
+        "shipments": loads.with_columns(until, dispatched_at="start"),
         "trips": _chosen(fleets.trips, "trips", point).with_columns(departs_at="start", count="quantity"),
         "production": batches,
         "schedule": _schedule(parts, batches, point),
@@ -70,7 +80,7 @@ def read_tables(parts: Families, point: Floats) -> Plan:
         "vehicles": vehicles.with_columns(pl.col("opening", "closing", *moves).round()),
         "resource_load": with_sums(resources, RESOURCE, point, used=production.hours_used),
         "dock_loads": _chosen(parts.dock_loads, "on_board", point),
-        "order_dates": PLAN_TABLES["order_dates"].empty(),
+        "order_dates": _order_dates(parts, point),
         "ledger": _ledger(parts.ledger, point),
     }
     return {name: declared(name, frame) for name, frame in tables.items()}
@@ -80,6 +90,7 @@ def declared(name: str, frame: pl.DataFrame) -> pl.DataFrame:
     """The frame as the plan's table of that name: its columns, types and order."""
     columns = PLAN_TABLES[name].columns
     order = ["machine", "start"] if name == "schedule" else [c.name for c in columns if c.kind in ("id", "timestamp")]
+    order += ["row"] * (name == "order_dates")
     return frame.select(pl.col(column.name).cast(column.dtype) for column in columns).sort(order)
 
 
@@ -99,6 +110,20 @@ def without_noise(plan: Plan) -> Plan:
 
 def _chosen(frame: pl.DataFrame, variable: str, point: Floats) -> pl.DataFrame:
     return frame.with_columns(quantity=values_of(frame, variable, point)).filter(pl.col("quantity") > 0)
+
+
+def _with_firm(frame: pl.DataFrame, variable: str, firm: pl.DataFrame, key: list[str], point: Floats) -> pl.DataFrame:
+    """The rows in which anything starts, with the `quantity` of the new order and the firm ones."""
+    frame = with_sums(frame, key, point, quantity=term(firm, "starting", "size"))
+    return frame.with_columns(pl.col("quantity") + values_of(frame, variable, point)).filter(pl.col("quantity") > 0)
+
+
+def _order_dates(parts: Families, point: Floats) -> pl.DataFrame:
+    dates = order_dates(parts.timeline, _chosen(parts.open_orders.dates, "starting", point))
+    if parts.incomplete is None:
+        return dates
+    complete = parts.incomplete.filter(values_of(parts.incomplete, "incomplete", point) < 0.5)
+    return pl.concat([dates, delivery_dates(parts.timeline, complete.group_by("reference").agg(pl.min("period")))])
 
 
 def _schedule(parts: Families, batches: pl.DataFrame, point: Floats) -> pl.DataFrame:
@@ -150,8 +175,8 @@ def public_quantities(parts: Families) -> dict[str, Quantity]:
     largest = options.group_by(_LOAD).agg(largest=pl.when(kind="carrier").then("max_quantity").max())
     loads = loads.join(largest, on=_LOAD, how="left")
     return {
-        "production": _amount(BATCH, made, "largest", term(batches, "batch")),
-        "shipments": _amount(_LOAD, loads, "largest", term(options, "shipment")),
+        "production": _amount(BATCH, made, "largest", parts.production.started),
+        "shipments": _amount(_LOAD, loads, "largest", parts.shipments.sent),
         "closing": _amount(STOCK, parts.stocks.periods, "capacity", parts.stocks.closing),
         "delivered": _amount(MARKET, markets.periods, "most_delivered", markets.delivered),
         "price": Quantity(

@@ -9,9 +9,12 @@ from ..timescales import Timeline
 from ..timescales.demand import CLASS
 from .families.classes import demand_by_class, with_weights
 from .families.market import PAYING, list_market_periods
+from .families.order_period import spaced_stocks
 from .families.pricing import MARKET
+from .families.safety_stock import gross_need
+from .open_orders import has_windows
 
-_FIRST_CLASS = 1
+FIRST_CLASS = 1
 """The place of the first class among the ranks of `service`."""
 
 
@@ -28,7 +31,7 @@ class Rank:
 
     @property
     def is_before_cost(self) -> bool:
-        return self.is_class or self.name in ("firm", "safety_stock", "preference", "change")
+        return self.is_class or self.name in ("firm", "order_period", "safety_stock", "preference", "change")
 
     @property
     def is_maximised(self) -> bool:
@@ -44,13 +47,23 @@ PREFERENCE = Rank("preference")
 CHANGE = Rank("change")
 COST = Rank("cost")
 JUST_IN_TIME = Rank("just_in_time")
+ORDER_PERIOD = Rank("order_period")
+PULL_IN = Rank("pull_in")
+UNPUBLISHED = (ORDER_PERIOD, PULL_IN)
+"""These are rules in the form of ranks: an extra day only to be less late, and a pull-in wins a tie with a new order.
+
+Without `just_in_time`, the second keeps open orders from being pulled in for nothing.
+"""
 
 
 def ranks_of(timeline: Timeline) -> list[Rank]:
     """All ranks of the case, the most important first."""
     settings = timeline.case.settings
-    before = [FIRM, *class_ranks(timeline), SAFETY_STOCK, PREFERENCE, CHANGE] if settings.objective == "service" else []
-    after = [JUST_IN_TIME] if settings.just_in_time else []
+    before = []
+    if settings.objective == "service":
+        spacing = [ORDER_PERIOD] * spaced_stocks(timeline.case)["is_made"].any()
+        before = [FIRM, *class_ranks(timeline), *spacing, SAFETY_STOCK, PREFERENCE, CHANGE]
+    after = [JUST_IN_TIME] * settings.just_in_time + [PULL_IN] * has_windows(timeline.case)
     return list(dict.fromkeys([*before, objective_rank(settings), *map(Rank, settings.then_by), *after]))
 
 
@@ -65,6 +78,12 @@ def class_ranks(timeline: Timeline) -> list[Rank]:
     return [Rank("forecast" if forecast else "orders", priority) for forecast, priority in classes.rows()]
 
 
+def preference_weight(timeline: Timeline) -> pl.Expr:
+    """What a unit of an order adds to the rank `preference`."""
+    need = gross_need(timeline)
+    return pl.col("steps_below") * pl.when(need > 0).then(1 / need).otherwise(timeline.case.units.of("product"))
+
+
 def list_class_demand(timeline: Timeline, market_periods: pl.DataFrame | None = None) -> pl.DataFrame:
     """What each class wants in each period of a paying market, with the opening backlog in the first.
 
@@ -73,6 +92,6 @@ def list_class_demand(timeline: Timeline, market_periods: pl.DataFrame | None = 
     """
     periods = list_market_periods(timeline, None) if market_periods is None else market_periods
     wanted = demand_by_class(timeline, periods).join(periods.filter(PAYING)[MARKET], on=MARKET, how="semi")
-    rank = pl.col("place") + _FIRST_CLASS
+    rank = pl.col("place") + FIRST_CLASS
     wanted = with_weights(timeline, wanted).with_columns(rank=rank, quantity=pl.col("own") + pl.col("opening"))
     return wanted[[*MARKET, "rank", "quantity", "weight"]].sort(*MARKET, "rank")

@@ -13,7 +13,7 @@ import polars as pl
 from ...schemas.case import Case
 from ...schemas.plan import Plan
 from ..model import Model
-from ..model.service import JUST_IN_TIME, SAFETY_STOCK, Rank, objective_rank
+from ..model.service import JUST_IN_TIME, SAFETY_STOCK, UNPUBLISHED, Rank, objective_rank
 from ..model.structure import Structure, plan_tables, structure_of
 from ..solve.problem import Floats
 from ..solve.progress import Limits, relative_gap
@@ -39,9 +39,12 @@ _SHARE_OF_A_DRAFT = 0.2
 def structure_for(case: Case, timeline: Timeline) -> Structure | None:
     """None where the engine would add nothing."""
     columns = matrix_size(case).columns
-    if case.settings.method == "thesis" or columns <= _TINY_COLUMNS:
+    keeps = case.settings.keep_orders
+    if case.settings.method == "thesis" or (columns <= _TINY_COLUMNS and not keeps):
         return None
     structure = structure_of(timeline)
+    if keeps and not structure.left_out:
+        return structure
     if columns <= _SMALL_COLUMNS and (structure.left_out or not structure.has_lots):
         return None
     return structure if structure.is_a_guide else None
@@ -64,6 +67,8 @@ def needs_matrix(case: Case, structure: Structure | None) -> bool:
     """For the rules that the structure leaves out, or because the matrix can prove or better the plan in the time."""
     if structure is None or structure.left_out:
         return True
+    if case.settings.keep_orders:
+        return False
     size = matrix_size(case)
     seconds = case.settings.time_limit
     if math.isinf(seconds):
@@ -104,6 +109,8 @@ def optimise(
                 yield found
     assert found is not None
     kept = found if is_whole and found.objective is not None else None
+    if kept and kept.kind == "kept":
+        return
     # An LP is solved to the end, whatever the gap.
     if model is None or not limits.remaining or (kept and kept.status == "optimal" and model.problem.integer.any()):
         if not is_whole:
@@ -134,6 +141,8 @@ def ranks_table(values: Mapping[Rank, float], bounds: Mapping[Rank, float]) -> p
     bounds = tighter(bounds, {rank: 0.0 for rank in values if rank.is_before_cost or rank == JUST_IN_TIME})
     rows = []
     for rank, value in values.items():
+        if rank in UNPUBLISHED:
+            continue
         bound = bounds.get(rank)
         if bound is not None and not is_better(rank, bound, value):
             bound = value

@@ -7,13 +7,17 @@ import polars as pl
 
 from ...schemas.plan import Plan
 from ..model import Model
+from ..model.batches import BATCH
+from ..model.families.transport import ORDER
 from ..model.measures import measure, open_ranks
+from ..model.open_orders import OPEN_ORDER
 from ..solve.problem import Floats, Problem
 from ..solve.progress import Limits
 from ..units import plan_in_units
 from .construct.completion import completed
 
 _WIDEST_WEIGHTS = 1e6
+_NOISE = 1e-9
 
 
 def point_of(model: Model, plan: Plan, limits: Limits) -> Floats:
@@ -24,7 +28,25 @@ def point_of(model: Model, plan: Plan, limits: Limits) -> Floats:
     loads = plan["shipments"].select("lane", "product", "serves", "quantity", start="dispatched_at")
     sent = families.shipments.options.join(loads, on=["lane", "product", "serves", "start"], nulls_equal=True)
     orders = pl.concat([made.select("quantity", column="batch"), sent.select("quantity", column="shipment")])
-    return completed(model, orders["column"].to_numpy(), orders["quantity"].to_numpy(), limits, _all_ranks(model))
+    problem = _all_ranks(model)
+    dates = _chosen_dates(families.open_orders.dates, plan["order_dates"])
+    lower = problem.lower.copy()
+    lower[dates["starting"].to_numpy()] = 1.0
+    # A row of the plan is its period's total, with the firm orders that start then.
+    firm = [
+        families.production.batches.join(dates, on=BATCH).select(column="batch", quantity=-pl.col("size")),
+        families.shipments.options.join(dates, on=ORDER).select(column="shipment", quantity=-pl.col("size")),
+    ]
+    new = (
+        pl.concat([orders, *firm], how="diagonal").group_by("column").agg(pl.sum("quantity"), total=pl.max("quantity"))
+    )
+    new = new.filter(pl.col("quantity") > _NOISE * pl.col("total"))
+    return completed(model, new["column"].to_numpy(), new["quantity"].to_numpy(), limits, replace(problem, lower=lower))
+
+
+def _chosen_dates(dates: pl.DataFrame, moved: pl.DataFrame) -> pl.DataFrame:
+    as_given = dates.filter("is_as_given").join(moved, on=OPEN_ORDER, how="anti")
+    return pl.concat([as_given, dates.join(moved, [*OPEN_ORDER, "holder", "planned_at"], "semi", nulls_equal=True)])
 
 
 def _all_ranks(model: Model) -> Problem:

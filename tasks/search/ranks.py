@@ -11,7 +11,7 @@ from ...schemas.case import Case
 from ...schemas.plan import Plan
 from ..model import Model
 from ..model.measures import measure, open_ranks, rank_unit
-from ..model.service import COST, JUST_IN_TIME, SAFETY_STOCK, Rank, objective_rank
+from ..model.service import COST, JUST_IN_TIME, PULL_IN, Rank, objective_rank
 from ..solve.problem import Floats, Problem
 from ..solve.progress import Limits
 from ..solve.state import SolveState
@@ -86,7 +86,7 @@ def optimise_ranks(
 
 def _share(goals: list[Rank]) -> float:
     """Of the time that is left, for the first of these."""
-    sides = (goal.is_class or goal in (SAFETY_STOCK, JUST_IN_TIME) for goal in goals)
+    sides = (goal.is_before_cost or goal in (JUST_IN_TIME, PULL_IN) for goal in goals)
     weights = [_TIME_FOR_A_SIDE_RANK if is_side else 1.0 for is_side in sides]
     return weights[0] / sum(weights)
 

@@ -10,6 +10,7 @@ import polars as pl
 from ...schemas.case import Case
 from ...schemas.duration import WORKING_DAYS, working_days
 from .clock import as_times
+from .complete_orders import with_complete_orders
 from .demand import list_classes, net_demand
 from .lead_times import lead_time_ends, takes_time
 from .mappings import DELAYED_PERIODS, NO_DELAY, map_periods
@@ -35,7 +36,8 @@ def build_timeline(case: Case) -> Timeline:
     timeline = Timeline(
         case, scales, periods, delayed, map_periods(periods, delayed, links), opening, list_classes(case)
     )
-    return replace(timeline, case=replace(case, tables={**case.tables, "demand": net_demand(timeline)}))
+    demand = with_complete_orders(case, net_demand(timeline))
+    return replace(timeline, case=replace(case, tables={**case.tables, "demand": demand}))
 
 
 def _all_periods(scales: Mapping[str, Scale], opening: OpeningHours, delays: Sequence[tuple[str, str]]) -> pl.DataFrame:

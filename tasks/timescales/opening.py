@@ -88,6 +88,13 @@ class OpeningHours:
         self, boundaries: Instants, kind: str, name: str | None, calendar: str | None, zone: str | None = None
     ) -> Instants:
         """The open time that has passed at each boundary. `zone` is that of their scale, if not the plan's."""
+        edges, passed = self.clock(boundaries, kind, name, calendar, zone)
+        return passed[np.searchsorted(edges, boundaries)]
+
+    def clock(
+        self, boundaries: Instants, kind: str, name: str | None, calendar: str | None, zone: str | None = None
+    ) -> tuple[Instants, Instants]:
+        """The boundaries and the instants at which it opens or closes, and the open time that has passed at each."""
         shifts = self._shifts.get(calendar, [self._horizon])
         closed = self._closed.get((kind, name), []) + self._closed.get(("calendar", calendar), [])
         if calendar is None and self.keeps_working_days(kind, name):
@@ -97,8 +104,7 @@ class OpeningHours:
             np.concatenate([boundaries, np.array(shifts + closed + extra, np.int64).ravel()]).clip(*self._horizon)
         )
         is_open = (_covered(edges[:-1], shifts) & ~_covered(edges[:-1], closed)) | _covered(edges[:-1], extra)
-        passed = np.concatenate([[0], np.cumsum(np.diff(edges) * is_open)])
-        return passed[np.searchsorted(edges, boundaries)]
+        return edges, np.concatenate([[0], np.cumsum(np.diff(edges) * is_open)])
 
     def _days_off_in(self, boundaries: Instants, zone: str) -> list[Span]:
         key = (boundaries.tobytes(), zone)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from ...schemas.case import Case
 from ...schemas.declare import INSTANT
@@ -82,6 +83,20 @@ class Timeline:
         )
         periods = periods.join(table, on=[*keys, "period"], how="left", nulls_equal=True)
         return periods.drop("_own").with_columns(pl.col("open_hours").fill_null(pl.col("hours")))
+
+    def open_days(self, kind: str, name: str, scale: str, calendar: str | None) -> NDArray[np.float64]:
+        """In each period, the days that have any open time. They are cut from its start, and a part counts as such."""
+        boundaries, zone = self.scales[scale].boundaries, self.scales[scale].zone
+        edges, passed = self.opening.clock(boundaries, kind, name, calendar, zone)
+        days = np.zeros(len(boundaries) - 1)
+        since = boundaries[:-1]
+        while (since < boundaries[1:]).any():
+            next_day = later(since, Duration(1), zone)
+            until = np.minimum(next_day, boundaries[1:])
+            before, after = (np.interp(times - edges[0], edges - edges[0], passed) for times in (since, until))
+            days += (after > before) * np.where(until == next_day, 1.0, (until - since) / (24 * HOUR))
+            since = until
+        return days
 
     def machine_clock(self, machine: str, scale: str, calendar: str | None) -> MachineClock:
         return MachineClock(self.scales[scale], self._open_by("machine", machine, scale, calendar))

@@ -20,7 +20,7 @@ _MACHINE = Limit("machines.machine", "machine_capacity", "machine", rows=_with_m
 
 MACHINE_HELD = Constraint("machine_held", _SLOT, "Σ making of the batches that hold the period ≤ 1", [_MACHINE])
 BATCH_ALONE = Constraint(
-    "batch_alone", BATCH, "making + that sum ≤ 1, for each batch that has no batch_time", [_MACHINE]
+    "batch_alone", [*BATCH, "making"], "making + that sum ≤ 1, for each batch that has no batch_time", [_MACHINE]
 )
 HELD_IN_MODE = Constraint("held_in_mode", MODE, "that sum over a mode's batches ≤ run", [_MACHINE])
 
@@ -40,7 +40,7 @@ def add_batch_times(builder: Builder, batches: pl.DataFrame, runs: pl.DataFrame)
     shared = holding.group_by(_SLOT).agg(pl.max("start"), holders=pl.len()).filter(pl.col("holders") > 1)
     builder.constrain(MACHINE_HELD, shared, sum_of(holding) <= 1)
     others = batches.filter("contested", ~HOLDS)
-    in_the_way = others.select(BATCH).join(holding.select(*_SLOT, "variable", "coefficient"), on=_SLOT)
+    in_the_way = others.select(*BATCH, "making").join(holding.select(*_SLOT, "variable", "coefficient"), on=_SLOT)
     builder.constrain(BATCH_ALONE, others, var(others, "making") + in_the_way <= 1)
     modes = runs.join(holding, on=MODE, how="semi")
     builder.constrain(HELD_IN_MODE, modes, sum_of(holding) <= var(modes, "run"))

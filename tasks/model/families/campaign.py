@@ -214,7 +214,7 @@ def _add_lengths(
     builder.constrain(CAMPAIGN_MAXIMUM, rows, sum_of(limited) <= ends)
 
 
-def add_campaign_quantities(builder: Builder, timeline: Timeline, campaigns: Campaigns, batches: pl.DataFrame) -> None:
+def add_campaign_quantities(builder: Builder, timeline: Timeline, campaigns: Campaigns, started: pl.DataFrame) -> None:
     """`owed` is what a campaign has yet to make of its minimum."""
     begin = term(campaigns.starts, "set_up", "owed")
     opened = constant(campaigns.openings.with_columns(period=pl.lit(0, pl.Int64)), "owed")
@@ -224,7 +224,7 @@ def add_campaign_quantities(builder: Builder, timeline: Timeline, campaigns: Cam
     largest = due.group_by("machine", "mode").agg(most=pl.col("coefficient").max())
     runs = builder.variables("owed", campaigns.runs.join(largest, on=["machine", "mode"]), MODE)
     owed = var(runs, "owed")
-    made = var(batches, "batch") * timeline.case.units.of("product/machine")
+    made = sum_of(started) * timeline.case.units.of("product/machine")
     builder.constrain(CAMPAIGN_QUANTITY, runs, owed >= owed.previous() + due - made)
     ending = campaigns.stops.join(largest, on=["machine", "mode"]).with_columns(pl.col("period") - 1)
     goes_on = var(runs, "run") - var(ending, "clean_up")

@@ -9,6 +9,7 @@ from ...timescales.demand import with_places
 from ..algebra import CONSTANT, constant, exact_sum, no_terms, plus, sum_of, term, times, var, with_sums
 from ..builder import Builder
 from ..declare import NO_LIMIT, Constraint
+from .complete_orders import add_complete_orders
 from .market import PAYING, Markets, demand_in_periods, ranks_service
 from .pricing import HOLDER, MARKET
 
@@ -22,7 +23,7 @@ CLASS_BALANCE = Constraint(
     "class_backlog[k] + class_lost[k] ≤ class_backlog[k−1] + the class's demand[k]",
     NO_LIMIT,
 )
-BACKLOG_SPLIT = Constraint("backlog_split", MARKET, "Σ class_backlog = backlog", NO_LIMIT)
+BACKLOG_SPLIT = Constraint("backlog_split", MARKET, "Σ class_backlog + Σ quantity × incomplete = backlog", NO_LIMIT)
 LOST_SPLIT = Constraint("lost_split", MARKET, "Σ class_lost ≥ demand − accepted", NO_LIMIT)
 
 
@@ -31,8 +32,16 @@ def add_classes(builder: Builder, timeline: Timeline, markets: Markets) -> pl.Da
     if not ranks_service(timeline.case.settings):
         return no_terms(MARKET).with_columns(place=pl.lit(0, pl.Int64))
     classes = list_class_periods(timeline, markets.periods)
-    several = pl.len().over(MARKET) > 1
+    lines = add_complete_orders(builder, timeline)
+    if lines.height:
+        lines = with_weights(timeline, lines)
+        classes = classes.join(lines.select(*HOLDER, has_lines=True).unique(), HOLDER, "left", maintain_order="left")
+    else:
+        classes = classes.with_columns(has_lines=False)
+    classes = classes.with_columns(pl.col("has_lines").fill_null(False))
+    several = (pl.len().over(MARKET) > 1) | pl.col("has_lines")
     alone = classes.filter(~several)
+    incomplete = term(lines, "incomplete", "quantity") if lines.height else no_terms(MARKET)
     lost = markets.orders.turned_away.terms(MARKET)
     lost = lost.join(lost.filter(pl.col("variable") != CONSTANT), on=MARKET, how="semi")
     return plus(
@@ -43,12 +52,15 @@ def add_classes(builder: Builder, timeline: Timeline, markets: Markets) -> pl.Da
             markets.written_off[[*MARKET, "variable", "coefficient"]].join(classes.filter(place=0), on=MARKET),
             "per_lost",
         ),
-        *_add_splits(builder, markets, classes.filter(several), lost),
+        *_add_splits(builder, markets, classes.filter(several), lost, incomplete),
+        times(incomplete, pl.col("weight") * _days_late(timeline)),
     )
 
 
-def _add_splits(builder: Builder, markets: Markets, classes: pl.DataFrame, lost: pl.DataFrame) -> list[pl.DataFrame]:
-    if classes.is_empty():
+def _add_splits(
+    builder: Builder, markets: Markets, classes: pl.DataFrame, lost: pl.DataFrame, incomplete: pl.DataFrame
+) -> list[pl.DataFrame]:
+    if classes.is_empty() and incomplete.is_empty():
         return []
     periods = markets.periods.select(*MARKET, "backlog", "most_demand", "most_delivered")
     periods = periods.join(lost.select(*MARKET, may_lose=True).unique(), on=MARKET, how="left")
@@ -66,14 +78,17 @@ def _add_splits(builder: Builder, markets: Markets, classes: pl.DataFrame, lost:
     wanted = class_backlog.previous() + demand + constant(own, "opening") - written_off
     unserved = own.filter(pl.any_horizontal(pl.col("class_backlog", "class_lost").is_not_null()))
     builder.constrain(CLASS_BALANCE, unserved, class_backlog + class_lost <= wanted)
-    waiting = own.drop_nulls("class_backlog")[[*MARKET, "start"]].unique()
-    builder.constrain(BACKLOG_SPLIT, waiting, class_backlog == markets.backlog)
+    waiting = pl.concat([own.drop_nulls("class_backlog")[MARKET], incomplete[MARKET]])
+    waiting = markets.periods.select(*MARKET, "start").join(waiting, on=MARKET, how="semi")
+    builder.constrain(BACKLOG_SPLIT, waiting, class_backlog + incomplete == markets.backlog)
     losing = own.drop_nulls("class_lost")[[*MARKET, "start"]].unique()
     builder.constrain(LOST_SPLIT, losing, class_lost >= lost)
     _serve_in_order(
         builder,
         markets,
-        classes.join(own[[*CLASS_PERIOD, "class_backlog", "class_lost"]], CLASS_PERIOD, "left", maintain_order="left"),
+        classes.filter(~pl.col("has_lines")).join(
+            own[[*CLASS_PERIOD, "class_backlog", "class_lost"]], CLASS_PERIOD, "left", maintain_order="left"
+        ),
         lost,
     )
     return [term(own, "class_backlog", "per_backlog"), term(own, "class_lost", "per_lost")]
@@ -83,6 +98,8 @@ def _serve_in_order(builder: Builder, markets: Markets, classes: pl.DataFrame, l
     """A rank that is not being optimised may leave its class any share of the backlog."""
     totals = {"demand": markets.orders.demand, "delivered": markets.delivered, "written_off": markets.written_off}
     periods = classes[MARKET].unique()
+    if periods.is_empty():
+        return
 
     def share_out(point: Floats) -> None:
         sales = with_sums(periods, MARKET, point, lost=lost, **totals)
@@ -104,7 +121,7 @@ def list_class_periods(timeline: Timeline, periods: pl.DataFrame) -> pl.DataFram
     classes = with_weights(timeline, wanted[[*HOLDER, "place"]].unique())
     grid = periods.join(classes, on=HOLDER).join(wanted, on=[*MARKET, "place"], how="left")
     settings = timeline.case.settings
-    horizon = (settings.end - settings.start).total_seconds() / 86_400
+    horizon = _horizon_days(timeline)
     weight = pl.col("weight") * PAYING
     return grid.select(
         *MARKET,
@@ -112,9 +129,18 @@ def list_class_periods(timeline: Timeline, periods: pl.DataFrame) -> pl.DataFram
         "start",
         share=(pl.col("own") / pl.col("quantity")).fill_nan(0).fill_null(0),
         opening=pl.col("opening").fill_null(0),
-        per_backlog=weight * (pl.col("hours") / 24 + pl.col("last") * horizon),
+        per_backlog=weight * _days_late(timeline),
         per_lost=weight * (hours_between(pl.col("start"), pl.lit(settings.end)) / 24 + horizon),
     ).sort(*MARKET, "place")
+
+
+def _horizon_days(timeline: Timeline) -> float:
+    return (timeline.case.settings.end - timeline.case.settings.start).total_seconds() / 86_400
+
+
+def _days_late(timeline: Timeline) -> pl.Expr:
+    """What a unit adds that is open at a period's end."""
+    return pl.col("hours") / 24 + pl.col("last") * _horizon_days(timeline)
 
 
 def shared_out(classes: pl.DataFrame) -> pl.DataFrame:
@@ -150,8 +176,9 @@ def with_waiting(classes: pl.DataFrame) -> pl.DataFrame:
 
 
 def demand_by_class(timeline: Timeline, periods: pl.DataFrame) -> pl.DataFrame:
-    """Where a class has any: its `own` demand, and its `opening` backlog."""
-    demand = with_places(timeline.case["demand"].filter(pl.col("quantity") > 0), timeline.classes)
+    """Where a class has any: its `own` demand, and its `opening` backlog. Orders that ship complete stand apart."""
+    demand = timeline.case["demand"].filter(pl.col("quantity") > 0, ~pl.col("ship_complete"))
+    demand = with_places(demand, timeline.classes)
     due = demand_in_periods(timeline, demand).join(periods.filter(pl.col("quantity") > 0)[MARKET], MARKET, "semi")
     due = due.select(*MARKET, "place", own=pl.col("quantity") * pl.col("share"), opening=0.0)
     owed = periods.filter(pl.col("opening_backlog") > 0)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import polars as pl
 
+from ....schemas.case import Case
 from ....schemas.declare import INSTANT
 from ....schemas.duration import Duration
 from ...timescales import Timeline
@@ -12,6 +13,7 @@ from ..batches import BATCH
 from ..builder import Builder
 from ..declare import HAS_ROW, NO_LIMIT, SETTINGS, Constraint, Limit, where
 from ..movement import by_rule, movement
+from ..open_orders import in_pools, may_wait
 from .campaign import PHASE, Campaigns
 from .fleet import TRIP
 from .transport import DEPARTURE
@@ -56,11 +58,20 @@ FIRM_SCHEDULE = Constraint(
 
 
 def planned(timeline: Timeline, table: str) -> pl.DataFrame:
-    """A table of firm or previous decisions, as a `quantity` for each period of their lane or machine."""
+    """A table of firm or previous decisions, as a `quantity` for each period of their lane or machine.
+
+    An order that may wait has its own variables. Here it only keeps new orders out of its period.
+    """
     rows = timeline.case[table].rename({"count": "quantity", "departs_at": "start"}, strict=False)
     key = BATCH if "machine" in rows else LOAD if "serves" in rows else TRIP
     if rows.is_empty():
         return no_rows(rows[[*key[:-1], "row"]], period=pl.Int64, scale=pl.String, quantity=pl.Float64, start=INSTANT)
+    rows = rows.with_columns(waits=may_wait(timeline.case, table))
+    if rows["waits"].any():
+        closing = rows.filter("waits").with_columns(quantity=0.0)
+        if key == BATCH:
+            closing = in_pools(timeline.case, closing.filter(pl.col("due_at").is_null())).drop("own")
+        rows = pl.concat([rows.filter(~pl.col("waits")), closing])
     if key == BATCH:
         rows = rows.join(timeline.case["machines"].select("machine", "scale"), on="machine")
     else:
@@ -69,6 +80,11 @@ def planned(timeline: Timeline, table: str) -> pl.DataFrame:
         rows = rows.with_columns(serves=pl.when("to_market").then(pl.coalesce("serves", "product")))
     totals = timeline.locate(rows, "start").group_by(*key, "scale").agg(pl.min("row"), quantity=exact_sum("quantity"))
     return totals.join(timeline.periods.drop("end"), on=["scale", "period"])
+
+
+def is_pick(case: Case) -> pl.Expr:
+    """Of a batch that is no order, and is therefore never frozen."""
+    return pl.col("machine").is_in(case["machines"].filter("picking")["machine"].implode()).fill_null(False)
 
 
 def firm_deliveries(timeline: Timeline, departures: pl.DataFrame) -> pl.DataFrame:
@@ -94,9 +110,19 @@ def add_firm_decisions(
     needs_vehicles = loads.filter(pl.col("quantity") > 0).join(firm_trips, on=DEPARTURE, how="anti")
     frozen_trips = trips.filter(frozen).join(needs_vehicles, on=DEPARTURE, how="anti")
     for family, firm, idle, decided in (
-        (FIRM_SHIPMENTS, loads, shipments.filter(frozen), var(shipments, "shipment")),
+        (
+            FIRM_SHIPMENTS,
+            loads,
+            shipments.filter(frozen, ~pl.col("to_market") | case.settings.freeze_deliveries),
+            var(shipments, "shipment"),
+        ),
         (FIRM_TRIPS, firm_trips, frozen_trips, var(trips, "trips")),
-        (FIRM_BATCHES, planned(timeline, "firm_batches"), batches.filter(frozen), var(batches, "batch")),
+        (
+            FIRM_BATCHES,
+            planned(timeline, "firm_batches"),
+            batches.filter(frozen, ~is_pick(case)),
+            var(batches, "batch"),
+        ),
     ):
         builder.constrain(family, _or_nothing(firm, idle, family.key), decided == "quantity")
 

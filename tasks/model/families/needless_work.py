@@ -100,5 +100,6 @@ def _with_other_reasons(case: Case, batches: pl.DataFrame) -> set[str]:
         cyclic_parts,
         case["by_products"],
         case["previous_batches"],
+        case["outputs"].filter(pl.col("max_order").is_finite()),
     )
     return {product for rows in reasons for product in rows["product"].unique()}

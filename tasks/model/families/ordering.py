@@ -1,14 +1,26 @@
 """Orders: what one lane loads of one product at one departure, with its lead time, least size, packs and cost."""
 
+import math
+
 import polars as pl
 
+from ....schemas.case import Case
 from ....schemas.declare import INSTANT
 from ...timescales import Timeline
 from ...timescales.lead_times import takes_time
 from ..algebra import exact_sum, term, var
 from ..builder import Builder
 from ..declare import NO_LIMIT, BigM, Constraint, Rows, minimum
-from ..multiples import either_way, keep_whole, whole_unit, with_common_multiple, with_product_rows
+from ..multiples import (
+    either_way,
+    in_whole_lots,
+    keep_whole,
+    least_of_several,
+    whole_unit,
+    with_common_multiple,
+    with_product_rows,
+)
+from ..preference import with_steps_below
 from .firm import LOAD, planned
 from .transport import ORDER, SHIPMENT
 
@@ -20,6 +32,8 @@ _SUPPLY_TERMS = {
     "supply_row": pl.Int64,
     "supply_minimum": pl.Float64,
     "supply_multiple": pl.Float64,
+    "supply_maximum": pl.Float64,
+    "supply_preference": pl.Int64,
     "ordered_ahead": pl.Boolean,
     "too_soon": pl.Boolean,
 }
@@ -36,7 +50,7 @@ ORDER_MAXIMUM = Constraint("order_maximum", ORDER, "Σ shipment ≤ big_m × ord
 ORDER_MINIMUM = Constraint(
     "order_minimum",
     ORDER,
-    "Σ shipment ≥ min_order × ordering",
+    "Σ shipment ≥ min_order × (ordering + more_orders)",
     [
         minimum("supplies.min_order", "lot_size", "origin", product="product", rows=_from("supply_row", _BY_SUPPLY)),
         minimum(
@@ -44,6 +58,7 @@ ORDER_MINIMUM = Constraint(
         ),
     ],
 )
+ORDER_COUNT = Constraint("order_count", ORDER, "Σ shipment ≤ max_order × (ordering + more_orders)", NO_LIMIT)
 ORDER_PACKS = Constraint(
     "order_packs",
     ORDER,
@@ -71,32 +86,45 @@ def with_order_rules(timeline: Timeline, options: pl.DataFrame, supplies: pl.Dat
     case = timeline.case
     options = options.rename({"min_order": "lane_minimum", "order_multiple": "lane_multiple"})
     options = options.join(_supply_terms(timeline, options, supplies), on=ORDER, how="left")
-    too_soon = options.filter("too_soon").select(LOAD)
-    if too_soon.height:
-        firm = planned(timeline, "firm_shipments").filter(pl.col("quantity") > 0)
-        too_soon = too_soon.join(firm, on=LOAD, how="anti", nulls_equal=True)
-        options = options.join(too_soon, on=LOAD, how="anti", nulls_equal=True)
+    firm = planned(timeline, "firm_shipments").filter(pl.col("quantity") > 0).select(*LOAD, is_firm=True)
+    options = (
+        options.join(firm, on=LOAD, how="left", nulls_equal=True)
+        if firm.height
+        else options.with_columns(is_firm=False)
+    )
+    options = options.with_columns(pl.col("too_soon", "is_firm").fill_null(False))
+    options = options.filter(~pl.col("too_soon") | pl.col("is_firm"))
     options = options.with_columns(
-        pl.when(~_PIPE).then(pl.col("lane_minimum", "lane_multiple")).fill_null(0),
+        pl.when(~_PIPE).then(pl.col("lane_minimum", "lane_multiple", "lane_order_cost")).fill_null(0),
+        pl.when(~_PIPE).then("lane_maximum"),
         pl.col("supply_minimum", "supply_multiple", "order_cost").fill_null(0),
         pl.col("released_at").fill_null(pl.col("departs_at")),
         pl.col("ordered_ahead").fill_null(False),
         whole_unit=pl.when(_PIPE | pl.col("to_market")).then(0.0).otherwise(whole_unit(case)),
     )
-    options = options.drop("too_soon").with_columns(min_order=pl.max_horizontal("lane_minimum", "supply_minimum"))
-    return with_common_multiple(options, "order_multiple", "lane_multiple", "supply_multiple", "whole_unit")
+    options = with_common_multiple(options, "order_multiple", "lane_multiple", "supply_multiple", "whole_unit")
+    most = pl.min_horizontal("lane_maximum", "supply_maximum").fill_null(math.inf)
+    options = options.with_columns(
+        min_order=pl.max_horizontal("lane_minimum", "supply_minimum"),
+        max_order=in_whole_lots(most, "order_multiple"),
+        order_cost=pl.col("order_cost") + pl.col("lane_order_cost"),
+        preference=pl.max_horizontal("lane_preference", "supply_preference").fill_null(1),
+    )
+    options = options.with_columns(least_of_several("min_order", "order_multiple"))
+    options = options.drop("^(lane|supply)_(maximum|preference)$", "lane_order_cost")
+    return with_steps_below(case, options, "destination")
 
 
 def _supply_terms(timeline: Timeline, options: pl.DataFrame, supplies: pl.DataFrame) -> pl.DataFrame:
     """By order, from the supply's period in which it is loaded."""
     ruled = takes_time("lead_time") | pl.any_horizontal(pl.col("min_order", "order_multiple", "order_cost") > 0)
-    supplies = supplies.filter(ruled)
+    supplies = supplies.filter(ruled | pl.col("max_order").is_finite() | (pl.col("preference") != 1))
     if supplies.is_empty():
         return pl.DataFrame(schema={**options.select(ORDER).schema, **_SUPPLY_TERMS})
     loads = options.select("lane", "product", "departs_at", supplier="origin", departure="period").unique()
     loads = timeline.locate(loads.join(supplies.select(*_SUPPLY, "scale").unique(), on=_SUPPLY), "departs_at")
     loads = loads.join(supplies.drop("scale"), on=[*_SUPPLY, "period"])
-    return timeline.with_releases(loads, "departs_at").select(
+    return _with_closures(timeline.case, timeline.with_releases(loads, "departs_at")).select(
         "lane",
         "product",
         "order_cost",
@@ -106,8 +134,21 @@ def _supply_terms(timeline: Timeline, options: pl.DataFrame, supplies: pl.DataFr
         supply_row="row",
         supply_minimum="min_order",
         supply_multiple="order_multiple",
+        supply_maximum="max_order",
+        supply_preference="preference",
         ordered_ahead=takes_time("lead_time"),
     )
+
+
+def _with_closures(case: Case, loads: pl.DataFrame) -> pl.DataFrame:
+    """An order that would be released while its supplier takes none is as impossible as one that is `too_soon`."""
+    closures = case["downtime"].filter("stops_orders").select("supplier", since="start", until="end").drop_nulls()
+    if closures.is_empty():
+        return loads
+    key = ["supplier", "released_at"]
+    closed = loads.select(key).unique().join(closures, on="supplier")
+    closed = closed.filter(pl.col("released_at").is_between("since", "until", "left")).select(*key, too_soon=True)
+    return loads.update(closed.unique(), on=key)
 
 
 def list_orders(options: pl.DataFrame) -> pl.DataFrame:
@@ -117,8 +158,14 @@ def list_orders(options: pl.DataFrame) -> pl.DataFrame:
     return options.group_by(ORDER).agg(pl.exclude(own).first(), big_m=big_m)
 
 
-def add_order_rules(builder: Builder, options: pl.DataFrame) -> pl.DataFrame:
+def add_order_rules(builder: Builder, case: Case, options: pl.DataFrame) -> pl.DataFrame:
     """Returns the options with their order's `ordering` and `packs`."""
+    if options["is_firm"].any() and case.settings.objective == "service":
+        exempt = pl.col("is_firm") & pl.col("origin").is_in(case["supplies"]["supplier"].implode())
+        options = options.with_columns(
+            pl.when(~exempt).then(pl.col("min_order", "order_multiple", "whole_unit")).otherwise(0.0),
+            pl.when(~exempt).then("max_order").otherwise(math.inf),
+        )
     switched = (pl.col("min_order") > pl.col("order_multiple")) | (pl.col("order_cost") > 0)
     packed = pl.col("order_multiple") > 0
     ruled = options.filter(switched | packed)
@@ -135,13 +182,18 @@ def add_order_rules(builder: Builder, options: pl.DataFrame) -> pl.DataFrame:
         role="decision",
         public=True,
     )
+    several = switched & pl.col("max_order").is_finite()
+    orders = builder.variables("more_orders", orders, ORDER, where=several, integer=True, slack=True, role="decision")
     orders = builder.variables("packs", orders, ORDER, where=packed, integer=True, role="decision")
     size = var(ruled, "shipment")
     ordering = var(orders, "ordering")
+    count = ordering + var(orders, "more_orders")
     builder.constrain(ORDER_MAXIMUM, orders.filter(switched), size <= ordering * "big_m")
-    builder.constrain(ORDER_MINIMUM, orders.filter(switched, pl.col("min_order") > 0), size >= ordering * "min_order")
+    builder.constrain(ORDER_MINIMUM, orders.filter(switched, pl.col("min_order") > 0), size >= count * "min_order")
+    builder.constrain(ORDER_COUNT, orders.filter(several), size <= count * "max_order")
     builder.constrain(ORDER_PACKS, orders.filter(packed), size == var(orders, "packs") * "order_multiple")
-    builder.pay("order", "origin", term(orders, "ordering", "order_cost"))
+    for name in ("ordering", "more_orders"):
+        builder.pay("order", "origin", term(orders, name, "order_cost"))
 
     split = ruled.filter(pl.col("whole_unit") > 0).filter(pl.len().over(ORDER) > 1)
     split = builder.variables("pieces", split, SHIPMENT, integer=True, role="decision")

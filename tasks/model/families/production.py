@@ -6,21 +6,21 @@ from dataclasses import dataclass, replace
 import polars as pl
 
 from ....schemas.case import Case
-from ....schemas.declare import INSTANT
 from ...solve.problem import Floats
-from ...timescales import Timeline, in_force
+from ...timescales import Timeline
 from ...timescales.mappings import NO_DELAY
-from ..algebra import no_rows, no_terms, sum_of, term, values_of, var
-from ..batches import BATCH, CONTINUOUS, HOLDS, MODE, OUTPUT, by_products_of, held_periods, in_recipe_cycles, of_batches
+from ..algebra import no_rows, term, times, values_of, var
+from ..batches import BATCH, CONTINUOUS, HOLDS, MODE, OUTPUT, by_products_of, in_recipe_cycles, of_batches
 from ..builder import Builder
-from ..declare import OPEN_DAYS, BigM, Built, Constraint, Limit, minimum, where
+from ..declare import BigM, Built, Constraint, Limit, minimum, where
+from ..hours import USE
 from ..inflow import lumps
-from ..movement import by_rule, mapped, movement
+from ..movement import by_rule, movement
 from ..multiples import either_way, keep_whole, with_product_rows
 from .batch_time import add_batch_times, with_contested
 from .campaign import with_mode_rows
+from .resources import RESOURCE_HOURS, add_resources  # noqa: F401
 
-RESOURCE = ["resource", "period"]
 _HAS_RATE = pl.col("rate_per_hour").is_finite()
 
 
@@ -56,7 +56,7 @@ BATCH_MAXIMUM = Constraint(
     big_m=BigM("switch"),
 )
 BATCH_MINIMUM = Constraint(
-    "batch_minimum", BATCH, "batch ≥ min_batch × making", [minimum("outputs.min_batch", "lot_size", "machine")]
+    "batch_minimum", BATCH, "batch ≥ min_batch × (making + more)", [minimum("outputs.min_batch", "lot_size", "machine")]
 )
 BATCH_SIZE = Constraint(
     "batch_size",
@@ -88,19 +88,27 @@ SHARED_PERIOD = Constraint(
         )
     ],
 )
-RESOURCE_HOURS = Constraint(
-    "resource_hours",
-    RESOURCE,
-    "⟨hours_per_unit × batch + hours_per_batch × making⟩ ≤ hours_per_day × open ÷ 24 + overtime",
-    [Limit("resources.hours_per_day", "resource_capacity", "resource", per_unit=OPEN_DAYS)],
+BATCH_ORDERS = Constraint(
+    "batch_orders",
+    BATCH,
+    "batch ≤ max_order × (making + more)",
+    [Limit("outputs.max_order", "lot_size", "machine", product="product")],
 )
+FIRM_RATE = Constraint(
+    "firm_rate", BATCH, "batch + Σ quantity × starting ≤ rate_per_hour × open", [replace(_RATE, variable=None)]
+)
+FIRM_IN_MODE = Constraint("firm_in_mode", [*BATCH, "making"], "starting ≤ run", [_ONE_THING_AT_A_TIME])
 
 
 @dataclass(frozen=True)
 class Production:
-    """What is made reaches its stock evenly, as the movement `made`, or in lumps that are `finished`."""
+    """What is made reaches its stock evenly, as the movement `made`, or in lumps that are `finished`.
+
+    `batches` are the new ones. The terms of what is `started` also have the firm orders that may wait.
+    """
 
     batches: pl.DataFrame
+    started: pl.DataFrame
     made: pl.DataFrame
     finished: pl.DataFrame
     consumed: pl.DataFrame
@@ -108,8 +116,10 @@ class Production:
     hours_used: pl.DataFrame
 
 
-def add_production(builder: Builder, timeline: Timeline, batches: pl.DataFrame, runs: pl.DataFrame) -> Production:
-    """A batch's `switch` is its own `making` where it needs one, or else its mode's `run`."""
+def add_production(
+    builder: Builder, timeline: Timeline, batches: pl.DataFrame, runs: pl.DataFrame, firm: pl.DataFrame
+) -> Production:
+    """A batch's `switch` is its own `making` if it needs one, or else its mode's `run`. Further orders are `more`."""
     case = timeline.case
     if batches.is_empty():
         return _nothing_made(builder, timeline, batches)
@@ -122,6 +132,8 @@ def add_production(builder: Builder, timeline: Timeline, batches: pl.DataFrame, 
     batches = builder.variables(
         "making", batches, BATCH, where=switched, upper=1.0, integer=True, slack=True, role="decision", public=True
     )
+    several = switched & pl.col("max_order").is_finite()
+    batches = builder.variables("more", batches, BATCH, where=several, integer=True, slack=True, role="decision")
     in_lots = pl.col("batch_multiple") > 0
     most_lots = (pl.col("largest") / pl.col("batch_multiple")).round()
     batches = builder.variables(
@@ -133,39 +145,57 @@ def add_production(builder: Builder, timeline: Timeline, batches: pl.DataFrame, 
     keep_whole(builder, batches, "batch")
 
     batch, making, lots, run, switch = (var(batches, name) for name in ("batch", "making", "lots", "run", "switch"))
+    orders = making + var(batches, "more")
     most = pl.min_horizontal("largest", "big_m")
     builder.constrain(BATCH_MAXIMUM, batches.drop_nulls("switch"), batch <= switch * most)
     with_minimum = batches.drop_nulls("making").filter(pl.col("min_batch") > 0)
-    builder.constrain(BATCH_MINIMUM, with_minimum, batch >= making * "min_batch")
+    builder.constrain(BATCH_MINIMUM, with_minimum, batch >= orders * "min_batch")
+    builder.constrain(BATCH_ORDERS, batches.drop_nulls("more"), batch <= orders * "max_order")
     builder.constrain(BATCH_SIZE, batches.filter(pl.col("max_batch").is_finite()), batch <= "max_batch")
     builder.constrain(BATCH_LOTS, batches.filter(in_lots), batch == lots * "batch_multiple")
     builder.constrain(BATCH_IN_MODE, batches.drop_nulls(["making", "run"]).filter(~HOLDS), making <= run)
-    add_batch_times(builder, batches, runs)
-    _add_shared_capacity(builder, batches.filter(~HOLDS))
-    builder.pay("production", "machine", term(batches, "batch", "unit_cost"))
-    builder.pay("batch", "machine", term(batches, "making", "batch_cost"))
+    work = _with_firm(builder, batches, firm)
+    add_batch_times(builder, work, runs)
+    _add_shared_capacity(builder, work.filter(~HOLDS))
+    started = term(work, "batch", "size")
+    builder.pay("production", "machine", times(started, "unit_cost"))
+    for name in ("making", "more"):
+        builder.pay("batch", "machine", term(work, name, "batch_cost"))
 
-    recipes = of_batches(batches.select(*BATCH, "start", "scale", "flow", "node", "batch"), case["inputs"], "component")
-    used = term(recipes, "batch", "quantity")
+    recipes = work.select(*BATCH, "start", "scale", "flow", "node", "batch", "size")
+    used = term(of_batches(recipes, case["inputs"], "component"), "batch", pl.col("quantity") * pl.col("size"))
     consumed = movement(used, by_rule(CONTINUOUS, "cml", "dml"), pl.lit(NO_DELAY), node="node", product="component")
-    return Production(batches, *_goods_made(timeline, batches), consumed, *_add_resources(builder, timeline, batches))
+    return Production(batches, started, *_goods_made(timeline, work), consumed, *add_resources(builder, timeline, work))
+
+
+def _with_firm(builder: Builder, batches: pl.DataFrame, firm: pl.DataFrame) -> pl.DataFrame:
+    """Adds a row for each date of a firm order, whose `starting` is both its batch and its switch."""
+    new = batches.with_columns(size=1.0)
+    if firm.is_empty():
+        return new
+    firm = batches.join(firm, on=BATCH).with_columns(batch="starting", making="starting", more=pl.lit(None, pl.Int64))
+    work = pl.concat([new, firm.select(new.columns)])
+    rated = batches.filter(_HAS_RATE).join(firm, on=BATCH, how="semi")
+    builder.constrain(FIRM_RATE, rated, var(work, "batch") * "size" <= "full_batch")
+    builder.constrain(FIRM_IN_MODE, firm.drop_nulls("run"), var(firm, "making") <= var(firm, "run"))
+    return work
 
 
 def _nothing_made(builder: Builder, timeline: Timeline, batches: pl.DataFrame) -> Production:
-    numbers = dict.fromkeys(("run", "batch", "making", "lots", "switch"), pl.Int64)
-    batches = no_rows(batches, timed=pl.Boolean, contested=pl.Boolean, **numbers)
+    numbers = dict.fromkeys(("run", "batch", "making", "more", "lots", "switch"), pl.Int64)
+    batches = no_rows(batches, timed=pl.Boolean, contested=pl.Boolean, size=pl.Float64, **numbers)
     builder.gate(batches, "batch", "switch")
     nothing = term(batches, "batch")
     moved = movement(nothing, pl.lit("cm"), pl.lit(NO_DELAY), node="node", product="product")
     finished = lumps(nothing, pl.col("at_once"), node="node", product="product")
-    return Production(batches, moved, finished, moved, *_add_resources(builder, timeline, batches))
+    return Production(batches, nothing, moved, finished, moved, *add_resources(builder, timeline, batches))
 
 
 def _with_timed(case: Case, batches: pl.DataFrame) -> pl.DataFrame:
     """A batch is `timed` if it takes hours to set up."""
     if not (case["resource_use"]["hours_per_batch"] > 0).any():
         return batches.with_columns(timed=pl.lit(None, pl.Boolean))
-    uses = of_batches(batches.select(*BATCH, "start"), case["resource_use"], "resource")
+    uses = of_batches(batches.select(*BATCH, "start"), case["resource_use"], *USE)
     timed = uses.filter(pl.col("hours_per_batch") > 0).select(BATCH).unique()
     return batches.join(timed.with_columns(timed=True), on=BATCH, how="left")
 
@@ -173,9 +203,9 @@ def _with_timed(case: Case, batches: pl.DataFrame) -> pl.DataFrame:
 def _goods_made(timeline: Timeline, batches: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
     """Products and by-products: those that flow evenly, and those that arrive in lumps."""
     columns = [*BATCH, "node", "scale", "flow", "arrives_at", "at_once", "variable", "coefficient"]
-    goods = term(batches, "batch", "yield_rate").select(*columns, gives="product")
+    goods = term(batches, "batch", pl.col("yield_rate") * pl.col("size")).select(*columns, gives="product")
     if timeline.case["by_products"].height:
-        others = term(by_products_of(timeline, batches), "batch", "quantity")
+        others = term(by_products_of(timeline, batches), "batch", pl.col("quantity") * pl.col("size"))
         goods = pl.concat([goods, others.select(*columns, gives="by_product")])
     goods = goods.with_columns(cyclic=False)
     if goods["at_once"].any():
@@ -200,48 +230,6 @@ def _add_shared_capacity(builder: Builder, batches: pl.DataFrame) -> None:
         return
     shared = shared.with_columns(capacity=pl.col("full_batch").max().over(MODE))
     rows = shared.group_by(MODE).agg(pl.first("start", "run", "capacity"))
-    used = var(shared, "batch") * (pl.col("capacity") / pl.col("full_batch"))
+    used = var(shared, "batch") * (pl.col("size") * pl.col("capacity") / pl.col("full_batch"))
     without_campaigns = pl.col("capacity") * pl.col("run").is_null()
     builder.constrain(SHARED_PERIOD, rows, used <= var(rows, "run") * "capacity" + without_campaigns)
-
-
-def list_resource_periods(timeline: Timeline) -> pl.DataFrame:
-    """Each resource in each period, with the hours that are `available` and whether it `sells_overtime`."""
-    resources = timeline.case["resources"]
-    if resources.is_empty():
-        hours = dict.fromkeys(("hours", "open_hours", "available"), pl.Float64)
-        times = {"period": pl.Int64, "start": INSTANT, "end": INSTANT, "last": pl.Boolean}
-        return no_rows(resources.drop("valid_from", "valid_to"), **times, **hours, sells_overtime=pl.Boolean)
-    periods = timeline.over_periods(resources.select("resource", "scale", "calendar").unique())
-    periods = in_force(timeline.with_open_hours(periods, "resource"), resources, ["resource"], keep=True)
-    return periods.with_columns(
-        available=pl.col("hours_per_day").fill_null(0) * pl.col("open_hours") / 24,
-        sells_overtime=pl.col("overtime_cost").is_not_null() & (pl.col("open_hours") > 0),
-    )
-
-
-def _add_resources(builder: Builder, timeline: Timeline, batches: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
-    periods = list_resource_periods(timeline)
-    periods = builder.variables("overtime", periods, RESOURCE, where=pl.col("sells_overtime"), slack=True, public=True)
-    if periods.is_empty():
-        return periods, no_terms(RESOURCE)
-    columns = [*BATCH, "start", "scale", "calendar", "span", "open_hours", "batch", "making"]
-    uses = _over_held_periods(timeline, of_batches(batches.select(columns), timeline.case["resource_use"], "resource"))
-    hours = (term(uses, "batch", "hours_per_unit"), term(uses, "making", "hours_per_batch"))
-    spread = [movement(part, pl.lit("cm"), pl.lit(NO_DELAY), resource="resource") for part in hours]
-    used = mapped(timeline, spread, periods, ["resource"])
-    builder.constrain(RESOURCE_HOURS, periods, sum_of(used) <= var(periods, "overtime") + "available")
-    builder.pay("overtime", "resource", term(periods, "overtime", "overtime_cost"))
-    return periods, used
-
-
-def _over_held_periods(timeline: Timeline, uses: pl.DataFrame) -> pl.DataFrame:
-    """A batch that holds several periods splits its hours as the machine's open time is split."""
-    long = pl.col("span") > 1
-    if uses.filter(long).is_empty():
-        return uses
-    held = held_periods(uses.filter(long)).rename({"open_hours": "all_hours"}).drop("start")
-    held = held.join(timeline.over_periods(held.select("scale").unique()), on=["scale", "period"])
-    share = pl.col("open_hours") / pl.col("all_hours")
-    held = timeline.with_open_hours(held, "machine").with_columns(pl.col("hours_per_unit", "hours_per_batch") * share)
-    return pl.concat([uses.filter(~long), held.select(uses.columns)])

@@ -58,9 +58,15 @@ def _windows(timeline: Timeline, stocks: pl.DataFrame) -> pl.DataFrame:
 
 def _daily_need(timeline: Timeline) -> pl.Expr:
     case = timeline.case
-    needs = exploded(case, most_taken(case, list_market_periods(timeline, None)), lambda _, need: need)
     days = (case.settings.end - case.settings.start).total_seconds() / 86_400
-    return pl.col("product").replace_strict(needs, return_dtype=pl.Float64) / days
+    return gross_need(timeline) / days
+
+
+def gross_need(timeline: Timeline) -> pl.Expr:
+    """Of each row's product, over the whole horizon."""
+    case = timeline.case
+    needs = exploded(case, most_taken(case, list_market_periods(timeline, None)), lambda _, need: need)
+    return pl.col("product").replace_strict(needs, return_dtype=pl.Float64)
 
 
 def add_safety_stock(

@@ -81,7 +81,7 @@ class Stocks:
 
 
 def list_stock_periods(timeline: Timeline) -> pl.DataFrame:
-    stocks = timeline.case["stocks"]
+    stocks = timeline.case["stocks"].drop("value", "reschedule_window", "order_period")
     periods = timeline.over_periods(stocks.select("node", "product", "scale", "shelf_life").unique())
     periods = in_force(periods, stocks, ["node", "product"], keep=True)
     amounts = pl.col(pl.Float64).exclude("target_stock")

@@ -8,7 +8,7 @@ import polars as pl
 from ...solve.problem import Floats
 from ...timescales import Timeline, in_force
 from ...timescales.mappings import NO_DELAY
-from ..algebra import exact_sum, term, values_of, var
+from ..algebra import Linear, exact_sum, sum_of, term, times, values_of, var
 from ..builder import Builder
 from ..declare import NO_LIMIT, BigM, Built, Constraint, Limit, minimum
 from ..inflow import lumps
@@ -89,10 +89,11 @@ PIPE_CAPACITY = Constraint(
 class Shipments:
     """`options` has one row for each `shipment` variable. What is `unloaded` evenly or at a market is a movement.
 
-    The rest is `delivered` to stocks in lumps.
+    The rest is `delivered` to stocks in lumps. The terms of what is `sent` also have the firm orders that may wait.
     """
 
     options: pl.DataFrame
+    sent: pl.DataFrame
     loaded: pl.DataFrame
     unloaded: pl.DataFrame
     delivered: pl.DataFrame
@@ -173,29 +174,33 @@ def list_options(timeline: Timeline, departures: pl.DataFrame, cargo: pl.DataFra
     return options.filter(pl.col("full_load").ne_missing(0)).rename({"lane_row": "row"})
 
 
-def add_shipments(builder: Builder, options: pl.DataFrame) -> Shipments:
+def add_shipments(builder: Builder, options: pl.DataFrame, firm: pl.DataFrame) -> Shipments:
     """`options` carries `big_m`, a size that no shipment needs to pass."""
     options = builder.variables("shipment", options, SHIPMENT, role="decision")
-    builder.pay("transport", "lane", term(options, "shipment", "unit_cost"))
-    shipped = term(options, "shipment")
+    waiting = options.join(firm, on=ORDER)
+    shipped = pl.concat([term(options, "shipment"), term(waiting, "starting", "size").drop("starting", "size")])
+    builder.pay("transport", "lane", times(shipped, "unit_cost"))
+    builder.pay("order", "origin", term(waiting, "starting", "order_cost"))
     whole = ~_PIPE & ~pl.col("to_market")
     place = {"node": "destination", "product": "product"}
     at_once = (pl.col("arrival_delay") == NO_DELAY) & ~pl.col("ordered_ahead")
     return Shipments(
         options,
+        shipped,
         movement(shipped, by_rule(_PIPE, "cml", "dml"), "load_delay", node="origin", product="product"),
         movement(shipped.filter(~whole), by_rule(_PIPE, "cm", "dml"), "arrival_delay", **place, serves="serves"),
         lumps(shipped.filter(whole), at_once, node="destination", product="product"),
     )
 
 
-def add_lane_limits(builder: Builder, options: pl.DataFrame) -> None:
+def add_lane_limits(builder: Builder, shipments: Shipments) -> None:
     """Comes after the orders' rules, so that an unused `ordering` is lowered before its `dispatch`."""
-    _add_carriers(builder, options.filter(kind="carrier"))
+    options = shipments.options
+    _add_carriers(builder, options.filter(kind="carrier"), sum_of(shipments.sent))
     _add_pipes(builder, options.filter(_PIPE & (pl.col("full_load") < math.inf)))
 
 
-def _add_carriers(builder: Builder, options: pl.DataFrame) -> None:
+def _add_carriers(builder: Builder, options: pl.DataFrame, sent: Linear) -> None:
     switched = (pl.col("fixed_cost") > 0) | (pl.col("min_quantity") > 0)
     capped = pl.col("max_quantity") < math.inf
     options = options.filter(switched | capped)
@@ -210,7 +215,7 @@ def _add_carriers(builder: Builder, options: pl.DataFrame) -> None:
         "dispatch", calls, DEPARTURE, where=switched, upper=1.0, integer=True, slack=True, role="decision", public=True
     )
     builder.pay("dispatch", "lane", term(calls, "dispatch", "fixed_cost"))
-    load = var(options, "shipment") * "weight"
+    load = sent * "weight"
     dispatch = var(calls, "dispatch")
     without_switch = pl.when(switched).then(0).otherwise("max_quantity")
     builder.constrain(CARRIER_MAXIMUM, calls.filter("has_maximum"), load <= dispatch * "max_quantity" + without_switch)
@@ -219,7 +224,7 @@ def _add_carriers(builder: Builder, options: pl.DataFrame) -> None:
     options = options.join(calls.select(*DEPARTURE, "dispatch", "has_maximum").drop_nulls(), on=DEPARTURE)
     builder.gate(options, "shipment", "dispatch")
     small = options.filter(heaviest <= pl.col("max_quantity"))
-    builder.constrain(CARRIER_DISPATCH, small, var(small, "shipment") <= var(small, "dispatch") * "big_m")
+    builder.constrain(CARRIER_DISPATCH, small, sent <= var(small, "dispatch") * "big_m")
     orders = options.drop_nulls("ordering").select(*ORDER, "start", "ordering", "dispatch").unique()
     builder.constrain(ORDER_DISPATCH, orders, var(orders, "ordering") <= var(orders, "dispatch"))
 

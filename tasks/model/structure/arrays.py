@@ -5,7 +5,8 @@ import polars as pl
 
 from . import records as r
 from .capacities import Capacities
-from .records import Arrays, Records, as_records, delimit
+from .periods import runs
+from .records import Arrays, Records, as_records, blank, delimit
 from .stocks import IS_FIXED
 
 _NOISE = 1e-12
@@ -15,7 +16,9 @@ _PERIODS_OF_PADDING = 6
 
 
 def stock_records(stocks: pl.DataFrame, buckets: Records, inflow: pl.DataFrame, options: pl.DataFrame) -> Records:
-    fields = stocks.select("first", "periods", pl.col("final_min", "safety_weight", "waits", "lag").cast(float))
+    fields = stocks.select(
+        "first", "periods", pl.col("final_min", "safety_weight", "waits", "lag", "spaced", "is_made").cast(float)
+    )
     records = as_records(r.STOCK, fields.fill_null(0))
     if len(records):
         first = records["first"]
@@ -24,7 +27,7 @@ def stock_records(stocks: pl.DataFrame, buckets: Records, inflow: pl.DataFrame, 
         records["limited"] = np.logical_or.reduceat(np.isfinite(buckets["ceiling"]), first)
     records["perishes"][inflow.filter(~pl.col("never_leaves")).drop_nulls("last_period")["stock"].to_numpy()] = True
     records["perishes"][options.filter(pl.col("last") < r.NEVER)["stock"].to_numpy()] = True
-    delimit(records, "option", options["stock"].to_numpy())
+    delimit(records, "option", options.filter(pl.col("date").is_null())["stock"].to_numpy())
     return records
 
 
@@ -36,8 +39,8 @@ def lot_records(stocks: Records, inflow: pl.DataFrame) -> Records:
 
 
 def source_records(terms: pl.DataFrame, options: Records) -> tuple[Records, Records]:
-    """With `option_at`."""
-    sources = as_records(r.SOURCE, terms)
+    """With `option_at`, for these options of new orders."""
+    sources = as_records(r.SOURCE, terms.select(pl.selectors.numeric().fill_null(0)))
     sources["first_period"] = sources["periods"]
     np.minimum.at(sources["first_period"], options["source"], options["period"])
     sources["end_period"] = sources["first_period"]
@@ -53,14 +56,40 @@ def source_records(terms: pl.DataFrame, options: Records) -> tuple[Records, Reco
 def capacity_records(capacities: Capacities) -> tuple[Records, Records]:
     """With their slots."""
     index = as_records(r.CAPACITY, capacities.index)
-    slots = as_records(r.SLOT, capacities.slots.select("available", "overtime_cost", "fixed_cost", "least", "capacity"))
+    slots = as_records(
+        r.SLOT, capacities.slots.select("available", "most", "overtime_cost", "fixed_cost", "least", "capacity")
+    )
     finite = np.isfinite(slots["available"])
     slots["noise"] = 1e3 * _NOISE * np.maximum(np.where(finite, slots["available"], 0.0), slots["least"])
     if len(index):
         index["joint"] = np.logical_or.reduceat((slots["fixed_cost"] > 0) | (slots["least"] > 0), index["first"])
-        is_hard = finite & (slots["available"] > 0) & np.isinf(slots["overtime_cost"])
+        is_hard = finite & (slots["available"] > 0) & np.isfinite(slots["most"])
         index["hard"] = np.logical_or.reduceat(is_hard, index["first"])
     return index, slots
+
+
+def setup_records(slots: Records, loads: Records, options: Records, maps: Records) -> Records:
+    """Also delimits them in their groups' slots."""
+    loads = loads[(loads["group"] != r.NONE) & (loads["per_order"] > 0)]
+    if not len(loads):
+        return blank(r.SETUP, 0)
+    by_source = np.argsort(options["source"], kind="stable")
+    first, end = (np.searchsorted(options["source"][by_source], loads["source"], side) for side in ("left", "right"))
+    option = by_source[runs(first, end - first)]
+    loads = np.repeat(loads, end - first)
+    mappings = maps[loads["map"], options["period"][option]]
+    hours = loads["per_order"] * mappings["setup_share"]
+    setups = pl.DataFrame({"slot": loads["group"] + mappings["period"], "hours": hours, "option": option})
+    setups = setups.filter(pl.col("hours") > 0).sort("slot", -pl.col("hours"), "option")
+    delimit(slots, "setup", setups["slot"].to_numpy())
+    return as_records(r.SETUP, setups)
+
+
+def mark_rivals(s: Arrays, depths: Records, with_choice: Records) -> None:
+    """The stocks `with_choice` have sources that take different components."""
+    parts = np.zeros(len(s.stocks))
+    parts[s.uses["stock"][np.isin(s.sources["stock"][s.uses["source"]], with_choice)]] = 1
+    s.stocks["has_rivals"] = exploded(s, depths, parts) > 0
 
 
 def listed_by(owners: Records, numbers: Records, chosen: Records | None = None) -> Records:
@@ -82,6 +111,7 @@ def add_sizes(s: Arrays, depths: Records) -> None:
         own += np.bincount(s.demands["stock"], np.add.reduceat(s.needs["quantity"], s.demands["first"]), len(stocks))
     owners = s.sources["stock"]
     own += np.bincount(owners[s.options["source"]], s.options["firm"].clip(0), len(stocks))
+    own += np.bincount(s.commitments["stock"], s.commitments["quantity"], len(stocks))
     lots = np.zeros(len(stocks))
     np.maximum.at(lots, owners, s.sources["least"] + s.sources["multiple"])
     flow = exploded(s, depths, own + lots)

@@ -1,27 +1,63 @@
 """Puts the structure together."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
 
 from ....schemas.case import Case
 from ...timescales import Timeline
+from ..families.order_period import spaced_stocks, with_due_days
 from ..families.ordering import with_order_rules
-from ..families.production import list_resource_periods
+from ..families.resources import list_resource_periods
 from ..families.stock import list_stock_periods
 from ..families.supply import list_supply_periods
 from ..families.transport import list_cargo, list_departures, list_options
-from ..service import JUST_IN_TIME, SAFETY_STOCK, Rank, objective_rank, ranks_of
+from ..open_orders import days_never_started
+from ..service import (
+    CHANGE,
+    FIRM,
+    JUST_IN_TIME,
+    ORDER_PERIOD,
+    PREFERENCE,
+    PULL_IN,
+    SAFETY_STOCK,
+    Rank,
+    objective_rank,
+    preference_weight,
+    ranks_of,
+)
 from . import records as r
-from .arrays import add_sizes, capacity_records, listed_by, lot_records, source_records, stock_records
+from .arrays import (
+    add_sizes,
+    capacity_records,
+    listed_by,
+    lot_records,
+    mark_rivals,
+    setup_records,
+    source_records,
+    stock_records,
+)
 from .capacities import SUPPLY, Capacities, list_capacities
+from .commitments import commitment_records, in_order
 from .demands import IS_FIRM, Demands, list_demands
+from .kits import Kits, list_kit_lines, list_kits
 from .periods import Maps, laid_out, numbered, with_period_counts
+from .previous import add_previous_orders
 from .records import Arrays, Records, as_records, blank, delimit
 from .sources import PLACE, Sources, list_sources
 from .stocks import IS_FIXED, as_buckets, in_recipe_order, list_arrivals, list_uses, summed
+
+_NAMED_RANKS = {
+    "firm": FIRM,
+    "spacing": ORDER_PERIOD,
+    "safety": SAFETY_STOCK,
+    "preference": PREFERENCE,
+    "change": CHANGE,
+    "earliness": JUST_IN_TIME,
+    "pull": PULL_IN,
+}
 
 
 @dataclass(frozen=True)
@@ -45,11 +81,17 @@ class Structure:
     capacities: Capacities
     supplies: pl.DataFrame
     resources: pl.DataFrame
+    dates: pl.DataFrame
+    kits: Kits | None
+    days_never_started: float
+    has_all_previous: bool
 
     @property
     def has_lots(self) -> bool:
         """Whether any order has a cost or a size that does not follow its quantity. If none has, the case is an LP."""
         s = self.arrays
+        if len(s.commitments) or len(s.holders) or len(s.dues):
+            return True
         sizes = (s.sources[name] for name in ("order_cost", "least", "multiple"))
         return any(
             terms.any() for terms in (*sizes, s.loads["per_order"], s.capacities["joint"], s.price_breaks["quantity"])
@@ -77,9 +119,10 @@ def structure_of(timeline: Timeline) -> Structure:
     departures = list_departures(timeline)
     shipments = with_order_rules(timeline, list_options(timeline, departures, list_cargo(timeline)), supplies)
     to_markets = shipments.filter("to_market")
-    sources = list_sources(timeline, shipments.filter(~pl.col("to_market")))
+    sources = list_sources(timeline, shipments.filter(~pl.col("to_market")), supplies)
     del shipments
-    stocks, sources = in_recipe_order(timeline, sources, uses := list_uses(timeline, sources))
+    lines = list_kit_lines(timeline)
+    stocks, sources = in_recipe_order(timeline, sources, uses := list_uses(timeline, sources), lines)
     supplies, sources = _with_prices(timeline, sources, supplies, maps)
     demands = list_demands(timeline, to_markets, stocks, maps)
     resources = list_resource_periods(timeline)
@@ -93,14 +136,25 @@ def structure_of(timeline: Timeline) -> Structure:
     sent = firm.select("bucket", coefficient="firm", first=stocks["first"].gather(firm["stock"]))
     buckets["withdrawn"] += summed(sent, "bucket", len(buckets))
     stocks = stocks.join(_rules_of_stocks(periods), on="stock", how="left", maintain_order="left")
+    spaced = spaced_stocks(timeline.case).select(*PLACE, "is_made", spaced=True)
+    stocks = stocks.join(spaced, on=PLACE, how="left", maintain_order="left")
     del periods
     left_out = [*sources.left_out, *demands.left_out, *_other_rules(timeline.case, stocks, arrivals, sources)]
-    options, inflow = _placed(sources, arrivals, buckets)
+    options, inflow = _placed(timeline.case, sources, arrivals, buckets)
     del arrivals
 
     terms = sources.terms.join(stocks.select(*PLACE, "stock", "first"), on=PLACE, maintain_order="left")
     uses = maps.attached(uses.join(stocks.select(*PLACE, "stock", "scale"), on=PLACE), "dml")
     uses = pl.concat([uses.select("source", "stock", "quantity", "map"), _by_products(options, inflow, maps)])
+    terms = terms.with_columns(preference=preference_weight(timeline) if terms["steps_below"].max() else 0.0)
+    index, needs = demands.index, demands.needs
+    kits = None if lines is None else list_kits(timeline, lines, demands, _after(terms["source"]), maps)
+    if kits:
+        terms, uses = pl.concat([terms, kits.terms], how="diagonal"), pl.concat([uses, kits.uses])
+        options = pl.concat([kits.options, options], how="diagonal")
+        inflow = inflow.with_columns(pl.col("option") + kits.options.height)
+        index = _joined(r.DEMAND, kits.demands, index.with_columns(pl.col("first") + kits.needs.height))
+        needs = _joined(r.NEED, kits.needs, needs)
     renumbered = numbered(terms.select("source"), "number")
 
     def of_sources(frame: pl.DataFrame) -> pl.DataFrame:
@@ -113,12 +167,20 @@ def structure_of(timeline: Timeline) -> Structure:
     loads = of_sources(capacities.loads).sort("source", "capacity", "map")
     breaks = _price_breaks(timeline.case, terms)
     stock_array = stock_records(stocks, buckets, inflow, options)
-    delimit(stock_array, "demand", demands.index["stock"].to_numpy())
+    delimit(stock_array, "demand", index["stock"].to_numpy())
     option_array = as_records(r.OPTION, options.with_columns(pl.col("firm").fill_null(-1)))
-    source_array, option_at = source_records(with_period_counts(timeline, terms), option_array)
+    first_date = options["date"].null_count()
+    source_array, option_at = source_records(with_period_counts(timeline, terms), option_array[:first_date])
+    dates = options[first_date:].select("stock", "source", "period", "commitment", "date", "start", "arrives_at")
+    dates = dates.join(sources.dates.drop("period"), on="date", maintain_order="left")
+    commitments, date_array = commitment_records(dates, first_date, stock_array, source_array)
+    previous = add_previous_orders(timeline, terms, options[:first_date], stock_array, source_array, option_array)
+    dues = options[: first_date * stock_array["spaced"].any()].select(pl.col("window", "day").fill_null(0))
     for name, members in (("use", uses), ("load", loads), ("break", breaks)):
         delimit(source_array, name, members["source"].to_numpy())
     capacity_array, slots = capacity_records(capacities)
+    load_array = as_records(r.LOAD, loads)
+    map_array = maps.records()
     arrays = Arrays(
         stocks=stock_array,
         buckets=buckets,
@@ -126,19 +188,27 @@ def structure_of(timeline: Timeline) -> Structure:
         sources=source_array,
         options=option_array,
         option_at=option_at,
+        dues=as_records(r.DUE, dues),
+        commitments=commitments,
+        dates=date_array,
+        holders=previous.holders,
+        previous=previous.orders,
         uses=as_records(r.USE, uses),
         users=listed_by(stock_array, uses["stock"].to_numpy(), uses["quantity"].to_numpy() > 0),
         price_breaks=as_records(r.PRICE_BREAK, breaks),
         capacities=capacity_array,
         slots=slots,
-        loads=as_records(r.LOAD, loads),
+        loads=load_array,
         loaders=listed_by(capacity_array, loads["capacity"].to_numpy()),
-        maps=maps.records(),
-        demands=as_records(r.DEMAND, demands.index),
-        needs=as_records(r.NEED, demands.needs),
-        goals=_goals(timeline, ranks),
+        setups=setup_records(slots, load_array, option_array, map_array),
+        maps=map_array,
+        demands=as_records(r.DEMAND, index),
+        needs=as_records(r.NEED, needs),
+        goals=_goals(timeline, ranks, first_date),
     )
     add_sizes(arrays, stocks["depth"].to_numpy())
+    if timeline.case.settings.objective == "service":
+        mark_rivals(arrays, stocks["depth"].to_numpy(), _with_choice(timeline.case, terms))
     fixed_cost = _cost_of_fixed_inflow(inflow, buckets) - math.fsum(demands.periods["billed"])
     fixed_cost += math.fsum(firm["firm_sales"] * firm["delivery_cost"])
     fixed_cost += math.fsum((firm["firm"] - firm["firm_sales"]) * firm["transport"])
@@ -158,7 +228,28 @@ def structure_of(timeline: Timeline) -> Structure:
         capacities,
         supplies,
         resources,
+        dates,
+        kits,
+        days_never_started(timeline, dates),
+        previous.is_whole,
     )
+
+
+def _after(numbers: pl.Series) -> int:
+    return int(numbers.to_numpy().max(initial=-1)) + 1
+
+
+def _joined(kind: np.dtype, first: pl.DataFrame, second: pl.DataFrame) -> pl.DataFrame:
+    """Their fields of such records."""
+    parts = (rows.select(name for name in kind.names or () if name in rows) for rows in (first, second))
+    return pl.concat(parts, how="diagonal_relaxed").fill_null(0)
+
+
+def _with_choice(case: Case, terms: pl.DataFrame) -> Records:
+    """The stocks with several sources. The machines of a pool count as one."""
+    ways = terms.join(case["machines"].select("machine", "pool"), on="machine", how="left")
+    ways = ways.select("stock", way=pl.coalesce("pool", "machine", "lane")).drop_nulls().unique()
+    return ways.filter(pl.col("stock").is_duplicated())["stock"].to_numpy()
 
 
 def _with_prices(
@@ -182,7 +273,8 @@ def _with_prices(
         is_open=supplies["capacity"].gather(place).fill_null(1) > 0,
     )
     closed = options.filter(~pl.col("is_open"), pl.col("firm") > 0).height * ["firm orders that cannot be placed"]
-    return supplies, Sources(sources.terms, options.filter("is_open").drop("is_open"), sources.left_out + closed[:1])
+    options = options.filter("is_open").drop("is_open")
+    return supplies, replace(sources, options=options, left_out=sources.left_out + closed[:1])
 
 
 def _rules_of_stocks(periods: pl.DataFrame) -> pl.DataFrame:
@@ -214,13 +306,17 @@ def _other_rules(case: Case, stocks: pl.DataFrame, arrivals: pl.DataFrame, sourc
         "target stocks": stocks["is_aimed"].any(),
         "safety stocks whose timing changes": stocks["is_unsteady"].any(),
         "by-products that perish": by_products.join(perishing, on="stock", how="semi").height,
-        "firm orders that expire unused": (sources.options["firm"].gather(doomed) > 0).any(),
+        "firm orders that expire unused": sources.options[doomed]
+        .filter((pl.col("firm") > 0) | pl.col("date").is_not_null())
+        .height,
     }
     return [reason for reason, holds in applies.items() if holds]
 
 
-def _placed(sources: Sources, arrivals: pl.DataFrame, buckets: Records) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The options by stock and arrival, the cheapest last, and the other inflow with the `option` that brings it."""
+def _placed(
+    case: Case, sources: Sources, arrivals: pl.DataFrame, buckets: Records
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The options by stock and arrival, the best last, and the other inflow with the `option` that brings it."""
     holding = buckets["holding"][arrivals["first"].to_numpy() + arrivals["period"].clip(0).to_numpy()]
     waits = pl.col("usable_from") > pl.col("period").clip(0)
     arrivals = arrivals.with_columns(waiting=pl.col("coefficient").abs() * pl.Series(holding) * waits)
@@ -236,14 +332,26 @@ def _placed(sources: Sources, arrivals: pl.DataFrame, buckets: Records) -> tuple
         waiting=own["waiting"],
     )
     beside = others.filter(~IS_FIXED).group_by("variable").agg(beside=pl.col("waiting").sort().sum())
-    options = options.join(beside, "variable", "left").join(sources.terms.select("source", "rate"), "source")
+    terms = sources.terms.select("source", "rate", "steps_below", *PLACE)
+    options = options.join(beside, "variable", "left").join(terms, "source")
     unit_cost = pl.sum_horizontal("rate", "price", "waiting", "beside")
-    options = options.with_columns(unit_cost=unit_cost).sort(
-        "stock", "usable", -pl.col("unit_cost"), "source", "period"
+    options = _with_due_days(case, options.with_columns(unit_cost=unit_cost)).drop(PLACE)
+    is_new = pl.col("date").is_null()
+    new = options.filter(is_new).sort(
+        "stock", "usable", "day", -pl.col("steps_below"), -pl.col("unit_cost"), "source", "period"
     )
+    dated = in_order(options.filter(~is_new), sources.dates)
+    options = pl.concat([new, dated.select(*new.columns, "commitment")], how="diagonal")
     others = others.join(numbered(options.select("variable"), "option"), on="variable", how="left")
     others = others.filter(IS_FIXED | pl.col("option").is_not_null())
     return options, others.sort("stock", "usable_from", "period", "last_period", "option", "coefficient")
+
+
+def _with_due_days(case: Case, options: pl.DataFrame) -> pl.DataFrame:
+    if case["stocks"]["order_period"].is_null().all():
+        return options.with_columns(day=pl.lit(None, pl.Int8), window=pl.lit(None, pl.Int8))
+    days = with_due_days(case, options.select("variable", "arrives_at", *PLACE))
+    return options.join(days.select("variable", "day", "window"), on="variable", how="left")
 
 
 def _by_products(options: pl.DataFrame, inflow: pl.DataFrame, maps: Maps) -> pl.DataFrame:
@@ -272,14 +380,15 @@ def _cost_of_fixed_inflow(inflow: pl.DataFrame, buckets: Records) -> float:
     )
 
 
-def _goals(timeline: Timeline, ranks: list[Rank]) -> Records:
+def _goals(timeline: Timeline, ranks: list[Rank], first_date: int) -> Records:
     settings = timeline.case.settings
     places = {rank: r.FIRST_RANK + place for place, rank in enumerate(ranks)}
     goals = blank(r.GOALS, 1)
     goals["horizon_days"] = (settings.end - settings.start).total_seconds() / 86_400
-    goals["safety_rank"] = places.get(SAFETY_STOCK, r.NONE)
+    for name, rank in _NAMED_RANKS.items():
+        goals[f"{name}_rank"] = places.get(rank, r.NONE)
     goals["cost_rank"] = places[objective_rank(settings)]
-    goals["earliness_rank"] = places.get(JUST_IN_TIME, r.NONE)
+    goals["first_date"] = first_date
     goals["ranks"] = r.FIRST_RANK + len(ranks)
     goals["safety_turn"] = max(len(ranks), 2)
     return goals

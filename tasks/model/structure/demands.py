@@ -37,7 +37,7 @@ def list_demands(timeline: Timeline, shipments: pl.DataFrame, stocks: pl.DataFra
     """`shipments` are the model's options to markets."""
     settings = timeline.case.settings
     firm = planned(timeline, "firm_shipments").drop_nulls("serves").select(*LOAD, firm="quantity")
-    is_free = pl.col("start") >= timeline.after_start(settings.frozen_zone)
+    is_free = pl.col("start") >= timeline.after_start(settings.frozen_zone if settings.freeze_deliveries else "0m")
     shipments = shipments.join(firm, on=LOAD, how="left").filter((pl.col("firm") > 0).fill_null(is_free))
     periods = list_market_periods(timeline, None)
     is_priced = pl.col("freely_priced") | (pl.col("lowest_price") < pl.col("highest_price"))

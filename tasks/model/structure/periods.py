@@ -40,7 +40,7 @@ class Maps:
     """The timeline's mappings, each kept once. A flow that is spread over several periods needs a map for each."""
 
     timeline: Timeline
-    _maps: list[tuple[Records, Records]] = field(default_factory=list)
+    _maps: list[tuple[Records, Records, Records]] = field(default_factory=list)
     _known: dict[tuple[str, str, str], list[int]] = field(default_factory=dict)
 
     def attached(self, links: pl.DataFrame, rule: str) -> pl.DataFrame:
@@ -49,28 +49,38 @@ class Maps:
         numbers = pl.Series("map", [self._layers(own, other, rule) for own, other in pairs.rows()], pl.List(pl.Int64))
         return links.join(pairs.with_columns(numbers).explode("map"), on=["scale", "source_scale"])
 
-    def add(self, source_periods: Records, periods: Records, shares: Records | float = 1.0) -> int:
+    def add(
+        self,
+        source_periods: Records,
+        periods: Records,
+        shares: Records | float = 1.0,
+        setup_shares: Records | None = None,
+    ) -> int:
         length = self._length
         mapped = np.zeros(length, np.int64)
-        share = np.zeros(length)
+        known = np.zeros(length, np.int64)
+        share, setup_share = np.zeros((2, length))
         mapped[source_periods] = periods
+        known[source_periods] = source_periods
         share[source_periods] = shares
-        # Periods that map to nothing repeat the one before, so that the map never falls.
-        self._maps.append((np.maximum.accumulate(mapped), share))
+        setup_share[source_periods] = shares if setup_shares is None else setup_shares
+        # Periods that map to nothing repeat the one before, so that a map of components never falls.
+        self._maps.append((mapped[np.maximum.accumulate(known)], share, setup_share))
         return len(self._maps) - 1
 
     def periods(self, maps: Records, source_periods: Records) -> Records:
         if not len(maps):
             return np.zeros(0, np.int64)
-        return np.array([periods for periods, _ in self._maps])[maps, source_periods]
+        return np.array([periods for periods, *_ in self._maps])[maps, source_periods]
 
     def records(self) -> Records:
         records = blank(MAPPING, (max(len(self._maps), 1), self._length))
         records["inverse"] = NONE
-        for number, (periods, shares) in enumerate(self._maps):
+        for number, (periods, shares, setup_shares) in enumerate(self._maps):
             records["period"][number] = periods
             records["share"][number] = shares
-            used = np.flatnonzero(shares)[::-1]
+            records["setup_share"][number] = setup_shares
+            used = np.flatnonzero(shares + setup_shares)[::-1]
             records["inverse"][number, periods[used]] = used
         return records
 

@@ -13,6 +13,7 @@ from ..batches import BATCH, OUTPUT, by_products_of
 from ..families.shelf_life import with_last_periods
 from ..inflow import list_inflow, lumps
 from ..movement import withdrawn
+from ..open_orders import without_receipts
 from .periods import numbered, with_period_counts
 from .records import BUCKET, Records, blank
 from .sources import PLACE, Sources
@@ -29,10 +30,12 @@ def list_uses(timeline: Timeline, sources: Sources) -> pl.DataFrame:
     return pl.concat([parts, moved.join(timeline.case["stocks"], on=PLACE, how="semi")], how="diagonal")
 
 
-def in_recipe_order(timeline: Timeline, sources: Sources, uses: pl.DataFrame) -> tuple[pl.DataFrame, Sources]:
+def in_recipe_order(
+    timeline: Timeline, sources: Sources, uses: pl.DataFrame, kits: pl.DataFrame | None
+) -> tuple[pl.DataFrame, Sources]:
     """Numbers each `stock` before those that it is made from. Sources that would close a cycle are left out.
 
-    A last stock, which has nothing, serves the markets that no lane reaches.
+    A last stock, which has nothing, serves the markets that no lane reaches. The `kits` of these lines come first.
     """
     stocks = numbered(timeline.case["stocks"].select(*PLACE, "scale").unique().sort(PLACE), "name_order")
     number = stocks.select(*PLACE, "name_order")
@@ -46,6 +49,9 @@ def in_recipe_order(timeline: Timeline, sources: Sources, uses: pl.DataFrame) ->
     while (depth[used] <= depth[users]).any():
         np.maximum.at(depth, used, depth[users] + 1)
     stocks = stocks.with_columns(depth=depth).sort("depth", "name_order")
+    if kits is not None:
+        first = kits.unique("kit", maintain_order=True).select("scale", depth=0)
+        stocks = pl.concat([first, stocks.with_columns(pl.col("depth") + 1)], how="diagonal_relaxed")
     nowhere = pl.DataFrame({"scale": list(timeline.scales)[:1], "depth": [0][: len(timeline.scales)]})
     stocks = pl.concat([stocks, nowhere], how="diagonal_relaxed")
     return numbered(with_period_counts(timeline, stocks, extra=1), "stock"), sources
@@ -82,7 +88,8 @@ def list_arrivals(timeline: Timeline, sources: Sources, periods: pl.DataFrame, s
         batches = batches.select(*BATCH, *{*batches.columns} - {*OUTPUT, "period", "coefficient"})
         others = by_products_of(timeline, batches).with_columns(coefficient=-pl.col("quantity"))
         goods.append(lumps(others, pl.col("at_once"), node="node", product="by_product"))
-    inflow = with_last_periods(timeline, list_inflow(timeline, periods, [], goods), periods)
+    on_their_dates = without_receipts(timeline, sources.dates.filter(kind="receipt"))
+    inflow = with_last_periods(timeline, list_inflow(on_their_dates, periods, [], goods), periods)
     inflow = inflow.join(stocks.select(*PLACE, "stock", "first"), on=PLACE)
     usable_from = pl.col("usable_from").clip(0)
     return inflow.select(

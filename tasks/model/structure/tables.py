@@ -8,15 +8,19 @@ import polars as pl
 from ....schemas.plan import PLAN_TABLES, Plan
 from ..batches import OUTPUT
 from ..families.campaign import MODE
-from ..families.pricing import BY_DELIVERY, HOLDER
+from ..families.complete_orders import delivery_dates
+from ..families.pricing import BY_DELIVERY, HOLDER, MARKET
+from ..open_orders import order_dates
 from ..results import declared, schedule_of
 from .assembly import Structure
+from .kits import Kits
 from .periods import numbered, runs
 from .records import LOST, LOST_OR_DELIVERED, Records
 from .sources import ROUTE
 from .stocks import IS_FIXED, summed
 
 _NEAR_A_BREAK = 1 - 1e-9
+_WHOLE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -33,12 +37,12 @@ class Outcome:
 
 def plan_tables(structure: Structure, outcome: Outcome) -> Plan:
     orders = _orders(structure, outcome)
-    batches = orders.drop_nulls("machine")
+    batches = _summed(orders.drop_nulls("machine"))
     sales = _sales(structure, outcome)
     sent = sales.filter(pl.col("sent") > 0).with_columns(
         destination="market", serves="product", quantity="sent", released_at="departs_at"
     )
-    carried = orders.drop_nulls("lane").with_columns(destination="node", departs_at="start")
+    carried = _summed(orders.drop_nulls("lane")).with_columns(destination="node", departs_at="start")
     shipments = pl.concat([PLAN_TABLES["shipments"].empty().drop("row", strict=False), carried, sent], how="diagonal")
     inventory, holding = _inventory(structure, outcome)
     bought = carried.drop_nulls("supply_period")
@@ -53,6 +57,7 @@ def plan_tables(structure: Structure, outcome: Outcome) -> Plan:
         "schedule": schedule_of(structure.timeline, batches.select(*MODE, phase=pl.lit("run")).unique()),
         "sales": sales,
         "resource_load": structure.resources.sort("resource", "period").with_columns(hours),
+        "order_dates": _order_dates(structure, outcome),
         "ledger": _ledger(orders, sales, slots, holding),
     }
     capacity = pl.when(pl.col("capacity").is_finite()).then("capacity")
@@ -63,15 +68,39 @@ def plan_tables(structure: Structure, outcome: Outcome) -> Plan:
 
 
 def quantities_in(structure: Structure, plan: Plan) -> Records:
-    """Of the orders of a plan, perhaps of another horizon, for each option."""
+    """Of the orders of a plan, perhaps of another horizon, for each option of a new order."""
     loads = plan["shipments"].select("lane", "product", "quantity", start="dispatched_at")
     orders = pl.concat([plan["production"].select(*OUTPUT, "quantity", "start"), loads], how="diagonal")
     orders = orders.join(numbered(structure.sources.select(*ROUTE, "scale"), "source"), on=ROUTE, nulls_equal=True)
+    new = structure.options.head(structure.options.height - structure.dates.height).select("source", "period")
     orders = orders.join(structure.timeline.periods.select("scale", "period", "start"), on=["scale", "start"])
-    orders = orders.join(numbered(structure.options.select("source", "period"), "option"), on=["source", "period"])
+    orders = orders.join(numbered(new, "option"), on=["source", "period"])
     return np.bincount(orders["option"].to_numpy(), orders["quantity"].to_numpy(), structure.options.height).astype(
         float
     )
+
+
+def _summed(orders: pl.DataFrame) -> pl.DataFrame:
+    """A period's firm orders and its new ones are one row."""
+    key = [*ROUTE, "period"]
+    return orders.with_columns(pl.col("quantity").sort().sum().over(key)).unique(key, keep="first", maintain_order=True)
+
+
+def _order_dates(structure: Structure, outcome: Outcome) -> pl.DataFrame:
+    dates = structure.dates
+    chosen = dates.filter(outcome.quantities[len(outcome.quantities) - dates.height :] > 0).with_columns(
+        holder=pl.coalesce("machine", "lane"), planned_at=pl.coalesce("start", "arrives_at")
+    )
+    rows = order_dates(structure.timeline, chosen)
+    if structure.kits is None:
+        return rows
+    delivered = _delivered_lines(structure.kits, outcome).select("reference", "period").unique()
+    return pl.concat([rows, delivery_dates(structure.timeline, delivered)])
+
+
+def _delivered_lines(kits: Kits, outcome: Outcome) -> pl.DataFrame:
+    made = kits.options.filter(outcome.quantities[: kits.options.height] > 0)
+    return kits.lines.join(made.select("period", kit="stock"), on="kit")
 
 
 def _above_noise(amount: pl.Expr, size: pl.Expr) -> pl.Expr:
@@ -81,12 +110,15 @@ def _above_noise(amount: pl.Expr, size: pl.Expr) -> pl.Expr:
 def _orders(structure: Structure, outcome: Outcome) -> pl.DataFrame:
     placed = np.flatnonzero(outcome.quantities)
     options = structure.options[placed]
-    names = "machine", "mode", "lane", "product", "node", "origin", "scale", "rate", "order_cost"
+    names = "machine", "mode", "lane", "product", "node", "origin", "scale", "rate", "order_cost", "most"
     orders = options.with_columns(
         *structure.sources.select(names)[options["source"]],
         quantity=outcome.quantities[placed],
         price=structure.arrays.options["price"][placed],
     )
+    several = (pl.col("quantity") / pl.col("most") - _WHOLE).ceil().clip(1)
+    is_new = pl.Series(structure.arrays.options["firm"][placed] < 0)
+    orders = orders.with_columns(pl.col("order_cost") * pl.when(is_new).then(several).otherwise(1))
     breaks = structure.timeline.case["price_breaks"]
     if breaks.height:
         reached = pl.col("from_quantity") * _NEAR_A_BREAK
@@ -161,8 +193,13 @@ def _sales(structure: Structure, outcome: Outcome) -> pl.DataFrame:
     s = structure.arrays
     places = demands.needs["market_period"].to_numpy()
     noise = np.full(periods.height, s.stocks["noise"].min(initial=1.0))
-    noise[places] = np.repeat(s.stocks["noise"][s.demands["stock"]], s.demands["periods"])
-    delivered = cleaned(np.bincount(places, outcome.delivered, periods.height).astype(float), noise / 8)
+    own = slice(len(s.needs) - len(places), None)  # those of the kits come first
+    noise[places] = np.repeat(s.stocks["noise"][s.demands["stock"]], s.demands["periods"])[own]
+    delivered = np.bincount(places, outcome.delivered[own], periods.height).astype(float)
+    if structure.kits:
+        lines = _delivered_lines(structure.kits, outcome).join(periods.select(*MARKET, at="place"), on=MARKET)
+        np.add.at(delivered, lines["at"].to_numpy(), lines["quantity"].to_numpy())
+    delivered = cleaned(delivered, noise / 8)
     sales = periods.with_columns(
         delivered=pl.col("firm_sales") + delivered, demand="most_demand", price="highest_price"
     )

@@ -12,10 +12,10 @@ from ...model.structure import Outcome, Structure
 from ...model.structure.records import BROKEN, NONE, Arrays, Records, blank
 from ...model.structure.tables import cleaned
 from ...solve.progress import Limits
-from .first_plan import in_rhythm, plain_moves, turns_of, unserved_in, wishes
+from .first_plan import edit_moves, in_rhythm, lawful, plain_moves, turns_of, unserved_in, wishes
 from .kernels.entries import EPOCH, Assignment, make_moves, work_out
 from .kernels.moves import ALL_TURNS
-from .kernels.state import CHOICES, EDIT, MOVE, ROUND_UP, Draft, copy_plan, empty_draft
+from .kernels.state import ADVANCE, CHOICES, EDIT, MOVE, OPEN, READY, ROUND_UP, STOP, Draft, copy_plan, empty_draft
 from .parameters import Parameters
 
 _POLL_SECONDS = 0.02
@@ -39,6 +39,7 @@ class Annealing:
         self._service_share = parameters.first_service_share
         self._scales = np.zeros(len(s.stocks))
         self._weights = _weights(s, parameters)
+        self._is_fresh = True
         self.work = 0.0
 
     def start_from(self, quantities: Records | None) -> None:
@@ -46,29 +47,107 @@ class Annealing:
         s = self._s
         self._draft = draft = empty_draft(s)
         draft.orders["open"] = in_rhythm(s, self._depths)
-        firm = s.options["firm"]
+        self._is_fresh = quantities is None
         if quantities is not None:
             # An earlier plan may end sooner than this one.
             known = s.options["period"] <= s.options["period"][quantities > 0].max(initial=NONE)
+            if len(s.holders):
+                # What has no lots is ordered as it is needed, once it is out of the steady zone.
+                steady = (
+                    s.options["period"]
+                    < np.append(s.holders["steady_periods"], 0)[s.sources["holder"]][s.options["source"]]
+                )
+                known &= steady | (self._weights > 1)[s.sources["stock"]][s.options["source"]]
+                known &= (s.sources["holder"] != NONE)[s.options["source"]]
+                draft.orders["kept"] = steady & (quantities > 0)
             draft.orders["open"][known] = quantities[known] > 0
-        work_out(s, draft, np.where(firm >= 0, firm, 0.0 if quantities is None else quantities), _expired(s))
+            draft.orders["open"][quantities > 0] = True
+        commitments = s.commitments
+        draft.timings["ready"] = np.where(commitments["is_receipt"], commitments["first_option"], commitments["home"])
+        sizes = lawful(s, quantities)
+        work = np.flatnonzero(sizes[s.goals["first_date"][0] :])
+        work = work[~commitments["is_receipt"][s.dates["commitment"][work]]]
+        draft.timings["ready"][s.dates["commitment"][work]] = work + s.goals["first_date"][0]
+        work_out(s, draft, sizes, _expired(s))
 
     def build(self) -> bool:
         """Returns whether every demand had its turn before the limit."""
         s = self._s
         draft = self._draft
-        moves = plain_moves(np.flatnonzero(draft.standings["broken"]), self._rounds)
-        moves["depth"] = moves["protect"] = NONE
-        whole = self._make(moves)
+        whole = self._mend()
+        if not self._is_fresh:
+            whole = self._tidy(protect=NONE) and whole
+        whole = self._start_firm_orders() and whole
         for turn in turns_of(s):
             moves = wishes(unserved_in(s, draft, turn), turn, self._rounds, forget_later=True)
             moves["threshold"] = 0.0 if s.goals["safety_rank"][0] != NONE else np.inf
             whole = self._make(moves) and whole
             if s.goals["safety_rank"][0] != NONE:
                 self._share_out(turn, self._limits.share(self._parameters.time_for_a_turn))
+        self._retime()
         self.work = 0.0
         self._scales = _scales(_cost_of_an_order(s, draft), self._weights)
         return whole
+
+    def _mend(self) -> bool:
+        """Nets what is broken, at the expense of any promise."""
+        moves = plain_moves(np.flatnonzero(self._draft.standings["broken"]), self._rounds)
+        moves["protect"] = NONE
+        moves["depth"] = NONE if self._is_fresh else ALL_TURNS
+        return self._make(moves)
+
+    def _tidy(self, protect: int) -> bool:
+        """Nets every stock, which takes the waste off an earlier plan's orders and fits them to the capacities."""
+        moves = plain_moves(np.arange(len(self._s.stocks)), self._rounds)
+        moves["protect"] = protect
+        moves["tidies"] = True
+        return self._make(moves)
+
+    def _start_firm_orders(self) -> bool:
+        """Those that break a rule are taken out, the latest first, and then each gets the first date that works."""
+        s = self._s
+        draft = self._draft
+        firm = np.flatnonzero(~s.commitments["is_receipt"])
+        firm = firm[np.lexsort((-s.commitments["stock"][firm], -s.commitments["days_if_never"][firm]))]
+        whole = True
+        for _ in range(self._rounds if len(firm) else 0):
+            if draft.standings["broken"].any() or (draft.usage["load"] > s.slots["most"] + s.slots["noise"]).any():
+                moves, edits = edit_moves(s.commitments["first_option"][firm[::-1]], STOP, self._rounds)
+                moves["protect"] = NONE
+                whole = self._make(moves, edits) and self._mend() and whole
+            before = draft.timings["option"].copy()
+            places = np.zeros(len(s.commitments), np.int64)
+            places[firm] = np.arange(len(firm))
+            dates = np.flatnonzero(~s.commitments["is_receipt"][s.dates["commitment"]] & (s.dates["gained"] == 0))
+            dates = dates[np.lexsort((s.dates["days_late"][dates], places[s.dates["commitment"][dates]]))]
+            moves, edits = edit_moves(dates + s.goals["first_date"][0], ADVANCE, self._rounds)
+            moves["protect"] = NONE
+            whole = self._make(moves, edits) and whole
+            if (before == draft.timings["option"]).all():
+                break
+        return whole
+
+    def _retime(self) -> None:
+        """Tries each open order on its own date and on earlier ones, and lets go of each of last night's orders."""
+        s = self._s
+        receipts = s.commitments[s.commitments["is_receipt"]]
+        is_work = ~s.commitments["is_receipt"][s.dates["commitment"]]
+        can_gain = np.bincount(s.dates["commitment"], s.dates["gained"], len(s.commitments))[s.dates["commitment"]] > 0
+        sooner = np.flatnonzero(is_work & can_gain & (s.dates["days_late"] == 0))[::-1] + s.goals["first_date"][0]
+        moves, edits = edit_moves(sooner, READY, self._rounds)
+        moves["root"] = s.sources["stock"][s.options["source"][sooner]]
+        moves["wish"] = ALL_TURNS
+        moves["threshold"] = -1.0
+        self._make(moves, edits)
+        at_home = np.where(receipts["home"] == NONE, STOP, READY)
+        for options, actions in (
+            (np.maximum(receipts["home"], receipts["first_option"]), at_home),
+            (receipts["first_option"], READY),
+            (np.flatnonzero(self._draft.orders["kept"]), OPEN),
+        ):
+            moves, edits = edit_moves(options, actions, 0)
+            moves["threshold"] = -1.0
+            self._make(moves, edits)
 
     def _share_out(self, turn: int, limits: Limits) -> None:
         """Scarce goods are far easier to move within a class before the later classes have orders of their own."""
@@ -131,6 +210,9 @@ class Annealing:
     def finish(self) -> None:
         for turn in turns_of(self._s):
             self._make(wishes(unserved_in(self._s, self._draft, turn), turn, self._rounds, forget_later=False))
+        self._retime()
+        if len(self._s.holders):
+            self._tidy(protect=ALL_TURNS)
 
     def result(self) -> tuple[Outcome, Records]:
         """With its score. Lanes are filled to their least loads, on a copy."""
@@ -153,14 +235,11 @@ class Annealing:
             slots = _underfilled(s, draft)
             slots = slots[np.unique(s.slots["capacity"][slots], return_index=True)[1]]
             fillers = [_filler(s, draft, slot) for slot in slots]
-            edits = blank(EDIT, len(fillers))
-            moves = plain_moves(np.full(len(fillers), NONE), self._rounds)
-            if not len(fillers):
+            if not (fillers := [filler for filler in fillers if filler]):
                 return
-            edits["option"], edits["size"] = zip(*fillers, strict=True)
-            edits["action"] = ROUND_UP
-            moves["first_edit"] = np.arange(len(fillers))
-            moves["end_edit"] = moves["first_edit"] + 1
+            options, sizes = zip(*fillers, strict=True)
+            moves, edits = edit_moves(np.array(options), ROUND_UP, self._rounds)
+            edits["size"] = sizes
             moves["threshold"] = np.inf
             self._kernel(moves, edits, blank(EPOCH, 1), draft, _NO_STOCKS, _NO_STOCKS, np.zeros(1, np.bool_))
 
@@ -225,7 +304,7 @@ def _underfilled(s: Arrays, p: Draft) -> Records:
     return np.flatnonzero((p.usage["orders"] > 0) & (p.usage["load"] < s.slots["least"] - s.slots["noise"]))
 
 
-def _filler(s: Arrays, p: Draft, slot: int) -> tuple[int, float]:
+def _filler(s: Arrays, p: Draft, slot: int) -> tuple[int, float] | None:
     """The departure's order whose goods are cheapest to hold until they are needed, and the size that fills it."""
     capacity = s.capacities[s.slots["capacity"][slot]]
     sources = s.sources[s.loads["source"][s.loaders[capacity["first_user"] : capacity["end_user"]]]]
@@ -234,6 +313,8 @@ def _filler(s: Arrays, p: Draft, slot: int) -> tuple[int, float]:
     options = s.option_at[sources["first_index"] + period - sources["first_period"]]
     options = options[options != NONE]
     options = options[(p.orders["quantity"][options] > 0)]
+    if not len(options):
+        return None
     lack = s.slots["least"][slot] - p.usage["load"][slot]
     costs = []
     for option in options:
@@ -252,6 +333,7 @@ def _filler(s: Arrays, p: Draft, slot: int) -> tuple[int, float]:
 def _needy(s: Arrays, p: Draft) -> Records:
     standings = p.standings
     lacking = (standings["broken"] > 0) | (standings["unserved"] > 0) | (standings["shortfall"] > 0)
+    lacking |= standings["days_late"] > 0
     lacking[s.demands["stock"][p.services.lateness > 0]] = True
     return np.flatnonzero(lacking)
 
@@ -262,7 +344,9 @@ def _weights(s: Arrays, parameters: Parameters) -> Records:
     loads = np.bincount(s.loads["source"], minlength=len(sources))
     joint = np.bincount(s.loads["source"], s.capacities["joint"][s.loads["capacity"]], len(sources))
     has_lots = (sources["order_cost"] > 0) | (sources["least"] > 0) | (sources["end_break"] > sources["first_break"])
-    has_rivals = np.bincount(sources["stock"])[sources["stock"]] > 1
+    is_real = sources["end_period"] > sources["first_period"]
+    has_rivals = np.bincount(sources["stock"], is_real)[sources["stock"]] > 1
+    has_lots |= s.stocks["spaced"][sources["stock"]]
     weights = np.ones(len(s.stocks), np.int64)
     weights[sources["stock"][joint > 0]] = parameters.weight_of_a_shared_choice
     weights[sources["stock"][has_lots | has_rivals | (loads > joint)]] = parameters.weight_of_a_choice

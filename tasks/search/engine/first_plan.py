@@ -7,7 +7,7 @@ import numpy as np
 from ...model.structure.arrays import exploded
 from ...model.structure.records import NONE, Arrays, Records, blank
 from .kernels.moves import ALL_TURNS
-from .kernels.state import MOVE, Draft
+from .kernels.state import EDIT, MOVE, Draft
 
 _FULLEST = 0.85
 """The share of a capacity that the rhythms may fill."""
@@ -27,12 +27,13 @@ def in_rhythm(s: Arrays, depths: Records) -> Records:
     # Where stock is free, the setup hours alone decide.
     holding = np.maximum(s.buckets["holding"][stocks["first"]] * volume / periods, 1e-9)
     offsets = np.arange(len(sources)) * _GOLDEN_RATIO % 1
+    loads = _mean_loads(s)
 
     def intervals(prices: Records) -> Records:
-        setups = np.bincount(s.loads["source"], s.loads["per_order"] * prices[s.loads["capacity"]], len(sources))
+        setups = np.bincount(loads["source"], loads["per_order"] * prices[loads["capacity"]], len(sources))
         return np.sqrt(2 * (sources["order_cost"] + setups) / holding).clip(1, periods)
 
-    interval = intervals(_prices_of_hours(s, volume, lambda prices: (volume > 0) * periods / intervals(prices)))
+    interval = intervals(_prices_of_hours(s, loads, volume, lambda prices: (volume > 0) * periods / intervals(prices)))
     for number in np.flatnonzero(s.capacities["joint"]):
         capacity = s.capacities[number]
         members = s.loads["source"][s.loaders[capacity["first_user"] : capacity["end_user"]]]
@@ -46,8 +47,31 @@ def in_rhythm(s: Arrays, depths: Records) -> Records:
     owner = s.options["source"]
     step = interval.round().astype(np.int32)
     phase = sources["first_period"] + (offsets * step).astype(np.int32)
-    is_cheapest = s.options["unit_cost"] <= _least_unit_costs(s) * (1 + 1e-9)
-    return ((s.options["period"] - phase[owner]) % step[owner] == 0) & is_cheapest
+    is_best = (s.options["unit_cost"] <= _least_unit_costs(s) * (1 + 1e-9)) & (sources["preference"] == 0)[owner]
+    # Netting then places each order period's one order on the day of its first need.
+    step[stocks["spaced"] & (step <= _options_in_a_window(s)[sources["stock"]])] = 1
+    return ((s.options["period"] - phase[owner]) % step[owner] == 0) & is_best
+
+
+def _mean_loads(s: Arrays) -> Records:
+    """Each with the part of the hours that its map carries."""
+    loads = s.loads.copy()
+    for name, share in (("per_unit", "share"), ("per_order", "setup_share")):
+        parts = s.maps[share].sum(axis=1)[loads["map"]]
+        key = np.unique(loads["source"] * len(s.capacities) + loads["capacity"], return_inverse=True)[1]
+        loads[name] *= parts / np.bincount(key, parts)[key].clip(1e-9)
+    return loads
+
+
+def _options_in_a_window(s: Arrays) -> Records:
+    """For each stock, about how many periods an order period has."""
+    stocks = s.stocks
+    if not len(s.dues):
+        return np.zeros(len(stocks))
+    first, last = (stocks[name].clip(0, len(s.dues) - 1) for name in ("first_option", "end_option"))
+    last = (last - 1).clip(first)
+    windows = s.dues["window"][last] - s.dues["window"][first]
+    return np.ceil((s.options["usable"][last] - s.options["usable"][first]) / windows.clip(1))
 
 
 def _least_unit_costs(s: Arrays) -> Records:
@@ -56,6 +80,7 @@ def _least_unit_costs(s: Arrays) -> Records:
     count = np.bincount(owner, minlength=len(s.sources))
     mean = np.bincount(owner, s.options["unit_cost"], len(s.sources)) / np.maximum(count, 1)
     in_full = s.sources["end_period"] - s.sources["first_period"] > s.sources["periods"] / 2
+    in_full &= s.sources["preference"] == 0
     least = np.full(len(s.stocks), np.inf)
     np.minimum.at(least, s.sources["stock"][in_full], mean[in_full])
     return np.where(mean <= least[s.sources["stock"]], np.inf, -np.inf)[owner]
@@ -64,15 +89,15 @@ def _least_unit_costs(s: Arrays) -> Records:
 def _net_volumes(s: Arrays, depths: Records) -> Records:
     first = s.stocks["first"]
     own = np.add.reduceat(s.buckets["withdrawn"] - s.buckets["receipts"], first)
+    own -= np.bincount(s.commitments["stock"], s.commitments["quantity"], len(first))
     own += np.maximum(np.maximum.reduceat(s.buckets["safety"], first), s.stocks["final_min"])
     if len(s.demands):
         own += np.bincount(s.demands["stock"], np.add.reduceat(s.needs["quantity"], s.demands["first"]), len(first))
     return exploded(s, depths, own)
 
 
-def _prices_of_hours(s: Arrays, volume: Records, count_orders: Callable[[Records], Records]) -> Records:
+def _prices_of_hours(s: Arrays, loads: Records, volume: Records, count_orders: Callable[[Records], Records]) -> Records:
     """For each capacity, by bisection on a scale of powers."""
-    loads = s.loads
     count = len(s.capacities)
     if not (loads["per_order"] > 0).any():
         return np.zeros(count)
@@ -102,6 +127,36 @@ def plain_moves(roots: Records, rounds: int) -> Records:
     moves["rounds"] = rounds
     moves["seed"] = 1 + np.arange(len(roots)) * 7919 % 2**30
     return moves
+
+
+def edit_moves(options: Records, actions: Records | int, rounds: int) -> tuple[Records, Records]:
+    """A move for each edit."""
+    edits = blank(EDIT, len(options))
+    edits["option"] = options
+    edits["action"] = actions
+    moves = plain_moves(np.full(len(options), NONE), rounds)
+    moves["first_edit"] = np.arange(len(options))
+    moves["end_edit"] = moves["first_edit"] + 1
+    return moves, edits
+
+
+def lawful(s: Arrays, quantities: Records | None) -> Records:
+    """An earlier plan's orders in sizes that this case allows, with each firm and open order on its own date."""
+    firm = s.options["firm"]
+    sizes = firm.clip(0)
+    if quantities is not None:
+        placed = np.flatnonzero((quantities > 0) & (firm < 0))
+        sources = s.sources[s.options["source"][placed]]
+        size = np.maximum(quantities[placed], sources["least"])
+        step = np.where(sources["multiple"] > 0, sources["multiple"], 1.0)
+        size = np.where(sources["multiple"] > 0, np.ceil(size / step - 1e-7).clip(1) * step, size)
+        size = np.maximum(size, np.ceil(size / sources["most"] - 1e-9) * sources["least"])
+        sizes[placed] = size * (size <= s.options["largest"][placed] * (1 + 1e-9))
+        sizes[s.goals["first_date"][0] :] = quantities[s.goals["first_date"][0] :]
+    dated = np.bincount(s.dates["commitment"], sizes[s.goals["first_date"][0] :], len(s.commitments)) > 0
+    resting = s.commitments[~dated & (s.commitments["home"] != NONE)]
+    sizes[resting["home"]] = resting["quantity"]
+    return sizes
 
 
 def turns_of(s: Arrays) -> list[int]:

@@ -33,6 +33,9 @@ class Parameters:
     most_work: float = 1e6
     most_small_work: float = 3e8
     """In all, up to which a case gets the `small_work`."""
+    work_of_a_later_night: float = 400
+    least_of_a_later_night: float = 3e7
+    """A night that starts from the last plan's orders has less to find."""
     share_without_lots: float = 0.1
     epochs: int = 200
     least_epoch: float = 30
@@ -53,6 +56,8 @@ class Parameters:
         if timed and is_alone:
             return self.most_work * options
         untimed = max(self.untimed_work * options, min(self.small_work * options, self.most_small_work))
+        if len(structure.arrays.holders):
+            untimed = max(self.work_of_a_later_night * options, min(untimed, self.least_of_a_later_night))
         work = self.work_before_a_matrix * options if timed else untimed
         return work if structure.has_lots else self.share_without_lots * work
 

@@ -9,13 +9,14 @@ import numpy as np
 
 from ....schemas.plan import Plan
 from ...compiled import compile_for
-from ...model.service import Rank, objective_rank
+from ...model.service import FIRM, PULL_IN, Rank, objective_rank
 from ...model.structure import Outcome, Structure, plan_tables, quantities_in
 from ...model.structure.records import FIRST_RANK, Records
 from ...solve.progress import Limits, relative_gap, usable_cores
 from ..step import Step
 from .annealing import Annealing, idle_calls, outcome_of
 from .bounds import Bounds, find_bounds, workings_for
+from .first_plan import lawful
 from .parameters import Parameters
 
 _DEFAULTS = Parameters()
@@ -42,13 +43,16 @@ def plan_on_structure(
     parameters: Parameters = _DEFAULTS,
 ) -> Generator[Step, None, None]:
     """Unless it `is_alone`, it ends once more time would gain little. A plan that breaks rules has no objective."""
-    if start is None and earlier is not None:
+    s = structure.arrays
+    if start is None and (len(s.holders) or structure.timeline.case.settings.keep_orders):
+        start = s.options["previous"].copy()
+    elif start is None and earlier is not None:
         start = quantities_in(structure, earlier)
     search = _Search(structure, limits, parameters, parameters.budget(structure, timed=limits.timed, is_alone=is_alone))
     step = limits.runner("netting", partial(search.build, start))
     yield step
     for number in range(1, parameters.rounds + 1):
-        if step.status == "optimal" or not search.has_time:
+        if step.status == "optimal" or search.has_kept or not search.has_time:
             return
         step = limits.runner("annealing", partial(search.anneal, number / parameters.rounds))
         yield step
@@ -84,14 +88,19 @@ class _Search:
         self._bounds: Records | None = None
         self._began = 0.0
         self._reserve = 0.0
+        self.has_kept = False
 
     @property
     def has_time(self) -> bool:
         return self._best is not None and self._limits.remaining > self._reserve
 
     def build(self, start: Records | None) -> Step:
-        if start is not None:
-            self._offer(_Scored(*outcome_of(self._structure.arrays, start)), only_valid=True)
+        s = self._structure.arrays
+        if self._structure.timeline.case.settings.keep_orders and self._keep_orders():
+            return self._step("kept")
+        # Last night's orders as they stand would win on the rank `change`, with all their waste.
+        if start is not None and not len(s.holders):
+            self._offer(_Scored(*outcome_of(s, lawful(s, start))), only_valid=True)
         self._annealing.start_from(start)
         # A plan in which some demands have not had their turn is no plan to act on.
         if self._annealing.build():
@@ -102,6 +111,23 @@ class _Search:
             self._began = self._limits.elapsed
             return step
         return self._step("netting")
+
+    def _keep_orders(self) -> bool:
+        """Plans with last night's orders as firm ones, which leaves only the dates of the open orders to find."""
+        s = self._structure.arrays
+        new = s.options["firm"] < 0
+        previous = s.options["previous"]
+        if not self._structure.has_all_previous or not np.allclose(lawful(s, previous)[new], previous[new]):
+            return False
+        options = s.options.copy()
+        options["firm"][new] = previous[new]
+        pinned = replace(self._structure, arrays=s._replace(options=options))
+        annealing = Annealing(pinned, self._limits, replace(self._parameters, epochs_for_a_turn=0), 1)
+        annealing.start_from(None)
+        if annealing.build():
+            self._offer(_Scored(*outcome_of(s, annealing.result()[0].quantities)), only_valid=True)
+        self.has_kept = self._best is not None
+        return self.has_kept
 
     def anneal(self, until: float) -> Step:
         annealing = self._annealing
@@ -145,12 +171,14 @@ def reported(
 
     def by_rank(numbers: Records) -> dict[Rank, float]:
         values = dict(zip(structure.ranks, numbers[FIRST_RANK:].tolist(), strict=True))
+        if FIRM in values:
+            values[FIRM] += structure.days_never_started
         cost = values[objective] + structure.fixed_cost
         return values | {objective: -cost if objective.is_maximised else max(cost, 0.0)}
 
     values = by_rank(score)
-    proven = by_rank(bounds)
-    is_closed = all((relative_gap(values[rank], proven[rank]) or 0.0) <= max(limits.gap, _TIE) for rank in values)
+    proven = {rank: bound for rank, bound in by_rank(bounds).items() if rank != PULL_IN}
+    is_closed = all((relative_gap(values[rank], proven[rank]) or 0.0) <= max(limits.gap, _TIE) for rank in proven)
     return Step(
         kind,
         "optimal" if is_closed else "feasible",

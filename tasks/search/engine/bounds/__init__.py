@@ -31,13 +31,14 @@ class Bounds:
         self._passes = 0
 
     def on(self, plan: Outcome, work: float, limits: Limits) -> Records:
-        """Under `service`, those from the cost on are for the plans that serve each demand and safety stock as well.
+        """Under `service`, those from the cost on are for the plans that serve each demand and safety stock as well,
+        and start each firm order as soon.
 
         The effort keeps in step with the `work` of the search so far.
         """
         s = self._s
         given = self._parameters
-        service = (plan.delivered, plan.shortfall)
+        service = (plan.delivered, plan.shortfall, plan.quantities[s.goals["first_date"][0] :])
         if s.goals["safety_rank"][0] != NONE and not all(map(_is_same, service, self._service)):
             self._best[:] = -np.inf
         self._service = service

@@ -3,7 +3,8 @@
 import numpy as np
 
 from ....compiled import routine
-from ....model.structure.records import NONE, Arrays, Records
+from ....model.structure.records import NEVER, NONE, Arrays, Records
+from ..kernels.commitments import date_of, days_late
 from .charges import holding_of_components, own_cost, per_unit
 from .workings import Workings
 
@@ -51,11 +52,15 @@ def find_requirement(s: Arrays, w: Workings, number: int) -> None:
             source = s.sources[option.source]
             unit_cost = own_cost(s, w, index) - holding_of_components(s, w, index)
             w.bounds[s.goals[0].cost_rank] += source.order_cost + option.firm * unit_cost
+            if s.goals[0].earliness_rank != NONE:
+                w.bounds[s.goals[0].earliness_rank] += option.firm * (source.periods - option.period)
             w.buckets[stock.first + option.usable].outflow -= option.firm * source.yield_rate
             for line in range(source.first_use, source.end_use):
                 use = s.uses[line]
                 place = s.stocks[use.stock].first + s.maps[use.map, option.period].period
                 w.buckets[place].outflow += option.firm * max(use.quantity, 0.0)
+    for commitment in range(stock.first_commitment, stock.end_commitment):
+        _charge_commitment(s, w, commitment)
     lack = -np.inf if w.stocks[number].is_by_product else 0.0
     required = 0.0
     for k in range(stock.periods + 1):
@@ -72,6 +77,67 @@ def find_requirement(s: Arrays, w: Workings, number: int) -> None:
         required = max(required, lack + floor)
         w.steps[k].floor = floor
         w.steps[k].required = required if required > stock.noise else 0.0
+
+
+@routine
+def _charge_commitment(s: Arrays, w: Workings, number: int) -> None:
+    """Of its dates that are no later than the plan's, it has the cost of the cheapest and the goods of the first."""
+    commitment = s.commitments[number]
+    goals = s.goals[0]
+    placed = NONE
+    for index in range(commitment.first_option, commitment.end_option):
+        placed = index if w.quantities[index] > 0 else placed
+    may_be_absent = commitment.home == NONE if commitment.is_receipt else placed == NONE
+    cost = 0.0 if may_be_absent else np.inf
+    earliness = cost
+    usable = NEVER
+    goods = 0.0
+    cheapest = NONE
+    for index in range(commitment.first_option, commitment.end_option):
+        if date_of(s, index).days_late <= days_late(s, number, placed):
+            source = s.sources[s.options[index].source]
+            own = source.order_cost + commitment.quantity * (own_cost(s, w, index) - holding_of_components(s, w, index))
+            cheapest = index if own <= cost else cheapest
+            cost = min(cost, own)
+            earliness = min(earliness, commitment.quantity * date_of(s, index).earliness)
+            usable = min(usable, s.options[index].usable)
+            goods = max(goods, commitment.quantity * source.yield_rate)
+    w.bounds[goals.cost_rank] += cost
+    if goals.earliness_rank != NONE:
+        w.bounds[goals.earliness_rank] += earliness
+    first = s.stocks[commitment.stock].first
+    w.buckets[first + usable].outflow -= goods
+    w.buckets[first + usable].level -= goods
+    if cheapest != NONE:
+        w.buckets[first + s.options[cheapest].usable].level += goods
+    if not may_be_absent and placed != NONE:
+        _take_components(s, w, number, placed)
+
+
+@routine
+def _take_components(s: Arrays, w: Workings, number: int, placed: int) -> None:
+    """No later than in the plan, and no more than its thriftiest source takes."""
+    commitment = s.commitments[number]
+    option = s.options[placed]
+    source = s.sources[option.source]
+    for line in range(source.first_use, source.end_use):
+        use = s.uses[line]
+        quantity = max(use.quantity, 0.0)
+        seen = option.source
+        for index in range(commitment.first_option, commitment.end_option):
+            if s.options[index].source not in (seen, option.source):
+                seen = s.options[index].source
+                quantity = min(quantity, _use_of(s, seen, use.stock))
+        place = s.stocks[use.stock].first + s.maps[use.map, option.period].period
+        w.buckets[place].outflow += commitment.quantity * quantity
+
+
+@routine
+def _use_of(s: Arrays, source: int, stock: int) -> float:
+    quantity = 0.0
+    for line in range(s.sources[source].first_use, s.sources[source].end_use):
+        quantity += max(s.uses[line].quantity, 0.0) * (s.uses[line].stock == stock)
+    return quantity
 
 
 @routine

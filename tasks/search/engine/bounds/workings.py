@@ -43,7 +43,8 @@ class Workings(NamedTuple):
 
 def workings_for(s: Arrays, plan: Outcome, shares: Records) -> Workings:
     stocks = blank(_OF_A_STOCK, len(s.stocks))
-    stocks["is_ordered"][s.sources["stock"][s.options["source"][plan.quantities > s.options["firm"].clip(0)]]] = True
+    is_new = (plan.quantities > 0) & (s.options["firm"] < 0)
+    stocks["is_ordered"][s.sources["stock"][s.options["source"][is_new]]] = True
     stocks["is_by_product"][s.uses["stock"][s.uses["quantity"] < 0]] = True
     buckets = blank(_OF_A_BUCKET, len(s.buckets))
     steps = blank(_STEP, int(s.stocks["periods"].max(initial=0)) + 2)

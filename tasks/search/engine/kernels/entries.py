@@ -6,6 +6,7 @@ import numpy as np
 
 from ....compiled import by_reference, kernel
 from ....model.structure.records import NONE, Arrays, Records, record_type
+from .commitments import date_of
 from .moves import add_edit, attempt, gains_before_cost, has_changed, log, new_move
 from .projection import project
 from .proposals import make_room, propose_saving, propose_service
@@ -120,6 +121,8 @@ def work_out(arrays: Arrays, draft: Draft, quantities: Records, expired: Records
     for index in range(len(quantities)):
         if quantities[index] > 0:
             resize(s, p, index, quantities[index])
+            if index >= s.goals[0].first_date:
+                p.timings[date_of(s, index).commitment].option = index
     for number in range(len(s.stocks)):
         touch(p, number)
     for number in range(len(s.stocks)):

@@ -84,7 +84,7 @@ def _entry_cost(s: Arrays, p: Draft, number: int) -> float:
         if mapping.share > 0 and p.usage[place].orders == int(quantity > 0):
             cost += slot.fixed_cost
         if slot.overtime_cost < np.inf:
-            setup = load.per_order * mapping.share
+            setup = load.per_order * mapping.setup_share
             others = p.usage[place].load - (setup + quantity * load.per_unit * mapping.share if quantity > 0 else 0.0)
             cost += slot.overtime_cost * min(setup, max(0.0, others + setup - slot.available))
     return cost

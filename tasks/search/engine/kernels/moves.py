@@ -4,14 +4,19 @@ import numpy as np
 
 from ....compiled import routine
 from ....model.structure.records import BROKEN, NONE, UNSERVED, Arrays, Records
+from .commitments import date_of, days_late
 from .netting import replan
 from .rationing import ration
 from .state import (
+    ADVANCE,
     CLOSE,
     DISPLACE,
+    KEEP,
     OPEN,
     POSTPONE,
+    READY,
     ROUND_UP,
+    STOP,
     TOUCHED,
     WITHIN_MOVE,
     Draft,
@@ -27,6 +32,7 @@ from .state import (
 ALL_TURNS = 2**30
 _TIE = 1e-9
 """A smaller change in a rank, as a share of what the move has touched of it, is rounding."""
+_ROUNDS_FOR_ANOTHER_SOURCE = 3
 _REPLANS_OF_A_STOCK = 60
 """By-products can pass a change round in a circle, so a move ends after so many for each stock that it touches."""
 
@@ -43,6 +49,7 @@ def new_move(p: Draft, root: int) -> Records:
     move.protect = ALL_TURNS
     move.give_up = NONE
     move.steals = False
+    move.tidies = False
     move.rounds = 0
     move.threshold = 0.0
     move.hope = np.inf
@@ -83,6 +90,8 @@ def attempt(s: Arrays, p: Draft, move: Records, edits: Records) -> bool:
         keep = _settle(s, p, move)
     if keep:
         measure_change(s, p)
+        if move.tidies and s.goals[0].change_rank != NONE:
+            p.change[s.goals[0].change_rank] = 0.0
         keep = _is_better(s, p, move.threshold)
     conclude(s, p, keep)
     return keep
@@ -97,7 +106,11 @@ def _is_promising(s: Arrays, p: Draft, move: Records) -> bool:
     counts.passed_on = 0.0
     replan(s, p, dequeue(p), move)
     measure_change(s, p)
-    return p.change[s.goals[0].cost_rank] + min(counts.passed_on, 0.0) <= move.hope
+    goals = s.goals[0]
+    for rank in (goals.firm_rank, goals.spacing_rank, goals.preference_rank, goals.change_rank):
+        if rank != NONE and abs(p.change[rank]) > _TIE:
+            return p.change[rank] < 0
+    return p.change[goals.cost_rank] + min(counts.passed_on, 0.0) <= move.hope
 
 
 @routine
@@ -105,6 +118,8 @@ def _apply(s: Arrays, p: Draft, edit: Records) -> None:
     order = p.orders[edit.option]
     option = s.options[edit.option]
     number = s.sources[option.source].stock
+    if edit.action >= READY and not _make_ready(s, p, edit):
+        return
     # A stock that has been displaced waits for its turn, also with its other edits.
     if edit.action == DISPLACE or p.standings[number].touched:
         touch(p, number)
@@ -112,8 +127,11 @@ def _apply(s: Arrays, p: Draft, edit: Records) -> None:
         enqueue(p, number)
     if edit.action == DISPLACE:
         resize(s, p, edit.option, 0.0)
-    elif edit.action == CLOSE or edit.action == OPEN:
-        order.open = edit.action == OPEN
+    elif edit.action == CLOSE or edit.action == OPEN or edit.action == KEEP:
+        if s.stocks[number].spaced and edit.action == CLOSE:
+            _close_spare_days(s, p, number, edit.option)
+        order.open = edit.action != CLOSE
+        order.kept = edit.action == KEEP
         order.at_least = 0.0
     elif edit.action == ROUND_UP:
         order.at_least = edit.size
@@ -128,10 +146,44 @@ def _apply(s: Arrays, p: Draft, edit: Records) -> None:
 
 
 @routine
+def _make_ready(s: Arrays, p: Draft, edit: Records) -> bool:
+    """Returns whether the commitment is to move."""
+    number = date_of(s, edit.option).commitment
+    timing = p.timings[number]
+    ready = NONE if edit.action == STOP else edit.option
+    if edit.action == ADVANCE and days_late(s, number, ready) >= days_late(s, number, timing.option):
+        return False
+    timing.ready = ready
+    return True
+
+
+@routine
+def _close_spare_days(s: Arrays, p: Draft, number: int, option: int) -> None:
+    """Or else the next day of its order period would simply take the order's place."""
+    stock = s.stocks[number]
+    for step in (-1, 1):
+        index = option + step
+        while stock.first_option <= index < stock.end_option and s.dues[index].window == s.dues[option].window:
+            p.orders[index].open = p.orders[index].open and p.orders[index].quantity > 0
+            index += step
+
+
+@routine
+def _needs_another_source(s: Arrays, p: Draft) -> bool:
+    """Netting tries the first source again, and only a cut sends the rest to the next."""
+    for place in range(p.counts[0].touched):
+        number = p.stocks[TOUCHED, place]
+        if s.stocks[number].has_rivals and p.standings[number].short:
+            return True
+    return False
+
+
+@routine
 def _settle(s: Arrays, p: Draft, move: Records) -> bool:
     """Nets the queue from the top down, and then caps what is short, until nothing is. Returns whether it ended."""
     counts = p.counts[0]
     replans = 0
+    rounds = move.rounds
     round_ = 0
     place = 0
     while True:
@@ -141,7 +193,9 @@ def _settle(s: Arrays, p: Draft, move: Records) -> bool:
             replans += 1
             if replans > _REPLANS_OF_A_STOCK * counts.touched:
                 return False
-        if round_ == move.rounds or not counts.touched:
+        if not rounds and _needs_another_source(s, p):
+            rounds = _ROUNDS_FOR_ANOTHER_SOURCE
+        if round_ == rounds or not counts.touched:
             return True
         number = p.stocks[TOUCHED, place]
         claims = move.steals and number == move.root and round_ + 1 == move.rounds // 2
@@ -169,9 +223,9 @@ def _is_better(s: Arrays, p: Draft, threshold: float) -> bool:
         tie = _TIE
         if rank == goals.cost_rank:
             tie = _TIE * cost / 100
-        elif rank == goals.earliness_rank:
+        elif rank == goals.earliness_rank or rank == goals.pull_rank:
             tie = _TIE * earliness / 100
-        elif rank > UNSERVED:
+        elif rank > UNSERVED and rank != goals.firm_rank and rank != goals.preference_rank:
             tie = _TIE * _largest_part(s, p, rank)
         if abs(change) > tie:
             return change < (max(threshold, 0.0) if rank == goals.cost_rank else 0.0)

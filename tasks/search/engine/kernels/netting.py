@@ -6,8 +6,9 @@ import numpy as np
 
 from ....compiled import routine
 from ....model.structure.records import LOST, NONE, Arrays, Records
+from .commitments import list_arrivals, place_commitments
 from .projection import issue, pool_lots, project, safety_target
-from .sizing import cover, rounded_up
+from .sizing import allowed_above, cover, keep_previous
 from .state import (
     ARRIVING,
     CLOSED,
@@ -17,6 +18,7 @@ from .state import (
     OUTFLOW,
     POOL,
     REQUIRED,
+    RESERVES,
     ROOM,
     STOCK_LEVEL,
     WITHIN_MOVE,
@@ -36,10 +38,13 @@ def replan(s: Arrays, p: Draft, number: int, move: Records) -> None:
     counts.untidy = False
     counts.open = 0
     counts.closed = 0
+    counts.reserves = 0
+    counts.barred = 0
     list_wants(s, p, number, move, move.depth, move.wish if number == move.root else NONE)
     for index in range(stock.first_option, stock.end_option):
         if p.orders[index].quantity > 0 and s.options[index].firm < 0:
             resize(s, p, index, 0.0)
+    place_commitments(s, p, number)
     net_requirements(s, p, number)
     if stock.perishes:
         _order_fresh(s, p, number)
@@ -88,12 +93,7 @@ def net_requirements(s: Arrays, p: Draft, number: int) -> None:
     """Sets `REQUIRED`, the least that planned orders must supply by each bucket, and `ROOM`, the most that they may."""
     stock = s.stocks[number]
     rows = p.rows
-    for k in range(stock.periods + 1):
-        rows[ARRIVING, k] = s.buckets[stock.first + k].receipts + p.levels[stock.first + k].gain
-    for index in range(stock.first_option, stock.end_option):
-        option = s.options[index]
-        if option.firm > 0:
-            rows[ARRIVING, option.usable] += option.firm * s.sources[option.source].yield_rate
+    list_arrivals(s, p, number)
     lack = 0.0
     required = 0.0
     for k in range(stock.periods + 1):
@@ -114,20 +114,35 @@ def net_requirements(s: Arrays, p: Draft, number: int) -> None:
 
 
 @routine
-def _offer(s: Arrays, p: Draft, index: int, end: int, k: int) -> int:
-    """Stacks the options whose goods can leave by bucket k. Returns the first that is left."""
+def _offer(s: Arrays, p: Draft, number: int, index: int, k: int, supplied: float) -> tuple[int, float]:
+    """Stacks the options whose goods can leave by bucket k. Returns the first that is left, and the goods so far."""
     counts = p.counts[0]
-    while index < end and s.options[index].usable <= k:
+    while index < s.stocks[number].end_option and s.options[index].usable <= k:
         if s.options[index].firm >= 0:
             pass
         elif p.orders[index].open:
             p.stacks[OPENED, counts.open] = index
             counts.open += 1
+            if p.orders[index].kept:
+                supplied += keep_previous(s, p, number, index, supplied)
+        elif s.sources[s.options[index].source].preference > 0:
+            p.stacks[RESERVES, counts.reserves] = index
+            counts.reserves += 1
         else:
             p.stacks[CLOSED, counts.closed] = index
             counts.closed += 1
         index += 1
-    return index
+    return index, supplied
+
+
+@routine
+def _takes_over(s: Arrays, p: Draft, number: int, index: int) -> bool:
+    """Whether a later option is open, and not on another day of the latest open one's order period."""
+    if not p.orders[index].open or s.options[index].firm >= 0:
+        return False
+    if not s.stocks[number].spaced or not p.counts[0].open:
+        return True
+    return s.dues[index].window != s.dues[p.stacks[OPENED, p.counts[0].open - 1]].window
 
 
 @routine
@@ -154,12 +169,15 @@ def _order(s: Arrays, p: Draft, number: int) -> None:
         short = rows[REQUIRED, k] - supplied
         if short <= stock.noise:
             continue
-        index = _offer(s, p, index, stock.end_option, k)
+        index, supplied = _offer(s, p, number, index, k, supplied)
+        short = rows[REQUIRED, k] - supplied
+        if short <= stock.noise:
+            continue
         following = max(following, index)
-        while following < stock.end_option and not (p.orders[following].open and s.options[following].firm < 0):
+        while following < stock.end_option and not _takes_over(s, p, number, following):
             following += 1
         until = s.options[following].usable - 1 if following < stock.end_option else stock.periods
-        added = cover(s, p, number, short, rows[REQUIRED, until] - supplied, supplied, 0)
+        added = cover(s, p, number, k, short, rows[REQUIRED, until] - supplied, supplied)
         supplied += added
         if added < short - stock.noise:
             _note_blocked(s, p, number, index - 1)
@@ -180,7 +198,7 @@ def _order_fresh(s: Arrays, p: Draft, number: int) -> None:
     for k in range(periods + 1):
         lot = pool_lots(s, p, number, lot, k)
         offered = index
-        index = _offer(s, p, index, stock.end_option, k)
+        index, supplied = _offer(s, p, number, index, k, supplied)
         for firm in range(offered, index):
             option = s.options[firm]
             rows[POOL, min(option.last, periods)] += max(option.firm, 0.0) * s.sources[option.source].yield_rate
@@ -204,7 +222,7 @@ def _keep_fresh(s: Arrays, p: Draft, number: int, wanted: float, supplied: float
         short -= p.rows[POOL, last]
         if short <= stock.noise:
             return 0.0
-    added = cover(s, p, number, short, short, supplied, k)
+    added = cover(s, p, number, k, short, short, supplied)
     if added < short - stock.noise:
         _note_blocked(s, p, number, latest)
     return added
@@ -237,10 +255,7 @@ def trim(s: Arrays, p: Draft, number: int) -> bool:
             break
         source = s.sources[option.source]
         enough = order.quantity - spare / source.yield_rate
-        if enough > stock.noise:
-            enough = rounded_up(max(enough, source.least, order.at_least), source.multiple, stock.noise)
-        else:
-            enough = 0.0
+        enough = allowed_above(source, max(enough, order.at_least), stock.noise) if enough > stock.noise else 0.0
         if enough < order.quantity - stock.noise:
             spare -= (order.quantity - enough) * source.yield_rate
             resize(s, p, index, enough)

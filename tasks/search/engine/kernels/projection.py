@@ -2,7 +2,9 @@
 
 from ....compiled import routine
 from ....model.structure.records import LOST, LOST_OR_DELIVERED, NONE, Arrays, Records
-from .state import ARRIVING, EXPIRED, FREE, OUTFLOW, POOL, STOCK_LEVEL, SUPPLY, Draft
+from .commitments import add_up_commitments, goods_of
+from .patterns import count_changes, count_extra_days
+from .state import ARRIVING, EXPIRED, FREE, OUTFLOW, POOL, STOCK_LEVEL, SUPPLY, Draft, orders_in
 
 _PASSES_FOR_EXPIRY = 5
 _NEAR_A_BREAK = 1 - 1e-9
@@ -69,6 +71,7 @@ def _add_up_supply(s: Arrays, p: Draft, number: int) -> None:
         rows[ARRIVING, k] = level.gain + bucket.receipts
     cost = 0.0
     earliness = 0.0
+    preference = 0.0
     for index in range(stock.first_option, stock.end_option):
         quantity = p.orders[index].quantity
         if quantity > 0:
@@ -79,10 +82,17 @@ def _add_up_supply(s: Arrays, p: Draft, number: int) -> None:
             for tier in range(source.first_break, source.end_break):
                 if quantity >= s.price_breaks[tier].quantity * _NEAR_A_BREAK:
                     surcharge = s.price_breaks[tier].price - option.price
-            cost += source.order_cost + quantity * (option.unit_cost + surcharge)
+            cost += source.order_cost * orders_in(s, index, quantity) + quantity * (option.unit_cost + surcharge)
             earliness += quantity * (source.periods - option.period)
-    p.standings[number].cost = cost
-    p.standings[number].earliness = earliness
+            preference += quantity * source.preference * (option.firm < 0)
+    standing = p.standings[number]
+    standing.cost = cost
+    standing.earliness = earliness
+    standing.preference = preference
+    standing.changes = count_changes(s, p, number)
+    if stock.spaced:
+        standing.extra_days = count_extra_days(s, p, number)
+    add_up_commitments(s, p, number)
     total = 0.0
     for k in range(stock.periods + 1):
         total += rows[ARRIVING, k] - rows[OUTFLOW, k]
@@ -267,6 +277,10 @@ def pool_lots(s: Arrays, p: Draft, number: int, lot: int, k: int) -> int:
     while lot < stock.end_lot and s.lots[lot].usable <= k:
         p.rows[POOL, min(s.lots[lot].last, stock.periods)] += s.lots[lot].quantity
         lot += 1
+    for commitment in range(stock.first_commitment, stock.end_commitment):
+        index = p.timings[commitment].option
+        if index != NONE and s.options[index].usable == k:
+            p.rows[POOL, min(s.options[index].last, stock.periods)] += goods_of(s, p, index)
     return lot
 
 

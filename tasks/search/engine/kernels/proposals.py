@@ -4,9 +4,28 @@ import numpy as np
 
 from ....compiled import routine
 from ....model.structure.records import NONE, Arrays, Records
+from .commitments import date_of, days_late
 from .lot_sizes import size_lots
 from .moves import add_edit
-from .state import CHOICES, CLOSE, DISPLACE, OPEN, POSTPONE, ROUND_UP, WINDOW, Draft, draw, pick
+from .state import (
+    ADVANCE,
+    CHOICES,
+    CLOSE,
+    DISPLACE,
+    KEEP,
+    OPEN,
+    POSTPONE,
+    READY,
+    ROUND_UP,
+    STOP,
+    WINDOW,
+    Draft,
+    draw,
+    pick,
+)
+
+_MOST_EDITS = 8
+"""An order whose hours are spread takes many slots, and a move that displaces from all of them never succeeds."""
 
 
 @routine
@@ -14,6 +33,11 @@ def propose_service(s: Arrays, p: Draft, move: Records) -> None:
     """The root wishes for what one of its demands, or its safety stock, is missing."""
     stock = s.stocks[move.root]
     safety_turn = s.goals[0].safety_turn
+    if p.standings[move.root].days_late > 0 and draw(p.dice, CHOICES) < 0.5:
+        _start_sooner(s, p, move)
+        return
+    if stock.first_commitment < stock.end_commitment and draw(p.dice, CHOICES) < 0.2:
+        _move_commitment(s, p, move, move.root, NONE)
     move.wish = min(safety_turn, move.depth)
     seen = 1.0 if p.standings[move.root].shortfall > 0 and safety_turn <= move.depth else 0.0
     for demand in range(stock.end_demand - 1, stock.first_demand - 1, -1):
@@ -30,6 +54,77 @@ def propose_service(s: Arrays, p: Draft, move: Records) -> None:
     if move.wish < min(safety_turn, move.depth) and draw(p.dice, CHOICES) < 0.3:
         move.depth = move.wish
         _net_a_user(s, p, move)
+
+
+@routine
+def _start_sooner(s: Arrays, p: Draft, move: Records) -> None:
+    """A firm order that waits takes an earlier date, and perhaps gives its own to another that shares a component."""
+    stock = s.stocks[move.root]
+    number = pick(p.dice, stock.first_commitment, stock.end_commitment)
+    commitment = s.commitments[number]
+    present = p.timings[number].option
+    index = pick(p.dice, commitment.first_option, commitment.end_option if present == NONE else present)
+    move.protect = NONE
+    add_edit(p, move, index, ADVANCE, 0.0)
+    make_room(s, p, move, index, NONE, 1.0)
+    other = pick(p.dice, 0, len(s.commitments)) if draw(p.dice, CHOICES) < 0.3 else _rival_of(s, p, index)
+    if other in (NONE, number) or s.commitments[other].is_receipt or p.timings[other].option == NONE:
+        return
+    later = p.timings[other].option + (1 if present == NONE else pick(p.dice, 1, 2 + abs(present - index)))
+    is_last = later >= s.commitments[other].end_option
+    add_edit(p, move, p.timings[other].option if is_last else later, STOP if is_last else READY, 0.0)
+
+
+@routine
+def _rival_of(s: Arrays, p: Draft, option: int) -> int:
+    """Now and then, a commitment of an item that takes one of the option's components."""
+    source = s.sources[s.options[option].source]
+    if source.first_use == source.end_use or draw(p.dice, CHOICES) < 0.5:
+        return NONE
+    part = s.stocks[s.uses[pick(p.dice, source.first_use, source.end_use)].stock]
+    if part.first_user == part.end_user:
+        return NONE
+    user = s.stocks[s.sources[s.uses[s.users[pick(p.dice, part.first_user, part.end_user)]].source].stock]
+    if user.first_commitment == user.end_commitment:
+        return NONE
+    return pick(p.dice, user.first_commitment, user.end_commitment)
+
+
+@routine
+def _move_commitment(s: Arrays, p: Draft, move: Records, number: int, placed: int) -> None:
+    """To its own date, to that of a new order, or to any that is not later."""
+    drawn = pick(p.dice, s.stocks[number].first_commitment, s.stocks[number].end_commitment)
+    commitment = s.commitments[drawn]
+    kind = draw(p.dice, CHOICES)
+    if kind < 0.25 and (commitment.home != NONE or commitment.is_receipt):
+        add_edit(
+            p, move, max(commitment.home, commitment.first_option), STOP if commitment.home == NONE else READY, 0.0
+        )
+        return
+    lateness = days_late(s, drawn, p.timings[drawn].option)
+    chosen = NONE
+    seen = 0
+    for index in range(commitment.first_option, commitment.end_option):
+        is_aimed = placed != NONE and kind < 0.6
+        if date_of(s, index).days_late <= lateness and not (
+            is_aimed and s.options[index].usable != s.options[placed].usable
+        ):
+            seen += 1
+            chosen = index if draw(p.dice, CHOICES) * seen < 1 else chosen
+    if chosen != NONE:
+        add_edit(p, move, chosen, READY, 0.0)
+
+
+@routine
+def _keep_again(s: Arrays, p: Draft, move: Records, number: int, placed: int) -> None:
+    """One of last night's orders comes back, perhaps in place of another."""
+    holder = s.holders[pick(p.dice, s.stocks[number].first_holder, s.stocks[number].end_holder)]
+    if holder.first_previous < holder.end_previous:
+        option = s.previous[pick(p.dice, holder.first_previous, holder.end_previous)].option
+        if placed != NONE and s.options[placed].previous == 0 and draw(p.dice, CHOICES) < 0.5:
+            add_edit(p, move, placed, CLOSE, 0.0)
+        if option != NONE:
+            add_edit(p, move, option, KEEP, 0.0)
 
 
 @routine
@@ -50,6 +145,14 @@ def propose_saving(s: Arrays, p: Draft, move: Records, number: int, epoch: Recor
     drawn = pick(p.dice, stock.first_option, stock.end_option)
     placed = _next_order(s, p, number, drawn)
     kind = draw(p.dice, CHOICES)
+    if stock.first_commitment < stock.end_commitment and (placed == NONE or draw(p.dice, CHOICES) < 0.15):
+        move.hope = np.inf
+        _move_commitment(s, p, move, number, placed)
+        return
+    if p.standings[number].changes > 0 and draw(p.dice, CHOICES) < 0.3:
+        near = pick(p.dice, stock.first_option, stock.first_option + (stock.end_option - stock.first_option) // 6)
+        _keep_again(s, p, move, number, _next_order(s, p, number, near))
+        return
     if placed == NONE:
         return
     source = s.sources[s.options[placed].source]
@@ -170,11 +273,15 @@ def make_room(s: Arrays, p: Draft, move: Records, number: int, vacated: int, odd
         mapping = s.maps[load.map, option.period]
         slot = s.slots[capacity.first + mapping.period]
         free = slot.available - p.usage[capacity.first + mapping.period].load
-        setup = 0.0 if p.orders[number].quantity > 0 else load.per_order * mapping.share
+        setup = 0.0 if p.orders[number].quantity > 0 else load.per_order * mapping.setup_share
         no_setup_fits = free < setup - slot.noise
         is_tight = load.per_unit > 0 and free < setup + 0.15 * slot.available
-        if mapping.share == 0 or not ((no_setup_fits and capacity.hard) or (is_tight and draw(p.dice, CHOICES) < odds)):
+        if mapping.share + mapping.setup_share == 0 or not (
+            (no_setup_fits and capacity.hard) or (is_tight and draw(p.dice, CHOICES) < odds)
+        ):
             continue
+        if move.end_edit - move.first_edit > _MOST_EDITS:
+            return
         other = _occupant(s, p, load.capacity, mapping.period, source.stock)
         if other == NONE:
             continue

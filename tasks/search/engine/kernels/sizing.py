@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from ....compiled import routine
-from ....model.structure.records import Arrays
-from .state import CLOSED, OPENED, POOL, ROOM, Draft, resize
+from ....model.structure.records import NONE, Arrays, Records
+from .patterns import adds_a_day
+from .state import BARRED, CLOSED, FLOOR, OPENED, POOL, RESERVES, ROOM, Draft, orders_in, resize
 
 _WHOLE = 1e-9
 """A count of multiples that is this near to a whole number is that number."""
@@ -26,19 +27,40 @@ def room(s: Arrays, p: Draft, number: int) -> tuple[float, float, float]:
         mapping = s.maps[load.map, option.period]
         place = s.capacities[load.capacity].first + mapping.period
         slot = s.slots[place]
-        if mapping.share == 0 or slot.available == np.inf:
+        if mapping.share + mapping.setup_share == 0 or slot.available == np.inf:
             continue
-        free = slot.available - p.usage[place].load - (0.0 if quantity > 0 else load.per_order * mapping.share)
-        if load.per_unit > 0:
-            fits = max(0.0, quantity + free / (load.per_unit * mapping.share))
+        per_unit = load.per_unit * mapping.share
+        setup = load.per_order * mapping.setup_share
+        others = p.usage[place].load - quantity * per_unit
+        if load.group == NONE:
+            others -= setup * orders_in(s, number, quantity)
         else:
-            fits = np.inf if free >= -slot.noise else 0.0
+            others += max(0.0, setup - p.usage[load.group + mapping.period].load)
+            setup = 0.0
+        fits = _fits(slot.available - others, per_unit, setup, source.most, slot.noise)
         regular = min(regular, fits)
-        if slot.overtime_cost == np.inf:
-            most = min(most, fits)
-        else:
-            price += slot.overtime_cost * load.per_unit * mapping.share
+        if slot.overtime_cost < np.inf:
+            price += slot.overtime_cost * per_unit
+            fits = (
+                np.inf if slot.most == np.inf else _fits(slot.most - others, per_unit, setup, source.most, slot.noise)
+            )
+        most = min(most, fits)
     return regular, most, price
+
+
+@routine
+def _fits(hours: float, per_unit: float, setup: float, most: float, noise: float) -> float:
+    """The quantity that so many hours make, with a setup for each order of at `most` units."""
+    if hours < setup - noise:
+        return 0.0
+    made = 0.0
+    if setup > 0 and most < np.inf:
+        full = math.floor((hours + noise) / (per_unit * most + setup))
+        made = full * most
+        hours -= full * (per_unit * most + setup)
+        if per_unit == 0:
+            return made
+    return made + max(0.0, hours - setup) / per_unit if per_unit > 0 else np.inf
 
 
 @routine
@@ -59,10 +81,29 @@ def _under_caps(s: Arrays, p: Draft, number: int) -> float:
 
 
 @routine
-def rounded_up(quantity: float, multiple: float, noise: float) -> float:
+def _rounded_up(quantity: float, multiple: float, noise: float) -> float:
     if multiple == 0:
         return quantity
     return max(1.0, math.ceil((quantity - min(noise / 2, multiple * _WHOLE * 1e3)) / multiple)) * multiple
+
+
+@routine
+def allowed_above(source: Records, quantity: float, noise: float) -> float:
+    """The least that the order rules allow from there on."""
+    quantity = _rounded_up(max(quantity, source.least), source.multiple, noise)
+    if quantity <= source.most:
+        return quantity
+    return max(quantity, math.ceil(quantity / source.most - _WHOLE) * source.least)
+
+
+@routine
+def _allowed_below(source: Records, quantity: float, noise: float) -> float:
+    if source.multiple > 0:
+        quantity = math.floor(quantity / source.multiple + _WHOLE) * source.multiple
+    count = math.ceil(quantity / source.most - _WHOLE) if quantity > source.most else 1
+    if quantity >= count * source.least - noise:
+        return quantity
+    return (count - 1) * source.most if count > 1 else 0.0
 
 
 @routine
@@ -73,11 +114,10 @@ def _enlarge(s: Arrays, p: Draft, number: int, goods: float, most: float) -> flo
     stock = s.stocks[source.stock]
     if order.cap < np.inf:
         most = min(most, _under_caps(s, p, number))
-    quantity = max(order.quantity + goods / source.yield_rate, source.least, order.at_least)
-    quantity = rounded_up(quantity, source.multiple, stock.noise)
+    quantity = allowed_above(source, max(order.quantity + goods / source.yield_rate, order.at_least), stock.noise)
     if quantity > most + stock.noise / 2:
-        quantity = most if source.multiple == 0 else math.floor(most / source.multiple + _WHOLE) * source.multiple
-        if quantity < source.least - stock.noise or quantity <= order.quantity + stock.noise:
+        quantity = _allowed_below(source, most, stock.noise)
+        if quantity <= order.quantity + stock.noise:
             return 0.0
     added = (quantity - order.quantity) * source.yield_rate
     resize(s, p, number, quantity)
@@ -106,13 +146,46 @@ def _spare_overtime(s: Arrays, p: Draft, number: int, goods: float, price: float
 
 
 @routine
-def cover(s: Arrays, p: Draft, number: int, short: float, wanted: float, supplied: float, fresh_until: int) -> float:
-    """Orders what is `short` now, and with it what is `wanted` before the next open order. Returns the goods added.
+def _under_ceiling(s: Arrays, p: Draft, number: int, most: float, supplied: float) -> float:
+    option = s.options[number]
+    source = s.sources[option.source]
+    if not s.stocks[source.stock].limited:
+        return most
+    return min(most, p.orders[number].quantity + (p.rows[ROOM, option.usable] - supplied) / source.yield_rate)
+
+
+@routine
+def keep_previous(s: Arrays, p: Draft, number: int, index: int, supplied: float) -> float:
+    """Gives an order last night's quantity, as far as that still fits. Returns the goods."""
+    stock = s.stocks[number]
+    if stock.spaced and not stock.is_made and adds_a_day(s, p, number, index):
+        return 0.0
+    p.counts[0].untidy = True
+    goods = s.options[index].previous * s.sources[s.options[index].source].yield_rate
+    return _enlarge(s, p, index, goods, _under_ceiling(s, p, index, room(s, p, index)[1], supplied))
+
+
+@routine
+def _is_barred(s: Arrays, p: Draft, number: int, index: int) -> bool:
+    """If it is, it is set aside for when nothing else will do."""
+    if not s.stocks[number].spaced or not adds_a_day(s, p, number, index):
+        return False
+    p.orders[index].open = False
+    p.stacks[BARRED, p.counts[0].barred] = index
+    p.counts[0].barred += 1
+    return True
+
+
+@routine
+def cover(s: Arrays, p: Draft, number: int, k: int, short: float, wanted: float, supplied: float) -> float:
+    """Orders what is `short` in bucket k, and with it what is `wanted` before the next open order. Returns the goods.
 
     The latest open order takes what it can, then earlier ones do, and only then is the latest closed one opened.
+    After those come less preferred sources, and last, for all but safety stock, more days of an order period.
     """
     stock = s.stocks[number]
     counts = p.counts[0]
+    fresh_until = k if stock.perishes else 0
     added = 0.0
     while added < short - stock.noise and (counts.open or counts.closed):
         if not counts.open:
@@ -121,12 +194,11 @@ def cover(s: Arrays, p: Draft, number: int, short: float, wanted: float, supplie
             counts.open = 1
         index = p.stacks[OPENED, counts.open - 1]
         option = s.options[index]
-        if option.last >= fresh_until:
+        if option.last >= fresh_until and not _is_barred(s, p, number, index):
             order = p.orders[index]
             source = s.sources[option.source]
             regular, most, price = room(s, p, index)
-            if stock.limited:
-                most = min(most, order.quantity + (p.rows[ROOM, option.usable] - supplied - added) / source.yield_rate)
+            most = _under_ceiling(s, p, index, most, supplied + added)
             beyond = wanted - added - (max(regular, source.least) - order.quantity) * source.yield_rate
             if price > 0 and beyond > stock.noise and not stock.limited:
                 counts.untidy = True
@@ -137,4 +209,22 @@ def cover(s: Arrays, p: Draft, number: int, short: float, wanted: float, supplie
         if added < wanted - stock.noise:
             counts.open -= 1
             counts.untidy = True
+    while added < short - stock.noise and counts.reserves:
+        index = p.stacks[RESERVES, counts.reserves - 1]
+        if not _is_barred(s, p, number, index):
+            added += _top_up(s, p, index, short - added, supplied + added, fresh_until)
+        counts.reserves -= added < short - stock.noise
+    if stock.guarded and counts.barred:
+        short -= p.rows[FLOOR, min(k, stock.periods - 1)]
+    while added < short - stock.noise and counts.barred and stock.is_made:
+        added += _top_up(s, p, p.stacks[BARRED, counts.barred - 1], short - added, supplied + added, fresh_until)
+        counts.barred -= added < short - stock.noise
     return added
+
+
+@routine
+def _top_up(s: Arrays, p: Draft, number: int, goods: float, supplied: float, fresh_until: int) -> float:
+    if s.options[number].last < fresh_until:
+        return 0.0
+    p.counts[0].untidy = True
+    return _enlarge(s, p, number, goods, _under_ceiling(s, p, number, room(s, p, number)[1], supplied))

@@ -3,6 +3,7 @@
 Each field that a move can change has a `saved_` twin, with its value before the move.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -10,13 +11,19 @@ import numpy as np
 from ....compiled import routine
 from ....model.structure.records import BROKEN, NONE, UNSERVED, Arrays, Records, blank, record_type
 
-ORDER = record_type("quantity posted at_least cap saved_quantity saved_at_least", flags="open saved_open")
+ORDER = record_type(
+    "quantity posted at_least cap saved_quantity saved_at_least", flags="open kept saved_open saved_kept"
+)
 """One for each option. Netting uses the `open` ones, and opens others only where those will not do.
 
 posted    the quantity whose components have been taken
 at_least  a size that it is rounded up to, for a price break or a lane's least load
 cap       during a move, the most that its source may supply up to and with it
+kept      it has at least last night's quantity, unless that is never needed
 """
+
+TIMING = record_type(counts="ready option posted saved_ready saved_option")
+"""One for each commitment: the earliest option that it may take, and the one that it has. NONE is never."""
 
 LEVEL = record_type("use gain shortfall saved_use saved_gain saved_shortfall")
 """One for each bucket: what orders take, the by-products that they give, and what is missing of the safety stock."""
@@ -27,13 +34,16 @@ SERVICE = record_type("lateness saved_lateness")
 
 USAGE = record_type("load saved_load", "orders saved_orders", "touched")
 
+_SCORES = "broken unserved days_late extra_days shortfall preference changes cost earliness pulled"
 STANDING = record_type(
-    "broken unserved shortfall cost earliness saved_broken saved_unserved saved_shortfall saved_cost saved_earliness",
+    " ".join(f"{name} saved_{name}" for name in _SCORES.split()),
     flags="touched queued short capped",
 )
 """One for each stock. A `short` one cannot give all that is taken from it, or has been promised."""
 
-MOVE = record_type("until threshold hope", "root wish depth protect give_up rounds seed first_edit end_edit", "steals")
+MOVE = record_type(
+    "until threshold hope", "root wish depth protect give_up rounds seed first_edit end_edit", "steals tidies"
+)
 """What a move asks for, beside its edits. Turns are those of the demands, with safety stock last.
 
 wish       the stock `root` tries to meet all demand up to this turn, in the share `until` of the horizon
@@ -41,13 +51,15 @@ depth      what has been promised in later turns is forgotten
 protect    what has been promised up to this turn is not given to new orders
 give_up    a demand of the root that is no longer planned for
 steals     what is short may be taken from other orders
+tidies     it only takes waste off last night's orders, which counts as no change
 rounds     how often orders may be cut for lack of components
 threshold  by how much the cost may rise
 hope       it is given up if the first stock alone makes the cost rise by more than this
 """
 
 EDIT = record_type("size", "option action")
-CLOSE, OPEN, DISPLACE, POSTPONE, ROUND_UP = range(5)
+CLOSE, OPEN, DISPLACE, POSTPONE, ROUND_UP, KEEP, READY, ADVANCE, STOP = range(9)
+"""The last three are for a commitment: it is ready by that option, the same if that makes it less late, or never."""
 
 STAGE = record_type("before least", "following")
 """An option in a recursion: what is required before it, the least cost from it on, and the next that is used."""
@@ -55,7 +67,9 @@ WINDOW = 96
 """The most options that one recursion looks at."""
 
 COUNTS = record_type(
-    "work passed_on", "queued touched touched_slots open closed blocked blocked_seen moves edits gains", "untidy"
+    "work passed_on",
+    "queued touched touched_slots open closed reserves barred blocked blocked_seen moves edits gains",
+    "untidy",
 )
 """How much of each list is in use. `work` counts the periods that were planned, and `gains` the gains in service.
 
@@ -64,13 +78,14 @@ COUNTS = record_type(
 
 
 class Draft(NamedTuple):
-    """The first six arrays are the plan. The rest is room to work in, and the log of the moves that were kept."""
+    """The first seven arrays are the plan. The rest is room to work in, and the log of the moves that were kept."""
 
     orders: Records
     levels: Records
     deliveries: Records
     services: Records
     usage: Records
+    timings: Records
     standings: Records
     counts: Records
     stocks: Records
@@ -84,14 +99,15 @@ class Draft(NamedTuple):
     dice: Records
 
 
-# The lists in `stocks`, and the two in `stacks`.
+# The lists in `stocks`, and those in `stacks`. A reserve is less preferred, and what is barred adds a day.
 QUEUE, TOUCHED = range(2)
-OPENED, CLOSED = range(2)
+OPENED, CLOSED, RESERVES, BARRED = range(4)
 # What `rows` holds for the stock at hand, by bucket.
 OUTFLOW, FLOOR, REQUIRED, ROOM, SUPPLY, STOCK_LEVEL, FREE, EXPIRED, POOL, ARRIVING, SHORT, TAKEN, ALLOWED = range(13)
 _ROWS = 13
 _LOGGED_MOVES = 200_000
-_PLAN_ARRAYS = 6
+_PLAN_ARRAYS = 7
+_WHOLE = 1e-9
 
 
 def empty_draft(s: Arrays) -> Draft:
@@ -104,12 +120,13 @@ def empty_draft(s: Arrays) -> Draft:
         deliveries=blank(DELIVERY, len(s.needs)),
         services=blank(SERVICE, len(s.demands)),
         usage=blank(USAGE, len(s.slots)),
+        timings=blank(TIMING, len(s.commitments)),
         standings=blank(STANDING, len(s.stocks)),
         counts=blank(COUNTS, 1),
         stocks=np.zeros((2, len(s.stocks)), np.int64),
         touched_slots=np.zeros(len(s.slots), np.int64),
         rows=np.zeros((_ROWS, longest + 2)),
-        stacks=np.zeros((2, most_options + 1), np.int64),
+        stacks=np.zeros((4, most_options + 1), np.int64),
         recursion=blank(STAGE, WINDOW + 1),
         change=np.zeros(s.goals["ranks"][0]),
         moves=blank(MOVE, logged),
@@ -117,6 +134,7 @@ def empty_draft(s: Arrays) -> Draft:
         dice=np.ones(2, np.int64),
     )
     draft.orders["cap"] = np.inf
+    draft.timings.view(np.int64, np.ndarray)[:] = NONE
     return draft
 
 
@@ -189,29 +207,66 @@ def dequeue(p: Draft) -> int:
 
 
 @routine
+def orders_in(s: Arrays, number: int, quantity: float) -> int:
+    """How many orders a quantity of an option takes."""
+    option = s.options[number]
+    most = s.sources[option.source].most
+    if quantity <= most or option.firm >= 0:
+        return int(quantity > 0)
+    return math.ceil(quantity / most - _WHOLE)
+
+
+@routine
 def resize(s: Arrays, p: Draft, number: int, quantity: float) -> None:
     """Sets an order's quantity and its load on the capacities. Its components follow when it is posted."""
     order = p.orders[number]
     option = s.options[number]
     source = s.sources[option.source]
-    step = quantity - order.quantity
-    begun = int(quantity > 0) - int(order.quantity > 0)
+    before = order.quantity
     order.quantity = quantity
+    if source.first_load == source.end_load:
+        return
+    begun = int(quantity > 0) - int(before > 0)
+    added = orders_in(s, number, quantity) - orders_in(s, number, before)
     for index in range(source.first_load, source.end_load):
         load = s.loads[index]
         mapping = s.maps[load.map, option.period]
-        if mapping.share == 0:
+        if mapping.share + mapping.setup_share == 0:
             continue
-        slot = s.capacities[load.capacity].first + mapping.period
-        usage = p.usage[slot]
-        if not usage.touched:
-            usage.touched = True
-            p.touched_slots[p.counts[0].touched_slots] = slot
-            p.counts[0].touched_slots += 1
+        setup = load.per_order * mapping.setup_share
+        setups = setup * added if load.group == NONE else _share_setup(s, p, load.group + mapping.period, setup, begun)
+        usage = _touched_usage(p, s.capacities[load.capacity].first + mapping.period)
         usage.orders += begun
-        usage.load = (
-            usage.load + mapping.share * (load.per_unit * step + load.per_order * begun) if usage.orders else 0.0
-        )
+        usage.load = usage.load + mapping.share * load.per_unit * (quantity - before) + setups if usage.orders else 0.0
+
+
+@routine
+def _touched_usage(p: Draft, slot: int) -> Records:
+    usage = p.usage[slot]
+    if not usage.touched:
+        usage.touched = True
+        p.touched_slots[p.counts[0].touched_slots] = slot
+        p.counts[0].touched_slots += 1
+    return usage
+
+
+@routine
+def _share_setup(s: Arrays, p: Draft, slot: int, hours: float, begun: int) -> float:
+    """An order joins or leaves its group's slot. Returns by how much the longest setup grows."""
+    if not begun or hours == 0:
+        return 0.0
+    usage = _touched_usage(p, slot)
+    before = usage.load
+    usage.orders += begun
+    if begun > 0:
+        usage.load = max(before, hours)
+    elif hours >= before:
+        usage.load = 0.0
+        for index in range(s.slots[slot].first_setup, s.slots[slot].end_setup if usage.orders else 0):
+            if p.orders[s.setups[index].option].quantity > 0:
+                usage.load = s.setups[index].hours
+                break
+    return usage.load - before
 
 
 @routine
@@ -219,28 +274,38 @@ def post(s: Arrays, p: Draft, number: int) -> None:
     """Passes the changes in a stock's orders on to its components and by-products."""
     stock = s.stocks[number]
     for index in range(stock.first_option, stock.end_option):
-        order = p.orders[index]
-        step = order.quantity - order.posted
-        if step == 0:
-            continue
-        order.posted = order.quantity
-        option = s.options[index]
-        source = s.sources[option.source]
-        for line in range(source.first_use, source.end_use):
-            use = s.uses[line]
-            other = s.stocks[use.stock]
-            bucket = other.first + s.maps[use.map, option.period].period
-            level = p.levels[bucket]
-            p.counts[0].passed_on -= step * use.quantity * s.buckets[bucket].holding_to_end
-            if use.quantity > 0:
-                level.use += step * use.quantity
-            else:
-                level.gain -= step * use.quantity
-            if abs(step) > stock.noise or abs(step * use.quantity) > other.noise:
-                enqueue(p, use.stock)
-            elif not p.standings[use.stock].touched:
-                level.saved_use = level.use
-                level.saved_gain = level.gain
+        if p.orders[index].quantity != p.orders[index].posted:
+            _post_order(s, p, index, stock.noise)
+    for index in range(stock.first_commitment, stock.end_commitment):
+        timing = p.timings[index]
+        for option in (timing.posted, timing.option):
+            if option != NONE and timing.posted != timing.option:
+                _post_order(s, p, option, stock.noise)
+        timing.posted = timing.option
+
+
+@routine
+def _post_order(s: Arrays, p: Draft, number: int, noise: float) -> None:
+    order = p.orders[number]
+    step = order.quantity - order.posted
+    order.posted = order.quantity
+    option = s.options[number]
+    source = s.sources[option.source]
+    for line in range(source.first_use, source.end_use):
+        use = s.uses[line]
+        other = s.stocks[use.stock]
+        bucket = other.first + s.maps[use.map, option.period].period
+        level = p.levels[bucket]
+        p.counts[0].passed_on -= step * use.quantity * s.buckets[bucket].holding_to_end
+        if use.quantity > 0:
+            level.use += step * use.quantity
+        else:
+            level.gain -= step * use.quantity
+        if abs(step) > noise or abs(step * use.quantity) > other.noise:
+            enqueue(p, use.stock)
+        elif not p.standings[use.stock].touched:
+            level.saved_use = level.use
+            level.saved_gain = level.gain
 
 
 @routine
@@ -250,9 +315,9 @@ def add_slot_score(s: Arrays, p: Draft, number: int, load: float, orders: int, s
     slot = s.slots[number]
     cost = slot.fixed_cost
     if load > slot.available + slot.noise:
-        if slot.overtime_cost == np.inf:
-            p.change[BROKEN] += sign * (load - slot.available) / load
-        else:
+        if load > slot.most + slot.noise:
+            p.change[BROKEN] += sign * (load - slot.most) / load
+        if slot.overtime_cost < np.inf:
             cost += slot.overtime_cost * (load - slot.available)
     if load < slot.least - slot.noise:
         cost += s.capacities[slot.capacity].padding_cost * (slot.least - load)
@@ -267,7 +332,16 @@ def add_stock_score(s: Arrays, p: Draft, number: int, less_saved: float) -> None
     p.change[UNSERVED] += standing.unserved - less_saved * standing.saved_unserved
     p.change[goals.cost_rank] += standing.cost - less_saved * standing.saved_cost
     if goals.safety_rank != NONE:
+        p.change[goals.firm_rank] += standing.days_late - less_saved * standing.saved_days_late
         p.change[goals.safety_rank] += standing.shortfall - less_saved * standing.saved_shortfall
+        p.change[goals.preference_rank] += standing.preference - less_saved * standing.saved_preference
+        p.change[goals.change_rank] += standing.changes - less_saved * standing.saved_changes
+    if s.stocks[number].spaced:
+        rank = goals.spacing_rank if s.stocks[number].is_made else BROKEN
+        p.change[rank] += standing.extra_days - less_saved * standing.saved_extra_days
+    if goals.pull_rank != NONE:
+        sign = 1.0 if goals.earliness_rank == NONE else -1.0
+        p.change[goals.pull_rank] += sign * (standing.pulled - less_saved * standing.saved_pulled)
     if goals.earliness_rank != NONE:
         p.change[goals.earliness_rank] += standing.earliness - less_saved * standing.saved_earliness
     for demand in range(s.stocks[number].first_demand, s.stocks[number].end_demand):
@@ -331,6 +405,10 @@ def _keep_stock(s: Arrays, p: Draft, number: int) -> None:
         order.saved_quantity = order.quantity
         order.saved_at_least = order.at_least
         order.saved_open = order.open
+        order.saved_kept = order.kept
+    for index in range(stock.first_commitment, stock.end_commitment):
+        p.timings[index].saved_ready = p.timings[index].ready
+        p.timings[index].saved_option = p.timings[index].option
     for index in range(stock.first, stock.first + stock.periods + 1):
         level = p.levels[index]
         level.saved_use = level.use
@@ -344,6 +422,11 @@ def _keep_stock(s: Arrays, p: Draft, number: int) -> None:
     standing.saved_broken = standing.broken
     standing.saved_unserved = standing.unserved
     standing.saved_shortfall = standing.shortfall
+    standing.saved_days_late = standing.days_late
+    standing.saved_extra_days = standing.extra_days
+    standing.saved_preference = standing.preference
+    standing.saved_changes = standing.changes
+    standing.saved_pulled = standing.pulled
     standing.saved_cost = standing.cost
     standing.saved_earliness = standing.earliness
 
@@ -357,6 +440,16 @@ def _restore_stock(s: Arrays, p: Draft, number: int) -> None:
         order.posted = order.saved_quantity
         order.at_least = order.saved_at_least
         order.open = order.saved_open
+        order.kept = order.saved_kept
+    for index in range(stock.first_commitment, stock.end_commitment):
+        timing = p.timings[index]
+        for option, quantity in ((timing.option, 0.0), (timing.saved_option, s.commitments[index].quantity)):
+            if option != NONE:
+                p.orders[option].quantity = quantity
+                p.orders[option].posted = quantity
+        timing.ready = timing.saved_ready
+        timing.option = timing.saved_option
+        timing.posted = timing.saved_option
     for index in range(stock.first, stock.first + stock.periods + 1):
         level = p.levels[index]
         level.use = level.saved_use
@@ -370,5 +463,10 @@ def _restore_stock(s: Arrays, p: Draft, number: int) -> None:
     standing.broken = standing.saved_broken
     standing.unserved = standing.saved_unserved
     standing.shortfall = standing.saved_shortfall
+    standing.days_late = standing.saved_days_late
+    standing.extra_days = standing.saved_extra_days
+    standing.preference = standing.saved_preference
+    standing.changes = standing.saved_changes
+    standing.pulled = standing.saved_pulled
     standing.cost = standing.saved_cost
     standing.earliness = standing.saved_earliness
