@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 # Not on first use: a later import of the module `plan` would take this name from the function.
 from .api import build_model, plan
+from .safety_stock import place_safety_stock
 
 if TYPE_CHECKING:
     from ..schemas.case import InvalidCase
     from ..tasks.publish import Lake, LakeError
     from .run.result import PlanResult
 
-__all__ = ["InvalidCase", "Lake", "LakeError", "PlanResult", "build_model", "plan"]
+__all__ = ["InvalidCase", "Lake", "LakeError", "PlanResult", "build_model", "place_safety_stock", "plan"]
 
 _HOMES = {
     "InvalidCase": "..schemas.case",

@@ -11,6 +11,7 @@ import pyarrow as pa
 from ..schemas.case import Case, Finding, InvalidCase
 from ..schemas.lake import holds_plan
 from ..schemas.plan import Plan
+from ..tasks.accounts import account_tables, with_stock_values
 from ..tasks.audit import Mended
 from ..tasks.audit.task import audit
 from ..tasks.ingest import RawCase
@@ -33,7 +34,7 @@ from .run.log import RunLog
 from .run.prefect_records import is_cancelled, leave_artifacts
 from .run.progress import Progress
 from .run.quality import target_gap
-from .run.request import Request
+from .run.request import Prepared, Request
 from .run.result import PlanResult, report_view
 from .run.signals import stopping_on_signals
 from .search import Search
@@ -52,8 +53,11 @@ def plan_and_publish(request: Request, progress: Progress) -> PlanResult:
                 raw, case = run.read()
                 journal = run.wait_for_turn(case)
                 with run.in_the_users_terms():
-                    case, earlier = run.prepare(raw, case)
-                    run.solve(case, earlier, journal)
+                    prepared = run.prepare(raw, case)
+                    if prepared.refusal:
+                        run.refuse(prepared.case, prepared.refusal)
+                    else:
+                        run.solve(prepared.case, prepared.earlier or request.earlier, journal)
             result = run.publish()
         return run.present(result)
 
@@ -114,13 +118,17 @@ class _Pipeline:
             take_turn(self.lake, name, self.request.scenario, lambda: self.progress.stage(waiting))
         )
 
-    def prepare(self, raw: RawCase | None, case: Case) -> tuple[Case, Plan | None]:
+    def prepare(self, raw: RawCase | None, case: Case) -> Prepared:
         if self.request.prepare is None or self.lake is None:
-            return case, self.request.earlier
+            return Prepared(case)
         prepared = self.request.prepare(raw, case, self.lake)
         self.log.warn(self._traced(prepared.warnings))
         self.log.run["parent_run_id"] = prepared.parent_run_id or self.request.parent_run_id
-        return prepared.case, prepared.earlier or self.request.earlier
+        return prepared
+
+    def refuse(self, case: Case, reason: str) -> None:
+        self.log.begin(case, self.raw and self.raw.unexpanded)
+        self.log.run |= {"status": "refused", "message": reason}
 
     def solve(self, case: Case, earlier: Plan | None, journal: Journal | None) -> None:
         log = self.log
@@ -168,7 +176,7 @@ class _Pipeline:
         step = _as_mended(case, step, mended)
         assert step.objective is not None
         plan = mended.plan
-        log.end_with(step, plan, mended.audit)
+        log.end_with(step, with_stock_values(case, plan), mended.audit)
         log.warn(write_off_warnings(case, plan))
         log.judge(case, plan)
         if not holds_plan(log.run):
@@ -178,6 +186,8 @@ class _Pipeline:
         values[objective_rank(case.settings)] = step.objective
         log.add({"ranks": ranks_table(values, bounds)})
         log.add(order_tables(case, timeline, plan))
+        with log.surviving("listing the ledger by period"):
+            log.add(account_tables(case, timeline, plan))
         if self._explains:
             with log.surviving("explaining the result"):
                 from ..tasks.explain.task import explain_plan
@@ -187,7 +197,9 @@ class _Pipeline:
                 seconds = _within(_EXPLAIN_SHARE * step.seconds, *_EXPLAIN_SECONDS) if timed else math.inf
                 point = step.point if step.model else None
                 optimal = step.status == "optimal"
-                log.add(explain_plan(case, timeline, step.model, plan, point, seconds, optimal=optimal, gap=step.gap))
+                limits = Limits(stop=self.request.stop, seed=case.settings.seed)
+                known = {"optimal": optimal, "gap": step.gap, "order_tables": log.tables, "limits": limits}
+                log.add(explain_plan(case, timeline, step.model, plan, point, seconds, **known))
 
     def _explain_conflicts(self, case: Case, timeline: Timeline, model: Model, limits: Limits) -> None:
         if self._explains:

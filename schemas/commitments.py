@@ -72,6 +72,17 @@ TABLES = (
         required(amount("quantity", "Units.", unit=QUANTITY)),
     ),
     table(
+        "backlog_orders",
+        "Customers' orders in the opening backlog. Each gets a row in `order_status`, and no plan depends on it.",
+        required(MARKET),
+        required(PRODUCT),
+        required(moment("start", "When it was due.")),
+        required(amount("quantity", "Units that are still open.", unit=QUANTITY)),
+        Column("reference", "text", "As in `demand`."),
+        Column("priority", "integer", "As in `demand`."),
+        Column("customer", "text", "As in `demand`."),
+    ),
+    table(
         "vehicle_arrivals",
         "Vehicles on the road at the plan's start. Their loads go in `receipts`.",
         required(VEHICLE),

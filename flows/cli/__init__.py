@@ -31,6 +31,7 @@ MODULES = [
     "solve",
     "export_model",
     "fit_demand",
+    "safety_stock",
 ]
 _SECONDS_FOR_THREADS = 0.5
 

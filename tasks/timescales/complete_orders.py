@@ -15,7 +15,6 @@ def with_complete_orders(case: Case, demand: pl.DataFrame) -> pl.DataFrame:
     markets = case["markets"].select(*_HOLDER, _scale="scale", _waits=waits).unique()
     is_line = pl.all_horizontal(
         "ship_complete",
-        "_waits",
         pl.col("kind") == "order",
         pl.col("reference").is_not_null(),
         pl.col("end").is_null(),
@@ -25,6 +24,7 @@ def with_complete_orders(case: Case, demand: pl.DataFrame) -> pl.DataFrame:
     rows = demand.join(markets, on=_HOLDER, how="left", maintain_order="left")
     rows = rows.with_columns(ship_complete=is_line.fill_null(False))
     order = ["reference", "ship_complete"]
-    rows = rows.with_columns(pl.col("ship_complete") & (pl.col("_scale").n_unique().over(order) == 1))
+    is_fit = (pl.col("_waits").all() & (pl.col("_scale").n_unique() == 1)).over(order)
+    rows = rows.with_columns(pl.col("ship_complete") & is_fit)
     start = pl.when("ship_complete").then(pl.col("start").max().over(order)).otherwise("start")
     return rows.with_columns(start=start).select(demand.columns)

@@ -20,15 +20,13 @@ def commitment_records(
     options: pl.DataFrame, first_option: int, stocks: Records, sources: Records
 ) -> tuple[Records, Records]:
     """With their dates. `options` are in order, and numbered from `first_option` on."""
-    options = numbered(options, "option").with_columns(pl.col("option") + first_option)
+    options = numbered(options, "option").with_columns(
+        pl.col("option") + first_option, periods=sources["periods"][options["source"].to_numpy()]
+    )
     is_receipt = pl.col("kind") == "receipt"
     in_time = pl.when(pl.when(is_receipt).then("is_as_given").otherwise(pl.col("days_late") == 0)).then("option")
     rests = pl.when(pl.col("days_late") > 0).then("option").otherwise(in_time.max().over("commitment", "source"))
-    own_period = (
-        pl.when(is_receipt)
-        .then("gained")
-        .otherwise(sources["periods"][options["source"].to_numpy()] - pl.col("period"))
-    )
+    own_period = pl.when(is_receipt).then("gained").otherwise(pl.col("periods") - pl.col("period"))
     dates = options.select("commitment", "gained", "days_late", earliness=own_period, rests=rests.fill_null(NONE))
     index = options.group_by("commitment", maintain_order=True).agg(
         pl.first("stock", "quantity", "days_if_never"),
