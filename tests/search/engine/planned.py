@@ -32,6 +32,6 @@ def planned(case, limits=None, **given):
         return Planned(last, None, {}, {})
     plan = last.plan()
     verdict = audit(case, plan, last.objective)
-    assert [str(violation) for violation in verdict.violations] == []
+    assert not verdict.violations, [str(violation) for violation in verdict.violations]
     bounds = {(rank.name, rank.priority): bound for rank, bound in last.rank_bounds.items()}
     return Planned(last, plan, verdict.ranks, bounds)
