@@ -164,3 +164,17 @@ def test_an_order_that_is_on_time_or_beyond_the_end_has_no_cause():
         ("Ann", 2, "on_time", 0, None),
     ]
     assert status_of(found, "SO")["delivered_at"].date() == day(9)
+
+
+def test_the_lines_of_an_order_that_ships_complete_wait_for_the_last_and_others_pass_them():
+    found = explained(
+        items="product,source,lead_time,on_hand | A,buy,1d,5 | B,buy,6d,0",
+        demand=f"""{ORDERS},ship_complete | A,{day(0)},5,order,SO,,yes | B,{day(2)},5,order,SO,,yes
+            | A,{day(3)},2,order,NEXT,,""",
+    )
+    status = found["order_status"].select("reference", "days_late", "cause", "entity")
+    assert status.rows() == [("NEXT", 0, None, None), *[("SO", 4, "lead_time", "B")] * 2]
+    shipped = (
+        found["order_pegging"].group_by("reference", "product", pl.col("used_at").dt.date()).agg(pl.sum("quantity"))
+    )
+    assert sorted(shipped.rows()) == [("NEXT", "A", day(3), 2), ("SO", "A", day(6), 5), ("SO", "B", day(6), 5)]

@@ -10,7 +10,7 @@ import polars as pl
 from ....schemas.case import Case
 from ....schemas.declare import INSTANT
 from ....schemas.plan import Plan
-from ...audit import as_planned
+from ...audit import as_planned, complete_rows
 from ...naming import counted
 from ...search import load_engine
 from ...solve.problem import Flags
@@ -23,7 +23,7 @@ from ..wording import Reason, as_frame
 from .inquiry import Gain, Inquiry
 from .messages import Messages
 from .obstacles import Obstacle, with_tables
-from .orders_alone import near_future, orders_alone, until
+from .orders_alone import line_by_line, near_future, orders_alone, until
 from .suspects import Hopes, Suspects, too_late
 from .trials import Trials
 from .upstream import Part, Upstream
@@ -96,9 +96,13 @@ class _Search:
         self._upstream = upstream = Upstream(replace(timeline, case=as_planned(timeline.case, plan)))
         self._suspects = Suspects(upstream, plan, late, self._paths)
         self._hopes: Hopes = {}
+        lines = late.join(complete_rows(case), "row", "semi").group_by("reference").agg("late")["late"].to_list()
+        self._together = {number: order for order in lines for number in order}
         self.messages = Messages(upstream)
         self.inquiry: Inquiry | None = None
-        case = with_tables(orders_alone(case), receipts=upstream.case["receipts"].with_columns(fixed=True))
+        case = with_tables(
+            line_by_line(orders_alone(case)), receipts=upstream.case["receipts"].with_columns(fixed=True)
+        )
         may_try = case.settings.objective == "service" and limits.remaining > 0
         if may_try and (trials := self._trials(case, near_future(timeline, late), plan, limits)):
             self._inquire(trials)
@@ -112,13 +116,19 @@ class _Search:
         loading = load_engine(trials.structure, lambda: None)
         trials.limits = replace(limits, started=limits.started + loading)
         trials.begin()
-        if end < case.settings.end and (trials.watches & (trials.as_planned.unit_days == 0)).any():
+        if end < case.settings.end and self._are_missed(trials).any():
             return self._trials(case, case.settings.end, plan, trials.limits)
         return trials if trials.limits.remaining else None
 
+    def _are_missed(self, trials: Trials) -> Flags:
+        """Whether each order is on time before anything is removed."""
+        is_alone = ~np.isin(np.arange(self._late.height), list(self._together))
+        return trials.watches & is_alone & (trials.as_planned.unit_days == 0)
+
     def _inquire(self, trials: Trials) -> None:
         self.inquiry = inquiry = Inquiry(trials, self._suspects, self._upstream, self._late)
-        self._watched = trials.watches
+        self._missed = self._are_missed(trials)
+        self._complete_at = trials.as_planned.complete_at
         budget = float(np.clip(_WORK / (len(trials.structure.arrays.options) + _WORK_OF_ANY), _FEWEST_TRIALS, None))
         self._hopes = self._suspects.first(inquiry.unit_days, trials.first_arrivals())
         inquiry.try_each(self._hopes, _FIRST_SHARE * budget)
@@ -174,14 +184,27 @@ class _Search:
         inquiry = self.inquiry
         reasons: list[Reason | None] = [None] * self._late.height
         for number, (due_at, delivered_at) in enumerate(self._late.select("due_at", "delivered_at").iter_rows()):
-            if inquiry and (gain := inquiry.best(number)):
+            if inquiry and number in self._together:
+                reasons[number] = self._of_the_last_line(inquiry, number, due_at, delivered_at)
+            elif inquiry and (gain := inquiry.best(number)):
                 reasons[number] = self.messages.reason(gain, due_at, delivered_at, self._contested(number, gain))
-            elif inquiry and self._watched[number] and not inquiry.unit_days[number]:
+            elif inquiry and self._missed[number]:
                 reasons[number] = _MISSED
         if None not in reasons:
             return [reason for reason in reasons if reason]
         known = self._of_shortages(shortages())
         return [reason or known.get(number) or self._likeliest(number) for number, reason in enumerate(reasons)]
+
+    def _of_the_last_line(
+        self, inquiry: Inquiry, number: int, due_at: datetime, delivered_at: datetime | None
+    ) -> Reason | None:
+        """An order that ships complete is as late as its last line, and then as the one before that."""
+        *others, last = sorted(self._together[number], key=lambda line: self._complete_at[line])
+        if (gain := inquiry.best(last)) is None:
+            return None
+        gain = gain._replace(complete_at=int(self._complete_at[others].max(initial=gain.complete_at)))
+        reason = self.messages.reason(gain, due_at, delivered_at, self._contested(last, gain), is_whole=True)
+        return reason._replace(message=f"It ships complete. {reason.message}")
 
     def _contested(self, number: int, gain: Gain) -> Part:
         """What another order takes. One that needed no trial is ahead in the same queue."""

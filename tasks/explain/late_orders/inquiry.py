@@ -11,7 +11,7 @@ import polars as pl
 from ...timescales.demand import HOLDER
 from .obstacles import CAUSES_IN_TURN, Obstacle
 from .suspects import Hopes, Suspects
-from .trials import Lateness, Trial, Trials
+from .trials import NEVER, Lateness, Trial, Trials
 from .upstream import Part, Upstream
 
 _TIE = 1e-6
@@ -36,6 +36,7 @@ class Inquiry:
         self._suspects = suspects
         self._upstream = upstream
         self._holders = late.select(HOLDER).rows()
+        self._delivered_at = late["delivered_at"].to_physical().fill_null(NEVER).to_numpy()
         self.unit_days = trials.as_planned.unit_days
         self.gains: list[list[Gain]] = [[] for _ in range(late.height)]
         self._most = np.zeros(late.height)
@@ -59,7 +60,11 @@ class Inquiry:
 
     def note(self, number: int, obstacles: Sequence[Obstacle], lateness: Lateness, trial: Trial | None) -> bool:
         gain = self.unit_days[number] - lateness.unit_days[number]
-        if gain <= _TIE * self.unit_days[number]:
+        # Where the engine cannot even repeat the plan, a trial must beat the plan itself.
+        is_behind = self._trials.as_planned.complete_at[number] > self._delivered_at[number]
+        if gain <= _TIE * self.unit_days[number] or (
+            is_behind and lateness.complete_at[number] >= self._delivered_at[number]
+        ):
             return False
         self.gains[number].append(Gain(tuple(obstacles), gain, int(lateness.complete_at[number]), trial))
         self._most[number] = max(self._most[number], gain)

@@ -46,6 +46,7 @@ _WORDS = {
         "no least order, multiple or order period for {item}",
     ),
 }
+_ANOTHER_LINE = "it would wait as long for another of its lines"
 
 
 class Messages:
@@ -62,7 +63,9 @@ class Messages:
     def entity(self, obstacle: Obstacle) -> str | None:
         return self._terms(obstacle)[0]
 
-    def reason(self, gain: Gain, due_at: datetime, delivered_at: datetime | None, contested: Part) -> Reason:
+    def reason(
+        self, gain: Gain, due_at: datetime, delivered_at: datetime | None, contested: Part, *, is_whole: bool = False
+    ) -> Reason:
         complete_at = None if gain.complete_at == NEVER else datetime.fromtimestamp(gain.complete_at / 1e6, UTC)
         first = gain.obstacles[0]
         when = self.overrun(gain, first, complete_at)
@@ -75,6 +78,7 @@ class Messages:
         assumed = listed([_WORDS[each.cause][2].format(**self._terms(each)[1]) for each in gain.obstacles], most=6)
         advice += ", though that alone is not enough" * (len(gain.obstacles) > 1)
         outcome = self._outcome(complete_at, due_at, delivered_at)
+        outcome = outcome or (_ANOTHER_LINE if is_whole else "more of this order would ship sooner")
         return Reason(
             first.cause, self.entity(first), f"{self._opening(wrong, first)}. {advice}: with {assumed}, {outcome}."
         )
@@ -105,9 +109,9 @@ class Messages:
         is_name = "item" in terms and text.startswith(terms["item"])
         return text if is_name else text[0].upper() + text[1:]
 
-    def _outcome(self, complete_at: datetime | None, due_at: datetime, delivered_at: datetime | None) -> str:
+    def _outcome(self, complete_at: datetime | None, due_at: datetime, delivered_at: datetime | None) -> str | None:
         if complete_at is None or (delivered_at is not None and complete_at >= delivered_at):
-            return "more of this order would ship sooner"
+            return None
         if complete_at <= due_at:
             return "this order would be on time"
         complete = f"this order would be complete on {self.day(complete_at)}"

@@ -6,6 +6,7 @@ from datetime import datetime
 import polars as pl
 
 from ....schemas.case import Case
+from ...audit import complete_rows
 from ...timescales import Timeline
 from ...timescales.demand import HOLDER
 from .obstacles import with_tables
@@ -23,6 +24,14 @@ def orders_alone(case: Case) -> Case:
         stocks=case["stocks"].with_columns(safety_stock=0.0, safety_time=pl.lit("0m")),
         **{name: case[name].clear() for name in _OF_THE_LAST_PLAN},
     )
+
+
+def line_by_line(case: Case) -> Case:
+    """The lines of an order that ships complete are due together, but queue like any other."""
+    together = complete_rows(case).select("row", "due_at")
+    demand = case["demand"].join(together, "row", "left", maintain_order="left")
+    demand = demand.with_columns(start=pl.coalesce("due_at", "start"), ship_complete=False)
+    return with_tables(case, demand=demand.drop("due_at"))
 
 
 def near_future(timeline: Timeline, late: pl.DataFrame) -> datetime:
