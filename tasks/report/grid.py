@@ -185,7 +185,7 @@ def _begun_forecasts(view: RunView) -> pl.DataFrame:
     begun = (pl.col("kind") == "forecast") & (pl.col("start") < start) & pl.col("end").is_null()
     rows = view.input("demand").filter(begun).with_columns(until=start)
     if rows.height:
-        settings = Settings(view.run["name"], view.run["start"], view.run["end"], view.run["timezone"])
+        settings = Settings(**{key: view.run[key] for key in ("name", "start", "end", "timezone")})
         rows = forecast_spans(Case(settings, view.inputs)).filter(begun, pl.col("until") > start)
     ahead = (pl.col("until") - start) / (pl.col("until") - pl.col("start"))
     return rows.select(*MARKET, pl.col("quantity") * ahead, at=start, until=pl.lit(None, INSTANT))

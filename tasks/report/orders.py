@@ -81,7 +81,7 @@ def _as_of_this_release(view: RunView, orders: pl.DataFrame) -> pl.DataFrame:
         .with_columns(
             cause=pl.when(overdue).then(pl.lit("overdue")).otherwise("cause"),
             message=pl.when(overdue).then(pl.lit(_OVERDUE)).otherwise("message"),
-            days_late=pl.when(late).then(_days_between(pl.col("due_at"), pl.col("delivered_at"), view)),
+            days_late=_days_between(pl.col("due_at"), pl.col("delivered_at"), view).clip(lower_bound=0),
         )
         .select(orders.columns)
     )

@@ -99,8 +99,8 @@ def test_late_and_short_orders_come_first_with_their_causes():
     assert found.rows() == [
         ("SO-4", "short", None, True),
         ("SO-2", "late", 7, True),
-        ("SO-1", "on_time", None, False),
-        ("SO-3", "on_time", None, False),
+        ("SO-1", "on_time", 0, False),
+        ("SO-3", "on_time", 0, False),
     ]
 
 

@@ -88,7 +88,19 @@ def planned(source):
     step = Iteration("lp", solved.status, solved.objective, solved.bound, 0.0)
     log.end_with(step, solved.plan, audit(case, solved.plan, solved.objective))
     log.add(order_tables(case, solved.timeline, solved.plan) | {"periods": solved.timeline.periods})
-    log.add(explain(case, solved.timeline, solved.model, solved.plan, solved.point, 0, optimal=True, gap=0))
+    log.add(
+        explain(
+            case,
+            solved.timeline,
+            solved.model,
+            solved.plan,
+            solved.point,
+            0,
+            optimal=True,
+            gap=0,
+            order_tables=log.tables,
+        )
+    )
     result = log.result()
     return result, report_view(result, case)
 
