@@ -86,6 +86,13 @@ def test_a_column_can_be_taken_by_its_position(tmp_path):
     assert stock(read(tmp_path, STOCK.replace("Part", "#1"), Stock=BINS)) == SUMS
 
 
+def test_a_value_that_a_filter_or_a_join_nearly_matches_gets_a_warning(tmp_path):
+    query = "select Id as product, 'buy' as source from Parts join Stock on Part = Id where State in ('open', 'new')"
+    raw = read(tmp_path, query, Parts="Id\na\nb\n", Stock="Part,State\na,open\nb,Open\nb,done\nA.,new\nc,new\n")
+    found = [(warning.table, warning.row, warning.value) for warning in raw.warnings if "nearly" in warning.reason]
+    assert sorted(found) == [("Stock.csv", 3, "Open"), ("Stock.csv", 5, "A.")]
+
+
 def test_ids_that_look_like_decimals_need_their_type(tmp_path):
     bins = "Part,Qty\n1.1,1\n1.10,2\n"
     assert "may have lost its spelling" in errors(read(tmp_path, Stock=bins))[0]

@@ -22,6 +22,7 @@ from ..totals import TOTALS_LEFT_OUT, totals
 from .column_types import TYPES, Guess, as_column, guess, typed
 from .sql import Mismatch, Query
 
+_NEAR_MISSES = 20
 _WORDS: dict[Kind | None, str] = {
     None: "empty",
     "text": "text",
@@ -84,6 +85,8 @@ class QueryFiles:
         arrays = [self._array(column, styles[column.table], query) for column in used]
         if any(array is None for array in arrays):
             return None
+        noted = set(self.notes.warnings)
+        self.notes.warnings += (found for found in _near_misses(used, arrays, query) if found not in noted)
         tables = {name: {"#": pa.nulls(len(file.sheet.rows))} for name, file in files.items()}
         for column, array in zip(used, arrays, strict=True):
             tables[column.table].pop("#", None)  # a table needs a column, also for `count(*)`
@@ -189,6 +192,28 @@ def _with_ids_alike(used: Sequence[_Used], query: Query) -> list[_Used]:
         else column
         for column in used
     ]
+
+
+def _near_misses(used: Sequence[_Used], arrays: Sequence[Any], query: Query) -> Iterator[Finding]:
+    """A filter or a join would pass over `Open` for `open` without a word."""
+    texts = [(column, array) for column, array in zip(used, arrays, strict=True) if column.guess.kind == "text"]
+    for column, array in texts:
+        name = squeezed(column.name)
+        partners = {other for pair in query.compared for one, other in (pair, pair[::-1]) if one == name}
+        groups = [{text for sought, text in query.sought if sought == name}]
+        groups += (
+            set(cells.drop_null().unique().to_pylist())
+            for other, cells in texts
+            if other is not column and squeezed(other.name) in partners
+        )
+        for wanted in filter(None, groups):
+            own = array.drop_null().unique().to_pylist()
+            absent = [value for value in own if value not in wanted]
+            alike = spellings(sorted(wanted)) if absent else {}
+            for value in [value for value in absent if squeezed(value) and squeezed(value) in alike][:_NEAR_MISSES]:
+                row = column.file.sheet.rows[array.index(value).as_py()]
+                reason = f"does not match {alike[squeezed(value)]!r} in a query, though it is nearly the same"
+                yield Finding(column.file.name, row, column.header, value, reason)
 
 
 def _totals(sheet: Sheet) -> dict[int, str | None]:

@@ -47,6 +47,7 @@ class Query:
     """`tables` and `columns` are the names in its text.
 
     `compared` are the squeezed names that it sets equal, and `measured` those that it calculates with or ranks by size.
+    `sought` are a column's squeezed name and a text that it is compared with.
     """
 
     text: str
@@ -54,6 +55,7 @@ class Query:
     columns: tuple[str, ...]
     compared: tuple[tuple[str, str], ...]
     measured: frozenset[str]
+    sought: tuple[tuple[str, str], ...]
     takes_start: bool
     takes_all_columns: bool
 
@@ -105,6 +107,7 @@ def parse(text: str) -> Query:
         _distinct(columns),
         tuple((squeezed(left), squeezed(right)) for left, right in compared),
         frozenset(squeezed(name) for node in nodes for name in _measured(node)),
+        tuple(pair for node in nodes for pair in _sought(node)),
         bool(parameters),
         any(
             node.get("class") in ("STAR", "POSITIONAL_REFERENCE") or node.get("ref_type") == "NATURAL" for node in nodes
@@ -165,6 +168,14 @@ def _compared(node: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
         sides = [_column(node), node["alias"]]
     if sides[0] and sides[1]:
         yield sides[0], sides[1]
+
+
+def _sought(node: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    """`a = 'x'` and `a in ('x', 'y')`, and their opposites."""
+    if node.get("type") in ("COMPARE_EQUAL", "COMPARE_NOTEQUAL", "COMPARE_IN", "COMPARE_NOT_IN"):
+        sides = node.get("children") or [node["left"], node["right"]]
+        texts = [side["literal"].get("text", "") for side in sides if side.get("literal", {}).get("kind") == "STRING"]
+        yield from ((squeezed(name), text) for name in filter(None, map(_column, sides)) for text in texts)
 
 
 def _measured(node: Mapping[str, Any]) -> Iterator[str]:
