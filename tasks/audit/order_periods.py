@@ -27,7 +27,7 @@ def check_order_periods(replay: Replay, batches: Batches, shipments: Shipments) 
     is_made = bools(key in filled for key in grid.keys)
     orders = new_orders(replay, batches, shipments)
     orders = orders[bools(steps)[orders.stock] & ~orders.is_pick]
-    terms = [(step, scale.zone) for step, scale in zip(steps, replay.scales["stocks"].values(), strict=True)]
+    terms = [(step, replay.settings.timezone) for step in steps]
     bounds = cache(lambda step, zone: boundaries(step, _A_MONDAY_THE_FIRST, zone, replay.start, replay.end + 1))
 
     def period_of(time: int, step: str, zone: str) -> int:

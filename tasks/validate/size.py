@@ -8,7 +8,7 @@ import polars as pl
 
 from ...schemas.case import Case, Finding, InvalidCase
 from ...schemas.declare import SCALE
-from ...schemas.duration import nominal_step_seconds
+from ...schemas.duration import Duration, nominal_step_seconds, working_days
 from ...schemas.limits import MAX_PERIODS, MAX_ROW_PERIODS, MAX_TERMS, MAX_VARIABLES
 from ...schemas.tables import TABLES
 from .network import lanes_with_counts
@@ -20,6 +20,7 @@ _COLUMNS_PER_PERIOD = {
     "modes": 3,
 }
 _TERMS_ONLY = ("demand", "inputs", "by_products", "resource_use")
+_MOST_PER_ROW_PERIOD = 3
 _REMEDY = "take longer periods, a shorter horizon or fewer products"
 
 
@@ -64,7 +65,8 @@ def matrix_size(case: Case) -> MatrixSize:
 
 def require_matrix_fits(case: Case) -> None:
     """Raises `InvalidCase` in place of filling the memory."""
-    if _most_row_periods(case) * max(_COLUMNS_PER_PERIOD.values()) <= min(MAX_VARIABLES, MAX_TERMS):
+    is_small = _most_row_periods(case) * _MOST_PER_ROW_PERIOD <= min(MAX_VARIABLES, MAX_TERMS)
+    if is_small and not case["outputs"]["spread_hours"].any() and not case["machines"]["pool"].count():
         return
     columns, terms = _matrix_by_table(case)
     for sizes, what, most in ((columns, "variables", MAX_VARIABLES), (terms, "terms", MAX_TERMS)):
@@ -80,7 +82,63 @@ def require_matrix_fits(case: Case) -> None:
 def _matrix_by_table(case: Case) -> tuple[dict[str, int], dict[str, int]]:
     counts = _row_periods(case)
     columns = {table: counts[table] * each for table, each in _COLUMNS_PER_PERIOD.items()}
-    return columns, {table: counts[table] for table in _TERMS_ONLY}
+    own, _ = _period_counts(case)
+    for table, choices in _order_choices(case, own).items():
+        columns[table] = columns.get(table, 0) + choices
+    terms = {table: counts[table] for table in _TERMS_ONLY}
+    terms["resource_use"] += _spread_hours(case, own)
+    return columns, terms
+
+
+def _order_choices(case: Case, own: pl.Expr) -> dict[str, int]:
+    """An order whose date the plan chooses has a column for each period, and so has each count of orders."""
+
+    def periods(rows: pl.DataFrame) -> int:
+        return int(rows.select(own.sum()).item()) if rows.height else 0
+
+    stocks = case["stocks"].unique(["node", "product"])
+    movable = stocks.drop_nulls("reschedule_window").filter(pl.col("reschedule_window") != "0m")
+    machines = case["machines"].select("machine", "scale", "pool")
+    limited = pl.col("max_order").is_finite()
+    choices = {
+        "receipts": periods(case["receipts"].filter(~pl.col("fixed")).join(movable, on=["node", "product"])),
+        "stocks": periods(stocks.drop_nulls("order_period")),
+        "outputs": periods(case["outputs"].filter(limited).join(machines, on="machine")),
+        "supplies": periods(case["supplies"].filter(limited)),
+    }
+    if case.settings.objective != "service":
+        return choices
+    firm = case["firm_batches"].join(machines, on="machine")
+    pooled = firm.select("pool").join(machines, on="pool")
+    complete = case["demand"].filter("ship_complete").unique("reference")
+    sites = case["nodes"].filter(kind="site")
+    lanes = case["lanes"].join(sites, left_on="origin", right_on="node", how="semi").unique("lane")
+    return choices | {
+        "firm_batches": periods(firm.filter(pl.col("pool").is_null())) + periods(pooled),
+        "firm_shipments": periods(case["firm_shipments"].join(lanes, on="lane")),
+        "demand": periods(complete.join(case["markets"].unique(["market", "product"]), on=["market", "product"])),
+    }
+
+
+def _spread_hours(case: Case, own: pl.Expr) -> int:
+    """The further terms of hours that are spread over the periods of a lead time."""
+    outputs = case["outputs"].filter("spread_hours").drop_nulls("lead_time").unique(["machine", "mode", "product"])
+    if outputs.is_empty():
+        return 0
+    horizon = (case.settings.end - case.settings.start).total_seconds()
+    shares = {text: min(_lead_seconds(text) / horizon, 1.0) for text in outputs["lead_time"].unique()}
+    starts = outputs.join(case["machines"].select("machine", "scale"), on="machine").select(
+        "machine", "mode", "product", starts=own, share=pl.col("lead_time").replace_strict(shares)
+    )
+    uses = case["resource_use"].join(starts, on=["machine", "mode", "product"])
+    uses = uses.join(case["resources"].select("resource", "scale").unique(), on="resource")
+    steps = pl.when(pl.col("step") > 0).then("steps").otherwise(1)
+    return round(uses.select((pl.col("starts") * (1 - pl.col("share")) * own * pl.col("share") / steps).sum()).item())
+
+
+def _lead_seconds(lead_time: str) -> float:
+    days = working_days(lead_time)
+    return Duration.parse(lead_time).nominal_seconds if days is None else days * 86_400
 
 
 def _most_row_periods(case: Case) -> int:

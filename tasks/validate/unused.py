@@ -9,8 +9,10 @@ import polars as pl
 from ...schemas.case import Case, Finding
 from ...schemas.declare import HAS_DATES, in_force_at
 from ...schemas.tables import TABLES
+from ..audit import complete_rows
 from ..ingest.findings import Rule, flagged, on, shown, where
 from ..ingest.raw import SETTINGS_FILE
+from ..timescales.forecasts import forecast_spans
 
 _KIND = pl.col("kind")
 _PHASE = pl.col("phase")
@@ -31,7 +33,25 @@ _INAPPLICABLE = (
         "it is for vehicles to a market or from a supplier",
     ),
     ("lane_products", ("capacity_per_hour", "compartment"), _KIND != "pipe", "it is for pipes"),
-    ("lane_products", ("min_order", "order_multiple"), _KIND == "pipe", "it is for carriers and vehicles"),
+    (
+        "lane_products",
+        ("min_order", "order_multiple", "max_order", "order_cost"),
+        _KIND == "pipe",
+        "it is for carriers and vehicles",
+    ),
+    *(
+        (table, ("order_unit_size",), pl.col("order_unit").is_null(), "there is no order_unit")
+        for table in ("supplies", "outputs", "lane_products")
+    ),
+    ("resources", ("max_overtime_per_day",), pl.col("overtime_cost").is_null(), "there is no overtime_cost"),
+    ("resource_use", ("step",), pl.col("spreads").is_null(), "its output has no spread_hours"),
+    ("downtime", ("stops_orders",), pl.col("supplier").is_null(), "it is for suppliers"),
+    (
+        "markets",
+        ("consume_backward", "consume_forward"),
+        pl.col("forecast_scale").is_not_null(),
+        "orders consume the forecast in the periods of forecast_scale",
+    ),
     *(
         (table, ("lead_time",), pl.col("flow") == "continuous", "it is for machines with discrete flow")
         for table in ("outputs", "by_products")
@@ -101,6 +121,9 @@ def _in_context(case: Case, table: str) -> pl.DataFrame:
         rows = rows.join(case["markets"].select("market", "product", "curve").unique(), on=["market", "product"])
     if table in ("outputs", "by_products"):
         rows = rows.join(case["machines"].select("machine", "flow"), on="machine")
+    if table == "resource_use":
+        spread = case["outputs"].filter("spread_hours").select("machine", "mode", "product", spreads=True).unique()
+        rows = rows.join(spread, on=["machine", "mode", "product"], how="left")
     if table == "stocks":
         lots = case["stock_lots"].select("node", "product").unique().with_columns(has_lots=True)
         rows = rows.join(lots, on=["node", "product"], how="left").with_columns(
@@ -113,6 +136,7 @@ def _in_context(case: Case, table: str) -> pl.DataFrame:
 
 def _inapplicable(table: str, columns: tuple[str, ...], condition: pl.Expr, why: str, case: Case) -> Iterator[Finding]:
     resolved = {"scale": pl.lit(case.settings.default_scale), "return_time": pl.col("lead_time")}
+    resolved |= {name: pl.lit(getattr(case.settings, name)) for name in ("consume_backward", "consume_forward")}
     given = {
         name: pl.col(name).ne_missing(resolved.get(name, pl.lit(TABLES[table].column(name).default)))
         for name in columns
@@ -131,10 +155,45 @@ def _moves_to_start(case: Case, table: str) -> pl.Expr:
     return pl.lit(case.settings.move_overdue and table in ("firm_batches", "firm_shipments"))
 
 
+def _demand_to_place(case: Case) -> pl.DataFrame:
+    """Without the rows that are meant to lie in the past: shipped orders, and forecasts whose span has begun."""
+    rows = case["demand"].filter(_KIND.ne_missing("shipped"), pl.col("quantity") > 0)
+    start = case.settings.start
+    if rows.filter(_KIND == "forecast", pl.col("start") < start).is_empty():
+        return rows
+    running = forecast_spans(case).filter(pl.col("start") < start, pl.col("until") > start)
+    return rows.join(running, on=["row", "market", "product", "start"], how="anti")
+
+
+def _only_under_service(case: Case) -> Iterator[Finding]:
+    if case.settings.objective == "service":
+        return
+    reason = "has no effect: the objective is not service"
+    for table in ("supplies", "outputs", "lane_products"):
+        yield from where(case, table, pl.col("preference") != 1, "preference", reason)
+    yield from where(case, "demand", pl.col("ship_complete"), "ship_complete", reason)
+
+
+def _incomplete_orders(case: Case) -> Iterator[Finding]:
+    marked = case["demand"].with_row_index().filter("ship_complete", _KIND.ne_missing("shipped"))
+    if marked.is_empty() or case.settings.objective != "service":
+        return
+    rows = marked.join(complete_rows(case), on="index", how="anti")
+    is_order = _KIND.eq_missing("order") & pl.col("reference").is_not_null() & pl.col("end").is_null()
+    reason = "has no effect: it is for rows of kind order, with a reference and no end"
+    yield from flagged(case, "demand", rows.filter(~is_order), "ship_complete", reason)
+    reason = (
+        "has no effect: all markets of {reference!r} must have backorders, a fixed curve, no max_lateness "
+        "and the same scale"
+    )
+    yield from flagged(case, "demand", rows.filter(is_order), "ship_complete", reason)
+
+
 def _outside(table: str, since: str, until: str | None, case: Case) -> Iterator[Finding]:
     start = case.settings.start
     end = case.settings.end
-    case = replace(case, tables={table: case[table].filter(_USERS_ROW)})
+    rows = _demand_to_place(case) if table == "demand" else case[table]
+    case = replace(case, tables={table: rows.filter(_USERS_ROW)})
     horizon = f"the horizon, {shown(start, case)} to {shown(end, case)}"
     early = pl.col(since) < start
     late = pl.col(since) >= end
@@ -164,6 +223,12 @@ def _arrivals(table: str, case: Case) -> Iterator[Finding]:
         late |= (at == end) & ((_KIND == "market") | pl.col("arrives_until").is_not_null())
         reason = "lies past the horizon's end, and what comes after that is left out"
         yield from flagged(case, table, rows.filter(~late & (pl.col("arrives_until") > end)), "arrives_until", reason)
+        windows = case["stocks"].drop_nulls("reschedule_window").filter(pl.col("reschedule_window") != "0m")
+        movable = rows.filter(~pl.col("fixed"), pl.col("arrives_until").is_null())
+        movable = movable.join(windows, on=["node", "product"], how="semi")
+        reason = "lies past the horizon's end, and is left out unless it is pulled in"
+        yield from flagged(case, table, movable.filter(late), "arrives_at", reason)
+        rows = rows.join(movable, on="row", how="anti")
     yield from flagged(case, table, rows.filter(late), "arrives_at", "lies past the horizon's end, and is left out")
 
 
@@ -220,6 +285,8 @@ _TIMED = (
 
 UNUSED: tuple[Rule, ...] = (
     _settings,
+    _only_under_service,
+    _incomplete_orders,
     *(on(rule[0], partial(_inapplicable, *rule)) for rule in _INAPPLICABLE),
     *(on(rule[0], partial(_outside, *rule)) for rule in _TIMED),
     *(on(table, partial(_arrivals, table)) for table in ("receipts", "vehicle_arrivals")),

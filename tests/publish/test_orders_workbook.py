@@ -14,7 +14,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from report.workshop import bikes, dairy, run_of, write_bikes
 
-SHEETS = ["Buy now", "Make now", "All orders", "Late orders", "Open orders", "About", "_details"]
+SHEETS = ["Buy now", "Make now", "All orders", "Reschedule", "Late orders", "About", "_details"]
 
 
 def workbook(view, folder, days=None):
@@ -41,20 +41,46 @@ def test_a_buyer_sees_what_to_release_and_what_is_wrong_in_local_time(tmp_path):
     assert rows(book["All orders"], "Order", "Product", "Quantity") == [(1, "frame", 5), (2, "bike", 8), (3, "bike", 4)]
     late = rows(book["Late orders"], "Reference", "Delivered", "Short", "Cause")
     assert late == [("SO-4", None, 3, "lead time"), ("SO-2", january(18), 0, "lead time")]
-    assert rows(book["Open orders"], "Reference", "Advice", "Needed") == [
-        ("PO-1", "too late", january(4)),
-        ("PO-3", "not needed", None),
-        ("PO-2", "too early", january(25)),
+    assert rows(book["Reschedule"], "Supplier", "Reference", "Action", "Needed") == [
+        ("forge", "PO-1", "expedite", january(4)),
+        ("spokes", "PO-3", "cancel", None),
+        ("spokes", "PO-2", "push out", january(25)),
     ]
     description = book["Buy now"]["E2"]
     assert (description.value, description.data_type) == ("=1+1", "s")
-    assert (book["Buy now"].freeze_panes, book["Buy now"].auto_filter.ref) == ("A2", "A1:K2")
+    assert (book["Buy now"].freeze_panes, book["Buy now"].auto_filter.ref) == ("A2", "A1:L2")
 
 
-def test_now_can_be_longer_and_a_campaign_is_one_job(tmp_path):
+def test_now_can_be_longer_and_each_batch_has_its_row(tmp_path):
     assert rows(workbook(bikes(), tmp_path, days=8)["Make now"], "Product", "Quantity") == [("bike", 8)]
-    job = rows(workbook(dairy(), tmp_path)["Make now"], "Quantity", "Batches", "Release", "Due")
-    assert job == [(60, 3, january(4), january(7))]
+    batches = rows(workbook(dairy(), tmp_path, days=3)["Make now"], "Quantity", "Release")
+    assert batches == [(12, january(4)), (24, january(5)), (24, january(6))]
+
+
+def test_after_a_night_it_opens_on_what_is_new_or_changed(tmp_path):
+    view = bikes()
+    orders = view.table("orders").sort("release_at").with_columns(change=pl.Series(["resized", "same", "new"]))
+    gone = orders[2].with_columns(order_id=pl.lit("W-GONE"), quantity=pl.lit(9.0))
+    previous = pl.concat([orders[0].with_columns(quantity=pl.lit(7.0)), orders[1], gone])
+    book = workbook(
+        RunView(view.run, {**view.tables, "orders": orders}, {**view.inputs, "previous_orders": previous}), tmp_path
+    )
+
+    assert book.active.title == "New or changed"
+    assert rows(book.active, "Change", "Order", "Product", "Quantity", "Quantity before") == [
+        ("resized", 1, "frame", 5, 7),
+        ("new", 3, "bike", 4, None),
+        ("dropped", None, "bike", None, 9),
+    ]
+    assert set(rows(book["_details"], "plan", "run_id")) == {("bikes", view.run["run_id"])}
+    assert rows(book["_details"], "order_id") == rows(book["All orders"], "Id")
+
+
+def test_each_suppliers_reschedules_stand_together_behind_the_most_urgent(tmp_path):
+    view = bikes()
+    advice = view.table("reschedules").sort("reference").with_columns(supplier=pl.Series(["z", "z", "a"]))
+    book = workbook(RunView(view.run, {**view.tables, "reschedules": advice}, view.inputs), tmp_path)
+    assert rows(book["Reschedule"], "Supplier", "Action") == [("z", "expedite"), ("z", "push out"), ("a", "cancel")]
 
 
 def test_a_short_form_has_no_machines_sites_or_markets(tmp_path):
