@@ -23,12 +23,12 @@ _HOLDERS = {
 }
 
 
-def plant(products="A", days=14, settings=None, **tables):
+def plant(names="A", days=14, settings=None, **tables):
     """Each product has a stock at `plant`, and a market at `shop`. Lines are parted by `|`, and `@3` is day 3."""
     machines = {line.split(",")[0] for line in tables.get("outputs", "").split("|")[1:]}
     usual = {
-        "stocks": "node,product|" + "|".join(f"plant,{name}" for name in products),
-        "markets": "market,product,backorders|" + "|".join(f"shop,{name},true" for name in products),
+        "stocks": "node,product|" + "|".join(f"plant,{name}" for name in names),
+        "markets": "market,product,backorders|" + "|".join(f"shop,{name},true" for name in names),
         "lanes": "lane,origin,destination,kind|out,plant,shop,carrier"
         + "|in,mill,plant,carrier" * ("supplies" in tables),
     }
