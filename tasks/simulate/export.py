@@ -51,8 +51,7 @@ def _demand(erp: Erp) -> Iterator[Row]:
             priority=order.priority,
             ship_complete=order.ship_complete or None,
         )
-    for item in erp.plant.items.values():
-        forecasts = erp.forecasts(item)
+    for item, forecasts in erp.forecasts().items():
         for each in forecasts:
             end = start_of(each.end) if each.spread else None
             yield _row(

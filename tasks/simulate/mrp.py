@@ -56,10 +56,9 @@ class _Night:
             self._add(self.gross[order.item], order.due, left)
             if order.kind or order.due < self.today:
                 consuming[order.item].append((order.due, left))
-        for item in self.erp.plant.items.values():
-            forecasts = self.erp.forecasts(item)
+        for item, forecasts in self.erp.forecasts().items():
             for forecast, (left, _) in zip(forecasts, consumed(forecasts, consuming[item]), strict=True):
-                first = forecast.start - self.today
+                first = max(0, forecast.start - self.today)
                 length = forecast.end - forecast.start if forecast.spread else 1
                 self.gross[item][first : first + length] += left / length
 

@@ -78,8 +78,22 @@ class Erp:
         """Purchases are paid when they are placed."""
         return _value(supply for supply in self.supplies if supply.started and supply.is_purchase)
 
-    def forecasts(self, item: Item) -> list[Forecast]:
-        return [each.from_day(self.day) for each in self._demand.forecasts.get(item, ()) if each.end > self.day]
+    def forecasts(self) -> dict[Item, list[Forecast]]:
+        """Of the days whose share has not become an order yet."""
+        known = defaultdict(list)
+        for order, left in self.owed.items():
+            if order.kind or order.due < self.day:
+                known[order.item].append((order.due, left))
+        found = {}
+        for item, forecasts in self._demand.forecasts.items():
+            first = self.day + item.delivery_time + 1
+            found[item] = [each.from_day(first) for each in forecasts if each.end > first]
+            if item.consume_forward and (before := [order for order in known[item] if order[0] < first]):
+                # These have had their forecast, and would consume a later one too.
+                found[item].insert(
+                    0, Forecast(item, min(before)[0], first, sum(left for _, left in before), True, None)
+                )
+        return found
 
     def expected(self, supply: Supply) -> int:
         """What is overdue and has not come this morning is expected tomorrow."""

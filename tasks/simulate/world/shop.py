@@ -81,6 +81,9 @@ class Shop:
                 put_off[centre] += step.hours
                 is_its_turn &= step.hours <= _NO_HOURS or step.operation.number is None
             order.steps = [step for step in order.steps if step.hours > _NO_HOURS]
+            if order.ready > order.release or order.release < self._day:
+                # Only work with no lead time can be used on the day that takes its hours.
+                order.ready = max(order.ready, self._day + 1)
 
     def _weeks_until_done(self, step: Step) -> float:
         centre = step.operation.centre
