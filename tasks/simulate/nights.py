@@ -5,6 +5,7 @@ from collections import Counter
 from ...schemas.case import Case, InvalidCase
 from ...schemas.plan import Plan
 from ..audit import Mended, mend
+from ..audit.order_dates import listed_dates
 from ..ingest import RawCase, read_case
 from ..model import formulate
 from ..orders.identity import identified
@@ -87,5 +88,5 @@ def _proposal(plant: Plant, order: Row) -> Proposal:
 
 def _pull_ins(erp: Erp, plan: Plan) -> dict[str, int]:
     supplies = placed(erp)
-    moved = plan["order_dates"].filter(kind="receipt").select("row", "planned_at")
+    moved = listed_dates(plan, "receipt").select("row", "planned_at")
     return {supplies[row - 1].reference: erp.plant.days.first_from(at) for row, at in moved.iter_rows()}
