@@ -14,6 +14,7 @@ from chainplan.schemas.case import InvalidCase
 from chainplan.tasks.publish.own_inputs import own_inputs, stored_case
 from chainplan.tasks.scenarios import apply_changes, read_changes
 from chainplan.tasks.validate import validate
+from commands import answer
 from shop import shop_tables
 
 TABLES = {
@@ -82,3 +83,20 @@ def test_a_lake_without_the_table_gives_the_full_tables(tmp_path):
     run = lake.find()
     assert "supplies" in own_inputs(lake, run["run_id"])[0]
     assert stored_case(lake, run, {}).unexpanded is None
+
+
+@pytest.mark.usefixtures("without_prefect")
+def test_rerun_takes_changes_to_the_short_form_and_needs_no_files(tmp_path):
+    (case := tmp_path / "case").mkdir()
+    query = "select Part as product, 'buy' as source, '2d' as lead_time, Qty as on_hand from Stock"
+    (case / "plan.toml").write_text(f'start = {day(0)}\nqueries.items = "{query}"')
+    (case / "Stock.csv").write_text("Part,Qty\na,3")
+    (case / "demand.csv").write_text(f"product,start,quantity\na,{day(9)},5")
+    (changes := tmp_path / "changes.toml").write_text('[[slow]]\ntable = "items"\nadd = { lead_time = "4d" }')
+    options = ("--lake", tmp_path / "lake", "--no-report", "--no-explain")
+    answer("run", case, *options)
+    shutil.rmtree(case)
+    run_id = answer("rerun", "latest", "--changes", changes, *options)["run_id"]
+    lake = Lake(tmp_path / "lake")
+    assert lake.table("orders", run_id).select("quantity", pl.col("release_at").dt.date()).rows() == [(2, day(3))]
+    assert own_inputs(lake, run_id)[0]["items"]["lead_time"].item() == "6d"
