@@ -5,9 +5,8 @@ Other stages that replay a plan use `CaseView`, and the rows and instants that i
 
 from .checks import Violation
 from .clock import DAY, HOUR, SECOND, after, instant, share_before, to_datetime, wall_time
-from .complete import complete_rows
 from .mending import Mended, mend
-from .order_dates import as_planned, firm_table, may_wait, with_dates
+from .order_dates import as_planned, firm_table, with_dates
 from .records import Dated, Key, Row, grouped, rows_of
 from .verdict import Audit, audit, earned_before, hours_taken
 from .view import CaseView
@@ -26,13 +25,11 @@ __all__ = [
     "after",
     "as_planned",
     "audit",
-    "complete_rows",
     "earned_before",
     "firm_table",
     "grouped",
     "hours_taken",
     "instant",
-    "may_wait",
     "mend",
     "rows_of",
     "share_before",

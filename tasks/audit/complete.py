@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from ...schemas.case import Case
+from ..order_rules import complete_rows
 from .arrays import NO_TIME, Columns, Floats, Ints, column, distinct, floats, ints, ranges, totals
 from .demand import Demand
 from .grid import Places
@@ -35,19 +35,6 @@ class CompleteOrders:
     due: Floats
     delivered: Floats
     waiting: Waiting
-
-
-def complete_rows(case: Case) -> pl.DataFrame:
-    """The rows of `demand` whose `ship_complete` has effect, with their `index`, and when their order is `due_at`."""
-    is_order = pl.col("kind").eq_missing("order") & pl.col("reference").is_not_null() & pl.col("end").is_null()
-    rows = (
-        case["demand"].with_row_index().filter("ship_complete", is_order, pl.lit(case.settings.objective == "service"))
-    )
-    can_wait = pl.col("backorders") & (pl.col("curve") == "fixed") & pl.col("max_lateness").is_null()
-    markets = case["markets"].select("market", "product", "scale", can_wait=can_wait).unique()
-    rows = rows.join(markets, on=["market", "product"], maintain_order="left")
-    rows = rows.filter((pl.col("can_wait").all() & (pl.col("scale").n_unique() == 1)).over("reference"))
-    return rows.with_columns(due_at=pl.max("start").over("reference"))
 
 
 def check_complete_orders(replay: Replay, demand: Demand, sales: ByCell) -> CompleteOrders:

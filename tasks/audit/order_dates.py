@@ -6,6 +6,7 @@ import polars as pl
 
 from ...schemas.case import Case
 from ...schemas.plan import PLAN_TABLES, Plan
+from ..order_rules import may_wait
 
 MOVABLE = {
     "receipts": ("receipt", "arrives_at", None),
@@ -62,19 +63,3 @@ def firm_table(case: Case, table: str) -> pl.DataFrame:
     rows = case[table].with_columns(time.clip(lower_bound=settings.start)) if settings.move_overdue else case[table]
     rows = rows.filter(time >= settings.start, time < settings.end)
     return rows.with_columns(may_wait=may_wait(case, table))
-
-
-def may_wait(case: Case, table: str) -> pl.Expr:
-    """Under `service`: a batch of discrete flow that does not hold its machine, or a carrier's load between sites."""
-    if case.settings.objective != "service":
-        return pl.lit(False)
-    if table == "firm_batches":
-        discrete = case["machines"].filter(flow="discrete")["machine"].implode()
-        output = pl.struct("machine", "mode", "product")
-        holding = case["outputs"].filter(pl.col("batch_time") != "0m").select(output).to_series().implode()
-        return pl.col("machine").is_in(discrete) & ~output.is_in(holding)
-    sites = case["nodes"].filter(kind="site")["node"].implode()
-    between_sites = case["lanes"].filter(
-        pl.all_horizontal(pl.col("origin", "destination").is_in(sites)), kind="carrier"
-    )
-    return pl.col("lane").is_in(between_sites["lane"].implode())

@@ -1,16 +1,13 @@
 """A period's total as single orders: the firm ones, and as few new ones as `max_order` allows."""
 
 from dataclasses import dataclass
-from fractions import Fraction
-from functools import cache
 
 import numpy as np
 
-from .arrays import Bools, Columns, Floats, floats
+from ..order_rules import order_limits
+from .arrays import Bools, Columns, Floats
 from .grid import Places
 from .replay import Replay
-
-_ROUNDING = 1e-9
 
 
 @dataclass
@@ -36,14 +33,7 @@ class SizeRules(Columns):
 
 
 def size_rules(least: Floats, most: Floats, *steps: Floats) -> SizeRules:
-    """The limits are rounded inwards, to what is a multiple of all `steps`."""
-    step = _common_step(*steps)
-    rows = np.flatnonzero(step)
-    least = least.copy()
-    most = most.copy()
-    least[rows] = np.ceil(least[rows] / step[rows] - _ROUNDING) * step[rows]
-    most[rows] = np.floor(most[rows] / step[rows] + _ROUNDING) * step[rows]
-    return SizeRules(least, most, step)
+    return SizeRules(*order_limits(least, most, *steps))
 
 
 def count_orders(replay: Replay, rule: str, places: Places, new: Floats, rules: SizeRules) -> Floats:
@@ -62,18 +52,3 @@ def count_orders(replay: Replay, rule: str, places: Places, new: Floats, rules: 
     count[rows] = full
     replay.at_least(rule, places, quantity, full * rules.least, unit=replay.product)
     return count
-
-
-def _common_step(first: Floats, *others: Floats) -> Floats:
-    """The least common multiple of each row's steps. 0 is no step."""
-    for other in others:
-        both = np.flatnonzero((first > 0) & (other > 0) & (first != other))
-        common = floats(map(_least_common_multiple, first[both].tolist(), other[both].tolist()))
-        first = np.maximum(first, other)
-        first[both] = common
-    return first
-
-
-@cache
-def _least_common_multiple(one: float, other: float) -> float:
-    return one * Fraction(other / one).limit_denominator(10**6).numerator

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from ..audit.sizes import size_rules
+from ..order_rules import order_limits
 
 _ROUNDING = 1e-6
 _MOST_IN_A_PERIOD = 10_000  # beyond that, `max_order` is in the wrong unit, and the rows would fill the memory
@@ -29,7 +29,7 @@ def _split(totals: pl.DataFrame) -> pl.DataFrame:
     if totals["max_order"].is_infinite().all():
         return totals
     names = ("min_order", "max_order", "order_multiple", "other_multiple", "whole")
-    rules = size_rules(*(totals[name].cast(pl.Float64).to_numpy() for name in names))
+    limits = order_limits(*(totals[name].cast(pl.Float64).to_numpy() for name in names))
     quantity, least, most, step, count, place = map(pl.col, ("quantity", "least", "most", "step", "count", "place"))
     needed = (quantity * (1 - _ROUNDING) / most).ceil().clip(lower_bound=1)
     last = quantity - (count - 1) * most
@@ -37,7 +37,7 @@ def _split(totals: pl.DataFrame) -> pl.DataFrame:
     even = pl.when(step > 0).then((steps // count + (place < steps % count)) * step).otherwise(quantity / count)
     size = pl.when(count == 1).then(quantity).when(last < least * (1 - _ROUNDING)).then(even)
     return (
-        totals.with_columns(least=rules.least, most=rules.most, step=rules.step)
+        totals.with_columns(least=limits[0], most=limits[1], step=limits[2])
         .with_columns(count=pl.when(needed <= _MOST_IN_A_PERIOD).then(needed).otherwise(1).cast(pl.Int64))
         .with_columns(place=pl.int_ranges("count"))
         .explode("place")

@@ -6,9 +6,8 @@ from functools import partial
 import polars as pl
 
 from ...schemas.case import Case, Finding
-from ..audit import may_wait
-from ..audit.sizes import size_rules
 from ..ingest.findings import Rule, flagged, on, where
+from ..order_rules import may_wait, order_limits
 
 _ROUNDING = 1e-6
 
@@ -54,8 +53,8 @@ def _order_limits(table: str, least: str, multiple: str, case: Case) -> Iterator
         return
     whole = pl.col("product").is_in(case["products"].filter("whole_units")["product"].implode())
     figures = rows.select(pl.col(least, "max_order", multiple).clip(lower_bound=0), whole=whole.cast(pl.Float64))
-    rules = size_rules(*(column.to_numpy() for column in figures))
-    rows = rows.with_columns(smallest=pl.max_horizontal(pl.Series(rules.least), pl.Series(rules.step)))
+    smallest, _, step = order_limits(*(column.to_numpy() for column in figures))
+    rows = rows.with_columns(smallest=pl.max_horizontal(pl.Series(smallest), pl.Series(step)))
     yield from flagged(
         case, table, rows.filter(max_order=0), "max_order", "must be above 0; leave it empty for no limit"
     )

@@ -9,9 +9,9 @@ import polars as pl
 from ...schemas.case import Case, Finding
 from ...schemas.declare import HAS_DATES, in_force_at
 from ...schemas.tables import TABLES
-from ..audit import complete_rows
 from ..ingest.findings import Rule, flagged, on, shown, where
 from ..ingest.raw import SETTINGS_FILE
+from ..order_rules import complete_rows
 from ..timescales.forecasts import forecast_spans
 
 _KIND = pl.col("kind")
