@@ -32,8 +32,8 @@ def write_page(simulation: Simulation, path: Path) -> None:
         ),
         _over_time(days, _TITLES[4], f"In the steady zone. {weekly}", _share("orders_changed", "orders")),
     ]
-    shares = (100 * pl.col(name) for name in ("on_time", "fill_rate"))
-    runs = simulation.runs.with_columns(*shares, 100 * pl.col("orders_changed"), pl.col("seed").cast(pl.String))
+    in_percent = pl.col("on_time", "fill_rate", "orders_changed") * 100
+    runs = simulation.runs.with_columns(in_percent, pl.col("seed").cast(pl.String))
     cards = [
         tiles(*((title, ours, f"plain MRP {theirs}") for title, (_, ours, theirs) in figures)),
         f'<div class="columns">{"".join(charts)}</div>',
