@@ -3,6 +3,7 @@
 Other stages that replay a plan use `CaseView`, and the rows and instants that it is made of.
 """
 
+from ..order_rules import complete_rows
 from .checks import Violation
 from .clock import DAY, HOUR, SECOND, after, instant, share_before, to_datetime, wall_time
 from .mending import Mended, mend
@@ -25,6 +26,7 @@ __all__ = [
     "after",
     "as_planned",
     "audit",
+    "complete_rows",
     "earned_before",
     "firm_table",
     "grouped",
