@@ -1,14 +1,14 @@
-"""The commands that look after a lake: `runs`, `show`, `diff`, `export` and `prune`; and `accept`."""
+"""The commands that look after a lake: `runs`, `show`, `diff`, `export` and `prune`."""
 
 import argparse
 import json
 import re
-from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ...schemas.problems import UsageError
 from ..run.printing import plain, print_json, print_service, print_table
+from . import accept
 from .options import RUN_HELP, add_json, add_lake, add_name, add_run, whole_number
 
 if TYPE_CHECKING:
@@ -54,13 +54,7 @@ def register(commands: Any) -> None:
     )
     export.set_defaults(handler=_export)
 
-    accept = commands.add_parser("accept", help="make the orders that are marked in an exported workbook firm")
-    accept.add_argument("workbook", metavar="WORKBOOK", help="from `chainplan export`, with an x under Accept")
-    accept.add_argument("case", metavar="CASE", help="the folder or workbook that gets the firm orders")
-    accept.add_argument("--as-of", type=date.fromisoformat, metavar="YYYY-MM-DD", help="the date that `today` means")
-    accept.add_argument("--dry-run", action="store_true", help="only check, and count what would change")
-    accept.set_defaults(handler=_accept)
-    add_json(accept)
+    accept.register(commands)
 
     prune = commands.add_parser("prune", help="remove old runs, but never a plan's latest")
     prune.add_argument("--keep", type=whole_number, metavar="N", help=f"of each plan (default {_KEPT})")
@@ -131,14 +125,17 @@ def _show(args: argparse.Namespace) -> int:
     table = _table(lake, args.table, run_id) if args.table else None
     findings = lake.table("findings", run_id).to_dicts()
     report = path if (path := lake.report_path(run_id)).exists() else None
+    url = lake.report_url(run_id)
     if args.json:
         rows = {} if table is None else {"table": args.table, "rows": _rows(table, args)}
         settings = json.loads(run["settings"] or "null")
-        print_json(run | {"settings": settings, "findings": findings, "report": report} | rows)
+        print_json(run | {"settings": settings, "findings": findings, "report": report, "report_url": url} | rows)
     elif table is not None:
         _print_some(table, f"{args.table} of run {run_id}. Times are in {zone}.", args, _LINES, zone)
     else:
-        print(plain(summarise(run, {name: lake.table(name, run_id) for name in SUMMARY_TABLES}, lake.uri, report)))
+        print(
+            plain(summarise(run, {name: lake.table(name, run_id) for name in SUMMARY_TABLES}, lake.uri, report or url))
+        )
         for found in findings:
             print(plain(f"{found.pop('level')}: {Finding(**found)}"))
     return 0
@@ -207,7 +204,7 @@ def _export(args: argparse.Namespace) -> int:
         tables = {name: _table(lake, name, run_id) for name in args.table}
     elif holds_plan(run) and args.format in (None, "xlsx"):
         view = stored_view(lake, run)
-        sheets = buyers_sheets(view, args.days)
+        sheets = buyers_sheets(view, args.days, lake.uri)
         tables = {} if orders_alone else {"runs": lake.table("runs", run_id), **view.tables}
     elif orders_alone:
         raise UsageError(f"run {run_id} is {run['status']}, and has no orders; --format xlsx exports its tables")
@@ -226,22 +223,6 @@ def _export(args: argparse.Namespace) -> int:
         print(plain(f"Wrote the orders {whose} to {path if file_format == 'xlsx' else path / ORDERS_FILE}"))
     if tables:
         print(plain(f"Wrote {len(tables)} table{'s' * (len(tables) > 1)} {whose} to {path}"))
-    return 0
-
-
-def _accept(args: argparse.Namespace) -> int:
-    from ...tasks.accept import accept
-
-    done = accept(args.workbook, args.case, args.as_of, dry_run=args.dry_run)
-    if args.json:
-        print_json(vars(done) | {"dry_run": args.dry_run})
-    elif not done.orders:
-        print("No order is marked. Put an x under Accept, and save the workbook.")
-    else:
-        rows = f"{done.added} firm rows added, {done.changed} changed, {done.unchanged} there already"
-        print(f"{'Would accept' if args.dry_run else 'Accepted'} {done.orders} order{'s' * (done.orders > 1)}: {rows}.")
-        for file in done.files:
-            print(plain(f"{'Would write' if args.dry_run else 'Wrote'} {file}"))
     return 0
 
 

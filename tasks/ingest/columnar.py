@@ -62,7 +62,7 @@ def read_delta(entry: Entry) -> Sheet:
         raise
     except (DeltaError, OSError, *_FAULTS) as error:
         if may_pass(error):
-            raise OSError(f"cannot read {entry.uri}: {in_one_line(error)}") from error
+            raise OSError(f"cannot read {entry.uri}: {in_one_line(error)}") from None  # its URL may hold a secret
         raise BadFile(f"is not a readable Delta table ({in_one_line(error)})") from None
 
 
