@@ -45,10 +45,11 @@ def _report(args: argparse.Namespace) -> int:
     ids = [run["run_id"] for run in runs]
     path = args.file or lake.report_path(ids[0] if len(ids) == 1 else f"{ids[0]}-against-{ids[-1]}-{len(ids)}-runs")
     write_report([stored_view(lake, run) for run in runs], path)
+    url = None if args.file else lake.keep_report(path)
     if args.json:
-        print_json({"report": path.resolve(), "run_ids": ids})
+        print_json({"report": path.resolve(), "report_url": url, "run_ids": ids})
     else:
-        print(plain(str(path.resolve())))
+        print(plain(f"{path.resolve()}\n{url}" if url and lake.is_remote else path.resolve()))
     return 0
 
 

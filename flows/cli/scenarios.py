@@ -29,7 +29,12 @@ def register(commands: Any) -> None:
     add_case(parser)
     parser.add_argument("changes", metavar="FILE.toml", help="the scenarios")
     where = parser.add_mutually_exclusive_group()
-    where.add_argument("--workers", type=_count, metavar="N", help="runs at once on this machine (default: its cores)")
+    where.add_argument(
+        "--workers",
+        type=_count,
+        metavar="N",
+        help="runs at once on this machine (default: as many as its cores and memory allow)",
+    )
     where.add_argument("--dask", metavar="ADDRESS", help="run on the Dask cluster with this scheduler")
     for add in (add_lake, add_limits, add_settings, add_as_of, add_roll_forward, add_json):
         add(parser)
@@ -71,21 +76,21 @@ def _scenarios(args: argparse.Namespace) -> int:
     views = {name: _view(result, variants[name]) for name, result in results.items()}
     changes = {name: changes_between(views[BASE], view) for name, view in views.items()}
     ranks = {name: view.table("ranks") for name, view in views.items()}
-    report = None if args.no_report else _report(lake, list(views.values()))
+    report, url = (None, None) if args.no_report else _report(lake, list(views.values()))
     if args.json:
         figures = {key: base.run[key] for key in ("run_id", "status", "objective", "bound", "gap", "seconds")}
         rows = [
             row | {"ranks": ranks[row["scenario"]].to_dicts()} | changes_as_json(changes[row["scenario"]])
             for row in comparison.to_dicts()
         ]
-        print_json(figures | {"scenarios": rows, "lake": lake.uri, "report": report})
+        print_json(figures | {"scenarios": rows, "lake": lake.uri, "report": report, "report_url": url})
     else:
         for name in scenarios:
             print(plain(f"Scenario {name}, against {BASE}\n"))
             print_changes(changes[name], views[name].names, base.run["timezone"], _LINES)
         _print(comparison)
         print_service(ranks)
-        print(plain(f"Lake: {lake.uri}" + (f"\nReport: {report}" if report else "")))
+        print(plain(f"Lake: {lake.uri}" + (f"\nReport: {url if lake.is_remote else report}" if report else "")))
     # That a scenario is infeasible is an answer, not a fault.
     faults = [result.status for result in results.values() if result.status in _FAULTS]
     return EXIT_CODES[faults[0] if faults else base.status]
@@ -126,13 +131,13 @@ def _view(result: "PlanResult", variant: "Variant") -> "RunView":
     return replace(report_view(result, variant.case), written=short_form.tables if short_form else {})
 
 
-def _report(lake: "Lake", views: "list[RunView]") -> Path | None:
+def _report(lake: "Lake", views: "list[RunView]") -> tuple[Path | None, str | None]:
     from ...tasks.report import write_report
 
     path = lake.report_path(views[0].run["run_id"])
     try:
         write_report(views, path)
+        return path, lake.keep_report(path)
     except Exception as fault:  # the runs are published, and the comparison is still to be printed
         _say(f"warning: writing the report failed: {fault}")
-        return None
-    return path
+        return None, None

@@ -38,7 +38,7 @@ _NOW = timedelta(days=1)
 Line = tuple[str, str]
 
 
-def summarise(run: Run, tables: Mapping[str, Any], lake: str | None, report: Path | None) -> str:
+def summarise(run: Run, tables: Mapping[str, Any], lake: str | None, report: Path | str | None) -> str:
     """`tables` holds at least `SUMMARY_TABLES`, as Arrow or Polars."""
     frames = (pl.DataFrame(tables[name]) for name in SUMMARY_TABLES)
     ledger, sales, shortages, conflicts, orders, status, ranks, reschedules, stored = frames
@@ -47,7 +47,7 @@ def summarise(run: Run, tables: Mapping[str, Any], lake: str | None, report: Pat
         lines += [*_quality(run), *_ranks(ranks), *_money(run, ledger), *_service(run, sales), *_shortages(shortages)]
         lines += [
             *_orders(run, orders),
-            *_changes(run, orders),
+            *_changes(orders),
             *_reschedules(reschedules),
             *_customer_orders(run, status),
         ]
@@ -130,8 +130,8 @@ def _orders(run: Run, orders: pl.DataFrame) -> Iterator[Line]:
         yield "Orders", f"{now:,} new to release on the first day, of {orders.height:,} in all ({kinds})"
 
 
-def _changes(run: Run, orders: pl.DataFrame) -> Iterator[Line]:
-    if counts := count_changes(orders, run):
+def _changes(orders: pl.DataFrame) -> Iterator[Line]:
+    if counts := count_changes(orders):
         same = counts.pop("same", 0)
         changed = "; ".join(f"{count:,} {change}" for change, count in counts.items()) or "none"
         yield "Changes", f"{changed} since the last plan; {same:,} the same"

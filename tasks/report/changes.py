@@ -13,6 +13,7 @@ import polars as pl
 from ...schemas.declare import INSTANT, Column, Table
 from ...schemas.short_form import ITEMS, SHORT_FORM
 from ...schemas.tables import TABLES
+from .figures import count_changes
 from .orders import customer_orders, orders_to_place
 from .packing import NOISE
 from .view import RunView
@@ -90,10 +91,7 @@ def order_changes(before: RunView, after: RunView) -> pl.DataFrame:
     old, new = (orders_to_place(view).with_columns(size=size) for view in (before, after))
     passes = [[*identity, "due_at", "size"], [*identity, "due_at"], identity]
     is_past = pl.col("release_at") < pl.lit(after.run.get("start"), INSTANT)
-    if (
-        after.run.get("parent_run_id") == before.run.get("run_id")
-        and old["order_id"].is_in(new["order_id"].implode()).any()
-    ):
+    if after.run.get("parent_run_id") == before.run.get("run_id") and count_changes(new):
         # Rolling forward has matched them already.
         passes = [[*identity, "order_id"]]
         old = old.filter(~is_past | pl.col("order_id").is_in(new["order_id"].implode()))

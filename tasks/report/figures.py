@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from datetime import datetime
-from typing import Any
 
 import polars as pl
 
@@ -67,15 +66,15 @@ def actions(view: RunView) -> Json:
     return {
         "now_until": _plain_value(until),
         "release": _counts(orders.filter(pl.col("release_at") < until)["kind"]),
-        "changes": count_changes(orders, view.run),
+        "changes": count_changes(orders),
         "reschedules": _counts(view.table("reschedules")["action"]),
     }
 
 
-def count_changes(orders: pl.DataFrame, run: Mapping[str, Any]) -> dict[str, int]:
-    """Empty for a first plan, in which every order is new."""
+def count_changes(orders: pl.DataFrame) -> dict[str, int]:
+    """Empty where every order is new, as in a plan that did not roll forward."""
     counts = _counts(orders["change"])
-    return counts if run.get("parent_run_id") or counts.keys() - {"new"} else {}
+    return counts if counts.keys() - {"new"} else {}
 
 
 def _counts(values: pl.Series) -> dict[str, int]:

@@ -29,6 +29,9 @@ def chains(view: RunView, budget: Budget) -> Json:
     orders = customer_orders(view).select("row", troubled=IS_TROUBLED).unique("row", keep="first", maintain_order=True)
     steps = orders.join(view.table("order_pegging"), on="row", maintain_order="left_right")
     steps = steps.filter(pl.col("troubled") | (pl.col("level") == 0)).drop("troubled", "reference")
+    known_as = orders_to_place(view).select("order_id", placed=True, named=pl.coalesce("source", "work_centres"))
+    steps = steps.join(known_as, on="order_id", how="left", maintain_order="left")
+    steps = steps.with_columns(source=pl.when("placed").then("named").otherwise("source")).drop("placed", "named")
     # No chain is cut in the middle.
     fitting = steps.select((pl.int_range(pl.len()).max().over("row") < LIMITS.orders).sum()).item()
     what = "steps of the orders' chains: those of the worst orders"

@@ -6,12 +6,9 @@ from zoneinfo import ZoneInfo
 
 import polars as pl
 
-from ...schemas.declare import INSTANT, in_force_at
-from .packing import NOISE
+from ...schemas.declare import INSTANT
 from .view import RunView
 
-_OUTPUT = ["machine", "mode", "product"]
-_LONGEST_CHAIN = 50
 _ACTIONS = ("expedite", "pull_in", "cancel", "push_out")
 _OVERDUE = "It was due before the plan's start, and ships at once."
 
@@ -92,70 +89,3 @@ def _days_between(earlier: pl.Expr, later: pl.Expr, view: RunView) -> pl.Expr:
     zone = view.run.get("timezone") or "UTC"
     earlier, later = (time.dt.convert_time_zone(zone).dt.replace_time_zone(None) for time in (earlier, later))
     return (later - earlier).dt.total_minutes() / 1440
-
-
-def numbered_orders(view: RunView) -> pl.DataFrame:
-    """`orders` with a `job` number, counted from 1 in the order of release.
-
-    Batches of one product that follow each other without a break share a number. A batch with a lead time or a cost
-    of its own is an order in its own right, as in MRP, and keeps its own.
-    """
-    orders = view.table("orders").with_row_index("line")
-    separate = (
-        orders.join(view.input("outputs").select(*_OUTPUT, "lead_time", "batch_cost", "^valid_.*$"), on=_OUTPUT)
-        .filter(in_force_at(pl.col("release_at")), pl.col("lead_time").is_not_null() | (pl.col("batch_cost") > 0))
-        .get_column("line")
-    )
-    joinable = (pl.col("kind") == "work") & ~pl.col("line").is_in(separate.implode())
-    same = pl.all_horizontal(pl.col(name).eq_missing(pl.col(name).shift()) for name in (*_OUTPUT, "firm"))
-    follows = joinable & joinable.shift() & same & (pl.col("release_at") == pl.col("due_at").shift())
-    return (
-        orders.sort(*_OUTPUT, "release_at")
-        .with_columns(group=(~follows.fill_null(False)).cum_sum())
-        .with_columns(pl.col("release_at", "line").first().over("group").name.prefix("first_"))
-        .sort("first_release_at", "kind", "source", "product", "first_line", "release_at")
-        .with_columns(job=pl.col("group").rle_id().cast(pl.Int64) + 1)
-        .drop("line", "group", "^first_.*$")
-    )
-
-
-def jobs(view: RunView, orders: pl.DataFrame) -> pl.DataFrame:
-    """One row for each `job` of `numbered_orders`."""
-    source = view.names.source(pl.coalesce("machine", "source"), pl.col("kind") == "purchase")
-    return (
-        orders.with_columns(source=source)
-        .group_by("job", maintain_order=True)
-        .agg(
-            pl.col("kind", "product", "destination", "mode", "release_at", "firm", "source").first(),
-            pl.col("quantity", "cost").sum(),
-            due_at=pl.max("due_at"),
-            batches=pl.len(),
-        )
-    )
-
-
-def with_delivery(view: RunView, rows: pl.DataFrame, at: str) -> pl.DataFrame:
-    """Adds `use`: the number in `pegging` of the delivery of the row's market and product in the period from `at`."""
-    deliveries = (
-        view.table("pegging")
-        .filter(use_kind="delivery")
-        .select("use", pl.col("use_at").alias(at), market="use_entity", product="use_product")
-        .unique(["market", "product", at])
-    )
-    return rows.join(deliveries, on=["market", "product", at], how="left", maintain_order="left")
-
-
-def last_sources(view: RunView) -> pl.DataFrame:
-    """For each `use` in `pegging`, the link to the source that comes last: the one that it waits for."""
-    links = view.table("pegging").filter(pl.col("quantity") > NOISE * pl.col("use_quantity").clip(upper_bound=1))
-    in_order = links.sort("source_at", pl.col("source_kind") != "opening_stock", "source")
-    return in_order.unique("use", keep="last")
-
-
-def upstream(uses: pl.DataFrame, links: pl.DataFrame) -> pl.DataFrame:
-    """Each row of `uses` with every link that is reached from its `use`, at most one for each step upstream."""
-    steps = [uses.join(links, on="use")]
-    while steps[-1].height and len(steps) < _LONGEST_CHAIN:
-        sources = steps[-1].select(*uses.drop("use").columns, use="source").select(uses.columns).unique()
-        steps.append(sources.join(links, on="use"))
-    return pl.concat(steps)

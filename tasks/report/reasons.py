@@ -2,12 +2,8 @@
 
 import polars as pl
 
-from .packing import LIMITS, NOISE, Budget, Json, clipped, pack
+from .packing import LIMITS, Budget, Json, clipped, pack
 from .view import RunView, capacity_places, market_sites
-
-_CAUSED_BY = {"machine_capacity": "machine", "resource_capacity": "resource"}
-_FULL = 0.95
-"""Whole units and setups seldom fill the last minutes."""
 
 
 def shortages(view: RunView, budget: Budget) -> Json:
@@ -50,36 +46,17 @@ def bottlenecks(view: RunView, budget: Budget) -> Json:
     worth = pl.col("worth")
     # Under `service`, better service ranks above any saving, and has no figure: `basis` says what it is.
     serves_more = worth.is_null() & pl.col("worth_at").is_not_null()
-    late = view.table("order_status").group_by("entity", kind=pl.col("cause").replace_strict(_CAUSED_BY, default=None))
     ranked = (
         view.table("bottlenecks")
         .filter(pl.col("available").is_not_null() | (not view.short_form))
         .join(capacity_places(view), on=["kind", "entity"], how="left")
-        .join(late.len("late_orders"), on=["kind", "entity"], how="left")
-        .join(_full_spells(view), on=["kind", "entity"], how="left")
         .with_columns(
             clipped("basis"),
             sites=pl.when(kind="supplier").then(pl.concat_list("entity")).otherwise("sites"),
         )
-        .sort(-worth.fill_null(0).abs(), -pl.col("utilisation"), "entity", "product", nulls_last=True)
-        .sort(pl.col("late_orders").is_null(), ~serves_more, maintain_order=True)
+        .sort(~serves_more, -worth.fill_null(0).abs(), -pl.col("utilisation"), "entity", "product", nulls_last=True)
     )
     return pack(budget.head(ranked, LIMITS.rows, "bottlenecks", "capacities: the most valuable", "bottlenecks"))
-
-
-def _full_spells(view: RunView) -> pl.DataFrame:
-    """For each resource: the start and end of each spell in which it is full. Closed periods break none."""
-    load = view.table("resource_load").filter(pl.col("available") + pl.col("used") > NOISE).sort("resource", "start")
-    full = pl.col("used") >= _FULL * pl.col("available")
-    return (
-        load.with_columns(spell=pl.struct("resource", full).rle_id())
-        .filter(full)
-        .group_by("resource", "spell", maintain_order=True)
-        .agg(full_from=pl.min("start").dt.epoch("s"), full_until=pl.max("end").dt.epoch("s"))
-        .group_by(entity="resource")
-        .agg("full_from", "full_until")
-        .with_columns(kind=pl.lit("resource"))
-    )
 
 
 def conflicts(view: RunView, budget: Budget) -> Json:
@@ -94,5 +71,5 @@ def iterations(view: RunView, budget: Budget) -> Json:
 
 def findings(view: RunView, budget: Budget) -> Json:
     listed = view.table("findings").with_columns(clipped("table", "column", "value", "reason"))
-    errors_first = listed.sort(pl.col("level") != "error", "table", "row", maintain_order=True)
+    errors_first = listed.sort(pl.col("level") != "error", "table", "row", nulls_last=True, maintain_order=True)
     return pack(budget.head(errors_first, LIMITS.messages, "warnings", "messages", "findings"))

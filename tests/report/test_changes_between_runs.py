@@ -74,7 +74,7 @@ def orders(rows, **run):
     """Each is (due, quantity) or (due, quantity, id), and is released two days before."""
     listed = [
         {"kind": "purchase", "product": "nut", "release_at": day(due - 2), "due_at": day(due), "quantity": float(size)}
-        | {"order_id": order_id[0] if order_id else None}
+        | ({"order_id": order_id[0], "change": "same"} if order_id else {})
         for due, size, *order_id in rows
     ]
     return RunView(RUN | run, {"orders": pl.DataFrame(listed)}, {})

@@ -59,7 +59,7 @@ def test_the_latest_plan_is_written_into_the_lake(lake, capsys):
 def test_runs_are_chosen(lake, tmp_path, capsys, arguments, run_ids, title):
     path = tmp_path / "new" / "page.html"
     assert main(["report", *arguments, "--lake", lake, "--file", str(path), "--json"]) == 0
-    assert json.loads(capsys.readouterr().out) == {"report": str(path), "run_ids": run_ids}
+    assert json.loads(capsys.readouterr().out) == {"report": str(path), "report_url": None, "run_ids": run_ids}
     assert f"<title>{title}</title>" in path.read_text(encoding="utf-8")
     assert list(path.parent.iterdir()) == [path]
 

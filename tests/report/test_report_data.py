@@ -13,7 +13,7 @@ from chainplan.tasks.report.page import clock_changes
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from planning import solve_case
-from report.bakery import PUBLISHED, TIMES, bakery, bakery_case, bakery_with_more_bread, renamed
+from report.bakery import PUBLISHED, bakery, bakery_case, bakery_with_more_bread, renamed
 from report.workshop import bikes
 
 SALES_HEADER = PUBLISHED["sales"].splitlines()[0]
@@ -196,17 +196,3 @@ def test_the_clock_changes_agree_with_the_zone(zone, second):
 def test_a_bottleneck_that_would_improve_service_comes_before_any_saving():
     found = data(bakery(bottlenecks="kind,entity,worth,worth_at\nfleet,truck,4,D2\nmachine,oven,,D1\nsupplier,mill,,"))
     assert [row["entity"] for row in found["bottlenecks"]] == ["oven", "truck", "mill"]
-
-
-def test_a_full_resource_shows_when_and_comes_first_if_orders_are_late_for_it():
-    load = """resource,start,end,available,used
-        baker,D1,D2,8,8
-        baker,D2,D3,0,0
-        baker,D3,D4,8,7.7
-        packer,D1,D2,8,7"""
-    late = "reference,due_at,status,late,cause,entity\nSO-1,D1,late,true,resource_capacity,baker"
-    bottlenecks = "kind,entity,worth\nresource,packer,9\nresource,baker,0"
-    baker, packer = data(bakery(resource_load=load, order_status=late, bottlenecks=bottlenecks))["bottlenecks"]
-    first, last = (int(datetime.fromisoformat(TIMES[day]).timestamp()) for day in ("D1", "D4"))
-    assert (baker["late_orders"], baker["full_from"], baker["full_until"]) == (1, [first], [last])
-    assert packer["full_from"] is None

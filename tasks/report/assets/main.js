@@ -115,7 +115,7 @@ const planSections = () => [
     title: "Bottlenecks",
     draw: bottlenecks,
     filtered: true,
-    about: "How much of each capacity the plan uses, and what one more unit would gain. Full means 95% or more.",
+    about: "How much of each capacity the plan uses, and what one more unit would gain.",
   },
   solverSection(),
   warningsSection(),

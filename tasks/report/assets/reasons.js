@@ -69,17 +69,10 @@ function meter(share) {
   return element("span", percent(share), element("span.meter", styled(element("i"), fill)));
 }
 
-function fullSpells({ full_from: starts, full_until: ends }) {
-  if (!starts) return NOTHING;
-  const day = (instant) => dayAndMonth(wallTime(instant));
-  const spells = starts.slice(0, 4).map((start, at) => distinct([day(start), day(ends[at] - 1)]).join(" to "));
-  return spells.join(", ") + (starts.length > 4 ? ` and ${counted(starts.length - 4, "more spell")}` : "");
-}
-
 function bottlenecks() {
   return ifAny(DATA.bottlenecks, (rows) => {
-    const bases = distinct(rows.map((row) => row.basis).filter(Boolean));
-    const mark = (row) => (bases.length > 1 && row.basis ? ` [${bases.indexOf(row.basis) + 1}]` : "");
+    const bases = distinct(rows.map((row) => row.worth != null && row.basis).filter(Boolean));
+    const mark = (row) => (bases.length > 1 && bases.includes(row.basis) ? ` [${bases.indexOf(row.basis) + 1}]` : "");
     const columns = [
       textColumn("Capacity", (row) => (row.product == null ? row.entity : `${row.entity}: ${itemName(row.product)}`)),
       textColumn("Kind", "kind", (kind) => (SHORT_FORM && kind === "resource" ? "Work centre" : words(kind))),
@@ -87,15 +80,10 @@ function bottlenecks() {
       numberColumn("Available", "available"),
       textColumn("Unit", "unit"),
       numberColumn("Utilisation", "utilisation", meter),
-      anyHas(rows, "full_from") &&
-        textColumn(
-          "Full",
-          (row) => row.full_from?.[0],
-          (_, row) => fullSpells(row),
-        ),
-      anyHas(rows, "late_orders") && numberColumn("Late orders that it causes", "late_orders"),
       numberColumn("One more is worth", "worth", (worth, row) => price(worth) + mark(row)),
       anyHas(rows, "worth_at") && timeColumn("Most in the period from", "worth_at"),
+      // Better service has no price, so its sentence says it all.
+      sentenceColumn("Why", (row) => row.worth == null && row.basis),
     ];
     const notes = bases
       .slice(0, 20)

@@ -45,9 +45,9 @@ def day(number):
     return START + timedelta(days=number)
 
 
-def by_hand(run=None, **tables):
+def by_hand(**tables):
     row = {"run_id": "1", "name": "hand", "status": "optimal", "objective": 1.0, "start": START, "end": day(400)}
-    return RunView(row | (run or {}), {name: pl.DataFrame(rows) for name, rows in tables.items()}, {})
+    return RunView(row, {name: pl.DataFrame(rows) for name, rows in tables.items()}, {})
 
 
 def purchases(count, **cells):
@@ -166,7 +166,7 @@ def test_a_rolled_plan_opens_on_what_is_new_or_changed_and_lists_its_reschedules
         | {"product": "nut", "supplier": "mill", "quantity": 5.0}
         for name, action, planned, needed in moves
     ]
-    page = show(by_hand({"parent_run_id": "0"}, orders=orders, reschedules=reschedules))
+    page = show(by_hand(orders=orders, reschedules=reschedules))
     assert sections(page)[:4] == ["overview", "changed", "release", "reschedules"]
     assert listed(page, "#changed", "Change", "Release") == [("Moved", "Tue 5 Jan 2027"), ("New", "Thu 7 Jan 2027")]
     assert listed(page, "#release", "Change") == [("Same",)]
@@ -216,9 +216,8 @@ def test_too_few_hours_are_named_at_the_order_and_among_the_bottlenecks(show, wi
     page = show(planned_view(tmp_path, {"assembly,16": "assembly,2"}))
     page.click("#customers button:text('SO-1047')")
     assert "assembly" in page.text_content("dialog .why")
-    [(capacity, full, late)] = listed(page, "#bottlenecks", "Capacity", "Full", "Late orders that it causes")
-    assert (capacity, full[:8], int(late) > 0) == ("assembly", "4 Jan to", True)
-    assert "0" not in listed(page, "#bottlenecks", "One more is worth")[0]
+    assert listed(page, "#bottlenecks", "Capacity", "One more is worth") == [("assembly", "–")]
+    assert re.search(r"more hours from 2027-01-04 .* would ship sooner", page.text_content("#bottlenecks .below"))
 
 
 def test_a_comparison_opens_on_the_orders_that_slip_and_names_the_changed_row(show, shops):
