@@ -89,3 +89,13 @@ def test_ranks_come_in_their_order_without_the_empty_ones():
         "             forecast            1,250.00  gap 20.00%\n"
         "             cost                    9.00  no bound\n"
     ) in summarise(result.run, result.tables | {"ranks": ranks}, None, None)
+
+
+def test_changes_since_the_last_plan_and_reschedules_are_counted():
+    result, view = run_of(write_bikes)
+    assert "Changes" not in lines(result.run, result.tables)
+    orders = view.table("orders").with_columns(change=pl.Series(["same", "moved", "same"]))
+    reschedules = pl.DataFrame({"action": ["push_out", "cancel", "push_out"]})
+    found = lines(result.run, result.tables | {"orders": orders, "reschedules": reschedules})
+    assert found["Changes"] == "1 moved since the last plan; 2 the same"
+    assert found["Reschedule"] == "1 cancel; 2 push out"

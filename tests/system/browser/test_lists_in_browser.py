@@ -246,3 +246,41 @@ def test_a_phone_needs_no_sideways_scrolling_but_in_the_grid(show, shops):
         assert page.evaluate(sideways) == 0
     finally:
         page.set_viewport_size(usual)
+
+
+TWO_SITES = {
+    "plan.toml": 'start = 2027-01-04\nend = "14d"',
+    "items.csv": """product,site,source,supplier,lead_time,on_hand,unit,unit_cost
+        module,north,make,,1d,0,pc,1
+        module,south,transfer,north,2d,0,pc,
+        old,north,none,,,30,pc,
+        new,north,buy,,,0,pc,""",
+    "sources.csv": """product,site,source,supplier,lead_time,unit,unit_cost,order_multiple,preference
+        new,north,buy,Chips,3d,box,60,1,1
+        new,north,buy,Chips,1d,box,90,1,2""",
+    "unit_conversions.csv": "product,unit,quantity\nnew,box,12",
+    "bom.csv": "product,component,quantity,alternative_group,preference\nmodule,old,1,chip,1\nmodule,new,1,chip,2",
+    "demand.csv": "product,site,start,quantity,kind,reference\nmodule,south,2027-01-13,50,order,SO-1",
+}
+
+
+def test_sites_units_and_alternatives_are_shown_in_the_users_words(show, without_prefect, tmp_path):
+    # 50 modules take the 30 old chips, and 20 new ones, which come in boxes of 12.
+    view = planned_view(tmp_path, files=TWO_SITES)
+    page = show(view)
+    assert listed(page, "#orders", "Item", "Quantity", "Supplier or work centre", "To") == [
+        ("new", "24 pc\n2 box", "Chips", "north"),
+        ("module", "50 pc", "–", "north"),
+        ("module", "50 pc", "north", "south"),
+    ]
+    assert page.locator("#site-filter option").all_text_contents() == ["All", "north", "south"]
+    assert listed(page, "#customers", "Order", "Site") == [("SO-1", "south")]
+    find_item(page, "module")
+    grids = shown_grids(page)
+    assert (sum(grids["south"]["Total demand"]), sum(grids["north"]["− To other sites"])) == (50, 50)
+    assert [item.split()[0] for (item,) in listed(page, "#item .cards", "Item")] == ["new", "old"]
+
+    own = {"module", "old", "new", "north", "south", "Chips"}
+    made_up = {*view.inputs["products"]["product"], *view.inputs["nodes"]["node"], *view.inputs["machines"]["machine"]}
+    text = page.inner_text("body")
+    assert [name for name in made_up - own if name in text] == []
