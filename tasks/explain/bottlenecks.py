@@ -12,7 +12,8 @@ from ..model import Model
 from ..model.algebra import values_of
 from ..model.families.campaign import MODE
 from ..model.families.fleet import VEHICLE_CAPACITY, with_none_left
-from ..model.families.production import RESOURCE_HOURS, SHARED_PERIOD
+from ..model.families.production import SHARED_PERIOD
+from ..model.families.resources import RESOURCE_HOURS
 from ..model.families.supply import SUPPLY_CAPACITY
 from ..model.measures import SERVICE_RANKS, measure
 from ..naming import amount

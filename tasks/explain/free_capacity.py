@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 from ...schemas.plan import Plan
 from ..model.batches import OUTPUT
 from ..model.families.firm import planned
+from ..model.families.resources import list_resource_periods
+from ..model.hours import TIMING, USE, spread
 from ..solve.problem import Floats
 from ..timescales import Timeline
 from .goods import PLACE
@@ -152,28 +154,24 @@ def _suppliers(network: Network, plan: Plan) -> Iterator[_Limit]:
 
 
 def _resources(timeline: Timeline, network: Network, plan: Plan, started: Floats) -> Iterator[_Limit]:
-    """Hours that can be bought as overtime are no limit."""
-    case = timeline.case
-    uses = network.sources.filter(pl.col("batch_time").is_null()).select("source", *OUTPUT, other_scale="scale")
-    uses = uses.join(case["resource_use"], OUTPUT)
+    """Hours that can be bought as overtime count as free, and so does a setup that a group may share."""
+    uses = network.sources.filter(pl.col("batch_time").is_null()).select("source", *OUTPUT, *TIMING, "spread_hours")
+    uses = uses.join(timeline.case["resource_use"], OUTPUT)
     if uses.is_empty():
         return
-    kinds = uses.select("resource", "other_scale").unique().with_row_index("kind")
-    terms = case["resources"].group_by("resource").agg(pl.first("scale", "calendar"), pl.max("overtime_cost"))
-    load = timeline.with_open_hours(timeline.over_periods(terms), "resource")
+    alike = [*TIMING, "spread_hours", *USE, "steps"]
+    kinds = uses.select(alike).unique().with_row_index("kind")
+    load = list_resource_periods(timeline).select("resource", "scale", "period", "start", "most_overtime")
     load = load.join(plan["resource_load"], ["resource", "start"])
-    for_sale = pl.col("overtime_cost").is_not_null() & (pl.col("open_hours") > 0)
-    hours = pl.when(for_sale).then(np.inf).otherwise(pl.col("available") * (1 + _NOISE) - pl.col("used"))
-    shares = timeline.mappings.filter(pl.col("cm") > 0).join(kinds, "other_scale")
+    hours = (pl.col("available") + pl.col("most_overtime")) * (1 + _NOISE) - pl.col("used")
+    free = _shares(timeline, kinds, load).join(load.select("resource", "period", free=hours), ["resource", "period"])
+    free = free.group_by("kind", period="own").agg(free=(pl.col("free") / pl.col("share")).min())
     periods = (
-        load.select("resource", "scale", "period", free=hours)
-        .join(shares, ["resource", "scale", "period"])
-        .group_by("kind", scale="other_scale", period="other_period")
-        .agg(free=(pl.col("free") / pl.col("cm")).min())
-        .join(timeline.periods, ["scale", "period"])
+        timeline.over_periods(kinds).join(free, ["kind", "period"], "left").with_columns(pl.col("free").fill_null(0))
     )
     free_hours = network.ticks.by_period(periods, "kind", "free", len(kinds))
-    uses = uses.join(kinds, ["resource", "other_scale"]).sort("source", "resource", "valid_from")
+    uses = uses.join(kinds, alike, nulls_equal=True).sort("source", *USE, "valid_from")
+    uses = uses.with_columns(pl.col("hours_per_batch") * pl.col("setup_group").is_null())
     # A source may stand only once in each group of limits.
     for rows in uses.with_columns(turn=pl.int_range(pl.len()).over("source")).partition_by("turn"):
         setup = np.where(started[rows["source"]] > 0, 0.0, rows.select("hours_per_batch").to_numpy())
@@ -181,3 +179,16 @@ def _resources(timeline: Timeline, network: Network, plan: Plan, started: Floats
         per_unit = rows.select("hours_per_unit").to_numpy()
         units = np.divide(left, per_unit, out=np.where(left >= 0, np.inf, 0.0), where=per_unit > 0)
         yield _named(rows, "resource", "resource"), np.where(network.ticks.in_force(rows), units, np.inf)
+
+
+def _shares(timeline: Timeline, kinds: pl.DataFrame, load: pl.DataFrame) -> pl.DataFrame:
+    """The `share` of its hours that a batch of each kind and `own` period takes in each `period` of its resource."""
+    plain = kinds.filter(~pl.col("spread_hours")).select("kind", "resource", other_scale="scale")
+    plain = plain.join(load.select("resource", "scale").unique(), "resource")
+    plain = plain.join(timeline.mappings.filter(pl.col("cm") > 0), ["scale", "other_scale"])
+    parts = [plain.select("kind", "resource", "period", own="other_period", share="cm")]
+    if len(others := kinds.filter("spread_hours")):
+        parts.append(
+            spread(timeline, timeline.over_periods(others).with_columns(own="period")).select(parts[0].columns)
+        )
+    return pl.concat(parts, how="vertical_relaxed")

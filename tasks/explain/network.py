@@ -144,7 +144,7 @@ def _outputs(timeline: Timeline) -> pl.DataFrame:
     return pl.concat([outputs.with_columns(feeds="product", gives="yield_rate"), others], how="diagonal").select(
         *OUTPUT,
         *_DATES,
-        *("node", "feeds", "gives", "scale", "calendar", "rate_per_hour", "shared_capacity"),
+        *("node", "feeds", "gives", "scale", "calendar", "rate_per_hour", "shared_capacity", "spread_hours"),
         most="max_batch",
         is_work=True,
         even=even,

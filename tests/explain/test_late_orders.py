@@ -18,7 +18,7 @@ CASES = {
     ),
     "a receipt ties with the lead time": (
         {
-            "items": "product,source,lead_time | A,buy,6d",
+            "items": "product,source,lead_time,supplier | A,buy,6d,Forge",
             "receipts": f"product,arrives_at,quantity,reference,supplier | A,{day(4)},10,PO-1,Forge",
             "demand": WANTED,
         },

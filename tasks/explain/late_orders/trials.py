@@ -125,7 +125,9 @@ class Trials:
             trials.begin()
         lateness, outcome = trials._without(quick)
         resources = self.structure.resources.sort("resource", "period")
-        over = outcome.loads[: resources.height] > resources["available"].to_numpy() * (1 + _NOISE)
+        over = outcome.loads[: resources.height] > (resources["available"] + resources["most_overtime"]).to_numpy() * (
+            1 + _NOISE
+        )
         return Trial(lateness, resources.filter(over).select("resource", "start", "end"))
 
     def _without(self, obstacles: Sequence[Obstacle]) -> tuple[Lateness, Outcome]:
@@ -139,8 +141,9 @@ class Trials:
                 own = s.sources["stock"][s.options["source"][self._closed]] == self._stocks[obstacle.place]
                 s.options["largest"][self._closed[own]] = self._largest[own]
             elif obstacle.cause == "resource_capacity":
-                hours = s.slots["available"][self._slots(obstacle)]
-                hours[hours > 0] = _NO_LIMIT
+                slots = s.slots[self._slots(obstacle)]
+                for name in ("most", "available"):
+                    slots[name][slots["available"] > 0] = _NO_LIMIT
             elif obstacle.cause == "receipt":
                 self._receive_at_once(s, obstacle)
         outcome = self._begun

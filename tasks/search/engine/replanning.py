@@ -1,25 +1,26 @@
 """Plans again from given orders, for a question that needs many answers more than it needs the best plan."""
 
-import numpy as np
-
 from ...model.structure import Outcome, Structure
 from ...model.structure.records import Records
 from ...solve.progress import Limits
 from .annealing import Annealing
-from .first_plan import plain_moves
 from .parameters import Parameters
 
 
 class _Replanning(Annealing):
     contested: int | None = None
+    trims = True
 
     def _share_out(self, turn: int, limits: Limits) -> None:
         if turn == self.contested:
             super()._share_out(turn, limits)
 
-    def trim(self) -> None:
-        """Nets each stock again, from the markets down."""
-        self._make(plain_moves(np.arange(len(self._s.stocks)), self._rounds))
+    def _tidy(self, protect: int) -> bool:
+        return not self.trims or super()._tidy(protect)
+
+    def _retime(self) -> None:
+        if self.trims:
+            super()._retime()
 
 
 def replanned(
@@ -31,9 +32,8 @@ def replanned(
     """
     search = _Replanning(structure, limits, Parameters(), threads=1)
     search.contested = contested
+    search.trims = trim
     search.start_from(quantities)
-    if trim:
-        search.trim()
     search.build()
     return search.result()[0]
 
