@@ -198,8 +198,8 @@ def _worded(found: Evidence, size: float, unit: float, status: SearchStatus, nam
     if status.at_any_cost and found.outcome != Outcome.LIFTED:
         found = replace(found, outcome=Outcome.BETTER_PLAN)
     if found.outcome == Outcome.LIFTED:
-        cause, entity, held = found.limits[0]
-        cause = "shelf_life" if (held or "").endswith(f"{OWN_COLUMN}shelf_life") else cause
+        cause, entity, product = found.limits[0]
+        cause = "shelf_life" if (product or "").endswith(f"{OWN_COLUMN}shelf_life") else cause
         return Reason(cause, entity, f"With {lifts(found.limits, names)}, the plan would serve {part}.{held}")
     if found.outcome == Outcome.NO_GAIN:
         return Reason("not_worth_it", None, f"There is room to serve {part}, but the {goal} would be no better.{held}")
