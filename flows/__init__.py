@@ -6,20 +6,33 @@ from typing import TYPE_CHECKING, Any
 
 # Not on first use: a later import of the module `plan` would take this name from the function.
 from .api import build_model, plan
+from .promising import promise
 from .safety_stock import place_safety_stock
 
 if TYPE_CHECKING:
     from ..schemas.case import InvalidCase
+    from ..tasks.promise import Promise
     from ..tasks.publish import Lake, LakeError
     from .run.result import PlanResult
 
-__all__ = ["InvalidCase", "Lake", "LakeError", "PlanResult", "build_model", "place_safety_stock", "plan"]
+__all__ = [
+    "InvalidCase",
+    "Lake",
+    "LakeError",
+    "PlanResult",
+    "Promise",
+    "build_model",
+    "place_safety_stock",
+    "plan",
+    "promise",
+]
 
 _HOMES = {
     "InvalidCase": "..schemas.case",
     "Lake": "..tasks.publish",
     "LakeError": "..tasks.publish",
     "PlanResult": ".run.result",
+    "Promise": "..tasks.promise",
 }
 
 # Prefect reports usage unless these are set before it is imported.

@@ -19,7 +19,7 @@ from ..tasks.ingest.task import ingest
 from ..tasks.model import Model
 from ..tasks.model.service import Rank, objective_rank
 from ..tasks.model.task import build_model
-from ..tasks.orders.tables import order_tables
+from ..tasks.orders.tables import firm_order_warnings, order_tables
 from ..tasks.publish import Lake, lake_tables
 from ..tasks.publish.journal import Journal, take_turn
 from ..tasks.publish.task import open_lake, publish
@@ -186,6 +186,7 @@ class _Pipeline:
         values[objective_rank(case.settings)] = step.objective
         log.add({"ranks": ranks_table(values, bounds)})
         log.add(order_tables(case, timeline, plan))
+        log.warn(self._traced(firm_order_warnings(case, plan)))
         with log.surviving("listing the ledger by period"):
             log.add(account_tables(case, timeline, plan))
         if self._explains:

@@ -28,6 +28,7 @@ MODULES = [
     "init",
     "report",
     "explain",
+    "promise",
     "solve",
     "export_model",
     "fit_demand",

@@ -25,6 +25,11 @@ def stock_records(stocks: pl.DataFrame, buckets: Records, inflow: pl.DataFrame, 
         covers_later = buckets["safety_until"] > np.arange(len(buckets)) - np.repeat(first, records["periods"] + 1)
         records["guarded"] = np.logical_or.reduceat((buckets["safety"] > 0) | covers_later, first)
         records["limited"] = np.logical_or.reduceat(np.isfinite(buckets["ceiling"]), first)
+    waiting = [
+        inflow.filter(pl.col("usable_from") > pl.col("period").clip(0)),
+        options.filter(pl.col("usable") > pl.col("arrival")),
+    ]
+    records["waits"] *= np.isin(np.arange(len(records)), pl.concat(rows["stock"] for rows in waiting))
     records["perishes"][inflow.filter(~pl.col("never_leaves")).drop_nulls("last_period")["stock"].to_numpy()] = True
     records["perishes"][options.filter(pl.col("last") < r.NEVER)["stock"].to_numpy()] = True
     delimit(records, "option", options.filter(pl.col("date").is_null())["stock"].to_numpy())

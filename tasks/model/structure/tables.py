@@ -220,6 +220,7 @@ def _sales(structure: Structure, outcome: Outcome) -> pl.DataFrame:
         surplus=_above_noise(pl.col("sent") - pl.col("delivered"), pl.col("sent")),
         written_off=0.0,
     )
+    sales = sales.with_columns(**{name: cleaned(sales[name].to_numpy(), noise / 8) for name in ("lost", "backlog")})
     billed = pl.when(BY_DELIVERY).then("delivered").otherwise(pl.col("demand") - pl.col("lost"))
     return sales.with_columns(revenue=pl.col("price") * billed)
 

@@ -99,6 +99,8 @@ def make_moves(arrays: Arrays, draft: Draft, assignment: Assignment) -> int:
                 move.threshold = -epoch.heat * given.scales[number] * np.log(draw(p.dice, CHOICES))
                 if draw(p.dice, CHOICES) < epoch.screened:
                     move.hope = max(move.threshold, 0.0)
+                if p.standings[number].extra_days > 0:
+                    move.rounds = epoch.rounds  # a lack of components may be what has spread its orders
                 propose_saving(s, p, move, number, epoch)
         counts.work += _WORK_OF_A_MOVE
         changed = attempt(s, p, move, given.edits if is_given else p.edits) and has_changed(p)

@@ -216,9 +216,14 @@ def cover(s: Arrays, p: Draft, number: int, k: int, short: float, wanted: float,
         counts.reserves -= added < short - stock.noise
     if stock.guarded and counts.barred:
         short -= p.rows[FLOOR, min(k, stock.periods - 1)]
-    while added < short - stock.noise and counts.barred and stock.is_made:
-        added += _top_up(s, p, p.stacks[BARRED, counts.barred - 1], short - added, supplied + added, fresh_until)
-        counts.barred -= added < short - stock.noise
+    for only_begun in (True, False):
+        for place in range(counts.barred - 1, -1, -1):
+            index = p.stacks[BARRED, place]
+            if added >= short - stock.noise or not stock.is_made:
+                return added
+            if only_begun == (p.orders[index].quantity > 0):
+                added += _top_up(s, p, index, short - added, supplied + added, fresh_until)
+    counts.barred *= added >= short - stock.noise
     return added
 
 
