@@ -10,14 +10,16 @@ from ...timescales import Timeline
 from ...timescales.clock import as_times, later
 from ..algebra import exact_sum, no_terms, term, var
 from ..builder import Builder
-from ..declare import NO_LIMIT, Constraint
+from ..declare import NO_LIMIT, BigM, Constraint
 from .firm import is_pick
 
 SOURCE = ["machine", "lane", "product"]
 _ORDER = [*SOURCE, "start"]
 _JUST_BELOW = 1 - 1e-4
 
-RAISED = Constraint("order_raised", _ORDER, "order ≤ the previous quantity + big_m × raised", NO_LIMIT)
+RAISED = Constraint(
+    "order_raised", _ORDER, "order ≤ the previous quantity + big_m × raised", NO_LIMIT, big_m=BigM("raised")
+)
 LOWERED = Constraint("order_lowered", _ORDER, "order ≥ the previous quantity × (1 − lowered − wasted)", NO_LIMIT)
 WASTED = Constraint(
     "order_wasted",

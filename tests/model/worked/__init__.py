@@ -8,6 +8,7 @@ from . import (
     machines,
     markets,
     objectives,
+    open_orders,
     orders,
     recipes,
     service,
@@ -29,6 +30,7 @@ _FAMILIES = (
     commitments,
     objectives,
     service,
+    open_orders,
     situations,
 )
 EXAMPLES = {

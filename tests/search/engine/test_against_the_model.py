@@ -20,6 +20,8 @@ HELD = {
     *("zero", "batch", "making", "lots", "overtime", "shipment", "ordering", "packs", "tier", "tier_quantity"),
     *("dispatch", "kept", "ahead", "below_safety", "expired", "spoiled", "issued", "unissued"),
     *("taken", "backlog", "class_backlog", "class_lost", "surplus"),
+    *("more", "more_orders", "starting", "shared_setup", "due", "extra_days", "incomplete"),
+    *("raised", "lowered", "wasted", "changes"),
 }
 """The model's decisions that a structure holds."""
 
