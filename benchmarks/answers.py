@@ -9,6 +9,7 @@ site. Generated factories with too little stock and hours are added to them.
 import argparse
 import math
 import random
+import re
 import tempfile
 import time
 from collections import Counter
@@ -54,9 +55,10 @@ class Run:
         self.timeline = timeline = build_timeline(case)
         structure = structure_for(case, timeline)
         model = formulate(case, timeline) if needs_matrix(case, structure) else None
-        loading = load_engine(structure, lambda: None) if structure else 0.0
+        before = time.process_time()
+        loading = (load_engine(structure, lambda: None) if structure else 0.0), time.process_time() - before
         *_, last = optimise(case, timeline, model, Limits(math.inf), structure=structure, earlier=earlier)
-        self.seconds = time.monotonic() - began[0] - loading, time.process_time() - began[1] - loading
+        self.seconds = time.monotonic() - began[0] - loading[0], time.process_time() - began[1] - loading[1]
         mended = mend(case, last.plan(), last.objective)
         assert not mended.audit.violations, mended.audit.violations[0]
         self.plan = mended.plan
@@ -86,9 +88,9 @@ def strained_factory(folder: Path, seed: int) -> Tables:
     items, demand = tables["items"], tables["demand"]
     on_hand = items["on_hand"].cast(pl.Float64)
     bought = items.with_columns(quantity=on_hand).filter(source="buy").gather_every(3)
-    hours = [str(dice.choice([11, 14, 16])) for _ in range(tables["work_centres"].height)]
+    hours = [str(dice.choice([9, 12, 16])) for _ in range(tables["work_centres"].height)]
     return tables | {
-        "items": items.with_columns(on_hand=(on_hand * pl.Series([dice.random() for _ in on_hand])).round()),
+        "items": items.with_columns(on_hand=(on_hand * pl.Series([dice.random() ** 2 for _ in on_hand])).round()),
         "demand": demand.with_columns(reference=pl.when(kind="order").then(pl.format("SO-{}", pl.int_range(pl.len())))),
         "work_centres": tables["work_centres"].with_columns(hours_per_day=pl.Series(hours)),
         "receipts": bought.select(
@@ -100,7 +102,14 @@ def strained_factory(folder: Path, seed: int) -> Tables:
     }
 
 
-def without_cause(run: Run, cause: str, entity: str) -> Tables | None:
+def steps_in(order: Row) -> tuple[tuple[str, str], ...]:
+    """Each cause and entity that the message asks to remove. One with several is read only for generated ids."""
+    patterns = {"lead_time": r"no lead time for (L[\d-]+)", "resource_capacity": r"hours on work centre (W[\d-]+)"}
+    named = ((cause, entity) for cause, words in patterns.items() for entity in re.findall(words, order["message"]))
+    return tuple(sorted({(order["cause"], order["entity"]), *named}))
+
+
+def without_causes(run: Run, steps: tuple[tuple[str, str], ...]) -> Tables | None:
     """Nothing, if the message asks for no change of the input."""
     changes = {
         "lead_time": ("items", "product", "lead_time", "0d"),
@@ -108,11 +117,14 @@ def without_cause(run: Run, cause: str, entity: str) -> Tables | None:
         "receipt": ("receipts", "reference", "arrives_at", str(run.case.settings.start.date())),
         "other_demand": ("demand", "reference", "quantity", "0"),
     }
-    if cause not in changes:
-        return None
-    table, key, column, value = changes[cause]
-    cell = pl.when(pl.col(key) == entity).then(pl.lit(value)).otherwise(column).alias(column)
-    return run.tables | {table: run.tables[table].with_columns(cell)}
+    tables = dict(run.tables)
+    for cause, entity in steps:
+        if cause not in changes:
+            return None
+        table, key, column, value = changes[cause]
+        cell = pl.when(pl.col(key) == entity).then(pl.lit(value)).otherwise(column).alias(column)
+        tables[table] = tables[table].with_columns(cell)
+    return tables
 
 
 def check_causes(runs: list[Run], count: int, dice: random.Random) -> None:
@@ -123,11 +135,11 @@ def check_causes(runs: list[Run], count: int, dice: random.Random) -> None:
         seconds = time.monotonic() - began[0], time.process_time() - began[1]
         drawn = dice.sample(late.to_dicts(), min(late.height, count // (len(runs) - number)))
         count -= len(drawn)
-        again: dict[tuple[str, str], Run | None] = {}
+        again: dict[tuple[tuple[str, str], ...], Run | None] = {}
         helped = 0
         for order in drawn:
-            if (key := (order["cause"], order["entity"])) not in again:
-                tables = without_cause(run, *key)
+            if (key := steps_in(order)) not in again:
+                tables = without_causes(run, key)
                 again[key] = tables and Run(run.folder, tables)
             before = run.unit_days(order["row"])
             after = changed.unit_days(order["row"]) if (changed := again[key]) else before

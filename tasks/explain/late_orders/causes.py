@@ -92,6 +92,7 @@ class _Search:
     ) -> None:
         self._late = late
         self._chains = chains
+        self._starts = timeline.periods["start"].sort()
         self._paths = too_late(chains, late)
         self._upstream = upstream = Upstream(replace(timeline, case=as_planned(timeline.case, plan)))
         self._suspects = Suspects(upstream, plan, late, self._paths)
@@ -141,10 +142,12 @@ class _Search:
         inquiry.try_each(hopes, budget)
         inquiry.try_together(inquiry.spent + budget / 2)
 
-    def _holding_up(self) -> tuple[pl.DataFrame, pl.DataFrame]:
-        """The stocks and the resources at which some trial gained, for each late order."""
-        gains = enumerate(self.inquiry.gains if self.inquiry else ())
-        parts = {(number, each.part) for number, own in gains for gain in own for each in gain.obstacles}
+    def _holding_up(self, *, only_causes: bool = False) -> tuple[pl.DataFrame, pl.DataFrame]:
+        """The stocks and the resources at which some trial gained, or the best one, for each late order."""
+        gains = self.inquiry.gains if self.inquiry else []
+        if self.inquiry and only_causes:
+            gains = [[gain] if gain else [] for gain in map(self.inquiry.best, range(len(gains)))]
+        parts = {(number, each.part) for number, own in enumerate(gains) for gain in own for each in gain.obstacles}
         late = {"late": self._late.schema["late"]}
         stocks = [(number, *part) for number, part in parts if isinstance(part, tuple)]
         resources = [(number, part) for number, part in parts if isinstance(part, str)]
@@ -154,24 +157,33 @@ class _Search:
         )
 
     def waits(self) -> Flags:
-        """What a trial has shown to hold an order up, and all that lies between. Else what comes last, and at once."""
-        stocks, resources = self._holding_up()
-        case = self._upstream.case
-        uses = case["resource_use"].select("product", "resource", entity="machine").join(resources, "resource")
+        """The cause's own supplies, others at which a trial gained and that are used at once, and all in between.
+
+        With no trial: the receipts and the soonest orders that are used at once.
+        """
         paths = self._paths
-        untried = paths.join(pl.concat([stocks.select("late"), resources.select("late")]), "late", "anti")
-        is_first = (pl.col("kind") == "receipt") | (pl.col("release_at") <= case.settings.start)
-        shown = [
-            paths.filter(level=0),
-            paths.join(stocks, ["late", *PLACE], "semi"),
-            paths.filter(kind="batch").join(uses, ["late", "entity", "product"], "semi"),
-            untried.filter(is_first, pl.col("available_at") >= pl.col("used_at")),
-        ]
-        return with_ancestors(self._chains, pl.concat(rows["path"] for rows in shown))
+        at_once = paths.filter(
+            pl.lit(self._starts).search_sorted(pl.col("available_at"))
+            >= pl.lit(self._starts).search_sorted(pl.col("used_at"))
+        )
+        stocks, resources = self._holding_up()
+        untried = at_once.join(pl.concat([stocks.select("late"), resources.select("late")]), "late", "anti")
+        is_first = (pl.col("kind") == "receipt") | (pl.col("release_at") <= self._upstream.case.settings.start)
+        shown = [self._at(paths, *self._holding_up(only_causes=True)), self._at(at_once, stocks, resources)]
+        return with_ancestors(
+            self._chains, pl.concat([*shown, paths.filter(level=0)["path"], untried.filter(is_first)["path"]])
+        )
+
+    def _at(self, paths: pl.DataFrame, stocks: pl.DataFrame, resources: pl.DataFrame) -> pl.Series:
+        uses = self._upstream.case["resource_use"].select("product", "resource", entity="machine")
+        work = paths.filter(kind="batch").join(uses.join(resources, "resource"), ["late", "entity", "product"], "semi")
+        return pl.concat([paths.join(stocks, ["late", *PLACE], "semi")["path"], work["path"]])
 
     def _lacking(self) -> pl.DataFrame:
         """What each order `lacks` at each stock that it waits for, from when it is `needed_by`, `until` it comes."""
-        paths = self._paths.filter(self.waits()[self._paths["path"].to_numpy()])
+        paths = self._paths
+        held_up = with_ancestors(self._chains, self._at(paths, *self._holding_up()))
+        paths = paths.filter(pl.Series(held_up[paths["path"].to_numpy()]) | (pl.col("level") == 0))
         known = paths.group_by("late", *PLACE).agg(
             pl.min("needed_by"), lacks=pl.sum("quantity"), until=pl.max("available_at")
         )
