@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from .api import build_model, plan
 from .promising import promise
 from .safety_stock import place_safety_stock
+from .simulation import simulate
 
 if TYPE_CHECKING:
     from ..schemas.case import InvalidCase
@@ -25,6 +26,7 @@ __all__ = [
     "place_safety_stock",
     "plan",
     "promise",
+    "simulate",
 ]
 
 _HOMES = {

@@ -33,6 +33,7 @@ MODULES = [
     "export_model",
     "fit_demand",
     "safety_stock",
+    "simulate",
 ]
 _SECONDS_FOR_THREADS = 0.5
 

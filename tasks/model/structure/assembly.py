@@ -180,6 +180,7 @@ def structure_of(timeline: Timeline) -> Structure:
         delimit(source_array, name, members["source"].to_numpy())
     capacity_array, slots = capacity_records(capacities)
     load_array = as_records(r.LOAD, loads)
+    source_array["shares_setups"][load_array["source"][load_array["group"] != r.NONE]] = True
     map_array = maps.records()
     arrays = Arrays(
         stocks=stock_array,

@@ -15,8 +15,12 @@ _LOAD = ["source", "resource", "setup_group"]
 
 
 def list_hours(timeline: Timeline, sources: Sources, maps: Maps) -> pl.DataFrame:
-    """The steps on one resource are one load, so that a period's room is judged for them together."""
-    uses = sources.with_rows(timeline.case["resource_use"], *USE).sort(*_LOAD, "step")
+    """All hours per unit on one resource are one load, so that a period's room is judged for them together."""
+    uses = sources.with_rows(timeline.case["resource_use"], *USE)
+    is_apart = pl.col("setup_group").is_not_null() & (pl.col("setup_group").n_unique().over("source", "resource") > 1)
+    apart = uses.filter(is_apart)
+    units = apart.with_columns(setup_group=pl.lit(None, pl.String), hours_per_batch=0.0)
+    uses = pl.concat([uses.filter(~is_apart), units, apart.with_columns(hours_per_unit=0.0)]).sort(*_LOAD, "step")
     setups = pl.col("hours_per_batch")
     per_order = pl.when(pl.first("setup_group").is_null()).then(setups.sum()).otherwise(setups.max())
     loads = uses.group_by(_LOAD, maintain_order=True).agg(

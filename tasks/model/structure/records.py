@@ -59,6 +59,7 @@ SOURCE = record_type(
     "yield_rate least multiple most order_cost preference",
     "stock periods first_period end_period first_index first_use end_use first_load end_load first_break end_break "
     "holder",
+    "shares_setups",
 )
 """A way to make, buy or fetch an item, for as long as its terms stay the same.
 

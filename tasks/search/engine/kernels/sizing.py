@@ -19,9 +19,13 @@ def room(s: Arrays, p: Draft, number: int) -> tuple[float, float, float]:
     option = s.options[number]
     source = s.sources[option.source]
     quantity = p.orders[number].quantity
+    count = orders_in(s, number, quantity)
     most = option.largest
     regular = most
     price = 0.0
+    is_joining = source.shares_setups and quantity == 0
+    if is_joining:
+        _note_shared_setups(s, p, number, 1.0)
     for index in range(source.first_load, source.end_load):
         load = s.loads[index]
         mapping = s.maps[load.map, option.period]
@@ -30,13 +34,8 @@ def room(s: Arrays, p: Draft, number: int) -> tuple[float, float, float]:
         if mapping.share + mapping.setup_share == 0 or slot.available == np.inf:
             continue
         per_unit = load.per_unit * mapping.share
-        setup = load.per_order * mapping.setup_share
-        others = p.usage[place].load - quantity * per_unit
-        if load.group == NONE:
-            others -= setup * orders_in(s, number, quantity)
-        else:
-            others += max(0.0, setup - p.usage[load.group + mapping.period].load)
-            setup = 0.0
+        setup = load.per_order * mapping.setup_share if load.group == NONE else 0.0
+        others = p.usage[place].load + p.usage[place].pending - quantity * per_unit - setup * count
         fits = _fits(slot.available - others, per_unit, setup, source.most, slot.noise)
         regular = min(regular, fits)
         if slot.overtime_cost < np.inf:
@@ -45,7 +44,22 @@ def room(s: Arrays, p: Draft, number: int) -> tuple[float, float, float]:
                 np.inf if slot.most == np.inf else _fits(slot.most - others, per_unit, setup, source.most, slot.noise)
             )
         most = min(most, fits)
+    if is_joining:
+        _note_shared_setups(s, p, number, 0.0)
     return regular, most, price
+
+
+@routine
+def _note_shared_setups(s: Arrays, p: Draft, number: int, factor: float) -> None:
+    """A factor of 0 clears them again."""
+    option = s.options[number]
+    for index in range(s.sources[option.source].first_load, s.sources[option.source].end_load):
+        load = s.loads[index]
+        if load.group != NONE:
+            mapping = s.maps[load.map, option.period]
+            usage = p.usage[s.capacities[load.capacity].first + mapping.period]
+            added = max(0.0, load.per_order * mapping.setup_share - p.usage[load.group + mapping.period].load)
+            usage.pending = factor * (usage.pending + added)
 
 
 @routine

@@ -32,7 +32,8 @@ DELIVERY = record_type("quantity saved_quantity")
 
 SERVICE = record_type("lateness saved_lateness")
 
-USAGE = record_type("load saved_load", "orders saved_orders", "touched")
+USAGE = record_type("load saved_load pending", "orders saved_orders", "touched")
+"""`pending` is what an order that is being sized would add to the setups of its groups."""
 
 _SCORES = "broken unserved days_late extra_days shortfall preference changes cost earliness pulled"
 STANDING = record_type(
