@@ -8,6 +8,7 @@ import polars as pl
 
 from ....schemas.case import Case
 from ...timescales import Timeline
+from ..families.firm import is_pick
 from ..families.order_period import spaced_stocks, with_due_days
 from ..families.ordering import with_order_rules
 from ..families.resources import list_resource_periods
@@ -85,6 +86,16 @@ class Structure:
     kits: Kits | None
     days_never_started: float
     has_all_previous: bool
+
+    @property
+    def follows_orders(self) -> np.ndarray:
+        """For each source: whether it is a pick or a kit, which is no order but follows from them."""
+        frame = self.sources
+        follows = np.zeros(len(self.arrays.sources), np.bool_)
+        follows[frame.filter(is_pick(self.timeline.case))["source"].to_numpy()] = True
+        if self.kits is not None:
+            follows[self.kits.terms["source"].to_numpy()] = True
+        return follows
 
     @property
     def has_lots(self) -> bool:

@@ -115,7 +115,7 @@ class _Search:
     def _keep_orders(self) -> bool:
         """Plans with last night's orders as firm ones, which leaves only the dates of the open orders to find."""
         s = self._structure.arrays
-        new = s.options["firm"] < 0
+        new = (s.options["firm"] < 0) & ~self._structure.follows_orders[s.options["source"]]
         previous = s.options["previous"]
         if not self._structure.has_all_previous or not np.allclose(lawful(s, previous)[new], previous[new]):
             return False

@@ -1,8 +1,11 @@
 """Small random short forms with the rules of open orders, work, order sizes and sources."""
 
 import random
+from dataclasses import replace
 
+import polars as pl
 from cases import day, read_short
+from chainplan.schemas.case import Case
 from chainplan.tasks.validate import validate
 
 ORDER_RULES = ("receipts", "firm", "work", "sizes", "period", "complete", "forecast")
@@ -11,6 +14,25 @@ SOURCE_RULES = ("sources", "alternatives", "sites")
 
 def ruled_factory(seed, rules=ORDER_RULES, **settings):
     return validate(read_ruled_factory(seed, rules, **settings), expectations=False)[0]
+
+
+def after_news(case, plan, seed):
+    """The case with that plan's orders as the previous ones, and with some of its demand changed."""
+    dice = random.Random(seed)
+    picks = case["machines"].filter("picking")["machine"].implode()
+    orders = {
+        "previous_batches": plan["production"]
+        .filter(~pl.col("machine").is_in(picks))
+        .with_columns(released_at="start"),
+        "previous_shipments": plan["shipments"].filter(pl.col("serves").is_null()),
+    }
+    tables = {
+        name: rows.with_columns(row=pl.int_range(pl.len()), order_id=pl.lit("old")).select(case[name].columns)
+        for name, rows in orders.items()
+    }
+    factors = pl.Series([dice.choice([0.0, 1.0, 1.0, 1.0, 2.0]) for _ in range(case["demand"].height)])
+    tables["demand"] = case["demand"].with_columns(pl.col("quantity") * factors)
+    return Case(replace(case.settings, steady_zone="4d"), {**case.tables, **tables})
 
 
 def read_ruled_factory(seed, rules=ORDER_RULES, days=10, **settings):
@@ -27,6 +49,7 @@ def read_ruled_factory(seed, rules=ORDER_RULES, days=10, **settings):
                 row.setdefault("site", "plant")
     given = {"end": str(day(days))}
     given |= {"working_days": "mon-fri"} if dice.random() < 0.3 else {}
+    given |= {"bucket": "2d"} if dice.random() < 0.1 else {}
     given |= {"order_period": "1w"} if "period" in on else {}
     given |= {"consume_backward": "3d"} if "forecast" in on else {}
     return read_short(given | settings, **{name: _as_text(rows) for name, rows in tables.items() if rows})
@@ -46,6 +69,7 @@ def _items(dice, on):
         item |= {"on_hand": dice.choice([0, 0, 5, 20]), "unit_cost": dice.randint(1, 4)}
         item |= {"order_cost": dice.choice([0, 0, 8]), "holding_cost_per_day": dice.choice([0, 0.1, 0.3])}
         item["safety_stock"] = dice.choice([0, 0, 0, 4])
+        item |= dice.choice([{}] * 8 + [{"shelf_life": "4d"}, {"whole_units": True}])
         if "sizes" in on and dice.random() < 0.5:
             item |= {
                 "max_order": dice.choice([10, 15]),
