@@ -15,12 +15,16 @@ from werkzeug.wrappers import Request, Response
 
 
 class S3Mock:
-    """`refuse` may answer a request with an HTTP status in place of the store."""
+    """`refuse` may answer a request with an HTTP status in place of the store.
+
+    Where `lose_answer` says so, the store carries the request out, and then reports a fault.
+    """
 
     def __init__(self) -> None:
         logging.getLogger("werkzeug").setLevel(logging.ERROR)
         self.requests: list[Request] = []
         self.refuse: Callable[[Request], int | None] = lambda _: None
+        self.lose_answer: Callable[[Request], bool | None] = lambda _: None
         self._app = create_backend_app("s3")
         self._one_at_a_time = threading.Lock()  # moto's conditional writes are not atomic, and S3's are
         self._server = make_server("127.0.0.1", 0, self._answer, threaded=True)
@@ -66,4 +70,7 @@ class S3Mock:
         if status := self.refuse(request):
             return Response(status=status)(environ, respond)
         with self._one_at_a_time:
+            if self.lose_answer(request):
+                self._app(environ, lambda *_: None)
+                return Response(status=500)(environ, respond)
             return self._app(environ, respond)

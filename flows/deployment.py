@@ -14,6 +14,8 @@ import httpx
 from prefect import get_client
 from prefect.client.schemas.filters import FlowFilter, FlowFilterName
 from prefect.client.schemas.objects import FlowRun
+from prefect.client.schemas.responses import DeploymentResponse
+from prefect.client.schemas.sorting import DeploymentSort
 from prefect.deployments import run_deployment
 from prefect.deployments.runner import RunnerDeployment
 from prefect.events import DeploymentEventTrigger
@@ -26,6 +28,7 @@ from ..schemas.problems import UsageError
 from .nightly import FLOW, LABEL, nightly
 
 _POLL_SECONDS = 2
+_NAMES_SHOWN = 20
 _LIMITS = {"time_limit", "gap", "max_gap"}
 _NOT_IN_A_NAME = re.compile(r"[/%&><]")
 
@@ -77,9 +80,10 @@ def serve(
 
 def trigger(plan_name: str | None, parameters: Mapping[str, Any], key: str | None) -> FlowRun:
     """A second call with the same plan and `key` returns the first one's run."""
-    with get_client(sync_client=True) as client:
-        deployments = client.read_deployments(flow_filter=FlowFilter(name=FlowFilterName(any_=[FLOW])))
-    names = ", ".join(sorted(deployment.name for deployment in deployments))
+    deployments = _deployments()
+    names = ", ".join(deployment.name for deployment in deployments[:_NAMES_SHOWN])
+    if len(deployments) > _NAMES_SHOWN:
+        names += f" and {len(deployments) - _NAMES_SHOWN} more"
     if not deployments:
         raise UsageError("the Prefect server has no deployment of chainplan; start `chainplan serve`")
     meant = [found for found in deployments if plan_name is None or found.name == deployment_name(plan_name)]
@@ -99,6 +103,16 @@ def trigger(plan_name: str | None, parameters: Mapping[str, Any], key: str | Non
         return cast(FlowRun, run_deployment(meant[0].id, parameters=parameters, timeout=0, idempotency_key=key))
     except PrefectHTTPStatusError as refusal:
         raise UsageError(f"Prefect refused the run: {refusal.response.text}") from None
+
+
+def _deployments() -> list[DeploymentResponse]:
+    """By name. The server gives a page at a time, of a size that only it knows."""
+    ours = FlowFilter(name=FlowFilterName(any_=[FLOW]))
+    found: list[DeploymentResponse] = []
+    with get_client(sync_client=True) as client:
+        while page := client.read_deployments(flow_filter=ours, sort=DeploymentSort.NAME_ASC, offset=len(found)):
+            found += page
+    return found
 
 
 def wait_for(run: FlowRun, seconds: float | None) -> FlowRun:

@@ -1,12 +1,17 @@
 """The flow that a deployment runs."""
 
+import logging
 import math
-from contextlib import nullcontext
+import os
+import threading
+from contextlib import nullcontext, suppress
 from datetime import date, datetime
 from typing import Any
 
-from prefect import flow, get_client
-from prefect.runtime import deployment, flow_run
+import httpx
+from prefect import flow
+from prefect.context import FlowRunContext
+from prefect.runtime import flow_run
 
 from .plan import attempt
 from .run.prefect_records import final_state, record_crash
@@ -14,6 +19,7 @@ from .run.printing import plain
 from .run.request import Request, rolling
 from .run.result import PlanResult
 from .run.signals import Stop, if_cut_short, watchdog
+from .server.outage import GONE, impatient_client, is_gone
 
 FLOW = "chainplan"
 LABEL = "chainplan."
@@ -22,6 +28,7 @@ LABEL = "chainplan."
 _LABELLED = ("run_id", "status", "objective", "bound", "gap", "seconds", "caution")
 _NOT_IN_JSON = (None, math.inf, -math.inf)
 _REASONS_SHOWN = 10
+_SECONDS_TO_LEAVE = 10.0
 
 
 @flow(name=FLOW, persist_result=False, retries=0)
@@ -57,17 +64,42 @@ def nightly(
     limits = {key: value for key, value in given.items() if value is not None}
     prepare = rolling(roll_forward, (carry or ()) if roll_forward else ())
     settings = (settings or {}) | limits
-    request = Request(case, out, settings=settings, as_of=as_of, prepare=prepare, report=True, stop=Stop())
-    # A deployment's run has a process to itself.
-    with watchdog() if deployment.id else nullcontext(), if_cut_short(record_crash):
+    stop = Stop()
+    request = Request(case, out, settings=settings, as_of=as_of, prepare=prepare, report=True, stop=stop)
+    alone = _has_the_process_to_itself()
+    if alone:
+        logging.getLogger("prefect.flow_runs").addFilter(_without_http_traceback)
+    with watchdog() if alone else nullcontext(), if_cut_short(record_crash):
         result = attempt(request)
     labels = {LABEL + key: result.run[key] for key in _LABELLED if result.run[key] not in _NOT_IN_JSON}
-    with get_client(sync_client=True) as client:
+    with suppress(httpx.HTTPError, RuntimeError), impatient_client() as client:
         client.update_flow_run_labels(flow_run.id, labels)
     verdict = _verdict(result)
     print(plain(f"{datetime.now():%Y-%m-%d %H:%M} {verdict}"), flush=True)
     _apply_retention(result, out, keep, keep_days)
+    if alone and (is_gone() or stop.revocation):
+        _leave_soon()
     return final_state(result, verdict)
+
+
+def _has_the_process_to_itself() -> bool:
+    context = FlowRunContext.get()
+    run = context and context.flow_run
+    return bool(run and run.deployment_id)
+
+
+def _without_http_traceback(record: logging.LogRecord) -> bool:
+    """Prefect's line about a lost lease already has the server's answer."""
+    if record.exc_info and isinstance(record.exc_info[1], httpx.HTTPError):
+        record.exc_info = None
+    return True
+
+
+def _leave_soon() -> None:
+    """Python would wait for a solver's round that was given up, and for records that no server takes."""
+    leaving = threading.Timer(_SECONDS_TO_LEAVE, os._exit, [1])
+    leaving.daemon = True
+    leaving.start()
 
 
 def _apply_retention(result: PlanResult, out: str, keep: int | None, days: int | None) -> None:
@@ -92,4 +124,5 @@ def _verdict(result: PlanResult) -> str:
     if result.run["message"]:
         headline += f": {result.run['message']}"
     warning = [f"warning: {caution}"] if (caution := result.run["caution"]) else []
+    warning += [f"warning: {GONE}" for found in result.warnings if found.reason == GONE]
     return "\n".join([headline, *warning, *reasons[:_REASONS_SHOWN]])

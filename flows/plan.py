@@ -67,9 +67,11 @@ def _is_small(case: Path) -> bool:
 
 def _as_flow(request: Request, progress: "Progress") -> "PlanResult":
     from prefect import flow
+    from prefect.settings import PREFECT_CLIENT_MAX_RETRIES, temporary_settings
 
     from .pipeline import plan_and_publish
     from .run.prefect_records import final_state, record_crash
+    from .server.outage import GONE
 
     results: list[PlanResult] = []
 
@@ -83,11 +85,15 @@ def _as_flow(request: Request, progress: "Progress") -> "PlanResult":
         return final_state(result, f"run {result.run_id} is {result.status}. {result.run['message'] or ''}".strip())
 
     try:
-        state = plan_flow(request.source, request.out and os.fspath(request.out), request.scenario, return_state=True)
+        # A copy of the settings, which `is_gone` may change.
+        with temporary_settings({PREFECT_CLIENT_MAX_RETRIES: PREFECT_CLIENT_MAX_RETRIES.value()}):
+            out = request.out and os.fspath(request.out)
+            state = plan_flow(request.source, out, request.scenario, return_state=True)
     except Exception as fault:
         if not results:
             raise
-        progress.say(f"warning: Prefect could not record the end of the run: {fault}")
+        if not any(warning.reason == GONE for warning in results[0].warnings):
+            progress.say(f"warning: Prefect could not record the end of the run: {fault}")
     else:
         if not results:
             state.result()

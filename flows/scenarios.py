@@ -1,11 +1,14 @@
 """Plans a case and its scenarios side by side. Workers only compute: this process reads and publishes."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Generator, Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor, as_completed
+from contextlib import closing, contextmanager
+from contextvars import ContextVar, copy_context
 from dataclasses import dataclass, replace
+from functools import partial
 
 from prefect import flow, task
 from prefect.cache_policies import NO_CACHE
-from prefect.futures import PrefectFuture, as_completed
 
 from ..schemas.case import Case, Finding, InvalidCase
 from ..schemas.lake import STORED_SHORT_FORM
@@ -16,6 +19,7 @@ from ..tasks.publish.diff import side_by_side
 from ..tasks.publish.task import publish
 from ..tasks.scenarios import BASE, Change, apply_changes
 from ..tasks.validate import validate
+from ..tasks.validate.size import matrix_size
 from .plan import attempt
 from .run.log import RunLog
 from .run.prefect_records import artifact_key, leave_table
@@ -23,7 +27,13 @@ from .run.progress import Progress
 from .run.request import Prepare, Prepared, Request
 from .run.result import PlanResult
 from .server import prefect_server, quiet_console
-from .server.workers import Workers
+from .server.workers import WorkerLost, Workers
+
+# A worker's memory, roughly, where the engine plans the case.
+_BYTES_EACH = 1.1e9
+_BYTES_PER_COLUMN = 300
+
+_work: ContextVar[Callable[[], None]] = ContextVar("work")
 
 
 @dataclass(frozen=True)
@@ -65,20 +75,19 @@ def plan_scenarios(
 ) -> dict[str, PlanResult]:
     """Each run is published when it ends. The base's comes last, and holds the `comparison`."""
     results: dict[str, PlanResult] = {}
+    name = variants[BASE].case.settings.name
 
-    def scenarios(name: str, names: list[str], out: str) -> None:
+    def plan_all(api: str) -> None:
         jobs = [
             _Job(scenario, each, prepare(each.raw, each.case, lake) if prepare else Prepared(each.case), explain)
             for scenario, each in variants.items()
         ]
-        with workers.ending_early():
-            futures = {_plan_scenario.submit(job): job for job in jobs}
-            for future in as_completed(list(futures)):
-                scenario = futures[future].scenario
-                results[scenario] = replace(futures[future].result(future), lake=lake.uri)
-                if scenario != BASE:
-                    publish(lake, results[scenario].tables)
-                finished(results[scenario])
+        with closing(_as_they_end(jobs, workers, api)) as ended:
+            for job, future in ended:
+                results[job.scenario] = replace(job.result(future), lake=lake.uri)
+                if job.scenario != BASE:
+                    publish(lake, results[job.scenario].tables)
+                finished(results[job.scenario])
         base = results[BASE]
         comparison = side_by_side([results[scenario].run for scenario in variants])
         tables = base.tables | {"comparison": lake_tables(base.run, {"comparison": comparison}, {})["comparison"]}
@@ -88,10 +97,44 @@ def plan_scenarios(
 
     lake.create()
     with prefect_server() as api, quiet_console():
-        runner = workers.task_runner(api, len(variants))
-        run = flow(name="scenarios", task_runner=runner, persist_result=False)(scenarios)
-        run(variants[BASE].case.settings.name, list(variants), lake.uri)
+        context = copy_context()
+        context.run(_work.set, partial(plan_all, api))
+        context.run(flow(name="scenarios", persist_result=False)(_in_a_flow), name, list(variants), lake.uri)
     return {scenario: results[scenario] for scenario in variants}
+
+
+def _in_a_flow(name: str, names: list[str], out: str) -> None:
+    """Its work is no closure of its own, because Prefect sends the flow to a worker with each task."""
+    _work.get()()
+
+
+def _as_they_end(jobs: "list[_Job]", workers: Workers, api: str) -> "Generator[tuple[_Job, Future[PlanResult]]]":
+    """A job whose worker is lost is tried once more at the end, when it has the memory to itself."""
+    columns = max(matrix_size(job.prepared.case).columns for job in jobs)
+    lost = []
+    with _submitted(jobs, workers, api, workers.at_once(_BYTES_EACH + _BYTES_PER_COLUMN * columns)) as futures:
+        for future in as_completed(futures):
+            if isinstance(future.exception(), WorkerLost):
+                lost.append(futures[future])
+            else:
+                yield futures[future], future
+    if lost:
+        with _submitted(lost, workers, api, 1) as futures:
+            for future in as_completed(futures):
+                yield futures[future], future
+
+
+@contextmanager
+def _submitted(
+    jobs: "list[_Job]", workers: Workers, api: str, most: int
+) -> "Generator[dict[Future[PlanResult], _Job]]":
+    count = min(most, len(jobs))
+    with workers.started(api, count) as call:
+        waiters = ThreadPoolExecutor(count, "chainplan-scenario")
+        try:
+            yield {waiters.submit(copy_context().run, call, _plan_scenario, {"job": job}): job for job in jobs}
+        finally:
+            waiters.shutdown(wait=False, cancel_futures=True)
 
 
 class _Job:
@@ -115,7 +158,7 @@ class _Job:
             explain=self.explain,
         )
 
-    def result(self, future: PrefectFuture[PlanResult]) -> PlanResult:
+    def result(self, future: Future[PlanResult]) -> PlanResult:
         """A scenario whose workers all die is a failed run, and the others still count."""
         log = RunLog(self.request(), Progress(False))
         log.begin(self.prepared.case)

@@ -11,7 +11,6 @@ from typing import Any
 from uuid import UUID
 
 import httpx
-from prefect import get_client
 from prefect.artifacts import create_table_artifact
 from prefect.client.schemas.objects import State, StateType
 from prefect.context import FlowRunContext
@@ -19,6 +18,7 @@ from prefect.exceptions import ObjectNotFound
 from prefect.runtime import flow_run
 from prefect.states import Cancelled, Completed, Crashed, Failed
 
+from ..server.outage import impatient_client
 from .result import PlanResult
 from .signals import Stop
 
@@ -40,7 +40,7 @@ def final_state(result: PlanResult, message: str) -> State:
 
 def record_crash() -> None:
     """For a process that ends without leaving its flow, whose run Prefect would show as running for ever."""
-    with get_client(sync_client=True) as client:
+    with impatient_client() as client:
         client.set_flow_run_state(UUID(flow_run.id), Crashed(message="the run was interrupted"))
 
 
@@ -58,7 +58,7 @@ def is_cancelled(stop: threading.Event) -> bool:
 
 def _cancelled_on_the_server() -> bool:
     """A server that does not answer costs no plan."""
-    with suppress(httpx.HTTPError, ObjectNotFound), get_client(sync_client=True) as client:
+    with suppress(httpx.HTTPError, RuntimeError, ObjectNotFound), impatient_client() as client:
         ids = {UUID(run_id) for run_id in (flow_run.id, flow_run.root_flow_run_id) if run_id}
         return any(client.read_flow_run(run_id).state_type in _CANCELLED for run_id in ids)
     return False

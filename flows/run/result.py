@@ -62,7 +62,8 @@ class PlanResult:
         """A few lines for a planner: profit, service, the main costs, and where the results are."""
         from .summary import summarise
 
-        return summarise(self.run, self.tables, self.lake, self.report)
+        in_a_cloud = self.report_url and not self.report_url.startswith("file:")
+        return summarise(self.run, self.tables, self.lake, self.report_url if in_a_cloud else self.report)
 
 
 def report_view(result: PlanResult, case: Case) -> "RunView":

@@ -22,6 +22,8 @@ class Stop(threading.Event):
     """A request to stop that remembers the signal behind it. SIGTERM outranks Ctrl-C."""
 
     signal: int | None = None
+    revocation: BaseException | None = None
+    """What Prefect raised in the run to end it."""
 
 
 class _Search:

@@ -9,6 +9,7 @@ import tempfile
 from collections.abc import Callable, Generator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
+from typing import Any
 from urllib.request import getproxies
 
 from ..run.signals import if_cut_short, unwinding_on_sigterm
@@ -130,7 +131,7 @@ def child_server(settings: Mapping[str, str], port: int | None = None) -> Genera
             stderr=log,
             env={**os.environ, **settings},
             text=True,
-            start_new_session=True,  # Ctrl-C is for the run, which still needs its server
+            **_beyond_ctrl_c(),
         ) as child,
     ):
         assert child.stdin and child.stdout
@@ -158,12 +159,25 @@ def child_server(settings: Mapping[str, str], port: int | None = None) -> Genera
                 dismiss()
 
 
+def _beyond_ctrl_c() -> dict[str, Any]:
+    """Ctrl-C is for the run, which still needs its server. Windows has no sessions, and passes over that option."""
+    if sys.platform == "win32":
+        return {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
+    return {"start_new_session": True}
+
+
 def drain() -> None:
     """Task records and logs are sent in the background, and must arrive before the server goes."""
     from prefect.events.worker import EventsWorker
     from prefect.logging.handlers import APILogWorker
 
+    from .outage import answers, drop_unsent_events
+
+    seconds = _SECONDS_TO_DRAIN
+    if configured_url() and not answers():
+        drop_unsent_events()
+        seconds = 0
     # In a thread, because under a notebook's event loop `drain_all` would only return something to await.
     with ThreadPoolExecutor(1) as pool:
         for worker in (EventsWorker, APILogWorker):
-            pool.submit(worker.drain_all, _SECONDS_TO_DRAIN).result()
+            pool.submit(worker.drain_all, seconds).result()

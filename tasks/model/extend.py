@@ -23,6 +23,10 @@ _FLOWS = ("production", "shipments", "closing")
 """The quantities that fall when goods which nothing needs are left out of a plan."""
 _UNDERSTOOD = (Block, Constraint, Expression, Objective, Param, RangeSet, Set, Suffix, Var)
 _MOST_ERRORS = 20
+_NO_RANGE = (
+    "a domain that is no range of reals or integers. For steps of 700, add a whole variable n and the constraint "
+    "x == 700 * n; for a list of values, a binary variable for each"
+)
 _SIDES = {"lower": pl.Float64, "upper": pl.Float64}
 
 
@@ -145,6 +149,9 @@ class _Reader:
             before = self._states.get(id(variable))
             if variable.fixed and variable.value is None:
                 self._refuse(variable.name, "is fixed but has no value")
+            if before is not None and not _is_a_range(variable):
+                self._refuse(variable.name, f"has {_NO_RANGE}")
+                continue
             if before is None or (now := _state(variable)) == before:
                 continue
             yield _Row(variable.name, _family(variable), [(variable, 1.0)], now.lower, now.upper)
@@ -158,8 +165,8 @@ class _Reader:
             self._refuse(row.name, f"uses {variable.name}, which is no variable of this model")
         elif id(variable) in self._states and _family(variable) not in self._keys:
             self._refuse(row.name, f"uses {_family(variable)}, which is internal: use {', '.join(self._keys)}")
-        elif not (variable.is_continuous() or variable.is_integer()):
-            self._refuse(row.name, f"uses {variable.name}, whose domain is no range of reals or integers")
+        elif not _is_a_range(variable):
+            self._refuse(row.name, f"uses {variable.name}, which has {_NO_RANGE}")
         else:
             return True
         return False
@@ -196,6 +203,11 @@ class _Reader:
 
 def _family(variable: Any) -> str:
     return variable.parent_component().local_name
+
+
+def _is_a_range(variable: Any) -> bool:
+    """All reals or all integers between two bounds. Pyomo calls steps of 1 from 0.5 neither."""
+    return variable.is_continuous() or variable.is_integer()
 
 
 def _range(lower: float | None, upper: float | None) -> tuple[float, float]:

@@ -29,6 +29,8 @@ from .compacted import CompactedTable
 from .delta import LakeError, RunTable
 
 PARALLEL_TABLES = 8
+PLAN_FIGURES = ("objective", "gap", "profit", "revenue", "cost", "fill_rate")
+"""The columns of `runs` that are empty without a plan."""
 _BACK = {"latest": 0, "previous": 1}
 _SOLVER_SETTINGS = ("time_limit", "gap", "max_gap", "method", "seed")
 
@@ -152,7 +154,7 @@ class Lake:
             if snapshot := self.delta(table).snapshot():
                 snapshot.remove([run["run_id"]])
 
-        no_plan = dict.fromkeys(("objective", "gap", "profit", "revenue", "cost", "fill_rate"))
+        no_plan = dict.fromkeys(PLAN_FIGURES)
         # A run that was taken for killed may have been only cut off, and have written more since.
         if self.runs().filter(pl.col("status") != "killed", run_id=run["run_id"]).is_empty():
             with ThreadPoolExecutor(PARALLEL_TABLES) as pool:

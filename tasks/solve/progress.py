@@ -1,7 +1,6 @@
 """When a solve must end, what runs its rounds, and what it reports on the way."""
 
 import math
-import os
 import threading
 import time
 from collections.abc import Callable, Generator
@@ -10,6 +9,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from ..machine import usable_cores as usable_cores
 from .problem import Floats
 
 Status = Literal["optimal", "feasible", "infeasible", "unbounded", "no_plan"]
@@ -93,10 +93,6 @@ class Limits:
     def random(self, stream: int) -> np.random.Generator:
         """Each stream of each seed has its own numbers."""
         return np.random.default_rng(stream + 2**16 * (self.seed % 2**32))
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @dataclass(frozen=True)

@@ -182,6 +182,18 @@ def test_what_cannot_be_kept_is_refused(reason):
     assert {error.table for error in refusal.value.errors} == {"extend"}
 
 
+@pytest.mark.parametrize("values", [pyo.RangeSet(0, 5000, 700), pyo.Set(initialize=[0, 7, 30]), [0, 24]])
+def test_a_domain_with_gaps_is_refused_and_not_passed_over(values):
+    def extend(model):
+        if not isinstance(values, list):
+            model.sizes = values
+        model.production.domain = values
+
+    case = case_of(BUSY)
+    with pytest.raises(InvalidCase, match=r"production\[press,A,a,0\].*no range of reals or integers"):
+        read_extension(case, build_timeline(case), extend)
+
+
 def test_a_curve_that_pyomo_would_not_hold_is_refused():
     market = {"curve": "elasticity", "elasticity": 2, "reference_price": 10, "price_min": 1, "price_max": 20}
     case, _ = shop(market, [{"quantity": 100}])

@@ -4,12 +4,12 @@ import os
 import subprocess
 import sys
 import time
-from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from cases import write_case
-from chainplan.flows import Lake
+from chainplan.flows import Lake, scenarios
 from commands import answer, chainplan
+from doomed_jobs import Doomed, Losing
 
 PATIENCE = 300
 # 10 a day sell at 5. The first 10 are in stock; the other 20 cost 1 each by road, or 3 by air.
@@ -73,6 +73,25 @@ def test_scenarios_run_in_parallel_and_are_compared(arguments, tmp_path, prefect
     assert wait_for_scenario_tasks(prefect_api) == {"Completed"}
 
 
+def test_a_killed_worker_costs_no_other_scenario_and_is_tried_once_more(arguments, tmp_path, prefect_api, monkeypatch):
+    (tries := tmp_path / "tries").mkdir()
+    monkeypatch.setenv("TRIES", str(tries))
+    monkeypatch.setattr(scenarios, "_Job", Doomed)
+
+    found = answer(*arguments, "--workers", 2, "--no-explain", "--no-report", code=1)
+
+    assert {path.name: len(path.read_text()) for path in tries.iterdir()} == {
+        **{"base": 1, "impossible": 1},
+        **{"more": 2, "road [closed]": 2},
+    }
+    objectives = {row["scenario"]: row["objective"] for row in found["scenarios"]}
+    assert objectives == pytest.approx(PROFITS | {"road [closed]": None})
+    failed = Lake(tmp_path / "lake").runs().filter(status="failed")
+    assert failed.select("scenario", "message").rows() == [
+        ("road [closed]", "its worker was killed, most likely for lack of memory")
+    ]
+
+
 def wait_for_scenario_tasks(api):
     """The workers' records must reach this server, and not one that Prefect starts for them."""
     from prefect.client.orchestration import SyncPrefectClient
@@ -112,33 +131,26 @@ def cluster(tmp_path_factory):
             for name in ("one", "two"):
                 home = tmp_path_factory.mktemp(name)
                 elsewhere = {key: value for key, value in os.environ.items() if not key.startswith("PREFECT_API")}
+                elsewhere["PYTHONPATH"] = os.pathsep.join(sys.path)
                 elsewhere |= {"HOME": str(home), "PREFECT_HOME": str(home)}
                 workers[name] = subprocess.Popen([*command, "--name", name], cwd=home, env=elsewhere)
             client.wait_for_workers(2, timeout=PATIENCE)
-            yield local, workers
+            yield local
         finally:
             for worker in workers.values():
                 worker.kill()
                 worker.wait()
 
 
-def kill_a_busy_worker(scheduler, workers):
-    """While it has a scenario in hand. Returns whether there was such a moment."""
-    deadline = time.monotonic() + PATIENCE
-    while time.monotonic() < deadline and all(worker.poll() is None for worker in workers.values()):
-        for state in list(scheduler.workers.values()):
-            if state.processing:
-                workers[state.name].kill()
-                return True
-        time.sleep(0.05)
-    return False
+def test_a_dask_worker_that_is_lost_costs_only_the_scenario_in_hand(
+    arguments, tmp_path, prefect_api, cluster, monkeypatch
+):
+    monkeypatch.setenv("TRIES", str(tmp_path))
+    monkeypatch.setattr(scenarios, "_Job", Losing)
 
+    found = answer(*arguments, "--dask", cluster.scheduler_address, "--no-explain", "--no-report")
 
-def test_a_dask_worker_is_lost_and_every_scenario_is_published_once(arguments, tmp_path, prefect_api, cluster):
-    local, workers = cluster
-    with ThreadPoolExecutor(1) as pool:
-        killed = pool.submit(kill_a_busy_worker, local.scheduler, workers)
-        found = answer(*arguments, "--dask", local.scheduler_address, "--no-explain", "--no-report")
-    assert killed.result() and len(local.scheduler.workers) == 1
+    begun = [line for path in tmp_path.glob("*.tries") for line in path.read_text().splitlines()]
+    assert (len(cluster.scheduler.workers), len(begun)) == (1, len(PROFITS) + 1)
     assert {row["scenario"]: row["objective"] for row in found["scenarios"]} == pytest.approx(PROFITS)
     check_lake(Lake(tmp_path / "lake"))

@@ -1,0 +1,56 @@
+"""A Prefect server that goes away during a run. The plan matters more than its record, so the run does not wait."""
+
+from collections.abc import Generator
+from contextlib import contextmanager
+from typing import Any
+
+import httpx
+from prefect import get_client
+from prefect.client.orchestration import SyncPrefectClient
+from prefect.context import FlowRunContext
+from prefect.events.worker import EventsWorker
+from prefect.settings import PREFECT_CLIENT_MAX_RETRIES, get_current_settings, temporary_settings
+
+GONE = "the Prefect server has stopped answering, so its record of this run is incomplete; the lake's is not affected"
+
+_SECONDS_TO_ANSWER = 5.0
+
+
+@contextmanager
+def impatient_client() -> Generator[SyncPrefectClient]:
+    """The usual client tries again for a minute."""
+    with (
+        temporary_settings({PREFECT_CLIENT_MAX_RETRIES: 1}),
+        get_client({"timeout": _SECONDS_TO_ANSWER}, sync_client=True) as client,
+    ):
+        yield client
+
+
+def is_gone() -> bool:
+    """For a flow with settings of its own. If the server is gone, that flow tries each further request only once."""
+    if FlowRunContext.get() is None:
+        return False
+    if answers():
+        return False
+    # Changed in place, because the flow's engine reads them after every block of ours has ended.
+    get_current_settings().client.max_retries = 0
+    return True
+
+
+def answers() -> bool:
+    try:
+        with impatient_client() as client:
+            client.hello()
+    except (httpx.HTTPError, RuntimeError):  # the second comes from Prefect's check of the server's version
+        return False
+    return True
+
+
+def drop_unsent_events() -> None:
+    """Prefect would try each for seconds, and keep the process alive until all have failed."""
+
+    async def give_up(_event: Any) -> None:
+        raise ConnectionError(GONE)
+
+    worker: Any = EventsWorker.instance()
+    worker.attach_related_resources_from_context = give_up  # its first step with each event
