@@ -41,7 +41,6 @@ def key_figures(view: RunView) -> Json:
     wanted = totals["wanted"].sum()
     delivered = totals["served"].sum()
     customers = count_customer_orders(view.table("order_status"), view.run.get("end"))
-    stock = average_stock(view).join(view.table("product_details"), on="product", how="left")
     return run | {
         "profit": profit,
         "revenue": revenue,
@@ -53,8 +52,8 @@ def key_figures(view: RunView) -> Json:
         "wanted": wanted,
         "fill_rate": float(delivered) / float(wanted) if float(wanted) > NOISE else 1.0,
         **{name: totals[name].sum() for name in _SERVICE},
-        "average_stock": stock["average"].sum(),
-        "stock_value": (stock["average"] * stock["value"]).sum(),
+        "average_stock": average_stock(view)["average"].sum(),
+        "stock_value": average_stock(view, "value")["average"].sum(),
         "waits": bool((totals["peak_backlog"] > NOISE).any()),
     }
 
@@ -89,9 +88,9 @@ def _plain_value(value: object) -> object:
     return value
 
 
-def average_stock(view: RunView) -> pl.DataFrame:
+def average_stock(view: RunView, measure: str = "closing") -> pl.DataFrame:
     length = (pl.col("end") - pl.col("start")).dt.total_seconds()
-    average = (pl.col("closing") * length).sum() / length.sum()
+    average = (pl.col(measure) * length).sum() / length.sum()
     return view.table("inventory").group_by("node", "product").agg(average=average).sort("node", "product")
 
 
