@@ -14,6 +14,8 @@ from ..ingest import RawCase
 from ..ingest.names import is_aside
 from ..ingest.read import read_as_written
 from ..ingest.short_form import expanded
+from ..publish.checkout import checked_out
+from ..urls import is_url
 from ..validate import validate
 from .case_files import CaseFiles, case_path, is_query
 from .firm_rows import changes_for
@@ -31,7 +33,7 @@ class Accepted:
     added: int
     changed: int
     unchanged: int
-    files: list[Path]
+    files: list[Path | str]
     warnings: list[Finding] = field(default_factory=list)
 
 
@@ -48,8 +50,13 @@ def accept(
 
     `to` is a file that gets the accepted orders too. The `lake` tells whether the workbook is of the latest run.
     """
-    if "://" in case:
-        raise UsageError(f"orders can be accepted only into a case on this machine, not {case}")
+    if is_url(case):
+        with checked_out(case) as copy:
+            done = accept(workbook, str(copy), as_of, dry_run=dry_run, to=to, lake=lake)
+            folder = case_path(str(copy))[1]
+            url = case.rstrip("/") if copy.is_dir() else case.rpartition("/")[0]
+        files = (Path(file) for file in done.files)
+        return replace(done, files=[f"{url}/{file.name}" if file.parent == folder else file for file in files])
     flat = None if to is None else Path(to).expanduser().absolute()
     marked = read_marks(workbook)
     folder = case_path(case)[1]

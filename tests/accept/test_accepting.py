@@ -4,51 +4,24 @@ import csv
 import shutil
 import zipfile
 from datetime import date, datetime
-from pathlib import Path
 from zoneinfo import ZoneInfo
 
 import openpyxl
 import polars as pl
 import pytest
 import xlsxwriter
+from accept.marking import ALL, files, firm, ids, marker, ticked
 from chainplan.schemas.case import InvalidCase
 from chainplan.schemas.problems import UsageError
 from chainplan.tasks.accept import accept, saving
 from chainplan.tasks.accept.edits import time_text
-from chainplan.tasks.publish.export import export
-from chainplan.tasks.publish.sheets import buyers_sheets
 from commands import answer, chainplan
-from report.workshop import BIKE_SETTINGS, BIKES, bikes, dairy, planned, write_bikes, write_dairy
-
-ALL = "All orders"
+from report.workshop import BIKE_SETTINGS, BIKES, dairy, planned, write_bikes, write_dairy
 
 
 @pytest.fixture
 def mark(tmp_path):
-    """Exports a run, and types into its cells: (sheet, row, column, value). Row 2 of the bikes is 5 frames."""
-
-    def marked(*cells, view=None):
-        [path] = export({}, "xlsx", tmp_path / "orders.xlsx", buyers_sheets(view or bikes()))
-        book = openpyxl.load_workbook(path)
-        for sheet, row, column, value in cells:
-            book[sheet].cell(row, 1 + next(book[sheet].values).index(column)).value = value
-        book.save(path)
-        return str(path)
-
-    return marked
-
-
-def ticked(row, quantity=None, sheet=ALL):
-    return [(sheet, row, "Accept", "x"), *[(sheet, row, "Quantity", quantity)] * (quantity is not None)]
-
-
-def files(folder):
-    return {path: path.read_bytes() for path in Path(folder).rglob("*") if path.is_file()}
-
-
-def firm(case):
-    orders = planned(case)[1].table("orders").filter("firm")
-    return sorted(orders.select("product", pl.col("quantity").round(6)).rows())
+    return marker(tmp_path)
 
 
 def test_accepted_orders_are_firm_in_the_next_run_and_never_doubled(tmp_path, mark):
@@ -58,7 +31,7 @@ def test_accepted_orders_are_firm_in_the_next_run_and_never_doubled(tmp_path, ma
     assert answer("accept", book, case, "--dry-run")["added"] == 2
     assert not (case / "firm_orders.csv").exists()
     assert "Accepted 2 orders: 2 firm rows added" in chainplan("accept", book, case)[1]
-    written = "product,release_at,quantity\nframe,2027-01-04,7.5\nbike,2027-01-25,4\n"
+    written = f"product,release_at,quantity,reference\nframe,2027-01-04,7.5,{ids(2)}\nbike,2027-01-25,4,{ids(4)}\n"
     assert (case / "firm_orders.csv").read_text() == written
     assert answer("accept", book, case)["unchanged"] == 2
 
@@ -66,12 +39,46 @@ def test_accepted_orders_are_firm_in_the_next_run_and_never_doubled(tmp_path, ma
     assert view.table("orders").filter("firm")["quantity"].sort().round(6).to_list() == [4, 7.5]
     again = accept(mark(*ticked(2, 6), *ticked(4), view=view), str(case))
     assert (again.added, again.changed, again.unchanged) == (0, 1, 1)
-    assert (case / "firm_orders.csv").read_text() == written.replace("7.5", "6")
+    assert (case / "firm_orders.csv").read_text() == written.replace(",7.5,", ",6,")
 
 
-def test_a_job_becomes_its_batches_and_less_comes_off_the_last(tmp_path, mark):
+def as_an_older_release_wrote_it(path):
+    """The batches of a campaign were one job, and orders had no ids."""
+    book = openpyxl.load_workbook(path)
+    header, *rows = book["_details"].values
+    kept = [
+        "job",
+        "kind",
+        "product",
+        "quantity",
+        "lane",
+        "machine",
+        "mode",
+        "firm",
+        "release_at",
+        "due_at",
+        "departs_at",
+    ]
+    rows = [dict(zip(header, row, strict=True)) for row in rows]
+    job = next(row["job"] for row in rows if row["kind"] == "work")
+    del book["_details"]
+    details = book.create_sheet("_details")
+    for row in (
+        dict(zip(kept, kept, strict=True)),
+        *(row | {"job": job} if row["kind"] == "work" else row for row in rows),
+    ):
+        details.append([row[name] for name in kept])
+    book["Make now"].cell(2, 1 + next(book["Make now"].values).index("Due")).value = None
+    book.save(path)
+    return path
+
+
+def test_an_older_workbooks_job_becomes_its_batches_and_less_comes_off_the_last(tmp_path, mark):
     case = write_dairy(tmp_path / "case")
-    accept(mark(*ticked(2, 30, "Make now"), *ticked(2, sheet="Buy now"), view=dairy()), str(case))
+    book = as_an_older_release_wrote_it(mark(*ticked(2, 30, "Make now"), *ticked(2, sheet="Buy now"), view=dairy()))
+    with pytest.raises(UsageError, match="the plan 'test'"):
+        accept(book, str(write_bikes(tmp_path / "other")))
+    accept(book, str(case))
 
     assert pl.read_csv(case / "firm_batches.csv")["quantity"].to_list() == [12, 18, 0]
     assert firm(case) == [("cheese", 12), ("cheese", 18), ("milk", 48)]
@@ -86,7 +93,8 @@ def test_a_text_file_keeps_its_spelling_and_notes(tmp_path, mark, encoding):
 
     accept(mark(*ticked(2, 5.125), *ticked(4)), str(case))
 
-    new = old.replace('\n2;"a', '\n5,1250;"a') + "\r\n4;;bike;2027-01-25\r\n"
+    new = old.replace('\n2;"a', '\n5,1250;"a').replace("At\r", "At;reference\r").replace("2027\r", "2027;\r")
+    new += f";\r\n4;;bike;2027-01-25;{ids(4)}\r\n"
     assert (case / "firm_orders.csv").read_bytes() == new.encode(encoding)
 
 
@@ -98,7 +106,7 @@ def test_the_users_own_file_and_column_names_are_used(tmp_path, mark):
 
     accept(mark(*ticked(2)), str(case))
 
-    assert (case / "Fixed.csv").read_text() == "quantity,Material,release_at\n5,frame,2027-01-04\n"
+    assert (case / "Fixed.csv").read_text() == f"quantity,Material,release_at,reference\n5,frame,2027-01-04,{ids(2)}\n"
 
 
 def test_a_parquet_case_gets_parquet_and_keeps_its_types(tmp_path, mark):
@@ -113,7 +121,7 @@ def test_a_parquet_case_gets_parquet_and_keeps_its_types(tmp_path, mark):
     pl.DataFrame(old).write_parquet(case / "firm_orders.parquet")
     accept(mark(*ticked(2, 5.5)), str(case))
     found = pl.read_parquet(case / "firm_orders.parquet").rows()
-    assert found == [("wheel", date(2027, 1, 11), 3, "mine"), ("frame", date(2027, 1, 4), 5.5, None)]
+    assert found == [("wheel", date(2027, 1, 11), 3, "mine", None), ("frame", date(2027, 1, 4), 5.5, None, ids(2))]
 
 
 def test_a_workbook_keeps_its_formulas_their_results_and_its_charts(tmp_path, mark):
@@ -170,8 +178,6 @@ def test_an_order_that_the_case_cannot_take_is_named_in_the_workbook(tmp_path, m
     [error] = answer("accept", mark(*ticked(2), *ticked(4)), case, code=2)["errors"]
     assert [error[key] for key in ("table", "row", "column", "value")] == [ALL, 2, "Product", "frame"]
     assert not (case / "firm_orders.csv").exists()
-    with pytest.raises(UsageError, match="on this machine"):
-        accept(mark(), "s3://bucket/case")
 
 
 def test_a_fault_at_the_second_file_undoes_the_first(tmp_path, mark, monkeypatch):
