@@ -7,6 +7,7 @@ from ...schemas.lake import conform
 from ...schemas.plan import Plan
 from ..audit.order_dates import listed_dates
 from ..timescales import Timeline
+from .backlog import with_backlog_orders
 from .identity import identified
 from .releases import orders
 from .reschedules import reschedules
@@ -18,10 +19,11 @@ from .waiting import waiting_warnings
 def order_tables(case: Case, timeline: Timeline, plan: Plan) -> dict[str, pl.DataFrame]:
     has_open_orders = case["receipts"].height or case["firm_batches"]["due_at"].count()
     network = network_of(case, plan) if has_open_orders else None
+    demand, sales = with_backlog_orders(case, plan["sales"])
     return {
         "orders": identified(case, orders(timeline, plan)),
         "reschedules": reschedules(network) if network else conform("reschedules"),
-        "order_status": order_status(case["demand"], timeline, plan["sales"], plan.get("order_dates")),
+        "order_status": order_status(demand, timeline, sales, plan.get("order_dates")),
     }
 
 

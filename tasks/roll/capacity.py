@@ -9,7 +9,7 @@ from typing import NamedTuple
 import polars as pl
 
 from ...schemas.tables import TABLES
-from ..audit import DAY, SECOND, Dated, Key, Row, rows_of, to_datetime
+from ..audit import DAY, SECOND, Dated, Key, Row, hours_taken, rows_of, to_datetime
 from .goods import begun_batches, departures, held_until
 from .handover import NOISE, Amendment, Handover, is_carried
 
@@ -42,8 +42,8 @@ def close_begun_periods(handover: Handover) -> dict[str, int]:
         has_left = lane.kind != "pipe" or ("lanes", name) in handover.unstoppable
         if has_left and (period := old.period("lanes", name, now)) and period[0] < now:
             lanes[name] = period[1]
-    for batch, _, _, share in begun_batches(handover):
-        if share == 1 and (end := held_until(handover, batch)) > busy.get(batch.machine, now):
+    for batch, machine, _, share in begun_batches(handover):
+        if share == 1 and not machine.picking and (end := held_until(handover, batch)) > busy.get(batch.machine, now):
             busy[batch.machine] = end
     for name, end in lanes.items():
         if end == old.end and (period := new.period("lanes", name, now)):
@@ -82,23 +82,24 @@ def _within_reach(handover: Handover, table: str, holder: str, uses: list[_Use])
 
 
 def _hours(handover: Handover) -> Iterator[_Use]:
+    """Of a flow that is planned anew, only the share that has passed counts."""
+    last = handover.last
+    stoppable = set()
     for batch, _, _, share in begun_batches(handover):
-        for need in handover.recipes["resource_use"].of(batch):
-            hours = share * (batch.quantity * need.hours_per_unit + need.hours_per_batch)
-            if share < 1:
+        if share < 1:
+            stoppable.add((batch.machine, batch.start))
+            for need in handover.recipes["resource_use"].of(batch):
+                hours = share * (batch.quantity * need.hours_per_unit + need.hours_per_batch)
                 yield _Use(need.resource, hours, batch.start, handover.now)
-            else:
-                yield from (_Use(need.resource, hours * part, *period) for period, part in _held(handover, batch))
-
-
-def _held(handover: Handover, batch: Row) -> list[tuple[tuple[int, int], float]]:
-    """The periods that a batch holds, each with its share of their open time."""
-    if (end := held_until(handover, batch)) == batch.end:
-        return [((batch.start, end), 1.0)]
-    scale = handover.old.scales["machines"][batch.machine]
-    periods = scale.periods[scale.position[batch.start] : scale.position[end]]
-    times = [handover.old.open_time("machines", batch.machine, *period) for period in periods]
-    return [(period, time / sum(times)) for period, time in zip(periods, times, strict=True)]
+    if last.case["resource_use"].height:
+        kept = pl.Series(
+            [(row.machine, row.start) not in stoppable for row in handover.decided["production"]], dtype=pl.Boolean
+        )
+        plan = last.plan | {"production": last.plan["production"].filter(kept)}
+        yield from (
+            _Use(row.resource, row.hours, row.start, row.end)
+            for row in rows_of(hours_taken(last.case, plan, handover.now))
+        )
 
 
 def _reserve(handover: Handover, table: str, rate: str, periods: list[_Period], uses: Iterable[_Use]) -> None:

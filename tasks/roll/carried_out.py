@@ -48,7 +48,8 @@ def with_planned_receipts(last: LastPlan, dated: pl.DataFrame) -> LastPlan:
     dates = dated.filter("moved", table="receipts").select("row", "planned_at")
     receipts = last.case["receipts"].filter(~_IS_RECORD).join(dates, on="row", how="left")
     receipts = receipts.with_columns(arrives_at=pl.coalesce("planned_at", "arrives_at")).drop("planned_at")
-    return replace(last, case=with_table(last.case, "receipts", receipts))
+    others = last.plan["order_dates"].filter(pl.col("kind") != "receipt")
+    return replace(last, case=with_table(last.case, "receipts", receipts), plan=last.plan | {"order_dates": others})
 
 
 def without_begun_work(case: Case, dated: pl.DataFrame) -> Case:

@@ -25,6 +25,7 @@ from .last_plan import LastPlan, completed
 from .machines import carry_machines
 from .markets import carry_markets
 from .news import has_same_files, is_as_foreseen
+from .open_orders import without_complete_backlog
 from .overdue import move_new_overdue_work
 from .periods import feasibility, recut_periods, with_anchors, with_kept_periods
 from .placed import fates
@@ -67,15 +68,11 @@ def roll_forward(raw: RawCase, case: Case, last: LastPlan | None, carry: Collect
 
 def _from_the_files(raw: RawCase, case: Case, last: LastPlan, dated: pl.DataFrame, carry: Collection[str]) -> Rolled:
     """The last plan gives its orders as the ones to keep, and of the opening state only what `carry` names."""
-    fresh = case
     warnings = []
     if carry:
         case, warnings = _with_carried_state(raw, case, last, dated, carry)
     case, about_waiting = with_waiting_orders(case, dated)
-    if "receipts" in carry:
-        orders = fates(with_waiting_orders(fresh, dated)[0], last, dated, carried_out=True)
-    else:
-        orders = fates(case, last, dated, carried_out=False)
+    orders = fates(case, last, dated, carried_out="receipts" in carry)
     zone, about_the_zone = _frozen_zone(case.settings, last)
     case = _with_settings(case, frozen_zone=zone)
     case = _with_settings(case, keep_orders=_can_keep(case) and is_as_foreseen(raw, case, last, dated, orders))
@@ -92,7 +89,7 @@ def _with_carried_state(
     case, agreed = with_pull_ins(case, last, dated, _counted(raw, carry) if "stock" in carry else case["stocks"])
     if "receipts" in carry:
         case = without_begun_work(case, dated)
-    handover = Handover(raw, case, with_planned_receipts(last, dated), carry)
+    handover = Handover(raw, case, _as_carried_out(last, dated), carry)
     stocks = carry_stocks(handover) if "stock" in carry else set()
     settle_receipts(handover, stocks, carry_markets(handover) if "backlog" in carry else {})
     settings = case.settings
@@ -107,11 +104,15 @@ def _from_the_last_plan(
     raw: RawCase, case: Case, last: LastPlan, dated: pl.DataFrame, carry: Collection[str]
 ) -> Rolled:
     """It is taken to have been carried out until now, and fills in whatever the case leaves empty."""
-    orders = fates(with_waiting_orders(case, dated)[0], last, dated, carried_out=True)
-    case = _with_settings(case, keep_orders=_can_keep(case) and has_same_files(raw, case, last))
     case, agreed = with_pull_ins(without_begun_work(case, dated), last, dated, _counted(raw, carry))
-    case, warnings = _in_periods_that_fit(raw, case, with_planned_receipts(last, dated), dated, carry)
+    orders = fates(with_waiting_orders(case, dated)[0], last, dated, carried_out=True)
+    case = _with_settings(case, keep_orders=_can_keep(case) and has_same_files(raw, case, last, orders))
+    case, warnings = _in_periods_that_fit(raw, case, _as_carried_out(last, dated), dated, carry)
     return with_previous_orders(with_rows(case, "receipts", agreed), orders), warnings
+
+
+def _as_carried_out(last: LastPlan, dated: pl.DataFrame) -> LastPlan:
+    return without_complete_backlog(with_planned_receipts(last, dated))
 
 
 def _can_keep(case: Case) -> bool:

@@ -1,4 +1,4 @@
-"""Open orders at the new start, and what is left of the forecast.
+"""Open orders at the new start.
 
 A market period that has begun is handed over whole: its backlog at its own start, its demand so far as one row
 at the new start, and its deliveries so far as receipts. So what is still due in it stays due, and nothing is
@@ -6,8 +6,7 @@ delivered twice.
 """
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator
-from functools import cache
+from collections.abc import Iterator
 
 import polars as pl
 
@@ -15,7 +14,9 @@ from ...schemas.tables import TABLES
 from ..audit import Key, Row, grouped, rows_of, to_datetime
 from ..timescales import build_timeline
 from .classes import carry_classes
+from .forecasts import carry_forecasts
 from .handover import NOISE, Amendment, Handover, is_carried, share_due
+from .open_orders import backlog_orders, carry_complete_orders
 from .overdue import leave_out_seen_orders
 
 _ADDING_UP = [column.name for column in TABLES["demand"].columns if column.kind == "number"]
@@ -38,12 +39,19 @@ def carry_markets(handover: Handover) -> dict[Key, int]:
     periods = {key: handover.old.period("markets", key, now) for key in carried}
     since = {key: period[0] if period else now for key, period in periods.items()}
     demand = _planned_demand(handover)
-    still_open, plain = carry_classes(handover, demand, since, carried)
+    lines, complete = carry_complete_orders(handover, since)
+    queued = [row for row in demand if row.row not in complete]
+    still_open, plain = carry_classes(handover, queued, since, carried, complete)
+    listed, due_so_far, plain = backlog_orders(handover, plain, since, carried)
     _carry_backlogs(handover, {key: size for key, size in carried.items() if fresh.steady[key].backorders}, since)
-    _carry_forecasts(handover, since.keys(), demand)
     leave_out_seen_orders(handover, since.keys())
     _carry_demand(handover, since, plain)
-    handover.add("demand", still_open)
+    handover.add("demand", [*lines, *still_open, *due_so_far])
+    handover.drop(
+        "backlog_orders", (row for row in handover.new.inputs["backlog_orders"] if (row.market, row.product) in carried)
+    )
+    handover.add("backlog_orders", listed)
+    carry_forecasts(handover, since.keys(), demand)
     return since
 
 
@@ -129,38 +137,3 @@ def _carry_demand(handover: Handover, since: dict[Key, int], demand: list[Row]) 
         for column in _ADDING_UP if share else ():
             totals[key][column] += share * getattr(row, column)
     handover.add("demand", ({"market": key[0], "product": key[1], "start": now} | row for key, row in totals.items()))
-
-
-def _carry_forecasts(handover: Handover, markets: Collection[Key], planned: list[Row]) -> None:
-    """The period's demand so far comes off its whole forecast, so the period asks for no more and no less than before.
-
-    `planned` is the last plan's demand after orders have consumed the forecast.
-    """
-    old = handover.old
-    given = handover.given("backlog", "markets", "forecast_consumed")
-    began = _begun_forecast_periods(handover, markets)
-    consumed: dict[Key, float] = defaultdict(float)
-    for rows, signs in ((planned, {"forecast": 1}), (old.inputs["demand"], {"order": 1, "forecast": -1})):
-        for row in rows:
-            if row.kind in signs and (key := (row.market, row.product)) in began:
-                consumed[key] += signs[row.kind] * row.quantity * share_due(row, began[key], handover.now)
-    for key, start in began.items():
-        if start == old.start and (first := old.dated["markets"].at(key, start)):
-            consumed[key] += first.forecast_consumed
-    fresh = handover.current("markets")
-    rows = {key: row for key in began if (row := fresh.at(key, handover.now)) and row.row not in given}
-    handover.fill("markets", "forecast_consumed", {row.row: consumed[key] for key, row in rows.items()})
-
-
-def _begun_forecast_periods(handover: Handover, markets: Collection[Key]) -> dict[Key, int]:
-    """The start of the last plan's forecast period that holds the new start, for each market with a forecast."""
-    old = handover.old
-    named_scale = cache(old.named_scale)
-    rows = (*old.inputs["demand"], *handover.new.inputs["demand"])
-    began = {}
-    for key in {(row.market, row.product) for row in rows if row.kind == "forecast"}.intersection(markets):
-        name = old.dated["markets"].steady[key].forecast_scale
-        scale = old.scales["markets"][key] if name is None else named_scale(name)
-        if (period := scale.holding(handover.now)) is not None:
-            began[key] = scale.starts[period]
-    return began

@@ -31,9 +31,14 @@ _ROUNDING = 1e-6
 _NOISE = 1e-8
 
 
-def has_same_files(raw: RawCase, case: Case, last: LastPlan) -> bool:
-    """All that it takes for a night whose whole state comes from the last plan."""
-    return _has_same_rules(raw, case, last) and all(_is_unchanged(raw, last, table) for table in _DAILY_TABLES)
+def has_same_files(raw: RawCase, case: Case, last: LastPlan, orders: pl.DataFrame) -> bool:
+    """All that it takes for a night whose whole state comes from the last plan. `orders` have their fates."""
+    is_lost = (pl.col("release_at") >= case.settings.start) & ~IS_OPEN & ~pl.col("firm")
+    return (
+        orders.filter(is_lost).is_empty()
+        and _has_same_rules(raw, case, last)
+        and all(_is_unchanged(raw, last, table) for table in _DAILY_TABLES)
+    )
 
 
 def is_as_foreseen(raw: RawCase, case: Case, last: LastPlan, dated: pl.DataFrame, orders: pl.DataFrame) -> bool:

@@ -26,7 +26,11 @@ def fates(case: Case, last: LastPlan, dated: pl.DataFrame, *, carried_out: bool)
     now = case.settings.start
     assert last.orders is not None
     orders = last.orders.with_columns(SIZE, node="destination", begins=pl.coalesce("departs_at", "release_at"))
-    orders = _matched(orders, case, dated)
+    rows = commitments(case).filter((pl.col("begins") >= now).fill_null(True) | case.settings.move_overdue)
+    if carried_out:
+        # Receipts that have arrived or were carried are no news, though the last plan's case lacks them.
+        rows = rows.filter(pl.col("begins").is_not_null() | ((pl.col("row") >= 0) & (pl.col("due_at") > now)))
+    orders = _matched(orders, rows, dated, now)
     released = IS_OPEN & (pl.col("release_at") < now)
     if carried_out:
         # Rolling forward makes a released purchase firm until it is loaded.
@@ -36,17 +40,14 @@ def fates(case: Case, last: LastPlan, dated: pl.DataFrame, *, carried_out: bool)
     return _judged_by_stock(orders, case, last, dated) if "due" in orders["fate"] else orders
 
 
-def _matched(orders: pl.DataFrame, case: Case, dated: pl.DataFrame) -> pl.DataFrame:
-    """An order is known by its id, or else as a new row of the same item and quantity."""
-    now = case.settings.start
-    in_effect = (pl.col("begins") >= now).fill_null(True) | case.settings.move_overdue
-    rows = commitments(case).filter(in_effect)
+def _matched(orders: pl.DataFrame, rows: pl.DataFrame, dated: pl.DataFrame, now: datetime) -> pl.DataFrame:
+    """An order is known by its id, or else as a new one of the case's `rows` with the same item and quantity."""
     named = rows.select("product", order_id="reference", named_in="table").unique(["product", "order_id"], keep="last")
     orders = orders.join(named, on=["product", "order_id"], how="left", maintain_order="left")
     rows = rows.join(orders.select("product", reference="order_id"), on=["product", "reference"], how="anti")
 
     # Receipts that the last plan knew take their own rows first. One that is gone may only have a new date.
-    known = dated.filter(table="receipts").with_columns(
+    known = dated.filter(pl.col("row") >= 0, table="receipts").with_columns(
         can_move=pl.when(pl.col("reference").is_null() & (pl.col("due_at") > now)).then(True), turn=0
     )
     likeliest = pl.when("firm").then(1).when(pl.col("release_at") >= now).then(4).when(pl.col("due_at") > now).then(2)

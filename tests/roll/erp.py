@@ -66,7 +66,7 @@ def plan_night(before, today, settings=None, carry=(), **files):
     *_, step = optimise(case, timeline, model, limits, structure=structure, earlier=last and last.plan)
     assert step.objective is not None, step.status
     mended = mend(case, step.plan(), step.objective)
-    assert [str(violation) for violation in mended.audit.violations] == []
+    assert not mended.audit.violations, "\n".join(map(str, mended.audit.violations))
     tables = mended.plan | order_tables(case, timeline, mended.plan)
     written = raw.unexpanded.tables if raw.unexpanded else None
     return Night(LastPlan(case, mended.plan, tables["orders"], written), tables, "\n".join(map(str, warnings)))

@@ -26,7 +26,9 @@ def nights(starts, settings=None, **tables):
 
 def carried(case):
     demand = case["demand"]
-    return rows(demand.filter(demand["row"] < 0).drop_nulls("kind"), "kind", "priority", "customer", "quantity")
+    return rows(
+        demand.filter(demand["row"] < 0, demand["kind"] != "shipped"), "kind", "priority", "customer", "quantity"
+    )
 
 
 def test_a_late_order_keeps_its_priority_and_its_customer():
