@@ -110,7 +110,7 @@ def test_a_warning_names_what_it_waits_for(without_prefect, tmp_path):
             text = text.replace(f"@{number}", str(day(number)))
         (tmp_path / f"{name}.csv").write_text("\n".join(line.strip() for line in text.split("|")))
     (warning,) = plan_case(tmp_path, settings={"start": day(0)}).warnings
-    assert (warning.table, warning.row) == ("firm_orders", 1)
+    assert (warning.table, warning.row) == ("firm_orders", 2)  # below the header
     assert "R" in warning.reason.replace("'", " ").replace(",", " ").replace(".", " ").split()
 
 

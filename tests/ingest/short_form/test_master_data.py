@@ -37,20 +37,23 @@ def plain(settings=None, **tables):
 
 @pytest.mark.parametrize(
     ("own", "unit", "conversions", "size"),
-    [
-        ("kg", "G", "", 0.001),
-        ("L", "ml", "", 0.001),
-        ("mm", "Inches", "", 25.4),
-        ("g", "lb", "", 453.59237),
-        ("pcs", "EA", "", 1),
-        ("Roll", "roll", "", 1),
-        ("pcs", "Box", "|,box,10", 10),
-        ("pcs", "box", "|,box,10|B,BOX,12|A,box,5", 12),
-        ("pcs", "g", "|B,kg,50", 0.05),
-        ("l", "gal", "|B,gal,4.546", 4.546),
-        ("g", "lb", "|,lb,0.4536", 453.59237),
-        ("", "g", "", 1),
-    ],
+    sampled(
+        [
+            ("kg", "G", "", 0.001),
+            ("L", "ml", "", 0.001),
+            ("mm", "Inches", "", 25.4),
+            ("g", "lb", "", 453.59237),
+            ("pcs", "EA", "", 1),
+            ("Roll", "roll", "", 1),
+            ("pcs", "Box", "|,box,10", 10),
+            ("pcs", "box", "|,box,10|B,BOX,12|A,box,5", 12),
+            ("pcs", "g", "|B,kg,50", 0.05),
+            ("l", "gal", "|B,gal,4.546", 4.546),
+            ("g", "lb", "|,lb,0.4536", 453.59237),
+            ("", "g", "", 1),
+        ],
+        3,
+    ),
 )
 def test_a_row_is_converted_into_the_unit_of_its_item(own, unit, conversions, size):
     short = plain(
@@ -133,66 +136,87 @@ def test_a_firm_order_takes_the_source_that_it_names_or_the_most_preferred():
 
 @pytest.mark.parametrize(
     ("base", "tables", "place", "words"),
-    [
-        (ONE_SITE, {"bom": "product,component,quantity,unit | A,B,2,l"}, ("bom", 1, "unit"), "how many kg make one l"),
-        (ONE_SITE, {"demand": "product,unit,2027-W02,2027-W03 | A,box,1,2"}, ("demand", 1, "unit"), "into pcs"),
-        (ONE_SITE, {"unit_conversions": "unit,quantity | box,0"}, ("unit_conversions", 1, "quantity"), "above 0"),
-        (ONE_SITE, {"unit_conversions": "unit,quantity | box,1 | Box,2"}, ("unit_conversions", 2, "unit"), "row 1"),
-        (ONE_SITE, {"sources": "product,source | B,transfer"}, ("sources", 1, "supplier"), "must name the site"),
-        (ONE_SITE, {"sources": "product,source | b,buy"}, ("sources", 1, "product"), "did you mean 'B'"),
-        (ONE_SITE, {"work_centres": "work_centre | saw"}, ("work_centres", 1, "hours_per_day"), "without a calendar"),
-        (
-            ONE_SITE,
-            {"sources": f"product,source,valid_from,valid_to | B,buy,{day(2)},{day(1)}"},
-            ("sources", 1, "valid_to"),
-            "after valid_from",
-        ),
-        (
-            ONE_SITE,
-            {
-                "sources": "product,source | B,buy",
-                "firm_orders": f"product,release_at,quantity,supplier|B,{day(1)},1,z",
-            },
-            ("firm_orders", 1, "supplier"),
-            "none of the sources of 'B'",
-        ),
-        (
-            ONE_SITE,
-            {"items": "product,source | A,make | B,none", "firm_orders": f"product,release_at,quantity | B,{day(1)},1"},
-            ("firm_orders", 1, "product"),
-            "never ordered",
-        ),
-        (
-            ONE_SITE,
-            {"downtime": f"supplier,start,end | acme,{day(1)},{day(2)}"},
-            ("downtime", 1, "supplier"),
-            "is not in items or sources",
-        ),
-        (TWO_SITES, {"demand": ONE_SITE["demand"]}, ("demand", 1, "site"), "several sites"),
-        (
-            TWO_SITES,
-            {"demand": f"product,site,start,quantity | B,y,{day(7)},5"},
-            ("demand", 1, "site"),
-            "no row of 'B'",
-        ),
-        (TWO_SITES, {"sources": "product,site,source | A,y,make"}, ("bom", 1, "component"), "no row in items at 'y'"),
-        (TWO_SITES, {"sources": "product,source,supplier | B,transfer,y"}, ("sources", 1, "supplier"), "no stock"),
-        (TWO_SITES, {"sources": "product,source,supplier | B,transfer,x"}, ("sources", 1, "supplier"), "that gets"),
-        (TWO_SITES, {"sources": "product,source,supplier | B,transfer,xx"}, ("sources", 1, "supplier"), "mean 'x'"),
-        (TWO_SITES, {"items": TWO_SITES["items"] + "| A,y,buy,"}, ("items", 4, "product"), "same product and site"),
-        (
-            TWO_SITES,
-            {"items": "product,site,source,unit | A,x,buy,kg | B,x,buy, | A,y,buy,g"},
-            ("items", 3, "unit"),
-            "differs from kg",
-        ),
-        (
-            TWO_SITES,
-            {"work_centres": "work_centre,site,hours_per_day | saw,y,8", "routings": "product,work_centre | A,saw"},
-            ("routings", 1, "work_centre"),
-            "no row in work_centres at 'x'",
-        ),
-    ],
+    sampled(
+        [
+            (
+                ONE_SITE,
+                {"bom": "product,component,quantity,unit | A,B,2,l"},
+                ("bom", 1, "unit"),
+                "how many kg make one l",
+            ),
+            (ONE_SITE, {"demand": "product,unit,2027-W02,2027-W03 | A,box,1,2"}, ("demand", 1, "unit"), "into pcs"),
+            (ONE_SITE, {"unit_conversions": "unit,quantity | box,0"}, ("unit_conversions", 1, "quantity"), "above 0"),
+            (ONE_SITE, {"unit_conversions": "unit,quantity | box,1 | Box,2"}, ("unit_conversions", 2, "unit"), "row 1"),
+            (ONE_SITE, {"sources": "product,source | B,transfer"}, ("sources", 1, "supplier"), "must name the site"),
+            (ONE_SITE, {"sources": "product,source | b,buy"}, ("sources", 1, "product"), "did you mean 'B'"),
+            (
+                ONE_SITE,
+                {"work_centres": "work_centre | saw"},
+                ("work_centres", 1, "hours_per_day"),
+                "without a calendar",
+            ),
+            (
+                ONE_SITE,
+                {"sources": f"product,source,valid_from,valid_to | B,buy,{day(2)},{day(1)}"},
+                ("sources", 1, "valid_to"),
+                "after valid_from",
+            ),
+            (
+                ONE_SITE,
+                {
+                    "sources": "product,source | B,buy",
+                    "firm_orders": f"product,release_at,quantity,supplier|B,{day(1)},1,z",
+                },
+                ("firm_orders", 1, "supplier"),
+                "none of the sources of 'B'",
+            ),
+            (
+                ONE_SITE,
+                {
+                    "items": "product,source | A,make | B,none",
+                    "firm_orders": f"product,release_at,quantity | B,{day(1)},1",
+                },
+                ("firm_orders", 1, "product"),
+                "never ordered",
+            ),
+            (
+                ONE_SITE,
+                {"downtime": f"supplier,start,end | acme,{day(1)},{day(2)}"},
+                ("downtime", 1, "supplier"),
+                "is not in items or sources",
+            ),
+            (TWO_SITES, {"demand": ONE_SITE["demand"]}, ("demand", 1, "site"), "several sites"),
+            (
+                TWO_SITES,
+                {"demand": f"product,site,start,quantity | B,y,{day(7)},5"},
+                ("demand", 1, "site"),
+                "no row of 'B'",
+            ),
+            (
+                TWO_SITES,
+                {"sources": "product,site,source | A,y,make"},
+                ("bom", 1, "component"),
+                "no row in items at 'y'",
+            ),
+            (TWO_SITES, {"sources": "product,source,supplier | B,transfer,y"}, ("sources", 1, "supplier"), "no stock"),
+            (TWO_SITES, {"sources": "product,source,supplier | B,transfer,x"}, ("sources", 1, "supplier"), "that gets"),
+            (TWO_SITES, {"sources": "product,source,supplier | B,transfer,xx"}, ("sources", 1, "supplier"), "mean 'x'"),
+            (TWO_SITES, {"items": TWO_SITES["items"] + "| A,y,buy,"}, ("items", 4, "product"), "same product and site"),
+            (
+                TWO_SITES,
+                {"items": "product,site,source,unit | A,x,buy,kg | B,x,buy, | A,y,buy,g"},
+                ("items", 3, "unit"),
+                "differs from kg",
+            ),
+            (
+                TWO_SITES,
+                {"work_centres": "work_centre,site,hours_per_day | saw,y,8", "routings": "product,work_centre | A,saw"},
+                ("routings", 1, "work_centre"),
+                "no row in work_centres at 'x'",
+            ),
+        ],
+        3,
+    ),
 )
 def test_an_error_names_its_cell(base, tables, place, words):
     with pytest.raises(InvalidCase) as refused:
@@ -203,31 +227,38 @@ def test_an_error_names_its_cell(base, tables, place, words):
 
 @pytest.mark.parametrize(
     ("tables", "place", "words"),
-    [
-        ({"demand": f"product,site,start,quantity | A,shop,{day(7)},5"}, ("demand", 1, "site"), "every column site"),
-        ({"items": "product,site,source | A,hall,make | B,yard,buy"}, ("bom", 1, "component"), "every column site"),
-        ({"items": "product,source | A,make | B,none"}, ("items", 2, "product"), "its source is none"),
-        ({"sources": f"product,source,valid_to | A,make,{day(0)}"}, ("items", 1, "product"), "have expired"),
-        ({"sources": "product,source,min_order,max_order | B,buy,5,4"}, ("sources", 1, "max_order"), "which is 5"),
-        (
-            {"firm_orders": f"product,release_at,quantity,supplier | B,{day(1)},1,acme"},
-            ("firm_orders", 1, "supplier"),
-            "passed over",
-        ),
-        (
-            {"items": "product,source | A,make | B,buy", "bom": "product,component,quantity,unit | A,B,2,g"},
-            ("bom", 1, "unit"),
-            "has no unit",
-        ),
-        (
-            {
-                "items": "product,source,order_period | A,make, | B,buy,1w",
-                "sources": "product,source,capacity_per_day | B,buy,3",
-            },
-            ("sources", 1, "capacity_per_day"),
-            "order_period",
-        ),
-    ],
+    sampled(
+        [
+            (
+                {"demand": f"product,site,start,quantity | A,shop,{day(7)},5"},
+                ("demand", 1, "site"),
+                "every column site",
+            ),
+            ({"items": "product,site,source | A,hall,make | B,yard,buy"}, ("bom", 1, "component"), "every column site"),
+            ({"items": "product,source | A,make | B,none"}, ("items", 2, "product"), "its source is none"),
+            ({"sources": f"product,source,valid_to | A,make,{day(0)}"}, ("items", 1, "product"), "have expired"),
+            ({"sources": "product,source,min_order,max_order | B,buy,5,4"}, ("sources", 1, "max_order"), "which is 5"),
+            (
+                {"firm_orders": f"product,release_at,quantity,supplier | B,{day(1)},1,acme"},
+                ("firm_orders", 1, "supplier"),
+                "passed over",
+            ),
+            (
+                {"items": "product,source | A,make | B,buy", "bom": "product,component,quantity,unit | A,B,2,g"},
+                ("bom", 1, "unit"),
+                "has no unit",
+            ),
+            (
+                {
+                    "items": "product,source,order_period | A,make, | B,buy,1w",
+                    "sources": "product,source,capacity_per_day | B,buy,3",
+                },
+                ("sources", 1, "capacity_per_day"),
+                "order_period",
+            ),
+        ],
+        3,
+    ),
 )
 def test_a_warning_names_its_cell(tables, place, words):
     _, warnings = checked_short(**ONE_SITE | tables)

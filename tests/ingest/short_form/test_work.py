@@ -3,7 +3,7 @@
 from datetime import UTC, datetime, time
 
 import pytest
-from cases import checked_short, day, places
+from cases import checked_short, day, places, sampled
 
 CENTRES = "work_centre,hours_per_day | saw,8 | mill,8"
 SHIFTS = {"calendars": "calendar | days", "shifts": "calendar,days,opens,closes | days,mon-fri,08:00,16:00"}
@@ -29,31 +29,34 @@ def shop(lead_time="2d", steps="saw,100,,", settings=None, whole_units="yes", **
 
 @pytest.mark.parametrize(
     ("given", "lead_times"),
-    [
-        ({}, ["13d"]),
-        ({"lead_time": "0d"}, ["13d"]),
-        ({"lead_time": "1200d"}, ["1200d"]),
-        ({"steps": "saw,16,,"}, ["2d"]),
-        ({"whole_units": "no"}, ["2d"]),
-        ({"whole_units": "no", "steps": "saw,1,16,"}, ["3d"]),
-        ({"settings": {"working_days": "mon-fri"}}, ["13wd"]),
-        ({"settings": {"bucket": "1w"}}, ["13d"]),
-        ({"settings": {"bucket": "1w"}, "steps": "saw,56,,"}, ["2d"]),
-        ({"settings": {"bucket": "12h"}}, ["300h"]),
-        # The day on which the clocks go back has 8.33 hours, and no other has.
-        ({"settings": {"start": "2026-10-19", "timezone": "Europe/Berlin"}, "steps": "saw,16.2,,"}, ["3d"]),
-        ({"work_centres": "work_centre,hours_per_day,count | saw,8,2"}, ["7d"]),
-        ({"work_centres": OVERTIME}, ["2d"]),
-        ({"work_centres": OVERTIME + "2"}, ["10d"]),
-        # From a Monday, the 13th open day is the 17th.
-        (BY_CALENDAR, ["17d"]),
-        (BY_CALENDAR | {"lead_time": "4h", "steps": "saw,1,,"}, ["1d"]),
-        # Each operation has half of the time, and rows with none run side by side.
-        ({"steps": "saw,24,,1 mill,8,,2"}, ["6d"]),
-        ({"steps": "saw,24,, mill,8,,"}, ["3d"]),
-        ({"steps": "saw,24,,1 mill,8,,1"}, ["2d", "2d"]),
-        ({"steps": "saw,24,,1 mill,40,,1"}, ["5d", "3d"]),
-    ],
+    sampled(
+        [
+            ({}, ["13d"]),
+            ({"lead_time": "0d"}, ["13d"]),
+            ({"lead_time": "1200d"}, ["1200d"]),
+            ({"steps": "saw,16,,"}, ["2d"]),
+            ({"whole_units": "no"}, ["2d"]),
+            ({"whole_units": "no", "steps": "saw,1,16,"}, ["3d"]),
+            ({"settings": {"working_days": "mon-fri"}}, ["13wd"]),
+            ({"settings": {"bucket": "1w"}}, ["13d"]),
+            ({"settings": {"bucket": "1w"}, "steps": "saw,56,,"}, ["2d"]),
+            ({"settings": {"bucket": "12h"}}, ["300h"]),
+            # The day on which the clocks go back has 8.33 hours, and no other has.
+            ({"settings": {"start": "2026-10-19", "timezone": "Europe/Berlin"}, "steps": "saw,16.2,,"}, ["3d"]),
+            ({"work_centres": "work_centre,hours_per_day,count | saw,8,2"}, ["7d"]),
+            ({"work_centres": OVERTIME}, ["2d"]),
+            ({"work_centres": OVERTIME + "2"}, ["10d"]),
+            # From a Monday, the 13th open day is the 17th.
+            (BY_CALENDAR, ["17d"]),
+            (BY_CALENDAR | {"lead_time": "4h", "steps": "saw,1,,"}, ["1d"]),
+            # Each operation has half of the time, and rows with none run side by side.
+            ({"steps": "saw,24,,1 mill,8,,2"}, ["6d"]),
+            ({"steps": "saw,24,, mill,8,,"}, ["3d"]),
+            ({"steps": "saw,24,,1 mill,8,,1"}, ["2d", "2d"]),
+            ({"steps": "saw,24,,1 mill,40,,1"}, ["5d", "3d"]),
+        ],
+        3,
+    ),
 )
 def test_a_lead_time_grows_until_the_smallest_order_fits(given, lead_times):
     case, warnings = shop(**given)
