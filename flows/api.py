@@ -30,7 +30,7 @@ def plan(
 ) -> "PlanResult":
     """Plan a case, publish the run to the lake `out` if one is given, and return its tables.
 
-    `case` is a folder, a workbook, an `s3://` URL, or a mapping from table names to Arrow, Polars or pandas tables.
+    `case` is a folder, a workbook, its URL in a cloud, or a mapping from table names to Arrow, Polars or pandas tables.
     `settings` are keys of `plan.toml`, and override the file's. Inside a Prefect flow, this is a subflow.
     With `roll_forward` the run starts from the last plan in `out`, which also gives the kinds of state in `carry`.
     A plan whose gap is above `max_gap` has the status `refused`: its tables are stored, but it is never the latest.
@@ -52,6 +52,8 @@ def plan(
     result = attempt(
         Request(case, out, settings=settings, as_of=as_of, scenario=scenario, prepare=prepare, extend=extend, stop=stop)
     )
+    if stop.revocation:
+        raise stop.revocation  # the run is listed, and Prefect wants the calling flow to end too
     if stop.signal == signal.SIGTERM:
         signal.raise_signal(signal.SIGTERM)  # the run is stored, and whoever sent it wants the whole program to end
     if result.status == "invalid":

@@ -1,6 +1,7 @@
 """The pipeline from a case to a published plan. Each stage is a Prefect task."""
 
 import math
+from asyncio import CancelledError
 from collections.abc import Generator, Iterable
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
@@ -22,6 +23,7 @@ from ..tasks.model.task import build_model
 from ..tasks.orders.tables import firm_order_warnings, order_tables
 from ..tasks.publish import Lake, lake_tables
 from ..tasks.publish.journal import Journal, take_turn
+from ..tasks.publish.lake import PLAN_FIGURES
 from ..tasks.publish.task import open_lake, publish
 from ..tasks.search import Step, load_engine, needs_matrix, ranks_table, write_off_warnings
 from ..tasks.search.task import state_structure
@@ -36,20 +38,25 @@ from .run.progress import Progress
 from .run.quality import target_gap
 from .run.request import Prepared, Request
 from .run.result import PlanResult, report_view
-from .run.signals import stopping_on_signals
+from .run.signals import Stop, stopping_on_signals
 from .search import Search
+from .server.outage import GONE, is_gone
 
 _EXPLAIN_SECONDS = (5.0, 15.0)
 _EXPLAIN_SHARE = 0.2
 _CONFLICT_SECONDS = (30.0, 60.0)
 _COMPILING = "Compiling the search. This takes up to a minute, once, and does not count towards the time limit"
+_REVOKED = (
+    "Prefect ended the run: its concurrency lease could not be renewed, as after a restart of the server, "
+    "or its flow timed out. The next run goes on from its best plan"
+)
 
 
 def plan_and_publish(request: Request, progress: Progress) -> PlanResult:
     with ExitStack() as handlers:
         with ExitStack() as held:
             run = _Pipeline(request, progress, held, handlers)
-            with run.log.ending_at_faults():
+            with run.log.ending_at_faults(), run.failing_if_revoked():
                 raw, case = run.read()
                 journal = run.wait_for_turn(case)
                 with run.in_the_users_terms():
@@ -58,8 +65,16 @@ def plan_and_publish(request: Request, progress: Progress) -> PlanResult:
                         run.refuse(prepared.case, prepared.refusal)
                     else:
                         run.solve(prepared.case, prepared.earlier or request.earlier, journal)
-            result = run.publish()
-        return run.present(result)
+            try:
+                result = run.publish()
+            except CancelledError as revocation:  # the plan is whole, and a second call adds only what is missing
+                run.note(revocation)
+                result = run.publish()
+        try:
+            return run.present(result)
+        except CancelledError as revocation:
+            run.note(revocation)
+            return result
 
 
 class _Pipeline:
@@ -78,6 +93,8 @@ class _Pipeline:
         self.raw: RawCase | None = None
         self.case: Case | None = None
         self.journal: Journal | None = None
+        self.is_unfinished = False
+        self.server_is_gone = False
         if self.lake:
             self.lake.keep_apart_from(request.source)
             open_lake(self.lake)
@@ -108,6 +125,30 @@ class _Pipeline:
         except InvalidCase as invalid:
             errors = self._traced(invalid.errors) or invalid.errors
             raise InvalidCase(errors, self._traced(invalid.warnings)) from None
+
+    @contextmanager
+    def failing_if_revoked(self) -> Generator[None]:
+        """Prefect ends a flow by raising this in its thread, wherever that is."""
+        try:
+            yield
+        except CancelledError as revocation:
+            self.note(revocation)
+            self.is_unfinished = True
+            self.log.tables.clear()
+            self.log.run |= dict.fromkeys(PLAN_FIGURES)
+            raise OSError(_REVOKED) from None
+
+    def note(self, revocation: CancelledError) -> None:
+        stop = self.request.stop
+        stop.set()
+        if isinstance(stop, Stop):
+            stop.revocation = revocation
+
+    def _has_server(self) -> bool:
+        if not self.server_is_gone and is_gone():
+            self.server_is_gone = True
+            self.log.warn([Finding(None, None, None, None, GONE)])
+        return not self.server_is_gone
 
     def wait_for_turn(self, case: Case) -> Journal | None:
         if self.lake is None:
@@ -216,6 +257,7 @@ class _Pipeline:
         return self.request.explain and not self.request.stop.is_set()
 
     def publish(self) -> PlanResult:
+        self._has_server()  # so that its warning is stored
         if self.lake is None:
             return self._unless_cancelled(self.log.result())
         self.progress.stage("Publishing")
@@ -238,7 +280,7 @@ class _Pipeline:
             with suppress(OSError):
                 self.lake.abandon(result.run, "failed", str(fault))
             raise
-        if self.journal:
+        if self.journal and not self.is_unfinished:
             self.journal.clear()
         return replace(result, lake=self.lake.uri)
 
@@ -250,7 +292,7 @@ class _Pipeline:
         return replace(result, run=run, tables=result.tables | {"runs": lake_tables(run, {}, {})["runs"]})
 
     def present(self, result: PlanResult) -> PlanResult:
-        if self.request.report and self.lake and self.case and result.status != "invalid":
+        if self.request.report and self.lake and self.case and result.status != "invalid" and not self.is_unfinished:
             with self.log.surviving("writing the report"):
                 from ..tasks.report.task import report
 
@@ -260,7 +302,8 @@ class _Pipeline:
                 result = replace(result, report=path)
                 result = replace(result, report_url=self.lake.keep_report(path))
         with self.log.surviving("leaving Prefect artifacts"):
-            leave_artifacts(result)
+            if self._has_server():
+                leave_artifacts(result)
         return replace(result, warnings=tuple(self.log.warnings))
 
 

@@ -1,7 +1,7 @@
 """Puts the structure together."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
@@ -9,7 +9,7 @@ import polars as pl
 from ....schemas.case import Case
 from ...timescales import Timeline
 from ..families.firm import is_pick
-from ..families.order_period import spaced_stocks, with_due_days
+from ..families.order_period import spaced_stocks
 from ..families.ordering import with_order_rules
 from ..families.resources import list_resource_periods
 from ..families.stock import list_stock_periods
@@ -41,9 +41,10 @@ from .arrays import (
     stock_records,
 )
 from .capacities import SUPPLY, Capacities, list_capacities
-from .commitments import commitment_records, in_order
+from .commitments import commitment_records
 from .demands import IS_FIRM, Demands, list_demands
 from .kits import Kits, list_kit_lines, list_kits
+from .options import placed, with_prices
 from .periods import Maps, laid_out, numbered, with_period_counts
 from .previous import add_previous_orders
 from .records import Arrays, Records, as_records, blank, delimit
@@ -134,7 +135,7 @@ def structure_of(timeline: Timeline) -> Structure:
     del shipments
     lines = list_kit_lines(timeline)
     stocks, sources = in_recipe_order(timeline, sources, uses := list_uses(timeline, sources), lines)
-    supplies, sources = _with_prices(timeline, sources, supplies, maps)
+    supplies, sources = with_prices(timeline, sources, supplies, maps)
     demands = list_demands(timeline, to_markets, stocks, maps)
     resources = list_resource_periods(timeline)
     capacities = list_capacities(timeline, sources, maps, resources, supplies, departures)
@@ -151,12 +152,12 @@ def structure_of(timeline: Timeline) -> Structure:
     stocks = stocks.join(spaced, on=PLACE, how="left", maintain_order="left")
     del periods
     left_out = [*sources.left_out, *demands.left_out, *_other_rules(timeline.case, stocks, arrivals, sources)]
-    options, inflow = _placed(timeline.case, sources, arrivals, buckets)
+    options, inflow = placed(timeline.case, sources, arrivals, buckets)
     del arrivals
 
     terms = sources.terms.join(stocks.select(*PLACE, "stock", "first"), on=PLACE, maintain_order="left")
     uses = maps.attached(uses.join(stocks.select(*PLACE, "stock", "scale"), on=PLACE), "dml")
-    uses = pl.concat([uses.select("source", "stock", "quantity", "map"), _by_products(options, inflow, maps)])
+    uses = pl.concat([uses.select("source", "stock", "quantity", "map"), list_by_products(options, inflow, maps)])
     terms = terms.with_columns(preference=preference_weight(timeline) if terms["steps_below"].max() else 0.0)
     index, needs = demands.index, demands.needs
     kits = None if lines is None else list_kits(timeline, lines, demands, _after(terms["source"]), maps)
@@ -264,31 +265,6 @@ def _with_choice(case: Case, terms: pl.DataFrame) -> Records:
     return ways.filter(pl.col("stock").is_duplicated())["stock"].to_numpy()
 
 
-def _with_prices(
-    timeline: Timeline, sources: Sources, supplies: pl.DataFrame, maps: Maps
-) -> tuple[pl.DataFrame, Sources]:
-    """Gives each purchase the `price` of the `supply_period` in which it is loaded, and drops those that are closed."""
-    index = with_period_counts(timeline, supplies.select(*SUPPLY, "scale").unique().sort(SUPPLY))
-    supplies = laid_out(
-        supplies.select(*SUPPLY, "scale", "period", "start", "end", "capacity", "unit_cost"), index, SUPPLY
-    )
-    bought = sources.shipments.select("source", "product", supplier="origin", source_scale="scale").join(index, SUPPLY)
-    bought = maps.attached(bought, "dml").select("source", "map", "first")
-    options = sources.options.join(bought, on="source", how="left")
-    place = options["first"]
-    if bought.height:
-        period = maps.periods(options["map"].fill_null(0).to_numpy(), options["period"].to_numpy())
-        place += pl.Series(period, dtype=pl.Int64)
-    options = options.drop("map", "first").with_columns(
-        supply_period=place,
-        price=supplies["unit_cost"].gather(place).fill_null(0),
-        is_open=supplies["capacity"].gather(place).fill_null(1) > 0,
-    )
-    closed = options.filter(~pl.col("is_open"), pl.col("firm") > 0).height * ["firm orders that cannot be placed"]
-    options = options.filter("is_open").drop("is_open")
-    return supplies, replace(sources, options=options, left_out=sources.left_out + closed[:1])
-
-
 def _rules_of_stocks(periods: pl.DataFrame) -> pl.DataFrame:
     prompt = pl.col("same_period_use") | pl.col("on_shelf")
     return periods.group_by("stock").agg(
@@ -323,58 +299,6 @@ def _other_rules(case: Case, stocks: pl.DataFrame, arrivals: pl.DataFrame, sourc
         .height,
     }
     return [reason for reason, holds in applies.items() if holds]
-
-
-def _placed(
-    case: Case, sources: Sources, arrivals: pl.DataFrame, buckets: Records
-) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The options by stock and arrival, the best last, and the other inflow with the `option` that brings it."""
-    holding = buckets["holding"][arrivals["first"].to_numpy() + arrivals["period"].clip(0).to_numpy()]
-    waits = pl.col("usable_from") > pl.col("period").clip(0)
-    arrivals = arrivals.with_columns(waiting=pl.col("coefficient").abs() * pl.Series(holding) * waits)
-    is_own = ~IS_FIXED & (pl.col("coefficient") > 0)
-    own = arrivals.filter(is_own, ~pl.col("never_leaves"))
-    others = arrivals.filter(~is_own)
-    options = sources.options[own["variable"]].with_columns(
-        own["stock"],
-        own["variable"],
-        arrival=own["period"],
-        usable=own["usable_from"],
-        last=own["last_period"].fill_null(r.NEVER),
-        waiting=own["waiting"],
-    )
-    beside = others.filter(~IS_FIXED).group_by("variable").agg(beside=pl.col("waiting").sort().sum())
-    terms = sources.terms.select("source", "rate", "steps_below", *PLACE)
-    options = options.join(beside, "variable", "left").join(terms, "source")
-    unit_cost = pl.sum_horizontal("rate", "price", "waiting", "beside")
-    options = _with_due_days(case, options.with_columns(unit_cost=unit_cost)).drop(PLACE)
-    is_new = pl.col("date").is_null()
-    new = options.filter(is_new).sort(
-        "stock", "usable", "day", -pl.col("steps_below"), -pl.col("unit_cost"), "source", "period"
-    )
-    dated = in_order(options.filter(~is_new), sources.dates)
-    options = pl.concat([new, dated.select(*new.columns, "commitment")], how="diagonal")
-    others = others.join(numbered(options.select("variable"), "option"), on="variable", how="left")
-    others = others.filter(IS_FIXED | pl.col("option").is_not_null())
-    return options, others.sort("stock", "usable_from", "period", "last_period", "option", "coefficient")
-
-
-def _with_due_days(case: Case, options: pl.DataFrame) -> pl.DataFrame:
-    if case["stocks"]["order_period"].is_null().all():
-        return options.with_columns(day=pl.lit(None, pl.Int8), window=pl.lit(None, pl.Int8))
-    days = with_due_days(case, options.select("variable", "arrives_at", *PLACE))
-    return options.join(days.select("variable", "day", "window"), on="variable", how="left")
-
-
-def _by_products(options: pl.DataFrame, inflow: pl.DataFrame, maps: Maps) -> pl.DataFrame:
-    given = inflow.drop_nulls("option")
-    given = given.with_columns(options[given["option"]].select("source", source_period="period"))
-    rows = [
-        (source, stock, quantity, maps.add(part["source_period"].to_numpy(), part["usable_from"].to_numpy()))
-        for (source, stock, quantity), part in given.group_by("source", "stock", "coefficient", maintain_order=True)
-    ]
-    schema = {"source": pl.Int64, "stock": pl.Int64, "quantity": pl.Float64, "map": pl.Int64}
-    return pl.DataFrame(rows, schema, orient="row")
 
 
 def _price_breaks(case: Case, terms: pl.DataFrame) -> pl.DataFrame:

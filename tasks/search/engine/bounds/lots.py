@@ -4,7 +4,6 @@ import numpy as np
 
 from ....compiled import routine
 from ....model.structure.records import NEVER, NONE, Arrays, Records
-from ..kernels.commitments import date_of, days_late
 from .charges import holding_of_components, own_cost, per_unit
 from .workings import Workings
 
@@ -88,18 +87,20 @@ def _charge_commitment(s: Arrays, w: Workings, number: int) -> None:
     for index in range(commitment.first_option, commitment.end_option):
         placed = index if w.quantities[index] > 0 else placed
     may_be_absent = commitment.home == NONE if commitment.is_receipt else placed == NONE
+    latest = commitment.days_if_never if placed == NONE else s.dates[placed - goals.first_date].days_late
     cost = 0.0 if may_be_absent else np.inf
     earliness = cost
     usable = NEVER
     goods = 0.0
     cheapest = NONE
     for index in range(commitment.first_option, commitment.end_option):
-        if date_of(s, index).days_late <= days_late(s, number, placed):
+        date = s.dates[index - goals.first_date]
+        if date.days_late <= latest:
             source = s.sources[s.options[index].source]
             own = source.order_cost + commitment.quantity * (own_cost(s, w, index) - holding_of_components(s, w, index))
             cheapest = index if own <= cost else cheapest
             cost = min(cost, own)
-            earliness = min(earliness, commitment.quantity * date_of(s, index).earliness)
+            earliness = min(earliness, commitment.quantity * date.earliness)
             usable = min(usable, s.options[index].usable)
             goods = max(goods, commitment.quantity * source.yield_rate)
     w.bounds[goals.cost_rank] += cost

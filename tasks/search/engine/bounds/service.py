@@ -4,7 +4,6 @@ import numpy as np
 
 from ....compiled import routine
 from ....model.structure.records import LOST, NEVER, NONE, Arrays
-from ..kernels.commitments import date_of
 from .workings import Workings
 
 _ALL_BUT_NOISE = 1 - 1e-9
@@ -52,7 +51,7 @@ def _add_commitment(s: Arrays, w: Workings, number: int) -> None:
     goods = 0.0
     for index in range(commitment.first_option, commitment.end_option):
         if _most_by_components(s, w, index) >= commitment.quantity * _ALL_BUT_NOISE:
-            days_late = min(days_late, date_of(s, index).days_late)
+            days_late = min(days_late, s.dates[index - s.goals[0].first_date].days_late)
             usable = min(usable, s.options[index].usable)
             goods = max(goods, commitment.quantity * s.sources[s.options[index].source].yield_rate)
     w.bounds[s.goals[0].firm_rank] += days_late

@@ -2,7 +2,8 @@
 
 from ....compiled import routine
 from ....model.structure.records import NEVER, NONE, Arrays, Records
-from .state import ARRIVING, FLOOR, OUTFLOW, Draft, resize
+from .orders import resize
+from .state import ARRIVING, FLOOR, OUTFLOW, Draft
 
 
 @routine

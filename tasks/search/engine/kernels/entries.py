@@ -7,23 +7,14 @@ import numpy as np
 from ....compiled import by_reference, kernel
 from ....model.structure.records import NONE, Arrays, Records, record_type
 from .commitments import date_of
+from .displacing import make_room
 from .moves import add_edit, attempt, gains_before_cost, has_changed, log, new_move
+from .orders import post, resize
 from .projection import project
-from .proposals import make_room, propose_saving, propose_service
-from .state import (
-    CHOICES,
-    EXPIRED,
-    OPEN,
-    Draft,
-    add_slot_score,
-    add_stock_score,
-    conclude,
-    draw,
-    pick,
-    post,
-    resize,
-    touch,
-)
+from .proposals import propose_saving, propose_service
+from .scores import add_slot_score, add_stock_score
+from .state import CHOICES, EXPIRED, OPEN, Draft, draw, pick, touch
+from .undoing import conclude
 
 EPOCH = record_type("work service_share heat screened shifts closings openings recursions displacing", "rounds turn")
 """So much `work`, of which a share goes to service. The cost may rise by about `heat` times a stock's scale.

@@ -6,7 +6,9 @@ from ....compiled import routine
 from ....model.structure.records import BROKEN, NONE, UNSERVED, Arrays, Records
 from .commitments import date_of, days_late
 from .netting import replan
+from .orders import resize
 from .rationing import ration
+from .scores import measure_change
 from .state import (
     ADVANCE,
     CLOSE,
@@ -20,14 +22,12 @@ from .state import (
     TOUCHED,
     WITHIN_MOVE,
     Draft,
-    conclude,
     dequeue,
     enqueue,
-    measure_change,
     pick,
-    resize,
     touch,
 )
+from .undoing import conclude
 
 ALL_TURNS = 2**30
 _TIE = 1e-9

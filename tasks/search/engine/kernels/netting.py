@@ -7,6 +7,7 @@ import numpy as np
 from ....compiled import routine
 from ....model.structure.records import LOST, NONE, Arrays, Records
 from .commitments import list_arrivals, place_commitments
+from .orders import post, resize
 from .projection import issue, pool_lots, project, safety_target
 from .sizing import allowed_above, cover, keep_previous
 from .state import (
@@ -24,8 +25,6 @@ from .state import (
     WITHIN_MOVE,
     Draft,
     draw,
-    post,
-    resize,
 )
 
 

@@ -3,8 +3,9 @@
 from ....compiled import routine
 from ....model.structure.records import LOST, LOST_OR_DELIVERED, NONE, Arrays, Records
 from .commitments import add_up_commitments, goods_of
+from .orders import orders_in
 from .patterns import count_changes, count_extra_days
-from .state import ARRIVING, EXPIRED, FREE, OUTFLOW, POOL, STOCK_LEVEL, SUPPLY, Draft, orders_in
+from .state import ARRIVING, EXPIRED, FREE, OUTFLOW, POOL, STOCK_LEVEL, SUPPLY, Draft
 
 _PASSES_FOR_EXPIRY = 5
 _NEAR_A_BREAK = 1 - 1e-9

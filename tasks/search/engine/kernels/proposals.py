@@ -4,28 +4,22 @@ import numpy as np
 
 from ....compiled import routine
 from ....model.structure.records import NONE, Arrays, Records
-from .commitments import date_of, days_late
+from .displacing import make_room, option_in
 from .lot_sizes import size_lots
 from .moves import add_edit
+from .redating import move_commitment, start_sooner
 from .state import (
-    ADVANCE,
     CHOICES,
     CLOSE,
-    DISPLACE,
     KEEP,
     OPEN,
     POSTPONE,
-    READY,
     ROUND_UP,
-    STOP,
     WINDOW,
     Draft,
     draw,
     pick,
 )
-
-_MOST_EDITS = 8
-"""An order whose hours are spread takes many slots, and a move that displaces from all of them never succeeds."""
 
 
 @routine
@@ -34,10 +28,10 @@ def propose_service(s: Arrays, p: Draft, move: Records) -> None:
     stock = s.stocks[move.root]
     safety_turn = s.goals[0].safety_turn
     if p.standings[move.root].days_late > 0 and draw(p.dice, CHOICES) < 0.5:
-        _start_sooner(s, p, move)
+        start_sooner(s, p, move)
         return
     if stock.first_commitment < stock.end_commitment and draw(p.dice, CHOICES) < 0.2:
-        _move_commitment(s, p, move, move.root, NONE)
+        move_commitment(s, p, move, move.root, NONE)
     move.wish = min(safety_turn, move.depth)
     seen = 1.0 if p.standings[move.root].shortfall > 0 and safety_turn <= move.depth else 0.0
     for demand in range(stock.end_demand - 1, stock.first_demand - 1, -1):
@@ -54,65 +48,6 @@ def propose_service(s: Arrays, p: Draft, move: Records) -> None:
     if move.wish < min(safety_turn, move.depth) and draw(p.dice, CHOICES) < 0.3:
         move.depth = move.wish
         _net_a_user(s, p, move)
-
-
-@routine
-def _start_sooner(s: Arrays, p: Draft, move: Records) -> None:
-    """A firm order that waits takes an earlier date, and perhaps gives its own to another that shares a component."""
-    stock = s.stocks[move.root]
-    number = pick(p.dice, stock.first_commitment, stock.end_commitment)
-    commitment = s.commitments[number]
-    present = p.timings[number].option
-    index = pick(p.dice, commitment.first_option, commitment.end_option if present == NONE else present)
-    move.protect = NONE
-    add_edit(p, move, index, ADVANCE, 0.0)
-    make_room(s, p, move, index, NONE, 1.0)
-    other = pick(p.dice, 0, len(s.commitments)) if draw(p.dice, CHOICES) < 0.3 else _rival_of(s, p, index)
-    if other in (NONE, number) or s.commitments[other].is_receipt or p.timings[other].option == NONE:
-        return
-    later = p.timings[other].option + (1 if present == NONE else pick(p.dice, 1, 2 + abs(present - index)))
-    is_last = later >= s.commitments[other].end_option
-    add_edit(p, move, p.timings[other].option if is_last else later, STOP if is_last else READY, 0.0)
-
-
-@routine
-def _rival_of(s: Arrays, p: Draft, option: int) -> int:
-    """Now and then, a commitment of an item that takes one of the option's components."""
-    source = s.sources[s.options[option].source]
-    if source.first_use == source.end_use or draw(p.dice, CHOICES) < 0.5:
-        return NONE
-    part = s.stocks[s.uses[pick(p.dice, source.first_use, source.end_use)].stock]
-    if part.first_user == part.end_user:
-        return NONE
-    user = s.stocks[s.sources[s.uses[s.users[pick(p.dice, part.first_user, part.end_user)]].source].stock]
-    if user.first_commitment == user.end_commitment:
-        return NONE
-    return pick(p.dice, user.first_commitment, user.end_commitment)
-
-
-@routine
-def _move_commitment(s: Arrays, p: Draft, move: Records, number: int, placed: int) -> None:
-    """To its own date, to that of a new order, or to any that is not later."""
-    drawn = pick(p.dice, s.stocks[number].first_commitment, s.stocks[number].end_commitment)
-    commitment = s.commitments[drawn]
-    kind = draw(p.dice, CHOICES)
-    if kind < 0.25 and (commitment.home != NONE or commitment.is_receipt):
-        add_edit(
-            p, move, max(commitment.home, commitment.first_option), STOP if commitment.home == NONE else READY, 0.0
-        )
-        return
-    lateness = days_late(s, drawn, p.timings[drawn].option)
-    chosen = NONE
-    seen = 0
-    for index in range(commitment.first_option, commitment.end_option):
-        is_aimed = placed != NONE and kind < 0.6
-        if date_of(s, index).days_late <= lateness and not (
-            is_aimed and s.options[index].usable != s.options[placed].usable
-        ):
-            seen += 1
-            chosen = index if draw(p.dice, CHOICES) * seen < 1 else chosen
-    if chosen != NONE:
-        add_edit(p, move, chosen, READY, 0.0)
 
 
 @routine
@@ -147,7 +82,7 @@ def propose_saving(s: Arrays, p: Draft, move: Records, number: int, epoch: Recor
     kind = draw(p.dice, CHOICES)
     if stock.first_commitment < stock.end_commitment and (placed == NONE or draw(p.dice, CHOICES) < 0.15):
         move.hope = np.inf
-        _move_commitment(s, p, move, number, placed)
+        move_commitment(s, p, move, number, placed)
         return
     if p.standings[number].changes > 0 and draw(p.dice, CHOICES) < 0.3:
         near = pick(p.dice, stock.first_option, stock.first_option + (stock.end_option - stock.first_option) // 6)
@@ -249,66 +184,6 @@ def _move_shipment(s: Arrays, p: Draft, move: Records, joint: int, placed: int, 
 def _set_departure(s: Arrays, p: Draft, move: Records, number: int, period: int, action: int) -> None:
     capacity = s.capacities[number]
     for place in range(capacity.first_user, capacity.end_user):
-        index = _option_in(s, s.loads[s.loaders[place]].source, period)
+        index = option_in(s, s.loads[s.loaders[place]].source, period)
         if index != NONE and s.options[index].firm < 0 and p.orders[index].open != (action == OPEN):
             add_edit(p, move, index, action, 0.0)
-
-
-@routine
-def _option_in(s: Arrays, number: int, period: int) -> int:
-    source = s.sources[number]
-    if source.first_period <= period < source.end_period:
-        return s.option_at[source.first_index + period - source.first_period]
-    return NONE
-
-
-@routine
-def make_room(s: Arrays, p: Draft, move: Records, number: int, vacated: int, odds: float) -> None:
-    """Displaces another item's order from each capacity that is full. It may take the place that is `vacated`."""
-    option = s.options[number]
-    source = s.sources[option.source]
-    for index in range(source.first_load, source.end_load):
-        load = s.loads[index]
-        capacity = s.capacities[load.capacity]
-        mapping = s.maps[load.map, option.period]
-        slot = s.slots[capacity.first + mapping.period]
-        free = slot.available - p.usage[capacity.first + mapping.period].load
-        setup = 0.0 if p.orders[number].quantity > 0 else load.per_order * mapping.setup_share
-        no_setup_fits = free < setup - slot.noise
-        is_tight = load.per_unit > 0 and free < setup + 0.15 * slot.available
-        if mapping.share + mapping.setup_share == 0 or not (
-            (no_setup_fits and capacity.hard) or (is_tight and draw(p.dice, CHOICES) < odds)
-        ):
-            continue
-        if move.end_edit - move.first_edit > _MOST_EDITS:
-            return
-        other = _occupant(s, p, load.capacity, mapping.period, source.stock)
-        if other == NONE:
-            continue
-        add_edit(p, move, other, DISPLACE, 0.0)
-        if draw(p.dice, CHOICES) < 0.5:
-            period = s.options[other].period + pick(p.dice, -3, 4) if vacated == NONE else s.options[vacated].period
-            instead = _option_in(s, s.options[other].source, period)
-            if instead != NONE and instead != other:
-                add_edit(p, move, other, CLOSE, 0.0)
-                add_edit(p, move, instead, OPEN, 0.0)
-
-
-@routine
-def _occupant(s: Arrays, p: Draft, number: int, period: int, stock: int) -> int:
-    """A planned order of another stock in that period of a capacity."""
-    capacity = s.capacities[number]
-    count = capacity.end_user - capacity.first_user
-    start = pick(p.dice, 0, count)
-    for step in range(count):
-        load = s.loads[s.loaders[capacity.first_user + (start + step) % count]]
-        source = s.sources[load.source]
-        own_period = s.maps[load.map, period].inverse
-        while source.stock != stock and 0 <= own_period < source.end_period:
-            if s.maps[load.map, own_period].period != period:
-                break
-            index = _option_in(s, load.source, own_period)
-            if index != NONE and p.orders[index].quantity > 0 and s.options[index].firm < 0:
-                return index
-            own_period += 1
-    return NONE

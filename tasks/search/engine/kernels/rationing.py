@@ -6,19 +6,7 @@ from ....compiled import routine
 from ....model.structure.records import NONE, Arrays, Records
 from .netting import list_wants
 from .projection import project
-from .state import (
-    ALLOWED,
-    ARRIVING,
-    FLOOR,
-    OUTFLOW,
-    SHORT,
-    SUPPLY,
-    TAKEN,
-    WITHIN_MOVE,
-    Draft,
-    draw,
-    enqueue,
-)
+from .state import ALLOWED, ARRIVING, FLOOR, OUTFLOW, SHORT, SUPPLY, TAKEN, WITHIN_MOVE, Draft, draw, enqueue
 
 # Which of a user's takings can be cut.
 _OF_OTHERS, _NEW, _ANY = range(3)

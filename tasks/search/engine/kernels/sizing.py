@@ -6,8 +6,9 @@ import numpy as np
 
 from ....compiled import routine
 from ....model.structure.records import NONE, Arrays, Records
+from .orders import orders_in, resize
 from .patterns import adds_a_day
-from .state import BARRED, CLOSED, FLOOR, OPENED, POOL, RESERVES, ROOM, Draft, orders_in, resize
+from .state import BARRED, CLOSED, FLOOR, OPENED, POOL, RESERVES, ROOM, Draft
 
 _WHOLE = 1e-9
 """A count of multiples that is this near to a whole number is that number."""
