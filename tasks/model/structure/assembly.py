@@ -44,7 +44,7 @@ from .capacities import SUPPLY, Capacities, list_capacities
 from .commitments import commitment_records
 from .demands import IS_FIRM, Demands, list_demands
 from .kits import Kits, list_kit_lines, list_kits
-from .options import placed, with_prices
+from .options import list_by_products, placed, with_prices
 from .periods import Maps, laid_out, numbered, with_period_counts
 from .previous import add_previous_orders
 from .records import Arrays, Records, as_records, blank, delimit
