@@ -11,6 +11,7 @@ from typing import Any
 import polars as pl
 
 from ...schemas.declare import INSTANT, Column, Table
+from ...schemas.settings import SETTINGS
 from ...schemas.short_form import ITEMS, SHORT_FORM
 from ...schemas.tables import TABLES
 from .figures import count_changes
@@ -118,7 +119,14 @@ def order_changes(before: RunView, after: RunView) -> pl.DataFrame:
 
 def setting_changes(before: RunView, after: RunView) -> dict[str, tuple[Any, Any]]:
     old, new = (json.loads(view.run.get("settings") or "{}") for view in (before, after))
-    return {key: (old.get(key), new.get(key)) for key in old | new if old and new and old.get(key) != new.get(key)}
+    if not (old and new):
+        return {}
+    # A run of an earlier release lacks the later settings, and rolling forward sets `keep_orders` by itself.
+    defaults = {key: column.default for key, column in SETTINGS.items() if column.since > 1}
+    old, new = defaults | old, defaults | new
+    return {
+        key: (old.get(key), new.get(key)) for key in old | new if old.get(key) != new.get(key) and key != "keep_orders"
+    }
 
 
 def input_changes(before: RunView, after: RunView) -> pl.DataFrame:

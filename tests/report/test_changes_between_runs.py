@@ -150,3 +150,9 @@ def test_a_row_without_a_key_is_known_by_its_reference_or_by_all_but_one_cell():
 def test_a_run_with_no_plan_drops_no_order():
     failed = RunView(RUN | {"status": "infeasible", "objective": None}, {}, {})
     assert changes_between(orders([(3, 10)]), failed).orders.is_empty()
+
+
+def test_a_setting_that_an_earlier_release_lacked_has_its_default():
+    later = '{"gap": 0.2, "steady_zone": "14d", "seed": 3, "keep_orders": true}'
+    runs = (RunView(RUN | {"settings": text}, {}, {}) for text in ('{"gap": 0.1}', later))
+    assert changes_between(*runs).settings == {"gap": (0.1, 0.2), "seed": (0, 3)}

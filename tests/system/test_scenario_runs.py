@@ -153,4 +153,9 @@ def test_a_dask_worker_that_is_lost_costs_only_the_scenario_in_hand(
     begun = [line for path in tmp_path.glob("*.tries") for line in path.read_text().splitlines()]
     assert (len(cluster.scheduler.workers), len(begun)) == (1, len(PROFITS) + 1)
     assert {row["scenario"]: row["objective"] for row in found["scenarios"]} == pytest.approx(PROFITS)
+    more = found["scenarios"][1]
+    assert [(rank["rank"], rank["value"]) for rank in more["ranks"]] == [("profit", pytest.approx(PROFITS["more"]))]
+    assert [(row["table"], row["column"], row["before"]) for row in more["input_changes"]] == [
+        ("demand", "quantity", "30")
+    ]
     check_lake(Lake(tmp_path / "lake"))

@@ -217,7 +217,9 @@ def test_too_few_hours_are_named_at_the_order_and_among_the_bottlenecks(show, wi
     page.click("#customers button:text('SO-1047')")
     assert "assembly" in page.text_content("dialog .why")
     assert listed(page, "#bottlenecks", "Capacity", "One more is worth") == [("assembly", "–")]
-    assert re.search(r"more hours from 2027-01-\d+ to 2027-01-17, .* would ship sooner", page.text_content("#bottlenecks .below"))
+    assert re.search(
+        r"more hours from 2027-01-\d+ to 2027-01-17, .* would ship sooner", page.text_content("#bottlenecks .below")
+    )
 
 
 def test_a_comparison_opens_on_the_orders_that_slip_and_names_the_changed_row(show, shops):
