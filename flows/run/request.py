@@ -23,7 +23,7 @@ CARRIED = ("stock", "receipts", "vehicles", "machines", "backlog", "prices")
 class Prepared:
     """The case to plan and store in place of the one that was read, and a plan to start from.
 
-    With a `refusal`, the case is not planned, and that is the run's message.
+    With a `refusal`, the case is not planned, unless it is a scenario that drops rows on purpose.
     """
 
     case: "Case"
@@ -85,7 +85,5 @@ def _from_last_plan(raw: "RawCase | None", case: "Case", lake: "Lake", carry: Co
     assert raw is not None, "only the case as it was read shows which cells are empty"
     run_id, last = read_last_plan(lake, case.settings)
     refusal, doubts = check_export(raw, last, carry)
-    if refusal:
-        return Prepared(case, parent_run_id=run_id, refusal=refusal)
     rolled, warnings = roll_forward(raw, case, last, carry)
-    return Prepared(rolled, last.plan if last else None, [*doubts, *warnings], run_id)
+    return Prepared(rolled, last.plan if last else None, [*doubts, *warnings], run_id, refusal)
