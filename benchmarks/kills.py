@@ -19,12 +19,12 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
+import psutil
 from chainplan.flows import Lake, pipeline, server
 from chainplan.flows.run.progress import Progress
 from chainplan.flows.run.request import Request
 from chainplan.schemas.lake import PLANNED, SCHEMAS
-from chainplan.tasks.publish import lease
-from chainplan.tasks.publish.delta import RunTable
+from chainplan.tasks.publish import delta, lease
 from chainplan.tasks.publish.journal import Journal
 from prefect import Task
 from prefect.utilities.annotations import quote
@@ -35,13 +35,13 @@ PROFIT = 70 * (10 - 2)
 KILLS_IN_A_LAKE = 10
 BETWEEN = "between the first write and the commit of runs"
 Moment = tuple[Any, str, int]
-"""The kill comes within some milliseconds of the n-th call of an object's function."""
+"""The kill comes within some milliseconds after the n-th call of an object's function has returned."""
 ELSEWHERE = [
     (lease.Lease, "held", 1),
     (Journal, "recover", 1),
     (Journal, "save", 2),
-    (Lake, "compact", 1),
-    (Journal, "clear", 1),
+    (Journal, "confirm_turn", 2),
+    (Lake, "publish", 1),
 ]
 
 
@@ -70,9 +70,10 @@ def die_at(owner: Any, name: str, calls: int, delay: float) -> None:
     counter = count(1)
 
     def fatal(*args: Any, **kwargs: Any) -> Any:
+        result = honest(*args, **kwargs)
         if next(counter) == calls:
             threading.Timer(delay, os.kill, [os.getpid(), signal.SIGKILL]).start()
-        return honest(*args, **kwargs)
+        return result
 
     setattr(owner, name, fatal)
 
@@ -114,7 +115,7 @@ def kill_in(url: str, mock: S3Mock | None, kills: int, state: Path, dice: random
 
     def exit_code(moment: Moment | None) -> int | None:
         environment = {"XDG_STATE_HOME": str(state / str(machine))}
-        process = context.Process(target=run, args=(url, environment, moment, dice.uniform(0, 0.03)))
+        process = context.Process(target=run, args=(url, environment, moment, dice.uniform(0, 0.02)))
         if mock:
             mock.refuse = lambda _: 503 if dice.random() < 1 / 40 else None
             mock.lose_answer = lambda _: dice.random() < 1 / 39
@@ -131,13 +132,13 @@ def kill_in(url: str, mock: S3Mock | None, kills: int, state: Path, dice: random
     plans: list[str] = []
     if exit_code(None):
         raise SystemExit("the first run failed")
+    [tables] = map(len, files_by_run(lake).values())
     for number in range(kills):
-        # The first call creates the lake. Tables are written eight at a time, so the twelfth follows a commit.
-        writing = (RunTable, "add", dice.randint(12, len(SCHEMAS) + 1))
+        writing = (delta, "write_deltalake", dice.randint(1, tables - 2))
         if exit_code(dice.choice(ELSEWHERE) if number % 10 == 9 else writing) != -signal.SIGKILL:
             yield "a run failed before its kill"
         held = files_by_run(lake)
-        yield BETWEEN if any("runs" not in tables for tables in held.values()) else "before or after that"
+        yield BETWEEN if any("runs" not in found for found in held.values()) else "before or after that"
         yield from faults(lake, held, plans)
         if mock and number % 2:
             machine += 1
@@ -146,8 +147,14 @@ def kill_in(url: str, mock: S3Mock | None, kills: int, state: Path, dice: random
             yield "the next run failed"
         held = files_by_run(lake)
         yield from faults(lake, held, plans)
-        yield from ("a killed run's rows stay" for tables in held.values() if "runs" not in tables)
+        yield from ("a killed run's rows stay" for found in held.values() if "runs" not in found)
     yield from faults(lake, rows_by_run(lake), plans)
+
+
+def cpu_seconds() -> float:
+    """The runs are children of the server that forks them."""
+    here = psutil.Process()
+    return sum(sum(process.cpu_times()[:4]) for process in (here, *here.children()))
 
 
 def main() -> None:
@@ -169,6 +176,7 @@ def main() -> None:
                 url, failing = (f"s3://{name}/lake", mock) if store == "S3" else (f"{folder}/{name}", None)
                 kills = min(KILLS_IN_A_LAKE, args.kills // 2 - first)
                 seen.update((store, what) for what in kill_in(url, failing, kills, Path(folder), dice))
+                print(f"{store}: {first + kills} kills, {cpu_seconds():.0f} CPU s so far", flush=True)
     for (store, what), times in sorted(seen.items()):
         print(f"{store:<7}{times:>4}  {what}")
     raise SystemExit(any(what not in (BETWEEN, "before or after that") for _, what in seen))

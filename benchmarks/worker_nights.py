@@ -68,7 +68,7 @@ def nights(home: Path, stack: ExitStack) -> None:
     def night(what: str, seconds: float, waits: float = 0, fault: Callable[[Any], float] | None = None) -> None:
         """`fault` is given the flow run, and says when the night has a reason to end."""
         with take_turn(lake, name, None, lambda: None):
-            started = deployment.trigger("nightly", {"time_limit": seconds, "gap": 0, "max_gap": 1}, None)
+            started = deployment.trigger("nightly", {"time_limit": seconds, "gap": 0, "max_gap": None}, None)
             run = until(lambda: (found := client.read_flow_run(started.id)).state.is_running() and found)
             began = time.time()
             time.sleep(waits)
