@@ -15,7 +15,8 @@ from .firm import is_pick
 
 SOURCE = ["machine", "lane", "product"]
 _ORDER = [*SOURCE, "start"]
-_JUST_BELOW = 1 - 1e-4
+_LEAST_WASTE = 0.25
+"""Of an order. To hold less than this for a while is better than to ask the supplier for another quantity."""
 
 RAISED = Constraint(
     "order_raised", _ORDER, "order ≤ the previous quantity + big_m × raised", NO_LIMIT, big_m=BigM("raised")
@@ -24,7 +25,7 @@ LOWERED = Constraint("order_lowered", _ORDER, "order ≥ the previous quantity �
 WASTED = Constraint(
     "order_wasted",
     _ORDER,
-    "Σ order, released from then until steady_zone later, < the zone's previous orders from then on, if wasted",
+    "if wasted: Σ order within steady_zone from then ≤ the zone's previous orders from then on − ¼ of this one",
     NO_LIMIT,
 )
 CHANGES_UP = Constraint("changes_up", SOURCE, "changes ≥ Σ raised", NO_LIMIT)
@@ -42,7 +43,7 @@ def is_steadied(case: Case) -> bool:
 def list_previous_orders(timeline: Timeline) -> pl.DataFrame:
     """By source and the `start` of their period. One that was due to start before the plan has no `period`.
 
-    One that `is_steady` is waste if all that is released from its own release `until` then is less than its `claim`.
+    One that `is_steady` is waste if all that is released from its own release `until` then is at most its `claim`.
     """
     case = timeline.case
     batches = case["previous_batches"].join(case["machines"].select("machine", "scale"), on="machine", how="left")
@@ -61,7 +62,7 @@ def list_previous_orders(timeline: Timeline) -> pl.DataFrame:
     until = as_times(later(releases, Duration.parse(settings.steady_zone), settings.timezone)[which])
     orders = orders.with_columns(until=until, is_steady=in_steady_zone(timeline))
     claim = (pl.col("quantity") * pl.col("is_steady")).cum_sum(reverse=True).over(SOURCE)
-    return orders.with_columns(claim=_JUST_BELOW * claim)
+    return orders.with_columns(claim=claim - _LEAST_WASTE * pl.col("quantity"))
 
 
 def in_steady_zone(timeline: Timeline) -> pl.Expr:

@@ -86,7 +86,7 @@ HOLDER = record_type(counts="steady_periods first_previous end_previous")
 """The sources of an item on one machine or lane. Their orders in the first periods lie in the steady zone."""
 
 PREVIOUS = record_type("quantity claim", "option first_period last_period")
-"""An order of last night's steady zone. It was waste if less than its `claim` is ordered in these periods."""
+"""An order of last night's steady zone. It was waste if at most its `claim` is ordered in these periods."""
 
 USE = record_type("quantity", "source stock map")
 """What a unit of an order takes from a stock. A by-product is negative."""

@@ -20,6 +20,8 @@ from .parameters import Parameters
 
 _POLL_SECONDS = 0.02
 _SPREAD_OF_HEAT = 10.0
+_LENIENCY = 1e3
+"""Rounding all the orders of a plan can add up to more than the noise of one."""
 _NO_STOCKS = np.zeros(0, np.int64)
 
 
@@ -53,13 +55,11 @@ class Annealing:
             known = s.options["period"] <= s.options["period"][quantities > 0].max(initial=NONE)
             if len(s.holders):
                 # What has no lots is ordered as it is needed, once it is out of the steady zone.
-                steady = (
-                    s.options["period"]
-                    < np.append(s.holders["steady_periods"], 0)[s.sources["holder"]][s.options["source"]]
-                )
+                holders = s.sources["holder"][s.options["source"]]
+                steady = s.options["period"] < s.holders["steady_periods"][holders]
                 known &= steady | (self._weights > 1)[s.sources["stock"]][s.options["source"]]
-                known &= (s.sources["holder"] != NONE)[s.options["source"]]
-                draft.orders["kept"] = steady & (quantities > 0)
+                known &= holders != NONE
+                draft.orders["kept"] = steady & (holders != NONE) & (quantities > 0)
             draft.orders["open"][known] = quantities[known] > 0
             draft.orders["open"][quantities > 0] = True
         commitments = s.commitments
@@ -85,6 +85,7 @@ class Annealing:
             if s.goals["safety_rank"][0] != NONE:
                 self._share_out(turn, self._limits.share(self._parameters.time_for_a_turn))
         self._retime()
+        self._shed()
         self.work = 0.0
         self._scales = _scales(_cost_of_an_order(s, draft), self._weights)
         return whole
@@ -128,7 +129,7 @@ class Annealing:
         return whole
 
     def _retime(self) -> None:
-        """Tries each open order on its own date and on earlier ones, and lets go of each of last night's orders."""
+        """Tries each open order on its own date and on earlier ones."""
         s = self._s
         receipts = s.commitments[s.commitments["is_receipt"]]
         is_work = ~s.commitments["is_receipt"][s.dates["commitment"]]
@@ -143,11 +144,17 @@ class Annealing:
         for options, actions in (
             (np.maximum(receipts["home"], receipts["first_option"]), at_home),
             (receipts["first_option"], READY),
-            (np.flatnonzero(self._draft.orders["kept"]), OPEN),
         ):
             moves, edits = edit_moves(options, actions, 0)
             moves["threshold"] = -1.0
             self._make(moves, edits)
+
+    def _shed(self) -> None:
+        """Lets go of each of last night's orders, in case much of it is needed only much later."""
+        moves, edits = edit_moves(np.flatnonzero(self._draft.orders["kept"]), OPEN, 0)
+        moves["threshold"] = -1.0
+        moves["sheds"] = True
+        self._make(moves, edits)
 
     def _share_out(self, turn: int, limits: Limits) -> None:
         """Scarce goods are far easier to move within a class before the later classes have orders of their own."""
@@ -287,6 +294,7 @@ def idle_calls(s: Arrays) -> list[tuple[Callable[..., Any], tuple[Any, ...]]]:
 def outcome_of(s: Arrays, quantities: Records) -> tuple[Outcome, Records]:
     """With its score, worked out afresh. A lane below its least load is a broken rule."""
     draft = empty_draft(s)
+    draft.counts["leniency"] = _LENIENCY
     expired = _expired(s)
     work_out(s, draft, quantities, expired)
     score = draft.change.copy()

@@ -49,6 +49,7 @@ def new_move(p: Draft, root: int) -> Records:
     move.protect = ALL_TURNS
     move.give_up = NONE
     move.steals = False
+    move.sheds = False
     move.tidies = False
     move.rounds = 0
     move.threshold = 0.0
@@ -75,6 +76,7 @@ def attempt(s: Arrays, p: Draft, move: Records, edits: Records) -> bool:
     p.dice[WITHIN_MOVE] = move.seed
     p.counts[0].blocked = NONE
     p.counts[0].blocked_seen = 0
+    p.counts[0].counts_shedding = not move.sheds
     displaces = False
     for index in range(move.first_edit, move.end_edit):
         _apply(s, p, edits[index])

@@ -44,10 +44,11 @@ def count_extra_days(s: Arrays, p: Draft, number: int) -> float:
 
 
 @routine
-def count_changes(s: Arrays, p: Draft, number: int) -> float:
-    """An order that has moved is one that is raised and one that is lowered, and counts once."""
+def count_changes(s: Arrays, p: Draft, number: int) -> tuple[float, float]:
+    """An order that has moved is raised and lowered, and counts once. Also returns how many more only shed waste."""
     stock = s.stocks[number]
     changes = 0.0
+    shed = 0.0
     for holder in range(stock.first_holder, stock.end_holder):
         raised = 0
         for index in range(stock.first_option, stock.end_option):
@@ -56,13 +57,16 @@ def count_changes(s: Arrays, p: Draft, number: int) -> float:
                 is_steady = option.period < s.holders[holder].steady_periods
                 raised += is_steady and p.orders[index].quantity > option.previous * (1 + _SAME) + stock.noise
         lowered = 0
+        wasted = 0
         for index in range(s.holders[holder].first_previous, s.holders[holder].end_previous):
             previous = s.previous[index]
             quantity = 0.0 if previous.option == NONE else p.orders[previous.option].quantity
             if quantity < previous.quantity * (1 - _SAME) - stock.noise:
-                lowered += _ordered_after(s, p, number, holder, previous) >= previous.claim
-        changes += max(raised, lowered)
-    return changes
+                lowered += 1
+                wasted += _ordered_after(s, p, number, holder, previous) <= previous.claim + stock.noise
+        changes += max(raised, lowered - wasted)
+        shed += max(raised, lowered) - max(raised, lowered - wasted)
+    return changes, shed
 
 
 @routine

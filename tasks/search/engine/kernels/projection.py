@@ -33,20 +33,21 @@ def project(s: Arrays, p: Draft, number: int, protect: int) -> None:
         if not stock.perishes or not _expire(s, p, number) or not passes_left:
             break
 
+    tolerance = stock.noise * p.counts[0].leniency
     cost = 0.0
     lacking = max(0.0, stock.final_min - rows[STOCK_LEVEL, periods]) if stock.final_min > 0 else 0.0
     for k in range(periods):
         level = rows[STOCK_LEVEL, k]
         if level > 0:
             cost += level * s.buckets[stock.first + k].holding
-        elif level < -stock.noise:
+        elif level < -tolerance:
             lacking -= level
     if stock.perishes:
         for k in range(periods):
             cost += rows[EXPIRED, k] * s.buckets[stock.first + k].expiry_cost
     standing.cost += cost
     standing.broken = 0.0
-    if lacking > stock.noise:
+    if lacking > tolerance:
         standing.short = True
         standing.broken = _as_breach(lacking, stock.flow)
     if stock.limited:
@@ -90,7 +91,7 @@ def _add_up_supply(s: Arrays, p: Draft, number: int) -> None:
     standing.cost = cost
     standing.earliness = earliness
     standing.preference = preference
-    standing.changes = count_changes(s, p, number)
+    standing.changes, standing.shed = count_changes(s, p, number)
     if stock.spaced:
         standing.extra_days = count_extra_days(s, p, number)
     add_up_commitments(s, p, number)
@@ -186,7 +187,7 @@ def _check_ceiling(s: Arrays, p: Draft, number: int) -> None:
     excess = 0.0
     for k in range(stock.periods):
         closing = p.rows[STOCK_LEVEL, k] + stock.waits * p.rows[ARRIVING, k + 1]
-        excess += max(0.0, closing - s.buckets[stock.first + k].ceiling - stock.noise)
+        excess += max(0.0, closing - s.buckets[stock.first + k].ceiling - stock.noise * p.counts[0].leniency)
     if excess > 0:
         p.standings[number].broken += _as_breach(excess, stock.flow)
 

@@ -84,7 +84,7 @@ def propose_saving(s: Arrays, p: Draft, move: Records, number: int, epoch: Recor
         move.hope = np.inf
         move_commitment(s, p, move, number, placed)
         return
-    if p.standings[number].changes > 0 and draw(p.dice, CHOICES) < 0.3:
+    if p.standings[number].changes + p.standings[number].shed > 0 and draw(p.dice, CHOICES) < 0.3:
         near = pick(p.dice, stock.first_option, stock.first_option + (stock.end_option - stock.first_option) // 6)
         _keep_again(s, p, move, number, _next_order(s, p, number, near))
         return

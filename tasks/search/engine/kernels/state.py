@@ -34,7 +34,7 @@ SERVICE = record_type("lateness saved_lateness")
 USAGE = record_type("load saved_load pending", "orders saved_orders", "touched")
 """`pending` is what an order that is being sized would add to the setups of its groups."""
 
-_SCORES = "broken unserved days_late extra_days shortfall preference changes cost earliness pulled"
+_SCORES = "broken unserved days_late extra_days shortfall preference changes shed cost earliness pulled"
 STANDING = record_type(
     " ".join(f"{name} saved_{name}" for name in _SCORES.split()),
     flags="touched queued short capped",
@@ -42,7 +42,7 @@ STANDING = record_type(
 """One for each stock. A `short` one cannot give all that is taken from it, or has been promised."""
 
 MOVE = record_type(
-    "until threshold hope", "root wish depth protect give_up rounds seed first_edit end_edit", "steals tidies"
+    "until threshold hope", "root wish depth protect give_up rounds seed first_edit end_edit", "steals sheds tidies"
 )
 """What a move asks for, beside its edits. Turns are those of the demands, with safety stock last.
 
@@ -51,6 +51,7 @@ depth      what has been promised in later turns is forgotten
 protect    what has been promised up to this turn is not given to new orders
 give_up    a demand of the root that is no longer planned for
 steals     what is short may be taken from other orders
+sheds      an order of last night's may lose for free what is needed only much later; no saving is worth that
 tidies     it only takes waste off last night's orders, which counts as no change
 rounds     how often orders may be cut for lack of components
 threshold  by how much the cost may rise
@@ -67,13 +68,14 @@ WINDOW = 96
 """The most options that one recursion looks at."""
 
 COUNTS = record_type(
-    "work passed_on",
+    "work passed_on leniency",
     "queued touched touched_slots open closed reserves barred blocked blocked_seen moves edits gains",
-    "untidy",
+    "untidy counts_shedding",
 )
 """How much of each list is in use. `work` counts the periods that were planned, and `gains` the gains in service.
 
 `passed_on` is what the move adds to the holding of components, if their orders stay as they are.
+A rule is broken by more than `leniency` times a stock's noise.
 """
 
 
@@ -133,6 +135,7 @@ def empty_draft(s: Arrays) -> Draft:
         dice=np.ones(2, np.int64),
     )
     draft.orders["cap"] = np.inf
+    draft.counts["leniency"] = 2.0  # netting leaves up to the noise itself
     draft.timings.view(np.int64, np.ndarray)[:] = NONE
     return draft
 

@@ -68,6 +68,7 @@ def _keep_stock(s: Arrays, p: Draft, number: int) -> None:
     standing.saved_extra_days = standing.extra_days
     standing.saved_preference = standing.preference
     standing.saved_changes = standing.changes
+    standing.saved_shed = standing.shed
     standing.saved_pulled = standing.pulled
     standing.saved_cost = standing.cost
     standing.saved_earliness = standing.earliness
@@ -109,6 +110,7 @@ def _restore_stock(s: Arrays, p: Draft, number: int) -> None:
     standing.extra_days = standing.saved_extra_days
     standing.preference = standing.saved_preference
     standing.changes = standing.saved_changes
+    standing.shed = standing.saved_shed
     standing.pulled = standing.saved_pulled
     standing.cost = standing.saved_cost
     standing.earliness = standing.saved_earliness
