@@ -35,7 +35,9 @@ def complete_rows(case: Case) -> pl.DataFrame:
     """The rows of `demand` whose `ship_complete` has effect, with their `index`, and when their order is `due_at`."""
     is_order = pl.col("kind").eq_missing("order") & pl.col("reference").is_not_null() & pl.col("end").is_null()
     rows = (
-        case["demand"].with_row_index().filter("ship_complete", is_order, pl.lit(case.settings.objective == "service"))
+        case["demand"]
+        .with_row_index()
+        .filter("ship_complete", is_order, pl.col("quantity") > 0, pl.lit(case.settings.objective == "service"))
     )
     can_wait = pl.col("backorders") & (pl.col("curve") == "fixed") & pl.col("max_lateness").is_null()
     markets = case["markets"].select("market", "product", "scale", can_wait=can_wait).unique()

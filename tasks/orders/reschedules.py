@@ -44,17 +44,22 @@ def reschedules(network: Network) -> pl.DataFrame:
 
     unserved = unserved_demand(network)
     waiting = waiting_orders(network)
-    ahead = earlier_needs(network, unserved, waiting)
     expected = {stock: int(planned[numbers[-1]]) for stock, numbers in by_stock.items()}
-    starved = starved_periods(network, unserved, waiting, expected)
-    targets = safety_targets(replay, network.played.levels.outflow)
+    # An open work order that waits gets advice of its own, which may be to cancel it.
+    promised = [order for order in waiting if getattr(order.row, "due_at", None) is None]
+    starved = starved_periods(network, unserved, promised, expected)
+    levels = network.played.levels
+    targets = safety_targets(replay, levels.outflow)
+    spare = np.where(targets > 0, np.minimum(levels.kept, levels.guarded - targets), levels.kept)
+    ahead = earlier_needs(network, unserved, waiting, spare)
+    for_demand = earlier_needs(network, unserved, promised, levels.kept) if starved.keys() & by_stock.keys() else {}
     needed = np.full(len(orders), _NEVER)
     holds_up = np.zeros(len(orders), np.bool_)
     for stock, numbers in by_stock.items():
         brings = floats(orders[number].brings for number in numbers)
-        need = _first_needs(network, stock, planned[numbers], brings, ahead.get(stock), targets)
-        needed[numbers] = need.at_all
+        needed[numbers] = _first_needs(network, stock, planned[numbers], brings, ahead.get(stock), targets).at_all
         if stock in starved:
+            need = _first_needs(network, stock, planned[numbers], brings, for_demand.get(stock), targets)
             times = network.deadlines(stock)[starved[stock]]
             holds_up[numbers] = np.searchsorted(times, need.for_use) < np.searchsorted(times, planned[numbers])
 

@@ -175,7 +175,9 @@ def _only_under_service(case: Case) -> Iterator[Finding]:
 
 
 def _incomplete_orders(case: Case) -> Iterator[Finding]:
-    marked = case["demand"].with_row_index().filter("ship_complete", _KIND.ne_missing("shipped"))
+    marked = (
+        case["demand"].with_row_index().filter("ship_complete", _KIND.ne_missing("shipped"), pl.col("quantity") > 0)
+    )
     if marked.is_empty() or case.settings.objective != "service":
         return
     rows = marked.join(complete_rows(case), on="index", how="anti")

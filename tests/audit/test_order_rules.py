@@ -282,6 +282,10 @@ def test_a_complete_order_is_not_delivered_in_parts_or_on_another_day(decisions)
     assert "market.ship_complete" in broken(complete_order(), **shipped(*decisions))
 
 
+def test_a_line_that_has_gone_already_sets_no_date():
+    assert rank(complete_order("|shop,A,@9,0,order,SO,true"), "orders", **shipped(1, 1)) == 0
+
+
 def test_another_order_may_pass_a_complete_one():
     case = complete_order("|shop,A,@2,4,order,later,")
     assert rank(case, "orders", **shipped(5, 5, 5, [("out", "A", 2, 4)])) == pytest.approx(2 * 4)

@@ -6,18 +6,19 @@ import polars as pl
 from audit.variants import with_tables
 from chainplan.tasks.audit import mend
 from chainplan.tasks.orders.tables import firm_order_warnings, order_tables
-from planning import solve_case
+from chainplan.tasks.timescales import build_timeline
+from search.engine.planned import planned
 
 OPPOSITES = {"expedite": {"push_out", "cancel"}, "pull_in": {"push_out", "cancel"}, "push_out": {"expedite", "pull_in"}}
 
 
 def advised(case):
     """The rows of `reschedules` by reference, and the plan's ranks."""
-    solved = solve_case(case)
-    mended = mend(case, solved.plan, solved.objective)
+    found = planned(case)
+    mended = mend(case, found.plan)
     waiting = mended.plan["order_dates"].filter(pl.col("kind").str.starts_with("firm"), pl.col("planned_at").is_null())
     assert len(firm_order_warnings(case, mended.plan)) >= waiting.height
-    rows = order_tables(case, solved.timeline, mended.plan)["reschedules"]
+    rows = order_tables(case, build_timeline(case), mended.plan)["reschedules"]
     return {row["reference"]: row for row in rows.iter_rows(named=True)}, mended.audit.ranks
 
 

@@ -30,7 +30,10 @@ class _Supplies(Columns):
     order: Ints
 
 
-def earlier_needs(network: Network, unserved: dict[Node, Floats], waiting: list[WaitingOrder]) -> dict[Node, Floats]:
+def earlier_needs(
+    network: Network, unserved: dict[Node, Floats], waiting: list[WaitingOrder], spare: Floats
+) -> dict[Node, Floats]:
+    """`spare` is what each cell of the stocks can give. Where that is below 0, the stock itself needs more."""
     ahead: dict[Node, Floats] = defaultdict(float, unserved)  # pyright: ignore[reportAssignmentType]
     for order in waiting:
         for part, rates in order.way.parts.items() if len(order.way.starts) else ():
@@ -39,11 +42,13 @@ def earlier_needs(network: Network, unserved: dict[Node, Floats], waiting: list[
             rate = rates[min(np.searchsorted(order.way.starts, order.due), len(rates) - 1)]
             ahead[part] = ahead[part] + order.brings * rate * ((ends > order.due) & np.logical_not(started))
     supplies = _Fifo(network)
-    for node in network.users_first(list(ahead)):
-        if node not in ahead:
-            continue
-        missing = ahead[node] - (network.played.levels.kept[network.cells(node)] if node.table == "stocks" else 0)
-        missing[missing <= _ROUNDING * ahead[node].max()] = 0
+    levels = network.played.levels
+    grid = network.replay.grids["stocks"]
+    noise = _ROUNDING * grid.largest(levels.closing + levels.outflow)
+    short = [Node("stocks", stock) for stock in np.flatnonzero(grid.largest(-spare) > noise).tolist()]
+    for node in network.users_first([*ahead, *short]):
+        missing = ahead.get(node, 0.0) - spare[network.cells(node)] if node.table == "stocks" else ahead[node].copy()
+        missing[missing <= (noise[node.number] if node.table == "stocks" else 0.0)] = 0
         if missing.any() and network.ways(node):
             for way, sooner in supplies.sooner(node, missing).items():
                 _pass_on(network, ahead, node, way, sooner)
