@@ -17,6 +17,7 @@ from collections.abc import Iterator
 from datetime import timedelta
 from itertools import count
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import Any
 
 import psutil
@@ -24,8 +25,7 @@ from chainplan.flows import Lake, pipeline, server
 from chainplan.flows.run.progress import Progress
 from chainplan.flows.run.request import Request
 from chainplan.schemas.lake import PLANNED, SCHEMAS
-from chainplan.tasks.publish import delta, lease
-from chainplan.tasks.publish.journal import Journal
+from chainplan.tasks.publish import lease
 from prefect import Task
 from prefect.utilities.annotations import quote
 from s3_mock import S3Mock
@@ -33,15 +33,24 @@ from s3_year import CASE, SETTINGS
 
 PROFIT = 70 * (10 - 2)
 KILLS_IN_A_LAKE = 10
+PUBLISH = "chainplan.tasks.publish"
+PRELOADED = [
+    "chainplan.flows.pipeline",
+    "chainplan.tasks.roll",
+    "botocore.session",
+    "obstore",
+    "moto.server",
+    "moto.s3.models",
+]
 BETWEEN = "between the first write and the commit of runs"
-Moment = tuple[Any, str, int]
+Moment = tuple[str, str, int]
 """The kill comes within some milliseconds after the n-th call of an object's function has returned."""
 ELSEWHERE = [
-    (lease.Lease, "held", 1),
-    (Journal, "recover", 1),
-    (Journal, "save", 2),
-    (Journal, "confirm_turn", 2),
-    (Lake, "publish", 1),
+    (f"{PUBLISH}.journal:Journal", "save", 1),
+    (f"{PUBLISH}.journal:Journal", "recover", 1),
+    (f"{PUBLISH}.journal:Journal", "save", 2),
+    (f"{PUBLISH}.journal:Journal", "confirm_turn", 2),
+    (f"{PUBLISH}:Lake", "publish", 1),
 ]
 
 
@@ -65,7 +74,8 @@ def run(url: str, environment: dict[str, str], moment: Moment | None, delay: flo
     raise SystemExit(not (result.has_plan and result.objective == PROFIT))
 
 
-def die_at(owner: Any, name: str, calls: int, delay: float) -> None:
+def die_at(place: str, name: str, calls: int, delay: float) -> None:
+    owner = resolve_name(place)
     honest = getattr(owner, name)
     counter = count(1)
 
@@ -110,7 +120,7 @@ def faults(lake: Lake, held: dict[str, Counter[str]], plans: list[str]) -> Itera
 def kill_in(url: str, mock: S3Mock | None, kills: int, state: Path, dice: random.Random) -> Iterator[str]:
     """Yields where each kill fell, and each fault."""
     context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload(["__main__", "chainplan.flows.pipeline", "botocore.session", "obstore", "s3_year"])
+    context.set_forkserver_preload(PRELOADED)
     machine = 0
 
     def exit_code(moment: Moment | None) -> int | None:
@@ -134,7 +144,7 @@ def kill_in(url: str, mock: S3Mock | None, kills: int, state: Path, dice: random
         raise SystemExit("the first run failed")
     [tables] = map(len, files_by_run(lake).values())
     for number in range(kills):
-        writing = (delta, "write_deltalake", dice.randint(1, tables - 2))
+        writing = (f"{PUBLISH}.delta", "write_deltalake", dice.randint(1, tables - 2))
         if exit_code(dice.choice(ELSEWHERE) if number % 10 == 9 else writing) != -signal.SIGKILL:
             yield "a run failed before its kill"
         held = files_by_run(lake)

@@ -12,6 +12,7 @@ from prefect.cache_policies import NO_CACHE
 
 from ..schemas.case import Case, Finding, InvalidCase
 from ..schemas.lake import STORED_SHORT_FORM
+from ..schemas.problems import UsageError
 from ..tasks.ingest import RawCase
 from ..tasks.ingest.stored import packed_short_form
 from ..tasks.publish import Lake, lake_tables
@@ -82,6 +83,8 @@ def plan_scenarios(
             _Job(scenario, each, prepare(each.raw, each.case, lake) if prepare else Prepared(each.case), explain)
             for scenario, each in variants.items()
         ]
+        if refusal := next(job.prepared.refusal for job in jobs if job.scenario == BASE):
+            raise UsageError(refusal)
         with closing(_as_they_end(jobs, workers, api)) as ended:
             for job, future in ended:
                 results[job.scenario] = replace(job.result(future), lake=lake.uri)
