@@ -14,7 +14,7 @@ _PREVIOUS = {
     "machines": ("previous_batches", "machine", "start"),
     "lanes": ("previous_shipments", "lane", "departs_at"),
 }
-_LESS = 1 - 1e-4
+_WASTE = 0.25  # of an order: the least saving that makes its change free
 
 
 def changed_orders(played: Played) -> float:
@@ -29,7 +29,7 @@ def changed_orders(played: Played) -> float:
     gains = steady & (new > old + slack)
     losses = np.flatnonzero(steady & (new < old - slack))
 
-    # A loss is free if less is now ordered by one steady zone later than the zone held from then on.
+    # A loss is free if enough less is now ordered by one steady zone later than the zone held from then on.
     key = places.key[losses]
     released = places.time[losses]
     timetable = Timetable(places.key, places.time)
@@ -39,9 +39,8 @@ def changed_orders(played: Played) -> float:
     ordered = totals(loss, new[later], len(losses))
     loss, later = ranges(first, np.searchsorted(places.key, key, "right"))
     held = totals(loss, (old * steady)[later], len(losses))
-    counts = (
-        np.bincount(each, minlength=len(places.keys)) for each in (places.key[gains], key[ordered >= _LESS * held])
-    )
+    is_free = ordered <= held - _WASTE * old[losses] + slack[losses]
+    counts = (np.bincount(each, minlength=len(places.keys)) for each in (places.key[gains], key[~is_free]))
     return float(np.maximum(*counts).sum())
 
 

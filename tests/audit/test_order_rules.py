@@ -245,7 +245,8 @@ def test_no_order_is_released_to_a_supplier_who_has_stopped(loaded, rules):
         ({1: 5, 2: 10, 3: 5, 4: 10}, 2),
         ({2: 10, 4: 10, 9: 10}, 0),  # past the zone
         ({2: 10}, 0),  # dropped as waste
-        ({2: 10, 4: 6}, 0),
+        ({2: 10, 4: 7.5}, 0),
+        ({2: 10, 4: 8}, 1),  # by less than a quarter
         ({2: 10, 9: 10}, 1),  # five days later
         ({2: 10, 10: 10}, 0),  # more than a zone later
         ({4: 20}, 1),
