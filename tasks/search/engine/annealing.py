@@ -185,6 +185,7 @@ class Annealing:
         epoch["heat"] = heat
         for name in ("screened", "shifts", "closings", "openings", "recursions", "displacing"):
             epoch[name] = getattr(self._parameters, name)
+        epoch["least_gain"] = self._parameters.least_gain_of_a_later_night * bool(len(self._s.holders))
         epoch["rounds"] = self._rounds
         epoch["turn"] = turn
         return epoch

@@ -35,7 +35,8 @@ class Parameters:
     """In all, up to which a case gets the `small_work`."""
     work_of_a_later_night: float = 400
     least_of_a_later_night: float = 3e7
-    """A night that starts from the last plan's orders has less to find."""
+    least_gain_of_a_later_night: float = 0.1
+    """A night that starts from the last plan's orders has less to find, and changes none for a trifle."""
     share_without_lots: float = 0.1
     epochs: int = 200
     least_epoch: float = 30

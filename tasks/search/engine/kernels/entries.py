@@ -16,8 +16,11 @@ from .scores import add_slot_score, add_stock_score
 from .state import CHOICES, EXPIRED, OPEN, Draft, draw, pick, touch
 from .undoing import conclude
 
-EPOCH = record_type("work service_share heat screened shifts closings openings recursions displacing", "rounds turn")
+EPOCH = record_type(
+    "work service_share heat least_gain screened shifts closings openings recursions displacing", "rounds turn"
+)
 """So much `work`, of which a share goes to service. The cost may rise by about `heat` times a stock's scale.
+With a `least_gain`, it must instead fall by that share of the scale.
 
 The rest are shares: of the moves that are `screened`, of each kind of move, and of those that are `displacing` an order
 from a capacity that is nearly full. Demands after the `turn` count for nothing.
@@ -88,6 +91,9 @@ def make_moves(arrays: Arrays, draft: Draft, assignment: Assignment) -> int:
                 repeats = (repeats + 1) % _MOVES_IN_A_ROW
                 move = new_move(p, NONE)
                 move.threshold = -epoch.heat * given.scales[number] * np.log(draw(p.dice, CHOICES))
+                if epoch.least_gain > 0:
+                    move.threshold = -1.0
+                    move.least_gain = epoch.least_gain * max(given.scales[number], 0.0)
                 if draw(p.dice, CHOICES) < epoch.screened:
                     move.hope = max(move.threshold, 0.0)
                 if p.standings[number].extra_days > 0:

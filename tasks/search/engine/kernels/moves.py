@@ -53,6 +53,7 @@ def new_move(p: Draft, root: int) -> Records:
     move.tidies = False
     move.rounds = 0
     move.threshold = 0.0
+    move.least_gain = 0.0
     move.hope = np.inf
     move.seed = pick(p.dice, 1, 2**30)
     move.first_edit = counts.edits
@@ -94,7 +95,7 @@ def attempt(s: Arrays, p: Draft, move: Records, edits: Records) -> bool:
         measure_change(s, p)
         if move.tidies and s.goals[0].change_rank != NONE:
             p.change[s.goals[0].change_rank] = 0.0
-        keep = _is_better(s, p, move.threshold)
+        keep = _is_better(s, p, move)
     conclude(s, p, keep)
     return keep
 
@@ -208,7 +209,7 @@ def _settle(s: Arrays, p: Draft, move: Records) -> bool:
 
 
 @routine
-def _is_better(s: Arrays, p: Draft, threshold: float) -> bool:
+def _is_better(s: Arrays, p: Draft, move: Records) -> bool:
     """The first rank that differs decides.
 
     Unless the threshold is negative, a move that changes none is kept: it may lead on.
@@ -230,9 +231,9 @@ def _is_better(s: Arrays, p: Draft, threshold: float) -> bool:
         elif rank > UNSERVED and rank != goals.firm_rank and rank != goals.preference_rank:
             tie = _TIE * _largest_part(s, p, rank)
         if abs(change) > tie:
-            return change < (max(threshold, 0.0) if rank == goals.cost_rank else 0.0)
+            return change < (max(move.threshold, 0.0) - move.least_gain if rank == goals.cost_rank else 0.0)
         p.change[rank] = 0.0
-    return threshold >= 0
+    return move.threshold >= 0
 
 
 @routine

@@ -42,7 +42,9 @@ STANDING = record_type(
 """One for each stock. A `short` one cannot give all that is taken from it, or has been promised."""
 
 MOVE = record_type(
-    "until threshold hope", "root wish depth protect give_up rounds seed first_edit end_edit", "steals sheds tidies"
+    "until threshold least_gain hope",
+    "root wish depth protect give_up rounds seed first_edit end_edit",
+    "steals sheds tidies",
 )
 """What a move asks for, beside its edits. Turns are those of the demands, with safety stock last.
 
@@ -55,6 +57,7 @@ sheds      an order of last night's may lose for free what is needed only much l
 tidies     it only takes waste off last night's orders, which counts as no change
 rounds     how often orders may be cut for lack of components
 threshold  by how much the cost may rise
+least_gain a smaller saving is not worth another plan
 hope       it is given up if the first stock alone makes the cost rise by more than this
 """
 
