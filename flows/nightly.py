@@ -14,12 +14,13 @@ from prefect.context import FlowRunContext
 from prefect.runtime import flow_run
 
 from .plan import attempt
+from .run.client import impatient_client
 from .run.prefect_records import final_state, record_crash
 from .run.printing import plain
 from .run.request import Request, rolling
 from .run.result import PlanResult
 from .run.signals import Stop, if_cut_short, watchdog
-from .server.outage import GONE, impatient_client, is_gone
+from .server.outage import GONE, is_gone
 
 FLOW = "chainplan"
 LABEL = "chainplan."

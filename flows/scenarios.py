@@ -28,6 +28,7 @@ from .run.progress import Progress
 from .run.request import Prepare, Prepared, Request
 from .run.result import PlanResult
 from .server import prefect_server, quiet_console
+from .server.outage import is_gone
 from .server.workers import WorkerLost, Workers
 
 # A worker's memory, roughly, where the engine plans the case.
@@ -96,7 +97,8 @@ def plan_scenarios(
         tables = base.tables | {"comparison": lake_tables(base.run, {"comparison": comparison}, {})["comparison"]}
         results[BASE] = replace(base, tables=tables)
         publish(lake, tables)
-        leave_table(f"{artifact_key(name, None)}-comparison", "The scenarios side by side", comparison.to_dicts())
+        if not is_gone():
+            leave_table(f"{artifact_key(name, None)}-comparison", "The scenarios side by side", comparison.to_dicts())
 
     lake.create()
     with prefect_server() as api, quiet_console():

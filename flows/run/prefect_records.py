@@ -18,7 +18,7 @@ from prefect.exceptions import ObjectNotFound
 from prefect.runtime import flow_run
 from prefect.states import Cancelled, Completed, Crashed, Failed
 
-from ..server.outage import impatient_client
+from .client import impatient_client
 from .result import PlanResult
 from .signals import Stop
 

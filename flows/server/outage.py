@@ -1,36 +1,20 @@
 """A Prefect server that goes away during a run. The plan matters more than its record, so the run does not wait."""
 
-from collections.abc import Generator
-from contextlib import contextmanager
 from typing import Any
 
 import httpx
-from prefect import get_client
-from prefect.client.orchestration import SyncPrefectClient
 from prefect.context import FlowRunContext
 from prefect.events.worker import EventsWorker
-from prefect.settings import PREFECT_CLIENT_MAX_RETRIES, get_current_settings, temporary_settings
+from prefect.settings import get_current_settings
+
+from ..run.client import impatient_client
 
 GONE = "the Prefect server has stopped answering, so its record of this run is incomplete; the lake's is not affected"
-
-_SECONDS_TO_ANSWER = 5.0
-
-
-@contextmanager
-def impatient_client() -> Generator[SyncPrefectClient]:
-    """The usual client tries again for a minute."""
-    with (
-        temporary_settings({PREFECT_CLIENT_MAX_RETRIES: 1}),
-        get_client({"timeout": _SECONDS_TO_ANSWER}, sync_client=True) as client,
-    ):
-        yield client
 
 
 def is_gone() -> bool:
     """For a flow with settings of its own. If the server is gone, that flow tries each further request only once."""
-    if FlowRunContext.get() is None:
-        return False
-    if answers():
+    if FlowRunContext.get() is None or answers():
         return False
     # Changed in place, because the flow's engine reads them after every block of ours has ended.
     get_current_settings().client.max_retries = 0

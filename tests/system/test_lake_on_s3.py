@@ -1,13 +1,15 @@
 import threading
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from datetime import timedelta
 
+import boto3
 import pytest
 from chainplan.flows import Lake, LakeError, pipeline
 from chainplan.flows.plan import attempt
 from chainplan.flows.run.request import Request, rolling
 from chainplan.tasks.ingest import read_case
+from chainplan.tasks.ingest.storage import locate
 from chainplan.tasks.publish import lease
 from chainplan.tasks.publish.journal import take_turn
 from faults import PATIENCE
@@ -227,3 +229,25 @@ def test_listing_runs_costs_the_same_however_many_there_are(s3_mock, s3_bucket, 
         counts.append(len(s3_mock.requests))
 
     assert counts[-1] == counts[1]
+
+
+def test_the_empty_objects_by_which_a_console_makes_folders_are_no_files(s3_bucket, bucket):
+    client = boto3.Session().client("s3")
+    for key in ("case/", "case/empty/", "case/parts/", "case/parts/year=2027/", "case/parts/year=2027/a b#1.parquet"):
+        client.put_object(Bucket=bucket, Key=key, Body=b"" if key.endswith("/") else b"data")
+
+    case = locate(f"{s3_bucket}/case/")
+
+    assert [(child.name, child.is_folder) for child in case.children()] == [("empty", True), ("parts", True)]
+    assert [part.read() for part in case.parts()] == [b"data"]
+
+
+def test_a_machine_that_dies_as_it_takes_over_its_own_lock_still_knows_it(machine, s3_mock):
+    for refused in (("DELETE", "POST"), ("PUT",)):
+        s3_mock.refuse = lambda request, refused=refused: 403 if request.method in refused else None
+        with suppress(PermissionError), turn(machine("north")):
+            pass
+    s3_mock.refuse = lambda _: None
+
+    with turn(machine("north")) as journal:
+        assert not journal.lease.is_lost()
