@@ -14,6 +14,7 @@ from ...schemas.declare import INSTANT, Column, Table
 from ...schemas.settings import SETTINGS
 from ...schemas.short_form import ITEMS, SHORT_FORM
 from ...schemas.tables import TABLES
+from ..orders.identity import SIZE, partners, rows_at
 from .figures import count_changes
 from .orders import customer_orders, orders_to_place
 from .packing import NOISE
@@ -28,7 +29,6 @@ _INPUT_CHANGES = {
     "before": pl.String,
     "after": pl.String,
 }
-_DIGITS = 9
 
 
 @dataclass(frozen=True)
@@ -88,8 +88,7 @@ def order_changes(before: RunView, after: RunView) -> pl.DataFrame:
     """
     identity = ["kind", "product", "source", "destination"]
     compared = ["quantity", "release_at", "due_at"]
-    size = pl.col("quantity").round_sig_figs(_DIGITS)
-    old, new = (orders_to_place(view).with_columns(size=size) for view in (before, after))
+    old, new = (orders_to_place(view).with_columns(SIZE) for view in (before, after))
     passes = [[*identity, "due_at", "size"], [*identity, "due_at"], identity]
     is_past = pl.col("release_at") < pl.lit(after.run.get("start"), INSTANT)
     if after.run.get("parent_run_id") == before.run.get("run_id") and count_changes(new):
@@ -140,7 +139,10 @@ def input_changes(before: RunView, after: RunView) -> pl.DataFrame:
         # A scenario may change the full tables instead.
         if found.height or not after.run.get("scenario") or setting_changes(before, after):
             return found
-    return _changed_tables(TABLES if before.inputs and after.inputs else {}, before.inputs, after.inputs, zone)
+    # Rolling forward lists the last plan's orders, which the user did not write.
+    rolled = any(view.run.get("parent_run_id") for view in (before, after))
+    own = {name: table for name, table in TABLES.items() if not (rolled and name.startswith("previous_"))}
+    return _changed_tables(own if before.inputs and after.inputs else {}, before.inputs, after.inputs, zone)
 
 
 def _changed_tables(
@@ -227,18 +229,12 @@ def _paired(old: pl.DataFrame, new: pl.DataFrame, passes: Sequence[Sequence[str]
 
     Each pass pairs the rows that are left and that agree in its columns, in their order.
     """
-    old = old.with_row_index("before")
-    new = new.with_row_index("after")
-    pairs = []
-    for columns in passes:
-        turn = pl.int_range(pl.len()).over(columns or pl.lit(0)).alias("_turn")
-        found = old.select("before", *columns, turn).join(
-            new.select("after", *columns, turn), on=[*columns, "_turn"], nulls_equal=True
-        )
-        pairs.append(found.select("before", "after"))
-        old = old.join(found, on="before", how="anti", maintain_order="left")
-        new = new.join(found, on="after", how="anti", maintain_order="left")
-    return pl.concat([*pairs, old.select("before"), new.select("after")], how="diagonal")
+    # As one value, in which empty cells agree.
+    keys = {str(number): pl.struct(pl.lit(0), *columns).hash() for number, columns in enumerate(passes)}
+    found = partners(*(rows.with_columns(**keys).select(list(keys)) for rows in (new, old)), [[key] for key in keys])
+    pairs = found.to_frame("before").with_row_index("after")
+    left_over = old.with_row_index("before").select("before").join(pairs, on="before", how="anti")
+    return pl.concat([pairs, left_over], how="diagonal")
 
 
 def _side_by_side(
@@ -246,7 +242,7 @@ def _side_by_side(
 ) -> pl.DataFrame:
     """A row for each pair. The `shared` columns are the later run's where it has them."""
     sides = (
-        rows.select(pl.col(*shared, *compared).gather(pairs[side]).name.suffix(f"_{side}"))
+        rows_at(rows.select(pl.col(*shared, *compared).name.suffix(f"_{side}")), pairs[side])
         for rows, side in ((old, "before"), (new, "after"))
     )
     both = pl.concat(sides, how="horizontal")

@@ -9,11 +9,15 @@ from .orders import IS_TROUBLED, customer_orders, orders_to_place, reschedules
 from .packing import LIMITS, Budget, Json, clipped, pack, pack_columns
 from .view import RunView, market_sites
 
+_COMPARED = ["quantity", "release_at", "due_at"]
 _LINES = [*INFLOWS, *OUTFLOWS, "closing", *NOTES]
 
 
 def order_list(view: RunView, budget: Budget) -> Json:
     orders = orders_to_place(view).drop("lane", "machine", "departs_at")
+    earlier = view.input("previous_orders").select("order_id", pl.col(_COMPARED).name.suffix("_before"))
+    earlier = earlier.join(orders.filter(pl.col("change") != "same"), on="order_id", how="semi").unique("order_id")
+    orders = orders.join(earlier, on="order_id", how="left", maintain_order="left")
     return pack_columns(budget.head(orders, LIMITS.orders, "orders", "orders: the earliest", "orders"))
 
 

@@ -16,6 +16,7 @@ function withChange(value, baseline, better, format = number, formatChange = for
 }
 
 function runsCompared() {
+  const isUnmet = PLANNED.some((run) => run.fill_rate < 1 - NOISE);
   const points = (share) => `${threeDigits(share * 100)} pt`;
   const measure = (title, key, better, ...formats) =>
     numberColumn(title, key, (value, run) =>
@@ -28,8 +29,8 @@ function runsCompared() {
     PLANNED.some(hasRevenue) && measure("Profit", "profit", 1, money),
     PLANNED.some(hasRevenue) && measure("Revenue", "revenue", 1, money),
     measure("Costs", "cost", -1, money),
-    measure("Fill rate", "fill_rate", 1, percent, points),
-    measure("Lost demand", "lost", -1),
+    isUnmet && measure("Fill rate", "fill_rate", 1, percent, points),
+    isUnmet && measure("Lost demand", "lost", -1),
     measure("Average stock", "average_stock", 0),
     numberColumn("Objective", "objective", (value, run) =>
       withNote(objectiveFormat(run)(value), value != null && objectiveName(run)),
@@ -53,7 +54,9 @@ function ranksCompared() {
   const rows = groups(
     PLANNED.flatMap((run) => run.ranks),
     (rank) => rank.name,
-  ).map(([rank]) => rank);
+  )
+    .filter((same) => same.some(saysSomething))
+    .map(([rank]) => rank);
   const ofRun = (run) =>
     numberColumn(
       run.label,

@@ -25,17 +25,26 @@ const workCentresOf = memoized((names) => {
   return known.length ? known : [names];
 });
 
+// Below a value that has changed since the last plan stands what it was.
+const withEarlier = (column, key) => ({
+  ...column,
+  show: (value, row) => {
+    const was = row[`${key}_before`];
+    return withNote(column.show(value, row), was != null && was !== value && `was ${column.show(was, row)}`);
+  },
+});
+
 // `rows` are all that the list can show, so that its columns stay when it is filtered.
 function orderColumns(rows) {
   const inOtherUnit = (row) => row.order_unit != null && row.order_unit !== UNITS.get(row.product);
   const asOrdered = (row) => inOtherUnit(row) && `${exact(row.order_quantity)} ${row.order_unit}`;
-  const quantity = quantityColumn("Quantity", "quantity");
+  const quantity = withEarlier(quantityColumn("Quantity", "quantity"), "quantity");
   const ordered = [
     ["Order quantity", field("order_quantity")],
     ["Order unit", field("order_unit")],
   ];
   return [
-    dayColumn("Release", "release_at"),
+    withEarlier(dayColumn("Release", "release_at"), "release_at"),
     {
       ...textColumn("Kind", "kind", (kind, row) => [words(kind), row.firm && " ", row.firm && badge("Firm", "plain")]),
       saved: [
@@ -51,7 +60,7 @@ function orderColumns(rows) {
     },
     textColumn(SHORT_FORM ? "Supplier or work centre" : "From", whereFrom),
     DATA.sites.length > 1 && textColumn("To", "destination"),
-    dayColumn("Due", "due_at"),
+    withEarlier(dayColumn("Due", "due_at"), "due_at"),
     rows.some((row) => row.cost) && numberColumn("Cost", "cost", money),
     ROLLED && badgeColumn("Change", "change", CHANGE_TONES),
     anyHas(rows, "reference") && textColumn("Reference", "reference"),

@@ -168,6 +168,9 @@ const RANK_ORDER = "A later rank only chooses among plans that tie on the earlie
 const rankFormat = (rank) =>
   MONEY_OBJECTIVES.includes(rank.rank) ? money : rank.rank === "fill_rate" ? percent : number;
 
+const saysSomething = (rank) =>
+  rank.value !== 0 || !["firm", "safety_stock", "preference", "change"].includes(rank.rank);
+
 function ranks() {
   const figure = (title, key) => numberColumn(title, key, (value, rank) => rankFormat(rank)(value));
   const columns = [
@@ -178,7 +181,11 @@ function ranks() {
     figure("Bound", "bound"),
     numberColumn("Gap", "gap", percent),
   ];
-  const shown = card("What the plan is judged on, in order", RANK_ORDER, table(RUN.ranks, columns, 20));
+  const shown = card(
+    "What the plan is judged on, in order",
+    RANK_ORDER,
+    table(RUN.ranks.filter(saysSomething), columns, 20),
+  );
   return Object.assign(shown, { id: "ranks" });
 }
 

@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
 import polars as pl
@@ -166,9 +167,14 @@ def test_a_rolled_plan_opens_on_what_is_new_or_changed_and_lists_its_reschedules
         | {"product": "nut", "supplier": "mill", "quantity": 5.0}
         for name, action, planned, needed in moves
     ]
-    page = show(by_hand(orders=orders, reschedules=reschedules))
+    orders[1] |= {"order_id": "P-1"}
+    earlier = pl.DataFrame({"order_id": "P-1", "quantity": 1.0, "release_at": day(8), "due_at": day(10)})
+    page = show(replace(by_hand(orders=orders, reschedules=reschedules), inputs={"previous_orders": earlier}))
     assert sections(page)[:4] == ["overview", "changed", "release", "reschedules"]
-    assert listed(page, "#changed", "Change", "Release") == [("Moved", "Tue 5 Jan 2027"), ("New", "Thu 7 Jan 2027")]
+    assert listed(page, "#changed", "Change", "Release") == [
+        ("Moved", "Tue 5 Jan 2027\nwas Tue 12 Jan 2027"),
+        ("New", "Thu 7 Jan 2027"),
+    ]
     assert listed(page, "#release", "Change") == [("Same",)]
     assert listed(page, "#reschedules", "Order", "Action", "Move by days") == [
         ("PO-3", "Expedite", "−4"),
