@@ -29,7 +29,7 @@ class Situation:
         with tempfile.TemporaryDirectory() as folder:
             write_folder(raw, Path(folder))
             assert content(validate(read_case(folder), expectations=False)[0]) == content(self.case)
-        solved = solve_case(self.case)
+        solved = solve_case(self.case, seconds=600)  # the first may have to compile the kernels
         assert solved.status == "optimal"
         self.cost = round(solved.objective, 6)
         self.tables = solved.plan | order_tables(self.case, solved.timeline, solved.plan)

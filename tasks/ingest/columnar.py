@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from .delta_library import in_one_line, may_pass, storage_options, unsafe_part
 from .raw import BadFile
-from .sheet import Sheet, Unusable, check_rows, is_empty
+from .sheet import Sheet, Unusable, check_rows, dated_columns, is_empty
 from .storage import Entry
 
 _FAULTS = (pa.ArrowException, pl.exceptions.PolarsError, pl.exceptions.PanicException, ValueError, OverflowError)
@@ -53,7 +53,7 @@ def read_delta(entry: Entry) -> Sheet:
         for batch in stream:
             batches.append(batch)
             height += batch.num_rows
-            check_rows(height)
+            check_rows(height, dated_columns(stream.schema.names))
         rows = pl.DataFrame(pa.Table.from_batches(batches, stream.schema))
         order = [pl.nth(at) for at, dtype in enumerate(rows.dtypes) if not dtype.is_nested()]
         rows = rows.sort(order, nulls_last=True) if order else rows
@@ -76,7 +76,8 @@ def read_memory(table: Any) -> Sheet:
             table = {name: [row.get(name) for row in table] for name in names}
         if isinstance(table, Mapping):
             return from_columns(table.items())
-        check_rows(len(table) if hasattr(table, "__len__") else 0)
+        headers = getattr(table, "column_names", None) or getattr(table, "columns", ())
+        check_rows(len(table) if hasattr(table, "__len__") else 0, dated_columns(headers))
         if isinstance(table, pl.DataFrame):
             return _sheet((column.name, _cells(column)) for column in table)
         if type(table).__module__.partition(".")[0] == "pandas":
@@ -98,7 +99,7 @@ def _read_part(part: Entry, rows_before: int) -> dict[str, list[Any]]:
     data = part.read()
     try:
         file = pq.ParquetFile(pa.BufferReader(data))
-        check_rows(rows_before + file.metadata.num_rows)
+        check_rows(rows_before + file.metadata.num_rows, dated_columns(file.schema_arrow.names))
         if len(set(file.schema_arrow.names)) < len(file.schema_arrow.names):
             raise BadFile("has two columns with one name")
         return dict(_arrow_columns(file.read()))

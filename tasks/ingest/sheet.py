@@ -1,5 +1,6 @@
 """A table as its file holds it: named columns of cells that are not typed yet."""
 
+import re
 from collections.abc import Collection, Container, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
@@ -66,7 +67,15 @@ def trimmed(text: str) -> str:
     return text.strip().strip("\u200b\ufeff").strip()
 
 
-def check_rows(count: int) -> None:
+def dated_columns(headers: Iterable[Any]) -> int:
+    """How many of them may be the dates or weeks of wide demand."""
+    return sum(re.search(r"20\d\d|\d[./-]\d", str(header)) is not None for header in headers)
+
+
+def check_rows(count: int, dates: int = 0) -> None:
+    """Only the filled cells under `dates` become rows, but the empty ones take memory too."""
+    if count * dates > (most := 10 * MAX_ROWS):
+        raise BadFile(f"has more than {most:,} cells in its columns of dates; add rows up, or split the case")
     if count > MAX_ROWS:
         raise BadFile(f"has more than {MAX_ROWS:,} rows, the limit for a table; add rows up, or split the case")
 
@@ -100,6 +109,7 @@ def below_header(grid: Grid, names: Collection[str]) -> Sheet:
     widths = [sum(not is_empty(cell) for cell in cells) for _, cells in top]
     at = known.index(max(known)) if any(known) else widths.index(max(widths))
     header_row, header = top[at]
+    dates = dated_columns(header)
     rows: list[int] = []
     columns: list[list[Any]] = [[] for _ in header]
     for row, cells in chain(top[at + 1 :], records):
@@ -107,7 +117,7 @@ def below_header(grid: Grid, names: Collection[str]) -> Sheet:
         for position, column in enumerate(columns):
             column.append(cells[position] if position < len(cells) else None)
         rows.append(row)
-        check_rows(len(rows))
+        check_rows(len(rows), dates)
     headers = ["" if is_empty(cell) else trimmed(str(cell)) for cell in header] + [""] * (len(columns) - len(header))
     skipped = [row for (row, _), width in zip(top[:at], widths, strict=False) if width >= max(2, widths[at])]
     return Sheet(list(zip(headers, columns, strict=True)), rows, header_row, grid.localised, grid.epoch, skipped)
