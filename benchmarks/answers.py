@@ -19,7 +19,6 @@ from typing import Any
 
 import polars as pl
 from chainplan.schemas.case import Case
-from chainplan.schemas.plan import Plan
 from chainplan.tasks.audit import mend
 from chainplan.tasks.explain import explain
 from chainplan.tasks.ingest import read_case
@@ -41,7 +40,7 @@ Row = dict[str, Any]
 class Run:
     """Planned and audited, as `chainplan run` does it."""
 
-    def __init__(self, folder: Path, tables: Tables, earlier: Plan | None = None) -> None:
+    def __init__(self, folder: Path, tables: Tables, seed: int = 0) -> None:
         self.folder = folder
         self.tables = tables
         with tempfile.TemporaryDirectory() as scratch:
@@ -57,7 +56,7 @@ class Run:
         model = formulate(case, timeline) if needs_matrix(case, structure) else None
         before = time.process_time()
         loading = (load_engine(structure, lambda: None) if structure else 0.0), time.process_time() - before
-        *_, last = optimise(case, timeline, model, Limits(math.inf), structure=structure, earlier=earlier)
+        *_, last = optimise(case, timeline, model, Limits(math.inf, seed=seed), structure=structure)
         self.seconds = time.monotonic() - began[0] - loading[0], time.process_time() - began[1] - loading[1]
         mended = mend(case, last.plan(), last.objective)
         assert not mended.audit.violations, mended.audit.violations[0]
@@ -152,31 +151,28 @@ def check_causes(runs: list[Run], count: int, dice: random.Random) -> None:
 
 
 def check_promises(runs: list[Run], count: int, dice: random.Random) -> None:
-    print_header("Case", "Promises", "On time", "None later than said", "The same two, from the last plan")
+    print_header("Case", "Priority", "Promises", "On time", "None later than said", "Orders later with another seed")
     for run in runs:
-        kept: Counter[tuple[bool, int]] = Counter()
-        promised = 0
-        while promised < count // len(runs):
-            like = dice.choice(run.orders["order_status"].to_dicts())
+        status = run.orders["order_status"]
+        kept: dict[bool, list[tuple[bool, bool]]] = {False: [], True: []}
+        while (promised := sum(map(len, kept.values()))) < count // len(runs):
+            like = dice.choice(status.to_dicts())
             due = run.case.settings.start.date() + timedelta(days=dice.randrange(21))
             priority = dice.choice([1, 2]) if promised % 2 else None
             enquiry = Enquiry(like["product"], math.ceil(like["quantity"] * dice.uniform(0.5, 3)), due, None, priority)
             found = answer(*with_request(run.raw, enquiry), run.plan, lambda: None)
             if found.date is None:
                 continue
-            promised += 1
             order = {"product": enquiry.product, "start": found.date, "quantity": enquiry.quantity, "kind": "order"}
             order |= {"reference": "new", "priority": 999 if priority is None else priority}
             demand = pl.concat([run.tables["demand"], pl.DataFrame([order]).cast(pl.String)], how="diagonal")
-            for earlier in (None, run.plan):
-                status = Run(run.folder, run.tables | {"demand": demand}, earlier).orders["order_status"]
-                on_time = status.filter(reference="new")["status"].item() == "on_time"
-                worse = later_than_said(run.orders["order_status"], status, found.displaced)
-                kept.update({(earlier is None, 0): on_time, (earlier is None, 1): not worse})
-                if not on_time or worse:
-                    how = "afresh" if earlier is None else "from the last plan"
-                    print(f"{enquiry} for {found.date}, {how}: on time {on_time}, later {worse}")
-        print_row(run.folder.name, promised, kept[True, 0], kept[True, 1], f"{kept[False, 0]}, {kept[False, 1]}")
+            after = Run(run.folder, run.tables | {"demand": demand}).orders["order_status"]
+            on_time = after.filter(reference="new")["status"].item() == "on_time"
+            kept[priority is not None].append((on_time, not later_than_said(status, after, found.displaced)))
+        noise = later_than_said(status, Run(run.folder, run.tables, seed=1).orders["order_status"], [])
+        for has_priority, checks in kept.items():
+            passed = map(sum, zip(*checks, strict=True))
+            print_row(run.folder.name, "yes" if has_priority else "no", len(checks), *passed, len(noise))
 
 
 def later_than_said(before: pl.DataFrame, after: pl.DataFrame, displaced: list[Row]) -> list[tuple[str, float]]:

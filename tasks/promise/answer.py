@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from datetime import date, datetime
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -13,6 +13,7 @@ import polars as pl
 
 from ...schemas.case import Case, Finding, InvalidCase
 from ...schemas.plan import PLAN_TABLES, Plan
+from ..audit import mend
 from ..explain import explain_orders
 from ..explain.late_orders.obstacles import with_tables
 from ..explain.late_orders.orders_alone import orders_alone
@@ -30,6 +31,7 @@ from ..timescales import Timeline, build_timeline
 _ORDER = ["kind", "product", "source", "destination", "release_at", "due_at"]
 _LATER_DATES = 6
 """So often the request is moved to the date that it got, where other orders may pass it."""
+_QUICK_OPTIONS = 4_000
 _NOISE = 1e-9
 
 
@@ -62,6 +64,11 @@ class _Planned:
     case: Case
     timeline: Timeline
     plan: Plan
+    is_quick: bool = False
+    """It was only netted, and a whole run would take about a second."""
+
+    def fate(self, row: int) -> dict[str, Any]:
+        return self.status.filter(row=row).row(0, named=True)
 
     @cached_property
     def status(self) -> pl.DataFrame:
@@ -74,28 +81,29 @@ class _Planned:
 
 def answer(case: Case, row: int, published: Plan | None, on_compiling: Callable[[], None]) -> Promise:
     """`row` is that of the request in `demand`. Forecasts and safety stock give way to it, so they are left out."""
-    case = orders_alone(replace(case, settings=replace(case.settings, objective="service", then_by=())))
-    is_request = pl.col("row") == row
-    request = case["demand"].filter(is_request).row(0, named=True)
-    rank = Rank("orders", request["priority"])
-    before = _plan(with_tables(case, demand=case["demand"].filter(~is_request)), published, None, on_compiling)
-    asked = promised = _plan(case, before.plan, rank, on_compiling)
-    found = asked.status.filter(is_request).row(0, named=True)
-    delivered_at = found["delivered_at"]
+    whole = replace(case, settings=replace(case.settings, objective="service", then_by=(), keep_orders=False))
+    case = orders_alone(whole)
+    request = case["demand"].filter(row=row).row(0, named=True)
+    replan = partial(_replan, rank=Rank("orders", request["priority"]), on_compiling=on_compiling)
+    before = _replan(_without(case, row), published, None, on_compiling)
+    plans = [asked := replan(case, before.plan)]
     # Once it is due later, the orders of its class that are due until then come first.
-    if case["demand"].filter(priority=request["priority"]).height > 1:
-        for _ in range(_LATER_DATES):
-            status = promised.status.filter(is_request).row(0, named=True)
-            if (delivered_at := status["delivered_at"]) is None or not status["late"]:
-                break
-            start = pl.when(is_request).then(delivered_at).otherwise("start")
-            later = with_tables(case, demand=case["demand"].with_columns(start=start))
-            promised = _plan(later, promised.plan, rank, on_compiling)
-        delivered_at = promised.status.filter(is_request)["delivered_at"].item()
+    if case["demand"].filter(priority=request["priority"]).height > 1 and asked.fate(row)["late"]:
+        plans += _until_on_time(case, row, asked, lambda later: replan(later, asked.plan))
+    promised = last = plans[-1]
+    displaced = [_displaced(before, plan) for plan in plans]
+    # A run searches anew, and may share out what is scarce in another way. Where one is quick, it has the last word.
+    if asked.is_quick and (runs := _until_on_time(whole, row, promised, _run)):
+        last = runs[-1]
+        asked = asked if asked.fate(row)["status"] != "on_time" else runs[0]
+        if case["demand"].filter(pl.col("priority").fill_null(math.inf) >= request["priority"]).height > 1:
+            displaced.append(_displaced(_run(_without(whole, row)), last))
+    found = asked.fate(row)
     if found["status"] != "on_time":
-        tables = {"orders": asked.orders, "order_status": asked.status.filter(is_request)}
-        found = explain_orders(case, asked.timeline, asked.plan, tables).row(0, named=True)
+        tables = {"orders": asked.orders, "order_status": asked.status.filter(row=row)}
+        found = explain_orders(asked.case, asked.timeline, asked.plan, tables).row(0, named=True)
     zone = ZoneInfo(case.settings.timezone)
+    delivered_at = last.fate(row)["delivered_at"]
 
     def local(rows: pl.DataFrame) -> list[dict[str, Any]]:
         return rows.with_columns(pl.col(pl.Datetime).dt.convert_time_zone(zone.key)).to_dicts()
@@ -109,27 +117,49 @@ def answer(case: Case, row: int, published: Plan | None, on_compiling: Callable[
         *(found[name] for name in ("cause", "entity", "message")),
         orders=local(_new_orders(before, promised, published, (request["market"], request["product"]))),
         pull_ins=local(_pull_ins(published or before.plan, promised)),
-        displaced=local(_displaced(before, [asked, promised])),
+        displaced=local(_worst(pl.concat(displaced))),
     )
 
 
-def _plan(case: Case, earlier: Plan | None, rank: Rank | None, on_compiling: Callable[[], None]) -> _Planned:
+def _without(case: Case, row: int) -> Case:
+    return with_tables(case, demand=case["demand"].filter(pl.col("row") != row))
+
+
+def _until_on_time(case: Case, row: int, last: _Planned, plan: Callable[[Case], _Planned]) -> list[_Planned]:
+    """Each plan has the request due when the one before delivers it."""
+    plans: list[_Planned] = []
+    while len(plans) < _LATER_DATES and (delivered_at := last.fate(row)["delivered_at"]):
+        start = pl.when(row=row).then(delivered_at).otherwise("start")
+        plans.append(last := plan(with_tables(case, demand=case["demand"].with_columns(start=start))))
+        if not last.fate(row)["late"]:
+            break
+    return plans
+
+
+def _replan(case: Case, earlier: Plan | None, rank: Rank | None, on_compiling: Callable[[], None]) -> _Planned:
     """A case that a run would give to the matrix goes there too."""
     timeline = build_timeline(case)
     structure = structure_for(case, timeline)
-    settings = case.settings
     if structure:
         load_engine(structure, on_compiling)
-    if structure and not needs_matrix(replace(case, settings=replace(settings, time_limit=math.inf)), structure):
-        plan = _netted(structure, earlier, rank)
-        if plan is not None:
-            return _Planned(case, timeline, plan)
+    untimed = replace(case, settings=replace(case.settings, time_limit=math.inf))
+    if structure and not needs_matrix(untimed, structure) and (plan := _netted(structure, earlier, rank)):
+        is_quick = len(structure.arrays.options) <= _QUICK_OPTIONS and math.isinf(case.settings.time_limit)
+        return _Planned(case, timeline, plan, is_quick)
+    return _run(case, earlier)
+
+
+def _run(case: Case, earlier: Plan | None = None) -> _Planned:
+    settings = case.settings
+    timeline = build_timeline(case)
+    structure = structure_for(case, timeline)
+    model = formulate(case, timeline) if needs_matrix(case, structure) else None
     limits = Limits(settings.time_limit, settings.gap, seed=settings.seed)
-    *_, last = optimise(case, timeline, formulate(case, timeline), limits, structure=structure, earlier=earlier)
+    *_, last = optimise(case, timeline, model, limits, structure=structure, earlier=earlier)
     if last.objective is None:
-        reason = f"the case has no plan ({last.status}), so nothing can be promised; `chainplan run` says why"
+        reason = f"no plan was found ({last.status}), so nothing can be promised; `chainplan run` says why"
         raise InvalidCase([Finding(None, None, None, None, reason)])
-    return _Planned(case, timeline, last.plan())
+    return _Planned(case, timeline, mend(case, last.plan(), last.objective).plan)
 
 
 def _netted(structure: Structure, earlier: Plan | None, rank: Rank | None) -> Plan | None:
@@ -176,11 +206,15 @@ def _pull_ins(before: Plan, after: _Planned) -> pl.DataFrame:
     return moved.select("reference", "product", "quantity", "planned_at", due_at="arrives_at")
 
 
-def _displaced(before: _Planned, afters: list[_Planned]) -> pl.DataFrame:
-    """The worst that each order meets in any of these plans."""
-    worst = pl.concat(after.status for after in afters).group_by("row")
-    worst = worst.agg(until=pl.max("delivered_at"), lacks=pl.max("short"))
+def _displaced(before: _Planned, after: _Planned) -> pl.DataFrame:
+    """One that loses units is infinitely many days later."""
+    orders = before.status.join(after.status.select("row", until="delivered_at", lacks="short"), "row")
     days = days_between(pl.col("delivered_at"), pl.col("until"), before.case.settings.timezone)
     is_cut = pl.col("lacks") > pl.col("short") + _NOISE * pl.col("quantity")
-    displaced = before.status.join(worst, "row").filter(is_cut | (days > 0)).sort("due_at", "row")
-    return displaced.select("reference", "product", "row", days_later=pl.when(~is_cut).then(days))
+    days = pl.when(is_cut).then(math.inf).otherwise(days)
+    return orders.select("reference", "product", "row", "due_at", days_later=days).filter(pl.col("days_later") > 0)
+
+
+def _worst(displaced: pl.DataFrame) -> pl.DataFrame:
+    worst = displaced.sort("days_later").unique("row", keep="last").sort("due_at", "row").drop("due_at")
+    return worst.with_columns(pl.when(pl.col("days_later").is_finite()).then("days_later"))
