@@ -14,6 +14,7 @@ import tempfile
 import threading
 from collections import Counter
 from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
 from datetime import timedelta
 from itertools import count
 from pathlib import Path
@@ -117,7 +118,7 @@ def faults(lake: Lake, held: dict[str, Counter[str]], plans: list[str]) -> Itera
             yield "a listed run is partial or doubled"
 
 
-def kill_in(url: str, mock: S3Mock | None, kills: int, state: Path, dice: random.Random) -> Iterator[str]:
+def kill_in(url: str, mock: S3Mock | None, state: Path, dice: random.Random) -> Iterator[str]:
     """Yields where each kill fell, and each fault."""
     context = multiprocessing.get_context("forkserver")
     context.set_forkserver_preload(PRELOADED)
@@ -143,7 +144,7 @@ def kill_in(url: str, mock: S3Mock | None, kills: int, state: Path, dice: random
     if exit_code(None):
         raise SystemExit("the first run failed")
     [tables] = map(len, files_by_run(lake).values())
-    for number in range(kills):
+    for number in range(KILLS_IN_A_LAKE):
         writing = (f"{PUBLISH}.delta", "write_deltalake", dice.randint(1, tables - 2))
         if exit_code(dice.choice(ELSEWHERE) if number % 10 == 9 else writing) != -signal.SIGKILL:
             yield "a run failed before its kill"
@@ -167,28 +168,30 @@ def cpu_seconds() -> float:
     return sum(sum(process.cpu_times()[:4]) for process in (here, *here.children()))
 
 
+def series(seed: int) -> tuple[Counter[tuple[str, str]], float]:
+    """What a folder and a bucket have seen, and the CPU seconds."""
+    dice = random.Random(seed)
+    with S3Mock() as mock, tempfile.TemporaryDirectory() as folder:
+        os.environ.update(mock.environment(), POLARS_MAX_THREADS="1")
+        mock.create("plans")
+        seen = Counter(("S3", what) for what in kill_in("s3://plans/lake", mock, Path(folder), dice))
+        seen.update(("folder", what) for what in kill_in(f"{folder}/lake", None, Path(folder), dice))
+    return seen, cpu_seconds()
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--kills", type=int, default=100)
-    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--series", type=int, default=5, help=f"side by side, of {2 * KILLS_IN_A_LAKE} kills each")
     args = parser.parse_args()
-    dice = random.Random(args.seed)
     for name in [name for name in os.environ if name.startswith("AWS_")]:
         del os.environ[name]
     server.bypass_proxies()
-    seen = Counter[tuple[str, str]]()
-    with S3Mock() as mock, tempfile.TemporaryDirectory() as folder:
-        os.environ.update(mock.environment(), POLARS_MAX_THREADS="1")
-        for store in ("folder", "S3"):
-            for first in range(0, args.kills // 2, KILLS_IN_A_LAKE):
-                name = f"{store.lower()}-{first}"
-                mock.create(name)
-                url, failing = (f"s3://{name}/lake", mock) if store == "S3" else (f"{folder}/{name}", None)
-                kills = min(KILLS_IN_A_LAKE, args.kills // 2 - first)
-                seen.update((store, what) for what in kill_in(url, failing, kills, Path(folder), dice))
-                print(f"{store}: {first + kills} kills, {cpu_seconds():.0f} CPU s so far", flush=True)
+    with ProcessPoolExecutor(args.series, multiprocessing.get_context("fork")) as pool:
+        counts, seconds = zip(*pool.map(series, range(args.series)), strict=True)
+    seen = sum(counts, Counter())
     for (store, what), times in sorted(seen.items()):
         print(f"{store:<7}{times:>4}  {what}")
+    print(f"{sum(seconds):.0f} CPU seconds")
     raise SystemExit(any(what not in (BETWEEN, "before or after that") for _, what in seen))
 
 

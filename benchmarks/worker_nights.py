@@ -83,7 +83,7 @@ def nights(home: Path, stack: ExitStack) -> None:
             print(f"  {listed['message']}", flush=True)
 
     def revoke(run: Any) -> float:
-        client.release_concurrency_slots_with_lease(run.state.state_details.deployment_concurrency_lease_id, 1.0)
+        client.release_concurrency_slots_with_lease(run.state.state_details.deployment_concurrency_lease_id)
         return run.state.timestamp.timestamp() + RENEWAL_SECONDS
 
     def lose_server(_run: Any) -> float:
