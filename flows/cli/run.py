@@ -3,6 +3,7 @@
 import argparse
 import sys
 import tomllib
+from dataclasses import replace
 from importlib.resources import files
 from typing import TYPE_CHECKING, Any
 
@@ -135,6 +136,8 @@ def _rerun(args: argparse.Namespace) -> int:
     lake = Lake(args.lake)
     run = lake.find(args.run, args.name)
     raw = stored_case(lake, run, overrides(args))
+    if args.changes or overrides(args):  # that is news, whatever the night found
+        raw = replace(raw, settings=replace(raw.settings, keep_orders=False))
     if args.changes:
         raw = apply_changes(raw, read_changes(args.changes))
     return _plan(
