@@ -90,7 +90,7 @@ def _extend_table(parts: dict[str, bytes], sheet_path: str, header_row: int, cel
             continue
         path = posixpath.normpath(posixpath.join(folder, link.getAttribute("Target"))).lstrip("/")
         document = parse(io.BytesIO(parts[path]))
-        table = document.documentElement
+        [table] = _all(document, "table")
         left, top, right, bottom = (int(edge or 0) for edge in range_boundaries(table.getAttribute("ref")))
         if top != header_row or not any(left <= position + 1 <= right for row in cells.values() for position in row):
             continue

@@ -9,7 +9,7 @@ from ...schemas.duration import Duration
 from ...schemas.short_form import ITEMS, SHORT_FORM
 from ..ingest import RawCase
 from ..ingest.details import DETAILS
-from ..timescales import build_timeline
+from ..timescales import Timeline, build_timeline
 from ..timescales.demand import IS_FORECAST, in_periods
 from .commitments import STOCK, at, commitments
 from .last_plan import LastPlan
@@ -105,7 +105,7 @@ def _has_no_new_terms(case: Case, old: Case) -> bool:
 
 
 def _has_same_firm_orders(case: Case, dated: pl.DataFrame, orders: pl.DataFrame) -> bool:
-    """Each firm row was there already or is an order as it was planned, and none has been called off."""
+    """Each firm row was there already or is an order as it was planned."""
     now = case.settings.start
     place = [*STOCK, "size", "begins"]
     old = dated.drop_nulls("begins")
@@ -116,11 +116,7 @@ def _has_same_firm_orders(case: Case, dated: pl.DataFrame, orders: pl.DataFrame)
         waiting.with_columns(begins=pl.col("begins").clip(lower_bound=now)).select(place),
         orders.filter(IS_FIRM).select(place),
     ]
-    frozen = old.filter(pl.col("row") < 0).select(order_id="reference")
-    return (
-        rows.drop_nulls("begins").join(pl.concat(known), on=place, how="anti").is_empty()
-        and orders.filter(IS_OPEN, "firm").join(frozen, on="order_id", how="anti").is_empty()
-    )
+    return rows.drop_nulls("begins").join(pl.concat(known), on=place, how="anti").is_empty()
 
 
 def _has_same_balances(case: Case, last: LastPlan, dated: pl.DataFrame, orders: pl.DataFrame) -> bool:
@@ -129,21 +125,19 @@ def _has_same_balances(case: Case, last: LastPlan, dated: pl.DataFrame, orders: 
     timeline = build_timeline(case)
     due = at_stocks(case, in_periods(timeline, timeline.case["demand"], pl.col("scale")))
     was_due = at_stocks(last.case, last.plan["sales"].filter(pl.col("demand") > 0).with_columns(quantity="demand"))
+    dated = _without_open_pull_ins(timeline, dated)
     foreseen = pl.concat(foreseen_supply(last, dated, orders.filter(~IS_OPEN), settings.start))
     less = -pl.col("quantity")
     starts = timeline.periods.select(at="start", bucket="start").unique().sort("at")
-    inside = pl.col("at").clip(lower_bound=at(settings.start))
+
+    def in_horizon(*parts: pl.DataFrame) -> pl.DataFrame:
+        rows = pl.concat(parts).with_columns(pl.col("at").clip(lower_bound=at(settings.start)))
+        return rows.filter(pl.col("at") < settings.end).sort("at")
+
     # Goods count from the next start of a bucket, and demand in the bucket that holds it.
     parts = [
-        pl.concat(rows)
-        .with_columns(inside)
-        .filter(pl.col("at") < settings.end)
-        .sort("at")
-        .join_asof(starts, on="at", strategy=way)
-        for rows, way in (
-            ([*supply(case), foreseen.with_columns(less)], "forward"),
-            ([was_due, due.with_columns(less)], "backward"),
-        )
+        in_horizon(*supply(case), foreseen.with_columns(less)).join_asof(starts, on="at", strategy="forward"),
+        in_horizon(was_due, due.with_columns(less)).join_asof(starts, on="at"),
     ]
     picked = case["outputs"].join(case["machines"].filter("picking"), on="machine", how="semi")
     moves = pl.concat(parts).join(picked, on="product", how="anti")
@@ -152,3 +146,18 @@ def _has_same_balances(case: Case, last: LastPlan, dated: pl.DataFrame, orders: 
         differs=quantity.sum().abs() > _ROUNDING + _NOISE * quantity.abs().sum()
     )
     return not gaps["differs"].any()
+
+
+def _without_open_pull_ins(timeline: Timeline, dated: pl.DataFrame) -> pl.DataFrame:
+    """A receipt that still has its old date is no news, while each of its item's suppliers could still bring it in."""
+    case = timeline.case
+    pulled = dated.filter("moved", table="receipts").select("row", *STOCK, "reference", "size", "due_at", "planned_at")
+    same = [*STOCK, "reference", "size", "due_at"]
+    pulled = pulled.join(commitments(case).filter(table="receipts"), on=same, how="semi", nulls_equal=True)
+    if pulled.is_empty() or Duration.parse(case.settings.frozen_zone).nominal_seconds:
+        return dated
+    supplies = case["supplies"].select("product", "scale", "calendar", "lead_time")
+    loads = timeline.with_releases(pulled.join(supplies, on="product"), "planned_at")
+    in_time = loads.filter(~pl.col("too_soon").any().over("row"), pl.col("planned_at") >= case.settings.start)["row"]
+    is_open = (pl.col("table") == "receipts") & pl.col("row").is_in(in_time.implode())
+    return dated.with_columns(planned_at=pl.when(is_open).then("due_at").otherwise("planned_at"))

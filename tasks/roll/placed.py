@@ -31,6 +31,10 @@ def fates(case: Case, last: LastPlan, dated: pl.DataFrame, *, carried_out: bool)
         # Receipts that have arrived or were carried are no news, though the last plan's case lacks them.
         rows = rows.filter(pl.col("begins").is_not_null() | ((pl.col("row") >= 0) & (pl.col("due_at") > now)))
     orders = _matched(orders, rows, dated, now)
+    # A firm order that has left the case is done or called off. Its id is the ERP's, and goes to no other order.
+    frozen = dated.filter(pl.col("row") < 0).drop_nulls("begins")["reference"]
+    is_gone = IS_OPEN & pl.col("firm") & ~pl.col("order_id").is_in(frozen.implode())
+    orders = orders.with_columns(fate=pl.when(is_gone).then(pl.lit("placed")).otherwise("fate"))
     released = IS_OPEN & (pl.col("release_at") < now)
     if carried_out:
         # Rolling forward makes a released purchase firm until it is loaded.

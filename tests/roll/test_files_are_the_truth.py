@@ -128,6 +128,21 @@ def test_any_news_frees_the_orders(settings, changed):
     assert not plan_night(first, 0, settings, **BOUGHT | changed).case.settings.keep_orders
 
 
+def test_a_pull_in_that_is_not_agreed_yet_is_no_news_until_it_is_too_late():
+    files = {"items": f"{ITEMS}|P,buy,5d,0", "demand": f"{DEMAND}|P,@7,10,order,A|P,@20,4,order,B"}
+    nights = [None]
+    for today in (0, 2, 3):
+        nights.append(plan_night(nights[-1], today, receipts=f"{RECEIPTS}|P,@12,10,PO-1", **files))
+    assert [night.case.settings.keep_orders for night in nights[1:]] == [False, True, False]
+    assert [night.rows("order_status", "delivered_at")[0] for night in nights[1:]] == [(7,), (7,), (8,)]
+
+
+def test_a_firm_order_that_has_left_the_files_does_not_lend_its_reference():
+    first = plan_night(None, 0, firm_orders=f"{FIRM}|P,@0,20,PO-9", **BOUGHT)
+    second = plan_night(first, 0, **BOUGHT)
+    assert (first.ids, {change for (change,) in second.rows("orders", "change")}) == (["PO-9"], {"new"})
+
+
 def test_demand_that_comes_into_the_horizon_is_news():
     files = {"items": f"{ITEMS}|P,buy,1d,0", "demand": f"{DEMAND}|P,@8,10,order,A"}
     nights = [plan_night(None, 0, {"end": "7d"}, **files)]
