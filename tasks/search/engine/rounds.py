@@ -117,7 +117,8 @@ class _Search:
         s = self._structure.arrays
         new = (s.options["firm"] < 0) & ~self._structure.follows_orders[s.options["source"]]
         previous = s.options["previous"]
-        if not self._structure.has_all_previous or not np.allclose(lawful(s, previous)[new], previous[new]):
+        is_whole = previous.any() and self._structure.has_all_previous
+        if not is_whole or not np.allclose(lawful(s, previous)[new], previous[new]):
             return False
         options = s.options.copy()
         options["firm"][new] = previous[new]
