@@ -33,6 +33,7 @@ def apply_changes(raw: RawCase, changes: Sequence[Change]) -> RawCase:
     Raises `InvalidCase` for each change that cannot mean what was intended.
     """
     _refuse_errors(raw)
+    news = {"keep_orders": False} if changes else {}
     settings = {key: value for change in changes if change.table == SETTINGS for key, value in change.values.items()}
     changes = [change for change in changes if change.table != SETTINGS]
     if short := raw.unexpanded:
@@ -44,7 +45,7 @@ def apply_changes(raw: RawCase, changes: Sequence[Change]) -> RawCase:
             _refuse_errors(after)
             raw = with_amendments(after, expanded(short), raw)
     tables = _edited(raw, changes, TABLES)
-    changed = read_case(tables, settings=as_inputs(Case(raw.settings, {}))[1] | settings)
+    changed = read_case(tables, settings=as_inputs(Case(raw.settings, {}))[1] | news | settings)
     return replace(
         raw,
         settings=changed.settings,

@@ -132,3 +132,11 @@ def test_a_setting_that_acts_through_the_expansion_can_be_changed():
     assert changed(raw, settings="set = { holding_rate = 0.73 }")["stocks"][
         "holding_cost_per_day"
     ].item() == pytest.approx(0.02)
+
+
+def test_a_change_is_news_to_a_night_that_kept_its_orders():
+    night = read_short(
+        {"keep_orders": True}, items="product,source|A,buy", demand="product,start,quantity|A,2027-01-05,5"
+    )
+    assert apply_changes(night, []).settings.keep_orders
+    assert not changed(night, demand="set = { quantity = 9 }").settings.keep_orders

@@ -91,12 +91,7 @@ class Structure:
     @property
     def follows_orders(self) -> np.ndarray:
         """For each source: whether it is a pick or a kit, which is no order but follows from them."""
-        frame = self.sources
-        follows = np.zeros(len(self.arrays.sources), np.bool_)
-        follows[frame.filter(is_pick(self.timeline.case))["source"].to_numpy()] = True
-        if self.kits is not None:
-            follows[self.kits.terms["source"].to_numpy()] = True
-        return follows
+        return self.sources.select(is_pick(self.timeline.case)).to_series().to_numpy() | self.arrays.sources["is_kit"]
 
     @property
     def has_lots(self) -> bool:

@@ -47,7 +47,9 @@ def list_kits(timeline: Timeline, lines: pl.DataFrame, demands: Demands, first_s
     classes = pl.col("place").n_unique().cast(pl.Float64)
     source = pl.col("kit") + first_source
     terms = lines.group_by("kit", maintain_order=True).agg(pl.first("scale"), yield_rate=classes)
-    terms = terms.select("scale", "yield_rate", source=source, stock="kit", least=1.0, multiple=1.0, most=np.inf)
+    terms = terms.select(
+        "scale", "yield_rate", source=source, stock="kit", least=1.0, multiple=1.0, most=np.inf, is_kit=1.0
+    )
 
     can_leave = (pl.col("bucket").is_not_null() & (pl.col("period") >= pl.col("due"))).all()
     options = periods.group_by("kit", "period").agg(can_leave=can_leave).filter("can_leave").sort("kit", "period")

@@ -59,11 +59,11 @@ SOURCE = record_type(
     "yield_rate least multiple most order_cost preference",
     "stock periods first_period end_period first_index first_use end_use first_load end_load first_break end_break "
     "holder",
-    "shares_setups",
+    "shares_setups is_kit",
 )
 """A way to make, buy or fetch an item, for as long as its terms stay the same.
 
-One order is at `most` so large, and each unit adds `preference` to that rank.
+One order is at `most` so large, and each unit adds `preference` to that rank. A kit is no order, and is never early.
 """
 
 OPTION = record_type("unit_cost price largest firm previous", "source period usable last")

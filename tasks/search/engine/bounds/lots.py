@@ -221,7 +221,7 @@ def charge_lots(s: Arrays, w: Workings, number: int, penalty: float) -> None:
             option = s.options[index]
             source = s.sources[option.source]
             if option.firm < 0:
-                earliness = min(earliness, (source.periods - option.period) / source.yield_rate)
+                earliness = min(earliness, (source.periods - option.period) * (not source.is_kit) / source.yield_rate)
                 entry = paid + source.order_cost + _share_of_fixed_costs(s, index)
                 rate = per_unit(s, w, index)
                 for later in range(k, stock.periods + 1):

@@ -85,7 +85,7 @@ def _add_up_supply(s: Arrays, p: Draft, number: int) -> None:
                 if quantity >= s.price_breaks[tier].quantity * _NEAR_A_BREAK:
                     surcharge = s.price_breaks[tier].price - option.price
             cost += source.order_cost * orders_in(s, index, quantity) + quantity * (option.unit_cost + surcharge)
-            earliness += quantity * (source.periods - option.period)
+            earliness += quantity * (source.periods - option.period) * (not source.is_kit)
             preference += quantity * source.preference * (option.firm < 0)
     standing = p.standings[number]
     standing.cost = cost
