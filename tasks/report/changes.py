@@ -185,16 +185,16 @@ def _changed_rows(table: Table, old: pl.DataFrame, new: pl.DataFrame) -> pl.Data
     passes = [["row", *columns], columns, *([name for name in columns if name != edited] for edited in others)]
     # Without a key or a reference, only its number tells that a row is still the same.
     has_name = pl.col("reference").is_not_null() if "reference" in naming else pl.lit(bool(table.key))
-    named = [
+    old, new = (
         rows.with_columns(
             _place=pl.when(~has_name).then("row"),
             _key=_joined([pl.col(name) for name in naming]),
             _cells=_joined([pl.lit(f"{name} ") + pl.col(name) for name in others]),
         )
         for rows in (old, new)
-    ]
-    pairs = _paired(*named, [*passes, ["_place", *naming]])
-    both = _side_by_side(*named, pairs, ["row", "_key"], [*others, "_cells"])
+    )
+    pairs = _paired(old, new, [*passes, ["_place", *naming]])
+    both = _side_by_side(old, new, pairs, ["row", "_key"], [*others, "_cells"])
     added, removed = pairs["before"].is_null(), pairs["after"].is_null()
     edited = both.filter(~added & ~removed)
 
@@ -231,7 +231,8 @@ def _paired(old: pl.DataFrame, new: pl.DataFrame, passes: Sequence[Sequence[str]
     """
     # As one value, in which empty cells agree.
     keys = {str(number): pl.struct(pl.lit(0), *columns).hash() for number, columns in enumerate(passes)}
-    found = partners(*(rows.with_columns(**keys).select(list(keys)) for rows in (new, old)), [[key] for key in keys])
+    old, new = (rows.with_columns(**keys).select(list(keys)) for rows in (old, new))
+    found = partners(new, old, [[key] for key in keys])
     pairs = found.to_frame("before").with_row_index("after")
     left_over = old.with_row_index("before").select("before").join(pairs, on="before", how="anti")
     return pl.concat([pairs, left_over], how="diagonal")
