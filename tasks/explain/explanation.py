@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 
@@ -43,6 +43,7 @@ def explain(
     gap: float | None = None,
     order_tables: Mapping[str, pl.DataFrame] | None = None,
     limits: Limits | None = None,
+    on_compiling: Callable[[], None] = lambda: None,
 ) -> dict[str, pl.DataFrame]:
     """`shortages`, `surpluses`, `bottlenecks` and `pegging`. With the `order_tables`, also `order_pegging`, and
     `order_status` with its causes. `limits` give the seed, and can stop the trials for those.
@@ -69,7 +70,7 @@ def explain(
     if order_tables is not None and (status := order_tables["order_status"]).height:
         chains = _chains(case, timeline, plan, goods, pegging, order_tables)
         limits = replace(limits or Limits(), seconds=seconds, started=time.monotonic())
-        causes = find_causes(case, timeline, plan, status, chains, lambda: shortages, limits)
+        causes = find_causes(case, timeline, plan, status, chains, lambda: shortages, limits, on_compiling)
         tables |= {"order_status": causes.status, "order_pegging": order_pegging(planned, chains, causes.waits, status)}
         tables["shortages"] = with_orders_causes(shortages, causes.status)
         bottlenecks = with_relief(bottlenecks, causes.relief)
@@ -77,14 +78,20 @@ def explain(
 
 
 def explain_orders(
-    case: Case, timeline: Timeline, plan: Plan, order_tables: Mapping[str, pl.DataFrame]
+    case: Case,
+    timeline: Timeline,
+    plan: Plan,
+    order_tables: Mapping[str, pl.DataFrame],
+    on_compiling: Callable[[], None],
 ) -> pl.DataFrame:
     """Only the causes, of the rows of `order_status` that are given."""
     _, goods, pegging = _pegged(timeline, plan)
     chains = _chains(case, timeline, plan, goods, pegging, order_tables)
     shortages = partial(read_shortages, timeline, plan, goods, pegging, optimal=False)
     limits = Limits(math.inf, seed=case.settings.seed)
-    return find_causes(case, timeline, plan, order_tables["order_status"], chains, shortages, limits).status
+    return find_causes(
+        case, timeline, plan, order_tables["order_status"], chains, shortages, limits, on_compiling
+    ).status
 
 
 def _pegged(timeline: Timeline, plan: Plan) -> tuple[Case, Goods, pl.DataFrame]:

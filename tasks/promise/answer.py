@@ -101,7 +101,7 @@ def answer(case: Case, row: int, published: Plan | None, on_compiling: Callable[
     found = asked.fate(row)
     if found["status"] != "on_time":
         tables = {"orders": asked.orders, "order_status": asked.status.filter(row=row)}
-        found = explain_orders(asked.case, asked.timeline, asked.plan, tables).row(0, named=True)
+        found = explain_orders(asked.case, asked.timeline, asked.plan, tables, on_compiling).row(0, named=True)
     zone = ZoneInfo(case.settings.timezone)
     delivered_at = last.fate(row)["delivered_at"]
 

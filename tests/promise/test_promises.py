@@ -2,8 +2,7 @@
 
 import pytest
 from cases import day, write_case
-from chainplan.flows import InvalidCase, Lake, plan
-from chainplan.flows.promising import promise
+from chainplan.flows import InvalidCase, Lake, plan, promise
 from commands import answer, chainplan
 
 SETTINGS = {"name": "bikes", "start": "2027-01-04", "end": "14d"}

@@ -11,6 +11,7 @@ from ....schemas.case import Case
 from ....schemas.declare import INSTANT
 from ....schemas.plan import Plan
 from ...audit import as_planned, complete_rows
+from ...audit.order_dates import listed_dates
 from ...naming import counted
 from ...search import load_engine
 from ...solve.problem import Flags
@@ -63,6 +64,7 @@ def find_causes(
     chains: pl.DataFrame,
     shortages: Callable[[], pl.DataFrame],
     limits: Limits,
+    on_compiling: Callable[[], None],
 ) -> Causes:
     """Where the engine cannot hold the case, an order gets the cause of the `shortages` in which it waits."""
     settings = case.settings
@@ -74,7 +76,7 @@ def find_causes(
     waits = np.zeros(chains.height, np.bool_)
     relief = _relief(None, None)
     if late.height:
-        search = _Search(case, timeline, plan, late, chains, limits)
+        search = _Search(case, timeline, plan, late, chains, limits, on_compiling)
         reasons = as_frame(search.reasons(shortages)).with_columns(late["row"])
         waits = search.waits()
         relief = _relief(search.inquiry, search.messages)
@@ -88,9 +90,17 @@ def find_causes(
 
 class _Search:
     def __init__(
-        self, case: Case, timeline: Timeline, plan: Plan, late: pl.DataFrame, chains: pl.DataFrame, limits: Limits
+        self,
+        case: Case,
+        timeline: Timeline,
+        plan: Plan,
+        late: pl.DataFrame,
+        chains: pl.DataFrame,
+        limits: Limits,
+        on_compiling: Callable[[], None],
     ) -> None:
         self._late = late
+        self._on_compiling = on_compiling
         self._chains = chains
         self._starts = timeline.periods["start"].sort()
         self._paths = too_late(chains, late)
@@ -99,7 +109,7 @@ class _Search:
         self._hopes: Hopes = {}
         lines = late.join(complete_rows(case), "row", "semi").group_by("reference").agg("late")["late"].to_list()
         self._together = {number: order for order in lines for number in order}
-        self.messages = Messages(upstream)
+        self.messages = Messages(upstream, listed_dates(plan, "receipt")["row"])
         self.inquiry: Inquiry | None = None
         case = with_tables(
             line_by_line(orders_alone(case)), receipts=upstream.case["receipts"].with_columns(fixed=True)
@@ -114,7 +124,7 @@ class _Search:
         trials = Trials(until(case, end, upstream), plan, self._late, self._suspects.shortcuts(), upstream, limits)
         if trials.structure.left_out or not trials.watches.any():
             return None
-        loading = load_engine(trials.structure, lambda: None)
+        loading = load_engine(trials.structure, self._on_compiling)
         trials.limits = replace(limits, started=limits.started + loading)
         trials.begin()
         if end < case.settings.end and self._are_missed(trials).any():

@@ -50,7 +50,8 @@ _ANOTHER_LINE = "it would wait as long for another of its lines"
 
 
 class Messages:
-    def __init__(self, upstream: Upstream) -> None:
+    def __init__(self, upstream: Upstream, pulled_in: pl.Series) -> None:
+        self._pulled_in = set(pulled_in)
         self._upstream = upstream
         self._case = upstream.case
         self._names = Names(upstream.case.tables)
@@ -157,7 +158,8 @@ class Messages:
         sender = f" from {receipt['supplier']}" if receipt["supplier"] else ""
         return reference, {
             "open_order": f"{name}, for {amount(receipt['quantity'])} of {item}{sender},",
-            "arrival": self.day(receipt["arrives_until"] or receipt["arrives_at"]),
+            "arrival": self.day(receipt["arrives_until"] or receipt["arrives_at"])
+            + ", even when pulled in" * (receipt["row"] in self._pulled_in),
             "entity": reference or "it",
         }
 
