@@ -64,7 +64,10 @@ def reschedules(network: Network) -> pl.DataFrame:
             holds_up[numbers] = np.searchsorted(times, need.for_use) < np.searchsorted(times, planned[numbers])
 
     latest = _latest_arrivals(network, frame, needed)
-    actions = [_action(network, *each) for each in zip(orders, holds_up, needed.tolist(), latest.tolist(), strict=True)]
+    actions = [
+        _action(network, *each)
+        for each in zip(orders, holds_up.tolist(), needed.tolist(), latest.tolist(), strict=True)
+    ]
     frame = frame.with_columns(
         needed_at=pl.Series(needed).replace(_NEVER, None).cast(INSTANT),
         action=pl.Series(actions, dtype=pl.String),

@@ -148,11 +148,11 @@ def test_a_firm_order_names_the_component_that_it_waits_for():
     firm = {"firm_batches": f"{FIRM}|M,on,A,@7,10,WO,", "supplies": "supplier,product,lead_time|mill,C,1d"}
     case = assembled("plant,B,b,@8,10", "shop,A,@5,0", **firm)
     (reason,), found = waiting(case, 8, loads=[("in", "C", 8, 10)])
-    assert reason.startswith("work order WO for 10 of 'A' starts on 2027-01-12")
-    assert reason.endswith(": it waits for 'B'")
+    assert reason.startswith("work order WO for 10 of A starts on 2027-01-12:")
+    assert reason.endswith(": it waits for B")
     assert found == {"b": ("expedite", 8, 7)}
     (reason,), _ = waiting(assembled("plant,B,b,@8,4", "shop,A,@5,0", **firm), None)
-    assert reason == "work order WO for 10 of 'A' cannot start before the plan's end: it waits for 'B'"
+    assert reason == "work order WO for 10 of A never starts in this plan: it waits for B"
 
 
 def test_a_firm_order_names_the_work_centre_that_it_waits_for():
@@ -162,7 +162,7 @@ def test_a_firm_order_names_the_work_centre_that_it_waits_for():
         resource_use="machine,mode,product,resource,hours_per_unit|M,on,A,saw,1",
         firm_batches=f"{FIRM}|M,on,A,@3,10,WO,",
     )
-    assert waiting(case, 8)[0][0].endswith("it waits for hours of 'saw'")
+    assert waiting(case, 8)[0][0].endswith("it waits for hours of resource saw")
 
 
 @pytest.mark.parametrize(("wanted", "start", "expected"), [(5, 3, ("pull_in", 5, 5)), (11, 6, ("push_out", 8, 11))])
@@ -215,3 +215,13 @@ def test_firm_work_is_listed_beside_new_work_with_its_work_centres_and_without_p
         ("A", 6, 5, True, "two", "saw, oven"),
         ("A", 9, 5, False, None, "saw, oven"),
     ]
+
+
+def test_a_component_of_work_for_safety_stock_is_not_pushed_out_to_its_late_start():
+    stocks = "node,product,safety_stock|plant,A,10|plant,B,|plant,C,"
+    assert advice(assembled("plant,B,b,@8,10|plant,C,c,@1,10", "shop,A,@5,0", stocks=stocks), work=LATE["work"]) == {}
+
+
+def test_nothing_is_expedited_for_an_open_work_order_that_is_not_needed():
+    case = assembled("plant,B,b,@8,10|plant,C,c,@7,10", "shop,A,@5,0", firm_batches=f"{FIRM}|M,on,A,@7,10,WO,@9")
+    assert waiting(case, 8)[1] == {"WO": ("cancel", 10, None)}

@@ -1,6 +1,5 @@
 """Which stocks hold up what is late: those without which it could have been one period sooner."""
 
-from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from functools import cached_property
 
@@ -78,12 +77,12 @@ def starved_periods(
     """For each stock, the periods in which more of it would help."""
     roots = [*unserved, *(part for order in waiting for part in order.way.parts)]
     available = Availability(network, roots, expected)
-    starved: dict[Node, Bools] = defaultdict(bool)  # pyright: ignore[reportAssignmentType]
+    starved: dict[Node, Bools] = {}
 
     def take_parts(way: Way, starts: Ints) -> None:
         for part, rates in way.parts.items():
             periods = network.period(part, way.starts[starts[rates[starts] > 0]])
-            starved[part] = starved[part] | (np.bincount(periods, minlength=len(network.starts(part))) > 0)
+            starved[part] = starved.get(part, False) | (np.bincount(periods, minlength=len(network.starts(part))) > 0)
 
     sales = network.played.tables["sales"]
     for market in unserved:
@@ -101,4 +100,4 @@ def starved_periods(
         for way in (way for way in network.ways(node) if way.parts):
             starts = available.last_start(way, network.deadlines(node)[starved[node]])
             take_parts(way, starts[starts >= 0])
-    return dict(starved)
+    return starved
