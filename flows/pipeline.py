@@ -241,6 +241,7 @@ class _Pipeline:
                 optimal = step.status == "optimal"
                 limits = Limits(stop=self.request.stop, seed=case.settings.seed)
                 known = {"optimal": optimal, "gap": step.gap, "order_tables": log.tables, "limits": limits}
+                known["on_compiling"] = cache(partial(self.progress.stage, _COMPILING))
                 log.add(explain_plan(case, timeline, step.model, plan, point, seconds, **known))
 
     def _explain_conflicts(self, case: Case, timeline: Timeline, model: Model, limits: Limits) -> None:

@@ -19,7 +19,7 @@ from ..movement import by_rule, movement
 from ..multiples import either_way, keep_whole, with_product_rows
 from .batch_time import add_batch_times, with_contested
 from .campaign import with_mode_rows
-from .resources import RESOURCE_HOURS, add_resources  # noqa: F401
+from .resources import add_resources
 
 _HAS_RATE = pl.col("rate_per_hour").is_finite()
 
