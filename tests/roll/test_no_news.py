@@ -1,6 +1,6 @@
 """With no news and every due order placed, no order changes.
 
-The ERP here carries out each night's first day from the plan's orders and deliveries, and exports what is then open.
+The ERP here carries out each night's first day from the plan's orders, issues and deliveries, and exports what is then open.
 """
 
 from collections import Counter
@@ -45,6 +45,23 @@ class Factory:
         ]
         self.receipts = [{"product": bought[0], "arrives_at": day(FIRST + 12), "quantity": 30, "reference": "PO-0"}]
         self.uses_ids = d.random() < 0.5
+        self.sources = []
+        if seed % 2:
+            self._add_further_rules(made, bought)
+
+    def _add_further_rules(self, made, bought):
+        d = self.dice
+        self.settings["bucket"] = d.choice(("1d", "1d", "1w"))
+        d.choice(self.items)["max_order"] = 25
+        self.sources = [
+            {"product": bought[1], "source": "buy", "supplier": "near", "lead_time": "1d", "preference": 2},
+            {"product": bought[1], "source": "buy", "supplier": "far", "lead_time": "9d", "preference": 1},
+        ]
+        for preference, line in enumerate(self.bom[-2:]):
+            line |= {"alternative_group": "either", "preference": preference}
+        first = self.demand[0]
+        first["ship_complete"] = True
+        self.demand.append(first | {"product": made[3], "start": day(FIRST + 2)})
 
     def _item(self, name, source):
         d = self.dice
@@ -64,6 +81,7 @@ class Factory:
         return {
             "items": [item | {"on_hand": round(self.stock[item["product"]], 9)} for item in self.items],
             "bom": self.bom,
+            "sources": self.sources,
             "routings": self.routings,
             "work_centres": [{"work_centre": "shop", "hours_per_day": 8}],
             "demand": [*(row for row in self.demand if row["quantity"] > 1e-7), *self.forecast],
@@ -86,17 +104,17 @@ class Factory:
                     "reference": reference,
                 }
             )
-            for line in self.bom if order["kind"] == "work" else ():
-                self.stock[line["component"]] -= (
-                    line["quantity"] * order["quantity"] * (line["product"] == order["product"])
-                )
         for row in [row for row in self.receipts if row["arrives_at"] <= today]:
             self.stock[row["product"]] += row["quantity"]
             self.receipts.remove(row)
-        for product, delivered in sales.filter(start=today).select("product", "delivered").rows():
-            self.stock[product] -= delivered
-            for row in sorted(self.demand, key=lambda row: (row["priority"], row["start"])):
-                if row["product"] == product and row["start"] <= today:
+        issued = night.tables["inventory"].with_columns(local).filter(start=today)
+        self.stock.subtract(dict(issued.select("product", "outflow").rows()))
+        complete = night.tables["order_status"].with_columns(local)
+        for product, delivered, end in sales.filter(start=today).select("product", "delivered", "end").rows():
+            done = complete.filter(pl.col("delivered_at") < end)["reference"]
+            for row in sorted(self.demand, key=lambda row: ("ship_complete" not in row, row["priority"], row["start"])):
+                may_leave = row["reference"] in done if "ship_complete" in row else row["start"] < end
+                if row["product"] == product and may_leave:
                     shipped = min(row["quantity"], delivered)
                     row["quantity"] -= shipped
                     delivered -= shipped
@@ -121,10 +139,12 @@ def test_no_order_changes_over_a_weekend(seed):
 def check_nights(seed, nights):
     factory = Factory(seed)
     night = plan_night(None, FIRST, factory.settings, **factory.export())
-    assert night.tables["orders"].height > 10
+    assert night.tables["orders"].height > 5
+    promised = set(night.rows("order_status", "reference", "product", "short"))
     for today in range(FIRST + 1, FIRST + nights + 1):
         rest = factory.carry_out(night, day(today - 1))
         night = plan_night(night, today, factory.settings, **factory.export())
         assert night.case.settings.keep_orders, f"on {day(today)}"
         assert facts(night.tables["orders"]) == facts(rest), f"on {day(today)}"
         assert set(night.tables["orders"]["change"]) <= {"same"}
+        assert set(night.rows("order_status", "reference", "product", "short")) <= promised, f"on {day(today)}"
