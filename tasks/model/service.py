@@ -61,7 +61,7 @@ def ranks_of(timeline: Timeline) -> list[Rank]:
     settings = timeline.case.settings
     before = []
     if settings.objective == "service":
-        spacing = [ORDER_PERIOD] * spaced_stocks(timeline.case)["is_made"].any()
+        spacing = [ORDER_PERIOD] * spaced_stocks(timeline.case)["may_add_days"].any()
         before = [FIRM, *class_ranks(timeline), *spacing, SAFETY_STOCK, PREFERENCE, CHANGE]
     after = [JUST_IN_TIME] * settings.just_in_time + [PULL_IN] * has_windows(timeline.case)
     return list(dict.fromkeys([*before, objective_rank(settings), *map(Rank, settings.then_by), *after]))

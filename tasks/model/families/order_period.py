@@ -20,17 +20,16 @@ ORDER_PERIOD = Constraint("order_period", _WINDOW, "Σ due ≤ 1 + extra_days, o
 
 
 def spaced_stocks(case: Case) -> pl.DataFrame:
-    """Those with an `order_period`. One that `is_made` may have more days where that lessens lateness."""
-    stocks = case["stocks"].drop_nulls("order_period").select(*_PLACE, "order_period").unique()
-    made = (
-        case["outputs"]
-        .join(case["machines"], on="machine")
-        .group_by(_PLACE)
-        .agg(is_made=pl.col("picking").all().not_())
+    """Those with an `order_period`. Where one day could make demand late, a stock `may_add_days` to be less so."""
+    stocks = case["stocks"].drop_nulls("order_period").select(*_PLACE, "order_period", "shelf_life").unique()
+    made = case["outputs"].join(case["machines"], on="machine").group_by(_PLACE).agg(pl.col("picking").all())
+    stocks = stocks.join(made, on=_PLACE, how="left").filter(pl.col("picking").ne_missing(True))
+    limited = case["supplies"].filter(pl.col("capacity_per_day").is_finite())["product"]
+    throttled = pl.any_horizontal(
+        pl.col("picking", "shelf_life").is_not_null(), pl.col("product").is_in(limited.implode())
     )
-    stocks = stocks.join(made, on=_PLACE, how="left").filter(pl.col("is_made").fill_null(True))
-    stocks = stocks.with_columns(pl.col("is_made").fill_null(False))
-    return stocks.filter(~pl.col("is_made") | (case.settings.objective == "service"))
+    stocks = stocks.select(*_PLACE, "order_period", may_add_days=throttled)
+    return stocks.filter(~pl.col("may_add_days") | (case.settings.objective == "service"))
 
 
 def with_due_days(case: Case, orders: pl.DataFrame) -> pl.DataFrame:
@@ -55,10 +54,10 @@ def add_order_periods(builder: Builder, case: Case, orders: pl.DataFrame) -> pl.
     if case["stocks"]["order_period"].is_null().all():
         return no_terms([])
     orders = with_due_days(case, orders).filter(pl.col("day").n_unique().over(_WINDOW) > 1)
-    days = orders.group_by(_DAY).agg(pl.first("window", "is_made"), pl.max("big_m"), pl.min("start"))
+    days = orders.group_by(_DAY).agg(pl.first("window", "may_add_days"), pl.max("big_m"), pl.min("start"))
     days = builder.variables("due", days, _DAY, upper=1.0, integer=True, slack=True, role="decision")
-    windows = days.group_by(_WINDOW).agg(pl.first("is_made"), pl.min("start"))
-    windows = builder.variables("extra_days", windows, _WINDOW, where=pl.col("is_made"), integer=True, slack=True)
+    windows = days.group_by(_WINDOW).agg(pl.first("may_add_days"), pl.min("start"))
+    windows = builder.variables("extra_days", windows, _WINDOW, where=pl.col("may_add_days"), integer=True, slack=True)
     builder.constrain(DUE_DAY, days, var(orders, "order") <= var(days, "due") * "big_m")
     builder.constrain(ORDER_PERIOD, windows, var(days, "due") <= var(windows, "extra_days") + 1)
     builder.gate(orders.join(days.select(*_DAY, "due"), on=_DAY), "order", "due")

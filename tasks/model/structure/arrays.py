@@ -17,7 +17,7 @@ _PERIODS_OF_PADDING = 6
 
 def stock_records(stocks: pl.DataFrame, buckets: Records, inflow: pl.DataFrame, options: pl.DataFrame) -> Records:
     fields = stocks.select(
-        "first", "periods", pl.col("final_min", "safety_weight", "waits", "lag", "spaced", "is_made").cast(float)
+        "first", "periods", pl.col("final_min", "safety_weight", "waits", "lag", "spaced", "may_add_days").cast(float)
     )
     records = as_records(r.STOCK, fields.fill_null(0))
     if len(records):

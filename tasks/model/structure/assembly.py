@@ -143,7 +143,7 @@ def structure_of(timeline: Timeline) -> Structure:
     sent = firm.select("bucket", coefficient="firm", first=stocks["first"].gather(firm["stock"]))
     buckets["withdrawn"] += summed(sent, "bucket", len(buckets))
     stocks = stocks.join(_rules_of_stocks(periods), on="stock", how="left", maintain_order="left")
-    spaced = spaced_stocks(timeline.case).select(*PLACE, "is_made", spaced=True)
+    spaced = spaced_stocks(timeline.case).select(*PLACE, "may_add_days", spaced=True)
     stocks = stocks.join(spaced, on=PLACE, how="left", maintain_order="left")
     del periods
     left_out = [*sources.left_out, *demands.left_out, *_other_rules(timeline.case, stocks, arrivals, sources)]

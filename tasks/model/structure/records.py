@@ -35,7 +35,7 @@ STOCK = record_type(
     "final_min safety_weight flow noise",
     "first periods first_option end_option first_demand end_demand first_user end_user first_lot end_lot waits lag "
     "first_commitment end_commitment first_holder end_holder",
-    "perishes guarded limited spaced is_made has_rivals",
+    "perishes guarded limited spaced may_add_days has_rivals",
 )
 """An item at a site. Stocks are numbered so that what is made comes before its components.
 
@@ -43,7 +43,7 @@ flow     about how much passes through it; differences below `noise` are roundin
 waits    1 if a period's closing level can hold goods that leave only in the next
 lag      1 if those goods count as safety stock
 guarded  it has a safety stock; a `limited` one has a ceiling
-spaced   it has an order period, which is a rank if it `is_made`, and else a rule
+spaced   it has an order period, which is a rank if it `may_add_days`, and else a rule
 has_rivals  what is made of it, at some level, has another source too
 """
 

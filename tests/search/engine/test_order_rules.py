@@ -120,3 +120,18 @@ def test_rounding_a_plans_orders_breaks_no_rule():
     for lack, is_broken in ((1e-10, False), (1e-6, True)):
         quantities[bought] = 9 - lack
         assert outcome_of(structure.arrays, quantities)[1][0].astype(bool) == is_broken
+
+
+@pytest.mark.parametrize(
+    ("limit", "days"),
+    [
+        ({"sources": "product,source,capacity_per_day|A,buy,10"}, [0, 1, 2, 3]),
+        ({"items": "product,source,shelf_life|A,buy,2d"}, [0, 2]),
+    ],
+)
+def test_an_order_period_starves_no_customer_of_a_limited_supplier_or_of_fresh_goods(limit, days):
+    tables = {"items": "product,source|A,buy"} | limit
+    case = short({"order_period": "1w"}, demand=demand(*(("A", when, 10) for when in range(4))), **tables)
+    found = planned(case)
+    assert [when for _, when, _ in purchases(found.plan)] == days
+    assert found.ranks["order_period", None] == exact_ranks(case)["order_period", None] == len(days) - 1

@@ -37,7 +37,7 @@ def add_stock_score(s: Arrays, p: Draft, number: int, less_saved: float) -> None
         p.change[goals.change_rank] += standing.changes - less_saved * standing.saved_changes
         p.change[goals.change_rank] += p.counts[0].counts_shedding * (standing.shed - less_saved * standing.saved_shed)
     if s.stocks[number].spaced:
-        rank = goals.spacing_rank if s.stocks[number].is_made else BROKEN
+        rank = goals.spacing_rank if s.stocks[number].may_add_days else BROKEN
         p.change[rank] += standing.extra_days - less_saved * standing.saved_extra_days
     if goals.pull_rank != NONE:
         sign = 1.0 if goals.earliness_rank == NONE else -1.0

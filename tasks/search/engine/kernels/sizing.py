@@ -173,7 +173,7 @@ def _under_ceiling(s: Arrays, p: Draft, number: int, most: float, supplied: floa
 def keep_previous(s: Arrays, p: Draft, number: int, index: int, supplied: float) -> float:
     """Gives an order last night's quantity, as far as that still fits. Returns the goods."""
     stock = s.stocks[number]
-    if stock.spaced and not stock.is_made and adds_a_day(s, p, number, index):
+    if stock.spaced and not stock.may_add_days and adds_a_day(s, p, number, index):
         return 0.0
     p.counts[0].untidy = True
     goods = s.options[index].previous * s.sources[s.options[index].source].yield_rate
@@ -234,7 +234,7 @@ def cover(s: Arrays, p: Draft, number: int, k: int, short: float, wanted: float,
     for only_begun in (True, False):
         for place in range(counts.barred - 1, -1, -1):
             index = p.stacks[BARRED, place]
-            if added >= short - stock.noise or not stock.is_made:
+            if added >= short - stock.noise or not stock.may_add_days:
                 return added
             if only_begun == (p.orders[index].quantity > 0):
                 added += _top_up(s, p, index, short - added, supplied + added, fresh_until)
