@@ -18,13 +18,15 @@ _A_MONDAY_THE_FIRST = datetime(2001, 1, 1)
 
 
 def check_order_periods(replay: Replay, batches: Batches, shipments: Shipments) -> dict[str, float]:
-    """Only a stock that a machine fills may have such days. If there is one, returns their count as a rank."""
+    """Only a stock that one day could throttle may have such days. If there is one, returns their count as a rank."""
     grid = replay.grids["stocks"]
     steps = [row.order_period for row in replay.steady("stocks")]
     if not any(steps):
         return {}
     filled = {(replay.machines[row.machine].node, row.product) for row in replay.inputs["outputs"]}
-    is_made = bools(key in filled for key in grid.keys)
+    limited = {row.product for row in replay.inputs["supplies"] if row.capacity_per_day < np.inf}
+    stocks = zip(grid.keys, replay.steady("stocks"), strict=True)
+    is_free = bools(key in filled or row.product in limited or row.shelf_life for key, row in stocks)
     orders = new_orders(replay, batches, shipments)
     orders = orders[bools(steps)[orders.stock] & ~orders.is_pick]
     terms = [(step, replay.settings.timezone) for step in steps]
@@ -41,5 +43,5 @@ def check_order_periods(replay: Replay, batches: Batches, shipments: Shipments) 
     further = np.delete(days, groups(orders.stock[days], period[days])[0])
     stock = orders.stock[further]
     places = Places(grid.keys, stock, orders.arrives_at[further])
-    replay.refuse("order.order_period", places, ~is_made[stock], "new orders arrive on another day of this period too")
-    return {"order_period": float(len(further))} if (is_made & bools(steps)).any() else {}
+    replay.refuse("order.order_period", places, ~is_free[stock], "new orders arrive on another day of this period too")
+    return {"order_period": float(len(further))} if (is_free & bools(steps)).any() else {}

@@ -7,7 +7,6 @@ import polars as pl
 
 from ....schemas.case import Case, Finding
 from ....schemas.declare import Column, Table, in_force_at
-from ....schemas.duration import nominal_step_seconds
 from ....schemas.reference import allowed_range
 from ....schemas.short_form import ITEMS, OPTIONAL_KEYS, SHORT_TABLES
 from ..findings import flagged, unmatched, where
@@ -76,7 +75,6 @@ def warnings(written: Case, short: Case) -> Iterator[Finding]:
     lines = only_made.filter(in_force_at(short.settings.start), pl.col("alternative_group").is_null())
     yield from _cycle(lines.sort("row"), "so none of these can be made without stock of one of them")
     yield from _never_there(short, lines)
-    yield from _throttled(short)
     if short["demand"].is_empty():
         yield Finding("demand", None, None, None, "is missing or empty, so there is nothing to deliver")
 
@@ -92,20 +90,6 @@ def _never_there(short: Case, lines: pl.DataFrame) -> Iterator[Finding]:
     reason = "is needed, but has no stock or open order, and "
     yield from flagged(short, ITEMS, items.filter(source="none"), "product", reason + "its source is none")
     yield from flagged(short, ITEMS, items.filter(_SOURCE != "none"), "product", reason + "its sources have expired")
-
-
-def _throttled(short: Case) -> Iterator[Finding]:
-    """Only work may be due on more days than `order_period` allows."""
-    period = pl.coalesce("order_period", pl.lit(short.settings.order_period, pl.String))
-    limited = short["sources"].filter(_SOURCE != "make", pl.col("capacity_per_day").is_finite())
-    limited = limited.join(short[ITEMS].select(*ITEM, period=period).drop_nulls(), on=ITEM)
-    bucket = nominal_step_seconds(str(short.settings.bucket))
-    longer = [step for step in limited["period"].unique() if nominal_step_seconds(step) > max(bucket, 86_400)]
-    reason = (
-        "is all that {product!r} gets from this source in {period}, as its orders are due on one day of each "
-        "order_period; give the item an order_period of 1d to use it every day"
-    )
-    yield from flagged_sources(short, limited.filter(pl.col("period").is_in(longer)), "capacity_per_day", reason)
 
 
 def _without_effect(written: Case, short: Case, table: str) -> Iterator[Finding]:
