@@ -86,7 +86,8 @@ def _with_unmet(sales: pl.DataFrame, noise: pl.Expr) -> pl.DataFrame:
 
 def _open_question(case: Case, optimal: bool) -> str:
     """What may stand in the way where each step by itself has room."""
-    stocks = case["stocks"]
+    picks = case["outputs"].join(case["machines"].filter("picking"), "machine", "semi")
+    stocks = case["stocks"].join(picks, "product", "anti")
     doubts = {
         "the steps may need the same goods or hours": True,
         "serving it may not pay": case.settings.objective != "service",

@@ -27,6 +27,7 @@ from ..orders.status import days_between, order_deliveries, order_status
 from ..search import load_engine, needs_matrix, optimise, structure_for
 from ..solve.progress import Limits
 from ..timescales import Timeline, build_timeline
+from .request import in_class
 
 _ORDER = ["kind", "product", "source", "destination", "release_at", "due_at"]
 _LATER_DATES = 6
@@ -86,17 +87,22 @@ def answer(case: Case, row: int, published: Plan | None, on_compiling: Callable[
     request = case["demand"].filter(row=row).row(0, named=True)
     replan = partial(_replan, rank=Rank("orders", request["priority"]), on_compiling=on_compiling)
     before = _replan(_without(case, row), published, None, on_compiling)
-    plans = [asked := replan(case, before.plan)]
+    comes_last = case["demand"].filter(pl.col("priority").fill_null(math.inf) >= request["priority"]).height == 1
+    # A request that is on time behind all other orders need not disturb any.
+    asked = None if comes_last else _replan(in_class(case, row, None), before.plan, None, on_compiling)
+    if asked is None or asked.fate(row)["status"] != "on_time":
+        asked = replan(case, before.plan)
+    plans = [asked]
     # Once it is due later, the orders of its class that are due until then come first.
     if case["demand"].filter(priority=request["priority"]).height > 1 and asked.fate(row)["late"]:
-        plans += _until_on_time(case, row, asked, lambda later: replan(later, asked.plan))
+        plans += _until_on_time(case, row, asked, partial(replan, earlier=asked.plan))
     promised = last = plans[-1]
     displaced = [_displaced(before, plan) for plan in plans]
     # A run searches anew, and may share out what is scarce in another way. Where one is quick, it has the last word.
     if asked.is_quick and (runs := _until_on_time(whole, row, promised, _run)):
         last = runs[-1]
         asked = asked if asked.fate(row)["status"] != "on_time" else runs[0]
-        if case["demand"].filter(pl.col("priority").fill_null(math.inf) >= request["priority"]).height > 1:
+        if not comes_last:
             displaced.append(_displaced(_run(_without(whole, row)), last))
     found = asked.fate(row)
     if found["status"] != "on_time":
@@ -183,16 +189,20 @@ def _delivered_by(planned: _Planned, row: int, due_at: datetime) -> float:
 
 
 def _new_orders(before: _Planned, after: _Planned, published: Plan | None, holder: tuple[str, str]) -> pl.DataFrame:
-    """What the published plan orders for forecasts is not new."""
-    known = [before.orders, *([orders(before.timeline, published)] if published else [])]
-    totals = pl.concat(rows.group_by(_ORDER).agg(pl.sum("quantity")) for rows in known)
-    totals = totals.group_by(_ORDER).agg(known=pl.max("quantity"))
+    """By how much each stock's orders get ahead of those without the request, and of the published ones."""
     upstream = (part for part in Upstream(after.timeline).parts_of(holder) if isinstance(part, tuple))
-    needed = after.orders.filter(at_places(upstream, "destination"), ~pl.col("firm"))
-    needed = needed.group_by(_ORDER).agg(pl.sum("quantity")).join(totals, _ORDER, "left", nulls_equal=True)
-    added = pl.col("quantity") - pl.col("known").fill_null(0)
-    needed = needed.filter(added > _NOISE * pl.col("quantity")).with_columns(quantity=tidy(added))
-    return needed.select(*_ORDER[:2], "quantity", *_ORDER[2:]).sort("release_at", *_ORDER)
+    stock = ["product", "destination"]
+    needed = after.orders.filter(at_places(upstream, "destination")).sort("due_at", *_ORDER)
+    so_far = pl.col("quantity").cum_sum().over(stock)
+    needed = needed.with_columns(ahead=so_far, known=0.0)
+    for known in (before.orders, *([orders(before.timeline, published)] if published else [])):
+        totals = known.sort("due_at").select(*stock, "due_at", other=so_far)
+        needed = needed.join_asof(totals, on="due_at", by=stock, check_sortedness=False)
+        needed = needed.with_columns(known=pl.max_horizontal("known", "other")).drop("other")
+    ahead = (pl.col("ahead") - pl.col("known")).clip(0).cum_max()
+    needed = needed.with_columns(added=(ahead - ahead.shift(fill_value=0)).over(stock))
+    needed = needed.filter(pl.col("added") > _NOISE * pl.col("ahead"), ~pl.col("firm"))
+    return needed.select(*_ORDER[:2], tidy(pl.col("added")).alias("quantity"), *_ORDER[2:]).sort("release_at", *_ORDER)
 
 
 def _pull_ins(before: Plan, after: _Planned) -> pl.DataFrame:

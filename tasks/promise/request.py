@@ -47,7 +47,7 @@ def with_request(raw: RawCase, enquiry: Enquiry) -> tuple[Case, int]:
     case, _ = validate(expanded(written) if raw.unexpanded else written, expectations=False)
     if due_at >= case.settings.end:
         raise _refusal("due", enquiry.due, "is not before the plan's end; give a later one, as with --set end=52w")
-    return _in_its_class(case, row, enquiry.priority), row
+    return in_class(case, row, enquiry.priority), row
 
 
 def _refusal(column: str, value: object, reason: str) -> InvalidCase:
@@ -100,8 +100,11 @@ def _one_of(places: list[str], enquiry: Enquiry, how: str) -> str:
     return enquiry.site or places[0]
 
 
-def _in_its_class(case: Case, row: int, priority: int | None) -> Case:
-    """With no priority it comes after all orders, so those that have none get one. It may wait in any market."""
+def in_class(case: Case, row: int, priority: int | None) -> Case:
+    """The case with the request at that priority.
+
+    With none it comes after all orders, so those that have none get one. It may wait in any market.
+    """
     demand = case["demand"]
     is_request = pl.col("row") == row
     given = pl.col("priority")

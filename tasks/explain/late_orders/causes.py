@@ -150,7 +150,7 @@ class _Search:
                 inquiry.note(number, [Obstacle("other_demand", None, rows)], lateness, None)
         hopes = self._suspects.second(inquiry.unit_days, self._lacking(), self._holding_up()[1], self._chains)
         inquiry.try_each(hopes, budget)
-        inquiry.try_together(inquiry.spent + budget / 2)
+        inquiry.try_together(inquiry.spent + budget)
 
     def _holding_up(self, *, only_causes: bool = False) -> tuple[pl.DataFrame, pl.DataFrame]:
         """The stocks and the resources at which some trial gained, or the best one, for each late order."""

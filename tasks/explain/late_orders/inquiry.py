@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -108,13 +108,10 @@ class Inquiry:
             needed = quick
         elif len(quick) == len(needed) or not (trial := helps(needed)):
             return None
-        size = len(needed)
-        while size > 1:
-            size = (size + 1) // 2
-            for spare in [needed[first : first + size] for first in range(0, len(needed), size)]:
-                rest = [obstacle for obstacle in needed if obstacle not in spare]
-                if fewer := helps(rest):
-                    needed, trial = rest, fewer
+        for spare in _in_halves(needed):
+            rest = [obstacle for obstacle in needed if obstacle not in spare]
+            if len(rest) < len(needed) and (fewer := helps(rest)):
+                needed, trial = rest, fewer
         return sorted(needed, key=lambda obstacle: CAUSES_IN_TURN.index(obstacle.cause)), trial
 
     def _may_go_on(self, until: float) -> bool:
@@ -154,3 +151,13 @@ class Inquiry:
                 changed |= touches
                 watched.update(*upstream)
         return chosen
+
+
+def _in_halves(obstacles: list[Obstacle]) -> Iterator[list[Obstacle]]:
+    """Each kind, then its halves, and so on down to each one."""
+    groups = [[each for each in obstacles if each.cause == cause] for cause in reversed(CAUSES_IN_TURN)]
+    while groups := [group for group in groups if group]:
+        yield from groups
+        groups = [
+            half for group in groups if len(group) > 1 for half in (group[len(group) // 2 :], group[: len(group) // 2])
+        ]
