@@ -36,7 +36,7 @@ class _Shares(NamedTuple):
     weight: Floats
 
     def only(self, chosen: Flags | Indices) -> "_Shares":
-        return _Shares(*(column[chosen] for column in self))
+        return _Shares._make(column[chosen] for column in self)
 
 
 class _Lines:

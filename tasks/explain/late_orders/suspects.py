@@ -107,8 +107,8 @@ class Suspects:
             for part in (*self._blocked[number], (market, product), None):
                 if isinstance(part, str):
                     hopes[Obstacle("resource_capacity", part)][number] = most * (1 if part in tight else _FAINT)
-                elif part in self._slow:
-                    known = lead_times.get((number, *part), most)
+                elif part and part in self._slow:
+                    known = lead_times.get((number, part), most)
                     hopes[Obstacle("lead_time", part)][number] = most if is_short[number] else min(known, most)
                 for limit in self._limits[part]:
                     if limit.cause != "lot_size":
@@ -125,7 +125,7 @@ class Suspects:
         lead_times = [Obstacle("lead_time", part) for part in parts if part in self._slow]
         return [*hours, *lead_times, *(limit for part in (*parts, None) for limit in self._limits[part])]
 
-    def _lead_time_hopes(self, first_arrivals: pl.DataFrame) -> dict[tuple[int, str, str], float]:
+    def _lead_time_hopes(self, first_arrivals: pl.DataFrame) -> dict[tuple[int, Place], float]:
         """A purchase that could have come in time waits for something else."""
         start = self._case.settings.start
         paths = self._paths.join(first_arrivals, PLACE, "left").join(self._late.select("late", size="quantity"), "late")
@@ -137,7 +137,7 @@ class Suspects:
         # One that could have come sooner than it does is less likely to be what the order waits for.
         hope *= pl.when(~is_work & (pl.col("available_at") > pl.col("first"))).then(_UNLIKELY).otherwise(1.0)
         hopes = paths.group_by("late", *PLACE).agg(hope=hope.max())
-        return {(number, node, product): hope for number, node, product, hope in hopes.iter_rows()}
+        return {(number, (node, product)): hope for number, node, product, hope in hopes.iter_rows()}
 
     def _bought(self) -> set[Place]:
         supplies = self._case["supplies"].select("product", origin="supplier")
@@ -186,7 +186,7 @@ class Suspects:
         # Those ahead in the order's own queue need no trial, unless the goods would not keep.
         keeps = ~at_places([place for place in self._stocks if self.expires(place)])
         in_own_queue = (pl.col("ordered") == pl.col("wanted")) & pl.col("taker").eq_missing(pl.col("priority"))
-        for wanted, taken, key, known in ((waits, goods, PLACE, keeps), (hours, work, ["resource"], False)):
+        for wanted, taken, key, known in ((waits, goods, PLACE, keeps), (hours, work, ["resource"], pl.lit(False))):
             # Only the largest few of each stock or resource can be the largest for an order.
             taken = taken.with_columns(total=pl.sum("quantity").over(*key, "name").round_sig_figs(9))
             rank = pl.struct("total", "name").rank("dense", descending=True).over(key)
