@@ -12,6 +12,7 @@ import polars as pl
 
 from ...schemas.case import Case
 from ...schemas.plan import Plan
+from ...schemas.settings import Settings
 from ..model import Model
 from ..model.service import JUST_IN_TIME, SAFETY_STOCK, UNPUBLISHED, Rank, objective_rank
 from ..model.structure import Structure, plan_tables, structure_of
@@ -20,7 +21,7 @@ from ..solve.progress import Limits, relative_gap
 from ..timescales import Timeline
 from ..validate.size import matrix_size
 from .handover import point_of
-from .ranks import is_better, tighter
+from .ranks import first_loss, is_better, tighter
 from .step import Step
 from .write_off import optimise_matrix
 
@@ -119,16 +120,25 @@ def optimise(
     draft = None if found.tables is None else limits.runner("handover", lambda: point_of(model, found.plan(), limits))
     with closing(optimise_matrix(case, timeline, model, limits, earlier=earlier, draft=draft)) as steps:
         for step in steps:
-            yield step if kept is None else _no_worse(step, kept, objective_rank(case.settings))
+            yield step if kept is None else _no_worse(step, kept, case.settings)
 
 
-def _no_worse(step: Step, kept: Step, objective: Rank) -> Step:
+def _no_worse(step: Step, kept: Step, settings: Settings) -> Step:
     """What the engine has found and proven still holds. Its bounds after the ranks of service hold for its service."""
     assert kept.objective is not None
+    objective = objective_rank(settings)
     is_only_rank = len(kept.rank_bounds) == 1
     if step.objective is None or (is_only_rank and is_better(objective, kept.objective, step.objective)):
         status = "optimal" if step.status == "optimal" else "feasible"
         step = replace(kept, kind=step.kind, status=status, seconds=step.seconds, rank_bounds=step.rank_bounds)
+    elif (
+        step.status != "optimal"
+        and not settings.rank_tolerance
+        and (lost := first_loss(step.rank_values, kept.rank_values))
+    ):
+        ranks = list(step.rank_values)
+        proven = {rank: bound for rank, bound in step.rank_bounds.items() if rank in ranks[: ranks.index(lost) + 1]}
+        step = replace(kept, kind=step.kind, status="feasible", seconds=step.seconds, rank_bounds=proven)
     stands = kept.rank_bounds
     if SAFETY_STOCK in stands and not math.isclose(step.objective or 0.0, kept.objective):
         stands = {rank: bound for rank, bound in stands.items() if rank.is_before_cost}

@@ -24,6 +24,7 @@ from .single import optimise_one
 from .step import Step
 
 _TIME_FOR_A_SIDE_RANK = 0.3  # a rank of service or `just_in_time`, against a named objective
+_SAME = 1e-6
 _UNTIMED_SECONDS = 8.0
 """Of work, for all ranks of a case of lots."""
 _UNTIMED_COLUMNS = 50_000
@@ -56,24 +57,35 @@ def optimise_ranks(
         draft = None
     if len(goals) > 1 and start is not None and model.problem.integer.any() and math.isinf(limits.seconds):
         limits = limits.counted(_UNTIMED_SECONDS * (len(start) <= _UNTIMED_COLUMNS))
+    units = {goal: rank_unit(model, goal) for goal in goals}
     limited = model.problem
     bounds: dict[Rank, float] = {}
     closed = True
+    given = start
+
+    def with_values(step: Step) -> Step:
+        if len(goals) == 1 or step.point is None:
+            return step
+        values = {goal: measures(goal).sign * measures(goal).value(step.point) * units[goal] for goal in goals}
+        return replace(step, rank_values=values)
+
     for place, goal in enumerate(goals):
         aim = measures(goal)
         problem = aim if limited is model.problem else with_objective(limited, aim)
         rank = _Rank(model, network, problem, settings.rank_tolerance, ranked=len(goals) > 1)
-        unit = rank_unit(model, goal)
+        # A tie on an earlier rank may have cost the given plan all that it had in the later ones.
+        if place and given is not None and start is not None and problem.value(given) <= problem.value(start):
+            start = given if SolveState(problem, limits).offer(given) else start
         is_last = goal == goals[-1]
         last = None
         with closing(rank.solve(limits, _share(goals[place:]), earlier, start, draft)) as steps:
             for last in steps:
                 if last.bound is not None:
-                    bounds = bounds | {goal: last.bound * unit}
+                    bounds = bounds | {goal: last.bound * units[goal]}
                 if last.point is not None:
                     kind = last.kind if goal == objective else f"{goal}: {last.kind}"
                     status = last.status if closed and is_last else "feasible"
-                    yield _reported(model, replace(last, kind=kind, status=status), bounds, limits)
+                    yield with_values(_reported(model, replace(last, kind=kind, status=status), bounds, limits))
                 elif place == 0 and (start is None or goal == objective):
                     yield _reported(model, last, bounds, limits)
         if last is None or last.point is None or is_last or limits.stop.is_set():
@@ -107,6 +119,14 @@ def is_better(rank: Rank, value: float, other: float) -> bool:
     """By more than rounding."""
     gain = value - other if rank.is_maximised else other - value
     return gain > 1e-9 * max(abs(value), abs(other))
+
+
+def first_loss(values: Mapping[Rank, float], others: Mapping[Rank, float]) -> Rank | None:
+    """The first rank that differs by more than a solver's tolerance, if the values are worse in it."""
+    for rank, value in values.items():
+        if rank in others and not math.isclose(value, others[rank], rel_tol=_SAME, abs_tol=_SAME):
+            return rank if is_better(rank, others[rank], value) else None
+    return None
 
 
 def tighter(first: Mapping[Rank, float], second: Mapping[Rank, float]) -> dict[Rank, float]:

@@ -12,6 +12,7 @@ from ..solve.progress import Iteration
 @dataclass(frozen=True)
 class Step(Iteration):
     """The objective is that of `plan()`, exactly. `rank_bounds` has what is proven so far, in the user's units.
+    Where there are several ranks, `rank_values` has the plan's, in their order.
 
     The `point` is one of the `model`. With no model it has the quantities of the structure's orders, and `tables`
     makes the plan.
@@ -20,6 +21,7 @@ class Step(Iteration):
     model: Model | None = field(default=None, repr=False)
     tables: Callable[[], Plan] | None = field(default=None, repr=False)
     rank_bounds: Mapping[Rank, float] = field(default_factory=dict, repr=False)
+    rank_values: Mapping[Rank, float] = field(default_factory=dict, repr=False)
 
     def plan(self) -> Plan:
         if self.tables is not None:

@@ -148,3 +148,10 @@ def check_nights(seed, nights):
         assert facts(night.tables["orders"]) == facts(rest), f"on {day(today)}"
         assert set(night.tables["orders"]["change"]) <= {"same"}
         assert set(night.rows("order_status", "reference", "product", "short")) <= promised, f"on {day(today)}"
+
+
+def test_the_matrix_never_ends_behind_the_engine():
+    """Its first rank ends in a tie at another point, from which its work does not reach the engine's next rank."""
+    factory = Factory(5)
+    night = plan_night(None, FIRST, factory.settings, **factory.export())
+    assert night.tables["sales"]["lost"].sum() == 0

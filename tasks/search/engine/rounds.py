@@ -189,4 +189,5 @@ def reported(
         outcome.quantities,
         tables=partial(plan_tables, structure, outcome),
         rank_bounds=proven,
+        rank_values=values,
     )
