@@ -97,7 +97,6 @@ def nights(home: Path, stack: ExitStack) -> None:
     night("a night that loses its lease", 300, waits=205, fault=revoke)
     night("the night after", 15)
     night("a night whose server is killed", 15, fault=lose_server)
-    print(f"tracebacks in the worker's log: {(home / 'worker.log').read_text().count('Traceback')}")
 
 
 def command_without_its_server(home: Path) -> None:

@@ -69,6 +69,7 @@ def quiet_console() -> Generator[None]:
         return "PREFECT_LOGGING_LEVEL" in os.environ or not record.name.startswith("prefect")
 
     handlers = [handler for handler in logging.getLogger().handlers if handler.name == "console"]
+    handlers += logging.getLogger("prefect._internal").handlers  # it prints each event that no server has taken
     for handler in handlers:
         handler.addFilter(keep)
     try:

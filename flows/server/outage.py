@@ -1,5 +1,6 @@
 """A Prefect server that goes away during a run. The plan matters more than its record, so the run does not wait."""
 
+import logging
 from typing import Any
 
 import httpx
@@ -36,5 +37,8 @@ def drop_unsent_events() -> None:
     async def give_up(_event: Any) -> None:
         raise ConnectionError(GONE)
 
+    # It would print each of them too, and the run has given its warning.
+    for name in ("prefect._internal.concurrency", "prefect.events.clients", "EventsWorker"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     worker: Any = EventsWorker.instance()
     worker.attach_related_resources_from_context = give_up  # its first step with each event

@@ -49,7 +49,7 @@ def test_a_program_whose_server_dies_publishes_warns_and_ends(tmp_path):
             program.kill()
 
     assert (program.returncode, json.loads(out)) == (0, [PROFIT, [GONE]])
-    assert "Traceback" not in err
+    assert "Traceback" not in err and "Event(" not in err
     assert list(listed_profits(tmp_path / "lake").values()) == [PROFIT]
 
 
