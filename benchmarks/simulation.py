@@ -60,7 +60,9 @@ def with_stocks(written: RawCase, where: str) -> RawCase:
         stages = Stages(chain)
         own = stages.stocks(stages.items["service_level"].to_numpy(), stages.items["lead_time"].to_numpy())
         stocks = stages.items.select("product", safety_stock=own)
-    return replace(written, tables={**written.tables, "safety_stocks": stocks.with_row_index("row", 1)})
+    return replace(
+        written, tables={**written.tables, "safety_stocks": stocks.with_columns(row=pl.int_range(pl.len()) + 1)}
+    )
 
 
 def timed(planner: Callable, seconds: list[float]) -> Callable:
