@@ -95,7 +95,7 @@ def without(case: Case, obstacle: Obstacle, upstream: Upstream) -> Case:
             case, "receipts", pl.col("row").is_in(obstacle.rows), arrives_at=case.settings.start, arrives_until=None
         )
     if cause == "resource_capacity":
-        case = _set(case, "resources", pl.col("resource") == obstacle.part, hours_per_day=1e9)
+        case = _set(case, "resources", pl.col("resource").eq(obstacle.part), hours_per_day=1e9)
         return _open(case, "resource", pl.Series([obstacle.part]))
     here = at_places([obstacle.place])
     product = pl.col("product") == obstacle.place[1]
