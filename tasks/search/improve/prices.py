@@ -15,6 +15,7 @@ from .descent import Pricing
 
 _PRICE_WINDOW = 0.05  # the share of its range by which a price may move from a plan's
 _FIRST_PLAN_SHARE = 0.4  # of the time
+_FIRST_PLAN_SECONDS = 20.0  # at least, while there is no plan: the steps after it are far slower to find one
 _FIRST_PLAN_GAP = 0.01  # its prices are only approximate
 _FIRST_BOUND_SHARE = 0.25  # of the time left
 _LAST_DESCENT_SHARE = 0.1  # kept back, to move the last point onto the curves
@@ -76,7 +77,10 @@ def _first_plan(best: _Best, start: Floats | None, solve: Solver) -> Rounds:
     """Prices first, with fractional trips and setups. Then whole ones, near those prices."""
     pricing = best.pricing
     limits = best.limits
-    brief = replace(limits.share(_FIRST_PLAN_SHARE), gap=max(limits.gap, _FIRST_PLAN_GAP))
+    due = limits.share(_FIRST_PLAN_SHARE).seconds
+    brief = limits.within(max(due - limits.elapsed, _FIRST_PLAN_SECONDS))
+    brief = brief.until(lambda: best.point is not None and limits.elapsed > due)
+    brief = replace(brief, gap=max(limits.gap, _FIRST_PLAN_GAP))
     prices = pricing.descend(pricing.middle(), 1.0, replace(brief, gap=limits.gap), relaxed=True)
     if prices is None:
         return
