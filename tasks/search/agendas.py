@@ -15,6 +15,7 @@ from .decompose.large_lp import FreeLanes, LevelStocks
 from .decompose.regions import CoarseFlows, Region, RegionBounds, Regions
 from .improve.drafts import Mending, Quantities
 from .improve.large_neighbourhoods import LargeNeighbourhoods
+from .improve.setup_annealing import SetupAnnealing, suits_annealing
 from .matrix.approximate import restricted, with_fixed
 from .matrix.network import Network
 from .method import Agenda, Choice, Method, Search
@@ -100,13 +101,17 @@ def _plan_lots(search: Search, network: Network, stream: int) -> Agenda:
         until = search.limits.share(search.parameters.mending_share).seconds
         return [] if search.draft is None else [Mending(search, network, search.draft, until)]
 
+    def anneal(_search: Search) -> Agenda:
+        return [SetupAnnealing.within(search, network, stream)] if suits_annealing(search, network) else []
+
+    improve = [Choice(search, _wait_for_a_plan), Choice(search, anneal), LargeNeighbourhoods(search, stream)]
     if stream > 1:
-        return _improve(search, stream)
+        return improve
     from_draft: list[Method] = [Quantities(search), EarlierPlan(search), Choice(search, mend)]
     if network.is_mixed(search.problem):
         from_draft.append(Choice(search, partial(_plan_around_setups, network, stream)))
     from_nothing = _unless_planned(search, Idle(search), Schedule(search, stream, only_once=True))
-    return [*from_draft, from_nothing, *_improve(search, stream)]
+    return [*from_draft, from_nothing, *improve]
 
 
 def _plan_around_setups(network: Network, stream: int, search: Search) -> Agenda:
@@ -140,6 +145,8 @@ def _prove_lots(search: Search, network: Network) -> Agenda:
         if network.is_mixed(search.problem):
             return [LargeNeighbourhoods(search, 0, gains_quickly), *_prove(search)]
         tree = Tree(search, relaxation.with_priced_cuts(), relaxation.echelons.lifted, {})
+        if suits_annealing(search, network) and state.gap > parameters.annealing.least_gap:
+            return [tree, Exact(search)]
         return [LargeNeighbourhoods(search, 0, gains_quickly), tree, Exact(search)]
 
     if len(search.problem.terms):

@@ -31,6 +31,29 @@ class Sizing:
 
 
 @dataclass(frozen=True)
+class Annealing:
+    """Of setups. Heat is by how much a change may raise the cost, as a share of the gap for each setup of the plan."""
+
+    columns: int = 12_000  # at most,
+    setups: int = 1000  # with at most so many setups,
+    share_of_setups: float = 0.9  # which are this share of the integers
+    least_gap: float = 0.04
+    share: float = 0.92  # of the time left,
+    seconds_per_setup: float = 1.5  # but at most this
+    first_heat: float = 1.0
+    last_heat: float = 0.1
+    by_size: float = 0.0
+    least_use: float = 0.0
+    alone: float = 0.5  # of the time. After that a worker goes on from another's better plan
+    loss_of_note: float = 3.0  # times the heat. A trial is solved until it loses so much
+    fading: float = 0.3  # of a known loss, for each change near it
+    stretch_seconds: float = 0.7  # on one choice of stocks
+    least_stretches: int = 25
+    memory: int = 1  # stretches for which a stock stays in that choice
+    left_out_of_a_probe: float = 0.03  # of the setups
+
+
+@dataclass(frozen=True)
 class Parameters:
     # Work without a time limit
     budget_of_lots: Budget = Budget(5e-4, 3.0, 10.0)
@@ -105,6 +128,8 @@ class Parameters:
     failures_before_longer: int = 12  # fruitless attempts in a row,
     lengthening: float = 1.4  # after which those on flows get this much longer
     chance_of_lp: float = 0.04  # of solving for all flows with the integers fixed
+
+    annealing: Annealing = Annealing()
 
     # Cuts and trees
     cuts_share: float = 0.3  # of the time left, for cuts on campaigns and trips

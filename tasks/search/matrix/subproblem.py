@@ -23,7 +23,7 @@ _QUICK = {
     "mip_rel_gap": 0.0,
 }
 # Devex pricing needs no weights for each new basis, and `tasks/units` has scaled the problem.
-_MANY_SOLVES = {"simplex_dual_edge_weight_strategy": 1, "simplex_scale_strategy": 0}
+MANY_SOLVES = {"simplex_dual_edge_weight_strategy": 1, "simplex_scale_strategy": 0}
 _IMPROVING_GAP = 1e-6  # of the whole plan's value, left open in a part of a plan,
 _WINDOW_GAP = 2e-4  # and in a part that has no plan yet
 _WORK_OF_CUTTING_OUT = (3e-3, 6e-8)  # seconds for a part, and for each entry of the whole
@@ -114,7 +114,7 @@ def load_for_many_solves(problem: Problem, state: SolveState) -> Highs:
     """A large LP is set to the interior point method, until the caller turns to the simplex for its warm starts."""
     large = len(problem.row_lower) > INTERIOR_POINT_ROWS
     highs = Highs(problem, state, interruptible=large)
-    highs.set(**_MANY_SOLVES)
+    highs.set(**MANY_SOLVES)
     if large:
         highs.use_interior_point()
     return highs
