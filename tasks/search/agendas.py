@@ -9,7 +9,7 @@ from ..solve.state import SolveState
 from .bound.counts import Counts
 from .bound.lagrangian import EchelonCuts, RoughRelaxation
 from .bound.outer_approximation import OuterApproximation, Relax, Strengthen
-from .bound.trees import Exact, Feasibility, Tree
+from .bound.trees import ONLY_BOUNDS, Exact, Feasibility, Tree
 from .construct.construction import EarlierPlan, Idle, Schedule
 from .decompose.large_lp import FreeLanes, LevelStocks
 from .decompose.regions import CoarseFlows, Region, RegionBounds, Regions
@@ -139,19 +139,26 @@ def _prove_lots(search: Search, network: Network) -> Agenda:
         earlier = state.value_at(max(began, search.limits.elapsed - parameters.quick_gain_seconds))
         return earlier - state.value > parameters.quick_gain * (state.value - state.bound)
 
-    def after_cuts(relaxation: RoughRelaxation) -> Agenda:
+    def after_cuts(plain_root: float, relaxation: RoughRelaxation) -> Agenda:
         if search.size > parameters.columns_for_a_tree:
             return _improve(search, 0)
         if network.is_mixed(search.problem):
             return [LargeNeighbourhoods(search, 0, gains_quickly), *_prove(search)]
+        if -math.inf < state.bound <= plain_root:
+            # HiGHS's own cuts see the capacities, and ours would only slow its tree down.
+            is_annealed = state.point is not None and state.gap > parameters.annealing.least_gap
+            return [Tree.plain(search, dict(ONLY_BOUNDS) if is_annealed else {}), Exact(search)]
         tree = Tree(search, relaxation.with_priced_cuts(), relaxation.echelons.lifted, {})
-        if suits_annealing(search, network) and state.gap > parameters.annealing.least_gap:
-            return [tree, Exact(search)]
         return [LargeNeighbourhoods(search, 0, gains_quickly), tree, Exact(search)]
+
+    def cuts(_search: Search) -> Agenda:
+        return [EchelonCuts(search, network, partial(after_cuts, state.bound))]
 
     if len(search.problem.terms):
         return _prove(search)
-    return [Feasibility(search), EchelonCuts(search, network, after_cuts)]
+    if suits_annealing(search, network):
+        return [Feasibility(search), Tree.plain(search, {**ONLY_BOUNDS, "mip_max_nodes": 1}), Choice(search, cuts)]
+    return [Feasibility(search), EchelonCuts(search, network, partial(after_cuts, -math.inf))]
 
 
 def _plan_regions(search: Search, regions: Regions, own: list[Region], stream: int) -> Agenda:

@@ -14,7 +14,7 @@ from ...solve.methods import solve_by
 from ...solve.problem import Floats, Problem
 from ...solve.state import SolveState
 from ..matrix.subproblem import solve_fixed_integers
-from ..method import Agenda, Method
+from ..method import Agenda, Method, Search
 
 ONLY_BOUNDS = {
     "mip_heuristic_effort": 0.0,
@@ -60,6 +60,11 @@ class Tree(Method):
     lifted: Callable[[Floats], Floats]
     options: Options
     kind = "tree"
+
+    @staticmethod
+    def plain(search: Search, options: Options) -> "Tree":
+        """On a linear problem as it is."""
+        return Tree(search, search.problem, lambda point: point, options)
 
     def step(self) -> Agenda:
         state = self.search.state

@@ -13,6 +13,7 @@ from ..matrix.network import Links, Network
 _KINSHIP_IN_A_GROUP = 0.9
 _CHANCE_OF_KIN = 0.75
 _CHANCE_OF_WHOLE_PERIODS = 0.03
+_CHANCE_OF_A_TRADE = 0.03
 
 
 @dataclass(frozen=True)
@@ -78,8 +79,10 @@ class SetupTable:
 
     def changed(self, table: Flags, random: np.random.Generator) -> Flags | None:
         """None if the change that was drawn does not fit the place that was drawn."""
-        if random.random() < _CHANCE_OF_WHOLE_PERIODS:
-            return _with_periods_moved(table, random)
+        kind = random.random()
+        if kind < _CHANCE_OF_WHOLE_PERIODS + _CHANCE_OF_A_TRADE:
+            changed = (_with_periods_moved if kind < _CHANCE_OF_WHOLE_PERIODS else self._traded)(table, random)
+            return None if np.array_equal(changed, table) else changed
         pattern, with_rival = _CHANGES[int(np.searchsorted(_CHANCES, random.random()))]
         line, start = divmod(int(random.random() * table.size), self.shape[1])
         span = np.s_[start : start + len(pattern)]
@@ -102,6 +105,21 @@ class SetupTable:
         table = table.copy()
         table[np.ix_(lines, periods)] ^= True
         return table
+
+    def _traded(self, table: Flags, random: np.random.Generator) -> Flags:
+        """Two rivals take each other's turns for a while, and so do their kin."""
+        line = random.integers(len(table))
+        rival = random.choice(np.union1d(np.flatnonzero(self.rivals[line]), [line]))
+        closer = self.kinship[line] - self.kinship[rival]
+        periods = _span(table.shape[1], random)
+        changed = table.copy()
+        is_left = closer < 0
+        for own in np.flatnonzero(closer > random.random()):
+            if (others := self.rivals[own] & is_left).any():
+                other = np.where(others, closer, 0.0).argmin()
+                changed[np.ix_([own, other], periods)] = table[np.ix_([other, own], periods)]
+                is_left[other] = False
+        return changed
 
     def _with_kin(self, line: int, among: Flags, random: np.random.Generator) -> Flags:
         """A part and the good that it goes into are best made together, so moving only one seldom pays."""
@@ -129,15 +147,22 @@ _CHANGES = list(_WEIGHTS)
 _CHANCES = np.cumsum(list(_WEIGHTS.values())) / sum(_WEIGHTS.values())
 
 
-def _with_periods_moved(table: Flags, random: np.random.Generator) -> Flags | None:
+def _span(length: int, random: np.random.Generator) -> Indices:
+    """Some periods in a row. Half of the time they reach to an end of the horizon."""
+    start = int(random.integers(length))
+    if random.random() < 0.5:
+        return np.arange(start, min(start + 1 + random.geometric(0.3), length))
+    return np.arange(start + 1) if random.random() < 0.5 else np.arange(start, length)
+
+
+def _with_periods_moved(table: Flags, random: np.random.Generator) -> Flags:
     """Setups that fit one period's capacities fit another's. Some periods are reversed or rotated, or one is copied."""
-    start = random.integers(table.shape[1])
-    periods = np.arange(start, min(start + 1 + random.geometric(0.4), table.shape[1]))
+    periods = _span(table.shape[1], random)
     copies = np.append(periods[:-1], periods[0]), np.append(periods[-1], periods[1:])
     orders = periods[::-1], np.roll(periods, 1), np.roll(periods, -1), *copies
     changed = table.copy()
     changed[:, periods] = table[:, orders[random.integers(len(orders))]]
-    return None if np.array_equal(changed, table) else changed
+    return changed
 
 
 def _joined(one: Indices, other: Indices, shape: tuple[int, int]) -> csr_array:
