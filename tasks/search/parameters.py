@@ -42,8 +42,7 @@ class Annealing:
     seconds_per_setup: float = 1.5  # but at most this
     first_heat: float = 1.0
     last_heat: float = 0.1
-    by_size: float = 1.0
-    least_use: float = 0.15
+    least_use: float = 0.15  # of its periods, in which a stock must keep something to be chosen
     alone: float = 0.5  # of the time. After that a worker goes on from another's better plan
     loss_of_note: float = 3.0  # times the heat. A trial is solved until it loses so much
     fading: float = 0.3  # of a known loss, for each change near it

@@ -43,13 +43,12 @@ class _Trial:
 
     key: bytes
     near: slice
-    size: int
 
     @staticmethod
     def of(setups: Flags, changed: Flags) -> "_Trial":
         lines, periods = np.nonzero(setups != changed)
         near = np.s_[max(periods.min() - _NEAR, 0) : periods.max() + _NEAR + 1]
-        return _Trial(lines.tobytes() + periods.tobytes() + setups[lines, near].tobytes(), near, len(lines))
+        return _Trial(lines.tobytes() + periods.tobytes() + setups[lines, near].tobytes(), near)
 
 
 @dataclass(frozen=True)
@@ -168,7 +167,7 @@ class SetupAnnealing(Method):
             if (changed := table.changed(setups, random)) is None:
                 continue
             trial = _Trial.of(setups, changed)
-            allowed = heat * trial.size**tuning.by_size * random.exponential()
+            allowed = heat * random.exponential()
             if walk.losses.expected(trial, tuning.fading) >= allowed:
                 continue
             integers = table.written(changed, walk.integers).clip(lower, upper)

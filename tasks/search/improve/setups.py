@@ -12,8 +12,8 @@ from ..matrix.network import Links, Network
 
 _KINSHIP_IN_A_GROUP = 0.9
 _CHANCE_OF_KIN = 0.75
-_CHANCE_OF_WHOLE_PERIODS = 0.03
-_CHANCE_OF_A_TRADE = 0.03
+_CHANCE_OF_WHOLE_PERIODS = 0.012
+_CHANCE_OF_A_TRADE = 0.012
 
 
 @dataclass(frozen=True)
