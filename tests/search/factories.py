@@ -16,6 +16,7 @@ from chainplan.tasks.solve.progress import Limits
 from chainplan.tasks.solve.state import SolveState
 from chainplan.tasks.timescales import build_timeline
 from chainplan.tasks.validate import validate
+from families import write_families
 from manufacturers import Shape, write_manufacturer
 
 
@@ -63,6 +64,14 @@ def tiny_factory(seed):
     drawn = Shape.drawn(seed)
     sizes = {"goods": 2, "levels": dice.choice([2, 3]), "periods": 6, "plants": min(drawn.plants, 2)}
     return Factory.of(generated_case(seed, replace(drawn, **sizes, load=dice.choice([0.7, 1.2, 2.0]))))
+
+
+@cache
+def family_plant(as_product, families=2, days=5):
+    """Families of two goods, and as many of their parts."""
+    with tempfile.TemporaryDirectory() as folder:
+        written = write_families(Path(folder), 0, families, 2, days, as_product=as_product)
+        return Factory.of(validate(read_case(written), expectations=False)[0])
 
 
 def everyday_factory(seed, monkeypatch, **sizes):

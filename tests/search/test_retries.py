@@ -12,12 +12,13 @@ from chainplan.tasks.search.construct.construction import CostlyTrips, EarlierPl
 from chainplan.tasks.search.decompose.large_lp import FreeLanes, LevelStocks
 from chainplan.tasks.search.improve.drafts import Mending, Quantities
 from chainplan.tasks.search.improve.large_neighbourhoods import LargeNeighbourhoods
+from chainplan.tasks.search.improve.setup_annealing import SetupAnnealing
 from chainplan.tasks.search.matrix.approximate import at_rest
 from chainplan.tasks.search.scheduler import schedule
 from chainplan.tasks.solve import highs
 from chainplan.tasks.solve.progress import Limits
 from chainplan.tasks.solve.state import SolveState
-from search.factories import tiny_factory
+from search.factories import family_plant, tiny_factory
 from search.small_networks import attempts, depot, items, line, model_of, optimum_of, run, search_of
 
 
@@ -95,6 +96,15 @@ def test_rounds_of_lots(failing):
     cuts = EchelonCuts(search, factory.network, lambda _: [PlainTree(search)])
     state = run(Feasibility(search), mending, Quantities(search), cuts, Exact(search))
     assert failed == ["feasibility", "mending", "quantities", "echelon cuts", "rounding", "milp"]
+    assert state.value == pytest.approx(state.problem.value(factory.optimum), rel=1e-4)
+
+
+def test_a_round_of_annealing(failing):
+    limits, failed = failing
+    factory = family_plant(False)
+    search = search_of(factory.model, limits=limits, lots=True)
+    state = run(Idle(search), SetupAnnealing(search, factory.network, 0, 0.6))
+    assert failed == ["idle", "setups"]
     assert state.value == pytest.approx(state.problem.value(factory.optimum), rel=1e-4)
 
 

@@ -139,6 +139,17 @@ def test_a_draft_plans_a_week_with_firm_orders_and_a_campaign_under_way():
     assert problem.violation(state.point) < 1e-5
 
 
+@pytest.mark.slow
+def test_the_first_plan_with_prices_may_take_more_than_its_share_of_the_time(monkeypatch):
+    monkeypatch.setattr("chainplan.tasks.search.improve.prices._FIRST_PLAN_SHARE", 0.0)
+    model = modelled(validate(read_case(WEEKLY_PLAN), expectations=False)[0])
+    steps = optimise_one(model, model.problem, Limits(10, 0.01).counted(10), None, None)
+    first = next(step for step in steps if step.point is not None or step.kind != "prices")
+    steps.close()
+    assert first.kind == "prices"
+    assert model.problem.violation(first.point) < 1e-5
+
+
 def test_many_small_parts_share_their_tasks():
     kinds = []
 

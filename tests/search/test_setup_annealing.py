@@ -1,34 +1,22 @@
 """Annealing on setups: its small LP against the whole one, its table of setups, and its plans against a proof."""
 
 import math
-import tempfile
 from dataclasses import replace
-from functools import cache
-from pathlib import Path
 
 import numpy as np
 import pytest
-from chainplan.tasks.ingest import read_case
 from chainplan.tasks.search.construct.construction import Idle
 from chainplan.tasks.search.improve.setup_annealing import SetupAnnealing, suits_annealing
 from chainplan.tasks.search.improve.setups import SetupTable
 from chainplan.tasks.search.matrix.approximate import with_fixed
 from chainplan.tasks.search.matrix.quantities import QuantityLp
+from chainplan.tasks.search.scheduler import schedule
 from chainplan.tasks.solve.highs import solve_milp
-from chainplan.tasks.validate import validate
-from families import write_families
-from search.factories import Factory, everyday_factory, tiny_factory
+from chainplan.tasks.solve.progress import Limits
+from search.factories import everyday_factory, family_plant, tiny_factory
 from search.small_networks import items, line, model_of, run, search_of, seeds
 
 BOTH_FORMS = pytest.mark.parametrize("as_product", [False, True])
-
-
-@cache
-def plant(as_product, seed=0):
-    """Two families of two goods, and two of their parts, over five days."""
-    with tempfile.TemporaryDirectory() as folder:
-        written = write_families(Path(folder), seed, 2, 2, 5, as_product=as_product)
-        return Factory.of(validate(read_case(written), expectations=False)[0])
 
 
 def plain_value(factory, integers, unused):
@@ -71,7 +59,7 @@ def assert_same_as_the_whole_lp(factory, seed):
 
 @BOTH_FORMS
 def test_the_small_lp_of_families_is_the_whole_one(as_product):
-    assert_same_as_the_whole_lp(plant(as_product), 0)
+    assert_same_as_the_whole_lp(family_plant(as_product), 0)
 
 
 @pytest.mark.parametrize("seed", seeds(2, 6))
@@ -86,7 +74,7 @@ def test_the_small_lp_keeps_the_everyday_rules(seed, monkeypatch):
 
 @BOTH_FORMS
 def test_a_family_is_one_line_in_either_form(as_product):
-    factory = plant(as_product)
+    factory = family_plant(as_product)
     table = SetupTable.of(factory.network, factory.problem)
     assert table.shape == (4, 5)
     # The two families of goods come first, and then those of their parts.
@@ -102,29 +90,45 @@ def annealed(factory, seconds):
 
 @BOTH_FORMS
 def test_annealing_from_an_idle_plant_finds_the_optimum(as_product):
-    factory = plant(as_product)
+    factory = family_plant(as_product)
     point = annealed(factory, 0.6).point
     factory.audited(point)
-    other = plant(not as_product)
+    other = family_plant(not as_product)
     assert factory.objective(point) == pytest.approx(other.objective(other.optimum))
 
 
 def test_counted_annealing_repeats_itself():
-    assert np.array_equal(annealed(plant(False), 0.05).point, annealed(plant(False), 0.05).point)
+    assert np.array_equal(annealed(family_plant(False), 0.05).point, annealed(family_plant(False), 0.05).point)
 
 
 @BOTH_FORMS
 def test_annealing_is_for_shared_hours_and_demand_that_waits(as_product):
-    models = plant(as_product).model, model_of(line, 1), model_of(items, 2)
+    models = family_plant(as_product).model, model_of(line, 1), model_of(items, 2)
     searches = [search_of(model, lots=True) for model in models]
     assert [suits_annealing(search, search.network) for search in searches] == [True, False, False]
 
 
 def test_annealing_ends_once_the_gap_is_narrow():
-    search = search_of(plant(False).model, lots=True)
-    search.state.offer(plant(False).optimum)
+    search = search_of(family_plant(False).model, lots=True)
+    search.state.offer(family_plant(False).optimum)
     annealing = SetupAnnealing(search, search.network, 0, 1.0)
     search.state.prove(search.state.value / 2)
     assert annealing.supports()
     search.state.prove(0.99 * search.state.value)
     assert not annealing.supports()
+
+
+@BOTH_FORMS
+def test_the_whole_search_anneals_beside_the_plain_tree(as_product):
+    kinds = set()
+
+    def noted(kind, work):
+        kinds.add(kind)
+        return work()
+
+    factory = family_plant(as_product, 3, 8)
+    search = search_of(factory.model, limits=Limits(runner=noted).counted(1.5), small=0)
+    *_, last = schedule(search, lambda: factory.network)
+    assert {"setups", "tree"} <= kinds
+    assert last.bound <= last.objective
+    factory.audited(last.point)
