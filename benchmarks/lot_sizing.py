@@ -14,7 +14,6 @@ from fnmatch import fnmatch
 from pathlib import Path
 
 import psutil
-
 from command import CHAINPLAN, Run, number, print_header, print_row, run_case
 from known_values import verdict
 from peers import highs_on

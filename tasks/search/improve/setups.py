@@ -11,7 +11,7 @@ from ..matrix.layout import NONE
 from ..matrix.network import Links, Network
 
 _KINSHIP_IN_A_GROUP = 0.9
-_CHANCE_OF_KIN = 0.75
+_CHANCE_OF_KIN = 0.6
 _CHANCE_OF_WHOLE_PERIODS = 0.012
 _CHANCE_OF_A_TRADE = 0.012
 
@@ -123,8 +123,7 @@ class SetupTable:
 
     def _with_kin(self, line: int, among: Flags, random: np.random.Generator) -> Flags:
         """A part and the good that it goes into are best made together, so moving only one seldom pays."""
-        least = random.random(1 if random.random() < 0.5 else len(among)) / _CHANCE_OF_KIN
-        lines = among & (self.kinship[line] > least)
+        lines = among & (_CHANCE_OF_KIN * self.kinship[line] ** 2 > random.random())
         lines[line] = True
         return lines
 
@@ -133,7 +132,7 @@ class SetupTable:
 # A rival may do the opposite.
 _WEIGHTS = {
     ("x", False): 2.0,
-    ("x", True): 2.0,
+    ("x", True): 1.0,
     ("xx", False): 5.0,
     ("xx", True): 3.0,
     ("x.x", False): 1.0,
