@@ -38,7 +38,7 @@ def literal(text: str) -> str:
 
 
 def number(value: Any) -> str:
-    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+    return f"{value:,.0f}" if abs(value) >= 1_000 else f"{value:.4g}"
 
 
 def tiles(*figures: tuple[str, str, str]) -> str:

@@ -102,7 +102,7 @@ def _quantile(level: Floats | float) -> Floats:
 def _through(direct: csr_array, start: csr_array) -> csr_array:
     """start + direct × start + direct² × start + ..., which ends as there is no cycle."""
     total = reached = start
-    while (reached := direct @ reached).nnz:
+    while (reached := csr_array(direct @ reached)).nnz:
         total = total + reached
     return total
 

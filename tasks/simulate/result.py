@@ -38,4 +38,6 @@ class Simulation:
 def _text(measure: str, value: float | None) -> str:
     if value is None:
         return "-"
-    return f"{value:z,.2f}" if measure in ("average_stock_value", "cost") else f"{value:.1%}"
+    if measure not in ("average_stock_value", "cost"):
+        return f"{value:.2%}"
+    return f"{value:,.0f}" if abs(value) >= 1_000 else f"{value:z.2f}"

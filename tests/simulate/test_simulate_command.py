@@ -43,7 +43,7 @@ def test_a_night_without_a_plan_is_told(case, without_a_flow, monkeypatch):
     code, out, err = chainplan("simulate", case, "--days", 2, "--no-page")
     assert (code, "Run 1 of 1, chainplan: day 2 of 2" in err) == (0, True)
     assert "warning: chainplan had no plan on 2 of 2 nights, as it failed" in err
-    assert ["on_time", "100.0%", "100.0%"] in [line.split() for line in out.splitlines()]
+    assert ["on_time", "100.00%", "100.00%"] in [line.split() for line in out.splitlines()]
 
 
 @pytest.mark.parametrize(

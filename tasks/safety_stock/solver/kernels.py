@@ -210,7 +210,7 @@ def choose(links: Links, spans: Spans, order: Wholes, place: Wholes, chosen: Who
             cost = 0.0
             for end in range(links.first[time], links.first[time + 1]):
                 if place[links.other[end]] > at:
-                    cost += _link_cost(links, spans, end, span, chosen[links.other[end]])
+                    cost += _link_cost(links, spans, end, span, int(chosen[links.other[end]]))
                 else:
                     cost += spans.share[spans.first_share[end] + span - start]
             if cost < least:

@@ -1,6 +1,7 @@
 """A relaxation in which each time is known only to lie in one of some spans, and how it is made tighter."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -24,7 +25,7 @@ def links_of(network: Network) -> Links:
     role = np.repeat([INBOUND, AT_MOST, OUTBOUND, AT_LEAST], [len(network), arcs] * 2)
     ends = np.argsort(time, kind="stable")
     twin = np.argsort(ends)[(ends + len(one)) % len(time)]
-    terms = (network.lead_time, network.cost, network.extra_time)
+    terms: tuple[Any, ...] = (network.lead_time, network.cost, network.extra_time)
     lead_time, cost, extra_time = (np.tile(np.pad(values, (0, arcs)), 2)[ends] for values in terms)
     first = np.searchsorted(time[ends], np.arange(2 * len(network) + 1))
     return Links(first, time[ends][twin], twin, role[ends], lead_time, cost, extra_time)
@@ -110,7 +111,7 @@ class Relaxation:
         shares = np.diff(spans.first)[time]
         span = np.repeat(spans.first[time], shares) + _counting(shares)
         of_chosen = spans.share[spans.first_share[:-1] + chosen[time] - spans.first[time]]
-        return np.bincount(span, np.abs(spans.share - np.repeat(of_chosen, shares)), len(spans.low))
+        return np.bincount(span, np.abs(spans.share - np.repeat(of_chosen, shares)), len(spans.low)).astype(float)
 
     def cut(self, pieces: Wholes) -> "Relaxation":
         """Each span in so many pieces, as far as it has whole numbers. With 0 it is left out."""
