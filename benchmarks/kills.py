@@ -113,9 +113,11 @@ def faults(lake: Lake, held: dict[str, Counter[str]], plans: list[str]) -> Itera
     statuses = dict(lake.runs().select("run_id", "status").rows())
     yield from ("an earlier plan is lost" for run_id in plans if statuses.get(run_id) not in PLANNED)
     plans += [run_id for run_id, status in statuses.items() if status in PLANNED and run_id not in plans]
-    for run_id in statuses:
-        if held[run_id] != (held[plans[0]] if run_id in plans else Counter(runs=1)):
-            yield "a listed run is partial or doubled"
+    for run_id, status in statuses.items():
+        if run_id in plans and held[run_id] != held[plans[0]]:
+            yield "a listed plan is partial or doubled"
+        elif status == "killed" and held[run_id] != Counter(runs=1):
+            yield "a run that is listed as killed has rows"
 
 
 def kill_in(url: str, mock: S3Mock | None, state: Path, dice: random.Random) -> Iterator[str]:

@@ -110,7 +110,7 @@ def s3_mock(_s3_server, monkeypatch):
     """The session's S3, with the environment set to reach it."""
     _lead_to(_s3_server, monkeypatch)
     yield _s3_server
-    _s3_server.refuse = lambda _: None
+    _s3_server.refuse = _s3_server.lose_answer = lambda _: None
 
 
 @pytest.fixture

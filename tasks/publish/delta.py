@@ -21,7 +21,7 @@ from ...schemas.problems import UsageError
 from ..ingest.delta_library import storage_options
 from ..ingest.stores import in_one_line
 
-_CREATION_TRIES = 3
+_COMMIT_TRIES = 3
 
 
 class LakeError(UsageError):
@@ -45,7 +45,7 @@ class RunTable:
     def add(self, rows: pa.Table) -> None:
         """Commit one run's rows, unless an earlier try already has. Without rows, only make sure the table exists."""
         with _faults("write", self.uri):
-            for tries_left in reversed(range(_CREATION_TRIES)):
+            for tries_left in reversed(range(_COMMIT_TRIES)):
                 table = self._open()
                 if table is not None and (not rows.num_rows or rows["run_id"][0].as_py() in _runs_in(table)):
                     return
@@ -115,8 +115,16 @@ class Snapshot:
     def remove(self, run_ids: Collection[str]) -> None:
         """Delete the runs' rows. Their files stay, for readers that have already opened the table."""
         with _faults("prune", self.uri):
-            if held := _runs_in(self._table).intersection(run_ids):
-                self._table.delete(_among(held))
+            for tries_left in reversed(range(_COMMIT_TRIES)):
+                try:
+                    if held := _runs_in(self._table).intersection(run_ids):
+                        self._table.delete(_among(held))
+                    return
+                except CommitFailedError:
+                    # A commit that is repeated after its answer was lost conflicts with itself.
+                    if not tries_left:
+                        raise
+                    self._table.update_incremental()
 
     def vacuum(self, hours: int, *, uncommitted: bool) -> None:
         """Delete the files of rows that were removed so long ago, and if asked, as old files that no commit names."""

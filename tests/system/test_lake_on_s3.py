@@ -251,3 +251,19 @@ def test_a_machine_that_dies_as_it_takes_over_its_own_lock_still_knows_it(machin
 
     with turn(machine("north")) as journal:
         assert not journal.lease.is_lost()
+
+
+def test_a_commit_whose_answer_is_lost_counts_once(s3_mock, s3_bucket, tables):
+    sales = Lake(f"{s3_bucket}/lake").delta("sales")
+
+    def lose_the_next_commit():
+        left = [True]
+        s3_mock.lose_answer = lambda one: one.method == "PUT" and one.path.endswith(".json") and left and left.pop()
+
+    for run_id in "ab":
+        lose_the_next_commit()
+        sales.add(as_run(tables, run_id)["sales"])
+    lose_the_next_commit()
+    sales.snapshot().remove(["a"])
+
+    assert sales.snapshot().read()["run_id"].to_list() == ["b"] * 3
