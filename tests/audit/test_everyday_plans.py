@@ -76,7 +76,7 @@ IGNORED = [
     ("stock.opening", "expiry: a lot expires", "stock_lots"),
     ("stock.opening", "negative", ("stocks.initial", 4)),
     ("price.demand", "forecast", "demand.kind"),
-    ("price.demand", "forecast", "markets.forecast_scale"),
+    ("price.demand", "forecast", ("markets.forecast_scale", "day")),
     ("firm.shipment", "overdue", "move_overdue"),
 ]
 

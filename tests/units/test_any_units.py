@@ -135,5 +135,5 @@ def test_every_column_of_numbers_has_a_unit_or_is_known_to_have_none():
     ratios = {"elasticity", "max_price_change_ratio", "factor"}
     ratios |= {"yield_rate", "scrap"}
     never_solved = {"eased_by"}
-    assert without_unit(TABLES) == {"hours_per_day", "hours_per_batch"} | ratios | never_solved
+    assert without_unit(TABLES) == {"hours_per_day", "hours_per_batch", "max_overtime_per_day"} | ratios | never_solved
     assert without_unit(PLAN_TABLES) == {"available", "used", "overtime"}

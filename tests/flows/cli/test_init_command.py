@@ -29,7 +29,8 @@ def test_the_template_has_every_column_with_help_and_lists(tmp_path):
     main(["init", str(tmp_path / "mine.xlsx")])
     book = load_workbook(tmp_path / "mine.xlsx")
     for table in TABLES.values():
-        assert [cell.value for cell in book[table.name][1]] == [column.name for column in table.columns]
+        typed = [column.name for column in table.columns if column.name != "details"]
+        assert [cell.value for cell in book[table.name][1]] == typed
         assert all(cell.comment.text for cell in book[table.name][1])
     lists = {guide.promptTitle: guide.formula1 for guide in book["lanes"].data_validations.dataValidation}
     assert lists["kind"] == '"carrier,pipe,vehicle"'

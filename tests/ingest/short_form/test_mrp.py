@@ -140,11 +140,11 @@ def test_accepted_orders_come_back_firm_and_unchanged(lead_time):
     assert again["firm"].all()
 
 
-def test_a_receipt_within_a_bucket_serves_the_next():
+def test_a_fixed_receipt_within_a_bucket_serves_the_next():
     found = orders(
         items=rows("product source", ("a", "buy")),
         demand=rows("product 2027-W02 2027-W03", ("a", 10, 10)),
-        receipts=rows("product arrives_at quantity", ("a", week(2) + timedelta(2), 10)),
+        receipts=rows("product arrives_at quantity fixed", ("a", week(2) + timedelta(2), 10, "yes")),
     )
     assert listed(found) == [("a", week(2), 10)]
 
