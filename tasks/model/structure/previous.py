@@ -50,9 +50,12 @@ def add_previous_orders(
     delimit(stocks, "holder", holders["stock"].to_numpy())
     orders = orders.filter("is_steady")
     releases = options.filter(pl.col("released_at") <= orders["until"].max()).sort("released_at", "period")
-    for time, name, strategy in (("released_at", "first_period", "forward"), ("until", "last_period", "backward")):
-        periods = releases.select("holder", **{time: "released_at", name: "period"})
-        orders = orders.sort(time).join_asof(periods, on=time, by="holder", strategy=strategy, check_sortedness=False)
+    first = releases.select("holder", "released_at", first_period="period")
+    last = releases.select("holder", until="released_at", last_period="period")
+    orders = orders.sort("released_at").join_asof(
+        first, on="released_at", by="holder", strategy="forward", check_sortedness=False
+    )
+    orders = orders.sort("until").join_asof(last, on="until", by="holder", check_sortedness=False)
     orders = orders.sort("holder", "released_at", "start").with_columns(
         pl.col("option", "last_period").fill_null(NONE), pl.col("first_period").fill_null(0)
     )
