@@ -101,17 +101,17 @@ def _plan_lots(search: Search, network: Network, stream: int) -> Agenda:
         until = search.limits.share(search.parameters.mending_share).seconds
         return [] if search.draft is None else [Mending(search, network, search.draft, until)]
 
-    def anneal(_search: Search) -> Agenda:
-        return [SetupAnnealing.within(search, network, stream)] if suits_annealing(search, network) else []
-
-    improve = [Choice(search, _wait_for_a_plan), Choice(search, anneal), LargeNeighbourhoods(search, stream)]
+    anneals = suits_annealing(search, network)
+    anneal = Choice(search, lambda _: [SetupAnnealing.within(search, network, stream)] * anneals)
+    improve = [Choice(search, _wait_for_a_plan), anneal, LargeNeighbourhoods(search, stream)]
     if stream > 1:
         return improve
     from_draft: list[Method] = [Quantities(search), EarlierPlan(search), Choice(search, mend)]
     if network.is_mixed(search.problem):
         from_draft.append(Choice(search, partial(_plan_around_setups, network, stream)))
-    from_nothing = _unless_planned(search, Idle(search), Schedule(search, stream, only_once=True))
-    return [*from_draft, from_nothing, *improve]
+    afresh = Idle(search), Schedule(search, stream, only_once=True)
+    # Where hours are scarce, netting's draft can cost several times as much as a dive's plan.
+    return [*from_draft, *(afresh if anneals else [_unless_planned(search, *afresh)]), *improve]
 
 
 def _plan_around_setups(network: Network, stream: int, search: Search) -> Agenda:

@@ -119,7 +119,7 @@ def test_annealing_ends_once_the_gap_is_narrow():
 
 
 @BOTH_FORMS
-def test_the_whole_search_anneals_beside_the_plain_tree(as_product):
+def test_the_whole_search_dives_and_anneals_beside_the_plain_tree(as_product):
     kinds = set()
 
     def noted(kind, work):
@@ -128,7 +128,8 @@ def test_the_whole_search_anneals_beside_the_plain_tree(as_product):
 
     factory = family_plant(as_product, 3, 8)
     search = search_of(factory.model, limits=Limits(runner=noted).counted(1.5), small=0)
+    run(Idle(search))  # as poor as a draft can be
     *_, last = schedule(search, lambda: factory.network)
-    assert {"setups", "tree"} <= kinds
+    assert {"dive", "setups", "tree"} <= kinds
     assert last.bound <= last.objective
     factory.audited(last.point)

@@ -159,7 +159,7 @@ class SetupAnnealing(Method):
             return False
         lp.keep()
         walk.stretches += 1
-        unexplained = min(state.value - state.bound, abs(state.value)) / max(setups.sum(), 1)
+        unexplained = max(min(state.value - state.bound, abs(state.value)), FEASIBILITY) / max(setups.sum(), 1)
         heat = unexplained * tuning.first_heat * (tuning.last_heat / tuning.first_heat) ** self._progress(walk)
         until = search.limits.elapsed + min(tuning.stretch_seconds, (self.until - walk.began) / tuning.least_stretches)
         while search.limits.elapsed < until and not state.finished:
@@ -171,8 +171,9 @@ class SetupAnnealing(Method):
             if walk.losses.expected(trial, tuning.fading) >= allowed:
                 continue
             integers = table.written(changed, walk.integers).clip(lower, upper)
-            found = lp.value(integers, value + allowed + tuning.loss_of_note * heat)
-            walk.losses.note(trial, min(found - value, allowed + tuning.loss_of_note * heat))
+            cutoff = value + allowed + tuning.loss_of_note * heat
+            found = lp.value(integers, cutoff)
+            walk.losses.note(trial, min(found, cutoff) - value)
             if found >= value + allowed:
                 continue
             lp.keep()
@@ -192,9 +193,8 @@ class SetupAnnealing(Method):
             point = whole.point(integers)
             self.search.state.offer(point)
             kept = np.bincount(buckets.stock, (buckets.carry != NONE) & (point[buckets.carry] > FEASIBILITY))
-            walk.stocked[kept > self.search.parameters.annealing.least_use * np.diff(self.network.starts)] = (
-                walk.stretches
-            )
+            use = kept / np.diff(self.network.starts)
+            walk.stocked[use > self.search.parameters.annealing.least_use] = walk.stretches
 
     def _unused(self, walk: _Walk) -> Flags:
         network = self.network
