@@ -40,7 +40,7 @@ class Annealing:
     least_gap: float = 0.04
     share: float = 0.92  # of the time left,
     seconds_per_setup: float = 1.5  # but at most this
-    first_heat: float = 2.5
+    first_heat: float = 1.3
     last_heat: float = 0.25
     least_use: float = 0.15  # of its periods, in which a stock must keep something to be chosen
     alone: float = 0.5  # of the time. After that a worker goes on from another's better plan

@@ -35,8 +35,9 @@ class SetupTable:
         orders = network.orders
         order = np.tile(np.arange(len(orders.column)), 2)
         columns = np.append(orders.switch, orders.own_switch)
-        order = order[columns != NONE]
-        switches, first, switch = np.unique(columns[columns != NONE], return_index=True, return_inverse=True)
+        is_switch = (columns != NONE) & problem.integer[columns]
+        order = order[is_switch]
+        switches, first, switch = np.unique(columns[is_switch], return_index=True, return_inverse=True)
         group, leader = _families(network, problem, switches)
         leaders, led_by = np.unique(leader, return_inverse=True)
         leading = order[first[leaders]]
@@ -174,12 +175,13 @@ def _families(network: Network, problem: Problem, switches: Indices) -> tuple[In
     It may follow if it costs nothing but that setup, and the other takes the same hours of it.
     """
     matrix = problem.matrix
-    is_shared = (np.diff(matrix.indptr) == 2) & (matrix @ network.slack > 0) & (problem.row_lower == 0)
+    has_one_slack = csr_array(matrix > 0) @ (1 * network.slack) == 1
+    is_shared = has_one_slack & (np.diff(matrix.indptr) == 2) & (problem.row_lower == 0)
     rows = matrix[np.flatnonzero(is_shared)]
     hours = rows[:, switches].tocoo()
     slacks = np.flatnonzero(network.slack)
     group = np.full(len(switches), NONE)
-    group[hours.col] = slacks[rows[:, slacks].indices[hours.row]]
+    group[hours.col] = slacks[csr_array(rows[:, slacks] > 0).indices[hours.row]]
     taken = np.bincount(hours.col, hours.data, len(switches))
     entries = matrix[:, switches].tocoo()
     limit = np.where(entries.data > 0, problem.row_upper[entries.row], problem.row_lower[entries.row])

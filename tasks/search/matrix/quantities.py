@@ -40,7 +40,7 @@ class QuantityLp:
         self._whole, left = _substituted(problem, unused)
         # The bounds of the whole problem's columns become rows too.
         bounded = np.flatnonzero(~problem.integer & (np.isfinite(problem.upper) | left))
-        rows = csr_array(vstack([problem.matrix, eye_array(len(left), format="csr")[bounded]]))
+        rows = csr_array(vstack([problem.matrix, csr_array(eye_array(len(left)))[bounded]]))
         matrix = _without_noise(rows @ self._whole)
         by_integers = csr_array(rows[:, self._integers])
         lower = np.append(problem.row_lower, problem.lower[bounded])
@@ -75,9 +75,10 @@ class QuantityLp:
         is_sum = (abs(matrix.minimum(0)) + matrix.multiply(self._still[0, :width] < 0)).sum(axis=1) == 0
         self._sums = csr_array((diags_array(1.0 * is_sum) @ matrix).T)
         self._loaded = self._still[:, :-1].copy()
-        columns, sides = np.split(self._loaded, [width], axis=1)
+        (least, most), (row_lower, row_upper) = np.split(self._loaded, [width], axis=1)
         cost = problem.cost @ self._whole
-        self._highs = Highs(Problem(cost, problem.offset, *columns, np.zeros(width, bool), matrix, *sides), state)
+        small = Problem(cost, problem.offset, least, most, np.zeros(width, bool), matrix, row_lower, row_upper)
+        self._highs = Highs(small, state)
         self._highs.set(**MANY_SOLVES)
         self._kept: _Kept | None = None
         self._has_strayed = False
@@ -175,4 +176,4 @@ def _substitution(equations: csr_array) -> csr_array:
     alone = alone[np.unique(entries.row[alone], return_index=True)[1]]
     places = entries.col[alone], entries.row[alone]
     solved = csr_array((-1 / entries.data[alone], places), shape=(size, len(equations.indptr) - 1)) @ equations
-    return _without_noise(solved.maximum(0))
+    return _without_noise(csr_array(csr_array(solved).maximum(0)))
