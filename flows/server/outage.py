@@ -19,6 +19,7 @@ def is_gone() -> bool:
         return False
     # Changed in place, because the flow's engine reads them after every block of ours has ended.
     get_current_settings().client.max_retries = 0
+    _quieten()
     return True
 
 
@@ -37,8 +38,16 @@ def drop_unsent_events() -> None:
     async def give_up(_event: Any) -> None:
         raise ConnectionError(GONE)
 
-    # It would print each of them too, and the run has given its warning.
-    for name in ("prefect._internal.concurrency", "prefect.events.clients", "EventsWorker"):
-        logging.getLogger(name).setLevel(logging.CRITICAL)
+    _quieten()
     worker: Any = EventsWorker.instance()
     worker.attach_related_resources_from_context = give_up  # its first step with each event
+
+
+def _quieten() -> None:
+    """Prefect would print each event that is lost, and the run gives its own warning."""
+    for name in ("prefect._internal.concurrency", "prefect.events.clients", "EventsWorker"):
+        logging.getLogger(name).addFilter(_nothing)  # the first passes over its level
+
+
+def _nothing(_record: logging.LogRecord) -> bool:
+    return False

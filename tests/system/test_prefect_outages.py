@@ -14,12 +14,11 @@ from chainplan.flows.nightly import FLOW, nightly
 from chainplan.flows.server.outage import GONE
 from chainplan.schemas.problems import UsageError
 from commands import spawn
+from faults import PATIENCE
 from prefect import get_client
 from prefect.client.orchestration import SyncPrefectClient
 from shop import PROFIT, listed_profits, write_shop
 
-# Far less than Prefect's client alone would spend on its retries.
-SECONDS_TO_END = 55
 LOSES_ITS_SERVER = """
 import json, sys, psutil
 from chainplan.flows import pipeline, plan
@@ -40,11 +39,12 @@ print(json.dumps([result.objective, [warning.reason for warning in result.warnin
 
 def test_a_program_whose_server_dies_publishes_warns_and_ends(tmp_path):
     environment = {name: value for name, value in os.environ.items() if name != "PREFECT_API_URL"}
+    environment["PREFECT_CLIENT_MAX_RETRIES"] = "12"  # a run that waited for these would take hours
     command = [sys.executable, "-c", LOSES_ITS_SERVER]
     with spawn(write_shop(tmp_path / "case"), tmp_path / "lake", command=command, env=environment) as program:
         try:
             assert program.stdout.readline() == "killed\n"
-            out, err = program.communicate(timeout=SECONDS_TO_END)
+            out, err = program.communicate(timeout=PATIENCE)
         finally:
             program.kill()
 
