@@ -1,6 +1,7 @@
 """With no news and every due order placed, no order changes.
 
-The ERP here carries out each night's first day from the plan's orders, issues and deliveries, and exports what is then open.
+The ERP here carries out each night's first day from the plan's orders, issues and deliveries, and exports what
+is then open.
 """
 
 from collections import Counter

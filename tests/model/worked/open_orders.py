@@ -62,7 +62,8 @@ EXAMPLES = {
         modes="machine,mode | press,A | lathe,B",
         outputs="machine,mode,product,lead_time | press,A,a,0d | lathe,B,b,0d",
         resources="resource,hours_per_day,overtime_cost | crew,0,1",
-        resource_use="machine,mode,product,resource,hours_per_batch,setup_group | press,A,a,crew,3,g | lathe,B,b,crew,2,g",
+        resource_use="machine,mode,product,resource,hours_per_batch,setup_group"
+        " | press,A,a,crew,3,g | lathe,B,b,crew,2,g",
         demand=daily(10, b=(10,)),
     ),
     # 12 hours fall on Monday and Tuesday, which have 4 each.
