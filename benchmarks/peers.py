@@ -21,10 +21,11 @@ from chainplan.tasks.solve.lp import read_lp
 from chainplan.tasks.solve.progress import Limits
 from chainplan.tasks.solve.state import Finished, SolveState
 from command import CHAINPLAN, Run, number, print_header, print_row, run_case
-from scip import solve_with_scip
 
 
 def scip_on(path: Path, seconds: float) -> Run:
+    from scip import solve_with_scip  # `highs_on` works without PySCIPOpt
+
     result = solve_with_scip(path, seconds, 1e-3)
     return Run(result.status, result.objective, result.bound, result.seconds, trace=tuple(result.trace))
 
