@@ -58,6 +58,11 @@ def test_so_it_does_on_a_night_with_news(seed):
     check_beside_the_optimum(after_news(case, planned(case).plan, seed))
 
 
+def test_the_search_ends_when_there_is_no_move_to_try():
+    """After this news nothing is short and nothing is ordered, yet the plan is not proven."""
+    test_so_it_does_on_a_night_with_news(6)
+
+
 def test_a_pull_in_wins_a_tie_with_a_new_order():
     case = short(
         items="product,source,lead_time|A,buy,5d",
