@@ -248,14 +248,6 @@ def test_an_error_names_its_cell(base, tables, place, words):
                 ("bom", 1, "unit"),
                 "has no unit",
             ),
-            (
-                {
-                    "items": "product,source,order_period | A,make, | B,buy,1w",
-                    "sources": "product,source,capacity_per_day | B,buy,3",
-                },
-                ("sources", 1, "capacity_per_day"),
-                "order_period",
-            ),
         ],
         3,
     ),

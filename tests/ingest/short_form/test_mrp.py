@@ -114,6 +114,7 @@ def test_random_bills_of_materials(seed):
     receipts = {(draw.choice(names), draw.randint(1, weeks)): draw.randint(1, 30) for _ in range(4)}
     found = orders(
         weeks,
+        {"reschedule_window": "0d"},  # MRP pulls nothing in.
         items=rows("product source lead_time on_hand", *((*item[:2], f"{item[2]}d", item[3]) for item in items)),
         bom=rows("product component quantity", *((name, *line) for name in bom for line in bom[name].items())),
         demand=rows(
