@@ -53,7 +53,7 @@ def compare_with_mrp(case: Path, folder: Path) -> None:
         assert not score[:FIRST_RANK].any()
         score[s.goals["cost_rank"][0]] += structure.fixed_cost
     for place, rank in enumerate(structure.ranks, FIRST_RANK):
-        print_row(rank, *(number(score[place]) for score in scores), number(last.rank_bounds[rank]))
+        print_row(rank, *(number(score[place]) for score in scores), number(last.rank_bounds.get(rank)))
 
 
 if __name__ == "__main__":
