@@ -12,6 +12,7 @@ from ...model.structure import Outcome, Structure
 from ...model.structure.records import BROKEN, NONE, Arrays, Records, blank
 from ...model.structure.tables import cleaned
 from ...solve.progress import Limits
+from .effort import cost_of_an_order, heat_scales, weights_of
 from .first_plan import edit_moves, in_rhythm, lawful, plain_moves, turns_of, unserved_in, wishes
 from .kernels.entries import EPOCH, Assignment, make_moves, work_out
 from .kernels.moves import ALL_TURNS
@@ -19,7 +20,6 @@ from .kernels.state import ADVANCE, CHOICES, EDIT, MOVE, OPEN, READY, ROUND_UP, 
 from .parameters import Parameters
 
 _POLL_SECONDS = 0.02
-_SPREAD_OF_HEAT = 10.0
 _LENIENCY = 1e3
 """Rounding all the orders of a plan can add up to more than the noise of one."""
 _NO_STOCKS = np.zeros(0, np.int64)
@@ -40,7 +40,7 @@ class Annealing:
         self._epochs = 0
         self._service_share = parameters.first_service_share
         self._scales = np.zeros(len(s.stocks))
-        self._weights = _weights(s, parameters)
+        self._weights = weights_of(s, parameters)
         self._is_fresh = True
         self.work = 0.0
 
@@ -87,7 +87,7 @@ class Annealing:
         self._retime()
         self._shed()
         self.work = 0.0
-        self._scales = _scales(_cost_of_an_order(s, draft), self._weights)
+        self._scales = heat_scales(cost_of_an_order(s, draft), self._weights)
         return whole
 
     def _mend(self) -> bool:
@@ -347,44 +347,5 @@ def _needy(s: Arrays, p: Draft) -> Records:
     return np.flatnonzero(lacking)
 
 
-def _weights(s: Arrays, parameters: Parameters) -> Records:
-    """How often each stock is tried for a saving. One that is best ordered lot for lot is seldom worth it."""
-    sources = s.sources
-    loads = np.bincount(s.loads["source"], minlength=len(sources))
-    joint = np.bincount(s.loads["source"], s.capacities["joint"][s.loads["capacity"]], len(sources))
-    has_lots = (sources["order_cost"] > 0) | (sources["least"] > 0) | (sources["end_break"] > sources["first_break"])
-    is_real = sources["end_period"] > sources["first_period"]
-    has_rivals = np.bincount(sources["stock"], is_real)[sources["stock"]] > 1
-    has_lots |= s.stocks["spaced"][sources["stock"]]
-    weights = np.ones(len(s.stocks), np.int64)
-    weights[sources["stock"][joint > 0]] = parameters.weight_of_a_shared_choice
-    weights[sources["stock"][has_lots | has_rivals | (loads > joint)]] = parameters.weight_of_a_choice
-    return weights
-
-
 def _costly(p: Draft) -> Records:
     return np.flatnonzero(p.standings["earliness"] > 0)
-
-
-def _scales(costs: Records, weights: Records) -> Records:
-    """Stocks that share capacities and parts anneal best at one heat, so each has the usual cost as far as it can.
-
-    One that has no choice to make gets no heat, and takes only strict gains.
-    """
-    chooses = (weights > 1) & (costs > 0)
-    usual = np.exp(np.average(np.log(costs[chooses]), weights=weights[chooses])) if chooses.any() else 0.0
-    return np.where(weights > 1, np.clip(usual, costs / _SPREAD_OF_HEAT, costs * _SPREAD_OF_HEAT), -1.0)
-
-
-def _cost_of_an_order(s: Arrays, p: Draft) -> Records:
-    """For each stock: what an order pays for itself and of its lane, and for holding its goods one period."""
-    placed = np.flatnonzero(p.orders["quantity"])
-    sources = s.options["source"][placed]
-    stocks = s.sources["stock"][sources]
-    entry = s.sources["order_cost"].copy()
-    if len(s.loads):
-        fixed = np.maximum.reduceat(s.slots["fixed_cost"], s.capacities["first"])
-        entry += np.bincount(s.loads["source"], fixed[s.loads["capacity"]], len(entry))
-    costs = entry[sources] + p.orders["quantity"][placed] * s.buckets["holding"][s.stocks["first"][stocks]]
-    count = len(s.stocks)
-    return np.bincount(stocks, costs, count) / np.bincount(stocks, minlength=count).clip(1)
