@@ -16,7 +16,7 @@ from pathlib import Path
 from chainplan.tasks.ingest import read_case
 from chainplan.tasks.model.structure import structure_of
 from chainplan.tasks.model.structure.records import FIRST_RANK
-from chainplan.tasks.search.engine.annealing import outcome_of
+from chainplan.tasks.search.engine.outcomes import outcome_of
 from chainplan.tasks.search.engine.rounds import plan_on_structure
 from chainplan.tasks.solve.progress import Limits
 from chainplan.tasks.timescales import build_timeline

@@ -170,7 +170,7 @@ def _run(case: Case, earlier: Plan | None = None) -> _Planned:
 
 def _netted(structure: Structure, earlier: Plan | None, rank: Rank | None) -> Plan | None:
     """The orders of the class of `rank` may take from each other, and from lower ones."""
-    from ..search.engine.annealing import outcome_of
+    from ..search.engine.outcomes import outcome_of
     from ..search.engine.replanning import first_plan, replanned
 
     limits = Limits(math.inf, seed=structure.timeline.case.settings.seed)

@@ -59,7 +59,7 @@ def load_engine(structure: Structure, on_compiling: Callable[[], None]) -> float
 
 
 def tables_of(structure: Structure, quantities: Floats) -> Plan:
-    from .engine.annealing import outcome_of
+    from .engine.outcomes import outcome_of
 
     return plan_tables(structure, outcome_of(structure.arrays, quantities)[0])
 

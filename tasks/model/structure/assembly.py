@@ -97,7 +97,7 @@ class Structure:
     def has_lots(self) -> bool:
         """Whether any order has a cost or a size that does not follow its quantity. If none has, the case is an LP."""
         s = self.arrays
-        if len(s.commitments) or len(s.holders) or len(s.dues):
+        if len(s.commitments) or s.is_later_night or len(s.dues):
             return True
         sizes = (s.sources[name] for name in ("order_cost", "least", "multiple"))
         return any(

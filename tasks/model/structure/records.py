@@ -152,6 +152,11 @@ class Arrays(NamedTuple):
     needs: Records
     goals: Records
 
+    @property
+    def is_later_night(self) -> bool:
+        """Whether there are orders of the last plan to keep."""
+        return len(self.holders) > 0
+
 
 def blank(kind: np.dtype, shape: int | tuple[int, int]) -> Records:
     return np.zeros(shape, kind).view(np.recarray)

@@ -1,6 +1,5 @@
 """Drives the kernels: builds a first plan, anneals it on several threads, and finishes it."""
 
-import math
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from functools import partial
@@ -8,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ...model.structure import Outcome, Structure
-from ...model.structure.records import BROKEN, NONE, Arrays, Records, blank
+from ...model.structure import Structure
+from ...model.structure.records import NONE, Arrays, Records, blank
 from ...model.structure.tables import cleaned
 from ...solve.progress import Limits
 from .effort import cost_of_an_order, heat_scales, weights_of
@@ -17,11 +16,10 @@ from .first_plan import edit_moves, in_rhythm, lawful, plain_moves, turns_of, un
 from .kernels.entries import EPOCH, Assignment, make_moves, work_out
 from .kernels.moves import ALL_TURNS
 from .kernels.state import ADVANCE, CHOICES, EDIT, MOVE, OPEN, READY, ROUND_UP, STOP, Draft, copy_plan, empty_draft
+from .least_loads import first_fillers, underfilled
 from .parameters import Parameters
 
 _POLL_SECONDS = 0.02
-_LENIENCY = 1e3
-"""Rounding all the orders of a plan can add up to more than the noise of one."""
 _NO_STOCKS = np.zeros(0, np.int64)
 
 
@@ -44,8 +42,11 @@ class Annealing:
         self._is_fresh = True
         self.work = 0.0
 
-    def start_from(self, quantities: Records | None) -> None:
-        """The orders of an earlier plan are kept as far as they are needed."""
+    def start_from(self, quantities: Records | None, *, is_part: bool = False) -> None:
+        """The orders of an earlier plan are kept as far as they are needed.
+
+        Where that `is_part` of this one, the rhythms stay open for the rest.
+        """
         s = self._s
         self._draft = draft = empty_draft(s)
         draft.orders["open"] = in_rhythm(s, self._depths)
@@ -53,7 +54,8 @@ class Annealing:
         if quantities is not None:
             # An earlier plan may end sooner than this one.
             known = s.options["period"] <= s.options["period"][quantities > 0].max(initial=NONE)
-            if len(s.holders):
+            known &= not is_part
+            if s.is_later_night:
                 # What has no lots is ordered as it is needed, once it is out of the steady zone.
                 holders = s.sources["holder"][s.options["source"]]
                 steady = s.options["period"] < s.holders["steady_periods"][holders]
@@ -68,7 +70,14 @@ class Annealing:
         work = np.flatnonzero(sizes[s.goals["first_date"][0] :])
         work = work[~commitments["is_receipt"][s.dates["commitment"][work]]]
         draft.timings["ready"][s.dates["commitment"][work]] = work + s.goals["first_date"][0]
-        work_out(s, draft, sizes, _expired(s))
+        work_out(s, draft, sizes, np.zeros(len(s.buckets)))
+
+    def go_on_with(self, structure: Structure, quantities: Records) -> None:
+        """From these orders, for demands that are due at other times."""
+        is_open = self._draft.orders["open"].copy()
+        self._s = structure.arrays
+        self.start_from(quantities)
+        self._draft.orders["open"] = is_open | (quantities > 0)
 
     def build(self) -> bool:
         """Returns whether every demand had its turn before the limit."""
@@ -185,7 +194,7 @@ class Annealing:
         epoch["heat"] = heat
         for name in ("screened", "shifts", "closings", "openings", "recursions", "displacing"):
             epoch[name] = getattr(self._parameters, name)
-        epoch["least_gain"] = self._parameters.least_gain_of_a_later_night * bool(len(self._s.holders))
+        epoch["least_gain"] = self._parameters.least_gain_of_a_later_night * self._s.is_later_night
         epoch["rounds"] = self._rounds
         epoch["turn"] = turn
         return epoch
@@ -215,18 +224,22 @@ class Annealing:
         self._epochs += 1
         return gains
 
+    def lateness(self, rank: int) -> float:
+        """Of the class at that place in a score."""
+        return float(self._draft.services["lateness"][self._s.demands["rank"] == rank].sum())
+
     def finish(self) -> None:
         for turn in turns_of(self._s):
             self._make(wishes(unserved_in(self._s, self._draft, turn), turn, self._rounds, forget_later=False))
         self._retime()
-        if len(self._s.holders):
+        if self._s.is_later_night:
             self._tidy(protect=ALL_TURNS)
 
-    def result(self) -> tuple[Outcome, Records]:
-        """With its score. Lanes are filled to their least loads, on a copy."""
+    def quantities(self) -> Records:
+        """By option. Lanes are filled to their least loads, on a copy."""
         s = self._s
         draft = self._draft
-        if len(_underfilled(s, draft)):
+        if len(underfilled(s, draft)):
             draft = self._copies[0] if self._copies else empty_draft(s)
             copy_plan(self._draft, draft)
             self._fill_lanes(draft)
@@ -234,16 +247,12 @@ class Annealing:
         quantities = np.zeros(len(s.options))
         noise = s.stocks["noise"][s.sources["stock"][s.options["source"][placed]]]
         quantities[placed] = cleaned(draft.orders["quantity"][placed], noise / 8)
-        return outcome_of(s, quantities)
+        return quantities
 
     def _fill_lanes(self, draft: Draft) -> None:
-        """The earliest first, since what fills one departure is no longer needed in the next."""
         s = self._s
         for _ in range(int(s.capacities["periods"].max())):
-            slots = _underfilled(s, draft)
-            slots = slots[np.unique(s.slots["capacity"][slots], return_index=True)[1]]
-            fillers = [_filler(s, draft, slot) for slot in slots]
-            if not (fillers := [filler for filler in fillers if filler]):
+            if not (fillers := first_fillers(s, draft)):
                 return
             options, sizes = zip(*fillers, strict=True)
             moves, edits = edit_moves(np.array(options), ROUND_UP, self._rounds)
@@ -290,53 +299,6 @@ def idle_calls(s: Arrays) -> list[tuple[Callable[..., Any], tuple[Any, ...]]]:
     nothing = np.zeros(0)
     lists = blank(MOVE, 0), blank(EDIT, 0), blank(EPOCH, 1), _NO_STOCKS, _NO_STOCKS, nothing, np.zeros(1, np.bool_)
     return [(make_moves, (s, draft, Assignment(*lists))), (work_out, (s, draft, nothing, nothing))]
-
-
-def outcome_of(s: Arrays, quantities: Records) -> tuple[Outcome, Records]:
-    """With its score, worked out afresh. A lane below its least load is a broken rule."""
-    draft = empty_draft(s)
-    draft.counts["leniency"] = _LENIENCY
-    expired = _expired(s)
-    work_out(s, draft, quantities, expired)
-    score = draft.change.copy()
-    score[BROKEN] += len(_underfilled(s, draft))
-    levels = draft.levels
-    columns = (draft.deliveries["quantity"], levels["use"], expired, levels["shortfall"], draft.usage["load"])
-    return Outcome(quantities, *(np.array(column) for column in columns)), score
-
-
-def _expired(s: Arrays) -> Records:
-    return np.zeros(len(s.buckets))
-
-
-def _underfilled(s: Arrays, p: Draft) -> Records:
-    return np.flatnonzero((p.usage["orders"] > 0) & (p.usage["load"] < s.slots["least"] - s.slots["noise"]))
-
-
-def _filler(s: Arrays, p: Draft, slot: int) -> tuple[int, float] | None:
-    """The departure's order whose goods are cheapest to hold until they are needed, and the size that fills it."""
-    capacity = s.capacities[s.slots["capacity"][slot]]
-    sources = s.sources[s.loads["source"][s.loaders[capacity["first_user"] : capacity["end_user"]]]]
-    period = slot - capacity["first"]
-    sources = sources[(sources["first_period"] <= period) & (period < sources["end_period"])]
-    options = s.option_at[sources["first_index"] + period - sources["first_period"]]
-    options = options[options != NONE]
-    options = options[(p.orders["quantity"][options] > 0)]
-    if not len(options):
-        return None
-    lack = s.slots["least"][slot] - p.usage["load"][slot]
-    costs = []
-    for option in options:
-        stock = s.stocks[s.sources["stock"][s.options["source"][option]]]
-        later = p.orders["quantity"][option + 1 : stock["end_option"]]
-        usable = s.options["usable"][option + 1 : stock["end_option"]]
-        used = np.diff(np.minimum(later.cumsum(), lack), prepend=0.0)
-        to_end = s.buckets["holding_to_end"][stock["first"] :]
-        cost = lack * to_end[s.options["usable"][option]] - used @ to_end[usable]
-        cost += (lack - used.sum()) * s.options["unit_cost"][option]
-        costs.append(cost if s.options["firm"][option] < 0 else math.inf)
-    best = options[np.argmin(costs)]
-    return best, p.orders["quantity"][best] + lack
 
 
 def _needy(s: Arrays, p: Draft) -> Records:

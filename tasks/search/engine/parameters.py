@@ -46,6 +46,13 @@ class Parameters:
     turn_work: float = 10
     turn_work_for_a_stock: float = 2e5
     time_for_a_turn: float = 0.05
+    # Settling a class of customers' orders.
+    work_for_a_class: float = 300
+    most_small_work_for_a_class: float = 1e8
+    fruitless_share: float = 0.2
+    """Of that work. It ends after so much without a gain, or after as much as its gains took."""
+    coolness_for_a_class: float = 0.7
+    time_for_a_class: float = 0.2
     # The bound's steps halve after so many `strides`.
     first_stride: float = 0.2
     strides: float = 3
@@ -57,10 +64,14 @@ class Parameters:
         if timed and is_alone:
             return self.most_work * options
         untimed = max(self.untimed_work * options, min(self.small_work * options, self.most_small_work))
-        if len(structure.arrays.holders):
+        if structure.arrays.is_later_night:
             untimed = max(self.work_of_a_later_night * options, min(untimed, self.least_of_a_later_night))
         work = self.work_before_a_matrix * options if timed else untimed
         return work if structure.has_lots else self.share_without_lots * work
+
+    def class_budget(self, structure: Structure) -> float:
+        options = max(len(structure.arrays.options), 1)
+        return max(self.work_for_a_class * options, min(self.small_work * options, self.most_small_work_for_a_class))
 
     def threads(self, structure: Structure, cores: int) -> int:
         """The fewer stocks a thread has to itself, the more of its moves clash with the others'."""

@@ -4,6 +4,7 @@ from ...model.structure import Outcome, Structure
 from ...model.structure.records import Records
 from ...solve.progress import Limits
 from .annealing import Annealing
+from .outcomes import outcome_of
 from .parameters import Parameters
 
 
@@ -35,7 +36,7 @@ def replanned(
     search.trims = trim
     search.start_from(quantities)
     search.build()
-    return search.result()[0]
+    return outcome_of(structure.arrays, search.quantities())[0]
 
 
 def first_plan(structure: Structure, limits: Limits) -> Outcome:
@@ -43,4 +44,4 @@ def first_plan(structure: Structure, limits: Limits) -> Outcome:
     search = Annealing(structure, limits, Parameters(), threads=1)
     search.start_from(None)
     search.build()
-    return search.result()[0]
+    return outcome_of(structure.arrays, search.quantities())[0]

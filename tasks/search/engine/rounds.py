@@ -14,9 +14,11 @@ from ...model.structure import Outcome, Structure, plan_tables, quantities_in
 from ...model.structure.records import FIRST_RANK, Records
 from ...solve.progress import Limits, relative_gap, usable_cores
 from ..step import Step
-from .annealing import Annealing, idle_calls, outcome_of
+from .annealing import Annealing, idle_calls
 from .bounds import Bounds, find_bounds, workings_for
+from .classes import settle_orders, tightened
 from .first_plan import lawful
+from .outcomes import outcome_of
 from .parameters import Parameters
 
 _DEFAULTS = Parameters()
@@ -44,7 +46,7 @@ def plan_on_structure(
 ) -> Generator[Step, None, None]:
     """Unless it `is_alone`, it ends once more time would gain little. A plan that breaks rules has no objective."""
     s = structure.arrays
-    if start is None and (len(s.holders) or structure.timeline.case.settings.keep_orders):
+    if start is None and (s.is_later_night or structure.timeline.case.settings.keep_orders):
         start = s.options["previous"].copy()
     elif start is None and earlier is not None:
         start = quantities_in(structure, earlier)
@@ -83,6 +85,7 @@ class _Search:
         # With no time limit, the plan must not depend on the machine.
         self._threads = parameters.threads(structure, usable_cores() if limits.timed else parameters.untimed_threads)
         self._annealing = Annealing(structure, limits, parameters, self._threads)
+        self._held: Structure | None = None
         self._best: _Scored | None = None
         self._prover = Bounds(structure.arrays, parameters)
         self._bounds: Records | None = None
@@ -99,18 +102,28 @@ class _Search:
         if self._structure.timeline.case.settings.keep_orders and self._keep_orders():
             return self._step("kept")
         # Last night's orders as they stand would win on the rank `change`, with all their waste.
-        if start is not None and not len(s.holders):
+        if start is not None and not s.is_later_night:
             self._offer(_Scored(*outcome_of(s, lawful(s, start))), only_valid=True)
-        self._annealing.start_from(start)
+        if start is None:
+            self._start_from_orders()
+        else:
+            self._annealing.start_from(start)
         # A plan in which some demands have not had their turn is no plan to act on.
         if self._annealing.build():
             began = self._limits.elapsed
-            self._offer(_Scored(*self._annealing.result()))
+            self._offer_draft()
             step = self._step("netting")
             self._reserve = 1.5 * (self._limits.elapsed - began)
             self._began = self._limits.elapsed
             return step
         return self._step("netting")
+
+    def _start_from_orders(self) -> None:
+        """A time limit makes the plan a matter of luck anyway, so that search may still improve their dates."""
+        settled = settle_orders(self._structure, self._limits, self._parameters, self._threads)
+        self._held = None if self._limits.timed or settled.quantities is None else settled.structure
+        self._annealing = Annealing(self._held or self._structure, self._limits, self._parameters, self._threads)
+        self._annealing.start_from(settled.quantities, is_part=True)
 
     def _keep_orders(self) -> bool:
         """Plans with last night's orders as firm ones, which leaves only the dates of the open orders to find."""
@@ -126,7 +139,7 @@ class _Search:
         annealing = Annealing(pinned, self._limits, replace(self._parameters, epochs_for_a_turn=0), 1)
         annealing.start_from(None)
         if annealing.build():
-            self._offer(_Scored(*outcome_of(s, annealing.result()[0].quantities)), only_valid=True)
+            self._offer(_Scored(*outcome_of(s, annealing.quantities())), only_valid=True)
         self.has_kept = self._best is not None
         return self.has_kept
 
@@ -141,7 +154,7 @@ class _Search:
                 break
         if until == 1:
             annealing.finish()
-        self._offer(_Scored(*annealing.result()))
+        self._offer_draft()
         return self._step("annealing")
 
     def _progress(self) -> float:
@@ -149,6 +162,13 @@ class _Search:
         seconds = limits.seconds - 2 * self._reserve - self._began
         by_clock = (limits.elapsed - self._began) / seconds if seconds > 0 else 1.0
         return max(self._annealing.work / self._budget, by_clock if limits.timed else 0.0)
+
+    def _offer_draft(self) -> None:
+        found = _Scored(*outcome_of(self._structure.arrays, self._annealing.quantities()))
+        self._offer(found)
+        if self._held and found.is_valid and (tighter := tightened(self._held, self._structure, found.outcome)):
+            self._held = tighter
+            self._annealing.go_on_with(tighter, found.outcome.quantities)
 
     def _offer(self, found: _Scored, *, only_valid: bool = False) -> None:
         if (found.is_valid or not only_valid) and (self._best is None or found.beats(self._best)):

@@ -7,7 +7,7 @@ import pytest
 from cases import checked_short, day, sampled
 from chainplan.tasks.audit import mend
 from chainplan.tasks.model.structure import quantities_in
-from chainplan.tasks.search.engine.annealing import outcome_of
+from chainplan.tasks.search.engine.outcomes import outcome_of
 from search.engine.planned import planned, structure_for
 from search.engine.ruled_cases import ORDER_RULES, SOURCE_RULES, after_news, ruled_factory
 from search.engine.test_against_the_model import exact_ranks, first_loss, loss

@@ -1,0 +1,85 @@
+"""Settles the classes of customers' orders one after the other, each as if nothing ranked below it.
+
+So the dates that an order gets do not depend on lower classes or on forecasts, not even by the luck of the search.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...model.structure import Outcome, Structure
+from ...model.structure.records import FIRST_RANK, Arrays, Records
+from ...solve.progress import Limits
+from .annealing import Annealing
+from .outcomes import outcome_of
+from .parameters import Parameters
+
+
+@dataclass(frozen=True)
+class Settled:
+    """In the `structure`, each order is due when the `quantities` deliver it: it may not slip, and asks for no more."""
+
+    structure: Structure
+    quantities: Records | None = None
+
+
+def settle_orders(structure: Structure, limits: Limits, parameters: Parameters, threads: int) -> Settled:
+    """Nothing is settled if a class gets no valid plan, or no time."""
+    settled = Settled(structure)
+    for place in _places_of_orders(structure):
+        s = settled.structure.arrays
+        part = replace(structure, arrays=_down_to(s, place))
+        annealing = Annealing(part, limits, parameters, threads)
+        annealing.start_from(settled.quantities, is_part=True)
+        if not annealing.build():
+            return Settled(structure)
+        _improve(annealing, part, place, limits.share(parameters.time_for_a_class), parameters, threads)
+        outcome, score = outcome_of(part.arrays, annealing.quantities())
+        if score[:FIRST_RANK].any():
+            return Settled(structure)
+        needs = _with_needs(s, s.demands["rank"] == place, outcome.delivered)
+        settled = Settled(replace(structure, arrays=needs), outcome.quantities)
+    return settled
+
+
+def tightened(held: Structure, whole: Structure, outcome: Outcome) -> Structure | None:
+    """With the orders due as in this outcome, if goods that were made for later needs have let any ship sooner."""
+    s = whole.arrays
+    tighter = _with_needs(s, np.isin(s.demands["rank"], _places_of_orders(whole)), outcome.delivered)
+    is_same = np.allclose(tighter.needs["quantity"], held.arrays.needs["quantity"], atol=s.stocks["noise"].max())
+    return None if is_same else replace(whole, arrays=tighter)
+
+
+def _places_of_orders(structure: Structure) -> list[int]:
+    return [place for place, rank in enumerate(structure.ranks, FIRST_RANK) if rank.name == "orders"]
+
+
+def _improve(
+    annealing: Annealing, part: Structure, place: int, limits: Limits, parameters: Parameters, threads: int
+) -> None:
+    budget = parameters.class_budget(part)
+    epoch = parameters.epoch(part, budget / threads)
+    patience = parameters.fruitless_share * budget
+    until = patience
+    while (lateness := annealing.lateness(place)) and annealing.work < min(until, budget) and limits.remaining:
+        worked = annealing.work
+        annealing.anneal(parameters.coolness_for_a_class, epoch, limits)
+        if annealing.work == worked:
+            break
+        if annealing.lateness(place) < lateness:
+            until = annealing.work + max(annealing.work, patience)
+    annealing.finish()
+
+
+def _down_to(s: Arrays, place: int) -> Arrays:
+    stocks = s.stocks.copy()
+    stocks["guarded"] = False
+    return _with_needs(s, s.demands["rank"] > place, np.zeros(len(s.needs)))._replace(stocks=stocks)
+
+
+def _with_needs(s: Arrays, demands: Records, quantities: Records) -> Arrays:
+    """Demand that must be served is a rule, and stays as it is."""
+    chosen = np.repeat(demands & ~s.demands["must_serve"], s.demands["periods"])
+    needs = s.needs.copy()
+    needs["quantity"][chosen] = quantities[chosen]
+    return s._replace(needs=needs)
