@@ -207,6 +207,15 @@ _DECLARED = (
         key=2,
     ),
     table(
+        "booked_hours",
+        "The hours that work which has started still needs. New orders get only what is left.",
+        required(identifier("work_centre", "The work centre.", "work_centres")),
+        required(amount("hours", "The hours that are still to be worked.")),
+        required(moment("until", "When they should be done. They are spread evenly over the open time until then.")),
+        Column("reference", "text", "Such as the work order's number."),
+        identifier("site", "Where the work is done. Empty: at the only work centre of that name."),
+    ),
+    table(
         "firm_orders",
         "Orders that the plan must make.",
         required(_ITEM),

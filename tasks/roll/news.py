@@ -7,15 +7,17 @@ import polars as pl
 from ...schemas.case import Case
 from ...schemas.duration import Duration
 from ...schemas.short_form import ITEMS, SHORT_FORM
+from ..audit import hours_taken
 from ..ingest import RawCase
 from ..ingest.details import DETAILS
 from ..timescales import Timeline, build_timeline
+from ..timescales.clock import instant
 from ..timescales.demand import IS_FORECAST, in_periods
 from .commitments import STOCK, at, commitments
 from .last_plan import LastPlan
 from .placed import IS_FIRM, IS_OPEN, at_stocks, foreseen_supply, supply
 
-_DAILY_TABLES = ("demand", "receipts", "firm_orders")
+_DAILY_TABLES = ("demand", "receipts", "firm_orders", "booked_hours")
 _WITHOUT_EFFECT = ("row", "description", "customer", DETAILS)
 _NIGHTLY_SETTINGS = (
     "start",
@@ -49,6 +51,7 @@ def is_as_foreseen(raw: RawCase, case: Case, last: LastPlan, dated: pl.DataFrame
         and _has_no_new_terms(case, last.case)
         and _has_same_firm_orders(case, dated, orders)
         and _has_same_balances(case, last, dated, orders)
+        and _has_no_more_booked(raw, case, last)
     )
 
 
@@ -73,6 +76,23 @@ def _is_unchanged(raw: RawCase, last: LastPlan, table: str) -> bool:
     old, new = (SHORT_FORM[table].completed(files.get(table)) for files in (last.files, raw.unexpanded.tables))
     columns = [name for name in new.columns if name not in (*_WITHOUT_EFFECT, "on_hand") and name in old.columns]
     return old.height == new.height and old.select(columns).sort(columns).equals(new.select(columns).sort(columns))
+
+
+def _has_no_more_booked(raw: RawCase, case: Case, last: LastPlan) -> bool:
+    """Than was booked then, and than the last plan's orders that have begun still take, on any work centre."""
+    assert raw.unexpanded is not None and last.files is not None
+    table = SHORT_FORM["booked_hours"]
+    old, new = (table.completed(files.get(table.name)) for files in (last.files, raw.unexpanded.tables))
+    if new.is_empty():
+        return True
+    now = case.settings.start
+    begun = hours_taken(last.case, last.plan, instant(now)).filter(pl.col("end") > now)
+    centres = last.case["resources"].join(last.files["work_centres"].select("row", "work_centre"), on="row")
+    begun = begun.join(centres.select("resource", "work_centre").unique(), on="resource")
+    hours = pl.col("hours")
+    foreseen = (rows.select("work_centre", -hours) for rows in (old, begun))
+    added = pl.concat([new.select("work_centre", hours), *foreseen]).group_by("work_centre").agg(hours.sum())
+    return added.filter(hours > _ROUNDING).is_empty()
 
 
 def _added_time_needs_nothing(case: Case, last: LastPlan) -> bool:

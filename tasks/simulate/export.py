@@ -24,6 +24,7 @@ def exported(written: RawCase, erp: Erp, horizon: int) -> tuple[dict[str, Any], 
         "demand": list(_demand(erp)),
         "receipts": [_receipt(erp, supply) for supply in placed(erp)],
         "firm_orders": [_firm_order(erp, supply) for supply in erp.supplies if not supply.placed],
+        "booked_hours": list(_booked_hours(erp)),
     }
     begins = to_wall(instant(written.settings.start), written.settings.timezone)
     settings |= {"start": f"today {begins:%H:%M}", "end": f"{horizon}d"}
@@ -72,6 +73,16 @@ def _receipt(erp: Erp, supply: Supply) -> Row:
         # A late order does not come sooner for being asked again, and work that has started takes its time.
         fixed=supply.fixed or supply.due <= erp.day or (supply.started and not supply.is_purchase),
     )
+
+
+def _booked_hours(erp: Erp) -> Iterator[Row]:
+    """The case's own come first."""
+    own = ((centre, sum(centre.booked[erp.day :]), erp.day) for centre in erp.plant.centres)
+    begun = ((step.operation.centre, step.hours, supply.due) for supply in erp.supplies for step in supply.steps)
+    for centre, hours, until in (*own, *begun):
+        if hours:
+            until = erp.plant.days.start_of(max(until, erp.day))
+            yield {"work_centre": centre.name, "site": centre.site, "hours": hours, "until": until}
 
 
 def _firm_order(erp: Erp, supply: Supply) -> Row:

@@ -8,6 +8,7 @@ from datetime import date, timedelta
 import pytest
 from chainplan.tasks.ingest import read_case
 from chainplan.tasks.simulate import Chance, Nights, Opening, plain_mrp, play
+from chainplan.tasks.simulate.export import exported
 from chainplan.tasks.simulate.play import changed_orders, measures
 from chainplan.tasks.simulate.world.customers import CustomerOrder
 from chainplan.tasks.simulate.world.erp import Advice, Proposal
@@ -248,3 +249,30 @@ def test_goods_are_conserved_whatever_goes_wrong(planner, seed):
             assert made <= enough_for + 1e-4
             assert made >= enough_for / (2 if scrapped else 1) - 1e-4
     assert any(order.item.site == "shop" for order in by_order)
+
+
+@BOTH
+def test_the_cases_booked_hours_are_worked_first(planner):
+    opening = opened(
+        6,
+        items=f"{ITEMS} | A,make,1d,1,0",
+        work_centres="work_centre,hours_per_day | saw,8",
+        routings="product,work_centre,hours_per_unit | A,saw,1",
+        booked_hours="work_centre,hours,until | saw,16,@2",
+        demand=f"{DEMAND} | A,@1,8,order",
+    )
+    assert moves(played(opening, planner)[0], "A") == [(3, 8), (3, -8)]
+
+
+def test_the_planner_learns_what_started_work_still_needs():
+    opening = opened(
+        1,
+        items=f"{ITEMS} | A,make,3d,1,0",
+        work_centres="work_centre,hours_per_day | saw,8",
+        routings="product,work_centre,hours_per_unit | A,saw,1",
+        demand=f"{DEMAND} | A,@3,20,order",
+    )
+    erp, _ = played(opening)
+    erp.begin_day()
+    [row] = exported(opening.written, erp, 14)[0]["booked_hours"]
+    assert (row["work_centre"], row["hours"], row["until"].date()) == ("saw", 12, START + timedelta(3))

@@ -13,6 +13,7 @@ from ....schemas.short_form import ANY_PULL_IN, BESIDE, SCALE
 from ....schemas.tables import TABLES
 from ..raw import Origin, RawCase
 from ..settings import local_text
+from .bookings import without_booked_hours
 from .buckets import Buckets
 from .firm import commitments
 from .fitting import Shop, about_calendars, with_grown_lead_times
@@ -46,7 +47,7 @@ def expanded(raw: RawCase) -> RawCase:
     scales = pl.DataFrame({"row": [1], "scale": SCALE, "step": buckets.step, "anchor": buckets.anchor})
     tables = _joined(
         network_tables(short, firm.sent, buckets),
-        work_tables(firm.work),
+        work_tables(without_booked_hours(short, firm.work, shop)),
         recipe_tables(short, firm.work.machines),
         firm.tables,
         {"time_scales": scales},

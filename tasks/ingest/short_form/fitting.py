@@ -155,6 +155,10 @@ class Hours:
             return -1.0
         return float(self._capacity(resource)[self._position(release) :][: len(shares)][shares > 0].min())
 
+    def regular(self, resource: str) -> NDArray[np.float64]:
+        """Its hours in each bucket, without overtime."""
+        return np.diff(self._passed(self._pattern(resource))) / _DAY * self._centres[resource][1]
+
     def open_hours_a_week(self, resource: str) -> float:
         week = np.array([self.buckets.start, self.buckets.start + _WEEK])
         return float(np.diff(self._opening.open_by(week, "resource", *self._pattern(resource)))[0] / HOUR)
@@ -170,9 +174,9 @@ class Hours:
         return self._opening.open_by(self.boundaries, "resource", *pattern)
 
     def _capacity_of(self, resource: str) -> NDArray[np.float64]:
-        _, hours_per_day, overtime = self._centres[resource]
+        overtime = self._centres[resource][2]
         pattern = self._pattern(resource)
-        regular = np.diff(self._passed(pattern)) / _DAY * hours_per_day
+        regular = self.regular(resource)
         if not overtime:
             return regular
         days = self.boundaries if self.buckets.length <= _DAY else self.buckets.days(int(self.boundaries[-1]))

@@ -34,6 +34,7 @@ def resolved(raw: RawCase) -> tuple[Case, list[Finding]]:
     - `bom` and `routings` have the rows of each site that makes the item. Repeated lines of a bill are one.
     - `usual_bom` is what goes into a unit at the plan's start, with scrap and the best of each group of alternatives.
       It lists the phantoms, and the items whose `main` source is `make`.
+    - `routings` and `booked_hours` have the `centre_site` of their work centre.
     - `firm_orders` has the `option` in `sources` of each order that is not placed yet. `receipts` has it for the work
       and the transfers that have not started.
     """

@@ -61,6 +61,7 @@ def _placed(short: Case, notes: Notes) -> Case:
     reason = "has no row in items at {site!r}, where it goes into {product!r}"
     notes.errors += flagged(short, "bom", used, "component", reason)
     tables |= {"sources": sources, "bom": bom, "routings": _with_work_centres(short, made, notes)}
+    tables["booked_hours"] = _bookings(short, notes)
     return replace(short, tables={**short.tables, **tables})
 
 
@@ -96,6 +97,24 @@ def _at_each(rows: pl.DataFrame, items: pl.DataFrame) -> pl.DataFrame:
 
 def _phantoms(short: Case, made: pl.DataFrame) -> pl.DataFrame:
     return short[ITEMS].filter(source="phantom").select(ITEM).join(made, on=ITEM, how="anti")
+
+
+def _bookings(short: Case, notes: Notes) -> pl.DataFrame:
+    """Adds the `centre_site` of each row's work centre: the row's own site, or none, or else the only one."""
+    rows = short["booked_hours"]
+    centres = short["work_centres"].select("work_centre", centre_site="site", is_only=pl.col("work_centre").is_unique())
+    fits = (
+        (pl.col("centre_site") == pl.col("site")) | pl.col("centre_site").is_null() | (~_HAS_SITE & pl.col("is_only"))
+    )
+    found = rows.join(centres, on="work_centre").filter(fits).drop("is_only")
+    found = found.sort("row", "centre_site", nulls_last=True).unique("row", keep="first", maintain_order=True)
+    lacking = rows.join(found, on="row", how="anti")
+    for chosen, reason in (
+        (_HAS_SITE, "has no row of {work_centre!r} in work_centres"),
+        (~_HAS_SITE, "must not be empty, as several sites have a {work_centre!r}"),
+    ):
+        notes.errors += flagged(short, "booked_hours", lacking.filter(chosen), "site", reason)
+    return found
 
 
 def _with_work_centres(short: Case, made: pl.DataFrame, notes: Notes) -> pl.DataFrame:

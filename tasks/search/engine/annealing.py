@@ -88,6 +88,8 @@ class Annealing:
             whole = self._tidy(protect=NONE) and whole
         whole = self._start_firm_orders() and whole
         for turn in turns_of(s):
+            if s.is_later_night:
+                whole = self._add_to_last_night(turn) and whole
             moves = wishes(unserved_in(s, draft, turn), turn, self._rounds, forget_later=True)
             moves["threshold"] = 0.0 if s.goals["safety_rank"][0] != NONE else np.inf
             whole = self._make(moves) and whole
@@ -111,6 +113,12 @@ class Annealing:
         moves = plain_moves(np.arange(len(self._s.stocks)), self._rounds)
         moves["protect"] = protect
         moves["tidies"] = True
+        return self._make(moves)
+
+    def _add_to_last_night(self, turn: int) -> bool:
+        """Most news fits in without taking from any later turn, which changes far fewer orders."""
+        moves = wishes(unserved_in(self._s, self._draft, turn), turn, self._rounds, forget_later=False)
+        moves["protect"] = ALL_TURNS
         return self._make(moves)
 
     def _start_firm_orders(self) -> bool:

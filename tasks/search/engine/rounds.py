@@ -18,7 +18,7 @@ from .annealing import Annealing, idle_calls
 from .bounds import Bounds, find_bounds, workings_for
 from .classes import settle_orders, tightened
 from .first_plan import lawful
-from .outcomes import outcome_of
+from .outcomes import outcome_of, rank_noise
 from .parameters import Parameters
 
 _DEFAULTS = Parameters()
@@ -69,8 +69,8 @@ class _Scored:
     def is_valid(self) -> bool:
         return not self.score[:FIRST_RANK].any()
 
-    def beats(self, other: "_Scored") -> bool:
-        differs = np.flatnonzero(~np.isclose(self.score, other.score, rtol=_TIE, atol=0))
+    def beats(self, other: "_Scored", noise: Records) -> bool:
+        differs = np.flatnonzero(~np.isclose(self.score, other.score, rtol=_TIE, atol=noise))
         return bool(len(differs) and self.score[differs[0]] < other.score[differs[0]])
 
 
@@ -171,7 +171,11 @@ class _Search:
             self._annealing.go_on_with(tighter, found.outcome.quantities)
 
     def _offer(self, found: _Scored, *, only_valid: bool = False) -> None:
-        if (found.is_valid or not only_valid) and (self._best is None or found.beats(self._best)):
+        s = self._structure.arrays
+        is_best = self._best is None or found.beats(self._best, rank_noise(s))
+        # A later night's search never goes back, and it counts more than the rank `change` does.
+        is_best = is_best or (s.is_later_night and found.is_valid)
+        if is_best and (found.is_valid or not only_valid):
             self._best = found
             self._bounds = None
 

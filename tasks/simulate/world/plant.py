@@ -18,11 +18,14 @@ Span = tuple[float, float]
 
 @dataclass(frozen=True, eq=False)
 class Centre:
-    """`hours` and `overtime` are what it has on each day."""
+    """`hours` and `overtime` are what it has on each day, beside those that the case has `booked`."""
 
+    name: str
+    site: str | None
     hours: list[float]
     overtime: list[float]
     overtime_cost: float
+    booked: list[float]
 
 
 @dataclass(frozen=True)
@@ -146,7 +149,10 @@ class Plant:
         )
 
     def _add_routings(self, short: Case) -> None:
-        centres = {(row["work_centre"], row["site"]): self._centre(row) for row in short["work_centres"].to_dicts()}
+        centres = {
+            (row["work_centre"], row["site"]): self._centre(row, short) for row in short["work_centres"].to_dicts()
+        }
+        self.centres = list(centres.values())
         rows = short["routings"].sort("product", "site", "operation", "work_centre").iter_rows(named=True)
         for _, alternatives in groupby(rows, _operation_key):
             same = list(alternatives)
@@ -155,12 +161,20 @@ class Plant:
                 [Operation(centres[row["work_centre"], row["centre_site"]], *map(row.get, terms)) for row in same]  # pyright: ignore[reportArgumentType]
             )
 
-    def _centre(self, row: Row) -> Centre:
+    def _centre(self, row: Row, short: Case) -> Centre:
+        """Booked hours are worked first."""
         opened = self.days.open_hours("resource", row["work_centre"], row["calendar"])
         share = row["count"] * (1.0 if row["hours_per_day"] is None else row["hours_per_day"] / 24)
         most = 0.0 if row["overtime_cost"] is None else row["max_overtime_per_day"]
         overtime = [most if hours else 0.0 for hours in opened]
-        return Centre([share * hours for hours in opened], overtime, row["overtime_cost"] or 0.0)
+        bookings = short["booked_hours"].select("work_centre", "centre_site", "hours").iter_rows()
+        left = sum(hours for *centre, hours in bookings if centre == [row["work_centre"], row["site"]])
+        booked = []
+        for hours in opened:
+            booked.append(min(left, share * hours))
+            left -= booked[-1]
+        free = [share * hours - taken for hours, taken in zip(opened, booked, strict=True)]
+        return Centre(row["work_centre"], row["site"], free, overtime, row["overtime_cost"] or 0.0, booked)
 
 
 def _operation_key(row: Row) -> tuple[object, ...]:

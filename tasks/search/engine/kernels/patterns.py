@@ -4,6 +4,8 @@ from ....compiled import routine
 from ....model.structure.records import NONE, Arrays, Records
 from .state import Draft
 
+_TRIFLE = 0.05
+"""An order is a trifle below this share of the next one."""
 _SAME = 1e-9
 """A quantity that differs by this share of the previous one has not changed."""
 
@@ -67,6 +69,28 @@ def count_changes(s: Arrays, p: Draft, number: int) -> tuple[float, float]:
         changes += max(raised, lowered - wasted)
         shed += max(raised, lowered) - max(raised, lowered - wasted)
     return changes, shed
+
+
+@routine
+def find_trifles(s: Arrays, p: Draft, number: int) -> tuple[float, int]:
+    """How many orders of the steady zone pay a whole setup for a sliver of the next one. Also returns such a next one.
+
+    They arise as the least change, but a planner would rather bring the next order forward.
+    """
+    stock = s.stocks[number]
+    count = 0.0
+    found = NONE
+    following = NONE
+    for index in range(stock.end_option - 1, stock.first_option - 1, -1):
+        if _is_new(s, p, index):
+            source = s.sources[s.options[index].source]
+            is_steady = source.holder != NONE and s.options[index].period < s.holders[source.holder].steady_periods
+            is_small = following != NONE and p.orders[index].quantity < _TRIFLE * p.orders[following].quantity
+            if is_steady and is_small and source.order_cost > 0:
+                count += 1
+                found = following
+            following = index
+    return count, found
 
 
 @routine

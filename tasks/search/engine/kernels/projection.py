@@ -4,7 +4,7 @@ from ....compiled import routine
 from ....model.structure.records import LOST, LOST_OR_DELIVERED, NONE, Arrays, Records
 from .commitments import add_up_commitments, goods_of
 from .orders import orders_in
-from .patterns import count_changes, count_extra_days
+from .patterns import count_changes, count_extra_days, find_trifles
 from .state import ARRIVING, EXPIRED, FREE, OUTFLOW, POOL, STOCK_LEVEL, SUPPLY, Draft
 
 _PASSES_FOR_EXPIRY = 5
@@ -92,6 +92,8 @@ def _add_up_supply(s: Arrays, p: Draft, number: int) -> None:
     standing.earliness = earliness
     standing.preference = preference
     standing.changes, standing.shed = count_changes(s, p, number)
+    if stock.first_holder < stock.end_holder:
+        standing.trifles = find_trifles(s, p, number)[0]
     if stock.spaced:
         standing.extra_days = count_extra_days(s, p, number)
     add_up_commitments(s, p, number)

@@ -7,6 +7,7 @@ from ....model.structure.records import NONE, Arrays, Records
 from .displacing import make_room, option_in
 from .lot_sizes import size_lots
 from .moves import add_edit
+from .patterns import find_trifles
 from .redating import move_commitment, start_sooner
 from .state import (
     CHOICES,
@@ -83,6 +84,10 @@ def propose_saving(s: Arrays, p: Draft, move: Records, number: int, epoch: Recor
     if stock.first_commitment < stock.end_commitment and (placed == NONE or draw(p.dice, CHOICES) < 0.15):
         move.hope = np.inf
         move_commitment(s, p, move, number, placed)
+        return
+    if p.standings[number].trifles > 0 and draw(p.dice, CHOICES) < 0.2:
+        move.rounds = epoch.rounds
+        add_edit(p, move, find_trifles(s, p, number)[1], CLOSE, 0.0)
         return
     if p.standings[number].changes + p.standings[number].shed > 0 and draw(p.dice, CHOICES) < 0.3:
         near = pick(p.dice, stock.first_option, stock.first_option + (stock.end_option - stock.first_option) // 6)

@@ -6,6 +6,9 @@ from ....compiled import routine
 from ....model.structure.records import BROKEN, NONE, UNSERVED, Arrays
 from .state import TOUCHED, Draft
 
+_CHANGES_FOR_A_TRIFLE = 4.5
+"""The search makes up to so many changes to be rid of one. The published rank does not count it."""
+
 
 @routine
 def add_slot_score(s: Arrays, p: Draft, number: int, load: float, orders: int, sign: float) -> None:
@@ -36,6 +39,8 @@ def add_stock_score(s: Arrays, p: Draft, number: int, less_saved: float) -> None
         p.change[goals.preference_rank] += standing.preference - less_saved * standing.saved_preference
         p.change[goals.change_rank] += standing.changes - less_saved * standing.saved_changes
         p.change[goals.change_rank] += p.counts[0].counts_shedding * (standing.shed - less_saved * standing.saved_shed)
+        trifles = standing.trifles - less_saved * standing.saved_trifles
+        p.change[goals.change_rank] += p.counts[0].counts_trifles * _CHANGES_FOR_A_TRIFLE * trifles
     if s.stocks[number].spaced:
         rank = goals.spacing_rank if s.stocks[number].may_add_days else BROKEN
         p.change[rank] += standing.extra_days - less_saved * standing.saved_extra_days

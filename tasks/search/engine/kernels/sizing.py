@@ -192,6 +192,19 @@ def _is_barred(s: Arrays, p: Draft, number: int, index: int) -> bool:
 
 
 @routine
+def _spares_a_steady_order(s: Arrays, p: Draft) -> bool:
+    """Whether the latest open order is as it was last night, and the latest closed one lies past the steady zone."""
+    counts = p.counts[0]
+    latest = p.stacks[OPENED, counts.open - 1]
+    if not counts.closed or not p.orders[latest].kept:
+        return False
+    spare = p.stacks[CLOSED, counts.closed - 1]
+    holder = s.sources[s.options[spare].source].holder
+    is_later = spare > latest and holder != NONE and s.options[spare].period >= s.holders[holder].steady_periods
+    return is_later and p.orders[latest].quantity <= s.options[latest].previous
+
+
+@routine
 def cover(s: Arrays, p: Draft, number: int, k: int, short: float, wanted: float, supplied: float) -> float:
     """Orders what is `short` in bucket k, and with it what is `wanted` before the next open order. Returns the goods.
 
@@ -203,10 +216,10 @@ def cover(s: Arrays, p: Draft, number: int, k: int, short: float, wanted: float,
     fresh_until = k if stock.perishes else 0
     added = 0.0
     while added < short - stock.noise and (counts.open or counts.closed):
-        if not counts.open:
+        if not counts.open or _spares_a_steady_order(s, p):
             counts.closed -= 1
-            p.stacks[OPENED, 0] = p.stacks[CLOSED, counts.closed]
-            counts.open = 1
+            p.stacks[OPENED, counts.open] = p.stacks[CLOSED, counts.closed]
+            counts.open += 1
         index = p.stacks[OPENED, counts.open - 1]
         option = s.options[index]
         if option.last >= fresh_until and not _is_barred(s, p, number, index):

@@ -34,7 +34,7 @@ SERVICE = record_type("lateness saved_lateness")
 USAGE = record_type("load saved_load pending", "orders saved_orders", "touched")
 """`pending` is what an order that is being sized would add to the setups of its groups."""
 
-_SCORES = "broken unserved days_late extra_days shortfall preference changes shed cost earliness pulled"
+_SCORES = "broken unserved days_late extra_days shortfall preference changes shed trifles cost earliness pulled"
 STANDING = record_type(
     " ".join(f"{name} saved_{name}" for name in _SCORES.split()),
     flags="touched queued short capped",
@@ -73,7 +73,7 @@ WINDOW = 96
 COUNTS = record_type(
     "work passed_on leniency",
     "queued touched touched_slots open closed reserves barred blocked blocked_seen moves edits gains",
-    "untidy counts_shedding",
+    "untidy counts_shedding counts_trifles",
 )
 """How much of each list is in use. `work` counts the periods that were planned, and `gains` the gains in service.
 

@@ -69,6 +69,7 @@ def _keep_stock(s: Arrays, p: Draft, number: int) -> None:
     standing.saved_preference = standing.preference
     standing.saved_changes = standing.changes
     standing.saved_shed = standing.shed
+    standing.saved_trifles = standing.trifles
     standing.saved_pulled = standing.pulled
     standing.saved_cost = standing.cost
     standing.saved_earliness = standing.earliness
@@ -111,6 +112,7 @@ def _restore_stock(s: Arrays, p: Draft, number: int) -> None:
     standing.preference = standing.saved_preference
     standing.changes = standing.saved_changes
     standing.shed = standing.saved_shed
+    standing.trifles = standing.saved_trifles
     standing.pulled = standing.saved_pulled
     standing.cost = standing.saved_cost
     standing.earliness = standing.saved_earliness

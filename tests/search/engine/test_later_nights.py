@@ -1,0 +1,42 @@
+"""What the engine alone makes of a little news. Days count from 0."""
+
+import math
+
+import polars as pl
+import pytest
+from chainplan.tasks.search.engine.rounds import plan_on_structure
+from chainplan.tasks.solve.progress import Limits
+from roll.erp import plan_night
+from search.engine.planned import planned, structure_for
+
+ITEMS = "product,source,lead_time,on_hand,order_cost,holding_cost_per_day"
+DEMAND = "product,start,quantity"
+
+
+def second_night(before, after, **files):
+    settings = {"end": "28d"}
+    first = plan_night(None, 0, settings, demand=f"{DEMAND} | {before}", **files)
+    return plan_night(first, 0, settings, demand=f"{DEMAND} | {before} | {after}", **files).case
+
+
+def by_day(rows, time):
+    return dict(rows.select(pl.col(time).dt.day() - 4, pl.col("quantity").round(6)).rows())
+
+
+@pytest.mark.parametrize(("sooner", "made"), [(1, {4: 101}), (10, {4: 10, 8: 100})])
+def test_the_next_order_comes_forward_in_place_of_a_trifle(sooner, made):
+    """The 10 C in stock allow a new order, which is one change. Moving A's order moves C's too."""
+    case = second_night(
+        "A,@9,100",
+        f"A,@5,{sooner}",
+        items=f"{ITEMS},order_multiple | A,make,1d,0,50,0.1, | C,buy,1d,10,50,0.01,100",
+        bom="product,component,quantity | A,C,1",
+    )
+    assert by_day(planned(case).plan["production"], "start") == made
+
+
+def test_a_need_past_the_steady_zone_leaves_its_orders_alone_from_the_first_plan_on():
+    """By cost, the 20 would join the first order."""
+    case = second_night("P,@3,100", "P,@25,20", items=f"{ITEMS} | P,buy,1d,0,500,0.01")
+    first = next(plan_on_structure(structure_for(case), Limits(math.inf)))
+    assert by_day(first.plan()["shipments"].filter(pl.col("serves").is_null()), "released_at") == {2: 100, 24: 20}
