@@ -9,7 +9,7 @@ from .clock import DAY, HOUR, SECOND, after, instant, share_before, to_datetime,
 from .mending import Mended, mend
 from .order_dates import as_planned, firm_table, with_dates
 from .records import Dated, Key, Row, grouped, rows_of
-from .verdict import Audit, audit, earned_before, hours_taken
+from .verdict import Audit, audit, earned_before, hours_taken, spare_stock
 from .view import CaseView
 
 __all__ = [
@@ -35,6 +35,7 @@ __all__ = [
     "mend",
     "rows_of",
     "share_before",
+    "spare_stock",
     "to_datetime",
     "wall_time",
     "with_dates",

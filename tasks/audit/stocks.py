@@ -26,6 +26,10 @@ class Levels:
     waits: Bools
     lots: Lots
 
+    def spare(self, targets: Floats) -> Floats:
+        """What could be missing with no harm to any outflow or to these targets of safety stock."""
+        return np.where(targets > 0, np.minimum(self.kept, self.guarded - targets), self.kept)
+
 
 def check_stocks(replay: Replay, listed: ByCell) -> Levels:
     grid = replay.grids["stocks"]

@@ -18,6 +18,7 @@ from .ranks import Rank, rank_values
 from .records import rows_of
 from .replay import Replay
 from .shape import by_cell, malformed
+from .stocks import safety_targets
 
 
 @dataclass(frozen=True)
@@ -70,6 +71,14 @@ def hours_taken(case: Case, plan: Plan, cutoff: int) -> pl.DataFrame:
     hours = use_resources(replay, batches[batches.places.time < cutoff])
     loads = by_cell(replay, "resource_load").with_values(hours=hours)
     return loads.filter(pl.col("hours") > 0).select("resource", "start", "end", "hours")
+
+
+def spare_stock(case: Case, plan: Plan) -> pl.DataFrame:
+    """What an audited plan has to `spare` beyond its outflow and safety stock, by `node`, `product` and `start`."""
+    played = play(Replay(case, plan))
+    assert played is not None
+    spare = played.levels.spare(safety_targets(played.replay, played.levels.outflow))
+    return played.tables["inventory"].with_values(spare=spare).select("node", "product", "start", "spare")
 
 
 def reported_objective(settings: Settings) -> str:

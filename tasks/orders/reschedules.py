@@ -50,8 +50,7 @@ def reschedules(network: Network) -> pl.DataFrame:
     starved = starved_periods(network, unserved, promised, expected)
     levels = network.played.levels
     targets = safety_targets(replay, levels.outflow)
-    spare = np.where(targets > 0, np.minimum(levels.kept, levels.guarded - targets), levels.kept)
-    ahead = earlier_needs(network, unserved, waiting, spare)
+    ahead = earlier_needs(network, unserved, waiting, levels.spare(targets))
     for_demand = earlier_needs(network, unserved, promised, levels.kept) if starved.keys() & by_stock.keys() else {}
     needed = np.full(len(orders), _NEVER)
     holds_up = np.zeros(len(orders), np.bool_)

@@ -7,7 +7,7 @@ import polars as pl
 from ...schemas.case import Case
 from ...schemas.duration import Duration
 from ...schemas.short_form import ITEMS, SHORT_FORM
-from ..audit import hours_taken
+from ..audit import hours_taken, spare_stock
 from ..ingest import RawCase
 from ..ingest.details import DETAILS
 from ..timescales import Timeline, build_timeline
@@ -140,7 +140,10 @@ def _has_same_firm_orders(case: Case, dated: pl.DataFrame, orders: pl.DataFrame)
 
 
 def _has_same_balances(case: Case, last: LastPlan, dated: pl.DataFrame, orders: pl.DataFrame) -> bool:
-    """For each stock and bucket: what is on hand or comes, less the net demand. The past falls into the first."""
+    """For each stock and bucket: what is on hand or comes, less the net demand. The past falls into the first.
+
+    Less is no news either, where the last plan could spare it. So a planner can follow `push_out` and `cancel`.
+    """
     settings = case.settings
     timeline = build_timeline(case)
     due = at_stocks(case, in_periods(timeline, timeline.case["demand"], pl.col("scale")))
@@ -162,10 +165,25 @@ def _has_same_balances(case: Case, last: LastPlan, dated: pl.DataFrame, orders: 
     picked = case["outputs"].join(case["machines"].filter("picking"), on="machine", how="semi")
     moves = pl.concat(parts).join(picked, on="product", how="anti")
     quantity = pl.col("quantity")
-    gaps = moves.group_by(*STOCK, "bucket").agg(
-        differs=quantity.sum().abs() > _ROUNDING + _NOISE * quantity.abs().sum()
-    )
-    return not gaps["differs"].any()
+    gaps = moves.group_by(*STOCK, "bucket").agg(gap=quantity.sum(), noise=_ROUNDING + _NOISE * quantity.abs().sum())
+    gaps = gaps.filter(pl.col("gap").abs() > pl.col("noise"))
+    return gaps.is_empty() or _can_be_spared(last, gaps.with_columns(pl.col("bucket").fill_null(settings.end)))
+
+
+def _can_be_spared(last: LastPlan, gaps: pl.DataFrame) -> bool:
+    """Each `gap` is what a stock gains from a `bucket` on. What perishes has no stock to spare for certain."""
+    so_far = gaps.sort("bucket").with_columns(pl.col("gap", "noise").cum_sum().over(STOCK))
+    perishing = last.case["stocks"].filter(pl.col("shelf_life").is_not_null() | ~pl.col("use_on_arrival"))
+    if (so_far["gap"] > so_far["noise"]).any() or gaps.join(perishing, on=STOCK, how="semi").height:
+        return False
+    spare = spare_stock(last.case, last.plan).join(gaps, on=STOCK, how="semi").sort("start")
+    # A gap may open inside a period of the last plan, or after its end.
+    levels = [
+        spare.join_asof(so_far, left_on="start", right_on="bucket", by=STOCK, check_sortedness=False),
+        so_far.join_asof(spare, left_on="bucket", right_on="start", by=STOCK, check_sortedness=False),
+    ]
+    is_short = pl.col("gap") + pl.col("spare").fill_null(0).clip(0) < -pl.col("noise")
+    return all(rows.filter(is_short).is_empty() for rows in levels)
 
 
 def _without_open_pull_ins(timeline: Timeline, dated: pl.DataFrame) -> pl.DataFrame:

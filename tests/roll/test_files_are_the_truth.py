@@ -128,6 +128,28 @@ def test_any_news_frees_the_orders(settings, changed):
     assert not plan_night(first, 0, settings, **BOUGHT | changed).case.settings.keep_orders
 
 
+@pytest.mark.parametrize(
+    ("receipts", "shelf_life", "news"),
+    [
+        ("P,@9,10,PO-1", "", False),
+        ("P,@9,10,PO-1|P,@3,7,PO-2", "", False),
+        ("P,@10,10,PO-1", "", True),
+        ("P,@2,9,PO-1", "", True),
+        ("P,@1,10,PO-1|P,@3,7,PO-2", "", True),
+        ("P,@9,10,PO-1", "100d", True),
+    ],
+)
+def test_to_follow_push_out_and_cancel_is_no_news(receipts, shelf_life, news):
+    """PO-1 is needed on day 9, to keep the safety stock of 2, and PO-2 never."""
+    files = {
+        "items": f"{ITEMS},safety_stock,shelf_life|P,buy,5d,6,2,{shelf_life}|Q,buy,1d,0,,",
+        "demand": f"{DEMAND}|P,@1,4,order,A|P,@9,10,order,B|Q,@9,1,order,C",
+    }
+    first = plan_night(None, 0, receipts=f"{RECEIPTS}|P,@2,10,PO-1|P,@3,7,PO-2", **files)
+    assert first.rows("reschedules", "reference", "action") == [("PO-1", "push_out"), ("PO-2", "cancel")]
+    assert plan_night(first, 0, receipts=f"{RECEIPTS}|{receipts}", **files).case.settings.keep_orders != news
+
+
 def test_a_pull_in_that_is_not_agreed_yet_is_no_news_until_it_is_too_late():
     files = {"items": f"{ITEMS}|P,buy,5d,0", "demand": f"{DEMAND}|P,@7,10,order,A|P,@20,4,order,B"}
     nights = [None]
