@@ -20,6 +20,7 @@ from ..solve.problem import Floats
 from ..solve.progress import Limits, relative_gap
 from ..timescales import Timeline
 from ..validate.size import matrix_size
+from .alongside import annealing_alongside
 from .handover import point_of
 from .ranks import first_loss, is_better, tighter
 from .step import Step
@@ -118,8 +119,12 @@ def optimise(
             yield Step(found.kind, "no_plan", None, None, limits.elapsed)
         return
     draft = None if found.tables is None else limits.runner("handover", lambda: point_of(model, found.plan(), limits))
-    with closing(optimise_matrix(case, timeline, model, limits, earlier=earlier, draft=draft)) as steps:
+    with (
+        annealing_alongside(structure, model, kept, limits) as annealed,
+        closing(optimise_matrix(case, timeline, model, limits, earlier=earlier, draft=draft)) as steps,
+    ):
         for step in steps:
+            kept = annealed()
             yield step if kept is None else _no_worse(step, kept, case.settings)
 
 

@@ -11,7 +11,7 @@ from ...model.structure import Structure
 from ...model.structure.records import NONE, Arrays, Records, blank
 from ...model.structure.tables import cleaned
 from ...solve.progress import Limits
-from .effort import cost_of_an_order, heat_scales, weights_of
+from .effort import cost_of_an_order, heat_scales, overtime_discounts, weights_of
 from .first_plan import edit_moves, in_rhythm, lawful, plain_moves, turns_of, unserved_in, wishes
 from .kernels.entries import EPOCH, Assignment, make_moves, work_out
 from .kernels.moves import ALL_TURNS
@@ -27,7 +27,9 @@ class Annealing:
     """The draft is whole between any two moves, so each step can be tried again after a fault."""
 
     def __init__(self, structure: Structure, limits: Limits, parameters: Parameters, threads: int) -> None:
-        self._s = s = structure.arrays
+        self._s = s = structure.arrays._replace(slots=structure.arrays.slots.copy())
+        self._overtime_costs = structure.arrays.slots["overtime_cost"]
+        self._discounts = np.ones(len(s.slots))
         self._limits = limits
         self._parameters = parameters
         self._depths = structure.stocks["depth"].to_numpy()
@@ -75,7 +77,7 @@ class Annealing:
     def go_on_with(self, structure: Structure, quantities: Records) -> None:
         """From these orders, for demands that are due at other times."""
         is_open = self._draft.orders["open"].copy()
-        self._s = structure.arrays
+        self._s = self._s._replace(needs=structure.arrays.needs)
         self.start_from(quantities)
         self._draft.orders["open"] = is_open | (quantities > 0)
 
@@ -99,6 +101,8 @@ class Annealing:
         self._shed()
         self.work = 0.0
         self._scales = heat_scales(cost_of_an_order(s, draft), self._weights)
+        if not s.is_later_night:
+            self._discounts = overtime_discounts(s, draft, self._scales, self._parameters)
         return whole
 
     def _mend(self) -> bool:
@@ -190,6 +194,8 @@ class Annealing:
         given = self._parameters
         cooling = progress / (1 - given.cold_share)
         heat = given.first_heat * (given.last_heat / given.first_heat) ** cooling if cooling < 1 else 0.0
+        discounted = max(0.0, 1 - progress / given.discounted_share)
+        self._s.slots["overtime_cost"] = self._overtime_costs * self._discounts**discounted
         draft = self._draft
         gains = self._run_epoch(self._epoch(work, heat, ALL_TURNS), _needy(self._s, draft), _costly(draft), limits)
         share = self._service_share * (1.5 if gains else 0.5)

@@ -46,3 +46,20 @@ def cost_of_an_order(s: Arrays, p: Draft) -> Records:
     costs = entry[sources] + p.orders["quantity"][placed] * s.buckets["holding"][s.stocks["first"][stocks]]
     count = len(s.stocks)
     return np.bincount(stocks, costs, count) / np.bincount(stocks, minlength=count).clip(1)
+
+
+def overtime_discounts(s: Arrays, p: Draft, scales: Records, parameters: Parameters) -> Records:
+    """For each slot, the share of its overtime's price that a hot search pays.
+
+    Dear overtime is a wall between plans. At this price an order that overruns costs about one order more.
+    """
+    count = len(s.capacities)
+    placed = np.bincount(s.options["source"], p.orders["quantity"] > 0, len(s.sources))
+    worth = placed * scales[s.sources["stock"]].clip(0)
+    pairs = np.unique(s.loads["capacity"] * len(s.sources) + s.loads["source"])
+    capacity, source = np.divmod(pairs, max(len(s.sources), 1))
+    hours = np.bincount(s.slots["capacity"], p.usage["load"], count)
+    for_an_hour = parameters.first_overtime * np.bincount(capacity, worth[source], count) / hours.clip(1e-9)
+    price = s.slots["overtime_cost"]
+    is_wall = np.isfinite(price) & (price > 0) & (for_an_hour[s.slots["capacity"]] > 0)
+    return np.where(is_wall, for_an_hour[s.slots["capacity"]] / np.where(is_wall, price, 1.0), 1.0).clip(max=1.0)

@@ -12,6 +12,9 @@ class Parameters:
     first_heat: float = 0.7
     last_heat: float = 0.04
     cold_share: float = 0.05
+    first_overtime: float = 0.7
+    discounted_share: float = 0.8
+    """Of the search, after which overtime has its true price."""
     first_service_share: float = 0.7
     least_service_share: float = 0.02
     weight_of_a_choice: int = 24
@@ -26,6 +29,8 @@ class Parameters:
     rounds: int = 5
     untimed_threads: int = 2
     stocks_per_thread: int = 25
+    stocks_per_timed_thread: int = 150
+    share_of_cores: float = 1.0
     # Work for each option.
     untimed_work: float = 1_200
     small_work: float = 20_000
@@ -73,9 +78,15 @@ class Parameters:
         options = max(len(structure.arrays.options), 1)
         return max(self.work_for_a_class * options, min(self.small_work * options, self.most_small_work_for_a_class))
 
-    def threads(self, structure: Structure, cores: int) -> int:
-        """The fewer stocks a thread has to itself, the more of its moves clash with the others'."""
-        return max(1, min(cores, len(structure.arrays.stocks) // self.stocks_per_thread))
+    def threads(self, structure: Structure, cores: int, *, timed: bool) -> int:
+        """The fewer stocks a thread has to itself, the more of its moves clash with the others'.
+
+        With no time limit, the plan must not depend on the machine, and threads only shorten a given work.
+        """
+        stocks = len(structure.arrays.stocks)
+        if timed:
+            return max(1, min(int(self.share_of_cores * cores), stocks // self.stocks_per_timed_thread))
+        return max(1, min(self.untimed_threads, stocks // self.stocks_per_thread))
 
     def epoch(self, structure: Structure, budget: float) -> float:
         """The work of a thread between two meetings, at which each gets a copy of the plan."""

@@ -82,8 +82,7 @@ class _Search:
         self._limits = limits
         self._parameters = parameters
         self._budget = budget
-        # With no time limit, the plan must not depend on the machine.
-        self._threads = parameters.threads(structure, usable_cores() if limits.timed else parameters.untimed_threads)
+        self._threads = parameters.threads(structure, usable_cores(), timed=limits.timed)
         self._annealing = Annealing(structure, limits, parameters, self._threads)
         self._held: Structure | None = None
         self._best: _Scored | None = None
