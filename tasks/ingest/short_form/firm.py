@@ -50,7 +50,7 @@ def commitments(short: Case, work: Work, sent: pl.DataFrame, shop: Shop, buckets
     batches = batches.filter(in_time)
     shipments = shipments.filter("in_time")
     firm = pl.concat(rows.filter(_IS_RECEIPT).select("row") for rows in (batches, shipments))
-    work, batches = _with_own_machines(work, batches)
+    work, batches = _with_own_machines(work, batches, short.settings, buckets)
     tables = {
         "receipts": short["receipts"].join(firm, on="row", how="anti", maintain_order="left").rename({"site": "node"}),
         "firm_batches": batches.select(
@@ -130,23 +130,33 @@ class _WorkOrder:
         return fits_then and self.shop.usually_fits(route, self.quantity, lead_time)
 
 
-def _with_own_machines(work: Work, batches: pl.DataFrame) -> tuple[Work, pl.DataFrame]:
-    """An order with its own lead time, or one that is open past the dates of its source, needs a machine for itself."""
+def _with_own_machines(
+    work: Work, batches: pl.DataFrame, settings: Settings, buckets: Buckets
+) -> tuple[Work, pl.DataFrame]:
+    """An order with its own lead time, or one that is open past the dates of its source, needs a machine for itself.
+
+    That takes no new orders. Under `service` a firm one ignores `max_batch`, and elsewhere it just fits, in its bucket.
+    """
     dated = batches.join(work.machines["machine", "valid_from", "valid_to"], on="machine", maintain_order="left")
     special = pl.col("grown").is_not_null() | (_IS_RECEIPT & ~in_force_at(pl.col("start")))
-    batches = dated.with_columns(own=pl.when(special).then("lead_time"))
-    kinds = batches["machine", "own"].drop_nulls().unique().sort("machine", "own")
+    is_bound = settings.objective != "service"
+    periods = [buckets.holding(start)[0] if is_bound else None for start in dated["start"].dt.epoch("us")]
+    batches = dated.with_columns(own=pl.when(special).then("lead_time"), since=pl.Series(periods, dtype=pl.Int64))
+    key = ["machine", "own", "since"]
+    kinds = batches.drop_nulls("own").group_by(key).agg(room=pl.sum("quantity") * is_bound).sort(key)
     kinds = with_ids(kinds, "new", pl.format("{} in {}", "machine", "own"), set(work.machines["machine"]))
-    copies = work.machines.join(kinds, on="machine", maintain_order="right").drop("pool", "valid_from", "valid_to")
-    copies = copies.with_columns(machine="new", lead_time="own", max_batch=0.0, capacity_per_day=float("inf"))
-    copies = copies.with_columns(min_order=0.0, order_multiple=0.0).drop("new", "own", "max_order")
+    since = pl.col("since")
+    copies = work.machines.join(kinds, on="machine", maintain_order="right").drop("pool")
+    copies = copies.with_columns(machine="new", lead_time="own", max_batch="room", capacity_per_day=float("inf"))
+    copies = copies.with_columns(valid_from=since.cast(INSTANT), valid_to=(since + SECOND).cast(INSTANT))
+    copies = copies.with_columns(min_order=0.0, order_multiple=0.0).drop("new", "own", "since", "room", "max_order")
     hours = work.hours.join(kinds, on="machine", maintain_order="left_right").with_columns(machine="new")
     work = replace(
         work,
         machines=pl.concat([work.machines, copies], how="diagonal"),
         hours=pl.concat([work.hours, hours.select(work.hours.columns)]),
     )
-    batches = batches.join(kinds, on=["machine", "own"], how="left", maintain_order="left")
+    batches = batches.join(kinds, on=key, how="left", nulls_equal=True, maintain_order="left")
     return work, batches.with_columns(machine=pl.coalesce("new", "machine"))
 
 

@@ -14,44 +14,48 @@ from .annealing import Annealing
 from .outcomes import outcome_of
 from .parameters import Parameters
 
+_ROUNDING = 1e-6
+
 
 @dataclass(frozen=True)
 class Settled:
-    """In the `structure`, each order is due when the `quantities` deliver it: it may not slip, and asks for no more."""
+    """In the `structure`, each order is due when the `quantities` deliver it: it may not slip, and asks for no more.
+
+    That holds for the classes with these `places` in a score.
+    """
 
     structure: Structure
-    quantities: Records | None = None
+    quantities: Records
+    places: list[int]
+
+    def tightened(self, outcome: Outcome) -> "Settled | None":
+        """To the true outcome of a plan, if goods that were made for later needs have let any order ship sooner."""
+        s = self.structure.arrays
+        tighter = _with_needs(s, np.isin(s.demands["rank"], self.places), outcome.delivered)
+        if np.allclose(tighter.needs["quantity"], s.needs["quantity"], atol=s.stocks["noise"].max()):
+            return None
+        return Settled(replace(self.structure, arrays=tighter), outcome.quantities, self.places)
 
 
-def settle_orders(structure: Structure, limits: Limits, parameters: Parameters, threads: int) -> Settled:
-    """Nothing is settled if a class gets no valid plan, or no time."""
-    settled = Settled(structure)
-    for place in _places_of_orders(structure):
-        s = settled.structure.arrays
+def settle_orders(structure: Structure, limits: Limits, parameters: Parameters, threads: int) -> Settled | None:
+    """None if there are no orders, or if a class gets no valid plan or no time."""
+    places = [place for place, rank in enumerate(structure.ranks, FIRST_RANK) if rank.name == "orders"]
+    places = places[: parameters.most_classes]
+    s = structure.arrays
+    quantities = None
+    for place in places:
         part = replace(structure, arrays=_down_to(s, place))
         annealing = Annealing(part, limits, parameters, threads)
-        annealing.start_from(settled.quantities, is_part=True)
+        annealing.start_from(quantities, is_part=True)
         if not annealing.build():
-            return Settled(structure)
-        _improve(annealing, part, place, limits.share(parameters.time_for_a_class), parameters, threads)
+            return None
+        _improve(annealing, part, place, limits.share(parameters.time_for_classes / len(places)), parameters, threads)
         outcome, score = outcome_of(part.arrays, annealing.quantities())
         if score[:FIRST_RANK].any():
-            return Settled(structure)
-        needs = _with_needs(s, s.demands["rank"] == place, outcome.delivered)
-        settled = Settled(replace(structure, arrays=needs), outcome.quantities)
-    return settled
-
-
-def tightened(held: Structure, whole: Structure, outcome: Outcome) -> Structure | None:
-    """With the orders due as in this outcome, if goods that were made for later needs have let any ship sooner."""
-    s = whole.arrays
-    tighter = _with_needs(s, np.isin(s.demands["rank"], _places_of_orders(whole)), outcome.delivered)
-    is_same = np.allclose(tighter.needs["quantity"], held.arrays.needs["quantity"], atol=s.stocks["noise"].max())
-    return None if is_same else replace(whole, arrays=tighter)
-
-
-def _places_of_orders(structure: Structure) -> list[int]:
-    return [place for place, rank in enumerate(structure.ranks, FIRST_RANK) if rank.name == "orders"]
+            return None
+        s = _with_needs(s, s.demands["rank"] == place, outcome.delivered)
+        quantities = outcome.quantities
+    return None if quantities is None else Settled(replace(structure, arrays=s), quantities, places)
 
 
 def _improve(
@@ -66,7 +70,7 @@ def _improve(
         annealing.anneal(parameters.coolness_for_a_class, epoch, limits)
         if annealing.work == worked:
             break
-        if annealing.lateness(place) < lateness:
+        if annealing.lateness(place) < lateness * (1 - _ROUNDING):
             until = annealing.work + max(annealing.work, patience)
     annealing.finish()
 

@@ -57,7 +57,8 @@ class Parameters:
     fruitless_share: float = 0.2
     """Of that work. It ends after so much without a gain, or after as much as its gains took."""
     coolness_for_a_class: float = 0.7
-    time_for_a_class: float = 0.2
+    time_for_classes: float = 0.3
+    most_classes: int = 6
     # The bound's steps halve after so many `strides`.
     first_stride: float = 0.2
     strides: float = 3

@@ -16,7 +16,7 @@ from ...solve.progress import Limits, relative_gap, usable_cores
 from ..step import Step
 from .annealing import Annealing, idle_calls
 from .bounds import Bounds, find_bounds, workings_for
-from .classes import settle_orders, tightened
+from .classes import Settled, settle_orders
 from .first_plan import lawful
 from .outcomes import outcome_of, rank_noise
 from .parameters import Parameters
@@ -50,7 +50,7 @@ def plan_on_structure(
         start = s.options["previous"].copy()
     elif start is None and earlier is not None:
         start = quantities_in(structure, earlier)
-    search = _Search(structure, limits, parameters, parameters.budget(structure, timed=limits.timed, is_alone=is_alone))
+    search = _Search(structure, limits, parameters, is_alone=is_alone)
     step = limits.runner("netting", partial(search.build, start))
     yield step
     for number in range(1, parameters.rounds + 1):
@@ -77,14 +77,15 @@ class _Scored:
 class _Search:
     """Progress runs from 0 to 1, by the work or by the clock, whichever is faster."""
 
-    def __init__(self, structure: Structure, limits: Limits, parameters: Parameters, budget: float) -> None:
+    def __init__(self, structure: Structure, limits: Limits, parameters: Parameters, *, is_alone: bool) -> None:
         self._structure = structure
         self._limits = limits
         self._parameters = parameters
-        self._budget = budget
+        self._budget = parameters.budget(structure, timed=limits.timed, is_alone=is_alone)
+        self._is_repeatable = is_alone and not limits.timed
         self._threads = parameters.threads(structure, usable_cores(), timed=limits.timed)
         self._annealing = Annealing(structure, limits, parameters, self._threads)
-        self._held: Structure | None = None
+        self._held: Settled | None = None
         self._best: _Scored | None = None
         self._prover = Bounds(structure.arrays, parameters)
         self._bounds: Records | None = None
@@ -118,11 +119,12 @@ class _Search:
         return self._step("netting")
 
     def _start_from_orders(self) -> None:
-        """A time limit makes the plan a matter of luck anyway, so that search may still improve their dates."""
+        """Their dates then stay, unless a time limit or the matrix is going to have a say in them anyway."""
         settled = settle_orders(self._structure, self._limits, self._parameters, self._threads)
-        self._held = None if self._limits.timed or settled.quantities is None else settled.structure
-        self._annealing = Annealing(self._held or self._structure, self._limits, self._parameters, self._threads)
-        self._annealing.start_from(settled.quantities, is_part=True)
+        if settled and self._is_repeatable:
+            self._held = settled
+            self._annealing = Annealing(settled.structure, self._limits, self._parameters, self._threads)
+        self._annealing.start_from(settled and settled.quantities, is_part=True)
 
     def _keep_orders(self) -> bool:
         """Plans with last night's orders as firm ones, which leaves only the dates of the open orders to find."""
@@ -165,9 +167,9 @@ class _Search:
     def _offer_draft(self) -> None:
         found = _Scored(*outcome_of(self._structure.arrays, self._annealing.quantities()))
         self._offer(found)
-        if self._held and found.is_valid and (tighter := tightened(self._held, self._structure, found.outcome)):
+        if self._held and found.is_valid and (tighter := self._held.tightened(found.outcome)):
             self._held = tighter
-            self._annealing.go_on_with(tighter, found.outcome.quantities)
+            self._annealing.go_on_with(tighter.structure, tighter.quantities)
 
     def _offer(self, found: _Scored, *, only_valid: bool = False) -> None:
         s = self._structure.arrays

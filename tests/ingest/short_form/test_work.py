@@ -4,6 +4,7 @@ from datetime import UTC, datetime, time
 
 import pytest
 from cases import checked_short, day, places, sampled
+from roll.erp import plan_night
 
 CENTRES = "work_centre,hours_per_day | saw,8 | mill,8"
 SHIFTS = {"calendars": "calendar | days", "shifts": "calendar,days,opens,closes | days,mon-fri,08:00,16:00"}
@@ -130,3 +131,18 @@ def test_too_many_routes_are_cut_down_to_some_that_use_every_work_centre():
     assert case["machines"]["pool", "label"].rows() == [("A", "A")] * 12
     assert case["resource_use"]["resource"].unique().sort().to_list() == names
     assert "has 27 ways" in warning.reason
+
+
+@pytest.mark.parametrize("settings", [{}, {"objective": "fill_rate"}, {"objective": "cost", "min_fill_rate": 1.0}])
+def test_firm_orders_whose_lead_time_has_grown_are_planned_under_any_objective(settings):
+    night = plan_night(
+        None,
+        0,
+        {"end": "12d"} | settings,
+        items="product,source,lead_time,on_hand,unit_cost | A,make,1d,0,1",
+        work_centres=CENTRES,
+        routings="product,work_centre,hours_per_unit | A,saw,1",
+        demand="product,start,quantity | A,@9,38",
+        firm_orders="product,release_at,quantity | A,@1,20 | A,@5,18",
+    )
+    assert night.orders() == [("A", 18, 5, 8), ("A", 20, 1, 4)]

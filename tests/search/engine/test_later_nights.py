@@ -40,3 +40,17 @@ def test_a_need_past_the_steady_zone_leaves_its_orders_alone_from_the_first_plan
     case = second_night("P,@3,100", "P,@25,20", items=f"{ITEMS} | P,buy,1d,0,500,0.01")
     first = next(plan_on_structure(structure_for(case), Limits(math.inf)))
     assert by_day(first.plan()["shipments"].filter(pl.col("serves").is_null()), "released_at") == {2: 100, 24: 20}
+
+
+@pytest.mark.parametrize(("price", "first"), [(15, "A"), (25, "B")])
+def test_a_planned_date_gives_way_only_to_twice_as_much(price, first):
+    """The saw makes 8 a day. Whichever comes second is a day late, and A's units weigh 10."""
+    case = second_night(
+        "A,@1,8",
+        "B,@1,8",
+        items=f"product,source,lead_time,on_hand,price | A,make,1d,0,10 | B,make,1d,0,{price}",
+        work_centres="work_centre,hours_per_day | saw,8",
+        routings="product,work_centre,hours_per_unit | A,saw,1 | B,saw,1",
+    )
+    made = planned(case).plan["production"].filter(pl.col("start") == pl.col("start").min())
+    assert made["product"].to_list() == [first]

@@ -78,7 +78,6 @@ def attempt(s: Arrays, p: Draft, move: Records, edits: Records) -> bool:
     p.counts[0].blocked = NONE
     p.counts[0].blocked_seen = 0
     p.counts[0].counts_shedding = not move.sheds
-    p.counts[0].counts_trifles = True
     displaces = False
     for index in range(move.first_edit, move.end_edit):
         _apply(s, p, edits[index])

@@ -7,7 +7,7 @@ from ....model.structure.records import BROKEN, NONE, UNSERVED, Arrays
 from .state import TOUCHED, Draft
 
 _CHANGES_FOR_A_TRIFLE = 4.5
-"""The search makes up to so many changes to be rid of one. The published rank does not count it."""
+"""The search makes up to so many changes to be rid of one."""
 
 
 @routine
@@ -39,8 +39,6 @@ def add_stock_score(s: Arrays, p: Draft, number: int, less_saved: float) -> None
         p.change[goals.preference_rank] += standing.preference - less_saved * standing.saved_preference
         p.change[goals.change_rank] += standing.changes - less_saved * standing.saved_changes
         p.change[goals.change_rank] += p.counts[0].counts_shedding * (standing.shed - less_saved * standing.saved_shed)
-        trifles = standing.trifles - less_saved * standing.saved_trifles
-        p.change[goals.change_rank] += p.counts[0].counts_trifles * _CHANGES_FOR_A_TRIFLE * trifles
     if s.stocks[number].spaced:
         rank = goals.spacing_rank if s.stocks[number].may_add_days else BROKEN
         p.change[rank] += standing.extra_days - less_saved * standing.saved_extra_days
@@ -56,12 +54,31 @@ def add_stock_score(s: Arrays, p: Draft, number: int, less_saved: float) -> None
 
 
 @routine
+def _add_unrest(s: Arrays, p: Draft, number: int) -> None:
+    """What a later night's search counts beside the ranks: trifles, and once more each delivery that a move delays.
+
+    So a date that was promised gives way only to a higher class, or to twice as much of its own.
+    """
+    standing = p.standings[number]
+    p.change[s.goals[0].change_rank] += _CHANGES_FOR_A_TRIFLE * (standing.trifles - standing.saved_trifles)
+    for index in range(s.stocks[number].first_demand, s.stocks[number].end_demand):
+        demand = s.demands[index]
+        behind = 0.0
+        for place in range(demand.first, demand.first + demand.periods if p.services[index].lateness > 0 else 0):
+            behind += p.deliveries[place].saved_quantity - p.deliveries[place].quantity
+            if behind > s.stocks[number].noise * p.counts[0].leniency:
+                p.change[demand.rank] += demand.weight * behind * s.needs[place].days
+
+
+@routine
 def measure_change(s: Arrays, p: Draft) -> None:
     """Sets `change` to what the move has done to each rank."""
     for rank in range(len(p.change)):
         p.change[rank] = 0.0
     for place in range(p.counts[0].touched):
         add_stock_score(s, p, p.stocks[TOUCHED, place], 1.0)
+        if len(s.holders) and s.goals[0].change_rank != NONE:
+            _add_unrest(s, p, p.stocks[TOUCHED, place])
     for place in range(p.counts[0].touched_slots):
         slot = p.touched_slots[place]
         usage = p.usage[slot]

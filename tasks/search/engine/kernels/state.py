@@ -73,7 +73,7 @@ WINDOW = 96
 COUNTS = record_type(
     "work passed_on leniency",
     "queued touched touched_slots open closed reserves barred blocked blocked_seen moves edits gains",
-    "untidy counts_shedding counts_trifles",
+    "untidy counts_shedding",
 )
 """How much of each list is in use. `work` counts the periods that were planned, and `gains` the gains in service.
 
