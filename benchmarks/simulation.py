@@ -82,8 +82,12 @@ def main() -> None:
     parser.add_argument("--days", type=int, default=90)
     parser.add_argument("--seeds", type=int, nargs="+", default=[0, 1, 2])
     parser.add_argument("--stocks", choices=("placed", "every_level"))
+    parser.add_argument("--without-order-costs", action="store_true")
     arguments = parser.parse_args()
     written = uncertain(read_case(arguments.case).unexpanded if arguments.case else factory(arguments.items))
+    if arguments.without_order_costs:
+        items = written.tables["items"].with_columns(order_cost=0.0)
+        written = replace(written, tables={**written.tables, "items": items})
     opening = Opening.of(with_stocks(written, arguments.stocks) if arguments.stocks else written, arguments.days)
     played = []
     for seed in arguments.seeds:

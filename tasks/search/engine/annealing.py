@@ -42,6 +42,7 @@ class Annealing:
         self._scales = np.zeros(len(s.stocks))
         self._weights = weights_of(s, parameters)
         self._is_fresh = True
+        self.spares_days = False
         self.work = 0.0
 
     def start_from(self, quantities: Records | None, *, is_part: bool = False) -> None:
@@ -81,28 +82,48 @@ class Annealing:
         self.start_from(quantities)
         self._draft.orders["open"] = is_open | (quantities > 0)
 
-    def build(self) -> bool:
-        """Returns whether every demand had its turn before the limit."""
+    def build(self, *, spare_days: bool = False) -> bool:
+        """Returns whether every demand had its turn before the limit.
+
+        With `spare_days`, no order period gets another day until `add_days`.
+        """
         s = self._s
         draft = self._draft
+        self.spares_days = spare_days
         whole = self._mend()
         if not self._is_fresh:
             whole = self._tidy(protect=NONE) and whole
         whole = self._start_firm_orders() and whole
-        for turn in turns_of(s):
-            if s.is_later_night:
-                whole = self._add_to_last_night(turn) and whole
-            moves = wishes(unserved_in(s, draft, turn), turn, self._rounds, forget_later=True)
-            moves["threshold"] = 0.0 if s.goals["safety_rank"][0] != NONE else np.inf
-            whole = self._make(moves) and whole
-            if s.goals["safety_rank"][0] != NONE:
-                self._share_out(turn, self._limits.share(self._parameters.time_for_a_turn))
+        whole = self._serve(gently=s.is_later_night) and whole
         self._retime()
         self._shed()
         self.work = 0.0
         self._scales = heat_scales(cost_of_an_order(s, draft), self._weights)
         if not s.is_later_night:
             self._discounts = overtime_discounts(s, draft, self._scales, self._parameters)
+        return whole
+
+    def add_days(self) -> None:
+        """Serves what is still lacking with more days in its order periods."""
+        worked = self.work
+        self.spares_days = False
+        self._mend()
+        self._start_firm_orders()
+        self._serve(gently=True)
+        self.work = worked
+
+    def _serve(self, *, gently: bool) -> bool:
+        s = self._s
+        draft = self._draft
+        whole = True
+        for turn in turns_of(s):
+            if gently:
+                whole = self._add_what_fits(turn) and whole
+            moves = wishes(unserved_in(s, draft, turn), turn, self._rounds, forget_later=True)
+            moves["threshold"] = 0.0 if s.goals["safety_rank"][0] != NONE else np.inf
+            whole = self._make(moves) and whole
+            if s.goals["safety_rank"][0] != NONE:
+                self._share_out(turn, self._limits.share(self._parameters.time_for_a_turn))
         return whole
 
     def _mend(self) -> bool:
@@ -119,8 +140,8 @@ class Annealing:
         moves["tidies"] = True
         return self._make(moves)
 
-    def _add_to_last_night(self, turn: int) -> bool:
-        """Most news fits in without taking from any later turn, which changes far fewer orders."""
+    def _add_what_fits(self, turn: int) -> bool:
+        """Without taking from any later turn. That upsets a plan that is nearly whole far less."""
         moves = wishes(unserved_in(self._s, self._draft, turn), turn, self._rounds, forget_later=False)
         moves["protect"] = ALL_TURNS
         return self._make(moves)
@@ -292,6 +313,7 @@ class Annealing:
         costly: Records,
         stop: Records,
     ) -> int:
+        draft.counts["spares_days"] = self.spares_days
         return make_moves(self._s, draft, Assignment(moves, edits, epoch, needy, costly, self._scales, stop))
 
     def _side_by_side(self, calls: Sequence[Callable[[Records], int]], limits: Limits) -> list[int]:

@@ -12,6 +12,7 @@ class Parameters:
     first_heat: float = 0.7
     last_heat: float = 0.04
     cold_share: float = 0.05
+    share_without_more_days: float = 0.4
     first_overtime: float = 0.7
     discounted_share: float = 0.8
     """Of the search, after which overtime has its true price."""
@@ -42,6 +43,10 @@ class Parameters:
     least_of_a_later_night: float = 3e7
     least_gain_of_a_later_night: float = 0.1
     """A night that starts from the last plan's orders has less to find, and changes none for a trifle."""
+    gain_to_go_on: float = 0.03
+    """A round that takes this share off a rank of service earns a further one."""
+    least_further_work: float = 1.5e8
+    most_further_rounds: int = 10
     share_without_lots: float = 0.1
     epochs: int = 200
     least_epoch: float = 30
@@ -69,11 +74,26 @@ class Parameters:
         options = max(len(structure.arrays.options), 1)
         if timed and is_alone:
             return self.most_work * options
-        untimed = max(self.untimed_work * options, min(self.small_work * options, self.most_small_work))
-        if structure.arrays.is_later_night:
-            untimed = max(self.work_of_a_later_night * options, min(untimed, self.least_of_a_later_night))
+        untimed = (
+            self._of_a_later_night(options) if structure.arrays.is_later_night else self._of_a_first_night(options)
+        )
         work = self.work_before_a_matrix * options if timed else untimed
         return work if structure.has_lots else self.share_without_lots * work
+
+    def further_rounds(self, structure: Structure) -> list[float]:
+        """Where each ends, in budgets. Each has the work of a later night, and all together about that of a first."""
+        options = max(len(structure.arrays.options), 1)
+        work = self._of_a_later_night(options)
+        share = work / self.budget(structure, timed=False, is_alone=True)
+        count = int(max(self._of_a_first_night(options), self.least_further_work) / work)
+        return [1 + share * number for number in range(1, 1 + min(count, self.most_further_rounds))]
+
+    def _of_a_first_night(self, options: int) -> float:
+        return max(self.untimed_work * options, min(self.small_work * options, self.most_small_work))
+
+    def _of_a_later_night(self, options: int) -> float:
+        least = min(self._of_a_first_night(options), self.least_of_a_later_night)
+        return max(self.work_of_a_later_night * options, least)
 
     def class_budget(self, structure: Structure) -> float:
         options = max(len(structure.arrays.options), 1)

@@ -11,7 +11,7 @@ from ....schemas.plan import Plan
 from ...compiled import compile_for
 from ...model.service import FIRM, PULL_IN, Rank, objective_rank
 from ...model.structure import Outcome, Structure, plan_tables, quantities_in
-from ...model.structure.records import FIRST_RANK, Records
+from ...model.structure.records import FIRST_RANK, NONE, Records
 from ...solve.progress import Limits, relative_gap, usable_cores
 from ..step import Step
 from .annealing import Annealing, idle_calls
@@ -58,6 +58,12 @@ def plan_on_structure(
             return
         step = limits.runner("annealing", partial(search.anneal, number / parameters.rounds))
         yield step
+    # In a plant that is full, service still gains when the usual work is done.
+    for until in parameters.further_rounds(structure) if is_alone and not limits.timed else ():
+        if step.status == "optimal" or not search.is_gaining or not search.has_time:
+            return
+        step = limits.runner("annealing", partial(search.anneal, until))
+        yield step
 
 
 @dataclass(frozen=True)
@@ -75,7 +81,7 @@ class _Scored:
 
 
 class _Search:
-    """Progress runs from 0 to 1, by the work or by the clock, whichever is faster."""
+    """Progress runs from 0 to 1, and in further rounds beyond, by the work or by the clock, whichever is faster."""
 
     def __init__(self, structure: Structure, limits: Limits, parameters: Parameters, *, is_alone: bool) -> None:
         self._structure = structure
@@ -84,14 +90,16 @@ class _Search:
         self._budget = parameters.budget(structure, timed=limits.timed, is_alone=is_alone)
         self._is_repeatable = is_alone and not limits.timed
         self._threads = parameters.threads(structure, usable_cores(), timed=limits.timed)
-        self._annealing = Annealing(structure, limits, parameters, self._threads)
-        self._held: Settled | None = None
+        self._start: Records | None = None
+        self._settled: Settled | None = None
+        self._first: tuple[Annealing, _Scored | None] | None = None
         self._best: _Scored | None = None
         self._prover = Bounds(structure.arrays, parameters)
         self._bounds: Records | None = None
         self._began = 0.0
         self._reserve = 0.0
         self.has_kept = False
+        self.is_gaining = False
 
     @property
     def has_time(self) -> bool:
@@ -104,10 +112,10 @@ class _Search:
         # Last night's orders as they stand would win on the rank `change`, with all their waste.
         if start is not None and not s.is_later_night:
             self._offer(_Scored(*outcome_of(s, lawful(s, start))), only_valid=True)
+        self._start = start
         if start is None:
-            self._start_from_orders()
-        else:
-            self._annealing.start_from(start)
+            self._settled = settle_orders(self._structure, self._limits, self._parameters, self._threads)
+        self._annealing = self._started()
         # A plan in which some demands have not had their turn is no plan to act on.
         if self._annealing.build():
             began = self._limits.elapsed
@@ -118,13 +126,40 @@ class _Search:
             return step
         return self._step("netting")
 
-    def _start_from_orders(self) -> None:
-        """Their dates then stay, unless a time limit or the matrix is going to have a say in them anyway."""
-        settled = settle_orders(self._structure, self._limits, self._parameters, self._threads)
-        if settled and self._is_repeatable:
-            self._held = settled
-            self._annealing = Annealing(settled.structure, self._limits, self._parameters, self._threads)
-        self._annealing.start_from(settled and settled.quantities, is_part=True)
+    def _started(self) -> Annealing:
+        """Settled orders keep their dates, unless a time limit or the matrix is going to have a say in them anyway."""
+        settled = self._settled
+        structure = settled.structure if settled and self._is_repeatable else self._structure
+        annealing = Annealing(structure, self._limits, self._parameters, self._threads)
+        annealing.start_from(settled.quantities if settled else self._start, is_part=settled is not None)
+        return annealing
+
+    def _try_without_more_days(self) -> None:
+        """Each further day of an order period takes a setup's hours, and a plan that has many is hard to mend."""
+        place = self._structure.arrays.goals["spacing_rank"][0]
+        if place != NONE and self._best and self._best.score[place] > 0:
+            rival = self._started()
+            if rival.build(spare_days=True):
+                self._first = self._annealing, self._best
+                self._annealing = rival
+
+    def _go_on_with_more_days(self) -> None:
+        """From the first plan, if that is still the better one."""
+        assert self._first is not None
+        first, scored = self._first
+        self._annealing.add_days()
+        self._offer_draft()
+        if self._best is scored:
+            first.work = self._annealing.work
+            self._annealing = first
+        self._first = None
+
+    def _hold_best_dates(self) -> None:
+        if self._settled and self._is_repeatable and self._best and self._best.is_valid:
+            tighter = self._settled.tightened(self._best.outcome)
+            if tighter:
+                self._settled = tighter
+                self._annealing.go_on_with(tighter.structure, tighter.quantities)
 
     def _keep_orders(self) -> bool:
         """Plans with last night's orders as firm ones, which leaves only the dates of the open orders to find."""
@@ -145,6 +180,10 @@ class _Search:
         return self.has_kept
 
     def anneal(self, until: float) -> Step:
+        if not self._annealing.work and not self._first:
+            self._try_without_more_days()
+        if not self._first:
+            self._hold_best_dates()
         annealing = self._annealing
         work = self._parameters.epoch(self._structure, self._budget / self._threads)
         while (progress := self._progress()) < until and self.has_time:
@@ -153,10 +192,21 @@ class _Search:
             # With nothing short and nothing ordered there is no move to try, and the budget would never be used up.
             if annealing.work == worked:
                 break
-        if until == 1:
-            annealing.finish()
-        self._offer_draft()
+        if self._first and until >= self._parameters.share_without_more_days:
+            self._go_on_with_more_days()
+        elif not self._first:
+            before = self._best
+            if until >= 1:
+                annealing.finish()
+            self._offer_draft()
+            self.is_gaining = self._has_gained(before)
         return self._step("annealing")
+
+    def _has_gained(self, before: _Scored | None) -> bool:
+        assert before is not None and self._best is not None
+        of_service = np.s_[FIRST_RANK : self._structure.arrays.goals["safety_rank"][0] + 1]
+        enough = before.score[of_service] * (1 - self._parameters.gain_to_go_on)
+        return bool((self._best.score[of_service] < enough).any())
 
     def _progress(self) -> float:
         limits = self._limits
@@ -165,17 +215,13 @@ class _Search:
         return max(self._annealing.work / self._budget, by_clock if limits.timed else 0.0)
 
     def _offer_draft(self) -> None:
-        found = _Scored(*outcome_of(self._structure.arrays, self._annealing.quantities()))
-        self._offer(found)
-        if self._held and found.is_valid and (tighter := self._held.tightened(found.outcome)):
-            self._held = tighter
-            self._annealing.go_on_with(tighter.structure, tighter.quantities)
+        self._offer(_Scored(*outcome_of(self._structure.arrays, self._annealing.quantities())))
 
     def _offer(self, found: _Scored, *, only_valid: bool = False) -> None:
         s = self._structure.arrays
         is_best = self._best is None or found.beats(self._best, rank_noise(s))
         # A later night's search never goes back, and it counts more than the rank `change` does.
-        is_best = is_best or (s.is_later_night and found.is_valid)
+        is_best = is_best or (s.is_later_night and found.is_valid and not self._first)
         if is_best and (found.is_valid or not only_valid):
             self._best = found
             self._bounds = None

@@ -165,3 +165,36 @@ def test_a_stop_before_every_demand_has_had_its_turn_gives_no_plan(plant):
     limits = Limits(math.inf)
     limits.stop.set()
     assert planned(plant, limits).step.status == "no_plan"
+
+
+def test_a_search_that_spares_days_adds_them_only_when_it_is_told():
+    """The saw makes 8 a day, so 24 by day 4 take three days of one week."""
+    case = short(
+        items="product,source,lead_time,order_period|A,make,1d,1w",
+        work_centres="work_centre,hours_per_day|saw,8",
+        routings="product,work_centre,hours_per_unit|A,saw,1",
+        demand=demand(("A", 4, 24, "forecast")),
+    )
+    structure = structure_for(case)
+    in_time = structure.arrays.options["period"] < 4
+    search = annealing.Annealing(structure, Limits(math.inf), Parameters(), 1)
+    search.start_from(None)
+    search.build(spare_days=True)
+    assert search.quantities()[in_time].sum() == 8
+    search.add_days()
+    assert search.quantities()[in_time].sum() == 24
+    assert made(planned(case), "A") == {1: 8, 2: 8, 3: 8}
+
+
+@pytest.mark.parametrize(("gain_to_go_on", "goes_on"), [(1.0, False), (-1.0, True)])
+def test_the_search_goes_on_while_service_gains(gain_to_go_on, goes_on):
+    """The order is late whatever is done. With a negative share, even no gain is enough."""
+    case = short(
+        items="product,source,lead_time|A,make,1d",
+        work_centres="work_centre,hours_per_day|saw,8",
+        routings="product,work_centre,hours_per_unit|A,saw,1",
+        demand=demand(("A", 1, 24, "order")),
+    )
+    parameters = Parameters(gain_to_go_on=gain_to_go_on)
+    steps = list(plan_on_structure(structure_for(case), Limits(math.inf), parameters=parameters))
+    assert len(steps) == 1 + parameters.rounds + goes_on * parameters.most_further_rounds

@@ -72,6 +72,14 @@ def count_changes(s: Arrays, p: Draft, number: int) -> tuple[float, float]:
 
 
 @routine
+def _has_a_setup(s: Arrays, source: Records) -> bool:
+    effort = source.order_cost
+    for index in range(source.first_load, source.end_load):
+        effort += s.loads[index].per_order
+    return effort > 0
+
+
+@routine
 def find_trifles(s: Arrays, p: Draft, number: int) -> tuple[float, int]:
     """How many orders of the steady zone pay a whole setup for a sliver of the next one. Also returns such a next one.
 
@@ -86,7 +94,7 @@ def find_trifles(s: Arrays, p: Draft, number: int) -> tuple[float, int]:
             source = s.sources[s.options[index].source]
             is_steady = source.holder != NONE and s.options[index].period < s.holders[source.holder].steady_periods
             is_small = following != NONE and p.orders[index].quantity < _TRIFLE * p.orders[following].quantity
-            if is_steady and is_small and source.order_cost > 0:
+            if is_steady and is_small and _has_a_setup(s, source):
                 count += 1
                 found = following
             following = index

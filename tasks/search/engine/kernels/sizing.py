@@ -249,7 +249,9 @@ def cover(s: Arrays, p: Draft, number: int, k: int, short: float, wanted: float,
             index = p.stacks[BARRED, place]
             if added >= short - stock.noise or not stock.may_add_days:
                 return added
-            if only_begun == (p.orders[index].quantity > 0):
+            had_it = p.orders[index].saved_quantity > 0 and p.standings[number].saved_extra_days > 0
+            is_spared = counts.spares_days and not had_it
+            if only_begun == (p.orders[index].quantity > 0) and not is_spared:
                 added += _top_up(s, p, index, short - added, supplied + added, fresh_until)
     counts.barred *= added >= short - stock.noise
     return added

@@ -73,12 +73,13 @@ WINDOW = 96
 COUNTS = record_type(
     "work passed_on leniency",
     "queued touched touched_slots open closed reserves barred blocked blocked_seen moves edits gains",
-    "untidy counts_shedding",
+    "untidy counts_shedding spares_days",
 )
 """How much of each list is in use. `work` counts the periods that were planned, and `gains` the gains in service.
 
 `passed_on` is what the move adds to the holding of components, if their orders stay as they are.
 A rule is broken by more than `leniency` times a stock's noise.
+While the search `spares_days`, no order period gets another day.
 """
 
 
