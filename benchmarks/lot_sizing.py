@@ -1,16 +1,19 @@
 """Plans cases with several seeds, beside plain HiGHS on the exported model and the best known plan.
 
-Usage: python benchmarks/lot_sizing.py FOLDER [PATTERN ...] [--time-limit SECONDS] [--seeds N ...] [--without-highs]
+Usage: python benchmarks/lot_sizing.py FOLDER [PATTERN ...] [OPTIONS]
 
-FOLDER is as for known_values.py. HiGHS gets one core, after chainplan has finished. The load is that of the run's last
-minute: above the number of cores, the time limit has bought less than it says.
+FOLDER is as for known_values.py. After chainplan, HiGHS gets one core for each case, two at a time. The load is that of
+the run's last minute: above the number of cores, the time limit has bought less than it says.
 """
 
 import argparse
 import csv
 import subprocess
 import tempfile
+from concurrent.futures import ProcessPoolExecutor
 from fnmatch import fnmatch
+from functools import partial
+from multiprocessing import get_context
 from pathlib import Path
 
 import psutil
@@ -38,20 +41,25 @@ def main() -> None:
     parser.add_argument("folder", type=Path)
     parser.add_argument("patterns", nargs="*", default=PUBLISHED)
     parser.add_argument("--time-limit", type=float, default=60)
-    parser.add_argument("--seeds", type=int, nargs="+", default=[0])
+    parser.add_argument("--seeds", type=int, nargs="*", default=[0], help="with none, only HiGHS runs")
+    parser.add_argument("--gap", help="by default, each case's own")
     parser.add_argument("--without-highs", action="store_true")
     options = parser.parse_args()
     print_header("Case", "Solver", "Plan", "Against the best known", "Bound", "Load")
     with (options.folder / "expected.csv").open() as file:
         rows = list(csv.DictReader(file))
-    for known in rows:
-        case = options.folder / known["case"]
-        if not any(fnmatch(case.name, pattern) for pattern in options.patterns):
-            continue
+    rows = [known for known in rows if any(fnmatch(Path(known["case"]).name, each) for each in options.patterns)]
+    cases = [options.folder / known["case"] for known in rows]
+    flags = [] if options.gap is None else ["--gap", options.gap]
+    for case, known in zip(cases, rows, strict=True):
         for seed in options.seeds:
-            show(case, f"chainplan, seed {seed}", run_case(case, options.time_limit, "--set", f"seed={seed}"), known)
-        if not options.without_highs:
-            show(case, "HiGHS", plain_highs(case, options.time_limit), known)
+            run = run_case(case, options.time_limit, "--set", f"seed={seed}", *flags)
+            show(case, f"chainplan, seed {seed}", run, known)
+    if not options.without_highs:
+        with ProcessPoolExecutor(2, get_context("spawn")) as pool:
+            runs = pool.map(partial(plain_highs, seconds=options.time_limit), cases)
+            for case, known, run in zip(cases, rows, runs, strict=True):
+                show(case, "HiGHS", run, known)
 
 
 if __name__ == "__main__":

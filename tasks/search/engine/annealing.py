@@ -12,7 +12,7 @@ from ...model.structure.records import NONE, Arrays, Records, blank
 from ...model.structure.tables import cleaned
 from ...solve.progress import Limits
 from .effort import cost_of_an_order, heat_scales, overtime_discounts, weights_of
-from .first_plan import edit_moves, in_rhythm, lawful, plain_moves, turns_of, unserved_in, wishes
+from .first_plan import edit_moves, in_rhythm, lawful, plain_moves, steady_share, turns_of, unserved_in, wishes
 from .kernels.entries import EPOCH, Assignment, make_moves, work_out
 from .kernels.moves import ALL_TURNS
 from .kernels.state import ADVANCE, CHOICES, EDIT, MOVE, OPEN, READY, ROUND_UP, STOP, Draft, copy_plan, empty_draft
@@ -141,10 +141,17 @@ class Annealing:
         return self._make(moves)
 
     def _add_what_fits(self, turn: int) -> bool:
-        """Without taking from any later turn. That upsets a plan that is nearly whole far less."""
-        moves = wishes(unserved_in(self._s, self._draft, turn), turn, self._rounds, forget_later=False)
-        moves["protect"] = ALL_TURNS
-        return self._make(moves)
+        """Without taking from any later turn. That upsets a plan that is nearly whole far less.
+
+        The orders of the steady zone stay as they are, as far as that is enough.
+        """
+        whole = True
+        for since in (steady_share(self._s), 0.0) if self._s.is_later_night else (0.0,):
+            moves = wishes(unserved_in(self._s, self._draft, turn), turn, self._rounds, forget_later=False)
+            moves["protect"] = ALL_TURNS
+            moves["since"] = since
+            whole = self._make(moves) and whole
+        return whole
 
     def _start_firm_orders(self) -> bool:
         """Those that break a rule are taken out, the latest first, and then each gets the first date that works."""

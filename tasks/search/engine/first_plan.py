@@ -159,6 +159,12 @@ def lawful(s: Arrays, quantities: Records | None) -> Records:
     return sizes
 
 
+def steady_share(s: Arrays) -> float:
+    """Of the horizon, on a later night."""
+    sources = s.sources[s.sources["holder"] != NONE]
+    return float(((s.holders["steady_periods"][sources["holder"]] - 0.5) / sources["periods"].clip(1)).max(initial=0.0))
+
+
 def turns_of(s: Arrays) -> list[int]:
     """Safety stock comes last."""
     return [*np.unique(s.demands["turn"]).tolist(), *s.goals["safety_turn"][: int(s.stocks["guarded"].any())].tolist()]

@@ -90,6 +90,7 @@ class _Search:
         self._budget = parameters.budget(structure, timed=limits.timed, is_alone=is_alone)
         self._is_repeatable = is_alone and not limits.timed
         self._threads = parameters.threads(structure, usable_cores(), timed=limits.timed)
+        self._annealing = Annealing(structure, limits, parameters, self._threads)
         self._start: Records | None = None
         self._settled: Settled | None = None
         self._first: tuple[Annealing, _Scored | None] | None = None

@@ -2,8 +2,15 @@
 
 import math
 
+import numpy as np
 import polars as pl
 import pytest
+from cases import checked_short, day
+from chainplan.tasks.model.structure.records import blank
+from chainplan.tasks.search.engine.first_plan import wishes
+from chainplan.tasks.search.engine.kernels.entries import EPOCH, Assignment, make_moves, work_out
+from chainplan.tasks.search.engine.kernels.moves import ALL_TURNS
+from chainplan.tasks.search.engine.kernels.state import EDIT, empty_draft
 from chainplan.tasks.search.engine.rounds import plan_on_structure
 from chainplan.tasks.solve.progress import Limits
 from roll.erp import plan_night
@@ -54,3 +61,19 @@ def test_a_planned_date_gives_way_only_to_twice_as_much(price, first):
     )
     made = planned(case).plan["production"].filter(pl.col("start") == pl.col("start").min())
     assert made["product"].to_list() == [first]
+
+
+def test_a_move_may_leave_the_early_orders_as_they_are():
+    """Netting the stock afresh would buy 10 and 25."""
+    items = f"{ITEMS} | P,buy,1d,0,0,1"
+    case, _ = checked_short({"end": "10d"}, items=items, demand=f"{DEMAND} | P,{day(2)},10 | P,{day(8)},25")
+    s = structure_for(case).arrays
+    draft = empty_draft(s)
+    work_out(s, draft, np.where(s.options["usable"] == 2, 15.0, 0.0), np.zeros(len(s.buckets)))
+    moves = wishes(np.array([0]), ALL_TURNS, 1, forget_later=False)
+    moves["since"] = 0.5
+    nothing = np.zeros(0, np.int64)
+    lists = moves, blank(EDIT, 0), blank(EPOCH, 1), nothing, nothing, np.zeros(0), np.zeros(1, np.bool_)
+    make_moves(s, draft, Assignment(*lists))
+    placed = draft.orders["quantity"] > 0
+    assert dict(zip(s.options["usable"][placed], draft.orders["quantity"][placed], strict=True)) == {2: 15, 8: 20}

@@ -195,6 +195,6 @@ def test_the_search_goes_on_while_service_gains(gain_to_go_on, goes_on):
         routings="product,work_centre,hours_per_unit|A,saw,1",
         demand=demand(("A", 1, 24, "order")),
     )
-    parameters = Parameters(gain_to_go_on=gain_to_go_on)
+    parameters = Parameters(gain_to_go_on=gain_to_go_on, small_work=2000)
     steps = list(plan_on_structure(structure_for(case), Limits(math.inf), parameters=parameters))
     assert len(steps) == 1 + parameters.rounds + goes_on * parameters.most_further_rounds

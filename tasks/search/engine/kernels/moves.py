@@ -44,6 +44,7 @@ def new_move(p: Draft, root: int) -> Records:
     move = p.moves[counts.moves]
     move.root = root
     move.wish = NONE
+    move.since = 0.0
     move.until = 1.0
     move.depth = ALL_TURNS
     move.protect = ALL_TURNS
@@ -75,6 +76,7 @@ def add_edit(p: Draft, move: Records, option: int, action: int, size: float) -> 
 def attempt(s: Arrays, p: Draft, move: Records, edits: Records) -> bool:
     """Makes the move, and keeps it if it is better. `change` then says what it did."""
     p.dice[WITHIN_MOVE] = move.seed
+    p.counts[0].since = move.since
     p.counts[0].blocked = NONE
     p.counts[0].blocked_seen = 0
     p.counts[0].counts_shedding = not move.sheds

@@ -6,7 +6,7 @@ import numpy as np
 
 from ....compiled import routine
 from ....model.structure.records import LOST, NONE, Arrays, Records
-from .commitments import list_arrivals, place_commitments
+from .commitments import goods_of, list_arrivals, place_commitments
 from .orders import post, resize
 from .projection import issue, pool_lots, project, safety_target
 from .sizing import allowed_above, cover, keep_previous
@@ -41,7 +41,7 @@ def replan(s: Arrays, p: Draft, number: int, move: Records) -> None:
     counts.barred = 0
     list_wants(s, p, number, move, move.depth, move.wish if number == move.root else NONE)
     for index in range(stock.first_option, stock.end_option):
-        if p.orders[index].quantity > 0 and s.options[index].firm < 0:
+        if p.orders[index].quantity > 0 and s.options[index].firm < 0 and not _stays(s, p, index):
             resize(s, p, index, 0.0)
     place_commitments(s, p, number)
     net_requirements(s, p, number)
@@ -53,6 +53,13 @@ def replan(s: Arrays, p: Draft, number: int, move: Records) -> None:
     if counts.untidy and trim(s, p, number):
         project(s, p, number, move.protect)
     post(s, p, number)
+
+
+@routine
+def _stays(s: Arrays, p: Draft, number: int) -> bool:
+    """Netting cannot always find again how scarce parts and hours were shared out, so a move may leave that alone."""
+    since = p.counts[0].since
+    return since > 0 and s.options[number].period < since * s.sources[s.options[number].source].periods
 
 
 @routine
@@ -119,6 +126,12 @@ def _offer(s: Arrays, p: Draft, number: int, index: int, k: int, supplied: float
     while index < s.stocks[number].end_option and s.options[index].usable <= k:
         if s.options[index].firm >= 0:
             pass
+        elif _stays(s, p, index):
+            goods = goods_of(s, p, index)
+            supplied += goods
+            counts.untidy = True
+            if s.stocks[number].perishes:
+                p.rows[POOL, min(s.options[index].last, s.stocks[number].periods)] += goods
         elif p.orders[index].open:
             p.stacks[OPENED, counts.open] = index
             counts.open += 1
@@ -245,7 +258,7 @@ def trim(s: Arrays, p: Draft, number: int) -> bool:
     for index in range(stock.end_option - 1, stock.first_option - 1, -1):
         order = p.orders[index]
         option = s.options[index]
-        if order.quantity == 0 or option.firm >= 0:
+        if order.quantity == 0 or option.firm >= 0 or _stays(s, p, index):
             continue
         while k > option.usable:
             k -= 1

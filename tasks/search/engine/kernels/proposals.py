@@ -45,6 +45,8 @@ def propose_service(s: Arrays, p: Draft, move: Records) -> None:
         move.protect -= 1  # a weightier need may take the goods of a lighter one of its own class
     if draw(p.dice, CHOICES) < 0.6:
         move.until = draw(p.dice, CHOICES) ** 2
+    if draw(p.dice, CHOICES) < 0.3:
+        move.since = move.until * draw(p.dice, CHOICES) ** 2
     move.steals = draw(p.dice, CHOICES) < 0.5
     if move.wish < min(safety_turn, move.depth) and draw(p.dice, CHOICES) < 0.3:
         move.depth = move.wish

@@ -42,13 +42,14 @@ STANDING = record_type(
 """One for each stock. A `short` one cannot give all that is taken from it, or has been promised."""
 
 MOVE = record_type(
-    "until threshold least_gain hope",
+    "since until threshold least_gain hope",
     "root wish depth protect give_up rounds seed first_edit end_edit",
     "steals sheds tidies",
 )
 """What a move asks for, beside its edits. Turns are those of the demands, with safety stock last.
 
 wish       the stock `root` tries to meet all demand up to this turn, in the share `until` of the horizon
+since      orders that are released before this share of the horizon stay as they are
 depth      what has been promised in later turns is forgotten
 protect    what has been promised up to this turn is not given to new orders
 give_up    a demand of the root that is no longer planned for
@@ -71,7 +72,7 @@ WINDOW = 96
 """The most options that one recursion looks at."""
 
 COUNTS = record_type(
-    "work passed_on leniency",
+    "work passed_on leniency since",
     "queued touched touched_slots open closed reserves barred blocked blocked_seen moves edits gains",
     "untidy counts_shedding spares_days",
 )
