@@ -47,8 +47,8 @@ def install(extras: str) -> None:
 
 def pytest_command(arguments: list[str]) -> list[str]:
     selection = [] if "--all" in arguments else ["-m", "not slow"]
-    # Three keep two cores busy, because some tests wait for servers.
-    processes = ["--numprocesses", "3", "--dist", "loadgroup", "--no-loadscope-reorder"]
+    # It takes three to keep two cores busy where tests wait for servers.
+    processes = ["--numprocesses", "2" if selection else "3", "--dist", "loadgroup", "--no-loadscope-reorder"]
     return ["pytest", *processes, *selection, *(argument for argument in arguments if argument != "--all")]
 
 

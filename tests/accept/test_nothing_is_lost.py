@@ -79,6 +79,7 @@ def test_a_workbook_of_another_plan_is_an_error(tmp_path, mark):
 
 
 @pytest.mark.usefixtures("without_prefect")
+@pytest.mark.slow
 def test_a_workbook_of_an_older_run_gets_a_warning(tmp_path, case):
     lake = ("--out", tmp_path / "lake")
     book = tmp_path / "orders.xlsx"

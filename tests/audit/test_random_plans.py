@@ -40,6 +40,7 @@ def slack(value):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.slow
 def test_the_audit_accepts_the_plan_and_agrees_on_its_value(seed):
     case, result = planned(seed)
     verdict = audit(case, result.plan, result.objective)

@@ -18,6 +18,7 @@ EXAMPLES = Path(__file__).resolve().parents[2] / "docs" / "examples"
 
 @pytest.mark.usefixtures("without_prefect")
 @pytest.mark.parametrize("erp", ["odoo", "erpnext", "sap"])
+@pytest.mark.slow
 def test_a_sample_gives_the_orders_of_a_hand_calculation(erp):
     result = plan(EXAMPLES / erp)
     orders = dict(pl.DataFrame(result["orders"])["product", "quantity"].rows())

@@ -4,6 +4,7 @@ from collections import Counter
 from datetime import UTC, datetime, timedelta
 
 import polars as pl
+import pytest
 from chainplan.tasks.report import RunView
 from chainplan.tasks.report.changes import changes_between, customer_changes, input_changes, order_changes
 from commands import answer, chainplan
@@ -19,6 +20,7 @@ def day(number):
     return None if number is None else START + timedelta(days=number)
 
 
+@pytest.mark.slow
 def test_one_date_makes_two_orders_late_and_diff_opens_on_them(without_prefect, tmp_path):
     # SO-1047 is due at once, when 2 tables are free. It gets its other 18 of the 20 on the 11th, and SO-1044 waits.
     planned_view(tmp_path)

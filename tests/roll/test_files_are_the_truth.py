@@ -122,6 +122,7 @@ def test_parts_for_work_that_never_started_are_known_to_be_missing_too():
         ({"seed": 1}, {}),
     ],
 )
+@pytest.mark.slow
 def test_any_news_frees_the_orders(settings, changed):
     first = plan_night(None, 0, **BOUGHT)
     assert plan_night(first, 0, **BOUGHT).case.settings.keep_orders

@@ -212,6 +212,7 @@ def test_a_plan_of_an_older_release_lacks_three_columns():
         assert all(cases[0][name].equals(cases[1][name]) for name in cases[0].tables)
 
 
+@pytest.mark.slow
 def test_a_short_form_case_is_planned_night_after_night(tmp_path):
     files = {
         "items": "product,source,lead_time,on_hand\nbike,make,1d,\nframe,buy,3d,2",

@@ -71,6 +71,7 @@ def test_new_data_can_still_put_a_floor_out_of_reach(second):
 
 
 @pytest.mark.parametrize("seed", [1, 3])
+@pytest.mark.slow
 def test_a_plan_that_just_meets_every_floor_rolls_on(seed):
     outcome = roll_at_random(seed, tight_floors=True)
     assert (outcome.faults, outcome.rolls) == ([], ROLLS)

@@ -244,6 +244,7 @@ def test_the_state_at_the_start_is_checked_like_any_table():
 
 
 @pytest.mark.parametrize(("seed", "everyday"), [(0, False), (1, False), (6, True)])
+@pytest.mark.slow
 def test_random_cases_roll_forward_and_their_goods_add_up(seed, everyday):
     outcome = roll_at_random(seed, everyday=everyday)
     assert (outcome.rolls, outcome.faults) == (ROLLS, [])

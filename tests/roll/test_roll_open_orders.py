@@ -109,6 +109,7 @@ WAITING = {
 
 
 @pytest.mark.parametrize("settings", [{}, {"move_overdue": True}, {"frozen_zone": "6d"}])
+@pytest.mark.slow
 def test_a_firm_order_that_was_waiting_is_made_once(settings):
     planned = nights([0, 1, 2, 3, 5, 6], settings, items=f"{ITEMS}|A,make,1d|C,buy,4d", **WAITING)
     assert carried_out(planned, "production", "start", "quantity") == [(4, 10)]

@@ -82,6 +82,7 @@ def test_an_lp_finds_the_quantities_for_the_setups_of_a_draft():
     assert run(Quantities(search_of(model, draft=draft))).value == pytest.approx(2 * 80)
 
 
+@pytest.mark.slow
 def test_the_whole_search_proves_the_optimum_without_a_draft():
     factory = tiny_factory(1)
     kinds, state = kinds_until(None, factory.model, small=0)

@@ -62,6 +62,7 @@ def test_nothing_is_overwritten_or_half_written(tmp_path, monkeypatch, existing,
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {existing: "mine"}
 
 
+@pytest.mark.slow
 def test_the_short_starter_is_one_clean_case_as_files_as_a_workbook_and_expanded(tmp_path):
     assert main(["init", str(tmp_path / "csv"), "--style", "mrp"]) == 0
     assert main(["init", str(tmp_path / "book.xlsx"), "--style", "mrp"]) == 0

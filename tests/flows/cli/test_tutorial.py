@@ -68,6 +68,7 @@ def test_the_bakery():
 
 
 @pytest.mark.usefixtures("without_prefect")
+@pytest.mark.slow
 def test_the_workshop_and_the_pages_that_go_on_from_it():
     follow_tutorial("learn/tutorial.md", "workshop")
     for page in ("how-to/explain.md", "how-to/orders.md", "how-to/fit-demand.md", "how-it-works/search.md"):

@@ -46,6 +46,7 @@ def first_loss(ranks, others):
 
 
 @pytest.mark.parametrize("name", sampled(EXAMPLES, every=6))
+@pytest.mark.slow
 def test_a_decision_is_held_or_its_case_is_left_to_the_matrix(name):
     example = EXAMPLES[name]
     case = example.case()
@@ -97,6 +98,7 @@ def test_the_bound_holds_where_being_late_is_a_cost(seed):
 
 @pytest.mark.parametrize("frozen_zone", ["0d", "3d"])
 @pytest.mark.parametrize("seed", sampled(range(12), every=6))
+@pytest.mark.slow
 def test_the_next_night_stays_with_the_engine_though_customers_have_cancelled(seed, frozen_zone):
     case = factory(seed, days=7, lots=False)
     last = LastPlan(case, planned(case).plan)

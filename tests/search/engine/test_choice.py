@@ -58,6 +58,7 @@ def test_a_list_of_items_gets_the_optimum_of_every_rank(tmp_path):
 
 @pytest.mark.usefixtures("without_prefect")
 @pytest.mark.parametrize("settings", [{"frozen_zone": "2d"}, {"change_cost": 0.1}])
+@pytest.mark.slow
 def test_a_factory_is_planned_on_a_second_night(tmp_path, settings, monkeypatch):
     monkeypatch.setattr("chainplan.tasks.search.ranks._UNTIMED_COLUMNS", 0)
     case = write_large_factory(tmp_path / "case", 25)
