@@ -96,7 +96,7 @@ class Annealing:
         whole = self._start_firm_orders() and whole
         whole = self._serve(gently=s.is_later_night) and whole
         self._retime()
-        self._shed()
+        self._shed(np.ones(len(s.stocks), np.bool_))
         self.work = 0.0
         self._scales = heat_scales(cost_of_an_order(s, draft), self._weights)
         if not s.is_later_night:
@@ -198,9 +198,10 @@ class Annealing:
             moves["threshold"] = -1.0
             self._make(moves, edits)
 
-    def _shed(self) -> None:
-        """Lets go of each of last night's orders, in case much of it is needed only much later."""
-        moves, edits = edit_moves(np.flatnonzero(self._draft.orders["kept"]), OPEN, 0)
+    def _shed(self, stocks: Records) -> None:
+        """Lets go of each of these stocks' orders of last night, in case much of it is needed only much later."""
+        kept = np.flatnonzero(self._draft.orders["kept"])
+        moves, edits = edit_moves(kept[stocks[self._s.sources["stock"][self._s.options["source"][kept]]]], OPEN, 0)
         moves["threshold"] = -1.0
         moves["sheds"] = True
         self._make(moves, edits)
@@ -268,13 +269,15 @@ class Annealing:
 
     def lateness(self, rank: int) -> float:
         """Of the class at that place in a score."""
-        return float(self._draft.services["lateness"][self._s.demands["rank"] == rank].sum())
+        return float(self._draft.services.lateness[self._s.demands["rank"] == rank].sum())
 
     def finish(self) -> None:
         for turn in turns_of(self._s):
             self._make(wishes(unserved_in(self._s, self._draft, turn), turn, self._rounds, forget_later=False))
         self._retime()
         if self._s.is_later_night:
+            # Tidying sees only what is left over, and not what expires.
+            self._shed(self._s.stocks["perishes"])
             self._tidy(protect=ALL_TURNS)
 
     def quantities(self) -> Records:
