@@ -218,8 +218,12 @@ class Annealing:
             gains = self._run_epoch(self._epoch(work, 0.0, turn), needy, _NO_STOCKS, limits)
             fruitless = 0 if gains else fruitless + 1
 
-    def anneal(self, progress: float, work: float, limits: Limits) -> None:
-        """One epoch, in which each thread does so much work. `progress` runs from 0 to 1."""
+    def anneal(self, progress: float, work: float, limits: Limits) -> bool:
+        """One epoch, in which each thread does so much work. `progress` runs from 0 to 1.
+
+        Returns whether there was a move to try. With nothing short and nothing ordered, no budget is ever used up.
+        """
+        worked = self.work
         given = self._parameters
         cooling = progress / (1 - given.cold_share)
         heat = given.first_heat * (given.last_heat / given.first_heat) ** cooling if cooling < 1 else 0.0
@@ -229,6 +233,7 @@ class Annealing:
         gains = self._run_epoch(self._epoch(work, heat, ALL_TURNS), _needy(self._s, draft), _costly(draft), limits)
         share = self._service_share * (1.5 if gains else 0.5)
         self._service_share = min(max(share, given.least_service_share), given.first_service_share)
+        return self.work != worked
 
     def _epoch(self, work: float, heat: float, turn: int) -> Records:
         epoch = blank(EPOCH, 1)

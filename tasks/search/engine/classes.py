@@ -1,6 +1,6 @@
 """Settles the classes of customers' orders one after the other, each as if nothing ranked below it.
 
-So the dates that an order gets do not depend on lower classes or on forecasts, not even by the luck of the search.
+So lower classes and forecasts cannot make an order later than it was settled. Their goods may still let it ship sooner.
 """
 
 from dataclasses import dataclass, replace
@@ -66,9 +66,7 @@ def _improve(
     patience = parameters.fruitless_share * budget
     until = patience
     while (lateness := annealing.lateness(place)) and annealing.work < min(until, budget) and limits.remaining:
-        worked = annealing.work
-        annealing.anneal(parameters.coolness_for_a_class, epoch, limits)
-        if annealing.work == worked:
+        if not annealing.anneal(parameters.coolness_for_a_class, epoch, limits):
             break
         if annealing.lateness(place) < lateness * (1 - _ROUNDING):
             until = annealing.work + max(annealing.work, patience)

@@ -188,10 +188,7 @@ class _Search:
         annealing = self._annealing
         work = self._parameters.epoch(self._structure, self._budget / self._threads)
         while (progress := self._progress()) < until and self.has_time:
-            worked = annealing.work
-            annealing.anneal(progress, work, self._limits.within(self._limits.remaining - self._reserve))
-            # With nothing short and nothing ordered there is no move to try, and the budget would never be used up.
-            if annealing.work == worked:
+            if not annealing.anneal(progress, work, self._limits.within(self._limits.remaining - self._reserve)):
                 break
         if self._first and until >= self._parameters.share_without_more_days:
             self._go_on_with_more_days()
